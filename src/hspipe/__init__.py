@@ -1,0 +1,64 @@
+"""Optimization problems that count, and classifiers with hard precision floors.
+
+The names in `__all__` are the public interface. Every submodule is private.
+"""
+
+from __future__ import annotations
+
+from importlib import import_module
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    from hspipe.classifiers.estimators import ScoreClassifier, TreeClassifier
+    from hspipe.classifiers.model_file import load
+    from hspipe.classifiers.pareto import frontier
+    from hspipe.errors import FloorsNotMet
+    from hspipe.methods.settings import MethodSettings
+    from hspipe.milp.program import SolverSettings
+    from hspipe.modelling.expressions import Variable
+    from hspipe.modelling.functions import maximum, minimum, norm1, step
+    from hspipe.modelling.problem import Problem
+
+__version__ = "0.1.0"
+__all__ = [
+    "FloorsNotMet",
+    "MethodSettings",
+    "Problem",
+    "ScoreClassifier",
+    "SolverSettings",
+    "TreeClassifier",
+    "Variable",
+    "frontier",
+    "load",
+    "maximum",
+    "minimum",
+    "norm1",
+    "step",
+]
+
+# Imported on first use, so that `hspipe --help` and the solver process start at once.
+_HOMES = {
+    "FloorsNotMet": "errors",
+    "MethodSettings": "methods.settings",
+    "Problem": "modelling.problem",
+    "ScoreClassifier": "classifiers.estimators",
+    "SolverSettings": "milp.program",
+    "TreeClassifier": "classifiers.estimators",
+    "Variable": "modelling.expressions",
+    "frontier": "classifiers.pareto",
+    "load": "classifiers.model_file",
+    "maximum": "modelling.functions",
+    "minimum": "modelling.functions",
+    "norm1": "modelling.functions",
+    "step": "modelling.functions",
+}
+
+
+def __getattr__(name: str) -> object:
+    if name not in _HOMES:
+        raise AttributeError(f"module 'hspipe' has no attribute {name!r}")
+    return getattr(import_module(f"hspipe.{_HOMES[name]}"), name)
+
+
+def __dir__() -> list[str]:
+    return [*__all__, "__version__"]

@@ -1,0 +1,1 @@
+"""Linear scores and oblique trees under precision and recall floors."""

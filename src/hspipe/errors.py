@@ -1,0 +1,60 @@
+"""The errors that users see, and the checks that several packages share."""
+
+from __future__ import annotations
+
+import difflib
+import math
+from collections.abc import Iterable
+from numbers import Integral, Real
+
+
+class HspipeError(Exception):
+    """An error whose message is written for the user: commands print it with no traceback."""
+
+
+class InputError(HspipeError, ValueError):
+    """Data or settings that cannot be used."""
+
+
+class SolverError(HspipeError, RuntimeError):
+    """The solver is missing, unlicensed or broken."""
+
+
+class FloorsNotMet(HspipeError, RuntimeError):
+    """No model was found that meets the floors, or the data cannot support the promise."""
+
+
+def suggestion(name: object, known: Iterable[object]) -> str:
+    """Return a sentence that offers the nearest of `known`, and lists them when they are few."""
+    names = {str(option).casefold(): str(option) for option in known}
+    nearest = difflib.get_close_matches(str(name).strip().casefold(), names, n=1, cutoff=0.6)
+    guess = f"Did you mean {names[nearest[0]]!r}? " if nearest else ""
+    listed = ", ".join(list(names.values())[:20]) + (", ..." if len(names) > 20 else "")
+    return f"{guess}Choose from: {listed}."
+
+
+def require_choice(what: str, value: object, known: Iterable[str]) -> None:
+    options = list(known)
+    if not isinstance(value, str) or value not in options:
+        raise InputError(f"Unknown {what} {value!r}. {suggestion(value, options)}")
+
+
+def require_number(
+    name: str, value: object, *, above: float | None = None, least: float = -math.inf,
+    most: float = math.inf,
+) -> None:  # fmt: skip
+    """Require a finite number that is > `above` or >= `least`, and <= `most`."""
+    if isinstance(value, Real) and not isinstance(value, bool):
+        number = float(value)
+        if math.isfinite(number) and least <= number <= most and (above is None or number > above):
+            return
+    opening = f"[{least:g}" if above is None else f"({above:g}"
+    closing = f"{most:g}]" if math.isfinite(most) else "inf)"
+    raise InputError(f"{name} must be a number in {opening}, {closing}, not {value!r}.")
+
+
+def require_count(name: str, value: object, *, least: int = 1, most: float = math.inf) -> None:
+    if isinstance(value, Integral) and not isinstance(value, bool) and least <= int(value) <= most:
+        return
+    span = f"from {least} to {most}" if math.isfinite(most) else f"of at least {least}"
+    raise InputError(f"{name} must be a whole number {span}, not {value!r}.")

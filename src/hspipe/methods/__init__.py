@@ -1,0 +1,1 @@
+"""The solution methods: one PIP loop inside one shrinkage loop."""

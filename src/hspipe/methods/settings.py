@@ -1,0 +1,118 @@
+"""The settings of the five methods."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from itertools import pairwise
+
+from hspipe.errors import InputError, require_choice, require_count, require_number
+
+METHODS = ("full_mip", "pip", "isa_pip", "idsa", "idsa_pip")
+
+
+@dataclass(frozen=True, kw_only=True)
+class MethodSettings:
+    """A method with its settings. docs/method.md maps the paper's symbols to these names.
+
+    Parameters
+    ----------
+    name : {"full_mip", "pip", "isa_pip", "idsa", "idsa_pip"}, default="idsa_pip"
+    epsilons : tuple of float, default=(1e-2, 1e-3, 1e-4, 1e-5)
+        One round for each, in decreasing order. `full_mip` and `pip` use the last alone.
+    band_rule : {"adaptive", "quantile"}, default="adaptive"
+        "adaptive" frees about `band_size` terms inside a box; "quantile" is the paper's rule.
+    band_size : int, default=40
+        Terms freed in the first subproblem of the adaptive rule.
+    box_share : float, default=0.015
+        The first half-width of the adaptive rule's box, as a share of each variable's range.
+    band_share, band_share_min, band_share_max, band_share_step : float
+        The quantile rule's first share of freed terms (0.4), its floor (0.3), its ceiling (0.75)
+        and its change (0.1).
+    max_iterations : int, default=100
+        Subproblems in one run of PIP.
+    max_stalled : int, default=6
+        Subproblems in a row without gain that end a run of PIP.
+    piece_choice : {"first", "random", "all"}, default="random"
+        How decomposition picks among the pieces within `piece_tolerance` (1e-9) of the best.
+        "all" tries up to `max_piece_choices` (8) combinations in each round.
+    proximal_weight : float, default=0.0
+        Subtracts ``proximal_weight / 2 * ||x - x_round||²`` in each subproblem.
+    step_tolerance : float or None, default=None
+        Stop once a round moves the point by no more than this.
+    infeasibility_penalty : float, default=1e4
+        The price of a unit of constraint violation, while the incumbent is infeasible.
+    work_limit : float or None, default=None
+        The total solver work, in units of about a second on one core, counted from simplex
+        iterations and model sizes. None leaves it to the problem: see docs/method.md.
+    node_limit, stall_nodes : int or None, default=None
+        Branch-and-bound nodes for each subproblem: in all, and since its last gain.
+        The adaptive rule takes None for `node_limit` as 200.
+    subproblem_seconds, stall_seconds : float or None, default=None
+        The same two limits in seconds. With these a seed no longer fixes the result.
+    """
+
+    name: str = "idsa_pip"
+    epsilons: tuple[float, ...] = (1e-2, 1e-3, 1e-4, 1e-5)
+    band_rule: str = "adaptive"
+    band_size: int = 40
+    box_share: float = 0.015
+    band_share: float = 0.4
+    band_share_min: float = 0.3
+    band_share_max: float = 0.75
+    band_share_step: float = 0.1
+    max_iterations: int = 100
+    max_stalled: int = 6
+    piece_choice: str = "random"
+    piece_tolerance: float = 1e-9
+    max_piece_choices: int = 8
+    proximal_weight: float = 0.0
+    step_tolerance: float | None = None
+    infeasibility_penalty: float = 1e4
+    work_limit: float | None = None
+    node_limit: int | None = None
+    stall_nodes: int | None = None
+    subproblem_seconds: float | None = None
+    stall_seconds: float | None = None
+
+    def __post_init__(self) -> None:
+        require_choice("method", self.name, METHODS)
+        require_choice("band_rule", self.band_rule, ("adaptive", "quantile"))
+        require_choice("piece_choice", self.piece_choice, ("first", "random", "all"))
+        object.__setattr__(self, "epsilons", tuple(self.epsilons))
+        for epsilon in self.epsilons:
+            require_number("Each of epsilons", epsilon, above=0)
+        if not self.epsilons or any(a < b for a, b in pairwise(self.epsilons)):
+            raise InputError(f"epsilons must be a decreasing sequence, not {self.epsilons}.")
+        for name in ("band_size", "max_iterations", "max_stalled", "max_piece_choices"):
+            require_count(name, getattr(self, name))
+        for name in ("box_share", "band_share", "band_share_min", "band_share_max"):
+            require_number(name, getattr(self, name), above=0, most=1)
+        for name in ("band_share_step", "piece_tolerance", "proximal_weight"):
+            require_number(name, getattr(self, name), least=0)
+        require_number("infeasibility_penalty", self.infeasibility_penalty, above=0)
+        for name in ("node_limit", "stall_nodes"):
+            if getattr(self, name) is not None:
+                require_count(name, getattr(self, name))
+        for name in ("step_tolerance", "work_limit", "subproblem_seconds", "stall_seconds"):
+            if getattr(self, name) is not None:
+                require_number(name, getattr(self, name), least=0)
+
+    @property
+    def decomposes(self) -> bool:
+        return self.name in ("idsa", "idsa_pip")
+
+    @property
+    def uses_bands(self) -> bool:
+        return self.name in ("pip", "isa_pip", "idsa_pip")
+
+    @property
+    def schedule(self) -> tuple[float, ...]:
+        return self.epsilons[-1:] if self.name in ("full_mip", "pip") else self.epsilons
+
+
+def method_settings(method: str | MethodSettings) -> MethodSettings:
+    if isinstance(method, MethodSettings):
+        return method
+    if not isinstance(method, str):
+        raise InputError(f"method must be a name or a MethodSettings, not {method!r}.")
+    return MethodSettings(name=method)

@@ -1,0 +1,81 @@
+"""Assembling a program from blocks of columns and rows."""
+
+from __future__ import annotations
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy import sparse
+
+from hspipe.arrays import Array, Floats, Ints, Sparse
+from hspipe.milp.program import Program
+
+
+class Builder:
+    """Collects columns, rows and entries, each as whole arrays that broadcast together.
+
+    >>> builder = Builder()
+    >>> x = builder.columns(2, upper=1, gain=[1, 2], integer=True)
+    >>> builder.put(builder.rows(1, upper=1), x, 1)
+    >>> builder.program().matrix.toarray()
+    array([[1., 1.]])
+    """
+
+    def __init__(self) -> None:
+        self.n_columns = 0
+        self.n_rows = 0
+        self._columns: list[list[Array]] = []
+        self._rows: list[list[Array]] = [[np.empty(0), np.empty(0)]]
+        self._entries: list[list[Array]] = [[np.empty(0, int), np.empty(0, int), np.empty(0)]]
+
+    def columns(
+        self,
+        shape: int | tuple[int, ...],
+        lower: ArrayLike = 0.0,
+        upper: ArrayLike = np.inf,
+        gain: ArrayLike = 0.0,
+        integer: ArrayLike = False,
+    ) -> Ints:
+        """Add variables, and return their indices in the given shape."""
+        indices = self.n_columns + np.arange(int(np.prod(shape))).reshape(shape)
+        self.n_columns += indices.size
+        self._columns.append(_flat(indices, gain, lower, upper, integer)[1:])
+        return indices
+
+    def rows(
+        self, shape: int | tuple[int, ...], lower: ArrayLike = -np.inf, upper: ArrayLike = np.inf
+    ) -> Ints:
+        """Add empty rows, and return their indices in the given shape."""
+        indices = self.n_rows + np.arange(int(np.prod(shape))).reshape(shape)
+        self.n_rows += indices.size
+        self._rows.append(_flat(indices, lower, upper)[1:])
+        return indices
+
+    def put(self, rows: ArrayLike, columns: ArrayLike, values: ArrayLike) -> None:
+        """Add to matrix entries; entries put twice are summed."""
+        self._entries.append(_flat(rows, columns, values))
+
+    def put_block(self, rows: Ints, columns: Ints, block: Sparse) -> None:
+        entries = sparse.coo_array(block)
+        self.put(rows[entries.row], columns[entries.col], entries.data)
+
+    def program(self, offset: float = 0.0, curvature: Floats | None = None) -> Program:
+        gain, lower, upper, integer = map(np.concatenate, zip(*self._columns, strict=True))
+        row_lower, row_upper = map(np.concatenate, zip(*self._rows, strict=True))
+        rows, columns, values = map(np.concatenate, zip(*self._entries, strict=True))
+        matrix = sparse.csr_array((values, (rows, columns)), shape=(self.n_rows, self.n_columns))
+        matrix.eliminate_zeros()
+        return Program(
+            gain=gain.astype(float),
+            lower=lower.astype(float),
+            upper=upper.astype(float),
+            integer=integer.astype(bool),
+            matrix=matrix,
+            row_lower=row_lower,
+            row_upper=row_upper,
+            offset=offset,
+            curvature=curvature,
+        )
+
+
+def _flat(*parts: ArrayLike) -> list[Array]:
+    return [part.ravel() for part in np.broadcast_arrays(*parts)]

@@ -1,0 +1,134 @@
+"""HiGHS, through highspy."""
+
+from __future__ import annotations
+
+import math
+import time
+from dataclasses import replace
+from typing import Any
+
+import highspy
+import numpy as np
+
+from hspipe.arrays import Floats
+from hspipe.errors import InputError
+from hspipe.milp.program import Limits, OnIncumbent, Program, Solution, SolverSettings, Stop
+from hspipe.milp.tangents import solve_by_tangents
+
+_STOPS: dict[str, Stop] = {
+    "kOptimal": "optimal",
+    "kInfeasible": "infeasible",
+    "kUnbounded": "unbounded",
+    "kUnboundedOrInfeasible": "unbounded",
+    "kTimeLimit": "time_limit",
+    "kSolutionLimit": "node_limit",
+    "kInterrupt": "stalled",
+}
+_LIGHT = {
+    "mip_allow_restart": False,
+    "mip_detect_symmetry": False,
+    "mip_heuristic_run_feasibility_jump": False,
+    "mip_heuristic_run_rens": False,
+    "mip_heuristic_run_rins": False,
+    "mip_heuristic_run_root_reduced_cost": False,
+    "mip_pscost_minreliable": 0,
+    "mip_allow_cut_separation_at_nodes": False,
+}
+
+
+def solve(
+    program: Program,
+    settings: SolverSettings,
+    limits: Limits,
+    start: Floats | None,
+    on_incumbent: OnIncumbent,
+) -> Solution:
+    if program.curvature is not None:
+        return solve_by_tangents(solve, program, settings, limits, start, on_incumbent)
+    solution = _run(program, settings, limits, start, on_incumbent, presolve=True)
+    if solution.stop in ("infeasible", "unbounded", "failed"):
+        # Presolve is known to call feasible big-M models infeasible.
+        limits = replace(limits, seconds=max(limits.seconds - solution.seconds, 0.0))
+        return _run(program, settings, limits, start, on_incumbent, presolve=False)
+    return solution
+
+
+def _run(
+    program: Program,
+    settings: SolverSettings,
+    limits: Limits,
+    start: Floats | None,
+    on_incumbent: OnIncumbent,
+    presolve: bool,
+) -> Solution:
+    began = time.perf_counter()
+    highs = _configured(settings, limits, presolve)
+    matrix = program.matrix
+    loaded = highs.passModel(
+        len(program.gain), matrix.shape[0], matrix.nnz,
+        int(highspy.MatrixFormat.kRowwise), int(highspy.ObjSense.kMaximize), program.offset,
+        program.gain, program.lower, program.upper, program.row_lower, program.row_upper,
+        matrix.indptr.astype(np.int32), matrix.indices.astype(np.int32), matrix.data,
+        program.integer.astype(np.int32),
+    )  # fmt: skip
+    if loaded == highspy.HighsStatus.kError:
+        return Solution("failed")
+    mixed = bool(program.integer.any())
+    if mixed:
+        if start is not None:
+            highs.setSolution(len(start), np.arange(len(start), dtype=np.int32), start)
+        _watch(highs, limits, on_incumbent)
+    highs.run()
+    info = highs.getInfo()
+    stop = _STOPS.get(highs.getModelStatus().name, "failed")
+    found = info.primal_solution_status == int(highspy.SolutionStatus.kSolutionStatusFeasible)
+    linear_bound = info.objective_function_value if stop == "optimal" else math.inf
+    return Solution(
+        stop=stop,
+        x=np.array(highs.getSolution().col_value) if found or stop == "optimal" else None,
+        bound=info.mip_dual_bound if mixed and stop != "failed" else linear_bound,
+        nodes=max(info.mip_node_count, 0),
+        iterations=max(info.simplex_iteration_count, 0),
+        seconds=time.perf_counter() - began,
+    )
+
+
+def _configured(settings: SolverSettings, limits: Limits, presolve: bool) -> Any:
+    highs = highspy.Highs()
+    options: dict[str, bool | int | float | str] = {
+        "output_flag": False,
+        "threads": settings.threads,
+        "presolve": "choose" if presolve else "off",
+        "time_limit": float(limits.seconds),
+        "mip_rel_gap": 0.0,
+        "mip_abs_gap": limits.absolute_gap,
+        "mip_feasibility_tolerance": limits.tolerance,
+        "primal_feasibility_tolerance": min(limits.tolerance, 1e-7),
+        **(_LIGHT if limits.light else {}),
+        **({} if limits.nodes is None else {"mip_max_nodes": limits.nodes}),
+        **settings.options,
+    }
+    for name, value in options.items():
+        refused = highs.setOptionValue(name, value) == highspy.HighsStatus.kError
+        if refused and name in settings.options:
+            raise InputError(f"HiGHS refuses the solver option {name}={value!r}.")
+    return highs
+
+
+def _watch(highs: Any, limits: Limits, on_incumbent: OnIncumbent) -> None:
+    last_gain: list[tuple[float, int]] = []
+
+    def improved(event: Any) -> None:
+        last_gain[:] = [(time.perf_counter(), event.data_out.mip_node_count)]
+        on_incumbent(np.array(event.data_out.mip_solution))
+
+    def poll(event: Any) -> None:
+        now, nodes = time.perf_counter(), event.data_out.mip_node_count
+        if not last_gain and math.isfinite(event.data_out.mip_primal_bound):
+            last_gain.append((now, nodes))
+        if last_gain and limits.stalled(now - last_gain[0][0], nodes - last_gain[0][1]):
+            event.interrupt()
+
+    highs.cbMipImprovingSolution.subscribe(improved)
+    if limits.stall_nodes is not None or math.isfinite(limits.stall_seconds):
+        highs.cbMipInterrupt.subscribe(poll)

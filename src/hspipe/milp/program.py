@@ -1,0 +1,103 @@
+"""What goes into a solver and what comes out."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
+from typing import Literal, TypeAlias
+
+from hspipe.arrays import Bools, Floats, Sparse
+from hspipe.errors import InputError, require_choice, require_count
+
+SOLVERS = ("highs", "gurobi")
+
+Stop: TypeAlias = Literal[
+    "optimal", "infeasible", "unbounded", "time_limit", "node_limit", "stalled", "interrupted",
+    "failed",
+]  # fmt: skip
+
+
+@dataclass(frozen=True)
+class SolverSettings:
+    """A solver with its settings.
+
+    Parameters
+    ----------
+    name : {"highs", "gurobi"}, default="highs"
+    threads : int, default=1
+    options : mapping, default={}
+        The solver's own parameters, such as ``{"MIPFocus": 1}``. They override hspipe's.
+    """
+
+    name: str = "highs"
+    threads: int = 1
+    options: Mapping[str, bool | int | float | str] = field(default_factory=dict)
+
+    def __post_init__(self) -> None:
+        require_choice("solver", self.name, SOLVERS)
+        require_count("threads", self.threads)
+
+
+def solver_settings(solver: str | SolverSettings) -> SolverSettings:
+    if isinstance(solver, SolverSettings):
+        return solver
+    if not isinstance(solver, str):
+        raise InputError(f"solver must be a name or a SolverSettings, not {solver!r}.")
+    return SolverSettings(solver)
+
+
+@dataclass(frozen=True)
+class Program:
+    """A mixed-integer program.
+
+    maximize    offset + gain·x − ½ Σ curvature·x²
+    subject to  row_lower ≤ matrix x ≤ row_upper,  lower ≤ x ≤ upper,  x[integer] whole
+    """
+
+    gain: Floats
+    lower: Floats
+    upper: Floats
+    integer: Bools
+    matrix: Sparse
+    row_lower: Floats
+    row_upper: Floats
+    offset: float = 0.0
+    curvature: Floats | None = None
+
+    def objective(self, x: Floats) -> float:
+        bend = 0.0 if self.curvature is None else float(self.curvature @ x**2) / 2
+        return self.offset + float(self.gain @ x) - bend
+
+
+@dataclass(frozen=True)
+class Limits:
+    """When a solve ends. A stall is a stretch with a solution in hand and no better one."""
+
+    seconds: float = math.inf
+    nodes: int | None = None
+    stall_seconds: float = math.inf
+    stall_nodes: int | None = None
+    absolute_gap: float = 1e-7
+    tolerance: float = 1e-6  # on integrality and on rows
+    light: bool = False  # a small model, on which restarts and sub-MIPs cost more than they give
+
+    def stalled(self, idle_seconds: float, idle_nodes: float) -> bool:
+        by_nodes = self.stall_nodes is not None and idle_nodes >= self.stall_nodes
+        return by_nodes or idle_seconds >= self.stall_seconds
+
+
+@dataclass(frozen=True)
+class Solution:
+    """Why the solver stopped, and its best point if it has one. Callers verify the point."""
+
+    stop: Stop
+    x: Floats | None = None
+    bound: float = math.inf
+    nodes: int = 0
+    iterations: int = 0
+    seconds: float = 0.0
+    seconds_to_best: float = 0.0
+
+
+OnIncumbent: TypeAlias = Callable[[Floats], None]

@@ -1,0 +1,52 @@
+"""The solver's process: reads pickled jobs on standard input and answers on standard output."""
+
+from __future__ import annotations
+
+import os
+import pickle
+import queue
+import signal
+import sys
+import threading
+from importlib import import_module
+from typing import Any
+
+from hspipe.errors import HspipeError, SolverError
+
+
+def main() -> None:
+    signal.signal(signal.SIGINT, signal.SIG_IGN)  # the parent decides what Ctrl-C means
+    answers = os.fdopen(os.dup(1), "wb")
+    os.dup2(2, 1)  # a solver's own printing must not reach the answers
+    jobs: queue.SimpleQueue[Any] = queue.SimpleQueue()
+    threading.Thread(target=_read, args=(jobs,), daemon=True).start()
+
+    def send(message: object) -> None:
+        try:
+            pickle.dump(message, answers)
+            answers.flush()
+        except OSError:
+            os._exit(0)
+
+    while True:
+        program, settings, limits, start = jobs.get()
+        try:
+            solver = import_module(f"hspipe.milp.{settings.name}")
+            send(solver.solve(program, settings, limits, start, send))
+        except HspipeError as error:
+            send(error)
+        except Exception as error:
+            send(SolverError(f"Solver {settings.name} failed: {error!r}"))
+
+
+def _read(jobs: queue.SimpleQueue[Any]) -> None:
+    """Pass jobs on, and end the process, even in mid-solve, when the parent is gone."""
+    try:
+        while True:
+            jobs.put(pickle.load(sys.stdin.buffer))
+    finally:
+        os._exit(0)
+
+
+if __name__ == "__main__":
+    main()

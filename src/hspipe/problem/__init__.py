@@ -1,0 +1,1 @@
+"""Step problems in normal form: exact evaluation, the ε-approximation and decomposition."""

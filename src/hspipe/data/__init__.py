@@ -1,0 +1,1 @@
+"""Reading tables, named data sets, folds and scaling."""

@@ -1,0 +1,29 @@
+"""Scaling features to mean 0 and variance 1."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from hspipe.arrays import Floats
+
+
+@dataclass(frozen=True)
+class Scaling:
+    mean: Floats
+    scale: Floats
+
+    @classmethod
+    def fit(cls, X: Floats) -> Scaling:
+        # The deviation of a constant column is rounding noise, and must not be divided by.
+        varies = X.max(axis=0) > X.min(axis=0)
+        spread = X.std(axis=0)
+        return cls(X.mean(axis=0), np.where(varies & (spread > 0), spread, 1.0))
+
+    @classmethod
+    def identity(cls, n_features: int) -> Scaling:
+        return cls(np.zeros(n_features), np.ones(n_features))
+
+    def apply(self, X: Floats) -> Floats:
+        return (X - self.mean) / self.scale

@@ -1,0 +1,52 @@
+"""Data sets by name."""
+
+from __future__ import annotations
+
+import itertools
+
+import numpy as np
+import pandas as pd
+from sklearn import datasets
+
+from hspipe.data.labelled import LabelledTable
+from hspipe.data.paper_tables import TABLES, load_paper_table
+from hspipe.errors import require_choice
+
+# The loader, the target's name and the number in the UCI repository.
+_BUNDLED = {
+    "wine": (datasets.load_wine, "cultivar", 109),
+    "breast_cancer": (datasets.load_breast_cancer, "diagnosis", 17),
+    "digits": (datasets.load_digits, "digit", 80),
+}
+NAMES = (*_BUNDLED, "balance_scale", *TABLES)
+
+
+def load_dataset(name: str) -> LabelledTable:
+    """Return a data set. Only the paper's, named like "score/vehi", are downloaded."""
+    require_choice("data set", name, NAMES)
+    if name in TABLES:
+        return load_paper_table(name)
+    if name == "balance_scale":
+        return _balance_scale()
+    loader, target, number = _BUNDLED[name]
+    bundle = loader()
+    return LabelledTable(
+        features=pd.DataFrame(bundle.data, columns=[str(name) for name in bundle.feature_names]),
+        labels=bundle.target_names[bundle.target],
+        target=target,
+        credit=f"UCI Machine Learning Repository, data set {number}, as shipped with scikit-learn",
+    )
+
+
+def _balance_scale() -> LabelledTable:
+    """Every way to hang a weight of 1 to 5 at a distance of 1 to 5 on each arm of a scale."""
+    rows = np.array(list(itertools.product(range(1, 6), repeat=4)))
+    tilt = np.sign(rows[:, 2] * rows[:, 3] - rows[:, 0] * rows[:, 1])
+    columns = ["left_weight", "left_distance", "right_weight", "right_distance"]
+    return LabelledTable(
+        features=pd.DataFrame(rows, columns=columns, dtype=float),
+        labels=np.array(["left", "balanced", "right"])[tilt + 1],
+        target="tilt",
+        credit="Generated from the rule of Balance Scale: UCI Machine Learning Repository,"
+        " data set 12",
+    )

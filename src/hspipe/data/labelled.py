@@ -1,0 +1,35 @@
+"""Features with a class for each row."""
+
+from __future__ import annotations
+
+import hashlib
+import json
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+import pandas as pd
+
+from hspipe.arrays import Array
+
+
+@dataclass(frozen=True, eq=False)
+class LabelledTable:
+    features: pd.DataFrame  # numbers as floats and categories as text; missing cells are NA
+    labels: Array  # integers or text
+    target: str
+    notices: tuple[str, ...] = ()  # what was dropped, merged or assumed in reading
+    credit: str = ""
+
+    @cached_property
+    def digest(self) -> str:
+        """The SHA-256 of the names and values, whatever file format they came from."""
+        digest = hashlib.sha256(json.dumps([self.target, self.labels.tolist()]).encode())
+        for name, column in self.features.items():
+            digest.update(json.dumps(str(name)).encode())
+            if pd.api.types.is_numeric_dtype(column):
+                values = column.to_numpy(dtype="<f8", na_value=np.nan)
+                digest.update(np.where(np.isnan(values), np.inf, values).tobytes())
+            else:
+                digest.update(json.dumps(column.fillna("").tolist()).encode())
+        return digest.hexdigest()

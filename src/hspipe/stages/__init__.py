@@ -1,0 +1,1 @@
+"""The pipeline: typed stages, their artifacts, and running them in order."""

@@ -1,0 +1,70 @@
+"""What the stages hand to each other."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field
+from typing import Any
+
+import pandas as pd
+
+from hspipe.arrays import Array, Floats
+from hspipe.classifiers.assessment import Assessment
+from hspipe.data.encoding import TableEncoder
+from hspipe.data.scaling import Scaling
+from hspipe.stages.estimator import Classifier
+
+
+@dataclass(frozen=True)
+class Fold:
+    number: int  # from 1
+    roles: str = field(repr=False)  # per row: "f" trains and fits the scaler, "v" trains, "t" tests
+
+    def rows(self, roles: str) -> list[int]:
+        return [row for row, role in enumerate(self.roles) if role in roles]
+
+
+@dataclass(frozen=True, kw_only=True)
+class Prepared:
+    """One fold, with the preprocessing learned from its training rows."""
+
+    fold: Fold
+    target: str
+    digest: str  # of the whole table
+    encoder: TableEncoder
+    scaling: Scaling
+    train: pd.DataFrame = field(repr=False)  # as read
+    test: pd.DataFrame = field(repr=False)
+    y_train: Array = field(repr=False)
+    y_test: Array = field(repr=False)
+
+    @property
+    def X_train(self) -> Floats:
+        """The training rows, encoded but not scaled."""
+        return self.encoder.transform(self.train)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Solved:
+    """The end of one solve. A model that misses its floors is kept, with its `shortfall`."""
+
+    model: Classifier | None  # None when a promise or a frontier's floor could not be met
+    shortfall: str | None  # None when every floor is met
+    status: str
+    stop_reason: str
+    seconds: float  # with the start's
+    seconds_to_best: float | None = None
+    bound: float | None = None
+    gap: float | None = None
+    floor: float | None = None  # on a frontier
+    iterates: list[dict[str, Any]] = field(default_factory=list, repr=False)  # Iterate's fields
+
+    @property
+    def interrupted(self) -> bool:
+        return self.stop_reason == "interrupted"
+
+
+@dataclass(frozen=True, kw_only=True)
+class Evaluation:
+    train: Assessment
+    test: Assessment | None  # None when the fold has no test rows
+    warnings: list[str]  # a sentence for each floor met in training and missed on the test rows

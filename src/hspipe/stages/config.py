@@ -1,0 +1,89 @@
+"""The settings of a run. conf/ holds their values, and `stages.schema` shows them to Hydra."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Any
+
+from hspipe.errors import InputError, require_choice, require_count
+from hspipe.methods.settings import MethodSettings
+from hspipe.milp.program import SolverSettings
+from hspipe.tracking.settings import TrackingSettings
+
+
+@dataclass(frozen=True, kw_only=True)
+class DataConfig:
+    name: str = "balance_scale"  # a named data set, or "file"
+    path: str | None = None
+    target: str | None = None
+    options: Mapping[str, Any] = field(default_factory=dict)  # the fields of ReadOptions
+
+    def __post_init__(self) -> None:
+        if self.name == "file" and not (self.path and self.target):
+            raise InputError("data=file needs data.path=FILE and data.target=COLUMN.")
+        if self.name != "file" and (self.path or self.target):
+            raise InputError("data.path and data.target need data=file.")
+
+
+@dataclass(frozen=True, kw_only=True)
+class FoldsConfig:
+    scheme: str = "stratified"
+    count: int = 4
+    seed: int = 42
+    only: int | None = None  # one fold's number, from 1; None for all
+
+    def __post_init__(self) -> None:
+        if self.only is not None:
+            most = 1 if self.scheme == "none" else self.count
+            require_count("folds.only", self.only, most=most)
+
+
+@dataclass(frozen=True, kw_only=True)
+class ModelConfig:
+    """What is asked of the classifier. Classes are named as text: see `stages.estimator`."""
+
+    name: str = "score"
+    min_precision: Any = None  # {class: floor}, or the text "class=floor, class=floor"
+    min_recall: Any = 0.1  # a number, or as min_precision
+    margin: float = 1.0
+    norm_bound: Any = "auto"
+    confidence: float | None = None
+    abstain: Any = None
+    max_depth: int = 3  # trees only
+    max_nonzero: int | None = None  # trees only
+
+    def __post_init__(self) -> None:
+        require_choice("model", self.name, ("score", "tree"))
+
+
+@dataclass(frozen=True, kw_only=True)
+class FrontierConfig:
+    """With a `target_class`, each fold is solved once for each of its precision `floors`."""
+
+    target_class: str | None = None
+    floors: tuple[float, ...] = ()
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "floors", tuple(self.floors))
+        if (self.target_class is None) != (not self.floors):
+            raise InputError("A frontier needs both frontier.target_class and frontier.floors.")
+
+
+@dataclass(frozen=True, kw_only=True)
+class Config:
+    data: DataConfig = field(default_factory=DataConfig)
+    folds: FoldsConfig = field(default_factory=FoldsConfig)
+    standardize: bool = True
+    model: ModelConfig = field(default_factory=ModelConfig)
+    start: str = "search"
+    search_effort: float = 1.0
+    unconstrained_seconds: float = 0.0
+    method: MethodSettings = field(default_factory=MethodSettings)
+    solver: SolverSettings = field(default_factory=SolverSettings)
+    time_limit: float = 60.0
+    n_jobs: int = 1
+    seed: int = 0
+    frontier: FrontierConfig = field(default_factory=FrontierConfig)
+    tracking: TrackingSettings = field(default_factory=TrackingSettings)
+    output: str = "outputs"

@@ -1,0 +1,1 @@
+"""Recording solves in MLflow, as one listener to progress events."""

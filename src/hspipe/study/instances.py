@@ -1,0 +1,152 @@
+"""The paper's 192 instances and its Pareto grids."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from hspipe.arrays import Bools, Floats, Ints
+from hspipe.data.datasets import load_dataset
+from hspipe.data.folds import make_folds
+from hspipe.data.scaling import Scaling
+
+FOLDS = (1, 2, 3, 4)
+DEPTHS = (2, 3, 4)
+
+# table: (a class, its low and high floor, floors in all four sets, floors added in sets 3 and 4)
+_SCORE: dict[str, tuple[int, tuple[float, float], dict[int, float], dict[int, float]]] = {
+    "fish": (0, (0.55, 0.60), {3: 0.40}, {1: 0.99}),
+    "robo": (2, (0.81, 0.86), {}, {1: 0.90}),
+    "segm": (2, (0.80, 0.85), {}, {4: 0.75}),
+    "vehi": (0, (0.62, 0.67), {3: 0.80}, {1: 0.80}),
+    "wave": (0, (0.89, 0.91), {}, {1: 0.80}),
+    "wine": (1, (0.85, 0.90), {}, {2: 0.65}),
+}
+# table: (its largest class, that class's floor by depth)
+_TREE = {
+    "blsc": (0, (0.75, 0.82, 0.87)),
+    "ceva": (0, (0.82, 0.97, 0.96)),
+    "ctmc": (0, (0.63, 0.81, 0.69)),
+    "dmtl": (0, (1.00, 1.00, 1.00)),
+    "fish": (7, (0.22, 0.28, 0.36)),
+    "htds": (0, (0.77, 0.83, 0.83)),
+    "nwth": (0, (0.97, 0.99, 1.00)),
+    "wine": (1, (0.98, 0.99, 0.99)),
+}
+# The limits on nonzero weights that the authors' tuning chose, by depth and then by fold.
+_TREE_NONZERO = {
+    "ceva": ((9, 9, 5, 5), (9, 6, 8, 9), (9, 11, 10, 8)),
+    "ctmc": ((8, 7, 8, 4), (7, 8, 4, 4), (5, 7, 4, 9)),
+    "dmtl": ((19, 15, 19, 18), (16, 20, 20, 18), (18, 14, 17, 19)),
+    "htds": ((9, 8, 10, 12), (10, 12, 7, 11), (10, 7, 11, 7)),
+    "wine": ((8, 9, 8, 4), (7, 10, 7, 7), (10, 7, 10, 8)),
+}
+_PARETO_NONZERO = {"ctmc": ((5, 4, 6, 5), (3, 7, 3, 6), (9, 7, 9, 3))}
+# table: (the lowest of ten floors by depth, the step between floors), in hundredths
+_PARETO = {"blsc": ((88, 88, 88), 1), "ctmc": ((54, 64, 64), 2)}
+PARETO_CLASS = 0
+
+
+@dataclass(frozen=True)
+class Instance:
+    """One fold of one table, with its floors and, for a tree, its shape."""
+
+    name: str
+    dataset: str
+    fold: int  # from 1
+    min_precision: Mapping[int, float]
+    depth: int | None = None
+    max_nonzero: int | None = None
+
+    @property
+    def family(self) -> str:
+        return "score" if self.depth is None else "tree"
+
+    @property
+    def fold_scheme(self) -> str:
+        return "stratified" if self.depth is None else "holdout"
+
+
+@dataclass(frozen=True)
+class ParetoGrid:
+    """A tree instance with no floor, and the floors to put on `PARETO_CLASS` one at a time."""
+
+    unconstrained: Instance
+    floors: tuple[float, ...]
+
+    def at(self, floor: float) -> Instance:
+        name = f"{self.unconstrained.name}-p{round(100 * floor)}"
+        return replace(self.unconstrained, name=name, min_precision={PARETO_CLASS: floor})
+
+
+@dataclass(frozen=True)
+class Split:
+    """An instance's rows, not yet scaled."""
+
+    X: Floats
+    y: Ints
+    X_test: Floats
+    y_test: Ints
+    validation: Bools  # the training rows that tuning holds out, and the scaler has not seen
+    scaling: Scaling
+
+
+def paper_instances() -> list[Instance]:
+    return score_instances() + tree_instances()
+
+
+def score_instances() -> list[Instance]:
+    instances = []
+    for table, (label, levels, always, added) in _SCORE.items():
+        sets = [{label: floor, **always, **more} for more in ({}, added) for floor in levels]
+        instances += [
+            Instance(f"score-{table}-p{number}-f{fold}", f"score/{table}", fold, floors)
+            for number, floors in enumerate(sets, start=1)
+            for fold in FOLDS
+        ]
+    return instances
+
+
+def tree_instances() -> list[Instance]:
+    return [
+        _tree("tree", table, depth, fold, {label: floor}, _TREE_NONZERO)
+        for table, (label, floors) in _TREE.items()
+        for depth, floor in zip(DEPTHS, floors, strict=True)
+        for fold in FOLDS
+    ]
+
+
+def pareto_grids() -> list[ParetoGrid]:
+    return [
+        ParetoGrid(
+            _tree("pareto", table, depth, fold, {}, _PARETO_NONZERO),
+            tuple((lowest + step * index) / 100 for index in range(10)),
+        )
+        for table, (lowest_floors, step) in _PARETO.items()
+        for depth, lowest in zip(DEPTHS, lowest_floors, strict=True)
+        for fold in FOLDS
+    ]
+
+
+def load_split(instance: Instance) -> Split:
+    table = load_dataset(instance.dataset)
+    X, y = table.features.to_numpy(dtype=np.float64), np.asarray(table.labels, dtype=np.int64)
+    role = make_folds(y, instance.fold_scheme)[instance.fold - 1]
+    test = role == "t"
+    scaling = Scaling.fit(X[role == "f"])
+    return Split(X[~test], y[~test], X[test], y[test], role[~test] == "v", scaling)
+
+
+def _tree(
+    study: str,
+    table: str,
+    depth: int,
+    fold: int,
+    floors: Mapping[int, float],
+    nonzero: Mapping[str, tuple[tuple[int, ...], ...]],
+) -> Instance:
+    limit = nonzero[table][DEPTHS.index(depth)][fold - 1] if table in nonzero else None
+    name = f"{study}-{table}-d{depth}-f{fold}"
+    return Instance(name, f"tree/{table}", fold, floors, depth, limit)

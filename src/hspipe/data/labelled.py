@@ -4,13 +4,32 @@ from __future__ import annotations
 
 import hashlib
 import json
+from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from hspipe.arrays import Array
+
+
+@dataclass(frozen=True)
+class Origin:
+    """What a model keeps of its training file, so that it reads later files the same way."""
+
+    columns: tuple[str, ...] = ()  # all of them, in order
+    target: str = ""
+    missing: tuple[str, ...] = ()  # the user's own spellings of a missing value
+
+    def to_dict(self) -> dict[str, Any]:
+        return {"columns": list(self.columns), "target": self.target, "missing": list(self.missing)}
+
+    @classmethod
+    def from_dict(cls, stored: Mapping[str, Any]) -> Origin:
+        columns, missing = (tuple(map(str, stored[key])) for key in ("columns", "missing"))
+        return cls(columns, str(stored["target"]), missing)
 
 
 @dataclass(frozen=True, eq=False)
@@ -20,6 +39,7 @@ class LabelledTable:
     target: str
     notices: tuple[str, ...] = ()  # what was dropped, merged or assumed in reading
     credit: str = ""
+    origin: Origin = Origin()
 
     @cached_property
     def digest(self) -> str:

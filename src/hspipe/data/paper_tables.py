@@ -105,11 +105,11 @@ def load_paper_table(name: str) -> LabelledTable:
     table, family = TABLES[name], name.partition("/")[0]
     address = f"{ADDRESS}/{_FOLDERS[family]}/{table.stem}.csv"
     content = fetch(f"{family}/{table.stem}.csv", address, table.sha256)
-    frame = pd.read_csv(io.BytesIO(content), float_precision="round_trip")
+    frame = pd.read_csv(io.BytesIO(content), dtype=object)  # as text, to be converted exactly
     complete = frame.dropna().reset_index(drop=True)
     values = complete.pop(table.target)
     if table.bins:
-        codes = np.digitize(values, table.bins)
+        codes = np.digitize(values.astype(int), table.bins)
     else:
         codes = pd.Index(table.classes or sorted(set(values))).get_indexer(pd.Index(values))
     dropped = len(frame) - len(complete)

@@ -58,6 +58,16 @@ class Solved:
     floor: float | None = None  # on a frontier
     iterates: list[dict[str, Any]] = field(default_factory=list, repr=False)  # Iterate's fields
 
+    @classmethod
+    def unmet(cls, shortfall: str, **extra: Any) -> Solved:
+        return cls(
+            model=None,
+            shortfall=shortfall,
+            status="no_feasible_found",
+            stop_reason="floors_not_met",
+            **{"seconds": 0.0, **extra},
+        )
+
     @property
     def interrupted(self) -> bool:
         return self.stop_reason == "interrupted"
@@ -68,3 +78,6 @@ class Evaluation:
     train: Assessment
     test: Assessment | None  # None when the fold has no test rows
     warnings: list[str]  # a sentence for each floor met in training and missed on the test rows
+
+    def by_rows(self) -> dict[str, Assessment]:
+        return {"train": self.train} | ({} if self.test is None else {"test": self.test})

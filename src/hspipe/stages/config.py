@@ -66,8 +66,10 @@ class FrontierConfig:
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "floors", tuple(self.floors))
-        if (self.target_class is None) != (not self.floors):
-            raise InputError("A frontier needs both frontier.target_class and frontier.floors.")
+        if self.floors and self.target_class is None:
+            raise InputError("A frontier needs frontier.target_class=CLASS.")
+        if self.target_class is not None and not self.floors:
+            raise InputError("A frontier needs experiment=frontier, or frontier.floors=[0.8,0.9].")
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -2,8 +2,10 @@
 
 from __future__ import annotations
 
+import time
 import warnings
-from dataclasses import fields, replace
+from collections.abc import Mapping
+from dataclasses import asdict, replace
 from typing import Any
 
 import numpy as np
@@ -14,8 +16,10 @@ from hspipe.classifiers.training import Start, check_inputs, find_start, train
 from hspipe.data.datasets import load_dataset
 from hspipe.data.encoding import TableEncoder
 from hspipe.data.folds import make_folds
+from hspipe.data.labelled import LabelledTable
+from hspipe.data.options import ReadOptions
 from hspipe.data.scaling import Scaling
-from hspipe.data.tables import LabelledTable, ReadOptions, read_labelled
+from hspipe.data.tables import read_labelled
 from hspipe.errors import FloorsNotMet, require_choice
 from hspipe.methods.events import Iterate, Listener
 from hspipe.stages.artifacts import Evaluation, Fold, Prepared, Solved
@@ -26,9 +30,7 @@ from hspipe.stages.estimator import Classifier, build_estimator, find_class
 def ingest(data: DataConfig) -> LabelledTable:
     if data.path is None or data.target is None:
         return load_dataset(data.name)
-    for option in data.options:
-        require_choice("reading option", option, (known.name for known in fields(ReadOptions)))
-    return read_labelled(data.path, data.target, ReadOptions(**data.options))
+    return read_labelled(data.path, data.target, _read_options(data.options))
 
 
 def fold(table: LabelledTable, folds: FoldsConfig) -> list[Fold]:
@@ -41,7 +43,9 @@ def standardize(table: LabelledTable, split: Fold, config: Config) -> Prepared:
     features = table.features
     # A named data set keeps every column, so that its weights line up with published ones.
     keep_constant = config.data.name != "file"
-    encoder = TableEncoder.fit(features.iloc[split.rows("fv")], keep_constant=keep_constant)
+    encoder = TableEncoder.fit(
+        features.iloc[split.rows("fv")], keep_constant=keep_constant, origin=table.origin
+    )
     X = encoder.transform(features.iloc[split.rows("f")])
     scaling = Scaling.fit(X) if config.standardize else Scaling.identity(X.shape[1])
     return assemble(table, split, encoder, scaling)
@@ -91,6 +95,7 @@ def solve(
         if listener is not None:
             listener(iterate)
 
+    began = time.perf_counter() - start.seconds
     interrupted = start.stop_reason == "interrupted"
     if interrupted:
         model.set_params(method=replace(config.method, work_limit=0))
@@ -104,8 +109,8 @@ def solve(
             raise
         interrupted = True
     except FloorsNotMet as error:
-        return _unmet(str(error), iterates=iterates)
-    return _solved(model, prepared, interrupted=interrupted, iterates=iterates)
+        return Solved.unmet(str(error), iterates=iterates, seconds=time.perf_counter() - began)
+    return _solved(model, prepared, interrupted=interrupted)
 
 
 def solve_frontier(prepared: Prepared, config: Config) -> list[Solved]:
@@ -122,7 +127,7 @@ def solve_frontier(prepared: Prepared, config: Config) -> list[Solved]:
     return [
         _solved(point.model, prepared, floor=point.floor)
         if point.model is not None
-        else _unmet(f"No model reached precision {point.floor:g} for {target!r}.", point.floor)
+        else Solved.unmet(f"No model reached this precision for {target!r}.", floor=point.floor)
         for point in points
     ]
 
@@ -133,6 +138,17 @@ def evaluate(prepared: Prepared, model: Classifier) -> Evaluation:
         return Evaluation(train=training, test=None, warnings=[])
     test = assess(model, prepared.test, prepared.y_test)
     return Evaluation(train=training, test=test, warnings=missed_on_test(training, test))
+
+
+def _read_options(written: Mapping[str, Any]) -> ReadOptions:
+    defaults, options = asdict(ReadOptions()), dict(written)
+    for name, value in written.items():
+        require_choice("reading option", name, defaults)
+        if isinstance(defaults[name], tuple):
+            options[name] = tuple(map(str, value if isinstance(value, list | tuple) else [value]))
+        elif name != "header_row" and value is not None:
+            options[name] = str(value)
+    return ReadOptions(**options)
 
 
 def _scaling(prepared: Prepared, config: Config) -> Scaling | None:
@@ -149,7 +165,7 @@ def _plain(iterate: Iterate) -> dict[str, Any]:
 
 
 def _solved(
-    model: Classifier, prepared: Prepared, *, interrupted: bool = False, **extra: Any
+    model: Classifier, prepared: Prepared, *, interrupted: bool = False, floor: float | None = None
 ) -> Solved:
     model.encoder_, model.target_name_ = prepared.encoder, prepared.target
     outcome = model.result_
@@ -163,17 +179,6 @@ def _solved(
         seconds_to_best=outcome.seconds_to_best,
         bound=outcome.bound,
         gap=outcome.gap,
-        **extra,
-    )
-
-
-def _unmet(shortfall: str, floor: float | None = None, **extra: Any) -> Solved:
-    return Solved(
-        model=None,
-        shortfall=shortfall,
-        status="no_feasible_found",
-        stop_reason="floors_not_met",
-        seconds=0.0,
+        iterates=[_plain(iterate) for iterate in outcome.history],
         floor=floor,
-        **extra,
     )

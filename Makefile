@@ -1,0 +1,47 @@
+# Needs only Python 3.11 or later, git and make. Everything else goes into .venv.
+PYTHON ?= $(shell for name in python3 python3.11 python3.12 python3.13 python3.14 python; do \
+	$$name -c 'import sys; sys.exit(sys.version_info < (3, 11))' 2>/dev/null \
+	&& echo $$name && break; done)
+BIN := .venv/bin
+
+export DO_NOT_TRACK := true
+export DVC_NO_ANALYTICS := 1
+export MLFLOW_DISABLE_TELEMETRY := true
+export RAY_USAGE_STATS_ENABLED := 0
+
+.PHONY: repro test lint ui install params pins
+
+repro: .venv/installed-dvc  ## Run the default pipeline.
+	$(BIN)/dvc repro
+
+test: .venv/installed-dev  ## Run the tests.
+	$(BIN)/pytest -n 2 --dist loadfile
+
+lint: .venv/installed-dev  ## Check style, types and the import rule.
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	$(BIN)/lint-imports
+
+ui: .venv/installed-dvc  ## Browse the tracked runs at http://127.0.0.1:5000.
+	$(BIN)/mlflow ui --backend-store-uri sqlite:///mlflow.db
+
+install: .venv/installed-dev  ## Install the project with every development tool.
+
+params: | $(BIN)/uv  ## Compose conf/ into params.yaml.
+	$(BIN)/python -m hspipe.stages configure
+
+pins: | $(BIN)/uv  ## Pin new dependencies. Delete constraints.txt first to upgrade all.
+	echo uv | $(BIN)/uv pip compile pyproject.toml - --all-extras --python-version 3.11 \
+		--no-annotate --no-header --quiet --output-file constraints.txt
+
+$(BIN)/uv:
+	@test -n "$(PYTHON)" || { echo "Python 3.11 or later was not found: set PYTHON." >&2; exit 1; }
+	test -x $(BIN)/pip || $(PYTHON) -m venv .venv
+	$(BIN)/pip install --quiet --disable-pip-version-check --constraint constraints.txt uv
+
+# uv is several times faster, but only pip reads a mirror from pip's own settings.
+.venv/installed-%: pyproject.toml constraints.txt | $(BIN)/uv
+	$(BIN)/uv pip install --quiet --python $(BIN)/python -c constraints.txt -e '.[$*]' \
+		|| $(BIN)/pip install --quiet -c constraints.txt -e '.[$*]'
+	touch $@

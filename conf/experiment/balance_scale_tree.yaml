@@ -1,0 +1,5 @@
+# @package _global_
+# The default for model=tree. The CART start misses the floor.
+start: cart
+model:
+  min_precision: left=0.9

@@ -1,0 +1,5 @@
+defaults:
+  - idsa_pip
+  - _self_
+
+name: isa_pip

@@ -1,0 +1,3 @@
+name: highs
+threads: 1
+options: {}  # its own parameters, such as +solver.options.presolve=off

@@ -1,0 +1,67 @@
+data:
+  name: balance_scale
+  path: null
+  target: null
+  options: {}
+folds:
+  scheme: stratified
+  count: 4
+  seed: 42
+  only: null
+standardize: true
+model:
+  name: score
+  min_precision: left=0.99
+  min_recall: 0.1
+  margin: 1.0
+  norm_bound: auto
+  confidence: null
+  abstain: null
+  max_depth: 3
+  max_nonzero: null
+start: svm
+search_effort: 1.0
+unconstrained_seconds: 0.0
+method:
+  name: idsa_pip
+  epsilons:
+  - 0.01
+  - 0.001
+  - 0.0001
+  - 1.0e-05
+  band_rule: adaptive
+  band_size: 40
+  box_share: 0.015
+  band_share: 0.4
+  band_share_min: 0.3
+  band_share_max: 0.75
+  band_share_step: 0.1
+  max_iterations: 100
+  max_stalled: 6
+  piece_choice: random
+  piece_tolerance: 1.0e-09
+  max_piece_choices: 8
+  proximal_weight: 0.0
+  step_tolerance: null
+  infeasibility_penalty: 10000.0
+  work_limit: null
+  node_limit: null
+  stall_nodes: null
+  subproblem_seconds: null
+  stall_seconds: null
+solver:
+  name: highs
+  threads: 1
+  options: {}
+time_limit: 60.0
+n_jobs: 1
+seed: 0
+frontier:
+  target_class: null
+  floors: []
+tracking:
+  enabled: true
+  uri: null
+  experiment: hspipe
+  artifacts: true
+output: outputs

@@ -1,0 +1,61 @@
+"""The commands of dvc.yaml: each reads its artifacts, calls one stage, and writes the next."""
+
+from __future__ import annotations
+
+import argparse
+import hashlib
+import os
+import sys
+from importlib import import_module
+from pathlib import Path
+
+from omegaconf import OmegaConf
+
+from hspipe.errors import HspipeError
+from hspipe.files import write_text
+from hspipe.stages.compose import compose_settings, plain_errors, read_params
+from hspipe.stages.schema import to_config
+
+STAGES = ("configure", "ingest", "fold", "standardize", "warm_start", "solve", "evaluate")
+PARAMS = Path("params.yaml")
+
+
+def write_params() -> None:
+    composed = compose_settings(folder=Path("conf"))
+    with plain_errors():
+        to_config(composed)
+    write_text(PARAMS, OmegaConf.to_yaml(composed))
+
+
+def configure() -> None:
+    # `dvc exp run` has already composed params.yaml, with its -S overrides.
+    if "DVC_EXP_BASELINE_REV" not in os.environ:
+        write_params()
+    # dvc.yaml is expanded before this stage runs, so it cannot name the user's file itself.
+    path, digest = read_params(PARAMS).data.path, "null"
+    if path is not None and Path(path).is_file():
+        with open(path, "rb") as file:
+            digest = f'"{hashlib.file_digest(file, "sha256").hexdigest()}"'
+    write_text("artifacts/source.json", digest + "\n")
+
+
+def main() -> int:
+    parser = argparse.ArgumentParser("python -m hspipe.stages", description=__doc__)
+    parser.add_argument("stage", choices=STAGES)
+    stage = parser.parse_args().stage
+    try:
+        if stage == "configure":
+            configure()
+            return 0
+        # Imported late: `configure` runs every time, and needs none of it.
+        on_disk = import_module("hspipe.stages.on_disk")
+        return getattr(on_disk, stage)(read_params(PARAMS)) or 0
+    except (HspipeError, OSError) as error:
+        print(f"Error: {error}", file=sys.stderr)
+        return 1
+    except KeyboardInterrupt:
+        return 130
+
+
+if __name__ == "__main__":
+    sys.exit(main())

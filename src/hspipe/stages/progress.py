@@ -1,0 +1,50 @@
+"""Showing a solve as it runs: a live line on a terminal, plain lines elsewhere."""
+
+from __future__ import annotations
+
+import sys
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+from rich.console import Console
+from rich.progress import Progress, SpinnerColumn, TextColumn, TimeElapsedColumn
+
+from hspipe.methods.events import Iterate, Listener
+
+_QUIET_SECONDS = 5.0
+
+
+@contextmanager
+def display(title: str, *, live: bool = True) -> Iterator[Listener]:
+    """Yield a listener that writes to standard error. Parallel jobs must not be `live`."""
+    if not (live and sys.stderr.isatty()):
+        yield _plain_lines(title)
+        return
+    columns = SpinnerColumn(), TimeElapsedColumn(), TextColumn("{task.description}", markup=False)
+    with Progress(*columns, console=Console(stderr=True), transient=True) as progress:
+        task = progress.add_task(f"{title}: finding a start")
+        yield lambda iterate: progress.update(task, description=_line(title, iterate))
+
+
+def _plain_lines(title: str) -> Listener:
+    shown: Iterate | None = None
+
+    def show(iterate: Iterate) -> None:
+        nonlocal shown
+        if (
+            shown is None
+            or (iterate.epsilon, not iterate.violation) != (shown.epsilon, not shown.violation)
+            or iterate.total_seconds - shown.total_seconds >= _QUIET_SECONDS
+        ):
+            shown = iterate
+            print(_line(title, iterate), file=sys.stderr, flush=True)
+
+    return show
+
+
+def _line(title: str, iterate: Iterate) -> str:
+    floors = "floors missed" if iterate.violation else "floors met"
+    return (
+        f"{title}: step {iterate.index}, eps {iterate.epsilon:g},"
+        f" objective {iterate.objective:.4f}, {floors}"
+    )

@@ -1,0 +1,101 @@
+"""Ctrl-C and SIGTERM, as a request to stop that reaches every worker on this machine.
+
+A signal raises KeyboardInterrupt only inside `interruptible`, where a solve can hand back its
+incumbent. Anywhere else it just sets a flag, so saving and closing runs are never cut short.
+"""
+
+from __future__ import annotations
+
+import _thread
+import os
+import signal
+import tempfile
+import threading
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+_SIGNALS = (signal.SIGINT, signal.SIGTERM)
+_POLL_SECONDS = 0.1
+_PATIENCE_SECONDS = 3.0  # after this long, a second signal stops the driver where it stands
+_FIRST_PARENT = os.getppid()
+
+_solving = threading.Event()
+
+
+@dataclass(frozen=True)
+class Stop:
+    flag: Path
+    driver: int
+
+    @property
+    def requested(self) -> bool:
+        orphaned = os.getpid() != self.driver and os.getppid() != _FIRST_PARENT
+        return orphaned or self.flag.exists()
+
+    @contextmanager
+    def watching(self) -> Iterator[None]:
+        """Let the request interrupt the solves of this process, which may be a worker."""
+        done = threading.Event()
+
+        def watch() -> None:
+            while not done.wait(_POLL_SECONDS):
+                if _solving.is_set() and self.requested:
+                    _thread.interrupt_main()
+                    return
+
+        previous = self._listen()
+        threading.Thread(target=watch, daemon=True).start()
+        try:
+            yield
+        finally:
+            done.set()
+            # A pool kills all its workers if one dies, so an idle one must outlive the signal too.
+            if os.getppid() != self.driver:
+                _restore(previous)
+
+    def _listen(self) -> dict[signal.Signals, Any]:
+        if threading.current_thread() is not threading.main_thread():
+            return {}
+        return {number: signal.signal(number, self._handle) for number in _SIGNALS}
+
+    def _handle(self, *_: object) -> None:
+        with suppress(OSError):  # the driver may be gone
+            if not self.flag.exists():
+                self.flag.touch()
+        if _solving.is_set():
+            _solving.clear()
+            raise KeyboardInterrupt
+        if os.getpid() == self.driver and self._waited() > _PATIENCE_SECONDS:
+            raise KeyboardInterrupt
+
+    def _waited(self) -> float:
+        return time.time() - self.flag.stat().st_mtime
+
+
+@contextmanager
+def stop_on_signals() -> Iterator[Stop]:
+    with tempfile.TemporaryDirectory(prefix="hspipe-") as folder:
+        stop = Stop(Path(folder) / "stop", os.getpid())
+        previous = stop._listen()
+        try:
+            yield stop
+        finally:
+            _restore(previous)
+
+
+@contextmanager
+def interruptible() -> Iterator[None]:
+    _solving.set()
+    try:
+        yield
+    finally:
+        _solving.clear()
+
+
+def _restore(handlers: dict[signal.Signals, Any]) -> None:
+    for number, handler in handlers.items():
+        signal.signal(number, signal.SIG_DFL if handler is None else handler)

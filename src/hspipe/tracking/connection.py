@@ -1,0 +1,110 @@
+"""Talking to a tracking store, so that its failures cost little time and never a result."""
+
+from __future__ import annotations
+
+import logging
+import os
+import sys
+import time
+from collections.abc import Callable
+from contextlib import AbstractContextManager, nullcontext
+from functools import cache
+from pathlib import Path
+from typing import TYPE_CHECKING, TypeVar
+from urllib.parse import urlsplit
+
+from filelock import FileLock
+
+if TYPE_CHECKING:
+    from mlflow import MlflowClient
+
+T = TypeVar("T")
+
+_SQLITE = "sqlite:///"
+_DATABASES = ("sqlite", "postgresql", "mysql", "mssql")
+_REST_SECONDS = 60.0  # how long a store that failed is left alone
+_ENVIRONMENT = {
+    "MLFLOW_DISABLE_TELEMETRY": "true",
+    "MLFLOW_SUPPRESS_PRINTING_URL_TO_STDOUT": "true",
+    "MLFLOW_ENABLE_ARTIFACTS_PROGRESS_BAR": "false",
+    # Under MLflow's own retries, one call to a server that is down blocks for four minutes.
+    "MLFLOW_HTTP_REQUEST_MAX_RETRIES": "1",
+    "MLFLOW_HTTP_REQUEST_BACKOFF_FACTOR": "0",
+    "MLFLOW_HTTP_REQUEST_BACKOFF_JITTER": "0",
+    "MLFLOW_HTTP_REQUEST_TIMEOUT": "4",
+}
+
+
+def resolve_uri(uri: str | None) -> str:
+    """Return the store's address in a form that does not depend on the working folder."""
+    # `dvc exp run --temp` works in a copy; DVC_ROOT is the real checkout.
+    root = Path(os.environ.get("DVC_ROOT", "."))
+    uri = uri or os.environ.get("MLFLOW_TRACKING_URI") or f"{_SQLITE}mlflow.db"
+    if uri.startswith(_SQLITE):
+        return _SQLITE + (root / uri.removeprefix(_SQLITE)).resolve().as_posix()
+    return uri
+
+
+def without_password(uri: str) -> str:
+    password = urlsplit(uri).password
+    return uri.replace(f":{password}@", ":***@", 1) if password else uri
+
+
+class Connection:
+    def __init__(self, uri: str) -> None:
+        self.uri = uri
+        self.database = Path(uri.removeprefix(_SQLITE)) if uri.startswith(_SQLITE) else None
+        self._client: MlflowClient | None = None
+        self._resting_until = 0.0
+
+    def attempt(self, action: Callable[[MlflowClient], T]) -> T | None:
+        """Return `action(client)`, or warn and return None if the store fails."""
+        if time.monotonic() < self._resting_until:
+            return None
+        try:
+            _import_mlflow()
+            with self._lock():
+                self._client = self._client or self._open()
+                return action(self._client)
+        except Exception as error:
+            refused = getattr(error, "error_code", "INTERNAL_ERROR") != "INTERNAL_ERROR"
+            if not refused:
+                self._resting_until = time.monotonic() + _REST_SECONDS
+            cause = " ".join(str(error).split()).replace(self.uri, without_password(self.uri))
+            print(
+                f"Warning: not tracked in {without_password(self.uri)}; results are still saved"
+                f" on disk. {cause[:200]}",
+                file=sys.stderr,
+            )
+            return None
+
+    def _lock(self) -> AbstractContextManager[object]:
+        # SQLite has one writer, and processes that migrate a new database at once corrupt it.
+        if self.database is None:
+            return nullcontext()
+        self.database.parent.mkdir(parents=True, exist_ok=True)
+        return FileLock(f"{self.database}.lock", timeout=120)
+
+    def _open(self) -> MlflowClient:
+        from mlflow import MlflowClient
+        from sqlalchemy import NullPool, create_engine
+
+        if self.uri.startswith(_DATABASES):
+            # MLflow would retry a database it cannot reach for minutes.
+            create_engine(self.uri, poolclass=NullPool).connect().close()
+        return MlflowClient(self.uri)
+
+
+@cache
+def connect(uri: str) -> Connection:
+    return Connection(uri)
+
+
+@cache
+def _import_mlflow() -> None:
+    for name, value in _ENVIRONMENT.items():
+        os.environ.setdefault(name, value)
+    import mlflow  # noqa: F401  (takes seconds, so it waits until something is logged)
+
+    for name, level in (("mlflow", "WARNING"), ("alembic", "WARNING"), ("urllib3", "ERROR")):
+        logging.getLogger(name).setLevel(level)

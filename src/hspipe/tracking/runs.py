@@ -1,0 +1,200 @@
+"""MLflow runs: a parent for each experiment, and a child for each solve."""
+
+from __future__ import annotations
+
+import math
+import time
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from contextlib import contextmanager
+from dataclasses import dataclass, field, replace
+from importlib import import_module
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, get_args
+
+from hspipe.escaping import for_file_name
+from hspipe.methods.events import Iterate
+from hspipe.milp.program import Stop
+from hspipe.tracking.connection import connect, resolve_uri
+from hspipe.tracking.names import flatten, key
+from hspipe.tracking.provenance import provenance_tags
+from hspipe.tracking.settings import TrackingSettings
+
+if TYPE_CHECKING:
+    from mlflow import MlflowClient
+
+# Metrics are numbers, so a status is logged as its place here. Only ever append.
+SOLVER_STATUSES = ("start", *get_args(Stop))
+_ITERATE_METRICS = (
+    "epsilon", "band_size", "binaries", "rows", "surrogate_objective", "objective", "violation",
+    "step_length", "gap", "build_seconds", "solve_seconds", "total_seconds",
+)  # fmt: skip
+_FLUSH_SECONDS = 2.0
+_MAX_TEXT = 5000
+
+
+@dataclass
+class Run:
+    """A run that any process can log to. It does nothing when tracking is off or has failed."""
+
+    settings: TrackingSettings
+    tags: dict[str, str]  # children inherit them
+    id: str | None = None
+    experiment_id: str = ""
+    status: str = "FINISHED"  # how the run will be closed: also "FAILED" or "KILLED"
+    complete: bool = True  # whether everything logged so far has reached the store
+    _waiting: list[tuple[str, float, int, int]] = field(default_factory=list, repr=False)
+    _flushed_at: float = field(default_factory=time.monotonic, repr=False)
+
+    @contextmanager
+    def child(
+        self,
+        name: str,
+        *,
+        params: Mapping[str, Any] | None = None,
+        tags: Mapping[str, object] | None = None,
+    ) -> Iterator[Run]:
+        run = Run(self.settings, {**self.tags, **_texts(tags or {}), "kind": "solve"})
+        if self.id is not None:
+            run.tags["mlflow.parentRunId"] = self.id
+            run._open(name, lambda _: self.experiment_id)
+        with run._closing():
+            run.log_params(params or {})
+            yield run
+
+    def log_iterate(self, iterate: Iterate) -> None:
+        """The listener. It sends in batches, because single calls would slow the solve."""
+        metrics: dict[str, float | None] = {n: getattr(iterate, n) for n in _ITERATE_METRICS}
+        metrics.update({key(*n.split("/", 1)): value for n, value in iterate.details.items()})
+        if iterate.solver_status in SOLVER_STATUSES:
+            metrics["solver_status"] = SOLVER_STATUSES.index(iterate.solver_status)
+        self.log_metrics(metrics, step=iterate.index)
+
+    def log_metrics(self, metrics: Mapping[str, float | None], step: int = 0) -> None:
+        """Log the values that are finite. Build keys that hold users' text with `names.key`."""
+        now = int(time.time() * 1000)
+        self._waiting += [
+            (name, float(value), now, step)
+            for name, value in metrics.items()
+            if value is not None and math.isfinite(value)
+        ]
+        if time.monotonic() - self._flushed_at > _FLUSH_SECONDS:
+            self._flush()
+
+    def log_params(self, params: Mapping[str, Any]) -> None:
+        self._batch(params=_texts(flatten(params)))
+
+    def log_tags(self, tags: Mapping[str, object]) -> None:
+        self._batch(tags=_texts(tags))
+
+    def log_files(self, paths: Iterable[Path]) -> None:
+        def send(client: MlflowClient, run_id: str) -> None:
+            for path in paths:
+                client.log_artifact(run_id, str(path))
+
+        self.send(send)
+
+    def mark_killed(self, run_id: str) -> None:
+        """Close another run, if its process died without closing it."""
+
+        def close(client: MlflowClient) -> None:
+            if _status(client, self.experiment_id, run_id) == "RUNNING":
+                client.set_terminated(run_id, "KILLED")
+
+        if self.id is not None and self.settings.uri is not None:
+            connect(self.settings.uri).attempt(close)
+
+    def send(self, action: Callable[[MlflowClient, str], object]) -> None:
+        """Call `action(client, run id)`, and note it if the store fails."""
+        run_id, uri = self.id, self.settings.uri
+        sent = run_id and uri and connect(uri).attempt(lambda client: [action(client, run_id)])
+        self.complete &= bool(sent)
+
+    def _open(self, name: str, experiment: Callable[[MlflowClient], str]) -> None:
+        def create(client: MlflowClient) -> None:
+            self.experiment_id = experiment(client)
+            run = client.create_run(self.experiment_id, tags=self.tags, run_name=name[:200])
+            self.id = run.info.run_id
+
+        assert self.settings.uri is not None
+        connect(self.settings.uri).attempt(create)
+
+    @contextmanager
+    def _closing(self) -> Iterator[None]:
+        try:
+            yield
+        except BaseException as error:
+            self.status = "FAILED" if isinstance(error, Exception) else "KILLED"
+            raise
+        finally:
+            self._flush()
+            self.send(lambda client, run_id: client.set_terminated(run_id, self.status))
+
+    def _flush(self) -> None:
+        self._batch(metrics=self._waiting)
+        self._waiting, self._flushed_at = [], time.monotonic()
+
+    def _batch(
+        self,
+        metrics: list[tuple[str, float, int, int]] | None = None,
+        params: Mapping[str, str] | None = None,
+        tags: Mapping[str, str] | None = None,
+    ) -> None:
+        def send(client: MlflowClient, run_id: str) -> None:
+            entities = import_module("mlflow.entities")
+            client.log_batch(
+                run_id,
+                [entities.Metric(*metric) for metric in metrics or ()],
+                [entities.Param(*param) for param in (params or {}).items()],
+                [entities.RunTag(*tag) for tag in (tags or {}).items()],
+            )
+
+        if metrics or params or tags:
+            self.send(send)
+
+
+@contextmanager
+def parent_run(
+    settings: TrackingSettings, name: str, *, tags: Mapping[str, object] | None = None
+) -> Iterator[Run]:
+    uri = resolve_uri(settings.uri)
+    run = Run(replace(settings, uri=uri), {**_texts(tags or {}), "kind": "experiment"})
+    if settings.enabled:
+        run.tags.update(provenance_tags())
+        run._open(name, lambda client: _experiment_id(client, settings.experiment, uri))
+    with run._closing():
+        yield run
+
+
+def is_stored(settings: TrackingSettings, run_id: str) -> bool:
+    def find(client: MlflowClient) -> bool:
+        found = client.get_experiment_by_name(settings.experiment)
+        return found is not None and _status(client, found.experiment_id, run_id) is not None
+
+    return bool(connect(resolve_uri(settings.uri)).attempt(find))
+
+
+def _status(client: MlflowClient, experiment_id: str, run_id: str) -> str | None:
+    runs = client.search_runs([experiment_id], f"attributes.run_id = '{run_id}'")
+    return str(runs[0].info.status) if runs else None
+
+
+def _experiment_id(client: MlflowClient, name: str, uri: str) -> str:
+    from mlflow.exceptions import MlflowException
+
+    if (found := client.get_experiment_by_name(name)) is not None:
+        return str(found.experiment_id)
+    # Artifacts go beside a local database, wherever the process happens to run.
+    database = connect(uri).database
+    location = (
+        None if database is None else (database.parent / "mlruns" / for_file_name(name)).as_uri()
+    )
+    try:
+        return client.create_experiment(name, location)
+    except MlflowException:  # another process may have been quicker
+        if (found := client.get_experiment_by_name(name)) is None:
+            raise
+        return str(found.experiment_id)
+
+
+def _texts(values: Mapping[str, object]) -> dict[str, str]:
+    return {name: str(value)[:_MAX_TEXT] for name, value in values.items() if value is not None}

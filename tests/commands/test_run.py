@@ -1,0 +1,176 @@
+import json
+
+import pandas as pd
+import pytest
+from hspipe.cli import main
+
+import hspipe as hs
+from hspipe.stages import steps
+from hspipe.tracking.runs import SOLVER_STATUSES
+from tests.stages.support import QUICK, client, free_port, tracked
+
+UNTRACKED = [*QUICK, "tracking.enabled=false"]
+
+
+@pytest.fixture(autouse=True)
+def _in_an_empty_folder(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+
+
+def run(*overrides):
+    return main(["run", *overrides])
+
+
+def only(folder, pattern):
+    [path] = folder.glob(pattern)
+    return path
+
+
+def forbid_solving(monkeypatch):
+    monkeypatch.setattr(steps, "find_start", lambda *_, **__: pytest.fail("it solved"))
+
+
+def test_in_the_default_experiment_pip_reaches_a_floor_that_the_start_misses(tmp_path, capsys):
+    assert run("folds.only=1") == 0
+    [parent], [child], store = tracked(tmp_path, "experiment"), tracked(tmp_path), client(tmp_path)
+
+    def curve(name):
+        history = store.get_metric_history(child.info.run_id, name)
+        return [metric.value for metric in sorted(history, key=lambda metric: metric.step)]
+
+    floor = child.data.metrics["floor/precision/left"]
+    assert curve("precision/left")[0] < floor <= curve("precision/left")[-1]
+    assert curve("violation")[0] > 0 == curve("violation")[-1]
+    assert curve("epsilon")[0] > curve("epsilon")[-1]
+    assert SOLVER_STATUSES[int(curve("solver_status")[0])] == "start"
+    for name in ("band_size", "binaries", "rows", "surrogate_objective", "step_length"):
+        assert len(curve(name)) == len(curve("objective"))
+    assert child.data.tags["mlflow.parentRunId"] == parent.info.run_id
+    assert (parent.info.status, child.info.status) == ("FINISHED", "FINISHED")
+    assert child.data.params["method.name"] == "idsa_pip"
+    assert len(child.data.tags["data_sha256"]) == 64
+    assert child.data.tags["version.hspipe"] == hs.__version__
+    files = {artifact.path for artifact in store.list_artifacts(child.info.run_id)}
+    assert files >= {"config.json", "convergence.png", "iterates.json", "model.json"}
+
+    table = steps.load_dataset("balance_scale")
+    roles = steps.make_folds(table.labels, "stratified")[0]
+    right = hs.load(only(tmp_path, "outputs/*/fold-1/model.json")).predict(table.features)
+    right = right == table.labels
+    metrics = json.loads(only(tmp_path, "outputs/*/metrics.json").read_text())
+    assert metrics["test/accuracy"] == child.data.metrics["test/accuracy"]
+    assert metrics["test/accuracy"] == pytest.approx(right[roles == "t"].mean())
+    assert metrics["test/precision_low/left"] < metrics["test/precision/left"]
+    assert f"precision left {floor:g}" in capsys.readouterr().out
+
+
+@pytest.mark.parametrize(
+    "choice", [["start=svm"], ["start=search"], ["model=tree", "start=search", "model.max_depth=2"]]
+)
+def test_the_same_seed_gives_the_same_model(tmp_path, choice):
+    for output in "ab":
+        assert run(*UNTRACKED, *choice, "search_effort=0.02", f"output={output}") == 0
+    first, second = (hs.load(only(tmp_path, f"{o}/*/fold-1/model.json")).rule_ for o in "ab")
+    assert first.weights.tolist() == second.weights.tolist()
+    assert first.offsets.tolist() == second.offsets.tolist()
+
+
+def test_only_what_changed_is_solved_again(tmp_path, monkeypatch, capsys):
+    assert run(*UNTRACKED) == run(*UNTRACKED, "seed=1") == 0
+    assert len(list(tmp_path.glob("outputs/*/fold-1/result.json"))) == 2
+    forbid_solving(monkeypatch)
+    assert run(*UNTRACKED) == 0
+    assert "1 of 1 folds reused" in capsys.readouterr().out
+
+
+def test_a_damaged_result_is_solved_again(tmp_path):
+    run(*UNTRACKED)
+    only(tmp_path, "outputs/*/fold-1/result.json").write_text("{")
+    assert run(*UNTRACKED) == 0
+    assert json.loads(only(tmp_path, "outputs/*/fold-1/result.json").read_text())["format"] == 1
+
+
+def test_results_outlive_a_server_that_is_down_and_are_tracked_later(tmp_path, monkeypatch, capsys):
+    assert run(*QUICK, f"tracking.uri=http://127.0.0.1:{free_port()}") == 0
+    assert capsys.readouterr().err.count("Warning: not tracked") == 1
+    forbid_solving(monkeypatch)
+    assert run(*QUICK) == run(*QUICK) == 0
+    [child] = tracked(tmp_path)
+    assert len(client(tmp_path).get_metric_history(child.info.run_id, "objective")) > 1
+    assert len(tracked(tmp_path, "experiment")) == 1
+
+
+def test_one_failed_fold_does_not_stop_the_rest(tmp_path, monkeypatch, capsys):
+    solve = steps.solve
+
+    def fail_once(prepared, *arguments):
+        return 1 / 0 if prepared.fold.number == 1 else solve(prepared, *arguments)
+
+    monkeypatch.setattr(steps, "solve", fail_once)
+    assert run(*QUICK, "folds.only=null", "folds.count=2") == 1
+    assert "fold 1 failed: ZeroDivisionError" in capsys.readouterr().err
+    assert [child.info.status for child in tracked(tmp_path)] == ["FAILED", "FINISHED"]
+    assert only(tmp_path, "outputs/*/*/model.json").parent.name == "fold-2"
+
+
+def test_floors_that_are_not_met_are_no_success(tmp_path, capsys):
+    assert run(*QUICK, "model.min_precision=balanced=1", "model.min_recall=1") == 1
+    assert "NOT MET" in capsys.readouterr().out
+    [child] = tracked(tmp_path)
+    assert (child.info.status, child.data.tags["floors_met"]) == ("FAILED", "False")
+    assert only(tmp_path, "outputs/*/fold-1/floors-not-met.json")
+    assert not list(tmp_path.glob("outputs/*/*/model.json"))
+
+
+def test_the_promise_is_tracked(tmp_path, capsys):
+    assert run(*QUICK, "model.min_precision=left=0.8", "model.confidence=0.9") == 0
+    promise, [child] = hs.load(only(tmp_path, "outputs/*/*/model.json")).promise_, tracked(tmp_path)
+    assert child.data.tags["promise"] == promise.statement()
+    assert child.data.metrics["threshold/left"] == promise.thresholds["left"]
+    assert promise.statement() in capsys.readouterr().out
+
+
+def test_a_floor_missed_on_test_rows_is_said(tmp_path, capsys):
+    # Every test row of this fold looks like class a, so at most half the claims are right.
+    labels = ["a", "b"] * 20
+    roles = steps.make_folds(labels, "stratified")[0]
+    x = [1 if role == "t" or y == "a" else -1 for y, role in zip(labels, roles, strict=True)]
+    pd.DataFrame({"x": x, "y": labels}).to_csv("t.csv", index=False)
+    data = ["data=file", "data.path=t.csv", "data.target=y", "start=svm"]
+    assert run(*QUICK, *data, "model.min_precision=a=0.9") == 0
+    floors = pd.read_csv(only(tmp_path, "outputs/*/plots/floors.csv")).iloc[0]
+    assert (floors["train"], floors["test"], floors["test_met"]) == (1, 0.5, False)
+    assert (floors["test_low"], floors["test_high"]) == pytest.approx((0.1871, 0.8129), abs=1e-4)
+    assert tracked(tmp_path)[0].data.tags["missed_on_test"] in capsys.readouterr().out
+
+
+def test_a_frontier(tmp_path):
+    frontier = ["experiment=frontier", "frontier.target_class=right", "frontier.floors=[0.8,0.99]"]
+    assert run(*QUICK, *frontier, "model.min_precision=null", "search_effort=0.02") == 0
+    points = pd.read_csv(only(tmp_path, "outputs/*/plots/frontier.csv"))
+    assert (points["train_precision"] >= [0.8, 0.99]).all()
+    assert only(tmp_path, "outputs/*/plots/frontier.png").stat().st_size > 5000
+    assert [child.data.tags["floor"] for child in tracked(tmp_path)] == ["0.8", "0.99"]
+
+
+@pytest.mark.parametrize(
+    ("overrides", "message"),
+    [
+        (["colour=red"], "Unknown setting 'colour'"),
+        (["solver=cplex"], "Unknown solver 'cplex'"),
+        (["model.min_precision=lfet=0.9"], "Did you mean 'left'"),
+        (["model.min_precision=left=1.5"], "(0, 1]"),
+        (["model.min_precision=left=0"], "(0, 1]"),
+        (["start=cart"], "'cart'"),
+        (["data=file", "data.path=absent.csv", "data.target=y"], "absent.csv"),
+        (["data=file", "data.path=one.csv", "data.target=y"], "class"),
+        (["data=file", "data.path=one.csv", "data.target=y", "+data.options.sep=a"], "'sep'"),
+        (["-m", "method=pip,nope"], "Unknown method 'nope'"),
+    ],
+)
+def test_bad_input_gets_one_line_before_any_solving(tmp_path, capsys, overrides, message):
+    (tmp_path / "one.csv").write_text("x,y\n" + "".join(f"{x / 3},a\n" for x in range(9)))
+    assert run(*overrides) != 0
+    [line] = capsys.readouterr().err.splitlines()
+    assert message in line
+    assert [path.name for path in tmp_path.iterdir()] == ["one.csv"]

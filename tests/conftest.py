@@ -1,0 +1,12 @@
+"""No test reports usage, or writes to a tracking store of the person who runs it."""
+
+import os
+
+os.environ.update(
+    DO_NOT_TRACK="true",
+    DVC_NO_ANALYTICS="1",
+    MLFLOW_DISABLE_TELEMETRY="true",
+    RAY_USAGE_STATS_ENABLED="0",
+)
+for name in ("MLFLOW_TRACKING_URI", "DVC_ROOT", "DVC_EXP_BASELINE_REV"):
+    os.environ.pop(name, None)

@@ -1,0 +1,87 @@
+import json
+import os
+import re
+import shutil
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+import hspipe as hs
+from hspipe.stages import steps
+from hspipe.stages.__main__ import STAGES
+from tests.stages.support import ROOT, tracked
+
+pytest.importorskip("dvc")
+
+SETTINGS = """# @package _global_
+start: svm
+data: {path: own.csv, target: tilt}
+folds: {only: 1}
+model: {min_precision: "à gauche=0.9", norm_bound: 10}
+method: {work_limit: 0.2}
+tracking: {artifacts: false}
+"""
+
+
+def edit(path, old, new):
+    assert old in path.read_text()
+    path.write_text(path.read_text().replace(old, new, 1))
+
+
+def test_dvc_reruns_what_changed_and_no_more(tmp_path):
+    project = tmp_path / "project"
+    for name in ("conf", "hydra_plugins", "src"):
+        shutil.copytree(ROOT / name, project / name, ignore=shutil.ignore_patterns("__pycache__"))
+    (project / ".dvc").mkdir()
+    for name in (
+        "dvc.yaml",
+        "params.yaml",
+        ".gitignore",
+        ".dvcignore",
+        ".dvc/config",
+        ".dvc/.gitignore",
+    ):
+        shutil.copy(ROOT / name, project / name)
+    edit(project / "conf/config.yaml", "data: balance_scale", "data: file")
+    (project / "conf/experiment/file_score.yaml").write_text(SETTINGS)
+    table = steps.load_dataset("balance_scale")
+    own = table.features.assign(tilt=table.labels).replace("left", "à gauche")
+    own.to_csv(project / "own.csv", index=False)
+    environment = {
+        **os.environ,
+        "PATH": f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}",
+        "DVC_SITE_CACHE_DIR": str(tmp_path / "site"),
+    }
+
+    def call(*command):
+        done = subprocess.run(command, cwd=project, env=environment, capture_output=True, text=True)
+        assert done.returncode == 0, done.stdout + done.stderr
+        return done.stdout
+
+    def stages_run(*arguments):
+        return re.findall(r"Running stage '(\w+)'", call("dvc", *arguments))
+
+    call("git", "init")
+    call("git", "config", "user.name", "test")
+    call("git", "config", "user.email", "test@example.invalid")
+    call("git", "add", ".")
+    call("git", "commit", "--no-gpg-sign", "--no-verify", "-m", "Start")
+
+    assert stages_run("repro") == list(STAGES)
+    assert hs.load(project / "artifacts/solve/fold-1/model.json").floors_met_
+    metrics = json.loads((project / "artifacts/evaluate/metrics.json").read_text())
+    assert metrics["train/precision/à gauche"] >= metrics["floor/precision/à gauche"] == 0.9
+    assert stages_run("repro") == ["configure"]
+
+    # The override outlives `configure`, and a solver setting reruns nothing before the start.
+    ran = stages_run("exp", "run", "-S", "+solver.options.random_seed=7")
+    assert ran == ["configure", "warm_start", "solve", "evaluate"]
+    seeds = [run.data.params.get("solver.options.random_seed") for run in tracked(project)]
+    assert seeds == [None, "7"]
+    assert tracked(project)[0].data.tags["mlflow.source.git.commit"] in call("git", "log")
+
+    own.iloc[1:].to_csv(project / "own.csv", index=False)
+    assert stages_run("repro", "ingest") == ["configure", "ingest"]
+    assert "artifacts/ingest" in call("dvc", "status", "fold")

@@ -1,0 +1,157 @@
+import json
+import os
+import shutil
+import signal
+import subprocess
+from dataclasses import replace
+from importlib.util import find_spec
+
+import pytest
+from hspipe.cli import main
+
+import hspipe as hs
+from hspipe.stages import experiment, steps
+from hspipe.stages.compose import load_config
+from tests.stages.support import (
+    ENDLESS,
+    HSPIPE,
+    QUICK,
+    client,
+    log,
+    running,
+    tracked,
+    wait_until,
+)
+
+SWEEP = [*HSPIPE, "run", "-m"]
+LOOPBACK_ONLY = [
+    "unshare",
+    "--net",
+    "--map-root-user",
+    "sh",
+    "-c",
+    'ip link set lo up && exec "$@"',
+    "-",
+]
+
+
+def results(folder):
+    return sorted(folder.glob("outputs/*/fold-*/result.json"))
+
+
+def solve_in(path):
+    return json.loads(path.read_text())["content"]["solves"][0]
+
+
+def test_four_parallel_jobs_on_a_new_store_lose_nothing(tmp_path):
+    command = [*SWEEP, *QUICK, "seed=0,1", "method=pip,idsa_pip", "hydra.launcher.n_jobs=4"]
+    with running(command, tmp_path) as process:
+        assert process.wait(300) == 0, log(tmp_path)
+    [parent], children = tracked(tmp_path, "experiment"), tracked(tmp_path)
+    assert sorted(run.data.tags["method"] for run in children) == ["idsa_pip"] * 2 + ["pip"] * 2
+    for run in children:
+        assert run.info.status == "FINISHED"
+        assert run.data.tags["mlflow.parentRunId"] == parent.info.run_id
+        assert run.data.tags["sweep"] == parent.data.tags["sweep"]
+        assert (run.data.tags["dataset"], run.data.tags["fold"]) == ("balance_scale", "1")
+    assert len(results(tmp_path)) == 4
+    for path in results(tmp_path):
+        [run_id] = json.loads(path.read_text())["content"]["run_ids"]
+        logged = client(tmp_path).get_metric_history(run_id, "objective")
+        expected = [(each["index"], each["objective"]) for each in solve_in(path)["iterates"]]
+        assert sorted((metric.step, metric.value) for metric in logged) == expected
+
+
+def test_a_job_with_bad_input_does_not_stop_the_rest(tmp_path, monkeypatch, capsys):
+    monkeypatch.chdir(tmp_path)
+    sweep = ["data=wine,balance_scale", "tracking.enabled=false", "hydra/launcher=basic"]
+    assert main(["run", "-m", *QUICK, *sweep]) == 1
+    assert "data=wine is left out: Unknown class 'left'" in capsys.readouterr().err
+    assert len(results(tmp_path)) == 1
+
+
+def test_the_driver_saves_the_results_of_a_worker_that_lacks_its_folder(tmp_path):
+    config = load_config([*QUICK, "tracking.enabled=false", f"output={tmp_path}/outputs"])
+
+    def launch(jobs, parent, stop):
+        far = replace(jobs[0].config, output=str(tmp_path / "not on this machine"))
+        return [experiment.run_job(replace(jobs[0], config=far), parent, stop)]
+
+    job = experiment.plan(config, steps.ingest(config.data))
+    assert experiment.run_experiment([job], launch) == 0
+    assert hs.load(results(tmp_path)[0].with_name("model.json")).floors_met_
+    assert [path.name for path in tmp_path.iterdir()] == ["outputs"]
+
+
+def test_a_run_after_sigkill_equals_one_never_killed(tmp_path, monkeypatch):
+    settings = [*QUICK, "folds.only=null", "folds.count=3"]
+    with running([*HSPIPE, "run", *settings], tmp_path) as process:
+        wait_until(lambda: list(tmp_path.glob("outputs/*/fold-2/running.json")), process)
+    first = results(tmp_path)[0]
+    before = first.read_bytes()
+    assert len(results(tmp_path)) < 3
+
+    monkeypatch.chdir(tmp_path)
+    assert main(["run", *settings]) == 0
+    assert first.read_bytes() == before
+    assert sorted(run.info.status for run in tracked(tmp_path)) == [*["FINISHED"] * 3, "KILLED"]
+    assert [run.info.status for run in tracked(tmp_path, "experiment")] == ["KILLED", "FINISHED"]
+
+    assert main(["run", *settings, "tracking.enabled=false", "output=whole/outputs"]) == 0
+    for resumed, whole in zip(results(tmp_path), results(tmp_path / "whole"), strict=True):
+        assert solve_in(resumed)["iterates"][-1]["x"] == solve_in(whole)["iterates"][-1]["x"]
+
+
+@pytest.mark.parametrize(
+    ("sweep", "solving", "send"),
+    [
+        ([], 1, lambda pid: os.killpg(pid, signal.SIGINT)),
+        (
+            ["-m", "seed=0,1,2", "hydra.launcher.n_jobs=2"],
+            2,
+            lambda pid: os.kill(pid, signal.SIGTERM),
+        ),
+    ],
+    ids=["Ctrl-C in a run", "SIGTERM to a sweep's driver"],
+)
+def test_a_signal_saves_the_incumbents_and_closes_the_runs(tmp_path, sweep, solving, send):
+    with running([*HSPIPE, "run", *ENDLESS, *sweep], tmp_path) as process:
+        wait_until(lambda: log(tmp_path).count("step 0") == solving, process)
+        send(process.pid)
+        assert process.wait(120) == 130, log(tmp_path)
+    incumbents = list(tmp_path.glob("outputs/*/fold-1/incumbent.json"))
+    assert [len(hs.load(path).classes_) for path in incumbents] == [3] * solving
+    assert not results(tmp_path)
+    runs = [*tracked(tmp_path, "experiment"), *tracked(tmp_path)]
+    assert [run.info.status for run in runs] == ["KILLED"] * (solving + 1)
+    assert "Traceback" not in log(tmp_path)
+
+
+def can_isolate():
+    tools = shutil.which("unshare") and shutil.which("ip")
+    return tools and subprocess.run([*LOOPBACK_ONLY, "true"], capture_output=True).returncode == 0
+
+
+@pytest.mark.skipif(not find_spec("ray"), reason="needs the ray extra")
+def test_a_sweep_on_a_local_ray_instance(tmp_path):
+    if not can_isolate():
+        pytest.skip("Ray is only started in a network namespace that has loopback alone")
+    # Without this file in HOME, Ray probes cloud metadata addresses as it starts.
+    (tmp_path / "home").mkdir()
+    (tmp_path / "home/ray_bootstrap_config.yaml").write_text("{}")
+    table = steps.load_dataset("balance_scale")
+    table.features.assign(tilt=table.labels).to_csv(tmp_path / "own.csv", index=False)
+    data = ["data=file", "data.path=own.csv", "data.target=tilt", "start=svm"]
+    ray = ["hydra/launcher=ray", "+hydra.launcher.ray.init.num_cpus=1"]
+    command = [*LOOPBACK_ONLY, *SWEEP, *QUICK, *data, "seed=0,1", *ray]
+    environment = {
+        **os.environ,
+        "HOME": str(tmp_path / "home"),
+        "RAY_ENABLE_UV_RUN_RUNTIME_ENV": "0",
+    }
+    environment.pop("RAY_ADDRESS", None)
+    with running(command, tmp_path, env=environment) as process:
+        assert process.wait(300) == 0, log(tmp_path)
+    assert "(_run_job pid=" in log(tmp_path)  # how Ray marks its workers' lines
+    assert [run.info.status for run in tracked(tmp_path)] == ["FINISHED"] * 2
+    assert len(results(tmp_path)) == 2

@@ -1,0 +1,29 @@
+import os
+import signal
+
+import pytest
+
+from hspipe.stages.stopping import interruptible, stop_on_signals
+from hspipe.stages.workers import run_in_processes
+
+
+def test_a_dead_worker_costs_only_its_own_item():
+    def square(number):
+        if number == 2:
+            os._exit(1)
+        return number**2
+
+    with stop_on_signals() as stop:
+        assert run_in_processes(square, [1, 2, 3, 4], 2, stop) == [1, None, 9, 16]
+
+
+def test_a_signal_raises_only_inside_a_solve():
+    before = signal.getsignal(signal.SIGTERM)
+    with stop_on_signals() as stop:
+        assert not stop.requested
+        signal.raise_signal(signal.SIGTERM)
+        assert stop.requested
+        with pytest.raises(KeyboardInterrupt), interruptible():
+            signal.raise_signal(signal.SIGTERM)
+        assert run_in_processes(abs, [-1], 1, stop) == [None]
+    assert signal.getsignal(signal.SIGTERM) == before

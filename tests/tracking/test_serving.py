@@ -1,0 +1,66 @@
+import json
+import os
+import sys
+from pathlib import Path
+from urllib.error import HTTPError
+from urllib.request import ProxyHandler, Request, build_opener
+
+import mlflow
+import numpy as np
+import pandas as pd
+import pytest
+from hspipe.cli import main
+
+import hspipe as hs
+from tests.stages.support import QUICK, client, free_port, log, running, tracked, wait_until
+
+
+def test_the_logged_model_is_served_from_a_new_process(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    random = np.random.default_rng(0)
+    rows = pd.DataFrame(
+        {
+            "âge": random.integers(20, 70, 80),
+            "debt (%)": random.random(80).round(3),
+            "town": random.choice(["Nîmes", "Lyon"], 80),
+        }
+    )
+    good = rows["âge"] / 50 + (rows["town"] == "Lyon") - rows["debt (%)"] > 1
+    rows.assign(y=np.where(good, "très bon", "<= $5$")).to_csv("own.csv", index=False)
+    data = ["data=file", "data.path=own.csv", "data.target=y", "start=svm"]
+    floors = "model.min_precision=très bon=0.9, <= $5$=0.8"
+    assert main(["run", *QUICK, *data, floors, "tracking.artifacts=true"]) == 0
+    rows.loc[0, "debt (%)"], rows.loc[1, "town"] = np.nan, None
+    [saved] = tmp_path.glob("outputs/*/*/model.json")
+    expected = hs.load(saved).predict(rows).tolist()
+    assert set(expected) == {"très bon", "<= $5$"}
+
+    [run] = tracked(tmp_path)
+    logged = client(tmp_path).get_logged_model(run.outputs.model_outputs[0].model_id)
+    monkeypatch.setattr(sys, "path", list(sys.path))  # loading adds the model's code to it
+    model = mlflow.pyfunc.load_model(logged.artifact_location)
+    assert model.metadata.signature.inputs.input_names() == list(rows)
+    assert model.predict(rows)["prediction"].tolist() == expected
+
+    port, tools = free_port(), Path(sys.executable).parent
+    serve = [tools / "mlflow", "models", "serve", "-m", f"runs:/{run.info.run_id}/model"]
+    environment = {
+        **os.environ,
+        "PATH": f"{tools}{os.pathsep}{os.environ['PATH']}",
+        "MLFLOW_TRACKING_URI": f"sqlite:///{tmp_path}/mlflow.db",
+    }
+
+    def ask(table):
+        body = f'{{"dataframe_records": {table.to_json(orient="records")}}}'.encode()
+        headers = {"Content-Type": "application/json"}
+        request = Request(f"http://127.0.0.1:{port}/invocations", body, headers)
+        with build_opener(ProxyHandler({})).open(request, timeout=60) as response:
+            return [row["prediction"] for row in json.load(response)["predictions"]]
+
+    with running(
+        [*serve, "-p", str(port), "--env-manager=local"], tmp_path, env=environment
+    ) as server:
+        wait_until(lambda: "running on" in log(tmp_path), server)
+        assert ask(rows) == expected
+        with pytest.raises(HTTPError, match="400"):
+            ask(rows.drop(columns="âge"))

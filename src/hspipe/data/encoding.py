@@ -112,7 +112,8 @@ class TableEncoder:
         if list(frame.columns) == list(range(len(names))) and not set(wanted) <= set(names):
             names = self.names_by_position(len(names))
         positions = _locate(wanted, names, taken={*wanted, *self.origin.columns})
-        return frame.iloc[:, positions].set_axis(wanted, axis="columns")
+        selected: pd.DataFrame = frame.iloc[:, positions]
+        return selected.set_axis(wanted, axis="columns")
 
     def names_by_position(self, width: int) -> list[str]:
         """Name columns as in the training table, with or without its target and unused columns."""

@@ -26,9 +26,8 @@ _UNIT = re.compile(rf"^(?P<sign>[+-]?)(?P<before>{_CURRENCY}) ?| ?(?P<after>%|{_
 
 def _grammar(decimal: str, thousands: str) -> re.Pattern[str]:
     # Groups of three, or the Indian groups of two before a last group of three.
-    grouped = (
-        rf"[1-9]\d{{0,2}}(?P<group>[{thousands} '])(?:(?:\d{{3}}(?P=group))*|(?:\d\d,)+)\d{{3}}"
-    )
+    middle = r"(?:\d{3}(?P=group))*|(?<=,)(?:\d\d,)+"
+    grouped = rf"[1-9]\d{{0,2}}(?P<group>[{thousands} '])(?:{middle})\d{{3}}"
     digits = rf"(?:{grouped}|\d+)(?:[{decimal}]\d*)?|[{decimal}]\d+"
     return re.compile(rf"[+-]?(?:{digits})(?:[eE][+-]?\d{{1,3}})?", re.ASCII)
 
@@ -165,8 +164,6 @@ def _parse(text: str, mark: str, percent: bool = False) -> float:
         return math.nan
     if found["group"]:
         text = text.replace(found["group"], "")
-    if text.count(mark) > 1 or (mark == POINT and COMMA in text):
-        return math.nan
     text = text.replace(mark, POINT)
     value = float(Decimal(text).scaleb(-2) if percent else text)
     return value if math.isfinite(value) else math.nan

@@ -1,0 +1,27 @@
+"""Saying what was read."""
+
+from __future__ import annotations
+
+import numpy as np
+import pandas as pd
+
+from hspipe.data.cells import counted, quoted
+from hspipe.data.labelled import LabelledTable
+
+
+def summarize(table: LabelledTable) -> list[str]:
+    """Return lines that give the rows, the columns by kind, the classes and every notice."""
+    features = table.features
+    numbers = [name for name in features if pd.api.types.is_numeric_dtype(features[name])]
+    texts = [name for name in features if name not in numbers]
+    classes, counts = np.unique(table.labels, return_counts=True)
+    sizes = ", ".join(f"{label} ({n:,})" for label, n in zip(classes, counts, strict=True))
+    lines = [f"Read {counted(len(features), 'row')}.", f"Classes in {table.target!r}: {sizes}."]
+    for kind, names in (("numbers", numbers), ("categories", texts)):
+        if names:
+            lines.append(f"{counted(len(names), 'column')} of {kind}: {quoted(names, 12)}.")
+    gaps = features.isna().sum()
+    if gaps.any():
+        where = quoted(list(gaps.index[gaps > 0]), 12)
+        lines.append(f"{counted(int(gaps.sum()), 'missing value')}, to be filled, in {where}.")
+    return [*lines, *table.notices, *([f"Source: {table.credit}."] if table.credit else [])]

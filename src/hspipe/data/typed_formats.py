@@ -1,0 +1,59 @@
+"""Parquet and ARFF, whose files name their columns themselves."""
+
+from __future__ import annotations
+
+import io
+import re
+
+import pandas as pd
+
+from hspipe.data import limits
+from hspipe.errors import InputError
+
+PARQUET_SIGNATURE = b"PAR1"
+ARFF_OPENING = re.compile(r"(?:\s|%[^\r\n]*+)*+@relation\s", re.IGNORECASE)
+# The library knows no dates, and cuts the fraction off an "integer"; so all are read as text.
+_ARFF_SCALAR = re.compile(
+    r"""^(\s*@attribute)\s+('[^']*'|"[^"]*"|\S+)\s+(?:numeric|real|integer|date|string)\b.*""",
+    re.IGNORECASE,
+)
+
+
+def read_parquet(content: bytes) -> pd.DataFrame:
+    import pyarrow
+    import pyarrow.parquet
+
+    try:
+        file = pyarrow.parquet.ParquetFile(pyarrow.BufferReader(content))
+        limits.require_size(file.metadata.num_rows, file.metadata.num_columns)
+        frame: pd.DataFrame = file.read().to_pandas(integer_object_nulls=True)
+    except (pyarrow.ArrowException, OSError) as error:
+        raise InputError(f"The Parquet file is damaged: {error}") from error
+    named = [name for name in frame.index.names if name is not None and name not in frame.columns]
+    return frame.reset_index(level=named) if named else frame
+
+
+def read_arff(text: str) -> pd.DataFrame:
+    """Nominal attributes come back as pandas categories."""
+    import arff
+
+    lines = (
+        _ARFF_SCALAR.sub(r"\1 \2 string", line.replace("\t", " "))
+        for line in io.StringIO(text, newline=None)
+    )
+    rows: list[list[object]] = []
+    document = {}
+    try:
+        document = arff.load(lines, return_type=arff.DENSE_GEN)
+        for row in document["data"]:
+            rows.append(row)
+            limits.require_size(len(rows), len(row))
+    except InputError:
+        raise
+    except (arff.ArffException, ValueError, IndexError) as error:
+        place = f"data row {len(rows) + 1}" if document else "its header"
+        fault = re.sub(r"(?<!^)(?=[A-Z])", " ", type(error).__name__).lower()
+        raise InputError(f"The ARFF file has a fault in {place}: {fault}.") from error
+    kinds = dict(document["attributes"])
+    frame = pd.DataFrame(rows, columns=list(kinds), dtype=object)
+    return frame.astype({name: "category" for name, kind in kinds.items() if kind != "STRING"})

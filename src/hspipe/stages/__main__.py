@@ -4,33 +4,20 @@ from __future__ import annotations
 
 import argparse
 import hashlib
-import os
 import sys
 from importlib import import_module
 from pathlib import Path
 
-from omegaconf import OmegaConf
-
 from hspipe.errors import HspipeError
 from hspipe.files import write_text
-from hspipe.stages.compose import compose_settings, plain_errors, read_params
-from hspipe.stages.schema import to_config
+from hspipe.stages.compose import read_params, write_params
 
 STAGES = ("configure", "ingest", "fold", "standardize", "warm_start", "solve", "evaluate")
 PARAMS = Path("params.yaml")
 
 
-def write_params() -> None:
-    composed = compose_settings(folder=Path("conf"))
-    with plain_errors():
-        to_config(composed)
-    write_text(PARAMS, OmegaConf.to_yaml(composed))
-
-
 def configure() -> None:
-    # `dvc exp run` has already composed params.yaml, with its -S overrides.
-    if "DVC_EXP_BASELINE_REV" not in os.environ:
-        write_params()
+    write_params(PARAMS, Path("conf"))
     # dvc.yaml is expanded before this stage runs, so it cannot name the user's file itself.
     path, digest = read_params(PARAMS).data.path, "null"
     if path is not None and Path(path).is_file():

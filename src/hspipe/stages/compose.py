@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import os
 import re
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
@@ -17,6 +18,7 @@ from omegaconf.errors import OmegaConfBaseException
 from yaml import YAMLError
 
 from hspipe.errors import InputError, suggestion
+from hspipe.files import write_text
 from hspipe.stages.config import Config
 from hspipe.stages.schema import register, to_config
 from hspipe.tracking.names import flatten
@@ -44,9 +46,11 @@ def plain_errors() -> Iterator[None]:
         raise InputError(_explain(error)) from None
 
 
-def compose_settings(overrides: Sequence[str] = (), folder: Path = CONF) -> DictConfig:
+def compose_settings(
+    overrides: Sequence[str] = (), folder: Path = CONF, config_name: str = CONFIG_NAME
+) -> DictConfig:
     with plain_errors(), composing(folder):
-        composed = compose(CONFIG_NAME, [quoted(override) for override in overrides])
+        composed = compose(config_name, [quoted(override) for override in overrides])
         OmegaConf.resolve(composed)
         return composed
 
@@ -54,6 +58,12 @@ def compose_settings(overrides: Sequence[str] = (), folder: Path = CONF) -> Dict
 def load_config(overrides: Sequence[str] = ()) -> Config:
     with plain_errors():
         return to_config(compose_settings(overrides))
+
+
+def write_params(path: Path, folder: Path = CONF, config_name: str = CONFIG_NAME) -> None:
+    # `dvc exp run` has already composed the file, with its -S overrides.
+    if "DVC_EXP_BASELINE_REV" not in os.environ:
+        write_text(path, OmegaConf.to_yaml(compose_settings((), folder, config_name)))
 
 
 def read_params(path: Path) -> Config:

@@ -40,12 +40,13 @@ def cart_start(goal: Goal) -> QuestionTree:
 
     Below a node that does not split, nothing splits and all leaves have one class.
     """
-    y = goal.sample.y
-    # A tree grown to single out the floor's class has purer leaves of it.
-    targets = [y] if goal.floor is None else [y, (y == goal.floor.label).astype(np.int64)]
-    shapes = [
-        _grow(goal, target, criterion) for target in targets for criterion in ("gini", "entropy")
-    ]
+    y, counts = goal.sample.y, goal.sample.counts
+    aims = [(y, counts)]
+    if goal.floor is not None:
+        # A tree grown to single out the class, and wary of false claims, has purer leaves of it.
+        own = (y == goal.floor.label).astype(np.int64)
+        aims += [(own, counts * np.where(own, 1, wariness)) for wariness in (1, 4, 16)]
+    shapes = [_grow(goal, *aim, criterion) for aim in aims for criterion in ("gini", "entropy")]
     return max((label_leaves(goal, asked) for asked in shapes), key=goal.merit)
 
 
@@ -69,9 +70,9 @@ def label_leaves(goal: Goal, asked: Ints) -> QuestionTree:
     return max(trees, key=goal.merit)
 
 
-def _grow(goal: Goal, target: Ints, criterion: str) -> Ints:
+def _grow(goal: Goal, target: Ints, weights: Ints, criterion: str) -> Ints:
     cart = DecisionTreeClassifier(criterion=criterion, max_depth=goal.depth, random_state=0)
-    grown = cart.fit(goal.sample.answers, target, sample_weight=goal.sample.counts).tree_
+    grown = cart.fit(goal.sample.answers, target, sample_weight=weights).tree_
     asked = np.full(2**goal.depth - 1, NO_SPLIT)
     pending = [(0, 0)]
     while pending:

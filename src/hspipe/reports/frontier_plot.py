@@ -9,6 +9,7 @@ from typing import TypeAlias
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from hspipe.escaping import for_plot
 from hspipe.files import replacing
 
 Point: TypeAlias = tuple[float, float]  # (precision, accuracy)
@@ -24,21 +25,14 @@ def non_dominated(points: Iterable[Point]) -> list[Point]:
 
 
 def plot_front(
-    axes: Axes, points: Sequence[Point], *, label: str, colour: str, marker: str = "o",
-    hollow: bool = False,
-) -> None:  # fmt: skip
+    axes: Axes, points: Sequence[Point], *, label: str, colour: str, marker: str = "o"
+) -> None:
     """Join the non-dominated points, and show the others faintly."""
     if not points:
         return
-    face = "none" if hollow else colour
-    axes.scatter(
-        *zip(*points, strict=True), s=14, marker=marker, edgecolors=colour, facecolors=face,
-        alpha=0.35,
-    )  # fmt: skip
-    axes.plot(
-        *zip(*non_dominated(points), strict=True), label=label, color=colour, marker=marker,
-        markersize=5, markerfacecolor=face, linestyle=":" if hollow else "-", linewidth=1.3,
-    )  # fmt: skip
+    axes.plot(*zip(*points, strict=True), marker, color=colour, markersize=4, alpha=0.3)
+    front = zip(*non_dominated(points), strict=True)
+    axes.plot(*front, f"{marker}-", label=label, color=colour, markersize=5, linewidth=1.3)
 
 
 def draw_frontier(
@@ -56,8 +50,7 @@ def draw_frontier(
     for index, floor in enumerate(unmet_floors):
         label = "floor not met" if index == 0 else None
         axes.axvline(floor, color="grey", linestyle="--", linewidth=1, label=label)
-    # A class name with dollar signs is text, not mathematics.
-    axes.set_xlabel(f"Precision of class {target_class}", parse_math=False)
+    axes.set_xlabel(f"Precision of class {for_plot(target_class)}")
     axes.set_ylabel("Accuracy")
     axes.grid(alpha=0.3)
     if training or test or unmet_floors:

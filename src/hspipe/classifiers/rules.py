@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
-from typing import Self, TypeAlias
+from typing import Any, Self, TypeAlias
 
 import numpy as np
 
@@ -93,3 +94,14 @@ def leaf_paths(depth: int) -> tuple[Ints, Floats]:
     number = 2**depth + np.arange(2**depth)[:, None]
     below = np.arange(depth, 0, -1)
     return (number >> below) - 1, 2.0 * ((number >> (below - 1)) & 1) - 1
+
+
+def rule_to_dict(rule: Rule) -> dict[str, Any]:
+    return {name: array.tolist() for name, array in vars(rule).items()}
+
+
+def rule_from_dict(stored: Mapping[str, Any]) -> Rule:
+    weights, offsets = np.array(stored["weights"], float), np.array(stored["offsets"], float)
+    if "leaf_classes" in stored:
+        return TreeRule(weights, offsets, np.array(stored["leaf_classes"], np.int64))
+    return ScoreRule(weights, offsets)

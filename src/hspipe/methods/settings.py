@@ -106,6 +106,10 @@ class MethodSettings:
         return self.name in ("pip", "isa_pip", "idsa_pip")
 
     @property
+    def is_adaptive(self) -> bool:
+        return self.uses_bands and self.band_rule == "adaptive"
+
+    @property
     def schedule(self) -> tuple[float, ...]:
         return self.epsilons[-1:] if self.name in ("full_mip", "pip") else self.epsilons
 

@@ -1,0 +1,179 @@
+"""The two public classifiers."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from typing import Any
+
+from hspipe.arrays import Floats, Ints
+from hspipe.classifiers.base import FloorClassifier
+from hspipe.classifiers.rules import TreeRule
+from hspipe.errors import require_count
+from hspipe.methods.settings import MethodSettings
+from hspipe.milp.program import SolverSettings
+
+_MAX_DEPTH = 6
+
+
+class ScoreClassifier(FloorClassifier):
+    """Linear scores that maximize margin accuracy under precision and recall floors.
+
+    A row gets the first class with the highest score ``coef_ @ x + intercept_``.
+
+    Parameters
+    ----------
+    min_precision : mapping of label to float, default=None
+        Floors in (0, 1]. Each also requires at least one right prediction of its class.
+    min_recall : float or mapping of label to float, default=0.1
+        A number applies to every class with a precision floor.
+    margin : float, default=1.0
+        The lead by which a row must be right to count in the objective.
+    norm_bound : float or "auto", default="auto"
+        The limit on each weight vector's L1 norm and on each offset, on standardized features.
+        "auto" chooses it by cross-validation on the training rows.
+    standardize : bool, default=True
+    start : {"search", "svm"}, default="search"
+        An annealed search, or the paper's start.
+    search_effort : float, default=1.0
+        Multiplies the work of the search, and of the default method after it.
+    unconstrained_seconds : float, default=0.0
+        Time for a full MIP without floors after the paper's start.
+    method : str or MethodSettings, default="idsa_pip"
+        Also "full_mip", "pip", "isa_pip" and "idsa".
+    solver : {"highs", "gurobi"} or SolverSettings, default="highs"
+    time_limit : float or None, default=60
+        Seconds. It caps the planned work; ``result_.stop_reason`` says when it did.
+    on_infeasible : {"raise", "warn"}, default="raise"
+        "warn" keeps the least-violating model in place of raising `FloorsNotMet`.
+    confidence : float, default=None
+        Promise, with this probability, that the precision floors hold on new rows.
+    abstain : label, default=None
+        With `confidence`, the prediction for rows that miss their class's threshold.
+    n_jobs : int, default=1
+        Threads for the search. The model does not depend on it.
+    random_state : int, RandomState or None, default=0
+
+    Attributes
+    ----------
+    classes_ : ndarray of shape (n_classes,)
+    coef_ : ndarray of shape (n_classes, n_features)
+        In the units of the X given to `fit`.
+    intercept_ : ndarray of shape (n_classes,)
+    norm_bound_ : float
+    floors_met_ : bool
+    result_ : object
+        The solve's `status`, `stop_reason`, `objective`, `history` and more.
+    promise_ : object or None
+        With `confidence`: the `thresholds` by label, and the `statement()`.
+
+    Examples
+    --------
+    >>> import hspipe as hs
+    >>> X, y = [[0], [1], [2], [3], [4], [5]], ["no", "no", "yes", "no", "yes", "yes"]
+    >>> model = hs.ScoreClassifier(min_precision={"yes": 1.0}).fit(X, y)
+    >>> model.predict(X).tolist()
+    ['no', 'no', 'no', 'no', 'yes', 'yes']
+    """
+
+    @property
+    def coef_(self) -> Floats:
+        return self.rule_.weights
+
+    @property
+    def intercept_(self) -> Floats:
+        return self.rule_.offsets
+
+
+class TreeClassifier(FloorClassifier):
+    """A complete oblique tree that maximizes margin accuracy under precision and recall floors.
+
+    Splits are stored level by level: the children of k are 2k+1 and 2k+2. A row goes right where
+    ``split_weights_[k] @ x - split_offsets_[k] >= 0``, and needs the margin at every split.
+
+    Parameters
+    ----------
+    max_depth : int, default=3
+        From 1 to 6.
+    max_nonzero : int, default=None
+        The most features that one split may use.
+    start : {"search", "cart"}, default="search"
+
+    The other parameters and attributes are those of `ScoreClassifier`.
+
+    Attributes
+    ----------
+    split_weights_ : ndarray of shape (2**max_depth - 1, n_features)
+        In the units of the X given to `fit`.
+    split_offsets_ : ndarray of shape (2**max_depth - 1,)
+    leaf_classes_ : ndarray of shape (2**max_depth,)
+        Indices into `classes_`.
+
+    Examples
+    --------
+    >>> import hspipe as hs
+    >>> X, y = [[0, 0], [0, 1], [1, 0], [1, 1]], ["same", "differ", "differ", "same"]
+    >>> hs.TreeClassifier(max_depth=2).fit(X, y).score(X, y)
+    1.0
+    """
+
+    def __init__(
+        self,
+        max_depth: int = 3,
+        *,
+        max_nonzero: int | None = None,
+        min_precision: Mapping[Any, float] | None = None,
+        min_recall: float | Mapping[Any, float] | None = 0.1,
+        margin: float = 1.0,
+        norm_bound: float | str = "auto",
+        standardize: bool = True,
+        start: str = "search",
+        search_effort: float = 1.0,
+        unconstrained_seconds: float = 0.0,
+        method: str | MethodSettings = "idsa_pip",
+        solver: str | SolverSettings = "highs",
+        time_limit: float | None = 60,
+        on_infeasible: str = "raise",
+        confidence: float | None = None,
+        abstain: Any = None,
+        n_jobs: int | None = 1,
+        random_state: Any = 0,
+    ) -> None:
+        super().__init__(
+            min_precision=min_precision,
+            min_recall=min_recall,
+            margin=margin,
+            norm_bound=norm_bound,
+            standardize=standardize,
+            start=start,
+            search_effort=search_effort,
+            unconstrained_seconds=unconstrained_seconds,
+            method=method,
+            solver=solver,
+            time_limit=time_limit,
+            on_infeasible=on_infeasible,
+            confidence=confidence,
+            abstain=abstain,
+            n_jobs=n_jobs,
+            random_state=random_state,
+        )
+        self.max_depth = max_depth
+        self.max_nonzero = max_nonzero
+
+    @property
+    def split_weights_(self) -> Floats:
+        return self.rule_.weights
+
+    @property
+    def split_offsets_(self) -> Floats:
+        return self.rule_.offsets
+
+    @property
+    def leaf_classes_(self) -> Ints:
+        assert isinstance(self.rule_, TreeRule)
+        return self.rule_.leaf_classes
+
+    def _tree_limits(self) -> tuple[int | None, int | None]:
+        require_count("max_depth", self.max_depth, most=_MAX_DEPTH)
+        if self.max_nonzero is not None:
+            require_count("max_nonzero", self.max_nonzero)
+        return int(self.max_depth), self.max_nonzero

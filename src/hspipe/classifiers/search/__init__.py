@@ -1,0 +1,1 @@
+"""Strong starts: annealed searches compiled with Numba."""

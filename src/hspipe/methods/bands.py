@@ -1,0 +1,171 @@
+"""The rules that choose which terms get a binary in the next partial IP."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import Protocol
+
+import numpy as np
+
+from hspipe.arrays import Bools, Floats, Ints
+from hspipe.methods.screening import Band, Screen
+from hspipe.methods.settings import MethodSettings
+from hspipe.problem.step_problem import StepProblem
+
+_LOOSE_TERMS = 8  # a constraint that can spare this many terms is left out, and checked afterwards
+_GATE_PERIOD = 3  # gates are free in one subproblem of so many
+_MOVING_VARIABLES = 24
+
+
+@dataclass(frozen=True)
+class Feedback:
+    gained: bool
+    solved: bool  # to optimality
+    misled: bool  # its answer looked better, and was not
+
+
+class BandRule(Protocol):
+    def band(self, whole: Screen) -> Band:
+        """Plan a partial IP, given the screen of the whole domain at the incumbent."""
+
+    def adapt(self, feedback: Feedback) -> None: ...
+
+
+def band_rule(settings: MethodSettings, random: np.random.Generator) -> BandRule:
+    if not settings.uses_bands:
+        return FullBand()
+    if settings.band_rule == "quantile":
+        return QuantileBand(settings, random)
+    return AdaptiveBand(settings, random)
+
+
+class FullBand:
+    """Every term is free."""
+
+    def band(self, whole: Screen) -> Band:
+        return Band.freeing(whole, whole.undecided)
+
+    def adapt(self, feedback: Feedback) -> None:
+        """A full IP has nothing to adapt."""
+
+
+class QuantileBand:
+    """The paper's rule: in each total, a share of the terms on either side of zero is free."""
+
+    def __init__(self, settings: MethodSettings, random: np.random.Generator) -> None:
+        self.settings, self.random, self.share = settings, random, settings.band_share
+
+    def band(self, whole: Screen) -> Band:
+        problem, values = whole.problem, whole.term_values
+        terms = problem.terms
+        above = np.where(values == 0, self.random.random(len(terms)) < 0.5, values > 0)
+        # The complement of a negative term is the kind that has a choice of branches.
+        kinds = 2 * (terms.branches_per_term > 1) + above
+        free = values == 0
+        for members in np.split(problem.weights.indices, problem.weights.indptr[1:-1]):
+            for kind in np.unique(kinds[members]):
+                side = members[kinds[members] == kind]
+                distances = np.abs(values[side])
+                free[side[distances <= np.quantile(distances, self.share)]] = True
+        return Band.freeing(whole, free)
+
+    def adapt(self, feedback: Feedback) -> None:
+        settings = self.settings
+        if not feedback.gained:
+            self.share = min(self.share + settings.band_share_step, settings.band_share_max)
+        elif not feedback.solved and self.share > settings.band_share_min:
+            self.share = max(self.share - settings.band_share_step, settings.band_share_min)
+
+
+class AdaptiveBand:
+    """A few terms near zero are free, inside a box on a few blocks of variables.
+
+    Band and box grow while subproblems are solved without gain, and shrink when they are too hard.
+    """
+
+    def __init__(self, settings: MethodSettings, random: np.random.Generator) -> None:
+        self.random = random
+        self.size, self.box_share = float(settings.band_size), settings.box_share
+        self.watch_all, self.turn = False, 0
+
+    def band(self, whole: Screen) -> Band:
+        problem, size = whole.problem, round(self.size)
+        self.turn += 1
+        if problem.complete and whole.undecided.sum() <= size:
+            return Band.freeing(whole, whole.undecided)
+        totals = problem.totals(whole.x, whole.term_values >= 0)
+        watched = self.watch_all | (totals < _LOOSE_TERMS * problem.largest_weights)
+        watched |= np.diff(problem.linear[:, problem.domain.block >= 0].indptr) > 0
+        watched[0] = True
+        missed = np.concatenate([[False], problem.shortfalls(totals) > 0])
+        live = (watched @ problem.weights > 0) & (problem.gate_values(whole.x) > 0)
+        urgent = live & (missed @ problem.weights > 0) & (whole.term_values < 0)
+        moving = self._moving_variables(whole, urgent if urgent.any() else live)
+        screen = self._boxed(whole, moving)
+        while (screen.undecided & live).sum() < size and self.box_share < 1:
+            self.box_share = min(2 * self.box_share, 1.0)
+            screen = self._boxed(whole, moving)
+        free = self._nearest(screen, screen.undecided & live, urgent, size)
+        return Band.freeing(screen, free, watched, lazy=True)
+
+    def adapt(self, feedback: Feedback) -> None:
+        self.watch_all = feedback.misled
+        if feedback.misled or not feedback.solved:
+            self.size = max(self.size * (0.85 if not feedback.solved else 1.0), 8.0)
+            self.box_share *= 0.7
+        else:
+            self.size *= 1.0 if feedback.gained else 1.2
+            self.box_share = min(self.box_share * 1.3, 1.0)
+
+    def _boxed(self, whole: Screen, moving: Bools) -> Screen:
+        problem = whole.problem
+        domain = problem.domain
+        radius = self.box_share * domain.widths
+        radius = np.where(moving, np.where(domain.integer, np.ceil(radius), radius), 0.0)
+        if self.turn % _GATE_PERIOD:
+            radius[problem.gate[problem.gate >= 0]] = 0.0
+        lower, upper = domain.box(whole.x, radius)
+        return Screen(problem, whole.x, whole.epsilon, whole.branches, lower, upper)
+
+    def _moving_variables(self, whole: Screen, wanted: Bools) -> Bools:
+        """Take the blocks that stand in the way of some failing terms near zero."""
+        problem = whole.problem
+        block, terms = problem.domain.block, problem.terms
+        failing = np.flatnonzero(wanted & whole.undecided & (whole.term_values < 0))
+        if block.max() <= 0 or not len(failing):
+            return np.ones(len(block), bool)
+        blocking = (whole.values < 0) & whole.branches[terms.row_branch]
+        moving = block < 0
+        enough = moving.sum() + _MOVING_VARIABLES * self.random.uniform(0.3, 1.0)
+        for term in self._jittered(failing, -whole.term_values[failing])[:8]:
+            rows = np.flatnonzero(blocking & (terms.row_term == term))
+            moving |= np.isin(block, block[terms.matrix[rows].indices])
+            if moving.sum() >= enough:
+                break
+        return moving
+
+    def _nearest(self, screen: Screen, candidates: Bools, urgent: Bools, size: int) -> Bools:
+        terms = screen.problem.terms
+        nearness = terms.best_of(terms.branch_values(screen.nearness), screen.branches)
+        distance = np.abs(nearness) * np.where(urgent, 0.2, 1.0)
+        holding, failing = (
+            self._jittered(side, distance[side])
+            for side in (
+                np.flatnonzero(candidates & mask) for mask in (nearness >= 0, nearness < 0)
+            )
+        )
+        free = np.zeros(len(terms), bool)
+        free[holding[: max(size // 2, size - len(failing))]] = True
+        free[failing[: size - free.sum()]] = True
+        return free
+
+    def _jittered(self, members: Ints, distances: Floats) -> Ints:
+        """Sort by distance, loosely, so that no two subproblems are the same."""
+        ranked = members[np.argsort(distances, kind="stable")]
+        noise = self.random.lognormal(0.0, 0.6, len(ranked))
+        return ranked[np.argsort((np.arange(len(ranked)) + 5) * noise)]
+
+
+def whole_screen(problem: StepProblem, x: Floats, epsilon: float, branches: Bools | None) -> Screen:
+    branches = np.ones(len(problem.terms.rows_per_branch), bool) if branches is None else branches
+    return Screen(problem, x, epsilon, branches, problem.domain.lower, problem.domain.upper)

@@ -1,0 +1,162 @@
+"""The partial IP of a band, as sparse arrays.
+
+maximize    total 0  −  (ρ/2)‖x − centre‖²  −  λ Σ residuals
+subject to  total i + residual i ≥ 0                 for each watched constraint
+            row(x) ≥ lowest · (1 − switch)           for each row of a free or held branch
+            Σ switches ≤ gate (free terms),  Σ switches = gate (held terms)
+
+A held term with one branch needs no binary: its switch is its gate, or the constant 1.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from hspipe.arrays import Bools, Floats, Ints
+from hspipe.methods.screening import Band
+from hspipe.milp.builder import Builder
+from hspipe.milp.program import Program
+from hspipe.problem.step_problem import StepProblem
+
+
+@dataclass(frozen=True)
+class Pricing:
+    """What the subproblem subtracts from the objective. Without a penalty, constraints are hard."""
+
+    penalty: float | None = None
+    proximal_weight: float = 0.0
+    centre: Floats | None = None
+
+
+@dataclass(frozen=True)
+class PartialIP:
+    band: Band
+    program: Program
+    start: Floats
+    scale: float  # the program's objective over the problem's
+    step_rows: Ints
+    switched: Ints  # the branches that have a binary
+    switches: Ints  # and its column
+    residuals: Ints
+
+    def point(self, solution: Floats) -> Floats:
+        domain = self.band.screen.problem.domain
+        return domain.snapped(solution[: len(domain.lower)])
+
+    def required_branches(self, solution: Floats) -> Bools:
+        """Mark the branches that this solution claims to satisfy."""
+        band, problem = self.band, self.band.screen.problem
+        opened = problem.gate_values(self.point(solution)) > 0
+        required = band.screen.possible_branches & (band.held & opened)[problem.terms.branch_term]
+        required[self.switched] = solution[self.switches] > 0.5
+        return required
+
+
+def needed_rows(band: Band) -> Bools:
+    """Mark the rows of free and held terms that can fail somewhere in the box."""
+    screen, terms = band.screen, band.screen.problem.terms
+    branches = screen.possible_branches & (band.free | band.held)[terms.branch_term]
+    return branches[terms.row_branch] & (screen.lowest < 0)
+
+
+def build(band: Band, rows: Bools, pricing: Pricing) -> PartialIP:
+    """Build the partial IP with the marked rows. Leaving out a held row only relaxes it."""
+    screen, problem = band.screen, band.screen.problem
+    terms, domain = problem.terms, problem.domain
+    gated = problem.gate >= 0
+    several = terms.count(screen.possible_branches) > 1
+    present = np.bincount(terms.row_term[rows], minlength=len(terms)) > 0
+    switching = band.free | (band.held & several & present)
+    switched = np.flatnonzero(screen.possible_branches & switching[terms.branch_term])
+    owner = terms.branch_term[switched]
+
+    kept = band.held | screen.certain
+    constant = problem.constant + problem.weights @ (kept & ~gated)
+    linear = problem.linear.toarray()
+    through_gates = problem.weights[:, kept & gated].tocoo()
+    np.add.at(
+        linear,
+        (through_gates.row, problem.gate[kept & gated][through_gates.col]),
+        through_gates.data,
+    )
+    rewards = problem.weights[:, owner].multiply(band.free[owner]).tocsr()
+
+    scale = _objective_scale(problem)
+    builder = Builder()
+    pull = pricing.proximal_weight * (domain.block >= 0)
+    centre = screen.x if pricing.centre is None else pricing.centre
+    x = builder.columns(
+        len(screen.x),
+        screen.lower,
+        screen.upper,
+        scale * (linear[0] + pull * centre),
+        domain.integer,
+    )
+    switches = builder.columns(len(switched), 0, 1, scale * rewards[[0]].toarray()[0], True)
+    builder.put_block(
+        builder.rows(len(domain.row_lower), domain.row_lower, domain.row_upper), x, domain.matrix
+    )
+
+    holding = screen.term_values >= 0
+    watched = np.flatnonzero(band.watched[1:]) + 1
+    constraints = builder.rows(len(watched), lower=-constant[watched])
+    builder.put_block(constraints, x, linear[watched])
+    builder.put_block(constraints, switches, rewards[watched])
+    missing = problem.shortfalls(problem.totals(screen.x, holding))[watched - 1]
+    soft = len(watched) if pricing.penalty is not None and missing.any() else 0
+    price = scale * (pricing.penalty or 0.0) * _objective_span(problem)
+    residuals = builder.columns(soft, gain=-price)
+    builder.put(constraints[:soft], residuals, 1.0)
+
+    _link_switches(builder, band, switching & (several | gated), owner, switches)
+    step_rows = _add_step_rows(builder, band, np.flatnonzero(rows), switched, switches)
+
+    curvature = np.concatenate([scale * pull, np.zeros(len(switches) + soft)])
+    offset = scale * (constant[0] - pull @ centre**2 / 2)
+    program = builder.program(offset, curvature if pull.any() else None)
+    branch_values = terms.branch_values(screen.values)[switched]
+    on = (branch_values >= 0) & (problem.gate_values(screen.x)[owner] > 0)
+    first_on = np.zeros(len(switched))
+    first_on[np.flatnonzero(on)[np.unique(owner[on], return_index=True)[1]]] = 1.0
+    start = np.concatenate([screen.x, first_on, missing[:soft]])
+    return PartialIP(band, program, start, scale, step_rows, switched, switches, residuals)
+
+
+def _link_switches(
+    builder: Builder, band: Band, linked: Bools, owner: Ints, switches: Ints
+) -> None:
+    gate = band.screen.problem.gate[linked]
+    limit = (gate < 0).astype(float)
+    links = builder.rows(len(gate), np.where(band.held[linked], limit, -np.inf), limit)
+    position = np.cumsum(linked) - 1
+    builder.put(links[position[owner[linked[owner]]]], switches[linked[owner]], 1.0)
+    builder.put(links[gate >= 0], gate[gate >= 0], -1.0)
+
+
+def _add_step_rows(
+    builder: Builder, band: Band, rows: Ints, switched: Ints, switches: Ints
+) -> Ints:
+    screen, problem = band.screen, band.screen.problem
+    terms = problem.terms
+    branch_switch = problem.gate[terms.branch_term]
+    branch_switch[switched] = switches
+    switch = branch_switch[terms.row_branch[rows]]
+    lowest = np.where(switch >= 0, screen.lowest[rows], 0.0)
+    offset = terms.offset[rows] - screen.epsilon * terms.strict[rows]
+    added = builder.rows(len(rows), lower=lowest - offset)
+    builder.put_block(added, np.arange(len(screen.x)), terms.matrix[rows])
+    builder.put(added[switch >= 0], switch[switch >= 0], lowest[switch >= 0])
+    return added
+
+
+def _objective_scale(problem: StepProblem) -> float:
+    """Make equal small weights 1, so that the solver sees a whole-number objective."""
+    largest = float(problem.largest_weights[0]) or float(abs(problem.linear[[0]]).max())
+    return 1 / largest if 0 < largest < 1 else 1.0
+
+
+def _objective_span(problem: StepProblem) -> float:
+    """The objective's order of magnitude, so that the penalty outweighs it in any units."""
+    return max(1.0, float(problem.largest_weights[0]), float(abs(problem.linear[[0]]).max()))

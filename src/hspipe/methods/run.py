@@ -1,0 +1,181 @@
+"""The state of one solve: its incumbent, its budgets and its history."""
+
+from __future__ import annotations
+
+import math
+import time
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from hspipe.arrays import Floats
+from hspipe.methods.events import Iterate, Listener
+from hspipe.methods.partial_ip import Pricing
+from hspipe.methods.screening import Band
+from hspipe.methods.settings import MethodSettings
+from hspipe.methods.subproblem import Attempt, solve_band
+from hspipe.milp.program import Limits, Program, Solution, SolverSettings
+from hspipe.milp.solve import solve
+from hspipe.problem.step_problem import Evaluation, StepProblem, Task
+
+_ADAPTIVE_NODES = 200
+_CENTRING_SECONDS = 0.3  # an LP may finish past the deadline, so that the last answer is usable
+
+
+@dataclass(frozen=True)
+class Point:
+    x: Floats
+    evaluation: Evaluation
+
+
+class Run:
+    def __init__(
+        self,
+        task: Task,
+        start: Floats,
+        settings: MethodSettings,
+        solver: SolverSettings,
+        seconds: float,
+        listener: Listener | None,
+    ) -> None:
+        self.task, self.settings, self.solver, self.listener = task, settings, solver, listener
+        self.began = self.found_at = time.perf_counter()
+        self.deadline = self.began + seconds
+        self.best = self.judged(start)
+        self.history: list[Iterate] = []
+        self.work = 0.0
+        self.bound: float | None = None
+        self.proved = self.interrupted = self.last_solved = False
+        self._form: tuple[StepProblem, Point] | None = None
+
+    @property
+    def elapsed(self) -> float:
+        return time.perf_counter() - self.began
+
+    @property
+    def seconds_left(self) -> float:
+        return self.deadline - time.perf_counter()
+
+    @property
+    def at_ceiling(self) -> bool:
+        evaluation = self.best.evaluation
+        return evaluation.feasible and evaluation.objective >= self.task.ceiling - 1e-12
+
+    @property
+    def over(self) -> bool:
+        return self.proved or self.at_ceiling or self.interrupted or self.seconds_left <= 0
+
+    def normal_form(self, anew: bool = True) -> StepProblem:
+        """Return the problem, built again only if it was partial and the incumbent has moved."""
+        form = self._form
+        if form is None or (anew and not form[0].complete and form[1] is not self.best):
+            problem = self.task.normal_form(self.best.x, complete=not self.settings.is_adaptive)
+            form = self._form = problem, self.best
+        return form[0]
+
+    def judged(self, x: Floats) -> Point:
+        x = self.task.settled(x)
+        return Point(x, self.task.evaluate(x))
+
+    def call_solver(self, program: Program, limits: Limits, start: Floats | None) -> Solution:
+        grace = 0.0 if start is not None else _CENTRING_SECONDS
+        seconds = min(limits.seconds, self.seconds_left + grace)
+        solution = solve(program, self.solver, replace(limits, seconds=seconds), start)
+        self.interrupted |= solution.stop == "interrupted"
+        # Fitted to HiGHS on one core; it need only be repeatable and roughly proportional to time.
+        size = program.matrix.nnz
+        self.work += 0.004 + size * 4e-6 + solution.iterations * (1.2e-5 + size * 2.5e-9)
+        self.work += solution.nodes * 2e-4
+        return solution
+
+    def limits(self, band: Band) -> Limits:
+        settings = self.settings
+        return Limits(
+            seconds=settings.subproblem_seconds or math.inf,
+            nodes=settings.node_limit or (_ADAPTIVE_NODES if band.lazy else None),
+            stall_seconds=settings.stall_seconds or math.inf,
+            stall_nodes=settings.stall_nodes,
+            light=band.lazy,
+        )
+
+    def attempt(
+        self,
+        band: Band,
+        pricing: Pricing,
+        current: Point,
+        began: float,
+        limits: Limits | None = None,
+    ) -> tuple[Point, Attempt]:
+        """Solve one partial IP, and return the best of `current` and its true candidates."""
+        screen = band.screen
+        attempt = solve_band(band, pricing, limits or self.limits(band), self.call_solver)
+        self.work += 1e-8 * screen.problem.terms.matrix.nnz + 1e-7 * len(screen.values)
+        self.last_solved = attempt.stop == "optimal"
+        for x in attempt.candidates:
+            point = self.judged(x)
+            if point.evaluation.beats(current.evaluation):
+                current = point
+        before = self.best
+        if current.evaluation.beats(before.evaluation):
+            self.best, self.found_at = current, attempt.found_at
+        if band.restricts_nothing and screen.branches.all() and not pricing.proximal_weight:
+            self._note_bound(screen.epsilon, attempt)
+        self._publish(
+            replace(
+                self.iterate(screen.epsilon, screen.problem),
+                band_size=int(band.free.sum()),
+                binaries=attempt.binaries,
+                rows=attempt.rows,
+                step_length=distance(screen.problem, before.x, self.best.x),
+                solver_status=attempt.stop,
+                gap=relative_gap(attempt.value, attempt.bound),
+                build_seconds=time.perf_counter() - began - attempt.solve_seconds,
+                solve_seconds=attempt.solve_seconds,
+            )
+        )
+        return current, attempt
+
+    def record_start(self, problem: StepProblem | None) -> None:
+        self._publish(self.iterate(self.settings.schedule[0], problem))
+
+    def iterate(self, epsilon: float, problem: StepProblem | None) -> Iterate:
+        x, evaluation = self.best.x, self.best.evaluation
+        surrogate = evaluation.objective
+        if problem is not None:
+            surrogate = problem.totals(x, problem.terms.hold_approximately(x, epsilon))[0]
+        return Iterate(
+            index=len(self.history),
+            epsilon=epsilon,
+            x=x,
+            objective=evaluation.objective,
+            violation=evaluation.violation,
+            surrogate_objective=float(surrogate),
+            details=evaluation.details,
+            total_seconds=self.elapsed,
+        )
+
+    def _publish(self, iterate: Iterate) -> None:
+        self.history.append(iterate)
+        if self.listener is not None:
+            self.listener(iterate)
+
+    def _note_bound(self, epsilon: float, attempt: Attempt) -> None:
+        if epsilon != self.settings.schedule[-1] or not math.isfinite(attempt.bound):
+            return
+        evaluation = self.best.evaluation
+        if attempt.needs_residual and attempt.bound < evaluation.objective:
+            return  # the penalty has sunk it
+        self.bound = attempt.bound
+        reached = evaluation.objective >= attempt.bound - 1e-6 * max(1.0, abs(attempt.bound))
+        self.proved = attempt.stop == "optimal" and evaluation.feasible and reached
+
+
+def relative_gap(value: float, bound: float | None) -> float | None:
+    if bound is None or not math.isfinite(bound - value):
+        return None
+    return max(bound - value, 0.0) / max(abs(value), abs(bound), 1e-9)
+
+
+def distance(problem: StepProblem, x: Floats, y: Floats) -> float:
+    """Measure a step in the variables that the step functions depend on."""
+    return float(np.linalg.norm((x - y)[problem.domain.block >= 0]))

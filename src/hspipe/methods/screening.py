@@ -1,0 +1,107 @@
+"""What can happen to each row, branch and term inside a box."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from hspipe.arrays import Bools, Floats
+from hspipe.problem.step_problem import StepProblem
+
+_NOISE = 1e-9
+
+
+@dataclass(frozen=True)
+class Screen:
+    """The ε-problem, kept to the given `branches`, in the box [lower, upper] round x."""
+
+    problem: StepProblem
+    x: Floats
+    epsilon: float
+    branches: Bools
+    lower: Floats
+    upper: Floats
+
+    @cached_property
+    def values(self) -> Floats:
+        return self.problem.terms.row_values(self.x, self.epsilon)
+
+    @cached_property
+    def term_values(self) -> Floats:
+        terms = self.problem.terms
+        return terms.best_of(terms.branch_values(self.values), self.branches)
+
+    @cached_property
+    def _middle_and_reach(self) -> tuple[Floats, Floats]:
+        terms, boxed = self.problem.terms, self.problem.domain.block >= 0
+        lower, upper = np.where(boxed, self.lower, 0.0), np.where(boxed, self.upper, 0.0)
+        middle = terms.row_values((lower + upper) / 2, self.epsilon)
+        return middle, terms.magnitudes @ ((upper - lower) / 2)
+
+    @cached_property
+    def lowest(self) -> Floats:
+        """Each row's least value in the box, which is minus its big-M."""
+        middle, reach = self._middle_and_reach
+        return np.maximum(middle - reach, self.problem.terms.least - self.epsilon)
+
+    @cached_property
+    def nearness(self) -> Floats:
+        """Each row's value at x, as a share of how far the box lets it move."""
+        return self.values / np.maximum(self._middle_and_reach[1], 1e-30)
+
+    @cached_property
+    def possible_branches(self) -> Bools:
+        middle, reach = self._middle_and_reach
+        return self.branches & (self.problem.terms.branch_values(middle + reach) >= -_NOISE)
+
+    @cached_property
+    def certain(self) -> Bools:
+        """The terms that hold everywhere in the box."""
+        terms = self.problem.terms
+        return terms.best_of(terms.branch_values(self.lowest), self.branches) >= 0
+
+    @cached_property
+    def undecided(self) -> Bools:
+        """The terms that can both hold and fail in the box, and whose gate can be open."""
+        possible = self.problem.terms.count(self.possible_branches) > 0
+        return possible & ~self.certain & (self.problem.gate_values(self.upper) > 0)
+
+    @property
+    def is_whole_domain(self) -> bool:
+        domain = self.problem.domain
+        return bool((self.lower <= domain.lower).all() and (self.upper >= domain.upper).all())
+
+
+@dataclass(frozen=True)
+class Band:
+    """One partial IP's plan: `free` terms get binaries, `held` terms must keep holding.
+
+    Any other undecided term is counted as failing. Constraints that are not `watched` are left out.
+    """
+
+    screen: Screen
+    free: Bools
+    held: Bools
+    watched: Bools  # (1 + constraints,)
+    lazy: bool = False
+
+    @classmethod
+    def freeing(
+        cls, screen: Screen, free: Bools, watched: Bools | None = None, lazy: bool = False
+    ) -> Band:
+        """Free the given terms, and hold the others that hold now."""
+        watched = np.ones(len(screen.problem.constant), bool) if watched is None else watched
+        matters = screen.undecided & (watched @ screen.problem.weights > 0)
+        return cls(
+            screen, free & matters, ~free & matters & (screen.term_values >= 0), watched, lazy
+        )
+
+    @property
+    def restricts_nothing(self) -> bool:
+        """Whether this is the full IP of the (perhaps decomposed) ε-problem."""
+        screen = self.screen
+        matters = screen.undecided & (self.watched @ screen.problem.weights > 0)
+        frees_all = self.watched.all() and not (matters & ~self.free).any()
+        return bool(frees_all) and screen.problem.complete and screen.is_whole_domain

@@ -1,0 +1,1 @@
+"""The modelling interface: expressions, and their compilation to the normal form."""

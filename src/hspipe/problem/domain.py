@@ -1,0 +1,48 @@
+"""The part of a problem that has no steps: a mixed-integer polyhedron."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from hspipe.arrays import Bools, Floats, Ints, Sparse
+
+TOLERANCE = 1e-9  # relative; linear equalities cannot hold exactly in floating point
+
+
+@dataclass(frozen=True)
+class Domain:
+    """lower ≤ x ≤ upper,  row_lower ≤ matrix x ≤ row_upper,  x[integer] whole.
+
+    `block` groups the variables that move together in a trust region. It is -1 for those that
+    appear in no step, which no trust region restricts.
+    """
+
+    lower: Floats
+    upper: Floats
+    integer: Bools
+    block: Ints
+    matrix: Sparse
+    row_lower: Floats
+    row_upper: Floats
+
+    @property
+    def widths(self) -> Floats:
+        return np.where(self.block >= 0, self.upper - self.lower, np.inf)
+
+    def snapped(self, x: Floats) -> Floats:
+        """Remove a solver's noise from bounds and whole numbers."""
+        return np.clip(np.where(self.integer, np.round(x), x), self.lower, self.upper) + 0.0
+
+    def contains(self, x: Floats) -> bool:
+        values = self.matrix @ x
+        slack = TOLERANCE * np.maximum(1.0, abs(self.matrix) @ np.abs(x))
+        return bool(
+            np.array_equal(x, self.snapped(x))
+            and (values >= self.row_lower - slack).all()
+            and (values <= self.row_upper + slack).all()
+        )
+
+    def box(self, x: Floats, radius: Floats) -> tuple[Floats, Floats]:
+        return np.maximum(self.lower, x - radius), np.minimum(self.upper, x + radius)

@@ -1,0 +1,97 @@
+"""A problem in normal form, and what the methods ask of whoever states one."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Protocol
+
+import numpy as np
+
+from hspipe.arrays import Bools, Floats, Ints, Sparse
+from hspipe.problem.domain import TOLERANCE, Domain
+from hspipe.problem.terms import Terms
+
+MAX_ENTRIES = 30_000_000  # nonzero coefficients in a normal form
+
+
+@dataclass(frozen=True)
+class StepProblem:
+    """Maximize total 0 over the domain, keeping every other total at or above zero.
+
+    totals(x) = constant + linear x + weights (gate(x) · holds(x)),   weights ≥ 0
+
+    A term's gate is a binary variable that multiplies it, or -1 for none. A problem that is not
+    `complete` treats terms far from switching as constants, and so proves nothing.
+    """
+
+    domain: Domain
+    terms: Terms
+    weights: Sparse  # (1 + constraints, terms)
+    linear: Sparse  # (1 + constraints, variables)
+    constant: Floats
+    gate: Ints
+    complete: bool = True
+
+    def gate_values(self, x: Floats) -> Floats:
+        return np.where(self.gate >= 0, x[self.gate], 1.0)
+
+    def totals(self, x: Floats, holding: Bools) -> Floats:
+        steps = self.weights @ (holding * self.gate_values(x))
+        totals: Floats = self.constant + self.linear @ x + steps
+        return totals
+
+    @cached_property
+    def largest_weights(self) -> Floats:
+        """Each total's largest weight on one term."""
+        largest, entries = np.zeros(len(self.constant)), self.weights.tocoo()
+        np.maximum.at(largest, entries.row, entries.data)
+        return largest
+
+    def shortfalls(self, totals: Floats) -> Floats:
+        """Return how far each constraint is missed, overlooking the rounding in its sum."""
+        noise = TOLERANCE * np.maximum(self.largest_weights[1:], 1e-3)
+        noise += 1e-13 * np.abs(self.constant[1:])
+        return np.where(totals[1:] < -noise, -totals[1:], 0.0)
+
+
+@dataclass(frozen=True)
+class Evaluation:
+    """A point judged by the true step functions. Outside the domain the violation is infinite."""
+
+    violation: float
+    objective: float
+    tiebreak: float = 0.0
+    details: Mapping[str, float] = field(default_factory=dict)
+
+    @property
+    def feasible(self) -> bool:
+        return self.violation == 0
+
+    def beats(self, other: Evaluation) -> bool:
+        if self.feasible != other.feasible:
+            return self.feasible
+        for gain, size in (
+            (other.violation - self.violation, min(self.violation, other.violation)),
+            (self.objective - other.objective, abs(other.objective)),
+        ):
+            if abs(gain) > 1e-12 * max(1.0, size):
+                return gain > 0
+        return self.objective >= other.objective and self.tiebreak > other.tiebreak
+
+
+class Task(Protocol):
+    """A problem as its author wrote it."""
+
+    @property
+    def ceiling(self) -> float:
+        """An objective that no point exceeds; infinite if none is known."""
+
+    def normal_form(self, x: Floats, complete: bool) -> StepProblem:
+        """Return the problem; unless `complete` is asked for, it need hold only near x."""
+
+    def settled(self, x: Floats) -> Floats:
+        """Clean a solver's point, and set the variables that merely follow the others."""
+
+    def evaluate(self, x: Floats) -> Evaluation: ...

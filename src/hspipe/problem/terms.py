@@ -1,0 +1,107 @@
+"""Step terms in normal form: a term holds where some branch has all its rows at or above zero."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from scipy import sparse
+
+from hspipe.arrays import Array, Bools, Floats, Ints, Sparse
+
+_ROUNDING = 1e-12  # a row that a solver put at ε counts as being there
+
+
+@dataclass(frozen=True)
+class Terms:
+    """Rows `matrix @ x + offset`, listed branch by branch and term by term.
+
+    A strict row must be above zero. The ε-approximation asks it to be at least ε, which covers
+    negative weights, open steps and products alike.
+    """
+
+    matrix: Sparse
+    offset: Floats
+    strict: Bools
+    rows_per_branch: Ints
+    branches_per_term: Ints
+    least: Floats  # a bound under each row that the domain implies; -inf if only the box is known
+
+    @classmethod
+    def uniform(
+        cls, matrix: Sparse, offset: Array, strict: Array, least: Array, shape: tuple[int, int, int]
+    ) -> Terms:
+        """Make (terms, branches, rows) alike; the other arrays broadcast to that shape."""
+        count, branches, rows = shape
+        offset, strict, least = (np.broadcast_to(a, shape).ravel() for a in (offset, strict, least))
+        return cls(
+            sparse.csr_array(matrix),
+            offset.astype(float),
+            strict,
+            np.full(count * branches, rows),
+            np.full(count, branches),
+            least,
+        )
+
+    @classmethod
+    def joined(cls, parts: Sequence[Terms], n_variables: int) -> Terms:
+        return cls(
+            sparse.vstack([sparse.csr_array((0, n_variables)), *(p.matrix for p in parts)], "csr"),
+            np.concatenate([np.empty(0), *(p.offset for p in parts)]),
+            np.concatenate([np.empty(0, bool), *(p.strict for p in parts)]),
+            np.concatenate([np.empty(0, int), *(p.rows_per_branch for p in parts)]),
+            np.concatenate([np.empty(0, int), *(p.branches_per_term for p in parts)]),
+            np.concatenate([np.empty(0), *(p.least for p in parts)]),
+        )
+
+    def __len__(self) -> int:
+        return len(self.branches_per_term)
+
+    @cached_property
+    def row_branch(self) -> Ints:
+        return np.repeat(np.arange(len(self.rows_per_branch)), self.rows_per_branch)
+
+    @cached_property
+    def branch_term(self) -> Ints:
+        return np.repeat(np.arange(len(self)), self.branches_per_term)
+
+    @cached_property
+    def row_term(self) -> Ints:
+        return self.branch_term[self.row_branch]
+
+    @cached_property
+    def magnitudes(self) -> Sparse:
+        return abs(self.matrix)
+
+    def row_values(self, x: Floats, epsilon: float) -> Floats:
+        values: Floats = self.matrix @ x + self.offset
+        return values - self.strict * (epsilon - min(epsilon, _ROUNDING))
+
+    def branch_values(self, row_values: Floats) -> Floats:
+        values = np.full(len(self.rows_per_branch), np.inf)
+        np.minimum.at(values, self.row_branch, row_values)
+        return values
+
+    def best_of(self, branch_values: Floats, branches: Bools | None = None) -> Floats:
+        """Return each term's highest value over all its branches, or over the given ones."""
+        if branches is not None:
+            branch_values = np.where(branches, branch_values, -np.inf)
+        values = np.full(len(self), -np.inf)
+        np.maximum.at(values, self.branch_term, branch_values)
+        return values
+
+    def count(self, branches: Bools) -> Ints:
+        """Return how many of the marked branches each term has."""
+        return np.bincount(self.branch_term[branches], minlength=len(self))
+
+    def hold(self, x: Floats) -> Bools:
+        """Evaluate the true step functions."""
+        values = self.row_values(x, 0.0)
+        satisfied = np.where(self.strict, values > 0, values >= 0)
+        return self.best_of(self.branch_values(satisfied - 0.5)) > 0
+
+    def hold_approximately(self, x: Floats, epsilon: float, branches: Bools | None = None) -> Bools:
+        """Evaluate the ε-approximation, decomposed if `branches` is given."""
+        return self.best_of(self.branch_values(self.row_values(x, epsilon)), branches) >= 0

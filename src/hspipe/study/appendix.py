@@ -9,7 +9,6 @@ from hspipe.milp.program import SolverSettings
 from hspipe.study.instances import Instance
 
 FULL_MIP_SECONDS = 3600.0
-UNCONSTRAINED_SECONDS = 120.0  # the floorless Full MIP that follows the SVM start
 UNLIMITED = 1e6  # seconds or work: the appendix limits PIP by its subproblems alone
 
 # The appendix sizes a tree's first band by the rows of the whole table: under 300, under 1,000.

@@ -107,10 +107,13 @@ def read_labelled(
     cells = table.cells.loc[texts.index].drop(columns=[target, *ignored])
     if cells.shape[1] == 0:
         raise InputError(f"The table has no column to learn from beside {target!r}.")
+    # A remark in the target's column would otherwise become a class.
     bare = (cells.isna() | cells.isin([""])).all(axis="columns")
-    if bare.any() and cells.shape[1] > 1:
-        notices.append(f"Dropped {listed_rows(list(cells.index[bare]))} with only a class.")
-        cells, texts = cells[~bare], texts[~bare]
+    remarks = bare & ~texts.duplicated(keep=False)
+    if remarks.any():
+        rows = listed_rows(list(cells.index[remarks]))
+        notices.append(f"Dropped {rows} with nothing but {quoted(list(texts[remarks]))}.")
+        cells, texts = cells[~remarks], texts[~remarks]
     labels = as_classes(target, texts.tolist(), notices)
     features = typed_features(cells, forced, options, table.delimiter, notices)
     if features.shape[1] == 0:

@@ -3,6 +3,7 @@ PYTHON ?= $(shell for name in python3 python3.11 python3.12 python3.13 python3.1
 	$$name -c 'import sys; sys.exit(sys.version_info < (3, 11))' 2>/dev/null \
 	&& echo $$name && break; done)
 BIN := .venv/bin
+COMPILE := from hspipe.classifiers.search.starts import compile_kernels; compile_kernels
 
 export DO_NOT_TRACK := true
 export DVC_NO_ANALYTICS := 1
@@ -15,6 +16,8 @@ repro: .venv/installed-dvc  ## Run the default pipeline.
 	$(BIN)/dvc repro
 
 test: .venv/installed-dev  ## Run the tests.
+	@# Numba compiles once here, instead of once in each test process.
+	$(BIN)/python -c '$(COMPILE)(trees=True)' & $(BIN)/python -c '$(COMPILE)(trees=False)'; wait
 	$(BIN)/pytest -n 2 --dist loadfile
 
 lint: .venv/installed-dev  ## Check style, types and the import rule.
@@ -30,6 +33,7 @@ install: .venv/installed-dev  ## Install the project with every development tool
 
 params: | $(BIN)/uv  ## Compose conf/ into params.yaml.
 	$(BIN)/python -m hspipe.stages configure
+	cd pipelines/paper && ../../$(BIN)/python -m hspipe.study.pipeline configure
 
 pins: | $(BIN)/uv  ## Pin new dependencies. Delete constraints.txt first to upgrade all.
 	echo uv | $(BIN)/uv pip compile pyproject.toml - --all-extras --python-version 3.11 \

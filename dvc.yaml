@@ -25,7 +25,7 @@ stages:
   standardize:
     cmd: ${stage} standardize
     deps: [artifacts/ingest, artifacts/folds.json, src/hspipe/data, src/hspipe/stages]
-    params: [data, standardize]
+    params: [data, standardize, model.confidence, seed]
     outs: [artifacts/preprocessing.json]
   warm_start:
     cmd: ${stage} warm_start
@@ -40,7 +40,7 @@ stages:
       - artifacts/preprocessing.json
       - artifacts/starts.json
       - src/hspipe
-    params: [model, method, solver, time_limit, seed, frontier, tracking]
+    params: [model, start, search_effort, method, solver, time_limit, seed, frontier, tracking]
     outs: [artifacts/solve]
   evaluate:
     cmd: ${stage} evaluate

@@ -11,10 +11,10 @@ folds:
 standardize: true
 model:
   name: score
-  min_precision: left=0.99
+  min_precision: left=0.95
   min_recall: 0.1
   margin: 1.0
-  norm_bound: auto
+  norm_bound: 10
   confidence: null
   abstain: null
   max_depth: 3

@@ -3,3 +3,4 @@
 start: cart
 model:
   min_precision: left=0.9
+  norm_bound: 100  # the paper's

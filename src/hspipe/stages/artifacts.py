@@ -47,7 +47,7 @@ class Prepared:
 class Solved:
     """The end of one solve. A model that misses its floors is kept, with its `shortfall`."""
 
-    model: Classifier | None  # None when a promise or a frontier's floor could not be met
+    model: Classifier | None  # None for a frontier's floor that was not met
     shortfall: str | None  # None when every floor is met
     status: str
     stop_reason: str
@@ -59,13 +59,14 @@ class Solved:
     iterates: list[dict[str, Any]] = field(default_factory=list, repr=False)  # Iterate's fields
 
     @classmethod
-    def unmet(cls, shortfall: str, **extra: Any) -> Solved:
+    def unmet(cls, shortfall: str, floor: float | None = None) -> Solved:
         return cls(
             model=None,
             shortfall=shortfall,
             status="no_feasible_found",
             stop_reason="floors_not_met",
-            **{"seconds": 0.0, **extra},
+            seconds=0.0,
+            floor=floor,
         )
 
     @property

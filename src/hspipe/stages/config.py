@@ -89,3 +89,8 @@ class Config:
     frontier: FrontierConfig = field(default_factory=FrontierConfig)
     tracking: TrackingSettings = field(default_factory=TrackingSettings)
     output: str = "outputs"
+
+    def __post_init__(self) -> None:
+        require_count("seed", self.seed, least=0)
+        if self.frontier.floors and self.model.confidence is not None:
+            raise InputError("A frontier is drawn on training rows; leave model.confidence unset.")

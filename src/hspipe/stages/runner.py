@@ -14,7 +14,7 @@ from pathlib import Path
 
 import hspipe
 from hspipe.classifiers.training import Start
-from hspipe.errors import FloorsNotMet, HspipeError
+from hspipe.errors import HspipeError
 from hspipe.escaping import for_file_name
 from hspipe.files import write_text
 from hspipe.methods.events import Iterate, Listener
@@ -146,23 +146,14 @@ def _solve(
         store.write_json(marker, [run.id, parent.id])
         try:
             with shown as show, interruptible():
-                solved = _start_and_solve(prepared, config, start, _both(show, run.log_iterate))
+                start = start or steps.warm_start(prepared, config)
+                solved = steps.solve(prepared, start, config, _both(show, run.log_iterate))
             result = replace(result, solves=[solved], interrupted=solved.interrupted)
             keep(result, prepared, config)  # before the store, which may be slow or down
             log_result(run, solved, prepared, config)
         finally:
             marker.unlink(missing_ok=True)
     return replace(result, run_ids=[run.id] if run.id and run.complete else [])
-
-
-def _start_and_solve(
-    prepared: Prepared, config: Config, start: Start | None, listener: Listener
-) -> Solved:
-    try:
-        start = start or steps.warm_start(prepared, config)
-    except FloorsNotMet as error:  # too few rows for the promise
-        return Solved.unmet(str(error))
-    return steps.solve(prepared, start, config, listener)
 
 
 def _both(first: Listener, second: Listener) -> Listener:

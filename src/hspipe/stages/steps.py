@@ -2,15 +2,15 @@
 
 from __future__ import annotations
 
-import time
 import warnings
 from collections.abc import Mapping
-from dataclasses import asdict, replace
+from dataclasses import asdict
 from typing import Any
 
 import numpy as np
 
 from hspipe.classifiers.assessment import assess, missed_on_test
+from hspipe.classifiers.inputs import fitting_rows
 from hspipe.classifiers.pareto import frontier
 from hspipe.classifiers.training import Start, check_inputs, find_start, train
 from hspipe.data.datasets import load_dataset
@@ -20,7 +20,7 @@ from hspipe.data.labelled import LabelledTable
 from hspipe.data.options import ReadOptions
 from hspipe.data.scaling import Scaling
 from hspipe.data.tables import read_labelled
-from hspipe.errors import FloorsNotMet, require_choice
+from hspipe.errors import require_choice
 from hspipe.methods.events import Iterate, Listener
 from hspipe.stages.artifacts import Evaluation, Fold, Prepared, Solved
 from hspipe.stages.config import Config, DataConfig, FoldsConfig
@@ -43,9 +43,10 @@ def standardize(table: LabelledTable, split: Fold, config: Config) -> Prepared:
     features = table.features
     # A named data set keeps every column, so that its weights line up with published ones.
     keep_constant = config.data.name != "file"
-    encoder = TableEncoder.fit(
-        features.iloc[split.rows("fv")], keep_constant=keep_constant, origin=table.origin
-    )
+    training = features.iloc[split.rows("fv")]
+    if config.model.confidence is not None:  # calibration rows stay out of all fitting
+        training = training[fitting_rows(len(training), config.seed)]
+    encoder = TableEncoder.fit(training, keep_constant=keep_constant, origin=table.origin)
     X = encoder.transform(features.iloc[split.rows("f")])
     scaling = Scaling.fit(X) if config.standardize else Scaling.identity(X.shape[1])
     return assemble(table, split, encoder, scaling)
@@ -88,29 +89,15 @@ def solve(
 ) -> Solved:
     """Improve `start`. Missed floors and Ctrl-C raise nothing: the result tells of them."""
     model = build_estimator(config, prepared.y_train)
-    iterates: list[dict[str, Any]] = []
-
-    def record(iterate: Iterate) -> None:
-        iterates.append(_plain(iterate))
-        if listener is not None:
-            listener(iterate)
-
-    began = time.perf_counter() - start.seconds
-    interrupted = start.stop_reason == "interrupted"
-    if interrupted:
-        model.set_params(method=replace(config.method, work_limit=0))
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore", UserWarning)  # the shortfall is returned instead
             X, y, scaling = prepared.X_train, prepared.y_train, _scaling(prepared, config)
-            train(model, X, y, scaling=scaling, start=start, listener=record)
+            train(model, X, y, scaling=scaling, start=start, listener=listener)
     except KeyboardInterrupt:
         if not hasattr(model, "rule_"):
             raise
-        interrupted = True
-    except FloorsNotMet as error:
-        return Solved.unmet(str(error), iterates=iterates, seconds=time.perf_counter() - began)
-    return _solved(model, prepared, interrupted=interrupted)
+    return _solved(model, prepared)
 
 
 def solve_frontier(prepared: Prepared, config: Config) -> list[Solved]:
@@ -152,7 +139,7 @@ def _read_options(written: Mapping[str, Any]) -> ReadOptions:
 
 
 def _scaling(prepared: Prepared, config: Config) -> Scaling | None:
-    # Calibration rows must not reach the scaler, and only the classifier knows which they are.
+    # With calibration rows, the classifier fits a scaler that leaves them out.
     return prepared.scaling if config.model.confidence is None else None
 
 
@@ -164,9 +151,7 @@ def _plain(iterate: Iterate) -> dict[str, Any]:
     return {**vars(iterate), "x": iterate.x.tolist(), "details": dict(iterate.details)}
 
 
-def _solved(
-    model: Classifier, prepared: Prepared, *, interrupted: bool = False, floor: float | None = None
-) -> Solved:
+def _solved(model: Classifier, prepared: Prepared, floor: float | None = None) -> Solved:
     model.encoder_, model.target_name_ = prepared.encoder, prepared.target
     outcome = model.result_
     assert outcome is not None
@@ -174,7 +159,7 @@ def _solved(
         model=model,
         shortfall=model.shortfall_,
         status=outcome.status,
-        stop_reason="interrupted" if interrupted else outcome.stop_reason,
+        stop_reason=outcome.stop_reason,
         seconds=outcome.seconds,
         seconds_to_best=outcome.seconds_to_best,
         bound=outcome.bound,

@@ -65,13 +65,14 @@ def _column(name: str, values: pd.Series[Any]) -> Any:
         return ColSpec("string", name)
     # pandas reads whole numbers as int64, which MLflow refuses to pass as "double".
     if (values.dropna() % 1 == 0).all():
-        return ColSpec(AnyType(), name, required=False)
+        return ColSpec(AnyType(), name, required=False)  # type: ignore[no-untyped-call]
     return ColSpec("double", name)
 
 
 class _Served:
     def __init__(self, path: str) -> None:
         self.model = load(path)
+        assert self.model.encoder_ is not None
         self.columns = [column.name for column in self.model.encoder_.columns]
         labels = [*self.model.classes_.tolist(), self.model.abstain]
         self.predicts_integers = all(isinstance(label, int | None) for label in labels)

@@ -32,7 +32,7 @@ class Family:
 class ClassifierTask(ABC):
     """The variables are planes (w, b), bounds u ≥ |w|, and with an L0 limit binaries s.
 
-    Σ u ≤ τ,   |b| ≤ τ,   u ≤ τ s,   Σ s ≤ max_nonzero
+    Σ u ≤ τ,   |b| ≤ τ,   |w| ≤ τ s,   Σ s ≤ max_nonzero
 
     Total 0 is the objective. The i-th class with a floor has total 2i+1, hits − β·claims, and
     total 2i+2, hits − needed hits.
@@ -52,9 +52,10 @@ class ClassifierTask(ABC):
         self.used: Ints | None = None
         if goal.max_nonzero is not None and goal.max_nonzero < n_features:
             self.used = builder.columns(self.sizes.shape, 0, 1, integer=True)
-            allowed = builder.rows(self.sizes.shape, lower=0)
-            builder.put(allowed, self.used, bound)
-            builder.put(allowed, self.sizes, -1)
+            for sign in (1, -1):
+                allowed = builder.rows(self.sizes.shape, lower=0)
+                builder.put(allowed, self.used, bound)
+                builder.put(allowed, self.planes[:, :-1], sign)
             builder.put(builder.rows((n_planes, 1), upper=goal.max_nonzero), self.used, 1)
 
     @abstractmethod
@@ -162,11 +163,14 @@ class ClassifierTask(ABC):
     def _domain(self) -> Domain:
         program = self.builder.program()
         block = np.full(len(program.lower), -1)
-        block[self.planes] = np.arange(len(self.planes))[:, None]
+        for columns in (self.planes, self.sizes, self.used):
+            if columns is not None:
+                block[columns] = np.arange(len(self.planes))[:, None]
         return Domain(
             program.lower,
             program.upper,
             program.integer,
+            np.isin(np.arange(len(block)), self.planes),
             block,
             program.matrix,
             program.row_lower,

@@ -95,7 +95,7 @@ class AdaptiveBand:
             return Band.freeing(whole, whole.undecided)
         totals = problem.totals(whole.x, whole.term_values >= 0)
         watched = self.watch_all | (totals < _LOOSE_TERMS * problem.largest_weights)
-        watched |= np.diff(problem.linear[:, problem.domain.block >= 0].indptr) > 0
+        watched |= np.diff(problem.linear[:, problem.domain.in_steps].indptr) > 0
         watched[0] = True
         missed = np.concatenate([[False], problem.shortfalls(totals) > 0])
         live = (watched @ problem.weights > 0) & (problem.gate_values(whole.x) > 0)
@@ -136,11 +136,11 @@ class AdaptiveBand:
             return np.ones(len(block), bool)
         blocking = (whole.values < 0) & whole.branches[terms.row_branch]
         moving = block < 0
-        enough = moving.sum() + _MOVING_VARIABLES * self.random.uniform(0.3, 1.0)
+        enough = _MOVING_VARIABLES * self.random.uniform(0.3, 1.0)
         for term in self._jittered(failing, -whole.term_values[failing])[:8]:
             rows = np.flatnonzero(blocking & (terms.row_term == term))
             moving |= np.isin(block, block[terms.matrix[rows].indices])
-            if moving.sum() >= enough:
+            if (moving & problem.domain.in_steps).sum() >= enough:
                 break
         return moving
 

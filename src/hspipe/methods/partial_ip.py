@@ -85,7 +85,7 @@ def build(band: Band, rows: Bools, pricing: Pricing) -> PartialIP:
 
     scale = _objective_scale(problem)
     builder = Builder()
-    pull = pricing.proximal_weight * (domain.block >= 0)
+    pull = pricing.proximal_weight * (domain.in_steps)
     centre = screen.x if pricing.centre is None else pricing.centre
     x = builder.columns(
         len(screen.x),
@@ -95,9 +95,9 @@ def build(band: Band, rows: Bools, pricing: Pricing) -> PartialIP:
         domain.integer,
     )
     switches = builder.columns(len(switched), 0, 1, scale * rewards[[0]].toarray()[0], True)
-    builder.put_block(
-        builder.rows(len(domain.row_lower), domain.row_lower, domain.row_upper), x, domain.matrix
-    )
+    moved = abs(domain.matrix) @ (screen.lower < screen.upper) > 0
+    limits = builder.rows(int(moved.sum()), domain.row_lower[moved], domain.row_upper[moved])
+    builder.put_block(limits, x, domain.matrix[moved])
 
     holding = screen.term_values >= 0
     watched = np.flatnonzero(band.watched[1:]) + 1

@@ -84,8 +84,7 @@ class Run:
         self.interrupted |= solution.stop == "interrupted"
         # Fitted to HiGHS on one core; it need only be repeatable and roughly proportional to time.
         size = program.matrix.nnz
-        self.work += 0.004 + size * 4e-6 + solution.iterations * (1.2e-5 + size * 2.5e-9)
-        self.work += solution.nodes * 2e-4
+        self.work += 0.003 + size * 8e-6 + solution.iterations * (8e-5 + size * 2e-9)
         return solution
 
     def limits(self, band: Band) -> Limits:
@@ -109,7 +108,7 @@ class Run:
         """Solve one partial IP, and return the best of `current` and its true candidates."""
         screen = band.screen
         attempt = solve_band(band, pricing, limits or self.limits(band), self.call_solver)
-        self.work += 1e-8 * screen.problem.terms.matrix.nnz + 1e-7 * len(screen.values)
+        self.work += 0.005 + 2e-8 * screen.problem.terms.matrix.nnz + 1.5e-7 * len(screen.values)
         self.last_solved = attempt.stop == "optimal"
         for x in attempt.candidates:
             point = self.judged(x)
@@ -178,4 +177,4 @@ def relative_gap(value: float, bound: float | None) -> float | None:
 
 def distance(problem: StepProblem, x: Floats, y: Floats) -> float:
     """Measure a step in the variables that the step functions depend on."""
-    return float(np.linalg.norm((x - y)[problem.domain.block >= 0]))
+    return float(np.linalg.norm((x - y)[problem.domain.in_steps]))

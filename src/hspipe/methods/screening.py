@@ -35,7 +35,7 @@ class Screen:
 
     @cached_property
     def _middle_and_reach(self) -> tuple[Floats, Floats]:
-        terms, boxed = self.problem.terms, self.problem.domain.block >= 0
+        terms, boxed = self.problem.terms, self.problem.domain.in_steps
         lower, upper = np.where(boxed, self.lower, 0.0), np.where(boxed, self.upper, 0.0)
         middle = terms.row_values((lower + upper) / 2, self.epsilon)
         return middle, terms.magnitudes @ ((upper - lower) / 2)

@@ -83,7 +83,7 @@ def _first_rows(band: Band, needed: Bools) -> Bools:
     """Take the free terms' rows, and the held rows that are nearest to failing."""
     screen, problem = band.screen, band.screen.problem
     terms = problem.terms
-    moving = int(((screen.lower < screen.upper) & (problem.domain.block >= 0)).sum())
+    moving = int(((screen.lower < screen.upper) & (problem.domain.in_steps)).sum())
     opened = problem.gate_values(screen.x) > 0
     held = np.flatnonzero(needed & (band.held & opened)[terms.row_term] & (screen.values >= 0))
     rows = needed & band.free[terms.row_term]

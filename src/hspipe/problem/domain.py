@@ -15,13 +15,14 @@ TOLERANCE = 1e-9  # relative; linear equalities cannot hold exactly in floating 
 class Domain:
     """lower ≤ x ≤ upper,  row_lower ≤ matrix x ≤ row_upper,  x[integer] whole.
 
-    `block` groups the variables that move together in a trust region. It is -1 for those that
-    appear in no step, which no trust region restricts.
+    A trust region restricts only the variables `in_steps`, which have finite bounds. It may also
+    freeze whole blocks; a variable of block -1 is never frozen.
     """
 
     lower: Floats
     upper: Floats
     integer: Bools
+    in_steps: Bools
     block: Ints
     matrix: Sparse
     row_lower: Floats
@@ -29,7 +30,7 @@ class Domain:
 
     @property
     def widths(self) -> Floats:
-        return np.where(self.block >= 0, self.upper - self.lower, np.inf)
+        return np.where(self.in_steps, self.upper - self.lower, np.inf)
 
     def snapped(self, x: Floats) -> Floats:
         """Remove a solver's noise from bounds and whole numbers."""

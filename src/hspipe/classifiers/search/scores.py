@@ -32,8 +32,10 @@ class ScoreSearcher:
         )
         self.feature_size = max(float(np.sqrt(np.mean(goal.X**2))), 1e-3)
         self.unit = goal.norm_bound / 10 * min(self.feature_size, 10.0)  # a typical lead
-        self.step_seconds = 1e-6 + (n_rows + 128) * goal.n_classes * (n_features + 14) * 1e-10
-        self.visit_seconds = 3e-5 + n_rows * (60 + goal.n_classes + 2.5 * n_features) * 1e-9
+        self.step_seconds = (
+            2e-6 + (n_rows + 128) * (goal.n_classes * (n_features + 12) + 45) * 9e-11
+        )
+        self.visit_seconds = 1.2e-4 + n_rows * (70 + 5 * goal.n_classes + 0.5 * n_features) * 1e-9
         self.visits = int(P("VIS", 25)) * goal.n_classes
         self.run_seconds = _STEPS * self.step_seconds + self.visits * self.visit_seconds
         self.seconds = min(P("SEC", 7.0), 0.05 + 0.012 * n_rows)

@@ -34,9 +34,9 @@ class TreeSearcher:
         self.weight = goal.shares * n_rows
         self.n_splits = 2**goal.depth - 1
         self.sweep_seconds = (
-            self.n_splits * 2e-5 + n_rows * goal.depth * (170 + 6 * n_features) * 1e-9
+            self.n_splits * 3e-5 + n_rows * goal.depth * (370 + 10 * n_features) * 1e-9
         )
-        self.run_seconds = _SWEEPS * self.sweep_seconds + self.n_splits * 4e-4
+        self.run_seconds = _SWEEPS * self.sweep_seconds + self.n_splits * 1.5e-3
         self.seconds = min(P("SEC", 4.5), 0.05 + 0.012 * n_rows)
 
     def fresh(self, random: np.random.Generator) -> TreeRule:

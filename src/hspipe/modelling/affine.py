@@ -1,0 +1,86 @@
+"""Arrays of affine functions of some variables, stored as one sparse matrix for each variable."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from itertools import count
+
+import numpy as np
+from scipy import sparse
+
+from hspipe.arrays import Floats, Ints, Sparse
+
+_serials = count()
+
+
+class Unknown:
+    """The identity and bounds of one variable; `serial` orders them as they were made."""
+
+    def __init__(self, lower: Floats, upper: Floats, integer: bool, name: str | None) -> None:
+        self.lower, self.upper, self.integer, self.name = lower, upper, integer, name
+        self.serial = next(_serials)
+
+    def __len__(self) -> int:
+        return len(self.lower)
+
+    def __str__(self) -> str:
+        return f"variable {self.name!r}" if self.name else f"a variable of size {len(self)}"
+
+
+@dataclass(frozen=True)
+class Affine:
+    """The rows Σ_v matrices[v] @ v + offset."""
+
+    matrices: Mapping[Unknown, Sparse]
+    offset: Floats
+
+    def __len__(self) -> int:
+        return len(self.offset)
+
+    def __add__(self, other: Affine) -> Affine:
+        matrices = dict(self.matrices)
+        for unknown, matrix in other.matrices.items():
+            matrices[unknown] = matrices[unknown] + matrix if unknown in matrices else matrix
+        return Affine(matrices, self.offset + other.offset)
+
+    def __neg__(self) -> Affine:
+        return Affine({unknown: -matrix for unknown, matrix in self.matrices.items()}, -self.offset)
+
+    def mapped(self, left: Sparse) -> Affine:
+        matrices = {unknown: left @ matrix for unknown, matrix in self.matrices.items()}
+        return Affine(matrices, left @ self.offset)
+
+    def take(self, rows: Ints) -> Affine:
+        matrices = {unknown: matrix[rows] for unknown, matrix in self.matrices.items()}
+        return Affine(matrices, self.offset[rows])
+
+    def matrix(self, unknowns: Sequence[Unknown]) -> Sparse:
+        """Return the coefficients, with the columns of `unknowns` side by side."""
+        empty = sparse.csr_array((len(self), 0))
+        blocks = [self._block(unknown) for unknown in unknowns]
+        return sparse.csr_array(sparse.hstack([empty, *blocks], "csr"))
+
+    def value(self, values: Mapping[Unknown, Floats]) -> Floats:
+        products = (matrix @ values[unknown] for unknown, matrix in self.matrices.items())
+        return sum(products, np.zeros(len(self))) + self.offset
+
+    def unbounded(self) -> Unknown | None:
+        """Return a variable that enters these rows without finite bounds, if there is one."""
+        for unknown, matrix in self.matrices.items():
+            used = matrix.indices[matrix.data != 0]
+            if not np.isfinite(unknown.upper[used] - unknown.lower[used]).all():
+                return unknown
+        return None
+
+    @staticmethod
+    def stacked(parts: Sequence[Affine]) -> Affine:
+        unknowns = dict.fromkeys(unknown for part in parts for unknown in part.matrices)
+        return Affine(
+            {u: sparse.vstack([part._block(u) for part in parts], "csr") for u in unknowns},
+            np.concatenate([np.empty(0), *(part.offset for part in parts)]),
+        )
+
+    def _block(self, unknown: Unknown) -> Sparse:
+        known = self.matrices.get(unknown)
+        return sparse.csr_array((len(self), len(unknown))) if known is None else known

@@ -1,0 +1,138 @@
+"""A problem as the user states it."""
+
+from __future__ import annotations
+
+import math
+import time
+from collections.abc import Iterable, Mapping
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from hspipe.arrays import Floats
+from hspipe.errors import InputError, SolverError, require_count, require_number
+from hspipe.methods.events import Iterate
+from hspipe.methods.first_point import first_point, nearest
+from hspipe.methods.settings import MethodSettings, method_settings
+from hspipe.methods.shrinkage import optimize
+from hspipe.milp.program import SolverSettings, solver_settings
+from hspipe.milp.solve import require_installed
+from hspipe.modelling.compiler import WrittenTask
+from hspipe.modelling.expressions import Constraint, Variable, as_expression, numbers
+from hspipe.modelling.result import Result
+
+
+class Problem:
+    """Weighted steps plus a concave piecewise-affine part, maximized under constraints.
+
+    Parameters
+    ----------
+    maximize, minimize : scalar expression
+        Give one of them.
+    subject_to : iterable of constraints, default=()
+
+    Examples
+    --------
+    >>> import hspipe as hs
+    >>> x = hs.Variable(lower=0, upper=4)
+    >>> result = hs.Problem(maximize=hs.step(x - [1, 2, 3]).sum() - 2 * hs.step(x - 3)).solve()
+    >>> result.objective
+    2.0
+    """
+
+    def __init__(
+        self, maximize: Any = None, subject_to: Iterable[Constraint] = (), *, minimize: Any = None
+    ) -> None:
+        if (maximize is None) == (minimize is None):
+            raise InputError("Give either maximize or minimize.")
+        self._sense = 1.0 if minimize is None else -1.0
+        objective = self._sense * as_expression(maximize if minimize is None else minimize)
+        if objective.size != 1:
+            raise InputError(f"The objective has shape {objective.shape}; sum it to a scalar.")
+        if not objective._is_concave():
+            raise InputError(
+                "Outside its steps, the objective must be concave to maximize (minima with positive"
+                " weights, maxima and norms with negative ones), or convex to minimize."
+            )
+        constraints = [subject_to] if isinstance(subject_to, Constraint) else list(subject_to)
+        for constraint in constraints:
+            if not isinstance(constraint, Constraint):
+                raise InputError(f"subject_to holds {constraint!r}, which is not a constraint.")
+        self._task = WrittenTask(objective, constraints)
+
+    def solve(
+        self,
+        method: str | MethodSettings = "idsa_pip",
+        solver: str | SolverSettings = "highs",
+        time_limit: float | None = 60,
+        random_state: int | None = 0,
+        start: Mapping[Variable, Any] | None = None,
+    ) -> Result:
+        """Solve the problem. Ctrl-C returns the best point so far.
+
+        Parameters
+        ----------
+        method : {"full_mip", "pip", "isa_pip", "idsa", "idsa_pip"} or MethodSettings
+        solver : {"highs", "gurobi"} or SolverSettings
+        time_limit : float or None, default=60
+            Seconds.
+        random_state : int or None, default=0
+        start : mapping of variables to values, default=None
+            It may break constraints; it is first moved to meet those without steps.
+        """
+        began, task, sense = time.perf_counter(), self._task, self._sense
+        settings, backend = method_settings(method), solver_settings(solver)
+        require_installed(backend)
+        seconds = math.inf if time_limit is None else time_limit
+        if seconds != math.inf:
+            require_number("time_limit", seconds, above=0)
+        if random_state is not None:
+            require_count("random_state", random_state, least=0)
+        random, domain = np.random.default_rng(random_state), task.problem.domain
+        if start is None:
+            first = first_point(task, domain, backend, seconds, random)
+        else:
+            first = nearest(domain, self._point(start), backend, seconds)
+        spent, interrupted = time.perf_counter() - began, first.stop == "interrupted"
+        if first.stop == "infeasible":
+            return Result(status="infeasible", stop_reason="proved", seconds=spent)
+        if first.x is None:
+            if first.stop == "failed":
+                raise SolverError(f"Solver {backend.name} failed on the linear constraints.")
+            return Result(
+                status="no_feasible_found",
+                stop_reason="interrupted" if interrupted else "time_limit",
+                seconds=spent,
+            )
+        left = 0.0 if interrupted else seconds - spent
+        outcome = optimize(task, first.x, settings, backend, seconds=left, random=random)
+        return Result(
+            status=outcome.status,
+            stop_reason="interrupted" if interrupted else outcome.stop_reason,
+            objective=sense * outcome.objective + 0.0 if outcome.violation == 0 else None,
+            violation=outcome.violation,
+            bound=None if outcome.bound is None else sense * outcome.bound,
+            gap=outcome.gap,
+            seconds=spent + outcome.seconds,
+            seconds_to_best=spent + outcome.seconds_to_best,
+            certificate=outcome.certificate,
+            history=tuple(_in_sense(iterate, sense) for iterate in outcome.history),
+            _values=task.values(outcome.x),
+        )
+
+    def _point(self, start: Mapping[Variable, Any]) -> Floats:
+        x = np.zeros(len(self._task.problem.domain.lower))
+        views = self._task.values(x)
+        for variable, value in start.items():
+            if not isinstance(variable, Variable) or variable._unknown not in views:
+                raise InputError(f"start names {variable!r}, which is no variable of this problem.")
+            if numbers(value).shape not in ((), (variable.size,)):
+                raise InputError(f"The start of {variable._unknown} has shape {np.shape(value)}.")
+            views[variable._unknown][:] = numbers(value)
+        return self._task.settled(x)
+
+
+def _in_sense(iterate: Iterate, sense: float) -> Iterate:
+    objective, surrogate = sense * iterate.objective, sense * iterate.surrogate_objective
+    return replace(iterate, objective=objective, surrogate_objective=surrogate)

@@ -1,0 +1,59 @@
+"""The answer to a problem, in the user's own terms."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field
+from typing import Any
+
+from hspipe.errors import InputError
+from hspipe.methods.events import Certificate, Iterate, Status, StopReason
+from hspipe.modelling.atoms import Values
+from hspipe.modelling.expressions import Expression
+
+
+@dataclass(frozen=True, kw_only=True)
+class Result:
+    """What a solve found. ``result[expression]`` is the value of a variable or any expression.
+
+    Attributes
+    ----------
+    status : {"optimal", "feasible", "no_feasible_found", "infeasible"}
+        "optimal" is proved for the problem with the last ε; "infeasible" is proved too.
+    stop_reason : str
+        "proved", "converged", "step_tolerance", "work_limit", "time_limit" or "interrupted".
+    objective : float or None
+        By the true step functions; None without a feasible point.
+    violation : float or None
+        The constraints' total shortfall at the point kept: the least-violating one if none is
+        feasible. None if not even the constraints without steps were met.
+    bound, gap : float or None
+        From a full IP: a bound on the ε-problem's optimum, and the relative distance to it.
+    seconds, seconds_to_best : float
+    certificate : Certificate
+        `last_subproblem_optimal`, `negative_term_at_zero`, `pieces_unique`, `local_maximizer`.
+    history : tuple of Iterate
+        The start, then the incumbent after each subproblem.
+    """
+
+    status: Status
+    stop_reason: StopReason
+    objective: float | None = None
+    violation: float | None = None
+    bound: float | None = None
+    gap: float | None = None
+    seconds: float
+    seconds_to_best: float = 0.0
+    certificate: Certificate = field(default_factory=Certificate)
+    history: tuple[Iterate, ...] = field(default=(), repr=False)
+    _values: Values | None = field(default=None, repr=False)
+
+    def __getitem__(self, expression: Expression) -> Any:
+        if self._values is None:
+            raise InputError(f"The result holds no point: its status is {self.status!r}.")
+        if not isinstance(expression, Expression):
+            raise InputError(f"Index a result by a variable or an expression, not {expression!r}.")
+        try:
+            value = expression._value(self._values)
+        except KeyError as error:
+            raise InputError(f"The problem does not contain {error.args[0]}.") from None
+        return value if expression.shape else float(value[0])

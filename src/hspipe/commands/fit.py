@@ -75,7 +75,7 @@ def _config(options: argparse.Namespace) -> Config:
     reading = asdict(reading_options(options))
     return Config(
         data=DataConfig(name="file", path=options.file, target=options.target, options=reading),
-        folds=FoldsConfig(scheme="stratified" if options.holdout else "none", **given("seed")),
+        folds=FoldsConfig(scheme="stratified" if options.holdout else "none"),
         model=ModelConfig(name=options.model, confidence=options.confidence, **tree_limits),
         **given("time_limit", "seed"),
     )

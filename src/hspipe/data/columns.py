@@ -31,6 +31,8 @@ _DAY = "|".join(
 )
 _DATE = re.compile(rf"(?:[a-z]+, )?(?:{_DAY})(?:[t ,]+{_TIME})?|{_TIME}", re.IGNORECASE)
 _COMPACT_DATE = re.compile(r"(?:19|20)\d\d(?:0[1-9]|1[0-2])[0-3]\d")
+_DATE_NAME = re.compile(r"(?i:(?:^|[ _.-])(?:date|datum|datetime|timestamp)$)|[a-z]Date$")
+_DAY_NUMBERS = (20_000, 60_000)  # the years 1954 to 2064, as spreadsheets count days
 _IDENTIFIER_NAME = re.compile(
     r"(?i:^(?:#|row|index|idx|unnamed: \d+)$|^id[ _-]|(?:^|[ _.-])(?:id|no|nr|number|key)\.?$)"
     r"|[a-z]I[Dd]$"
@@ -152,7 +154,7 @@ def _kind(reading: Readings, is_first: bool, notices: list[str]) -> str:
     share_of_words = words.total() / rows
     if distinct > max(_FEW, rows / 2) or distinct == rows >= 8:
         # Mostly numbers, with a few words among them, is a column of numbers with bad cells.
-        named = _IDENTIFIER_NAME.search(reading.name)
+        named = _IDENTIFIER_NAME.search(reading.name) and len(words) > _FEW / 4
         if named or share_of_words > 0.8 or (len(words) > _FEW and share_of_words > 0.2):
             return _IDENTIFIERS
     if not distinct_numbers:
@@ -172,6 +174,9 @@ def _kind_of_numbers(
     reading: Readings, sample: list[str], is_first: bool, notices: list[str]
 ) -> str:
     values = reading.values[reading.proven_mark or POINT][~reading.missing]
+    as_days = (values >= _DAY_NUMBERS[0]) & (values <= _DAY_NUMBERS[1])
+    if _DATE_NAME.search(reading.name) and (as_days | (values > 1e9)).all():  # or Unix times
+        return _DATES
     if not (values == np.round(values)).all():
         return NUMBER
     rows, distinct = len(values), len(np.unique(values))

@@ -50,7 +50,11 @@ def decode(content: bytes, encoding: str | None, notices: list[str]) -> str:
 
 def _require_text(text: str) -> None:
     if "\x00" in text:
-        raise InputError("The file is not text, nor an Excel workbook, nor Parquet.")
+        line = text.count("\n", 0, text.index("\x00")) + 1
+        raise InputError(
+            f"Line {line} holds a NUL character: the file is damaged, or is not a table in CSV,"
+            " Excel, Parquet or ARFF."
+        )
 
 
 def _unmarked_utf16(content: bytes) -> str | None:

@@ -74,16 +74,16 @@ def arrange(
     if delimited:
         model = header if has_header else _of_usual_length(body)
         _check_lengths(body, model, notices)
+    width = max(len(row.cells) for row in (header, *body))
+    for row in (header, *body):
+        row.cells.extend([""] * (width - len(row.cells)))
     frame = pd.DataFrame([row.cells for row in body], [row.number for row in body], dtype=object)
-    width = max(frame.shape[1], len(header.cells))
-    frame = frame.reindex(columns=range(width)).astype(object)
-    frame = frame.where(frame.notna(), "")
     if not has_header:
         used = [position for position in frame.columns if (frame[position] != "").any()]
         # Positions stand for names, so only a delimiter at the end of each line is dropped.
         width = max(int(used[-1]) + 1, width - 1 if len(body) > 1 else width)
         return frame.iloc[:, :width].set_axis(positional_names(width), axis="columns"), False
-    names = header.cells + [""] * (width - len(header.cells))
+    names = header.cells
     kept = [name != "" or (frame.iloc[:, at] != "").any() for at, name in enumerate(names)]
     return frame.set_axis(unique_names(names, notices), axis="columns").loc[:, kept], True
 

@@ -19,7 +19,7 @@ from hspipe.errors import InputError
 POINT, COMMA = ".", ","
 _MISSING_NUMBER = {text.casefold() for text in MISSING} | {"none", "n.a.", "-", "--", "–", "—", "."}
 _PLAIN = re.compile(r"[0-9eE.+\-\n]*")
-_SIGNS = str.maketrans("−–’", "--'")
+_SIGNS = str.maketrans("−–－’０１２３４５６７８９．，％", "---'0123456789.,%")
 _CURRENCY = r"(?:US|[RAC])?\$|[€£¥₹₩₽₺]|USD|EUR|GBP|CHF|kr\.?|zł|Kč"
 _UNIT = re.compile(rf"^(?P<sign>[+-]?)(?P<before>{_CURRENCY}) ?| ?(?P<after>%|{_CURRENCY})$")
 

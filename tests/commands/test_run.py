@@ -61,7 +61,7 @@ def test_in_the_default_experiment_pip_reaches_a_floor_that_the_start_misses(tmp
     assert metrics["test/accuracy"] == child.data.metrics["test/accuracy"]
     assert metrics["test/accuracy"] == pytest.approx(right[roles == "t"].mean())
     assert metrics["test/precision_low/left"] < metrics["test/precision/left"]
-    assert f"precision left {floor:g}" in capsys.readouterr().out
+    assert f"precision {floor:g}" in capsys.readouterr().out
 
 
 @pytest.mark.parametrize(

@@ -12,7 +12,7 @@ from pathlib import Path
 from hydra import compose, initialize_config_dir
 from hydra.core.override_parser.overrides_parser import OverridesParser
 from hydra.core.override_parser.types import Quote, QuotedString
-from hydra.errors import HydraException, MissingConfigException, OverrideParseException
+from hydra.errors import HydraException, MissingConfigException
 from omegaconf import DictConfig, OmegaConf
 from omegaconf.errors import OmegaConfBaseException
 from yaml import YAMLError
@@ -74,13 +74,12 @@ def read_params(path: Path) -> Config:
 def quoted(override: str) -> str:
     """Quote a value that Hydra's grammar refuses, such as `data.path=données (2).csv`."""
     key, equals, value = override.partition("=")
+    if not re.fullmatch(r"[+~]*[\w./@-]+", key, re.ASCII) or not (equals or key[0] == "~"):
+        raise InputError(f"Cannot read {override!r}: write a setting as KEY=VALUE.")
     try:
         parsed = OverridesParser.create().parse_override(override)
-    except OverrideParseException:
-        if not equals or not re.fullmatch(r"[+~]*[\w./@-]+", key, re.ASCII):
-            raise InputError(f"Cannot read {override!r}: write a setting as KEY=VALUE.") from None
     except HydraException:
-        pass  # brackets in a name look like a call of an unknown function
+        pass
     else:
         # Unquoted, the names 007 and 1.50 would be read as numbers and respelt.
         names = key in ("data.path", "data.target", "frontier.target_class")

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import json
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -70,35 +70,42 @@ def write_report(folder: Path, rows: Sequence[Row], config: Config) -> list[Path
 
 
 def summary(rows: Sequence[Row]) -> str:
-    """Return a table with a line for each floor of each solve, then what needs saying."""
-    lines: list[list[str]] = []
-    notes: list[str] = []
-    for row in rows:
-        solved, evaluation = row.solved, row.evaluation
-        verdict = "NOT MET" if solved.shortfall else "met"
-        figures, floors = ["", "", ""], []
-        if evaluation is not None:
-            train, test = evaluation.train, evaluation.test
-            tested = None if test is None else test.accuracy
-            figures = [_share(each) for each in (train.objective, train.accuracy, tested)]
-            floors = [_floor_cells(*pair) for pair in _paired_floors(evaluation)]
-            notes += [f"{row.name}: {sentence}" for sentence in evaluation.warnings]
-        first = [row.name, verdict if floors or solved.shortfall else "none", *figures]
-        first.append(f"{solved.seconds:.1f}")
-        for index, cells in enumerate(floors or [[]]):
-            lines.append([*(first if index == 0 else [""] * len(first)), *cells])
-        if solved.shortfall:
-            notes.append(f"{row.name}: {solved.shortfall}")
-        if solved.model is not None and solved.model.promise_ is not None:
-            notes.append(f"{row.name}: {solved.model.promise_.statement()}")
-        if solved.stop_reason == "time_limit":
-            notes.append(f"{row.name}: time_limit ended the solve, so a rerun may differ.")
-    headers = ["", "floors", "objective", "train\naccuracy", "test\naccuracy", "seconds"]
-    headers += ["floor", "train", "test\n(95% interval)"]
-    width = max(map(len, lines))
-    return "\n".join(
-        [tabulate(lines, headers[:width], disable_numparse=True), *map(for_terminal, notes)]
-    )
+    """Return a table of the solves, a table of their floors, and what else needs saying."""
+    headers = ["", "floors", "objective", "train accuracy", "test accuracy", "seconds"]
+    parts = [tabulate(map(_solve_cells, rows), headers, disable_numparse=True)]
+    floors = [
+        [row.name, *_floor_cells(*pair)]
+        for row in rows
+        if row.evaluation is not None
+        for pair in _paired_floors(row.evaluation)
+    ]
+    if floors:
+        headers = ["", "class", "floor", "train", "test (95% interval)"]
+        parts.append(tabulate(floors, headers, disable_numparse=True))
+    if notes := [for_terminal(f"{row.name}: {note}") for row in rows for note in _notes(row)]:
+        parts.append("\n".join(notes))
+    return "\n\n".join(parts)
+
+
+def _solve_cells(row: Row) -> list[str]:
+    if row.evaluation is None:
+        return [row.name, "NOT MET", "-", "-", "-", "-"]
+    train, test = row.evaluation.train, row.evaluation.test
+    verdict = "NOT MET" if row.solved.shortfall else "met" if train.floors else "none"
+    shares = train.objective, train.accuracy, None if test is None else test.accuracy
+    return [row.name, verdict, *map(_share, shares), f"{row.solved.seconds:.1f}"]
+
+
+def _notes(row: Row) -> Iterator[str]:
+    solved = row.solved
+    if solved.shortfall:
+        yield solved.shortfall
+    if solved.model is not None and solved.model.promise_ is not None:
+        yield solved.model.promise_.statement()
+    if row.evaluation is not None:
+        yield from row.evaluation.warnings
+    if solved.stop_reason == "time_limit":
+        yield "time_limit ended the solve, so a rerun may differ."
 
 
 def _share(value: float | None) -> str:
@@ -110,7 +117,8 @@ def _floor_cells(train: FloorCheck, test: FloorCheck | None) -> list[str]:
     if test is not None and test.value is not None:
         tested = f"{test.value:.3f} ({test.interval[0]:.2f}-{test.interval[1]:.2f})"
     return [
-        f"{train.kind} {for_terminal(train.label)} {train.floor:g}",
+        for_terminal(train.label),
+        f"{train.kind} {train.floor:g}",
         _share(train.value),
         tested,
     ]

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import tempfile
+import warnings
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -27,7 +28,9 @@ def log_model(run: Run, model_file: Path, rows: pd.DataFrame) -> None:
         from mlflow.entities import LoggedModelOutput
 
         logged = client.create_logged_model(run.experiment_id, _NAME, source_run_id=run_id)
-        with tempfile.TemporaryDirectory() as scratch:
+        with tempfile.TemporaryDirectory() as scratch, warnings.catch_warnings():
+            # An example would copy the user's rows into the store.
+            warnings.filterwarnings("ignore", ".*An input example was not provided")
             _save(Path(scratch), model_file, rows, run_id, logged.model_id)
             client.log_model_artifacts(logged.model_id, scratch)
         client.log_outputs(run_id, [LoggedModelOutput(logged.model_id, 0)])

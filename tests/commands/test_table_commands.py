@@ -107,6 +107,13 @@ def test_each_prediction_names_its_row_and_columns_keep_their_training_kind(hspi
     assert Path("out/new.csv").read_text(encoding="utf-8") == printed.out
 
 
+def test_a_column_in_another_unit_is_pointed_out(hspipe):
+    hspipe(*FIT)
+    assert "unit" not in hspipe("predict", "model.json", "loans.csv").err
+    Path("cents.csv").write_text("pay,branch\n290000,X\n")
+    assert "'pay' is about 290000 here" in hspipe("predict", "model.json", "cents.csv").err
+
+
 @pytest.mark.parametrize("classes", [("01", "1"), ("-1", "1"), ("NA", "EU"), ("None", "a=b, c")])
 def test_classes_keep_their_names_from_the_floor_to_the_output(hspipe, classes):
     labels = np.repeat(classes, 4)

@@ -58,7 +58,7 @@ def test_scores_are_a_table_with_the_floors_beside_the_values_reached():
 @pytest.mark.parametrize(
     ("rule", "condition", "then"),
     [
-        (OBLIQUE, "0.5 * pay - 2 * [city = B] >= 17.5", "yes"),
+        (OBLIQUE, "pay - 4 * [city = B] >= 35", "yes"),
         (tree([-2 * PAY], [-70], [0, 1]), "pay <= 35", "yes"),
         (tree([2 * A + 3 * C], [1], [0, 1]), "city = A or city = C", "yes"),
         (tree([-2 * A], [-1], [0, 1]), "city = A", "no"),

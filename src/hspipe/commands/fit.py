@@ -82,12 +82,13 @@ def _config(options: argparse.Namespace) -> Config:
 
 
 def _with_floors(model: ModelConfig, options: argparse.Namespace, labels: list[Any]) -> ModelConfig:
+    from hspipe.data.cells import as_text
     from hspipe.stages.estimator import find_class
 
     classes = sorted(set(labels))
 
     def by_class(flag: str, entries: list[tuple[str | None, float]]) -> dict[Any, float]:
-        floors = {None if name is None else find_class(name, classes): v for name, v in entries}
+        floors = {None if n is None else find_class(as_text(n), classes): v for n, v in entries}
         if len(floors) < len(entries):
             raise InputError(f"{flag} is given twice for one class.")
         return floors

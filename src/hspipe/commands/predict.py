@@ -14,7 +14,7 @@ from hspipe.escaping import for_csv
 from hspipe.files import replacing
 
 if TYPE_CHECKING:
-    from hspipe.arrays import Array
+    from hspipe.arrays import Array, Floats
     from hspipe.classifiers.base import FloorClassifier
     from hspipe.data.options import ReadOptions
     from hspipe.data.tables import Table
@@ -26,6 +26,7 @@ _EXAMPLES = """
   hspipe predict model.json applications.csv
   hspipe predict model.json applications.xlsx --keep customer --out decisions.csv"""
 _OWN_COLUMNS = ("row", "prediction")
+_FAR = 20  # standard deviations
 
 
 def main(arguments: list[str]) -> int:
@@ -61,7 +62,8 @@ def _predict(model: FloorClassifier, path: str, reading: ReadOptions) -> tuple[T
 
     if model.encoder_ is not None:
         table, features = read_features(path, model.encoder_, reading)
-        say([*table.notices, *model.encoder_.encode(features)[1]], sys.stderr)
+        X, notices = model.encoder_.encode(features)
+        say([*table.notices, *notices, *_far_from_training(model, X)], sys.stderr)
         return table, model.predict(features)
 
     # A model fitted in Python takes numbers alone, and has nothing to fill a gap with.
@@ -82,6 +84,21 @@ def _predict(model: FloorClassifier, path: str, reading: ReadOptions) -> tuple[T
                 " with no rule for missing values."
             )
     return table, model.predict(features if named else features.to_numpy())
+
+
+def _far_from_training(model: FloorClassifier, X: Floats) -> list[str]:
+    """Point out columns that look as if their unit or decimal mark had changed."""
+    import numpy as np
+
+    from hspipe.reports.model_outline import category_groups, feature_names
+
+    typical, mean = np.median(X, axis=0), model.scaling_.mean
+    far = (np.abs(typical - mean) > _FAR * model.scaling_.scale) & (category_groups(model) < 0)
+    return [
+        f"Column {feature_names(model)[at]!r} is about {typical[at]:g} here, and was about"
+        f" {mean[at]:g} in training. Check its unit and its decimal mark."
+        for at in np.flatnonzero(far & model.standardize)
+    ]
 
 
 def _parser() -> Parser:

@@ -34,8 +34,9 @@ _COMPACT_DATE = re.compile(r"(?:19|20)\d\d(?:0[1-9]|1[0-2])[0-3]\d")
 _DATE_NAME = re.compile(r"(?i:(?:^|[ _.-])(?:date|datum|datetime|timestamp)$)|[a-z]Date$")
 _DAY_NUMBERS = (20_000, 60_000)  # the years 1954 to 2064, as spreadsheets count days
 _IDENTIFIER_NAME = re.compile(
-    r"(?i:^(?:#|row|index|idx|unnamed: \d+)$|^id[ _-]|(?:^|[ _.-])(?:id|no|nr|number|key)\.?$)"
-    r"|[a-z]I[Dd]$"
+    r"(?i:^(?:#|row|index|idx|unnamed: \d+)$|^id[ _-]"
+    r"|(?:^|[ _.-])(?:id|no|nr|number|key|code|phone|account|serial)\.?$)"
+    r"|[a-z](?:I[Dd]|Number|No)$"
 )
 _PADDED = re.compile(r"0\d+")
 _FEW = 12  # this many different values can be a list of categories, numbers or not

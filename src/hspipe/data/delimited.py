@@ -26,6 +26,8 @@ def split_rows(
     """Return the rows and their delimiter. `expected` are names that the header should hold."""
     if declared := _DECLARED.match(text):
         text, delimiter = "\n" + text[declared.end() :], delimiter or declared[1]
+    if '"' not in text:  # then each line is a row, and too many are refused without parsing them
+        limits.require_size(text.count("\n") - 1, 1)
     delimiter = delimiter or _detect(text[:_SAMPLE_CHARACTERS], expected)
     try:
         return _read(text, delimiter, strict=True), delimiter

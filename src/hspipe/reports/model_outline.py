@@ -120,12 +120,19 @@ def _split(model: FloorClassifier, groups: Ints, node: int, yes: Node, no: Node)
         named = [names[f] for f in sorted(used) if (weights[f] >= offset) != otherwise]
         terms = (named[0], *(f"or {name}" for name in named[1:])) if named else ("never",)
         return Split(terms, "", *((no, yes) if otherwise else (yes, no)))
-    if model.promise_ is None and len(used) == 1:
-        sign = ">=" if weights[first] > 0 else "<="
-        return Split((f"{names[first]} {sign} {number(offset / weights[first])}",), "", yes, no)
+    unit = weights[first] if model.promise_ is None else np.sign(weights[first])
     terms = tuple(
-        f"{'-' if weights[f] < 0 else '+'} {number(abs(weights[f]))} * "
-        + (f"[{names[f]}]" if groups[f] >= 0 else names[f])
-        for f in used
+        _term(weights[f] / unit, f"[{names[f]}]" if groups[f] >= 0 else names[f]) for f in used
     )
-    return Split((terms[0].removeprefix("+ "), *terms[1:]), f">= {number(offset)}", yes, no)
+    lead, limit = (
+        terms[0].removeprefix("+ "),
+        f"{'>=' if unit > 0 else '<='} {number(offset / unit)}",
+    )
+    if len(terms) == 1:
+        return Split((f"{lead} {limit}",), "", yes, no)
+    return Split((lead, *terms[1:]), limit, yes, no)
+
+
+def _term(weight: float, name: str) -> str:
+    factor = "" if abs(weight) == 1 else f"{number(abs(weight))} * "
+    return f"{'-' if weight < 0 else '+'} {factor}{name}"

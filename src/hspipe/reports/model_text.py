@@ -48,7 +48,7 @@ def results(model: FloorClassifier, test: Assessment | None = None) -> list[str]
     if promise := promise_lines(model):
         lines += ["", *promise]
     elif model.training_.floors and model.floors_met_ and test is None:
-        lines.append("New rows may fall short of the floors: only a confidence level covers them.")
+        lines.append("New rows may fall short of the floors. For a promise, fit with --confidence.")
     return lines
 
 

@@ -141,3 +141,11 @@ def test_levels_are_one_hot_and_many_values_become_quintiles():
     assert np.all(np.abs(questions.answers(X)[:, :5].sum(axis=0) - 4) <= 1)
     with pytest.raises(InputError, match="Every feature is constant"):
         level_questions(np.ones((4, 2)))
+
+
+@pytest.mark.parametrize("fit", [flow_oct, benders_oct, bin_oct])
+def test_gurobi_reaches_the_same_optimum(fit):
+    pytest.importorskip("gurobipy")
+    X, y = table(1, (2, 2, 2))
+    fitted = fit(X, y, 2, SolverSettings("gurobi"), Limits())
+    check(fitted, X, y, enumerated(equalities(X), y, 2, None, 0))

@@ -15,6 +15,7 @@ import pytest
 from hspipe.stages import store
 from hspipe.study import classifier_tasks, comparison_tasks
 from hspipe.study.__main__ import main
+from hspipe.study.driver import run_study
 from hspipe.study.settings import compose_study, to_study
 from hspipe.study.tasks import planned
 from hspipe.tracking.runs import Run
@@ -130,3 +131,15 @@ def test_the_limit_on_nonzero_weights_is_tuned_on_validation_rows(monkeypatch):
     monkeypatch.setattr(classifier_tasks.steps, "evaluate", favouring_five)
     assert classifier_tasks.tune_max_nonzero(task) == {"tuned": 5}
     assert tried == [(limit, 736, 368) for limit in range(3, 10)]
+
+
+def test_the_default_is_timed_with_its_start_and_the_papers_methods_without(tmp_path, monkeypatch):
+    find = classifier_tasks.steps.warm_start
+    monkeypatch.setattr(
+        classifier_tasks.steps, "warm_start", lambda *both: replace(find(*both), seconds=1000.0)
+    )
+    limits = ["budget.method_seconds=0.1", "budget.instances=[score-vehi-p1-f1]"]
+    study = to_study(compose_study([*limits, f"output={tmp_path}", UNTRACKED]))
+    assert run_study(study, report=False) == 0
+    slow = [task.method for task in planned(study) if task.result()["seconds"] >= 1000]
+    assert slow == ["Default"]

@@ -121,12 +121,18 @@ def _solve(
     with interruptible():
         warm_up(config.solver)
         start = start or steps.warm_start(prepared, config)
-        if task.method not in DEFAULTS:
-            # The paper's methods are limited and timed from their common start.
-            start = replace(start, seconds=0.0)
-            limit = appendix.UNLIMITED if seconds is None else seconds
-            config = replace(config, time_limit=limit)
-        return steps.solve(prepared, start, config, None if run is None else run.log_iterate)
+        if task.method in DEFAULTS:
+            limit, spent = config.time_limit - start.seconds, start.seconds
+        else:  # the paper's methods are limited and timed from their common start
+            limit, spent = appendix.UNLIMITED if seconds is None else seconds, 0.0
+        solved = steps.solve(
+            prepared,
+            replace(start, seconds=0.0),
+            replace(config, time_limit=max(limit, 1e-3)),
+            None if run is None else run.log_iterate,
+        )
+    to_best = spent + (solved.seconds_to_best or 0.0)
+    return replace(solved, seconds=spent + solved.seconds, seconds_to_best=to_best)
 
 
 def _prepare(config: Config, roles: dict[str, str] | None = None) -> Prepared:

@@ -43,7 +43,12 @@ def solve_comparison(task: Task, given: dict[str, Any], run: Run) -> dict[str, A
             fitted = _optimal_tree(task, split, given.get("tuned", 0.0))
             model, feasible, stop = fitted.tree, fitted.floor_met, fitted.stop
     seconds = time.perf_counter() - began
-    record = {"feasible": feasible, "seconds": seconds, "stop": stop, "tuned": given.get("tuned")}
+    record: dict[str, Any] = {
+        "feasible": feasible,
+        "seconds": seconds,
+        "stop": stop,
+        "tuned": given.get("tuned"),
+    }
     for rows, X, y in (("train", split.X, split.y), ("test", split.X_test, split.y_test)):
         predicted = model.predict(X)
         claimed = y[predicted == PARETO_CLASS]

@@ -85,7 +85,7 @@ def planned(study: Study) -> list[Task]:
     for pattern in study.budget.instances:
         if not any(fnmatchcase(name, pattern) for name in names):
             raise InputError(f"No instance is named like {pattern!r}; one is {names[0]!r}.")
-    tasks = []
+    tasks: list[Task] = []
     for instance in instances:
         if _covers(study.budget, instance):
             tasks += _instance_tasks(study, instance)

@@ -2,8 +2,10 @@
 
 import io
 import os
+import signal
 import subprocess
 import sys
+from contextlib import nullcontext
 from dataclasses import replace
 from pathlib import Path
 
@@ -15,7 +17,7 @@ import hspipe as hs
 from hspipe.cli import main
 from hspipe.commands import fit
 from hspipe.data.folds import make_folds
-from hspipe.stages import steps
+from hspipe.stages import progress, steps
 
 
 def loans(rows):
@@ -164,6 +166,15 @@ def test_recall_floors_combine(hspipe, configs):
     hspipe(*FIT, *FLOOR, "--min-recall", "0.2", "--min-recall", "Refusé=0,5", "--seed", "3")
     assert configs[0].model.min_recall == {"approuvé": 0.2, "refusé": 0.5}
     assert configs[0].seed == 3
+
+
+def test_an_interrupted_fit_saves_the_best_model_so_far(hspipe, monkeypatch):
+    def interrupt(iterate):
+        signal.raise_signal(signal.SIGTERM)
+
+    monkeypatch.setattr(progress, "display", lambda title: nullcontext(interrupt))
+    assert "Interrupted" in hspipe(*FIT, status=130).err
+    assert hs.load("model.json").training_.accuracy > 0.8
 
 
 def test_unmet_floors_fail_and_leave_the_old_model(hspipe):

@@ -57,6 +57,14 @@ def test_one_bad_cell_is_reported_with_its_row(read, good, bad):
         read([*good, bad])
 
 
+def test_one_mistyped_mark_does_not_rescale_its_column(read):
+    cells = ["1.234", "2.345", "3.456", "4,5"]
+    with pytest.raises(InputError, match="--decimal"):
+        read(cells)
+    with pytest.raises(InputError, match="Row 5 of column 'x' holds '4,5'"):
+        read(cells, decimal="point")
+
+
 def test_many_bad_cells_do_not_turn_numbers_into_categories(read):
     cells = [*(f"{n}.5" for n in range(20)), *["unknown"] * 30, "-999.0"]
     with pytest.raises(InputError, match=r"'unknown' \(and 29 more.*--missing"):

@@ -177,10 +177,11 @@ def test_other_code_pages_are_asked_for(read, encoding, word):
     assert read(content, "y", encoding=encoding).labels.tolist() == [word, "b"]
 
 
-def test_a_short_row_is_padded_with_a_notice(read):
-    table = read("y,a,b\np,1,2\nq,3\np,5,6\n", "y")
+def test_short_and_long_rows_get_a_notice(read):
+    table = read("y,a,b\np,1,2\nq,3\np,5,6,\n", "y")
     assert rows_of(table)[1] == [3, None, "q"]
-    assert "Fewer than 3 cells in row 3" in table.notices[0]
+    assert "extra delimiter in row 4" in table.notices[0]
+    assert "Fewer than 3 cells in row 3" in table.notices[1]
 
 
 @pytest.mark.parametrize(
@@ -200,6 +201,7 @@ def test_a_short_row_is_padded_with_a_notice(read):
         (CLEAN.replace("Süd", "S\0d"), "Line 3 holds a NUL"),
         (FORMS["excel"][:900], "damaged"),
         (FORMS["parquet"][:900], "damaged"),
+        (FORMS["parquet"].replace(b"ARROW:", b"OTHER:").replace(b"_type", b"_typo"), "damaged"),
         (ARFF.replace("04,refusé", "04,other"), "data row 4: bad nominal value"),
         (gzip.compress(b"a,b"), "compressed"),
         ('[{"a": 1}]', "JSON"),

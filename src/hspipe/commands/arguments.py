@@ -73,7 +73,8 @@ class Parser(argparse.ArgumentParser):
 
 def reading_options(options: argparse.Namespace) -> ReadOptions:
     given = {f.name: getattr(options, f.name) for f in fields(ReadOptions) if f.name in options}
-    return ReadOptions(**{k: tuple(v) if isinstance(v, list) else v for k, v in given.items()})
+    given.update({name: tuple(value) for name, value in given.items() if isinstance(value, list)})
+    return ReadOptions(**given)
 
 
 def output_path(path: str, *inputs: str) -> Path:

@@ -35,7 +35,7 @@ _DATE_NAME = re.compile(r"(?i:(?:^|[ _.-])(?:date|datum|datetime|timestamp)$)|[a
 _DAY_NUMBERS = (20_000, 60_000)  # the years 1954 to 2064, as spreadsheets count days
 _IDENTIFIER_NAME = re.compile(
     r"(?i:^(?:#|row|index|idx|unnamed: \d+)$|^id[ _-]"
-    r"|(?:^|[ _.-])(?:id|no|nr|number|key|code|phone|account|serial)\.?$)"
+    r"|(?:^|[ _.-])(?:id|no|nr|number|key|code|phone|serial)\.?$)"
     r"|[a-z](?:I[Dd]|Number|No)$"
 )
 _PADDED = re.compile(r"0\d+")

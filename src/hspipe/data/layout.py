@@ -174,6 +174,12 @@ def _check_lengths(body: list[Row], model: Row, notices: list[str]) -> None:
                 f" {len(model.cells)}. Put quotes round cells that hold the delimiter, or name the"
                 " right delimiter with --delimiter or the header with --header-row."
             )
+    long = [row.number for row in body if len(row.cells) > len(model.cells)]
+    if 0 < len(long) < len(body):
+        notices.append(
+            f"An extra delimiter in {listed_rows(long)} was taken to be at the end of the line."
+            " If it is inside a cell, put quotes round that cell."
+        )
     if short := [row.number for row in body if len(row.cells) < width]:
         notices.append(
             f"Fewer than {width} cells in {listed_rows(short)}: the last ones were taken as"

@@ -57,6 +57,11 @@ class Readings:
         return None if point == comma == self.is_number.sum() else COMMA if comma > point else POINT
 
     @property
+    def proofs(self) -> int:
+        """How many cells are a number under one mark only."""
+        return int((np.isnan(self.values[POINT]) != np.isnan(self.values[COMMA])).sum())
+
+    @property
     def ambiguous(self) -> Bools:
         """Where the two marks give two different numbers, as for 1,234."""
         return np.asarray(np.abs(self.values[POINT] - self.values[COMMA]) > 0)
@@ -180,6 +185,10 @@ def choose_marks(columns: Collection[Readings], usual: str | None) -> dict[str, 
     marks = {}
     for column in columns:
         mark = proven[column.name] or shared
+        if proven[column.name] and column.ambiguous.sum() > column.proofs:
+            # A few mistyped cells must not scale the rest of their column by a thousand.
+            others = {m for name, m in proven.items() if m and name != column.name}
+            mark = mark if mark in (others or {usual or mark}) else None
         if mark is None and column.ambiguous.any():
             first = column.ambiguous.argmax()
             point, comma = (as_text(column.values[mark][first]) for mark in (POINT, COMMA))

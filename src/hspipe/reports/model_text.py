@@ -128,7 +128,7 @@ def _tree_lines(node: Node, indent: str, keyword: str = "if") -> Iterator[str]:
 
 
 def _input_lines(model: FloorClassifier) -> list[str]:
-    names, used = feature_names(model), model.rule_.weights.any(axis=0)
+    names, used = feature_names(model), abs(model.rule_.weights).sum(axis=0) > 0
     lines = []
     if (category_groups(model)[used] >= 0).any():
         lines.append("A term like 'column = value' is 1 where it is true, and 0 elsewhere.")

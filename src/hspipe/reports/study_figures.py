@@ -50,7 +50,7 @@ def summary_figure(summary: pd.DataFrame) -> Figure:
         for axes, (column, (_, pattern)) in zip(panels, _HEADLINES.items(), strict=True):
             _bars(axes, rows, column, pattern)
         panels[0].invert_yaxis()
-        panels[0].set_ylabel(f"{study}: {rows['instances'].max()} instances")
+        panels[0].set_ylabel(f"{study} instances ({rows['instances'].max()})")
     for axes, (title, _) in zip(grid[0], _HEADLINES.values(), strict=True):
         axes.set_title(title, fontsize=10)
         axes.set_xlim(0, 1.2)

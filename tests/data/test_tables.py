@@ -13,7 +13,7 @@ import pytest
 
 from hspipe.data import limits
 from hspipe.data.summary import summarize
-from hspipe.data.tables import ReadOptions, read_labelled
+from hspipe.data.tables import ReadOptions, read_labelled, read_table
 from hspipe.errors import InputError
 
 HEADER = ["amount", "rate", "city", "décision"]
@@ -219,6 +219,11 @@ def test_input_past_a_limit_is_refused(read, monkeypatch, form, limit):
     monkeypatch.setattr(limits, limit, 1)
     with pytest.raises(InputError, match=f"more than 1 {limit.split('_')[-1].lower()}"):
         read(FORMS[form])
+
+
+def test_a_closing_mark_is_no_row_but_a_lone_identifier_is(tmp_path):
+    (tmp_path / "t.csv").write_text("```\nid,a,b\nC1,1,2\nC2\n```\n")
+    assert read_table(tmp_path / "t.csv").cells["id"].to_dict() == {3: "C1", 4: "C2"}
 
 
 def test_the_summary_says_what_was_read(read):

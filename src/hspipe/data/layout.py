@@ -97,7 +97,9 @@ def _find_start(
             if row.number == header_row:
                 return position, True
         raise InputError(f"The header cannot be in row {header_row}: that row is empty.")
-    usual = statistics.median_high(len(row.filled) for row in rows[:_SAMPLE_ROWS])
+    # Titles and notes may outnumber the rows of a very short table, so they are not counted.
+    sizes = [size for row in rows[:_SAMPLE_ROWS] if (size := len(row.filled)) > 1]
+    usual = statistics.median_high(sizes) if len(sizes) > 1 else 1
     top = rows[:_SEARCHED_ROWS]
     below_titles = next(
         (at for at, row in enumerate(top) if not _is_note(row) or usual == 1), len(top) - 1
@@ -148,7 +150,8 @@ def _without_notes(body: list[Row], notices: list[str]) -> list[Row]:
     # A row that holds only a name may be a record. A note stands apart, or is a line of prose.
     while end < len(body) and body[end].number == body[end - 1].number + 1:
         text = str(body[end].filled[0])
-        if ": " in text or text.count(" ") > 3 or (len(body[end].cells) == 1 and " " in text):
+        alone = len(body[end].cells) == 1 and not re.fullmatch(r"[\w.-]+", text)
+        if alone or ": " in text or text.count(" ") > 3:
             break
         end += 1
     if end > 1 and _TOTAL.fullmatch(label := str(body[end - 1].filled[0])):

@@ -188,7 +188,8 @@ def choose_marks(columns: Collection[Readings], usual: str | None) -> dict[str, 
         if proven[column.name] and column.ambiguous.sum() > column.proofs:
             # A few mistyped cells must not scale the rest of their column by a thousand.
             others = {m for name, m in proven.items() if m and name != column.name}
-            mark = mark if mark in (others or {usual or mark}) else None
+            if (others or usual) and mark not in (others or [usual]):
+                mark = None
         if mark is None and column.ambiguous.any():
             first = column.ambiguous.argmax()
             point, comma = (as_text(column.values[mark][first]) for mark in (POINT, COMMA))

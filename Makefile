@@ -9,6 +9,8 @@ export DO_NOT_TRACK := true
 export DVC_NO_ANALYTICS := 1
 export MLFLOW_DISABLE_TELEMETRY := true
 export RAY_USAGE_STATS_ENABLED := 0
+# Without cached bytecode, each of the many short processes takes seconds longer to start.
+unexport PYTHONDONTWRITEBYTECODE
 
 .PHONY: repro test lint ui install params pins
 

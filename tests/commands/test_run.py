@@ -2,9 +2,9 @@ import json
 
 import pandas as pd
 import pytest
-from hspipe.cli import main
 
 import hspipe as hs
+from hspipe.cli import main
 from hspipe.stages import steps
 from hspipe.tracking.runs import SOLVER_STATUSES
 from tests.stages.support import QUICK, client, free_port, tracked

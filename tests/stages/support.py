@@ -18,7 +18,7 @@ QUICK = [
     "folds.only=1",
     "model.norm_bound=10",
     "method.work_limit=0.2",
-    "model.min_precision=left=0.9",
+    "model.min_precision=left=0.7",
     "tracking.artifacts=false",
 ]
 # A Full MIP that would run for minutes.

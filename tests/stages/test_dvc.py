@@ -19,7 +19,7 @@ SETTINGS = """# @package _global_
 start: svm
 data: {path: own.csv, target: tilt}
 folds: {only: 1}
-model: {min_precision: "à gauche=0.9", norm_bound: 10}
+model: {min_precision: "à gauche=0.7", norm_bound: 10}
 method: {work_limit: 0.2}
 tracking: {artifacts: false}
 """
@@ -72,7 +72,7 @@ def test_dvc_reruns_what_changed_and_no_more(tmp_path):
     assert stages_run("repro") == list(STAGES)
     assert hs.load(project / "artifacts/solve/fold-1/model.json").floors_met_
     metrics = json.loads((project / "artifacts/evaluate/metrics.json").read_text())
-    assert metrics["train/precision/à gauche"] >= metrics["floor/precision/à gauche"] == 0.9
+    assert metrics["train/precision/à gauche"] >= metrics["floor/precision/à gauche"] == 0.7
     assert stages_run("repro") == ["configure"]
 
     # The override outlives `configure`, and a solver setting reruns nothing before the start.

@@ -7,9 +7,9 @@ from dataclasses import replace
 from importlib.util import find_spec
 
 import pytest
-from hspipe.cli import main
 
 import hspipe as hs
+from hspipe.cli import main
 from hspipe.stages import experiment, steps
 from hspipe.stages.compose import load_config
 from tests.stages.support import (

@@ -1,8 +1,11 @@
 import os
 import signal
+import time
+from contextlib import suppress
 
 import pytest
 
+from hspipe.stages import stopping
 from hspipe.stages.stopping import interruptible, stop_on_signals
 from hspipe.stages.workers import run_in_processes
 
@@ -27,3 +30,12 @@ def test_a_signal_raises_only_inside_a_solve():
             signal.raise_signal(signal.SIGTERM)
         assert run_in_processes(abs, [-1], 1, stop) == [None]
     assert signal.getsignal(signal.SIGTERM) == before
+
+
+def test_an_interrupt_that_was_swallowed_is_raised_again(monkeypatch):
+    monkeypatch.setattr(stopping, "_REPEAT_SECONDS", 0.3)
+    with stop_on_signals() as stop, stop.watching(), interruptible():
+        with suppress(KeyboardInterrupt):
+            signal.raise_signal(signal.SIGTERM)
+        with pytest.raises(KeyboardInterrupt):
+            [time.sleep(0.05) for _ in range(600)]

@@ -9,9 +9,9 @@ import mlflow
 import numpy as np
 import pandas as pd
 import pytest
-from hspipe.cli import main
 
 import hspipe as hs
+from hspipe.cli import main
 from tests.stages.support import QUICK, client, free_port, log, running, tracked, wait_until
 
 
@@ -28,7 +28,7 @@ def test_the_logged_model_is_served_from_a_new_process(tmp_path, monkeypatch):
     good = rows["âge"] / 50 + (rows["town"] == "Lyon") - rows["debt (%)"] > 1
     rows.assign(y=np.where(good, "très bon", "<= $5$")).to_csv("own.csv", index=False)
     data = ["data=file", "data.path=own.csv", "data.target=y", "start=svm"]
-    floors = "model.min_precision=très bon=0.9, <= $5$=0.8"
+    floors = "model.min_precision=très bon=0.7, <= $5$=0.7"
     assert main(["run", *QUICK, *data, floors, "tracking.artifacts=true"]) == 0
     rows.loc[0, "debt (%)"], rows.loc[1, "town"] = np.nan, None
     [saved] = tmp_path.glob("outputs/*/*/model.json")

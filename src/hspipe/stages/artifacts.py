@@ -51,7 +51,7 @@ class Solved:
     shortfall: str | None  # None when every floor is met
     status: str
     stop_reason: str
-    seconds: float  # with the start's
+    seconds: float  # with the start's, except on a frontier
     seconds_to_best: float | None = None
     bound: float | None = None
     gap: float | None = None

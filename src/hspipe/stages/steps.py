@@ -97,7 +97,7 @@ def solve(
     except KeyboardInterrupt:
         if not hasattr(model, "rule_"):
             raise
-    return _solved(model, prepared)
+    return _solved(model, prepared, start_seconds=start.seconds)
 
 
 def solve_frontier(prepared: Prepared, config: Config) -> list[Solved]:
@@ -151,7 +151,9 @@ def _plain(iterate: Iterate) -> dict[str, Any]:
     return {**vars(iterate), "x": iterate.x.tolist(), "details": dict(iterate.details)}
 
 
-def _solved(model: Classifier, prepared: Prepared, floor: float | None = None) -> Solved:
+def _solved(
+    model: Classifier, prepared: Prepared, *, start_seconds: float = 0.0, floor: float | None = None
+) -> Solved:
     model.encoder_, model.target_name_ = prepared.encoder, prepared.target
     outcome = model.result_
     assert outcome is not None
@@ -160,8 +162,8 @@ def _solved(model: Classifier, prepared: Prepared, floor: float | None = None) -
         shortfall=model.shortfall_,
         status=outcome.status,
         stop_reason=outcome.stop_reason,
-        seconds=outcome.seconds,
-        seconds_to_best=outcome.seconds_to_best,
+        seconds=start_seconds + outcome.seconds,
+        seconds_to_best=start_seconds + outcome.seconds_to_best,
         bound=outcome.bound,
         gap=outcome.gap,
         iterates=[_plain(iterate) for iterate in outcome.history],

@@ -7,6 +7,7 @@ incumbent. Anywhere else it just sets a flag, so saving and closing runs are nev
 from __future__ import annotations
 
 import _thread
+import math
 import os
 import signal
 import tempfile
@@ -21,9 +22,11 @@ from typing import Any
 _SIGNALS = (signal.SIGINT, signal.SIGTERM)
 _POLL_SECONDS = 0.1
 _PATIENCE_SECONDS = 3.0  # after this long, a second signal stops the driver where it stands
+_REPEAT_SECONDS = 4.0
 _FIRST_PARENT = os.getppid()
 
 _solving = threading.Event()
+_raised_at = -math.inf
 
 
 @dataclass(frozen=True)
@@ -45,7 +48,6 @@ class Stop:
             while not done.wait(_POLL_SECONDS):
                 if _solving.is_set() and self.requested:
                     _thread.interrupt_main()
-                    return
 
         previous = self._listen()
         threading.Thread(target=watch, daemon=True).start()
@@ -63,13 +65,17 @@ class Stop:
         return {number: signal.signal(number, self._handle) for number in _SIGNALS}
 
     def _handle(self, *_: object) -> None:
+        global _raised_at
         with suppress(OSError):  # the driver may be gone
             if not self.flag.exists():
                 self.flag.touch()
         if _solving.is_set():
-            _solving.clear()
-            raise KeyboardInterrupt
-        if os.getpid() == self.driver and self._waited() > _PATIENCE_SECONDS:
+            # Python drops an exception raised inside a C callback or __del__, so keep asking,
+            # but leave time to hand back the incumbent.
+            if time.monotonic() - _raised_at > _REPEAT_SECONDS:
+                _raised_at = time.monotonic()
+                raise KeyboardInterrupt
+        elif os.getpid() == self.driver and self._waited() > _PATIENCE_SECONDS:
             raise KeyboardInterrupt
 
     def _waited(self) -> float:
@@ -89,6 +95,8 @@ def stop_on_signals() -> Iterator[Stop]:
 
 @contextmanager
 def interruptible() -> Iterator[None]:
+    global _raised_at
+    _raised_at = -math.inf
     _solving.set()
     try:
         yield

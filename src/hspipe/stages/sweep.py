@@ -110,6 +110,6 @@ def _start_ray(master: DictConfig) -> tuple[type[BaseException], ...]:
     options: Any = OmegaConf.to_container(master.hydra.launcher.ray.init, resolve=True)
     try:
         ray.init(**{"include_dashboard": False, "ignore_reinit_error": True, **options})
-    except (ConnectionError, ValueError) as error:
+    except Exception as error:  # Ray raises bare exceptions
         raise HspipeError(f"Ray did not start: {' '.join(str(error).split())}") from None
     return (ray.exceptions.WorkerCrashedError, ray.exceptions.OutOfMemoryError)

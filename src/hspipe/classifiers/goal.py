@@ -82,6 +82,10 @@ class Goal:
             details=details,
         )
 
+    def is_solved_by(self, rule: Rule) -> bool:
+        evaluation = self.judge(rule)
+        return evaluation.feasible and evaluation.objective >= self.ceiling - 1e-12
+
     def admits(self, rule: Rule) -> bool:
         sparse = self.max_nonzero is None or (rule.weights != 0).sum(1).max() <= self.max_nonzero
         return bool(sparse and (norms(rule) <= self.norm_bound * (1 + NORM_SLACK)).all())

@@ -8,7 +8,7 @@ import numpy as np
 
 from hspipe.arrays import Bools, Floats, Ints, Sparse
 
-TOLERANCE = 1e-9  # relative; linear equalities cannot hold exactly in floating point
+_TOLERANCE = 1e-11  # relative; linear equalities cannot hold exactly in floating point
 
 
 @dataclass(frozen=True)
@@ -33,12 +33,14 @@ class Domain:
         return np.where(self.in_steps, self.upper - self.lower, np.inf)
 
     def snapped(self, x: Floats) -> Floats:
-        """Remove a solver's noise from bounds and whole numbers."""
-        return np.clip(np.where(self.integer, np.round(x), x), self.lower, self.upper) + 0.0
+        """Remove a solver's noise from bounds, whole numbers and short decimals."""
+        short = np.round(x, 6)
+        x = np.where(self.integer, np.round(x), np.where(np.abs(x - short) < 1e-13, short, x))
+        return np.clip(x, self.lower, self.upper) + 0.0
 
     def contains(self, x: Floats) -> bool:
         values = self.matrix @ x
-        slack = TOLERANCE * np.maximum(1.0, abs(self.matrix) @ np.abs(x))
+        slack = _TOLERANCE * np.maximum(1.0, abs(self.matrix) @ np.abs(x))
         return bool(
             np.array_equal(x, self.snapped(x))
             and (values >= self.row_lower - slack).all()

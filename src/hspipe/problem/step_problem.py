@@ -10,7 +10,7 @@ from typing import Protocol
 import numpy as np
 
 from hspipe.arrays import Bools, Floats, Ints, Sparse
-from hspipe.problem.domain import TOLERANCE, Domain
+from hspipe.problem.domain import Domain
 from hspipe.problem.terms import Terms
 
 MAX_ENTRIES = 30_000_000  # nonzero coefficients in a normal form
@@ -51,7 +51,7 @@ class StepProblem:
 
     def shortfalls(self, totals: Floats) -> Floats:
         """Return how far each constraint is missed, overlooking the rounding in its sum."""
-        noise = TOLERANCE * np.maximum(self.largest_weights[1:], 1e-3)
+        noise = 1e-9 * np.maximum(self.largest_weights[1:], 1e-3)
         noise += 1e-13 * np.abs(self.constant[1:])
         return np.where(totals[1:] < -noise, -totals[1:], 0.0)
 

@@ -16,7 +16,7 @@ from hspipe.problem.step_problem import Evaluation
 
 SAMPLE_ROWS = 10_000  # restarts see this many rows; the last run sees all
 _BROOD = 8
-_PATIENCE = 12  # rounds without gain
+_PATIENCE = 8  # rounds without gain
 
 
 class Searcher(Protocol):
@@ -62,35 +62,41 @@ def search(
         return judged(searcher.reworked(parent.rule, stream) if parent else searcher.fresh(stream))
 
     seconds = effort * searcher.seconds
-    runs = max(round(0.8 * seconds / searcher.run_seconds), 1)
+    runs = max(round(0.9 * seconds / searcher.run_seconds), 1)
     brood = min(_BROOD, math.ceil(runs / 3))
     rounds, idle = math.ceil(runs / brood), 0
     pool = [] if seed_rule is None else [judged(seed_rule)]
-    for done in range(3 * rounds):
-        exploring = done < 0.3 * rounds
-        # The pool of parents narrows to the single best as the rounds go by.
-        parents = pool[: max(math.ceil(brood * (1 - done / rounds)), 1)]
-        stuck = bool(pool) and not pool[0].evaluation.feasible
+    record = list(pool)  # the best so far, which the pool may drift away from
+    # A search that has met no floor-keeping rule yet gets twice the rounds.
+    for done in range(2 * rounds):
+        remaining = max(1 - done / rounds, 0.0)
+        exploring = remaining > 0.75
+        stuck = bool(record) and not record[0].evaluation.feasible
+        parents = pool[: max(math.ceil(brood * remaining), 1)]
         items = [
             None if exploring or (stuck and i % 2) else parents[i % len(parents)]
             for i in range(brood)
         ]
-        top = pool[0].rank if pool else None
-        for parent, child in zip(items, budget.run(job, items, random), strict=False):
-            if parent is None:
-                pool.append(child)
-            elif child.rank >= parent.rank:
+        children = budget.run(job, items, random)
+        for parent, child in sorted(zip(items, children, strict=False), key=lambda p: p[1].rank):
+            # A child a row or so worse than its parent may replace it, to leave a local peak.
+            slack = random.exponential(remaining) / len(sample.y)
+            if parent is None or (child.rank[0], child.rank[1] + slack) >= parent.rank[:2]:
                 pool = [other for other in pool if other is not parent] + [child]
-        pool.sort(key=lambda candidate: candidate.rank, reverse=True)
-        del pool[2 * brood :]
-        best = pool[0].evaluation
-        idle = 0 if exploring or top is None or pool[0].rank[:2] > top[:2] else idle + 1
-        perfect = best.feasible and best.objective >= sample.ceiling - 1e-12
-        spent = best.feasible and done + 1 >= rounds
-        if budget.over or perfect or spent or idle >= _PATIENCE:
+        pool = _ranked(pool)[:brood]
+        best = _ranked([*record, *children])[0]
+        idle = 0 if exploring or not record or best.rank[:2] > record[0].rank[:2] else idle + 1
+        record, feasible = [best], best.evaluation.feasible
+        perfect = sample.is_solved_by(best.rule)
+        spent = feasible and done + 1 >= rounds
+        if budget.over or perfect or spent or idle >= max(_PATIENCE, 0.6 * rounds):
             break
     last = searcher if sample is goal else make(goal, budget)
-    seconds *= 0.2 * math.sqrt(len(goal.y) / len(sample.y))
+    seconds *= 0.1 * math.sqrt(len(goal.y) / len(sample.y))
     return budget.run(
-        lambda rule, stream: last.finished(rule, seconds, stream), [pool[0].rule], random
+        lambda rule, stream: last.finished(rule, seconds, stream), [record[0].rule], random
     )[0]
+
+
+def _ranked(candidates: list[_Candidate]) -> list[_Candidate]:
+    return sorted(candidates, key=lambda candidate: candidate.rank, reverse=True)

@@ -14,6 +14,7 @@ from hspipe.classifiers.search.compiled import kernel
 from hspipe.classifiers.search.tallies import PLAIN, merit
 
 BLOCK = 256
+_MOMENTUM = 0.9
 _ZERO, _ONE = np.float32(0), np.float32(1)
 
 
@@ -53,6 +54,7 @@ def _accumulate(
     margin: np.float32,
     sharpness: np.float32,
     plain: np.float32,
+    floor_sharpness: np.float32,
     scores: Array,
     work: Array,
     tally: Array,
@@ -122,7 +124,11 @@ def _accumulate(
             claims += claimed * real
             hits += claimed if label == code else _ZERO
             lead = score[i] - (next_ if first_at[i] == code else top)
-            score[i] = real * (on_hit if label == code else on_miss) * _bump(lead * sharpness)
+            score[i] = (
+                real
+                * (on_hit if label == code else on_miss)
+                * _bump(lead * sharpness * floor_sharpness)
+            )
         for i in range(BLOCK):
             push = score[i]
             on_second[i] += push if first_at[i] == code else _ZERO
@@ -156,13 +162,19 @@ def ascend(
     plain: float,
     widths: Array,
     stride: float,
+    urgency: float,
+    floor_sharpness: float,
     planes: Array,
     velocity: Array,
     prices: Array,
     best: Array,
     memory: Array,
 ) -> None:
-    """Take a step at each of `widths`. `memory` holds the best merit and the gradient's size."""
+    """Take a step at each of `widths`. `memory` holds the best merit, then each gradient's size.
+
+    `urgency` is how fast a missed floor's price rises from zero, and `floor_sharpness` how steep
+    the floors' sigmoids are beside the objective's.
+    """
     n_classes, width = planes.shape
     scores, work = np.zeros((n_classes, BLOCK), np.float32), np.zeros((8, BLOCK), np.float32)
     for sigmoid_width in widths:
@@ -170,28 +182,30 @@ def ascend(
         for block in range(len(X)):
             _accumulate(
                 X[block], y[block], weight[block], planes, floors, prices, np.float32(margin),
-                np.float32(1 / sigmoid_width), np.float32(plain), scores, work, tally, gradient,
+                np.float32(1 / sigmoid_width), np.float32(plain), np.float32(floor_sharpness), scores, work, tally, gradient,
             )  # fmt: skip
         value = merit(tally, floors, plain, 1e6)
         improved = value > memory[0]
         memory[0] = max(memory[0], value)
         for f in range(len(floors)):
             hits, claims, needed = tally[2 + 2 * f], tally[3 + 2 * f], floors[f, 2]
-            lacks = (floors[f, 1] * claims - hits + 0.25) / (0.02 * claims + 2)
-            _reprice(prices[f], 0, lacks)
-            _reprice(prices[f], 1, (needed - hits + 0.25) / (0.1 * needed + 2))
-        size = 0.0
+            lacks = (floors[f, 1] * claims - hits + 0.25) / (0.01 * claims + 2)
+            _reprice(prices[f], 0, lacks, urgency)
+            _reprice(prices[f], 1, (needed - hits + 0.25) / (0.1 * needed + 2), urgency)
+        overall = 0.0
         for k in range(n_classes):
+            size = 0.0
             for j in range(width):
                 size += gradient[k, j] ** 2
-        memory[1] = size if memory[1] == 0 else 0.9 * memory[1] + 0.1 * size
-        step = stride * sigmoid_width / np.sqrt(memory[1] + 1e-20)
+            memory[1 + k] = size if memory[1 + k] == 0 else 0.9 * memory[1 + k] + 0.1 * size
+            overall += memory[1 + k] / n_classes
         for k in range(n_classes):
+            step = stride * sigmoid_width / np.sqrt(0.9 * memory[1 + k] + 0.1 * overall + 1e-20)
             for j in range(width):
                 if improved:
                     best[k, j] = planes[k, j]
                 before = planes[k, j]
-                planes[k, j] += 0.9 * velocity[k, j] + step * gradient[k, j]
+                planes[k, j] += _MOMENTUM * velocity[k, j] + step * gradient[k, j]
                 velocity[k, j] = -before
             _project(planes[k], bound)
             for j in range(width):
@@ -199,6 +213,6 @@ def ascend(
 
 
 @kernel
-def _reprice(prices: Array, which: int, lack: float) -> None:
-    change = 0.02 * min(max(lack, -1.0), 1.0) * (prices[which] + 0.3)
+def _reprice(prices: Array, which: int, lack: float, urgency: float) -> None:
+    change = 0.02 * min(max(lack, -1.0), 1.0) * (prices[which] + urgency)
     prices[which] = min(max(prices[which] + change, 0.0), 200.0)

@@ -53,3 +53,8 @@ def count(
             tally[3 + 2 * f] += rows
             if predicted == label:
                 tally[2 + 2 * f] += rows
+
+
+def kernel_margin(goal: Goal) -> float:
+    """A margin a hair wider survives the rounding when scaling is folded into the weights."""
+    return goal.margin * (1 + 1e-8)

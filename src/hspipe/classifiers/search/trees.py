@@ -9,15 +9,12 @@ from hspipe.classifiers.goal import Goal
 from hspipe.classifiers.rules import Rule, TreeRule, leaf_paths
 from hspipe.classifiers.search import tree_walk
 from hspipe.classifiers.search.budget import Budget
-from hspipe.classifiers.search.tallies import floor_table
+from hspipe.classifiers.search.tallies import floor_table, kernel_margin
 from hspipe.classifiers.search.tree_growing import grow
 from hspipe.problem.step_problem import Evaluation
 
-import os
-
-P = lambda name, default: float(os.environ.get(name, default))
 _PLAIN = 0.05  # what a right prediction earns inside the margin, against 1 outside it
-_SWEEPS = int(P("SW", 30))
+_SWEEPS = 30
 
 
 class TreeSearcher:
@@ -37,18 +34,18 @@ class TreeSearcher:
             self.n_splits * 3e-5 + n_rows * goal.depth * (370 + 10 * n_features) * 1e-9
         )
         self.run_seconds = _SWEEPS * self.sweep_seconds + self.n_splits * 1.5e-3
-        self.seconds = min(P("SEC", 4.5), 0.05 + 0.012 * n_rows)
+        self.seconds = min(4.0, 0.012 * n_rows)
 
     def fresh(self, random: np.random.Generator) -> TreeRule:
         planes = np.zeros((self.n_splits, self.rows.shape[1]))
         labels = np.zeros(self.n_splits + 1, np.int64)
         grow(self.goal, planes, labels, 0, np.arange(len(self.rows)), random)
-        return self._walked(planes, labels, _SWEEPS, P("HT", 0.5), P("WP", 0.5), random)
+        return self._walked(planes, labels, _SWEEPS, 0.5, 0.5, random)
 
     def reworked(self, rule: Rule, random: np.random.Generator) -> TreeRule:
         assert isinstance(rule, TreeRule)
         planes, labels = _arrays(rule)
-        if self.depth > 1 and random.random() < P("RG", 0.6):
+        if self.depth > 1 and random.random() < 0.6:
             # Regrow some subtree on the path of a row that is wrong now.
             leaf = rule.route(self.goal.X)[0]
             wrong = (rule.leaf_classes[leaf] != self.goal.y) + 1e-3
@@ -59,15 +56,15 @@ class TreeSearcher:
             planes,
             labels,
             _SWEEPS,
-            random.uniform(0.2, P("HT", 0.5) * 1.5),
-            P("WP2", 0.3) * random.random(),
+            random.uniform(0.2, 0.75),
+            0.3 * random.random(),
             random,
         )
 
     def finished(self, rule: Rule, seconds: float, random: np.random.Generator) -> TreeRule:
         assert isinstance(rule, TreeRule)
         sweeps = int(np.clip(seconds / self.sweep_seconds, 6, 1500))
-        found = [rule, self._walked(*_arrays(rule), sweeps * 2 // 3, P("FT", 0.35), 0.0, random)]
+        found = [rule, self._walked(*_arrays(rule), sweeps * 2 // 3, 0.35, 0.0, random)]
         best = self._pruned(max(found, key=self._rank))
         # At this temperature the counts stay, and the splits drift to where their margins are wide.
         widened = self._walked(
@@ -97,8 +94,7 @@ class TreeSearcher:
             labels.copy(),
             np.array([-np.inf, 3.0 if cool else 300.0]),
         )
-        # A margin a hair wider survives the rounding when the scaling is folded into the weights.
-        margin, limit = goal.margin * (1 + 1e-8), goal.max_nonzero or goal.X.shape[1]
+        margin, limit = kernel_margin(goal), goal.max_nonzero or goal.X.shape[1]
         for piece in self.budget.slices(schedule, self.sweep_seconds):
             tree_walk.walk(
                 self.rows, goal.y, self.weight, self.floors, margin, float(goal.norm_bound), _PLAIN,

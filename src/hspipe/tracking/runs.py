@@ -28,6 +28,8 @@ _ITERATE_METRICS = (
     "epsilon", "band_size", "binaries", "rows", "surrogate_objective", "objective", "violation",
     "step_length", "gap", "build_seconds", "solve_seconds", "total_seconds",
 )  # fmt: skip
+# Without it, the UI opens on its pages for language models instead of on the runs.
+_EXPERIMENT_TAGS = {"mlflow.experimentKind": "custom_model_development"}
 _FLUSH_SECONDS = 2.0
 _MAX_TEXT = 5000
 
@@ -189,7 +191,7 @@ def _experiment_id(client: MlflowClient, name: str, uri: str) -> str:
         None if database is None else (database.parent / "mlruns" / for_file_name(name)).as_uri()
     )
     try:
-        return client.create_experiment(name, location)
+        return client.create_experiment(name, location, _EXPERIMENT_TAGS)
     except MlflowException:  # another process may have been quicker
         if (found := client.get_experiment_by_name(name)) is None:
             raise

@@ -36,6 +36,7 @@ class Inputs:
     goal: Goal  # on the fitting rows
     seed: int
     n_jobs: int
+    seconds: float
 
 
 def prepare(
@@ -79,8 +80,9 @@ def prepare(
         depth=depth,
         max_nonzero=max_nonzero,
     )
+    seconds = np.inf if estimator.time_limit is None else float(estimator.time_limit)
     return Inputs(
-        X, codes, classes, fitting, scaling, goal, seed, effective_n_jobs(estimator.n_jobs)
+        X, codes, classes, fitting, scaling, goal, seed, effective_n_jobs(estimator.n_jobs), seconds
     )
 
 

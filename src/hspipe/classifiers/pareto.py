@@ -12,10 +12,10 @@ from sklearn.base import clone
 from hspipe.classifiers.base import FloorClassifier
 from hspipe.classifiers.floors import class_code
 from hspipe.classifiers.inputs import Inputs, prepare
-from hspipe.classifiers.training import adopt, improve, start_for
+from hspipe.classifiers.start import start_for
+from hspipe.classifiers.training import adopt, improve, unproved
 from hspipe.data.scaling import Scaling
 from hspipe.errors import FloorsNotMet, InputError
-from hspipe.methods.events import Certificate
 
 
 @dataclass(frozen=True)
@@ -100,9 +100,5 @@ def _meets(model: FloorClassifier, label: Any, floor: float) -> bool:
 
 
 def _take_over(model: FloorClassifier, inputs: Inputs, donor: FloorClassifier) -> None:
-    """Give `model` the donor's rule. What was proved under the donor's floor does not carry over."""
     assert donor.result_ is not None
-    outcome = replace(
-        donor.result_, status="feasible", bound=None, gap=None, certificate=Certificate()
-    )
-    adopt(model, inputs, donor.standardized_rule_, donor.norm_bound_, outcome)
+    adopt(model, inputs, donor.standardized_rule_, donor.norm_bound_, unproved(donor.result_))

@@ -38,6 +38,10 @@ class ScoreRule:
         weights = self.weights / scale
         return replace(self, weights=weights, offsets=self.offsets - weights @ shift)
 
+    def deepened(self, depth: int | None, idle_offset: float) -> Self:
+        """Scores have no depth."""
+        return self
+
 
 @dataclass(frozen=True)
 class TreeRule:
@@ -84,6 +88,17 @@ class TreeRule:
         """Return the rule on X that acts as this one does on `(X - shift) / scale`."""
         weights = self.weights / scale
         return replace(self, weights=weights, offsets=self.offsets + weights @ shift)
+
+    def deepened(self, depth: int | None, idle_offset: float) -> Self:
+        """Return the same rule as a tree of `depth` levels, by adding idle splits."""
+        copies = 2 ** ((depth or self.depth) - self.depth)
+        added = (copies - 1) * len(self.leaf_classes)
+        return replace(
+            self,
+            weights=np.pad(self.weights, ((0, added), (0, 0))),
+            offsets=np.pad(self.offsets, (0, added), constant_values=idle_offset),
+            leaf_classes=np.repeat(self.leaf_classes, copies),
+        )
 
 
 Rule: TypeAlias = ScoreRule | TreeRule

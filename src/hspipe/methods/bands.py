@@ -86,7 +86,7 @@ class AdaptiveBand:
     def __init__(self, settings: MethodSettings, random: np.random.Generator) -> None:
         self.random = random
         self.size, self.box_share = float(settings.band_size), settings.box_share
-        self.watch_all, self.turn = False, 0
+        self.watch_all, self.turn, self.stalled = False, 0, 0
 
     def band(self, whole: Screen) -> Band:
         problem, size = whole.problem, round(self.size)
@@ -96,8 +96,9 @@ class AdaptiveBand:
         totals = problem.totals(whole.x, whole.term_values >= 0)
         watched = self.watch_all | (totals < _LOOSE_TERMS * problem.largest_weights)
         watched |= np.diff(problem.linear[:, problem.domain.in_steps].indptr) > 0
-        watched[0] = True
         missed = np.concatenate([[False], problem.shortfalls(totals) > 0])
+        # Holding the objective's terms can bar the way to feasibility, which comes first.
+        watched[0] = not (missed.any() and self.stalled >= 2)
         live = (watched @ problem.weights > 0) & (problem.gate_values(whole.x) > 0)
         urgent = live & (missed @ problem.weights > 0) & (whole.term_values < 0)
         moving = self._moving_variables(whole, urgent if urgent.any() else live)
@@ -109,7 +110,7 @@ class AdaptiveBand:
         return Band.freeing(screen, free, watched, lazy=True)
 
     def adapt(self, feedback: Feedback) -> None:
-        self.watch_all = feedback.misled
+        self.watch_all, self.stalled = feedback.misled, 0 if feedback.gained else self.stalled + 1
         if feedback.misled or not feedback.solved:
             self.size = max(self.size * (0.85 if not feedback.solved else 1.0), 8.0)
             self.box_share *= 0.7

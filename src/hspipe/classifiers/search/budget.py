@@ -6,6 +6,7 @@ import math
 import time
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager
 from typing import TypeVar
 
 import numpy as np
@@ -25,10 +26,21 @@ class Budget:
         self.deadline, self.n_jobs = time.perf_counter() + seconds, n_jobs
         self.interrupted = self.cut_short = False
 
+    @contextmanager
+    def part(self, share: float) -> Iterator[None]:
+        """Allow the block only a share of the time that is left."""
+        whole, now = self.deadline, time.perf_counter()
+        self.deadline = now + share * (whole - now)
+        try:
+            yield
+        finally:
+            self.deadline = whole
+
     @property
     def over(self) -> bool:
-        self.cut_short |= time.perf_counter() >= self.deadline
-        return self.interrupted or self.cut_short
+        late = time.perf_counter() >= self.deadline
+        self.cut_short |= late
+        return self.interrupted or late
 
     def slices(self, schedule: Array, step_seconds: float) -> Iterator[Array]:
         """Yield a kernel's schedule in pieces, since a running kernel cannot be stopped."""

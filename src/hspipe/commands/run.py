@@ -9,7 +9,7 @@ _EXAMPLES = """examples:
   hspipe run
   hspipe run model=tree method=pip seed=1
   hspipe run data=file data.path=loans.csv data.target=outcome "model.min_precision=repaid=0.95"
-  hspipe run experiment=frontier data=wine frontier.target_class=class_1
+  hspipe run experiment=frontier frontier.target_class=left
   hspipe run -m method=pip,idsa_pip seed=0,1 hydra.launcher.n_jobs=2
 
 groups: data, folds, model, method, solver, tracking, experiment

@@ -13,10 +13,10 @@ def solve_metrics(solved: Solved, evaluation: Evaluation | None) -> dict[str, fl
     """Return the figures by "/"-separated name, leaving out those that are undefined."""
     metrics: dict[str, float | None] = {
         "floors_met": float(solved.shortfall is None),
-        "seconds": solved.seconds,
-        "seconds_to_best": solved.seconds_to_best,
         "bound": solved.bound,
     }
+    if solved.floor is None:  # a frontier's points share their work
+        metrics |= {"seconds": solved.seconds, "seconds_to_best": solved.seconds_to_best}
     if evaluation is not None:
         for rows, assessment in evaluation.by_rows().items():
             metrics.update({key(rows, *name): value for name, value in _figures(assessment)})

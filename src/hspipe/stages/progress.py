@@ -8,7 +8,9 @@ from contextlib import contextmanager
 
 from rich.console import Console
 from rich.progress import Progress, SpinnerColumn, TextColumn, TimeElapsedColumn
+from rich.table import Column
 
+from hspipe.escaping import for_terminal
 from hspipe.methods.events import Iterate, Listener
 
 _QUIET_SECONDS = 5.0
@@ -17,13 +19,18 @@ _QUIET_SECONDS = 5.0
 @contextmanager
 def display(title: str, *, live: bool = True) -> Iterator[Listener]:
     """Yield a listener that writes to standard error. Parallel jobs must not be `live`."""
+    title = for_terminal(title)
     if not (live and sys.stderr.isatty()):
         yield _plain_lines(title)
         return
-    columns = SpinnerColumn(), TimeElapsedColumn(), TextColumn("{task.description}", markup=False)
-    with Progress(*columns, console=Console(stderr=True), transient=True) as progress:
-        task = progress.add_task(f"{title}: finding a start")
-        yield lambda iterate: progress.update(task, description=_line(title, iterate))
+    # The title comes last, because a narrow terminal cuts the line there.
+    text = TextColumn(
+        "{task.description}", markup=False, table_column=Column(no_wrap=True, ratio=1)
+    )
+    columns = SpinnerColumn(), TimeElapsedColumn(), text
+    with Progress(*columns, console=Console(stderr=True), transient=True, expand=True) as progress:
+        task = progress.add_task(f"finding a start | {title}")
+        yield lambda iterate: progress.update(task, description=f"{_state(iterate)} | {title}")
 
 
 def _plain_lines(title: str) -> Listener:
@@ -37,14 +44,14 @@ def _plain_lines(title: str) -> Listener:
             or iterate.total_seconds - shown.total_seconds >= _QUIET_SECONDS
         ):
             shown = iterate
-            print(_line(title, iterate), file=sys.stderr, flush=True)
+            print(f"{title}: {_state(iterate)}\n", end="", file=sys.stderr, flush=True)
 
     return show
 
 
-def _line(title: str, iterate: Iterate) -> str:
+def _state(iterate: Iterate) -> str:
     floors = "floors missed" if iterate.violation else "floors met"
     return (
-        f"{title}: step {iterate.index}, eps {iterate.epsilon:g},"
+        f"step {iterate.index}, eps {iterate.epsilon:g},"
         f" objective {iterate.objective:.4f}, {floors}"
     )

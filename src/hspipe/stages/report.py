@@ -93,7 +93,8 @@ def _solve_cells(row: Row) -> list[str]:
     train, test = row.evaluation.train, row.evaluation.test
     verdict = "NOT MET" if row.solved.shortfall else "met" if train.floors else "none"
     shares = train.objective, train.accuracy, None if test is None else test.accuracy
-    return [row.name, verdict, *map(_share, shares), f"{row.solved.seconds:.1f}"]
+    seconds = f"{row.solved.seconds:.1f}" if row.solved.floor is None else "-"
+    return [row.name, verdict, *map(_share, shares), seconds]
 
 
 def _notes(row: Row) -> Iterator[str]:

@@ -106,5 +106,5 @@ def _import_mlflow() -> None:
         os.environ.setdefault(name, value)
     import mlflow  # noqa: F401  (takes seconds, so it waits until something is logged)
 
-    for name, level in (("mlflow", "WARNING"), ("alembic", "WARNING"), ("urllib3", "ERROR")):
-        logging.getLogger(name).setLevel(level)
+    for name in ("mlflow", "alembic", "urllib3"):  # failures reach the user through `attempt`
+        logging.getLogger(name).setLevel("ERROR")

@@ -72,27 +72,24 @@ def choose_capacity(
     table = np.array([row for row in budget.run(merits, held_out, random) if row is not None])
     if not len(table):
         return usual
+    # A whole search overfits more than these quick fits, so a closer fit has to win clearly.
     means = table.mean(axis=0)
-    # Ties go to the last: the deepest tree with the lowest bound, or the logistic fit.
-    best = len(options) - 1 - int(np.argmax(means[::-1]))
-    smooth = [i for i, option in enumerate(options) if option.ridge is not None]
-    if smooth:
-        # A whole search overfits more than these quick fits, so it has to win clearly.
-        gentle = max(reversed(smooth), key=lambda i: means[i])
-        leads = table[:, best] - table[:, gentle]
-        if leads.mean() <= 1.5 * leads.std() / np.sqrt(len(leads)):
-            best = gentle
-    return options[best]
+    lags = table[:, [means.argmax()]] - table
+    doubt = 1.5 if goal.depth is None else 1.0  # in standard errors
+    plausible = np.flatnonzero(lags.mean(axis=0) <= doubt * lags.std(axis=0) / np.sqrt(len(table)))
+    smooth = [i for i in plausible if options[i].ridge is not None]
+    return options[max(smooth, key=lambda i: means[i]) if smooth else plausible[0]]
 
 
 def _options(goal: Goal, bound_only: bool) -> list[Capacity]:
+    """List the options, the least flexible first."""
     if goal.depth is None:
         smooth = [] if bound_only else [Capacity(WIDEST, None, ridge) for ridge in _RIDGES]
-        return [*(Capacity(bound, None) for bound in reversed(_SCORE_BOUNDS)), *smooth]
+        return [*smooth, *(Capacity(bound, None) for bound in _SCORE_BOUNDS)]
     # A tree keeps a leaf for each class if it can.
     least = goal.depth if bound_only else min(goal.depth, (goal.n_classes - 1).bit_length())
     depths = range(least, goal.depth + 1)
-    return [Capacity(bound, depth) for depth in depths for bound in reversed(_TREE_BOUNDS)]
+    return [Capacity(bound, depth) for bound in _TREE_BOUNDS for depth in depths]
 
 
 def _validation_folds(

@@ -1,0 +1,1 @@
+"""Speed and quality beside peers. docs/benchmarks.md says how to run them."""

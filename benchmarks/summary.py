@@ -1,0 +1,149 @@
+"""The results so far, as Markdown tables."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from pathlib import Path
+
+import pandas as pd
+
+from benchmarks.instances import sample
+from benchmarks.jobs import records
+
+_ROUNDING = 0.0005  # the published objectives have three decimals
+_TITLES = {
+    "paper": "hspipe, the paper's bound",
+    "auto": 'hspipe, norm_bound="auto"',
+    "logistic": "Logistic regression, tuned offsets",
+    "cart": "CART",
+    "obliquetree": "obliquetree",
+    "full_mip": "Full MIP on HiGHS",
+    "idsa_pip": "IDSA-PIP on HiGHS, the paper's settings",
+}
+
+
+def summary(out: Path, published: Path | None) -> str:
+    best = None
+    if published is not None:
+        best = pd.read_csv(published / "published.csv").groupby("instance")["objective"].max()
+    tables = {
+        "The paper's instances": _instances(out, best),
+        "The same time budget, on a sample": _same_budget(out),
+        "The paper's instances at confidence 0.9": _certified(out),
+        "Simulation": _simulation(out),
+        "Beside MAPIE": _beside_mapie(out),
+        "Scale": _scale(out),
+        "Stopping": _stopping(out),
+    }
+    filled = ((title, pd.DataFrame(rows)) for title, rows in tables.items())
+    return "\n".join(f"## {title}\n\n{_markdown(table)}\n" for title, table in filled if len(table))
+
+
+def _frame(out: Path, group: str, pattern: str = "*") -> pd.DataFrame:
+    return pd.DataFrame.from_dict(records(out, group, pattern), orient="index")
+
+
+def _row(family: str, title: str, runs: pd.DataFrame, best: pd.Series | None) -> dict[str, str]:
+    row = {"Family": family, "Method": title, "Feasible": f"{runs.feasible.sum()} of {len(runs)}"}
+    if "objective" in runs:
+        objective = runs.objective.where(runs.feasible, 0.0)
+        row["Mean objective"] = f"{objective.mean():.4f}"
+        if best is not None:
+            row["At or above published"] = str((objective >= best[runs.index] - _ROUNDING).sum())
+    if "test_accuracy" in runs:
+        row["Test accuracy"] = f"{runs.test_accuracy.mean():.4f}"
+        row["Floors held on test"] = str(runs.held_on_test.sum())
+    return {**row, "Median s": f"{runs.seconds.median():.2g}", "Max s": f"{runs.seconds.max():.3g}"}
+
+
+def _instances(out: Path, best: pd.Series | None) -> Iterator[dict[str, str]]:
+    for family in ("score", "tree"):
+        for group in ("paper", "auto", "logistic", "cart", "obliquetree"):
+            runs = _frame(out, group, f"{family}-*")
+            if group == "auto":  # under another bound, objectives do not compare
+                runs = runs.drop(columns="objective", errors="ignore")
+            if len(runs):
+                yield _row(family, _TITLES[group], runs, best)
+            if len(runs) and group == "paper":
+                starts = runs.filter(like="start_").rename(
+                    columns=lambda name: name[len("start_") :]
+                )
+                yield _row(family, "its start alone", starts, best)
+
+
+def _same_budget(out: Path) -> Iterator[dict[str, str]]:
+    for family in ("score", "tree"):
+        for group in ("paper", "idsa_pip", "full_mip"):
+            runs = _frame(out, group, f"{family}-*").filter([i.name for i in sample()], axis=0)
+            if len(runs):
+                yield _row(family, _TITLES[group], runs, None)
+
+
+def _certified(out: Path) -> Iterator[dict[str, str]]:
+    for family in ("score", "tree"):
+        runs, plain = (_frame(out, group, f"{family}-*") for group in ("certified", "auto"))
+        if len(runs) and len(plain):
+            kept = runs[runs.feasible]
+            plain = plain.reindex(kept.index)
+            yield {
+                "Family": family,
+                "Certified": f"{len(kept)} of {len(runs)}",
+                "Of those, held on test": f"{kept.held_on_test.sum()} ({kept.held_on_test.mean():.0%})",
+                "The same without confidence": str(plain.held_on_test.sum()),
+                "Test accuracy": f"{kept.test_accuracy.mean():.4f}",
+                "Without confidence": f"{plain.test_accuracy.mean():.4f}",
+            }
+
+
+def _simulation(out: Path) -> Iterator[dict[str, str]]:
+    for folder in sorted(out.glob("simulation-*")):
+        runs, (_, kind, rows) = _frame(out, folder.name), folder.name.split("-")
+        yield {
+            "Family": kind,
+            "Rows": rows,
+            "Repetitions": str(len(runs)),
+            "Returned a model": f"{runs.returned.mean():.1%}",
+            "Returned one that breaks a floor": f"{runs.broken.mean():.1%}",
+            "Accuracy": f"{runs.get('accuracy', pd.Series()).mean():.3f}",
+        }
+
+
+def _beside_mapie(out: Path) -> Iterator[dict[str, str]]:
+    for folder in sorted(out.glob("mapie-*")):
+        runs = _frame(out, folder.name)
+        yield {
+            "Floor": folder.name.split("-")[1],
+            "Repetitions": str(len(runs)),
+            "Recall, hspipe": f"{runs.hspipe.mean():.3f}",
+            "Recall, MAPIE": f"{runs.mapie.mean():.3f}",
+        }
+
+
+def _scale(out: Path) -> Iterator[dict[str, str]]:
+    for name, run in records(out, "scale").items():
+        kind, rows, _ = name.split("-")
+        yield {
+            "Family": kind,
+            "Rows": f"{int(rows):,}",
+            "Floors met": "yes" if run["feasible"] else "no",
+            "Seconds": f"{run['seconds']:.1f}",
+            "Peak MB": f"{run['megabytes']:.0f}",
+        }
+
+
+def _stopping(out: Path) -> Iterator[dict[str, str]]:
+    for group, reason in (("time_limit", "time_limit"), ("ctrl_c", "interrupted")):
+        runs = _frame(out, group)
+        if len(runs):
+            stopped = runs[runs.stop_reason == reason]
+            late = (runs.seconds - runs.allowed).max()
+            yield {
+                "Stopped by": group,
+                "Runs stopped": str(len(stopped)),
+                "Latest, s": f"{late:.2f}",
+            }
+
+
+def _markdown(table: pd.DataFrame) -> str:
+    lines = [list(table.columns), ["---"] * table.shape[1], *table.fillna("").to_numpy().tolist()]
+    return "\n".join(f"| {' | '.join(line)} |" for line in lines)

@@ -15,18 +15,18 @@ from hspipe.arrays import Floats, Ints
 
 CONFIDENCE = 0.9
 REPETITIONS = 200
-# Unit Gaussians in four dimensions. With no floors, the best rule has precision 0.74 in each class.
-THREE_CLASSES = 1.1 * np.array([[1, 0, 0, 0], [-0.5, 0.866, 0, 0], [-0.5, -0.866, 0, 0]])
+ROWS = 5000
+# Unit Gaussians in four dimensions. With no floors, the best rule has precision 0.81 in each class.
+THREE_CLASSES = 1.4 * np.array([[1, 0, 0, 0], [-0.5, 0.866, 0, 0], [-0.5, -0.866, 0, 0]])
 TWO_CLASSES = np.array([[0, 0, 0, 0], [0.9, 0.9, 0.9, 0]])
-FLOORS = {0: 0.82, 1: 0.8}
-_POPULATION = 400_000
+FLOORS = {0: 0.86, 1: 0.85}
+_POPULATION = 200_000
 
 
 def jobs() -> list[Job]:
     simulated = [
-        Job(f"simulation-{kind}-{rows}", str(seed), partial(simulate, kind, rows, seed))
+        Job(f"simulation-{kind}-{ROWS}", str(seed), partial(simulate, kind, ROWS, seed))
         for kind in KINDS
-        for rows in (1000, 5000)
         for seed in range(REPETITIONS)
     ]
     compared = [
@@ -42,7 +42,7 @@ def draw(centres: Floats, rows: int, random: np.random.Generator) -> tuple[Float
     return centres[y] + random.normal(size=(rows, centres.shape[1])), y
 
 
-def simulate(kind: str, rows: int, seed: int, effort: float = 0.1) -> Record:
+def simulate(kind: str, rows: int, seed: int, effort: float = 0.05) -> Record:
     random = np.random.default_rng([rows, seed])
     model = KINDS[kind](
         min_precision=FLOORS, confidence=CONFIDENCE, search_effort=effort, random_state=seed
@@ -57,7 +57,7 @@ def simulate(kind: str, rows: int, seed: int, effort: float = 0.1) -> Record:
     return {"returned": True, "broken": broken, "accuracy": float((predicted == y).mean())}
 
 
-def beside_mapie(floor: float, seed: int, rows: int = 5000) -> Record:
+def beside_mapie(floor: float, seed: int, rows: int = ROWS) -> Record:
     """Give both the same rows, of which both hold out a third; a refusal has recall 0."""
     from mapie.risk_control import BinaryClassificationController
 

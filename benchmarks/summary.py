@@ -84,11 +84,11 @@ def _certified(out: Path) -> Iterator[dict[str, str]]:
         runs, plain = (_frame(out, group, f"{family}-*") for group in ("certified", "auto"))
         if len(runs) and len(plain):
             kept = runs[runs.feasible]
-            plain = plain.reindex(kept.index)
+            plain, held = plain.reindex(kept.index), kept.held_on_test
             yield {
                 "Family": family,
                 "Certified": f"{len(kept)} of {len(runs)}",
-                "Of those, held on test": f"{kept.held_on_test.sum()} ({kept.held_on_test.mean():.0%})",
+                "Of those, held on test": f"{held.sum()} ({held.mean():.0%})",
                 "The same without confidence": str(plain.held_on_test.sum()),
                 "Test accuracy": f"{kept.test_accuracy.mean():.4f}",
                 "Without confidence": f"{plain.test_accuracy.mean():.4f}",

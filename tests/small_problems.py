@@ -18,7 +18,7 @@ BOUND = 2
 
 @dataclass
 class Factor:
-    """The step of max(A x + a) + min(B x + b), where B is zero if A has several rows or the reverse."""
+    """The step of max(A x + a) + min(B x + b)."""
 
     A: np.ndarray
     a: np.ndarray

@@ -49,7 +49,8 @@ class FloorCheck:
 
     @property
     def met(self) -> bool:
-        return self.hits >= max(as_fraction(self.floor) * self.total, self.kind == "precision")
+        enough = self.hits >= as_fraction(self.floor) * self.total
+        return enough and (self.hits > 0 or self.kind == "recall")
 
     @property
     def interval(self) -> tuple[float, float]:
@@ -100,7 +101,7 @@ class Assessment:
     @classmethod
     def from_dict(cls, stored: Mapping[str, Any]) -> Assessment:
         return cls(
-            *(stored[key] for key in ("rows", "accuracy", "objective", "abstained")),
+            **{key: stored[key] for key in ("rows", "accuracy", "objective", "abstained")},
             classes=tuple(
                 ClassCounts(c["label"], c["support"], c["claims"], c["hits"])
                 for c in stored["classes"]

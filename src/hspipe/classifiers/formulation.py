@@ -128,7 +128,7 @@ class ClassifierTask(ABC):
         ]
 
     def plane_rows(self, rows: Ints, planes: Ints, signs: Array) -> Sparse:
-        """Build rows Σ_c signs[..., c] · (w·X[row] + b) of planes[..., c]; axis 0 follows `rows`."""
+        """Build Σ_c signs[..., c] · (w·X[row] + b) of planes[..., c]; axis 0 follows `rows`."""
         shape = (len(rows), *np.broadcast_shapes(planes.shape, signs.shape)[1:])
         features = np.column_stack([self.goal.X[rows], np.ones(len(rows))])
         features = features.reshape(len(rows), *[1] * (len(shape) - 1), self.planes.shape[1])

@@ -34,8 +34,8 @@ def svm_start(goal: Goal, random: np.random.Generator) -> ScoreRule:
 
 def cart_start(goal: Goal, random: np.random.Generator) -> TreeRule:
     """Fit CART and complete it with idle splits, each split scaled up to the norm bound."""
-    assert goal.depth is not None
     goal = goal.sampled(2 * _MAX_CELLS // goal.X.shape[1], random)
+    assert goal.depth is not None
     cart = DecisionTreeClassifier(max_depth=goal.depth, random_state=int(random.integers(2**31)))
     nodes = cart.fit(goal.X, goal.y, sample_weight=goal.weight).tree_
     n_splits = 2**goal.depth - 1

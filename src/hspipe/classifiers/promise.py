@@ -24,8 +24,8 @@ from hspipe.classifiers.rules import Rule
 from hspipe.errors import FloorsNotMet
 
 CALIBRATION_SHARE = 1 / 3
-_KEPT_SHARES = np.linspace(0.2, 1.0, 81)  # of a class's predictions, at each threshold
-_ENTRIES = {0.3: 0.35, 0.6: 0.35, 1.0: 0.3}  # kept share: its part of the class's risk
+_KEPT_SHARES = np.linspace(0.25, 1.0, 76)  # of a class's predictions, at each threshold
+_RISK_SHARES = (0.7, 0.15, 0.15)  # at the surest threshold, halfway to zero, and at zero
 
 
 @dataclass(frozen=True)
@@ -75,7 +75,8 @@ def tightened(goal: Goal, confidence: float) -> Floors:
     """
     risk, raised = _risk(goal.floors, confidence), {}
     for code, floor in goal.floors.precision.items():
-        claims = max(round(0.7 * goal.support[code] * _held_out_ratio()), 1)
+        held_out = goal.support[code] * CALIBRATION_SHARE / (1 - CALIBRATION_SHARE)
+        claims = max(round(0.7 * held_out), 1)
         hits = next(
             (
                 k
@@ -87,6 +88,25 @@ def tightened(goal: Goal, confidence: float) -> Floors:
         likely = betaincinv(max(hits, 1), claims - hits + 1, 0.5 if goal.depth is None else 0.9)
         raised[code] = max(floor, Fraction(math.floor(1000 * likely), 1000))
     return replace(goal.floors, precision=raised)
+
+
+def thresholded_accuracy(goal: Goal, rule: Rule) -> float:
+    """Return the accuracy left once thresholds lift `rule` to the goal's floors; 0 if none do."""
+    predicted, margin = rule.decide(goal.X)
+    doubtful = np.zeros(len(predicted), bool)
+    for code in goal.floors.classes:
+        rows = np.flatnonzero(predicted == code)
+        rows = rows[np.argsort(-margin[rows])]
+        hits, claims = np.cumsum(goal.y[rows] == code), np.arange(1, len(rows) + 1)
+        enough = hits >= goal.floors.needed_hits(code, goal.support[code])
+        enough &= claims >= _KEPT_SHARES[0] * len(rows)
+        enough &= hits >= float(goal.floors.precision.get(code, 0)) * claims - 1e-9
+        if not enough.any():
+            return 0.0
+        doubtful[rows[claims[enough][-1] :]] = True
+    free = np.setdiff1d(np.arange(goal.n_classes), list(goal.floors.precision))
+    predicted[doubtful] = rule.fallback(goal.X[doubtful], free) if len(free) else -1
+    return float(goal.shares @ (predicted == goal.y))
 
 
 def calibrate(
@@ -104,7 +124,7 @@ def calibrate(
     thresholds, reasons = {}, []
     for code, floor in floors.precision.items():
         claimed, own = predicted == code, y == code
-        grid, risks = _plan(margin[claimed & fitting], float(floor), risk)
+        grid, risks = _plan(margin[claimed & fitting], own[claimed & fitting], float(floor), risk)
         hits, claims = (_count_above(margin[m & ~fitting], grid) for m in (claimed & own, claimed))
         certified = _certified(hits, claims, risks, float(floor))
         # Any choice among certified thresholds is sound, so the floors on all rows may guide it.
@@ -132,26 +152,26 @@ def calibrate(
     )
 
 
-def _held_out_ratio() -> float:
-    return CALIBRATION_SHARE / (1 - CALIBRATION_SHARE)
-
-
 def _risk(floors: Floors, confidence: float) -> float:
     return (1 - confidence) / len(floors.precision)
 
 
-def _plan(margins: Floats, floor: float, risk: float) -> tuple[Floats, Floats]:
-    """Return falling thresholds that end at zero, and the risk that each brings."""
+def _plan(margins: Floats, right: Array, floor: float, risk: float) -> tuple[Floats, Floats]:
+    """Return falling thresholds that end at zero, and the risk that each brings.
+
+    Most of the risk goes where the fitting rows say that a test is surest to pass.
+    """
     if not len(margins):
         return np.zeros(1), np.array([risk])
     grid = np.quantile(margins, 1 - _KEPT_SHARES)
     grid[-1] = 0.0
-    # A test on fewer rows than this would fail even if nearly all of them were right.
-    fewest = 1.5 * _predictions_needed(floor, 1.0, risk * min(_ENTRIES.values()))
-    smallest_share = fewest / (len(margins) * _held_out_ratio())
+    hits, claims = _count_above(margins[right], grid), _count_above(margins, grid)
+    # Fitting rows flatter a model, and few rows flatter it most.
+    precision = (hits + 5 * floor) / (claims + 5)
+    surety = np.sqrt(claims) * (np.arcsin(np.sqrt(precision)) - np.arcsin(np.sqrt(floor)))
+    surest = len(grid) - 1 - int(np.argmax(surety[::-1]))
     risks = np.zeros(len(grid))
-    for share, part in _ENTRIES.items():
-        risks[np.abs(_KEPT_SHARES - min(max(share, smallest_share), 1.0)).argmin()] += part * risk
+    np.add.at(risks, [surest, (surest + len(grid)) // 2, -1], risk * np.array(_RISK_SHARES))
     return grid, risks
 
 
@@ -171,7 +191,7 @@ def _certified(hits: Ints, claims: Ints, risks: Floats, floor: float) -> list[in
 
 
 def _predictions_needed(floor: float, precision: float, risk: float) -> float:
-    """Return about how many predictions of this precision pass the test; exactly, at precision 1."""
+    """Return about how many predictions of this precision it takes to pass the test."""
     if precision <= floor:
         return math.inf
     count = math.ceil(math.log(risk) / math.log(floor))

@@ -31,7 +31,8 @@ class ScoreRule:
 
     def fallback(self, X: Floats, allowed: Ints) -> Ints:
         """Return each row's best class among `allowed`."""
-        return allowed[self.scores(X)[:, allowed].argmax(axis=1)]
+        best: Ints = allowed[self.scores(X)[:, allowed].argmax(axis=1)]
+        return best
 
     def substituted(self, shift: Floats, scale: Floats) -> Self:
         """Return the rule on X that acts as this one does on `(X - shift) / scale`."""

@@ -32,7 +32,7 @@ class ScoreTask(ClassifierTask):
 
     def entries_per_row(self) -> int:
         kinds = 1 + len(self.goal.floors.classes)
-        return kinds * (self.goal.n_classes - 1) * 2 * self.planes.shape[1]
+        return kinds * (self.goal.n_classes - 1) * 2 * len(self.planes.T)
 
     def formulate(self, x: Floats, near: Ints, far: Ints) -> tuple[list[Family], Floats, Floats]:
         goal = self.goal

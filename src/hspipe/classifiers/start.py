@@ -15,7 +15,7 @@ from hspipe.classifiers.goal import Goal
 from hspipe.classifiers.inputs import Inputs
 from hspipe.classifiers.logistic import logistic_rule
 from hspipe.classifiers.paper_starts import cart_start, svm_start
-from hspipe.classifiers.promise import tightened
+from hspipe.classifiers.promise import thresholded_accuracy, tightened
 from hspipe.classifiers.rules import Rule, TreeRule, rule_from_dict, rule_to_dict
 from hspipe.classifiers.search.budget import Budget
 from hspipe.classifiers.solving import optimized
@@ -25,6 +25,7 @@ if TYPE_CHECKING:
     from hspipe.classifiers.base import FloorClassifier
 
 _TIME_SHARE = 0.85
+_FLATTERY = 0.01  # the accuracy that a search gains on its own rows alone
 
 
 @dataclass(frozen=True)
@@ -68,12 +69,11 @@ def start_for(estimator: FloorClassifier, inputs: Inputs, neighbour: Rule | None
     with threadpool_limits(1):
         if automatic:
             with budget.part(0.4):
-                capacity = choose_capacity(
-                    goal, not searching, estimator.search_effort, budget, random
-                )
+                effort = estimator.search_effort
+                capacity = choose_capacity(goal, not searching, effort, budget, random)
             goal, ridge = capacity.applied(goal), capacity.ridge
         if ridge is not None:
-            (neighbour,) = budget.run(lambda g, _: logistic_rule(g, ridge, budget), [goal], random)
+            neighbour = _logistic(goal, ridge, budget, random)
             final = goal.judge(neighbour).feasible
         if final and neighbour is not None:
             rule = neighbour
@@ -83,11 +83,27 @@ def start_for(estimator: FloorClassifier, inputs: Inputs, neighbour: Rule | None
             rule = _paper_start(estimator, goal, budget, random)
         if neighbour is not None and goal.judge(neighbour).beats(goal.judge(rule)):
             rule = neighbour
+        if (
+            estimator.confidence is not None
+            and searching
+            and goal.depth is None
+            and not budget.over
+        ):
+            # Scores alone cannot open a gap between two classes with floors, but thresholds can.
+            plain = _logistic(replace(goal, floors=Floors({}, {})), ridge or 1.0, budget, random)
+            tight = replace(goal, floors=tightened(inputs.goal, estimator.confidence))
+            lead = thresholded_accuracy(tight, rule) - thresholded_accuracy(tight, plain)
+            if lead <= _FLATTERY and thresholded_accuracy(tight, plain):
+                rule, final = plain, True
     reason = (
         "interrupted" if budget.interrupted else "time_limit" if budget.cut_short else "work_limit"
     )
     seconds, raised = time.perf_counter() - began, goal.floors != inputs.goal.floors
     return Start(rule, goal.norm_bound, seconds, reason, raised, final)
+
+
+def _logistic(goal: Goal, ridge: float, budget: Budget, random: np.random.Generator) -> Rule:
+    return budget.run(lambda item, _: logistic_rule(item, ridge, budget), [goal], random)[0]
 
 
 def _searched(

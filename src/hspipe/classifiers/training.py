@@ -116,8 +116,9 @@ def adopt(
     estimator.shortfall_ = refusal or estimator.training_.shortfall()
     if (outcome.violation == 0) != estimator.floors_met_:
         # Calibration, or a floor that only its tightened form missed, has the last word.
+        lacking = 0.0 if estimator.floors_met_ else outcome.violation
         status: Status = "feasible" if estimator.floors_met_ else "no_feasible_found"
-        estimator.result_ = replace(outcome, status=status)
+        estimator.result_ = replace(outcome, status=status, violation=lacking)
     if estimator.shortfall_ is not None and outcome.stop_reason == "time_limit":
         estimator.shortfall_ += " The time limit ended the search."
 
@@ -135,8 +136,11 @@ def _with_work_limit(estimator: FloorClassifier, goal: Goal, start: Start) -> Me
     settings = method_settings(estimator.method)
     if settings.work_limit is not None or not settings.is_adaptive:
         return settings
-    work = _WORK_FROM_AFAR
-    if estimator.start == "search" and goal.judge(start.rule).feasible:
-        work = _WORK_AFTER_SEARCH["score" if goal.depth is None else "tree"]
-        work = 0.0 if start.final else estimator.search_effort * min(work, len(goal.y) / 150)
+    work = _WORK_FROM_AFAR * min(1.0, 0.05 + len(goal.y) / 200)
+    if estimator.start == "search":
+        if goal.judge(start.rule).feasible:
+            work = min(
+                _WORK_AFTER_SEARCH["score" if goal.depth is None else "tree"], len(goal.y) / 150
+            )
+        work = 0.0 if start.final else estimator.search_effort * min(work, _WORK_FROM_AFAR / 3)
     return replace(settings, work_limit=work)

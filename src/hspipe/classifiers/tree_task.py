@@ -23,7 +23,7 @@ from hspipe.problem.terms import Terms
 class TreeTask(ClassifierTask):
     def __init__(self, goal: Goal) -> None:
         assert goal.depth is not None
-        self.depth, self.n_leaves = goal.depth, 2**goal.depth
+        self.depth, self.n_leaves = goal.depth, 1 << goal.depth
         super().__init__(goal, self.n_leaves - 1)
         self.labels = self.builder.columns((self.n_leaves, goal.n_classes), 0, 1, integer=True)
         self.builder.put(self.builder.rows((self.n_leaves, 1), 1, 1), self.labels, 1)
@@ -40,7 +40,7 @@ class TreeTask(ClassifierTask):
 
     def entries_per_row(self) -> int:
         kinds = 1 + len(self.goal.floors.classes)
-        return kinds * self.n_leaves * self.depth * (self.planes.shape[1] + 4)
+        return kinds * self.n_leaves * self.depth * (len(self.planes.T) + 4)
 
     def formulate(self, x: Floats, near: Ints, far: Ints) -> tuple[list[Family], Floats, Floats]:
         goal = self.goal

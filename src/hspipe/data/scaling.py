@@ -16,10 +16,11 @@ class Scaling:
 
     @classmethod
     def fit(cls, X: Floats) -> Scaling:
-        # The deviation of a constant column is rounding noise, and must not be divided by.
+        # A constant column must become exactly zero, whatever the rounding in its mean.
         varies = X.max(axis=0) > X.min(axis=0)
         spread = X.std(axis=0)
-        return cls(X.mean(axis=0), np.where(varies & (spread > 0), spread, 1.0))
+        mean = np.where(varies, X.mean(axis=0), X[0])
+        return cls(mean, np.where(varies & (spread > 0), spread, 1.0))
 
     @classmethod
     def identity(cls, n_features: int) -> Scaling:

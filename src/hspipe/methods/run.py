@@ -18,7 +18,8 @@ from hspipe.milp.program import Limits, Program, Solution, SolverSettings
 from hspipe.milp.solve import solve
 from hspipe.problem.step_problem import Evaluation, StepProblem, Task
 
-_ADAPTIVE_NODES = 200
+_ADAPTIVE_NODES = 50
+_SMALL_PROBLEM_NODES = 500  # where the band takes in every term
 _CENTRING_SECONDS = 0.3  # an LP may finish past the deadline, so that the last answer is usable
 
 
@@ -89,9 +90,10 @@ class Run:
 
     def limits(self, band: Band) -> Limits:
         settings = self.settings
+        by_rule = _ADAPTIVE_NODES if band.lazy else _SMALL_PROBLEM_NODES
         return Limits(
             seconds=settings.subproblem_seconds or math.inf,
-            nodes=settings.node_limit or (_ADAPTIVE_NODES if band.lazy else None),
+            nodes=settings.node_limit or (by_rule if settings.is_adaptive else None),
             stall_seconds=settings.stall_seconds or math.inf,
             stall_nodes=settings.stall_nodes,
             light=band.lazy,

@@ -13,7 +13,9 @@ from hspipe.arrays import Floats, Ints, Sparse
 from hspipe.errors import InputError, require_count
 from hspipe.modelling.affine import Affine, Unknown
 from hspipe.modelling.atoms import Atom, Extremum, Steps, Values
-from hspipe.modelling.lattice import MAX_ROWS, Lattice, Piece
+from hspipe.modelling.lattice import Lattice, Piece
+
+_MAX_PRODUCTS = 2_000_000
 
 
 class Expression:
@@ -69,7 +71,7 @@ class Expression:
         return self + -as_expression(other)
 
     def __rsub__(self, other: Any) -> Expression:
-        return -self + other
+        return as_expression(other) - self
 
     def __mul__(self, other: Any) -> Expression:
         left, right = broadcast(self, other)
@@ -308,9 +310,9 @@ def _pairs(left: Sparse, right: Sparse) -> tuple[Ints, Ints, Ints, Floats]:
     """Pair every entry of `left` with every entry in the same row of `right`."""
     ours = left.tocoo()
     partners = np.diff(right.indptr).astype(np.int64)[ours.row]
-    if partners.sum() > MAX_ROWS // 10:
+    if partners.sum() > _MAX_PRODUCTS:
         raise InputError(
-            f"This product expands to {partners.sum():,} terms, past the limit of {MAX_ROWS // 10:,}."
+            f"This product has {partners.sum():,} terms, past the limit of {_MAX_PRODUCTS:,}."
         )
     first = np.repeat(np.arange(ours.nnz), partners)
     within = np.arange(len(first)) - np.repeat(np.cumsum(partners) - partners, partners)

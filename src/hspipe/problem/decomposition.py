@@ -19,7 +19,8 @@ def active_branches(terms: Terms, x: Floats, epsilon: float, tolerance: float) -
 
 def one_per_term(terms: Terms, active: Bools, priority: Floats) -> Bools:
     """Keep each term's active branch of highest priority; priorities are distinct."""
-    return active & (priority == terms.best_of(priority, active)[terms.branch_term])
+    highest: Bools = priority == terms.best_of(priority, active)[terms.branch_term]
+    return active & highest
 
 
 def choices(

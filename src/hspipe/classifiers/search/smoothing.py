@@ -182,7 +182,8 @@ def ascend(
         for block in range(len(X)):
             _accumulate(
                 X[block], y[block], weight[block], planes, floors, prices, np.float32(margin),
-                np.float32(1 / sigmoid_width), np.float32(plain), np.float32(floor_sharpness), scores, work, tally, gradient,
+                np.float32(1 / sigmoid_width), np.float32(plain), np.float32(floor_sharpness),
+                scores, work, tally, gradient,
             )  # fmt: skip
         value = merit(tally, floors, plain, 1e6)
         improved = value > memory[0]

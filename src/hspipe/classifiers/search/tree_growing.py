@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 from scipy.special import xlogy
 
-from hspipe.arrays import Floats, Ints
+from hspipe.arrays import Bools, Floats, Ints
 from hspipe.classifiers.goal import Goal
 
 _CANDIDATES = 4
@@ -19,7 +19,7 @@ def grow(
     """Replace the subtree at `node`, which `rows` reach."""
     if len(rows) > _MAX_ROWS:
         rows = random.choice(rows, _MAX_ROWS, replace=False)
-    masses = np.bincount(goal.y[rows], goal.weight[rows], goal.n_classes)
+    masses = np.bincount(goal.y[rows], goal.weight[rows], goal.n_classes).astype(float)
     if node >= len(planes):
         labels[node - len(planes)] = masses.argmax()
         return
@@ -63,7 +63,7 @@ def _split(goal: Goal, rows: Ints, masses: Floats, random: np.random.Generator) 
     return np.append(directions[choice], -projected[cut : cut + 2, choice].mean())
 
 
-def _class_group(means: Floats, random: np.random.Generator) -> np.ndarray:
+def _class_group(means: Floats, random: np.random.Generator) -> Bools:
     """Part the classes in two, along the line between two of them."""
     one, other = random.choice(len(means), 2, replace=False)
     order = np.argsort(means @ (means[one] - means[other]))

@@ -113,7 +113,8 @@ def _place(
 
 @kernel
 def _aim(
-    plane: Array, columns: Array, sides: Array, n: int, max_nonzero: int, width: float, direction: Array
+    plane: Array, columns: Array, sides: Array, n: int, max_nonzero: int, width: float,
+    direction: Array,
 ) -> None:  # fmt: skip
     """Draw a direction within the L0 limit: the offset, a few features, or a smoothed gradient."""
     n_features, spare, kind = len(plane) - 1, max_nonzero, np.random.random()

@@ -1,0 +1,105 @@
+"""The normal forms against direct counts, and every method on them."""
+
+from fractions import Fraction
+from itertools import pairwise
+
+import numpy as np
+import pytest
+
+import hspipe as hs
+from hspipe.classifiers import formulation
+from hspipe.classifiers.floors import Floors, as_fraction
+from hspipe.classifiers.goal import Goal
+from hspipe.classifiers.rules import ScoreRule, TreeRule
+from hspipe.classifiers.score_task import ScoreTask
+from hspipe.classifiers.solving import optimized
+from hspipe.classifiers.tree_task import TreeTask
+
+FLOORS = Floors({0: Fraction(3, 4), 2: Fraction(1)}, {1: Fraction(1, 2)})
+
+
+@pytest.mark.parametrize("complete", [True, False])
+@pytest.mark.parametrize("depth", [None, 1, 3])
+@pytest.mark.parametrize("seed", range(5))
+def test_totals_equal_direct_counts_even_at_ties(seed, depth, complete, monkeypatch):
+    monkeypatch.setattr(formulation, "_NEARBY_ENTRIES", 1)
+    random = np.random.default_rng(seed)
+    X, y = random.integers(-1, 2, (50, 2)).astype(float), random.integers(3, size=50)
+    goal = Goal(X, y, random.integers(4, size=50).astype(float), "abc", FLOORS, 1.0, 5.0, depth)
+    planes = random.integers(-1, 2, (2**depth - 1 if depth else 3, 3)).astype(float)
+    rule, task = ScoreRule(planes[:, :2], planes[:, 2]), ScoreTask
+    if depth:
+        rule, task = (
+            TreeRule(rule.weights, rule.offsets, random.integers(3, size=2**depth)),
+            TreeTask,
+        )
+    x = task(goal).settled(task(goal).point(rule))
+    problem = task(goal).normal_form(x, complete)
+    predicted, margin = rule.decide(X)
+    expected = [np.average((predicted == y) & (margin >= 1), weights=goal.weight)]
+    for code, floor, needed in ((0, 0.75, 1), (1, 0, np.ceil((y == 1).sum() / 2)), (2, 1, 1)):
+        hits = ((predicted == code) & (y == code)).sum()
+        expected += [hits - floor * (predicted == code).sum(), hits - needed]
+    assert problem.complete == complete
+    assert problem.domain.contains(x)
+    assert problem.totals(x, problem.terms.hold(x)) == pytest.approx(expected)
+
+
+def test_the_first_class_wins_ties_and_zero_goes_right():
+    X = np.zeros((1, 1))
+    assert ScoreRule(np.zeros((3, 1)), np.array([0.0, 1, 1])).decide(X)[0] == [1]
+    assert TreeRule(np.ones((1, 1)), np.zeros(1), np.array([0, 1])).decide(X)[0] == [1]
+
+
+def test_floors_are_compared_as_the_fractions_that_were_meant():
+    assert [as_fraction(f) for f in (0.9, 5 / 6, np.float32(0.7))] == [
+        Fraction(9, 10), Fraction(5, 6), Fraction(7, 10)
+    ]  # fmt: skip
+    floors = Floors.resolve({0: 0.55}, 0, np.arange(2))
+    assert 0.55 * 100 > 55
+    assert floors.violation([55, 0], [100, 0], [60, 60]) == 0
+    assert floors.violation([0, 0], [0, 0], [60, 60]) == 1
+
+
+@pytest.mark.parametrize("solver", ["highs", "gurobi"])
+@pytest.mark.parametrize("method", ["full_mip", "pip", "isa_pip", "idsa", "idsa_pip"])
+@pytest.mark.parametrize(
+    "model", [hs.ScoreClassifier(start="svm"), hs.TreeClassifier(max_depth=1, start="cart")]
+)
+def test_every_method_repairs_an_infeasible_start(model, method, solver):
+    X, y = np.arange(8.0)[:, None], [0, 0, 0, 1, 1, 0, 1, 1]
+    model.set_params(min_precision={1: 0.9}, norm_bound=10, method=method, solver=solver).fit(X, y)
+    history = model.result_.history
+    assert history[0].violation > 0
+    assert (model.result_.objective, model.predict(X).tolist()) == (6 / 8, [0] * 6 + [1] * 2)
+    for before, after in pairwise(history):
+        assert (-after.violation, after.objective) >= (-before.violation, before.objective)
+
+
+@pytest.mark.parametrize("band_rule", ["adaptive", "quantile"])
+def test_the_ip_changes_leaf_labels_and_features(band_rule):
+    X = np.random.default_rng(0).normal(size=(200, 2))
+    X = X[np.abs(X[:, 1]) > 0.2]
+    y = (X[:, 1] > 0).astype(int)
+    settings, random = hs.MethodSettings(band_rule=band_rule), np.random.default_rng(0)
+
+    def solved(rows, weights, labels):
+        goal = Goal(X[:rows], y[:rows], np.ones(rows), "ab", Floors({}, {}), 1.0, 10.0, 1, 1)
+        start = TreeRule(np.array([weights]), np.zeros(1), np.array(labels))
+        return optimized(goal, start, settings, "highs", 60, random)
+
+    rule, outcome = solved(150, [0.0, 10.0], [0, 0])
+    assert outcome.history[0].objective < outcome.objective == 1
+    assert sorted(rule.leaf_classes) == [0, 1]
+    rule, outcome = solved(12, [0.5, 0.0], [0, 1])
+    assert outcome.objective == 1
+    assert (rule.weights != 0).tolist() == [[False, True]]
+
+
+def test_the_unconstrained_solve_improves_the_svm_start():
+    X, y = np.arange(8.0)[:, None], [0, 0, 0, 1, 1, 0, 1, 1]
+    plain, improved = (
+        hs.ScoreClassifier(start="svm", norm_bound=10, unconstrained_seconds=seconds).fit(X, y)
+        for seconds in (0, 30)
+    )
+    assert plain.result_.history[0].objective < improved.result_.history[0].objective == 7 / 8

@@ -1,0 +1,92 @@
+from fractions import Fraction
+
+import numpy as np
+import pytest
+from scipy.stats import binomtest
+
+import hspipe as hs
+from benchmarks.promise import FLOORS, THREE_CLASSES, draw, simulate
+from hspipe.classifiers.assessment import FloorCheck, assess, missed_on_test
+from hspipe.classifiers.floors import Floors
+from hspipe.classifiers.inputs import fitting_rows
+from hspipe.classifiers.promise import calibrate
+from hspipe.classifiers.rules import ScoreRule
+
+KINDS = [hs.ScoreClassifier, hs.TreeClassifier]
+
+
+@pytest.mark.parametrize("kind", ["score", "tree"])
+def test_a_small_simulation(kind):
+    runs = [simulate(kind, 2000, seed, effort=0.01) for seed in range(15)]
+    assert sum(run["returned"] for run in runs) >= 11
+    assert sum(run["broken"] for run in runs) <= 3
+
+
+def test_the_error_rate_in_the_worst_case():
+    """Precision is just under the floor at every threshold, so every promise is a false one."""
+    rule, random = ScoreRule(np.array([[0.0], [1.0]]), np.zeros(2)), np.random.default_rng(0)
+    floors, fitting, false = Floors({1: Fraction(4, 5)}, {}), fitting_rows(900, 0), 0
+    for _ in range(1000):
+        X, y = random.random((900, 1)), (random.random(900) < 0.799).astype(int)
+        try:
+            calibrate(rule, X, y, fitting, np.arange(2), floors, confidence=0.9)
+            false += 1
+        except hs.FloorsNotMet:
+            pass
+    assert 10 < false <= 100
+
+
+@pytest.mark.parametrize("kind", KINDS)
+def test_calibration_rows_play_no_part_in_fitting(kind):
+    X, y = draw(THREE_CLASSES, 1500, np.random.default_rng(0))
+    model = kind(min_precision=FLOORS, confidence=0.9, search_effort=0.02, on_infeasible="warn")
+    weights = model.fit(X, y).rule_.weights
+    held_out = ~fitting_rows(len(y), model.random_state)
+    X[held_out], y[held_out] = 7 * X[held_out], 2
+    with pytest.warns(UserWarning, match="No promise"):
+        model.fit(X, y)
+    assert np.array_equal(model.rule_.weights, weights)
+    assert (model.promise_, model.floors_met_) == (None, False)
+
+
+@pytest.mark.parametrize("kind", KINDS)
+@pytest.mark.parametrize(("abstain", "fallback"), [(None, 2), ("unsure", "unsure"), (-1, -1)])
+def test_where_rows_under_the_threshold_go(kind, abstain, fallback):
+    X, y = draw(THREE_CLASSES, 3000, np.random.default_rng(1))
+    model = kind(min_precision=FLOORS, confidence=0.9, abstain=abstain, search_effort=0.02).fit(
+        X, y
+    )
+    assert "Recall floors hold on the training rows only" in model.promise_.statement()
+    claimed, margin = model.rule_.decide(X)
+    model.promise_.thresholds[0] = np.median(margin[claimed == 0])
+    doubtful = (claimed == 0) & (margin < model.promise_.thresholds[0])
+    predicted = model.predict(X)
+    assert set(predicted[doubtful].tolist()) == {fallback}
+    assert set(predicted[(claimed == 0) & ~doubtful].tolist()) == {0}
+    assert model.score(X, y) == assess(model, X, y).accuracy
+
+
+def test_too_few_rows_give_the_reason():
+    y = np.arange(60) % 2
+    model = hs.ScoreClassifier(min_precision={1: 0.95}, confidence=0.9, search_effort=0.02)
+    count = int(y[~fitting_rows(60, 0)].sum())
+    # 0.95 ** 45 < 0.1 < 0.95 ** 44
+    highest = np.floor(1000 * 0.1 ** (1 / count)) / 1000
+    message = f"{count} right of {count} predictions.*need about 45 predictions.*is {highest:.3f}"
+    with pytest.raises(hs.FloorsNotMet, match=message):
+        model.fit(y[:, None], y)
+    assert model.set_params(min_precision={1: highest}).fit(y[:, None], y).floors_met_
+
+
+@pytest.mark.parametrize(("hits", "total"), [(0, 5), (5, 5), (17, 20)])
+def test_intervals_are_exact(hits, total):
+    exact = binomtest(hits, total).proportion_ci(method="exact")
+    assert FloorCheck("a", "precision", 0.9, hits, total).interval == pytest.approx(tuple(exact))
+
+
+def test_a_floor_missed_on_test_rows_is_said_plainly():
+    X = np.arange(4.0)[:, None]
+    model = hs.ScoreClassifier(min_precision={"b": 0.9}).fit(X, list("aabb"))
+    (sentence,) = missed_on_test(model.training_, assess(model, X, ["a", "a", "b", "unseen"]))
+    assert "met on the training rows but missed on the test rows: 0.500 (1 of 2)" in sentence
+    assert missed_on_test(model.training_, model.training_) == []

@@ -1,6 +1,7 @@
 import runpy
 from pathlib import Path
 
+import numpy as np
 import pytest
 
 EXAMPLES = Path(__file__).parents[1] / "examples"
@@ -13,7 +14,10 @@ def test_policy():
     assert treated.sum() <= 90
     assert 10 * run["harmed"][treated].sum() <= treated.sum()
     assert result.objective == pytest.approx(run["benefit"][treated].sum())
-    assert result.objective > 0.5 * run["benefit"].clip(0).sum()
+    directions = np.random.default_rng(1).normal(size=(3, 2000))
+    ranked = np.argsort(run["patients"] @ directions, axis=0)[:90]
+    harmless = 10 * run["harmed"][ranked].cumsum(axis=0) <= np.arange(1, 91)[:, None]
+    assert result.objective > 0.95 * run["benefit"][ranked].cumsum(axis=0)[harmless].max()
 
 
 def test_portfolio():

@@ -197,3 +197,25 @@ def test_bad_data():
         hs.TreeClassifier(max_depth=7).fit(LINE, LABELS)
     with pytest.raises(InputError, match="Raise max_depth"):
         hs.TreeClassifier(1, min_precision=dict.fromkeys(range(3), 0.5)).fit(*noisy())
+
+
+@pytest.mark.parametrize(
+    "names",
+    [
+        np.array([3, 9], dtype=object),
+        np.array([b"a", b"b"]),
+        np.array([False, True]),
+        np.array(["2020-01-01", "2021-01-01"], dtype="datetime64[ns]"),
+    ],
+)
+def test_labels_of_any_type(names):
+    y = names[(LABELS == "yes").astype(int)]
+    model = hs.ScoreClassifier(min_precision={names[1]: 1.0}).fit(LINE, y)
+    assert np.array_equal(model.predict(LINE), names[[0] * 6 + [1] * 2])
+
+
+def test_missing_labels_and_a_recall_floor_on_no_class():
+    with pytest.raises(InputError, match="missing labels"):
+        hs.ScoreClassifier().fit(LINE[:3], np.array(["a", None, "b"], dtype=object))
+    with pytest.warns(UserWarning, match="min_recall has no effect"):
+        hs.ScoreClassifier(min_recall=0.9).fit(LINE, LABELS)

@@ -20,7 +20,7 @@ def test_a_loaded_model_is_the_fitted_one(kind, names, tmp_path):
     X, y = draw(THREE_CLASSES, 1500, np.random.default_rng(0))
     frame = pd.DataFrame(X, columns=list("abcd"))
     method = hs.MethodSettings(work_limit=0)
-    model = kind(min_precision={names[0]: 0.8}, confidence=0.8, search_effort=0.01, method=method)
+    model = kind(min_precision={names[0]: 0.75}, confidence=0.8, search_effort=0.01, method=method)
     model.fit(frame, names[y]).save(tmp_path / "model.json")
     loaded = hs.load(tmp_path / "model.json")
     assert np.array_equal(loaded.predict(frame), model.predict(frame))

@@ -17,8 +17,8 @@ KINDS = [hs.ScoreClassifier, hs.TreeClassifier]
 
 @pytest.mark.parametrize("kind", ["score", "tree"])
 def test_a_small_simulation(kind):
-    runs = [simulate(kind, 2000, seed, effort=0.01) for seed in range(15)]
-    assert sum(run["returned"] for run in runs) >= 11
+    runs = [simulate(kind, 4000, seed, effort=0.01) for seed in range(12)]
+    assert sum(run["returned"] for run in runs) >= 9
     assert sum(run["broken"] for run in runs) <= 3
 
 

@@ -191,3 +191,35 @@ X, FREE = hs.Variable(3, lower=-1, upper=1), hs.Variable(3, name="free")
 def test_refusals_name_their_cause(write, message):
     with pytest.raises(InputError, match=message):
         write()
+
+
+@pytest.mark.parametrize(("inner", "weight"), [(1e-6, 1), (1, 1e-15), (1e3, 1e9)])
+def test_units_do_not_change_the_answer(inner, weight):
+    random = np.random.default_rng(0)
+    A, b, w = random.normal(size=(14, 3)), random.normal(size=14), random.integers(-5, 6, 14)
+    plain, scaled = (
+        hs.Problem(v * w @ hs.step(u * (A @ X - b))).solve("full_mip", start={X: 0})
+        for u, v in ((1, 1), (inner, weight))
+    )
+    assert scaled.status == plain.status == "optimal"
+    assert scaled.objective / weight == pytest.approx(plain.objective)
+    assert scaled.bound >= scaled.objective
+
+
+def test_small_units_do_not_hide_a_feasible_set():
+    x = hs.Variable(lower=0, upper=1)
+    inside = hs.step(1e-4 * (x - 0.3001), open=True) * hs.step(1e-4 * (0.3009 - x), open=True)
+    assert 0.3001 < hs.Problem(x, [inside >= 1]).solve(start={x: 0})[x] < 0.3009
+
+
+def test_a_gentle_slope_is_no_local_maximum():
+    x = hs.Variable(lower=0, upper=1)
+    problem = hs.Problem(1e-4 * x - 2 * hs.step(x - 0.9))
+    result = problem.solve(hs.MethodSettings(proximal_weight=1.0), start={x: 0.2})
+    assert result[x] < 0.5
+    assert not result.certificate.local_maximizer
+
+
+def test_huge_bounds_get_a_warning():
+    with pytest.warns(UserWarning, match="Tighten the bounds"):
+        hs.Problem(hs.step(hs.Variable(lower=-1e9, upper=1e9)))

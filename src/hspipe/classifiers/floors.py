@@ -5,8 +5,11 @@ from __future__ import annotations
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass
+from datetime import date
 from fractions import Fraction
 from typing import Any
+
+import numpy as np
 
 from hspipe.arrays import Array, Ints
 from hspipe.errors import InputError, require_number, suggestion
@@ -62,6 +65,8 @@ class Floors:
 
 def class_code(label: object, classes: Array, where: str) -> int:
     known = classes.tolist()
+    if classes.dtype.kind == "M" and isinstance(label, date | np.datetime64):
+        label = np.array(label, classes.dtype).tolist()
     if label not in known:
         alike = [other for other in known if str(other) == str(label)]
         advice = f"Did you mean {alike[0]!r}?" if alike else suggestion(label, known)

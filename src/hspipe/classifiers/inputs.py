@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import warnings
 from dataclasses import dataclass
 from numbers import Integral
 from typing import TYPE_CHECKING, Any
@@ -49,14 +50,25 @@ def prepare(
     _check_settings(estimator)
     try:
         X, y = validate_data(estimator, X, y, dtype=np.float64, order="C", ensure_all_finite=False)
-        check_classification_targets(y)
+        if y.dtype.kind == "f":
+            check_classification_targets(y)
     except ValueError as error:
         raise InputError(str(error)) from None
     require_finite(X, getattr(estimator, "feature_names_in_", None))
-    classes, codes = np.unique(y, return_inverse=True)
+    try:
+        classes, codes = np.unique(y, return_inverse=True)
+    except TypeError:
+        kinds = ", ".join(sorted({type(label).__name__ for label in y}))
+        raise InputError(f"y has missing labels, or mixes types: {kinds}.") from None
     if len(classes) < 2:
         raise InputError(f"y has only one class, {classes.tolist()[0]!r}; at least two are needed.")
     floors = Floors.resolve(estimator.min_precision, estimator.min_recall, classes)
+    if not floors.classes and estimator.min_recall not in (None, {}, 0, 0.1):
+        warnings.warn(
+            "min_recall has no effect: a number applies only to classes with a precision floor."
+            " Name the classes, as in min_recall={'good': 0.9}.",
+            stacklevel=4,
+        )
     _check_promise(estimator, floors, classes)
     depth, max_nonzero = estimator._tree_limits()
     if depth is not None and len(floors.classes) > 2**depth:

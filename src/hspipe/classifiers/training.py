@@ -121,6 +121,8 @@ def adopt(
         estimator.result_ = replace(outcome, status=status, violation=lacking)
     if estimator.shortfall_ is not None and outcome.stop_reason == "time_limit":
         estimator.shortfall_ += " The time limit ended the search."
+    if estimator.shortfall_ is not None and np.abs(inputs.goal.X.mean(axis=0)).max() > 100:
+        estimator.shortfall_ += " The features are far from zero: try standardize=True."
 
 
 def unproved(outcome: Outcome) -> Outcome:

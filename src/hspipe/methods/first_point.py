@@ -3,18 +3,22 @@
 from __future__ import annotations
 
 import time
+from functools import reduce
 
 import numpy as np
 
 from hspipe.arrays import Floats
+from hspipe.methods.run import Point, judged
 from hspipe.milp.builder import Builder
-from hspipe.milp.program import Limits, Solution, SolverSettings
+from hspipe.milp.program import Limits, Solution, SolverSettings, Stop
 from hspipe.milp.solve import solve
 from hspipe.problem.domain import Domain
-from hspipe.problem.step_problem import Task
+from hspipe.problem.step_problem import StepProblem, Task
 
-_ANCHORS = 6
-_SAMPLES = 200
+_POPULATION = 30
+_MAX_TRIALS = 5000
+_MAX_ENTRIES = 1_000_000_000  # coefficients read, over all trials
+_TIME_SHARE = 0.4
 
 
 def nearest(domain: Domain, target: Floats, solver: SolverSettings, seconds: float) -> Solution:
@@ -35,32 +39,54 @@ def nearest(domain: Domain, target: Floats, solver: SolverSettings, seconds: flo
 
 
 def first_point(
-    task: Task, domain: Domain, solver: SolverSettings, seconds: float, random: np.random.Generator
+    task: Task,
+    problem: StepProblem,
+    solver: SolverSettings,
+    seconds: float,
+    random: np.random.Generator,
 ) -> Solution:
-    """Return the best of the domain's middle, some random points of it, and mixtures of those."""
-    began = time.perf_counter()
+    """Return the best of the domain's middle and a population bred from random points of it."""
+    domain, deadline = problem.domain, time.perf_counter() + _TIME_SHARE * seconds
     bounded = np.isfinite(domain.lower) & np.isfinite(domain.upper)
     lower, upper = np.where(bounded, domain.lower, 0.0), np.where(bounded, domain.upper, 0.0)
     middle = nearest(domain, task.settled((lower + upper) / 2), solver, seconds)
     if middle.x is None or middle.stop == "interrupted":
         return middle
-    best, anchors = middle.x, [middle.x]
-    evaluation = task.evaluate(task.settled(best))
+    population = [judged(task, middle.x)]
+    planned = min(
+        15 * len(problem.terms), _MAX_TRIALS, _MAX_ENTRIES // (problem.terms.matrix.nnz + 1)
+    )
+    stop: Stop = "optimal"
     try:
-        for sample in range(_SAMPLES):
-            left = seconds / 4 - (time.perf_counter() - began)
-            if left <= 0:
+        while len(population) < _POPULATION and (left := deadline - time.perf_counter()) > 0:
+            found = nearest(domain, task.settled(random.uniform(lower, upper)), solver, left)
+            if found.stop == "interrupted":
+                raise KeyboardInterrupt
+            population.append(judged(task, middle.x if found.x is None else found.x))
+        for trial in range(planned):
+            if time.perf_counter() >= deadline:
                 break
-            x = task.settled(random.uniform(lower, upper))
-            if sample < _ANCHORS:
-                found = nearest(domain, x, solver, left)
-                if found.stop == "interrupted":
-                    raise KeyboardInterrupt
-                anchors.append(x := middle.x if found.x is None else found.x)
-            elif sample % 2 or not domain.contains(x):
-                x = random.dirichlet(np.full(len(anchors), 0.5)) @ np.array(anchors)
-            if (verdict := task.evaluate(x := task.settled(x))).beats(evaluation):
-                best, evaluation = x, verdict
+            _breed(task, domain, population, trial % _POPULATION, random)
     except KeyboardInterrupt:
-        return Solution("interrupted", best)
-    return Solution("optimal", best)
+        stop = "interrupted"
+    return Solution(stop, _fittest(population).x)
+
+
+def _breed(
+    task: Task, domain: Domain, population: list[Point], index: int, random: np.random.Generator
+) -> None:
+    """Make one move of differential evolution. Moves along differences keep linear equalities."""
+    parent = population[index]
+    one, other, *rivals = (population[i] for i in random.permutation(len(population))[:6])
+    move = _fittest(rivals).x - parent.x + random.uniform(0.8, 1.6) * (one.x - other.x)
+    length = random.uniform(0.3, 0.9)
+    for share in (length, length / 3, length / 10):
+        if domain.contains(x := task.settled(parent.x + share * move)):
+            child = judged(task, x)
+            if not parent.evaluation.beats(child.evaluation):
+                population[index] = child
+            return
+
+
+def _fittest(points: list[Point]) -> Point:
+    return reduce(lambda best, new: new if new.evaluation.beats(best.evaluation) else best, points)

@@ -153,10 +153,10 @@ def _add_step_rows(
 
 def _objective_scale(problem: StepProblem) -> float:
     """Make equal small weights 1, so that the solver sees a whole-number objective."""
-    largest = float(problem.largest_weights[0]) or float(abs(problem.linear[[0]]).max())
-    return 1 / largest if 0 < largest < 1 else 1.0
+    largest = float(problem.largest_weights[0]) or problem.objective_unit
+    return max(1 / largest, 1.0)
 
 
 def _objective_span(problem: StepProblem) -> float:
     """The objective's order of magnitude, so that the penalty outweighs it in any units."""
-    return max(1.0, float(problem.largest_weights[0]), float(abs(problem.linear[[0]]).max()))
+    return max(float(problem.weights[[0]].sum()), problem.objective_unit)

@@ -77,6 +77,10 @@ def _is_fixed_point(run: Run, problem: StepProblem, epsilon: float) -> bool:
     lower, upper = domain.box(x, np.where(domain.integer, 0.0, 1e-3 * domain.widths))
     screen = replace(whole_screen(problem, x, epsilon, None), lower=lower, upper=upper)
     band = Band.freeing(screen, np.abs(screen.term_values) <= _ZERO)
-    attempt = solve_band(band, Pricing(), Limits(nodes=_PROOF_NODES), run.call_solver)
+    limits = Limits(nodes=_PROOF_NODES, absolute_gap=0.0)
+    attempt = solve_band(band, Pricing(), limits, run.call_solver)
+    # Allow for the cushions: a sliver of what the linear part could gain in the box.
+    slope = (abs(problem.linear[[0]]) @ np.minimum(upper - lower, 1e-3)).item()
     objective = run.best.evaluation.objective
-    return attempt.stop == "optimal" and attempt.bound <= objective + 2e-7 * max(1, abs(objective))
+    noise = 1e-4 * slope + 1e-12 * max(abs(objective), problem.objective_unit)
+    return attempt.stop == "optimal" and attempt.bound <= objective + noise

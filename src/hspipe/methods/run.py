@@ -20,6 +20,7 @@ from hspipe.problem.step_problem import Evaluation, StepProblem, Task
 
 _ADAPTIVE_NODES = 50
 _SMALL_PROBLEM_NODES = 500  # where the band takes in every term
+_BUILD_SECONDS_PER_ENTRY = 1.5e-7
 _CENTRING_SECONDS = 0.3  # an LP may finish past the deadline, so that the last answer is usable
 
 
@@ -27,6 +28,11 @@ _CENTRING_SECONDS = 0.3  # an LP may finish past the deadline, so that the last 
 class Point:
     x: Floats
     evaluation: Evaluation
+
+
+def judged(task: Task, x: Floats) -> Point:
+    x = task.settled(x)
+    return Point(x, task.evaluate(x))
 
 
 class Run:
@@ -42,7 +48,7 @@ class Run:
         self.task, self.settings, self.solver, self.listener = task, settings, solver, listener
         self.began = self.found_at = time.perf_counter()
         self.deadline = self.began + seconds
-        self.best = self.judged(start)
+        self.best = judged(task, start)
         self.history: list[Iterate] = []
         self.work = 0.0
         self.bound: float | None = None
@@ -60,11 +66,20 @@ class Run:
     @property
     def at_ceiling(self) -> bool:
         evaluation = self.best.evaluation
-        return evaluation.feasible and evaluation.objective >= self.task.ceiling - 1e-12
+        ceiling = self.task.ceiling
+        return evaluation.feasible and evaluation.objective >= ceiling - 1e-12 * min(
+            abs(ceiling), 1e6
+        )
+
+    @property
+    def out_of_time(self) -> bool:
+        """Building a subproblem cannot be cut short, so a large one must not begin too late."""
+        entries = 0 if self._form is None else self._form[0].terms.matrix.nnz
+        return self.seconds_left <= _BUILD_SECONDS_PER_ENTRY * entries
 
     @property
     def over(self) -> bool:
-        return self.proved or self.at_ceiling or self.interrupted or self.seconds_left <= 0
+        return self.proved or self.at_ceiling or self.interrupted or self.out_of_time
 
     def normal_form(self, anew: bool = True) -> StepProblem:
         """Return the problem, built again only if it was partial and the incumbent has moved."""
@@ -73,10 +88,6 @@ class Run:
             problem = self.task.normal_form(self.best.x, complete=not self.settings.is_adaptive)
             form = self._form = problem, self.best
         return form[0]
-
-    def judged(self, x: Floats) -> Point:
-        x = self.task.settled(x)
-        return Point(x, self.task.evaluate(x))
 
     def call_solver(self, program: Program, limits: Limits, start: Floats | None) -> Solution:
         grace = 0.0 if start is not None else _CENTRING_SECONDS
@@ -113,7 +124,7 @@ class Run:
         self.work += 0.005 + 2e-8 * screen.problem.terms.matrix.nnz + 1.5e-7 * len(screen.values)
         self.last_solved = attempt.stop == "optimal"
         for x in attempt.candidates:
-            point = self.judged(x)
+            point = judged(self.task, x)
             if point.evaluation.beats(current.evaluation):
                 current = point
         before = self.best
@@ -164,10 +175,12 @@ class Run:
         if epsilon != self.settings.schedule[-1] or not math.isfinite(attempt.bound):
             return
         evaluation = self.best.evaluation
-        if attempt.needs_residual and attempt.bound < evaluation.objective:
-            return  # the penalty has sunk it
-        self.bound = attempt.bound
-        reached = evaluation.objective >= attempt.bound - 1e-6 * max(1.0, abs(attempt.bound))
+        unit = self.normal_form(anew=False).objective_unit
+        excess = evaluation.objective - attempt.bound
+        if excess > 1e-3 * unit:
+            return  # the penalty has sunk the bound, or ε has cut off the incumbent
+        self.bound = max(attempt.bound, evaluation.objective)
+        reached = excess >= -1e-6 * unit - 1e-9 * abs(attempt.bound)
         self.proved = attempt.stop == "optimal" and evaluation.feasible and reached
 
 

@@ -40,7 +40,7 @@ def optimize(
             reason = _shrink(run, random)
             if not run.best.evaluation.feasible and not run.over:
                 infeasible = settle_feasibility(run, run.normal_form())
-        if run.seconds_left <= 0:
+        if run.out_of_time:
             reason = "time_limit"
         if not idle and not run.interrupted:
             certificate = certify(run, run.normal_form(anew=False))

@@ -29,7 +29,6 @@ class Attempt:
     candidates: list[Floats] = field(default_factory=list)
     stop: Stop = "time_limit"
     promised_gain: bool = False
-    needs_residual: bool = False
     value: float = -math.inf
     bound: float = math.inf
     binaries: int = 0
@@ -47,7 +46,10 @@ def solve_band(band: Band, pricing: Pricing, limits: Limits, solver: Solver) -> 
         began = time.perf_counter()
         solution = solver(ip.program, replace(limits, tolerance=_tolerance(band, rows)), ip.start)
         if solution.stop == "unbounded":
-            raise InputError("The objective is unbounded: bound the variables in its linear part.")
+            raise InputError(
+                "The objective is unbounded wherever the constraints can be met: bound the"
+                " variables in its linear part."
+            )
         attempt.stop, attempt.bound = solution.stop, solution.bound / ip.scale
         attempt.binaries = int((ip.program.integer & (ip.program.lower < ip.program.upper)).sum())
         attempt.rows = ip.program.matrix.shape[0]
@@ -57,7 +59,6 @@ def solve_band(band: Band, pricing: Pricing, limits: Limits, solver: Solver) -> 
             break
         value, point = ip.program.objective(solution.x), ip.point(solution.x)
         attempt.value = value / ip.scale
-        attempt.needs_residual = bool((solution.x[ip.residuals] > 1e-9).any())
         attempt.promised_gain = value > ip.program.objective(ip.start) + 1e-6
         attempt.candidates = [point, *attempt.candidates]
         if band.lazy and not attempt.promised_gain:

@@ -34,6 +34,7 @@ def solve_by_tangents(
     spread = np.minimum(program.upper - program.lower, 2e3)[curved]
     shares = np.concatenate([[0.0], 0.5 ** np.arange(1, 9), -(0.5 ** np.arange(1, 9))])
     points = peak + shares[:, None] * spread
+    limits = replace(limits, tolerance=1e-9)  # slack in a cut counts times the curvature
     best, nodes, iterations = None, 0, 0
     for _ in range(_MAX_ROUNDS):
         seed = start if best is None else best

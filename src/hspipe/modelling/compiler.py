@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
+import warnings
 from collections.abc import Sequence
+from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
@@ -18,6 +20,7 @@ from hspipe.problem.domain import Domain
 from hspipe.problem.step_problem import MAX_ENTRIES, Evaluation, StepProblem
 from hspipe.problem.terms import Terms
 
+_WIDEST_ROW = 1e7
 _ROUNDING = 1e-12  # relative, in a sum of weighted steps
 
 
@@ -116,9 +119,10 @@ class WrittenTask:
                 parts.append(_terms(condition.take(used), columns))
                 weights.append(rewards[:, used])
         terms = Terms.joined(parts, sum(map(len, columns)))
+        domain = self._domain(terms.matrix)
         return StepProblem(
-            domain=self._domain(terms.matrix),
-            terms=terms,
+            domain=domain,
+            terms=_rescaled(terms, domain),
             weights=sparse.csr_array(sparse.hstack(weights, "csr")),
             linear=linear.matrix(columns),
             constant=constant,
@@ -139,6 +143,23 @@ class WrittenTask:
             row_lower=-rows.offset,
             row_upper=np.where(equal, -rows.offset, np.inf),
         )
+
+
+def _rescaled(terms: Terms, domain: Domain) -> Terms:
+    """Stretch rows in small units, which ε would swallow; warn of those too large to solve."""
+    lower, upper = (np.where(domain.in_steps, side, 0.0) for side in (domain.lower, domain.upper))
+    reach = terms.magnitudes @ (upper - lower)
+    if reach.max(initial=0.0) > _WIDEST_ROW:
+        warnings.warn(
+            f"A function inside a step ranges over {reach.max():.0e}, too wide for the solver's"
+            " tolerances, so solutions may be missed. Tighten the bounds or rescale the data.",
+            stacklevel=5,
+        )
+    size = reach + np.abs(terms.row_values((lower + upper) / 2, 0.0))
+    # Powers of two change no sign, even in floating point.
+    factor = np.ldexp(1.0, np.maximum(1 - np.frexp(np.where(size > 0, size, 1.0))[1], 0))
+    matrix = sparse.csr_array(sparse.diags_array(factor) @ terms.matrix)
+    return replace(terms, matrix=matrix, offset=factor * terms.offset)
 
 
 def _terms(condition: Lattice, columns: Sequence[Unknown]) -> Terms:

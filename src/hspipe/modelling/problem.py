@@ -91,7 +91,7 @@ class Problem:
             require_count("random_state", random_state, least=0)
         random, domain = np.random.default_rng(random_state), task.problem.domain
         if start is None:
-            first = first_point(task, domain, backend, seconds, random)
+            first = first_point(task, task.problem, backend, seconds, random)
         else:
             first = nearest(domain, self._point(start), backend, seconds)
         spent, interrupted = time.perf_counter() - began, first.stop == "interrupted"

@@ -49,6 +49,11 @@ class StepProblem:
         np.maximum.at(largest, entries.row, entries.data)
         return largest
 
+    @cached_property
+    def objective_unit(self) -> float:
+        """The objective's largest coefficient, to which tolerances are relative."""
+        return max(float(self.largest_weights[0]), float(abs(self.linear[[0]]).max())) or 1.0
+
     def shortfalls(self, totals: Floats) -> Floats:
         """Return how far each constraint is missed, overlooking the rounding in its sum."""
         noise = 1e-9 * np.maximum(self.largest_weights[1:], 1e-3)
@@ -76,7 +81,7 @@ class Evaluation:
             (other.violation - self.violation, min(self.violation, other.violation)),
             (self.objective - other.objective, abs(other.objective)),
         ):
-            if abs(gain) > 1e-12 * max(1.0, size):
+            if abs(gain) > 1e-12 * size:
                 return gain > 0
         return self.objective >= other.objective and self.tiebreak > other.tiebreak
 

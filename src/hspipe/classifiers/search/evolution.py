@@ -9,6 +9,7 @@ from typing import Protocol
 
 import numpy as np
 
+from hspipe.arrays import Bools
 from hspipe.classifiers.goal import Goal
 from hspipe.classifiers.rules import Rule
 from hspipe.classifiers.search.budget import Budget
@@ -16,6 +17,7 @@ from hspipe.problem.step_problem import Evaluation
 
 SAMPLE_ROWS = 10_000  # restarts see this many rows; the last run sees all
 _BROOD = 8
+_ALIKE = 0.05  # rules that differ on a smaller share of the rows
 _PATIENCE = 8  # rounds without gain
 
 
@@ -40,6 +42,7 @@ class _Candidate:
     rule: Rule
     evaluation: Evaluation
     rank: tuple[float, ...]
+    paid: Bools  # the rows that count in its objective
 
 
 def search(
@@ -56,7 +59,9 @@ def search(
     def judged(rule: Rule) -> _Candidate:
         evaluation = sample.judge(rule)
         rank = (-evaluation.violation, *searcher.preference(rule, evaluation))
-        return _Candidate(rule, evaluation, rank)
+        predicted, margin = rule.decide(sample.X)
+        paid = (predicted == sample.y) & (margin >= sample.margin)
+        return _Candidate(rule, evaluation, rank, paid)
 
     def job(parent: _Candidate | None, stream: np.random.Generator) -> _Candidate:
         return judged(searcher.reworked(parent.rule, stream) if parent else searcher.fresh(stream))
@@ -83,7 +88,7 @@ def search(
             slack = random.exponential(remaining) / len(sample.y)
             if parent is None or (child.rank[0], child.rank[1] + slack) >= parent.rank[:2]:
                 pool = [other for other in pool if other is not parent] + [child]
-        pool = _ranked(pool)[:brood]
+        pool = _varied(_ranked(pool))[:brood]
         best = _ranked([*record, *children])[0]
         idle = 0 if exploring or not record or best.rank[:2] > record[0].rank[:2] else idle + 1
         record, feasible = [best], best.evaluation.feasible
@@ -96,6 +101,16 @@ def search(
     return budget.run(
         lambda rule, stream: last.finished(rule, seconds, stream), [record[0].rule], random
     )[0]
+
+
+def _varied(ranked: list[_Candidate]) -> list[_Candidate]:
+    """Put look-alikes of a better rule last: a rough rule of another kind may overtake them all."""
+    leaders: list[_Candidate] = []
+    followers = []
+    for candidate in ranked:
+        alike = any((candidate.paid != other.paid).mean() < _ALIKE for other in leaders)
+        (followers if alike else leaders).append(candidate)
+    return leaders + followers
 
 
 def _ranked(candidates: list[_Candidate]) -> list[_Candidate]:

@@ -41,12 +41,13 @@ class ScoreSearcher:
         self.visit_seconds = 1.2e-4 + n_rows * (70 + 5 * n_classes + 0.5 * n_features) * 1e-9
         self.visits = 4 * n_classes
         self.run_seconds = 1e-3 + _STEPS * self.step_seconds + 2 * self.visits * self.visit_seconds
-        self.seconds = min(7.5, 0.012 * n_rows)
+        self.seconds = min(10.0, 0.012 * n_rows)
 
     def fresh(self, random: np.random.Generator, plainly: bool = False) -> ScoreRule:
-        favour = None if plainly or random.random() < 0.5 else self._tilt(random)
+        rule = self._discriminant(random)
+        favour = None if plainly or random.random() < 0.4 else self._tilt(rule, random)
         width = 10 ** random.uniform(0.2, 1.0)
-        rule = self._ascended(self._discriminant(random), width, 2 * _STEPS, favour, random)
+        rule = self._ascended(rule, width, 2 * _STEPS, favour, random)
         return self._walked(rule, self.visits, 0.3, random)
 
     def reworked(self, rule: Rule, random: np.random.Generator) -> ScoreRule:
@@ -64,7 +65,7 @@ class ScoreSearcher:
         elif kind == "noise":
             favour = random.lognormal(0, random.uniform(0.5, 1.5), len(goal.y))
         elif kind == "tilt":
-            favour = self._tilt(random)
+            favour = self._tilt(rule, random)
         elif kind == "merge":
             # Two classes that the margin cannot part both earn nothing: let one of them give way.
             (row,), (rival,) = self._near_misses(rule, 3.0, 1, random)
@@ -111,10 +112,13 @@ class ScoreSearcher:
         stretch = goal.norm_bound / max(norms(rule).max(), 1e-9)
         return ScoreRule(stretch * rule.weights, stretch * rule.offsets)
 
-    def _tilt(self, random: np.random.Generator) -> Floats:
-        favour = random.lognormal(0, 0.5, self.goal.n_classes)
-        favour[random.integers(len(favour))] *= random.choice([0.1, 1.0, 4.0])
-        return favour[self.goal.y]
+    def _tilt(self, rule: ScoreRule, random: np.random.Generator) -> Floats:
+        """Weigh the classes at random, and one that is often mistaken much more or less."""
+        goal = self.goal
+        wrong = (rule.decide(goal.X)[0] != goal.y) + 1e-3
+        favour = random.lognormal(0, 0.4, goal.n_classes)
+        favour[random.choice(goal.y, p=wrong / wrong.sum())] *= random.choice([0.05, 0.3, 4.0])
+        return favour[goal.y]
 
     def _near_misses(
         self, rule: ScoreRule, reach: float, count: int, random: np.random.Generator

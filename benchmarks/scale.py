@@ -50,6 +50,7 @@ def measure(
         model.set_params(start="svm" if kind == "score" else "cart", norm_bound=10)
     warm_up()
     if interrupt_at:
+        signal.signal(signal.SIGINT, signal.default_int_handler)  # a background job ignores it
         timer = threading.Timer(interrupt_at, os.kill, (os.getpid(), signal.SIGINT))
         timer.daemon = True
         timer.start()

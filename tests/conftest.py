@@ -1,6 +1,7 @@
 """No test reports usage, or writes to a tracking store of the person who runs it."""
 
 import os
+import signal
 
 os.environ.update(
     DO_NOT_TRACK="true",
@@ -10,3 +11,6 @@ os.environ.update(
 )
 for name in ("MLFLOW_TRACKING_URI", "DVC_ROOT", "DVC_EXP_BASELINE_REV"):
     os.environ.pop(name, None)
+
+# A shell makes its background jobs ignore Ctrl-C, and the tests that send it would wait in vain.
+signal.signal(signal.SIGINT, signal.default_int_handler)

@@ -219,3 +219,10 @@ def test_missing_labels_and_a_recall_floor_on_no_class():
         hs.ScoreClassifier().fit(LINE[:3], np.array(["a", None, "b"], dtype=object))
     with pytest.warns(UserWarning, match="min_recall has no effect"):
         hs.ScoreClassifier(min_recall=0.9).fit(LINE, LABELS)
+
+
+def test_scores_meet_a_reachable_floor_even_when_time_runs_out_at_once():
+    X, y = noisy(2000)
+    model = hs.ScoreClassifier(min_precision={1: 0.8}, time_limit=1e-6).fit(X, y)
+    assert model.result_.stop_reason == "time_limit"
+    assert (y[model.predict(X) == 1] == 1).mean() >= 0.8

@@ -15,9 +15,14 @@ _PASSES = 8
 
 
 def logistic_rule(goal: Goal, ridge: float, budget: Budget) -> ScoreRule:
-    rule = _fitted(goal, ridge, budget)
-    for _ in range(_PASSES):
-        if budget.over or goal.judge(_stretched(rule, goal)).feasible:
+    return shifted_to_floors(goal, _fitted(goal, ridge, budget), budget)
+
+
+def shifted_to_floors(goal: Goal, rule: ScoreRule, budget: Budget) -> ScoreRule:
+    """Move offsets towards the floors, and scale to the bound. One pass is made even when late."""
+    rule = ScoreRule(rule.weights, rule.offsets.copy())
+    for done in range(_PASSES):
+        if (done and budget.over) or goal.judge(_stretched(rule, goal)).feasible:
             break
         for code in goal.floors.classes:
             rule.offsets[code] += _least_shift(goal, rule, code)

@@ -55,7 +55,23 @@ def search(
 ) -> Rule:
     sample = goal.sampled(SAMPLE_ROWS, random)
     searcher = make(sample, budget)
+    seconds = effort * searcher.seconds
+    # Floors met on a sample are not yet met on all rows, so the last run is sure of some time.
+    with budget.part(0.9 if sample is goal else 0.5):
+        rule = _evolved(searcher, sample, 0.9 * seconds, budget, random, seed_rule)
+    last = searcher if sample is goal else make(goal, budget)
+    seconds *= 0.1 * math.sqrt(len(goal.y) / len(sample.y))
+    return budget.run(lambda item, stream: last.finished(item, seconds, stream), [rule], random)[0]
 
+
+def _evolved(
+    searcher: Searcher,
+    sample: Goal,
+    seconds: float,
+    budget: Budget,
+    random: np.random.Generator,
+    seed_rule: Rule | None,
+) -> Rule:
     def judged(rule: Rule) -> _Candidate:
         evaluation = sample.judge(rule)
         rank = (-evaluation.violation, *searcher.preference(rule, evaluation))
@@ -66,8 +82,7 @@ def search(
     def job(parent: _Candidate | None, stream: np.random.Generator) -> _Candidate:
         return judged(searcher.reworked(parent.rule, stream) if parent else searcher.fresh(stream))
 
-    seconds = effort * searcher.seconds
-    runs = max(round(0.9 * seconds / searcher.run_seconds), 1)
+    runs = max(round(seconds / searcher.run_seconds), 1)
     brood = min(_BROOD, math.ceil(runs / 3))
     rounds, idle = math.ceil(runs / brood), 0
     pool = [] if seed_rule is None else [judged(seed_rule)]
@@ -96,11 +111,7 @@ def search(
         spent = feasible and done + 1 >= rounds
         if budget.over or perfect or spent or idle >= max(_PATIENCE, 0.6 * rounds):
             break
-    last = searcher if sample is goal else make(goal, budget)
-    seconds *= 0.1 * math.sqrt(len(goal.y) / len(sample.y))
-    return budget.run(
-        lambda rule, stream: last.finished(rule, seconds, stream), [record[0].rule], random
-    )[0]
+    return record[0].rule
 
 
 def _varied(ranked: list[_Candidate]) -> list[_Candidate]:

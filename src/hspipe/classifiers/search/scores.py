@@ -8,6 +8,7 @@ import numpy as np
 
 from hspipe.arrays import Array, Floats
 from hspipe.classifiers.goal import Goal, norms
+from hspipe.classifiers.logistic import shifted_to_floors
 from hspipe.classifiers.rules import Rule, ScoreRule
 from hspipe.classifiers.search import score_walk, smoothing
 from hspipe.classifiers.search.budget import Budget
@@ -85,6 +86,8 @@ class ScoreSearcher:
             rule = self._better(rule, self._ascended(rule, 0.15, _STEPS, None, random))
             visits = max(round(seconds / self.visit_seconds), 20)
             rule = self._better(rule, self._walked(rule, visits, 0.45, random))
+        if self.budget.cut_short and not self.goal.judge(rule).feasible:
+            rule = self._better(rule, shifted_to_floors(self.goal, rule, self.budget))
         return ScoreRule(rule.weights, rule.offsets)
 
     def preference(self, rule: Rule, evaluation: Evaluation) -> tuple[float, ...]:

@@ -38,7 +38,7 @@ def jobs() -> list[Job]:
 
 
 def measure(
-    kind: str, rows: int, method: str, time_limit: float = 600, interrupt_at: float = 0
+    kind: str, rows: int, method: str, time_limit: float = 120, interrupt_at: float = 0
 ) -> Record:
     X, y = make_classification(
         rows, 20, n_informative=10, n_classes=5, class_sep=1.2, random_state=0

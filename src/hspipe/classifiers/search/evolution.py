@@ -117,7 +117,7 @@ def _evolved(
 def _varied(ranked: list[_Candidate]) -> list[_Candidate]:
     """Put look-alikes of a better rule last: a rough rule of another kind may overtake them all."""
     leaders: list[_Candidate] = []
-    followers = []
+    followers: list[_Candidate] = []
     for candidate in ranked:
         alike = any((candidate.paid != other.paid).mean() < _ALIKE for other in leaders)
         (followers if alike else leaders).append(candidate)

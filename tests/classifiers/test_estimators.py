@@ -223,6 +223,9 @@ def test_missing_labels_and_a_recall_floor_on_no_class():
 
 def test_scores_meet_a_reachable_floor_even_when_time_runs_out_at_once():
     X, y = noisy(2000)
-    model = hs.ScoreClassifier(min_precision={1: 0.8}, time_limit=1e-6).fit(X, y)
-    assert model.result_.stop_reason == "time_limit"
-    assert (y[model.predict(X) == 1] == 1).mean() >= 0.8
+    free, floored = (
+        hs.ScoreClassifier(min_precision=floors, time_limit=1e-6).fit(X, y)
+        for floors in (None, {1: 0.68})
+    )
+    assert floored.result_.stop_reason == "time_limit"
+    assert (y[free.predict(X) == 1] == 1).mean() < 0.68 <= (y[floored.predict(X) == 1] == 1).mean()

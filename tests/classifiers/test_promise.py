@@ -38,7 +38,7 @@ def test_the_error_rate_in_the_worst_case():
 
 @pytest.mark.parametrize("kind", KINDS)
 def test_calibration_rows_play_no_part_in_fitting(kind):
-    X, y = draw(THREE_CLASSES, 1500, np.random.default_rng(0))
+    X, y = draw(THREE_CLASSES, 4000, np.random.default_rng(0))
     model = kind(min_precision=FLOORS, confidence=0.9, search_effort=0.02, on_infeasible="warn")
     weights = model.fit(X, y).rule_.weights
     held_out = ~fitting_rows(len(y), model.random_state)

@@ -35,8 +35,6 @@ def frontier(
     y: Any,
     target_class: Any,
     floors: Iterable[float],
-    *,
-    scaling: Scaling | None = None,
 ) -> list[FrontierPoint]:
     """Fit a copy of `estimator` for each precision floor on `target_class`.
 
@@ -51,6 +49,17 @@ def frontier(
     >>> [round(point.accuracy, 2) for point in points]
     [0.86, 0.71]
     """
+    return frontier_with_scaling(estimator, X, y, target_class, floors, scaling=None)
+
+
+def frontier_with_scaling(
+    estimator: FloorClassifier,
+    X: Any,
+    y: Any,
+    target_class: Any,
+    floors: Iterable[float],
+    scaling: Scaling | None,
+) -> list[FrontierPoint]:
     if estimator.confidence is not None:
         raise InputError("A frontier is drawn on training rows; leave confidence unset.")
     fits = []

@@ -11,7 +11,7 @@ import numpy as np
 
 from hspipe.classifiers.assessment import assess, missed_on_test
 from hspipe.classifiers.inputs import fitting_rows
-from hspipe.classifiers.pareto import frontier
+from hspipe.classifiers.pareto import frontier_with_scaling
 from hspipe.classifiers.training import Start, check_inputs, find_start, train
 from hspipe.data.datasets import load_dataset
 from hspipe.data.encoding import TableEncoder
@@ -103,7 +103,7 @@ def solve(
 def solve_frontier(prepared: Prepared, config: Config) -> list[Solved]:
     """Solve for each floor of `config.frontier`, in place of `warm_start` and `solve`."""
     target = _target_class(prepared, config)
-    points = frontier(
+    points = frontier_with_scaling(
         build_estimator(config, prepared.y_train),
         prepared.X_train,
         prepared.y_train,

@@ -46,7 +46,7 @@ class MethodSettings:
         iterations and model sizes. None leaves it to the problem: see docs/method.md.
     node_limit, stall_nodes : int or None, default=None
         Branch-and-bound nodes for each subproblem: in all, and since its last gain.
-        The adaptive rule takes None for `node_limit` as 50.
+        The adaptive rule takes None for `node_limit` as 50 in a box, and 500 without one.
     subproblem_seconds, stall_seconds : float or None, default=None
         The same two limits in seconds. With these a seed no longer fixes the result.
     """

@@ -8,9 +8,9 @@ import sys
 from importlib import import_module
 from pathlib import Path
 
-from hspipe.errors import HspipeError
 from hspipe.files import write_text
 from hspipe.stages.compose import read_params, write_params
+from hspipe.stages.exits import exit_status
 
 STAGES = ("configure", "ingest", "fold", "standardize", "warm_start", "solve", "evaluate")
 PARAMS = Path("params.yaml")
@@ -30,18 +30,16 @@ def main() -> int:
     parser = argparse.ArgumentParser("python -m hspipe.stages", description=__doc__)
     parser.add_argument("stage", choices=STAGES)
     stage = parser.parse_args().stage
-    try:
+
+    def run() -> int:
         if stage == "configure":
             configure()
             return 0
         # Imported late: `configure` runs every time, and needs none of it.
         on_disk = import_module("hspipe.stages.on_disk")
         return getattr(on_disk, stage)(read_params(PARAMS)) or 0
-    except (HspipeError, OSError) as error:
-        print(f"Error: {error}", file=sys.stderr)
-        return 1
-    except KeyboardInterrupt:
-        return 130
+
+    return exit_status(run)
 
 
 if __name__ == "__main__":

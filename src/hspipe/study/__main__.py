@@ -4,9 +4,8 @@ from __future__ import annotations
 
 import argparse
 import sys
-from collections.abc import Callable
 
-from hspipe.errors import HspipeError
+from hspipe.stages.exits import exit_status
 
 _EXAMPLES = """examples:
   python -m hspipe.study budget=smoke
@@ -38,16 +37,6 @@ def main(arguments: list[str] | None = None) -> int:
         return run_study(study)
 
     return exit_status(run)
-
-
-def exit_status(command: Callable[[], int]) -> int:
-    try:
-        return command()
-    except (HspipeError, OSError) as error:
-        print(f"Error: {error}", file=sys.stderr)
-        return 1
-    except KeyboardInterrupt:
-        return 130
 
 
 if __name__ == "__main__":

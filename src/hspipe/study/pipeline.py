@@ -11,7 +11,7 @@ from pathlib import Path
 from omegaconf import OmegaConf
 
 from hspipe.stages.compose import write_params
-from hspipe.study.__main__ import exit_status
+from hspipe.stages.exits import exit_status
 from hspipe.study.settings import CONFIG_NAME, STUDIES, to_study
 
 _PARAMS, _RESULTS, _ROOT = Path("params.yaml"), Path("results"), Path("../..")

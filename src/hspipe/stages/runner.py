@@ -23,7 +23,7 @@ from hspipe.stages.artifacts import Prepared, Solved
 from hspipe.stages.config import Config
 from hspipe.stages.progress import display
 from hspipe.stages.recording import log_result, replay, solve_run, title
-from hspipe.stages.stopping import interruptible
+from hspipe.stages.stopping import deferring_signals, interruptible
 from hspipe.tracking.provenance import NUMERICAL_PACKAGES, versions
 from hspipe.tracking.runs import Run, is_stored
 
@@ -158,8 +158,9 @@ def _solve(
 
 def _both(first: Listener, second: Listener) -> Listener:
     def listen(iterate: Iterate) -> None:
-        first(iterate)
-        second(iterate)
+        with deferring_signals():
+            first(iterate)
+            second(iterate)
 
     return listen
 

@@ -26,6 +26,8 @@ _REPEAT_SECONDS = 4.0
 _FIRST_PARENT = os.getppid()
 
 _solving = threading.Event()
+_deferring = threading.Event()
+_deferred = threading.Event()
 _raised_at = -math.inf
 
 
@@ -69,7 +71,9 @@ class Stop:
         with suppress(OSError):  # the driver may be gone
             if not self.flag.exists():
                 self.flag.touch()
-        if _solving.is_set():
+        if _deferring.is_set():
+            _deferred.set()
+        elif _solving.is_set():
             # Python drops an exception raised inside a C callback or __del__, so keep asking,
             # but leave time to hand back the incumbent.
             if time.monotonic() - _raised_at > _REPEAT_SECONDS:
@@ -102,6 +106,21 @@ def interruptible() -> Iterator[None]:
         yield
     finally:
         _solving.clear()
+
+
+@contextmanager
+def deferring_signals() -> Iterator[None]:
+    """Hold an interrupt until the block ends: inside a write it would leave SQLite locked."""
+    global _raised_at
+    _deferred.clear()
+    _deferring.set()
+    try:
+        yield
+    finally:
+        _deferring.clear()
+    if _deferred.is_set():
+        _raised_at = time.monotonic()
+        raise KeyboardInterrupt
 
 
 def _restore(handlers: dict[signal.Signals, Any]) -> None:

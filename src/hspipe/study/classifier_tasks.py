@@ -14,7 +14,7 @@ from hspipe.stages import steps, store
 from hspipe.stages.artifacts import Fold, Prepared, Solved
 from hspipe.stages.config import Config, DataConfig, FoldsConfig, ModelConfig
 from hspipe.stages.recording import log_result, shown_settings
-from hspipe.stages.stopping import interruptible
+from hspipe.stages.stopping import deferring_signals, interruptible
 from hspipe.study import appendix
 from hspipe.study.instances import PARETO_CLASS
 from hspipe.study.tasks import DEFAULTS, PAPER_METHODS, START, Task
@@ -129,7 +129,7 @@ def _solve(
             prepared,
             replace(start, seconds=0.0),
             replace(config, time_limit=max(limit, 1e-3)),
-            None if run is None else run.log_iterate,
+            None if run is None else deferring_signals()(run.log_iterate),
         )
     to_best = spent + (solved.seconds_to_best or 0.0)
     return replace(solved, seconds=spent + solved.seconds, seconds_to_best=to_best)

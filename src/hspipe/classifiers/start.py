@@ -92,8 +92,8 @@ def start_for(estimator: FloorClassifier, inputs: Inputs, neighbour: Rule | None
             # Scores alone cannot open a gap between two classes with floors, but thresholds can.
             plain = _logistic(replace(goal, floors=Floors({}, {})), ridge or 1.0, budget, random)
             tight = replace(goal, floors=tightened(inputs.goal, estimator.confidence))
-            lead = thresholded_accuracy(tight, rule) - thresholded_accuracy(tight, plain)
-            if lead <= _FLATTERY and thresholded_accuracy(tight, plain):
+            plain_accuracy = thresholded_accuracy(tight, plain)
+            if plain_accuracy and thresholded_accuracy(tight, rule) - plain_accuracy <= _FLATTERY:
                 rule, final = plain, True
     reason = (
         "interrupted" if budget.interrupted else "time_limit" if budget.cut_short else "work_limit"

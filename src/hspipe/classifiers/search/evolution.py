@@ -45,6 +45,10 @@ class _Candidate:
     paid: Bools  # the rows that count in its objective
 
 
+def rank(searcher: Searcher, rule: Rule, evaluation: Evaluation) -> tuple[float, ...]:
+    return (-evaluation.violation, *searcher.preference(rule, evaluation))
+
+
 def search(
     make: Callable[[Goal, Budget], Searcher],
     goal: Goal,
@@ -74,10 +78,9 @@ def _evolved(
 ) -> Rule:
     def judged(rule: Rule) -> _Candidate:
         evaluation = sample.judge(rule)
-        rank = (-evaluation.violation, *searcher.preference(rule, evaluation))
         predicted, margin = rule.decide(sample.X)
         paid = (predicted == sample.y) & (margin >= sample.margin)
-        return _Candidate(rule, evaluation, rank, paid)
+        return _Candidate(rule, evaluation, rank(searcher, rule, evaluation), paid)
 
     def job(parent: _Candidate | None, stream: np.random.Generator) -> _Candidate:
         return judged(searcher.reworked(parent.rule, stream) if parent else searcher.fresh(stream))

@@ -12,6 +12,7 @@ from hspipe.classifiers.logistic import shifted_to_floors
 from hspipe.classifiers.rules import Rule, ScoreRule
 from hspipe.classifiers.search import score_walk, smoothing
 from hspipe.classifiers.search.budget import Budget
+from hspipe.classifiers.search.evolution import rank
 from hspipe.classifiers.search.tallies import floor_table, kernel_margin
 from hspipe.problem.step_problem import Evaluation
 
@@ -94,11 +95,7 @@ class ScoreSearcher:
         return (evaluation.objective + _PLAIN * evaluation.tiebreak,)
 
     def _better(self, *rules: ScoreRule) -> ScoreRule:
-        def rank(rule: ScoreRule) -> tuple[float, ...]:
-            evaluation = self.goal.judge(rule)
-            return (-evaluation.violation, *self.preference(rule, evaluation))
-
-        return max(rules, key=rank)
+        return max(rules, key=lambda rule: rank(self, rule, self.goal.judge(rule)))
 
     def _discriminant(self, random: np.random.Generator) -> ScoreRule:
         """Return a linear discriminant with random shrinkage and priors, scaled to the bound."""

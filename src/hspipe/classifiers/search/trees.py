@@ -9,6 +9,7 @@ from hspipe.classifiers.goal import Goal
 from hspipe.classifiers.rules import Rule, TreeRule, leaf_paths
 from hspipe.classifiers.search import tree_walk
 from hspipe.classifiers.search.budget import Budget
+from hspipe.classifiers.search.evolution import rank
 from hspipe.classifiers.search.tallies import floor_table, kernel_margin
 from hspipe.classifiers.search.tree_growing import grow
 from hspipe.problem.step_problem import Evaluation
@@ -79,8 +80,7 @@ class TreeSearcher:
         return (evaluation.objective + _PLAIN * evaluation.tiebreak, -len(np.unique(leaf)), comfort)
 
     def _rank(self, rule: Rule) -> tuple[float, ...]:
-        evaluation = self.goal.judge(rule)
-        return (-evaluation.violation, *self.preference(rule, evaluation))
+        return rank(self, rule, self.goal.judge(rule))
 
     def _walked(
         self, planes: Floats, labels: Ints, sweeps: int, heat: float, wide_pay: float,

@@ -3,7 +3,7 @@ PYTHON ?= $(shell for name in python3 python3.11 python3.12 python3.13 python3.1
 	$$name -c 'import sys; sys.exit(sys.version_info < (3, 11))' 2>/dev/null \
 	&& echo $$name && break; done)
 BIN := .venv/bin
-COMPILE := from hspipe.classifiers.search.starts import compile_kernels; compile_kernels
+COMPILE := from hspipe.families.starts import compile_kernels; compile_kernels
 
 export DO_NOT_TRACK := true
 export DVC_NO_ANALYTICS := 1

@@ -15,9 +15,9 @@ from sklearn.tree import DecisionTreeClassifier
 import hspipe as hs
 from benchmarks.jobs import Job, Record
 from hspipe.arrays import Floats, Ints
-from hspipe.classifiers.assessment import Assessment, tally
-from hspipe.classifiers.floors import Floors
-from hspipe.classifiers.rules import ScoreRule, rule_to_dict
+from hspipe.families.rule import ScoreRule, rule_to_dict
+from hspipe.rates.assessment import Assessment, tally
+from hspipe.rates.floors import Floors
 from hspipe.study.appendix import model_arguments, paper_method, paper_start
 from hspipe.study.instances import Instance, Split, load_split, paper_instances
 

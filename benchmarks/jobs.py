@@ -13,7 +13,7 @@ from typing import Any
 
 from threadpoolctl import threadpool_limits
 
-from hspipe.classifiers.search.starts import compile_kernels
+from hspipe.families.starts import compile_kernels
 from hspipe.files import write_text
 
 Record = dict[str, Any]

@@ -1,5 +1,5 @@
 """`dvc exp run` composes conf/ itself, and finds the schema only through this folder."""
 
-from hspipe.stages.schema import register
+from hspipe.config.schema import register
 
 register()

@@ -7,13 +7,13 @@ import numpy as np
 import pytest
 
 import hspipe as hs
-from hspipe.classifiers import formulation
-from hspipe.classifiers.floors import Floors, as_fraction
-from hspipe.classifiers.goal import Goal
-from hspipe.classifiers.rules import ScoreRule, TreeRule
-from hspipe.classifiers.score_task import ScoreTask
 from hspipe.classifiers.solving import optimized
-from hspipe.classifiers.tree_task import TreeTask
+from hspipe.families import formulation
+from hspipe.families.goal import Goal
+from hspipe.families.rule import ScoreRule, TreeRule
+from hspipe.families.score.formulation import ScoreTask
+from hspipe.families.tree.formulation import TreeTask
+from hspipe.rates.floors import Floors, as_fraction
 
 FLOORS = Floors({0: Fraction(3, 4), 2: Fraction(1)}, {1: Fraction(1, 2)})
 

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from hspipe.classifiers.search.line import STEPS, choose_step
+from hspipe.search.line import STEPS, choose_step
 
 
 @pytest.mark.parametrize("seed", range(10))

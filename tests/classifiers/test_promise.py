@@ -6,11 +6,11 @@ from scipy.stats import binomtest
 
 import hspipe as hs
 from benchmarks.promise import FLOORS, THREE_CLASSES, draw, simulate
-from hspipe.classifiers.assessment import FloorCheck, assess, missed_on_test
-from hspipe.classifiers.floors import Floors
 from hspipe.classifiers.inputs import fitting_rows
-from hspipe.classifiers.promise import calibrate
-from hspipe.classifiers.rules import ScoreRule
+from hspipe.families.rule import ScoreRule
+from hspipe.rates.assessment import FloorCheck, assess, missed_on_test
+from hspipe.rates.floors import Floors
+from hspipe.rates.promise import calibrate
 
 KINDS = [hs.ScoreClassifier, hs.TreeClassifier]
 

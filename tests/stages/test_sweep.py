@@ -10,8 +10,8 @@ import pytest
 
 import hspipe as hs
 from hspipe.cli import main
+from hspipe.config.compose import load_config
 from hspipe.stages import experiment, steps
-from hspipe.stages.compose import load_config
 from tests.stages.support import (
     ENDLESS,
     HSPIPE,

@@ -11,16 +11,16 @@ from sklearn.base import BaseEstimator, ClassifierMixin
 from sklearn.utils.validation import check_is_fitted, validate_data
 
 from hspipe.arrays import Array, Floats, Ints
-from hspipe.classifiers.assessment import Assessment
-from hspipe.classifiers.floors import Floors
 from hspipe.classifiers.inputs import require_finite
-from hspipe.classifiers.promise import Promise
-from hspipe.classifiers.rules import Rule
 from hspipe.classifiers.training import train
 from hspipe.data.scaling import Scaling
+from hspipe.families.rule import Rule
 from hspipe.methods.events import Outcome
 from hspipe.methods.settings import MethodSettings
 from hspipe.milp.program import SolverSettings
+from hspipe.rates.assessment import Assessment
+from hspipe.rates.floors import Floors
+from hspipe.rates.promise import Promise
 
 if TYPE_CHECKING:
     from hspipe.data.encoding import TableEncoder

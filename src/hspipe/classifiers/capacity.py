@@ -12,12 +12,12 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from hspipe.arrays import Floats, Ints
-from hspipe.classifiers.goal import Goal
-from hspipe.classifiers.logistic import logistic_rule
-from hspipe.classifiers.rules import Rule
-from hspipe.classifiers.search.budget import Budget
-from hspipe.classifiers.search.scores import ScoreSearcher
-from hspipe.classifiers.search.trees import TreeSearcher
+from hspipe.families.goal import Goal
+from hspipe.families.rule import Rule
+from hspipe.families.score.logistic import logistic_rule
+from hspipe.families.score.searcher import ScoreSearcher
+from hspipe.families.tree.searcher import TreeSearcher
+from hspipe.search.budget import Budget
 
 WIDEST = 1000.0  # bounds are in margins
 _USUAL = 100.0

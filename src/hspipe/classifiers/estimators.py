@@ -7,8 +7,8 @@ from typing import Any
 
 from hspipe.arrays import Floats, Ints
 from hspipe.classifiers.base import FloorClassifier
-from hspipe.classifiers.rules import TreeRule
 from hspipe.errors import require_count
+from hspipe.families.rule import TreeRule
 from hspipe.methods.settings import MethodSettings
 from hspipe.milp.program import SolverSettings
 

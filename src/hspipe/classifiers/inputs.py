@@ -14,14 +14,14 @@ from sklearn.utils.multiclass import check_classification_targets
 from sklearn.utils.validation import validate_data
 
 from hspipe.arrays import Array, Bools, Floats, Ints
-from hspipe.classifiers.floors import Floors
-from hspipe.classifiers.goal import Goal
-from hspipe.classifiers.promise import CALIBRATION_SHARE
 from hspipe.data.scaling import Scaling
 from hspipe.errors import InputError, require_choice, require_count, require_number
+from hspipe.families.goal import Goal
 from hspipe.methods.settings import method_settings
 from hspipe.milp.program import solver_settings
-from hspipe.milp.solve import require_installed
+from hspipe.milp.registry import require_installed
+from hspipe.rates.floors import Floors
+from hspipe.rates.promise import CALIBRATION_SHARE
 
 if TYPE_CHECKING:
     from hspipe.classifiers.base import FloorClassifier
@@ -118,7 +118,7 @@ def require_finite(X: Floats, names: Array | None) -> None:
 def _check_settings(estimator: FloorClassifier) -> None:
     depth = estimator._tree_limits()[0]
     method_settings(estimator.method)
-    require_installed(solver_settings(estimator.solver))
+    require_installed(solver_settings(estimator.solver).name)
     require_choice("start", estimator.start, ("search", "svm" if depth is None else "cart"))
     require_choice("on_infeasible", estimator.on_infeasible, ("raise", "warn"))
     require_number("margin", estimator.margin, above=0)

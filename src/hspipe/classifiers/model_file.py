@@ -14,18 +14,18 @@ import numpy as np
 from sklearn.utils.validation import check_is_fitted
 
 from hspipe import __version__
-from hspipe.classifiers.assessment import Assessment
 from hspipe.classifiers.base import FloorClassifier
 from hspipe.classifiers.estimators import ScoreClassifier, TreeClassifier
-from hspipe.classifiers.floors import Floors
-from hspipe.classifiers.promise import Promise
-from hspipe.classifiers.rules import TreeRule, rule_from_dict, rule_to_dict
 from hspipe.data.encoding import TableEncoder
 from hspipe.data.scaling import Scaling
 from hspipe.errors import InputError
+from hspipe.families.rule import TreeRule, rule_from_dict, rule_to_dict
 from hspipe.files import write_text
 from hspipe.methods.settings import MethodSettings
 from hspipe.milp.program import SolverSettings
+from hspipe.rates.assessment import Assessment
+from hspipe.rates.floors import Floors
+from hspipe.rates.promise import Promise
 
 FORMAT = "hspipe-model"
 VERSION = 1

@@ -10,12 +10,12 @@ from typing import Any
 from sklearn.base import clone
 
 from hspipe.classifiers.base import FloorClassifier
-from hspipe.classifiers.floors import class_code
 from hspipe.classifiers.inputs import Inputs, prepare
 from hspipe.classifiers.start import start_for
 from hspipe.classifiers.training import adopt, improve, unproved
 from hspipe.data.scaling import Scaling
 from hspipe.errors import FloorsNotMet, InputError
+from hspipe.rates.floors import class_code
 
 
 @dataclass(frozen=True)

@@ -4,10 +4,10 @@ from __future__ import annotations
 
 import numpy as np
 
-from hspipe.classifiers.goal import Goal
-from hspipe.classifiers.rules import Rule
-from hspipe.classifiers.score_task import ScoreTask
-from hspipe.classifiers.tree_task import TreeTask
+from hspipe.families.goal import Goal
+from hspipe.families.rule import Rule
+from hspipe.families.score.formulation import ScoreTask
+from hspipe.families.tree.formulation import TreeTask
 from hspipe.methods.events import Listener, Outcome
 from hspipe.methods.settings import MethodSettings
 from hspipe.methods.shrinkage import optimize

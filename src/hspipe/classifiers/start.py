@@ -10,16 +10,16 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from threadpoolctl import threadpool_limits
 
-from hspipe.classifiers.floors import Floors
-from hspipe.classifiers.goal import Goal
 from hspipe.classifiers.inputs import Inputs
-from hspipe.classifiers.logistic import logistic_rule
-from hspipe.classifiers.paper_starts import cart_start, svm_start
-from hspipe.classifiers.promise import thresholded_accuracy, tightened
-from hspipe.classifiers.rules import Rule, TreeRule, rule_from_dict, rule_to_dict
-from hspipe.classifiers.search.budget import Budget
 from hspipe.classifiers.solving import optimized
+from hspipe.families.goal import Goal
+from hspipe.families.paper_starts import cart_start, svm_start
+from hspipe.families.rule import Rule, TreeRule, rule_from_dict, rule_to_dict
+from hspipe.families.score.logistic import logistic_rule
 from hspipe.methods.settings import MethodSettings
+from hspipe.rates.floors import Floors
+from hspipe.rates.promise import thresholded_accuracy, tightened
+from hspipe.search.budget import Budget
 
 if TYPE_CHECKING:
     from hspipe.classifiers.base import FloorClassifier
@@ -59,7 +59,7 @@ def start_for(estimator: FloorClassifier, inputs: Inputs, neighbour: Rule | None
     if automatic or searching:
         # Numba takes a second to import, and a loaded model never needs it.
         from hspipe.classifiers.capacity import choose_capacity
-        from hspipe.classifiers.search.starts import compile_kernels
+        from hspipe.families.starts import compile_kernels
 
         compile_kernels(trees=goal.depth is not None)
     began, budget = time.perf_counter(), Budget(_TIME_SHARE * inputs.seconds, inputs.n_jobs)
@@ -116,7 +116,7 @@ def _searched(
 ) -> tuple[Goal, Rule]:
     """Search; while the floors are missed, give up what was our own choice and search again."""
     from hspipe.classifiers.capacity import WIDEST, Capacity
-    from hspipe.classifiers.search.starts import searched
+    from hspipe.families.starts import searched
 
     rule = searched(goal, estimator.search_effort, budget, random, neighbour)
     retreats = [replace(goal, floors=asked.floors)] if goal.floors != asked.floors else []

@@ -9,17 +9,17 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from threadpoolctl import threadpool_limits
 
-from hspipe.classifiers.assessment import tally
-from hspipe.classifiers.goal import Goal
 from hspipe.classifiers.inputs import Inputs, prepare
-from hspipe.classifiers.promise import calibrate
-from hspipe.classifiers.rules import Rule
 from hspipe.classifiers.solving import optimized
 from hspipe.classifiers.start import Start, start_for
 from hspipe.data.scaling import Scaling
 from hspipe.errors import FloorsNotMet
+from hspipe.families.goal import Goal
+from hspipe.families.rule import Rule
 from hspipe.methods.events import Certificate, Listener, Outcome, Status
 from hspipe.methods.settings import MethodSettings, method_settings
+from hspipe.rates.assessment import tally
+from hspipe.rates.promise import calibrate
 
 if TYPE_CHECKING:
     from hspipe.classifiers.base import FloorClassifier

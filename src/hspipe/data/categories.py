@@ -14,7 +14,7 @@ import pandas as pd
 
 from hspipe.arrays import Ints
 from hspipe.data import limits
-from hspipe.data.cells import MISSING, as_text, counted, quoted, value_key
+from hspipe.data.reading.cells import MISSING, as_text, counted, quoted, value_key
 from hspipe.errors import InputError
 
 _UNSEEN = -1

@@ -13,9 +13,9 @@ import pandas as pd
 from hspipe.arrays import Floats
 from hspipe.data import limits
 from hspipe.data.categories import CategoryColumn
-from hspipe.data.cells import as_text, counted, name_key, quoted
 from hspipe.data.labelled import Origin
-from hspipe.data.numbers import POINT, choose_marks, read_numbers
+from hspipe.data.reading.cells import as_text, counted, name_key, quoted
+from hspipe.data.reading.numbers import POINT, choose_marks, read_numbers
 from hspipe.errors import InputError, suggestion
 
 

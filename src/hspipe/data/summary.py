@@ -5,8 +5,8 @@ from __future__ import annotations
 import numpy as np
 import pandas as pd
 
-from hspipe.data.cells import counted, quoted
 from hspipe.data.labelled import LabelledTable
+from hspipe.data.reading.cells import counted, quoted
 
 
 def summarize(table: LabelledTable) -> list[str]:

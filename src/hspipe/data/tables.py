@@ -11,18 +11,23 @@ from pathlib import Path
 import pandas as pd
 
 from hspipe.data import limits
-from hspipe.data.cells import as_text, listed_rows, matching_names, quoted
-from hspipe.data.columns import LITERAL, NUMBER, number_columns, typed_features
-from hspipe.data.decoding import decode
-from hspipe.data.delimited import split_rows
 from hspipe.data.encoding import NumberColumn, TableEncoder
 from hspipe.data.labelled import LabelledTable, Origin
-from hspipe.data.labels import as_classes, read_labels
-from hspipe.data.layout import arrange, positional_names, unique_names
-from hspipe.data.numbers import read_numbers
-from hspipe.data.options import ReadOptions
-from hspipe.data.typed_formats import ARFF_OPENING, PARQUET_SIGNATURE, read_arff, read_parquet
-from hspipe.data.workbooks import XLS_SIGNATURE, XLSX_SIGNATURE, sheet_rows
+from hspipe.data.reading.cells import as_text, listed_rows, matching_names, quoted
+from hspipe.data.reading.columns import LITERAL, NUMBER, number_columns, typed_features
+from hspipe.data.reading.decoding import decode
+from hspipe.data.reading.delimited import split_rows
+from hspipe.data.reading.labels import as_classes, read_labels
+from hspipe.data.reading.layout import arrange, positional_names, unique_names
+from hspipe.data.reading.numbers import read_numbers
+from hspipe.data.reading.options import ReadOptions
+from hspipe.data.reading.typed_formats import (
+    ARFF_OPENING,
+    PARQUET_SIGNATURE,
+    read_arff,
+    read_parquet,
+)
+from hspipe.data.reading.workbooks import XLS_SIGNATURE, XLSX_SIGNATURE, sheet_rows
 from hspipe.errors import InputError, suggestion
 
 __all__ = ["LabelledTable", "ReadOptions", "Table", "read_features", "read_labelled", "read_table"]

@@ -10,7 +10,7 @@ import numpy as np
 from hspipe.arrays import Floats
 from hspipe.methods.run import Point, judged
 from hspipe.milp.builder import Builder
-from hspipe.milp.program import Limits, Solution, SolverSettings, Stop
+from hspipe.milp.program import Limits, Solution, SolverSettings, SolverStop
 from hspipe.milp.solve import solve
 from hspipe.problem.domain import Domain
 from hspipe.problem.step_problem import StepProblem, Task
@@ -56,7 +56,7 @@ def first_point(
     planned = min(
         15 * len(problem.terms), _MAX_TRIALS, _MAX_ENTRIES // (problem.terms.matrix.nnz + 1)
     )
-    stop: Stop = "optimal"
+    stop: SolverStop = "optimal"
     try:
         while len(population) < _POPULATION and (left := deadline - time.perf_counter()) > 0:
             found = nearest(domain, task.settled(random.uniform(lower, upper)), solver, left)

@@ -9,13 +9,13 @@ import numpy as np
 from hspipe.arrays import Bools
 from hspipe.methods.bands import BandRule, Feedback, whole_screen
 from hspipe.methods.partial_ip import Pricing
-from hspipe.methods.run import Point, Run
+from hspipe.methods.run import Point, SolveState
 from hspipe.problem.decomposition import active_branches, one_per_term
 from hspipe.problem.step_problem import StepProblem
 
 
 def progress(
-    run: Run,
+    run: SolveState,
     problem: StepProblem,
     start: Point,
     epsilon: float,
@@ -49,7 +49,9 @@ def progress(
             whole = whole_screen(problem, current.x, epsilon, branches)
 
 
-def _followed(run: Run, problem: StepProblem, point: Point, epsilon: float, old: Bools) -> Bools:
+def _followed(
+    run: SolveState, problem: StepProblem, point: Point, epsilon: float, old: Bools
+) -> Bools:
     """Decompose anew at `point`, keeping each old branch that is still active."""
     active = active_branches(problem.terms, point.x, epsilon, run.settings.piece_tolerance)
     return one_per_term(problem.terms, active, old * len(old) - np.arange(len(old), dtype=float))

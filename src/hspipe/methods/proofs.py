@@ -11,7 +11,7 @@ from hspipe.arrays import Bools, Floats
 from hspipe.methods.bands import FullBand, whole_screen
 from hspipe.methods.events import Certificate
 from hspipe.methods.partial_ip import Pricing
-from hspipe.methods.run import Run
+from hspipe.methods.run import SolveState
 from hspipe.methods.screening import Band
 from hspipe.methods.subproblem import solve_band
 from hspipe.milp.program import Limits
@@ -25,7 +25,7 @@ _VANISHING_EPSILON = 1e-7  # the least that the solvers' tolerances can tell fro
 _ZERO = 1e-6
 
 
-def settle_feasibility(run: Run, problem: StepProblem) -> bool:
+def settle_feasibility(run: SolveState, problem: StepProblem) -> bool:
     """Solve the full IP with hard constraints, if that is in reach; say if it is infeasible.
 
     A thin feasible set can vanish at the last ε, so infeasibility there is not yet a proof.
@@ -43,7 +43,7 @@ def settle_feasibility(run: Run, problem: StepProblem) -> bool:
     return True
 
 
-def certify(run: Run, problem: StepProblem) -> Certificate:
+def certify(run: SolveState, problem: StepProblem) -> Certificate:
     x, terms, epsilon = run.best.x, problem.terms, run.history[-1].epsilon
     opened = problem.gate_values(x) > 0
     at_zero = bool((opened & _on_an_open_edge(terms, x, epsilon)).any())
@@ -67,7 +67,7 @@ def _on_an_open_edge(terms: Terms, x: Floats, epsilon: float) -> Bools:
     return (terms.count(touching & edgy) > 0) & ~safe
 
 
-def _is_fixed_point(run: Run, problem: StepProblem, epsilon: float) -> bool:
+def _is_fixed_point(run: SolveState, problem: StepProblem, epsilon: float) -> bool:
     """Check x against a partial IP that frees every term at zero and leaves nothing else out.
 
     The last subproblem alone does not show this: it may have moved x, frozen some variables, held

@@ -35,7 +35,7 @@ def judged(task: Task, x: Floats) -> Point:
     return Point(x, task.evaluate(x))
 
 
-class Run:
+class SolveState:
     def __init__(
         self,
         task: Task,

@@ -12,7 +12,7 @@ from hspipe.methods.bands import band_rule
 from hspipe.methods.events import Certificate, Listener, Outcome, Status, StopReason
 from hspipe.methods.pip import progress
 from hspipe.methods.proofs import certify, settle_feasibility
-from hspipe.methods.run import Run, distance, relative_gap
+from hspipe.methods.run import SolveState, distance, relative_gap
 from hspipe.methods.settings import MethodSettings
 from hspipe.milp.program import SolverSettings
 from hspipe.problem.decomposition import active_branches, choices
@@ -30,7 +30,7 @@ def optimize(
     listener: Listener | None = None,
 ) -> Outcome:
     """Improve on `start`, a point of the domain. Ctrl-C ends the solve with its incumbent."""
-    run = Run(task, start, settings, solver, seconds, listener)
+    run = SolveState(task, start, settings, solver, seconds, listener)
     reason: StopReason = "work_limit"
     infeasible, certificate = False, Certificate()
     try:
@@ -66,7 +66,7 @@ def optimize(
     )
 
 
-def _shrink(run: Run, random: np.random.Generator) -> StopReason:
+def _shrink(run: SolveState, random: np.random.Generator) -> StopReason:
     settings = run.settings
     schedule = settings.schedule
     work_limit = math.inf if settings.work_limit is None else settings.work_limit
@@ -90,14 +90,14 @@ def _shrink(run: Run, random: np.random.Generator) -> StopReason:
     return "work_limit" if run.work >= work_limit else "converged"
 
 
-def _too_coarse(run: Run, problem: StepProblem, epsilon: float) -> bool:
+def _too_coarse(run: SolveState, problem: StepProblem, epsilon: float) -> bool:
     """Whether this ε would cut off a feasible incumbent."""
     totals = problem.totals(run.best.x, problem.terms.hold_approximately(run.best.x, epsilon))
     return run.best.evaluation.feasible and bool(problem.shortfalls(totals).any())
 
 
 def _decompositions(
-    run: Run, problem: StepProblem, epsilon: float, random: np.random.Generator
+    run: SolveState, problem: StepProblem, epsilon: float, random: np.random.Generator
 ) -> Iterable[Bools | None]:
     settings = run.settings
     if not settings.decomposes:

@@ -14,7 +14,7 @@ from hspipe.arrays import Bools, Floats
 from hspipe.errors import InputError
 from hspipe.methods.partial_ip import PartialIP, Pricing, build, needed_rows
 from hspipe.methods.screening import Band, Screen
-from hspipe.milp.program import Limits, Program, Solution, Stop
+from hspipe.milp.program import Limits, Program, Solution, SolverStop
 
 _LAZY_ROUNDS = 4
 _CENTRING_BOX = 1e-5  # of each variable's range
@@ -27,7 +27,7 @@ class Attempt:
     """A subproblem's candidates, the safest first, and what it took. Nothing here is trusted."""
 
     candidates: list[Floats] = field(default_factory=list)
-    stop: Stop = "time_limit"
+    stop: SolverStop = "time_limit"
     promised_gain: bool = False
     value: float = -math.inf
     bound: float = math.inf

@@ -14,9 +14,9 @@ from scipy import sparse
 
 from hspipe.arrays import Floats
 from hspipe.errors import InputError, SolverError
-from hspipe.milp.program import Limits, OnIncumbent, Program, Solution, SolverSettings, Stop
+from hspipe.milp.program import Limits, OnIncumbent, Program, Solution, SolverSettings, SolverStop
 
-_STOPS: dict[int, Stop] = {
+_STOPS: dict[int, SolverStop] = {
     GRB.OPTIMAL: "optimal",
     GRB.INFEASIBLE: "infeasible",
     GRB.UNBOUNDED: "unbounded",

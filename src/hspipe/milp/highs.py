@@ -12,10 +12,9 @@ import numpy as np
 
 from hspipe.arrays import Floats
 from hspipe.errors import InputError
-from hspipe.milp.program import Limits, OnIncumbent, Program, Solution, SolverSettings, Stop
-from hspipe.milp.tangents import solve_by_tangents
+from hspipe.milp.program import Limits, OnIncumbent, Program, Solution, SolverSettings, SolverStop
 
-_STOPS: dict[str, Stop] = {
+_STOPS: dict[str, SolverStop] = {
     "kOptimal": "optimal",
     "kInfeasible": "infeasible",
     "kUnbounded": "unbounded",
@@ -43,8 +42,6 @@ def solve(
     start: Floats | None,
     on_incumbent: OnIncumbent,
 ) -> Solution:
-    if program.curvature is not None:
-        return solve_by_tangents(solve, program, settings, limits, start, on_incumbent)
     solution = _run(program, settings, limits, start, on_incumbent, presolve=True)
     if solution.stop in ("infeasible", "unbounded", "failed"):
         # Presolve is known to call feasible big-M models infeasible.

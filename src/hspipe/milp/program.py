@@ -5,14 +5,13 @@ from __future__ import annotations
 import math
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
-from typing import Literal, TypeAlias
+from typing import Literal, Protocol, TypeAlias
 
 from hspipe.arrays import Bools, Floats, Sparse
 from hspipe.errors import InputError, require_choice, require_count
+from hspipe.milp.registry import SOLVERS
 
-SOLVERS = ("highs", "gurobi")
-
-Stop: TypeAlias = Literal[
+SolverStop: TypeAlias = Literal[
     "optimal", "infeasible", "unbounded", "time_limit", "node_limit", "stalled", "interrupted",
     "failed",
 ]  # fmt: skip
@@ -91,7 +90,7 @@ class Limits:
 class Solution:
     """Why the solver stopped, and its best point if it has one. Callers verify the point."""
 
-    stop: Stop
+    stop: SolverStop
     x: Floats | None = None
     bound: float = math.inf
     nodes: int = 0
@@ -101,3 +100,12 @@ class Solution:
 
 
 OnIncumbent: TypeAlias = Callable[[Floats], None]
+
+
+class Backend(Protocol):
+    """The `solve` of a solver's module. It reports each better point as it finds it."""
+
+    def __call__(
+        self, program: Program, settings: SolverSettings, limits: Limits, start: Floats | None,
+        on_incumbent: OnIncumbent,
+    ) -> Solution: ...  # fmt: skip

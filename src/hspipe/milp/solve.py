@@ -17,13 +17,12 @@ import time
 from collections import defaultdict
 from contextlib import suppress
 from dataclasses import replace
-from importlib.util import find_spec
 
 import numpy as np
 
 from hspipe.arrays import Floats
-from hspipe.errors import SolverError
-from hspipe.milp.program import Limits, Program, Solution, SolverSettings, Stop
+from hspipe.milp.program import Limits, Program, Solution, SolverSettings, SolverStop
+from hspipe.milp.registry import SOLVERS, require_installed
 
 _GRACE_SECONDS = 0.3
 _POLL_SECONDS = 0.1
@@ -32,26 +31,21 @@ _POLL_SECONDS = 0.1
 _idle: defaultdict[tuple[int, int], list[_Worker]] = defaultdict(list)
 
 
-def require_installed(settings: SolverSettings) -> None:
-    if settings.name == "gurobi" and find_spec("gurobipy") is None:
-        raise SolverError("solver=gurobi needs `pip install gurobipy`; solver=highs is built in.")
-
-
 def solve(
     program: Program, settings: SolverSettings, limits: Limits, start: Floats | None = None
 ) -> Solution:
     """Solve `program`. Ctrl-C returns the best point so far, with the stop "interrupted"."""
-    require_installed(settings)
+    require_installed(settings.name)
     if limits.seconds <= 0:
         return Solution("time_limit")
     began = time.perf_counter()
     idle = _idle[os.getpid(), settings.threads]
     worker = _take(idle)
     best, found_at = None, 0.0
-    stop: Stop = "time_limit"
+    stop: SolverStop = "time_limit"
     answer: object = None
     try:
-        worker.jobs.put((program, settings, limits, start))
+        worker.jobs.put((SOLVERS[settings.name], program, settings, limits, start))
         while time.perf_counter() - began < limits.seconds + _GRACE_SECONDS:
             try:
                 answer = worker.answers.get(timeout=_POLL_SECONDS)

@@ -3,23 +3,20 @@
 from __future__ import annotations
 
 import time
-from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
 
 from hspipe.arrays import Floats
 from hspipe.milp.builder import Builder
-from hspipe.milp.program import Limits, OnIncumbent, Program, Solution, SolverSettings
+from hspipe.milp.program import Backend, Limits, OnIncumbent, Program, Solution, SolverSettings
 
 _MAX_ROUNDS = 40
 _GAP = 1e-6
 
-Solve = Callable[[Program, SolverSettings, Limits, Floats | None, OnIncumbent], Solution]
-
 
 def solve_by_tangents(
-    solve: Solve,
+    solve: Backend,
     program: Program,
     settings: SolverSettings,
     limits: Limits,

@@ -8,10 +8,12 @@ import queue
 import signal
 import sys
 import threading
+from functools import partial
 from importlib import import_module
 from typing import Any
 
 from hspipe.errors import HspipeError, SolverError
+from hspipe.milp.tangents import solve_by_tangents
 
 
 def main() -> None:
@@ -29,10 +31,12 @@ def main() -> None:
             os._exit(0)
 
     while True:
-        program, settings, limits, start = jobs.get()
+        entry, program, settings, limits, start = jobs.get()
         try:
-            solver = import_module(f"hspipe.milp.{settings.name}")
-            send(solver.solve(program, settings, limits, start, send))
+            solve = import_module(entry.module).solve
+            if program.curvature is not None and not entry.quadratic:
+                solve = partial(solve_by_tangents, solve)
+            send(solve(program, settings, limits, start, send))
         except HspipeError as error:
             send(error)
         except Exception as error:

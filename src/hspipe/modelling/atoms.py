@@ -2,21 +2,29 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from functools import cached_property
-from typing import TYPE_CHECKING, TypeAlias
+from typing import Protocol, TypeAlias
 
 import numpy as np
 
 from hspipe.arrays import Floats, Ints
-from hspipe.modelling.affine import Unknown
+from hspipe.modelling.affine import Affine, Unknown
 from hspipe.modelling.lattice import Lattice, highest, lowest
 
-if TYPE_CHECKING:
-    from hspipe.modelling.expressions import Expression
-
 Values: TypeAlias = Mapping[Unknown, Floats]
+
+
+class Operand(Protocol):
+    """What an atom needs of the expressions inside it."""
+
+    @property
+    def size(self) -> int: ...
+    def _value(self, values: Values) -> Floats: ...
+    def _lattice(self) -> Lattice: ...
+    def _affine_parts(self) -> Iterator[Affine]: ...
+    def _is_concave(self, sign: int = 1) -> bool: ...
 
 
 @dataclass(frozen=True, eq=False)
@@ -24,7 +32,7 @@ class Extremum:
     """The elementwise maximum (sign 1) or minimum (sign -1) of step-free vectors."""
 
     sign: int
-    arguments: tuple[Expression, ...]
+    arguments: tuple[Operand, ...]
 
     def __len__(self) -> int:
         return self.arguments[0].size
@@ -44,7 +52,7 @@ class Extremum:
 class Factor:
     """The steps of `inner[elements]`."""
 
-    inner: Expression
+    inner: Operand
     open: bool
     elements: Ints
 
@@ -60,7 +68,7 @@ class Steps:
         return len(self.condition)
 
     @property
-    def arguments(self) -> tuple[Expression, ...]:
+    def arguments(self) -> tuple[Operand, ...]:
         return tuple(factor.inner for factor in self.factors)
 
     def value(self, values: Values) -> Floats:

@@ -92,6 +92,7 @@ class WrittenTask:
             helper = self._helpers[atom] = Unknown(-endless, endless, False, None)
             own = Affine({helper: sparse.eye_array(len(atom), format="csr")}, np.zeros(len(atom)))
             for argument in atom.arguments:
+                assert isinstance(argument, Expression)
                 above = own + -self._linearized(argument)
                 self._rows.append((above if atom.sign > 0 else -above, False))
         return self._helpers[atom]

@@ -17,7 +17,7 @@ from hspipe.methods.first_point import first_point, nearest
 from hspipe.methods.settings import MethodSettings, method_settings
 from hspipe.methods.shrinkage import optimize
 from hspipe.milp.program import SolverSettings, solver_settings
-from hspipe.milp.solve import require_installed
+from hspipe.milp.registry import require_installed
 from hspipe.modelling.compiler import WrittenTask
 from hspipe.modelling.expressions import Constraint, Variable, as_expression, numbers
 from hspipe.modelling.result import Result
@@ -83,7 +83,7 @@ class Problem:
         """
         began, task, sense = time.perf_counter(), self._task, self._sense
         settings, backend = method_settings(method), solver_settings(solver)
-        require_installed(backend)
+        require_installed(backend.name)
         seconds = math.inf if time_limit is None else time_limit
         if seconds != math.inf:
             require_number("time_limit", seconds, above=0)

@@ -8,8 +8,8 @@ import sys
 from importlib import import_module
 from pathlib import Path
 
+from hspipe.config.compose import read_params, write_params
 from hspipe.files import write_text
-from hspipe.stages.compose import read_params, write_params
 from hspipe.stages.exits import exit_status
 
 STAGES = ("configure", "ingest", "fold", "standardize", "warm_start", "solve", "evaluate")

@@ -8,10 +8,10 @@ from typing import Any
 import pandas as pd
 
 from hspipe.arrays import Array, Floats
-from hspipe.classifiers.assessment import Assessment
+from hspipe.config.recipe import Classifier
 from hspipe.data.encoding import TableEncoder
 from hspipe.data.scaling import Scaling
-from hspipe.stages.estimator import Classifier
+from hspipe.rates.assessment import Assessment
 
 
 @dataclass(frozen=True)

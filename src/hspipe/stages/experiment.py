@@ -9,10 +9,11 @@ from contextlib import ExitStack
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 
+from hspipe.config.settings import Config
 from hspipe.data.labelled import LabelledTable
+from hspipe.jobs.stopping import Stop, stop_on_signals
 from hspipe.stages import report, steps, store
 from hspipe.stages.artifacts import Prepared
-from hspipe.stages.config import Config
 from hspipe.stages.recording import dataset_name, shown_settings, title
 from hspipe.stages.runner import (
     FoldResult,
@@ -22,7 +23,6 @@ from hspipe.stages.runner import (
     keep,
     run_fold,
 )
-from hspipe.stages.stopping import Stop, stop_on_signals
 from hspipe.tracking.connection import resolve_uri
 from hspipe.tracking.runs import Run, parent_run
 

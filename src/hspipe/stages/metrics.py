@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 
-from hspipe.classifiers.assessment import Assessment
+from hspipe.rates.assessment import Assessment
 from hspipe.stages.artifacts import Evaluation, Solved
 from hspipe.tracking.names import key
 

@@ -11,17 +11,17 @@ import numpy as np
 import pandas as pd
 
 from hspipe.classifiers.training import Start
+from hspipe.config.settings import Config
 from hspipe.data.encoding import TableEncoder
 from hspipe.data.labelled import LabelledTable, Origin
 from hspipe.data.scaling import Scaling
 from hspipe.data.summary import summarize
 from hspipe.files import replacing
+from hspipe.jobs.stopping import interruptible, stop_on_signals
 from hspipe.stages import experiment, report, steps, store
 from hspipe.stages.artifacts import Fold, Prepared
-from hspipe.stages.config import Config
 from hspipe.stages.recording import title
 from hspipe.stages.runner import run_fold
-from hspipe.stages.stopping import interruptible, stop_on_signals
 from hspipe.tracking.runs import parent_run
 
 ROOT = Path("artifacts")

@@ -11,11 +11,11 @@ from typing import Any
 
 import numpy as np
 
+from hspipe.config.settings import Config
 from hspipe.errors import HspipeError
 from hspipe.methods.events import Iterate
 from hspipe.stages import steps, store
 from hspipe.stages.artifacts import Prepared, Solved
-from hspipe.stages.config import Config
 from hspipe.stages.metrics import solve_metrics
 from hspipe.tracking.connection import without_password
 from hspipe.tracking.names import key
@@ -106,7 +106,7 @@ def replay(
 
 
 def _log_artifacts(run: Run, solved: Solved, prepared: Prepared, config: Config) -> None:
-    from hspipe.reports.convergence import draw_convergence  # Matplotlib is slow to import
+    from hspipe.display.convergence import draw_convergence  # Matplotlib is slow to import
 
     with tempfile.TemporaryDirectory() as scratch:
         folder, model = Path(scratch), solved.model

@@ -11,13 +11,13 @@ from typing import Any
 import pandas as pd
 from tabulate import tabulate
 
-from hspipe.classifiers.assessment import Assessment, FloorCheck
+from hspipe.config.recipe import find_class
+from hspipe.config.settings import Config
 from hspipe.escaping import for_csv, for_terminal
 from hspipe.files import write_text
+from hspipe.rates.assessment import Assessment, FloorCheck
 from hspipe.stages import steps
 from hspipe.stages.artifacts import Evaluation, Prepared, Solved
-from hspipe.stages.config import Config
-from hspipe.stages.estimator import find_class
 from hspipe.stages.metrics import solve_metrics
 from hspipe.stages.store import FORMAT
 
@@ -171,7 +171,7 @@ def _classes(rows: Sequence[Row]) -> pd.DataFrame:
 
 
 def _write_frontier(plots: Path, rows: Sequence[Row], target: object) -> None:
-    from hspipe.reports.frontier_plot import draw_frontier  # Matplotlib is slow to import
+    from hspipe.display.frontier_plot import draw_frontier  # Matplotlib is slow to import
 
     records = []
     points: Mapping[str, list[tuple[float, float]]] = {"train": [], "test": []}

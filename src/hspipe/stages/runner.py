@@ -14,16 +14,16 @@ from pathlib import Path
 
 import hspipe
 from hspipe.classifiers.training import Start
+from hspipe.config.settings import Config
 from hspipe.errors import HspipeError
 from hspipe.escaping import for_file_name
 from hspipe.files import write_text
+from hspipe.jobs.stopping import deferring_signals, interruptible
 from hspipe.methods.events import Iterate, Listener
 from hspipe.stages import steps, store
 from hspipe.stages.artifacts import Prepared, Solved
-from hspipe.stages.config import Config
 from hspipe.stages.progress import display
 from hspipe.stages.recording import log_result, replay, solve_run, title
-from hspipe.stages.stopping import deferring_signals, interruptible
 from hspipe.tracking.provenance import NUMERICAL_PACKAGES, versions
 from hspipe.tracking.runs import Run, is_stored
 

@@ -9,22 +9,22 @@ from typing import Any
 
 import numpy as np
 
-from hspipe.classifiers.assessment import assess, missed_on_test
 from hspipe.classifiers.inputs import fitting_rows
 from hspipe.classifiers.pareto import frontier_with_scaling
 from hspipe.classifiers.training import Start, check_inputs, find_start, train
+from hspipe.config.recipe import Classifier, build_estimator, find_class
+from hspipe.config.settings import Config, DataConfig, FoldsConfig
 from hspipe.data.datasets import load_dataset
 from hspipe.data.encoding import TableEncoder
 from hspipe.data.folds import make_folds
 from hspipe.data.labelled import LabelledTable
-from hspipe.data.options import ReadOptions
+from hspipe.data.reading.options import ReadOptions
 from hspipe.data.scaling import Scaling
 from hspipe.data.tables import read_labelled
 from hspipe.errors import require_choice
 from hspipe.methods.events import Iterate, Listener
+from hspipe.rates.assessment import assess, missed_on_test
 from hspipe.stages.artifacts import Evaluation, Fold, Prepared, Solved
-from hspipe.stages.config import Config, DataConfig, FoldsConfig
-from hspipe.stages.estimator import Classifier, build_estimator, find_class
 
 
 def ingest(data: DataConfig) -> LabelledTable:

@@ -22,16 +22,16 @@ from hydra.core.plugins import Plugins
 from hydra.types import HydraContext
 from omegaconf import DictConfig, OmegaConf
 
+from hspipe.config.compose import CONFIG_NAME, composing, plain_errors, quoted
+from hspipe.config.schema import to_config
+from hspipe.config.settings import Config
 from hspipe.data.labelled import LabelledTable
 from hspipe.errors import HspipeError, InputError
+from hspipe.jobs.stopping import Stop
+from hspipe.jobs.workers import isolating_crashes, unless_stopped
 from hspipe.stages import steps
-from hspipe.stages.compose import CONFIG_NAME, composing, plain_errors, quoted
-from hspipe.stages.config import Config
 from hspipe.stages.experiment import FAILED, Job, plan, run_experiment, run_job
 from hspipe.stages.runner import FoldResult
-from hspipe.stages.schema import to_config
-from hspipe.stages.stopping import Stop
-from hspipe.stages.workers import isolating_crashes, unless_stopped
 from hspipe.tracking.runs import Run
 
 Results = list[FoldResult] | None

@@ -7,16 +7,16 @@ from dataclasses import replace
 from typing import Any
 
 from hspipe.classifiers.training import Start
+from hspipe.config.settings import Config, DataConfig, FoldsConfig, ModelConfig
+from hspipe.jobs.stopping import deferring_signals, interruptible
 from hspipe.methods.settings import MethodSettings
 from hspipe.milp.program import SolverSettings
-from hspipe.reports.study_results import FULL_MIP
 from hspipe.stages import steps, store
 from hspipe.stages.artifacts import Fold, Prepared, Solved
-from hspipe.stages.config import Config, DataConfig, FoldsConfig, ModelConfig
 from hspipe.stages.recording import log_result, shown_settings
-from hspipe.stages.stopping import deferring_signals, interruptible
 from hspipe.study import appendix
 from hspipe.study.instances import PARETO_CLASS
+from hspipe.study.report.results import FULL_MIP
 from hspipe.study.tasks import DEFAULTS, PAPER_METHODS, START, Task
 from hspipe.study.warm_up import warm_up
 from hspipe.tracking.runs import Run

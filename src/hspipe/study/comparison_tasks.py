@@ -7,14 +7,14 @@ from typing import Any
 
 import numpy as np
 
-from hspipe.comparison.benders import benders_oct, tune_split_price
-from hspipe.comparison.binoct import bin_oct
-from hspipe.comparison.cart import tuned_cart
-from hspipe.comparison.flow import flow_oct
-from hspipe.comparison.trees import Fitted, Floor
+from hspipe.jobs.stopping import interruptible
 from hspipe.milp.program import Limits, SolverSettings
-from hspipe.stages.stopping import interruptible
 from hspipe.study.appendix import paper_solver
+from hspipe.study.comparison.benders import benders_oct, tune_split_price
+from hspipe.study.comparison.binoct import bin_oct
+from hspipe.study.comparison.cart import tuned_cart
+from hspipe.study.comparison.flow import flow_oct
+from hspipe.study.comparison.trees import Fitted, Floor
 from hspipe.study.instances import PARETO_CLASS, Split, load_split
 from hspipe.study.tasks import Task
 from hspipe.study.warm_up import warm_up

@@ -11,14 +11,13 @@ from typing import Any
 import pandas as pd
 
 from hspipe.data.datasets import load_dataset
-from hspipe.milp.program import SolverSettings
-from hspipe.milp.solve import require_installed
-from hspipe.reports import study_tables
-from hspipe.reports.study_page import write_report
-from hspipe.reports.study_results import OURS, read_published, result_table
+from hspipe.jobs.stopping import Stop, stop_on_signals
+from hspipe.jobs.workers import run_in_processes
+from hspipe.milp.registry import require_installed
 from hspipe.stages.experiment import close
-from hspipe.stages.stopping import Stop, stop_on_signals
-from hspipe.stages.workers import run_in_processes
+from hspipe.study.report import tables
+from hspipe.study.report.page import write_report
+from hspipe.study.report.results import OURS, read_published, result_table
 from hspipe.study.settings import Study
 from hspipe.study.tasks import Task, planned, selected
 from hspipe.study.worker import close_abandoned_runs, perform, record_failure
@@ -33,7 +32,7 @@ def run_study(study: Study, *, solve: bool = True, report: bool = True) -> int:
     tasks = selected(study)
     waiting = [task for task in tasks if solve and task.result() is None]
     if waiting:
-        require_installed(SolverSettings(study.budget.solver))
+        require_installed(study.budget.solver)
     for name in sorted({task.instance.dataset for task in waiting}):
         load_dataset(name)  # download once, and fail before any solving
     Path(study.output).mkdir(parents=True, exist_ok=True)
@@ -85,7 +84,7 @@ def _report(study: Study, published: pd.DataFrame | None, parent: Run) -> None:
     )
     parent.log_files(files)
     if (results["study"] != "pareto").any():
-        summary = study_tables.summary(results)
+        summary = tables.summary(results)
         for _, row in summary[summary["source"] == OURS].iterrows():
             figures = row.drop(["study", "method", "source"]).items()
             parent.log_metrics({key(row["study"], row["method"], n): v for n, v in figures})

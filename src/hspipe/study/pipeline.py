@@ -10,7 +10,7 @@ from pathlib import Path
 
 from omegaconf import OmegaConf
 
-from hspipe.stages.compose import write_params
+from hspipe.config.compose import write_params
 from hspipe.stages.exits import exit_status
 from hspipe.study.settings import CONFIG_NAME, STUDIES, to_study
 

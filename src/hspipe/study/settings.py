@@ -9,10 +9,10 @@ from typing import Any
 from hydra.core.config_store import ConfigStore
 from omegaconf import DictConfig, OmegaConf
 
+from hspipe.config.compose import compose_settings, plain_errors
+from hspipe.config.schema import to_config
 from hspipe.errors import InputError, require_choice, require_count, require_number
-from hspipe.milp.program import SOLVERS
-from hspipe.stages.compose import compose_settings, plain_errors
-from hspipe.stages.schema import to_config
+from hspipe.milp.registry import SOLVERS
 from hspipe.tracking.settings import TrackingSettings
 
 CONFIG_NAME = "study"

@@ -11,9 +11,9 @@ from pathlib import Path
 from typing import Any
 
 from hspipe.errors import InputError
-from hspipe.reports.study_results import DEFAULT, FULL_MIP
 from hspipe.stages import store
 from hspipe.study.instances import Instance, ParetoGrid, paper_instances, pareto_grids
+from hspipe.study.report.results import DEFAULT, FULL_MIP
 from hspipe.study.settings import Budget, Study
 
 PAPER_METHODS = {

@@ -13,7 +13,7 @@ from typing import TYPE_CHECKING, Any, get_args
 
 from hspipe.escaping import for_file_name
 from hspipe.methods.events import Iterate
-from hspipe.milp.program import Stop
+from hspipe.milp.program import SolverStop
 from hspipe.tracking.connection import connect, resolve_uri
 from hspipe.tracking.names import flatten, key
 from hspipe.tracking.provenance import provenance_tags
@@ -23,7 +23,7 @@ if TYPE_CHECKING:
     from mlflow import MlflowClient
 
 # Metrics are numbers, so a status is logged as its place here. Only ever append.
-SOLVER_STATUSES = ("start", *get_args(Stop))
+SOLVER_STATUSES = ("start", *get_args(SolverStop))
 _ITERATE_METRICS = (
     "epsilon", "band_size", "binaries", "rows", "surrogate_objective", "objective", "violation",
     "step_length", "gap", "build_seconds", "solve_seconds", "total_seconds",

@@ -1,1 +1,0 @@
-"""Strong starts: annealed searches compiled with Numba."""

@@ -1,0 +1,160 @@
+"""`hspipe fit`: from a table to a model file, through the pipeline's stage functions."""
+
+from __future__ import annotations
+
+import argparse
+import shlex
+import signal
+import sys
+from dataclasses import asdict, replace
+from typing import TYPE_CHECKING, Any
+
+from hspipe.cli.arguments import Parser, output_path, reading_options, say
+from hspipe.errors import FloorsNotMet, InputError
+
+if TYPE_CHECKING:
+    from hspipe.config.settings import Config, ModelConfig
+
+_DESCRIPTION = """\
+Learn the most accurate model found that meets the floors on the rows of FILE.
+If none is found, nothing is saved and the exit status is 1."""
+_EXAMPLES = """
+  hspipe fit loans.csv --target outcome --min-precision repaid=0.95 --out model.json
+  hspipe fit loans.xlsx --target outcome --model tree --max-depth 2 --holdout
+  hspipe fit loans.csv --target outcome --min-precision repaid=0.9 --confidence 0.9"""
+_TABLE_SUFFIXES = (".csv", ".tsv", ".xlsx", ".xls", ".parquet", ".arff")
+
+
+def main(arguments: list[str]) -> int:
+    options = _parser().parse(arguments)
+    out = output_path(options.out, options.file)
+    if out.suffix.lower() in _TABLE_SUFFIXES:
+        raise InputError(f"The model is JSON, so --out should not name a table: {options.out}.")
+    config = _config(options)
+
+    from hspipe.data.summary import summarize
+    from hspipe.display.model_text import results
+    from hspipe.jobs import stopping
+    from hspipe.stages import progress, steps
+
+    table = steps.ingest(config.data)
+    say(summarize(table))
+    config = replace(config, model=_with_floors(config.model, options, table.labels.tolist()))
+    prepared = steps.standardize(table, steps.fold(table, config.folds)[0], config)
+    say(prepared.encoder.notices)
+    steps.check(prepared, config)
+    with stopping.stop_on_signals(), progress.display("fit") as listener, stopping.interruptible():
+        solved = steps.solve(prepared, steps.warm_start(prepared, config), config, listener)
+    if solved.model is not None:
+        evaluation = steps.evaluate(prepared, solved.model)
+        say(["", *results(solved.model, evaluation.test), *evaluation.warnings])
+    if solved.model is None or solved.shortfall:
+        if solved.interrupted:
+            raise KeyboardInterrupt
+        raise FloorsNotMet(f"{solved.shortfall} No model was saved.")
+    solved.model.save(out)
+    say(["", f"Saved {options.out}. To read it: hspipe show {shlex.quote(options.out)}"])
+    if solved.interrupted:
+        say(["Interrupted: the saved model is the best one found until then."], sys.stderr)
+        return 128 + signal.SIGINT
+    if solved.stop_reason == "time_limit":
+        say(["The time limit ended the search. A longer one may give a better model."], sys.stderr)
+    return 0
+
+
+def _config(options: argparse.Namespace) -> Config:
+    from hspipe.config.settings import Config, DataConfig, FoldsConfig, ModelConfig
+
+    def given(*names: str) -> dict[str, Any]:
+        return {name: value for name in names if (value := getattr(options, name)) is not None}
+
+    tree_limits = given("max_depth", "max_nonzero")
+    if tree_limits and options.model != "tree":
+        raise InputError("--max-depth and --max-nonzero need --model tree.")
+    if options.abstain is not None and options.confidence is None:
+        raise InputError("--abstain needs --confidence.")
+    reading = asdict(reading_options(options))
+    return Config(
+        data=DataConfig(name="file", path=options.file, target=options.target, options=reading),
+        folds=FoldsConfig(scheme="stratified" if options.holdout else "none"),
+        model=ModelConfig(name=options.model, confidence=options.confidence, **tree_limits),
+        **given("time_limit", "seed"),
+    )
+
+
+def _with_floors(model: ModelConfig, options: argparse.Namespace, labels: list[Any]) -> ModelConfig:
+    from hspipe.config.recipe import find_class
+    from hspipe.data.reading.cells import as_text
+
+    classes = sorted(set(labels))
+
+    def by_class(flag: str, entries: list[tuple[str | None, float]]) -> dict[Any, float]:
+        floors = {None if n is None else find_class(as_text(n), classes): v for n, v in entries}
+        if len(floors) < len(entries):
+            raise InputError(f"{flag} is given twice for one class.")
+        return floors
+
+    precision = by_class("--min-precision", options.min_precision)
+    recall = by_class("--min-recall", options.min_recall)
+    if None in recall and not precision:
+        raise InputError("With no --min-precision, --min-recall needs a class: CLASS=0.5.")
+    shared = recall.pop(None, model.min_recall)
+    abstain = next((label for label in classes if str(label) == options.abstain), options.abstain)
+    recalls = {**dict.fromkeys(precision, shared), **recall} if recall else shared
+    return replace(model, min_precision=precision, min_recall=recalls, abstain=abstain)
+
+
+def _share(text: str) -> float:
+    number = text.strip().replace(",", ".")
+    try:
+        return float(f"{number[:-1].strip()}e-2" if number.endswith("%") else number)
+    except ValueError:
+        raise argparse.ArgumentTypeError(f"{text!r} is not a number like 0.9 or 90%") from None
+
+
+def _floor(text: str) -> tuple[str | None, float]:
+    name, equals, share = text.rpartition("=")
+    return name if equals else None, _share(share)
+
+
+def _class_floor(text: str) -> tuple[str | None, float]:
+    if "=" not in text:
+        raise argparse.ArgumentTypeError(f"write it as CLASS=0.9, not {text!r}")
+    return _floor(text)
+
+
+def _parser() -> Parser:
+    parser = Parser("fit", _DESCRIPTION, _EXAMPLES)
+    add = parser.add_argument
+    add("file", metavar="FILE", help="a CSV, TSV, Excel, Parquet or ARFF table")
+    add("--target", required=True, metavar="COLUMN", help="the column that holds the classes")
+    add("--out", default="model.json", metavar="MODEL", help="default: model.json")
+
+    add = parser.add_argument_group("floors").add_argument
+    add(
+        "--min-precision", type=_class_floor, action="append", default=[], metavar="CLASS=0.9",
+        help="the least share of the predictions of CLASS that must be right; repeatable",
+    )  # fmt: skip
+    add(
+        "--min-recall", type=_floor, action="append", default=[], metavar="[CLASS=]0.1",
+        help="the least share of the rows of CLASS that must be found; repeatable. A bare number"
+        " applies to each class with a precision floor (default: 0.1)",
+    )  # fmt: skip
+    add(
+        "--confidence", type=_share, metavar="0.9",
+        help="promise, with this probability, that the precision floors hold on new rows too",
+    )  # fmt: skip
+    add("--abstain", metavar="LABEL", help="with --confidence: the prediction for doubtful rows")
+
+    add = parser.add_argument_group("model and search").add_argument
+    add(
+        "--model", choices=("score", "tree"), default="score",
+        help="a weighted sum for each class (the default), or a tree of weighted sums",
+    )  # fmt: skip
+    add("--max-depth", type=int, metavar="N", help="of a tree, from 1 to 6 (default: 3)")
+    add("--max-nonzero", type=int, metavar="N", help="the most features in one split of a tree")
+    add("--holdout", action="store_true", help="train on three quarters, and test on the rest")
+    add("--time-limit", type=float, metavar="SECONDS", help="default: 60")
+    add("--seed", type=int, metavar="N", help="default: 0")
+    parser.add_reading_options(column_kinds=True)
+    return parser

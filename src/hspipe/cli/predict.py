@@ -1,0 +1,115 @@
+"""`hspipe predict`: a model's class for each row of a table, as CSV."""
+
+from __future__ import annotations
+
+import csv
+import io
+import math
+import sys
+from typing import TYPE_CHECKING
+
+from hspipe.cli.arguments import Parser, output_path, reading_options, say
+from hspipe.errors import InputError
+from hspipe.escaping import for_csv
+from hspipe.files import replacing
+
+if TYPE_CHECKING:
+    from hspipe.arrays import Array, Floats
+    from hspipe.classifiers.base import FloorClassifier
+    from hspipe.data.reading.options import ReadOptions
+    from hspipe.data.tables import Table
+
+_DESCRIPTION = """\
+Write CSV with the columns `row` (the row's number in FILE) and `prediction`.
+Columns are found by name, in any order; those that the model does not use are ignored."""
+_EXAMPLES = """
+  hspipe predict model.json applications.csv
+  hspipe predict model.json applications.xlsx --keep customer --out decisions.csv"""
+_OWN_COLUMNS = ("row", "prediction")
+_FAR = 20  # standard deviations
+
+
+def main(arguments: list[str]) -> int:
+    options = _parser().parse(arguments)
+    reading = reading_options(options)
+    out = None if options.out == "-" else output_path(options.out, options.file, options.model)
+    if out and out.suffix.lower() in (".xlsx", ".xls", ".parquet", ".json"):
+        raise InputError(f"Predictions are written as CSV, so --out cannot end in {out.suffix}.")
+
+    from hspipe.classifiers.model_file import load
+    from hspipe.data.reading.cells import as_text
+
+    table, predictions = _predict(load(options.model), options.file, reading)
+    kept = {name: map(as_text, table.cells[name]) for name in map(table.column, options.keep)}
+    header = ["row", *(f"input {n}" if n in _OWN_COLUMNS else n for n in kept), "prediction"]
+    rows = zip(table.cells.index, *kept.values(), predictions.tolist(), strict=True)
+    text = io.StringIO()
+    csv.writer(text, lineterminator="\n").writerows(map(for_csv, row) for row in (header, *rows))
+    content = text.getvalue().encode(errors="replace")  # UTF-8, whatever the locale
+    if out is None:
+        sys.stdout.buffer.write(content)
+        return 0
+    with replacing(out) as scratch:
+        scratch.write_bytes(content)
+    say([f"Wrote {len(predictions):,} predictions to {options.out}."], sys.stderr)
+    return 0
+
+
+def _predict(model: FloorClassifier, path: str, reading: ReadOptions) -> tuple[Table, Array]:
+    from hspipe.data.encoding import NumberColumn, TableEncoder
+    from hspipe.data.reading.cells import listed_rows
+    from hspipe.data.tables import read_features, read_table
+
+    if model.encoder_ is not None:
+        table, features = read_features(path, model.encoder_, reading)
+        X, notices = model.encoder_.encode(features)
+        say([*table.notices, *notices, *_far_from_training(model, X)], sys.stderr)
+        return table, model.predict(features)
+
+    # A model fitted in Python takes numbers alone, and has nothing to fill a gap with.
+    named = hasattr(model, "feature_names_in_")
+    names = list(model.feature_names_in_ if named else read_table(path, reading).cells.columns)
+    if len(names) != model.n_features_in_:
+        raise InputError(
+            f"The model has no column names, so the table must hold just its"
+            f" {model.n_features_in_} features, in order. It has {len(names)} columns."
+        )
+    encoder = TableEncoder(tuple(NumberColumn(name, math.nan) for name in names))
+    table, features = read_features(path, encoder, reading)
+    say(table.notices, sys.stderr)
+    for name, values in features.items():
+        if gaps := list(values.index[values.isna()]):
+            raise InputError(
+                f"Column {name!r} has no value in {listed_rows(gaps)}, and this model was fitted"
+                " with no rule for missing values."
+            )
+    return table, model.predict(features if named else features.to_numpy())
+
+
+def _far_from_training(model: FloorClassifier, X: Floats) -> list[str]:
+    """Point out columns that look as if their unit or decimal mark had changed."""
+    import numpy as np
+
+    from hspipe.display.model_outline import category_groups, feature_names
+
+    typical, mean = np.median(X, axis=0), model.scaling_.mean
+    far = (np.abs(typical - mean) > _FAR * model.scaling_.scale) & (category_groups(model) < 0)
+    return [
+        f"Column {feature_names(model)[at]!r} is about {typical[at]:g} here, and was about"
+        f" {mean[at]:g} in training. Check its unit and its decimal mark."
+        for at in np.flatnonzero(far & model.standardize)
+    ]
+
+
+def _parser() -> Parser:
+    parser = Parser("predict", _DESCRIPTION, _EXAMPLES)
+    add = parser.add_argument
+    add("model", metavar="MODEL", help="a file from `hspipe fit` or `model.save`")
+    add("file", metavar="FILE", help="a CSV, TSV, Excel, Parquet or ARFF table")
+    add("--out", default="-", metavar="CSV", help="default: standard output")
+    add(
+        "--keep", action="append", default=[], metavar="COLUMN",
+        help="copy a column of FILE, such as an identifier, to the output; repeatable",
+    )  # fmt: skip
+    parser.add_reading_options(column_kinds=False)
+    return parser

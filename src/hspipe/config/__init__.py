@@ -1,0 +1,1 @@
+"""The settings of a run, their Hydra schema, and composing them."""

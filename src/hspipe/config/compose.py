@@ -1,0 +1,123 @@
+"""From conf/ and overrides to settings, with each of Hydra's errors as one line."""
+
+from __future__ import annotations
+
+import os
+import re
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import asdict
+from pathlib import Path
+
+from hydra import compose, initialize_config_dir
+from hydra.core.override_parser.overrides_parser import OverridesParser
+from hydra.core.override_parser.types import Quote, QuotedString
+from hydra.errors import HydraException, MissingConfigException
+from omegaconf import DictConfig, OmegaConf
+from omegaconf.errors import OmegaConfBaseException
+from yaml import YAMLError
+
+from hspipe.config.schema import register, to_config
+from hspipe.config.settings import Config
+from hspipe.errors import InputError, suggestion
+from hspipe.files import write_text
+from hspipe.tracking.names import flatten
+
+CONFIG_NAME = "config"
+_PACKAGE = Path(__file__).resolve().parents[1]
+# A wheel carries conf/ inside the package; a checkout has it beside src/.
+CONF = _PACKAGE / "conf" if (_PACKAGE / "conf").is_dir() else _PACKAGE.parents[1] / "conf"
+
+
+@contextmanager
+def composing(folder: Path = CONF) -> Iterator[None]:
+    register()
+    with initialize_config_dir(str(folder.resolve()), version_base="1.3"):
+        yield
+
+
+@contextmanager
+def plain_errors() -> Iterator[None]:
+    try:
+        yield
+    except InputError:
+        raise
+    except (HydraException, OmegaConfBaseException, YAMLError, ValueError) as error:
+        raise InputError(_explain(error)) from None
+
+
+def compose_settings(
+    overrides: Sequence[str] = (), folder: Path = CONF, config_name: str = CONFIG_NAME
+) -> DictConfig:
+    with plain_errors(), composing(folder):
+        composed = compose(config_name, [quoted(override) for override in overrides])
+        OmegaConf.resolve(composed)
+        return composed
+
+
+def load_config(overrides: Sequence[str] = ()) -> Config:
+    with plain_errors():
+        return to_config(compose_settings(overrides))
+
+
+def write_params(path: Path, folder: Path = CONF, config_name: str = CONFIG_NAME) -> None:
+    # `dvc exp run` has already composed the file, with its -S overrides.
+    if "DVC_EXP_BASELINE_REV" not in os.environ:
+        write_text(path, OmegaConf.to_yaml(compose_settings((), folder, config_name)))
+
+
+def read_params(path: Path) -> Config:
+    with plain_errors():
+        return to_config(DictConfig(OmegaConf.load(path)))
+
+
+def quoted(override: str) -> str:
+    """Quote a value that Hydra's grammar refuses, such as `data.path=données (2).csv`."""
+    key, equals, value = override.partition("=")
+    if not re.fullmatch(r"[+~]*[\w./@-]+", key, re.ASCII) or not (equals or key[0] == "~"):
+        raise InputError(f"Cannot read {override!r}: write a setting as KEY=VALUE.")
+    try:
+        parsed = OverridesParser.create().parse_override(override)
+    except HydraException:
+        pass
+    else:
+        # Unquoted, the names 007 and 1.50 would be read as numbers and respelt.
+        names = key in ("data.path", "data.target", "frontier.target_class")
+        if not names or parsed.is_sweep_override() or not isinstance(parsed.value(), int | float):
+            return override
+    return f"{key}={QuotedString(value, Quote.single).with_quotes()}"
+
+
+def _explain(error: BaseException) -> str:
+    text = str(error)
+    if isinstance(error, MissingConfigException) and error.options and error.missing_cfg_file:
+        name = error.missing_cfg_file
+        group = name.split("/")[0] if not name.startswith("hydra/") else name.rpartition("/")[0]
+        folder = CONF / group
+        files = [path.relative_to(folder).with_suffix("") for path in folder.rglob("*.yaml")]
+        options = sorted(path.as_posix() for path in files) or error.options
+        choice = name.removeprefix(f"{group}/")
+        return f"Unknown {group} {choice!r}. {suggestion(choice, options)}"
+    if unknown := re.match(r"Could not override '([^']+)'", text):
+        return _unknown_key(unknown[1])
+    if "Ambiguous value for argument" in text:
+        return f"{text.splitlines()[0]}: add -m to sweep over the values, or quote them as one."
+    cause = error.__cause__ or error.__context__ or error
+    if isinstance(cause, OmegaConfBaseException) and cause.full_key:
+        if isinstance(cause, KeyError | AttributeError):
+            return _unknown_key(str(cause.full_key))
+        return f"Bad value for {cause.full_key}: {str(cause).splitlines()[0]}"
+    return " ".join(text.split())[:300]
+
+
+def _unknown_key(key: str) -> str:
+    if ".options." in key or key.startswith(("model.min_precision.", "model.min_recall.")):
+        parent = key.rpartition(".")[0]
+        how = f"+{key}=VALUE" if ".options." in key else f"{parent}=CLASS=FLOOR"
+        return f"Cannot set {key} that way: write {how}."
+    known = [*flatten(asdict(Config())), *(path.name for path in CONF.iterdir() if path.is_dir())]
+    same_ending = [name for name in known if name.endswith(f".{key.rpartition('.')[2]}")]
+    if len(same_ending) == 1:
+        return f"Unknown setting {key!r}. Did you mean {same_ending[0]!r}?"
+    guess = suggestion(key, known).partition("Choose from")[0]
+    return f"Unknown setting {key!r}. {guess}`hspipe run --cfg` lists the settings."

@@ -1,0 +1,82 @@
+"""From settings to an unfitted classifier."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from hspipe.arrays import Array
+from hspipe.classifiers.estimators import ScoreClassifier, TreeClassifier
+from hspipe.config.settings import Config
+from hspipe.errors import InputError, suggestion
+
+Classifier = ScoreClassifier | TreeClassifier
+
+# A class name may itself hold commas and equals signs: only "=number," ends an entry.
+_ENTRY = re.compile(r"(.+?)=\s*([-+]?[\d.]+(?:[eE][-+]?\d+)?)\s*(?:,|$)")
+# YAML reads these words as booleans, also where they name a class.
+_YAML_WORDS = {True: ("true", "yes", "on"), False: ("false", "no", "off")}
+
+
+def build_estimator(config: Config, labels: Array) -> Classifier:
+    """Return the classifier that `config` describes. It keeps a model that misses its floors."""
+    model, classes = config.model, np.unique(labels).tolist()
+    recall = model.min_recall
+    if isinstance(recall, str | Mapping):
+        recall = _floors("min_recall", recall, classes)
+    shared: dict[str, Any] = {
+        "min_precision": _floors("min_precision", model.min_precision, classes) or None,
+        "min_recall": recall,
+        "margin": model.margin,
+        "norm_bound": model.norm_bound,
+        "confidence": model.confidence,
+        "abstain": model.abstain,
+        "standardize": config.standardize,
+        "start": config.start,
+        "search_effort": config.search_effort,
+        "unconstrained_seconds": config.unconstrained_seconds,
+        "method": config.method,
+        "solver": config.solver,
+        "time_limit": config.time_limit,
+        "n_jobs": config.n_jobs,
+        "random_state": config.seed,
+        "on_infeasible": "warn",
+    }
+    if model.name == "tree":
+        return TreeClassifier(model.max_depth, max_nonzero=model.max_nonzero, **shared)
+    return ScoreClassifier(**shared)
+
+
+def find_class(name: object, classes: list[Any]) -> Any:
+    """Return the class that `name` spells, whatever the type of the labels."""
+    exact = [label for label in classes if str(label) == str(name).strip()]
+    spellings = _YAML_WORDS[name] if isinstance(name, bool) else (str(name).strip().casefold(),)
+    found = exact or [label for label in classes if str(label).casefold() in spellings]
+    if len(found) != 1:
+        raise InputError(f"Unknown class {name!r}. {suggestion(name, classes)}")
+    return found[0]
+
+
+def _floors(setting: str, written: object, classes: list[Any]) -> dict[Any, Any]:
+    if written is None:
+        return {}
+    if isinstance(written, Mapping):
+        entries = list(written.items())
+    elif isinstance(written, str) and not _ENTRY.sub("", written).strip():
+        entries = [(name, _number(floor)) for name, floor in _ENTRY.findall(written)]
+    else:
+        raise InputError(f"{setting} must look like 'CLASS=0.9, OTHER=0.8', not {written!r}.")
+    floors = {find_class(name, classes): floor for name, floor in entries}
+    if len(floors) < len(entries):
+        raise InputError(f"{setting} names a class twice: {written!r}.")
+    return floors
+
+
+def _number(text: str) -> float:
+    try:
+        return float(text)
+    except ValueError:
+        raise InputError(f"A floor must be a number, not {text!r}.") from None

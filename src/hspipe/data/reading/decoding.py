@@ -1,0 +1,84 @@
+"""From a text file's bytes to its characters."""
+
+from __future__ import annotations
+
+import codecs
+import re
+
+from hspipe.data.reading.cells import quoted
+from hspipe.errors import InputError
+
+_MARKS = {
+    codecs.BOM_UTF8: "utf-8",
+    codecs.BOM_UTF32_LE: "utf-32-le",  # before UTF-16, whose mark begins the same way
+    codecs.BOM_UTF32_BE: "utf-32-be",
+    codecs.BOM_UTF16_LE: "utf-16-le",
+    codecs.BOM_UTF16_BE: "utf-16-be",
+}
+_UPPER, _LOWER = "À-ÖØ-ÞŒŠŽŸ", "ß-öø-ÿœšž"
+_LETTER = f"[A-Za-z{_UPPER}{_LOWER}]"
+# What other code pages look like when they are read as Windows-1252.
+_NOT_WESTERN = re.compile(
+    rf"[\ufffd‚ƒˆ†‡‹›˜¤¦¨¬¯¶¸÷ÐðÞþ]"
+    rf"|[a-z][{_UPPER}]"
+    rf"|{_LETTER}[¡-¬®-³¶-¿€•™‰„”“]+{_LETTER}|[a-z][¹¥£]"
+    rf"|[{_UPPER}{_LOWER}]{{4}}|(?<!{_LETTER})[{_UPPER}{_LOWER}]{{2,}}(?!{_LETTER})"
+)
+_UTF8_LETTER = re.compile(rb"[\xc2-\xc5][\x80-\xbf]|\xe2[\x80-\x82][\x80-\xbf]")
+
+
+def decode(content: bytes, encoding: str | None, notices: list[str]) -> str:
+    """Return the text. A byte-order mark outranks `encoding`, since it cannot be wrong."""
+    marked = next((name for mark, name in _MARKS.items() if content.startswith(mark)), None)
+    known = marked or encoding or _unmarked_utf16(content)
+    try:
+        text = content.decode(known or "utf-8")
+    except LookupError:
+        raise InputError(f"Unknown encoding {encoding!r}. Try utf-8, cp1252 or cp1250.") from None
+    except UnicodeError as error:
+        if known or _UTF8_LETTER.search(content, 0, getattr(error, "start", 0)):
+            line = content.count(b"\n", 0, getattr(error, "start", 0)) + 1
+            raise InputError(
+                f"Line {line} is not valid {known or 'UTF-8, though earlier text is'}. Save the"
+                " file again as UTF-8, or name its encoding with --encoding."
+            ) from None
+        text = _as_western(content, notices)
+    text = text.lstrip("\ufeff").rstrip("\x00\x1a")
+    _require_text(text)
+    return text
+
+
+def _require_text(text: str) -> None:
+    if "\x00" in text:
+        line = text.count("\n", 0, text.index("\x00")) + 1
+        raise InputError(
+            f"Line {line} holds a NUL character: the file is damaged, or is not a table in CSV,"
+            " Excel, Parquet or ARFF."
+        )
+
+
+def _unmarked_utf16(content: bytes) -> str | None:
+    """Digits and delimiters in UTF-16 have a zero in every other byte."""
+    even, odd = content[0:2000:2], content[1:2000:2]
+    for zeros, others, name in ((odd, even, "utf-16-le"), (even, odd, "utf-16-be")):
+        if zeros.count(0) > len(zeros) / 5 + 10 * others.count(0):
+            return name
+    return None
+
+
+def _as_western(content: bytes, notices: list[str]) -> str:
+    """Code pages are not marked. Take the commonest if its words look right, and show them."""
+    text = content.decode("cp1252", errors="replace")
+    _require_text(text)
+    words = dict.fromkeys(word for word in re.split(r'[,;|"\t\r\n ]+', text) if not word.isascii())
+    if odd := [word for word in words if _NOT_WESTERN.search(word)]:
+        raise InputError(
+            f"The file is not UTF-8, and as Windows-1252 it would hold {quoted(odd, 2)}. Name its"
+            " code page with --encoding: cp1252 (Western), cp1250 (Central European), cp1251"
+            " (Cyrillic), cp932 (Japanese), gbk (Chinese), mac_roman or another."
+        )
+    notices.append(
+        f"The file is not UTF-8, and was read as Windows-1252. If {quoted(words, 3)} should be"
+        " spelt otherwise, name the code page with --encoding."
+    )
+    return text

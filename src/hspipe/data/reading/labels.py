@@ -1,0 +1,86 @@
+"""The classes in a table's target column."""
+
+from __future__ import annotations
+
+import difflib
+import re
+from collections import Counter
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from hspipe.arrays import Array
+from hspipe.data import limits
+from hspipe.data.reading.cells import MISSING, as_text, counted, listed_rows, quoted
+from hspipe.data.reading.columns import merge_spellings
+from hspipe.data.reading.numbers import is_number
+from hspipe.errors import InputError
+
+_INTEGER = re.compile(r"0|-?[1-9][0-9]{0,17}")
+_CODE = re.compile(r"[A-Z]{2,5}")
+_RARE = 0.1
+
+
+def read_labels(
+    cells: pd.Series[Any], literal: bool, also_missing: tuple[str, ...], notices: list[str]
+) -> pd.Series[Any]:
+    """Return the class of each row that has one, as tidy text."""
+    name = str(cells.name)
+    texts = pd.Series(list(map(as_text, cells)), cells.index, dtype=object)
+    missing = {"", *map(as_text, also_missing)}
+    if not literal:
+        missing |= _missing_spellings(name, Counter(texts[~texts.isin(missing)]), notices)
+    absent = texts.isin(missing)
+    if absent.any():
+        written = sorted(set(texts[absent]) - {""})
+        how = f" (it holds {quoted(written)}; --text makes that a class)" if written else ""
+        rows = listed_rows(list(texts.index[absent]))
+        notices.append(f"Dropped {rows} with no class in {name!r}{how}.")
+    texts = texts[~absent]
+    if literal:
+        return texts
+    return pd.Series(merge_spellings(name, texts.tolist(), notices), texts.index, dtype=object)
+
+
+def as_classes(name: str, texts: list[str], notices: list[str]) -> Array:
+    """Check the labels. They become integers only if that changes no spelling."""
+    counts = Counter(texts)
+    remedy = f"Is {name!r} the right target? Measured values must be grouped into classes first."
+    limits.require_within(limits.CLASSES, len(counts), "classes", remedy)
+    if len(counts) > max(20, len(texts) / 2):
+        raise InputError(f"The table has {len(counts)} classes in {len(texts)} rows. {remedy}")
+    if len(counts) < 2:
+        held = f"only the class {quoted(counts)}" if counts else "no class"
+        raise InputError(f"Column {name!r} holds {held}. At least two classes are needed.")
+    for text, count in counts.items():
+        common = [other for other in counts if counts[other] >= 10 * count and count <= 2]
+        if near := difflib.get_close_matches(text, common, n=1, cutoff=0.65):
+            notices.append(
+                f"Class {text!r} has only {counted(count, 'row')}. Is it a misspelt {near[0]!r}?"
+            )
+    if all(map(_INTEGER.fullmatch, counts)):
+        return np.array(list(map(int, texts)), dtype=np.int64)
+    return np.array(texts, dtype=str)
+
+
+def _missing_spellings(name: str, counts: Counter[str], notices: list[str]) -> set[str]:
+    """Tell "NA" for a missing class from "NA" for North America, or ask."""
+    suspects = MISSING.intersection(counts)
+    others = [text for text in counts if text not in suspects]
+    among_codes = all(map(_CODE.fullmatch, others)) and {"YES", "TRUE"}.isdisjoint(others)
+    missing = set()
+    for text in sorted(suspects):
+        rare = counts[text] < _RARE * counts.total() and len(others) > 1
+        is_code = among_codes and _CODE.fullmatch(text)
+        if text in ("?", r"\N") or all(map(is_number, others)) or (rare and not is_code):
+            missing.add(text)
+        elif is_code and not rare:
+            notices.append(f"Took {text!r} as a class. To drop its rows, pass --missing {text}.")
+        else:
+            raise InputError(
+                f"Column {name!r} holds {text!r} in {counted(counts[text], 'row')}, which may be a"
+                f" class or a missing value. Pass --text {name!r} to keep it as a class, or"
+                f" --missing {text!r} to drop those rows."
+            )
+    return missing

@@ -1,0 +1,109 @@
+"""The cells of one sheet of an Excel workbook."""
+
+from __future__ import annotations
+
+import io
+import itertools
+import warnings
+import zipfile
+from collections.abc import Callable, Collection, Iterable, Iterator
+from functools import partial
+from typing import Any
+
+from hspipe.data import limits
+from hspipe.data.reading.cells import as_text, matching_names, name_key, quoted
+from hspipe.errors import InputError, suggestion
+
+XLSX_SIGNATURE, XLS_SIGNATURE = b"PK\x03\x04", b"\xd0\xcf\x11\xe0"
+_Sheet = Callable[[], Iterable[Iterable[object]]]
+
+
+def sheet_rows(
+    content: bytes, name: str | None, expected: Collection[str], notices: list[str]
+) -> list[list[object]]:
+    """Return the rows of the named sheet, or of the only one that has the `expected` columns."""
+    try:
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore")  # about styles and extensions, which are not read
+            sheets, hidden = _xls(content) if content.startswith(XLS_SIGNATURE) else _xlsx(content)
+            chosen = _named(name, sheets) if name else _likeliest(sheets, hidden, expected)
+            if len(sheets) > 1:
+                notices.append(f"Read the sheet {chosen!r}.")
+            return list(_rows(sheets[chosen]))
+    except InputError:
+        raise
+    except Exception as error:  # a damaged file raises nearly anything in these libraries
+        raise InputError(
+            "The file is damaged, has a password, or is not an Excel workbook"
+            f" ({type(error).__name__}). Save the table as .xlsx or CSV."
+        ) from error
+
+
+def _xlsx(content: bytes) -> tuple[dict[str, _Sheet], set[str]]:
+    import openpyxl
+
+    with zipfile.ZipFile(io.BytesIO(content)) as archive:
+        unpacked = sum(member.file_size for member in archive.infolist())
+    limits.require_within(limits.FILE_BYTES, unpacked, "bytes unpacked", "Save it as Parquet.")
+    book: Any = openpyxl.load_workbook(io.BytesIO(content), read_only=True, data_only=True)
+    sheets: dict[str, _Sheet] = {}
+    for sheet in book.worksheets:
+        sheet.reset_dimensions()  # some programs store wrong ones, which would hide rows
+        sheets[sheet.title] = partial(sheet.iter_rows, values_only=True)
+    return sheets, {sheet.title for sheet in book.worksheets if sheet.sheet_state != "visible"}
+
+
+def _xls(content: bytes) -> tuple[dict[str, _Sheet], set[str]]:
+    import xlrd
+
+    book = xlrd.open_workbook(file_contents=content, logfile=io.StringIO())
+    conversions: dict[int, Callable[[Any], object]] = {
+        xlrd.XL_CELL_DATE: lambda days: xlrd.xldate_as_datetime(days, book.datemode),
+        xlrd.XL_CELL_BOOLEAN: bool,
+        xlrd.XL_CELL_ERROR: xlrd.error_text_from_code.get,
+    }
+
+    def rows(sheet: Any) -> Iterator[list[object]]:
+        for row in sheet.get_rows():
+            yield [
+                conversions[c.ctype](c.value) if c.ctype in conversions else c.value for c in row
+            ]
+
+    sheets: dict[str, _Sheet] = {sheet.name: partial(rows, sheet) for sheet in book.sheets()}
+    return sheets, {sheet.name for sheet in book.sheets() if sheet.visibility}
+
+
+def _rows(sheet: _Sheet) -> Iterator[list[object]]:
+    """Numbers stay numbers, and everything else becomes text."""
+    width = filled_rows = 0
+    for cells in sheet():
+        row = [cell if type(cell) in (int, float) else as_text(cell) for cell in cells]
+        while row and row[-1] == "":
+            row.pop()
+        width, filled_rows = max(width, len(row)), filled_rows + bool(row)
+        limits.require_size(filled_rows - 1, width)
+        yield row
+
+
+def _named(name: str, sheets: Collection[str]) -> str:
+    names = list(sheets)
+    if found := matching_names(name, names):
+        return names[found[0]]
+    raise InputError(f"The workbook has no sheet {name!r}. {suggestion(name, names)}")
+
+
+def _likeliest(sheets: dict[str, _Sheet], hidden: set[str], expected: Collection[str]) -> str:
+    keys, merits = set(map(name_key, expected)), {}
+    for name, sheet in sheets.items():
+        top = list(itertools.islice(filter(None, _rows(sheet)), 50))
+        found = max((len(keys.intersection(map(name_key, row))) for row in top), default=0)
+        merits[name] = (bool(top) and name not in hidden, found, len(top) > 1)
+    best = [name for name, merit in merits.items() if merit == max(merits.values())]
+    if len(best) > 1 and merits[best[0]][0]:
+        if keys and not merits[best[0]][1]:
+            raise InputError(
+                f"None of the sheets {quoted(best, 10)} has a column {quoted(expected, 1)}."
+                " Check the name, or choose a sheet with --sheet."
+            )
+        raise InputError(f"The sheets {quoted(best, 10)} all hold a table. Choose with --sheet.")
+    return best[0]

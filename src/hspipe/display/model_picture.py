@@ -1,0 +1,177 @@
+"""A fitted model as a picture: a shaded table of weights, or a tree that grows to the right."""
+
+from __future__ import annotations
+
+import os
+import textwrap
+import warnings
+from pathlib import Path
+from typing import Any
+
+import matplotlib
+import numpy as np
+from matplotlib import font_manager
+from matplotlib.figure import Figure
+from matplotlib.patches import FancyBboxPatch, Rectangle
+from matplotlib.textpath import text_to_path
+
+from hspipe.classifiers.base import FloorClassifier
+from hspipe.display.model_outline import (
+    Leaf,
+    Node,
+    feature_names,
+    influences,
+    number,
+    pruned_tree,
+)
+from hspipe.display.model_text import floor_line, promise_lines, title
+from hspipe.errors import InputError
+from hspipe.escaping import for_plot
+from hspipe.families.rule import TreeRule
+from hspipe.files import replacing
+
+_FORMATS = (".png", ".svg", ".pdf")
+_OTHER_SCRIPTS = (
+    "Noto Sans CJK JP", "Microsoft YaHei", "Yu Gothic", "Malgun Gothic", "Arial Unicode MS",
+    "WenQuanYi Zen Hei", "Droid Sans Fallback",
+)  # fmt: skip
+_MOST_FEATURES, _MOST_TERMS, _MOST_PIXELS = 30, 8, 30e6
+_FONT, _LINE, _PAD, _GAP = 9, 13, 6, 44  # in points, like every length here
+
+
+def draw(model: FloorClassifier, path: str | os.PathLike[str]) -> None:
+    """Write a PNG, SVG or PDF file, by the ending of `path`."""
+    if Path(path).suffix.lower() not in _FORMATS:
+        raise InputError(f"A picture's name must end in .png, .svg or .pdf, not {Path(path).name}.")
+    installed = font_manager.fontManager.get_font_names()
+    fonts = ["DejaVu Sans", *(name for name in _OTHER_SCRIPTS if name in installed)]
+    style: Any = {"font.family": fonts, "font.size": _FONT, "text.usetex": False}
+    with matplotlib.rc_context(style), warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always")
+        sheet = _Canvas()
+        sheet.write(0, -2 * _LINE, title(model), width=140, weight="bold")
+        (_draw_tree if isinstance(model.rule_, TreeRule) else _draw_scores)(sheet, model)
+        _draw_results(sheet, model)
+        sheet.save(path)
+    if any("missing from" in str(warning.message) for warning in caught):
+        warnings.warn("No installed font has all the characters of the names.", stacklevel=2)
+
+
+class _Canvas:
+    """A page measured in points from its top left, which grows to hold what is put on it."""
+
+    def __init__(self) -> None:
+        self.figure = Figure()
+        self.axes = self.figure.add_axes((0, 0, 1, 1))
+        self.axes.set_axis_off()
+        self.right = self.bottom = 0.0
+
+    def write(self, x: float, y: float, text: object, width: int = 60, **style: Any) -> None:
+        self.axes.text(x, y, for_plot(text, width), va="center", **style)
+        if "ha" not in style:
+            self.right = max(self.right, x + _length(text, width) * (1.15 if style else 1))
+        self.bottom = max(self.bottom, y + _LINE / 2)
+
+    def box(self, x: float, middle: float, width: float, lines: list[str], colour: Any) -> None:
+        top = middle - _height(lines) / 2
+        shape = FancyBboxPatch((x, top), width, _height(lines), "round,pad=0,rounding_size=4")
+        shape.set(facecolor=colour, edgecolor="0.4", linewidth=0.8)
+        self.axes.add_patch(shape)
+        for row, line in enumerate(lines):
+            self.write(x + _PAD, top + _PAD + (row + 0.5) * _LINE, line)
+        self.bottom = max(self.bottom, top + _height(lines))
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        left, top = -2 * _PAD, -3.5 * _LINE
+        right, bottom = self.right + 3 * _PAD, self.bottom + 2 * _PAD
+        self.axes.set(xlim=(left, right), ylim=(bottom, top))
+        width, height = (right - left) / 72, (bottom - top) / 72
+        self.figure.set_size_inches(width, height)
+        dpi = min(150, (_MOST_PIXELS / (width * height)) ** 0.5)
+        with replacing(path) as scratch:
+            self.figure.savefig(scratch, dpi=dpi)
+
+
+def _length(text: object, width: int = 60) -> float:
+    font = font_manager.FontProperties()
+    return float(text_to_path.get_text_width_height_descent(for_plot(text, width), font, False)[0])
+
+
+def _height(lines: list[str]) -> float:
+    return len(lines) * _LINE + 2 * _PAD
+
+
+def _draw_scores(sheet: _Canvas, model: FloorClassifier) -> None:
+    rule, names, pull = model.rule_, feature_names(model), influences(model)
+    # Only the differences between classes decide, so they set the order and the shades.
+    pull = pull - pull.mean(axis=0)
+    order = np.argsort(-np.abs(pull).max(axis=0), kind="stable")
+    used = [feature for feature in order if rule.weights[:, feature].any()]
+    shown = used[:_MOST_FEATURES]
+    rows = [*(names[feature] for feature in shown), "(constant)"]
+    values = np.column_stack([rule.weights[:, shown], rule.offsets])
+    shades = np.column_stack([pull[:, shown] / (np.abs(pull).max() or 1), np.zeros(len(values))])
+    step, x = _LINE + _PAD, max(map(_length, rows)) + 2 * _PAD
+    for row, name in enumerate(rows, start=1):
+        sheet.write(0, row * step, name)
+    for label, weights, tints in zip(model.classes_, values, shades, strict=True):
+        width = max(_length(label, 30) * 1.15 + 2 * _PAD, 76)
+        sheet.write(x + width - _PAD, 0, label, width=30, ha="right", weight="bold")
+        for row, (weight, tint) in enumerate(zip(weights, tints, strict=True), start=1):
+            colour = matplotlib.colormaps["RdBu"](0.5 + 0.27 * tint)
+            corner = (x, (row - 0.5) * step)
+            sheet.axes.add_patch(Rectangle(corner, width, step, facecolor=colour, edgecolor="w"))
+            sheet.write(x + width - _PAD, row * step, number(weight), ha="right")
+        x += width
+    sheet.right = max(sheet.right, x)
+    key = "Blue favours a class and red counts against it, per standard deviation."
+    if len(used) > len(shown):
+        key += f" {len(used) - len(shown):,} weaker features are in the text only."
+    sheet.write(0, sheet.bottom + 1.5 * _LINE, key, width=140, color="0.35")
+
+
+def _lines(node: Node) -> list[str]:
+    if isinstance(node, Leaf):
+        return [str(node.label)]
+    lines = list(node.terms[:_MOST_TERMS])
+    if len(node.terms) > _MOST_TERMS:
+        lines[-1] = f"… and {len(node.terms) - _MOST_TERMS + 1} more terms (see the text)"
+    return [*lines, *filter(None, [node.comparison])]
+
+
+def _draw_tree(sheet: _Canvas, model: FloorClassifier) -> None:
+    palette = matplotlib.colormaps["Set3"]
+    colours = {label: palette(code % 12) for code, label in enumerate(model.classes_.tolist())}
+
+    def span(node: Node) -> float:
+        below = 0 if isinstance(node, Leaf) else span(node.yes) + span(node.no)
+        return max(_height(_lines(node)) + 2 * _PAD, below)
+
+    def place(node: Node, x: float, top: float, room: float) -> float:
+        """Draw a node in the middle of its strip of the page, and return that height."""
+        lines, middle = _lines(node), top + room / 2
+        width = max(map(_length, lines)) + 2.5 * _PAD
+        sheet.box(x, middle, width, lines, colours[node.label] if isinstance(node, Leaf) else "w")
+        if isinstance(node, Leaf):
+            return middle
+        edge, stretch = x + width, room / (span(node.yes) + span(node.no))
+        for answer, child in (("yes", node.yes), ("no", node.no)):
+            y = place(child, edge + _GAP, top, span(child) * stretch)
+            xs = [edge, edge + _GAP / 4, edge + _GAP / 4, edge + _GAP]
+            sheet.axes.plot(xs, [middle, middle, y, y], color="0.4", linewidth=0.8)
+            sheet.write(edge + _GAP * 0.62, y - _PAD, answer, ha="center", color="0.35")
+            top += span(child) * stretch
+        return middle
+
+    root = pruned_tree(model)
+    place(root, 0, 0, span(root))
+
+
+def _draw_results(sheet: _Canvas, model: FloorClassifier) -> None:
+    training = model.training_
+    lines = [f"On {training.rows:,} training rows: accuracy {training.accuracy:.3f}"]
+    lines += [*map(floor_line, training.floors), *promise_lines(model)]
+    sheet.bottom += _LINE
+    for line in lines:
+        for part in textwrap.wrap(line, 100):
+            sheet.write(0, sheet.bottom + _LINE / 2, part, width=400)

@@ -1,0 +1,157 @@
+"""A fitted model as text, in the table's own units and names."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Sequence
+
+from rich.cells import cell_len
+
+from hspipe.classifiers.base import FloorClassifier
+from hspipe.data.categories import CategoryColumn
+from hspipe.data.reading.cells import counted, quoted
+from hspipe.display.model_outline import (
+    Leaf,
+    Node,
+    category_groups,
+    feature_names,
+    number,
+    pruned_tree,
+)
+from hspipe.escaping import for_terminal
+from hspipe.families.rule import TreeRule
+from hspipe.rates.assessment import Assessment, FloorCheck
+
+_WIDTH = 100
+_CLASSES_ACROSS = 6
+
+
+def describe(model: FloorClassifier) -> str:
+    """Return the rules or weights, how gaps are filled, and each floor beside its value."""
+    is_tree = isinstance(model.rule_, TreeRule)
+    rules = list(_tree_lines(pruned_tree(model), "")) if is_tree else _score_lines(model)
+    parts = [[title(model)], rules, _input_lines(model), results(model)]
+    return "\n\n".join("\n".join(map(for_terminal, part)) for part in parts if part)
+
+
+def title(model: FloorClassifier) -> str:
+    subject = f" for {model.target_name_!r}" if model.target_name_ else ""
+    if isinstance(model.rule_, TreeRule):
+        return f"Decision tree{subject}"
+    return f"Scores{subject}: the class with the highest sum of weight * value wins"
+
+
+def results(model: FloorClassifier, test: Assessment | None = None) -> list[str]:
+    """Return how the model does on its training rows and on any test rows, and its promise."""
+    lines = _assessment_lines(model.training_, "training")
+    if test is not None:
+        lines += ["", *_assessment_lines(test, "test")]
+    if promise := promise_lines(model):
+        lines += ["", *promise]
+    elif model.training_.floors and model.floors_met_ and test is None:
+        lines.append("New rows may fall short of the floors. For a promise, fit with --confidence.")
+    return lines
+
+
+def floor_line(check: FloorCheck) -> str:
+    return (
+        f"{check.kind.capitalize()} of {check.label!r}: floor {check.floor:g},"
+        f" reached {check.reached()}, {'met' if check.met else 'NOT MET'}"
+    )
+
+
+def promise_lines(model: FloorClassifier) -> list[str]:
+    if model.promise_ is None:
+        return [model.shortfall_] if model.shortfall_ and model.training_.floors_met else []
+    margin = (
+        "the least distance of a sum from its limit on the row's path, in the unpruned tree"
+        if isinstance(model.rule_, TreeRule)
+        else "its lead over the next score"
+    )
+    instead = "the best class with no floor" if model.abstain is None else repr(model.abstain)
+    thresholds = model.promise_.thresholds.items()
+    return [
+        model.promise_.statement(),
+        f"A class is predicted only if its margin ({margin}) reaches its threshold;"
+        f" other rows get {instead}.",
+        *(f"Threshold of {label!r}: {number(threshold)}" for label, threshold in thresholds),
+    ]
+
+
+def _assessment_lines(assessment: Assessment, role: str) -> list[str]:
+    abstained = f", abstained on {assessment.abstained:,}" if assessment.abstained else ""
+    rows = counted(assessment.rows, f"{role} row")
+    table = [["class", "rows", "predicted", "precision", "recall"]]
+    for counts in assessment.classes:
+        precision = "-" if counts.precision is None else f"{counts.precision:.3f}"
+        sizes = f"{counts.support:,}", f"{counts.claims:,}"
+        table.append([str(counts.label), *sizes, precision, f"{counts.recall:.3f}"])
+    lines = [f"On {rows}: accuracy {assessment.accuracy:.3f}{abstained}", *_aligned(table)]
+    for check in assessment.floors:
+        low, high = check.interval
+        # On training rows the model was chosen to pass, so an interval would mislead.
+        interval = f"; 95% interval {low:.3f} to {high:.3f}" if role == "test" else ""
+        lines.append(floor_line(check) + interval)
+    return lines
+
+
+def _score_lines(model: FloorClassifier) -> list[str]:
+    rule, labels = model.rule_, model.classes_.tolist()
+    names = feature_names(model)
+    lines: list[str] = []
+    for start in range(0, len(labels), _CLASSES_ACROSS):
+        block = slice(start, start + _CLASSES_ACROSS)
+        table = [["", *map(str, labels[block])], ["(constant)", *map(number, rule.offsets[block])]]
+        for name, weights in zip(names, rule.weights.T, strict=True):
+            if weights[block].any():
+                table.append([name, *map(number, weights[block])])
+        lines += [*([""] if start else []), *_aligned(table)]
+    return lines
+
+
+def _tree_lines(node: Node, indent: str, keyword: str = "if") -> Iterator[str]:
+    if isinstance(node, Leaf):
+        yield f"{indent}predict {node.label!r}"
+        return
+    line = indent + keyword
+    for term in filter(None, (*node.terms, node.comparison)):
+        if len(line) + len(term) >= _WIDTH and line.strip() != keyword:
+            yield line
+            line = indent + " " * 7
+        line += f" {term}"
+    yield f"{line}:"
+    yield from _tree_lines(node.yes, indent + "    ")
+    if isinstance(node.no, Leaf):
+        yield f"{indent}else:"
+        yield from _tree_lines(node.no, indent + "    ")
+    else:
+        yield from _tree_lines(node.no, indent, "elif")
+
+
+def _input_lines(model: FloorClassifier) -> list[str]:
+    names, used = feature_names(model), abs(model.rule_.weights).sum(axis=0) > 0
+    lines = []
+    if (category_groups(model)[used] >= 0).any():
+        lines.append("A term like 'column = value' is 1 where it is true, and 0 elsewhere.")
+    if unused := [name for name, is_used in zip(names, used, strict=True) if not is_used]:
+        lines.append(f"Not used: {quoted(unused, 10)}.")
+    in_use = set(names) - set(unused)
+    fills = [
+        f"{column.name} = "
+        + (column.fill if isinstance(column, CategoryColumn) else number(column.fill))
+        for column in (model.encoder_.columns if model.encoder_ else ())
+        if column.fill != "" and in_use.intersection(column.feature_names)
+    ]
+    if fills:
+        lines.append(f"A missing value counts as: {'; '.join(fills)}.")
+    return lines
+
+
+def _aligned(table: Sequence[Sequence[str]]) -> list[str]:
+    """The first column is set left and the others right."""
+    rows = [list(map(for_terminal, row)) for row in table]
+    widths = [max(map(cell_len, column)) for column in zip(*rows, strict=True)]
+    lines = []
+    for first, *others in rows:
+        cells = [" " * (w - cell_len(c)) + c for c, w in zip(others, widths[1:], strict=True)]
+        lines.append("  ".join(["", first + " " * (widths[0] - cell_len(first)), *cells]))
+    return lines

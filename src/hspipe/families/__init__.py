@@ -1,0 +1,1 @@
+"""The model families, each with its rule, formulation, starts and search."""

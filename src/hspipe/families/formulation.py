@@ -1,0 +1,178 @@
+"""What the score and tree formulations share: bounded planes, and floors as totals."""
+
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import sparse
+
+from hspipe.arrays import Array, Floats, Ints, Sparse
+from hspipe.errors import InputError
+from hspipe.families.goal import Goal
+from hspipe.families.rule import Rule
+from hspipe.milp.builder import Builder
+from hspipe.problem.domain import Domain
+from hspipe.problem.step_problem import MAX_ENTRIES, Evaluation, StepProblem
+from hspipe.problem.terms import Terms
+
+_NEARBY_ENTRIES = 1_000_000  # in a normal form that need hold only near the incumbent
+
+
+@dataclass(frozen=True)
+class Family:
+    """Terms of one kind, with their weight in each total that they enter."""
+
+    terms: Terms
+    weights: dict[int, Array | float]
+    gate: Ints | int = -1
+
+
+class ClassifierTask(ABC):
+    """The variables are planes (w, b), bounds u ≥ |w|, and with an L0 limit binaries s.
+
+    Σ u ≤ τ,   |b| ≤ τ,   |w| ≤ τ s,   Σ s ≤ max_nonzero
+
+    Total 0 is the objective. The i-th class with a floor has total 2i+1, hits − β·claims, and
+    total 2i+2, hits − needed hits.
+    """
+
+    def __init__(self, goal: Goal, n_planes: int) -> None:
+        self.goal = goal
+        bound, n_features = goal.norm_bound, goal.X.shape[1]
+        self.builder = builder = Builder()
+        self.planes = builder.columns((n_planes, n_features + 1), -bound, bound)
+        self.sizes = builder.columns((n_planes, n_features), 0, bound)
+        for sign in (1, -1):
+            above = builder.rows(self.sizes.shape, lower=0)
+            builder.put(above, self.sizes, 1)
+            builder.put(above, self.planes[:, :-1], sign)
+        builder.put(builder.rows((n_planes, 1), upper=bound), self.sizes, 1)
+        self.used: Ints | None = None
+        if goal.max_nonzero is not None and goal.max_nonzero < n_features:
+            self.used = builder.columns(self.sizes.shape, 0, 1, integer=True)
+            for sign in (1, -1):
+                allowed = builder.rows(self.sizes.shape, lower=0)
+                builder.put(allowed, self.used, bound)
+                builder.put(allowed, self.planes[:, :-1], sign)
+            builder.put(builder.rows((n_planes, 1), upper=goal.max_nonzero), self.used, 1)
+
+    @abstractmethod
+    def rule(self, x: Floats) -> Rule: ...
+
+    @abstractmethod
+    def point(self, rule: Rule) -> Floats: ...
+
+    @abstractmethod
+    def entries_per_row(self) -> int: ...
+
+    @abstractmethod
+    def formulate(self, x: Floats, near: Ints, far: Ints) -> tuple[list[Family], Floats, Floats]:
+        """Return the terms of the `near` rows, and the totals' linear parts and constants."""
+
+    @property
+    def ceiling(self) -> float:
+        return self.goal.ceiling
+
+    def evaluate(self, x: Floats) -> Evaluation:
+        return self.goal.judge(self.rule(x))
+
+    def settled(self, x: Floats) -> Floats:
+        x = x.copy()
+        weights = x[self.planes[:, :-1]]
+        weights[np.abs(weights) < 1e-11 * self.goal.norm_bound] = 0.0
+        if self.used is not None:
+            weights[x[self.used] < 0.5] = 0.0
+            x[self.used] = weights != 0
+        excess = np.abs(weights).sum(axis=1, keepdims=True) / self.goal.norm_bound
+        weights /= np.where(excess > 1 + 1e-12, excess, 1.0)
+        x[self.planes[:, :-1]], x[self.sizes] = weights, np.abs(weights)
+        return x
+
+    def normal_form(self, x: Floats, complete: bool) -> StepProblem:
+        goal = self.goal
+        rows, entries = np.arange(len(goal.y)), self.entries_per_row()
+        if complete and entries * len(rows) > MAX_ENTRIES:
+            raise InputError(
+                f"This method would build {entries * len(rows):,} coefficients, past the limit of"
+                f" {MAX_ENTRIES:,}. The default method, idsa_pip with adaptive bands, has no limit."
+            )
+        count = len(rows) if complete else max(_NEARBY_ENTRIES // entries, 20)
+        if count < len(rows):
+            margin = self.rule(x).decide(goal.X)[1]
+            rows = np.argsort(np.minimum(margin, np.abs(margin - goal.margin)), kind="stable")
+        families, linear, constant = self.formulate(x, rows[:count], rows[count:])
+        for i, code in enumerate(goal.floors.classes):
+            constant[2 * i + 2] -= goal.floors.needed_hits(code, goal.support[code])
+        return StepProblem(
+            domain=self._domain(),
+            terms=Terms.joined([family.terms for family in families], len(x)),
+            weights=sparse.hstack([self._weights(family) for family in families], "csr"),
+            linear=sparse.csr_array(linear),
+            constant=constant,
+            gate=np.concatenate([np.broadcast_to(f.gate, len(f.terms)) for f in families]),
+            complete=count >= len(rows),
+        )
+
+    @property
+    def n_totals(self) -> int:
+        return 1 + 2 * len(self.goal.floors.classes)
+
+    def floor_shares(self) -> list[tuple[int, int, float]]:
+        """List (precision total, class, β) for each class with a floor."""
+        floors = self.goal.floors
+        return [
+            (2 * i + 1, code, float(floors.precision.get(code, 0)))
+            for i, code in enumerate(floors.classes)
+        ]
+
+    def plane_rows(self, rows: Ints, planes: Ints, signs: Array) -> Sparse:
+        """Build Σ_c signs[..., c] · (w·X[row] + b) of planes[..., c]; axis 0 follows `rows`."""
+        shape = (len(rows), *np.broadcast_shapes(planes.shape, signs.shape)[1:])
+        features = np.column_stack([self.goal.X[rows], np.ones(len(rows))])
+        features = features.reshape(len(rows), *[1] * (len(shape) - 1), self.planes.shape[1])
+        data = np.broadcast_to(signs, shape)[..., None] * features
+        columns = self.planes[np.broadcast_to(planes, shape)]
+        width = shape[-1] * self.planes.shape[1]
+        matrix = sparse.csr_array(
+            (data.ravel(), columns.ravel(), np.arange(0, data.size + 1, width)),
+            shape=(data.size // width, self.builder.n_columns),
+        )
+        matrix.eliminate_zeros()
+        return matrix
+
+    def plane_reach(self, rows: Ints) -> Floats:
+        """Bound |w·x + b| on each row, by the L1 limit."""
+        reach: Floats = self.goal.norm_bound * (np.abs(self.goal.X[rows]).max(axis=1) + 1)
+        return reach
+
+    def with_planes(self, weights: Floats, offsets: Floats) -> Floats:
+        x = np.zeros(self.builder.n_columns)
+        x[self.planes] = np.column_stack([weights, offsets])
+        if self.used is not None:
+            x[self.used] = weights != 0
+        return x
+
+    def _weights(self, family: Family) -> Sparse:
+        dense = np.zeros((self.n_totals, len(family.terms)))
+        for total, weight in family.weights.items():
+            dense[total] = weight
+        return sparse.csr_array(dense)
+
+    def _domain(self) -> Domain:
+        program = self.builder.program()
+        block = np.full(len(program.lower), -1)
+        for columns in (self.planes, self.sizes, self.used):
+            if columns is not None:
+                block[columns] = np.arange(len(self.planes))[:, None]
+        return Domain(
+            program.lower,
+            program.upper,
+            program.integer,
+            np.isin(np.arange(len(block)), self.planes),
+            block,
+            program.matrix,
+            program.row_lower,
+            program.row_upper,
+        )

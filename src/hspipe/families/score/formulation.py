@@ -1,0 +1,64 @@
+"""Linear scores as a step problem.
+
+With lead(s, j, k) = (w_j − w_k)·x_s + b_j − b_k, and the first class winning ties:
+
+    objective    Σ_s share_s · [lead(s, y_s, k) ≥ margin for all k]
+    claim(s, j)  lead(s, j, k) > 0 for k < j, and ≥ 0 for k > j
+    precision    (1 − β) Σ_{y_s = j} claim(s, j)  −  β Σ_{y_s ≠ j} claim(s, j)  ≥  0
+
+A wrong claim's −β becomes −β plus a reward of β for "some other class beats j".
+"""
+
+from __future__ import annotations
+
+import numpy as np
+
+from hspipe.arrays import Floats, Ints
+from hspipe.families.formulation import ClassifierTask, Family
+from hspipe.families.goal import Goal
+from hspipe.families.rule import Rule, ScoreRule
+from hspipe.problem.terms import Terms
+
+
+class ScoreTask(ClassifierTask):
+    def __init__(self, goal: Goal) -> None:
+        super().__init__(goal, goal.n_classes)
+
+    def rule(self, x: Floats) -> ScoreRule:
+        return ScoreRule(x[self.planes[:, :-1]], x[self.planes[:, -1]])
+
+    def point(self, rule: Rule) -> Floats:
+        return self.with_planes(rule.weights, rule.offsets)
+
+    def entries_per_row(self) -> int:
+        kinds = 1 + len(self.goal.floors.classes)
+        return kinds * (self.goal.n_classes - 1) * 2 * len(self.planes.T)
+
+    def formulate(self, x: Floats, near: Ints, far: Ints) -> tuple[list[Family], Floats, Floats]:
+        goal = self.goal
+        predicted, margin = self.rule(x).decide(goal.X[far])
+        right = predicted == goal.y[far]
+        constant = np.zeros(self.n_totals)
+        constant[0] = goal.shares[far] @ (right & (margin >= goal.margin))
+        families = [Family(self._leads(near, goal.y[near], goal.margin), {0: goal.shares[near]})]
+        for total, code, floor in self.floor_shares():
+            own, others = near[goal.y[near] == code], near[goal.y[near] != code]
+            families.append(Family(self._leads(own, code, 0.0), {total: 1 - floor, total + 1: 1.0}))
+            if floor:
+                families.append(Family(self._leads(others, code, 0.0, lost=True), {total: floor}))
+            hits, claims = (right & (predicted == code)).sum(), (predicted == code).sum()
+            constant[total : total + 2] = hits - floor * (claims + len(others)), hits
+        return families, np.zeros((self.n_totals, len(x))), constant
+
+    def _leads(self, rows: Ints, codes: Ints | int, margin: float, lost: bool = False) -> Terms:
+        """Make the terms "the class leads every rival by `margin`", or their complements."""
+        count = self.goal.n_classes - 1
+        own = np.broadcast_to(codes, rows.shape)[:, None]
+        rivals = np.arange(count) + (np.arange(count) >= own)
+        pairs = np.stack(np.broadcast_arrays(own, rivals), axis=-1)
+        signs = np.array([[[-1.0, 1.0] if lost else [1.0, -1.0]]])
+        strict = ((rivals < own) & (margin == 0)) ^ lost
+        shape = (len(rows), count, 1) if lost else (len(rows), 1, count)
+        least = -2 * self.plane_reach(rows)[:, None, None] - margin
+        matrix = self.plane_rows(rows, pairs, signs)
+        return Terms.uniform(matrix, np.array(-margin), strict.reshape(shape), least, shape)

@@ -1,0 +1,207 @@
+"""The runs of the search for scores: smoothed ascent, then annealing on the exact counts."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from hspipe.arrays import Array, Floats
+from hspipe.families.goal import Goal, norms
+from hspipe.families.rule import Rule, ScoreRule
+from hspipe.families.score import smoothing, walk
+from hspipe.families.score.logistic import shifted_to_floors
+from hspipe.problem.step_problem import Evaluation
+from hspipe.search.budget import Budget
+from hspipe.search.pool import rank
+from hspipe.search.tallies import floor_table, kernel_margin
+
+_PLAIN = 0.1  # what a right prediction earns inside the margin, against 1 outside it
+_STEPS = 300
+_REWORKS = {"walk": 0.2, "pull": 0.35, "noise": 0.1, "merge": 0.12, "tilt": 0.08, "reheat": 0.15}
+
+
+@dataclass(frozen=True)
+class _Priced(ScoreRule):
+    """A rule with the floors' multipliers that led to it, so that a rework need not find them."""
+
+    prices: Floats
+
+
+class ScoreSearcher:
+    def __init__(self, goal: Goal, budget: Budget) -> None:
+        self.goal, self.budget, self.floors = goal, budget, floor_table(goal)
+        (n_rows, n_features), n_classes = goal.X.shape, goal.n_classes
+        self.weight = goal.shares * n_rows
+        self.columns = np.ones((n_features + 1, n_rows))
+        self.columns[:-1] = goal.X.T
+        self.blocks = np.ascontiguousarray(_blocked(self.columns).transpose(1, 0, 2))
+        self.labels = _blocked(goal.y, padding=-1)
+        self.feature_size = max(float(np.linalg.norm(goal.X) / np.sqrt(goal.X.size)), 1e-3)
+        self.unit = goal.norm_bound / 10 * min(self.feature_size, 10.0)  # a typical lead
+        self.step_seconds = 3e-6 + (n_rows + 128) * (n_classes * (n_features + 12) + 45) * 8e-11
+        self.visit_seconds = 1.2e-4 + n_rows * (70 + 5 * n_classes + 0.5 * n_features) * 1e-9
+        self.visits = 4 * n_classes
+        self.run_seconds = 1e-3 + _STEPS * self.step_seconds + 2 * self.visits * self.visit_seconds
+        self.seconds = min(10.0, 0.012 * n_rows)
+
+    def fresh(self, random: np.random.Generator, plainly: bool = False) -> ScoreRule:
+        rule = self._discriminant(random)
+        favour = None if plainly or random.random() < 0.4 else self._tilt(rule, random)
+        width = 10 ** random.uniform(0.2, 1.0)
+        rule = self._ascended(rule, width, 2 * _STEPS, favour, random)
+        return self._walked(rule, self.visits, 0.3, random)
+
+    def reworked(self, rule: Rule, random: np.random.Generator) -> ScoreRule:
+        """Disturb the rule, mostly by weighing the rows differently for a while."""
+        assert isinstance(rule, ScoreRule)
+        kind = random.choice(list(_REWORKS), p=list(_REWORKS.values()))
+        if kind == "walk":
+            return self._walked(rule, 6 * self.visits, random.uniform(0.2, 0.7), random)
+        goal, favour = self.goal, None
+        width = 10 ** random.uniform(*((-1.3, -0.2) if kind in ("pull", "noise") else (-1.0, 0.3)))
+        if kind == "pull":
+            favour = np.ones(len(goal.y))
+            rows = self._near_misses(rule, 3 * width, int(random.integers(1, 6)), random)[0]
+            favour[rows] = 10 ** random.uniform(0.5, 1.7)
+        elif kind == "noise":
+            favour = random.lognormal(0, random.uniform(0.5, 1.5), len(goal.y))
+        elif kind == "tilt":
+            favour = self._tilt(rule, random)
+        elif kind == "merge":
+            # Two classes that the margin cannot part both earn nothing: let one of them give way.
+            (row,), (rival,) = self._near_misses(rule, 3.0, 1, random)
+            loser, winner = random.permutation([goal.y[row], rival])
+            planes = _planes(rule)
+            planes[loser] += random.uniform(0.3, 1.0) * (planes[winner] - planes[loser])
+            rule = _priced(planes, self._prices(rule))
+            favour = np.where(goal.y == loser, random.choice([0.0, 0.3]), 1.0)
+            favour[goal.y == winner] = random.choice([1.0, 3.0])
+        rule = self._ascended(rule, width, _STEPS, favour, random)
+        return self._walked(rule, self.visits, 0.3, random)
+
+    def finished(self, rule: Rule, seconds: float, random: np.random.Generator) -> ScoreRule:
+        """Fit a rule that may come from a sample to all the rows."""
+        assert isinstance(rule, ScoreRule)
+        if not self.goal.is_solved_by(rule) and not self.budget.over:
+            rule = self._better(rule, self._ascended(rule, 0.15, _STEPS, None, random))
+            visits = max(round(seconds / self.visit_seconds), 20)
+            rule = self._better(rule, self._walked(rule, visits, 0.45, random))
+        if self.budget.cut_short and not self.goal.judge(rule).feasible:
+            rule = self._better(rule, shifted_to_floors(self.goal, rule, self.budget))
+        return ScoreRule(rule.weights, rule.offsets)
+
+    def preference(self, rule: Rule, evaluation: Evaluation) -> tuple[float, ...]:
+        return (evaluation.objective + _PLAIN * evaluation.tiebreak,)
+
+    def _better(self, *rules: ScoreRule) -> ScoreRule:
+        return max(rules, key=lambda rule: rank(self, rule, self.goal.judge(rule)))
+
+    def _discriminant(self, random: np.random.Generator) -> ScoreRule:
+        """Return a linear discriminant with random shrinkage and priors, scaled to the bound."""
+        goal = self.goal
+        members = (goal.y[:, None] == np.arange(goal.n_classes)) * self.weight[:, None]
+        masses = members.sum(axis=0) + 1e-9
+        means = members.T @ goal.X / masses[:, None]
+        some = slice(None, None, 1 + len(goal.y) // 2000)
+        residuals = goal.X[some] - means[goal.y[some]]
+        ridge = 10 ** random.uniform(-2.5, 0) * self.feature_size**2
+        weights = _ridge_solve(residuals, ridge, means.T).T
+        offsets = random.random() * np.log(masses) - (weights * means).sum(axis=1) / 2
+        rule = ScoreRule(weights - np.median(weights, axis=0), offsets - np.median(offsets))
+        stretch = goal.norm_bound / max(norms(rule).max(), 1e-9)
+        return ScoreRule(stretch * rule.weights, stretch * rule.offsets)
+
+    def _tilt(self, rule: ScoreRule, random: np.random.Generator) -> Floats:
+        """Weigh the classes at random, and one that is often mistaken much more or less."""
+        goal = self.goal
+        wrong = (rule.decide(goal.X)[0] != goal.y) + 1e-3
+        favour = random.lognormal(0, 0.4, goal.n_classes)
+        favour[random.choice(goal.y, p=wrong / wrong.sum())] *= random.choice([0.05, 0.3, 4.0])
+        return favour[goal.y]
+
+    def _near_misses(
+        self, rule: ScoreRule, reach: float, count: int, random: np.random.Generator
+    ) -> tuple[Array, Array]:
+        """Draw rows that miss the margin by about `reach` units or less, with their rivals."""
+        goal, rows = self.goal, np.arange(len(self.goal.y))
+        scores = rule.scores(goal.X)
+        own, scores[rows, goal.y] = scores[rows, goal.y], -np.inf
+        lack = (goal.margin + scores.max(axis=1) - own) / (reach * self.unit)
+        chance = (lack > 0) / (1 + lack**2) + 1e-12
+        drawn = random.choice(rows, count, p=chance / chance.sum())
+        return drawn, scores[drawn].argmax(axis=1)
+
+    def _prices(self, rule: ScoreRule) -> Floats:
+        return rule.prices.copy() if isinstance(rule, _Priced) else np.zeros((len(self.floors), 2))
+
+    def _ascended(
+        self,
+        rule: ScoreRule,
+        first_width: float,
+        steps: int,
+        favour: Floats | None,
+        random: np.random.Generator,
+    ) -> ScoreRule:
+        """Anneal the sigmoids; for the first part, each row's weight is times its `favour`."""
+        goal, planes, prices = self.goal, _planes(rule), self._prices(rule)
+        last_width = float(np.clip(0.02 * goal.margin / self.unit, 0.002, 0.02))
+        widths = self.unit * np.geomspace(first_width, last_width, steps)
+        phases = [(self.weight, widths)]
+        if favour is not None:
+            early, late = np.split(widths, [int(steps * random.uniform(0.2, 0.6))])
+            phases = [(self.weight * favour, early), (self.weight, late)]
+        best, velocity, stride = (
+            planes.copy(),
+            np.zeros_like(planes),
+            0.15 / max(self.feature_size, 1),
+        )
+        plain, urgency, sharpness = random.uniform([0, -0.5, 0.4], [0.4, 0.6, 1.0])
+        for weight, schedule in phases:
+            memory, masses = np.array([-np.inf] + [0.0] * len(planes)), _blocked(weight)
+            for piece in self.budget.slices(schedule, self.step_seconds):
+                smoothing.ascend(
+                    self.blocks, self.labels, masses, self.floors, goal.margin, goal.norm_bound,
+                    plain, piece, stride, 10**urgency, sharpness, planes, velocity, prices, best,
+                    memory,
+                )  # fmt: skip
+        return _priced(best, prices)
+
+    def _walked(
+        self, rule: ScoreRule, visits: int, heat: float, random: np.random.Generator
+    ) -> ScoreRule:
+        goal, planes = self.goal, _planes(rule)
+        best, memory = planes.copy(), np.array([-np.inf, 3.0])
+        for piece in self.budget.slices(np.linspace(heat, 0.08, visits), self.visit_seconds):
+            walk.walk(
+                self.columns, goal.y, self.weight, self.floors, kernel_margin(goal),
+                goal.norm_bound, _PLAIN, 0.5 * self.unit, piece, planes, best, memory,
+                int(random.integers(2**31)),
+            )  # fmt: skip
+        return _priced(best, self._prices(rule))
+
+
+def _ridge_solve(residuals: Floats, ridge: float, targets: Floats) -> Floats:
+    """Solve (scatter + ridge·I) w = targets, in the smaller of the rows' and features' spaces."""
+    count, width = residuals.shape
+    if width <= count:
+        scatter = residuals.T @ residuals / count + ridge * np.eye(width)
+        return np.linalg.solve(scatter, targets).astype(float)
+    gram = residuals @ residuals.T + count * ridge * np.eye(count)
+    return (targets - residuals.T @ np.linalg.solve(gram, residuals @ targets)) / ridge
+
+
+def _planes(rule: Rule) -> Floats:
+    return np.ascontiguousarray(np.column_stack([rule.weights, rule.offsets]))
+
+
+def _priced(planes: Floats, prices: Floats) -> ScoreRule:
+    return _Priced(planes[:, :-1].copy(), planes[:, -1].copy(), prices)
+
+
+def _blocked(values: Array, padding: float = 0.0) -> Array:
+    """Cut the last axis into blocks, in single precision."""
+    n_rows = values.shape[-1]
+    padded = np.full((*values.shape[:-1], n_rows + -n_rows % smoothing.BLOCK), padding, np.float32)
+    padded[..., :n_rows] = values
+    return padded.reshape(*values.shape[:-1], -1, smoothing.BLOCK)

@@ -1,0 +1,94 @@
+"""Growing oblique subtrees greedily, with noise, as raw material for the annealing."""
+
+from __future__ import annotations
+
+import numpy as np
+from scipy.special import xlogy
+
+from hspipe.arrays import Bools, Floats, Ints
+from hspipe.families.goal import Goal
+
+_CANDIDATES = 4
+_MAX_ROWS = 1000
+_MAX_FEATURES = 60  # in one discriminant
+
+
+def grow(
+    goal: Goal, planes: Floats, labels: Ints, node: int, rows: Ints, random: np.random.Generator
+) -> None:
+    """Replace the subtree at `node`, which `rows` reach."""
+    if len(rows) > _MAX_ROWS:
+        rows = random.choice(rows, _MAX_ROWS, replace=False)
+    masses = np.bincount(goal.y[rows], goal.weight[rows], goal.n_classes).astype(float)
+    if node >= len(planes):
+        labels[node - len(planes)] = masses.argmax()
+        return
+    planes[node], planes[node, -1] = 0.0, -goal.norm_bound
+    if (masses > 0).sum() > 1:
+        plane = _split(goal, rows[goal.weight[rows] > 0], masses, random)
+        if plane is not None:
+            planes[node] = plane * goal.norm_bound / max(np.abs(plane[:-1]).sum(), abs(plane[-1]))
+    right = goal.X[rows] @ planes[node, :-1] + planes[node, -1] >= 0
+    grow(goal, planes, labels, 2 * node + 1, rows[~right], random)
+    grow(goal, planes, labels, 2 * node + 2, rows[right], random)
+
+
+def _split(goal: Goal, rows: Ints, masses: Floats, random: np.random.Generator) -> Floats | None:
+    """Cut, by entropy, the best of a few single features and discriminants of class groups."""
+    X, y = goal.X[rows], goal.y[rows]
+    present = np.flatnonzero(masses)
+    members = (y[:, None] == present) * goal.weight[rows, None]
+    means = members.T @ X / masses[present, None]
+    spread = X.std(axis=0) + 1e-12
+    directions = []
+    for _ in range(_CANDIDATES):
+        side = _class_group(means, random)
+        masses_by_side = masses[present] * np.array([~side, side])
+        centres = masses_by_side @ means / masses_by_side.sum(axis=1, keepdims=True)
+        gap = centres[1] - centres[0]
+        strength = np.abs(gap) / spread * random.uniform(0.7, 1.0, len(gap))
+        features = np.argsort(-strength)[: 1 if random.random() < 0.15 else _MAX_FEATURES]
+        residuals = X - centres[side[np.searchsorted(present, y)].astype(int)]
+        directions.append(_discriminant(residuals, gap, features, goal.max_nonzero, random))
+    projected = X @ np.array(directions).T
+    order = np.argsort(projected, axis=0)
+    projected = np.take_along_axis(projected, order, axis=0)
+    left = np.cumsum(members[order], axis=0)[:-1]
+    disorder = _entropy(left) + _entropy(np.maximum(masses[present] - left, 0))
+    disorder += 0.03 * masses.sum() * random.random(_CANDIDATES)
+    disorder[np.diff(projected, axis=0) <= 1e-9] = np.inf
+    cut, choice = np.unravel_index(disorder.argmin(), disorder.shape)
+    if not np.isfinite(disorder[cut, choice]):
+        return None
+    return np.append(directions[choice], -projected[cut : cut + 2, choice].mean())
+
+
+def _class_group(means: Floats, random: np.random.Generator) -> Bools:
+    """Part the classes in two, along the line between two of them."""
+    one, other = random.choice(len(means), 2, replace=False)
+    order = np.argsort(means @ (means[one] - means[other]))
+    return np.isin(np.arange(len(means)), order[1 + random.binomial(len(means) - 2, 0.5) :])
+
+
+def _discriminant(
+    residuals: Floats, gap: Floats, features: Ints, limit: int | None, random: np.random.Generator
+) -> Floats:
+    chosen = residuals[:, features]
+    scatter = chosen.T @ chosen / len(chosen)
+    ridge = 10 ** random.uniform(-3, -0.5) * np.trace(scatter) / len(features) + 1e-9
+    scatter += ridge * np.eye(len(features))
+    weights = np.linalg.solve(scatter, gap[features])
+    while limit is not None and len(features) > limit:
+        keep = np.argsort(-np.abs(weights))[: max(limit, len(features) * 2 // 3)]
+        features, scatter = features[keep], scatter[np.ix_(keep, keep)]
+        weights = np.linalg.solve(scatter, gap[features])
+    direction = np.zeros(len(gap))
+    direction[features] = weights / max(np.abs(weights).sum(), 1e-300)
+    return direction
+
+
+def _entropy(masses: Floats) -> Floats:
+    """Return the entropy along the last axis, times the mass."""
+    total = masses.sum(axis=-1)
+    entropy: Floats = xlogy(total, total) - xlogy(masses, masses).sum(axis=-1)
+    return entropy

@@ -1,0 +1,1 @@
+"""The one resumable runner: keys, atomic results, signals and workers."""

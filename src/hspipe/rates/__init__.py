@@ -1,0 +1,1 @@
+"""What is asked of a classifier: rates, requirements, counts and the promise."""

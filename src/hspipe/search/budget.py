@@ -1,0 +1,71 @@
+"""Running search jobs: in threads, under a deadline, with results that depend on the seed alone."""
+
+from __future__ import annotations
+
+import math
+import time
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager
+from typing import TypeVar
+
+import numpy as np
+
+from hspipe.arrays import Array
+
+Seed = TypeVar("Seed")
+Found = TypeVar("Found")
+
+_SLICE_SECONDS = 0.05
+
+
+class Budget:
+    """Work is planned from estimates of its cost; the clock only ever cuts it short."""
+
+    def __init__(self, seconds: float, n_jobs: int) -> None:
+        self.deadline, self.n_jobs = time.perf_counter() + seconds, n_jobs
+        self.interrupted = self.cut_short = False
+
+    @contextmanager
+    def part(self, share: float) -> Iterator[None]:
+        """Allow the block only a share of the time that is left."""
+        whole, now = self.deadline, time.perf_counter()
+        self.deadline = now + share * (whole - now)
+        try:
+            yield
+        finally:
+            self.deadline = whole
+
+    @property
+    def over(self) -> bool:
+        late = time.perf_counter() >= self.deadline
+        self.cut_short |= late
+        return self.interrupted or late
+
+    def slices(self, schedule: Array, step_seconds: float) -> Iterator[Array]:
+        """Yield a kernel's schedule in pieces, since a running kernel cannot be stopped."""
+        size = math.ceil(_SLICE_SECONDS / step_seconds)
+        for first in range(0, len(schedule), size):
+            if self.over:
+                return
+            yield schedule[first : first + size]
+
+    def run(
+        self,
+        job: Callable[[Seed, np.random.Generator], Found],
+        items: Sequence[Seed],
+        random: np.random.Generator,
+    ) -> list[Found]:
+        """Give each item its own generator. On Ctrl-C, running jobs hand in what they have."""
+        streams = random.spawn(len(items))
+
+        def attempt(index: int) -> list[Found]:
+            return [] if index and self.over else [job(items[index], streams[index])]
+
+        with ThreadPoolExecutor(self.n_jobs) as pool:
+            futures = [pool.submit(attempt, index) for index in range(len(items))]
+            while True:
+                try:
+                    return [result for future in futures for result in future.result()]
+                except KeyboardInterrupt:
+                    self.interrupted = True

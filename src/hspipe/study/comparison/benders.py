@@ -1,0 +1,114 @@
+"""BendersOCT (Aghaei, Gómez and Vayanos), with its cuts added between solves of the master."""
+
+from __future__ import annotations
+
+import time
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from hspipe.arrays import Bools, Floats, Ints
+from hspipe.milp.builder import Builder
+from hspipe.milp.program import Limits, SolverSettings
+from hspipe.milp.solve import solve
+from hspipe.study.comparison.cart import cart_start, label_leaves
+from hspipe.study.comparison.skeleton import Skeleton
+from hspipe.study.comparison.trees import Fitted, QuestionTree, Sample, TreeGoal, level_questions
+
+_SCOUTING_NODES = 20  # while masters still yield cuts, proving their optimum is wasted work
+
+
+def benders_oct(
+    X: Floats,
+    y: Ints,
+    depth: int,
+    solver: SolverSettings,
+    limits: Limits,
+    *,
+    split_price: float = 0.0,
+) -> Fitted:
+    """Maximize `(1 − price) Σ right[i] − price Σ asks`, cutting off rows wrongly counted right.
+
+    `limits.seconds` covers all rounds, and `limits.nodes` each.
+    """
+    deadline = time.perf_counter() + limits.seconds
+    goal = TreeGoal(Sample.of(level_questions(X), X, y), depth, None, split_price)
+    master = _Master(goal)
+    best = cart_start(goal)
+    master.cut_off(best)
+    scouting = limits.nodes is None or limits.nodes > _SCOUTING_NODES
+    while True:
+        nodes = _SCOUTING_NODES if scouting else limits.nodes
+        remaining = replace(limits, seconds=deadline - time.perf_counter(), nodes=nodes)
+        solution = solve(master.builder.program(), solver, remaining, master.encode(best))
+        if solution.x is None:
+            return goal.conclude(best, None, solution.stop)
+        found = master.skeleton.decode(solution.x)
+        best = max(best, label_leaves(goal, found.asked), key=goal.merit)
+        if solution.stop in ("optimal", "node_limit") and master.cut_off(found):
+            continue
+        if not (scouting and solution.stop == "node_limit"):
+            return goal.conclude(best, found, solution.stop)
+        scouting = False
+
+
+def tune_split_price(
+    X: Floats,
+    y: Ints,
+    validation: Bools,
+    depth: int,
+    solver: SolverSettings,
+    limits: Limits,
+    prices: Sequence[float],
+) -> float:
+    """Return the first price whose tree, grown on the other rows, does best on validation rows."""
+
+    def accuracy(price: float) -> float:
+        rest = ~validation
+        fitted = benders_oct(X[rest], y[rest], depth, solver, limits, split_price=price)
+        if fitted.stop == "interrupted":
+            raise KeyboardInterrupt
+        return float(np.mean(fitted.tree.predict(X[validation]) == y[validation]))
+
+    return prices[0] if len(prices) == 1 else max(prices, key=accuracy)
+
+
+class _Master:
+    def __init__(self, goal: TreeGoal) -> None:
+        self.sample = goal.sample
+        self.builder = Builder()
+        self.skeleton = Skeleton(self.builder, goal)
+        rewards = (1 - goal.split_price) * self.sample.counts
+        self.right = self.builder.columns(len(rewards), upper=1, gain=rewards)
+        # A cut depends only on the row and on the node at which it was misjudged.
+        self.has_cut = np.zeros((len(rewards), self.skeleton.n_nodes), bool)
+
+    def encode(self, tree: QuestionTree) -> Floats:
+        x = self.skeleton.encode(tree)
+        x[self.right] = tree.leaf_classes[tree.leaves(self.sample.answers)] == self.sample.y
+        return x
+
+    def cut_off(self, tree: QuestionTree) -> bool:
+        """Add the missing cuts of the rows that `tree` gets wrong, and say if there were any."""
+        leaf = tree.leaves(self.sample.answers)
+        last = self.skeleton.deciding_nodes(tree)[leaf]
+        wrong = tree.leaf_classes[leaf] != self.sample.y
+        missing = wrong & ~self.has_cut[np.arange(len(last)), last]
+        for node in np.unique(last[missing]):
+            self._add_cuts(np.flatnonzero(missing & (last == node)), int(node))
+        return bool(missing.any())
+
+    def _add_cuts(self, rows: Ints, last: int) -> None:
+        """A row is right only if it leaves the path to `last`, or gets its class on the way."""
+        builder, skeleton = self.builder, self.skeleton
+        self.has_cut[rows, last] = True
+        cuts = builder.rows(len(rows), upper=0)
+        builder.put(cuts, self.right[rows], 1)
+        for node in np.flatnonzero(skeleton.above[:, last]):
+            builder.put(cuts, skeleton.predicts[node, self.sample.y[rows]], -1)
+            if node > 0:
+                sibling = int(node + 1 if node % 2 else node - 1)
+                skeleton.subtract_capacity(cuts, self.sample.answers[rows], sibling)
+        if last < skeleton.n_splits:
+            builder.put(cuts[:, None], skeleton.asks[last], -1)

@@ -1,0 +1,172 @@
+"""Trees of yes-or-no questions about single features, and how they are judged."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from fractions import Fraction
+
+import numpy as np
+
+from hspipe.arrays import Bools, Floats, Ints
+from hspipe.errors import InputError
+from hspipe.milp.program import SolverStop
+
+NO_SPLIT = -1
+_MAX_LEVELS = 5
+
+
+@dataclass(frozen=True)
+class Questions:
+    """Question q asks whether `low[q] < x[feature[q]] <= high[q]`."""
+
+    feature: Ints
+    low: Floats
+    high: Floats
+
+    def __len__(self) -> int:
+        return len(self.feature)
+
+    def answers(self, X: Floats) -> Bools:
+        values = X[:, self.feature]
+        return (self.low < values) & (values <= self.high)
+
+
+def threshold_questions(X: Floats) -> Questions:
+    """Ask whether a feature exceeds each midpoint between its values, in rising order."""
+    cuts = [_midpoints(column) for column in X.T]
+    return _questions(cuts, [np.full(len(cut), np.inf) for cut in cuts])
+
+
+def level_questions(X: Floats) -> Questions:
+    """Encode each feature one-hot: by value, or by quintile where it has more than five values."""
+    lows, highs = [], []
+    for column in X.T:
+        cuts = _midpoints(column)
+        if len(cuts) >= _MAX_LEVELS:
+            quantiles = np.quantile(column, np.arange(1, _MAX_LEVELS) / _MAX_LEVELS)
+            cuts = np.unique(cuts[np.minimum(np.searchsorted(cuts, quantiles), len(cuts) - 1)])
+        edges = np.concatenate([[-np.inf], cuts, [np.inf]])
+        first = int(len(cuts) < 2)  # of two levels, one says it all; a lone level says nothing
+        lows.append(edges[first:-1])
+        highs.append(edges[first + 1 :])
+    return _questions(lows, highs)
+
+
+@dataclass(frozen=True)
+class QuestionTree:
+    """A complete tree stored level by level. A yes goes right; `NO_SPLIT` sends every row left."""
+
+    questions: Questions
+    asked: Ints  # a question for each split
+    leaf_classes: Ints
+
+    def leaves(self, answers: Bools) -> Ints:
+        node, rows = np.zeros(len(answers), np.int64), np.arange(len(answers))
+        for _ in range(len(self.asked).bit_length()):
+            question = self.asked[node]
+            node = 2 * node + 1 + (answers[rows, question] & (question != NO_SPLIT))
+        return node - len(self.asked)
+
+    def predict(self, X: Floats) -> Ints:
+        return self.leaf_classes[self.leaves(self.questions.answers(X))]
+
+
+@dataclass(frozen=True)
+class Fitted:
+    """The best tree seen. `stop` is "optimal" or "infeasible" only where that was proved."""
+
+    tree: QuestionTree
+    stop: SolverStop
+    floor_met: bool
+
+
+@dataclass(frozen=True)
+class Floor:
+    """A class's least precision. The class must also be predicted rightly at least once."""
+
+    label: int
+    precision: float
+
+    @property
+    def weights(self) -> tuple[int, int]:
+        """Return whole numbers (a, b) such that the floor reads `a·hits >= b·false claims`."""
+        share = Fraction(str(self.precision))
+        return share.denominator - share.numerator, share.numerator
+
+
+@dataclass(frozen=True)
+class Sample:
+    """Training rows, with those merged that have the same answers and class."""
+
+    questions: Questions
+    answers: Bools  # (rows, questions)
+    y: Ints
+    counts: Ints
+
+    @classmethod
+    def of(cls, questions: Questions, X: Floats, y: Ints) -> Sample:
+        rows = np.column_stack([questions.answers(X), y])
+        distinct, counts = np.unique(rows, axis=0, return_counts=True)
+        return cls(questions, distinct[:, :-1].astype(bool), distinct[:, -1], counts)
+
+    @property
+    def n_classes(self) -> int:
+        return int(self.y.max()) + 1
+
+
+@dataclass(frozen=True)
+class TreeGoal:
+    """Maximize `(1 − split_price)·rows right − split_price·splits`, under the floor if any."""
+
+    sample: Sample
+    depth: int
+    floor: Floor | None = None
+    split_price: float = 0.0
+
+    def merit(self, tree: QuestionTree) -> tuple[float, float]:
+        """Rank a tree by evaluating it: first by minus its shortfall, then by the objective."""
+        sample = self.sample
+        predicted = tree.leaf_classes[tree.leaves(sample.answers)]
+        right = predicted == sample.y
+        splits = np.count_nonzero(tree.asked != NO_SPLIT)
+        value = (1 - self.split_price) * sample.counts[right].sum() - self.split_price * splits
+        if self.floor is None:
+            return 0.0, float(value)
+        claimed = predicted == self.floor.label
+        hits, claims = int(sample.counts[claimed & right].sum()), int(sample.counts[claimed].sum())
+        per_hit, per_miss = self.floor.weights
+        met = hits > 0 and per_hit * hits >= per_miss * (claims - hits)
+        return 0.0 if met else hits / max(claims, 1) - 1, float(value)
+
+    def is_met(self, tree: QuestionTree) -> bool:
+        return self.merit(tree)[0] == 0
+
+    def conclude(self, start: QuestionTree, found: QuestionTree | None, stop: SolverStop) -> Fitted:
+        """Keep the better tree, and drop a proof that evaluation contradicts."""
+        best = start if found is None else max(found, start, key=self.merit)
+        met = self.is_met(best)
+        if stop == "optimal":
+            upheld = met and found is not None and np.allclose(self.merit(found), self.merit(best))
+        else:
+            upheld = not (stop == "infeasible" and met)
+        return Fitted(best, stop if upheld else "failed", met)
+
+
+def ancestors(depth: int) -> Bools:
+    """Return a (nodes, nodes) array that is true at [m, n] where m is n or lies above it."""
+    above = np.eye(2 ** (depth + 1) - 1, dtype=bool)
+    for node in range(1, len(above)):
+        above[:, node] |= above[:, (node - 1) // 2]
+    return above
+
+
+def _midpoints(column: Floats) -> Floats:
+    values = np.unique(column)
+    return (values[:-1] + values[1:]) / 2
+
+
+def _questions(lows: list[Floats], highs: list[Floats]) -> Questions:
+    feature = np.repeat(np.arange(len(lows)), [len(low) for low in lows])
+    if not len(feature):
+        raise InputError("Every feature is constant, so a tree has nothing to split on.")
+    return Questions(feature, np.concatenate(lows), np.concatenate(highs))

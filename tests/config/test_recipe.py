@@ -1,0 +1,42 @@
+import pytest
+
+from hspipe.config.recipe import build_estimator
+from hspipe.config.settings import Config, ModelConfig
+from hspipe.errors import InputError
+
+
+def floors(written, labels):
+    return build_estimator(Config(model=ModelConfig(min_precision=written)), labels).min_precision
+
+
+@pytest.mark.parametrize(
+    ("written", "labels", "expected"),
+    [
+        ("très bon=0.9, bad = .8", ["très bon", "bad"], {"très bon": 0.9, "bad": 0.8}),
+        (
+            "<=50K=0.9,>50K, at least=1",
+            ["<=50K", ">50K, at least"],
+            {"<=50K": 0.9, ">50K, at least": 1},
+        ),
+        ("1=0.9", [0, 1], {1: 0.9}),
+        ({1: 0.9}, ["0", "1"], {"1": 0.9}),
+        ({True: 0.9}, ["Yes", "No"], {"Yes": 0.9}),  # as YAML reads the key `Yes`
+    ],
+)
+def test_floors_find_their_classes(written, labels, expected):
+    assert floors(written, labels) == expected
+
+
+@pytest.mark.parametrize(
+    ("written", "message"),
+    [
+        ("god=0.9", "Did you mean 'good'"),
+        ("good=high", "must look like"),
+        (0.9, "must look like"),
+        ("good=0.9.1", "must be a number"),
+        ("good=0.9, good=0.8", "names a class twice"),
+    ],
+)
+def test_bad_floors_are_refused(written, message):
+    with pytest.raises(InputError, match=message):
+        floors(written, ["good", "bad"])

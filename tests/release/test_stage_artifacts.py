@@ -1,0 +1,55 @@
+"""Today's stages go on from the artifacts and the params.yaml of release 0.1.0."""
+
+import shutil
+from pathlib import Path
+
+import pandas as pd
+import pytest
+
+import hspipe as hs
+from tests.release.support import FIXTURES, STAGE_OUTPUTS, read_json, run_module
+
+PIPELINES = ["score", "tree", "promise"]
+STAGES = list(STAGE_OUTPUTS)
+METRICS = "artifacts/evaluate/metrics.json"
+CONVERGENCE = "artifacts/evaluate/plots/convergence.csv"
+
+
+@pytest.fixture
+def resume(tmp_path, monkeypatch):
+    """Run from a stage to the end, with only the release's artifacts from before that stage."""
+    monkeypatch.chdir(tmp_path)
+
+    def run(name, first):
+        released, stages = FIXTURES / "pipelines" / name, STAGES[STAGES.index(first) :]
+        remade = shutil.ignore_patterns(*(STAGE_OUTPUTS[stage] for stage in stages))
+        shutil.copytree(released, tmp_path, ignore=remade, dirs_exist_ok=True)
+        shutil.copy(FIXTURES / "train.csv", tmp_path)
+        for stage in stages:
+            assert run_module("hspipe.stages", stage) == 0, stage
+        return released
+
+    return run
+
+
+@pytest.mark.parametrize("name", PIPELINES)
+def test_evaluate_gives_the_same_metrics(name, resume):
+    expected = read_json(resume(name, "evaluate") / METRICS)
+    del expected["format"]
+    metrics = read_json(METRICS)
+    assert {key: metrics[key] for key in expected} == pytest.approx(expected)
+
+
+# Only the tree starts earlier: its CART start needs no search, so it is quick and never changes.
+@pytest.mark.parametrize(
+    ("name", "first"),
+    [*((name, "solve") for name in PIPELINES), *(("tree", stage) for stage in STAGES[:4])],
+)
+def test_later_stages_solve_from_the_same_start(name, first, resume):
+    released = resume(name, first)
+    start, expected = (pd.read_csv(folder / CONVERGENCE).iloc[0] for folder in (Path(), released))
+    assert start["objective"] == pytest.approx(expected["objective"])
+    assert read_json(METRICS)["floors_met"] == 1
+    model = hs.load("artifacts/solve/fold-1/model.json")
+    assert (model.promise_ is not None) == (name == "promise")
+    assert "repaid" in model.predict(pd.read_csv(FIXTURES / "new.csv"))

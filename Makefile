@@ -3,7 +3,7 @@ PYTHON ?= $(shell for name in python3 python3.11 python3.12 python3.13 python3.1
 	$$name -c 'import sys; sys.exit(sys.version_info < (3, 11))' 2>/dev/null \
 	&& echo $$name && break; done)
 BIN := .venv/bin
-COMPILE := from hspipe.families.starts import compile_kernels; compile_kernels
+COMPILE := from hspipe.families.registry import FAMILIES; FAMILIES
 
 export DO_NOT_TRACK := true
 export DVC_NO_ANALYTICS := 1
@@ -19,7 +19,7 @@ repro: .venv/installed-dvc  ## Run the default pipeline.
 
 test: .venv/installed-dev  ## Run the tests.
 	@# Numba compiles once here, instead of once in each test process.
-	$(BIN)/python -c '$(COMPILE)(trees=True)' & $(BIN)/python -c '$(COMPILE)(trees=False)'; wait
+	$(BIN)/python -c '$(COMPILE)["tree"]().compile()' & $(BIN)/python -c '$(COMPILE)["score"]().compile()'; wait
 	$(BIN)/pytest -n 2 --dist loadfile
 
 lint: .venv/installed-dev  ## Check style, types and the import rule.

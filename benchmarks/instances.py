@@ -15,7 +15,7 @@ from sklearn.tree import DecisionTreeClassifier
 import hspipe as hs
 from benchmarks.jobs import Job, Record
 from hspipe.arrays import Floats, Ints
-from hspipe.families.rule import ScoreRule, rule_to_dict
+from hspipe.families.score.rule import ScoreRule
 from hspipe.rates.assessment import Assessment, tally
 from hspipe.rates.floors import Floors
 from hspipe.study.appendix import model_arguments, paper_method, paper_start
@@ -66,7 +66,7 @@ def ours(instance: Instance, **settings: Any) -> Record:
         model.fit(split.X, split.y)
     seconds, result = time.perf_counter() - began, model.result_
     return {
-        **rule_to_dict(model.rule_),
+        **model.rule_.to_dict(),
         **_figures(instance, split, model.predict),
         "feasible": model.floors_met_,
         "seconds": seconds,

@@ -13,7 +13,7 @@ from typing import Any
 
 from threadpoolctl import threadpool_limits
 
-from hspipe.families.starts import compile_kernels
+from hspipe.families.registry import FAMILIES
 from hspipe.files import write_text
 
 Record = dict[str, Any]
@@ -61,8 +61,8 @@ def usable_cores() -> list[int]:
 def warm_up() -> None:
     """Compile, so that no timing includes it."""
     threadpool_limits(1)
-    compile_kernels(trees=False)
-    compile_kernels(trees=True)
+    for family in FAMILIES.values():
+        family().compile()
 
 
 def _settle_on(cores: Any) -> None:

@@ -9,9 +9,8 @@ from importlib import import_module
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
-    from hspipe.classifiers.estimators import ScoreClassifier, TreeClassifier
-    from hspipe.classifiers.model_file import load
-    from hspipe.classifiers.pareto import frontier
+    from hspipe.classifiers.estimators import ScoreClassifier, TreeClassifier, load
+    from hspipe.classifiers.frontier import frontier
     from hspipe.errors import FloorsNotMet
     from hspipe.methods.settings import MethodSettings
     from hspipe.milp.program import SolverSettings
@@ -45,8 +44,8 @@ _HOMES = {
     "SolverSettings": "milp.program",
     "TreeClassifier": "classifiers.estimators",
     "Variable": "modelling.expressions",
-    "frontier": "classifiers.pareto",
-    "load": "classifiers.model_file",
+    "frontier": "classifiers.frontier",
+    "load": "classifiers.estimators",
     "maximum": "modelling.functions",
     "minimum": "modelling.functions",
     "norm1": "modelling.functions",

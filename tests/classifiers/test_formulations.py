@@ -10,9 +10,10 @@ import hspipe as hs
 from hspipe.classifiers.solving import optimized
 from hspipe.families import formulation
 from hspipe.families.goal import Goal
-from hspipe.families.rule import ScoreRule, TreeRule
 from hspipe.families.score.formulation import ScoreTask
+from hspipe.families.score.rule import ScoreRule
 from hspipe.families.tree.formulation import TreeTask
+from hspipe.families.tree.rule import TreeRule
 from hspipe.rates.floors import Floors, as_fraction
 
 FLOORS = Floors({0: Fraction(3, 4), 2: Fraction(1)}, {1: Fraction(1, 2)})
@@ -25,16 +26,16 @@ def test_totals_equal_direct_counts_even_at_ties(seed, depth, complete, monkeypa
     monkeypatch.setattr(formulation, "_NEARBY_ENTRIES", 1)
     random = np.random.default_rng(seed)
     X, y = random.integers(-1, 2, (50, 2)).astype(float), random.integers(3, size=50)
-    goal = Goal(X, y, random.integers(4, size=50).astype(float), "abc", FLOORS, 1.0, 5.0, depth)
+    goal = Goal(X, y, random.integers(4, size=50).astype(float), "abc", FLOORS, 1.0, 5.0)
     planes = random.integers(-1, 2, (2**depth - 1 if depth else 3, 3)).astype(float)
-    rule, task = ScoreRule(planes[:, :2], planes[:, 2]), ScoreTask
+    rule, task = ScoreRule(planes[:, :2], planes[:, 2]), ScoreTask(goal)
     if depth:
         rule, task = (
             TreeRule(rule.weights, rule.offsets, random.integers(3, size=2**depth)),
-            TreeTask,
+            TreeTask(goal, depth),
         )
-    x = task(goal).settled(task(goal).point(rule))
-    problem = task(goal).normal_form(x, complete)
+    x = task.settled(task.point(rule))
+    problem = task.normal_form(x, complete)
     predicted, margin = rule.decide(X)
     expected = [np.average((predicted == y) & (margin >= 1), weights=goal.weight)]
     for code, floor, needed in ((0, 0.75, 1), (1, 0, np.ceil((y == 1).sum() / 2)), (2, 1, 1)):
@@ -84,9 +85,9 @@ def test_the_ip_changes_leaf_labels_and_features(band_rule):
     settings, random = hs.MethodSettings(band_rule=band_rule), np.random.default_rng(0)
 
     def solved(rows, weights, labels):
-        goal = Goal(X[:rows], y[:rows], np.ones(rows), "ab", Floors({}, {}), 1.0, 10.0, 1, 1)
+        goal = Goal(X[:rows], y[:rows], np.ones(rows), "ab", Floors({}, {}), 1.0, 10.0)
         start = TreeRule(np.array([weights]), np.zeros(1), np.array(labels))
-        return optimized(goal, start, settings, "highs", 60, random)
+        return optimized(TreeTask(goal, 1, 1), start, settings, "highs", 60, random)
 
     rule, outcome = solved(150, [0.0, 10.0], [0, 0])
     assert outcome.history[0].objective < outcome.objective == 1

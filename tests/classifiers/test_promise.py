@@ -2,13 +2,13 @@ from fractions import Fraction
 
 import numpy as np
 import pytest
-from scipy.stats import binomtest
+from scipy.stats import binom, binomtest
 
 import hspipe as hs
-from benchmarks.promise import FLOORS, THREE_CLASSES, draw, simulate
+from benchmarks.promise import CONFIDENCE, FLOORS, THREE_CLASSES, draw, simulate
 from hspipe.classifiers.inputs import fitting_rows
-from hspipe.families.rule import ScoreRule
-from hspipe.rates.assessment import FloorCheck, assess, missed_on_test
+from hspipe.families.score.rule import ScoreRule
+from hspipe.rates.assessment import FloorCheck, missed_on_test
 from hspipe.rates.floors import Floors
 from hspipe.rates.promise import calibrate
 
@@ -19,7 +19,9 @@ KINDS = [hs.ScoreClassifier, hs.TreeClassifier]
 def test_a_small_simulation(kind):
     runs = [simulate(kind, 4000, seed, effort=0.01) for seed in range(12)]
     assert sum(run["returned"] for run in runs) >= 9
-    assert sum(run["broken"] for run in runs) <= 3
+    # Twelve runs can only catch a gross fault: if 10% broke, more than three would in one draw
+    # of forty. The next test holds the rate itself to 10%.
+    assert sum(run["broken"] for run in runs) <= binom.ppf(0.95, len(runs), 1 - CONFIDENCE) == 3
 
 
 def test_the_error_rate_in_the_worst_case():
@@ -29,7 +31,7 @@ def test_the_error_rate_in_the_worst_case():
     for _ in range(1000):
         X, y = random.random((900, 1)), (random.random(900) < 0.799).astype(int)
         try:
-            calibrate(rule, X, y, fitting, np.arange(2), floors, confidence=0.9)
+            calibrate(rule.decide(X), y, fitting, np.arange(2), floors, confidence=0.9)
             false += 1
         except hs.FloorsNotMet:
             pass
@@ -63,7 +65,7 @@ def test_where_rows_under_the_threshold_go(kind, abstain, fallback):
     predicted = model.predict(X)
     assert set(predicted[doubtful].tolist()) == {fallback}
     assert set(predicted[(claimed == 0) & ~doubtful].tolist()) == {0}
-    assert model.score(X, y) == assess(model, X, y).accuracy
+    assert model.score(X, y) == model._fitted.assess(X, y).accuracy
 
 
 def test_too_few_rows_give_the_reason():
@@ -87,6 +89,8 @@ def test_intervals_are_exact(hits, total):
 def test_a_floor_missed_on_test_rows_is_said_plainly():
     X = np.arange(4.0)[:, None]
     model = hs.ScoreClassifier(min_precision={"b": 0.9}).fit(X, list("aabb"))
-    (sentence,) = missed_on_test(model.training_, assess(model, X, ["a", "a", "b", "unseen"]))
+    (sentence,) = missed_on_test(
+        model.training_, model._fitted.assess(X, ["a", "a", "b", "unseen"])
+    )
     assert "met on the training rows but missed on the test rows: 0.500 (1 of 2)" in sentence
     assert missed_on_test(model.training_, model.training_) == []

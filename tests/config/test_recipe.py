@@ -1,12 +1,12 @@
 import pytest
 
-from hspipe.config.recipe import build_estimator
+from hspipe.config.recipe import build_recipe
 from hspipe.config.settings import Config, ModelConfig
 from hspipe.errors import InputError
 
 
 def floors(written, labels):
-    return build_estimator(Config(model=ModelConfig(min_precision=written)), labels).min_precision
+    return build_recipe(Config(model=ModelConfig(min_precision=written)), labels).min_precision
 
 
 @pytest.mark.parametrize(

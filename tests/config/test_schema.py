@@ -6,7 +6,7 @@ from omegaconf import OmegaConf
 
 import hspipe as hs
 from hspipe.config.compose import CONF, compose_settings, load_config, read_params
-from hspipe.config.recipe import build_estimator
+from hspipe.config.recipe import build_recipe
 from hspipe.config.settings import Config, DataConfig
 from hspipe.data.datasets import NAMES
 from hspipe.errors import InputError
@@ -22,12 +22,14 @@ def test_conf_has_the_schemas_defaults():
 
 @pytest.mark.parametrize("model", ["score", "tree"])
 def test_a_users_file_gets_the_librarys_defaults_and_no_floors(model):
-    estimator = build_estimator(load_config([*FILE, f"model={model}"]), ["a", "b"])
-    parameters = inspect.signature(type(estimator)).parameters
+    recipe = build_recipe(load_config([*FILE, f"model={model}"]), ["a", "b"])
+    parameters = inspect.signature(
+        {"score": hs.ScoreClassifier, "tree": hs.TreeClassifier}[model]
+    ).parameters
     expected = {name: parameter.default for name, parameter in parameters.items()}
     expected["method"] = hs.MethodSettings(name=expected["method"])
     expected["solver"] = hs.SolverSettings(expected["solver"])
-    assert estimator.get_params() == {**expected, "on_infeasible": "warn"}
+    assert recipe.parameters == {**expected, "on_infeasible": "warn"}
 
 
 def test_params_yaml_is_up_to_date():

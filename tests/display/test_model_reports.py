@@ -10,7 +10,8 @@ from hspipe.data.encoding import TableEncoder
 from hspipe.display.model_picture import draw
 from hspipe.display.model_text import describe
 from hspipe.errors import InputError
-from hspipe.families.rule import ScoreRule, TreeRule
+from hspipe.families.score.rule import ScoreRule
+from hspipe.families.tree.rule import TreeRule
 from hspipe.rates.promise import Promise
 
 FRAME = pd.DataFrame({"pay": [10.0, 20, 30, 40, 50, 60], "city": ["A", "B", "C"] * 2})
@@ -26,8 +27,7 @@ def model_with(rule, frame=FRAME):
     settings = {"start": start, "norm_bound": 100, "method": hs.MethodSettings(work_limit=0)}
     encoder = TableEncoder.fit(frame)
     model = kind(min_precision={"yes": 0.75}, **settings).fit(encoder.transform(frame), LABELS)
-    model.encoder_, model.target_name_, model.rule_ = encoder, "repaid", rule
-    return model
+    return replace(model._fitted, encoder=encoder, target="repaid", rule=rule)
 
 
 def tree(weights, offsets, leaves):
@@ -82,7 +82,9 @@ def test_the_printed_tree_run_as_python_predicts_as_the_model_does():
     model = model_with(OBLIQUE)
     for _ in range(10):
         weights = random.integers(-2, 3, (7, 4)) * (random.random((7, 4)) < 0.5)
-        model.rule_ = tree(weights, random.integers(-2, 3, 7), random.integers(0, 2, 8))
+        model = replace(
+            model, rule=tree(weights, random.integers(-2, 3, 7), random.integers(0, 2, 8))
+        )
         code = "\n".join(rules_of(model)).replace("predict", "label =").replace("city =", "city ==")
         printed = []
         for row in rows.to_dict("records"):
@@ -93,10 +95,11 @@ def test_the_printed_tree_run_as_python_predicts_as_the_model_does():
 
 def test_a_promise_is_shown_with_thresholds_in_the_units_of_the_sums():
     model = model_with(tree([2 * PAY], [70], [0, 1]))
-    model.promise_ = Promise(0.9, 200, {"yes": 0.75}, {"yes": 1.25}, has_recall_floors=False)
+    promise = Promise(0.9, 200, {"yes": 0.75}, {"yes": 1.25}, has_recall_floors=False)
+    model = replace(model, promise=promise)
     text = describe(model)
     assert "if 2 * pay >= 70:" in text
-    assert model.promise_.statement() in text
+    assert promise.statement() in text
     assert "Threshold of 'yes': 1.25" in text
 
 

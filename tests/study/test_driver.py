@@ -93,7 +93,7 @@ def test_sigterm_keeps_the_incumbent_and_closes_the_runs(tmp_path, monkeypatch):
     monkeypatch.setattr(Run, "log_iterate", lambda *_: signal.raise_signal(signal.SIGTERM))
     assert main(arguments) == 130
     (incumbent,) = tmp_path.glob("tree/*/full-mip-*.incumbent.json")
-    assert store.solved_from_dict(store.read_json(incumbent)["solved"]).model.rule_.depth == 3
+    assert store.solved_from_dict(store.read_json(incumbent)["solved"]).model.rule.depth == 3
     assert not finished(tmp_path)
     assert [status for _, status in runs(tmp_path)] == ["KILLED", "KILLED"]
 
@@ -124,9 +124,11 @@ def test_the_limit_on_nonzero_weights_is_tuned_on_validation_rows(monkeypatch):
     tried, evaluate = [], classifier_tasks.steps.evaluate
 
     def favouring_five(prepared, model):
-        tried.append((model.max_nonzero, len(prepared.y_train), len(prepared.y_test)))
+        tried.append((model.recipe.family.max_nonzero, len(prepared.y_train), len(prepared.y_test)))
         evaluation = evaluate(prepared, model)
-        return replace(evaluation, test=replace(evaluation.test, accuracy=model.max_nonzero == 5))
+        return replace(
+            evaluation, test=replace(evaluation.test, accuracy=model.recipe.family.max_nonzero == 5)
+        )
 
     monkeypatch.setattr(classifier_tasks.steps, "evaluate", favouring_five)
     assert classifier_tasks.tune_max_nonzero(task) == {"tuned": 5}

@@ -1,81 +1,74 @@
-"""What the two estimators share: fitting, predicting and saving."""
+"""What the estimators share: each checks its arguments, calls `fit`, and exposes the result."""
 
 from __future__ import annotations
 
 import os
+import warnings
 from collections.abc import Mapping
-from typing import TYPE_CHECKING, Any, Self
+from dataclasses import dataclass, replace
+from operator import attrgetter
+from typing import Any, ClassVar, Self
 
 import numpy as np
 from sklearn.base import BaseEstimator, ClassifierMixin
+from sklearn.utils.multiclass import check_classification_targets
 from sklearn.utils.validation import check_is_fitted, validate_data
 
-from hspipe.arrays import Array, Floats, Ints
-from hspipe.classifiers.inputs import require_finite
-from hspipe.classifiers.training import train
-from hspipe.data.scaling import Scaling
-from hspipe.families.rule import Rule
-from hspipe.methods.events import Outcome
+from hspipe.arrays import Array
+from hspipe.classifiers import model_file
+from hspipe.classifiers.fitting import fit
+from hspipe.classifiers.inputs import Inputs, prepare, require_finite
+from hspipe.classifiers.model import FittedModel
+from hspipe.classifiers.recipe import Recipe
+from hspipe.errors import FloorsNotMet, InputError
 from hspipe.methods.settings import MethodSettings
 from hspipe.milp.program import SolverSettings
-from hspipe.rates.assessment import Assessment
-from hspipe.rates.floors import Floors
-from hspipe.rates.promise import Promise
 
-if TYPE_CHECKING:
-    from hspipe.data.encoding import TableEncoder
+_ESTIMATORS: dict[str, type[FloorClassifier]] = {}
 
 
+def exposed(path: str) -> Any:
+    """Make a fitted attribute that reads `path` of the fitted model."""
+    return property(lambda self: attrgetter(path)(self._fitted))
+
+
+@dataclass(kw_only=True, eq=False, repr=False)
 class FloorClassifier(ClassifierMixin, BaseEstimator):  # type: ignore[misc]
-    classes_: Array
-    rule_: Rule
-    standardized_rule_: Rule
-    scaling_: Scaling
-    norm_bound_: float
-    training_: Assessment
-    shortfall_: str | None
-    result_: Outcome | None
-    promise_: Promise | None
-    encoder_: TableEncoder | None
-    target_name_: str | None
-    _floors: Floors
+    _kind: ClassVar[str]  # the name of its family
 
-    def __init__(
-        self,
-        *,
-        min_precision: Mapping[Any, float] | None = None,
-        min_recall: float | Mapping[Any, float] | None = 0.1,
-        margin: float = 1.0,
-        norm_bound: float | str = "auto",
-        standardize: bool = True,
-        start: str = "search",
-        search_effort: float = 1.0,
-        unconstrained_seconds: float = 0.0,
-        method: str | MethodSettings = "idsa_pip",
-        solver: str | SolverSettings = "highs",
-        time_limit: float | None = 60,
-        on_infeasible: str = "raise",
-        confidence: float | None = None,
-        abstain: Any = None,
-        n_jobs: int | None = 1,
-        random_state: Any = 0,
-    ) -> None:
-        self.min_precision = min_precision
-        self.min_recall = min_recall
-        self.margin = margin
-        self.norm_bound = norm_bound
-        self.standardize = standardize
-        self.start = start
-        self.search_effort = search_effort
-        self.unconstrained_seconds = unconstrained_seconds
-        self.method = method
-        self.solver = solver
-        self.time_limit = time_limit
-        self.on_infeasible = on_infeasible
-        self.confidence = confidence
-        self.abstain = abstain
-        self.n_jobs = n_jobs
-        self.random_state = random_state
+    min_precision: Mapping[Any, float] | None = None
+    min_recall: float | Mapping[Any, float] | None = 0.1
+    confidence: float | None = None
+    abstain: Any = None
+    margin: float = 1.0
+    norm_bound: float | str = "auto"
+    standardize: bool = True
+    start: str = "search"
+    search_effort: float = 1.0
+    unconstrained_seconds: float = 0.0
+    method: str | MethodSettings = "idsa_pip"
+    solver: str | SolverSettings = "highs"
+    time_limit: float | None = 60
+    on_infeasible: str = "raise"
+    n_jobs: int | None = 1
+    random_state: Any = 0
+
+    classes_ = exposed("classes")
+    rule_ = exposed("rule")
+    standardized_rule_ = exposed("standardized_rule")
+    scaling_ = exposed("scaling")
+    norm_bound_ = exposed("norm_bound")
+    training_ = exposed("training")
+    shortfall_ = exposed("shortfall")
+    result_ = exposed("outcome")
+    promise_ = exposed("promise")
+    encoder_ = exposed("encoder")
+    target_name_ = exposed("target")
+
+    def __init_subclass__(cls, **options: Any) -> None:
+        super().__init_subclass__(**options)
+        if "_kind" in vars(cls):
+            _ESTIMATORS[cls._kind] = cls
 
     def fit(self, X: Any, y: Any, sample_weight: Any = None) -> Self:
         """Fit the model.
@@ -97,17 +90,21 @@ class FloorClassifier(ClassifierMixin, BaseEstimator):  # type: ignore[misc]
             On Ctrl-C, after the best model so far has been kept.
         """
         self._forget()
-        train(self, X, y, sample_weight=sample_weight)
+        model = self._named(fit(self._inputs(X, y, self._recipe(), sample_weight)))
+        interrupted = model.outcome is not None and model.outcome.stop_reason == "interrupted"
+        if model.shortfall and self.on_infeasible == "raise" and not interrupted:
+            self._forget()
+            raise FloorsNotMet(model.shortfall)
+        self._model = model
+        if interrupted:
+            raise KeyboardInterrupt
+        if model.shortfall:
+            warnings.warn(model.shortfall, UserWarning, stacklevel=2)
         return self
 
     def predict(self, X: Any) -> Array:
         """Return a label for each row of X; with a promise, that may be `abstain`."""
-        codes = self._decide(self._numeric(X))[0]
-        if self.promise_ is None or self.abstain is None:
-            return self.classes_[codes]
-        labels = [*self.classes_.tolist(), self.abstain]
-        alike = np.asarray(self.abstain).dtype.kind == self.classes_.dtype.kind
-        return np.array(labels, dtype=None if alike else object)[codes]
+        return self._fitted.predict(self._checked(X))
 
     def score(self, X: Any, y: Any, sample_weight: Any = None) -> float:
         """Return the accuracy. An abstention counts as wrong."""
@@ -118,9 +115,7 @@ class FloorClassifier(ClassifierMixin, BaseEstimator):  # type: ignore[misc]
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the model as JSON, for `hspipe.load`."""
-        from hspipe.classifiers.model_file import save
-
-        save(self, path)
+        model_file.save(self._fitted, path)
 
     @property
     def floors_met_(self) -> bool:
@@ -128,36 +123,46 @@ class FloorClassifier(ClassifierMixin, BaseEstimator):  # type: ignore[misc]
         return self.shortfall_ is None
 
     def __sklearn_is_fitted__(self) -> bool:
-        return hasattr(self, "rule_")
+        return hasattr(self, "_model")
 
-    def _tree_limits(self) -> tuple[int | None, int | None]:
-        return None, None
+    @property
+    def _fitted(self) -> FittedModel:
+        """The fitted model, with the arguments as they are now: `abstain` needs no new fit."""
+        check_is_fitted(self)
+        return replace(self._model, recipe=self._recipe())
+
+    @staticmethod
+    def _holding(model: FittedModel) -> FloorClassifier:
+        estimator = _ESTIMATORS[model.recipe.family.name](**model.recipe.parameters)
+        estimator._model, estimator.n_features_in_ = model, model.n_features
+        if model.feature_names is not None:
+            estimator.feature_names_in_ = np.array(model.feature_names, dtype=object)
+        return estimator
+
+    def _recipe(self) -> Recipe:
+        names = _ESTIMATORS[self._kind]._get_param_names()  # a user's subclass may have more
+        return Recipe.of(self._kind, {name: getattr(self, name) for name in names})
+
+    def _inputs(self, X: Any, y: Any, recipe: Recipe, sample_weight: Any = None) -> Inputs:
+        try:
+            X, y = validate_data(self, X, y, dtype=np.float64, order="C", ensure_all_finite=False)
+            if y.dtype.kind == "f":
+                check_classification_targets(y)
+        except ValueError as error:
+            raise InputError(str(error)) from None
+        require_finite(X, getattr(self, "feature_names_in_", None))
+        return prepare(X, y, recipe, sample_weight)
+
+    def _named(self, model: FittedModel) -> FittedModel:
+        names = getattr(self, "feature_names_in_", None)
+        return replace(model, feature_names=None if names is None else tuple(names))
 
     def _forget(self) -> None:
-        for name in [name for name in vars(self) if name.endswith("_") and name[0] != "_"]:
-            delattr(self, name)
+        for name in ("_model", "n_features_in_", "feature_names_in_"):
+            self.__dict__.pop(name, None)
 
-    def _numeric(self, X: Any) -> Floats:
-        check_is_fitted(self)
-        if self.encoder_ is not None:
-            return np.ascontiguousarray(self.encoder_.transform(X))
-        numbers: Floats = validate_data(
-            self, X, reset=False, dtype=np.float64, order="C", ensure_all_finite=False
-        )
-        require_finite(numbers, getattr(self, "feature_names_in_", None))
-        return numbers
-
-    def _decide(self, X: Floats) -> tuple[Ints, Floats]:
-        """Return class codes, -1 for an abstention, and margins."""
-        codes, margin = self.rule_.decide(X)
-        if self.promise_ is None:
-            return codes, margin
-        labels = self.classes_.tolist()
-        thresholds = np.array([self.promise_.thresholds.get(label, 0.0) for label in labels])
-        doubtful = margin < thresholds[codes]
-        if self.abstain is None:
-            free = np.setdiff1d(np.arange(len(labels)), list(self._floors.precision))
-            codes[doubtful] = self.rule_.fallback(X[doubtful], free)
-        else:
-            codes[doubtful] = labels.index(self.abstain) if self.abstain in labels else -1
-        return codes, np.where(doubtful, 0.0, margin)
+    def _checked(self, X: Any) -> Any:
+        if self.encoder_ is None:
+            X = validate_data(self, X, reset=False, dtype=np.float64, ensure_all_finite=False)
+            require_finite(X, getattr(self, "feature_names_in_", None))
+        return X

@@ -1,18 +1,10 @@
-"""The two public classifiers."""
+"""The public classifiers."""
 
-from __future__ import annotations
+import os
+from dataclasses import dataclass, field
 
-from collections.abc import Mapping
-from typing import Any
-
-from hspipe.arrays import Floats, Ints
-from hspipe.classifiers.base import FloorClassifier
-from hspipe.errors import require_count
-from hspipe.families.rule import TreeRule
-from hspipe.methods.settings import MethodSettings
-from hspipe.milp.program import SolverSettings
-
-_MAX_DEPTH = 6
+from hspipe.classifiers import model_file
+from hspipe.classifiers.base import FloorClassifier, exposed
 
 
 class ScoreClassifier(FloorClassifier):
@@ -75,15 +67,12 @@ class ScoreClassifier(FloorClassifier):
     ['no', 'no', 'no', 'no', 'yes', 'yes']
     """
 
-    @property
-    def coef_(self) -> Floats:
-        return self.rule_.weights
-
-    @property
-    def intercept_(self) -> Floats:
-        return self.rule_.offsets
+    _kind = "score"
+    coef_ = exposed("rule.weights")
+    intercept_ = exposed("rule.offsets")
 
 
+@dataclass(eq=False, repr=False)
 class TreeClassifier(FloorClassifier):
     """A complete oblique tree that maximizes margin accuracy under precision and recall floors.
 
@@ -116,64 +105,19 @@ class TreeClassifier(FloorClassifier):
     1.0
     """
 
-    def __init__(
-        self,
-        max_depth: int = 3,
-        *,
-        max_nonzero: int | None = None,
-        min_precision: Mapping[Any, float] | None = None,
-        min_recall: float | Mapping[Any, float] | None = 0.1,
-        margin: float = 1.0,
-        norm_bound: float | str = "auto",
-        standardize: bool = True,
-        start: str = "search",
-        search_effort: float = 1.0,
-        unconstrained_seconds: float = 0.0,
-        method: str | MethodSettings = "idsa_pip",
-        solver: str | SolverSettings = "highs",
-        time_limit: float | None = 60,
-        on_infeasible: str = "raise",
-        confidence: float | None = None,
-        abstain: Any = None,
-        n_jobs: int | None = 1,
-        random_state: Any = 0,
-    ) -> None:
-        super().__init__(
-            min_precision=min_precision,
-            min_recall=min_recall,
-            margin=margin,
-            norm_bound=norm_bound,
-            standardize=standardize,
-            start=start,
-            search_effort=search_effort,
-            unconstrained_seconds=unconstrained_seconds,
-            method=method,
-            solver=solver,
-            time_limit=time_limit,
-            on_infeasible=on_infeasible,
-            confidence=confidence,
-            abstain=abstain,
-            n_jobs=n_jobs,
-            random_state=random_state,
-        )
-        self.max_depth = max_depth
-        self.max_nonzero = max_nonzero
+    _kind = "tree"
+    max_depth: int = 3
+    max_nonzero: int | None = field(default=None, kw_only=True)
 
-    @property
-    def split_weights_(self) -> Floats:
-        return self.rule_.weights
+    split_weights_ = exposed("rule.weights")
+    split_offsets_ = exposed("rule.offsets")
+    leaf_classes_ = exposed("rule.leaf_classes")
 
-    @property
-    def split_offsets_(self) -> Floats:
-        return self.rule_.offsets
 
-    @property
-    def leaf_classes_(self) -> Ints:
-        assert isinstance(self.rule_, TreeRule)
-        return self.rule_.leaf_classes
+def load(path: str | os.PathLike[str]) -> FloorClassifier:
+    """Read a model written by ``model.save`` or ``hspipe fit``.
 
-    def _tree_limits(self) -> tuple[int | None, int | None]:
-        require_count("max_depth", self.max_depth, most=_MAX_DEPTH)
-        if self.max_nonzero is not None:
-            require_count("max_nonzero", self.max_nonzero)
-        return int(self.max_depth), self.max_nonzero
+    It predicts exactly as the fitted one did. A model from ``hspipe fit`` takes a DataFrame with
+    the columns of the original table.
+    """
+    return FloorClassifier._holding(model_file.read(path))

@@ -11,15 +11,13 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-from sklearn.utils.validation import check_is_fitted
 
 from hspipe import __version__
-from hspipe.classifiers.base import FloorClassifier
-from hspipe.classifiers.estimators import ScoreClassifier, TreeClassifier
+from hspipe.classifiers.model import FittedModel
+from hspipe.classifiers.recipe import Recipe
 from hspipe.data.encoding import TableEncoder
 from hspipe.data.scaling import Scaling
 from hspipe.errors import InputError
-from hspipe.families.rule import TreeRule, rule_from_dict, rule_to_dict
 from hspipe.files import write_text
 from hspipe.methods.settings import MethodSettings
 from hspipe.milp.program import SolverSettings
@@ -30,19 +28,12 @@ from hspipe.rates.promise import Promise
 FORMAT = "hspipe-model"
 VERSION = 1
 
-_KINDS: dict[str, type[FloorClassifier]] = {"score": ScoreClassifier, "tree": TreeClassifier}
 
-
-def save(model: FloorClassifier, path: str | os.PathLike[str]) -> None:
+def save(model: FittedModel, path: str | os.PathLike[str]) -> None:
     write_text(path, json.dumps(to_document(model), indent=1, ensure_ascii=False) + "\n")
 
 
-def load(path: str | os.PathLike[str]) -> FloorClassifier:
-    """Read a model written by ``model.save`` or ``hspipe fit``.
-
-    It predicts exactly as the fitted one did. A model from ``hspipe fit`` takes a DataFrame with
-    the columns of the original table.
-    """
+def read(path: str | os.PathLike[str]) -> FittedModel:
     try:
         return from_document(json.loads(Path(path).read_bytes()))
     except OSError as error:
@@ -53,33 +44,31 @@ def load(path: str | os.PathLike[str]) -> FloorClassifier:
         raise InputError(f"{path} is not an hspipe model: it is not valid JSON.") from None
 
 
-def to_document(model: FloorClassifier) -> dict[str, Any]:
-    check_is_fitted(model)
-    names = getattr(model, "feature_names_in_", None)
+def to_document(model: FittedModel) -> dict[str, Any]:
     document = {
         "format": FORMAT,
         "version": VERSION,
         "written_by": __version__,
-        "kind": "tree" if isinstance(model.rule_, TreeRule) else "score",
-        "classes": model.classes_.tolist(),
-        "class_dtype": model.classes_.dtype.str,
-        "feature_names": None if names is None else names.tolist(),
-        "target": model.target_name_,
-        "encoder": model.encoder_ and model.encoder_.to_dict(),
-        "rule": rule_to_dict(model.rule_),
-        "standardized_rule": rule_to_dict(model.standardized_rule_),
-        "scaling": {"mean": model.scaling_.mean.tolist(), "scale": model.scaling_.scale.tolist()},
-        "norm_bound": model.norm_bound_,
-        "promise": model.promise_ and model.promise_.to_dict(),
-        "training": model.training_.to_dict(),
-        "shortfall": model.shortfall_,
-        "parameters": _stored_parameters(model),
+        "kind": model.recipe.family.name,
+        "classes": model.classes.tolist(),
+        "class_dtype": model.classes.dtype.str,
+        "feature_names": model.feature_names,
+        "target": model.target,
+        "encoder": model.encoder and model.encoder.to_dict(),
+        "rule": model.rule.to_dict(),
+        "standardized_rule": model.standardized_rule.to_dict(),
+        "scaling": {"mean": model.scaling.mean.tolist(), "scale": model.scaling.scale.tolist()},
+        "norm_bound": model.norm_bound,
+        "promise": model.promise and model.promise.to_dict(),
+        "training": model.training.to_dict(),
+        "shortfall": model.shortfall,
+        "parameters": _stored_parameters(model.recipe),
     }
     plain: dict[str, Any] = json.loads(json.dumps(document, default=_plain, allow_nan=False))
     return plain
 
 
-def from_document(document: Any) -> FloorClassifier:
+def from_document(document: Any) -> FittedModel:
     if not isinstance(document, dict) or document.get("format") != FORMAT:
         raise InputError("This is not an hspipe model.")
     if document.get("version") != VERSION:
@@ -88,58 +77,45 @@ def from_document(document: Any) -> FloorClassifier:
             f" up to {VERSION}. Upgrade hspipe."
         )
     try:
-        model = _restored(document)
-        _require_consistent(model)
+        return _restored(document)
     except (AttributeError, IndexError, KeyError, TypeError, ValueError) as error:
         cause = f"{error} is missing" if isinstance(error, KeyError) else str(error)
         raise InputError(f"The model is damaged: {cause}.") from None
-    return model
 
 
-def _restored(document: Mapping[str, Any]) -> FloorClassifier:
-    model = _KINDS[document["kind"]](**_restored_parameters(document["parameters"]))
-    dtype = np.dtype(document["class_dtype"])
-    model.classes_ = np.array(document["classes"], dtype=str if dtype.kind == "U" else dtype)
-    model.rule_ = rule_from_dict(document["rule"])
-    model.standardized_rule_ = rule_from_dict(document["standardized_rule"])
-    model.n_features_in_ = model.rule_.weights.shape[1]
-    if document["feature_names"] is not None:
-        model.feature_names_in_ = np.array(document["feature_names"], dtype=object)
-    scaling = document["scaling"]
-    model.scaling_ = Scaling(np.array(scaling["mean"], float), np.array(scaling["scale"], float))
-    model.norm_bound_, model.result_ = document["norm_bound"], None
-    model.target_name_, model.shortfall_ = document["target"], document["shortfall"]
-    model.encoder_ = document["encoder"] and TableEncoder.from_dict(document["encoder"])
-    model.promise_ = document["promise"] and Promise.from_dict(document["promise"])
-    model.training_ = Assessment.from_dict(document["training"])
+def _restored(document: Mapping[str, Any]) -> FittedModel:
+    recipe = Recipe.of(document["kind"], _restored_parameters(document["parameters"]))
+    dtype, names = np.dtype(document["class_dtype"]), document["feature_names"]
+    classes = np.array(document["classes"], dtype=str if dtype.kind == "U" else dtype)
+    training = Assessment.from_dict(document["training"])
     # From the record of the fit: the parameters may have been set anew since.
-    floors = {
-        kind: {c.label: c.floor for c in model.training_.floors if c.kind == kind}
+    precision, recall = (
+        {c.label: c.floor for c in training.floors if c.kind == kind}
         for kind in ("precision", "recall")
-    }
-    model._floors = Floors.resolve(floors["precision"], floors["recall"], model.classes_)
+    )
+    model = FittedModel(
+        recipe=recipe,
+        classes=classes,
+        rule=recipe.family.rule_type.from_dict(document["rule"]),
+        standardized_rule=recipe.family.rule_type.from_dict(document["standardized_rule"]),
+        floors=Floors.resolve(precision, recall, classes),
+        scaling=Scaling(
+            *(np.array(document["scaling"][part], float) for part in ("mean", "scale"))
+        ),
+        encoder=document["encoder"] and TableEncoder.from_dict(document["encoder"]),
+        promise=document["promise"] and Promise.from_dict(document["promise"]),
+        training=training,
+        feature_names=None if names is None else tuple(names),
+        **{key: document[key] for key in ("norm_bound", "shortfall", "target")},
+    )
+    widths_agree = len(model.legend.features) == model.n_features
+    if not (widths_agree and model.rule.fits(model.n_features, len(classes))):
+        raise ValueError("its weights are not finite, or do not fit its classes and features")
     return model
 
 
-def _require_consistent(model: FloorClassifier) -> None:
-    rule, n_classes = model.rule_, len(model.classes_)
-    if not (np.isfinite(rule.weights).all() and np.isfinite(rule.offsets).all()):
-        raise ValueError("its weights are not all finite")
-    fits = rule.offsets.shape == rule.weights.shape[:1] and rule.weights.ndim == 2
-    if isinstance(rule, TreeRule):
-        fits &= rule.leaf_classes.shape == (2**rule.depth,) == (len(rule.offsets) + 1,)
-        fits &= bool(((rule.leaf_classes >= 0) & (rule.leaf_classes < n_classes)).all())
-    else:
-        fits &= len(rule.offsets) == n_classes
-    fits &= isinstance(rule, TreeRule) == isinstance(model, TreeClassifier)
-    if model.encoder_ is not None:
-        fits &= len(model.encoder_.feature_names) == model.n_features_in_
-    if not fits:
-        raise ValueError("its weights do not fit its classes and features")
-
-
-def _stored_parameters(model: FloorClassifier) -> dict[str, Any]:
-    parameters: dict[str, Any] = model.get_params()
+def _stored_parameters(recipe: Recipe) -> dict[str, Any]:
+    parameters = recipe.parameters
     for name in ("min_precision", "min_recall"):
         if isinstance(parameters[name], Mapping):  # as pairs, since JSON keys can only be text
             parameters[name] = list(parameters[name].items())

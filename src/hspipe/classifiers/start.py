@@ -1,147 +1,170 @@
-"""Finding the start of a fit, and with it the norm bound."""
+"""Finding the start of a fit: list the candidates, validate, choose, and say why."""
 
 from __future__ import annotations
 
 import time
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
+from joblib import effective_n_jobs
 from threadpoolctl import threadpool_limits
 
+from hspipe.classifiers.capacity import choose_capacity
 from hspipe.classifiers.inputs import Inputs
 from hspipe.classifiers.solving import optimized
+from hspipe.families.family import WIDEST_BOUND, Capacity, Family
 from hspipe.families.goal import Goal
-from hspipe.families.paper_starts import cart_start, svm_start
-from hspipe.families.rule import Rule, TreeRule, rule_from_dict, rule_to_dict
-from hspipe.families.score.logistic import logistic_rule
+from hspipe.families.rule import Rule
 from hspipe.methods.settings import MethodSettings
-from hspipe.rates.floors import Floors
-from hspipe.rates.promise import thresholded_accuracy, tightened
+from hspipe.rates.promise import doubtful_rows
 from hspipe.search.budget import Budget
 
-if TYPE_CHECKING:
-    from hspipe.classifiers.base import FloorClassifier
-
 _TIME_SHARE = 0.85
+_VALIDATION_SHARE = 0.4  # of the start's time
 _FLATTERY = 0.01  # the accuracy that a search gains on its own rows alone
 
 
 @dataclass(frozen=True)
 class Start:
-    rule: Rule  # on standardized features; a tree may be shallower than `max_depth`
+    rule: Rule  # on standardized features; it may belong to a smaller family than was asked for
     norm_bound: float
-    seconds: float
-    stop_reason: str  # "work_limit", "time_limit" or "interrupted"
+    seconds: float = 0.0
+    stop_reason: str = "work_limit"  # or "time_limit" or "interrupted"
     tightened: bool = False  # it was trained against floors raised for calibration
     final: bool = False  # validation rows say that fitting more closely would do harm
+    made_by: str = "start"
+    reason: str = ""  # why it won
 
     def to_dict(self) -> dict[str, Any]:
-        return {**vars(self), "rule": rule_to_dict(self.rule)}
+        return {**vars(self), "rule": self.rule.to_dict()}
 
     @classmethod
-    def from_dict(cls, stored: Mapping[str, Any]) -> Start:
-        return cls(**{**stored, "rule": rule_from_dict(stored["rule"])})
+    def from_dict(cls, stored: Mapping[str, Any], family: type[Family[Any]]) -> Start:
+        return cls(**{**stored, "rule": family.rule_type.from_dict(stored["rule"])})
 
-    def goal(self, inputs: Inputs, confidence: float | None) -> Goal:
+    def goal(self, inputs: Inputs) -> Goal:
         """Return the problem that this is a start for."""
-        goal = inputs.goal
-        floors = tightened(goal, confidence) if self.tightened and confidence else goal.floors
-        depth = self.rule.depth if isinstance(self.rule, TreeRule) else None
-        return replace(goal, floors=floors, norm_bound=self.norm_bound, depth=depth)
+        goal = inputs.tightened if self.tightened else inputs.goal
+        return replace(goal, norm_bound=self.norm_bound)
 
 
-def start_for(estimator: FloorClassifier, inputs: Inputs, neighbour: Rule | None = None) -> Start:
+def find_start(inputs: Inputs, neighbour: Rule | None = None) -> Start:
     """Find a start; `neighbour` is a rule within the same norm bound to begin from."""
-    goal, random = inputs.goal, np.random.default_rng([inputs.seed, 1])
-    automatic, searching = estimator.norm_bound == "auto", estimator.start == "search"
-    if automatic or searching:
-        # Numba takes a second to import, and a loaded model never needs it.
-        from hspipe.classifiers.capacity import choose_capacity
-        from hspipe.families.starts import compile_kernels
-
-        compile_kernels(trees=goal.depth is not None)
-    began, budget = time.perf_counter(), Budget(_TIME_SHARE * inputs.seconds, inputs.n_jobs)
-    if estimator.confidence is not None:
-        goal = replace(goal, floors=tightened(goal, estimator.confidence))
-    final, ridge = False, None
+    recipe = inputs.recipe
+    if recipe.validates or recipe.searches:
+        recipe.family.compile()
+    began, finder = time.perf_counter(), _Finder(inputs)
     with threadpool_limits(1):
-        if automatic:
-            with budget.part(0.4):
-                effort = estimator.search_effort
-                capacity = choose_capacity(goal, not searching, effort, budget, random)
-            goal, ridge = capacity.applied(goal), capacity.ridge
-        if ridge is not None:
-            neighbour = _logistic(goal, ridge, budget, random)
-            final = goal.judge(neighbour).feasible
-        if final and neighbour is not None:
-            rule = neighbour
-        elif searching:
-            goal, rule = _searched(estimator, inputs.goal, goal, neighbour, budget, random)
+        capacity, reason = finder.validated()
+        start = finder.fitted(capacity, reason, neighbour)
+        if recipe.confidence is not None and not finder.budget.over:
+            start = finder.or_thresholded(start, capacity)
+    return replace(start, seconds=time.perf_counter() - began, stop_reason=finder.budget.ending)
+
+
+class _Finder:
+    def __init__(self, inputs: Inputs) -> None:
+        self.inputs, self.recipe, self.family = inputs, inputs.recipe, inputs.recipe.family
+        self.random = np.random.default_rng([inputs.seed, 1])
+        self.budget = Budget(_TIME_SHARE * inputs.seconds, effective_n_jobs(self.recipe.n_jobs))
+        self.options = self.family.capacities(inputs.goal, self.recipe.searches)
+
+    def validated(self) -> tuple[Capacity, str]:
+        """Choose how closely to fit."""
+        recipe, goal = self.recipe, self.inputs.tightened
+        if not recipe.validates:
+            return Capacity(recipe.start, self.family, goal.norm_bound), "it was asked for"
+        with self.budget.part(_VALIDATION_SHARE):
+            chosen = choose_capacity(
+                self.options, goal, self.family.pace, recipe.search_effort, self.budget, self.random
+            )
+        if chosen is None:
+            return Capacity(recipe.start, self.family), "too few rows or seconds to validate"
+        return chosen, f"validation preferred it among {len(self.options)} options"
+
+    def fitted(self, capacity: Capacity, reason: str, neighbour: Rule | None) -> Start:
+        """Fit as validation chose. A smooth fit that misses the floors only seeds a search."""
+        inputs, recipe = self.inputs, self.recipe
+        goal = capacity.applied(inputs.tightened) if recipe.validates else inputs.tightened
+        raised = goal.floors != inputs.goal.floors
+
+        def candidate(rule: Rule, made_by: str) -> Start:
+            return Start(rule, goal.norm_bound, tightened=raised, made_by=made_by, reason=reason)
+
+        rival = candidate(neighbour, "neighbour") if neighbour else None
+        if capacity.smooth:
+            rival = candidate(self._smooth(capacity, goal), capacity.name)
+            if goal.judge(rival.rule).feasible:
+                return replace(rival, final=True)
+        if recipe.searches:
+            rule = self._searched(capacity.family, goal, 1.0, rival.rule if rival else None)
+            start = self._relaxed(candidate(rule, "search"))
         else:
-            rule = _paper_start(estimator, goal, budget, random)
-        if neighbour is not None and goal.judge(neighbour).beats(goal.judge(rule)):
-            rule = neighbour
-        if (
-            estimator.confidence is not None
-            and searching
-            and goal.depth is None
-            and not budget.over
-        ):
-            # Scores alone cannot open a gap between two classes with floors, but thresholds can.
-            plain = _logistic(replace(goal, floors=Floors({}, {})), ridge or 1.0, budget, random)
-            tight = replace(goal, floors=tightened(inputs.goal, estimator.confidence))
-            plain_accuracy = thresholded_accuracy(tight, plain)
-            if plain_accuracy and thresholded_accuracy(tight, rule) - plain_accuracy <= _FLATTERY:
-                rule, final = plain, True
-    reason = (
-        "interrupted" if budget.interrupted else "time_limit" if budget.cut_short else "work_limit"
-    )
-    seconds, raised = time.perf_counter() - began, goal.floors != inputs.goal.floors
-    return Start(rule, goal.norm_bound, seconds, reason, raised, final)
+            start = candidate(self._unsearched(goal), recipe.start)
+        goal = start.goal(inputs)
+        if rival and goal.judge(rival.rule).beats(goal.judge(start.rule)):
+            return replace(start, rule=rival.rule, made_by=rival.made_by)
+        return start
+
+    def or_thresholded(self, start: Start, capacity: Capacity) -> Start:
+        """A rule alone cannot open a gap between two classes with floors, but thresholds can."""
+        smooth = [option for option in self.options if option.smooth]
+        if not smooth:
+            return start
+        capacity = capacity if capacity.smooth else smooth[(len(smooth) - 1) // 2]
+        plain = self._smooth(capacity, start.goal(self.inputs).without_floors())
+        own, rival = (_thresholded(self.inputs.tightened, rule) for rule in (start.rule, plain))
+        if not rival or own - rival > _FLATTERY:
+            return start
+        reason = "the promise's thresholds meet the floors as cheaply"
+        return replace(start, rule=plain, final=True, made_by=capacity.name, reason=reason)
+
+    def _relaxed(self, start: Start) -> Start:
+        """While the floors are missed, give up what was our own choice and search again."""
+
+        def missed() -> bool:
+            return not start.goal(self.inputs).judge(start.rule).feasible and not self.budget.over
+
+        def searched(easier: Start, reason: str) -> Start:
+            family, goal = self.family.shaped_like(easier.rule), easier.goal(self.inputs)
+            rule = self._searched(family, goal, 0.5, easier.rule)
+            return replace(easier, rule=rule, reason=reason)
+
+        if start.tightened and missed():
+            start = searched(replace(start, tightened=False), "raised floors were out of reach")
+        widest = WIDEST_BOUND * self.recipe.margin
+        narrowed = (start.norm_bound, self.family.shaped_like(start.rule)) != (widest, self.family)
+        if self.recipe.validates and narrowed and missed():
+            wide = replace(start, rule=self.family.completed(start.rule, widest), norm_bound=widest)
+            start = searched(wide, "what validation preferred missed the floors")
+        return start
+
+    def _searched(self, family: Family[Any], goal: Goal, share: float, seed: Rule | None) -> Any:
+        effort = share * self.recipe.search_effort
+        return family.searched(goal, effort, self.budget, self.random, seed)
+
+    def _smooth(self, capacity: Capacity, goal: Goal) -> Rule:
+        fit = capacity.fit
+        assert fit is not None
+        return self.budget.once(lambda stream: fit(goal, self.budget, stream), self.random)
+
+    def _unsearched(self, goal: Goal) -> Any:
+        rule, budget = self.family.unsearched(goal, self.random), self.budget
+        if self.recipe.unconstrained_seconds and not budget.over:
+            seconds = min(self.recipe.unconstrained_seconds, budget.deadline - time.perf_counter())
+            task, full = self.family.task(goal.without_floors()), MethodSettings(name="full_mip")
+            rule, outcome = optimized(task, rule, full, self.recipe.solver, seconds, self.random)
+            budget.interrupted = outcome.stop_reason == "interrupted"
+        return rule
 
 
-def _logistic(goal: Goal, ridge: float, budget: Budget, random: np.random.Generator) -> Rule:
-    return budget.run(lambda item, _: logistic_rule(item, ridge, budget), [goal], random)[0]
-
-
-def _searched(
-    estimator: FloorClassifier,
-    asked: Goal,
-    goal: Goal,
-    neighbour: Rule | None,
-    budget: Budget,
-    random: np.random.Generator,
-) -> tuple[Goal, Rule]:
-    """Search; while the floors are missed, give up what was our own choice and search again."""
-    from hspipe.classifiers.capacity import WIDEST, Capacity
-    from hspipe.families.starts import searched
-
-    rule = searched(goal, estimator.search_effort, budget, random, neighbour)
-    retreats = [replace(goal, floors=asked.floors)] if goal.floors != asked.floors else []
-    widest = Capacity(WIDEST, asked.depth).applied(asked)
-    if estimator.norm_bound == "auto" and (goal.norm_bound, goal.depth) != (
-        widest.norm_bound,
-        widest.depth,
-    ):
-        retreats.append(widest)
-    for easier in retreats:
-        if goal.judge(rule).feasible or budget.over:
-            break
-        goal, rule = easier, rule.deepened(easier.depth, easier.norm_bound)
-        rule = searched(goal, estimator.search_effort / 2, budget, random, rule)
-    return goal, rule
-
-
-def _paper_start(
-    estimator: FloorClassifier, goal: Goal, budget: Budget, random: np.random.Generator
-) -> Rule:
-    rule = svm_start(goal, random) if goal.depth is None else cart_start(goal, random)
-    if estimator.unconstrained_seconds and not budget.over:
-        seconds = min(estimator.unconstrained_seconds, budget.deadline - time.perf_counter())
-        free, full = replace(goal, floors=Floors({}, {})), MethodSettings(name="full_mip")
-        improved, outcome = optimized(free, rule, full, estimator.solver, seconds, random)
-        budget.interrupted = outcome.stop_reason == "interrupted"
-        return improved
-    return rule
+def _thresholded(goal: Goal, rule: Rule) -> float:
+    """Return the accuracy left once thresholds lift `rule` to the goal's floors; 0 if none do."""
+    predicted, margin = rule.decide(goal.X)
+    if (doubtful := doubtful_rows(predicted, margin, goal.y, goal.floors)) is None:
+        return 0.0
+    free = goal.floors.free(goal.n_classes)
+    predicted[doubtful] = rule.fallback(goal.X[doubtful], free) if len(free) else -1
+    return float(goal.shares @ (predicted == goal.y))

@@ -32,6 +32,7 @@ def main(arguments: list[str]) -> int:
         raise InputError(f"The model is JSON, so --out should not name a table: {options.out}.")
     config = _config(options)
 
+    from hspipe.classifiers.model_file import save
     from hspipe.data.summary import summarize
     from hspipe.display.model_text import results
     from hspipe.jobs import stopping
@@ -52,7 +53,7 @@ def main(arguments: list[str]) -> int:
         if solved.interrupted:
             raise KeyboardInterrupt
         raise FloorsNotMet(f"{solved.shortfall} No model was saved.")
-    solved.model.save(out)
+    save(solved.model, out)
     say(["", f"Saved {options.out}. To read it: hspipe show {shlex.quote(options.out)}"])
     if solved.interrupted:
         say(["Interrupted: the saved model is the best one found until then."], sys.stderr)

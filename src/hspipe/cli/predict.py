@@ -15,7 +15,7 @@ from hspipe.files import replacing
 
 if TYPE_CHECKING:
     from hspipe.arrays import Array, Floats
-    from hspipe.classifiers.base import FloorClassifier
+    from hspipe.classifiers.model import FittedModel
     from hspipe.data.reading.options import ReadOptions
     from hspipe.data.tables import Table
 
@@ -36,10 +36,10 @@ def main(arguments: list[str]) -> int:
     if out and out.suffix.lower() in (".xlsx", ".xls", ".parquet", ".json"):
         raise InputError(f"Predictions are written as CSV, so --out cannot end in {out.suffix}.")
 
-    from hspipe.classifiers.model_file import load
+    from hspipe.classifiers.model_file import read
     from hspipe.data.reading.cells import as_text
 
-    table, predictions = _predict(load(options.model), options.file, reading)
+    table, predictions = _predict(read(options.model), options.file, reading)
     kept = {name: map(as_text, table.cells[name]) for name in map(table.column, options.keep)}
     header = ["row", *(f"input {n}" if n in _OWN_COLUMNS else n for n in kept), "prediction"]
     rows = zip(table.cells.index, *kept.values(), predictions.tolist(), strict=True)
@@ -55,24 +55,23 @@ def main(arguments: list[str]) -> int:
     return 0
 
 
-def _predict(model: FloorClassifier, path: str, reading: ReadOptions) -> tuple[Table, Array]:
+def _predict(model: FittedModel, path: str, reading: ReadOptions) -> tuple[Table, Array]:
     from hspipe.data.encoding import NumberColumn, TableEncoder
     from hspipe.data.reading.cells import listed_rows
     from hspipe.data.tables import read_features, read_table
 
-    if model.encoder_ is not None:
-        table, features = read_features(path, model.encoder_, reading)
-        X, notices = model.encoder_.encode(features)
+    if model.encoder is not None:
+        table, features = read_features(path, model.encoder, reading)
+        X, notices = model.encoder.encode(features)
         say([*table.notices, *notices, *_far_from_training(model, X)], sys.stderr)
         return table, model.predict(features)
 
     # A model fitted in Python takes numbers alone, and has nothing to fill a gap with.
-    named = hasattr(model, "feature_names_in_")
-    names = list(model.feature_names_in_ if named else read_table(path, reading).cells.columns)
-    if len(names) != model.n_features_in_:
+    names = list(model.feature_names or read_table(path, reading).cells.columns)
+    if len(names) != model.n_features:
         raise InputError(
             f"The model has no column names, so the table must hold just its"
-            f" {model.n_features_in_} features, in order. It has {len(names)} columns."
+            f" {model.n_features} features, in order. It has {len(names)} columns."
         )
     encoder = TableEncoder(tuple(NumberColumn(name, math.nan) for name in names))
     table, features = read_features(path, encoder, reading)
@@ -83,21 +82,19 @@ def _predict(model: FloorClassifier, path: str, reading: ReadOptions) -> tuple[T
                 f"Column {name!r} has no value in {listed_rows(gaps)}, and this model was fitted"
                 " with no rule for missing values."
             )
-    return table, model.predict(features if named else features.to_numpy())
+    return table, model.predict(features)
 
 
-def _far_from_training(model: FloorClassifier, X: Floats) -> list[str]:
+def _far_from_training(model: FittedModel, X: Floats) -> list[str]:
     """Point out columns that look as if their unit or decimal mark had changed."""
     import numpy as np
 
-    from hspipe.display.model_outline import category_groups, feature_names
-
-    typical, mean = np.median(X, axis=0), model.scaling_.mean
-    far = (np.abs(typical - mean) > _FAR * model.scaling_.scale) & (category_groups(model) < 0)
+    typical, mean = np.median(X, axis=0), model.scaling.mean
+    far = (np.abs(typical - mean) > _FAR * model.scaling.scale) & (model.legend.groups < 0)
     return [
-        f"Column {feature_names(model)[at]!r} is about {typical[at]:g} here, and was about"
+        f"Column {model.legend.features[at]!r} is about {typical[at]:g} here, and was about"
         f" {mean[at]:g} in training. Check its unit and its decimal mark."
-        for at in np.flatnonzero(far & model.standardize)
+        for at in np.flatnonzero(far & model.recipe.standardize)
     ]
 
 

@@ -22,10 +22,10 @@ def main(arguments: list[str]) -> int:
     options = parser.parse(arguments)
     picture = None if options.picture is None else output_path(options.picture, options.model)
 
-    from hspipe.classifiers.model_file import load
+    from hspipe.classifiers.model_file import read
     from hspipe.display.model_text import describe
 
-    model = load(options.model)
+    model = read(options.model)
     if picture:
         from hspipe.display.model_picture import draw
 

@@ -1,19 +1,19 @@
-"""From settings to an unfitted classifier."""
+"""From settings to the recipe of a fit."""
 
 from __future__ import annotations
 
 import re
 from collections.abc import Mapping
+from dataclasses import fields
 from typing import Any
 
 import numpy as np
 
 from hspipe.arrays import Array
-from hspipe.classifiers.estimators import ScoreClassifier, TreeClassifier
+from hspipe.classifiers.recipe import Recipe
 from hspipe.config.settings import Config
 from hspipe.errors import InputError, suggestion
-
-Classifier = ScoreClassifier | TreeClassifier
+from hspipe.families.registry import FAMILIES
 
 # A class name may itself hold commas and equals signs: only "=number," ends an entry.
 _ENTRY = re.compile(r"(.+?)=\s*([-+]?[\d.]+(?:[eE][-+]?\d+)?)\s*(?:,|$)")
@@ -21,8 +21,7 @@ _ENTRY = re.compile(r"(.+?)=\s*([-+]?[\d.]+(?:[eE][-+]?\d+)?)\s*(?:,|$)")
 _YAML_WORDS = {True: ("true", "yes", "on"), False: ("false", "no", "off")}
 
 
-def build_estimator(config: Config, labels: Array) -> Classifier:
-    """Return the classifier that `config` describes. It keeps a model that misses its floors."""
+def build_recipe(config: Config, labels: Array) -> Recipe:
     model, classes = config.model, np.unique(labels).tolist()
     recall = model.min_recall
     if isinstance(recall, str | Mapping):
@@ -45,9 +44,8 @@ def build_estimator(config: Config, labels: Array) -> Classifier:
         "random_state": config.seed,
         "on_infeasible": "warn",
     }
-    if model.name == "tree":
-        return TreeClassifier(model.max_depth, max_nonzero=model.max_nonzero, **shared)
-    return ScoreClassifier(**shared)
+    own = {each.name: getattr(model, each.name) for each in fields(FAMILIES[model.name])}
+    return Recipe.of(model.name, shared | own)
 
 
 def find_class(name: object, classes: list[Any]) -> Any:

@@ -15,19 +15,16 @@ from matplotlib.figure import Figure
 from matplotlib.patches import FancyBboxPatch, Rectangle
 from matplotlib.textpath import text_to_path
 
-from hspipe.classifiers.base import FloorClassifier
-from hspipe.display.model_outline import (
-    Leaf,
-    Node,
-    feature_names,
-    influences,
-    number,
-    pruned_tree,
-)
+from hspipe.classifiers.model import FittedModel
 from hspipe.display.model_text import floor_line, promise_lines, title
 from hspipe.errors import InputError
 from hspipe.escaping import for_plot
-from hspipe.families.rule import TreeRule
+from hspipe.families.outline import (
+    Leaf,
+    Node,
+    WeightTable,
+    number,
+)
 from hspipe.files import replacing
 
 _FORMATS = (".png", ".svg", ".pdf")
@@ -39,7 +36,7 @@ _MOST_FEATURES, _MOST_TERMS, _MOST_PIXELS = 30, 8, 30e6
 _FONT, _LINE, _PAD, _GAP = 9, 13, 6, 44  # in points, like every length here
 
 
-def draw(model: FloorClassifier, path: str | os.PathLike[str]) -> None:
+def draw(model: FittedModel, path: str | os.PathLike[str]) -> None:
     """Write a PNG, SVG or PDF file, by the ending of `path`."""
     if Path(path).suffix.lower() not in _FORMATS:
         raise InputError(f"A picture's name must end in .png, .svg or .pdf, not {Path(path).name}.")
@@ -48,9 +45,12 @@ def draw(model: FloorClassifier, path: str | os.PathLike[str]) -> None:
     style: Any = {"font.family": fonts, "font.size": _FONT, "text.usetex": False}
     with matplotlib.rc_context(style), warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always")
-        sheet = _Canvas()
-        sheet.write(0, -2 * _LINE, title(model), width=140, weight="bold")
-        (_draw_tree if isinstance(model.rule_, TreeRule) else _draw_scores)(sheet, model)
+        sheet, outline = _Canvas(), model.outline
+        sheet.write(0, -2 * _LINE, title(model, outline), width=140, weight="bold")
+        if isinstance(outline.body, WeightTable):
+            _draw_table(sheet, outline.body, model)
+        else:
+            _draw_tree(sheet, outline.body, model)
         _draw_results(sheet, model)
         sheet.save(path)
     if any("missing from" in str(warning.message) for warning in caught):
@@ -101,20 +101,20 @@ def _height(lines: list[str]) -> float:
     return len(lines) * _LINE + 2 * _PAD
 
 
-def _draw_scores(sheet: _Canvas, model: FloorClassifier) -> None:
-    rule, names, pull = model.rule_, feature_names(model), influences(model)
+def _draw_table(sheet: _Canvas, table: WeightTable, model: FittedModel) -> None:
+    names, pull = model.legend.features, table.weights * model.scaling.scale
     # Only the differences between classes decide, so they set the order and the shades.
     pull = pull - pull.mean(axis=0)
     order = np.argsort(-np.abs(pull).max(axis=0), kind="stable")
-    used = [feature for feature in order if rule.weights[:, feature].any()]
+    used = [feature for feature in order if table.weights[:, feature].any()]
     shown = used[:_MOST_FEATURES]
     rows = [*(names[feature] for feature in shown), "(constant)"]
-    values = np.column_stack([rule.weights[:, shown], rule.offsets])
+    values = np.column_stack([table.weights[:, shown], table.constants])
     shades = np.column_stack([pull[:, shown] / (np.abs(pull).max() or 1), np.zeros(len(values))])
     step, x = _LINE + _PAD, max(map(_length, rows)) + 2 * _PAD
     for row, name in enumerate(rows, start=1):
         sheet.write(0, row * step, name)
-    for label, weights, tints in zip(model.classes_, values, shades, strict=True):
+    for label, weights, tints in zip(model.classes, values, shades, strict=True):
         width = max(_length(label, 30) * 1.15 + 2 * _PAD, 76)
         sheet.write(x + width - _PAD, 0, label, width=30, ha="right", weight="bold")
         for row, (weight, tint) in enumerate(zip(weights, tints, strict=True), start=1):
@@ -139,9 +139,9 @@ def _lines(node: Node) -> list[str]:
     return [*lines, *filter(None, [node.comparison])]
 
 
-def _draw_tree(sheet: _Canvas, model: FloorClassifier) -> None:
+def _draw_tree(sheet: _Canvas, root: Node, model: FittedModel) -> None:
     palette = matplotlib.colormaps["Set3"]
-    colours = {label: palette(code % 12) for code, label in enumerate(model.classes_.tolist())}
+    colours = {label: palette(code % 12) for code, label in enumerate(model.classes.tolist())}
 
     def span(node: Node) -> float:
         below = 0 if isinstance(node, Leaf) else span(node.yes) + span(node.no)
@@ -163,12 +163,11 @@ def _draw_tree(sheet: _Canvas, model: FloorClassifier) -> None:
             top += span(child) * stretch
         return middle
 
-    root = pruned_tree(model)
     place(root, 0, 0, span(root))
 
 
-def _draw_results(sheet: _Canvas, model: FloorClassifier) -> None:
-    training = model.training_
+def _draw_results(sheet: _Canvas, model: FittedModel) -> None:
+    training = model.training
     lines = [f"On {training.rows:,} training rows: accuracy {training.accuracy:.3f}"]
     lines += [*map(floor_line, training.floors), *promise_lines(model)]
     sheet.bottom += _LINE

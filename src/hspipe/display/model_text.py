@@ -6,48 +6,44 @@ from collections.abc import Iterator, Sequence
 
 from rich.cells import cell_len
 
-from hspipe.classifiers.base import FloorClassifier
+from hspipe.classifiers.model import FittedModel
 from hspipe.data.categories import CategoryColumn
 from hspipe.data.reading.cells import counted, quoted
-from hspipe.display.model_outline import (
+from hspipe.escaping import for_terminal
+from hspipe.families.outline import (
     Leaf,
     Node,
-    category_groups,
-    feature_names,
+    Outline,
+    WeightTable,
     number,
-    pruned_tree,
 )
-from hspipe.escaping import for_terminal
-from hspipe.families.rule import TreeRule
 from hspipe.rates.assessment import Assessment, FloorCheck
 
 _WIDTH = 100
 _CLASSES_ACROSS = 6
 
 
-def describe(model: FloorClassifier) -> str:
+def describe(model: FittedModel) -> str:
     """Return the rules or weights, how gaps are filled, and each floor beside its value."""
-    is_tree = isinstance(model.rule_, TreeRule)
-    rules = list(_tree_lines(pruned_tree(model), "")) if is_tree else _score_lines(model)
-    parts = [[title(model)], rules, _input_lines(model), results(model)]
+    outline = model.outline
+    body = outline.body
+    rules = _table_lines(body, model) if isinstance(body, WeightTable) else _tree_lines(body, "")
+    parts = [[title(model, outline)], list(rules), _input_lines(model, outline), results(model)]
     return "\n\n".join("\n".join(map(for_terminal, part)) for part in parts if part)
 
 
-def title(model: FloorClassifier) -> str:
-    subject = f" for {model.target_name_!r}" if model.target_name_ else ""
-    if isinstance(model.rule_, TreeRule):
-        return f"Decision tree{subject}"
-    return f"Scores{subject}: the class with the highest sum of weight * value wins"
+def title(model: FittedModel, outline: Outline) -> str:
+    return outline.title.format(f" for {model.target!r}" if model.target else "")
 
 
-def results(model: FloorClassifier, test: Assessment | None = None) -> list[str]:
+def results(model: FittedModel, test: Assessment | None = None) -> list[str]:
     """Return how the model does on its training rows and on any test rows, and its promise."""
-    lines = _assessment_lines(model.training_, "training")
+    lines = _assessment_lines(model.training, "training")
     if test is not None:
         lines += ["", *_assessment_lines(test, "test")]
     if promise := promise_lines(model):
         lines += ["", *promise]
-    elif model.training_.floors and model.floors_met_ and test is None:
+    elif model.training.floors and not model.shortfall and test is None:
         lines.append("New rows may fall short of the floors. For a promise, fit with --confidence.")
     return lines
 
@@ -59,18 +55,14 @@ def floor_line(check: FloorCheck) -> str:
     )
 
 
-def promise_lines(model: FloorClassifier) -> list[str]:
-    if model.promise_ is None:
-        return [model.shortfall_] if model.shortfall_ and model.training_.floors_met else []
-    margin = (
-        "the least distance of a sum from its limit on the row's path, in the unpruned tree"
-        if isinstance(model.rule_, TreeRule)
-        else "its lead over the next score"
-    )
-    instead = "the best class with no floor" if model.abstain is None else repr(model.abstain)
-    thresholds = model.promise_.thresholds.items()
+def promise_lines(model: FittedModel) -> list[str]:
+    if model.promise is None:
+        return [model.shortfall] if model.shortfall and model.training.floors_met else []
+    margin, abstain = model.outline.margin, model.recipe.abstain
+    instead = "the best class with no floor" if abstain is None else repr(abstain)
+    thresholds = model.promise.thresholds.items()
     return [
-        model.promise_.statement(),
+        model.promise.statement(),
         f"A class is predicted only if its margin ({margin}) reaches its threshold;"
         f" other rows get {instead}.",
         *(f"Threshold of {label!r}: {number(threshold)}" for label, threshold in thresholds),
@@ -94,14 +86,16 @@ def _assessment_lines(assessment: Assessment, role: str) -> list[str]:
     return lines
 
 
-def _score_lines(model: FloorClassifier) -> list[str]:
-    rule, labels = model.rule_, model.classes_.tolist()
-    names = feature_names(model)
+def _table_lines(body: WeightTable, model: FittedModel) -> list[str]:
+    names, labels = model.legend.features, model.legend.labels
     lines: list[str] = []
     for start in range(0, len(labels), _CLASSES_ACROSS):
         block = slice(start, start + _CLASSES_ACROSS)
-        table = [["", *map(str, labels[block])], ["(constant)", *map(number, rule.offsets[block])]]
-        for name, weights in zip(names, rule.weights.T, strict=True):
+        table = [
+            ["", *map(str, labels[block])],
+            ["(constant)", *map(number, body.constants[block])],
+        ]
+        for name, weights in zip(names, body.weights.T, strict=True):
             if weights[block].any():
                 table.append([name, *map(number, weights[block])])
         lines += [*([""] if start else []), *_aligned(table)]
@@ -127,10 +121,10 @@ def _tree_lines(node: Node, indent: str, keyword: str = "if") -> Iterator[str]:
         yield from _tree_lines(node.no, indent, "elif")
 
 
-def _input_lines(model: FloorClassifier) -> list[str]:
-    names, used = feature_names(model), abs(model.rule_.weights).sum(axis=0) > 0
+def _input_lines(model: FittedModel, outline: Outline) -> list[str]:
+    names, used = model.legend.features, outline.used
     lines = []
-    if (category_groups(model)[used] >= 0).any():
+    if (model.legend.groups[used] >= 0).any():
         lines.append("A term like 'column = value' is 1 where it is true, and 0 elsewhere.")
     if unused := [name for name, is_used in zip(names, used, strict=True) if not is_used]:
         lines.append(f"Not used: {quoted(unused, 10)}.")
@@ -138,7 +132,7 @@ def _input_lines(model: FloorClassifier) -> list[str]:
     fills = [
         f"{column.name} = "
         + (column.fill if isinstance(column, CategoryColumn) else number(column.fill))
-        for column in (model.encoder_.columns if model.encoder_ else ())
+        for column in (model.encoder.columns if model.encoder else ())
         if column.fill != "" and in_use.intersection(column.feature_names)
     ]
     if fills:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from abc import ABC, abstractmethod
+from abc import abstractmethod
 from dataclasses import dataclass
 
 import numpy as np
@@ -10,18 +10,18 @@ from scipy import sparse
 
 from hspipe.arrays import Array, Floats, Ints, Sparse
 from hspipe.errors import InputError
+from hspipe.families.family import R, RuleTask
 from hspipe.families.goal import Goal
-from hspipe.families.rule import Rule
 from hspipe.milp.builder import Builder
 from hspipe.problem.domain import Domain
-from hspipe.problem.step_problem import MAX_ENTRIES, Evaluation, StepProblem
+from hspipe.problem.step_problem import MAX_ENTRIES, StepProblem
 from hspipe.problem.terms import Terms
 
 _NEARBY_ENTRIES = 1_000_000  # in a normal form that need hold only near the incumbent
 
 
 @dataclass(frozen=True)
-class Family:
+class TermGroup:
     """Terms of one kind, with their weight in each total that they enter."""
 
     terms: Terms
@@ -29,7 +29,7 @@ class Family:
     gate: Ints | int = -1
 
 
-class ClassifierTask(ABC):
+class PlaneTask(RuleTask[R]):
     """The variables are planes (w, b), bounds u ≥ |w|, and with an L0 limit binaries s.
 
     Σ u ≤ τ,   |b| ≤ τ,   |w| ≤ τ s,   Σ s ≤ max_nonzero
@@ -38,8 +38,8 @@ class ClassifierTask(ABC):
     total 2i+2, hits − needed hits.
     """
 
-    def __init__(self, goal: Goal, n_planes: int) -> None:
-        self.goal = goal
+    def __init__(self, goal: Goal, n_planes: int, max_nonzero: int | None = None) -> None:
+        super().__init__(goal)
         bound, n_features = goal.norm_bound, goal.X.shape[1]
         self.builder = builder = Builder()
         self.planes = builder.columns((n_planes, n_features + 1), -bound, bound)
@@ -50,33 +50,20 @@ class ClassifierTask(ABC):
             builder.put(above, self.planes[:, :-1], sign)
         builder.put(builder.rows((n_planes, 1), upper=bound), self.sizes, 1)
         self.used: Ints | None = None
-        if goal.max_nonzero is not None and goal.max_nonzero < n_features:
+        if max_nonzero is not None and max_nonzero < n_features:
             self.used = builder.columns(self.sizes.shape, 0, 1, integer=True)
             for sign in (1, -1):
                 allowed = builder.rows(self.sizes.shape, lower=0)
                 builder.put(allowed, self.used, bound)
                 builder.put(allowed, self.planes[:, :-1], sign)
-            builder.put(builder.rows((n_planes, 1), upper=goal.max_nonzero), self.used, 1)
-
-    @abstractmethod
-    def rule(self, x: Floats) -> Rule: ...
-
-    @abstractmethod
-    def point(self, rule: Rule) -> Floats: ...
+            builder.put(builder.rows((n_planes, 1), upper=max_nonzero), self.used, 1)
 
     @abstractmethod
     def entries_per_row(self) -> int: ...
 
     @abstractmethod
-    def formulate(self, x: Floats, near: Ints, far: Ints) -> tuple[list[Family], Floats, Floats]:
+    def formulate(self, x: Floats, near: Ints, far: Ints) -> tuple[list[TermGroup], Floats, Floats]:
         """Return the terms of the `near` rows, and the totals' linear parts and constants."""
-
-    @property
-    def ceiling(self) -> float:
-        return self.goal.ceiling
-
-    def evaluate(self, x: Floats) -> Evaluation:
-        return self.goal.judge(self.rule(x))
 
     def settled(self, x: Floats) -> Floats:
         x = x.copy()
@@ -102,16 +89,16 @@ class ClassifierTask(ABC):
         if count < len(rows):
             margin = self.rule(x).decide(goal.X)[1]
             rows = np.argsort(np.minimum(margin, np.abs(margin - goal.margin)), kind="stable")
-        families, linear, constant = self.formulate(x, rows[:count], rows[count:])
+        groups, linear, constant = self.formulate(x, rows[:count], rows[count:])
         for i, code in enumerate(goal.floors.classes):
             constant[2 * i + 2] -= goal.floors.needed_hits(code, goal.support[code])
         return StepProblem(
             domain=self._domain(),
-            terms=Terms.joined([family.terms for family in families], len(x)),
-            weights=sparse.hstack([self._weights(family) for family in families], "csr"),
+            terms=Terms.joined([group.terms for group in groups], len(x)),
+            weights=sparse.hstack([self._weights(group) for group in groups], "csr"),
             linear=sparse.csr_array(linear),
             constant=constant,
-            gate=np.concatenate([np.broadcast_to(f.gate, len(f.terms)) for f in families]),
+            gate=np.concatenate([np.broadcast_to(g.gate, len(g.terms)) for g in groups]),
             complete=count >= len(rows),
         )
 
@@ -154,9 +141,9 @@ class ClassifierTask(ABC):
             x[self.used] = weights != 0
         return x
 
-    def _weights(self, family: Family) -> Sparse:
-        dense = np.zeros((self.n_totals, len(family.terms)))
-        for total, weight in family.weights.items():
+    def _weights(self, group: TermGroup) -> Sparse:
+        dense = np.zeros((self.n_totals, len(group.terms)))
+        for total, weight in group.weights.items():
             dense[total] = weight
         return sparse.csr_array(dense)
 

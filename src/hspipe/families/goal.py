@@ -10,6 +10,7 @@ import numpy as np
 from hspipe.arrays import Floats, Ints
 from hspipe.families.rule import Rule
 from hspipe.problem.step_problem import Evaluation
+from hspipe.rates.assessment import hits_and_claims
 from hspipe.rates.floors import Floors
 
 NORM_SLACK = 1e-9  # relative
@@ -26,8 +27,6 @@ class Goal:
     floors: Floors
     margin: float
     norm_bound: float
-    depth: int | None = None  # None for scores
-    max_nonzero: int | None = None
 
     @property
     def n_classes(self) -> int:
@@ -43,15 +42,14 @@ class Goal:
         total = float(self.weight.sum())
         return self.weight / total if total else self.weight
 
-    @cached_property
-    def ceiling(self) -> float:
-        """A tree predicts no more classes than it has leaves, and the floors claim some of them."""
-        masses = np.bincount(self.y, self.shares, self.n_classes)
-        if self.depth is None:
-            return float(masses.sum())
-        required = self.floors.classes
+    def ceiling(self, most_classes: int) -> float:
+        """Bound the objective of a rule that predicts so many classes, the floors' among them."""
+        masses, required = np.bincount(self.y, self.shares, self.n_classes), self.floors.classes
         others = np.sort(np.delete(masses, required))[::-1]
-        return float(masses[required].sum() + others[: max(2**self.depth - len(required), 0)].sum())
+        return float(masses[required].sum() + others[: max(most_classes - len(required), 0)].sum())
+
+    def without_floors(self) -> Goal:
+        return replace(self, floors=Floors({}, {}))
 
     def on_rows(self, rows: Ints) -> Goal:
         return replace(self, X=self.X[rows], y=self.y[rows], weight=self.weight[rows])
@@ -63,11 +61,10 @@ class Goal:
         firsts = np.unique(self.y, return_index=True)[1]
         return self.on_rows(np.union1d(random.choice(len(self.y), count, replace=False), firsts))
 
-    def judge(self, rule: Rule) -> Evaluation:
-        predicted, margin = rule.decide(self.X)
+    def judge(self, rule: Rule, decided: tuple[Ints, Floats] | None = None) -> Evaluation:
+        predicted, margin = decided or rule.decide(self.X)
         right = predicted == self.y
-        claims = np.bincount(predicted, minlength=self.n_classes)
-        hits = np.bincount(self.y[right], minlength=self.n_classes)
+        hits, claims = hits_and_claims(predicted, self.y, self.n_classes)
         details = {"accuracy": float(right.mean())}
         for code in self.floors.classes:
             details[f"precision/{self.names[code]}"] = float(hits[code] / max(claims[code], 1))
@@ -75,23 +72,9 @@ class Goal:
         total = float(self.weight.sum()) or 1.0
         return Evaluation(
             violation=self.floors.violation(hits, claims, self.support)
-            if self.admits(rule)
+            if rule.norm <= self.norm_bound * (1 + NORM_SLACK)
             else np.inf,
             objective=float(self.weight[right & (margin >= self.margin)].sum()) / total,
             tiebreak=float(self.weight[right].sum()) / total,
             details=details,
         )
-
-    def is_solved_by(self, rule: Rule) -> bool:
-        evaluation = self.judge(rule)
-        return evaluation.feasible and evaluation.objective >= self.ceiling - 1e-12
-
-    def admits(self, rule: Rule) -> bool:
-        sparse = self.max_nonzero is None or (rule.weights != 0).sum(1).max() <= self.max_nonzero
-        return bool(sparse and (norms(rule) <= self.norm_bound * (1 + NORM_SLACK)).all())
-
-
-def norms(rule: Rule) -> Floats:
-    """Return, for each score or split, the figure that `norm_bound` limits."""
-    sizes: Floats = np.maximum(np.abs(rule.weights).sum(axis=1), np.abs(rule.offsets))
-    return sizes

@@ -5,16 +5,13 @@ from __future__ import annotations
 from collections.abc import Mapping
 from dataclasses import dataclass
 from fractions import Fraction
-from typing import TYPE_CHECKING, Any, Literal
+from typing import Any, Literal
 
 import numpy as np
 from scipy.special import betaincinv
 
 from hspipe.arrays import Array, Floats, Ints
 from hspipe.rates.floors import Floors, as_fraction
-
-if TYPE_CHECKING:
-    from hspipe.classifiers.base import FloorClassifier
 
 _TAIL = 0.025
 
@@ -113,19 +110,18 @@ class Assessment:
         )
 
 
-def assess(model: FloorClassifier, X: Any, y: Any) -> Assessment:
-    """Judge a fitted model on labelled rows. A class that it never saw counts as a miss."""
-    predicted, margin = model._decide(model._numeric(X))
-    codes = {label: code for code, label in enumerate(model.classes_.tolist())}
-    truth = np.array([codes.get(label, -2) for label in np.asarray(y).ravel().tolist()], np.int64)
-    return tally(predicted, margin >= model.margin, truth, model.classes_, model._floors)
+def hits_and_claims(predicted: Ints, y: Ints, n_classes: int) -> tuple[Ints, Ints]:
+    """Count each class's right predictions, and all its predictions. A negative code is none."""
+    made = predicted >= 0
+    hits = np.bincount(predicted[made & (predicted == y)], minlength=n_classes)
+    return hits, np.bincount(predicted[made], minlength=n_classes)
 
 
 def tally(predicted: Ints, clear: Array, y: Ints, classes: Array, floors: Floors) -> Assessment:
     """Count predictions, given as class codes with -1 for an abstention."""
-    right = predicted == y
+    right, (hits, claims) = predicted == y, hits_and_claims(predicted, y, len(classes))
     counts = tuple(
-        ClassCounts(label, *(int(n.sum()) for n in (y == k, predicted == k, right & (y == k))))
+        ClassCounts(label, int((y == k).sum()), int(claims[k]), int(hits[k]))
         for k, label in enumerate(classes.tolist())
     )
 

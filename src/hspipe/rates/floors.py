@@ -50,6 +50,10 @@ class Floors:
     def classes(self) -> list[int]:
         return sorted({*self.precision, *self.recall})
 
+    def free(self, n_classes: int) -> Ints:
+        """Return the classes that have no precision floor."""
+        return np.setdiff1d(np.arange(n_classes), list(self.precision))
+
     def needed_hits(self, code: int, support: int) -> int:
         return max(int(code in self.precision), math.ceil(self.recall.get(code, 0) * int(support)))
 

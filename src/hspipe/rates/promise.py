@@ -16,10 +16,8 @@ from typing import Any
 import numpy as np
 from scipy.special import betaincinv
 
-from hspipe.arrays import Array, Floats, Ints
+from hspipe.arrays import Array, Bools, Floats, Ints
 from hspipe.errors import FloorsNotMet
-from hspipe.families.goal import Goal
-from hspipe.families.rule import Rule
 from hspipe.rates.assessment import lower_limit
 from hspipe.rates.floors import Floors
 
@@ -67,15 +65,11 @@ class Promise:
         )
 
 
-def tightened(goal: Goal, confidence: float) -> Floors:
-    """Raise each precision floor to where calibration is likely to pass.
-
-    Only the fitting rows inform this. A score's margin ranks its rows well, so there the threshold
-    can make up for a near miss; a tree gets more room.
-    """
-    risk, raised = _risk(goal.floors, confidence), {}
-    for code, floor in goal.floors.precision.items():
-        held_out = goal.support[code] * CALIBRATION_SHARE / (1 - CALIBRATION_SHARE)
+def tightened(floors: Floors, support: Ints, confidence: float, chance: float) -> Floors:
+    """Raise each precision floor to where calibration has this `chance` to pass."""
+    risk, raised = _risk(floors, confidence), {}
+    for code, floor in floors.precision.items():
+        held_out = support[code] * CALIBRATION_SHARE / (1 - CALIBRATION_SHARE)
         claims = max(round(0.7 * held_out), 1)
         hits = next(
             (
@@ -85,33 +79,29 @@ def tightened(goal: Goal, confidence: float) -> Floors:
             ),
             claims,
         )
-        likely = betaincinv(max(hits, 1), claims - hits + 1, 0.5 if goal.depth is None else 0.9)
+        likely = betaincinv(max(hits, 1), claims - hits + 1, chance)
         raised[code] = max(floor, Fraction(math.floor(1000 * likely), 1000))
-    return replace(goal.floors, precision=raised)
+    return replace(floors, precision=raised)
 
 
-def thresholded_accuracy(goal: Goal, rule: Rule) -> float:
-    """Return the accuracy left once thresholds lift `rule` to the goal's floors; 0 if none do."""
-    predicted, margin = rule.decide(goal.X)
+def doubtful_rows(predicted: Ints, margin: Floats, y: Ints, floors: Floors) -> Bools | None:
+    """Mark the rows that thresholds must give up to reach the floors; None if none can."""
     doubtful = np.zeros(len(predicted), bool)
-    for code in goal.floors.classes:
+    for code in floors.classes:
         rows = np.flatnonzero(predicted == code)
         rows = rows[np.argsort(-margin[rows])]
-        hits, claims = np.cumsum(goal.y[rows] == code), np.arange(1, len(rows) + 1)
-        enough = hits >= goal.floors.needed_hits(code, goal.support[code])
+        hits, claims = np.cumsum(y[rows] == code), np.arange(1, len(rows) + 1)
+        enough = hits >= floors.needed_hits(code, int((y == code).sum()))
         enough &= claims >= _KEPT_SHARES[0] * len(rows)
-        enough &= hits >= float(goal.floors.precision.get(code, 0)) * claims - 1e-9
+        enough &= hits >= float(floors.precision.get(code, 0)) * claims - 1e-9
         if not enough.any():
-            return 0.0
+            return None
         doubtful[rows[claims[enough][-1] :]] = True
-    free = np.setdiff1d(np.arange(goal.n_classes), list(goal.floors.precision))
-    predicted[doubtful] = rule.fallback(goal.X[doubtful], free) if len(free) else -1
-    return float(goal.shares @ (predicted == goal.y))
+    return doubtful
 
 
 def calibrate(
-    rule: Rule,
-    X: Floats,
+    decided: tuple[Ints, Floats],
     y: Ints,
     fitting: Array,
     classes: Array,
@@ -119,7 +109,7 @@ def calibrate(
     confidence: float,
 ) -> Promise:
     """Choose each class's loosest certified threshold, or raise `FloorsNotMet` with the reason."""
-    predicted, margin = rule.decide(X)
+    predicted, margin = decided
     risk, labels = _risk(floors, confidence), classes.tolist()
     thresholds, reasons = {}, []
     for code, floor in floors.precision.items():

@@ -42,6 +42,12 @@ class Budget:
         self.cut_short |= late
         return self.interrupted or late
 
+    @property
+    def ending(self) -> str:
+        return (
+            "interrupted" if self.interrupted else "time_limit" if self.cut_short else "work_limit"
+        )
+
     def slices(self, schedule: Array, step_seconds: float) -> Iterator[Array]:
         """Yield a kernel's schedule in pieces, since a running kernel cannot be stopped."""
         size = math.ceil(_SLICE_SECONDS / step_seconds)
@@ -49,6 +55,11 @@ class Budget:
             if self.over:
                 return
             yield schedule[first : first + size]
+
+    def once(
+        self, job: Callable[[np.random.Generator], Found], random: np.random.Generator
+    ) -> Found:
+        return self.run(lambda _, stream: job(stream), [None], random)[0]
 
     def run(
         self,

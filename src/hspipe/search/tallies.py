@@ -6,22 +6,10 @@ is a row [class, precision floor, needed hits].
 
 from __future__ import annotations
 
-import numpy as np
-
-from hspipe.arrays import Array, Floats
-from hspipe.families.goal import Goal
+from hspipe.arrays import Array
 from hspipe.search.compiled import kernel
 
 PLAIN = 1
-
-
-def floor_table(goal: Goal) -> Floats:
-    floors = goal.floors
-    rows = [
-        [code, floors.precision.get(code, 0), floors.needed_hits(code, goal.support[code])]
-        for code in floors.classes
-    ]
-    return np.array(rows, float).reshape(-1, 3)
 
 
 @kernel
@@ -53,8 +41,3 @@ def count(
             tally[3 + 2 * f] += rows
             if predicted == label:
                 tally[2 + 2 * f] += rows
-
-
-def kernel_margin(goal: Goal) -> float:
-    """A margin a hair wider survives the rounding when scaling is folded into the weights."""
-    return goal.margin * (1 + 1e-8)

@@ -8,7 +8,7 @@ from typing import Any
 import pandas as pd
 
 from hspipe.arrays import Array, Floats
-from hspipe.config.recipe import Classifier
+from hspipe.classifiers.model import FittedModel
 from hspipe.data.encoding import TableEncoder
 from hspipe.data.scaling import Scaling
 from hspipe.rates.assessment import Assessment
@@ -47,7 +47,7 @@ class Prepared:
 class Solved:
     """The end of one solve. A model that misses its floors is kept, with its `shortfall`."""
 
-    model: Classifier | None  # None for a frontier's floor that was not met
+    model: FittedModel | None  # None for a frontier's floor that was not met
     shortfall: str | None  # None when every floor is met
     status: str
     stop_reason: str

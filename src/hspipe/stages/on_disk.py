@@ -10,12 +10,13 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from hspipe.classifiers.training import Start
+from hspipe.classifiers.start import Start
 from hspipe.config.settings import Config
 from hspipe.data.encoding import TableEncoder
 from hspipe.data.labelled import LabelledTable, Origin
 from hspipe.data.scaling import Scaling
 from hspipe.data.summary import summarize
+from hspipe.families.registry import FAMILIES
 from hspipe.files import replacing
 from hspipe.jobs.stopping import interruptible, stop_on_signals
 from hspipe.stages import experiment, report, steps, store
@@ -84,7 +85,8 @@ def warm_start(config: Config) -> int:
 
 def solve(config: Config) -> int:
     config, folds = replace(config, output=str(_UNFINISHED)), _prepared()
-    starts = {int(number): Start.from_dict(s) for number, s in store.read_json(_STARTS).items()}
+    family = FAMILIES[config.model.name]
+    starts = {int(n): Start.from_dict(s, family) for n, s in store.read_json(_STARTS).items()}
     solves, rows = {}, []
     with (
         stop_on_signals() as stop,

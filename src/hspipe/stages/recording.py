@@ -66,7 +66,7 @@ def log_result(run: Run, solved: Solved, prepared: Prepared, config: Config) -> 
     run.status = "KILLED" if solved.interrupted else "FAILED" if solved.shortfall else "FINISHED"
     model = solved.model
     evaluation = None if model is None else steps.evaluate(prepared, model)
-    promise = None if model is None else model.promise_
+    promise = None if model is None else model.promise
     run.log_metrics(solve_metrics(solved, evaluation))
     run.log_tags(
         {
@@ -114,7 +114,9 @@ def _log_artifacts(run: Run, solved: Solved, prepared: Prepared, config: Config)
         store.write_json(folder / "iterates.json", solved.iterates)
         store.save_models(folder, [solved])
         if model is not None and solved.iterates:
-            floors = {str(label): floor for label, floor in (model.min_precision or {}).items()}
+            floors = {
+                str(label): floor for label, floor in (model.recipe.min_precision or {}).items()
+            }
             draw_convergence(folder / "convergence.png", solved.iterates, floors)
         run.log_files(sorted(folder.iterdir()))
         # A model that misses its floors is kept as a file, but is not offered for serving.

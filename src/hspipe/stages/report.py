@@ -101,8 +101,8 @@ def _notes(row: Row) -> Iterator[str]:
     solved = row.solved
     if solved.shortfall:
         yield solved.shortfall
-    if solved.model is not None and solved.model.promise_ is not None:
-        yield solved.model.promise_.statement()
+    if solved.model is not None and solved.model.promise is not None:
+        yield solved.model.promise.statement()
     if row.evaluation is not None:
         yield from row.evaluation.warnings
     if solved.stop_reason == "time_limit":

@@ -13,7 +13,7 @@ from functools import cache
 from pathlib import Path
 
 import hspipe
-from hspipe.classifiers.training import Start
+from hspipe.classifiers.start import Start
 from hspipe.config.settings import Config
 from hspipe.errors import HspipeError
 from hspipe.escaping import for_file_name

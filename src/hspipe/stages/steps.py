@@ -2,17 +2,20 @@
 
 from __future__ import annotations
 
-import warnings
 from collections.abc import Mapping
-from dataclasses import asdict
+from dataclasses import asdict, replace
+from functools import partial
 from typing import Any
 
 import numpy as np
 
-from hspipe.classifiers.inputs import fitting_rows
-from hspipe.classifiers.pareto import frontier_with_scaling
-from hspipe.classifiers.training import Start, check_inputs, find_start, train
-from hspipe.config.recipe import Classifier, build_estimator, find_class
+from hspipe.classifiers.fitting import fit
+from hspipe.classifiers.inputs import Inputs, fitting_rows, prepare
+from hspipe.classifiers.model import FittedModel
+from hspipe.classifiers.pareto import fit_frontier
+from hspipe.classifiers.recipe import Recipe
+from hspipe.classifiers.start import Start, find_start
+from hspipe.config.recipe import build_recipe, find_class
 from hspipe.config.settings import Config, DataConfig, FoldsConfig
 from hspipe.data.datasets import load_dataset
 from hspipe.data.encoding import TableEncoder
@@ -23,7 +26,7 @@ from hspipe.data.scaling import Scaling
 from hspipe.data.tables import read_labelled
 from hspipe.errors import require_choice
 from hspipe.methods.events import Iterate, Listener
-from hspipe.rates.assessment import assess, missed_on_test
+from hspipe.rates.assessment import missed_on_test
 from hspipe.stages.artifacts import Evaluation, Fold, Prepared, Solved
 
 
@@ -71,59 +74,41 @@ def assemble(
 
 def check(prepared: Prepared, config: Config) -> None:
     """Raise what the later stages would raise for bad input, without solving."""
-    estimator, X = build_estimator(config, prepared.y_train), prepared.X_train
-    check_inputs(estimator, X, prepared.y_train)
+    recipe = _inputs(prepared, config).recipe
     for floor in config.frontier.floors:
-        estimator.set_params(min_precision={_target_class(prepared, config): floor})
-        check_inputs(estimator, X, prepared.y_train)
+        floors = {_target_class(prepared, config): floor}
+        _inputs(prepared, config, replace(recipe, min_precision=floors))
 
 
 def warm_start(prepared: Prepared, config: Config) -> Start:
-    estimator = build_estimator(config, prepared.y_train)
-    scaling = _scaling(prepared, config)
-    return find_start(estimator, prepared.X_train, prepared.y_train, scaling=scaling)
+    return find_start(_inputs(prepared, config))
 
 
 def solve(
     prepared: Prepared, start: Start, config: Config, listener: Listener | None = None
 ) -> Solved:
     """Improve `start`. Missed floors and Ctrl-C raise nothing: the result tells of them."""
-    model = build_estimator(config, prepared.y_train)
-    try:
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore", UserWarning)  # the shortfall is returned instead
-            X, y, scaling = prepared.X_train, prepared.y_train, _scaling(prepared, config)
-            train(model, X, y, scaling=scaling, start=start, listener=listener)
-    except KeyboardInterrupt:
-        if not hasattr(model, "rule_"):
-            raise
+    model = fit(_inputs(prepared, config), start, listener)
     return _solved(model, prepared, start_seconds=start.seconds)
 
 
 def solve_frontier(prepared: Prepared, config: Config) -> list[Solved]:
     """Solve for each floor of `config.frontier`, in place of `warm_start` and `solve`."""
-    target = _target_class(prepared, config)
-    points = frontier_with_scaling(
-        build_estimator(config, prepared.y_train),
-        prepared.X_train,
-        prepared.y_train,
-        target,
-        config.frontier.floors,
-        scaling=_scaling(prepared, config),
-    )
+    target, recipe = _target_class(prepared, config), build_recipe(config, prepared.y_train)
+    fits = fit_frontier(partial(_inputs, prepared, config), recipe, target, config.frontier.floors)
     return [
-        _solved(point.model, prepared, floor=point.floor)
-        if point.model is not None
-        else Solved.unmet(f"No model reached this precision for {target!r}.", floor=point.floor)
-        for point in points
+        _solved(model, prepared, floor=floor)
+        if model is not None
+        else Solved.unmet(f"No model reached this precision for {target!r}.", floor=floor)
+        for floor, model in fits
     ]
 
 
-def evaluate(prepared: Prepared, model: Classifier) -> Evaluation:
-    training = assess(model, prepared.train, prepared.y_train)
+def evaluate(prepared: Prepared, model: FittedModel) -> Evaluation:
+    training = model.assess(prepared.train, prepared.y_train)
     if not len(prepared.y_test):
         return Evaluation(train=training, test=None, warnings=[])
-    test = assess(model, prepared.test, prepared.y_test)
+    test = model.assess(prepared.test, prepared.y_test)
     return Evaluation(train=training, test=test, warnings=missed_on_test(training, test))
 
 
@@ -138,9 +123,11 @@ def _read_options(written: Mapping[str, Any]) -> ReadOptions:
     return ReadOptions(**options)
 
 
-def _scaling(prepared: Prepared, config: Config) -> Scaling | None:
-    # With calibration rows, the classifier fits a scaler that leaves them out.
-    return prepared.scaling if config.model.confidence is None else None
+def _inputs(prepared: Prepared, config: Config, recipe: Recipe | None = None) -> Inputs:
+    # With calibration rows, the fit learns a scaling that leaves them out.
+    scaling = prepared.scaling if config.model.confidence is None else None
+    recipe = recipe or build_recipe(config, prepared.y_train)
+    return prepare(prepared.X_train, prepared.y_train, recipe, scaling=scaling)
 
 
 def _target_class(prepared: Prepared, config: Config) -> Any:
@@ -152,14 +139,17 @@ def _plain(iterate: Iterate) -> dict[str, Any]:
 
 
 def _solved(
-    model: Classifier, prepared: Prepared, *, start_seconds: float = 0.0, floor: float | None = None
+    model: FittedModel,
+    prepared: Prepared,
+    *,
+    start_seconds: float = 0.0,
+    floor: float | None = None,
 ) -> Solved:
-    model.encoder_, model.target_name_ = prepared.encoder, prepared.target
-    outcome = model.result_
+    model, outcome = replace(model, encoder=prepared.encoder, target=prepared.target), model.outcome
     assert outcome is not None
     return Solved(
         model=model,
-        shortfall=model.shortfall_,
+        shortfall=model.shortfall,
         status=outcome.status,
         stop_reason=outcome.stop_reason,
         seconds=start_seconds + outcome.seconds,

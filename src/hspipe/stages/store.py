@@ -6,7 +6,7 @@ import json
 from pathlib import Path
 from typing import Any
 
-from hspipe.classifiers.model_file import from_document, to_document
+from hspipe.classifiers.model_file import from_document, save, to_document
 from hspipe.errors import InputError
 from hspipe.files import write_text
 from hspipe.stages.artifacts import Solved
@@ -56,4 +56,4 @@ def model_name(solved: Solved) -> str:
 def save_models(folder: Path, solves: list[Solved]) -> None:
     for solved in solves:
         if solved.model is not None:
-            solved.model.save(folder / model_name(solved))
+            save(solved.model, folder / model_name(solved))

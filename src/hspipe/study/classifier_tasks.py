@@ -6,8 +6,9 @@ import math
 from dataclasses import replace
 from typing import Any
 
-from hspipe.classifiers.training import Start
+from hspipe.classifiers.start import Start
 from hspipe.config.settings import Config, DataConfig, FoldsConfig, ModelConfig
+from hspipe.families.registry import FAMILIES
 from hspipe.jobs.stopping import deferring_signals, interruptible
 from hspipe.methods.settings import MethodSettings
 from hspipe.milp.program import SolverSettings
@@ -58,7 +59,9 @@ def solve_instance(task: Task, given: dict[str, Any], run: Run) -> dict[str, Any
     run.log_tags(
         {"data_sha256": prepared.digest, "solver": config.solver.name, "start": config.start}
     )
-    start = Start.from_dict(given["start"]) if "start" in given else None
+    start = (
+        Start.from_dict(given["start"], FAMILIES[config.model.name]) if "start" in given else None
+    )
     solved = _solve(task, prepared, config, start, run)
     log_result(run, solved, prepared, config)
     assert solved.model is not None

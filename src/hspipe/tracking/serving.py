@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any
 import pandas as pd
 
 import hspipe
-from hspipe.classifiers.model_file import load
+from hspipe.classifiers.model_file import read
 from hspipe.errors import InputError
 from hspipe.tracking.provenance import NUMERICAL_PACKAGES, versions
 from hspipe.tracking.runs import Run
@@ -74,10 +74,10 @@ def _column(name: str, values: pd.Series[Any]) -> Any:
 
 class _Served:
     def __init__(self, path: str) -> None:
-        self.model = load(path)
-        assert self.model.encoder_ is not None
-        self.columns = [column.name for column in self.model.encoder_.columns]
-        labels = [*self.model.classes_.tolist(), self.model.abstain]
+        self.model = read(path)
+        assert self.model.encoder is not None
+        self.columns = [column.name for column in self.model.encoder.columns]
+        labels = [*self.model.classes.tolist(), self.model.recipe.abstain]
         self.predicts_integers = all(isinstance(label, int | None) for label in labels)
 
     def predict(self, rows: pd.DataFrame, params: object = None) -> pd.DataFrame:

@@ -14,41 +14,43 @@ from __future__ import annotations
 import numpy as np
 
 from hspipe.arrays import Floats, Ints
-from hspipe.families.formulation import ClassifierTask, Family
+from hspipe.families.formulation import PlaneTask, TermGroup
 from hspipe.families.goal import Goal
-from hspipe.families.rule import Rule, ScoreRule
+from hspipe.families.score.rule import ScoreRule
 from hspipe.problem.terms import Terms
 
 
-class ScoreTask(ClassifierTask):
+class ScoreTask(PlaneTask[ScoreRule]):
     def __init__(self, goal: Goal) -> None:
         super().__init__(goal, goal.n_classes)
 
     def rule(self, x: Floats) -> ScoreRule:
         return ScoreRule(x[self.planes[:, :-1]], x[self.planes[:, -1]])
 
-    def point(self, rule: Rule) -> Floats:
+    def point(self, rule: ScoreRule) -> Floats:
         return self.with_planes(rule.weights, rule.offsets)
 
     def entries_per_row(self) -> int:
         kinds = 1 + len(self.goal.floors.classes)
         return kinds * (self.goal.n_classes - 1) * 2 * len(self.planes.T)
 
-    def formulate(self, x: Floats, near: Ints, far: Ints) -> tuple[list[Family], Floats, Floats]:
+    def formulate(self, x: Floats, near: Ints, far: Ints) -> tuple[list[TermGroup], Floats, Floats]:
         goal = self.goal
         predicted, margin = self.rule(x).decide(goal.X[far])
         right = predicted == goal.y[far]
         constant = np.zeros(self.n_totals)
         constant[0] = goal.shares[far] @ (right & (margin >= goal.margin))
-        families = [Family(self._leads(near, goal.y[near], goal.margin), {0: goal.shares[near]})]
+        groups = [TermGroup(self._leads(near, goal.y[near], goal.margin), {0: goal.shares[near]})]
         for total, code, floor in self.floor_shares():
             own, others = near[goal.y[near] == code], near[goal.y[near] != code]
-            families.append(Family(self._leads(own, code, 0.0), {total: 1 - floor, total + 1: 1.0}))
+            groups.append(
+                TermGroup(self._leads(own, code, 0.0), {total: 1 - floor, total + 1: 1.0})
+            )
             if floor:
-                families.append(Family(self._leads(others, code, 0.0, lost=True), {total: floor}))
+                groups.append(TermGroup(self._leads(others, code, 0.0, lost=True), {total: floor}))
             hits, claims = (right & (predicted == code)).sum(), (predicted == code).sum()
             constant[total : total + 2] = hits - floor * (claims + len(others)), hits
-        return families, np.zeros((self.n_totals, len(x))), constant
+        return groups, np.zeros((self.n_totals, len(x))), constant
 
     def _leads(self, rows: Ints, codes: Ints | int, margin: float, lost: bool = False) -> Terms:
         """Make the terms "the class leads every rival by `margin`", or their complements."""

@@ -6,15 +6,15 @@ import numpy as np
 from scipy.optimize import minimize
 
 from hspipe.arrays import Floats
-from hspipe.families.goal import Goal, norms
-from hspipe.families.rule import ScoreRule
+from hspipe.families.goal import Goal
+from hspipe.families.score.rule import ScoreRule
 from hspipe.search.budget import Budget
 
 _MAX_WHITENED = 500  # features
 _PASSES = 8
 
 
-def logistic_rule(goal: Goal, ridge: float, budget: Budget) -> ScoreRule:
+def logistic_rule(ridge: float, goal: Goal, budget: Budget, _: object = None) -> ScoreRule:
     return shifted_to_floors(goal, _fitted(goal, ridge, budget), budget)
 
 
@@ -22,11 +22,11 @@ def shifted_to_floors(goal: Goal, rule: ScoreRule, budget: Budget) -> ScoreRule:
     """Move offsets towards the floors, and scale to the bound. One pass is made even when late."""
     rule = ScoreRule(rule.weights, rule.offsets.copy())
     for done in range(_PASSES):
-        if (done and budget.over) or goal.judge(_stretched(rule, goal)).feasible:
+        if (done and budget.over) or goal.judge(rule.stretched(goal.norm_bound)).feasible:
             break
         for code in goal.floors.classes:
             rule.offsets[code] += _least_shift(goal, rule, code)
-    return _stretched(rule, goal)
+    return rule.stretched(goal.norm_bound)
 
 
 def _fitted(goal: Goal, ridge: float, budget: Budget) -> ScoreRule:
@@ -85,8 +85,3 @@ def _least_shift(goal: Goal, rule: ScoreRule, code: int) -> float:
     lacking += np.maximum(goal.floors.needed_hits(code, goal.support[code]) - hits, 0)
     lacking[leads - following < 1e-9] = np.inf
     return float(shifts[np.lexsort((np.abs(shifts), lacking))[0]])
-
-
-def _stretched(rule: ScoreRule, goal: Goal) -> ScoreRule:
-    stretch = goal.norm_bound / max(norms(rule).max(), 1e-9)
-    return ScoreRule(stretch * rule.weights, stretch * rule.offsets)

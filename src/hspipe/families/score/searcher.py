@@ -7,14 +7,13 @@ from dataclasses import dataclass
 import numpy as np
 
 from hspipe.arrays import Array, Floats
-from hspipe.families.goal import Goal, norms
-from hspipe.families.rule import Rule, ScoreRule
+from hspipe.families.goal import Goal
 from hspipe.families.score import smoothing, walk
 from hspipe.families.score.logistic import shifted_to_floors
+from hspipe.families.score.rule import ScoreRule
+from hspipe.families.searching import RuleSearcher, floor_table, kernel_margin
 from hspipe.problem.step_problem import Evaluation
 from hspipe.search.budget import Budget
-from hspipe.search.pool import rank
-from hspipe.search.tallies import floor_table, kernel_margin
 
 _PLAIN = 0.1  # what a right prediction earns inside the margin, against 1 outside it
 _STEPS = 300
@@ -28,9 +27,10 @@ class _Priced(ScoreRule):
     prices: Floats
 
 
-class ScoreSearcher:
+class ScoreSearcher(RuleSearcher[ScoreRule]):
     def __init__(self, goal: Goal, budget: Budget) -> None:
-        self.goal, self.budget, self.floors = goal, budget, floor_table(goal)
+        super().__init__(goal, budget, goal.n_classes)
+        self.floors = floor_table(goal)
         (n_rows, n_features), n_classes = goal.X.shape, goal.n_classes
         self.weight = goal.shares * n_rows
         self.columns = np.ones((n_features + 1, n_rows))
@@ -52,9 +52,11 @@ class ScoreSearcher:
         rule = self._ascended(rule, width, 2 * _STEPS, favour, random)
         return self._walked(rule, self.visits, 0.3, random)
 
-    def reworked(self, rule: Rule, random: np.random.Generator) -> ScoreRule:
+    def rough(self, random: np.random.Generator) -> ScoreRule:
+        return self.fresh(random, plainly=True)
+
+    def reworked(self, rule: ScoreRule, random: np.random.Generator) -> ScoreRule:
         """Disturb the rule, mostly by weighing the rows differently for a while."""
-        assert isinstance(rule, ScoreRule)
         kind = random.choice(list(_REWORKS), p=list(_REWORKS.values()))
         if kind == "walk":
             return self._walked(rule, 6 * self.visits, random.uniform(0.2, 0.7), random)
@@ -80,22 +82,17 @@ class ScoreSearcher:
         rule = self._ascended(rule, width, _STEPS, favour, random)
         return self._walked(rule, self.visits, 0.3, random)
 
-    def finished(self, rule: Rule, seconds: float, random: np.random.Generator) -> ScoreRule:
-        """Fit a rule that may come from a sample to all the rows."""
-        assert isinstance(rule, ScoreRule)
-        if not self.goal.is_solved_by(rule) and not self.budget.over:
-            rule = self._better(rule, self._ascended(rule, 0.15, _STEPS, None, random))
+    def finished(self, rule: ScoreRule, seconds: float, random: np.random.Generator) -> ScoreRule:
+        if not self.judged(rule).perfect and not self.budget.over:
+            rule = self.better(rule, self._ascended(rule, 0.15, _STEPS, None, random))
             visits = max(round(seconds / self.visit_seconds), 20)
-            rule = self._better(rule, self._walked(rule, visits, 0.45, random))
+            rule = self.better(rule, self._walked(rule, visits, 0.45, random))
         if self.budget.cut_short and not self.goal.judge(rule).feasible:
-            rule = self._better(rule, shifted_to_floors(self.goal, rule, self.budget))
+            rule = self.better(rule, shifted_to_floors(self.goal, rule, self.budget))
         return ScoreRule(rule.weights, rule.offsets)
 
-    def preference(self, rule: Rule, evaluation: Evaluation) -> tuple[float, ...]:
+    def preference(self, rule: ScoreRule, evaluation: Evaluation) -> tuple[float, ...]:
         return (evaluation.objective + _PLAIN * evaluation.tiebreak,)
-
-    def _better(self, *rules: ScoreRule) -> ScoreRule:
-        return max(rules, key=lambda rule: rank(self, rule, self.goal.judge(rule)))
 
     def _discriminant(self, random: np.random.Generator) -> ScoreRule:
         """Return a linear discriminant with random shrinkage and priors, scaled to the bound."""
@@ -109,8 +106,7 @@ class ScoreSearcher:
         weights = _ridge_solve(residuals, ridge, means.T).T
         offsets = random.random() * np.log(masses) - (weights * means).sum(axis=1) / 2
         rule = ScoreRule(weights - np.median(weights, axis=0), offsets - np.median(offsets))
-        stretch = goal.norm_bound / max(norms(rule).max(), 1e-9)
-        return ScoreRule(stretch * rule.weights, stretch * rule.offsets)
+        return rule.stretched(goal.norm_bound)
 
     def _tilt(self, rule: ScoreRule, random: np.random.Generator) -> Floats:
         """Weigh the classes at random, and one that is often mistaken much more or less."""
@@ -191,7 +187,7 @@ def _ridge_solve(residuals: Floats, ridge: float, targets: Floats) -> Floats:
     return (targets - residuals.T @ np.linalg.solve(gram, residuals @ targets)) / ridge
 
 
-def _planes(rule: Rule) -> Floats:
+def _planes(rule: ScoreRule) -> Floats:
     return np.ascontiguousarray(np.column_stack([rule.weights, rule.offsets]))
 
 

@@ -14,8 +14,9 @@ _MAX_FEATURES = 60  # in one discriminant
 
 
 def grow(
-    goal: Goal, planes: Floats, labels: Ints, node: int, rows: Ints, random: np.random.Generator
-) -> None:
+    goal: Goal, max_nonzero: int | None, planes: Floats, labels: Ints, node: int, rows: Ints,
+    random: np.random.Generator,
+) -> None:  # fmt: skip
     """Replace the subtree at `node`, which `rows` reach."""
     if len(rows) > _MAX_ROWS:
         rows = random.choice(rows, _MAX_ROWS, replace=False)
@@ -25,15 +26,17 @@ def grow(
         return
     planes[node], planes[node, -1] = 0.0, -goal.norm_bound
     if (masses > 0).sum() > 1:
-        plane = _split(goal, rows[goal.weight[rows] > 0], masses, random)
+        plane = _split(goal, max_nonzero, rows[goal.weight[rows] > 0], masses, random)
         if plane is not None:
             planes[node] = plane * goal.norm_bound / max(np.abs(plane[:-1]).sum(), abs(plane[-1]))
     right = goal.X[rows] @ planes[node, :-1] + planes[node, -1] >= 0
-    grow(goal, planes, labels, 2 * node + 1, rows[~right], random)
-    grow(goal, planes, labels, 2 * node + 2, rows[right], random)
+    grow(goal, max_nonzero, planes, labels, 2 * node + 1, rows[~right], random)
+    grow(goal, max_nonzero, planes, labels, 2 * node + 2, rows[right], random)
 
 
-def _split(goal: Goal, rows: Ints, masses: Floats, random: np.random.Generator) -> Floats | None:
+def _split(
+    goal: Goal, max_nonzero: int | None, rows: Ints, masses: Floats, random: np.random.Generator
+) -> Floats | None:
     """Cut, by entropy, the best of a few single features and discriminants of class groups."""
     X, y = goal.X[rows], goal.y[rows]
     present = np.flatnonzero(masses)
@@ -49,7 +52,7 @@ def _split(goal: Goal, rows: Ints, masses: Floats, random: np.random.Generator) 
         strength = np.abs(gap) / spread * random.uniform(0.7, 1.0, len(gap))
         features = np.argsort(-strength)[: 1 if random.random() < 0.15 else _MAX_FEATURES]
         residuals = X - centres[side[np.searchsorted(present, y)].astype(int)]
-        directions.append(_discriminant(residuals, gap, features, goal.max_nonzero, random))
+        directions.append(_discriminant(residuals, gap, features, max_nonzero, random))
     projected = X @ np.array(directions).T
     order = np.argsort(projected, axis=0)
     projected = np.take_along_axis(projected, order, axis=0)

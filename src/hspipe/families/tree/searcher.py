@@ -6,45 +6,36 @@ import numpy as np
 
 from hspipe.arrays import Floats, Ints
 from hspipe.families.goal import Goal
-from hspipe.families.rule import Rule, TreeRule, leaf_paths
+from hspipe.families.searching import RuleSearcher, floor_table, kernel_margin
 from hspipe.families.tree import walk
 from hspipe.families.tree.growing import grow
+from hspipe.families.tree.rule import TreeRule, leaf_paths
 from hspipe.problem.step_problem import Evaluation
 from hspipe.search.budget import Budget
-from hspipe.search.pool import rank
-from hspipe.search.tallies import floor_table, kernel_margin
 
 _PLAIN = 0.05  # what a right prediction earns inside the margin, against 1 outside it
 _SWEEPS = 30
 
 
-class TreeSearcher:
-    def __init__(self, goal: Goal, budget: Budget) -> None:
-        assert goal.depth is not None
-        self.goal, self.depth, self.budget, self.floors = (
-            goal,
-            goal.depth,
-            budget,
-            floor_table(goal),
-        )
+class TreeSearcher(RuleSearcher[TreeRule]):
+    def __init__(self, goal: Goal, budget: Budget, depth: int, max_nonzero: int | None) -> None:
+        super().__init__(goal, budget, most_classes=2**depth)
+        self.depth, self.max_nonzero, self.floors = depth, max_nonzero, floor_table(goal)
         n_rows, n_features = goal.X.shape
         self.rows = np.ascontiguousarray(np.column_stack([goal.X, np.ones(n_rows)]))
         self.weight = goal.shares * n_rows
-        self.n_splits = 2**goal.depth - 1
-        self.sweep_seconds = (
-            self.n_splits * 3e-5 + n_rows * goal.depth * (370 + 10 * n_features) * 1e-9
-        )
+        self.n_splits = 2**depth - 1
+        self.sweep_seconds = self.n_splits * 3e-5 + n_rows * depth * (370 + 10 * n_features) * 1e-9
         self.run_seconds = _SWEEPS * self.sweep_seconds + self.n_splits * 1.5e-3
         self.seconds = min(4.0, 0.012 * n_rows)
 
     def fresh(self, random: np.random.Generator) -> TreeRule:
         planes = np.zeros((self.n_splits, self.rows.shape[1]))
         labels = np.zeros(self.n_splits + 1, np.int64)
-        grow(self.goal, planes, labels, 0, np.arange(len(self.rows)), random)
+        grow(self.goal, self.max_nonzero, planes, labels, 0, np.arange(len(self.rows)), random)
         return self._walked(planes, labels, _SWEEPS, 0.5, 0.5, random)
 
-    def reworked(self, rule: Rule, random: np.random.Generator) -> TreeRule:
-        assert isinstance(rule, TreeRule)
+    def reworked(self, rule: TreeRule, random: np.random.Generator) -> TreeRule:
         planes, labels = _arrays(rule)
         if self.depth > 1 and random.random() < 0.6:
             # Regrow some subtree on the path of a row that is wrong now.
@@ -52,7 +43,15 @@ class TreeSearcher:
             wrong = (rule.leaf_classes[leaf] != self.goal.y) + 1e-3
             splits = leaf_paths(self.depth)[0][:, random.integers(1, self.depth)]
             node = splits[random.choice(leaf, p=wrong / wrong.sum())]
-            grow(self.goal, planes, labels, node, np.flatnonzero(splits[leaf] == node), random)
+            grow(
+                self.goal,
+                self.max_nonzero,
+                planes,
+                labels,
+                node,
+                np.flatnonzero(splits[leaf] == node),
+                random,
+            )
         return self._walked(
             planes,
             labels,
@@ -62,25 +61,21 @@ class TreeSearcher:
             random,
         )
 
-    def finished(self, rule: Rule, seconds: float, random: np.random.Generator) -> TreeRule:
-        assert isinstance(rule, TreeRule)
+    def finished(self, rule: TreeRule, seconds: float, random: np.random.Generator) -> TreeRule:
         sweeps = int(np.clip(seconds / self.sweep_seconds, 6, 1500))
         found = [rule, self._walked(*_arrays(rule), sweeps * 2 // 3, 0.35, 0.0, random)]
-        best = self._pruned(max(found, key=self._rank))
+        best = self._pruned(self.better(*found))
         # At this temperature the counts stay, and the splits drift to where their margins are wide.
         widened = self._walked(
             *_arrays(best), min(sweeps // 3, 150), 1e-3, 1e-2, random, cool=False
         )
-        return self._pruned(widened) if self._rank(widened)[:2] >= self._rank(best)[:2] else best
+        kept = self.judged(widened).rank[:2] >= self.judged(best).rank[:2]
+        return self._pruned(widened) if kept else best
 
-    def preference(self, rule: Rule, evaluation: Evaluation) -> tuple[float, ...]:
-        assert isinstance(rule, TreeRule)
+    def preference(self, rule: TreeRule, evaluation: Evaluation) -> tuple[float, ...]:
         leaf, margin = rule.route(self.goal.X)
         comfort = np.minimum(margin / self.goal.norm_bound, 0.2).mean()
         return (evaluation.objective + _PLAIN * evaluation.tiebreak, -len(np.unique(leaf)), comfort)
-
-    def _rank(self, rule: Rule) -> tuple[float, ...]:
-        return rank(self, rule, self.goal.judge(rule))
 
     def _walked(
         self, planes: Floats, labels: Ints, sweeps: int, heat: float, wide_pay: float,
@@ -94,7 +89,7 @@ class TreeSearcher:
             labels.copy(),
             np.array([-np.inf, 3.0 if cool else 300.0]),
         )
-        margin, limit = kernel_margin(goal), goal.max_nonzero or goal.X.shape[1]
+        margin, limit = kernel_margin(goal), self.max_nonzero or goal.X.shape[1]
         for piece in self.budget.slices(schedule, self.sweep_seconds):
             walk.walk(
                 self.rows, goal.y, self.weight, self.floors, margin, float(goal.norm_bound), _PLAIN,

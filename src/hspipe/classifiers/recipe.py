@@ -1,0 +1,74 @@
+"""All that decides a fit, but the data."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, fields
+from numbers import Integral
+from typing import Any, Self
+
+import numpy as np
+
+from hspipe.errors import InputError, require_choice, require_number
+from hspipe.families.family import Family
+from hspipe.families.registry import FAMILIES
+from hspipe.methods.settings import MethodSettings, method_settings
+from hspipe.milp.program import SolverSettings, solver_settings
+from hspipe.milp.registry import require_installed
+
+
+@dataclass(frozen=True, kw_only=True)
+class Recipe:
+    """A family, what is asked of it, and the options, under the classifiers' own names."""
+
+    family: Family[Any]
+    min_precision: Mapping[Any, float] | None = None
+    min_recall: float | Mapping[Any, float] | None = 0.1
+    confidence: float | None = None
+    abstain: Any = None
+    margin: float = 1.0
+    norm_bound: float | str = "auto"
+    standardize: bool = True
+    start: str = "search"
+    search_effort: float = 1.0
+    unconstrained_seconds: float = 0.0
+    method: str | MethodSettings = "idsa_pip"
+    solver: str | SolverSettings = "highs"
+    time_limit: float | None = 60
+    on_infeasible: str = "raise"
+    n_jobs: int | None = 1
+    random_state: Any = 0
+
+    @classmethod
+    def of(cls, kind: str, parameters: Mapping[str, Any]) -> Self:
+        """Sort a classifier's arguments into its family's and the rest."""
+        shared = {each.name for each in fields(cls)} & set(parameters)
+        own = {name: value for name, value in parameters.items() if name not in shared}
+        return cls(family=FAMILIES[kind](**own), **{name: parameters[name] for name in shared})
+
+    @property
+    def parameters(self) -> dict[str, Any]:
+        return {k: v for k, v in (vars(self.family) | vars(self)).items() if k != "family"}
+
+    @property
+    def validates(self) -> bool:
+        return isinstance(self.norm_bound, str) and self.norm_bound == "auto"
+
+    @property
+    def searches(self) -> bool:
+        return self.start == "search"
+
+    def check(self) -> None:
+        method_settings(self.method)
+        require_installed(solver_settings(self.solver).name)
+        require_choice("start", self.start, filter(None, ("search", self.family.paper_start)))
+        require_choice("on_infeasible", self.on_infeasible, ("raise", "warn"))
+        require_number("margin", self.margin, above=0)
+        require_number("search_effort", self.search_effort, above=0)
+        require_number("unconstrained_seconds", self.unconstrained_seconds, least=0)
+        if not self.validates:
+            require_number("norm_bound, unless it is 'auto',", self.norm_bound, above=0)
+        if self.time_limit is not None and self.time_limit != np.inf:
+            require_number("time_limit", self.time_limit, above=0)
+        if not isinstance(self.standardize, bool | np.bool_):
+            raise InputError(f"standardize must be True or False, not {self.standardize!r}.")
+        if self.n_jobs is not None and (not isinstance(self.n_jobs, Integral) or not self.n_jobs):
+            raise InputError(f"n_jobs must be a count of threads, or -1, not {self.n_jobs!r}.")

@@ -1,0 +1,113 @@
+"""What a model family gives the fitting procedure. docs/architecture.md shows how to add one."""
+
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from typing import Any, ClassVar, Generic, TypeAlias, TypeVar
+
+import numpy as np
+
+from hspipe.arrays import Floats
+from hspipe.families.goal import Goal
+from hspipe.families.outline import Legend, Outline
+from hspipe.families.rule import Rule
+from hspipe.problem.step_problem import Evaluation, Task
+from hspipe.search.budget import Budget
+
+R = TypeVar("R", bound=Rule)
+QuickFit: TypeAlias = Callable[[Goal, Budget, np.random.Generator], Rule]
+
+USUAL_BOUND, WIDEST_BOUND = 100.0, 1000.0  # in margins
+
+
+class RuleTask(Task, Generic[R]):
+    """A goal as a step problem, whose points stand for rules."""
+
+    def __init__(self, goal: Goal) -> None:
+        self.goal = goal
+
+    @abstractmethod
+    def rule(self, x: Floats) -> R: ...
+
+    @abstractmethod
+    def point(self, rule: R) -> Floats: ...
+
+    @property
+    def ceiling(self) -> float:
+        return self.goal.ceiling(self.goal.n_classes)
+
+    def evaluate(self, x: Floats) -> Evaluation:
+        return self.goal.judge(self.rule(x))
+
+
+@dataclass(frozen=True)
+class Capacity:
+    """One way to fit, among which validation chooses."""
+
+    name: str
+    family: Family[Any]  # perhaps smaller than the one asked for
+    bound: float = USUAL_BOUND
+    fit: QuickFit | None = None
+    smooth: bool = False  # `fit` gives the model itself, and not a rough idea of a search
+
+    def applied(self, goal: Goal) -> Goal:
+        return replace(goal, norm_bound=self.bound * goal.margin)
+
+
+@dataclass(frozen=True)
+class Pace:
+    """The figures of the fitting procedure that suit one family."""
+
+    validation_rows: int = 6000
+    validation_work: float = 200_000  # rows, summed over all the quick fits
+    doubt: float = 1.5  # the standard errors by which a closer fit has to win
+    method_work: float = 5.0  # after a search that has met the floors
+    calibration_chance: float = 0.5  # with which the floors raised for a promise should pass
+
+
+@dataclass(frozen=True)
+class Family(ABC, Generic[R]):
+    """Its fields are the classifier's own arguments."""
+
+    name: ClassVar[str]
+    paper_start: ClassVar[str | None] = None  # the name of the start that `unsearched` gives
+    rule_type: ClassVar[type[Rule]]
+
+    @abstractmethod
+    def task(self, goal: Goal) -> RuleTask[R]: ...
+
+    @abstractmethod
+    def searched(
+        self, goal: Goal, effort: float, budget: Budget, random: np.random.Generator, seed: R | None
+    ) -> R:
+        """Search for a good rule, beginning with `seed` if there is one."""
+
+    @abstractmethod
+    def outline(self, rule: R, legend: Legend) -> Outline: ...
+
+    @property
+    def pace(self) -> Pace:
+        return Pace()
+
+    def check(self, goal: Goal) -> None:
+        """Refuse bad arguments, and a goal that no rule of the family can meet."""
+
+    def compile(self) -> None:
+        """Compile any kernels, on this thread and before any clock starts."""
+
+    def unsearched(self, goal: Goal, random: np.random.Generator) -> R:
+        raise NotImplementedError
+
+    def capacities(self, goal: Goal, searching: bool) -> list[Capacity]:
+        """List the options of `norm_bound="auto"`, the least flexible first."""
+        return []
+
+    def shaped_like(self, rule: R) -> Family[R]:
+        """Return the family, perhaps smaller than this one, that `rule` belongs to."""
+        return self
+
+    def completed(self, rule: R, norm_bound: float) -> R:
+        """Return a rule of a smaller family as one of this."""
+        return rule

@@ -1,0 +1,50 @@
+"""The family of linear scores."""
+
+from dataclasses import dataclass
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from hspipe.families.family import USUAL_BOUND, WIDEST_BOUND, Capacity
+from hspipe.families.goal import Goal
+from hspipe.families.outline import Legend, Outline, WeightTable
+from hspipe.families.score.formulation import ScoreTask
+from hspipe.families.score.logistic import logistic_rule
+from hspipe.families.score.rule import ScoreRule
+from hspipe.families.score.svm import svm_start
+from hspipe.families.searching import SearchedFamily
+from hspipe.search.budget import Budget
+
+_BOUNDS = (10.0, USUAL_BOUND, WIDEST_BOUND)
+_RIDGES = (10.0, 1.0, 0.01, 1e-4)
+
+
+@dataclass(frozen=True)
+class ScoreFamily(SearchedFamily[ScoreRule]):
+    name = "score"
+    paper_start = "svm"
+    rule_type = ScoreRule
+
+    def task(self, goal: Goal) -> ScoreTask:
+        return ScoreTask(goal)
+
+    def searcher(self, goal: Goal, budget: Budget) -> Any:
+        from hspipe.families.score.searcher import ScoreSearcher  # Numba is slow to import
+
+        return ScoreSearcher(goal, budget)
+
+    def unsearched(self, goal: Goal, random: np.random.Generator) -> ScoreRule:
+        return svm_start(goal, random)
+
+    def capacities(self, goal: Goal, searching: bool) -> list[Capacity]:
+        smooth = [
+            Capacity("logistic", self, WIDEST_BOUND, partial(logistic_rule, ridge), smooth=True)
+            for ridge in (_RIDGES if searching else ())
+        ]
+        return [*smooth, *(self.capacity(bound) for bound in _BOUNDS)]
+
+    def outline(self, rule: ScoreRule, legend: Legend) -> Outline:
+        title = "Scores{}: the class with the highest sum of weight * value wins"
+        table = WeightTable(rule.weights, rule.offsets)
+        return Outline(title, table, rule.used, "its lead over the next score")

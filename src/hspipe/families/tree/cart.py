@@ -1,0 +1,29 @@
+"""The paper's start for trees: CART, which ignores the floors."""
+
+import numpy as np
+from sklearn.tree import DecisionTreeClassifier
+
+from hspipe.families.goal import Goal
+from hspipe.families.tree.rule import TreeRule
+
+_MAX_CELLS = 800_000  # scikit-learn's fit cannot be interrupted, so it sees a bounded sample
+
+
+def cart_start(goal: Goal, depth: int, random: np.random.Generator) -> TreeRule:
+    """Fit CART and complete it with idle splits, each split scaled up to the norm bound."""
+    goal = goal.sampled(_MAX_CELLS // goal.X.shape[1], random)
+    cart = DecisionTreeClassifier(max_depth=depth, random_state=int(random.integers(2**31)))
+    nodes = cart.fit(goal.X, goal.y, sample_weight=goal.weight).tree_
+    n_splits = 2**depth - 1
+    weights, offsets = np.zeros((n_splits, goal.X.shape[1])), np.ones(n_splits)
+    source = np.zeros(2 * n_splits + 1, np.int64)
+    for split in range(n_splits):
+        node = source[split]
+        children = [node, node]
+        if nodes.children_left[node] >= 0:
+            weights[split, nodes.feature[node]], offsets[split] = 1.0, nodes.threshold[node]
+            children = [nodes.children_left[node], nodes.children_right[node]]
+        source[2 * split + 1 : 2 * split + 3] = children
+    classes = cart.classes_[nodes.value[source[n_splits:], 0].argmax(axis=1)]
+    stretch = goal.norm_bound / TreeRule(weights, offsets, classes).norms
+    return TreeRule(weights * stretch[:, None], offsets * stretch, classes)

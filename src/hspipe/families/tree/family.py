@@ -1,0 +1,75 @@
+"""The family of oblique trees."""
+
+from dataclasses import dataclass, replace
+from typing import Any, Self
+
+import numpy as np
+
+from hspipe.errors import InputError, require_count
+from hspipe.families.family import USUAL_BOUND, WIDEST_BOUND, Capacity, Pace
+from hspipe.families.goal import Goal
+from hspipe.families.outline import Legend, Outline
+from hspipe.families.searching import SearchedFamily
+from hspipe.families.tree.cart import cart_start
+from hspipe.families.tree.formulation import TreeTask
+from hspipe.families.tree.outline import pruned_tree
+from hspipe.families.tree.rule import TreeRule
+from hspipe.search.budget import Budget
+
+_MAX_DEPTH = 6
+_BOUNDS = (5.0, 20.0, USUAL_BOUND, WIDEST_BOUND)
+
+
+@dataclass(frozen=True)
+class TreeFamily(SearchedFamily[TreeRule]):
+    max_depth: int = 3
+    max_nonzero: int | None = None
+
+    name = "tree"
+    paper_start = "cart"
+    rule_type = TreeRule
+
+    @property
+    def pace(self) -> Pace:
+        # A tree's margin ranks its rows poorly, so a threshold cannot make up for a near miss.
+        work = 150_000 / self.max_depth
+        return Pace(3000, work, doubt=1.0, method_work=1.5, calibration_chance=0.9)
+
+    def check(self, goal: Goal) -> None:
+        require_count("max_depth", self.max_depth, most=_MAX_DEPTH)
+        if self.max_nonzero is not None:
+            require_count("max_nonzero", self.max_nonzero)
+        if len(goal.floors.classes) > (leaves := 2**self.max_depth):
+            raise InputError(
+                f"A tree of depth {self.max_depth} has {leaves} leaves, too few for floors on"
+                f" {len(goal.floors.classes)} classes. Raise max_depth."
+            )
+
+    def task(self, goal: Goal) -> TreeTask:
+        return TreeTask(goal, int(self.max_depth), self.max_nonzero)
+
+    def searcher(self, goal: Goal, budget: Budget) -> Any:
+        from hspipe.families.tree.searcher import TreeSearcher  # Numba is slow to import
+
+        return TreeSearcher(goal, budget, int(self.max_depth), self.max_nonzero)
+
+    def unsearched(self, goal: Goal, random: np.random.Generator) -> TreeRule:
+        return cart_start(goal, int(self.max_depth), random)
+
+    def capacities(self, goal: Goal, searching: bool) -> list[Capacity]:
+        # A tree keeps a leaf for each class if it can.
+        least = min(self.max_depth, (goal.n_classes - 1).bit_length())
+        depths = range(least if searching else self.max_depth, self.max_depth + 1)
+        return [replace(self, max_depth=d).capacity(bound) for bound in _BOUNDS for d in depths]
+
+    def shaped_like(self, rule: TreeRule) -> Self:
+        return replace(self, max_depth=rule.depth)
+
+    def completed(self, rule: TreeRule, norm_bound: float) -> TreeRule:
+        return rule.deepened(int(self.max_depth), norm_bound)
+
+    def outline(self, rule: TreeRule, legend: Legend) -> Outline:
+        margin = (
+            "the least distance of a sum from its limit on the row's path, in the unpruned tree"
+        )
+        return Outline("Decision tree{}", pruned_tree(rule, legend), rule.used, margin)

@@ -1,0 +1,80 @@
+"""A tree of weighted sums."""
+
+from dataclasses import dataclass, replace
+from typing import Self
+
+import numpy as np
+
+from hspipe.arrays import Floats, Ints
+from hspipe.families.rule import PlaneRule
+
+
+@dataclass(frozen=True)
+class TreeRule(PlaneRule):
+    """A complete tree stored level by level: the children of split k are 2k+1 and 2k+2.
+
+    A row goes right where `weights @ x - offsets >= 0`. A split with no weights is idle: it sends
+    every row the same way.
+    """
+
+    leaf_classes: Ints
+
+    @property
+    def depth(self) -> int:
+        return len(self.offsets).bit_length()
+
+    def route(self, X: Floats) -> tuple[Ints, Floats]:
+        """Return each row's leaf, and its smallest margin at a split on the way."""
+        values = X @ self.weights.T - self.offsets
+        node, margin, rows = np.zeros(len(X), np.int64), np.full(len(X), np.inf), np.arange(len(X))
+        for _ in range(self.depth):
+            value = values[rows, node]
+            margin = np.minimum(margin, np.abs(value))
+            node = 2 * node + 1 + (value >= 0)
+        return node - len(self.offsets), margin
+
+    def decide(self, X: Floats) -> tuple[Ints, Floats]:
+        leaf, margin = self.route(X)
+        return self.leaf_classes[leaf], margin
+
+    def fallback(self, X: Floats, allowed: Ints) -> Ints:
+        """Return the class of each row's nearest leaf among `allowed`, or else `allowed[0]`."""
+        values = X @ self.weights.T - self.offsets
+        best, classes = np.full(len(X), -np.inf), np.full(len(X), allowed[0])
+        splits, signs = leaf_paths(self.depth)
+        for leaf in np.flatnonzero(np.isin(self.leaf_classes, allowed)):
+            nearness = (values[:, splits[leaf]] * signs[leaf]).min(axis=1)
+            classes[nearness > best] = self.leaf_classes[leaf]
+            best = np.maximum(best, nearness)
+        return classes
+
+    def substituted(self, shift: Floats, scale: Floats) -> Self:
+        weights = self.weights / scale
+        return replace(self, weights=weights, offsets=self.offsets + weights @ shift)
+
+    def deepened(self, depth: int, idle_offset: float) -> Self:
+        """Return the same rule as a tree of `depth` levels, by adding idle splits."""
+        copies = 2 ** (depth - self.depth)
+        added = (copies - 1) * len(self.leaf_classes)
+        return replace(
+            self,
+            weights=np.pad(self.weights, ((0, added), (0, 0))),
+            offsets=np.pad(self.offsets, (0, added), constant_values=idle_offset),
+            leaf_classes=np.repeat(self.leaf_classes, copies),
+        )
+
+    def fits(self, n_features: int, n_classes: int) -> bool:
+        leaves = self.leaf_classes
+        return (
+            super().fits(n_features, n_classes)
+            and leaves.shape == (2**self.depth,) == (len(self.offsets) + 1,)
+            and leaves.dtype.kind == "i"
+            and bool(((leaves >= 0) & (leaves < n_classes)).all())
+        )
+
+
+def leaf_paths(depth: int) -> tuple[Ints, Floats]:
+    """Return, as (leaves, depth) arrays, the splits above each leaf and +1 where it lies right."""
+    number = 2**depth + np.arange(2**depth)[:, None]
+    below = np.arange(depth, 0, -1)
+    return (number >> below) - 1, 2.0 * ((number >> (below - 1)) & 1) - 1

@@ -5,7 +5,6 @@ from abc import abstractmethod
 
 import numpy as np
 
-from hspipe.arrays import Floats
 from hspipe.families.family import Capacity, Family, R
 from hspipe.families.goal import Goal
 from hspipe.problem.step_problem import Evaluation
@@ -79,17 +78,3 @@ class SearchedFamily(Family[R]):
         goal = Goal(X, y, np.ones(3), ("a", "b"), Floors({}, {}), 1.0, 10.0)
         self.searcher(goal, Budget(math.inf, 1)).fresh(np.random.default_rng(0))
         _compiled.add(self.name)
-
-
-def floor_table(goal: Goal) -> Floats:
-    floors = goal.floors
-    rows = [
-        [code, floors.precision.get(code, 0), floors.needed_hits(code, goal.support[code])]
-        for code in floors.classes
-    ]
-    return np.array(rows, float).reshape(-1, 3)
-
-
-def kernel_margin(goal: Goal) -> float:
-    """A margin a hair wider survives the rounding when scaling is folded into the weights."""
-    return goal.margin * (1 + 1e-8)

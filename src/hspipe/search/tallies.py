@@ -1,43 +1,75 @@
-"""The counts by which the kernels judge a rule.
+"""The sums by which the kernels judge a rule.
 
-A tally is [weight right with margin, weight right, then hits and claims for each floor]. A floor
-is a row [class, precision floor, needed hits].
+A tally is [gain with margin, gain, then each requirement's total, which must not be negative].
 """
 
-from __future__ import annotations
+from typing import NamedTuple
+
+import numpy as np
 
 from hspipe.arrays import Array
 from hspipe.search.compiled import kernel
 
-PLAIN = 1
+WITH_MARGIN, PLAIN, REQUIRED = 0, 1, 2
+FORBIDDING = 1e6  # a price of violation at which no gain makes up for it
+_NEAR_MISS = 0.3  # a near miss is still a miss, so it costs this part of a row
+
+
+class Rows(NamedTuple):
+    columns: Array  # (features, then ones; rows)
+    label: Array
+    kind: Array
+    weight: Array  # in the gains; requirements count rows
+
+
+class Pays(NamedTuple):
+    table: Array  # (kinds, predicted class, tally); whole numbers for requirements
+    constant: Array  # the tally of no rows
+    unit: Array  # turns each entry of a tally into rows, and weighs the two gains
+
+
+class Progress(NamedTuple):
+    best: float  # the highest merit so far, at the forbidding price
+    price: float  # of one row's violation
 
 
 @kernel
-def violation(tally: Array, floors: Array) -> float:
+def violation(tally: Array, unit: Array) -> float:
     total = 0.0
-    for f in range(len(floors)):
-        hits, claims = tally[2 + 2 * f], tally[3 + 2 * f]
-        lack = floors[f, 1] * claims - hits
-        # A near miss is still a miss, so it costs a part of a row.
-        total += (lack + 0.3 if lack > 1e-9 else 0.0) + max(floors[f, 2] - hits, 0.0)
+    for c in range(REQUIRED, len(unit)):
+        total += _NEAR_MISS - unit[c] * tally[c] if tally[c] < 0 else 0.0
     return total
 
 
 @kernel
-def merit(tally: Array, floors: Array, plain: float, price: float) -> float:
-    value: float = tally[0] + plain * tally[PLAIN] - price * violation(tally, floors)
-    return value
+def merit(tally: Array, unit: Array, price: float) -> float:
+    gain: float = unit[WITH_MARGIN] * tally[WITH_MARGIN] + unit[PLAIN] * tally[PLAIN]
+    return gain - price * violation(tally, unit)
 
 
 @kernel
-def count(
-    tally: Array, floors: Array, label: int, predicted: int, mass: float, rows: float
-) -> None:
-    """Count `rows` predictions, of weight `mass`, in all but the margin's entry."""
-    if predicted == label:
-        tally[PLAIN] += mass
-    for f in range(len(floors)):
-        if floors[f, 0] == predicted:
-            tally[3 + 2 * f] += rows
-            if predicted == label:
-                tally[2 + 2 * f] += rows
+def add_counts(counts: Array, table: Array, tally: Array) -> None:
+    """Add to the requirements' totals what `counts[kind, predicted]` pay."""
+    for kind in range(len(counts)):
+        for k in range(counts.shape[1]):
+            for c in range(REQUIRED, len(tally) if counts[kind, k] else 0):
+                tally[c] += counts[kind, k] * table[kind, k, c]
+
+
+@kernel
+def copy(source: Array, target: Array) -> None:
+    for j in range(len(source)):
+        target[j] = source[j]
+
+
+@kernel
+def dot(left: Array, right: Array, n: int) -> float:
+    total = left.dtype.type(0)
+    for i in range(n):
+        total += left[i] * right[i]
+    return total  # type: ignore[no-any-return]
+
+
+@kernel
+def draw(count: int) -> int:
+    return int(np.random.random() * count)

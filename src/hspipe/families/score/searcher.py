@@ -8,15 +8,20 @@ import numpy as np
 
 from hspipe.arrays import Array, Floats
 from hspipe.families.goal import Goal
+from hspipe.families.kernel_inputs import border_for, kernel_margin, kernel_pays, kernel_rows
 from hspipe.families.score import smoothing, walk
+from hspipe.families.score.blocks import blocked, leeways, weighed
 from hspipe.families.score.logistic import shifted_to_floors
 from hspipe.families.score.rule import ScoreRule
-from hspipe.families.searching import RuleSearcher, floor_table, kernel_margin
+from hspipe.families.searching import RuleSearcher
 from hspipe.problem.step_problem import Evaluation
 from hspipe.search.budget import Budget
+from hspipe.search.tallies import PLAIN, Progress
 
 _PLAIN = 0.1  # what a right prediction earns inside the margin, against 1 outside it
 _STEPS = 300
+_STRIDE = 0.15  # of the ascent, in sigmoid widths
+_FIRST_PRICE, _COLD = 3.0, 0.08  # of the walk: a violation's price, and the last temperature
 _REWORKS = {"walk": 0.2, "pull": 0.35, "noise": 0.1, "merge": 0.12, "tilt": 0.08, "reheat": 0.15}
 
 
@@ -30,13 +35,9 @@ class _Priced(ScoreRule):
 class ScoreSearcher(RuleSearcher[ScoreRule]):
     def __init__(self, goal: Goal, budget: Budget) -> None:
         super().__init__(goal, budget, goal.n_classes)
-        self.floors = floor_table(goal)
+        self.rows, self.pays = kernel_rows(goal), kernel_pays(goal, _PLAIN)
+        self.blocks, self.order = blocked(self.rows, self.pays)
         (n_rows, n_features), n_classes = goal.X.shape, goal.n_classes
-        self.weight = goal.shares * n_rows
-        self.columns = np.ones((n_features + 1, n_rows))
-        self.columns[:-1] = goal.X.T
-        self.blocks = np.ascontiguousarray(_blocked(self.columns).transpose(1, 0, 2))
-        self.labels = _blocked(goal.y, padding=-1)
         self.feature_size = max(float(np.linalg.norm(goal.X) / np.sqrt(goal.X.size)), 1e-3)
         self.unit = goal.norm_bound / 10 * min(self.feature_size, 10.0)  # a typical lead
         self.step_seconds = 3e-6 + (n_rows + 128) * (n_classes * (n_features + 12) + 45) * 8e-11
@@ -97,7 +98,7 @@ class ScoreSearcher(RuleSearcher[ScoreRule]):
     def _discriminant(self, random: np.random.Generator) -> ScoreRule:
         """Return a linear discriminant with random shrinkage and priors, scaled to the bound."""
         goal = self.goal
-        members = (goal.y[:, None] == np.arange(goal.n_classes)) * self.weight[:, None]
+        members = (goal.y[:, None] == np.arange(goal.n_classes)) * self.rows.weight[:, None]
         masses = members.sum(axis=0) + 1e-9
         means = members.T @ goal.X / masses[:, None]
         some = slice(None, None, 1 + len(goal.y) // 2000)
@@ -129,7 +130,7 @@ class ScoreSearcher(RuleSearcher[ScoreRule]):
         return drawn, scores[drawn].argmax(axis=1)
 
     def _prices(self, rule: ScoreRule) -> Floats:
-        return rule.prices.copy() if isinstance(rule, _Priced) else np.zeros((len(self.floors), 2))
+        return rule.prices.copy() if isinstance(rule, _Priced) else np.zeros(len(self.pays.unit))
 
     def _ascended(
         self,
@@ -143,38 +144,36 @@ class ScoreSearcher(RuleSearcher[ScoreRule]):
         goal, planes, prices = self.goal, _planes(rule), self._prices(rule)
         last_width = float(np.clip(0.02 * goal.margin / self.unit, 0.002, 0.02))
         widths = self.unit * np.geomspace(first_width, last_width, steps)
-        phases = [(self.weight, widths)]
+        phases = [(self.blocks, widths)]
         if favour is not None:
             early, late = np.split(widths, [int(steps * random.uniform(0.2, 0.6))])
-            phases = [(self.weight * favour, early), (self.weight, late)]
-        best, velocity, stride = (
-            planes.copy(),
-            np.zeros_like(planes),
-            0.15 / max(self.feature_size, 1),
-        )
+            phases = [(weighed(self.blocks, favour[self.order]), early), (self.blocks, late)]
         plain, urgency, sharpness = random.uniform([0, -0.5, 0.4], [0.4, 0.6, 1.0])
-        for weight, schedule in phases:
-            memory, masses = np.array([-np.inf] + [0.0] * len(planes)), _blocked(weight)
+        pays = self.pays._replace(unit=self.pays.unit.copy())
+        pays.unit[PLAIN], stride = plain, _STRIDE / max(self.feature_size, 1)
+        style = smoothing.Style(
+            goal.margin, goal.norm_bound, stride, 10**urgency, sharpness, leeways(goal, pays)
+        )
+        best, velocity = planes.copy(), np.zeros_like(planes)
+        for blocks, schedule in phases:
+            state, merit = (
+                smoothing.Ascent(planes, best, velocity, np.zeros(len(planes)), prices),
+                -np.inf,
+            )
             for piece in self.budget.slices(schedule, self.step_seconds):
-                smoothing.ascend(
-                    self.blocks, self.labels, masses, self.floors, goal.margin, goal.norm_bound,
-                    plain, piece, stride, 10**urgency, sharpness, planes, velocity, prices, best,
-                    memory,
-                )  # fmt: skip
+                merit = smoothing.ascend(blocks, pays, state, style, piece, merit)
         return _priced(best, prices)
 
     def _walked(
         self, rule: ScoreRule, visits: int, heat: float, random: np.random.Generator
     ) -> ScoreRule:
-        goal, planes = self.goal, _planes(rule)
-        best, memory = planes.copy(), np.array([-np.inf, 3.0])
-        for piece in self.budget.slices(np.linspace(heat, 0.08, visits), self.visit_seconds):
-            walk.walk(
-                self.columns, goal.y, self.weight, self.floors, kernel_margin(goal),
-                goal.norm_bound, _PLAIN, 0.5 * self.unit, piece, planes, best, memory,
-                int(random.integers(2**31)),
-            )  # fmt: skip
-        return _priced(best, self._prices(rule))
+        margin, bound = kernel_margin(self.goal), self.goal.norm_bound
+        state = walk.ScoreWalk(_planes(rule), _planes(rule), margin, bound, 0.5 * self.unit)
+        border, progress = border_for(self.rows, self.pays), Progress(-np.inf, _FIRST_PRICE)
+        for piece in self.budget.slices(np.linspace(heat, _COLD, visits), self.visit_seconds):
+            seed = int(random.integers(2**31))
+            progress = walk.walk(self.rows, self.pays, state, border, piece, progress, seed)
+        return _priced(state.best, self._prices(rule))
 
 
 def _ridge_solve(residuals: Floats, ridge: float, targets: Floats) -> Floats:
@@ -193,11 +192,3 @@ def _planes(rule: ScoreRule) -> Floats:
 
 def _priced(planes: Floats, prices: Floats) -> ScoreRule:
     return _Priced(planes[:, :-1].copy(), planes[:, -1].copy(), prices)
-
-
-def _blocked(values: Array, padding: float = 0.0) -> Array:
-    """Cut the last axis into blocks, in single precision."""
-    n_rows = values.shape[-1]
-    padded = np.full((*values.shape[:-1], n_rows + -n_rows % smoothing.BLOCK), padding, np.float32)
-    padded[..., :n_rows] = values
-    return padded.reshape(*values.shape[:-1], -1, smoothing.BLOCK)

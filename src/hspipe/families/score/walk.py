@@ -1,73 +1,69 @@
 """Annealing scores on the exact counts: move one class, or a group, against all the others."""
 
-from __future__ import annotations
+from typing import NamedTuple
 
 import numpy as np
 
 from hspipe.arrays import Array
+from hspipe.search import tallies
 from hspipe.search.compiled import kernel
-from hspipe.search.line import (
-    LEFT,
-    RATE,
-    RIGHT,
-    STEPS,
-    VALUE,
-    apply,
-    choose_step,
-    pivot,
-)
-from hspipe.search.tallies import count, merit, violation
+from hspipe.search.line import STEPS, Border, Climate, Line, aim_along, apply, choose_step, pivot
+from hspipe.search.tallies import PLAIN, REQUIRED, WITH_MARGIN, Pays, Progress, Rows, draw
 
-MOVES = 40  # for each choice of classes
+_MOVES = 40  # for each choice of classes
+_PRICE_RISE, _PRICE_FALL, _LEAST_PRICE, _MOST_PRICE = 1.03, 0.98, 0.3, 300.0
+
+
+class ScoreWalk(NamedTuple):
+    planes: Array
+    best: Array
+    margin: float
+    bound: float
+    window: float  # rows farther than this beyond the margin are left as they are
 
 
 @kernel
-def _gather(
-    X: Array,
-    y: Array,
-    weight: Array,
-    scores: Array,
-    group: Array,
-    floors: Array,
-    margin: float,
-    window: float,
-    columns: Array,
-    sides: Array,
-    flips: Array,
-    tally: Array,
-) -> int:
-    """Tally all rows, and copy out those near the border between the group and the rest."""
-    n_classes, n_rows = scores.shape
-    tops = np.full((4, n_rows), -np.inf)  # best and second outside the group, then inside
-    at = np.zeros((2, n_rows), np.int64)
-    for k in range(n_classes):
-        score, first, second, first_at = (
-            scores[k],
-            tops[2 * group[k]],
-            tops[2 * group[k] + 1],
-            at[group[k]],
-        )
+def _leaders(scores: Array, group: Array) -> tuple[Array, Array]:
+    """Return the best and second score outside the group, then inside; and the best classes."""
+    n_rows = scores.shape[1]
+    tops, at = np.full((4, n_rows), -np.inf), np.zeros((2, n_rows), np.int64)
+    for k in range(len(scores)):
+        score, first_at = scores[k], at[group[k]]
+        first, second = tops[2 * group[k]], tops[2 * group[k] + 1]
         for i in range(n_rows):
             value, top, top_at = score[i], first[i], first_at[i]
             second[i] = max(second[i], min(value, top))
             first_at[i] = k if value > top else top_at
             first[i] = max(top, value)
-    n = 0
-    for i in range(n_rows):
-        value, label, outer, inner = tops[2, i] - tops[0, i], y[i], at[0, i], at[1, i]
-        left = weight[i] if outer == label and tops[0, i] - tops[1, i] >= margin else 0.0
-        right = weight[i] if inner == label and tops[2, i] - tops[3, i] >= margin else 0.0
-        tally[0] += right if value >= margin else (left if value <= -margin else 0.0)
-        count(tally, floors, label, inner if value >= 0 else outer, weight[i], 1.0)
-        if abs(value) < margin + window:
-            for c in range(len(tally)):
-                flips[n, c] = 0.0
-            count(flips[n], floors, label, inner, weight[i], 1.0)
-            count(flips[n], floors, label, outer, -weight[i], -1.0)
-            sides[VALUE, n], sides[RIGHT, n], sides[LEFT, n] = value, right, left
-            for j in range(len(X)):
-                columns[j, n] = X[j, i]
+    return tops, at
+
+
+@kernel
+def _gather(
+    rows: Rows, table: Array, state: ScoreWalk, tops: Array, at: Array, border: Border, tally: Array
+) -> int:
+    """Tally all rows, and copy out those near the border between the group and the rest."""
+    margin, counts, n = state.margin, np.zeros(table.shape[:2]), 0
+    for i in range(len(rows.kind)):
+        value, kind, weight = tops[2, i] - tops[0, i], rows.kind[i], rows.weight[i]
+        outer, inner = at[0, i], at[1, i]
+        left = weight * table[kind, outer, WITH_MARGIN] * (tops[0, i] - tops[1, i] >= margin)
+        right = weight * table[kind, inner, WITH_MARGIN] * (tops[2, i] - tops[3, i] >= margin)
+        predicted = inner if value >= 0 else outer
+        tally[WITH_MARGIN] += right if value >= margin else (left if value <= -margin else 0.0)
+        tally[PLAIN] += weight * table[kind, predicted, PLAIN]
+        counts[kind, predicted] += 1
+        if abs(value) < margin + state.window:
+            border.flips[PLAIN, n] = weight * (
+                table[kind, inner, PLAIN] - table[kind, outer, PLAIN]
+            )
+            for c in range(REQUIRED, len(tally)):
+                border.flips[c, n] = table[kind, inner, c] - table[kind, outer, c]
+            border.value[n], border.right[n], border.left[n] = value, right, left
+            for j in range(len(rows.columns)):
+                border.columns[j, n] = rows.columns[j, i]
             n += 1
+    tallies.add_counts(counts, table, tally)
     return n
 
 
@@ -78,10 +74,10 @@ def _aim(plane: Array, bound: float, direction: Array) -> None:
     for j in range(width):
         direction[j] = 0.0
         norm += abs(plane[j])
-    for _ in range(1 + int(np.random.random() * 3)):
-        j = int(np.random.random() * width)
+    for _ in range(1 + draw(3)):
+        j = draw(width)
         if plane[j] == 0:
-            j = int(np.random.random() * width)
+            j = draw(width)
         direction[j] = np.random.standard_normal()
     for j in range(width):
         outward += abs(direction[j]) if plane[j] == 0 else np.sign(plane[j]) * direction[j]
@@ -106,70 +102,66 @@ def _room(planes: Array, group: Array, direction: Array, spacing: float, bound: 
 
 
 @kernel
-def walk(
-    X: Array,
-    y: Array,
-    weight: Array,
-    floors: Array,
-    margin: float,
-    bound: float,
-    plain: float,
-    window: float,
-    temperatures: Array,
-    planes: Array,
-    best: Array,
-    memory: Array,
-    seed: int,
+def _move_group(
+    state: ScoreWalk,
+    lead: int,
+    group: Array,
+    border: Border,
+    n: int,
+    climate: Climate,
+    tally: Array,
 ) -> None:
-    """Visit a group at each temperature. `memory` holds the best merit and the floors' price."""
+    planes, bound, value, rate = state.planes, state.bound, border.value, border.rate
+    direction, offset_chance = np.zeros(planes.shape[1]), 0.5 if group.sum() > 1 else 0.1
+    for _ in range(_MOVES):
+        _aim(planes[lead], bound, direction)
+        pivot(border, n, direction)
+        if np.random.random() < offset_chance:
+            direction.fill(0.0)
+            direction[-1] = 1.0
+        speed = aim_along(border, n, direction)
+        if speed < 1e-6:
+            continue
+        spacing = 0.4 * state.window / (STEPS * speed) * np.exp(-3 * np.random.random())
+        lowest = -_room(planes, group, direction, -spacing, bound)
+        highest = _room(planes, group, direction, spacing, bound)
+        if lowest == highest:
+            continue
+        step = spacing * choose_step(border, n, Line(spacing, lowest, highest), climate, tally)
+        for i in range(n):
+            value[i] += step * rate[i]
+        for k in range(len(planes)):
+            for j in range(len(direction)):
+                planes[k, j] += group[k] * step * direction[j]
+
+
+@kernel
+def walk(
+    rows: Rows, pays: Pays, state: ScoreWalk, border: Border, temperatures: Array,
+    progress: Progress, seed: int,
+) -> Progress:  # fmt: skip
+    """Visit a group of classes at each temperature."""
     np.random.seed(seed)
-    (n_classes, width), n_rows, size = planes.shape, len(y), 2 + 2 * len(floors)
-    scores, columns = np.zeros((n_classes, n_rows)), np.zeros((width, n_rows))
-    sides, flips = np.zeros((4, n_rows)), np.zeros((n_rows, size))
-    grid, direction = np.zeros((2 * STEPS + 1, size + 1)), np.zeros(width)
-    group = np.ones(n_classes, np.int64)
+    planes, n_rows, (best, price) = state.planes, len(rows.kind), progress
+    n_classes, width = planes.shape
+    scores, group = np.zeros((n_classes, n_rows)), np.ones(n_classes, np.int64)
     for temperature in temperatures:
         for k in range(n_classes):
             if group[k]:
-                apply(X, n_rows, planes[k], scores[k])
-        lead, axis = int(np.random.random() * n_classes), int(np.random.random() * (width - 1))
+                apply(rows.columns, n_rows, planes[k], scores[k])
+        lead, axis = draw(n_classes), draw(width - 1)
         together = n_classes > 3 and np.random.random() < 0.25
         for k in range(n_classes):
             group[k] = k == lead or (together and planes[k, axis] > planes[lead, axis])
-        tally = np.zeros(size)
-        n = _gather(
-            X, y, weight, scores, group, floors, margin, window, columns, sides, flips, tally
-        )
-        value = merit(tally, floors, plain, 1e6)
-        if value > memory[0]:
-            memory[0] = value
-            for k in range(n_classes):
-                for j in range(width):
-                    best[k, j] = planes[k, j]
-        memory[1] = min(max(memory[1] * (1.03 if violation(tally, floors) else 0.98), 0.3), 300.0)
-        for _ in range(MOVES if n else 0):
-            _aim(planes[lead], bound, direction)
-            pivot(columns, sides[VALUE], n, direction)
-            if np.random.random() < (0.5 if together else 0.1):
-                for j in range(width):
-                    direction[j] = 1.0 if j == width - 1 else 0.0
-            apply(columns, n, direction, sides[RATE])
-            spread = 0.0
-            for i in range(n):
-                spread += abs(sides[RATE, i])
-            if spread < 1e-6 * n:
-                continue
-            spacing = 0.4 * window * n / (STEPS * spread) * np.exp(-3 * np.random.random())
-            lowest = -_room(planes, group, direction, -spacing, bound)
-            highest = _room(planes, group, direction, spacing, bound)
-            if lowest == highest:
-                continue
-            step = spacing * choose_step(
-                sides, flips, n, spacing, lowest, highest, margin, 0.0, 0.0, floors, plain,
-                memory[1], temperature, tally, grid,
-            )  # fmt: skip
-            for i in range(n):
-                sides[VALUE, i] += step * sides[RATE, i]
-            for k in range(n_classes):
-                for j in range(width):
-                    planes[k, j] += group[k] * step * direction[j]
+        tally, (tops, at) = pays.constant.copy(), _leaders(scores, group)
+        n = _gather(rows, pays.table, state, tops, at, border, tally)
+        merit = tallies.merit(tally, pays.unit, tallies.FORBIDDING)
+        if merit > best:
+            best = merit
+            tallies.copy(planes.ravel(), state.best.ravel())
+        price *= _PRICE_RISE if tallies.violation(tally, pays.unit) else _PRICE_FALL
+        price = min(max(price, _LEAST_PRICE), _MOST_PRICE)
+        if n:
+            climate = Climate(pays.unit, price, temperature, state.margin, 0.0, 0.0)
+            _move_group(state, lead, group, border, n, climate, tally)
+    return Progress(best, price)

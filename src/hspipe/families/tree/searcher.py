@@ -6,33 +6,35 @@ import numpy as np
 
 from hspipe.arrays import Floats, Ints
 from hspipe.families.goal import Goal
-from hspipe.families.searching import RuleSearcher, floor_table, kernel_margin
+from hspipe.families.kernel_inputs import border_for, kernel_margin, kernel_pays, kernel_rows
+from hspipe.families.searching import RuleSearcher
 from hspipe.families.tree import walk
 from hspipe.families.tree.growing import grow
 from hspipe.families.tree.rule import TreeRule, leaf_paths
 from hspipe.problem.step_problem import Evaluation
 from hspipe.search.budget import Budget
+from hspipe.search.tallies import Progress
 
 _PLAIN = 0.05  # what a right prediction earns inside the margin, against 1 outside it
 _SWEEPS = 30
+_FIRST_PRICE = 3.0  # of one row's violation
 
 
 class TreeSearcher(RuleSearcher[TreeRule]):
     def __init__(self, goal: Goal, budget: Budget, depth: int, max_nonzero: int | None) -> None:
         super().__init__(goal, budget, most_classes=2**depth)
-        self.depth, self.max_nonzero, self.floors = depth, max_nonzero, floor_table(goal)
+        self.depth, self.max_nonzero = depth, max_nonzero
         n_rows, n_features = goal.X.shape
-        self.rows = np.ascontiguousarray(np.column_stack([goal.X, np.ones(n_rows)]))
-        self.weight = goal.shares * n_rows
+        self.rows, self.pays = kernel_rows(goal), kernel_pays(goal, _PLAIN)
         self.n_splits = 2**depth - 1
         self.sweep_seconds = self.n_splits * 3e-5 + n_rows * depth * (370 + 10 * n_features) * 1e-9
         self.run_seconds = _SWEEPS * self.sweep_seconds + self.n_splits * 1.5e-3
         self.seconds = min(4.0, 0.012 * n_rows)
 
     def fresh(self, random: np.random.Generator) -> TreeRule:
-        planes = np.zeros((self.n_splits, self.rows.shape[1]))
+        planes = np.zeros((self.n_splits, len(self.rows.columns)))
         labels = np.zeros(self.n_splits + 1, np.int64)
-        grow(self.goal, self.max_nonzero, planes, labels, 0, np.arange(len(self.rows)), random)
+        grow(self.goal, self.max_nonzero, planes, labels, 0, np.arange(len(self.goal.y)), random)
         return self._walked(planes, labels, _SWEEPS, 0.5, 0.5, random)
 
     def reworked(self, rule: TreeRule, random: np.random.Generator) -> TreeRule:
@@ -84,19 +86,17 @@ class TreeSearcher(RuleSearcher[TreeRule]):
         goal = self.goal
         fading = np.linspace(1, 0 if cool else 1, sweeps)
         schedule = np.column_stack([heat * (0.15 + 0.85 * fading), wide_pay * fading**2])
-        best, best_labels, memory = (
-            planes.copy(),
-            labels.copy(),
-            np.array([-np.inf, 3.0 if cool else 300.0]),
-        )
-        margin, limit = kernel_margin(goal), self.max_nonzero or goal.X.shape[1]
+        state = walk.TreeWalk(
+            planes, labels, planes.copy(), labels.copy(), np.zeros((len(planes), len(goal.y))),
+            np.zeros_like(goal.y), kernel_margin(goal), float(goal.norm_bound),
+            int(self.max_nonzero or goal.X.shape[1]),
+        )  # fmt: skip
+        border = border_for(self.rows, self.pays)
+        progress = Progress(-np.inf, _FIRST_PRICE if cool else walk.MOST_PRICE)
         for piece in self.budget.slices(schedule, self.sweep_seconds):
-            walk.walk(
-                self.rows, goal.y, self.weight, self.floors, margin, float(goal.norm_bound), _PLAIN,
-                int(limit), goal.n_classes, piece, planes, labels, best, best_labels, memory,
-                int(random.integers(2**31)),
-            )  # fmt: skip
-        return TreeRule(best[:, :-1].copy(), -best[:, -1], best_labels)
+            seed = int(random.integers(2**31))
+            progress = walk.walk(self.rows, self.pays, state, border, piece, progress, seed)
+        return TreeRule(state.best[:, :-1].copy(), -state.best[:, -1], state.best_labels)
 
     def _pruned(self, rule: TreeRule) -> TreeRule:
         """Make idle every split that the tree does as well without."""

@@ -14,17 +14,36 @@ stages:
       - artifacts/source.json
   ingest:
     cmd: ${stage} ingest
-    deps: [artifacts/source.json, src/hspipe/data, src/hspipe/stages]
+    deps:
+      - artifacts/source.json
+      - src/hspipe/cli/stages.py
+      - src/hspipe/config
+      - src/hspipe/data
+      - src/hspipe/files.py
+      - src/hspipe/stages
     params: [data]
     outs: [artifacts/ingest]
   fold:
     cmd: ${stage} fold
-    deps: [artifacts/ingest, src/hspipe/data, src/hspipe/stages]
+    deps:
+      - artifacts/ingest
+      - src/hspipe/cli/stages.py
+      - src/hspipe/config
+      - src/hspipe/data
+      - src/hspipe/files.py
+      - src/hspipe/stages
     params: [folds]
     outs: [artifacts/folds.json]
   standardize:
     cmd: ${stage} standardize
-    deps: [artifacts/ingest, artifacts/folds.json, src/hspipe/data, src/hspipe/stages]
+    deps:
+      - artifacts/ingest
+      - artifacts/folds.json
+      - src/hspipe/cli/stages.py
+      - src/hspipe/config
+      - src/hspipe/data
+      - src/hspipe/files.py
+      - src/hspipe/stages
     params: [data, standardize, model.confidence, seed]
     outs: [artifacts/preprocessing.json]
   warm_start:

@@ -3,12 +3,14 @@
 from __future__ import annotations
 
 import argparse
+import sys
 from fnmatch import fnmatch
 from pathlib import Path
 
 from benchmarks import instances, promise, scale
 from benchmarks.jobs import run, usable_cores
 from benchmarks.summary import summary
+from hspipe.cli.exits import exit_status
 from hspipe.files import write_text
 
 SUITES = {
@@ -21,7 +23,7 @@ SUITES = {
 }
 
 
-def main() -> None:
+def main() -> int:
     parser = argparse.ArgumentParser(prog="python -m benchmarks", description=__doc__)
     parser.add_argument("suites", nargs="*", help=f"any of {', '.join(SUITES)} (default: all)")
     parser.add_argument("--only", default="*", help="a pattern for job names, such as 'score-*-f1'")
@@ -38,7 +40,8 @@ def main() -> None:
     text = summary(arguments.out, arguments.published)
     write_text(arguments.out / "summary.md", text)
     print(text)
+    return 0
 
 
 if __name__ == "__main__":
-    main()
+    sys.exit(exit_status(main))

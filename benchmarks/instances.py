@@ -6,7 +6,7 @@ import time
 import warnings
 from dataclasses import replace
 from functools import partial
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from sklearn.linear_model import LogisticRegression
@@ -18,10 +18,20 @@ from hspipe.arrays import Floats, Ints
 from hspipe.families.score.rule import ScoreRule
 from hspipe.rates.assessment import Assessment, tally
 from hspipe.rates.floors import Floors
+from hspipe.stages.fold import TEST, TRAINING
 from hspipe.study.appendix import model_arguments, paper_method, paper_start
-from hspipe.study.instances import Instance, Split, load_split, paper_instances
+from hspipe.study.instances import Instance, paper_instances
 
 BUDGET_SECONDS = {"score": 15.0, "tree": 10.0}
+
+
+class Split(NamedTuple):
+    """An instance's rows, standardized."""
+
+    X: Floats
+    y: Ints
+    X_test: Floats
+    y_test: Ints
 
 
 def sample() -> list[Instance]:
@@ -126,8 +136,9 @@ def obliquetree(instance: Instance, split: Split) -> Any:
 
 
 def _scaled(instance: Instance) -> Split:
-    split = load_split(instance)
-    return replace(split, X=split.scaling.apply(split.X), X_test=split.scaling.apply(split.X_test))
+    prepared = instance.prepare()
+    (X, y), (X_test, y_test) = prepared.encoded(TRAINING), prepared.encoded(TEST)
+    return Split(prepared.scaling.apply(X), y, prepared.scaling.apply(X_test), y_test)
 
 
 def _floors(instance: Instance, split: Split) -> Floors:

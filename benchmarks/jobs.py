@@ -1,22 +1,25 @@
-"""Running benchmark jobs resumably, each alone on a core."""
+"""Benchmarks as jobs for the resumable runner, each alone on a core."""
 
 from __future__ import annotations
 
 import json
-import multiprocessing
 import os
+import tempfile
 from collections.abc import Callable, Sequence
-from concurrent.futures import ProcessPoolExecutor, as_completed
+from contextlib import suppress
 from dataclasses import dataclass
+from functools import cache, partial
 from pathlib import Path
-from typing import Any
 
+from filelock import BaseFileLock, FileLock, Timeout
 from threadpoolctl import threadpool_limits
 
 from hspipe.families.registry import FAMILIES
 from hspipe.files import write_text
-
-Record = dict[str, Any]
+from hspipe.jobs import runner
+from hspipe.jobs.stopping import interruptible
+from hspipe.jobs.store import Ending, JobFiles, Record
+from hspipe.tracking.settings import TrackingSettings
 
 
 @dataclass(frozen=True)
@@ -25,26 +28,39 @@ class Job:
     name: str
     measure: Callable[[], Record]
 
-    def path(self, out: Path) -> Path:
-        return out / self.group / f"{self.name}.json"
+
+class RecordFiles(JobFiles):
+    """Other programs read a group's folder, so all that shows in it is bare records."""
+
+    def beside(self, kind: str) -> Path:
+        return self.path.with_name(f".{self.path.stem}.{kind}.json")
+
+    def result(self) -> Record | None:
+        with suppress(OSError, ValueError):
+            return json.loads(self.path.read_text())
+        return None
+
+    def write(self, record: Record) -> None:
+        write_text(self.path, json.dumps(record))
 
 
 def run(jobs: Sequence[Job], out: Path, n_jobs: int) -> None:
-    context = multiprocessing.get_context("spawn")
-    cores = context.SimpleQueue()
-    for core in usable_cores()[:n_jobs]:
-        cores.put(core)
-    with ProcessPoolExecutor(n_jobs, context, _settle_on, (cores,)) as pool:
-        futures = {
-            pool.submit(_finish, job, out): job for job in jobs if not job.path(out).exists()
-        }
-        try:
-            for done, future in enumerate(as_completed(futures), start=1):
-                job, error = futures[future], future.exception()
-                failure = f" failed: {error!r}" if error else ""
-                print(f"{done}/{len(futures)} {job.group} {job.name}{failure}", flush=True)
-        finally:
-            pool.shutdown(cancel_futures=True)
+    files = [RecordFiles(out / job.group / f"{job.name}.json") for job in jobs]
+    waiting = [pair for pair in zip(jobs, files, strict=True) if pair[1].result() is None]
+    with (
+        tempfile.TemporaryDirectory() as locks,
+        runner.supervising(TrackingSettings(enabled=False), "benchmarks") as (parent, stop),
+    ):
+        cores = tuple(usable_cores()[:n_jobs])
+        numbered = [
+            runner.Job(
+                f"{number}/{len(waiting)} {job.group} {job.name}",
+                place,
+                partial(_measure, job, locks, cores),
+            )
+            for number, (job, place) in enumerate(waiting, start=1)
+        ]
+        runner.perform_all(numbered, n_jobs, parent, stop, _tell)
 
 
 def records(out: Path, group: str, pattern: str = "*") -> dict[str, Record]:
@@ -65,13 +81,25 @@ def warm_up() -> None:
         family().compile()
 
 
-def _settle_on(cores: Any) -> None:
-    core = cores.get()
-    if hasattr(os, "sched_setaffinity"):
-        os.sched_setaffinity(0, {core})  # the solver's process inherits this
-    warm_up()
+def _measure(job: Job, locks: str, cores: tuple[int, ...], _: object) -> Ending:
+    with interruptible():
+        _settle(locks, cores)
+        return Ending(job.measure())
 
 
-def _finish(job: Job, out: Path) -> None:
-    if not job.path(out).exists():
-        write_text(job.path(out), json.dumps(job.measure()))
+@cache
+def _settle(locks: str, cores: tuple[int, ...]) -> BaseFileLock:
+    """Take a core that no other worker has. The cache holds its lock while this process lives."""
+    while True:
+        for core in cores:
+            with suppress(Timeout):
+                (lock := FileLock(Path(locks, str(core)))).acquire(timeout=0.05)
+                if hasattr(os, "sched_setaffinity"):
+                    os.sched_setaffinity(0, {core})  # the solver's process inherits this
+                warm_up()
+                return lock
+
+
+def _tell(job: runner.Job, ending: Ending) -> None:
+    if not ending.interrupted:
+        print(job.name + (f" failed: {ending.error}" if ending.error else ""), flush=True)

@@ -6,6 +6,7 @@ from collections.abc import Iterator
 from pathlib import Path
 
 import pandas as pd
+from tabulate import tabulate
 
 from benchmarks.instances import sample
 from benchmarks.jobs import records
@@ -145,5 +146,5 @@ def _stopping(out: Path) -> Iterator[dict[str, str]]:
 
 
 def _markdown(table: pd.DataFrame) -> str:
-    lines = [list(table.columns), ["---"] * table.shape[1], *table.fillna("").to_numpy().tolist()]
-    return "\n".join(f"| {' | '.join(line)} |" for line in lines)
+    cells = table.fillna("")
+    return tabulate(cells, "keys", "github", showindex=False, disable_numparse=True)

@@ -1,4 +1,4 @@
-# The settings of `python -m hspipe.study` and of pipelines/paper. docs/study.md explains each one.
+# The settings of `hspipe study` and of pipelines/paper. docs/study.md explains each one.
 defaults:
   - study_schema
   - budget: smoke

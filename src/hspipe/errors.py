@@ -24,6 +24,10 @@ class FloorsNotMet(HspipeError, RuntimeError):
     """No model was found that meets the floors, or the data cannot support the promise."""
 
 
+class Stopped(KeyboardInterrupt):
+    """A signal ended the work in good order. The message tells the user what was kept."""
+
+
 def suggestion(name: object, known: Iterable[object]) -> str:
     """Return a sentence that offers the nearest of `known`, and lists them when they are few."""
     names = {str(option).casefold(): str(option) for option in known}

@@ -1,12 +1,16 @@
 """Writing files so that a crash leaves the old content or the new, never a part."""
 
-from __future__ import annotations
-
+import json
 import os
 import uuid
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
+from typing import Any
+
+from hspipe.errors import InputError
+
+FORMAT = 1  # of the pipeline's JSON files
 
 
 @contextmanager
@@ -25,3 +29,23 @@ def replacing(path: str | os.PathLike[str]) -> Iterator[Path]:
 def write_text(path: str | os.PathLike[str], text: str) -> None:
     with replacing(path) as scratch:
         scratch.write_text(text, encoding="utf-8")
+
+
+def write_json(path: Path, content: Any) -> None:
+    write_text(path, json.dumps({"format": FORMAT, "content": content}) + "\n")
+
+
+def read_json(path: Path, otherwise: Any = None) -> Any:
+    """Return the content. A missing or damaged file gives `otherwise`, or an error without it."""
+    try:
+        document = json.loads(path.read_text(encoding="utf-8"))
+        written_in, content = int(document["format"]), document["content"]
+    except (OSError, ValueError, KeyError, TypeError) as error:
+        if otherwise is not None:
+            return otherwise
+        if isinstance(error, FileNotFoundError):
+            raise InputError(f"{path} is missing: run the stage that makes it.") from None
+        raise InputError(f"{path} is damaged: delete it, and run again.") from None
+    if written_in > FORMAT:
+        raise InputError(f"{path} was written by a newer hspipe (format {written_in}): upgrade.")
+    return content

@@ -5,7 +5,10 @@ import pytest
 
 import hspipe as hs
 from hspipe.cli import main
-from hspipe.stages import steps
+from hspipe.data.datasets import load_dataset
+from hspipe.data.folds import make_folds
+from hspipe.stages import solve as solve_stage
+from hspipe.stages import warm_start
 from hspipe.tracking.runs import SOLVER_STATUSES
 from tests.stages.support import QUICK, client, free_port, tracked
 
@@ -27,7 +30,7 @@ def only(folder, pattern):
 
 
 def forbid_solving(monkeypatch):
-    monkeypatch.setattr(steps, "find_start", lambda *_, **__: pytest.fail("it solved"))
+    monkeypatch.setattr(warm_start, "find_start", lambda *_, **__: pytest.fail("it solved"))
 
 
 def test_in_the_default_experiment_pip_reaches_a_floor_that_the_start_misses(tmp_path, capsys):
@@ -53,8 +56,8 @@ def test_in_the_default_experiment_pip_reaches_a_floor_that_the_start_misses(tmp
     files = {artifact.path for artifact in store.list_artifacts(child.info.run_id)}
     assert files >= {"config.json", "convergence.png", "iterates.json", "model.json"}
 
-    table = steps.load_dataset("balance_scale")
-    roles = steps.make_folds(table.labels, "stratified")[0]
+    table = load_dataset("balance_scale")
+    roles = make_folds(table.labels, "stratified")[0]
     right = hs.load(only(tmp_path, "outputs/*/fold-1/model.json")).predict(table.features)
     right = right == table.labels
     metrics = json.loads(only(tmp_path, "outputs/*/metrics.json").read_text())
@@ -101,12 +104,12 @@ def test_results_outlive_a_server_that_is_down_and_are_tracked_later(tmp_path, m
 
 
 def test_one_failed_fold_does_not_stop_the_rest(tmp_path, monkeypatch, capsys):
-    solve = steps.solve
+    solve = solve_stage.solve
 
     def fail_once(prepared, *arguments):
         return 1 / 0 if prepared.fold.number == 1 else solve(prepared, *arguments)
 
-    monkeypatch.setattr(steps, "solve", fail_once)
+    monkeypatch.setattr(solve_stage, "solve", fail_once)
     assert run(*QUICK, "folds.only=null", "folds.count=2") == 1
     assert "fold 1 failed: ZeroDivisionError" in capsys.readouterr().err
     assert [child.info.status for child in tracked(tmp_path)] == ["FAILED", "FINISHED"]
@@ -133,7 +136,7 @@ def test_the_promise_is_tracked(tmp_path, capsys):
 def test_a_floor_missed_on_test_rows_is_said(tmp_path, capsys):
     # Every test row of this fold looks like class a, so at most half the claims are right.
     labels = ["a", "b"] * 20
-    roles = steps.make_folds(labels, "stratified")[0]
+    roles = make_folds(labels, "stratified")[0]
     x = [1 if role == "t" or y == "a" else -1 for y, role in zip(labels, roles, strict=True)]
     pd.DataFrame({"x": x, "y": labels}).to_csv("t.csv", index=False)
     data = ["data=file", "data.path=t.csv", "data.target=y", "start=svm"]

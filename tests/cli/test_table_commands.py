@@ -14,9 +14,9 @@ import pandas as pd
 import pytest
 
 import hspipe as hs
-from hspipe.cli import fit, main
+from hspipe.cli import fit, main, progress
 from hspipe.data.folds import make_folds
-from hspipe.stages import progress, steps
+from hspipe.stages import warm_start
 
 
 def loans(rows):
@@ -51,8 +51,8 @@ def configs(tmp_path, monkeypatch):
         return replace(config, start=start, model=model, search_effort=0.1)
 
     monkeypatch.setattr(fit, "_config", quick)
-    check = steps.check
-    monkeypatch.setattr(steps, "check", lambda *given: used.append(given[1]) or check(*given))
+    check = warm_start.check
+    monkeypatch.setattr(warm_start, "check", lambda *given: used.append(given[1]) or check(*given))
     return used
 
 

@@ -9,8 +9,8 @@ from pathlib import Path
 import pytest
 
 import hspipe as hs
-from hspipe.stages import steps
-from hspipe.stages.__main__ import STAGES
+from hspipe.cli.stages import STAGES
+from hspipe.data.datasets import load_dataset
 from tests.stages.support import ROOT, tracked
 
 pytest.importorskip("dvc")
@@ -46,7 +46,7 @@ def test_dvc_reruns_what_changed_and_no_more(tmp_path):
         shutil.copy(ROOT / name, project / name)
     edit(project / "conf/config.yaml", "data: balance_scale", "data: file")
     (project / "conf/experiment/file_score.yaml").write_text(SETTINGS)
-    table = steps.load_dataset("balance_scale")
+    table = load_dataset("balance_scale")
     own = table.features.assign(tilt=table.labels).replace("left", "à gauche")
     own.to_csv(project / "own.csv", index=False)
     environment = {

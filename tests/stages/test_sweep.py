@@ -9,9 +9,10 @@ from importlib.util import find_spec
 import pytest
 
 import hspipe as hs
-from hspipe.cli import main
+from hspipe.cli import experiment, main
 from hspipe.config.compose import load_config
-from hspipe.stages import experiment, steps
+from hspipe.data.datasets import load_dataset
+from hspipe.stages.ingest import ingest
 from tests.stages.support import (
     ENDLESS,
     HSPIPE,
@@ -24,6 +25,7 @@ from tests.stages.support import (
 )
 
 SWEEP = [*HSPIPE, "run", "-m"]
+LISTENING = "+hydra.callbacks.own._target_=listening.Listening"
 LOOPBACK_ONLY = [
     "unshare",
     "--net",
@@ -70,15 +72,33 @@ def test_a_job_with_bad_input_does_not_stop_the_rest(tmp_path, monkeypatch, caps
     assert len(results(tmp_path)) == 1
 
 
+def test_a_sweep_expands_as_hydra_does_and_calls_its_callbacks(tmp_path, monkeypatch, capsys):
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.syspath_prepend(tmp_path)
+    (tmp_path / "listening.py").write_text(
+        "class Listening:\n"
+        "    def on_job_start(self, config, **_): print('job', config.hydra.job.num)\n"
+        "    def on_job_end(self, **_): raise ValueError('late')\n"
+    )
+    sweep = ["seed=9", "seed=range(2)", "method=glob(pi*)", "tracking=none", "hydra/launcher=basic"]
+    with pytest.warns(UserWarning, match="Listening.on_job_end raised ValueError: late"):
+        assert main(["run", "-m", *QUICK, *sweep, LISTENING]) == 0
+    lines = capsys.readouterr().out.splitlines()
+    shown = [line for line in lines if line.startswith(("job", "seed"))]
+    assert shown == ["job 0", "job 1", "seed=0", "seed=1"]
+    assert [path.parts[-3].split("-")[2] for path in results(tmp_path)] == ["pip", "pip"]
+    assert main(["run", "-m", "seed=interval(0,1)"]) == 2
+
+
 def test_the_driver_saves_the_results_of_a_worker_that_lacks_its_folder(tmp_path):
     config = load_config([*QUICK, "tracking.enabled=false", f"output={tmp_path}/outputs"])
 
     def launch(jobs, parent, stop):
         far = replace(jobs[0].config, output=str(tmp_path / "not on this machine"))
-        return [experiment.run_job(replace(jobs[0], config=far), parent, stop)]
+        return [experiment.run_one(replace(jobs[0], config=far), parent, stop)]
 
-    job = experiment.plan(config, steps.ingest(config.data))
-    assert experiment.run_experiment([job], launch) == 0
+    job = experiment.plan(config, ingest(config.data))
+    assert experiment.run_all([job], launch) is True
     assert hs.load(results(tmp_path)[0].with_name("model.json")).floors_met_
     assert [path.name for path in tmp_path.iterdir()] == ["outputs"]
 
@@ -139,7 +159,7 @@ def test_a_sweep_on_a_local_ray_instance(tmp_path):
     # Without this file in HOME, Ray probes cloud metadata addresses as it starts.
     (tmp_path / "home").mkdir()
     (tmp_path / "home/ray_bootstrap_config.yaml").write_text("{}")
-    table = steps.load_dataset("balance_scale")
+    table = load_dataset("balance_scale")
     table.features.assign(tilt=table.labels).to_csv(tmp_path / "own.csv", index=False)
     data = ["data=file", "data.path=own.csv", "data.target=tilt", "start=svm"]
     ray = ["hydra/launcher=ray", "+hydra.launcher.ray.init.num_cpus=1"]

@@ -12,10 +12,12 @@ from dataclasses import replace
 import pandas as pd
 import pytest
 
-from hspipe.stages import store
+from hspipe.classifiers.solved import Solved
+from hspipe.files import read_json
 from hspipe.study import classifier_tasks, comparison_tasks
 from hspipe.study.__main__ import main
 from hspipe.study.driver import run_study
+from hspipe.study.report.results import METHODS
 from hspipe.study.settings import compose_study, to_study
 from hspipe.study.tasks import planned
 from hspipe.tracking.runs import Run
@@ -62,6 +64,14 @@ def kill_when(ready, arguments):
     return process.returncode
 
 
+def test_smoke_runs_every_method(tmp_path):
+    limits = [*REPEATABLE, "budget.method_seconds=0.3", "budget.unconstrained_seconds=0"]
+    assert main(["budget=smoke", *limits, f"output={tmp_path}", UNTRACKED]) == 0
+    table = results(tmp_path)
+    assert set(table["method"]) == set(METHODS)
+    assert (table["train_accuracy"] > 0).sum() == 20  # every solve has fitted a model
+
+
 def test_a_study_killed_halfway_ends_as_one_never_interrupted(tmp_path):
     whole, killed = tmp_path / "whole", tmp_path / "killed"
     assert main([*PARETO, f"output={whole}", UNTRACKED]) == 0
@@ -93,7 +103,7 @@ def test_sigterm_keeps_the_incumbent_and_closes_the_runs(tmp_path, monkeypatch):
     monkeypatch.setattr(Run, "log_iterate", lambda *_: signal.raise_signal(signal.SIGTERM))
     assert main(arguments) == 130
     (incumbent,) = tmp_path.glob("tree/*/full-mip-*.incumbent.json")
-    assert store.solved_from_dict(store.read_json(incumbent)["solved"]).model.rule.depth == 3
+    assert Solved.from_dict(read_json(incumbent)["solved"]).model.rule.depth == 3
     assert not finished(tmp_path)
     assert [status for _, status in runs(tmp_path)] == ["KILLED", "KILLED"]
 
@@ -121,27 +131,26 @@ def test_a_failure_stops_nothing_else_and_is_tried_again(tmp_path, monkeypatch):
 def test_the_limit_on_nonzero_weights_is_tuned_on_validation_rows(monkeypatch):
     study = to_study(compose_study(["budget=paper", "budget.solver=highs", "budget.method_work=0"]))
     task = next(task for task in planned(study) if task.name == "pareto-ctmc-d2-f1 U-PIP").needs
-    tried, evaluate = [], classifier_tasks.steps.evaluate
+    tried, evaluate = [], classifier_tasks.evaluate
 
-    def favouring_five(prepared, model):
-        tried.append((model.recipe.family.max_nonzero, len(prepared.y_train), len(prepared.y_test)))
-        evaluation = evaluate(prepared, model)
-        return replace(
-            evaluation, test=replace(evaluation.test, accuracy=model.recipe.family.max_nonzero == 5)
-        )
+    def favouring_five(prepared, solved):
+        limit, rows = solved.model.recipe.family.max_nonzero, prepared.fold.rows
+        tried.append((limit, len(rows("fv")), len(rows("t"))))
+        evaluation = evaluate(prepared, solved)
+        return replace(evaluation, test=replace(evaluation.test, accuracy=limit == 5))
 
-    monkeypatch.setattr(classifier_tasks.steps, "evaluate", favouring_five)
+    monkeypatch.setattr(classifier_tasks, "evaluate", favouring_five)
     assert classifier_tasks.tune_max_nonzero(task) == {"tuned": 5}
     assert tried == [(limit, 736, 368) for limit in range(3, 10)]
 
 
 def test_the_default_is_timed_with_its_start_and_the_papers_methods_without(tmp_path, monkeypatch):
-    find = classifier_tasks.steps.warm_start
+    find = classifier_tasks.warm_start
     monkeypatch.setattr(
-        classifier_tasks.steps, "warm_start", lambda *both: replace(find(*both), seconds=1000.0)
+        classifier_tasks, "warm_start", lambda *both: replace(find(*both), seconds=1000.0)
     )
     limits = ["budget.method_seconds=0.1", "budget.instances=[score-vehi-p1-f1]"]
     study = to_study(compose_study([*limits, f"output={tmp_path}", UNTRACKED]))
-    assert run_study(study, report=False) == 0
-    slow = [task.method for task in planned(study) if task.result()["seconds"] >= 1000]
+    assert run_study(study, report=False) is True
+    slow = [task.method for task in planned(study) if task.files.result()["seconds"] >= 1000]
     assert slow == ["Default"]

@@ -5,7 +5,7 @@ from pathlib import Path
 import pytest
 
 from hspipe.study.appendix import paper_method
-from hspipe.study.instances import PARETO_CLASS, load_split, paper_instances, pareto_grids
+from hspipe.study.instances import PARETO_CLASS, paper_instances, pareto_grids
 
 INSTANCES = {instance.name: instance for instance in paper_instances()}
 
@@ -58,9 +58,9 @@ def test_grids_equal_the_published_points():
 
 def test_the_scaler_sees_neither_validation_nor_test_rows():
     published("instances.csv")
-    split = load_split(INSTANCES["tree-blsc-d2-f1"])
-    assert (len(split.y), split.validation.sum(), len(split.y_test)) == (468, 156, 157)
-    assert split.scaling.mean == pytest.approx(split.X[~split.validation].mean(axis=0))
+    prepared = INSTANCES["tree-blsc-d2-f1"].prepare()
+    assert [len(prepared.fold.rows(roles)) for roles in ("fv", "v", "t")] == [468, 156, 157]
+    assert prepared.scaling.mean == pytest.approx(prepared.encoded("f")[0].mean(axis=0))
 
 
 @pytest.mark.parametrize(

@@ -4,6 +4,7 @@ from pathlib import Path
 import pytest
 from omegaconf import OmegaConf
 
+from hspipe import cli
 from hspipe.study.__main__ import main
 from hspipe.study.classifier_tasks import configuration
 from hspipe.study.settings import compose_study, to_study
@@ -15,17 +16,17 @@ def study(*overrides):
 
 
 def paths(*overrides):
-    return {task.name: task.path for task in planned(study(*overrides))}
+    return {task.name: task.files.path for task in planned(study(*overrides))}
 
 
 @pytest.mark.parametrize(("budget", "pareto"), [("paper", 24 * 45), ("quick", 6 * 21)])
 def test_a_budget_covers_every_instance_and_method(budget, pareto):
     tasks = planned(study(f"budget={budget}"))
     assert Counter(task.part for task in tasks) == {"score": 480, "tree": 288, "pareto": pareto}
-    assert len({task.path for task in tasks}) == len(tasks)
+    assert len({task.files.path for task in tasks}) == len(tasks)
 
 
-def test_smoke_runs_every_method():
+def test_smoke_plans_every_method():
     smoke, paper = (
         {task.method for task in planned(study(f"budget={b}"))} for b in ("smoke", "paper")
     )
@@ -62,9 +63,25 @@ def test_a_setting_voids_only_the_solves_that_depend_on_it(override, voided):
     assert {name.partition(" ")[2] for name in before if before[name] != after[name]} == voided
 
 
+@pytest.mark.parametrize(
+    ("name", "path"),
+    [
+        ("score-vehi-p1-f1 PIP", "score/score-vehi-p1-f1/pip-3a0e3d3ca1.json"),
+        ("score-vehi-p1-f1 Default", "score/score-vehi-p1-f1/default-1ce3443e9b.json"),
+        ("pareto-blsc-d2-f1 BendersOCT", "pareto/pareto-blsc-d2-f1/bendersoct-cd8ade876f.json"),
+        ("pareto-blsc-d2-f1 CART", "pareto/pareto-blsc-d2-f1/cart-63b1091520.json"),
+    ],
+)
+def test_a_result_is_found_where_the_first_release_left_it(name, path, tmp_path):
+    (tmp_path / path).parent.mkdir(parents=True)
+    (tmp_path / path).write_text('{"format": 1, "content": {"seconds": 2.5}}')
+    [task] = [task for task in planned(study(f"output={tmp_path}")) if task.name == name]
+    assert task.files.result() == {"seconds": 2.5}
+
+
 def test_pieces_add_up_to_the_whole():
     pieces = [selected(study("budget=quick", f"only=*-f{fold}")) for fold in (1, 2, 3, 4)]
-    assert sorted(task.path for piece in pieces for task in piece) == sorted(
+    assert sorted(task.files.path for piece in pieces for task in piece) == sorted(
         paths("budget=quick").values()
     )
 
@@ -95,4 +112,6 @@ def test_bad_settings_get_one_line_before_any_work(override, message, tmp_path, 
     assert main([override, f"output={tmp_path}"]) == 1
     (line,) = capsys.readouterr().err.splitlines()
     assert message in line
+    assert cli.main(["study", override, f"output={tmp_path}"]) == 2
+    assert capsys.readouterr().err == line.replace("Error:", "hspipe:", 1) + "\n"
     assert not list(tmp_path.iterdir())

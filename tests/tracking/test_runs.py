@@ -24,7 +24,7 @@ def test_any_class_name_has_its_own_key(tmp_path):
     assert {"precision/Good", "precision/été"} < set(stored.data.metrics)
 
 
-def test_a_server_that_never_answers_is_asked_once(capsys, monkeypatch):
+def test_a_server_that_never_answers_is_asked_once(caplog, monkeypatch):
     monkeypatch.setenv("MLFLOW_HTTP_REQUEST_TIMEOUT", "1")
     with socket.create_server(("127.0.0.1", 0)) as server:
         settings = TrackingSettings(uri=f"http://127.0.0.1:{server.getsockname()[1]}")
@@ -32,7 +32,7 @@ def test_a_server_that_never_answers_is_asked_once(capsys, monkeypatch):
             with parent_run(settings, "a") as parent, parent.child("b") as child:
                 child.log_metrics({"objective": 1})
             assert not child.complete
-    assert capsys.readouterr().err.count("Warning: not tracked") == 1
+    assert caplog.text.count("Warning: not tracked") == 1
 
 
 @pytest.mark.parametrize("uri", [None, "sqlite:///mlflow.db"])

@@ -1,24 +1,19 @@
 """The `hspipe` command. It imports a subcommand only when that runs, so help comes at once."""
 
-from __future__ import annotations
-
 import argparse
-import io
-import os
 import sys
 from collections.abc import Sequence
 from importlib import import_module
 
 from hspipe import __version__
-from hspipe.errors import HspipeError, InputError
-from hspipe.escaping import for_terminal
+from hspipe.cli.exits import exit_status
 
-FAILED, BAD_INPUT, INTERRUPTED, BROKEN_PIPE = 1, 2, 130, 141
 _COMMANDS = {
     "fit": "learn a model from a table, with floors on precision and recall",
     "predict": "write a model's prediction for each row of a table",
     "show": "print a model as rules or weights, or draw it",
     "run": "run an experiment from the configs, tracked in MLflow",
+    "study": "rerun the experiments of the paper, and write a report",
 }
 _EXAMPLE = """example:
   hspipe fit loans.csv --target outcome --min-precision repaid=0.95 --out model.json
@@ -30,31 +25,12 @@ _EXAMPLE = """example:
 
 def main(argv: Sequence[str] | None = None) -> int:
     arguments = list(sys.argv[1:] if argv is None else argv)
-    for stream in (sys.stdout, sys.stderr):
-        if isinstance(stream, io.TextIOWrapper):
-            stream.reconfigure(errors="backslashreplace")  # for terminals that lack a character
-    try:
+
+    def run() -> int:
         command = _parser().parse_args(arguments[:1]).command
-        status: int = import_module(f"hspipe.cli.{command}").main(arguments[1:])
-        sys.stdout.flush()
-    except SystemExit as stop:  # from argparse, which has printed the help or the fault
-        return stop.code if isinstance(stop.code, int) else _fail(stop.code, FAILED)
-    except BrokenPipeError:
-        # Python flushes again on its way out, which must not fail too.
-        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
-        return BROKEN_PIPE
-    except (HspipeError, OSError) as error:
-        return _fail(error, BAD_INPUT if isinstance(error, InputError) else FAILED)
-    except MemoryError:
-        return _fail("Out of memory. Use fewer rows or columns.", FAILED)
-    except KeyboardInterrupt:
-        return _fail("Interrupted.", INTERRUPTED)
-    return status
+        return int(import_module(f"hspipe.cli.{command}").main(arguments[1:]))
 
-
-def _fail(cause: object, status: int) -> int:
-    print(f"hspipe: {for_terminal(cause)}", file=sys.stderr)
-    return status
+    return exit_status(run)
 
 
 def _parser() -> argparse.ArgumentParser:

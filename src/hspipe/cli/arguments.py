@@ -1,7 +1,5 @@
 """What the commands on tables and models share: reading options, output paths and printing."""
 
-from __future__ import annotations
-
 import argparse
 import os
 import re

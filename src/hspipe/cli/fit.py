@@ -4,12 +4,12 @@ from __future__ import annotations
 
 import argparse
 import shlex
-import signal
 import sys
 from dataclasses import asdict, replace
 from typing import TYPE_CHECKING, Any
 
 from hspipe.cli.arguments import Parser, output_path, reading_options, say
+from hspipe.cli.exits import INTERRUPTED
 from hspipe.errors import FloorsNotMet, InputError
 
 if TYPE_CHECKING:
@@ -33,21 +33,22 @@ def main(arguments: list[str]) -> int:
     config = _config(options)
 
     from hspipe.classifiers.model_file import save
+    from hspipe.cli import progress
     from hspipe.data.summary import summarize
     from hspipe.display.model_text import results
     from hspipe.jobs import stopping
-    from hspipe.stages import progress, steps
+    from hspipe.stages import evaluate, fold, ingest, solve, standardize, warm_start
 
-    table = steps.ingest(config.data)
+    table = ingest.ingest(config.data)
     say(summarize(table))
     config = replace(config, model=_with_floors(config.model, options, table.labels.tolist()))
-    prepared = steps.standardize(table, steps.fold(table, config.folds)[0], config)
+    prepared = standardize.standardize(table, fold.fold(table, config.folds)[0], config)
     say(prepared.encoder.notices)
-    steps.check(prepared, config)
+    warm_start.check(prepared, config)
     with stopping.stop_on_signals(), progress.display("fit") as listener, stopping.interruptible():
-        solved = steps.solve(prepared, steps.warm_start(prepared, config), config, listener)
+        solved = solve.solve(prepared, warm_start.warm_start(prepared, config), config, listener)
     if solved.model is not None:
-        evaluation = steps.evaluate(prepared, solved.model)
+        evaluation = evaluate.evaluate(prepared, solved)
         say(["", *results(solved.model, evaluation.test), *evaluation.warnings])
     if solved.model is None or solved.shortfall:
         if solved.interrupted:
@@ -57,7 +58,7 @@ def main(arguments: list[str]) -> int:
     say(["", f"Saved {options.out}. To read it: hspipe show {shlex.quote(options.out)}"])
     if solved.interrupted:
         say(["Interrupted: the saved model is the best one found until then."], sys.stderr)
-        return 128 + signal.SIGINT
+        return INTERRUPTED
     if solved.stop_reason == "time_limit":
         say(["The time limit ended the search. A longer one may give a better model."], sys.stderr)
     return 0

@@ -1,10 +1,11 @@
 """`hspipe run`: the pipeline's stages without DVC."""
 
-from __future__ import annotations
-
 import argparse
 import sys
 
+from hspipe.cli.exits import FAILED
+
+_DESCRIPTION = "Fit and test a classifier on each fold, and track the solves in MLflow."
 _EXAMPLES = """examples:
   hspipe run
   hspipe run model=tree method=pip seed=1
@@ -16,14 +17,15 @@ groups: data, folds, model, method, solver, tracking, experiment
 """
 
 
-def main(arguments: list[str]) -> int:
-    parser = argparse.ArgumentParser(
-        "hspipe run",
-        description="Fit and test a classifier on each fold, and track the solves in MLflow.",
-        epilog=_EXAMPLES,
-        formatter_class=argparse.RawDescriptionHelpFormatter,
-    )
+def overrides_parser(command: str, description: str, examples: str) -> argparse.ArgumentParser:
+    raw = argparse.RawDescriptionHelpFormatter
+    parser = argparse.ArgumentParser(command, None, description, examples, formatter_class=raw)
     parser.add_argument("overrides", nargs="*", metavar="KEY=VALUE", help="Hydra overrides")
+    return parser
+
+
+def main(arguments: list[str]) -> int:
+    parser = overrides_parser("hspipe run", _DESCRIPTION, _EXAMPLES)
     mode = parser.add_mutually_exclusive_group()
     mode.add_argument("-m", "--multirun", action="store_true", help="sweep over KEY=A,B,...")
     mode.add_argument("--cfg", action="store_true", help="print the settings, and run nothing")
@@ -38,15 +40,16 @@ def main(arguments: list[str]) -> int:
         print(OmegaConf.to_yaml(compose_settings(options.overrides)), end="")
         return 0
     if options.multirun:
-        from hspipe.stages.sweep import run_sweep
+        from hspipe.cli.sweep import run_sweep
 
-        return run_sweep(options.overrides)
+        return 0 if run_sweep(options.overrides) else FAILED
     config = load_config(options.overrides)
 
+    from hspipe.cli.experiment import plan, run_all
     from hspipe.data.summary import summarize
-    from hspipe.stages import experiment, steps
+    from hspipe.stages.ingest import ingest
 
-    job = experiment.plan(config, steps.ingest(config.data))
-    notices = job.folds()[0].encoder.notices
-    print(*summarize(job.table), *notices, sep="\n", file=sys.stderr)
-    return experiment.run_experiment([job])
+    experiment = plan(config, ingest(config.data))
+    notices = experiment.folds()[0].prepared.encoder.notices
+    print(*summarize(experiment.table), *notices, sep="\n", file=sys.stderr)
+    return 0 if run_all([experiment]) else FAILED

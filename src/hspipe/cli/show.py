@@ -1,7 +1,5 @@
 """`hspipe show`: a model as text, and as a picture."""
 
-from __future__ import annotations
-
 import sys
 import warnings
 

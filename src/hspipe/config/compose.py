@@ -1,7 +1,5 @@
 """From conf/ and overrides to settings, with each of Hydra's errors as one line."""
 
-from __future__ import annotations
-
 import os
 import re
 from collections.abc import Iterator, Sequence

@@ -1,7 +1,5 @@
 """From settings to the recipe of a fit."""
 
-from __future__ import annotations
-
 import re
 from collections.abc import Mapping
 from dataclasses import fields
@@ -26,26 +24,11 @@ def build_recipe(config: Config, labels: Array) -> Recipe:
     recall = model.min_recall
     if isinstance(recall, str | Mapping):
         recall = _floors("min_recall", recall, classes)
-    shared: dict[str, Any] = {
-        "min_precision": _floors("min_precision", model.min_precision, classes) or None,
-        "min_recall": recall,
-        "margin": model.margin,
-        "norm_bound": model.norm_bound,
-        "confidence": model.confidence,
-        "abstain": model.abstain,
-        "standardize": config.standardize,
-        "start": config.start,
-        "search_effort": config.search_effort,
-        "unconstrained_seconds": config.unconstrained_seconds,
-        "method": config.method,
-        "solver": config.solver,
-        "time_limit": config.time_limit,
-        "n_jobs": config.n_jobs,
-        "random_state": config.seed,
-        "on_infeasible": "warn",
-    }
-    own = {each.name: getattr(model, each.name) for each in fields(FAMILIES[model.name])}
-    return Recipe.of(model.name, shared | own)
+    names = {each.name for kind in (Recipe, FAMILIES[model.name]) for each in fields(kind)}
+    given = {name: value for name, value in (vars(config) | vars(model)).items() if name in names}
+    given["min_precision"] = _floors("min_precision", model.min_precision, classes) or None
+    given |= {"min_recall": recall, "random_state": config.seed, "on_infeasible": "warn"}
+    return Recipe.of(model.name, given)
 
 
 def find_class(name: object, classes: list[Any]) -> Any:

@@ -1,7 +1,5 @@
 """`Config` as a Hydra structured config, and the way back from one."""
 
-from __future__ import annotations
-
 from collections.abc import Mapping
 from dataclasses import field, fields, is_dataclass, make_dataclass
 from typing import Any, get_args, get_origin, get_type_hints

@@ -1,6 +1,4 @@
-"""The settings of a run. conf/ holds their values, and `stages.schema` shows them to Hydra."""
-
-from __future__ import annotations
+"""The settings of a run. conf/ holds their values, and `schema` shows them to Hydra."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
@@ -41,7 +39,7 @@ class FoldsConfig:
 
 @dataclass(frozen=True, kw_only=True)
 class ModelConfig:
-    """What is asked of the classifier. Classes are named as text: see `stages.estimator`."""
+    """What is asked of the classifier. Classes are named as text: see `recipe`."""
 
     name: str = "score"
     min_precision: Any = None  # {class: floor}, or the text "class=floor, class=floor"

@@ -4,8 +4,6 @@ A signal raises KeyboardInterrupt only inside `interruptible`, where a solve can
 incumbent. Anywhere else it just sets a flag, so saving and closing runs are never cut short.
 """
 
-from __future__ import annotations
-
 import _thread
 import math
 import os

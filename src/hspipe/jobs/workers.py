@@ -1,7 +1,5 @@
 """Running many jobs in processes, so that a crash or a stop loses no other job's work."""
 
-from __future__ import annotations
-
 from collections.abc import Callable, Sequence
 from concurrent.futures import BrokenExecutor
 from typing import TypeVar
@@ -9,33 +7,41 @@ from typing import TypeVar
 from joblib import Parallel, delayed
 
 from hspipe.jobs.stopping import Stop
+from hspipe.messages import current_display, shown_by
 
-Item = TypeVar("Item")
-Result = TypeVar("Result")
+In = TypeVar("In")
+Out = TypeVar("Out")
 
 
 def run_in_processes(
-    function: Callable[[Item], Result], items: Sequence[Item], n_jobs: int, stop: Stop
-) -> list[Result | None]:
+    function: Callable[[In], Out], items: Sequence[In], n_jobs: int, stop: Stop
+) -> list[Out | None]:
     """Return the results in order, with None for an item that crashed or was never begun."""
+    call = delayed(for_worker(function, stop))
 
-    def launch(batch: Sequence[Item]) -> list[Result | None]:
+    def launch(batch: Sequence[In]) -> list[Out | None]:
         pool = Parallel(n_jobs, backend="loky", batch_size=1, max_nbytes=None)
-        return list(pool(delayed(unless_stopped)(function, item, stop) for item in batch))
+        return list(pool(map(call, batch)))
 
     return isolating_crashes(launch, items, (BrokenExecutor,))
 
 
-def unless_stopped(function: Callable[[Item], Result], item: Item, stop: Stop) -> Result | None:
-    with stop.watching():
-        return None if stop.requested else function(item)
+def for_worker(function: Callable[[In], Out], stop: Stop) -> Callable[[In], Out | None]:
+    """Wrap `function` so that any process heeds `stop`, and shows messages as this one does."""
+    show = current_display()
+
+    def call(item: In) -> Out | None:
+        with shown_by(show), stop.watching():
+            return None if stop.requested else function(item)
+
+    return call
 
 
 def isolating_crashes(
-    launch: Callable[[Sequence[Item]], list[Result | None]],
-    items: Sequence[Item],
+    launch: Callable[[Sequence[In]], list[Out | None]],
+    items: Sequence[In],
     crashes: tuple[type[BaseException], ...],
-) -> list[Result | None]:
+) -> list[Out | None]:
     """A dead worker takes its pool with it, so halve the batch until the cause stands alone.
 
     Jobs that had finished are launched again, and find their results on disk.

@@ -1,7 +1,5 @@
 """The settings of the paper's appendix, in our names."""
 
-from __future__ import annotations
-
 from typing import Any
 
 from hspipe.methods.settings import MethodSettings
@@ -61,7 +59,10 @@ def paper_method(instance: Instance, name: str) -> MethodSettings:
     )
 
 
-def paper_solver(instance: Instance) -> SolverSettings:
+def paper_solver(instance: Instance, name: str) -> SolverSettings:
+    """The appendix gives parameters for Gurobi alone. Any other solver runs on its defaults."""
+    if name != "gurobi":
+        return SolverSettings(name)
     options = {"MIPFocus": 1, "IntegralityFocus": 1, "FeasibilityTol": 1e-9}
     if instance.depth is None:
         return SolverSettings("gurobi", threads=4, options=options)

@@ -1,91 +1,76 @@
 """The tasks that the comparison models solve."""
 
-from __future__ import annotations
-
 import time
-from typing import Any
+from dataclasses import replace
 
 import numpy as np
 
-from hspipe.jobs.stopping import interruptible
+from hspipe.arrays import Bools
+from hspipe.jobs.store import Record
 from hspipe.milp.program import Limits, SolverSettings
+from hspipe.stages.fold import TEST, TRAINING
+from hspipe.stages.standardize import Prepared
 from hspipe.study.appendix import paper_solver
 from hspipe.study.comparison.benders import benders_oct, tune_split_price
 from hspipe.study.comparison.binoct import bin_oct
 from hspipe.study.comparison.cart import tuned_cart
 from hspipe.study.comparison.flow import flow_oct
-from hspipe.study.comparison.trees import Fitted, Floor
-from hspipe.study.instances import PARETO_CLASS, Split, load_split
-from hspipe.study.tasks import Task
-from hspipe.study.warm_up import warm_up
+from hspipe.study.comparison.trees import Fitted, Floor, TreeProblem, assess_classes
+from hspipe.study.instances import PARETO_CLASS
+from hspipe.study.tasks import StudyTask, figures
+from hspipe.study.warm_up import warmed_up
 from hspipe.tracking.names import key
 from hspipe.tracking.runs import Run
 
 
-def tune_price(task: Task) -> dict[str, Any]:
-    budget, split = task.study.budget, load_split(task.instance)
-    limits = Limits(seconds=budget.tuning_seconds, nodes=budget.comparison_nodes)
-    rows, solver = (split.X, split.y, split.validation), _solver(task)
-    with interruptible():
-        warm_up(solver)
-        return {"tuned": tune_split_price(*rows, _depth(task), solver, limits, budget.split_prices)}
+def tune_price(task: StudyTask) -> Record:
+    budget = task.study.budget
+    problem, validation = _pose(task, task.instance.prepare(), budget.tuning_seconds)
+    with warmed_up(problem.solver):
+        return {"tuned": tune_split_price(problem, validation, budget.split_prices)}
 
 
-def solve_comparison(task: Task, given: dict[str, Any], run: Run) -> dict[str, Any]:
-    split = load_split(task.instance)
-    with interruptible():
-        warm_up(_solver(task))
+def solve_comparison(task: StudyTask, given: Record, run: Run) -> Record:
+    prepared, floors = task.instance.prepare(), task.instance.min_precision
+    problem, validation = _pose(task, prepared, task.study.budget.comparison_seconds)
+    X, y = problem.X, problem.y
+    with warmed_up(problem.solver):
         began = time.perf_counter()
         if task.method == "CART":
-            model = tuned_cart(split.X, split.y, split.validation, _depth(task), task.study.seed)
-            feasible, stop = True, "converged"
+            model, stop = tuned_cart(X, y, validation, problem.depth, task.study.seed), "converged"
         else:
-            fitted = _optimal_tree(task, split, given.get("tuned", 0.0))
-            model, feasible, stop = fitted.tree, fitted.floor_met, fitted.stop
+            fitted = _optimal_tree(task, problem, given.get("tuned", 0.0))
+            model, stop = fitted.tree, fitted.stop
     seconds = time.perf_counter() - began
-    record: dict[str, Any] = {
-        "feasible": feasible,
-        "seconds": seconds,
-        "stop": stop,
-        "tuned": given.get("tuned"),
-    }
-    for rows, X, y in (("train", split.X, split.y), ("test", split.X_test, split.y_test)):
-        predicted = model.predict(X)
-        claimed = y[predicted == PARETO_CLASS]
-        accuracy = float(np.mean(predicted == y))
-        precision = float(np.mean(claimed == PARETO_CLASS)) if len(claimed) else None
-        record |= {f"{rows}_accuracy": accuracy, f"{rows}_precision": precision}
-        run.log_metrics(
-            {key(rows, "accuracy"): accuracy, key(rows, "precision", PARETO_CLASS): precision}
-        )
-    if (floor := task.instance.min_precision.get(PARETO_CLASS)) is not None:
-        record["floors_held_on_test"] = (record["test_precision"] or 0) >= floor
+    parts = (X, y), prepared.encoded(TEST)
+    train, test = (assess_classes(model.predict(rows), truth, floors) for rows, truth in parts)
+    record = figures(task.instance, train, test)
+    for part in ("train", "test"):
+        run.log_metrics({key(part, "accuracy"): record[f"{part}_accuracy"]})
+        run.log_metrics({key(part, "precision", PARETO_CLASS): record[f"{part}_precision"]})
     run.log_params({"budget": vars(task.study.budget), "split_price": given.get("tuned")})
-    run.log_metrics({"floors_met": float(feasible), "seconds": seconds})
-    run.log_tags({"floors_met": feasible, "stop_reason": stop})
-    run.status = "FINISHED" if feasible else "FAILED"
-    return record
+    run.log_metrics({"floors_met": train.floors_met, "seconds": seconds})
+    run.log_tags({"floors_met": train.floors_met, "stop_reason": stop})
+    run.status = "FINISHED" if train.floors_met else "FAILED"
+    return record | {"seconds": seconds, "stop": stop, "tuned": given.get("tuned")}
 
 
-def _optimal_tree(task: Task, split: Split, price: float) -> Fitted:
-    budget, floors = task.study.budget, task.instance.min_precision
-    limits = Limits(seconds=budget.comparison_seconds, nodes=budget.comparison_nodes)
-    problem = split.X, split.y, _depth(task), _solver(task), limits
+def _pose(task: StudyTask, prepared: Prepared, seconds: float) -> tuple[TreeProblem, Bools]:
+    """Return the problem on the training rows, and which of them tuning holds out."""
+    limits = Limits(seconds=seconds, nodes=task.study.budget.comparison_nodes)
+    assert task.instance.depth is not None
+    problem = TreeProblem(*prepared.encoded(TRAINING), task.instance.depth, _solver(task), limits)
+    return problem, np.array([role == "v" for role in prepared.fold.roles if role in TRAINING])
+
+
+def _optimal_tree(task: StudyTask, problem: TreeProblem, price: float) -> Fitted:
+    floors = task.instance.min_precision
     floor = Floor(PARETO_CLASS, floors[PARETO_CLASS]) if floors else None
     if task.method == "BendersOCT":
-        return benders_oct(*problem, split_price=price)
-    if task.method == "FlowOCT":
-        return flow_oct(*problem, floor=floor, split_price=price)
-    return bin_oct(*problem, floor=floor)
+        return benders_oct(problem, price)
+    return flow_oct(problem, floor, price) if task.method == "FlowOCT" else bin_oct(problem, floor)
 
 
-def _solver(task: Task) -> SolverSettings:
+def _solver(task: StudyTask) -> SolverSettings:
     """The appendix gives these models the same threads as its own, and no other parameter."""
-    if task.study.budget.solver == "gurobi":
-        return SolverSettings("gurobi", threads=paper_solver(task.instance).threads)
-    return SolverSettings()
-
-
-def _depth(task: Task) -> int:
-    assert task.instance.depth is not None
-    return task.instance.depth
+    return replace(paper_solver(task.instance, task.study.budget.solver), options={})

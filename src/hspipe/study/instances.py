@@ -1,16 +1,11 @@
 """The paper's 192 instances and its Pareto grids."""
 
-from __future__ import annotations
-
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 
-import numpy as np
-
-from hspipe.arrays import Bools, Floats, Ints
-from hspipe.data.datasets import load_dataset
-from hspipe.data.folds import make_folds
-from hspipe.data.scaling import Scaling
+from hspipe.config.settings import Config, DataConfig, FoldsConfig
+from hspipe.stages.ingest import ingest
+from hspipe.stages.standardize import Prepared, prepare_folds
 
 FOLDS = (1, 2, 3, 4)
 DEPTHS = (2, 3, 4)
@@ -65,8 +60,14 @@ class Instance:
         return "score" if self.depth is None else "tree"
 
     @property
-    def fold_scheme(self) -> str:
-        return "stratified" if self.depth is None else "holdout"
+    def config(self) -> Config:
+        """The settings that choose its rows."""
+        scheme = "stratified" if self.depth is None else "holdout"
+        folds = FoldsConfig(scheme=scheme, only=self.fold)
+        return Config(data=DataConfig(name=self.dataset), folds=folds)
+
+    def prepare(self) -> Prepared:
+        return prepare_folds(ingest(self.config.data), self.config)[0]
 
 
 @dataclass(frozen=True)
@@ -79,18 +80,6 @@ class ParetoGrid:
     def at(self, floor: float) -> Instance:
         name = f"{self.unconstrained.name}-p{round(100 * floor)}"
         return replace(self.unconstrained, name=name, min_precision={PARETO_CLASS: floor})
-
-
-@dataclass(frozen=True)
-class Split:
-    """An instance's rows, not yet scaled."""
-
-    X: Floats
-    y: Ints
-    X_test: Floats
-    y_test: Ints
-    validation: Bools  # the training rows that tuning holds out, and the scaler has not seen
-    scaling: Scaling
 
 
 def paper_instances() -> list[Instance]:
@@ -128,15 +117,6 @@ def pareto_grids() -> list[ParetoGrid]:
         for depth, lowest in zip(DEPTHS, lowest_floors, strict=True)
         for fold in FOLDS
     ]
-
-
-def load_split(instance: Instance) -> Split:
-    table = load_dataset(instance.dataset)
-    X, y = table.features.to_numpy(dtype=np.float64), np.asarray(table.labels, dtype=np.int64)
-    role = make_folds(y, instance.fold_scheme)[instance.fold - 1]
-    test = role == "t"
-    scaling = Scaling.fit(X[role == "f"])
-    return Split(X[~test], y[~test], X[test], y[test], role[~test] == "v", scaling)
 
 
 def _tree(

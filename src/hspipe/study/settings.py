@@ -1,7 +1,5 @@
 """The settings of a study. conf/study.yaml and conf/budget/ hold their values."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 from dataclasses import dataclass, fields
 from typing import Any
@@ -20,7 +18,7 @@ STUDIES = ("score", "tree", "pareto")
 
 
 @dataclass
-class Budget:
+class StudyBudget:
     name: str
     instances: list[str]  # patterns of names
     pareto_floors: list[int]  # places in each grid of ten, from 1
@@ -56,7 +54,7 @@ class Budget:
 
 @dataclass
 class Study:
-    budget: Budget
+    budget: StudyBudget
     studies: list[str]
     only: str
     n_jobs: int
@@ -83,7 +81,7 @@ ConfigStore.instance().store(name="study_schema", node=Study)
 def compose_study(overrides: Sequence[str] = ()) -> DictConfig:
     known = [
         *(each.name for each in fields(Study)),
-        *(f"budget.{each.name}" for each in fields(Budget)),
+        *(f"budget.{each.name}" for each in fields(StudyBudget)),
         *(f"tracking.{each.name}" for each in fields(TrackingSettings)),
     ]
     for override in overrides:

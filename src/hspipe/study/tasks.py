@@ -2,19 +2,17 @@
 
 from __future__ import annotations
 
-import hashlib
-import json
 from collections.abc import Iterator
 from dataclasses import dataclass
 from fnmatch import fnmatchcase
 from pathlib import Path
-from typing import Any
 
 from hspipe.errors import InputError
-from hspipe.stages import store
-from hspipe.study.instances import Instance, ParetoGrid, paper_instances, pareto_grids
+from hspipe.jobs.store import JobFiles, Record, cache_key
+from hspipe.rates.assessment import Assessment
+from hspipe.study.instances import PARETO_CLASS, Instance, ParetoGrid, paper_instances, pareto_grids
 from hspipe.study.report.results import DEFAULT, FULL_MIP
-from hspipe.study.settings import Budget, Study
+from hspipe.study.settings import Study, StudyBudget
 
 PAPER_METHODS = {
     FULL_MIP: "full_mip",
@@ -42,11 +40,11 @@ _DEPENDS_ON: dict[str, tuple[str, ...]] = {
 
 
 @dataclass(frozen=True)
-class Task:
+class StudyTask:
     study: Study
     instance: Instance
     method: str
-    needs: Task | None = None
+    needs: StudyTask | None = None
 
     @property
     def name(self) -> str:
@@ -58,34 +56,40 @@ class Task:
         return self.instance.name.partition("-")[0]
 
     @property
-    def path(self) -> Path:
-        """Where the finished result is. Settings decide it and code does not: a study is long."""
+    def files(self) -> JobFiles:
+        """Where the result is. Settings decide that and code does not: a study is long."""
         limits = {name: getattr(self.study.budget, name) for name in _DEPENDS_ON[self.method]}
-        inputs = [self.study.seed, limits, self.needs and self.needs.path.name]
-        key = hashlib.sha256(json.dumps(inputs, sort_keys=True).encode()).hexdigest()[:10]
+        key = cache_key(self.study.seed, limits, self.needs and self.needs.files.path.name)
         name = f"{self.method.lower().replace(' ', '-')}-{key}.json"
-        return Path(self.study.output, self.part, self.instance.name, name)
+        return JobFiles(Path(self.study.output, self.part, self.instance.name, name))
 
-    def beside(self, kind: str) -> Path:
-        return self.path.with_suffix(f".{kind}.json")
-
-    def result(self) -> dict[str, Any] | None:
-        """Return the finished result. A damaged file counts as none."""
-        return (store.read_json(self.path, damaged={}) or None) if self.path.exists() else None
-
-    def error(self) -> str | None:
-        failed = self.beside("failed")
-        return store.read_json(failed, damaged={}).get("error") if failed.exists() else None
+    def describe(self) -> Record:
+        instance = self.instance
+        place = {"instance": instance.name, "depth": instance.depth, "fold": instance.fold}
+        return {"study": self.part, **place, "method": self.method}
 
 
-def planned(study: Study) -> list[Task]:
+def figures(instance: Instance, train: Assessment, test: Assessment) -> Record:
+    """Return what is recorded of every model, ours or another's."""
+    record: Record = {"train_accuracy": train.accuracy, "test_accuracy": test.accuracy}
+    if instance.min_precision:
+        held = all(check.met for check in test.floors if check.kind == "precision")
+        record["floors_held_on_test"] = held
+    if instance.family == "tree":
+        label = next(iter(instance.min_precision), PARETO_CLASS)
+        for name, assessment in (("train_precision", train), ("test_precision", test)):
+            record[name] = next(c.precision for c in assessment.classes if c.label == label)
+    return record | {"feasible": train.floors_met}
+
+
+def planned(study: Study) -> list[StudyTask]:
     """Return a task for each instance and method of the budget, whatever is selected just now."""
     instances, grids = paper_instances(), pareto_grids()
     names = [each.name for each in (*instances, *(grid.unconstrained for grid in grids))]
     for pattern in study.budget.instances:
         if not any(fnmatchcase(name, pattern) for name in names):
             raise InputError(f"No instance is named like {pattern!r}; one is {names[0]!r}.")
-    tasks: list[Task] = []
+    tasks: list[StudyTask] = []
     for instance in instances:
         if _covers(study.budget, instance):
             tasks += _instance_tasks(study, instance)
@@ -95,7 +99,7 @@ def planned(study: Study) -> list[Task]:
     return tasks
 
 
-def selected(study: Study) -> list[Task]:
+def selected(study: Study) -> list[StudyTask]:
     """Return the planned tasks that `studies` and `only` pick."""
 
     def matches(name: str) -> bool:
@@ -108,31 +112,31 @@ def selected(study: Study) -> list[Task]:
     return [task for task in tasks if task.part in study.studies]
 
 
-def _covers(budget: Budget, instance: Instance) -> bool:
+def _covers(budget: StudyBudget, instance: Instance) -> bool:
     return any(fnmatchcase(instance.name, pattern) for pattern in budget.instances)
 
 
-def _instance_tasks(study: Study, instance: Instance) -> Iterator[Task]:
+def _instance_tasks(study: Study, instance: Instance) -> Iterator[StudyTask]:
     if instance.family == "score":
-        start = Task(study, instance, START)
+        start = StudyTask(study, instance, START)
         for method in (FULL_MIP, "PIP", "ISA-PIP", "IDSA-PIP"):
-            yield Task(study, instance, method, start)
+            yield StudyTask(study, instance, method, start)
     else:
-        yield Task(study, instance, FULL_MIP)
-        yield Task(study, instance, "IDSA-PIP")
-    yield Task(study, instance, DEFAULT)
+        yield StudyTask(study, instance, FULL_MIP)
+        yield StudyTask(study, instance, "IDSA-PIP")
+    yield StudyTask(study, instance, DEFAULT)
 
 
-def _pareto_tasks(study: Study, grid: ParetoGrid) -> Iterator[Task]:
+def _pareto_tasks(study: Study, grid: ParetoGrid) -> Iterator[StudyTask]:
     free = grid.unconstrained
-    price = Task(study, free, SPLIT_PRICE)
+    price = StudyTask(study, free, SPLIT_PRICE)
     tuned = study.budget.tune_max_nonzero and free.max_nonzero is not None
-    nonzero = Task(study, free, MAX_NONZERO) if tuned else None
+    nonzero = StudyTask(study, free, MAX_NONZERO) if tuned else None
     needs = {"Default": nonzero, "PIP": nonzero, "BinOCT": None}
-    yield from (Task(study, free, f"U-{model}", need) for model, need in needs.items())
-    yield Task(study, free, "BendersOCT", price)
-    yield Task(study, free, "CART")
+    yield from (StudyTask(study, free, f"U-{model}", need) for model, need in needs.items())
+    yield StudyTask(study, free, "BendersOCT", price)
+    yield StudyTask(study, free, "CART")
     for place in sorted(set(study.budget.pareto_floors)):
         point = grid.at(grid.floors[place - 1])
-        yield from (Task(study, point, f"C-{model}", need) for model, need in needs.items())
-        yield Task(study, point, "FlowOCT", price)
+        yield from (StudyTask(study, point, f"C-{model}", need) for model, need in needs.items())
+        yield StudyTask(study, point, "FlowOCT", price)

@@ -1,17 +1,16 @@
-"""One task from start to finish: tracked, filed, and never the end of the study if it fails."""
+"""A study's task as a job for the runner."""
 
-from __future__ import annotations
-
-import sys
-import traceback
-from typing import Any
+import logging
+from functools import partial
 
 from hspipe.errors import HspipeError
-from hspipe.stages import store
+from hspipe.jobs.runner import Job
+from hspipe.jobs.store import Ending, Record
 from hspipe.study import classifier_tasks, comparison_tasks
-from hspipe.study.tasks import COMPARISONS, MAX_NONZERO, SPLIT_PRICE, START, Task
+from hspipe.study.tasks import COMPARISONS, MAX_NONZERO, SPLIT_PRICE, START, StudyTask
 from hspipe.tracking.runs import Run
 
+_LOG = logging.getLogger(__name__)
 _PREPARE = {
     START: classifier_tasks.find_shared_start,
     MAX_NONZERO: classifier_tasks.tune_max_nonzero,
@@ -19,73 +18,33 @@ _PREPARE = {
 }
 
 
-def perform(task: Task, parent: Run) -> None:
-    if task.result() is not None:  # after a worker's crash, finished tasks are handed out again
-        return
-    try:
-        _track(task, parent)
-    except KeyboardInterrupt:
-        _tell(task, "interrupted")
-    except Exception as error:
-        message = str(error) if isinstance(error, HspipeError) else repr(error)
-        record_failure(task, message, traceback.format_exc())
+def as_job(task: StudyTask) -> Job:
+    tags = {**task.describe(), "dataset": task.instance.dataset, "model": task.instance.family}
+    return Job(task.name, task.files, partial(_work, task), tags)
 
 
-def record_failure(task: Task, message: str, trace: str | None = None) -> None:
-    _tell(task, f"failed: {message}")
-    store.write_json(task.beside("failed"), {"error": message, "traceback": trace})
-
-
-def close_abandoned_runs(task: Task, parent: Run) -> None:
-    """Only SIGKILL leaves a marker behind, and with it runs that would stay open for ever."""
-    marker = task.beside("running")
-    for run_id in store.read_json(marker, damaged=[]) if marker.exists() else []:
-        if run_id not in (None, parent.id):
-            parent.mark_killed(run_id)
-    marker.unlink(missing_ok=True)
-
-
-def _track(task: Task, parent: Run) -> None:
-    instance, marker = task.instance, task.beside("running")
-    tags = {
-        "study": task.part,
-        "instance": instance.name,
-        "dataset": instance.dataset,
-        "fold": instance.fold,
-        "depth": instance.depth,
-        "model": instance.family,
-        "method": task.method,
-    }
-    close_abandoned_runs(task, parent)
-    try:
-        with parent.child(task.name, tags=tags) as run:
-            store.write_json(marker, [run.id, parent.id])
-            record = _compute(task, run)
-            if record.get("stop") == "interrupted":
-                store.write_json(task.beside("incumbent"), record)
-                raise KeyboardInterrupt
-            store.write_json(task.path, record)
-    finally:
-        marker.unlink(missing_ok=True)
-    for leftover in ("failed", "incumbent"):
-        task.beside(leftover).unlink(missing_ok=True)
-    if "feasible" in record:
+def tell(job: Job, ending: Ending) -> None:
+    if not ending.finished:
+        _LOG.warning(f"{job.name}: {f'failed: {ending.error}' if ending.error else 'interrupted'}")
+    elif (record := ending.record) and "feasible" in record:
         floors = "floors met" if record["feasible"] else "floors missed"
-        _tell(task, f"training accuracy {record['train_accuracy']:.3f}, {floors}")
+        _LOG.info(f"{job.name}: training accuracy {record['train_accuracy']:.3f}, {floors}")
 
 
-def _compute(task: Task, run: Run) -> dict[str, Any]:
+def _work(task: StudyTask, run: Run) -> Ending:
     if task.method in _PREPARE:
         record = _PREPARE[task.method](task)
         run.log_metrics({task.method: record.get("tuned")})
-        return record
-    given: dict[str, Any] | None = {}
-    if task.needs is not None and (given := task.needs.result()) is None:
-        raise HspipeError(f"It needs {task.needs.name}, which failed: {task.needs.error()}")
-    if task.method in COMPARISONS:
-        return comparison_tasks.solve_comparison(task, given or {}, run)
-    return classifier_tasks.solve_instance(task, given or {}, run)
+    elif task.method in COMPARISONS:
+        record = comparison_tasks.solve_comparison(task, _given(task.needs), run)
+    else:
+        record = classifier_tasks.solve_instance(task, _given(task.needs), run)
+    return Ending(record, interrupted=record.get("stop") == "interrupted")
 
 
-def _tell(task: Task, outcome: str) -> None:
-    sys.stderr.write(f"{task.name}: {outcome}\n")
+def _given(needed: StudyTask | None) -> Record:
+    if needed is None:
+        return {}
+    if (record := needed.files.result()) is None:
+        raise HspipeError(f"It needs {needed.name}, which failed: {needed.files.error()}")
+    return record

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import logging
 import os
-import sys
 import time
 from collections.abc import Callable
 from contextlib import AbstractContextManager, nullcontext
@@ -71,10 +70,9 @@ class Connection:
             if not refused:
                 self._resting_until = time.monotonic() + _REST_SECONDS
             cause = " ".join(str(error).split()).replace(self.uri, without_password(self.uri))
-            print(
+            logging.getLogger(__name__).warning(
                 f"Warning: not tracked in {without_password(self.uri)}; results are still saved"
-                f" on disk. {cause[:200]}",
-                file=sys.stderr,
+                f" on disk. {cause[:200]}"
             )
             return None
 

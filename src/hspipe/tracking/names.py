@@ -1,7 +1,5 @@
 """Users' text as MLflow keys, kept readable: unlike a file name, a key may hold capitals."""
 
-from __future__ import annotations
-
 import hashlib
 import re
 import unicodedata

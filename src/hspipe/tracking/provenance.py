@@ -1,7 +1,5 @@
 """Which code made a run."""
 
-from __future__ import annotations
-
 import platform
 import subprocess
 from contextlib import suppress
@@ -9,6 +7,7 @@ from functools import cache
 from importlib.metadata import PackageNotFoundError, version
 
 import hspipe
+from hspipe.milp.registry import SOLVERS
 
 TRACKING_FORMAT = 1  # rises when a tag, metric or artifact changes its meaning
 NUMERICAL_PACKAGES = ("numpy", "scipy", "pandas", "scikit-learn", "numba", "highspy")
@@ -17,7 +16,11 @@ NUMERICAL_PACKAGES = ("numpy", "scipy", "pandas", "scikit-learn", "numba", "high
 @cache
 def versions() -> dict[str, str]:
     found = {"hspipe": hspipe.__version__, "python": platform.python_version()}
-    for package in (*NUMERICAL_PACKAGES, "gurobipy", "mlflow"):
+    for package in (
+        *NUMERICAL_PACKAGES,
+        *(solver.package for solver in SOLVERS.values()),
+        "mlflow",
+    ):
         with suppress(PackageNotFoundError):
             found[package] = version(package)
     return found

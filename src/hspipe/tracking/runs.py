@@ -11,6 +11,7 @@ from importlib import import_module
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, get_args
 
+from hspipe.errors import HspipeError
 from hspipe.escaping import for_file_name
 from hspipe.methods.events import Iterate
 from hspipe.milp.program import SolverStop
@@ -61,7 +62,11 @@ class Run:
             run._open(name, lambda _: self.experiment_id)
         with run._closing():
             run.log_params(params or {})
-            yield run
+            try:
+                yield run
+            except Exception as error:
+                run.log_tags({"error": error if isinstance(error, HspipeError) else repr(error)})
+                raise
 
     def log_iterate(self, iterate: Iterate) -> None:
         """The listener. It sends in batches, because single calls would slow the solve."""

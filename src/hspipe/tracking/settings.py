@@ -1,7 +1,5 @@
 """Where runs are recorded, and how much."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass
 
 

@@ -10,11 +10,15 @@ import pytest
 from hspipe.errors import InputError
 from hspipe.milp.program import Limits, Solution, SolverSettings
 from hspipe.study.comparison import benders, binoct, flow
-from hspipe.study.comparison.benders import benders_oct, tune_split_price
-from hspipe.study.comparison.binoct import bin_oct
-from hspipe.study.comparison.flow import flow_oct
-from hspipe.study.comparison.trees import NO_SPLIT, Floor, level_questions
+from hspipe.study.comparison.benders import tune_split_price
+from hspipe.study.comparison.trees import NO_SPLIT, Floor, TreeProblem, level_questions
 
+
+def posing(model):
+    return lambda *problem, **options: model(TreeProblem(*problem), **options)
+
+
+flow_oct, benders_oct, bin_oct = map(posing, (flow.flow_oct, benders.benders_oct, binoct.bin_oct))
 HIGHS = SolverSettings()
 FLOORS = [None, Floor(0, 0.7), Floor(1, 1.0)]
 MODELS = [
@@ -130,7 +134,8 @@ def test_tuning_prices_out_a_split_that_fits_noise():
     X = np.array([[0.0]] * 6 + [[1.0]] + [[1.0]] * 3)
     y = np.array([0] * 6 + [1] + [0] * 3)
     validation = np.arange(10) >= 7
-    assert tune_split_price(X, y, validation, 1, HIGHS, Limits(), (0.0, 0.4, 0.6, 0.9)) == 0.6
+    problem = TreeProblem(X, y, 1, HIGHS, Limits())
+    assert tune_split_price(problem, validation, (0.0, 0.4, 0.6, 0.9)) == 0.6
 
 
 def test_levels_are_one_hot_and_many_values_become_quintiles():

@@ -1,7 +1,5 @@
 """BendersOCT (Aghaei, Gómez and Vayanos), with its cuts added between solves of the master."""
 
-from __future__ import annotations
-
 import time
 from collections.abc import Sequence
 from dataclasses import replace
@@ -10,30 +8,28 @@ import numpy as np
 
 from hspipe.arrays import Bools, Floats, Ints
 from hspipe.milp.builder import Builder
-from hspipe.milp.program import Limits, SolverSettings
 from hspipe.milp.solve import solve
 from hspipe.study.comparison.cart import cart_start, label_leaves
 from hspipe.study.comparison.skeleton import Skeleton
-from hspipe.study.comparison.trees import Fitted, QuestionTree, Sample, TreeGoal, level_questions
+from hspipe.study.comparison.trees import (
+    Fitted,
+    QuestionTree,
+    TreeGoal,
+    TreeProblem,
+    level_questions,
+)
 
 _SCOUTING_NODES = 20  # while masters still yield cuts, proving their optimum is wasted work
 
 
-def benders_oct(
-    X: Floats,
-    y: Ints,
-    depth: int,
-    solver: SolverSettings,
-    limits: Limits,
-    *,
-    split_price: float = 0.0,
-) -> Fitted:
+def benders_oct(problem: TreeProblem, split_price: float = 0.0) -> Fitted:
     """Maximize `(1 − price) Σ right[i] − price Σ asks`, cutting off rows wrongly counted right.
 
     `limits.seconds` covers all rounds, and `limits.nodes` each.
     """
+    solver, limits = problem.solver, problem.limits
     deadline = time.perf_counter() + limits.seconds
-    goal = TreeGoal(Sample.of(level_questions(X), X, y), depth, None, split_price)
+    goal = TreeGoal(problem.sample(level_questions), problem.depth, None, split_price)
     master = _Master(goal)
     best = cart_start(goal)
     master.cut_off(best)
@@ -53,20 +49,12 @@ def benders_oct(
         scouting = False
 
 
-def tune_split_price(
-    X: Floats,
-    y: Ints,
-    validation: Bools,
-    depth: int,
-    solver: SolverSettings,
-    limits: Limits,
-    prices: Sequence[float],
-) -> float:
+def tune_split_price(problem: TreeProblem, validation: Bools, prices: Sequence[float]) -> float:
     """Return the first price whose tree, grown on the other rows, does best on validation rows."""
+    X, y = problem.X, problem.y
 
     def accuracy(price: float) -> float:
-        rest = ~validation
-        fitted = benders_oct(X[rest], y[rest], depth, solver, limits, split_price=price)
+        fitted = benders_oct(replace(problem, X=X[~validation], y=y[~validation]), price)
         if fitted.stop == "interrupted":
             raise KeyboardInterrupt
         return float(np.mean(fitted.tree.predict(X[validation]) == y[validation]))

@@ -1,12 +1,9 @@
 """BinOCT (Verwer and Zhang): each split's threshold is a number written in binary variables."""
 
-from __future__ import annotations
-
 import numpy as np
 
 from hspipe.arrays import Bools, Floats, Ints
 from hspipe.milp.builder import Builder
-from hspipe.milp.program import Limits, SolverSettings
 from hspipe.milp.solve import solve
 from hspipe.study.comparison.cart import cart_start
 from hspipe.study.comparison.trees import (
@@ -14,28 +11,20 @@ from hspipe.study.comparison.trees import (
     Fitted,
     Floor,
     QuestionTree,
-    Sample,
     TreeGoal,
+    TreeProblem,
     ancestors,
     threshold_questions,
 )
 
 
-def bin_oct(
-    X: Floats,
-    y: Ints,
-    depth: int,
-    solver: SolverSettings,
-    limits: Limits,
-    *,
-    floor: Floor | None = None,
-) -> Fitted:
+def bin_oct(problem: TreeProblem, floor: Floor | None = None) -> Fitted:
     """Minimize the rows misclassified by a complete tree of thresholds."""
-    goal = TreeGoal(Sample.of(threshold_questions(X), X, y), depth, floor)
+    goal = TreeGoal(problem.sample(threshold_questions), problem.depth, floor)
     model = _Model(goal)
     start = cart_start(goal)
     point = model.encode(start) if goal.is_met(start) else None
-    solution = solve(model.builder.program(), solver, limits, point)
+    solution = solve(model.builder.program(), problem.solver, problem.limits, point)
     found = None if solution.x is None else model.decode(solution.x)
     return goal.conclude(start, found, solution.stop)
 

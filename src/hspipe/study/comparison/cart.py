@@ -1,7 +1,5 @@
 """CART: tuned as the paper's baseline, and as a start for the optimal-tree models."""
 
-from __future__ import annotations
-
 from typing import Any
 
 import numpy as np

@@ -1,28 +1,15 @@
 """FlowOCT (Aghaei, Gómez and Vayanos), in the form that routes every row to some class."""
 
-from __future__ import annotations
-
 import numpy as np
 
-from hspipe.arrays import Floats, Ints
 from hspipe.milp.builder import Builder
-from hspipe.milp.program import Limits, SolverSettings
 from hspipe.milp.solve import solve
 from hspipe.study.comparison.cart import cart_start
 from hspipe.study.comparison.skeleton import Skeleton
-from hspipe.study.comparison.trees import Fitted, Floor, Sample, TreeGoal, level_questions
+from hspipe.study.comparison.trees import Fitted, Floor, TreeGoal, TreeProblem, level_questions
 
 
-def flow_oct(
-    X: Floats,
-    y: Ints,
-    depth: int,
-    solver: SolverSettings,
-    limits: Limits,
-    *,
-    floor: Floor | None = None,
-    split_price: float = 0.0,
-) -> Fitted:
+def flow_oct(problem: TreeProblem, floor: Floor | None = None, split_price: float = 0.0) -> Fitted:
     """Send a unit of flow for each row i from the root to a class.
 
     maximize    (1 − price) Σ leaves_as[i, n, y_i] − price Σ asks
@@ -32,8 +19,8 @@ def flow_oct(
                 leaves_as[i, n, k] ≤ predicts[n, k]
                 hits ≥ β · claims and hits ≥ 1, counted in leaves_as[:, :, the floor's class]
     """
-    sample = Sample.of(level_questions(X), X, y)
-    goal = TreeGoal(sample, depth, floor, split_price)
+    sample = problem.sample(level_questions)
+    goal = TreeGoal(sample, problem.depth, floor, split_price)
     builder = Builder()
     skeleton = Skeleton(builder, goal)
     n_rows, n_nodes = len(sample.y), skeleton.n_nodes
@@ -67,6 +54,7 @@ def flow_oct(
     point = skeleton.encode(start)
     point[enters] = skeleton.above[:, last].T
     point[leaves_as[np.arange(n_rows), last, start.leaf_classes[leaf]]] = 1
-    solution = solve(builder.program(), solver, limits, point if goal.is_met(start) else None)
+    begin = point if goal.is_met(start) else None
+    solution = solve(builder.program(), problem.solver, problem.limits, begin)
     found = None if solution.x is None else skeleton.decode(solution.x)
     return goal.conclude(start, found, solution.stop)

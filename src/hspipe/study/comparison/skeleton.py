@@ -1,7 +1,5 @@
 """The variables that FlowOCT and BendersOCT share: what each node asks or predicts."""
 
-from __future__ import annotations
-
 import numpy as np
 from scipy import sparse
 

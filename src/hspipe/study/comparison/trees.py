@@ -2,14 +2,16 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
-from fractions import Fraction
 
 import numpy as np
 
 from hspipe.arrays import Bools, Floats, Ints
 from hspipe.errors import InputError
-from hspipe.milp.program import SolverStop
+from hspipe.milp.program import Limits, SolverSettings, SolverStop
+from hspipe.rates.assessment import Assessment, tally
+from hspipe.rates.floors import Floors, as_fraction
 
 NO_SPLIT = -1
 _MAX_LEVELS = 5
@@ -90,7 +92,7 @@ class Floor:
     @property
     def weights(self) -> tuple[int, int]:
         """Return whole numbers (a, b) such that the floor reads `a·hits >= b·false claims`."""
-        share = Fraction(str(self.precision))
+        share = as_fraction(self.precision)
         return share.denominator - share.numerator, share.numerator
 
 
@@ -132,11 +134,9 @@ class TreeGoal:
         value = (1 - self.split_price) * sample.counts[right].sum() - self.split_price * splits
         if self.floor is None:
             return 0.0, float(value)
-        claimed = predicted == self.floor.label
-        hits, claims = int(sample.counts[claimed & right].sum()), int(sample.counts[claimed].sum())
-        per_hit, per_miss = self.floor.weights
-        met = hits > 0 and per_hit * hits >= per_miss * (claims - hits)
-        return 0.0 if met else hits / max(claims, 1) - 1, float(value)
+        rows = np.repeat(predicted, sample.counts), np.repeat(sample.y, sample.counts)
+        (check,) = assess_classes(*rows, {self.floor.label: self.floor.precision}).floors
+        return 0.0 if check.met else (check.value or 0) - 1, float(value)
 
     def is_met(self, tree: QuestionTree) -> bool:
         return self.merit(tree)[0] == 0
@@ -150,6 +150,27 @@ class TreeGoal:
         else:
             upheld = not (stop == "infeasible" and met)
         return Fitted(best, stop if upheld else "failed", met)
+
+
+@dataclass(frozen=True)
+class TreeProblem:
+    """What every optimal-tree model is given."""
+
+    X: Floats
+    y: Ints
+    depth: int
+    solver: SolverSettings
+    limits: Limits
+
+    def sample(self, ask: Callable[[Floats], Questions]) -> Sample:
+        return Sample.of(ask(self.X), self.X, self.y)
+
+
+def assess_classes(predicted: Ints, y: Ints, min_precision: Mapping[int, float]) -> Assessment:
+    """Judge the predictions of a model that has no margin. Classes are numbered from 0."""
+    classes = np.arange(max(predicted.max(), y.max(), *min_precision) + 1)
+    floors = Floors.resolve(min_precision, 0, classes)
+    return tally(predicted, np.ones(len(y), bool), y, classes, floors)
 
 
 def ancestors(depth: int) -> Bools:

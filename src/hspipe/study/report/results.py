@@ -1,7 +1,5 @@
 """A study's results as one table, with a row for each source, instance and method."""
 
-from __future__ import annotations
-
 from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import Any

@@ -1,7 +1,5 @@
 """The comparisons that the paper makes, computed from a table of results."""
 
-from __future__ import annotations
-
 import numpy as np
 import pandas as pd
 
@@ -11,6 +9,15 @@ _WHO = ["study", "method", "source"]
 _RATIO_BINS = ["below 1", "1", "(1, 1.2]", "(1.2, 1.5]", "(1.5, 2]", "above 2"]
 _LEAST_SECONDS = 0.1
 _UNMET = ["only Full MIP infeasible", "infeasible"]
+
+
+def comparisons(results: pd.DataFrame) -> dict[str, pd.DataFrame]:
+    """Return, by name, each table for which there are results."""
+    made, in_pareto = {}, results["study"] == "pareto"
+    if not in_pareto.all():
+        made = {each.__name__: each(results) for each in (summary, objective_ratios, time_ratios)}
+        made |= {f"share_{column}": shares(results, column) for column in ("feasible", "best")}
+    return made | ({"pareto_summary": pareto_summary(results)} if in_pareto.any() else {})
 
 
 def summary(results: pd.DataFrame) -> pd.DataFrame:

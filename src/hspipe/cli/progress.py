@@ -1,7 +1,5 @@
 """Showing a solve as it runs: a live line on a terminal, plain lines elsewhere."""
 
-from __future__ import annotations
-
 import sys
 from collections.abc import Iterator
 from contextlib import contextmanager

@@ -1,0 +1,100 @@
+"""The end of one solve in an experiment, as it is stored, and how it does on a fold's rows."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+from hspipe.classifiers.model import FittedModel
+from hspipe.classifiers.model_file import from_document, save, to_document
+from hspipe.rates.assessment import Assessment, FloorCheck, missed_on_test
+
+INCUMBENT = "incumbent.json"
+
+
+@dataclass(frozen=True, kw_only=True)
+class Solved:
+    """A model that misses its floors is kept, with its `shortfall`."""
+
+    model: FittedModel | None = None  # None for a frontier's floor that was not met
+    shortfall: str | None  # None when every floor is met
+    status: str = "no_feasible_found"
+    stop_reason: str = "floors_not_met"
+    seconds: float = 0.0  # with the start's, except on a frontier
+    seconds_to_best: float | None = None
+    bound: float | None = None
+    gap: float | None = None
+    floor: float | None = None  # on a frontier
+    iterates: list[dict[str, Any]] = field(default_factory=list, repr=False)  # Iterate's fields
+
+    @classmethod
+    def of(
+        cls, model: FittedModel, start_seconds: float = 0.0, floor: float | None = None
+    ) -> Solved:
+        outcome = model.outcome
+        assert outcome is not None
+        return cls(
+            model=model,
+            shortfall=model.shortfall,
+            status=outcome.status,
+            stop_reason=outcome.stop_reason,
+            seconds=start_seconds + outcome.seconds,
+            seconds_to_best=start_seconds + outcome.seconds_to_best,
+            bound=outcome.bound,
+            gap=outcome.gap,
+            floor=floor,
+            iterates=[
+                {**vars(each), "x": each.x.tolist(), "details": dict(each.details)}
+                for each in outcome.history
+            ],
+        )
+
+    @classmethod
+    def from_dict(cls, fields: dict[str, Any]) -> Solved:
+        return cls(**{**fields, "model": fields["model"] and from_document(fields["model"])})
+
+    def to_dict(self) -> dict[str, Any]:
+        return {**vars(self), "model": None if self.model is None else to_document(self.model)}
+
+    @property
+    def interrupted(self) -> bool:
+        return self.stop_reason == "interrupted"
+
+    def named(self, name: str) -> str:
+        return name if self.floor is None else f"{name} floor {self.floor:g}"
+
+    def save_model(self, folder: Path) -> Path:
+        """Name the file so that a model which misses its floors is never taken for a success."""
+        name = "model.json" if self.floor is None else f"model-{self.floor}.json"
+        name = INCUMBENT if self.interrupted else "floors-not-met.json" if self.shortfall else name
+        if self.model is not None:
+            save(self.model, folder / name)
+        return folder / name
+
+
+@dataclass(frozen=True)
+class Evaluated:
+    fold: int
+    solved: Solved
+    train: Assessment | None = None  # None without a model
+    test: Assessment | None = None  # None also when the fold has no test rows
+
+    @property
+    def name(self) -> str:
+        return self.solved.named(f"fold {self.fold}")
+
+    @property
+    def warnings(self) -> list[str]:
+        """A sentence for each floor met in training and missed on the test rows."""
+        return missed_on_test(self.train, self.test) if self.train and self.test else []
+
+    def by_rows(self) -> dict[str, Assessment]:
+        return {rows: each for rows, each in (("train", self.train), ("test", self.test)) if each}
+
+    def floors(self) -> list[tuple[FloorCheck, FloorCheck | None]]:
+        """Pair each floor's check on the training rows with that on the test rows."""
+        checks = self.train.floors if self.train else ()
+        return [
+            (each, self.test.floors[at] if self.test else None) for at, each in enumerate(checks)
+        ]

@@ -1,0 +1,36 @@
+"""Choose the training and test rows."""
+
+from dataclasses import asdict, dataclass, field
+
+from hspipe.config.settings import Config, FoldsConfig
+from hspipe.data.folds import make_folds
+from hspipe.data.labelled import LabelledTable
+from hspipe.files import read_json, write_json
+from hspipe.stages import ARTIFACTS
+from hspipe.stages.ingest import stored_table
+
+TRAINING, TEST = "fv", "t"  # the roles of rows
+_FOLDS = ARTIFACTS / "folds.json"
+
+
+@dataclass(frozen=True)
+class Fold:
+    number: int  # from 1
+    roles: str = field(repr=False)  # per row: "f" trains and fits the scaler, "v" trains, "t" tests
+
+    def rows(self, roles: str) -> list[int]:
+        return [row for row, role in enumerate(self.roles) if role in roles]
+
+
+def fold(table: LabelledTable, folds: FoldsConfig) -> list[Fold]:
+    roles = make_folds(table.labels, folds.scheme, folds.count, folds.seed)
+    made = [Fold(number, "".join(letters)) for number, letters in enumerate(roles, start=1)]
+    return [each for each in made if folds.only in (None, each.number)]
+
+
+def on_disk(config: Config) -> None:
+    write_json(_FOLDS, [asdict(each) for each in fold(stored_table(), config.folds)])
+
+
+def stored_folds() -> list[Fold]:
+    return [Fold(**fields) for fields in read_json(_FOLDS)]

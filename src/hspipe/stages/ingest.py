@@ -1,0 +1,53 @@
+"""Read the table."""
+
+import logging
+from collections.abc import Mapping
+from dataclasses import asdict
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from hspipe.config.settings import Config, DataConfig
+from hspipe.data.datasets import load_dataset
+from hspipe.data.labelled import LabelledTable, Origin
+from hspipe.data.reading.options import ReadOptions
+from hspipe.data.summary import summarize
+from hspipe.data.tables import read_labelled
+from hspipe.errors import require_choice
+from hspipe.files import read_json, replacing, write_json
+from hspipe.stages import ARTIFACTS
+
+_FEATURES, _TABLE = ARTIFACTS / "ingest/features.parquet", ARTIFACTS / "ingest/table.json"
+
+
+def ingest(data: DataConfig) -> LabelledTable:
+    if data.path is None or data.target is None:
+        return load_dataset(data.name)
+    return read_labelled(data.path, data.target, _read_options(data.options))
+
+
+def on_disk(config: Config) -> None:
+    table = ingest(config.data)
+    with replacing(_FEATURES) as scratch:
+        table.features.to_parquet(scratch)
+    origin = table.origin.to_dict()
+    write_json(_TABLE, {"labels": table.labels.tolist(), "target": table.target, "origin": origin})
+    logging.getLogger(__name__).info("\n".join(summarize(table)))
+
+
+def stored_table() -> LabelledTable:
+    rest = read_json(_TABLE)
+    labels, origin = np.array(rest["labels"]), Origin.from_dict(rest["origin"])
+    return LabelledTable(pd.read_parquet(_FEATURES), labels, rest["target"], origin=origin)
+
+
+def _read_options(written: Mapping[str, Any]) -> ReadOptions:
+    defaults, options = asdict(ReadOptions()), dict(written)
+    for name, value in written.items():
+        require_choice("reading option", name, defaults)
+        if isinstance(defaults[name], tuple):
+            options[name] = tuple(map(str, value if isinstance(value, list | tuple) else [value]))
+        elif name != "header_row" and value is not None:
+            options[name] = str(value)
+    return ReadOptions(**options)

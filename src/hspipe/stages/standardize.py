@@ -1,0 +1,86 @@
+"""Learn the encoding and the scaling from a fold's training rows."""
+
+import logging
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+import pandas as pd
+
+from hspipe.arrays import Array, Floats
+from hspipe.classifiers.inputs import fitting_rows
+from hspipe.classifiers.model import FittedModel
+from hspipe.config.settings import Config
+from hspipe.data.encoding import TableEncoder
+from hspipe.data.labelled import LabelledTable
+from hspipe.data.scaling import Scaling
+from hspipe.files import read_json, write_json
+from hspipe.stages import ARTIFACTS
+from hspipe.stages.fold import TRAINING, Fold, fold, stored_folds
+from hspipe.stages.ingest import stored_table
+
+_PREPROCESSING = ARTIFACTS / "preprocessing.json"
+
+
+@dataclass(frozen=True)
+class Prepared:
+    """One fold of a table, with the preprocessing learned from its training rows."""
+
+    table: LabelledTable = field(repr=False)
+    fold: Fold
+    encoder: TableEncoder
+    scaling: Scaling
+
+    def as_read(self, roles: str) -> tuple[pd.DataFrame, Array]:
+        """Return the features and the labels of the rows that have one of these roles."""
+        rows = self.fold.rows(roles)
+        return self.table.features.iloc[rows], self.table.labels[rows]
+
+    def encoded(self, roles: str) -> tuple[Floats, Array]:
+        """Return the same as numbers, which are not yet scaled."""
+        features, labels = self.as_read(roles)
+        return self.encoder.transform(features), labels
+
+    def for_its_table(self, model: FittedModel) -> FittedModel:
+        """Let a model that was fitted on encoded rows take the table's own columns."""
+        return replace(model, encoder=self.encoder, target=self.table.target)
+
+
+def standardize(table: LabelledTable, split: Fold, config: Config) -> Prepared:
+    features = table.features
+    # A named data set keeps every column, so that its weights line up with published ones.
+    keep_constant = config.data.name != "file"
+    training = features.iloc[split.rows(TRAINING)]
+    if config.model.confidence is not None:  # calibration rows stay out of all fitting
+        training = training[fitting_rows(len(training), config.seed)]
+    encoder = TableEncoder.fit(training, keep_constant=keep_constant, origin=table.origin)
+    X = encoder.transform(features.iloc[split.rows("f")])
+    scaling = Scaling.fit(X) if config.standardize else Scaling.identity(X.shape[1])
+    return Prepared(table, split, encoder, scaling)
+
+
+def prepare_folds(table: LabelledTable, config: Config) -> list[Prepared]:
+    return [standardize(table, split, config) for split in fold(table, config.folds)]
+
+
+def on_disk(config: Config) -> None:
+    table = stored_table()
+    folds = [standardize(table, split, config) for split in stored_folds()]
+    learned = [
+        {
+            "encoder": each.encoder.to_dict(),
+            "mean": each.scaling.mean.tolist(),
+            "scale": each.scaling.scale.tolist(),
+        }
+        for each in folds
+    ]
+    write_json(_PREPROCESSING, learned)
+    for notice in folds[0].encoder.notices:
+        logging.getLogger(__name__).info(notice)
+
+
+def stored_prepared() -> list[Prepared]:
+    table, folds = stored_table(), []
+    for split, learned in zip(stored_folds(), read_json(_PREPROCESSING), strict=True):
+        scaling = Scaling(np.array(learned["mean"]), np.array(learned["scale"]))
+        folds.append(Prepared(table, split, TableEncoder.from_dict(learned["encoder"]), scaling))
+    return folds

@@ -8,6 +8,8 @@ from __future__ import annotations
 from importlib import import_module
 from typing import TYPE_CHECKING
 
+from hspipe.version import __version__ as __version__
+
 if TYPE_CHECKING:
     from hspipe.classifiers.estimators import ScoreClassifier, TreeClassifier, load
     from hspipe.classifiers.frontier import frontier
@@ -18,7 +20,6 @@ if TYPE_CHECKING:
     from hspipe.modelling.functions import maximum, minimum, norm1, step
     from hspipe.modelling.problem import Problem
 
-__version__ = "0.1.0"
 __all__ = [
     "FloorsNotMet",
     "MethodSettings",

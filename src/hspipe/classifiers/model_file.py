@@ -12,7 +12,6 @@ from typing import Any
 
 import numpy as np
 
-from hspipe import __version__
 from hspipe.classifiers.model import FittedModel
 from hspipe.classifiers.recipe import Recipe
 from hspipe.data.encoding import TableEncoder
@@ -24,6 +23,7 @@ from hspipe.milp.program import SolverSettings
 from hspipe.rates.assessment import Assessment
 from hspipe.rates.floors import Floors
 from hspipe.rates.promise import Promise
+from hspipe.version import __version__
 
 FORMAT = "hspipe-model"
 VERSION = 1

@@ -1,5 +1,6 @@
 import io
 import json
+from decimal import Decimal
 
 import numpy as np
 import pandas as pd
@@ -100,4 +101,75 @@ def test_an_encoder_survives_json_and_damage_is_noticed():
 def test_too_wide_an_encoding_is_refused(monkeypatch, limit):
     monkeypatch.setattr(limits, limit, 1)
     with pytest.raises(InputError, match="more than 1 "):
-        TableEncoder.fit(TRAINING).transform(TRAINING)
+        TableEncoder.fit(TRAINING[["colour"]]).transform(TRAINING)
+
+
+def test_a_column_with_too_many_categories_is_set_aside():
+    frame = pd.DataFrame({"first": [f"name{n % 1100}" for n in range(2400)], "x": range(2400)})
+    encoder = TableEncoder.fit(frame)
+    assert encoder.feature_names == ["x"]
+    assert encoder.notices == ("Set aside as having more than 1,000 categories: 'first'.",)
+
+
+TYPED = pd.DataFrame(
+    {
+        "count": pd.array([1, None, 3, 3], dtype="Int64"),
+        "share": pd.array([0.5, 1.5, None, 2.5], dtype="float64[pyarrow]"),
+        "boxed": pd.Series([Decimal("1.5"), None, Decimal(2), Decimal(4)], dtype=object),
+        "flag": pd.array([True, False, None, True], dtype="boolean"),
+        "grade": pd.Categorical([2, 1, 2, 2], categories=[3, 2, 1]),
+        "word": pd.array(["a", None, " b", "a"], dtype="string"),
+        7: pd.Series([True, 1, "1", "x"], dtype=object),
+        "wait": pd.to_timedelta([1, 2, 3, 4], unit="D"),
+        "born": pd.date_range("2000-01-01", periods=4).date,
+    }
+)
+
+
+def test_a_frame_is_taken_with_the_types_that_it_has():
+    encoder = TableEncoder.fit(TYPED)
+    found = dict(zip(encoder.feature_names, encoder.transform(TYPED).T.tolist(), strict=True))
+    assert found == {
+        "count": [1, 3, 3, 3],
+        "share": [0.5, 1.5, 1.5, 2.5],
+        "boxed": [1.5, 2, 2, 4],
+        "flag = False": [0, 1, 0, 0],
+        "flag = True": [1, 0, 0, 1],
+        "flag is missing": [0, 0, 1, 0],
+        "grade = 1": [0, 1, 0, 0],
+        "grade = 2": [1, 0, 1, 1],
+        "word = a": [1, 0, 0, 1],
+        "word = b": [0, 0, 1, 0],
+        "word is missing": [0, 1, 0, 0],
+        "7 = 1": [0, 1, 1, 0],
+        "7 = True": [1, 0, 0, 0],
+        "7 = x": [0, 0, 0, 1],
+    }
+    assert encoder.notices == ("Set aside as dates: 'wait', 'born'.",)
+    assert encoder.transform(TYPED.iloc[:0]).shape == (0, 14)
+
+
+@pytest.mark.parametrize("dtype", [object, "string"])
+def test_text_with_many_values_is_read_as_in_a_file(dtype):
+    frame = pd.DataFrame(
+        {
+            "rate": [" ", *(f"{n}%" for n in range(1, 20))],
+            "client": [f"C{n}" for n in range(20)],
+            "day": [f"2024-01-{n + 1:02}" for n in range(20)],
+        },
+        dtype=dtype,
+    )
+    encoder = TableEncoder.fit(frame)
+    assert encoder.transform(frame)[:3].tolist() == [[0.1], [0.01], [0.02]]
+    assert encoder.transform(pd.DataFrame({"rate": [0.22]})).tolist() == [[0.22]]
+    with pytest.raises(InputError, match=r"'rate' holds '22'.*percentages.*Convert"):
+        encoder.transform(pd.DataFrame({"rate": ["22"]}))
+
+
+def test_without_filling_what_is_missing_stays_missing():
+    later = pd.DataFrame({"unit price": [None, -999, 4], "colour": [None, "?", "blue"]})
+    X, notices = ENCODER.encode(later, fill=False)
+    np.testing.assert_array_equal(X, [[np.nan, 0, 0], [np.nan, 0, 0], [4, 1, 0]])
+    assert notices == []
+    gap = pd.DataFrame({"c": [None]})
+    assert categories("a", "a", None).transform(gap, fill=False).tolist() == [[0, 1]]

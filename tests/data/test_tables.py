@@ -203,7 +203,7 @@ def test_short_and_long_rows_get_a_notice(read):
         (FORMS["parquet"][:900], "damaged"),
         (FORMS["parquet"].replace(b"ARROW:", b"OTHER:").replace(b"_type", b"_typo"), "damaged"),
         (ARFF.replace("04,refusé", "04,other"), "data row 4: bad nominal value"),
-        (gzip.compress(b"a,b"), "compressed"),
+        (gzip.compress(b"a,b")[:-6], "compressed"),
         ('[{"a": 1}]', "JSON"),
     ],
     ids=lambda value: value[:24] if isinstance(value, str) else "bytes",

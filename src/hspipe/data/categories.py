@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import contextlib
 from collections import Counter
-from collections.abc import Callable, Collection
+from collections.abc import Callable, Collection, Mapping
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -13,8 +13,8 @@ import numpy as np
 import pandas as pd
 
 from hspipe.arrays import Ints
-from hspipe.data import limits
 from hspipe.data.reading.cells import MISSING, as_text, counted, quoted, value_key
+from hspipe.data.reading.texts import Distinct
 from hspipe.errors import InputError
 
 _UNSEEN = -1
@@ -29,10 +29,7 @@ class CategoryColumn:
     fill: str  # the category that a missing value counts as
 
     @classmethod
-    def fit(cls, name: str, cells: pd.Series[Any]) -> CategoryColumn:
-        counts = Counter(map(as_text, cells))
-        remedy = "Group them, or leave the column out with --ignore."
-        limits.require_within(limits.CATEGORIES, len(counts), f"categories in {name!r}", remedy)
+    def fit(cls, name: str, counts: Mapping[str, int]) -> CategoryColumn:
         categories = tuple(sorted(counts, key=lambda text: (not text, text.casefold(), text)))
         fills = sorted(_LOST_BY_PANDAS.intersection(categories))
         return cls(name, categories, fills[0] if fills else max(categories, key=counts.__getitem__))
@@ -44,22 +41,24 @@ class CategoryColumn:
             for category in self.categories
         ]
 
-    def codes(self, cells: pd.Series[Any], also_missing: Collection[str]) -> tuple[Ints, list[str]]:
+    def codes(
+        self, cells: pd.Series[Any], also_missing: Collection[str], fill: bool = True
+    ) -> tuple[Ints, list[str]]:
         """Return each cell's position among the categories or -1, and notices of what was new."""
         missing = MISSING | set(map(as_text, also_missing))
-        keys = [(as_text(cell), isinstance(cell, str)) for cell in cells]
-        found: dict[tuple[str, bool], int] = {}
+        stand_in = self.fill if fill else ""
+        distinct, found, gaps = Distinct.of(cells), [], 0
         unseen: Counter[str] = Counter()
-        gaps = 0
-        for (text, is_text), count in Counter(keys).items():
-            code = self._find(text, is_text, loosely=text not in missing)
+        for cell, count in zip(distinct.cells, np.bincount(distinct.codes).tolist(), strict=True):
+            text = as_text(cell)
+            code = self._find(text, isinstance(cell, str), loosely=text not in missing)
             if code == _UNSEEN and text in missing:
-                code, gaps = self.categories.index(self.fill), gaps + count
+                code, gaps = self._by_text.get(stand_in, [_UNSEEN])[0], gaps + count
             elif code == _UNSEEN:
                 unseen[text] += count
-            found[text, is_text] = code
+            found.append(code)
         notices = []
-        if gaps and self.fill:
+        if gaps and stand_in:
             notices.append(
                 f"Column {self.name!r}: took {counted(gaps, 'missing value')} as {self.fill!r}."
             )
@@ -68,7 +67,7 @@ class CategoryColumn:
                 f"Column {self.name!r}: {quoted(unseen)}, in {counted(unseen.total(), 'row')},"
                 " did not occur in training, and counts as none of the known categories."
             )
-        return np.array([found[key] for key in keys], dtype=np.int64), notices
+        return np.array(found, dtype=np.int64)[distinct.codes], notices
 
     def _find(self, text: str, is_text: bool, loosely: bool) -> int:
         # A cell that arrives as a number has lost its spelling: 1 may have been "01" or "1.0".
@@ -80,8 +79,8 @@ class CategoryColumn:
                     " Store or read the column as text."
                 )
             return same[0]
-        if text in self._by_text:
-            return self._by_text[text][0]
+        if exact := self._by_text.get(text) or self._by_text.get(f"'{text}'"):
+            return exact[0]
         if not loosely:
             return _UNSEEN
         same = self._by_value.get(value_key(text)) or self._by_number.get(_number_key(text), [])

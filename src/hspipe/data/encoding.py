@@ -9,14 +9,25 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from pandas.api.types import infer_dtype, is_any_real_numeric_dtype
 
 from hspipe.arrays import Floats
 from hspipe.data import limits
 from hspipe.data.categories import CategoryColumn
 from hspipe.data.labelled import Origin
 from hspipe.data.reading.cells import as_text, counted, name_key, quoted
-from hspipe.data.reading.numbers import POINT, choose_marks, read_numbers
+from hspipe.data.reading.columns import number_columns, typed_frame
+from hspipe.data.reading.numbers import read_numbers
+from hspipe.data.reading.numerals import POINT
+from hspipe.data.reading.options import DETECT
+from hspipe.data.reading.recall import Recall
+from hspipe.data.reading.texts import distinct_texts
+from hspipe.data.reading.writing import Writing
 from hspipe.errors import InputError, suggestion
+
+# As `infer_dtype` names them.
+_NUMBERS = ("integer", "floating", "mixed-integer-float", "decimal")
+_TIMES = ("date", "datetime", "datetime64", "time", "timedelta", "timedelta64", "period")
 
 
 @dataclass(frozen=True)
@@ -27,6 +38,16 @@ class NumberColumn:
     @property
     def feature_names(self) -> list[str]:
         return [self.name]
+
+    def filled(self, values: Floats, notices: list[str]) -> Floats:
+        gaps = np.isnan(values)
+        if not gaps.any():
+            return values
+        notices.append(
+            f"Column {self.name!r}: filled {counted(int(gaps.sum()), 'missing value')}"
+            f" with {self.fill:g}, the training median."
+        )
+        return np.where(gaps, self.fill, values)
 
 
 @dataclass(frozen=True)
@@ -41,25 +62,28 @@ class TableEncoder:
     def fit(
         cls, frame: pd.DataFrame, *, keep_constant: bool = False, origin: Origin | None = None
     ) -> TableEncoder:
-        """Learn from training rows, whose columns are numbers or else are taken as categories."""
+        """Learn from training rows, whose columns are numbers or else are taken as categories.
+
+        A frame with no `origin` did not pass the file reader, so the reader's rules are applied
+        here to its columns of text that have many different values.
+        """
+        kinds: dict[str, str] = {}
+        notices: list[str] = []
+        if origin is None:
+            frame, kinds, styles = typed_frame(frame, notices)
+            origin = Origin(writing=Writing(numbers=styles))
         columns: list[NumberColumn | CategoryColumn] = []
         aside: dict[str, list[str]] = {}
         for label, cells in frame.items():
-            name, numeric = str(label), pd.api.types.is_any_real_numeric_dtype(cells)
-            if cells.isna().all():
-                aside.setdefault("empty", []).append(name)
-            elif pd.api.types.is_datetime64_any_dtype(cells):
-                aside.setdefault("dates", []).append(name)
-            elif cells.nunique(dropna=numeric) == 1 and not keep_constant:
-                aside.setdefault("constant", []).append(name)
-            elif numeric:
-                columns.append(NumberColumn(name, float(cells.median())))
+            learned = kinds.get(str(label)) or _learn(str(label), cells, keep_constant)
+            if isinstance(learned, str):
+                aside.setdefault(learned, []).append(str(label))
             else:
-                columns.append(CategoryColumn.fit(name, cells))
-        notices = [f"Set aside as {why}: {quoted(names, 10)}." for why, names in aside.items()]
+                columns.append(learned)
+        notices += [f"Set aside as {why}: {quoted(names, 10)}." for why, names in aside.items()]
         if not columns:
             raise InputError(" ".join(["No column is left to learn from.", *notices]))
-        encoder = cls(tuple(columns), origin or Origin(), tuple(notices))
+        encoder = cls(tuple(columns), origin, tuple(notices))
         remedy = "Leave out columns that have many categories, with --ignore."
         limits.require_within(limits.FEATURES, len(encoder.feature_names), "features", remedy)
         return encoder
@@ -68,38 +92,52 @@ class TableEncoder:
     def feature_names(self) -> list[str]:
         return [name for column in self.columns for name in column.feature_names]
 
-    def transform(self, frame: Any) -> Floats:
-        return self.encode(frame)[0]
+    @property
+    def layouts(self) -> tuple[tuple[str, ...], ...]:
+        """The training table's columns, with or without its target and its unused columns."""
+        unlabelled = tuple(name for name in self.origin.columns if name != self.origin.target)
+        used = tuple(column.name for column in self.columns)
+        return tuple(filter(None, (self.origin.columns, unlabelled, used)))
 
-    def encode(self, frame: Any) -> tuple[Floats, list[str]]:
-        """Return the features, and a notice for each column with missing or unseen values."""
+    def transform(self, frame: Any, *, fill: bool = True) -> Floats:
+        return self.encode(frame, fill=fill)[0]
+
+    def encode(self, frame: Any, *, fill: bool = True) -> tuple[Floats, list[str]]:
+        """Return the features, and a notice for each column with missing or unseen values.
+
+        Without `fill`, a missing number stays NaN, and a missing category sets no feature unless
+        training had missing values in that column.
+        """
         cells, width = self.select(frame), len(self.feature_names)
         remedy = "Use fewer rows, or fewer categories."
         limits.require_within(limits.ENCODED_CELLS, len(cells) * width, "encoded values", remedy)
-        readings = {
-            column.name: read_numbers(_flags_as_numbers(cells[column.name]), self.origin.missing)
-            for column in self.columns
-            if isinstance(column, NumberColumn)
-        }
-        marks = choose_marks(readings.values(), usual=POINT)
-        X, notices, start = np.zeros((len(cells), width)), [], 0
+        notices: list[str] = []
+        numbers, X, start = self._numbers(cells, notices), np.zeros((len(cells), width)), 0
         for column in self.columns:
             if isinstance(column, NumberColumn):
-                reading = readings[column.name]
-                values = reading.numbers(marks[column.name], "Correct it, or leave it empty.")
-                X[:, start] = np.where(reading.missing, column.fill, values)
-                if gaps := int(reading.missing.sum()):
-                    notices.append(
-                        f"Column {column.name!r}: filled {counted(gaps, 'missing value')}"
-                        f" with {column.fill:g}, the training median."
-                    )
+                values = numbers[column.name]
+                X[:, start] = column.filled(values, notices) if fill else values
             else:
-                codes, remarks = column.codes(cells[column.name], self.origin.missing)
+                codes, remarks = column.codes(cells[column.name], self.origin.missing, fill)
                 seen = np.flatnonzero(codes >= 0)
                 X[seen, start + codes[seen]] = 1.0
                 notices += remarks
             start += len(column.feature_names)
         return X, notices
+
+    def _numbers(self, cells: pd.DataFrame, notices: list[str]) -> dict[str, Floats]:
+        readings = [
+            read_numbers(_as_numbers(cells[column.name]), self.origin.missing)
+            for column in self.columns
+            if isinstance(column, NumberColumn)
+        ]
+        remedy = "Correct it, or leave it empty."
+        written = [each for each in readings if not is_any_real_numeric_dtype(each.cells)]
+        if self.origin.writing is not None:
+            values = Recall(self.origin.writing).numbers(written, remedy, notices)
+        else:
+            values, _ = number_columns(written, DETECT, ",", remedy, [])
+        return {r.name: r.numbers(POINT, remedy) for r in readings if r.name not in values} | values
 
     def select(self, frame: Any) -> pd.DataFrame:
         """Return the columns in use, found by name, or by position if the data has no names."""
@@ -116,16 +154,10 @@ class TableEncoder:
         return selected.set_axis(wanted, axis="columns")
 
     def names_by_position(self, width: int) -> list[str]:
-        """Name columns as in the training table, with or without its target and unused columns."""
-        layouts = [
-            list(self.origin.columns),
-            [name for name in self.origin.columns if name != self.origin.target],
-            [column.name for column in self.columns],
-        ]
-        for names in layouts:
+        for names in self.layouts:
             if len(names) == width:
-                return names
-        widths = " or ".join(map(str, sorted({len(names) for names in layouts if names})))
+                return list(names)
+        widths = " or ".join(map(str, sorted(set(map(len, self.layouts)))))
         raise InputError(
             f"The table has no header and {counted(width, 'column')}, but the model needs"
             f" {widths}, in the order of its training table."
@@ -163,8 +195,35 @@ def _stored_column(stored: Mapping[str, Any]) -> NumberColumn | CategoryColumn:
     raise ValueError(f"column {name!r} has a wrong kind or fill")
 
 
-def _flags_as_numbers(cells: pd.Series[Any]) -> pd.Series[Any]:
-    return cells.astype("Float64") if pd.api.types.is_bool_dtype(cells) else cells
+def _learn(
+    name: str, cells: pd.Series[Any], keep_constant: bool
+) -> NumberColumn | CategoryColumn | str:
+    """Return what the column becomes, or why it is set aside."""
+    if cells.isna().all():
+        return "empty"
+    content = infer_dtype(cells)
+    if content in _TIMES or cells.dtype.kind in "mM":
+        return "dates"
+    if is_any_real_numeric_dtype(cells) or (content in _NUMBERS and cells.dtype == object):
+        values = _as_numbers(cells).to_numpy(dtype=float, na_value=np.nan)
+        values = values[~np.isnan(values)]
+        if not len(values) or (values.min() == values.max() and not keep_constant):
+            return "constant"
+        return NumberColumn(name, float(np.median(values)))
+    counts = distinct_texts(cells).counts()
+    if len(counts) == 1 and not keep_constant:
+        return "constant"
+    if len(counts) > limits.CATEGORIES:
+        return f"having more than {limits.CATEGORIES:,} categories"
+    return CategoryColumn.fit(name, counts)
+
+
+def _as_numbers(cells: pd.Series[Any]) -> pd.Series[Any]:
+    """Give a type of numbers to booleans, and to numbers that are stored as objects."""
+    if is_any_real_numeric_dtype(cells) or infer_dtype(cells) not in (*_NUMBERS, "boolean"):
+        return cells
+    values = cells.astype(object).mask(cells.isna(), np.nan)
+    return values.astype(float)
 
 
 def _locate(wanted: Sequence[str], names: Sequence[str], taken: set[str]) -> list[int]:

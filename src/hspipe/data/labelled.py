@@ -13,6 +13,7 @@ import numpy as np
 import pandas as pd
 
 from hspipe.arrays import Array
+from hspipe.data.reading.writing import Writing
 
 
 @dataclass(frozen=True)
@@ -22,14 +23,21 @@ class Origin:
     columns: tuple[str, ...] = ()  # all of them, in order
     target: str = ""
     missing: tuple[str, ...] = ()  # the user's own spellings of a missing value
+    writing: Writing | None = None  # None where it was not recorded
 
     def to_dict(self) -> dict[str, Any]:
-        return {"columns": list(self.columns), "target": self.target, "missing": list(self.missing)}
+        return {
+            "columns": list(self.columns),
+            "target": self.target,
+            "missing": list(self.missing),
+            "writing": self.writing and self.writing.to_dict(),
+        }
 
     @classmethod
     def from_dict(cls, stored: Mapping[str, Any]) -> Origin:
         columns, missing = (tuple(map(str, stored[key])) for key in ("columns", "missing"))
-        return cls(columns, str(stored["target"]), missing)
+        writing = Writing.from_dict(stored["writing"]) if stored.get("writing") else None
+        return cls(columns, str(stored["target"]), missing, writing)
 
 
 @dataclass(frozen=True, eq=False)

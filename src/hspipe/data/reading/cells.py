@@ -5,7 +5,7 @@ from __future__ import annotations
 import re
 import unicodedata
 from collections import Counter
-from collections.abc import Collection, Iterable, Sequence
+from collections.abc import Collection, Mapping, Sequence
 
 import numpy as np
 import pandas as pd
@@ -14,7 +14,9 @@ import pandas as pd
 MISSING = frozenset(
     {"", "?", "NA", "N/A", "n/a", "#N/A", "#NA", "<NA>", "NaN", "nan", "NULL", "null", r"\N"}
 )
+UNNAMED = "Unnamed: "  # as pandas names such a column, so that its frames match a model
 _INVISIBLE = dict.fromkeys(map(ord, "\ufeff\u200b\u200e\u200f\u2060\u00ad"))
+_NAME_MARKS = re.compile(r"^(?:# |[cmi]?[CDST]#|[cmi]#)(?=.)")  # as NumPy and Orange write headers
 _WHOLE_DECIMAL = re.compile(r"(-?\d+)[.,]0+")
 
 
@@ -33,20 +35,25 @@ def as_text(cell: object) -> str:
 
 def name_key(name: object) -> str:
     """Return what is the same in all spellings of a column's name."""
-    return " ".join(as_text(name).casefold().replace("_", " ").split())
+    text = _NAME_MARKS.sub("", _unquoted(as_text(name)))
+    return " ".join(text.casefold().replace("_", " ").split())
 
 
 def value_key(text: str) -> str:
     """Return what is the same in all spellings of a class or category. "01" and "1" differ."""
+    text = _unquoted(text)
     whole = _WHOLE_DECIMAL.fullmatch(text)
     return whole[1] if whole else text.casefold()
 
 
-def usual_spellings(texts: Iterable[str]) -> dict[str, str]:
+def _unquoted(text: str) -> str:
+    return text[1:-1] if len(text) > 2 and text[0] == text[-1] == "'" else text
+
+
+def usual_spellings(counts: Mapping[str, int]) -> dict[str, str]:
     """Map each rarer spelling of a value to its commonest."""
-    counts = Counter(texts)
     usual: dict[str, str] = {}
-    for text, _ in counts.most_common():
+    for text, _ in Counter(counts).most_common():
         usual.setdefault(value_key(text), text)
     return {text: usual[value_key(text)] for text in counts if usual[value_key(text)] != text}
 

@@ -1,82 +1,75 @@
-"""Deciding what each column holds: numbers, categories, or nothing to learn from."""
+"""From a training table's cells to its columns of numbers and of categories."""
 
 from __future__ import annotations
 
-import re
-from collections import Counter
 from collections.abc import Collection, Iterable, Mapping
 from typing import Any
 
-import numpy as np
 import pandas as pd
 
 from hspipe.arrays import Floats
-from hspipe.data.reading.cells import MISSING, as_text, counted, quoted, usual_spellings
-from hspipe.data.reading.layout import UNNAMED
-from hspipe.data.reading.numbers import COMMA, POINT, Readings, choose_marks, read_numbers
-from hspipe.data.reading.options import DECIMAL_MARKS, ReadOptions
+from hspipe.data.reading import kinds
+from hspipe.data.reading.cells import MISSING, as_text, quoted, usual_spellings
+from hspipe.data.reading.choices import answer_counts, holds_choices
+from hspipe.data.reading.kinds import CATEGORY, LITERAL, NUMBER
+from hspipe.data.reading.marks import detect_marks
+from hspipe.data.reading.numbers import Readings, read_numbers
+from hspipe.data.reading.numerals import POINT
+from hspipe.data.reading.options import DECIMAL_MARKS, DETECT, ReadOptions
+from hspipe.data.reading.table import Table
+from hspipe.data.reading.texts import Distinct, distinct_texts
+from hspipe.data.reading.writing import NumberStyle
 
-NUMBER, CATEGORY, LITERAL = "number", "category", "literal"
-_DATES, _IDENTIFIERS, _NOTES = "dates or times", "identifiers or free text", "unnamed notes"
-_MONTH = r"(?:jan|f[eé][bv]|m[aä]r|a[pv]r|ma[iy]|ju[nil]|aug|ao[uû]|sep|o[ck]t|nov|d[eé][cz])\w*\.?"
-_TIME = r"\d{1,2}:\d\d(?::\d\d(?:[.,]\d+)?)? ?(?:[ap]m|z|utc|gmt|[+-]\d\d:?\d\d)?"
-_DAY = "|".join(
-    [
-        r"\d{4}[-/.]\d\d?[-/.]\d\d?",
-        r"\d\d?(?:[-/]\d\d?[-/]|\. ?\d\d?\. ?)(?:\d\d){1,2}",
-        r"(?:19|20)\d\d-[01]\d",
-        rf"\d\d?\.?[ -]?{_MONTH},?[ -]?\d{{2,4}}",
-        rf"{_MONTH}[ -](?:\d\d?(?:st|nd|rd|th)?,? )?\d{{4}}",
-    ]
+_REMEDY = (
+    "Correct it, pass --missing with it if it means a missing value, or pass --text or --ignore"
+    " with the column's name."
 )
-_DATE = re.compile(rf"(?:[a-z]+, )?(?:{_DAY})(?:[t ,]+{_TIME})?|{_TIME}", re.IGNORECASE)
-_COMPACT_DATE = re.compile(r"(?:19|20)\d\d(?:0[1-9]|1[0-2])[0-3]\d")
-_DATE_NAME = re.compile(r"(?i:(?:^|[ _.-])(?:date|datum|datetime|timestamp)$)|[a-z]Date$")
-_DAY_NUMBERS = (20_000, 60_000)  # the years 1954 to 2064, as spreadsheets count days
-_IDENTIFIER_NAME = re.compile(
-    r"(?i:^(?:#|row|index|idx|unnamed: \d+)$|^id[ _-]"
-    r"|(?:^|[ _.-])(?:id|no|nr|number|key|code|phone|serial)\.?$)"
-    r"|[a-z](?:I[Dd]|Number|No)$"
-)
-_PADDED = re.compile(r"0\d+")
-_FEW = 12  # this many different values can be a list of categories, numbers or not
-_SAMPLE = 1000
 
 
 def typed_features(
-    cells: pd.DataFrame,
-    forced: Mapping[str, str],
-    options: ReadOptions,
-    delimiter: str | None,
-    notices: list[str],
-) -> pd.DataFrame:
-    """Return numbers as floats and categories as text, without the columns set aside."""
-    kinds: dict[str, str] = {}
-    readings: dict[str, Readings] = {}
-    for position, name in enumerate(cells.columns):
-        declared = LITERAL if isinstance(cells[name].dtype, pd.CategoricalDtype) else None
-        kind = forced.get(name, declared)
-        if kind != LITERAL:
-            reading = read_numbers(cells[name], options.missing)
-            kind = kind or _kind(reading, position == 0 and cells.shape[1] > 1, notices)
-            if kind == NUMBER:
-                readings[name] = reading
-        kinds[name] = kind
-    remedy = (
-        "Correct it, pass --missing with it if it means a missing value, or pass --text or --ignore"
-        " with the column's name."
-    )
-    numbers = number_columns(readings.values(), options, delimiter, remedy, notices)
-    for why in (_DATES, _IDENTIFIERS, _NOTES):
-        if names := [name for name, kind in kinds.items() if kind == why]:
-            hint = " (--numeric or --text keeps a column)" if why == _IDENTIFIERS else ""
+    table: Table, forced: Mapping[str, str], options: ReadOptions, notices: list[str]
+) -> tuple[pd.DataFrame, tuple[NumberStyle, ...]]:
+    """Return numbers as floats and categories as text, and how the numbers were written."""
+    cells = table.cells
+    found, readings = _kinds(table, forced, options, notices)
+    numeric = [readings[name] for name, kind in found.items() if kind == NUMBER]
+    numbers, styles = number_columns(numeric, options, table.delimiter, _REMEDY, notices)
+    for why in (kinds.DATES, kinds.IDENTIFIERS, kinds.NOTES, kinds.UNUSED):
+        if names := [name for name, kind in found.items() if kind == why]:
+            keepable = why in (kinds.IDENTIFIERS, kinds.UNUSED)
+            hint = " (--numeric or --text keeps a column)" if keepable else ""
             notices.append(f"Set aside as {why}: {quoted(names, 10)}{hint}.")
     typed = {
         name: numbers[name] if kind == NUMBER else _categories(cells[name], kind, options, notices)
-        for name, kind in kinds.items()
+        for name, kind in found.items()
         if kind in (NUMBER, CATEGORY, LITERAL)
     }
-    return pd.DataFrame(typed, index=cells.index)
+    return pd.DataFrame(typed, index=cells.index), styles
+
+
+def typed_frame(
+    frame: pd.DataFrame, notices: list[str]
+) -> tuple[pd.DataFrame, dict[str, str], tuple[NumberStyle, ...]]:
+    """Read a DataFrame's columns of text, where they have too many values to be a plain list.
+
+    Return it with its numbers converted, why columns are to be set aside, and the numbers' styles.
+    """
+    typed, aside = frame.copy(deep=False), {}
+    styles: list[NumberStyle] = []
+    remedy = 'Correct it, leave it empty, or give the column the type "category".'
+    for position, (label, cells) in enumerate(frame.items()):
+        is_text = pd.api.types.infer_dtype(cells) in ("string", "mixed", "mixed-integer")
+        if not is_text or len(Distinct.of(cells).cells) <= kinds.FEW:
+            continue
+        reading = read_numbers(cells)
+        kind = kinds.kind_of(reading, None, False, [])
+        if kind == NUMBER:
+            values, style = number_columns([reading], DETECT, ",", remedy, notices)
+            typed.isetitem(position, values[reading.name])
+            styles += style
+        elif kind != CATEGORY:
+            aside[str(label)] = kind
+    return typed, aside, tuple(styles)
 
 
 def number_columns(
@@ -85,111 +78,81 @@ def number_columns(
     delimiter: str | None,
     remedy: str,
     notices: list[str],
-) -> dict[str, Floats]:
-    """Return the values of columns that must hold numbers."""
-    doubtful = [reading for reading in readings if reading.ambiguous.any()]
-    commas = [each for each in doubtful if COMMA in each.cells[each.ambiguous.argmax()]]
+) -> tuple[dict[str, Floats], tuple[NumberStyle, ...]]:
+    """Return the values of columns that must hold numbers, judging by the file alone."""
+    marks: dict[str, str | None]
     if options.decimal:
         marks = {reading.name: DECIMAL_MARKS[options.decimal] for reading in readings}
     else:
-        # Semicolons go with decimal commas, but not always. Elsewhere 1.234 is what it seems.
-        plain = delimiter == "," or (delimiter != ";" and not commas)
-        marks = choose_marks(readings, usual=POINT if plain else None)
-        for reading in doubtful:
-            mark, first = marks[reading.name], reading.ambiguous.argmax()
-            if not reading.proven_mark and mark not in reading.cells[first]:
-                notices.append(
-                    f"Column {reading.name!r}: read {reading.cells[first]!r} as"
-                    f" {as_text(reading.values[mark][first])}. If that is wrong, pass --decimal."
-                )
-    _note_missing({each.name: each.cells[each.missing] for each in readings}, notices)
-    return {reading.name: reading.numbers(marks[reading.name], remedy) for reading in readings}
+        marks = detect_marks(readings, delimiter, notices)
+    note_missing_numbers(readings, notices)
+    values = {each.name: each.numbers(marks[each.name] or POINT, remedy) for each in readings}
+    return values, tuple(NumberStyle(each.name, marks[each.name], each.unit()) for each in readings)
 
 
-def merge_spellings(name: str, texts: list[str], notices: list[str]) -> list[str]:
+def note_missing_numbers(readings: Iterable[Readings], notices: list[str]) -> None:
+    gappy = (each for each in readings if each.missing.any())
+    _note_missing({c.name: distinct_texts(c.cells[c.missing]).cells for c in gappy}, notices)
+
+
+def merge_spellings(name: str, texts: Distinct, notices: list[str]) -> Distinct:
     """Give values that differ only in letter case, or as 1 and 1.0 do, their commonest spelling."""
-    usual = usual_spellings(texts)
-    if usual:
-        notices.append(
-            f"Column {name!r}: took {quoted(usual)} as {quoted(usual.values())}"
-            " (--text keeps them apart)."
-        )
-    return [usual.get(text, text) for text in texts]
+    usual = usual_spellings(texts.counts())
+    if not usual:
+        return texts
+    notices.append(
+        f"Column {name!r}: took {quoted(usual)} as {quoted(usual.values())}"
+        " (--text keeps them apart)."
+    )
+    return texts.mapped(lambda text: usual.get(text, text))
+
+
+def _kinds(
+    table: Table, forced: Mapping[str, str], options: ReadOptions, notices: list[str]
+) -> tuple[dict[str, str], dict[str, Readings]]:
+    names = list(table.cells.columns)
+    found = {name: forced.get(name) or table.declared.get(name, "") for name in names}
+    readings = {
+        name: read_numbers(table.cells[name], options.missing)
+        for name in names
+        if found[name] in ("", NUMBER, kinds.TEXT)
+    }
+    answers = {name: answer_counts(readings[name]) for name in readings if not found[name]}
+    marks = {
+        reading.proven_mark
+        for name, reading in readings.items()
+        if not answers.get(name) and (reading.is_number | reading.missing).all()
+    }
+    if options.decimal:
+        marks = {DECIMAL_MARKS[options.decimal]}
+    for name, reading in readings.items():
+        if answers.get(name) and holds_choices(name, answers[name], marks, table.delimiter):
+            found[name] = CATEGORY
+            example = next(text for text in answers[name] if "," in text)
+            notices.append(
+                f"Column {name!r} has lists of choices like {example!r}, and was read as"
+                " categories (--numeric reads it as numbers)."
+            )
+        elif name not in forced:
+            is_first = name == names[0] and len(names) > 1
+            found[name] = kinds.kind_of(reading, found[name] or None, is_first, notices)
+    return found, readings
 
 
 def _categories(
     cells: pd.Series[Any], kind: str, options: ReadOptions, notices: list[str]
 ) -> pd.Series[Any]:
     missing = {"", *map(as_text, options.missing), *(MISSING if kind == CATEGORY else ())}
-    texts = list(map(as_text, cells))
-    _note_missing({str(cells.name): missing.intersection(texts)}, notices)
-    texts = ["" if text in missing else text for text in texts]
+    texts = distinct_texts(cells)
+    _note_missing({str(cells.name): missing.intersection(texts.cells)}, notices)
+    texts = texts.mapped(lambda text: "" if text in missing else text)
     if kind == CATEGORY:
         texts = merge_spellings(str(cells.name), texts, notices)
-    return pd.Series([text or None for text in texts], cells.index, dtype=object)
+    return pd.Series(texts.spread(), cells.index, dtype=object)
 
 
-def _note_missing(cells: Mapping[str, Iterable[object]], notices: list[str]) -> None:
-    written = {name: set(map(as_text, missing)) - {""} for name, missing in cells.items()}
+def _note_missing(spellings: Mapping[str, Iterable[str]], notices: list[str]) -> None:
+    written = {name: set(missing) - {""} for name, missing in spellings.items()}
     if names := [name for name in written if written[name]]:
-        spellings = sorted(set().union(*written.values()))
-        notices.append(f"Took {quoted(spellings, 10)} as missing in {quoted(names)}.")
-
-
-def _kind(reading: Readings, is_first: bool, notices: list[str]) -> str:
-    present, numeric = ~reading.missing, reading.is_number
-    if reading.name.startswith(UNNAMED) and present.mean() < 0.5:
-        return _NOTES
-    if not present.any():
-        return NUMBER if MISSING.issuperset(map(as_text, reading.cells)) else CATEGORY
-    sample = list(map(as_text, reading.cells[present][:_SAMPLE]))
-    if np.mean([bool(_DATE.fullmatch(text)) for text in sample]) >= 0.8 or (
-        len(set(sample)) > 1 and all(map(_COMPACT_DATE.fullmatch, sample))
-    ):
-        return _DATES
-    if (numeric == present).all():
-        return _kind_of_numbers(reading, sample, is_first, notices)
-    words = Counter(map(as_text, reading.cells[present & ~numeric]))
-    distinct_numbers = len(set(map(as_text, reading.cells[numeric])))
-    distinct, rows = len(words) + distinct_numbers, int(present.sum())
-    share_of_words = words.total() / rows
-    if distinct > max(_FEW, rows / 2) or distinct == rows >= 8:
-        # Mostly numbers, with a few words among them, is a column of numbers with bad cells.
-        named = _IDENTIFIER_NAME.search(reading.name) and len(words) > _FEW / 4
-        if named or share_of_words > 0.8 or (len(words) > _FEW and share_of_words > 0.2):
-            return _IDENTIFIERS
-    if not distinct_numbers:
-        return CATEGORY
-    # "2, 3, 4, 5more" is a list of categories; one "x" among ratings is a bad cell.
-    listed = distinct_numbers <= _FEW and share_of_words >= 0.05 and min(words.values()) >= 3
-    if listed or (share_of_words > 0.5 and distinct_numbers <= max(len(words), 2)):
-        notices.append(
-            f"Column {reading.name!r} mixes numbers with {quoted(words, 3)}, and was read as"
-            " categories. For numbers, pass --numeric with its name and --missing with the words."
-        )
-        return CATEGORY
-    return NUMBER
-
-
-def _kind_of_numbers(
-    reading: Readings, sample: list[str], is_first: bool, notices: list[str]
-) -> str:
-    values = reading.values[reading.proven_mark or POINT][~reading.missing]
-    as_days = (values >= _DAY_NUMBERS[0]) & (values <= _DAY_NUMBERS[1])
-    if _DATE_NAME.search(reading.name) and (as_days | (values > 1e9)).all():  # or Unix times
-        return _DATES
-    if not (values == np.round(values)).all():
-        return NUMBER
-    rows, distinct = len(values), len(np.unique(values))
-    counts_rows = is_first and (np.diff(values) == 1).mean() > 0.8 if rows >= 8 else False
-    named = rows >= 8 and distinct >= 0.9 * rows and _IDENTIFIER_NAME.search(reading.name)
-    if named or (counts_rows and distinct == rows):
-        return _IDENTIFIERS
-    padded = next(filter(_PADDED.fullmatch, sample), None)
-    if padded and distinct <= min(rows / 2, 100):
-        notices.append(
-            f"Column {reading.name!r} has codes like {padded!r}, and was read as"
-            f" {counted(distinct, 'category', 'categories')} (--numeric reads it as numbers)."
-        )
-        return CATEGORY
-    return NUMBER
+        shown = sorted(set().union(*written.values()))
+        notices.append(f"Took {quoted(shown, 10)} as missing in {quoted(names)}.")

@@ -24,13 +24,21 @@ _NOT_WESTERN = re.compile(
     rf"|{_LETTER}[¡-¬®-³¶-¿€•™‰„”“]+{_LETTER}|[a-z][¹¥£]"
     rf"|[{_UPPER}{_LOWER}]{{4}}|(?<!{_LETTER})[{_UPPER}{_LOWER}]{{2,}}(?!{_LETTER})"
 )
+MARKUP = re.compile(r'\s*(?:<\?xml|<!doctype|<html|<table|\[\s*[{\[]|\{\s*")', re.IGNORECASE)
 _UTF8_LETTER = re.compile(rb"[\xc2-\xc5][\x80-\xbf]|\xe2[\x80-\x82][\x80-\xbf]")
 
 
-def decode(content: bytes, encoding: str | None, notices: list[str]) -> str:
-    """Return the text. A byte-order mark outranks `encoding`, since it cannot be wrong."""
+def evident_encoding(content: bytes, named: str | None = None) -> str | None:
+    """A byte-order mark outranks the `named` encoding, since it cannot be wrong."""
     marked = next((name for mark, name in _MARKS.items() if content.startswith(mark)), None)
-    known = marked or encoding or _unmarked_utf16(content)
+    return marked or named or _unmarked_utf16(content)
+
+
+def decode(
+    content: bytes, encoding: str | None, notices: list[str], trained: str | None = None
+) -> str:
+    """Return the text. `trained` is the code page of the model's training file."""
+    known = evident_encoding(content, encoding)
     try:
         text = content.decode(known or "utf-8")
     except LookupError:
@@ -42,6 +50,9 @@ def decode(content: bytes, encoding: str | None, notices: list[str]) -> str:
                 f"Line {line} is not valid {known or 'UTF-8, though earlier text is'}. Save the"
                 " file again as UTF-8, or name its encoding with --encoding."
             ) from None
+        if trained and not trained.lower().startswith("utf"):
+            notices.append(f"The file is not UTF-8, and was read as {trained}, as in training.")
+            return decode(content, trained, notices)
         text = _as_western(content, notices)
     text = text.lstrip("\ufeff").rstrip("\x00\x1a")
     _require_text(text)

@@ -1,84 +1,175 @@
-"""Splitting CSV, TSV and their kin into rows of cells."""
+"""Splitting CSV, TSV and their kin into cells: by PyArrow, or row by row where that is unsafe."""
 
 from __future__ import annotations
 
-import contextlib
 import csv
 import io
 import itertools
 import re
-from collections import Counter
-from collections.abc import Collection, Iterator
+from collections.abc import Iterable, Iterator
+from typing import Any, NamedTuple
 
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+import pyarrow.csv
+
+from hspipe.arrays import Ints
 from hspipe.data import limits
-from hspipe.data.reading.cells import as_text, name_key
+from hspipe.data.reading.dialects import (
+    DECLARED_DELIMITER,
+    Dialect,
+    detect_dialect,
+    with_plain_header,
+)
+from hspipe.data.reading.expectation import Expectation
+from hspipe.data.reading.grid import Grid
+from hspipe.data.reading.options import ReadOptions
+from hspipe.data.reading.stray_quotes import LongRecord, check_long_records
+from hspipe.data.reading.texts import Texts, as_column, bytes_of, changed_where, matches, tidied
 from hspipe.errors import InputError
 
-# In a tie the earlier wins, since commas also occur inside numbers and prose.
-_DELIMITERS = "\t;|,"
-_DECLARED = re.compile(r'"?sep=(.)"?[,;\t]*(?:\r\n|\r|\n)', re.IGNORECASE)
-_SAMPLE_ROWS, _SAMPLE_CHARACTERS = 200, 1_000_000
+_BATCH = 10_000
+_MOST_ODD_ROWS = 10_000
 
 
-def split_rows(
-    text: str, delimiter: str | None, expected: Collection[str]
-) -> tuple[list[list[object]], str]:
-    """Return the rows and their delimiter. `expected` are names that the header should hold."""
-    if declared := _DECLARED.match(text):
-        text, delimiter = "\n" + text[declared.end() :], delimiter or declared[1]
-    if '"' not in text:  # then each line is a row, and too many are refused without parsing them
-        limits.require_size(text.count("\n") - 1, 1)
-    delimiter = delimiter or _detect(text[:_SAMPLE_CHARACTERS], expected)
+class _Block(NamedTuple):
+    columns: list[Texts]
+    lengths: Ints
+
+
+def split_cells(text: str, options: ReadOptions, expected: Expectation, notices: list[str]) -> Grid:
+    text = with_plain_header(text, options, expected)
+    dialect = detect_dialect(text, options, expected)
+    limits.require_size(0, dialect.width)
+    if declared := DECLARED_DELIMITER.match(text):
+        text = "\n" + text[declared.end() :]
+    long_records: list[LongRecord] = []
+    block = _split_fast(text, dialect) or _split_carefully(text, dialect, long_records)
+    columns = list(map(tidied, block.columns))
+    if options.quote is None and dialect.quote == '"':
+        columns = list(map(_without_single_quotes, columns))
+    rows = pd.RangeIndex(1, len(block.lengths) + 1)
+    cells = pd.DataFrame(dict(enumerate(map(as_column, columns))), rows, copy=False)
+    last_line = re.split(r"[\r\n]", text[-100_000:].rstrip())[-1]
+    grid = Grid(cells, block.lengths, dialect.delimiter, last_line.startswith('"'))
+    if long_records and options.quote is None:
+        check_long_records(long_records, grid, dialect, notices)
+    return grid
+
+
+def _split_fast(text: str, dialect: Dialect) -> _Block | None:
+    """Return None unless PyArrow is sure to split the text as the csv module would."""
+    if dialect.backslashes or not dialect.delimiter.isascii() or not dialect.is_plain(text):
+        return None
+    if dialect.delimiter == " " and matches(pa.array([text]), r"(?m)(?:^|\s) | (?:\s|$)|\t")[0]:
+        return None
+    odd: dict[int, str] = {}  # rows of another width than most, by position
+
+    def set_aside(row: Any) -> str:
+        odd[row.number - 1] = row.text
+        return "skip" if len(odd) <= _MOST_ODD_ROWS else "error"
+
     try:
-        return _read(text, delimiter, strict=True), delimiter
+        table = _arrow_table(text, dialect, set_aside)
+        odd_rows = list(dialect.rows(odd.values()))
+    except (pa.ArrowInvalid, csv.Error):
+        return None
+    usual = _Block([c.combine_chunks() for c in table.columns], np.full(len(table), dialect.width))
+    if not odd:
+        return usual
+    both = _joined([usual, _block(odd_rows)])
+    is_odd = np.zeros(len(both.lengths), dtype=bool)
+    is_odd[list(odd)] = True
+    order = np.where(is_odd, len(table) + np.cumsum(is_odd), np.cumsum(~is_odd)) - 1
+    return _Block([column.take(order) for column in both.columns], both.lengths[order])
+
+
+def _arrow_table(text: str, dialect: Dialect, on_odd_row: Any) -> Any:
+    names = list(map(str, range(dialect.width)))
+    return pyarrow.csv.read_csv(
+        pa.BufferReader(text.encode()),
+        # With threads, PyArrow does not number the rows that it sets aside.
+        pyarrow.csv.ReadOptions(column_names=names, use_threads=False),
+        pyarrow.csv.ParseOptions(
+            delimiter=dialect.delimiter,
+            quote_char=dialect.quote or False,
+            ignore_empty_lines=False,
+            invalid_row_handler=on_odd_row,
+        ),
+        pyarrow.csv.ConvertOptions(
+            column_types=dict.fromkeys(names, pa.string()), check_utf8=False
+        ),
+    )
+
+
+def _split_carefully(text: str, dialect: Dialect, long_records: list[LongRecord]) -> _Block:
+    try:
+        return _stacked(_records(text, dialect, long_records, strict=True))
     except InputError as error:
         if not isinstance(error.__cause__, csv.Error):
             raise
         # Text after a closing quote is harmless, unless a stray quote has swallowed whole rows.
-        if any("\n" in cell for row in _reader(text, delimiter) for cell in row):
+        if any("\n" in cell for row in _records(text, dialect, [], strict=False) for cell in row):
             raise
-    return _read(text, delimiter, strict=False), delimiter
+    return _stacked(_records(text, dialect, [], strict=False))
 
 
-def _reader(text: str, delimiter: str, strict: bool = False) -> Iterator[list[str]]:
-    lines: Iterator[str] = io.StringIO(text, newline=None)
-    if delimiter == " ":
-        lines = (line.strip() + "\n" for line in lines)
-    done = 0
+def _records(
+    text: str, dialect: Dialect, long_records: list[LongRecord], strict: bool
+) -> Iterator[list[str]]:
+    """Yield the rows, and note in `long_records` those that take several lines."""
+    taken: list[str] = []
+
+    def lines() -> Iterator[str]:
+        for line in io.StringIO(text, newline=None):
+            taken.append(line)
+            yield line
+
+    number = 1
     try:
-        for row in csv.reader(lines, delimiter=delimiter, skipinitialspace=True, strict=strict):
-            done += 1
+        for row in dialect.rows(lines(), strict):
+            if len(taken) > 1:
+                long_records.append(LongRecord(number, taken.copy()))
+            taken.clear()
+            number += 1
             yield row
     except csv.Error as error:
         raise InputError(
-            f"Row {done + 1} has a quote that is not closed where its cell ends, or a cell of more"
-            f" than {csv.field_size_limit():,} characters. Correct that row."
+            f"Row {number} has a quote that is not closed where its cell ends, or a cell of more"
+            f" than {csv.field_size_limit():,} characters. Correct that row, or pass --quote none"
+            " if quotes are ordinary characters in this file."
         ) from error
 
 
-def _read(text: str, delimiter: str, strict: bool) -> list[list[object]]:
-    rows: list[list[object]] = []
-    width = 0
-    for row in _reader(text, delimiter, strict):
-        if len(row) > width or len(rows) % 1000 == 0:
-            width = max(width, len(row))
-            limits.require_size(len(rows) - 1, width)
-        rows.append(list(map(as_text, row)))
-    return rows
+def _stacked(rows: Iterable[list[str]]) -> _Block:
+    blocks, rows, height, width = [_block([])], iter(rows), 0, 0
+    while batch := list(itertools.islice(rows, _BATCH)):
+        height, width = height + sum(map(bool, batch)), max(width, *map(len, batch))
+        limits.require_size(height - 1, width)
+        blocks.append(_block(batch))
+    return _joined(blocks)
 
 
-def _detect(sample: str, expected: Collection[str]) -> str:
-    keys = set(map(name_key, expected))
+def _block(rows: list[list[str]]) -> _Block:
+    lengths = np.array(list(map(len, rows)), dtype=np.int64)
+    limits.require_size(0, int(lengths.max(initial=0)))
+    columns = itertools.zip_longest(*rows, fillvalue="")
+    return _Block([pa.array(column, pa.string()) for column in columns], lengths)
 
-    def merit(delimiter: str) -> tuple[int, float]:
-        """How many expected names appear, and the share of rows that split into equal parts."""
-        rows: list[list[str]] = []
-        with contextlib.suppress(InputError):
-            rows.extend(itertools.islice(filter(None, _reader(sample, delimiter)), _SAMPLE_ROWS))
-        found = keys.intersection(name_key(cell) for row in rows[:50] for cell in row)
-        widths = Counter(len(row) for row in rows if len(row) > 1)
-        return len(found), max(widths.values(), default=0) / max(len(rows), 1)
 
-    best = max(_DELIMITERS, key=merit)
-    found, share = merit(best)
-    return " " if not found and share < 0.5 and merit(" ")[1] > 0.8 else best
+def _joined(blocks: list[_Block]) -> _Block:
+    lengths = np.concatenate([block.lengths for block in blocks])
+    width = max(1, *(len(block.columns) for block in blocks))
+    limits.require_size(int(np.count_nonzero(lengths)) - 1, width)
+    padded = [
+        [*columns, *[pa.repeat("", len(rows))] * (width - len(columns))] for columns, rows in blocks
+    ]
+    return _Block([pa.concat_arrays(parts) for parts in zip(*padded, strict=True)], lengths)
+
+
+def _without_single_quotes(texts: Texts) -> Texts:
+    """Take 'yes' as yes, in a file that has double quotes too."""
+    if not (bytes_of(texts) == ord("'")).any():
+        return texts
+    return changed_where(texts, matches(texts, "^'[^']*'$"), lambda text: text[1:-1].strip())

@@ -10,46 +10,48 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from hspipe.arrays import Array
+from hspipe.arrays import Array, Bools
 from hspipe.data import limits
 from hspipe.data.reading.cells import MISSING, as_text, counted, listed_rows, quoted
 from hspipe.data.reading.columns import merge_spellings
-from hspipe.data.reading.numbers import is_number
+from hspipe.data.reading.numerals import is_number
+from hspipe.data.reading.texts import Distinct, distinct_texts
 from hspipe.errors import InputError
 
 _INTEGER = re.compile(r"0|-?[1-9][0-9]{0,17}")
+_SAVED_BY_NUMPY = re.compile(r"-?\d\.\d{6,}e[+-]\d\d")  # 1.000000000000000000e+00 for the class 1
 _CODE = re.compile(r"[A-Z]{2,5}")
 _RARE = 0.1
 
 
 def read_labels(
     cells: pd.Series[Any], literal: bool, also_missing: tuple[str, ...], notices: list[str]
-) -> pd.Series[Any]:
-    """Return the class of each row that has one, as tidy text."""
-    name = str(cells.name)
-    texts = pd.Series(list(map(as_text, cells)), cells.index, dtype=object)
+) -> tuple[Bools, Distinct]:
+    """Return which rows have a class, and the classes of those rows as tidy text."""
+    name, texts = str(cells.name), distinct_texts(cells)
     missing = {"", *map(as_text, also_missing)}
     if not literal:
-        missing |= _missing_spellings(name, Counter(texts[~texts.isin(missing)]), notices)
-    absent = texts.isin(missing)
+        counts = Counter({text: n for text, n in texts.counts().items() if text not in missing})
+        missing |= _missing_spellings(name, counts, notices)
+    absent = texts.among(missing)
     if absent.any():
-        written = sorted(set(texts[absent]) - {""})
+        written = sorted(missing.intersection(texts.cells) - {""})
         how = f" (it holds {quoted(written)}; --text makes that a class)" if written else ""
-        rows = listed_rows(list(texts.index[absent]))
+        rows = listed_rows(list(cells.index[absent]))
         notices.append(f"Dropped {rows} with no class in {name!r}{how}.")
-    texts = texts[~absent]
+    texts = Distinct(texts.codes[~absent], texts.cells)
     if literal:
-        return texts
-    return pd.Series(merge_spellings(name, texts.tolist(), notices), texts.index, dtype=object)
+        return ~absent, texts
+    return ~absent, merge_spellings(name, texts.mapped(_without_exponent), notices)
 
 
-def as_classes(name: str, texts: list[str], notices: list[str]) -> Array:
+def as_classes(name: str, texts: Distinct, notices: list[str]) -> Array:
     """Check the labels. They become integers only if that changes no spelling."""
-    counts = Counter(texts)
+    counts, rows = texts.counts(), len(texts.codes)
     remedy = f"Is {name!r} the right target? Measured values must be grouped into classes first."
     limits.require_within(limits.CLASSES, len(counts), "classes", remedy)
-    if len(counts) > max(20, len(texts) / 2):
-        raise InputError(f"The table has {len(counts)} classes in {len(texts)} rows. {remedy}")
+    if len(counts) > max(20, rows / 2):
+        raise InputError(f"The table has {len(counts)} classes in {rows} rows. {remedy}")
     if len(counts) < 2:
         held = f"only the class {quoted(counts)}" if counts else "no class"
         raise InputError(f"Column {name!r} holds {held}. At least two classes are needed.")
@@ -59,9 +61,14 @@ def as_classes(name: str, texts: list[str], notices: list[str]) -> Array:
             notices.append(
                 f"Class {text!r} has only {counted(count, 'row')}. Is it a misspelt {near[0]!r}?"
             )
-    if all(map(_INTEGER.fullmatch, counts)):
-        return np.array(list(map(int, texts)), dtype=np.int64)
-    return np.array(texts, dtype=str)
+    labels = np.array([text if text in counts else "0" for text in texts.cells], dtype=str)
+    return (labels.astype(np.int64) if all(map(_INTEGER.fullmatch, counts)) else labels)[
+        texts.codes
+    ]
+
+
+def _without_exponent(text: str) -> str:
+    return as_text(float(text)) if _SAVED_BY_NUMPY.fullmatch(text) else text
 
 
 def _missing_spellings(name: str, counts: Counter[str], notices: list[str]) -> set[str]:

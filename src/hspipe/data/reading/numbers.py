@@ -1,77 +1,65 @@
-"""Numbers as people write them: 1,234.5 or 1.234,5 or 1 234,5 or (12) or $12 or 12%."""
+"""A column's cells as numbers, under either decimal mark."""
 
 from __future__ import annotations
 
-import math
-import re
 from collections.abc import Collection
 from dataclasses import dataclass
-from decimal import Decimal
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from hspipe.arrays import Array, Bools, Floats
-from hspipe.data.reading.cells import MISSING, as_text, quoted
+from hspipe.arrays import Bools, Floats
+from hspipe.data.reading.bulk_numerals import Numerals, read_cells, read_texts
+from hspipe.data.reading.cells import as_text, quoted
+from hspipe.data.reading.numerals import COMMA, PERCENT, POINT, Percentage, read_numeral
+from hspipe.data.reading.texts import Distinct, arrow_texts, distinct_texts, to_texts
 from hspipe.errors import InputError
 
-POINT, COMMA = ".", ","
-_MISSING_NUMBER = {text.casefold() for text in MISSING} | {"none", "n.a.", "-", "--", "–", "—", "."}
-_PLAIN = re.compile(r"[0-9eE.+\-\n]*")
-_SIGNS = str.maketrans("−–－’０１２３４５６７８９．，％", "---'0123456789.,%")
-_CURRENCY = r"(?:US|[RAC])?\$|[€£¥₹₩₽₺]|USD|EUR|GBP|CHF|kr\.?|zł|Kč"
-_UNIT = re.compile(rf"^(?P<sign>[+-]?)(?P<before>{_CURRENCY}) ?| ?(?P<after>%|{_CURRENCY})$")
 
-
-def _grammar(decimal: str, thousands: str) -> re.Pattern[str]:
-    # Groups of three, or the Indian groups of two before a last group of three.
-    middle = r"(?:\d{3}(?P=group))*|(?<=,)(?:\d\d,)+"
-    grouped = rf"[1-9]\d{{0,2}}(?P<group>[{thousands} '])(?:{middle})\d{{3}}"
-    digits = rf"(?:{grouped}|\d+)(?:[{decimal}]\d*)?|[{decimal}]\d+"
-    return re.compile(rf"[+-]?(?:{digits})(?:[eE][+-]?\d{{1,3}})?", re.ASCII)
-
-
-_GRAMMARS = {POINT: _grammar(POINT, COMMA), COMMA: _grammar(COMMA, POINT)}
-
-
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Readings:
     """A column's cells as numbers under each decimal mark, NaN where they are none."""
 
-    name: str
-    rows: Array
-    cells: Array
+    cells: pd.Series[Any]
     missing: Bools
     values: dict[str, Floats]
-    units: Array  # "%", a currency or ""
+    units: dict[str, Bools]  # the cells that carry "%", or each currency
 
     @property
+    def name(self) -> str:
+        return str(self.cells.name)
+
+    @cached_property
     def is_number(self) -> Bools:
         return ~np.isnan(self.values[POINT]) | ~np.isnan(self.values[COMMA])
 
-    @property
+    @cached_property
     def proven_mark(self) -> str | None:
         """The decimal mark under which more cells are numbers, if there is one."""
-        point, comma = (int((~np.isnan(self.values[mark])).sum()) for mark in (POINT, COMMA))
-        return None if point == comma == self.is_number.sum() else COMMA if comma > point else POINT
+        point, comma = (int(self.proving(mark).sum()) for mark in (POINT, COMMA))
+        return None if point == comma == 0 else COMMA if comma > point else POINT
 
-    @property
-    def proofs(self) -> int:
-        """How many cells are a number under one mark only."""
-        return int((np.isnan(self.values[POINT]) != np.isnan(self.values[COMMA])).sum())
-
-    @property
+    @cached_property
     def ambiguous(self) -> Bools:
         """Where the two marks give two different numbers, as for 1,234."""
-        return np.asarray(np.abs(self.values[POINT] - self.values[COMMA]) > 0)
+        point, comma = self.values[POINT], self.values[COMMA]
+        return (point < comma) | (point > comma)
+
+    def proving(self, mark: str) -> Bools:
+        """Return where a cell is a number under this mark only."""
+        return self.is_number & np.isnan(self.values[COMMA if mark == POINT else POINT])
+
+    def first(self, where: Bools) -> str:
+        cell = self.cells.iloc[int(where.argmax())]
+        return f"{cell * 100:g}%" if isinstance(cell, Percentage) else as_text(cell)
 
     def place(self, where: Bools) -> str:
         """Describe the first of some cells."""
-        first, others = where.argmax(), int(where.sum()) - 1
+        row, others = self.cells.index[int(where.argmax())], int(where.sum()) - 1
         more = f" (and {others:,} more like it)" if others else ""
-        text = quoted([as_text(self.cells[first])])
-        return f"Row {self.rows[first]} of column {self.name!r} holds {text}{more}"
+        return f"Row {row} of column {self.name!r} holds {quoted([self.first(where)])}{more}"
 
     def numbers(self, mark: str, remedy: str) -> Floats:
         """Return the values, NaN where missing, or report the first cell that is no number."""
@@ -80,122 +68,55 @@ class Readings:
             other_mark = self.is_number[bad.argmax()]
             kind = f"a number with {mark!r} as its decimal mark" if other_mark else "a number"
             raise InputError(f"{self.place(bad)}, which is not {kind}. {remedy}")
-        # A zero is the same in any unit, and a bare number may stand among prices.
-        matters = ~self.missing & (self.values[mark] != 0)
-        if not (self.units == "%").any():
-            matters &= self.units != ""
-        units, counts = np.unique(self.units[matters], return_counts=True)
-        if len(units) > 1:
-            odd = matters & (self.units != units[counts.argmax()])
-            raise InputError(
-                f"{self.place(odd)}, in another unit than the rest of the column."
-                " Write them all in one unit."
-            )
         return self.values[mark]
+
+    def by_unit(self) -> dict[str, Bools]:
+        """Return the numbers in each unit, "" for none. A zero is the same in any unit."""
+        matters = self.is_number & (self.values[POINT] != 0) & (self.values[COMMA] != 0)
+        found = {unit: where & matters for unit, where in self.units.items()}
+        for where in self.units.values():
+            matters = matters & ~where
+        return {unit: where for unit, where in {"": matters, **found}.items() if where.any()}
+
+    def unit(self) -> str:
+        """Return the unit of the whole column, or report a cell that is in another."""
+        found = self.by_unit()
+        if PERCENT not in found:  # a bare number may stand among prices
+            found.pop("", None)
+        usual = max(found, key=lambda unit: int(found[unit].sum()), default="")
+        if odd := [where for unit, where in found.items() if unit != usual]:
+            raise InputError(
+                f"{self.place(np.logical_or.reduce(odd))}, in another unit than the rest of the"
+                " column. Write them all in one unit."
+            )
+        return usual
 
 
 def read_numbers(column: pd.Series[Any], also_missing: Collection[str] = ()) -> Readings:
     """Read cells that hold text, numbers or both. A missing value is one that means "unknown"."""
-    cells = column.to_numpy()
-    point = _plain_numbers(column)
-    if point is not None:
-        missing, units = np.isnan(point), np.full(len(point), "")
-        point[np.isinf(point)] = np.nan
-        comma = point.copy()
-        if not pd.api.types.is_numeric_dtype(column):
-            dotted = np.array([POINT in cell for cell in cells], dtype=bool)
-            comma[dotted] = [
-                _parse(cell, COMMA) if cell[-4:-3] == POINT else math.nan for cell in cells[dotted]
-            ]
-    else:
-        known: dict[object, tuple[float, float, bool, str]] = {}
-        read = [
-            known.get(cell) or known.setdefault(cell, _read_cell(cell))
-            if isinstance(cell, str)
-            else _read_cell(cell)
-            for cell in cells
-        ]
-        point, comma, missing, units = map(np.array, zip(*read, strict=True))
+    point, comma, missing, units = _numerals(column)
     for token in map(as_text, also_missing):
-        value = _read_cell(token)[0]
-        missing |= np.array([as_text(cell) == token for cell in cells], bool) | (point == value)
-        missing |= np.isnan(point) & (comma == value)
+        value = read_numeral(token).point
+        missing |= (point == value) | (np.isnan(point) & (comma == value))
+        if np.isnan(value):
+            unread = np.isnan(point) & ~missing
+            missing[unread] = distinct_texts(column[unread]).among([token])
     point[missing] = comma[missing] = np.nan
-    values = {POINT: point, COMMA: comma}
-    return Readings(str(column.name), column.index.to_numpy(), cells, missing, values, units)
+    return Readings(column, missing, {POINT: point, COMMA: comma}, units)
 
 
-def is_number(cell: object) -> bool:
-    point, comma, _, _ = _read_cell(cell)
-    return not (math.isnan(point) and math.isnan(comma))
-
-
-def _plain_numbers(column: pd.Series[Any]) -> Floats | None:
-    """The fast way, for a column of real numbers or of text such as 1.5."""
-    if column.empty or pd.api.types.is_any_real_numeric_dtype(column):
-        return column.to_numpy(dtype=float, na_value=np.nan, copy=True)
-    cells = column.tolist()
-    try:
-        if _PLAIN.fullmatch("\n".join(cells)):
-            return np.array([float(cell) if cell else math.nan for cell in cells])
-    except (TypeError, ValueError):
-        pass
-    return None
-
-
-def _read_cell(cell: object) -> tuple[float, float, bool, str]:
-    """Return the value under each decimal mark, whether it is missing, and its unit."""
-    text = as_text(cell)
-    if text.casefold() in _MISSING_NUMBER:
-        return math.nan, math.nan, True, ""
-    if not isinstance(cell, str | bytes):
-        value = _parse(text, POINT)
-        return value, value, False, ""
-    text, unit = text.translate(_SIGNS), ""
-    if text.startswith("(") and text.endswith(")"):
-        text = f"-{text[1:-1]}"
-    elif text.endswith("-"):
-        text = f"-{text[:-1]}"
-    if found := _UNIT.search(text):
-        unit = found["before"] or found["after"]
-        text = text[: found.start()] + (found["sign"] or "") + text[found.end() :]
-    percent = unit == "%"
-    return _parse(text, POINT, percent), _parse(text, COMMA, percent), False, unit
-
-
-def _parse(text: str, mark: str, percent: bool = False) -> float:
-    found = _GRAMMARS[mark].fullmatch(text)
-    if not found or (found["group"] and "e" in text.lower()):
-        return math.nan
-    if found["group"]:
-        text = text.replace(found["group"], "")
-    text = text.replace(mark, POINT)
-    value = float(Decimal(text).scaleb(-2) if percent else text)
-    return value if math.isfinite(value) else math.nan
-
-
-def choose_marks(columns: Collection[Readings], usual: str | None) -> dict[str, str]:
-    """Return each column's decimal mark: the one that it proves, or that the others agree on.
-
-    `usual` settles what the cells leave open; without it, such a cell is an error.
-    """
-    proven = {column.name: column.proven_mark for column in columns}
-    agreed = set(filter(None, proven.values()))
-    shared = agreed.pop() if len(agreed) == 1 else None if agreed else usual
-    marks = {}
-    for column in columns:
-        mark = proven[column.name] or shared
-        if proven[column.name] and column.ambiguous.sum() > column.proofs:
-            # A few mistyped cells must not scale the rest of their column by a thousand.
-            others = {m for name, m in proven.items() if m and name != column.name}
-            if (others or usual) and mark not in (others or [usual]):
-                mark = None
-        if mark is None and column.ambiguous.any():
-            first = column.ambiguous.argmax()
-            point, comma = (as_text(column.values[mark][first]) for mark in (POINT, COMMA))
-            raise InputError(
-                f"{column.place(column.ambiguous)}, which may be {point} or {comma}."
-                " Name the decimal mark with --decimal point or --decimal comma."
-            )
-        marks[column.name] = mark or POINT
-    return marks
+def _numerals(column: pd.Series[Any]) -> Numerals:
+    if pd.api.types.is_any_real_numeric_dtype(column):
+        values = column.to_numpy(dtype=float, na_value=np.nan)
+        finite = np.where(np.isinf(values), np.nan, values)
+        return Numerals(finite, finite, np.isnan(values), {})
+    if (texts := arrow_texts(column)) is not None:
+        return read_texts(texts)
+    if pd.api.types.infer_dtype(column) == "string" and (texts := to_texts(column)) is not None:
+        return read_texts(texts)
+    distinct = Distinct.of(column)
+    read = read_cells(distinct.cells)
+    if any(isinstance(cell, Percentage) for cell in distinct.cells):
+        # A format that covers only part of a column changes no value.
+        read.units[PERCENT] |= [not isinstance(cell, str) for cell in distinct.cells]
+    return read.take(distinct.codes)

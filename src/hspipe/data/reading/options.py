@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from hspipe.errors import InputError, require_choice, require_count
 
 DECIMAL_MARKS = {"point": ".", "comma": ",", ".": ".", ",": ","}
+QUOTES = {"double": '"', "single": "'", "none": ""}
 _DELIMITER_NAMES = {"tab": "\t", r"\t": "\t", "space": " ", "comma": ",", "semicolon": ";"}
 
 
@@ -23,17 +24,28 @@ class ReadOptions:
     ignore: tuple[str, ...] = ()  # columns to leave out
     text: tuple[str, ...] = ()  # columns of categories, taken exactly as they are written
     numeric: tuple[str, ...] = ()  # columns of numbers, whatever they look like
+    quote: str | None = None  # "double", "single" or "none"
+    same_unit: tuple[
+        str, ...
+    ] = ()  # at prediction: columns in the training unit, whatever its sign
 
     def __post_init__(self) -> None:
         if self.decimal is not None and self.decimal not in DECIMAL_MARKS:
             require_choice("decimal mark", self.decimal, ["point", "comma"])
+        if self.quote is not None:
+            require_choice("quote", self.quote, QUOTES)
         if self.header_row is not None:
             require_count("The header row", self.header_row, least=0)
         if self.separator is not None and (len(self.separator) != 1 or self.separator in '"\r\n'):
             raise InputError(
                 f"The delimiter must be one character, 'tab' or 'space', not {self.delimiter!r}."
             )
+        if self.quote == "single" and self.separator == "'":
+            raise InputError("The delimiter cannot also be the quote.")
 
     @property
     def separator(self) -> str | None:
         return _DELIMITER_NAMES.get(self.delimiter or "", self.delimiter)
+
+
+DETECT = ReadOptions()

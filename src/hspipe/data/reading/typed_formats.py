@@ -8,18 +8,21 @@ import re
 import pandas as pd
 
 from hspipe.data import limits
+from hspipe.data.reading import kinds
 from hspipe.errors import InputError
 
 PARQUET_SIGNATURE = b"PAR1"
 ARFF_OPENING = re.compile(r"(?:\s|%[^\r\n]*+)*+@relation\s", re.IGNORECASE)
 # The library knows no dates, and cuts the fraction off an "integer"; so all are read as text.
 _ARFF_SCALAR = re.compile(
-    r"""^(\s*@attribute)\s+('[^']*'|"[^"]*"|\S+)\s+(?:numeric|real|integer|date|string)\b.*""",
+    r"""^(\s*@attribute)\s+('[^']*'|"[^"]*"|\S+)\s+(numeric|real|integer|date|string)\b.*""",
     re.IGNORECASE,
 )
+_ARFF_KINDS = {"date": kinds.DATES, "string": kinds.TEXT}
 
 
-def read_parquet(content: bytes) -> pd.DataFrame:
+def read_parquet(content: bytes) -> tuple[pd.DataFrame, list[str]]:
+    """Return the columns, and the kind that the file states for each, if any."""
     import pyarrow
     import pyarrow.parquet
 
@@ -32,15 +35,22 @@ def read_parquet(content: bytes) -> pd.DataFrame:
     except (pyarrow.ArrowException, OSError, LookupError, TypeError, ValueError) as error:
         raise InputError(f"The Parquet file is damaged: {error}") from error
     named = [name for name in frame.index.names if name is not None and name not in frame.columns]
-    return frame.reset_index(level=named) if named else frame
+    frame = frame.reset_index(level=named) if named else frame
+    return frame, [kinds.LITERAL if dtype == "category" else "" for dtype in frame.dtypes]
 
 
-def read_arff(text: str) -> pd.DataFrame:
-    """Nominal attributes come back as pandas categories."""
+def read_arff(text: str) -> tuple[pd.DataFrame, list[str]]:
+    """Return the columns, and the kind that the file states for each."""
     import arff
 
+    scalars: list[str] = []
+
+    def as_string(attribute: re.Match[str]) -> str:
+        scalars.append(_ARFF_KINDS.get(attribute[3].lower(), kinds.NUMBER))
+        return f"{attribute[1]} {attribute[2]} string"
+
     lines = (
-        _ARFF_SCALAR.sub(r"\1 \2 string", line.replace("\t", " "))
+        _ARFF_SCALAR.sub(as_string, line.replace("\t", " "))
         for line in io.StringIO(text, newline=None)
     )
     rows: list[list[object]] = []
@@ -56,6 +66,6 @@ def read_arff(text: str) -> pd.DataFrame:
         place = f"data row {len(rows) + 1}" if document else "its header"
         fault = re.sub(r"(?<!^)(?=[A-Z])", " ", type(error).__name__).lower()
         raise InputError(f"The ARFF file has a fault in {place}: {fault}.") from error
-    kinds = dict(document["attributes"])
-    frame = pd.DataFrame(rows, columns=list(kinds), dtype=object)
-    return frame.astype({name: "category" for name, kind in kinds.items() if kind != "STRING"})
+    types, stated = dict(document["attributes"]), iter(scalars)
+    declared = [next(stated) if kind == "STRING" else kinds.LITERAL for kind in types.values()]
+    return pd.DataFrame(rows, columns=list(types), dtype=object), declared

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import io
 import itertools
+import re
 import warnings
 import zipfile
 from collections.abc import Callable, Collection, Iterable, Iterator
@@ -12,9 +13,11 @@ from typing import Any
 
 from hspipe.data import limits
 from hspipe.data.reading.cells import as_text, matching_names, name_key, quoted
+from hspipe.data.reading.numerals import Percentage
 from hspipe.errors import InputError, suggestion
 
 XLSX_SIGNATURE, XLS_SIGNATURE = b"PK\x03\x04", b"\xd0\xcf\x11\xe0"
+_NUMBERS = (int, float, Percentage)
 _Sheet = Callable[[], Iterable[Iterable[object]]]
 
 
@@ -49,25 +52,44 @@ def _xlsx(content: bytes) -> tuple[dict[str, _Sheet], set[str]]:
     sheets: dict[str, _Sheet] = {}
     for sheet in book.worksheets:
         sheet.reset_dimensions()  # some programs store wrong ones, which would hide rows
-        sheets[sheet.title] = partial(sheet.iter_rows, values_only=True)
+        sheets[sheet.title] = partial(_xlsx_rows, sheet)
     return sheets, {sheet.title for sheet in book.worksheets if sheet.sheet_state != "visible"}
+
+
+def _xlsx_rows(sheet: Any) -> Iterator[list[object]]:
+    for row in sheet.iter_rows():
+        yield [
+            _as_shown(cell.value, cell.number_format)
+            if type(cell.value) in _NUMBERS
+            else cell.value
+            for cell in row
+        ]
+
+
+def _as_shown(number: float, number_format: str) -> float:
+    """A percent sign in quotes, or after a backslash, is mere text and scales nothing."""
+    scaled = "%" in number_format and "%" in re.sub(r'"[^"]*"|[\\_*].', "", number_format)
+    return Percentage(number) if scaled else number
 
 
 def _xls(content: bytes) -> tuple[dict[str, _Sheet], set[str]]:
     import xlrd
 
-    book = xlrd.open_workbook(file_contents=content, logfile=io.StringIO())
+    book = xlrd.open_workbook(file_contents=content, logfile=io.StringIO(), formatting_info=True)
     conversions: dict[int, Callable[[Any], object]] = {
         xlrd.XL_CELL_DATE: lambda days: xlrd.xldate_as_datetime(days, book.datemode),
         xlrd.XL_CELL_BOOLEAN: bool,
         xlrd.XL_CELL_ERROR: xlrd.error_text_from_code.get,
     }
 
+    def value(cell: Any) -> object:
+        if cell.ctype == xlrd.XL_CELL_NUMBER:
+            shown = book.format_map.get(book.xf_list[cell.xf_index].format_key)
+            return _as_shown(cell.value, (shown and shown.format_str) or "")
+        return conversions[cell.ctype](cell.value) if cell.ctype in conversions else cell.value
+
     def rows(sheet: Any) -> Iterator[list[object]]:
-        for row in sheet.get_rows():
-            yield [
-                conversions[c.ctype](c.value) if c.ctype in conversions else c.value for c in row
-            ]
+        return (list(map(value, row)) for row in sheet.get_rows())
 
     sheets: dict[str, _Sheet] = {sheet.name: partial(rows, sheet) for sheet in book.sheets()}
     return sheets, {sheet.name for sheet in book.sheets() if sheet.visibility}
@@ -77,7 +99,7 @@ def _rows(sheet: _Sheet) -> Iterator[list[object]]:
     """Numbers stay numbers, and everything else becomes text."""
     width = filled_rows = 0
     for cells in sheet():
-        row = [cell if type(cell) in (int, float) else as_text(cell) for cell in cells]
+        row = [cell if type(cell) in _NUMBERS else as_text(cell) for cell in cells]
         while row and row[-1] == "":
             row.pop()
         width, filled_rows = max(width, len(row)), filled_rows + bool(row)

@@ -1,0 +1,71 @@
+"""Reading a user's file: CSV, TSV, Excel, Parquet or ARFF, told apart by content."""
+
+from __future__ import annotations
+
+import os
+from dataclasses import replace
+from pathlib import Path
+
+import pandas as pd
+
+from hspipe.data import limits
+from hspipe.data.reading.decoding import MARKUP, decode
+from hspipe.data.reading.delimited import split_cells
+from hspipe.data.reading.expectation import Expectation
+from hspipe.data.reading.gauge import RowGauge
+from hspipe.data.reading.grid import Grid
+from hspipe.data.reading.layout import arrange, unique_names
+from hspipe.data.reading.options import DETECT, ReadOptions
+from hspipe.data.reading.sources import read_content
+from hspipe.data.reading.table import Table
+from hspipe.data.reading.typed_formats import (
+    ARFF_OPENING,
+    PARQUET_SIGNATURE,
+    read_arff,
+    read_parquet,
+)
+from hspipe.data.reading.workbooks import XLS_SIGNATURE, XLSX_SIGNATURE, sheet_rows
+from hspipe.errors import InputError
+
+
+def read_table(
+    path: str | os.PathLike[str], options: ReadOptions = DETECT, expected: Expectation | None = None
+) -> Table:
+    """Read the cells. What is `expected` helps to find the sheet, the delimiter and the header."""
+    expected = expected or Expectation()
+    notices: list[str] = []
+    table = _parsed(Path(path), options, expected, notices)
+    if isinstance(table, Grid):
+        table = arrange(table, options, expected, notices)
+    limits.require_size(*table.cells.shape)
+    if not table.has_header:
+        notices.append("Found no header, so the columns are column_1, column_2 and so on.")
+    return replace(table, notices=tuple(notices))
+
+
+def _parsed(
+    path: Path, options: ReadOptions, expected: Expectation, notices: list[str]
+) -> Grid | Table:
+    content = read_content(path, lambda: RowGauge(options, expected))
+    if content.startswith((XLSX_SIGNATURE, XLS_SIGNATURE)):
+        return Grid.of_rows(sheet_rows(content, options.sheet, expected.names, notices))
+    if options.sheet:
+        raise InputError(f"A sheet was named, but {path} is not an Excel workbook.")
+    if content.startswith(PARQUET_SIGNATURE) and b"\x00" in content:
+        return _named_table(*read_parquet(content), notices)
+    trained = expected.writing.encoding if expected.writing else None
+    text = decode(content, options.encoding, notices, trained)
+    del content  # up to a gigabyte
+    if ARFF_OPENING.match(text):
+        return replace(_named_table(*read_arff(text), notices), decimal="point")
+    if MARKUP.match(text):
+        raise InputError(f"{path} holds JSON, HTML or XML. Save the table as CSV or .xlsx.")
+    return split_cells(text, options, expected, notices)
+
+
+def _named_table(frame: pd.DataFrame, kinds: list[str], notices: list[str]) -> Table:
+    if frame.empty:
+        raise InputError("The table has no rows.")
+    names = unique_names(frame.columns, notices)
+    cells = frame.set_axis(names, axis="columns").set_axis(pd.RangeIndex(1, len(frame) + 1))
+    return Table(cells, declared={n: kind for n, kind in zip(names, kinds, strict=True) if kind})

@@ -1,0 +1,138 @@
+"""Deciding what one column holds: numbers, categories, or nothing to learn from."""
+
+from __future__ import annotations
+
+import re
+
+import numpy as np
+
+from hspipe.arrays import Floats
+from hspipe.data.reading.cells import MISSING, UNNAMED, as_text, counted, quoted
+from hspipe.data.reading.numbers import Readings
+from hspipe.data.reading.numerals import POINT
+from hspipe.data.reading.texts import Distinct, distinct_texts
+
+NUMBER, CATEGORY, LITERAL = "number", "category", "literal"
+TEXT = "text"  # what a file may declare: categories or free text, but no numbers
+DATES, IDENTIFIERS, NOTES = "dates or times", "identifiers or free text", "unnamed notes"
+UNUSED = "the file marks them"
+_MONTH = r"(?:jan|f[eé][bv]|m[aä]r|a[pv]r|ma[iy]|ju[nil]|aug|ao[uû]|sep|o[ck]t|nov|d[eé][cz])\w*\.?"
+_TIME = r"\d{1,2}:\d\d(?::\d\d(?:[.,]\d+)?)? ?(?:[ap]m|z|utc|gmt|[+-]\d\d:?\d\d)?"
+_DAY = "|".join(
+    [
+        r"\d{4}[-/.]\d\d?[-/.]\d\d?",
+        r"\d\d?(?:[-/]\d\d?[-/]|\. ?\d\d?\. ?)(?:\d\d){1,2}",
+        r"(?:19|20)\d\d-[01]\d",
+        rf"\d\d?\.?[ -]?{_MONTH},?[ -]?\d{{2,4}}",
+        rf"{_MONTH}[ -](?:\d\d?(?:st|nd|rd|th)?,? )?\d{{4}}",
+    ]
+)
+_DATE = re.compile(rf"(?:[a-z]+, )?(?:{_DAY})(?:[t ,]+{_TIME})?|{_TIME}", re.IGNORECASE)
+_COMPACT_DATE = re.compile(r"(?:19|20)\d\d(?:0[1-9]|1[0-2])[0-3]\d")
+_DATE_NAME = re.compile(r"(?i:(?:^|[ _.-])(?:date|datum|datetime|timestamp)$)|[a-z]Date$")
+_DAY_NUMBERS = (20_000, 60_000)  # the years 1954 to 2064, as spreadsheets count days
+_IDENTIFIER_NAME = re.compile(
+    r"(?i:^(?:#|row|index|idx|unnamed: \d+)$|^id[ _-]"
+    r"|(?:^|[ _.-])(?:id|no|nr|number|key|code|phone|serial)\.?$)"
+    r"|[a-z](?:I[Dd]|Number|No)$"
+)
+_PADDED = re.compile(r"0\d+")
+FEW = 12  # this many different values can be a list of categories, numbers or not
+_SAMPLE = 1000
+
+
+def kind_of(reading: Readings, declared: str | None, is_first: bool, notices: list[str]) -> str:
+    """A `declared` NUMBER or TEXT is kept, unless the column turns out to name or date its rows."""
+    present = ~reading.missing
+    if reading.name.startswith(UNNAMED) and present.mean() < 0.5:
+        return NOTES
+    if not present.any():
+        return NUMBER if MISSING.issuperset(distinct_texts(reading.cells).cells) else CATEGORY
+    all_numbers = (reading.is_number == present).all()
+    if declared == NUMBER:
+        return IDENTIFIERS if all_numbers and _numbers_rows(reading, is_first) else NUMBER
+    sample = list(map(as_text, reading.cells.iloc[np.flatnonzero(present)[:_SAMPLE]].tolist()))
+    if _are_dates(sample):
+        return DATES
+    if declared == TEXT:
+        distinct = len(distinct_texts(reading.cells[present]).cells)
+        return IDENTIFIERS if _differ_mostly(distinct, int(present.sum())) else CATEGORY
+    if all_numbers:
+        return _kind_of_numbers(reading, sample, is_first, notices)
+    return _kind_of_words(reading, notices)
+
+
+def _differ_mostly(distinct: int, rows: int) -> bool:
+    """Whether a column has too many different values for them to be categories."""
+    return distinct > max(FEW, rows / 2) or distinct == rows >= 8
+
+
+def _are_dates(sample: list[str]) -> bool:
+    dates = set(filter(_DATE.fullmatch, set(sample)))
+    return sum(text in dates for text in sample) >= 0.8 * len(sample) or (
+        len(set(sample)) > 1 and all(map(_COMPACT_DATE.fullmatch, sample))
+    )
+
+
+def _kind_of_words(reading: Readings, notices: list[str]) -> str:
+    wordy, rows = ~reading.missing & ~reading.is_number, int((~reading.missing).sum())
+    words = Distinct.of(reading.cells[wordy])
+    if len(words.cells) <= _SAMPLE:  # among more, a few spellings change no verdict
+        words = words.mapped(as_text)
+    distinct_words, share_of_words = len(words.cells), len(words.codes) / rows
+    distinct_numbers = len(distinct_texts(reading.cells[reading.is_number]).cells)
+    if _differ_mostly(distinct_words + distinct_numbers, rows):
+        # Mostly numbers, with a few words among them, is a column of numbers with bad cells.
+        named = _IDENTIFIER_NAME.search(reading.name) and distinct_words > FEW / 4
+        if named or share_of_words > 0.8 or (distinct_words > FEW and share_of_words > 0.2):
+            return IDENTIFIERS
+    if not distinct_numbers:
+        return CATEGORY
+    # "2, 3, 4, 5more" is a list of categories; one "x" among ratings is a bad cell.
+    repeated = np.bincount(words.codes).min() >= 3
+    listed = distinct_numbers <= FEW and share_of_words >= 0.05 and repeated
+    if listed or (share_of_words > 0.5 and distinct_numbers <= max(distinct_words, 2)):
+        notices.append(
+            f"Column {reading.name!r} mixes numbers with {quoted(words.cells, 3)}, and was read as"
+            " categories. For numbers, pass --numeric with its name and --missing with the words."
+        )
+        return CATEGORY
+    return NUMBER
+
+
+def _kind_of_numbers(
+    reading: Readings, sample: list[str], is_first: bool, notices: list[str]
+) -> str:
+    if _DATE_NAME.search(reading.name):
+        values = _present_values(reading)
+        as_days = (values >= _DAY_NUMBERS[0]) & (values <= _DAY_NUMBERS[1])
+        if (as_days | (values > 1e9)).all():  # or Unix times
+            return DATES
+    if _numbers_rows(reading, is_first):
+        return IDENTIFIERS
+    if padded := next(filter(_PADDED.fullmatch, sample), None):
+        values = _present_values(reading)
+        distinct = len(np.unique(values))
+        if (values == np.round(values)).all() and distinct <= min(len(values) / 2, 100):
+            notices.append(
+                f"Column {reading.name!r} has codes like {padded!r}, and was read as"
+                f" {counted(distinct, 'category', 'categories')} (--numeric reads it as numbers)."
+            )
+            return CATEGORY
+    return NUMBER
+
+
+def _numbers_rows(reading: Readings, is_first: bool) -> bool:
+    named = _IDENTIFIER_NAME.search(reading.name)
+    if not (named or is_first):
+        return False
+    values = _present_values(reading)
+    if len(values) < 8 or not (values == np.round(values)).all():
+        return False
+    share = len(np.unique(values)) / len(values)
+    counts_rows = is_first and share == 1 and (np.diff(values) == 1).mean() > 0.8
+    return bool(counts_rows or (named and share >= 0.9))
+
+
+def _present_values(reading: Readings) -> Floats:
+    return reading.values[reading.proven_mark or POINT][~reading.missing]

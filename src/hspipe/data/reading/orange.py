@@ -1,0 +1,73 @@
+"""The column types that Orange writes into a table's header."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Sequence
+
+from hspipe.data.reading import kinds
+from hspipe.data.reading.cells import as_text
+from hspipe.data.reading.expectation import Expectation
+from hspipe.data.reading.grid import Row
+from hspipe.data.reading.numerals import is_number_or_missing
+
+_TYPES = {
+    **dict.fromkeys(["c", "continuous", "numeric"], kinds.NUMBER),
+    **dict.fromkeys(["d", "discrete", "categorical"], kinds.LITERAL),
+    **dict.fromkeys(["s", "string", "text"], kinds.IDENTIFIERS),
+    **dict.fromkeys(["t", "time"], kinds.DATES),
+}
+_UNUSED = {"m", "meta", "i", "ignore", "w", "weight"}
+_FLAGS = {"c", "class", *_UNUSED}
+_PREFIXED = re.compile(r"(?=[^#])([cmi]?)([CDST]?)#(.+)")
+
+
+def type_rows(
+    header: Row, below: Sequence[Row], delimiter: str | None, expected: Expectation
+) -> tuple[int, list[str]]:
+    """Return how many rows under the header give types and flags, and each column's kind."""
+    if len(below) < 2 or below[0].number != header.number + 1:
+        return 0, []
+    width = len(header.cells)
+    has_flags = below[1].number == header.number + 2
+    types = _padded(below[0], width)
+    flags = [set(cell.split()) for cell in _padded(below[1], width)] if has_flags else []
+    if not all(word in _FLAGS or "=" in word for words in flags for word in words):
+        flags, has_flags = [], False
+        if not all(len(cell) > 1 and cell in _TYPES for cell in types):
+            return 0, []
+    # A list of values stands for "discrete".
+    if not all(not cell or cell in _TYPES or " " in cell for cell in types):
+        return 0, []
+    words = [*(cell for cell in types if cell in _TYPES), *set().union(*flags) & _FLAGS]
+    found = [_TYPES.get(cell, kinds.LITERAL if cell else "") for cell in types]
+    # Single letters could be data, so they must be borne out.
+    lettered = delimiter == "\t" and words and not (flags and all(flags))
+    lettered = lettered and expected.fit_of(header.cells, types) < len(below[0].filled)
+    if not (any(len(word) > 1 for word in words) or lettered):
+        return 0, []
+    data = [_padded(row, width) for row in below[1 + has_flags :]]
+    for at, cell in enumerate(types):
+        if cell == "c" and data and not any(is_number_or_missing(row[at]) for row in data):
+            return 0, []
+    for at, column_flags in enumerate(flags):
+        if column_flags & _UNUSED:
+            found[at] = kinds.UNUSED
+    return 1 + has_flags, found
+
+
+def prefixed_names(header: Row) -> tuple[list[object], list[str]]:
+    """Return the names without prefixes such as "mS#", and the kinds that these give."""
+    found = [_PREFIXED.fullmatch(as_text(cell)) for cell in header.cells]
+    if sum(map(bool, found)) < max(1, len(header.filled) / 2):  # "C#dev" may just be a name
+        return header.cells, []
+    names = [match[3] if match else cell for match, cell in zip(found, header.cells, strict=True)]
+    return names, [_prefixed_kind(match[1], match[2]) if match else "" for match in found]
+
+
+def _prefixed_kind(flag: str, letter: str) -> str:
+    return kinds.UNUSED if flag in _UNUSED else _TYPES.get(letter.lower(), "")
+
+
+def _padded(row: Row, width: int) -> list[str]:
+    return [*map(as_text, row.cells), *[""] * width][:width]

@@ -1,0 +1,109 @@
+"""A file's bytes, unpacked if it is compressed, and never more of them than the limit."""
+
+from __future__ import annotations
+
+import bz2
+import gzip
+import io
+import lzma
+import re
+import tempfile
+import zipfile
+import zlib
+from collections.abc import Callable
+from pathlib import Path, PurePosixPath
+from typing import IO, Any
+
+from hspipe.data import limits
+from hspipe.data.reading.cells import quoted
+from hspipe.errors import InputError
+
+Watcher = Callable[[bytes], None]  # sees each chunk in turn, and may refuse the file
+_CHUNK = 1 << 20
+_IN_MEMORY = 1 << 28  # more waits on disk, so that a refusal costs little memory
+_MOST_LAYERS = 3
+_STREAMS: dict[bytes, Callable[[IO[bytes]], Any]] = {
+    rb"\x1f\x8b": gzip.open,
+    rb"BZh[1-9](?:1AY&SY|\x17rE8P)": bz2.open,
+    rb"\xfd7zXZ": lzma.open,
+}
+_ZIP = (b"PK\x03\x04", b"PK\x05\x06")
+_UNREAD = {
+    rb"\x28\xb5\x2f\xfd": "compressed with Zstandard",
+    rb"7z\xbc\xaf": "compressed with 7-Zip",
+    rb"Rar!\x1a": "compressed with RAR",
+    rb"(?s).{257}ustar[\0 ]": "a tar archive",
+}
+_DOCUMENT_PARTS = {"[Content_Types].xml", "mimetype"}  # of Office and OpenDocument files
+_NO_TABLE = re.compile(r"(?:readme|licen[cs]e)\b.*|.*\.(?:md|pdf|names)|thumbs\.db", re.IGNORECASE)
+# zipfile raises RuntimeError for a password, and for a method that it lacks.
+_DAMAGE = (EOFError, OSError, RuntimeError, lzma.LZMAError, zipfile.BadZipFile, zlib.error)
+
+
+def read_content(path: Path, watcher: Callable[[], Watcher]) -> bytes:
+    try:
+        _require_small(path.stat().st_size, "bytes")
+        with path.open("rb") as file:
+            content = _drained(file, watcher(), "bytes")
+    except OSError as error:
+        raise InputError(f"Cannot read {path}: {error.strerror}.") from error
+    for _ in range(_MOST_LAYERS + 1):
+        try:
+            if (stream := _unpacking(content, path)) is None:
+                return content
+            with stream:
+                content = _drained(stream, watcher(), "bytes unpacked")
+        except InputError:
+            raise
+        except (*_DAMAGE, ValueError) as error:
+            raise InputError(
+                f"{path} is compressed, and is damaged or has a password: {error}."
+            ) from error
+    raise InputError(f"{path} is compressed many times over. Unpack it first.")
+
+
+def is_packed(content: bytes) -> bool:
+    return content.startswith(_ZIP) or any(re.match(s, content) for s in (*_STREAMS, *_UNREAD))
+
+
+def _drained(stream: IO[bytes], watch: Watcher, what: str) -> bytes:
+    """A pipe or a compressed stream has no size until it is read."""
+    with tempfile.SpooledTemporaryFile(_IN_MEMORY) as kept:
+        while chunk := stream.read(_CHUNK):
+            _require_small(kept.tell() + len(chunk), what)
+            watch(chunk)
+            kept.write(chunk)
+        kept.seek(0)
+        return kept.read()
+
+
+def _require_small(size: int, what: str) -> None:
+    limits.require_within(limits.FILE_BYTES, size, what, "Use a sample, or split the file.")
+
+
+def _unpacking(content: bytes, path: Path) -> IO[bytes] | None:
+    for signature, description in _UNREAD.items():
+        if re.match(signature, content):
+            raise InputError(f"{path} is {description}. Unpack it first.")
+    for signature, opener in _STREAMS.items():
+        if re.match(signature, content):
+            stream: IO[bytes] = opener(io.BytesIO(content))
+            return stream
+    if not content.startswith(_ZIP):
+        return None
+    archive = zipfile.ZipFile(io.BytesIO(content))
+    return None if _DOCUMENT_PARTS & set(archive.namelist()) else _only_table(archive, path)
+
+
+def _only_table(archive: zipfile.ZipFile, path: Path) -> IO[bytes]:
+    files = {
+        member: name
+        for member in archive.infolist()
+        if not member.is_dir() and not (name := PurePosixPath(member.filename).name).startswith(".")
+    }
+    tables = [member for member, name in files.items() if not _NO_TABLE.fullmatch(name)] or [*files]
+    if len(tables) != 1:
+        held = quoted([member.filename for member in tables]) or "no file"
+        raise InputError(f"The zip file {path} holds {held}. It must hold just one table.")
+    _require_small(tables[0].file_size, "bytes unpacked")
+    return archive.open(tables[0].filename)

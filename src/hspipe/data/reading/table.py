@@ -1,0 +1,37 @@
+"""A table's cells, as the file has them."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+
+import pandas as pd
+
+from hspipe.data.reading.cells import matching_names, quoted
+from hspipe.errors import InputError, suggestion
+
+NO_HEADER = "The table seems to have no header"
+
+
+@dataclass(frozen=True, eq=False)
+class Table:
+    cells: pd.DataFrame  # as the file has them, under its row numbers
+    notices: tuple[str, ...] = ()
+    has_header: bool = True
+    delimiter: str | None = None
+    has_row_names: bool = False
+    decimal: str | None = None  # the mark that the format prescribes
+    declared: Mapping[str, str] = field(default_factory=dict)  # the kinds that the file states
+
+    def column(self, name: str) -> str:
+        """Return the name of the column that `name` spells."""
+        names = list(self.cells.columns)
+        found = [names[position] for position in matching_names(name, names)]
+        if len(found) > 1:
+            raise InputError(
+                f"The name {name!r} fits the columns {quoted(found)}. Spell it exactly."
+            )
+        if not found:
+            why = "" if self.has_header else f" {NO_HEADER} (or name it with --header-row)."
+            raise InputError(f"The table has no column {name!r}.{why} {suggestion(name, names)}")
+        return str(found[0])

@@ -16,6 +16,14 @@ class InputError(HspipeError, ValueError):
     """Data or settings that cannot be used."""
 
 
+class DamagedModel(InputError):
+    """A part of a model file is missing, misshapen, or at odds with another."""
+
+    def __str__(self) -> str:
+        key, fault = self.args
+        return f"The model is damaged: {key!r} {fault.removesuffix('.')}."
+
+
 class SolverError(HspipeError, RuntimeError):
     """The solver is missing, unlicensed or broken."""
 

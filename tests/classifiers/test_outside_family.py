@@ -1,5 +1,6 @@
 """A family added from outside the package: a cut on one feature."""
 
+import json
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -8,6 +9,7 @@ import pytest
 import hspipe as hs
 from hspipe.classifiers.base import FloorClassifier
 from hspipe.display.model_text import describe
+from hspipe.errors import InputError
 from hspipe.families.family import Family, RuleTask
 from hspipe.families.outline import Condition, Leaf, Outline
 from hspipe.families.registry import FAMILIES
@@ -100,3 +102,21 @@ def test_it_is_fitted_to_a_floor_saved_loaded_and_shown(tmp_path):
     assert (type(loaded), loaded.first_cut) == (CutClassifier, -0.5)
     assert loaded.predict(X).tolist() == model.predict(X).tolist() == ["no"] * 6 + ["yes"] * 2
     assert f"if x0 > {model.rule_.cut[0]:.2f}:" in describe(loaded._fitted)
+
+
+@pytest.mark.parametrize(
+    ("part", "damage", "message"),
+    [
+        ("rule", {"cut": ["a"]}, "'rule.cut' is wrong"),
+        ("rule", {"cut": [1, 2]}, "'rule' does not fit"),
+        ("parameters", {"first_cut": None}, "'parameters.first_cut' is null"),
+    ],
+)
+def test_its_own_parts_of_the_model_file_are_validated(tmp_path, part, damage, message):
+    path = tmp_path / "cut.json"
+    CutClassifier().fit([[0], [1]], ["no", "yes"]).save(path)
+    document = json.loads(path.read_text())
+    document[part].update(damage)
+    path.write_text(json.dumps(document))
+    with pytest.raises(InputError, match=f"damaged: {message}"):
+        hs.load(path)

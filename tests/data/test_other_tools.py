@@ -94,7 +94,8 @@ def test_a_file_past_the_cell_limit_is_refused_before_it_is_decoded(train, monke
 
 
 @pytest.mark.parametrize(
-    ("delimiter", "name"), [*itertools.product(" \t,;", ['"{}"', '"{}7"']), (" ", "{}"), ("\t", "{}7")]
+    ("delimiter", "name"),
+    [*itertools.product(" \t,;", ['"{}"', '"{}7"']), (" ", "{}"), ("\t", "{}7")],
 )
 def test_the_row_names_that_r_writes(train, delimiter, name):
     rows = [f'{name.format(i + 1)}_{100 + 3 * i}_"{"ab"[i % 2]}"' for i in range(4)]

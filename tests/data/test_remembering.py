@@ -81,6 +81,7 @@ def test_the_decimal_mark_is_remembered(train, delimiter, options):
 
 def test_a_lone_column_keeps_its_decimal_comma(train):
     assert train(lines("x;y", lambda i: f"{i},5;")).features(["x", "1,250"]) == [[1.25]]
+    assert train(lines("", lambda i: f"{i},5;"), "column_2").features(["1,250"]) == [[1.25]]
 
 
 def test_another_decimal_mark_is_refused_until_it_is_named(train):

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import json
 import os
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import asdict
 from fractions import Fraction
 from pathlib import Path
@@ -12,11 +12,12 @@ from typing import Any
 
 import numpy as np
 
+from hspipe.arrays import Array
 from hspipe.classifiers.model import FittedModel
 from hspipe.classifiers.recipe import Recipe
 from hspipe.data.encoding import TableEncoder
 from hspipe.data.scaling import Scaling
-from hspipe.errors import InputError
+from hspipe.errors import DamagedModel, InputError
 from hspipe.files import write_text
 from hspipe.methods.settings import MethodSettings
 from hspipe.milp.program import SolverSettings
@@ -26,7 +27,7 @@ from hspipe.rates.promise import Promise
 from hspipe.version import __version__
 
 FORMAT = "hspipe-model"
-VERSION = 1
+VERSION = 2
 
 
 def save(model: FittedModel, path: str | os.PathLike[str]) -> None:
@@ -69,49 +70,91 @@ def to_document(model: FittedModel) -> dict[str, Any]:
 
 
 def from_document(document: Any) -> FittedModel:
+    from hspipe.classifiers.model_schema import validate  # pydantic is slow to import
+
     if not isinstance(document, dict) or document.get("format") != FORMAT:
-        raise InputError("This is not an hspipe model.")
-    if document.get("version") != VERSION:
         raise InputError(
-            f"The model has format version {document.get('version')!r}, and this hspipe reads"
-            f" up to {VERSION}. Upgrade hspipe."
+            f"This is not an hspipe model, or it is damaged: its 'format' is not {FORMAT!r}."
         )
-    try:
-        return _restored(document)
-    except (AttributeError, IndexError, KeyError, TypeError, ValueError) as error:
-        cause = f"{error} is missing" if isinstance(error, KeyError) else str(error)
-        raise InputError(f"The model is damaged: {cause}.") from None
+    if type(version := document.get("version")) is int and version > VERSION:
+        raise InputError(
+            f"The model has format version {version}, and this hspipe reads up to {VERSION}."
+            " Upgrade hspipe."
+        )
+    validate(document)
+    model = _restored(document)
+    _require_agreement(model)
+    return model
 
 
 def _restored(document: Mapping[str, Any]) -> FittedModel:
-    recipe = Recipe.of(document["kind"], _restored_parameters(document["parameters"]))
-    dtype, names = np.dtype(document["class_dtype"]), document["feature_names"]
-    classes = np.array(document["classes"], dtype=str if dtype.kind == "U" else dtype)
-    training = Assessment.from_dict(document["training"])
-    # From the record of the fit: the parameters may have been set anew since.
+    def part(key: str, restore: Callable[[Any], Any]) -> Any:
+        try:
+            return None if document[key] is None else restore(document[key])
+        except (ArithmeticError, LookupError, TypeError, ValueError) as error:
+            raise DamagedModel(key, f"is wrong: {error}") from None
+
+    recipe = part("parameters", lambda p: Recipe.of(document["kind"], _restored_parameters(p)))
+    classes = part("classes", lambda labels: _classes(labels, np.dtype(document["class_dtype"])))
+    training = part("training", Assessment.from_dict)
+    return FittedModel(
+        recipe=recipe,
+        classes=classes,
+        rule=part("rule", recipe.family.rule_type.from_dict),
+        standardized_rule=part("standardized_rule", recipe.family.rule_type.from_dict),
+        floors=part("training", lambda _: _floors(training, classes)),
+        scaling=part("scaling", _scaling),
+        encoder=part("encoder", TableEncoder.from_dict),
+        promise=part("promise", Promise.from_dict),
+        training=training,
+        feature_names=part("feature_names", tuple),
+        **{key: document[key] for key in ("norm_bound", "shortfall", "target")},
+    )
+
+
+def _classes(labels: list[Any], dtype: np.dtype[Any]) -> Array:
+    classes = np.array(labels, dtype=str if dtype.kind == "U" else dtype)
+    if classes.tolist() != labels:
+        raise ValueError("they are not all of the type in 'class_dtype'")
+    return classes
+
+
+def _floors(training: Assessment, classes: Array) -> Floors:
+    """Take them from the record of the fit: the parameters may have been set anew since."""
+    if [counts.label for counts in training.classes] != classes.tolist():
+        raise ValueError("its labels differ from 'classes'")
     precision, recall = (
         {c.label: c.floor for c in training.floors if c.kind == kind}
         for kind in ("precision", "recall")
     )
-    model = FittedModel(
-        recipe=recipe,
-        classes=classes,
-        rule=recipe.family.rule_type.from_dict(document["rule"]),
-        standardized_rule=recipe.family.rule_type.from_dict(document["standardized_rule"]),
-        floors=Floors.resolve(precision, recall, classes),
-        scaling=Scaling(
-            *(np.array(document["scaling"][part], float) for part in ("mean", "scale"))
-        ),
-        encoder=document["encoder"] and TableEncoder.from_dict(document["encoder"]),
-        promise=document["promise"] and Promise.from_dict(document["promise"]),
-        training=training,
-        feature_names=None if names is None else tuple(names),
-        **{key: document[key] for key in ("norm_bound", "shortfall", "target")},
-    )
-    widths_agree = len(model.legend.features) == model.n_features
-    if not (widths_agree and model.rule.fits(model.n_features, len(classes))):
-        raise ValueError("its weights are not finite, or do not fit its classes and features")
-    return model
+    return Floors.resolve(precision, recall, classes)
+
+
+def _scaling(stored: Mapping[str, list[float]]) -> Scaling:
+    if len(stored["mean"]) != len(stored["scale"]):
+        raise ValueError("its mean and scale differ in length")
+    return Scaling(np.array(stored["mean"], float), np.array(stored["scale"], float))
+
+
+def _require_agreement(model: FittedModel) -> None:
+    """Check what a schema cannot: that the parts belong to one model."""
+    width, labels, encoder = model.n_features, model.classes.tolist(), model.encoder
+    for key in ("rule", "standardized_rule"):
+        if not getattr(model, key).fits(width, len(labels)):
+            raise DamagedModel(key, f"does not fit {len(labels)} classes and {width} features")
+    names = encoder.feature_names if encoder else model.feature_names
+    if names is not None and len(names) != width:
+        key = "encoder" if encoder else "feature_names"
+        raise DamagedModel(key, f"gives {len(names)} features, and the rule has {width}")
+    if model.target is not None and encoder is None:
+        raise DamagedModel("encoder", "is null, though the model was trained from a table")
+    if encoder and encoder.origin.target not in ("", model.target):
+        raise DamagedModel("target", "differs from 'encoder.origin.target'")
+    if model.promise is not None:
+        if set(model.promise.thresholds) != {labels[code] for code in model.floors.precision}:
+            raise DamagedModel("promise", "names other classes than the floors in 'training'")
+        if model.recipe.abstain is None and not len(model.floors.free(len(labels))):
+            raise DamagedModel("parameters.abstain", "is null, though every class has a floor")
 
 
 def _stored_parameters(recipe: Recipe) -> dict[str, Any]:

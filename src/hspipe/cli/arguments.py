@@ -43,6 +43,7 @@ class Parser(argparse.ArgumentParser):
         group = self.add_argument_group("reading the table (detected unless given)")
         group.add_argument("--encoding", metavar="NAME", help="such as utf-8, cp1252 or cp1251")
         group.add_argument("--delimiter", metavar="CHAR", help="one character, tab or space")
+        group.add_argument("--quote", metavar="double|single|none", help="what encloses a cell")
         group.add_argument("--decimal", metavar="point|comma", help="the decimal mark")
         group.add_argument("--sheet", metavar="NAME", help="the sheet of an Excel workbook")
         header = group.add_mutually_exclusive_group()
@@ -62,6 +63,11 @@ class Parser(argparse.ArgumentParser):
                 ("--ignore", "COLUMN", "leave a column out"),
                 ("--text", "COLUMN", "take a column as categories, exactly as written"),
                 ("--numeric", "COLUMN", "take a column as numbers"),
+            ]
+        else:
+            repeatable += [
+                ("--same-unit", "COLUMN", "its unit is as in training: 22%% means what 22 did"),
+                ("--numeric", "COLUMN", "take its numbers at their value: 22%% is 0.22"),
             ]
         for flag, metavar, meaning in repeatable:
             group.add_argument(

@@ -61,7 +61,7 @@ def _predict(model: FittedModel, path: str, reading: ReadOptions) -> tuple[Table
     from hspipe.data.tables import read_features, read_table
 
     if model.encoder is not None:
-        table, features = read_features(path, model.encoder, reading)
+        table, features = read_features(path, model.encoder, reading, model.classes.tolist())
         X, notices = model.encoder.encode(features)
         say([*table.notices, *notices, *_far_from_training(model, X)], sys.stderr)
         return table, model.predict(features)

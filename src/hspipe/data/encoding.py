@@ -22,7 +22,7 @@ from hspipe.data.reading.numerals import POINT
 from hspipe.data.reading.options import DETECT
 from hspipe.data.reading.recall import Recall
 from hspipe.data.reading.texts import distinct_texts
-from hspipe.data.reading.writing import Writing
+from hspipe.data.reading.writing import NumberStyle, Writing
 from hspipe.errors import InputError, suggestion
 
 # As `infer_dtype` names them.
@@ -69,9 +69,9 @@ class TableEncoder:
         """
         kinds: dict[str, str] = {}
         notices: list[str] = []
+        styles: dict[str, NumberStyle] = {}
         if origin is None:
             frame, kinds, styles = typed_frame(frame, notices)
-            origin = Origin(writing=Writing(numbers=styles))
         columns: list[NumberColumn | CategoryColumn] = []
         aside: dict[str, list[str]] = {}
         for label, cells in frame.items():
@@ -83,6 +83,10 @@ class TableEncoder:
         notices += [f"Set aside as {why}: {quoted(names, 10)}." for why, names in aside.items()]
         if not columns:
             raise InputError(" ".join(["No column is left to learn from.", *notices]))
+        if origin is None:
+            names = [column.name for column in columns if isinstance(column, NumberColumn)]
+            numbers = tuple(styles.get(name) or NumberStyle(name) for name in names)
+            origin = Origin(writing=Writing(numbers=numbers))
         encoder = cls(tuple(columns), origin, tuple(notices))
         remedy = "Leave out columns that have many categories, with --ignore."
         limits.require_within(limits.FEATURES, len(encoder.feature_names), "features", remedy)

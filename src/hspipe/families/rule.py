@@ -1,7 +1,7 @@
 """What every decision rule can do, over class codes 0, 1, ..."""
 
 from abc import ABC, abstractmethod
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, fields, replace
 from typing import Any, Self
 
 import numpy as np
@@ -41,6 +41,14 @@ class Rule(ABC):
         return {name: array.tolist() for name, array in vars(self).items()}
 
     @classmethod
+    def stored_types(cls) -> dict[str, Any]:
+        """Give each key of `to_dict` a type that pydantic can check before `from_dict` runs.
+
+        `np.ndarray` stands for nested lists of finite numbers, of any even shape.
+        """
+        return {field.name: np.ndarray for field in fields(cls)}  # type: ignore[arg-type]
+
+    @classmethod
     def from_dict(cls, stored: dict[str, Any]) -> Self:
         return cls(**{name: np.array(values) for name, values in stored.items()})
 
@@ -51,6 +59,10 @@ class PlaneRule(Rule):
 
     weights: Floats  # (planes, features)
     offsets: Floats
+
+    @classmethod
+    def stored_types(cls) -> dict[str, Any]:
+        return super().stored_types() | {"weights": list[list[float]], "offsets": list[float]}
 
     @property
     def norms(self) -> Floats:

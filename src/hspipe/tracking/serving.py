@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import tempfile
 import warnings
+from importlib.metadata import version
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -12,13 +13,14 @@ import pandas as pd
 import hspipe
 from hspipe.classifiers.model_file import read
 from hspipe.errors import InputError
-from hspipe.tracking.provenance import NUMERICAL_PACKAGES, versions
+from hspipe.tracking.provenance import NUMERICAL_PACKAGES
 from hspipe.tracking.runs import Run
 
 if TYPE_CHECKING:
     from mlflow import MlflowClient
 
 _NAME = "model"
+_ALSO_NEEDED = ("pyarrow", "pydantic", "mlflow")  # to encode rows, check the file, and serve
 
 
 def log_model(run: Run, model_file: Path, rows: pd.DataFrame) -> None:
@@ -47,14 +49,14 @@ def _save(folder: Path, model_file: Path, rows: pd.DataFrame, run_id: str, model
     served = _load_pyfunc(str(model_file))
     inputs = [_column(name, rows[name]) for name in served.columns]
     output = ColSpec("long" if served.predicts_integers else "string", "prediction")
-    libraries = (*NUMERICAL_PACKAGES, "mlflow")
+    libraries = (*NUMERICAL_PACKAGES, *_ALSO_NEEDED)
     pyfunc.save_model(
         str(folder),
         loader_module=__name__,
         data_path=str(model_file),
         # The code travels with the model, because hspipe is in no package index.
         code_paths=[str(Path(hspipe.__file__).parent)],
-        pip_requirements=[*(f"{name}=={versions()[name]}" for name in libraries), "filelock"],
+        pip_requirements=[*(f"{name}=={version(name)}" for name in libraries), "filelock"],
         signature=ModelSignature(Schema(inputs), Schema([output])),
         mlflow_model=Model(artifact_path=_NAME, run_id=run_id, model_id=model_id),
     )

@@ -49,13 +49,13 @@ def typed_features(
 
 def typed_frame(
     frame: pd.DataFrame, notices: list[str]
-) -> tuple[pd.DataFrame, dict[str, str], tuple[NumberStyle, ...]]:
+) -> tuple[pd.DataFrame, dict[str, str], dict[str, NumberStyle]]:
     """Read a DataFrame's columns of text, where they have too many values to be a plain list.
 
     Return it with its numbers converted, why columns are to be set aside, and the numbers' styles.
     """
     typed, aside = frame.copy(deep=False), {}
-    styles: list[NumberStyle] = []
+    styles: dict[str, NumberStyle] = {}
     remedy = 'Correct it, leave it empty, or give the column the type "category".'
     for position, (label, cells) in enumerate(frame.items()):
         is_text = pd.api.types.infer_dtype(cells) in ("string", "mixed", "mixed-integer")
@@ -64,12 +64,13 @@ def typed_frame(
         reading = read_numbers(cells)
         kind = kinds.kind_of(reading, None, False, [])
         if kind == NUMBER:
-            values, style = number_columns([reading], DETECT, ",", remedy, notices)
+            values, (styles[reading.name],) = number_columns(
+                [reading], DETECT, ",", remedy, notices
+            )
             typed.isetitem(position, values[reading.name])
-            styles += style
         elif kind != CATEGORY:
             aside[str(label)] = kind
-    return typed, aside, tuple(styles)
+    return typed, aside, styles
 
 
 def number_columns(

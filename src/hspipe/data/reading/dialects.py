@@ -15,7 +15,7 @@ from typing import Any
 import pyarrow as pa
 
 from hspipe.data.reading.expectation import Expectation
-from hspipe.data.reading.numerals import is_number
+from hspipe.data.reading.numerals import is_number, is_number_or_missing
 from hspipe.data.reading.options import QUOTES, ReadOptions
 from hspipe.data.reading.texts import matches
 
@@ -85,7 +85,9 @@ def with_plain_header(text: str, options: ReadOptions, expected: Expectation) ->
     for position, line in reversed(list(enumerate(lines))):
         for delimiter in (*dialect.delimiter.strip(" "), *_DELIMITERS, " "):
             names = [*itertools.chain(*_top_rows(line[2:], Dialect(delimiter)))]
-            is_header = expected.found_in(names) > named_below and len(names) == dialect.width
+            found = expected.found_in(names)
+            as_trained = expected.predicting and found == len(names) == len(expected.keys)
+            is_header = found > named_below and (len(names) == dialect.width or as_trained)
             if is_header and not names[0].startswith("of "):  # "# of rooms" is a name
                 lines[position] = _line(names, dialect)
                 return "".join(lines) + text[comments.end() :]
@@ -122,6 +124,8 @@ def _delimiter(sample: str, options: ReadOptions, expected: Expectation) -> str:
         header_splits = any(len(row) > 1 and expected.found_in(row) for row in split[best][:50])
         if as_trained and (share[trained] >= share[best] or (found[best] and not header_splits)):
             return trained
+        if as_trained and expected.headerless and _has_decimal_commas(rows, expected):
+            return trained
     if found[" "] > found[best] and (share[" "] >= share[best] or found[" "] > 1):
         return " "
     if found[best] or share[" "] <= 0.8:
@@ -130,6 +134,12 @@ def _delimiter(sample: str, options: ReadOptions, expected: Expectation) -> str:
     with_commas = (cell for row in split[" "] for cell in row if "," in cell)
     explained = best == "," and all(" " in cell or is_number(cell) for cell in with_commas)
     return " " if share[best] < 0.5 or explained else best
+
+
+def _has_decimal_commas(rows: list[list[str]], expected: Expectation) -> bool:
+    """Whether the rows are lone numbers such as 1,5, which the training file had too."""
+    marks = {style.decimal for style in expected.writing.numbers} if expected.writing else set()
+    return "," in marks and all(len(row) == 1 and is_number_or_missing(row[0]) for row in rows)
 
 
 def _share_alike(rows: list[list[str]]) -> float:
@@ -163,7 +173,9 @@ def _has_escapes(text: str, delimiter: str, quote: str) -> bool:
         return False
     end = rf"{_escaped(delimiter)}\r\n"
     doubled = rf" *{quote}(?:[^{quote}\r\n]|{quote * 2})*{quote} *|[^{quote}{end}]*"
-    escaped = rf" *{quote}(?:[^{quote}\\]|\\(?s:.)|{quote * 2})*{quote} *|(?:[^{quote}\\{end}]|\\.)*"
+    escaped = (
+        rf" *{quote}(?:[^{quote}\\]|\\(?s:.)|{quote * 2})*{quote} *|(?:[^{quote}\\{end}]|\\.)*"
+    )
     return not _made_of(text, doubled, delimiter) and _made_of(text, escaped, delimiter)
 
 

@@ -1,7 +1,7 @@
 """A tree of weighted sums."""
 
 from dataclasses import dataclass, replace
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
 
@@ -18,6 +18,10 @@ class TreeRule(PlaneRule):
     """
 
     leaf_classes: Ints
+
+    @classmethod
+    def stored_types(cls) -> dict[str, Any]:
+        return super().stored_types() | {"leaf_classes": list[int]}
 
     @property
     def depth(self) -> int:

@@ -1,0 +1,296 @@
+"""The shape of a model file, which is checked whole before any of it is used.
+
+A key that version 2 adds goes into `_Version2`. A family's rule and arguments need nothing here:
+they are taken from `Rule.stored_types` and from the family's own fields.
+"""
+
+import json
+from collections.abc import Mapping, Sequence
+from dataclasses import fields
+from functools import cache
+from typing import Annotated, Any, Literal, Self, get_type_hints
+
+import numpy as np
+from pydantic import (
+    AfterValidator,
+    BaseModel,
+    ConfigDict,
+    Field,
+    PositiveFloat,
+    ValidationError,
+    ValidationInfo,
+    create_model,
+    field_validator,
+    model_validator,
+)
+
+from hspipe.classifiers.recipe import Recipe
+from hspipe.errors import DamagedModel, suggestion
+from hspipe.families.family import Family
+from hspipe.families.registry import FAMILIES
+from hspipe.methods.settings import MethodSettings
+from hspipe.milp.program import SolverSettings
+
+# Any other argument or setting came later, so a file of version 1 may lack it.
+_ARGUMENTS_OF_VERSION_1 = frozenset(
+    """
+    abstain confidence margin max_depth max_nonzero method min_precision min_recall n_jobs
+    norm_bound on_infeasible random_state search_effort solver standardize start time_limit
+    unconstrained_seconds name threads options epsilons band_rule band_size box_share band_share
+    band_share_min band_share_max band_share_step max_iterations max_stalled piece_choice
+    piece_tolerance max_piece_choices proximal_weight step_tolerance infeasibility_penalty
+    work_limit node_limit stall_nodes subproblem_seconds stall_seconds
+    """.split()  # noqa: SIM905
+)
+
+
+def _all_different(items: list[Any]) -> list[Any]:
+    if len(set(items)) < len(items):
+        raise ValueError("an entry occurs twice")
+    return items
+
+
+def _numeric_array(nested: Any) -> Any:
+    array = np.array(nested)
+    if array.dtype.kind not in "bif" or not np.isfinite(array).all():
+        raise ValueError("it must be an array of finite numbers")
+    return nested
+
+
+_Label = str | bool | int | float
+_Share = Annotated[float, Field(ge=0, le=1)]
+_Count = Annotated[int, Field(ge=0, lt=2**63)]
+_Names = Annotated[list[str], AfterValidator(_all_different)]
+_FloorPairs = list[tuple[_Label, float]]
+
+
+class _Part(BaseModel):
+    model_config = ConfigDict(strict=True, allow_inf_nan=False, defer_build=True)
+
+
+class _ClosedPart(_Part):
+    """Its keys become a constructor's arguments, so it can have no others."""
+
+    model_config = ConfigDict(extra="forbid")
+
+
+class _StoredNumbers(_Part):
+    kind: Literal["number"]
+    name: str
+    fill: float
+
+
+class _StoredCategories(_Part):
+    kind: Literal["category"]
+    name: str
+    categories: _Names
+    fill: str
+
+    @field_validator("fill")
+    @classmethod
+    def _is_a_category(cls, fill: str, info: ValidationInfo) -> str:
+        if fill not in info.data.get("categories", [fill]):
+            raise ValueError("it is not among the categories")
+        return fill
+
+
+class _StoredStyle(_ClosedPart):
+    name: str
+    decimal: Literal[".", ","] | None
+    unit: str
+
+
+class _StoredWriting(_ClosedPart):
+    has_header: bool
+    has_row_names: bool
+    delimiter: Annotated[str, Field(pattern=r'^[^"\r\n]$')] | None
+    encoding: str | None
+    numbers: list[_StoredStyle]
+
+
+class _Origin1(_Part):
+    columns: _Names
+    target: str
+    missing: list[str]
+    writing: _StoredWriting | None = None
+
+
+class _Origin2(_Origin1):
+    writing: _StoredWriting | None = Field()
+
+
+class _Encoder1(_Part):
+    columns: list[Annotated[_StoredNumbers | _StoredCategories, Field(discriminator="kind")]]
+    origin: _Origin1
+
+    @model_validator(mode="after")
+    def _agrees_with_its_origin(self) -> Self:
+        origin, names = self.origin, _all_different([column.name for column in self.columns])
+        if origin.columns and not {*names, origin.target} <= {"", *origin.columns}:
+            raise ValueError("origin.columns lacks a column or the target")
+        numbers = {column.name for column in self.columns if column.kind == "number"}
+        if origin.writing and not numbers <= {style.name for style in origin.writing.numbers}:
+            raise ValueError("origin.writing.numbers lacks a column")
+        return self
+
+
+class _Encoder2(_Encoder1):
+    origin: _Origin2
+
+
+class _StoredScaling(_Part):
+    mean: list[float]
+    scale: list[PositiveFloat]
+
+
+class _PromisedClass(_Part):
+    label: _Label
+    min_precision: _Share
+    threshold: float
+
+
+class _StoredPromise(_Part):
+    confidence: _Share
+    calibration_rows: _Count
+    has_recall_floors: bool
+    classes: Annotated[list[_PromisedClass], Field(min_length=1)]
+
+
+class _StoredCounts(_Part):
+    label: _Label
+    support: _Count
+    claims: _Count
+    hits: _Count
+    precision: _Share | None
+    recall: _Share
+
+
+class _StoredFloor(_Part):
+    label: _Label
+    kind: Literal["precision", "recall"]
+    floor: _Share
+    hits: _Count
+    total: _Count
+    value: _Share | None
+    met: bool
+    interval: tuple[_Share, _Share]
+
+    @model_validator(mode="after")
+    def _is_a_share(self) -> Self:
+        if self.hits > self.total:
+            raise ValueError("its hits exceed its total")
+        return self
+
+
+class _StoredTraining(_Part):
+    rows: _Count
+    accuracy: _Share
+    objective: _Share
+    abstained: _Count
+    classes: list[_StoredCounts]
+    floors: list[_StoredFloor]
+
+
+class _Version1(_Part):
+    """All but the parts that depend on the family."""
+
+    written_by: str
+    classes: Annotated[list[_Label], Field(min_length=2), AfterValidator(_all_different)]
+    class_dtype: Annotated[str, Field(pattern=r"^[<>|=]?(?:b1|[iu][1248]|f[248]|U\d+|O)$")]
+    feature_names: list[str] | None
+    target: str | None
+    encoder: _Encoder1 | None
+    scaling: _StoredScaling
+    norm_bound: float
+    promise: _StoredPromise | None
+    training: _StoredTraining
+    shortfall: str | None
+
+
+class _Version2(_Version1):
+    encoder: _Encoder2 | None
+
+
+_VERSIONS = {1: _Version1, 2: _Version2}
+
+
+def validate(document: Mapping[str, Any]) -> None:
+    """Raise `DamagedModel` for the first part that is missing or misshapen."""
+    version, kind = document.get("version"), document.get("kind")
+    if type(version) is not int or version not in _VERSIONS:
+        raise DamagedModel("version", f"must be a number from 1 to {max(_VERSIONS)}")
+    if not isinstance(kind, str) or kind not in FAMILIES:
+        raise DamagedModel("kind", f"names no known family. {suggestion(kind, FAMILIES)}")
+    try:
+        # As JSON, since only then does strict validation take a list for a tuple.
+        _schema(version, FAMILIES[kind]).model_validate_json(json.dumps(document))
+    except ValidationError as error:
+        raise _first_damage(error, document) from None
+
+
+@cache
+def _schema(version: int, family: type[Family[Any]]) -> type[BaseModel]:
+    array = Annotated[Any, AfterValidator(_numeric_array)]
+    stored = family.rule_type.stored_types()
+    rule = _closed(
+        {key: (array if kind is np.ndarray else kind, ...) for key, kind in stored.items()}
+    )
+    stored_as = {
+        "min_precision": _FloorPairs | None,
+        "min_recall": float | _FloorPairs | None,
+        "abstain": _Label | None,
+        "random_state": int | None,
+        "method": str | _closed(_arguments(MethodSettings, version, {})),
+        "solver": str | _closed(_arguments(SolverSettings, version, {})),
+    }
+    parameters = _arguments(Recipe, version, stored_as) | _arguments(family, version, {})
+    del parameters["family"]
+    return create_model(
+        "ModelFile",
+        __base__=_VERSIONS[version],
+        rule=(rule, ...),
+        standardized_rule=(rule, ...),
+        parameters=(_closed(parameters), ...),
+    )
+
+
+def _arguments(settings: type, version: int, stored_as: Mapping[str, Any]) -> dict[str, Any]:
+    """Describe a dataclass's fields, by their own types unless they are `stored_as` others."""
+    types = get_type_hints(settings) | dict(stored_as)
+    return {
+        name: (types[name], ... if version > 1 or name in _ARGUMENTS_OF_VERSION_1 else None)
+        for name in (field.name for field in fields(settings))
+    }
+
+
+def _closed(keys: Mapping[str, Any]) -> type[BaseModel]:
+    return create_model("Part", __base__=_ClosedPart, **keys)
+
+
+def _first_damage(error: ValidationError, document: Mapping[str, Any]) -> DamagedModel:
+    faults = [
+        (_key(each["loc"], document, each["type"] == "missing"), each) for each in error.errors()
+    ]
+    # Each alternative of a union fails in its own way. The one that got furthest was meant.
+    inside = (fault for fault in faults if fault[0].startswith(faults[0][0]))
+    key, fault = max(inside, key=lambda fault: len(fault[0]))
+    if fault["type"] == "missing":
+        return DamagedModel(key, "is missing")
+    if fault["type"].startswith("union_tag"):
+        return DamagedModel(f"{key}.kind", "is missing or unknown")
+    if fault["input"] is None:
+        return DamagedModel(key, "is null")
+    message = fault["msg"].removeprefix("Value error, ").replace("Input should", "it should")
+    return DamagedModel(key, f"is wrong: {message[0].lower()}{message[1:]}")
+
+
+def _key(location: Sequence[int | str], node: Any, is_missing: bool) -> str:
+    """Spell a place in the document, without the names that pydantic gives to alternatives."""
+    key = ""
+    for position, step in enumerate(location, 1):
+        in_list = isinstance(node, list) and isinstance(step, int) and step < len(node)
+        exists = in_list or (isinstance(node, dict) and step in node)
+        if exists or (is_missing and position == len(location)):
+            key += f"[{step}]" if isinstance(step, int) else f".{step}"
+            node = node[step] if exists else None
+    return key.removeprefix(".") or "text"

@@ -6,7 +6,7 @@ import gzip
 import io
 import lzma
 import random
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from decimal import Decimal
 
 import numpy as np
@@ -219,3 +219,13 @@ def test_both_splitters_give_the_same_cells(delimiter):
             assert rows(fast) == rows(delimited._split_carefully(text, dialect, [])), repr(text)
             compared += 1
     assert compared > 200
+
+
+@pytest.mark.parametrize("seed", range(8))
+def test_a_long_file_whose_cells_repeat_is_read_as_a_short_one(train, seed):
+    draw = random.Random(seed)
+    (names, rows), form = random_table(draw), replace(Form.random(draw), tool="csv")
+    clean = train(Form().saved(names, rows))
+    model = train(form.saved(names, rows * 100), decimal=form.decimal)
+    assert model.X == clean.X * 100
+    assert model.features(form.saved(names, rows * 100)) == model.X

@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 from pandas.api.types import infer_dtype, is_any_real_numeric_dtype
 
-from hspipe.arrays import Floats
+from hspipe.arrays import Array, Floats
 from hspipe.data import limits
 from hspipe.data.categories import CategoryColumn
 from hspipe.data.labelled import Origin
@@ -25,6 +25,7 @@ from hspipe.data.reading.texts import distinct_texts
 from hspipe.data.reading.writing import NumberStyle, Writing
 from hspipe.errors import InputError, suggestion
 
+_BLOCK = 2048  # rows that stay in the cache while their columns are written
 # As `infer_dtype` names them.
 _NUMBERS = ("integer", "floating", "mixed-integer-float", "decimal")
 _TIMES = ("date", "datetime", "datetime64", "time", "timedelta", "timedelta64", "period")
@@ -116,18 +117,17 @@ class TableEncoder:
         remedy = "Use fewer rows, or fewer categories."
         limits.require_within(limits.ENCODED_CELLS, len(cells) * width, "encoded values", remedy)
         notices: list[str] = []
-        numbers, X, start = self._numbers(cells, notices), np.zeros((len(cells), width)), 0
+        numbers = self._numbers(cells, notices)
+        columns: list[Array] = []
         for column in self.columns:
             if isinstance(column, NumberColumn):
                 values = numbers[column.name]
-                X[:, start] = column.filled(values, notices) if fill else values
+                columns.append(column.filled(values, notices) if fill else values)
             else:
                 codes, remarks = column.codes(cells[column.name], self.origin.missing, fill)
-                seen = np.flatnonzero(codes >= 0)
-                X[seen, start + codes[seen]] = 1.0
+                columns.append(codes)
                 notices += remarks
-            start += len(column.feature_names)
-        return X, notices
+        return _matrix(columns, [len(column.feature_names) for column in self.columns]), notices
 
     def _numbers(self, cells: pd.DataFrame, notices: list[str]) -> dict[str, Floats]:
         readings = [
@@ -183,6 +183,22 @@ class TableEncoder:
             raise InputError(f"The stored preprocessing is damaged: {error!r}.") from error
 
 
+def _matrix(columns: Sequence[Array], widths: Sequence[int]) -> Floats:
+    """Lay out columns of values, and columns of codes as 0/1 features, with none for -1."""
+    X = np.zeros((len(columns[0]), sum(widths)))
+    starts = np.cumsum([0, *widths])
+    for top in range(0, len(X), _BLOCK):
+        block = X[top : top + _BLOCK]
+        flat, rows = block.reshape(-1), np.arange(len(block)) * X.shape[1]
+        for start, column in zip(starts, columns, strict=False):
+            part = column[top : top + _BLOCK]
+            if part.dtype.kind == "f":
+                block[:, start] = part
+            else:
+                flat[(rows + start + part)[part >= 0]] = 1.0
+    return X
+
+
 def _plain(column: NumberColumn | CategoryColumn) -> dict[str, Any]:
     return {
         key: list(value) if isinstance(value, tuple) else value
@@ -213,13 +229,20 @@ def _learn(
         values = values[~np.isnan(values)]
         if not len(values) or (values.min() == values.max() and not keep_constant):
             return "constant"
-        return NumberColumn(name, float(np.median(values)))
+        return NumberColumn(name, _median(values))
     counts = distinct_texts(cells).counts()
     if len(counts) == 1 and not keep_constant:
         return "constant"
     if len(counts) > limits.CATEGORIES:
         return f"having more than {limits.CATEGORIES:,} categories"
     return CategoryColumn.fit(name, counts)
+
+
+def _median(values: Floats) -> float:
+    """As `np.median`, which takes several times as long by placing three values, not one."""
+    half = len(values) // 2
+    placed = np.partition(values, half)
+    return float(placed[half] if len(values) % 2 else (placed[:half].max() + placed[half]) / 2)
 
 
 def _as_numbers(cells: pd.Series[Any]) -> pd.Series[Any]:

@@ -42,7 +42,7 @@ class Origin:
 
 @dataclass(frozen=True, eq=False)
 class LabelledTable:
-    features: pd.DataFrame  # numbers as floats and categories as text; missing cells are NA
+    features: pd.DataFrame  # numbers as floats and categories as pandas' own; missing cells are NA
     labels: Array  # integers or text
     target: str
     notices: tuple[str, ...] = ()  # what was dropped, merged or assumed in reading
@@ -59,5 +59,5 @@ class LabelledTable:
                 values = column.to_numpy(dtype="<f8", na_value=np.nan)
                 digest.update(np.where(np.isnan(values), np.inf, values).tobytes())
             else:
-                digest.update(json.dumps(column.fillna("").tolist()).encode())
+                digest.update(json.dumps(column.astype(object).fillna("").tolist()).encode())
         return digest.hexdigest()

@@ -13,13 +13,20 @@ from hspipe.arrays import Bools, Floats, Ints
 from hspipe.data.reading import numerals
 from hspipe.data.reading.cells import MISSING
 from hspipe.data.reading.numerals import COMMA, PERCENT, POINT
-from hspipe.data.reading.texts import Texts, bytes_of, flags, matches, tidied
+from hspipe.data.reading.texts import (
+    SAMPLE,
+    Texts,
+    bytes_of,
+    flags,
+    matches,
+    offsets_of,
+    repeats,
+    tidied,
+)
 
-_SAMPLE = 1000
 _EDGE = rf"(?:[()+\-−–－ %％]|{numerals.CURRENCY})*"
 # Wider than the grammar: it only spares names and dates the slow reading.
 _NUMBER_LIKE = rf"^{_EDGE}[\d０-９.,．，'’ ]+(?:[eE][+\-−–－]?[\d０-９]+)?{_EDGE}$"
-_ONE_GROUP = r"^[+-]?[1-9]\d{0,2}[.,]\d{3}$"
 
 
 class Numerals(NamedTuple):
@@ -30,7 +37,9 @@ class Numerals(NamedTuple):
 
     def take(self, codes: Ints) -> Numerals:
         units = {unit: where[codes] for unit, where in self.units.items()}
-        return Numerals(self.point[codes], self.comma[codes], self.missing[codes], units)
+        point = self.point[codes]
+        alike = np.array_equal(self.point, self.comma, equal_nan=True)
+        return Numerals(point, point if alike else self.comma[codes], self.missing[codes], units)
 
 
 def read_cells(cells: Sequence[object]) -> Numerals:
@@ -46,23 +55,26 @@ def read_cells(cells: Sequence[object]) -> Numerals:
 
 
 def read_texts(texts: Texts) -> Numerals:
-    if len(texts) > _SAMPLE and len(texts[:_SAMPLE].unique()) < _SAMPLE / 4:
+    if repeats(texts):
         encoded = texts.dictionary_encode()
         return _read_tidy(tidied(encoded.dictionary)).take(encoded.indices.to_numpy())
     return _read_tidy(tidied(texts))
 
 
 def _read_tidy(texts: Texts) -> Numerals:
+    if plain := _read_plain(texts):
+        return plain
     size = len(texts)
     missing = flags(pc.is_in(texts, pa.array(sorted(MISSING)))).copy()
     read = Numerals(np.full(size, np.nan), np.full(size, np.nan), missing, {})
     if missing.all():
         return read
     where, bare, unit = _without_unit(texts, ~missing)
-    values = _plain_values(bare) if unit != PERCENT else None
-    read.point[where], read.comma[where] = values or (
-        _values(bare, mark, unit == PERCENT) for mark in (POINT, COMMA)
-    )
+    if unit != PERCENT and (plain := _read_plain(bare)):
+        read.point[where], read.comma[where] = plain.point, plain.comma
+    else:
+        read.point[where] = _values(bare, POINT, unit == PERCENT)
+        read.comma[where] = _values(bare, COMMA, unit == PERCENT)
     for column in (read.point, read.comma):
         column[np.isinf(column)] = np.nan
     left = np.isnan(read.point) & np.isnan(read.comma) & ~missing
@@ -84,25 +96,51 @@ def _without_unit(texts: Texts, present: Bools) -> tuple[Bools, Texts, str]:
     return where, pc.utf8_slice_codeunits(texts.filter(where), *span), numerals.unit_in(found)
 
 
-def _plain_values(texts: Texts) -> tuple[Floats, Floats] | None:
-    """The fastest way, where every cell is like 1.5, or every cell is like 1,5."""
-    content = bytes_of(texts)
-    has_commas = bool((content == ord(COMMA)).any())
-    if has_commas and (content == ord(POINT)).any():
-        return None
-    dotted = pc.replace_substring(texts, COMMA, POINT) if has_commas else texts
+def _read_plain(texts: Texts) -> Numerals | None:
+    """The fastest way, where every cell is empty or like 1.5, or else like 1,5."""
+    content, starts = bytes_of(texts), offsets_of(texts)
+    starts, missing = starts - starts[0], starts[1:] == starts[:-1]
+    commas = content == ord(COMMA)
+    if has_commas := bool(commas.any()):
+        if (content == ord(POINT)).any():
+            return None
+        content = content + commas.view(np.uint8) * np.uint8(ord(POINT) - ord(COMMA))
+    buffers = (np.packbits(~missing, bitorder="little"), starts, content)
+    dotted = pa.Array.from_buffers(pa.string(), len(texts), list(map(pa.py_buffer, buffers)))
     try:
-        dotted[:_SAMPLE].cast(pa.float64())  # a cast is slow to fail
-        values = dotted.cast(pa.float64()).to_numpy()
+        dotted[:SAMPLE].cast(pa.float64())  # a cast is slow to fail
+        values = dotted.cast(pa.float64()).to_numpy(zero_copy_only=False, writable=True)
     except pa.ArrowInvalid:
         return None
-    # Under the other mark, a cell that holds this one is a number only as a group of thousands.
-    marked = pc.find_substring(dotted, POINT).to_numpy()
-    others = np.where(marked < 0, values, np.nan)
-    grouped = np.flatnonzero((marked > 0) & (pc.binary_length(dotted).to_numpy() - marked == 4))
-    grouped = grouped[matches(dotted.take(grouped), _ONE_GROUP)]
-    others[grouped] = np.round(values[grouped] * 1000)
-    return (others, values) if has_commas else (values, others)
+    if (np.isfinite(values) == missing).any():  # a word such as "inf"
+        return None
+    others = _under_other_mark(dotted, values)
+    point, comma = (others, values) if has_commas else (values, others)
+    return Numerals(point, comma, missing, {})
+
+
+def _under_other_mark(texts: Texts, values: Floats) -> Floats:
+    """Read cells like 1.5 as if the point grouped thousands. Only those like 1.500 then have it."""
+    content, starts = bytes_of(texts), offsets_of(texts)
+    if not (content == ord(POINT)).any():
+        return values
+    has_letters = content.max() > ord("9")
+    others = np.full(len(values), np.nan)
+    whole = np.flatnonzero(~np.isnan(values) if has_letters else values == np.rint(values))
+    whole = whole[pc.find_substring(texts.take(whole), POINT).to_numpy() < 0]
+    others[whole] = values[whole]
+    grouped = content.take(starts[1:] - 4, mode="clip") == ord(POINT)
+    if grouped.any():
+        first = content.take(starts[:-1], mode="clip")
+        digits = np.diff(starts) - 4 - ((first == ord("-")) | (first == ord("+")))
+        # Up to three digits, with no leading zero.
+        grouped &= np.abs(values) >= np.array([np.inf, 1, 10, 100, np.inf]).take(
+            digits, mode="clip"
+        )
+        if has_letters:
+            grouped[grouped] = ~matches(texts.filter(grouped), "[eE]")
+        others[grouped] = np.rint(values[grouped] * 1000)
+    return others
 
 
 def _values(texts: Texts, mark: str, percent: bool) -> Floats:

@@ -12,7 +12,7 @@ from hspipe.errors import InputError
 
 _LIST = re.compile(r"(?:0|[1-9]\d?)(?:, ?(?:0|[1-9]\d?))*")
 _QUARTERS = {25, 5, 75}
-_SAMPLE = 1000
+_SAMPLE = 100
 
 
 def answer_counts(column: Readings) -> dict[str, int]:
@@ -21,7 +21,7 @@ def answer_counts(column: Readings) -> dict[str, int]:
         return {}
     counts: dict[str, int] = {}
     for rows in (_SAMPLE, None):  # the first rows rule out nearly every column
-        counts = distinct_texts(column.cells.iloc[:rows][~column.missing[:rows]]).counts()
+        counts = distinct_texts(column.cells.iloc[:rows]).part(~column.missing[:rows]).counts()
         if not all(map(_is_answer, counts)):
             return {}
     return counts if any(COMMA in text for text in counts) else {}

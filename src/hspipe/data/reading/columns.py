@@ -44,7 +44,7 @@ def typed_features(
         for name, kind in found.items()
         if kind in (NUMBER, CATEGORY, LITERAL)
     }
-    return pd.DataFrame(typed, index=cells.index), styles
+    return pd.DataFrame(typed, index=cells.index, copy=False), styles
 
 
 def typed_frame(
@@ -149,7 +149,7 @@ def _categories(
     texts = texts.mapped(lambda text: "" if text in missing else text)
     if kind == CATEGORY:
         texts = merge_spellings(str(cells.name), texts, notices)
-    return pd.Series(texts.spread(), cells.index, dtype=object)
+    return pd.Series(texts.as_categorical(), cells.index)
 
 
 def _note_missing(spellings: Mapping[str, Iterable[str]], notices: list[str]) -> None:

@@ -46,11 +46,10 @@ def split_cells(text: str, options: ReadOptions, expected: Expectation, notices:
         text = "\n" + text[declared.end() :]
     long_records: list[LongRecord] = []
     block = _split_fast(text, dialect) or _split_carefully(text, dialect, long_records)
-    columns = list(map(tidied, block.columns))
-    if options.quote is None and dialect.quote == '"':
-        columns = list(map(_without_single_quotes, columns))
+    tidy = _without_single_quotes if options.quote is None and dialect.quote == '"' else tidied
+    columns = [as_column(column, tidy) for column in block.columns]
     rows = pd.RangeIndex(1, len(block.lengths) + 1)
-    cells = pd.DataFrame(dict(enumerate(map(as_column, columns))), rows, copy=False)
+    cells = pd.DataFrame(dict(enumerate(columns)), rows, copy=False)
     last_line = re.split(r"[\r\n]", text[-100_000:].rstrip())[-1]
     grid = Grid(cells, block.lengths, dialect.delimiter, last_line.startswith('"'))
     if long_records and options.quote is None:
@@ -170,6 +169,7 @@ def _joined(blocks: list[_Block]) -> _Block:
 
 def _without_single_quotes(texts: Texts) -> Texts:
     """Take 'yes' as yes, in a file that has double quotes too."""
+    texts = tidied(texts)
     if not (bytes_of(texts) == ord("'")).any():
         return texts
     return changed_where(texts, matches(texts, "^'[^']*'$"), lambda text: text[1:-1].strip())

@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from hspipe.arrays import Bools, Ints
-from hspipe.data.reading.texts import equal_to
+from hspipe.data.reading.texts import cell_list, equal_to
 
 SAMPLE_ROWS = 500
 
@@ -53,7 +53,7 @@ class Grid:
 
     def rows(self, where: slice | Bools | Ints = slice(SAMPLE_ROWS)) -> list[Row]:
         part = self.part(where)
-        cells = zip(*(column.tolist() for _, column in part.cells.items()), strict=True)
+        cells = zip(*(cell_list(column) for _, column in part.cells.items()), strict=True)
         found = zip(part.numbers.tolist(), cells, part.lengths, strict=True)
         return [Row(number, list(row[:length])) for number, row, length in found]
 

@@ -2,9 +2,12 @@
 
 from __future__ import annotations
 
+import itertools
 import re
+from collections.abc import Mapping
 
 import numpy as np
+import pandas as pd
 
 from hspipe.arrays import Floats
 from hspipe.data.reading.cells import MISSING, UNNAMED, as_text, counted, quoted
@@ -51,7 +54,7 @@ def kind_of(reading: Readings, declared: str | None, is_first: bool, notices: li
     all_numbers = (reading.is_number == present).all()
     if declared == NUMBER:
         return IDENTIFIERS if all_numbers and _numbers_rows(reading, is_first) else NUMBER
-    sample = list(map(as_text, reading.cells.iloc[np.flatnonzero(present)[:_SAMPLE]].tolist()))
+    sample = distinct_texts(reading.cells.iloc[np.flatnonzero(present)[:_SAMPLE]]).counts()
     if _are_dates(sample):
         return DATES
     if declared == TEXT:
@@ -67,20 +70,22 @@ def _differ_mostly(distinct: int, rows: int) -> bool:
     return distinct > max(FEW, rows / 2) or distinct == rows >= 8
 
 
-def _are_dates(sample: list[str]) -> bool:
-    dates = set(filter(_DATE.fullmatch, set(sample)))
-    return sum(text in dates for text in sample) >= 0.8 * len(sample) or (
-        len(set(sample)) > 1 and all(map(_COMPACT_DATE.fullmatch, sample))
-    )
+def _are_dates(sample: Mapping[str, int]) -> bool:
+    if len(sample) > 1 and all(map(_COMPACT_DATE.fullmatch, sample)):
+        return True
+    spare = sum(sample.values()) / 5  # the cells that may be something else
+    others = (count for text, count in sample.items() if not _DATE.fullmatch(text))
+    return all(count <= spare for count in itertools.accumulate(others))
 
 
 def _kind_of_words(reading: Readings, notices: list[str]) -> str:
     wordy, rows = ~reading.missing & ~reading.is_number, int((~reading.missing).sum())
-    words = Distinct.of(reading.cells[wordy])
+    cells = Distinct.of(reading.cells)
+    words = cells.part(wordy)
     if len(words.cells) <= _SAMPLE:  # among more, a few spellings change no verdict
         words = words.mapped(as_text)
     distinct_words, share_of_words = len(words.cells), len(words.codes) / rows
-    distinct_numbers = len(distinct_texts(reading.cells[reading.is_number]).cells)
+    distinct_numbers = len(cells.part(reading.is_number).mapped(as_text).cells)
     if _differ_mostly(distinct_words + distinct_numbers, rows):
         # Mostly numbers, with a few words among them, is a column of numbers with bad cells.
         named = _IDENTIFIER_NAME.search(reading.name) and distinct_words > FEW / 4
@@ -101,7 +106,7 @@ def _kind_of_words(reading: Readings, notices: list[str]) -> str:
 
 
 def _kind_of_numbers(
-    reading: Readings, sample: list[str], is_first: bool, notices: list[str]
+    reading: Readings, sample: Mapping[str, int], is_first: bool, notices: list[str]
 ) -> str:
     if _DATE_NAME.search(reading.name):
         values = _present_values(reading)
@@ -129,9 +134,9 @@ def _numbers_rows(reading: Readings, is_first: bool) -> bool:
     values = _present_values(reading)
     if len(values) < 8 or not (values == np.round(values)).all():
         return False
-    share = len(np.unique(values)) / len(values)
-    counts_rows = is_first and share == 1 and (np.diff(values) == 1).mean() > 0.8
-    return bool(counts_rows or (named and share >= 0.9))
+    if not named and (np.diff(values) == 1).mean() <= 0.8:
+        return False
+    return len(pd.unique(values)) >= (0.9 if named else 1) * len(values)
 
 
 def _present_values(reading: Readings) -> Floats:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import contextlib
 from collections.abc import Collection
 from dataclasses import dataclass
 from functools import cached_property
@@ -9,12 +10,13 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+import pyarrow as pa
 
 from hspipe.arrays import Bools, Floats
 from hspipe.data.reading.bulk_numerals import Numerals, read_cells, read_texts
 from hspipe.data.reading.cells import as_text, quoted
 from hspipe.data.reading.numerals import COMMA, PERCENT, POINT, Percentage, read_numeral
-from hspipe.data.reading.texts import Distinct, arrow_texts, distinct_texts, to_texts
+from hspipe.data.reading.texts import SAMPLE, Distinct, arrow_texts, distinct_texts
 from hspipe.errors import InputError
 
 
@@ -38,7 +40,7 @@ class Readings:
     @cached_property
     def proven_mark(self) -> str | None:
         """The decimal mark under which more cells are numbers, if there is one."""
-        point, comma = (int(self.proving(mark).sum()) for mark in (POINT, COMMA))
+        point, comma = (np.count_nonzero(self.proving(mark)) for mark in (POINT, COMMA))
         return None if point == comma == 0 else COMMA if comma > point else POINT
 
     @cached_property
@@ -101,20 +103,23 @@ def read_numbers(column: pd.Series[Any], also_missing: Collection[str] = ()) -> 
         if np.isnan(value):
             unread = np.isnan(point) & ~missing
             missing[unread] = distinct_texts(column[unread]).among([token])
-    point[missing] = comma[missing] = np.nan
+        point, comma = np.where(missing, np.nan, point), np.where(missing, np.nan, comma)
     return Readings(column, missing, {POINT: point, COMMA: comma}, units)
 
 
 def _numerals(column: pd.Series[Any]) -> Numerals:
     if pd.api.types.is_any_real_numeric_dtype(column):
         values = column.to_numpy(dtype=float, na_value=np.nan)
-        finite = np.where(np.isinf(values), np.nan, values)
+        finite = (
+            np.where(infinite, np.nan, values) if (infinite := np.isinf(values)).any() else values
+        )
         return Numerals(finite, finite, np.isnan(values), {})
     if (texts := arrow_texts(column)) is not None:
         return read_texts(texts)
-    if pd.api.types.infer_dtype(column) == "string" and (texts := to_texts(column)) is not None:
-        return read_texts(texts)
     distinct = Distinct.of(column)
+    if len(distinct.cells) > SAMPLE and all(isinstance(cell, str) for cell in distinct.cells):
+        with contextlib.suppress(UnicodeError):
+            return read_texts(pa.array(distinct.cells)).take(distinct.codes)
     read = read_cells(distinct.cells)
     if any(isinstance(cell, Percentage) for cell in distinct.cells):
         # A format that covers only part of a column changes no value.

@@ -44,7 +44,7 @@ def read_content(path: Path, watcher: Callable[[], Watcher]) -> bytes:
     try:
         _require_small(path.stat().st_size, "bytes")
         with path.open("rb") as file:
-            content = _drained(file, watcher(), "bytes")
+            content = _drained(file, watcher(), "bytes", rereads=file.seekable())
     except OSError as error:
         raise InputError(f"Cannot read {path}: {error.strerror}.") from error
     for _ in range(_MOST_LAYERS + 1):
@@ -66,15 +66,23 @@ def is_packed(content: bytes) -> bool:
     return content.startswith(_ZIP) or any(re.match(s, content) for s in (*_STREAMS, *_UNREAD))
 
 
-def _drained(stream: IO[bytes], watch: Watcher, what: str) -> bytes:
-    """A pipe or a compressed stream has no size until it is read."""
+def _drained(stream: IO[bytes], watch: Watcher, what: str, rereads: bool = False) -> bytes:
+    """Read it all. A stream that `rereads` cheaply is not kept until it has passed the watcher."""
+    head = stream.read(limits.CELLS)
+    _require_small(len(head), what)
+    if len(head) < limits.CELLS:  # each cell takes a byte, so there is nothing to watch for
+        return head
+    size, start = 0, io.BytesIO(head)
     with tempfile.SpooledTemporaryFile(_IN_MEMORY) as kept:
-        while chunk := stream.read(_CHUNK):
-            _require_small(kept.tell() + len(chunk), what)
+        while chunk := start.read(_CHUNK) or stream.read(_CHUNK):
+            size += len(chunk)
+            _require_small(size, what)
             watch(chunk)
-            kept.write(chunk)
-        kept.seek(0)
-        return kept.read()
+            if not rereads:
+                kept.write(chunk)
+        whole = stream if rereads else kept
+        whole.seek(0)
+        return whole.read(size)
 
 
 def _require_small(size: int, what: str) -> None:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import itertools
 from collections.abc import Callable, Collection
 from dataclasses import dataclass
 from typing import Any, TypeAlias
@@ -14,6 +15,7 @@ import pyarrow.compute as pc
 from hspipe.arrays import Array, Bools, Ints
 from hspipe.data.reading.cells import as_text
 
+SAMPLE = 1000
 Texts: TypeAlias = Any  # an Arrow array of strings with no nulls; PyArrow has no types
 # Two spaces, or a character that `as_text` might change. Latin letters and the euro stay.
 _UNTIDY = r"[^\x20-\x7e\xa1-\xac\xae-\x{2ff}€]|  "
@@ -28,17 +30,23 @@ class Distinct:
 
     @classmethod
     def of(cls, column: pd.Series[Any]) -> Distinct:
+        if isinstance(column.dtype, pd.CategoricalDtype):
+            return cls._of_codes(column.cat.codes.to_numpy(), column.cat.categories)
         if column.dtype == object and pd.api.types.infer_dtype(column) not in ("string", "boolean"):
             return cls._of_mixed(column)
         if (texts := arrow_texts(column)) is not None:
             encoded = texts.dictionary_encode()
             return cls(encoded.indices.to_numpy(), encoded.dictionary.to_pylist())
-        codes, values = pd.factorize(column)
+        return cls._of_codes(*pd.factorize(column))
+
+    @classmethod
+    def _of_codes(cls, codes: Ints, values: pd.Index[Any]) -> Distinct:
+        """Take pandas' codes, where -1 is a missing value and some `values` may not occur."""
         # Iterating would widen a float32, and spell 0.1 as 0.10000000149.
-        cells = list(values.to_numpy() if values.dtype.kind == "f" else values)
-        if (codes < 0).any():
-            codes, cells = np.where(codes < 0, len(cells), codes), [*cells, None]
-        return cls(codes, cells)
+        cells = list(values.to_numpy() if values.dtype.kind == "f" else values.tolist())
+        if codes.min(initial=0) < 0:
+            return cls(codes.astype(np.intp) + 1, [None, *cells]).part(slice(None))
+        return cls(codes.astype(np.intp), cells).part(slice(None))
 
     @classmethod
     def _of_mixed(cls, column: pd.Series[Any]) -> Distinct:
@@ -47,10 +55,23 @@ class Distinct:
         codes = [seen.setdefault((type(c), str(c)), (len(seen), c))[0] for c in column.tolist()]
         return cls(np.array(codes, dtype=np.int64), [cell for _, cell in seen.values()])
 
+    def part(self, rows: Bools | slice) -> Distinct:
+        """Keep some rows, and only the cells that they hold."""
+        codes, occurs = self.codes[rows], np.zeros(len(self.cells), dtype=bool)
+        occurs[codes[:SAMPLE]] = True
+        if occurs.all():
+            return Distinct(codes, self.cells)
+        occurs[codes] = True
+        if not occurs[: np.count_nonzero(occurs)].all():
+            codes = (np.cumsum(occurs) - 1)[codes]
+        return Distinct(codes, list(itertools.compress(self.cells, occurs)))
+
     def mapped(self, change: Callable[[Any], str]) -> Distinct:
         """Change each cell, and merge those that become equal."""
         merged: dict[str, int] = {}
         moves = [merged.setdefault(change(cell), len(merged)) for cell in self.cells]
+        if len(merged) == len(moves):
+            return Distinct(self.codes, list(merged))
         return Distinct(np.array(moves, dtype=np.int64)[self.codes], list(merged))
 
     def counts(self) -> dict[str, int]:
@@ -61,17 +82,38 @@ class Distinct:
     def among(self, texts: Collection[str]) -> Bools:
         return np.array([cell in texts for cell in self.cells], dtype=bool)[self.codes]
 
-    def spread(self) -> Array:
-        """Return the cell of each row, with None for an empty one."""
-        return np.array([cell or None for cell in self.cells], dtype=object)[self.codes]
+    def as_categorical(self) -> pd.Categorical:
+        """Return the text of each row, and a missing value for an empty one."""
+        filled = np.array(list(map(bool, self.cells)), dtype=bool)
+        codes = np.where(filled, np.cumsum(filled) - 1, -1)[self.codes]
+        return pd.Categorical.from_codes(
+            codes, pd.Index([*filter(None, self.cells)]), validate=False
+        )
 
 
 def distinct_texts(column: pd.Series[Any]) -> Distinct:
     return Distinct.of(column).mapped(as_text)
 
 
-def as_column(texts: Texts) -> Any:
-    return pd.arrays.ArrowExtensionArray(texts)
+def as_column(texts: Texts, tidy: Callable[[Texts], Texts]) -> Any:
+    """Store the cells for pandas. Those that repeat are stored, and tidied, only once."""
+    if not repeats(texts):
+        return pd.arrays.ArrowExtensionArray(tidy(texts))
+    written = texts.dictionary_encode()
+    merged = tidy(written.dictionary).dictionary_encode()
+    codes = written.indices.to_numpy()
+    if len(merged.dictionary) < len(written.dictionary):
+        codes = merged.indices.to_numpy()[codes]
+    return pd.Categorical.from_codes(codes, pd.Index(merged.dictionary.to_pylist()), validate=False)
+
+
+def repeats(texts: Texts) -> bool:
+    return len(texts) > SAMPLE and len(texts[:SAMPLE].unique()) < SAMPLE / 4
+
+
+def cell_list(column: pd.Series[Any]) -> list[Any]:
+    texts = arrow_texts(column)
+    return list(column.to_numpy(dtype=object)) if texts is None else list(texts.to_pylist())
 
 
 def arrow_texts(column: pd.Series[Any]) -> Texts | None:
@@ -84,14 +126,6 @@ def arrow_texts(column: pd.Series[Any]) -> Texts | None:
     if isinstance(texts, pa.ChunkedArray):
         texts = texts.chunk(0) if texts.num_chunks == 1 else texts.combine_chunks()
     return (texts.fill_null("") if texts.null_count else texts).cast(pa.string())
-
-
-def to_texts(column: pd.Series[Any]) -> Texts | None:
-    """Copy Python's strings to Arrow, unless one of them is not valid Unicode."""
-    try:
-        return pa.array(column.to_numpy(dtype=object, na_value=""), pa.string())
-    except (UnicodeError, pa.ArrowException):
-        return None
 
 
 def flags(booleans: Any) -> Bools:
@@ -108,11 +142,18 @@ def equal_to(column: pd.Series[Any], cell: object) -> Bools:
 
 def bytes_of(texts: Texts) -> Array:
     """Return the UTF-8 of all the cells, end to end, without copying it."""
-    _, offsets, content = texts.buffers()
-    if content is None or not len(texts):
+    content, ends = texts.buffers()[2], offsets_of(texts)
+    if content is None:
         return np.zeros(0, dtype=np.uint8)
-    ends = np.frombuffer(offsets, dtype=np.int32, count=texts.offset + len(texts) + 1)
-    return np.frombuffer(content, dtype=np.uint8)[ends[texts.offset] : ends[-1]]
+    return np.frombuffer(content, dtype=np.uint8)[ends[0] : ends[-1]]
+
+
+def offsets_of(texts: Texts) -> Array:
+    """Return where each cell starts among the bytes, and where the last one ends."""
+    if not len(texts):
+        return np.zeros(1, dtype=np.int32)
+    count = texts.offset + len(texts) + 1
+    return np.frombuffer(texts.buffers()[1], dtype=np.int32, count=count)[texts.offset :]
 
 
 def tidied(texts: Texts) -> Texts:

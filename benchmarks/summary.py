@@ -8,6 +8,7 @@ from pathlib import Path
 import pandas as pd
 from tabulate import tabulate
 
+from benchmarks import reading
 from benchmarks.instances import sample
 from benchmarks.jobs import records
 
@@ -35,6 +36,8 @@ def summary(out: Path, published: Path | None) -> str:
         "Beside MAPIE": _beside_mapie(out),
         "Scale": _scale(out),
         "Stopping": _stopping(out),
+        "Reading": reading.summary_rows(out),
+        "Refusing a large file": reading.refusal_rows(out),
     }
     filled = ((title, pd.DataFrame(rows)) for title, rows in tables.items())
     return "\n".join(f"## {title}\n\n{_markdown(table)}\n" for title, table in filled if len(table))

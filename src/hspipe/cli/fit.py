@@ -32,15 +32,19 @@ def main(arguments: list[str]) -> int:
         raise InputError(f"The model is JSON, so --out should not name a table: {options.out}.")
     config = _config(options)
 
-    from hspipe.classifiers.model_file import save
-    from hspipe.cli import progress
     from hspipe.data.summary import summarize
-    from hspipe.display.model_text import results
-    from hspipe.jobs import stopping
-    from hspipe.stages import evaluate, fold, ingest, solve, standardize, warm_start
+    from hspipe.stages import ingest
 
     table = ingest.ingest(config.data)
     say(summarize(table))
+
+    # Only now, so that a file is refused without waiting for scikit-learn to load.
+    from hspipe.classifiers.model_file import save
+    from hspipe.cli import progress
+    from hspipe.display.model_text import results
+    from hspipe.jobs import stopping
+    from hspipe.stages import evaluate, fold, solve, standardize, warm_start
+
     config = replace(config, model=_with_floors(config.model, options, table.labels.tolist()))
     prepared = standardize.standardize(table, fold.fold(table, config.folds)[0], config)
     say(prepared.encoder.notices)

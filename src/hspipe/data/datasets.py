@@ -6,7 +6,6 @@ import itertools
 
 import numpy as np
 import pandas as pd
-from sklearn import datasets
 
 from hspipe.data.labelled import LabelledTable
 from hspipe.data.paper_tables import TABLES, load_paper_table
@@ -14,9 +13,9 @@ from hspipe.errors import require_choice
 
 # The loader, the target's name and the number in the UCI repository.
 _BUNDLED = {
-    "wine": (datasets.load_wine, "cultivar", 109),
-    "breast_cancer": (datasets.load_breast_cancer, "diagnosis", 17),
-    "digits": (datasets.load_digits, "digit", 80),
+    "wine": ("load_wine", "cultivar", 109),
+    "breast_cancer": ("load_breast_cancer", "diagnosis", 17),
+    "digits": ("load_digits", "digit", 80),
 }
 NAMES = (*_BUNDLED, "balance_scale", *TABLES)
 
@@ -28,8 +27,10 @@ def load_dataset(name: str) -> LabelledTable:
         return load_paper_table(name)
     if name == "balance_scale":
         return _balance_scale()
+    from sklearn import datasets  # slow to import, and a user's file does not need it
+
     loader, target, number = _BUNDLED[name]
-    bundle = loader()
+    bundle = getattr(datasets, loader)()
     return LabelledTable(
         features=pd.DataFrame(bundle.data, columns=[str(name) for name in bundle.feature_names]),
         labels=bundle.target_names[bundle.target],

@@ -198,6 +198,7 @@ def test_short_and_long_rows_get_a_notice(read):
         (as_xlsx(a=[HEADER, *ROWS, ["#DIV/0!", 1, "x", "refusé"]]), "Row 6 .* '#DIV/0!'"),
         (as_xlsx(a=[HEADER, *ROWS, [datetime.date(2024, 5, 1), 1, "x", "refusé"]]), "Row 6"),
         (CLEAN.encode() + b"1,1,B\xe9rn,x\n", "Line 6 is not valid UTF-8"),
+        (CLEAN.encode().replace("dé".encode(), b"d\xe9"), "Line 1 is not valid UTF-8"),
         (CLEAN.replace("Süd", "S\0d"), "Line 3 holds a NUL"),
         (FORMS["excel"][:900], "damaged"),
         (FORMS["parquet"][:900], "damaged"),

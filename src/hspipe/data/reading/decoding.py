@@ -44,10 +44,10 @@ def decode(
     except LookupError:
         raise InputError(f"Unknown encoding {encoding!r}. Try utf-8, cp1252 or cp1250.") from None
     except UnicodeError as error:
-        if known or _UTF8_LETTER.search(content, 0, getattr(error, "start", 0)):
+        if known or _is_mostly_utf8(content, getattr(error, "start", 0)):
             line = content.count(b"\n", 0, getattr(error, "start", 0)) + 1
             raise InputError(
-                f"Line {line} is not valid {known or 'UTF-8, though earlier text is'}. Save the"
+                f"Line {line} is not valid {known or 'UTF-8, though other text is'}. Save the"
                 " file again as UTF-8, or name its encoding with --encoding."
             ) from None
         if trained and not trained.lower().startswith("utf"):
@@ -57,6 +57,13 @@ def decode(
     text = text.lstrip("\ufeff").rstrip("\x00\x1a")
     _require_text(text)
     return text
+
+
+def _is_mostly_utf8(content: bytes, fault: int) -> bool:
+    if _UTF8_LETTER.search(content, 0, fault):
+        return True
+    rest = content[fault : fault + 100_000]
+    return len(_UTF8_LETTER.findall(rest)) > rest.decode(errors="replace").count("\ufffd")
 
 
 def _require_text(text: str) -> None:

@@ -32,8 +32,10 @@ def is_note(row: Row) -> bool:
 def without_notes(
     body: Grid, names: Sequence[object], expected: Expectation, notices: list[str]
 ) -> Grid:
-    """Drop comment lines, and the footnotes and the row of totals under the table."""
+    """Drop comment lines, a row of units, and the footnotes and the row of totals under the table."""
     kept = body.without(_comments(body, names, expected))
+    if len(kept) > 1 and _holds_units(kept.rows(slice(1))[0], names, expected):
+        kept = kept.part(slice(1, None))
     if len(kept) > 1:
         end = len(kept) - _footnotes(kept.rows(slice(-SAMPLE_ROWS, None)), names, expected)
         kept = kept.part(slice(end))
@@ -68,6 +70,17 @@ def _comments(body: Grid, names: Sequence[object], expected: Expectation) -> Boo
 
     found[found] = [not is_record(row) for row in body.rows(found)]
     return found
+
+
+def _holds_units(row: Row, names: Sequence[object], expected: Expectation) -> bool:
+    """Whether a row has only words such as "kg", all in the model's columns of numbers.
+
+    In training such a row is dropped for having no class.
+    """
+    filled = [(name, cell) for name, cell in zip(names, row.cells, strict=False) if cell != ""]
+    if any(expected.median(name) is None or is_number(cell) for name, cell in filled):
+        return False
+    return sum(not is_number_or_missing(cell) for _, cell in filled) > 1
 
 
 def _footnotes(tail: list[Row], names: Sequence[object], expected: Expectation) -> int:

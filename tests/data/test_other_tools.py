@@ -148,6 +148,7 @@ def test_the_types_that_orange_writes(train, header):
 
 def test_letters_in_the_first_rows_are_data(train):
     assert len(train(["cap\ty", "c\td", "m\tc", "s\td"]).X) == 3
+    assert len(train(["kind,y", "text,time", "image,size", "text,size"]).X) == 3
 
 
 @pytest.mark.parametrize(

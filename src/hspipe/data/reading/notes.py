@@ -32,7 +32,7 @@ def is_note(row: Row) -> bool:
 def without_notes(
     body: Grid, names: Sequence[object], expected: Expectation, notices: list[str]
 ) -> Grid:
-    """Drop comment lines, a row of units, and the footnotes and the row of totals under the table."""
+    """Drop comment lines, a row of units, and the footnotes and totals under the table."""
     kept = body.without(_comments(body, names, expected))
     if len(kept) > 1 and _holds_units(kept.rows(slice(1))[0], names, expected):
         kept = kept.part(slice(1, None))

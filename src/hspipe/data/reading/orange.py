@@ -19,6 +19,7 @@ _TYPES = {
 }
 _UNUSED = {"m", "meta", "i", "ignore", "w", "weight"}
 _FLAGS = {"c", "class", *_UNUSED}
+_TELLING = {"continuous", "discrete", "categorical", "class", "meta"}
 _PREFIXED = re.compile(r"(?=[^#])([cmi]?)([CDST]?)#(.+)")
 
 
@@ -41,10 +42,10 @@ def type_rows(
         return 0, []
     words = [*(cell for cell in types if cell in _TYPES), *set().union(*flags) & _FLAGS]
     found = [_TYPES.get(cell, kinds.LITERAL if cell else "") for cell in types]
-    # Single letters could be data, so they must be borne out.
-    lettered = delimiter == "\t" and words and not (flags and all(flags))
-    lettered = lettered and expected.fit_of(header.cells, types) < len(below[0].filled)
-    if not (any(len(word) > 1 for word in words) or lettered):
+    # Letters, and words such as "text", could be data, so they must be borne out.
+    likely = delimiter == "\t" and words and not (flags and all(flags))
+    likely = likely and expected.fit_of(header.cells, types) < len(below[0].filled)
+    if not (likely or _TELLING.intersection(words)):
         return 0, []
     data = [_padded(row, width) for row in below[1 + has_flags :]]
     for at, cell in enumerate(types):

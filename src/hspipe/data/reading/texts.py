@@ -40,7 +40,7 @@ class Distinct:
         return cls._of_codes(*pd.factorize(column))
 
     @classmethod
-    def _of_codes(cls, codes: Ints, values: pd.Index[Any]) -> Distinct:
+    def _of_codes(cls, codes: Array, values: pd.Index[Any]) -> Distinct:
         """Take pandas' codes, where -1 is a missing value and some `values` may not occur."""
         # Iterating would widen a float32, and spell 0.1 as 0.10000000149.
         cells = list(values.to_numpy() if values.dtype.kind == "f" else values.tolist())

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import csv
-import os
 import subprocess
 import sys
 import tempfile
@@ -28,6 +27,13 @@ FORMS = {
     "quoted": ((8, 4, 3), {"quoting": csv.QUOTE_ALL}),
     "decimal_commas": ((8, 4, 3), {"sep": ";", "decimal": ","}),
 }
+# A process inherits its parent's peak memory, so a small one starts the command.
+_WATCH = """
+import resource, subprocess, sys, time
+began = time.perf_counter()
+subprocess.run(sys.argv[1:])
+print(time.perf_counter() - began, resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss)
+"""
 
 
 def jobs() -> list[Job]:
@@ -66,14 +72,12 @@ def refusal() -> Record:
             file.write(names + "\n")
             file.writelines(("1.25," * 39 + "good\n") * 1000 for _ in range(1300))
         command = [sys.executable, "-m", "hspipe", "fit", "table.csv", "--target", "y"]
-        began = time.perf_counter()
-        with subprocess.Popen(command, cwd=folder, stderr=subprocess.PIPE, text=True) as process:
-            message = process.stderr.read()
-            usage = os.wait4(process.pid, 0)[2]
-        seconds = time.perf_counter() - began
-    if "cells, which is the limit" not in message:
-        raise RuntimeError(f"The file was not refused for its size: {message}")
-    return {"seconds": seconds, "megabytes": usage.ru_maxrss / 1024}
+        watched = [sys.executable, "-c", _WATCH, *command]
+        done = subprocess.run(watched, cwd=folder, capture_output=True, text=True, check=True)
+    if "cells, which is the limit" not in done.stderr:
+        raise RuntimeError(f"The file was not refused for its size: {done.stderr}")
+    seconds, kilobytes = map(float, done.stdout.split())
+    return {"seconds": seconds, "megabytes": kilobytes / 1024}
 
 
 def summary_rows(out: Path) -> Iterator[dict[str, str]]:

@@ -50,7 +50,7 @@ class FullBand:
 
 
 class QuantileBand:
-    """The paper's rule: in each total, a share of the terms on either side of zero is free."""
+    """The paper's rule: a share is free in each total, for each sign of weight and side of zero."""
 
     def __init__(self, settings: MethodSettings, random: np.random.Generator) -> None:
         self.settings, self.random, self.share = settings, random, settings.band_share
@@ -59,8 +59,7 @@ class QuantileBand:
         problem, values = whole.problem, whole.term_values
         terms = problem.terms
         above = np.where(values == 0, self.random.random(len(terms)) < 0.5, values > 0)
-        # The complement of a negative term is the kind that has a choice of branches.
-        kinds = 2 * (terms.branches_per_term > 1) + above
+        kinds = 2 * terms.negated + above
         free = values == 0
         for members in np.split(problem.weights.indices, problem.weights.indptr[1:-1]):
             for kind in np.unique(kinds[members]):
@@ -95,7 +94,7 @@ class AdaptiveBand:
             return Band.freeing(whole, whole.undecided)
         totals = problem.totals(whole.x, whole.term_values >= 0)
         watched = self.watch_all | (totals < _LOOSE_TERMS * problem.largest_weights)
-        watched |= np.diff(problem.linear[:, problem.domain.in_steps].indptr) > 0
+        watched |= problem.has_linear_part
         missed = np.concatenate([[False], problem.shortfalls(totals) > 0])
         # Holding the objective's terms can bar the way to feasibility, which comes first.
         watched[0] = not (missed.any() and self.stalled >= 2)

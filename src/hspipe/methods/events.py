@@ -7,11 +7,18 @@ from dataclasses import dataclass, field
 from typing import Literal, TypeAlias
 
 from hspipe.arrays import Floats
+from hspipe.milp.program import SolverStop
 
 Status: TypeAlias = Literal["optimal", "feasible", "no_feasible_found", "infeasible"]
 StopReason: TypeAlias = Literal[
-    "proved", "converged", "step_tolerance", "work_limit", "time_limit", "interrupted"
-]
+    "proved", "converged", "step_tolerance", "work_limit", "time_limit", "interrupted",
+    "solver_failed",
+]  # fmt: skip
+
+
+def cut_short_by(stop: SolverStop) -> StopReason:
+    """Name the limit that ended a solver's call; those on nodes and the like are limits on work."""
+    return stop if stop == "time_limit" or stop == "interrupted" else "work_limit"
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -58,9 +65,10 @@ class Outcome:
     x: Floats = field(repr=False)
     objective: float
     violation: float
-    bound: float | None  # on the ε-problem's optimum, where a full IP gave one
+    bound: float | None  # on the optimum, where a full IP gave one
     gap: float | None  # (bound − objective) / max(|objective|, |bound|)
     seconds: float
     seconds_to_best: float
     certificate: Certificate
     history: tuple[Iterate, ...] = field(repr=False)
+    resolution: float | None = None  # of the proof or bound, as a share of a step's range

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import time
+from dataclasses import replace
 from functools import reduce
 
 import numpy as np
@@ -22,19 +23,22 @@ _TIME_SHARE = 0.4
 
 
 def nearest(domain: Domain, target: Floats, solver: SolverSettings, seconds: float) -> Solution:
-    """Find a point of the domain near `target` in the L1 norm."""
+    """Find a point of the domain near `target` in the L1 norm of shares of each range."""
     if domain.contains(target):
         return Solution("optimal", target)
     builder = Builder()
     x = builder.columns(len(target), domain.lower, domain.upper, integer=domain.integer)
-    distances = builder.columns(len(target), gain=np.where(domain.in_steps, -1.0, -1e-3))
+    ranges = np.where(domain.in_steps & (domain.widths > 0), domain.widths, domain.sizes)
+    prices = np.where(domain.in_steps, 1.0, 1e-3) / ranges
+    distances = builder.columns(len(target), gain=-prices)
     limits = builder.rows(len(domain.row_lower), domain.row_lower, domain.row_upper)
     builder.put_block(limits, x, domain.matrix)
     for sign in (1, -1):
         above = builder.rows(len(target), lower=sign * target)
         builder.put(above, distances, 1.0)
         builder.put(above, x, sign)
-    found = solve(builder.program(), solver, Limits(seconds, stall_nodes=200, tolerance=1e-9))
+    program = replace(builder.program(), sizes=np.tile(domain.units, 2))
+    found = solve(program, solver, Limits(seconds, stall_nodes=200, tolerance=1e-9))
     return Solution(found.stop, None if found.x is None else domain.snapped(found.x[x]))
 
 

@@ -10,7 +10,7 @@ A held term with one branch needs no binary: its switch is its gate, or the cons
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -18,6 +18,8 @@ from hspipe.arrays import Bools, Floats, Ints
 from hspipe.methods.screening import Band
 from hspipe.milp.builder import Builder
 from hspipe.milp.program import Program
+from hspipe.milp.scaling import cost_factor
+from hspipe.problem.magnitudes import WIDEST
 from hspipe.problem.step_problem import StepProblem
 
 
@@ -83,7 +85,12 @@ def build(band: Band, rows: Bools, pricing: Pricing) -> PartialIP:
     )
     rewards = problem.weights[:, owner].multiply(band.free[owner]).tocsr()
 
-    scale = _objective_scale(problem)
+    holding = screen.term_values >= 0
+    watched = np.flatnonzero(band.watched[1:]) + 1
+    missing = problem.shortfalls(problem.totals(screen.x, holding))[watched - 1]
+    soft = len(watched) if pricing.penalty is not None and missing.any() else 0
+
+    scale = _objective_scale(problem, soft > 0)
     builder = Builder()
     pull = pricing.proximal_weight * (domain.in_steps)
     centre = screen.x if pricing.centre is None else pricing.centre
@@ -99,15 +106,14 @@ def build(band: Band, rows: Bools, pricing: Pricing) -> PartialIP:
     limits = builder.rows(int(moved.sum()), domain.row_lower[moved], domain.row_upper[moved])
     builder.put_block(limits, x, domain.matrix[moved])
 
-    holding = screen.term_values >= 0
-    watched = np.flatnonzero(band.watched[1:]) + 1
     constraints = builder.rows(len(watched), lower=-constant[watched])
     builder.put_block(constraints, x, linear[watched])
     builder.put_block(constraints, switches, rewards[watched])
-    missing = problem.shortfalls(problem.totals(screen.x, holding))[watched - 1]
-    soft = len(watched) if pricing.penalty is not None and missing.any() else 0
     price = scale * (pricing.penalty or 0.0) * _objective_span(problem)
-    residuals = builder.columns(soft, gain=-price)
+    # Without a cap, a variable that is worth more than the penalty would buy residual for ever.
+    caps = missing + problem.weights[watched].sum(axis=1)
+    caps = np.where(problem.has_linear_part[watched], caps, np.inf)
+    residuals = builder.columns(soft, upper=caps[:soft], gain=-price)
     builder.put(constraints[:soft], residuals, 1.0)
 
     _link_switches(builder, band, switching & (several | gated), owner, switches)
@@ -116,6 +122,10 @@ def build(band: Band, rows: Bools, pricing: Pricing) -> PartialIP:
     curvature = np.concatenate([scale * pull, np.zeros(len(switches) + soft)])
     offset = scale * (constant[0] - pull @ centre**2 / 2)
     program = builder.program(offset, curvature if pull.any() else None)
+    if domain.typical is not None:
+        # The proximal term is in the variables' own units, and can keep every move small.
+        units = np.where(pull > 0, np.minimum(domain.units, 1.0), domain.units)
+        program = replace(program, sizes=np.concatenate([units, np.ones(len(switches) + soft)]))
     branch_values = terms.branch_values(screen.values)[switched]
     on = (branch_values >= 0) & (problem.gate_values(screen.x)[owner] > 0)
     first_on = np.zeros(len(switched))
@@ -151,10 +161,13 @@ def _add_step_rows(
     return added
 
 
-def _objective_scale(problem: StepProblem) -> float:
-    """Make equal small weights 1, so that the solver sees a whole-number objective."""
+def _objective_scale(problem: StepProblem, penalized: bool) -> float:
+    """Make equal weights 1, so that the solver sees a whole-number objective, and no cost tiny."""
     largest = float(problem.largest_weights[0]) or problem.objective_unit
-    return max(1 / largest, 1.0)
+    scale = 1.0 if 1 <= largest <= WIDEST else 1 / largest
+    costs = np.concatenate([problem.weights[[0]].data, problem.costs * problem.domain.units])
+    factor = cost_factor(scale * costs, least=1e-4)
+    return scale * (min(factor, 1.0) if penalized else factor)
 
 
 def _objective_span(problem: StepProblem) -> float:

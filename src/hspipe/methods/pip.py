@@ -22,14 +22,17 @@ def progress(
     branches: Bools | None,
     rule: BandRule,
     work_limit: float,
-) -> None:
-    """Solve partial IPs from `start` until they stop gaining. A full IP is the one-step case."""
+) -> bool:
+    """Solve partial IPs from `start` until they stop gaining. A full IP is the one-step case.
+
+    Return whether `max_iterations` ended them while they still gained.
+    """
     settings, current, stalled = run.settings, start, 0
     pricing = Pricing(settings.infeasibility_penalty, settings.proximal_weight, start.x)
     whole = whole_screen(problem, current.x, epsilon, branches)
     for _ in range(settings.max_iterations if settings.uses_bands else 1):
         if run.over or run.work >= work_limit or stalled >= settings.max_stalled:
-            return
+            return False
         began = time.perf_counter()
         band = rule.band(whole)
         reached, attempt = run.attempt(band, pricing, current, began)
@@ -44,9 +47,10 @@ def progress(
             exhausted &= np.array_equal(followed, branches)
             branches = followed
         if exhausted:
-            return
+            return False
         if gained:
             whole = whole_screen(problem, current.x, epsilon, branches)
+    return settings.uses_bands and not stalled
 
 
 def _followed(

@@ -1,86 +1,144 @@
-"""What can be proved at the end of a solve: infeasibility, and local optimality."""
+"""What a full IP proves at the end of a solve: a bound, optimality or infeasibility.
+
+The last ε can hide a thin set, so every claim is confirmed at the finest ε that a solver resolves.
+"""
 
 from __future__ import annotations
 
-import time
-from dataclasses import replace
+import math
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from hspipe.arrays import Bools, Floats
+from hspipe.arrays import Floats
 from hspipe.methods.bands import FullBand, whole_screen
-from hspipe.methods.events import Certificate
 from hspipe.methods.partial_ip import Pricing
 from hspipe.methods.run import SolveState
-from hspipe.methods.screening import Band
-from hspipe.methods.subproblem import solve_band
-from hspipe.milp.program import Limits
-from hspipe.problem.decomposition import active_branches
+from hspipe.methods.subproblem import Attempt
+from hspipe.methods.ties import doubtful_rows, excluding, with_strictness
 from hspipe.problem.step_problem import StepProblem
-from hspipe.problem.terms import Terms
+from hspipe.problem.units import row_ranges, typical_row_sizes
 
 _SMALL_TERMS = 100
 _PROOF_NODES = 2000
-_VANISHING_EPSILON = 1e-7  # the least that the solvers' tolerances can tell from zero
-_ZERO = 1e-6
+_FINEST_EPSILON = 1e-7  # the least that the solvers' tolerances can tell from zero
+_TIES_TRIED = 24
 
 
-def settle_feasibility(run: SolveState, problem: StepProblem) -> bool:
-    """Solve the full IP with hard constraints, if that is in reach; say if it is infeasible.
+@dataclass(frozen=True)
+class Proof:
+    """`closed` says that the incumbent is optimal or, if it is not feasible, that no point is."""
 
-    A thin feasible set can vanish at the last ε, so infeasibility there is not yet a proof.
-    """
-    settings = run.settings
-    small = settings.is_adaptive and problem.complete and len(problem.terms) <= _SMALL_TERMS
-    if not small and not (settings.name == "full_mip" and run.last_solved):
-        return False
-    for epsilon in (settings.schedule[-1], min(settings.schedule[-1], _VANISHING_EPSILON)):
-        began = time.perf_counter()
-        band = FullBand().band(whole_screen(problem, run.best.x, epsilon, None))
-        limits = replace(run.limits(band), nodes=_PROOF_NODES) if small else None
-        if run.attempt(band, Pricing(), run.best, began, limits)[1].stop != "infeasible":
-            return False
-    return True
+    closed: bool = False
+    bound: float | None = None
+    resolution: float | None = None
 
 
-def certify(run: SolveState, problem: StepProblem) -> Certificate:
-    x, terms, epsilon = run.best.x, problem.terms, run.history[-1].epsilon
-    opened = problem.gate_values(x) > 0
-    at_zero = bool((opened & _on_an_open_edge(terms, x, epsilon)).any())
-    active = active_branches(terms, x, epsilon, max(run.settings.piece_tolerance, _ZERO))
-    unique = bool((terms.count(active)[opened] == 1).all())
-    conditions = run.best.evaluation.feasible and run.last_solved and unique and not at_zero
-    return Certificate(
-        last_subproblem_optimal=run.last_solved,
-        negative_term_at_zero=at_zero,
-        pieces_unique=unique,
-        local_maximizer=conditions and problem.complete and _is_fixed_point(run, problem, epsilon),
+@dataclass(frozen=True)
+class Finest:
+    """A problem whose ε-approximation at `epsilon` asks of each row the least that is resolved."""
+
+    problem: StepProblem
+    epsilon: float
+    resolution: float  # the most that is asked of a strict row, as a share of its range
+    is_finer: bool  # than the last ε
+
+
+def finest(problem: StepProblem, last: float) -> Finest:
+    terms, domain = problem.terms, problem.domain
+    ranges = np.maximum(row_ranges(terms, domain), np.abs(terms.row_values(domain.origin, 0.0)))
+    # A binary's slack of 1e-9, times a big-M, must stay well under the margin.
+    margins: Floats = np.clip(_FINEST_EPSILON, 1e-8 * ranges, 1e-7 * ranges)
+    margins = np.minimum(margins, 1e-5 * typical_row_sizes(terms, domain))
+    margins = np.minimum(np.where(ranges > 0, margins, last), last)
+    epsilon, asked = min(last, _FINEST_EPSILON), terms.strict & (ranges > 0)
+    shift = terms.strict * (margins - epsilon)
+    shifted = replace(terms, offset=terms.offset - shift, least=terms.least - shift)
+    return Finest(
+        replace(problem, terms=shifted),
+        epsilon,
+        float((margins[asked] / ranges[asked]).max(initial=0.0)),
+        bool((margins[asked] < last).any()),
     )
 
 
-def _on_an_open_edge(terms: Terms, x: Floats, epsilon: float) -> Bools:
-    """Mark the terms whose value near x hangs on a strict row between 0 and ε."""
-    values = terms.row_values(x, 0.0)
-    touching = terms.branch_values(values) >= -_ZERO
-    edgy = terms.branch_values(np.where(terms.strict, values - epsilon, np.inf)) <= _ZERO
-    safe = terms.best_of(terms.branch_values(values - epsilon * terms.strict)) > _ZERO
-    return (terms.count(touching & edgy) > 0) & ~safe
+def prove(run: SolveState) -> Proof:
+    """Confirm what the last full IP showed, or look for a proof that nothing is feasible."""
+    problem, last = run.normal_form(anew=False), run.settings.schedule[-1]
+    if not run.best.evaluation.feasible and not run.over and _is_in_reach(run, problem):
+        _solve_in_full(run, problem, last)
+    if (attempt := run.last_full_ip) is None or run.at_ceiling:
+        return Proof()
+    fine, was_empty = finest(problem, last), attempt.stop == "infeasible"
+    # A penalty only relaxes the constraints, but it can leave the bound far from the optimum.
+    if fine.is_finer or (attempt.penalized and not _claim(run, attempt, 0.0).closed):
+        if not run.over:
+            attempt = _solve_in_full(run, fine.problem, fine.epsilon)
+        elif fine.is_finer:
+            return Proof()
+    if was_empty and attempt.stop != "infeasible" and run.best.evaluation.feasible:
+        return Proof()  # the feasible set is thinner than the last ε, too thin to trust a bound
+    if attempt.stop in ("optimal", "infeasible"):
+        attempt = _try_ties(run, problem, fine) or attempt
+    return _claim(run, attempt, fine.resolution)
 
 
-def _is_fixed_point(run: SolveState, problem: StepProblem, epsilon: float) -> bool:
-    """Check x against a partial IP that frees every term at zero and leaves nothing else out.
+def _is_small(run: SolveState, problem: StepProblem) -> bool:
+    return run.settings.is_adaptive and problem.complete and len(problem.terms) <= _SMALL_TERMS
 
-    The last subproblem alone does not show this: it may have moved x, frozen some variables, held
-    a term at zero, or been pulled by the proximal term.
+
+def _is_in_reach(run: SolveState, problem: StepProblem) -> bool:
+    solved = run.settings.name == "full_mip" and run.last_stop == "optimal"
+    return solved or _is_small(run, problem)
+
+
+def _solve_in_full(run: SolveState, problem: StepProblem, epsilon: float) -> Attempt:
+    band = FullBand().band(whole_screen(problem, run.best.x, epsilon, None))
+    limits = run.limits(band)
+    if not run.best.evaluation.feasible and _is_small(run, problem):
+        limits = replace(limits, nodes=_PROOF_NODES)
+    return run.attempt(band, Pricing(), run.best, limits=limits)[1]
+
+
+def _claim(run: SolveState, attempt: Attempt, resolution: float) -> Proof:
+    """Return what a full IP shows, unless the incumbent contradicts it."""
+    evaluation, bound = run.best.evaluation, attempt.bound
+    if attempt.stop == "infeasible":
+        return Proof() if evaluation.feasible else Proof(True, None, resolution)
+    if not math.isfinite(bound):
+        return Proof()
+    if not evaluation.feasible:
+        return Proof() if attempt.penalized else Proof(False, bound, resolution)
+    tolerance = run.normal_form(anew=False).objective_tolerance + 1e-14 * abs(bound)
+    if evaluation.objective > bound + tolerance:
+        return Proof()
+    closed = attempt.stop == "optimal" and evaluation.objective >= bound - tolerance
+    return Proof(closed, max(bound, evaluation.objective), resolution)
+
+
+def _try_ties(run: SolveState, problem: StepProblem, fine: Finest) -> Attempt | None:
+    """Judge, best first, the whole-number points whose ties may round in their favour.
+
+    Return a full IP's verdict on all points if these ran out, and no other variable can move.
     """
-    domain, x = problem.domain, run.best.x
-    lower, upper = domain.box(x, np.where(domain.integer, 0.0, 1e-3 * domain.widths))
-    screen = replace(whole_screen(problem, x, epsilon, None), lower=lower, upper=upper)
-    band = Band.freeing(screen, np.abs(screen.term_values) <= _ZERO)
-    limits = Limits(nodes=_PROOF_NODES, absolute_gap=0.0)
-    attempt = solve_band(band, Pricing(), limits, run.call_solver)
-    # Allow for the cushions: a sliver of what the linear part could gain in the box.
-    slope = (abs(problem.linear[[0]]) @ np.minimum(upper - lower, 1e-3)).item()
-    objective = run.best.evaluation.objective
-    noise = 1e-4 * slope + 1e-12 * max(abs(objective), problem.objective_unit)
-    return attempt.stop == "optimal" and attempt.bound <= objective + noise
+    doubtful, domain = doubtful_rows(problem), problem.domain
+    if not doubtful.any():
+        return None
+    lenient = with_strictness(fine.problem, problem, doubtful, strict=False)
+    for _ in range(_TIES_TRIED):
+        if run.over:
+            return None
+        attempt = _solve_in_full(run, lenient, fine.epsilon)
+        evaluation = run.best.evaluation
+        best = evaluation.objective if evaluation.feasible else -math.inf
+        if attempt.stop == "infeasible" or attempt.bound <= best + problem.objective_tolerance:
+            if not (domain.integer | (domain.lower == domain.upper)).all():
+                return None
+            return replace(attempt, stop="optimal", bound=best) if evaluation.feasible else attempt
+        if attempt.stop != "optimal":
+            return None
+        lenient = excluding(lenient, attempt.candidates[0])
+    if not run.over:
+        wary = with_strictness(problem, problem, doubtful, strict=True)
+        _solve_in_full(run, wary, run.settings.schedule[-1] / 2)
+    return None

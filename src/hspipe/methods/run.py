@@ -9,12 +9,13 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from hspipe.arrays import Floats
+from hspipe.methods.centring import lifted, on_edges
 from hspipe.methods.events import Iterate, Listener
 from hspipe.methods.partial_ip import Pricing
 from hspipe.methods.screening import Band
 from hspipe.methods.settings import MethodSettings
 from hspipe.methods.subproblem import Attempt, solve_band
-from hspipe.milp.program import Limits, Program, Solution, SolverSettings
+from hspipe.milp.program import Limits, Program, Solution, SolverSettings, SolverStop
 from hspipe.milp.solve import solve
 from hspipe.problem.step_problem import Evaluation, StepProblem, Task
 
@@ -22,6 +23,7 @@ _ADAPTIVE_NODES = 50
 _SMALL_PROBLEM_NODES = 500  # where the band takes in every term
 _BUILD_SECONDS_PER_ENTRY = 1.5e-7
 _CENTRING_SECONDS = 0.3  # an LP may finish past the deadline, so that the last answer is usable
+_MAX_FAILURES = 3
 
 
 @dataclass(frozen=True)
@@ -51,8 +53,9 @@ class SolveState:
         self.best = judged(task, start)
         self.history: list[Iterate] = []
         self.work = 0.0
-        self.bound: float | None = None
-        self.proved = self.interrupted = self.last_solved = False
+        self.interrupted, self.failures = False, 0
+        self.last_stop: SolverStop | None = None  # of the last subproblem
+        self.last_full_ip: Attempt | None = None  # of the whole problem, at the last ε
         self._form: tuple[StepProblem, Point] | None = None
 
     @property
@@ -79,7 +82,8 @@ class SolveState:
 
     @property
     def over(self) -> bool:
-        return self.proved or self.at_ceiling or self.interrupted or self.out_of_time
+        given_up = self.interrupted or self.failures >= _MAX_FAILURES
+        return given_up or self.at_ceiling or self.out_of_time
 
     def normal_form(self, anew: bool = True) -> StepProblem:
         """Return the problem, built again only if it was partial and the incumbent has moved."""
@@ -94,6 +98,7 @@ class SolveState:
         seconds = min(limits.seconds, self.seconds_left + grace)
         solution = solve(program, self.solver, replace(limits, seconds=seconds), start)
         self.interrupted |= solution.stop == "interrupted"
+        self.failures += solution.stop == "failed"
         # Fitted to HiGHS on one core; it need only be repeatable and roughly proportional to time.
         size = program.matrix.nnz
         self.work += 0.003 + size * 8e-6 + solution.iterations * (8e-5 + size * 2e-9)
@@ -115,23 +120,27 @@ class SolveState:
         band: Band,
         pricing: Pricing,
         current: Point,
-        began: float,
+        began: float | None = None,
         limits: Limits | None = None,
     ) -> tuple[Point, Attempt]:
         """Solve one partial IP, and return the best of `current` and its true candidates."""
-        screen = band.screen
+        screen, began, failures = band.screen, began or time.perf_counter(), self.failures
         attempt = solve_band(band, pricing, limits or self.limits(band), self.call_solver)
         self.work += 0.005 + 2e-8 * screen.problem.terms.matrix.nnz + 1.5e-7 * len(screen.values)
-        self.last_solved = attempt.stop == "optimal"
+        self.last_stop = attempt.stop
+        self.failures = max(self.failures, failures + (attempt.stop == "failed"))
         for x in attempt.candidates:
             point = judged(self.task, x)
+            if point.evaluation.beats(current.evaluation):
+                point = self._off_edges(point, current, band, attempt)
             if point.evaluation.beats(current.evaluation):
                 current = point
         before = self.best
         if current.evaluation.beats(before.evaluation):
             self.best, self.found_at = current, attempt.found_at
-        if band.restricts_nothing and screen.branches.all() and not pricing.proximal_weight:
-            self._note_bound(screen.epsilon, attempt)
+        whole = band.restricts_nothing and screen.branches.all() and not pricing.proximal_weight
+        if whole and screen.epsilon == self.settings.schedule[-1]:
+            self.last_full_ip = attempt
         self._publish(
             replace(
                 self.iterate(screen.epsilon, screen.problem),
@@ -140,7 +149,7 @@ class SolveState:
                 rows=attempt.rows,
                 step_length=distance(screen.problem, before.x, self.best.x),
                 solver_status=attempt.stop,
-                gap=relative_gap(attempt.value, attempt.bound),
+                gap=relative_gap(attempt.value, attempt.bound, screen.problem.objective_unit),
                 build_seconds=time.perf_counter() - began - attempt.solve_seconds,
                 solve_seconds=attempt.solve_seconds,
             )
@@ -171,23 +180,37 @@ class SolveState:
         if self.listener is not None:
             self.listener(iterate)
 
-    def _note_bound(self, epsilon: float, attempt: Attempt) -> None:
-        if epsilon != self.settings.schedule[-1] or not math.isfinite(attempt.bound):
-            return
-        evaluation = self.best.evaluation
-        unit = self.normal_form(anew=False).objective_unit
-        excess = evaluation.objective - attempt.bound
-        if excess > 1e-3 * unit:
-            return  # the penalty has sunk the bound, or ε has cut off the incumbent
-        self.bound = max(attempt.bound, evaluation.objective)
-        reached = excess >= -1e-6 * unit - 1e-9 * abs(attempt.bound)
-        self.proved = attempt.stop == "optimal" and evaluation.feasible and reached
+    def _off_edges(self, point: Point, current: Point, band: Band, attempt: Attempt) -> Point:
+        """Replace a point on an edge by one beside it, unless the tie is forced."""
+        screen, problem = band.screen, band.screen.problem
+        edges = on_edges(problem, point.x)
+        if not (edges if attempt.forced is None else edges & ~attempt.forced).any():
+            return point
+        ours, theirs = point.evaluation, current.evaluation
+        if _is_as_good(problem, theirs, ours) and ours.tiebreak <= theirs.tiebreak:
+            return current
+        values = problem.terms.branch_values(problem.terms.row_values(point.x, screen.epsilon))
+        linear = replace(band, watched=problem.has_linear_part)
+        penalty = None if ours.feasible else self.settings.infeasibility_penalty
+        x = lifted(linear, point.x, values >= -1e-10, penalty, self.call_solver)
+        clear = point if x is None else judged(self.task, x)
+        return clear if _is_as_good(problem, clear.evaluation, ours) else point
 
 
-def relative_gap(value: float, bound: float | None) -> float | None:
+def _is_as_good(problem: StepProblem, ours: Evaluation, theirs: Evaluation) -> bool:
+    """Whether `ours` is behind by no more than cushions cost."""
+    domain = problem.domain
+    cost = 1e-6 * np.abs(problem.costs * domain.sizes)[~domain.integer].sum()
+    as_feasible = ours.feasible or (
+        not theirs.feasible and ours.violation <= theirs.violation + 1e-6
+    )
+    return as_feasible and bool(ours.objective >= theirs.objective - cost)
+
+
+def relative_gap(value: float, bound: float | None, unit: float) -> float | None:
     if bound is None or not math.isfinite(bound - value):
         return None
-    return max(bound - value, 0.0) / max(abs(value), abs(bound), 1e-9)
+    return max(bound - value, 0.0) / max(abs(value), abs(bound), 1e-9 * unit)
 
 
 def distance(problem: StepProblem, x: Floats, y: Floats) -> float:

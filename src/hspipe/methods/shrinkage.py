@@ -3,20 +3,24 @@
 from __future__ import annotations
 
 import math
+import warnings
 from collections.abc import Iterable
 
 import numpy as np
 
 from hspipe.arrays import Bools, Floats
 from hspipe.methods.bands import band_rule
-from hspipe.methods.events import Certificate, Listener, Outcome, Status, StopReason
+from hspipe.methods.certificate import certify
+from hspipe.methods.events import Certificate, Listener, Outcome, Status, StopReason, cut_short_by
 from hspipe.methods.pip import progress
-from hspipe.methods.proofs import certify, settle_feasibility
+from hspipe.methods.proofs import Proof, finest, prove
 from hspipe.methods.run import SolveState, distance, relative_gap
 from hspipe.methods.settings import MethodSettings
 from hspipe.milp.program import SolverSettings
 from hspipe.problem.decomposition import active_branches, choices
 from hspipe.problem.step_problem import StepProblem, Task
+
+_CONFIRMING_SHARE = 0.05  # of a full IP's time, kept back to confirm its bound
 
 
 def optimize(
@@ -32,33 +36,41 @@ def optimize(
     """Improve on `start`, a point of the domain. Ctrl-C ends the solve with its incumbent."""
     run = SolveState(task, start, settings, solver, seconds, listener)
     reason: StopReason = "work_limit"
-    infeasible, certificate = False, Certificate()
+    proof, certificate, unit = Proof(), Certificate(), 1.0
     try:
         idle = run.seconds_left <= 0 or settings.work_limit == 0
         run.record_start(None if idle else run.normal_form())
         if not idle:
+            kept, unit = _confirming_seconds(run, seconds), run.normal_form().objective_unit
+            run.deadline -= kept
             reason = _shrink(run, random)
-            if not run.best.evaluation.feasible and not run.over:
-                infeasible = settle_feasibility(run, run.normal_form())
+            run.deadline += kept
+            epsilon = run.history[-1].epsilon
+            proof = prove(run)
         if run.out_of_time:
             reason = "time_limit"
         if not idle and not run.interrupted:
-            certificate = certify(run, run.normal_form(anew=False))
+            certificate = certify(run, run.normal_form(anew=False), epsilon)
     except KeyboardInterrupt:
         run.interrupted = True
     evaluation = run.best.evaluation
+    if run.at_ceiling:
+        proof = Proof(True, max(task.ceiling, evaluation.objective), 0.0)
     status: Status = "feasible" if evaluation.feasible else "no_feasible_found"
-    if run.proved or run.at_ceiling or infeasible:
-        status, reason = "infeasible" if infeasible else "optimal", "proved"
-    bound = task.ceiling if run.at_ceiling else run.bound
+    if run.failures:
+        reason = "solver_failed"
+        _warn_of_failures(run)
+    if proof.closed:
+        status, reason = "optimal" if evaluation.feasible else "infeasible", "proved"
     return Outcome(
         status=status,
         stop_reason="interrupted" if run.interrupted else reason,
         x=run.best.x,
         objective=evaluation.objective,
         violation=evaluation.violation,
-        bound=bound,
-        gap=relative_gap(evaluation.objective, bound) if evaluation.feasible else None,
+        bound=proof.bound,
+        gap=relative_gap(evaluation.objective, proof.bound, unit) if evaluation.feasible else None,
+        resolution=proof.resolution,
         seconds=run.elapsed,
         seconds_to_best=run.found_at - run.began,
         certificate=certificate,
@@ -66,11 +78,27 @@ def optimize(
     )
 
 
+def _confirming_seconds(run: SolveState, seconds: float) -> float:
+    if run.settings.name != "full_mip" or not math.isfinite(seconds):
+        return 0.0
+    needed = finest(run.normal_form(), run.settings.schedule[-1]).is_finer
+    return needed * _CONFIRMING_SHARE * seconds
+
+
+def _warn_of_failures(run: SolveState) -> None:
+    warnings.warn(
+        f"The solver {run.solver.name} failed or died on {run.failures} of its calls, so the result"
+        " is only the best point found without them. Check the solver's options and the free"
+        " memory, or try another solver.",
+        stacklevel=4,
+    )
+
+
 def _shrink(run: SolveState, random: np.random.Generator) -> StopReason:
     settings = run.settings
     schedule = settings.schedule
     work_limit = math.inf if settings.work_limit is None else settings.work_limit
-    rule = band_rule(settings, random)
+    rule, gaining = band_rule(settings, random), False
     for done, epsilon in enumerate(schedule):
         if run.over:
             break
@@ -78,16 +106,29 @@ def _shrink(run: SolveState, random: np.random.Generator) -> StopReason:
         rounds_left = len(schedule) - done
         if rounds_left > 1 and settings.is_adaptive and _too_coarse(run, problem, epsilon):
             continue
-        if not settings.is_adaptive:
-            rule = band_rule(settings, random)
-        share = run.work + (work_limit - run.work) / rounds_left
+        share, gaining = run.work + (work_limit - run.work) / rounds_left, False
         for branches in _decompositions(run, problem, epsilon, random):
-            progress(run, problem, before, epsilon, branches, rule, share)
+            if not settings.is_adaptive:
+                rule = band_rule(settings, random)
+            gaining |= progress(run, problem, before, epsilon, branches, rule, share)
         tolerance = settings.step_tolerance
         settled = tolerance is not None and distance(problem, before.x, run.best.x) <= tolerance
         if settled and run.best.evaluation.feasible:
-            return "step_tolerance"
-    return "work_limit" if run.work >= work_limit else "converged"
+            return _limit_reached(run) or "step_tolerance"
+    if run.out_of_time:
+        return "time_limit"
+    return "work_limit" if gaining or run.work >= work_limit else _limit_reached(run) or "converged"
+
+
+def _limit_reached(run: SolveState) -> StopReason | None:
+    """Name the limit on a subproblem, if that and not a lack of gain is why the rounds ended."""
+    stop = run.last_stop
+    if stop is None or stop in ("optimal", "infeasible"):
+        return None
+    some_solved = any(iterate.solver_status == "optimal" for iterate in run.history)
+    if run.settings.uses_bands and some_solved and stop != "option_limit":
+        return None
+    return cut_short_by(stop)
 
 
 def _too_coarse(run: SolveState, problem: StepProblem, epsilon: float) -> bool:

@@ -4,22 +4,18 @@ from __future__ import annotations
 
 import math
 import time
-from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 
 import numpy as np
-from scipy import sparse
 
 from hspipe.arrays import Bools, Floats
 from hspipe.errors import InputError
+from hspipe.methods.centring import Solver, lifted, on_edges, tied
 from hspipe.methods.partial_ip import PartialIP, Pricing, build, needed_rows
-from hspipe.methods.screening import Band, Screen
-from hspipe.milp.program import Limits, Program, Solution, SolverStop
+from hspipe.methods.screening import Band
+from hspipe.milp.program import Limits, Program, SolverStop
 
 _LAZY_ROUNDS = 4
-_CENTRING_BOX = 1e-5  # of each variable's range
-
-Solver = Callable[[Program, Limits, Floats | None], Solution]
 
 
 @dataclass
@@ -29,6 +25,8 @@ class Attempt:
     candidates: list[Floats] = field(default_factory=list)
     stop: SolverStop = "time_limit"
     promised_gain: bool = False
+    penalized: bool = False  # its constraints had residuals
+    forced: Bools | None = None  # the terms that could not be moved off their edges
     value: float = -math.inf
     bound: float = math.inf
     binaries: int = 0
@@ -46,10 +44,13 @@ def solve_band(band: Band, pricing: Pricing, limits: Limits, solver: Solver) -> 
         began = time.perf_counter()
         solution = solver(ip.program, replace(limits, tolerance=_tolerance(band, rows)), ip.start)
         if solution.stop == "unbounded":
-            raise InputError(
-                "The objective is unbounded wherever the constraints can be met: bound the"
-                " variables in its linear part."
-            )
+            if _rises_for_ever(ip.program, solver):
+                raise InputError(
+                    "The objective is unbounded wherever the constraints can be met: bound the"
+                    " variables in its linear part."
+                )
+            solution = replace(solution, stop="failed", bound=math.inf)
+        attempt.penalized = len(ip.residuals) > 0
         attempt.stop, attempt.bound = solution.stop, solution.bound / ip.scale
         attempt.binaries = int((ip.program.integer & (ip.program.lower < ip.program.upper)).sum())
         attempt.rows = ip.program.matrix.shape[0]
@@ -66,7 +67,7 @@ def solve_band(band: Band, pricing: Pricing, limits: Limits, solver: Solver) -> 
         broken = _broken_rows(ip, solution.x, needed & ~rows)
         if solution.stop == "interrupted" or not broken.any():
             if solution.stop != "interrupted":
-                attempt.candidates[:0] = _centred(ip, solution.x, pricing, solver)
+                _centre(attempt, ip, solution.x, pricing, solver)
             break
         rows = rows | broken
     else:
@@ -114,44 +115,30 @@ def _with_whole_choices(band: Band, rows: Bools, available: Bools) -> Bools:
     return rows | (available & (touched & several)[terms.row_term])
 
 
-def _centred(ip: PartialIP, solution: Floats, pricing: Pricing, solver: Solver) -> list[Floats]:
-    """Fix the solution's choices, and lift each row that it relies on a little above zero.
-
-    The rounded points are for rows that can only tie, as in x ≥ 1/2 and x ≤ 1/2.
-    """
-    old, problem = ip.band.screen, ip.band.screen.problem
-    domain, terms = problem.domain, problem.terms
-    point, required = ip.point(solution), ip.required_branches(solution)
-    lower, upper = domain.box(point, np.where(domain.integer, 0.0, _CENTRING_BOX * domain.widths))
-    sure = old.branches & (terms.branch_values(old.lowest) >= 0)
-    screen = Screen(problem, point, old.epsilon, required | sure, lower, upper)
-    held = (terms.count(required | sure) > 0) & ~screen.certain & (problem.gate_values(point) > 0)
-    band = Band(screen, np.zeros(len(terms), bool), held, ip.band.watched)
-    penalty = pricing.penalty if len(ip.residuals) else None
-    lp = build(band, needed_rows(band), Pricing(penalty))
-    lifted = solver(_with_cushions(lp), Limits(tolerance=1e-9), None).x
-    if lifted is None:
-        return [np.round(point, 9)]
-    return [lp.point(lifted), np.round(lp.point(lifted), 9), np.round(point, 9)]
+def _centre(
+    attempt: Attempt, ip: PartialIP, solution: Floats, pricing: Pricing, solver: Solver
+) -> None:
+    """Put first the solution moved off its edges, and the points at which its forced ties hold."""
+    problem, point = ip.band.screen.problem, ip.point(solution)
+    penalty = pricing.penalty if attempt.penalized else None
+    clear = lifted(ip.band, point, ip.required_branches(solution), penalty, solver)
+    attempt.forced = on_edges(problem, point if clear is None else clear)
+    found = [] if clear is None else [clear, *tied(problem, clear)]
+    attempt.candidates[:0] = [*found, *tied(problem, point)]
 
 
-def _with_cushions(lp: PartialIP) -> Program:
-    program, count = lp.program, len(lp.step_rows)
-    problem = lp.band.screen.problem
-    pull = np.abs(program.gain[: len(lp.band.screen.x)][~problem.domain.integer]).max(initial=0.0)
-    # A linear objective pays for every cushion, so there they stay just clear of rounding.
-    height = 1e-8 if pull else 1e-5
-    sizes = abs(program.matrix[lp.step_rows]).max(axis=1).toarray().ravel() if count else np.ones(0)
-    lifts = sparse.csr_array(
-        (-np.maximum(sizes, 1.0), (lp.step_rows, np.arange(count))),
-        shape=(len(program.row_lower), count),
+def _rises_for_ever(program: Program, solver: Solver) -> bool:
+    """Look for a direction in which the objective grows and no bound or row is ever met."""
+    sizes = np.ones(len(program.gain)) if program.sizes is None else program.sizes
+    directions = Program(
+        gain=program.gain,
+        lower=np.where(np.isfinite(program.lower), 0.0, -sizes),
+        upper=np.where(np.isfinite(program.upper), 0.0, sizes),
+        integer=np.zeros(len(sizes), bool),
+        matrix=program.matrix,
+        row_lower=np.where(np.isfinite(program.row_lower), 0.0, -np.inf),
+        row_upper=np.where(np.isfinite(program.row_upper), 0.0, np.inf),
+        sizes=sizes,
     )
-    return replace(
-        program,
-        gain=np.concatenate([program.gain, np.full(count, 1e3 * max(pull, 1.0))]),
-        lower=np.concatenate([program.lower, np.zeros(count)]),
-        upper=np.concatenate([program.upper, np.full(count, height)]),
-        integer=np.concatenate([program.integer, np.zeros(count, bool)])
-        & np.concatenate([program.lower < program.upper, np.zeros(count, bool)]),
-        matrix=sparse.hstack([program.matrix, lifts], "csr"),
-    )
+    ray = solver(directions, Limits(tolerance=1e-9), None).x
+    return ray is not None and bool(program.gain @ ray > 1e-9 * np.abs(program.gain * ray).sum())

@@ -23,6 +23,12 @@ _STOPS: dict[int, SolverStop] = {
     GRB.TIME_LIMIT: "time_limit",
     GRB.NODE_LIMIT: "node_limit",
     GRB.INTERRUPTED: "stalled",
+    GRB.CUTOFF: "option_limit",
+    GRB.ITERATION_LIMIT: "option_limit",
+    GRB.MEM_LIMIT: "option_limit",
+    GRB.SOLUTION_LIMIT: "option_limit",
+    GRB.USER_OBJ_LIMIT: "option_limit",
+    GRB.WORK_LIMIT: "option_limit",
 }
 
 
@@ -94,7 +100,7 @@ def _run(
     return Solution(
         stop=stop,
         x=np.array(x.X) if found else None,
-        bound=model.ObjBound if model.IsMIP and found else linear_bound,
+        bound=model.ObjBound if model.IsMIP and found and stop != "failed" else linear_bound,
         nodes=int(model.NodeCount),
         iterations=int(model.IterCount),
         seconds=time.perf_counter() - began,

@@ -22,6 +22,9 @@ _STOPS: dict[str, SolverStop] = {
     "kTimeLimit": "time_limit",
     "kSolutionLimit": "node_limit",
     "kInterrupt": "stalled",
+    "kIterationLimit": "option_limit",
+    "kObjectiveBound": "option_limit",
+    "kObjectiveTarget": "option_limit",
 }
 _LIGHT = {
     "mip_allow_restart": False,
@@ -80,10 +83,13 @@ def _run(
     stop = _STOPS.get(highs.getModelStatus().name, "failed")
     found = info.primal_solution_status == int(highspy.SolutionStatus.kSolutionStatusFeasible)
     linear_bound = info.objective_function_value if stop == "optimal" else math.inf
+    bound = info.mip_dual_bound if mixed and stop != "failed" else linear_bound
+    if "objective_bound" in settings.options:  # what it cut off is neither bounded nor infeasible
+        stop, bound = "option_limit" if stop == "infeasible" else stop, math.inf
     return Solution(
         stop=stop,
         x=np.array(highs.getSolution().col_value) if found or stop == "optimal" else None,
-        bound=info.mip_dual_bound if mixed and stop != "failed" else linear_bound,
+        bound=bound,
         nodes=max(info.mip_node_count, 0),
         iterations=max(info.simplex_iteration_count, 0),
         seconds=time.perf_counter() - began,

@@ -11,9 +11,10 @@ from hspipe.arrays import Bools, Floats, Sparse
 from hspipe.errors import InputError, require_choice, require_count
 from hspipe.milp.registry import SOLVERS
 
+# Tracked runs store a stop by its position here, so a new one goes last.
 SolverStop: TypeAlias = Literal[
     "optimal", "infeasible", "unbounded", "time_limit", "node_limit", "stalled", "interrupted",
-    "failed",
+    "failed", "option_limit",
 ]  # fmt: skip
 
 
@@ -52,6 +53,8 @@ class Program:
 
     maximize    offset + gain·x − ½ Σ curvature·x²
     subject to  row_lower ≤ matrix x ≤ row_upper,  lower ≤ x ≤ upper,  x[integer] whole
+
+    With `sizes`, a typical size of each variable, the program is scaled before a solver sees it.
     """
 
     gain: Floats
@@ -63,10 +66,11 @@ class Program:
     row_upper: Floats
     offset: float = 0.0
     curvature: Floats | None = None
+    sizes: Floats | None = None
 
     def objective(self, x: Floats) -> float:
         bend = 0.0 if self.curvature is None else float(self.curvature @ x**2) / 2
-        return self.offset + float(self.gain @ x) - bend
+        return float(self.offset) + float(self.gain @ x) - bend
 
 
 @dataclass(frozen=True)

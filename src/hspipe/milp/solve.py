@@ -17,29 +17,46 @@ import time
 from collections import defaultdict
 from contextlib import suppress
 from dataclasses import replace
+from pathlib import Path
 
 import numpy as np
 
 from hspipe.arrays import Floats
+from hspipe.errors import SolverError
 from hspipe.milp.program import Limits, Program, Solution, SolverSettings, SolverStop
 from hspipe.milp.registry import SOLVERS, require_installed
+from hspipe.milp.scaling import scaled
+from hspipe.milp.worker import GREETING
 
 _GRACE_SECONDS = 0.3
 _POLL_SECONDS = 0.1
 
 # Idle workers by (owning process, threads): HiGHS cannot change its thread count once it has run.
-_idle: defaultdict[tuple[int, int], list[_Worker]] = defaultdict(list)
+_idle: defaultdict[tuple[int, object], list[_Worker]] = defaultdict(list)
 
 
 def solve(
     program: Program, settings: SolverSettings, limits: Limits, start: Floats | None = None
 ) -> Solution:
-    """Solve `program`. Ctrl-C returns the best point so far, with the stop "interrupted"."""
+    """Solve `program`. Ctrl-C returns the best point so far, with the stop "interrupted".
+
+    A solver that dies gives the stop "failed". One that cannot start raises a `SolverError`.
+    """
     require_installed(settings.name)
     if limits.seconds <= 0:
         return Solution("time_limit")
-    began = time.perf_counter()
-    idle = _idle[os.getpid(), settings.threads]
+    if program.sizes is None:
+        return _supervised(program, settings, limits, start)
+    seen = scaled(program, program.sizes)
+    start = None if start is None else seen.inward(start)
+    return seen.outward(_supervised(seen.program, settings, limits, start))
+
+
+def _supervised(
+    program: Program, settings: SolverSettings, limits: Limits, start: Floats | None
+) -> Solution:
+    began, settings = time.perf_counter(), replace(settings, options=dict(settings.options))
+    idle = _idle[os.getpid(), settings.options.get("threads", settings.threads)]
     worker = _take(idle)
     best, found_at = None, 0.0
     stop: SolverStop = "time_limit"
@@ -88,14 +105,19 @@ class _Worker:
     """A solver process, with a thread on each pipe so that the caller never blocks on one."""
 
     def __init__(self) -> None:
-        paths = os.pathsep.join(filter(None, sys.path))
-        self.process = subprocess.Popen(
-            [sys.executable, "-P", "-m", "hspipe.milp.worker"],
-            stdin=subprocess.PIPE,
-            stdout=subprocess.PIPE,
-            env={**os.environ, "PYTHONPATH": paths, "OPENBLAS_NUM_THREADS": "1"},
-            start_new_session=True,
-        )
+        # Python's own imports pass over whatever is not a string.
+        paths = [path for path in sys.path if path and isinstance(path, str)]
+        search = os.pathsep.join([*paths, str(Path(__file__).parents[2])])
+        try:
+            self.process = subprocess.Popen(
+                [sys.executable or "", "-P", "-m", "hspipe.milp.worker"],
+                stdin=subprocess.PIPE,
+                stdout=subprocess.PIPE,
+                env={**os.environ, "PYTHONPATH": search, "OPENBLAS_NUM_THREADS": "1"},
+                start_new_session=True,
+            )
+        except OSError as error:
+            raise SolverError(f"The solver's process could not start: {error}.") from None
         self.jobs: queue.SimpleQueue[object] = queue.SimpleQueue()
         self.answers: queue.SimpleQueue[object] = queue.SimpleQueue()
         for relay in (self._write, self._read):
@@ -116,6 +138,13 @@ class _Worker:
     def _read(self) -> None:
         assert self.process.stdout is not None
         with suppress(EOFError, OSError, pickle.UnpicklingError), self.process.stdout as pipe:
+            if not any(line.endswith(GREETING) for line in pipe):
+                self.answers.put(
+                    SolverError(
+                        f"The solver's process, {sys.executable} -m hspipe.milp.worker, ended"
+                        " while it was starting. Its own message, if any, is on standard error."
+                    )
+                )
             while True:
                 self.answers.put(pickle.load(pipe))
         self.answers.put(None)

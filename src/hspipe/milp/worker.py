@@ -15,11 +15,15 @@ from typing import Any
 from hspipe.errors import HspipeError, SolverError
 from hspipe.milp.tangents import solve_by_tangents
 
+GREETING = b"hspipe solver ready\n"  # anything before it was printed while Python started
+
 
 def main() -> None:
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # the parent decides what Ctrl-C means
     answers = os.fdopen(os.dup(1), "wb")
     os.dup2(2, 1)  # a solver's own printing must not reach the answers
+    answers.write(GREETING)
+    answers.flush()
     jobs: queue.SimpleQueue[Any] = queue.SimpleQueue()
     threading.Thread(target=_read, args=(jobs,), daemon=True).start()
 

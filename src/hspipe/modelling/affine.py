@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from itertools import count
+from typing import TypeAlias
 
 import numpy as np
 from scipy import sparse
@@ -26,6 +27,9 @@ class Unknown:
 
     def __str__(self) -> str:
         return f"variable {self.name!r}" if self.name else f"a variable of size {len(self)}"
+
+
+Values: TypeAlias = Mapping[Unknown, Floats]
 
 
 @dataclass(frozen=True)
@@ -61,7 +65,7 @@ class Affine:
         blocks = [self._block(unknown) for unknown in unknowns]
         return sparse.csr_array(sparse.hstack([empty, *blocks], "csr"))
 
-    def value(self, values: Mapping[Unknown, Floats]) -> Floats:
+    def value(self, values: Values) -> Floats:
         products = (matrix @ values[unknown] for unknown, matrix in self.matrices.items())
         return sum(products, np.zeros(len(self))) + self.offset
 

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import warnings
 from collections.abc import Sequence
-from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
@@ -13,47 +12,53 @@ from scipy import sparse
 from hspipe.arrays import Floats, Sparse
 from hspipe.errors import InputError
 from hspipe.modelling.affine import Affine, Unknown
-from hspipe.modelling.atoms import Atom, Extremum, Steps
+from hspipe.modelling.combination import Combination, Extremum
 from hspipe.modelling.expressions import Constraint, Expression
+from hspipe.modelling.formula import Tape
 from hspipe.modelling.lattice import Lattice
 from hspipe.problem.domain import Domain
 from hspipe.problem.step_problem import MAX_ENTRIES, Evaluation, StepProblem
 from hspipe.problem.terms import Terms
+from hspipe.problem.units import restated, row_ranges
 
 _WIDEST_ROW = 1e7
-_ROUNDING = 1e-12  # relative, in a sum of weighted steps
+_ROUNDING = 1e-12  # relative, in a constraint's sum
 
 
 class WrittenTask:
     """Maximize `objective` under `constraints`.
 
     An extremum outside any step gets a helper variable that bounds it from its harmless side.
-    Points are judged on the expressions as they were written, never on the normal form.
+    Steps are judged on the expressions as they were written, never on the normal form.
     """
 
     def __init__(self, objective: Expression, constraints: Sequence[Constraint]) -> None:
-        self.objective = objective
-        written = [objective, *(constraint.slack for constraint in constraints)]
-        found = {u for e in written for part in e._affine_parts() for u in part.matrices}
-        self.unknowns = sorted(found, key=lambda unknown: unknown.serial)
+        everything = [objective, *(constraint.slack for constraint in constraints)]
+        self.unknowns = Tape([expression._formula for expression in everything]).unknowns
         if not self.unknowns:
             raise InputError("The problem has no variables.")
         self._helpers: dict[Extremum, Unknown] = {}
         self._rows: list[tuple[Affine, bool]] = []
-        self.counting: list[Expression] = []
+        totals = [objective]
         for constraint in constraints:
-            if constraint.slack._has_steps:
-                self.counting += [constraint.slack, -constraint.slack][: 1 + constraint.equality]
+            slack = constraint.slack
+            if slack._combination.steps:
+                totals += [slack, -slack][: 1 + constraint.equality]
             else:
-                self._rows.append((self._linearized(constraint.slack), constraint.equality))
-        linear = Affine.stacked([self._linearized(e) for e in (objective, *self.counting)])
+                self._rows.append((self._linearized(slack._combination), constraint.equality))
+        self._totals = Tape([total._formula for total in totals])
+        combinations = [total._combination for total in totals]
+        linear = Affine.stacked([self._linearized(total) for total in combinations])
         self._columns = [*self.unknowns, *self._helpers.values()]
-        self.problem = self._compiled(linear)
+        plain = self._compiled(combinations, linear)
+        _warn_if_wide(plain)
+        self.problem, self._factors = restated(plain)
+        self._noise = _ROUNDING * (np.abs(linear.offset) + 0.01 * plain.weights.sum(axis=1))
+        self._noise_per_variable = _ROUNDING * abs(plain.linear)
 
     @cached_property
     def ceiling(self) -> float:
-        problem = self.problem
-        gain = problem.linear[[0]].toarray()[0]
+        problem, gain = self.problem, self.problem.costs
         best = np.where(gain > 0, problem.domain.upper, problem.domain.lower)[gain != 0]
         return float(problem.constant[0] + problem.weights[[0]].sum() + gain[gain != 0] @ best)
 
@@ -65,25 +70,30 @@ class WrittenTask:
         return dict(zip(self.unknowns, np.split(x, ends), strict=False))
 
     def settled(self, x: Floats) -> Floats:
-        values = self.values(self.problem.domain.snapped(x))
+        values = self.values(self.problem.domain.clipped(x))
         return np.concatenate([*values.values(), *(atom.value(values) for atom in self._helpers)])
 
     def evaluate(self, x: Floats) -> Evaluation:
-        values, violation = self.values(x), 0.0
-        for slack in self.counting:
-            value = slack._value(values)
-            sizes = (abs(weights).sum(axis=1) for weights in slack._atoms.values())
-            noise = _ROUNDING * sum(sizes, np.abs(slack._affine.offset))
-            violation -= float(value[value < -noise].sum())
+        """Judge x. Its violation is in even units, so that no constraint drowns another."""
+        objective, shortfalls = self._recount(x)
         inside = self.problem.domain.contains(x)
-        return Evaluation(violation if inside else np.inf, float(self.objective._value(values)[0]))
+        return Evaluation(float(self._factors[1:] @ shortfalls) if inside else np.inf, objective)
 
-    def _linearized(self, expression: Expression) -> Affine:
+    def violation(self, x: Floats) -> float:
+        """Return the constraints' total shortfall in their author's units."""
+        return float(self._recount(x)[1].sum()) if self.problem.domain.contains(x) else np.inf
+
+    def _recount(self, x: Floats) -> tuple[float, Floats]:
+        totals = np.concatenate(self._totals.evaluate(self.values(x)), axis=None)
+        noise = self._noise + self._noise_per_variable @ np.abs(x)
+        return float(totals[0]), np.where(totals < -noise, -totals, 0.0)[1:]
+
+    def _linearized(self, combination: Combination) -> Affine:
         """Return the part outside the steps, with a helper variable for each extremum."""
-        total = expression._affine
-        for atom, weights in expression._atoms.items():
-            if isinstance(atom, Extremum) and weights.count_nonzero():
-                total += Affine({self._helper(atom): weights}, np.zeros(expression.size))
+        total = combination.affine
+        for atom, weights in combination.extrema.items():
+            if weights.count_nonzero():
+                total += Affine({self._helper(atom): weights}, np.zeros(len(combination)))
         return total
 
     def _helper(self, atom: Extremum) -> Unknown:
@@ -92,38 +102,29 @@ class WrittenTask:
             helper = self._helpers[atom] = Unknown(-endless, endless, False, None)
             own = Affine({helper: sparse.eye_array(len(atom), format="csr")}, np.zeros(len(atom)))
             for argument in atom.arguments:
-                assert isinstance(argument, Expression)
                 above = own + -self._linearized(argument)
                 self._rows.append((above if atom.sign > 0 else -above, False))
         return self._helpers[atom]
 
-    def _compiled(self, linear: Affine) -> StepProblem:
-        totals, columns = [self.objective, *self.counting], self._columns
-        atoms: dict[Atom, None] = dict.fromkeys(a for total in totals for a in total._atoms)
+    def _compiled(self, totals: list[Combination], linear: Affine) -> StepProblem:
+        columns = self._columns
         constant, parts, weights = linear.offset.copy(), [], [sparse.csr_array((len(linear), 0))]
-        for atom in atoms:
-            if not isinstance(atom, Steps):
-                continue
-            signed = sparse.vstack(
-                [
-                    total._atoms.get(atom, sparse.csr_array((total.size, len(atom))))
-                    for total in totals
-                ],
-                "csr",
-            )
+        for atom in dict.fromkeys(atom for total in totals for atom in total.steps):
+            blocks = [t.atoms.get(atom, sparse.csr_array((len(t), len(atom)))) for t in totals]
+            signed = sparse.vstack(blocks, "csr")
             # −w·[holds] is −w plus w·[fails].
             constant += signed.minimum(0).sum(axis=1)
-            for condition, part in ((atom.condition, signed), (-atom.condition, -signed)):
+            for negated, part in ((False, signed), (True, -signed)):
                 rewards = sparse.csr_array(part.maximum(0))
                 rewards.eliminate_zeros()
-                used = np.unique(rewards.indices)
-                parts.append(_terms(condition.take(used), columns))
-                weights.append(rewards[:, used])
+                if len(used := np.unique(rewards.indices)):
+                    condition = atom.condition.take(used)
+                    parts.append(_terms(-condition if negated else condition, columns, negated))
+                    weights.append(rewards[:, used])
         terms = Terms.joined(parts, sum(map(len, columns)))
-        domain = self._domain(terms.matrix)
         return StepProblem(
-            domain=domain,
-            terms=_rescaled(terms, domain),
+            domain=self._domain(terms.matrix),
+            terms=terms,
             weights=sparse.csr_array(sparse.hstack(weights, "csr")),
             linear=linear.matrix(columns),
             constant=constant,
@@ -146,25 +147,17 @@ class WrittenTask:
         )
 
 
-def _rescaled(terms: Terms, domain: Domain) -> Terms:
-    """Stretch rows in small units, which ε would swallow; warn of those too large to solve."""
-    lower, upper = (np.where(domain.in_steps, side, 0.0) for side in (domain.lower, domain.upper))
-    reach = terms.magnitudes @ (upper - lower)
-    if reach.max(initial=0.0) > _WIDEST_ROW:
+def _warn_if_wide(problem: StepProblem) -> None:
+    if (widest := row_ranges(problem.terms, problem.domain).max(initial=0.0)) > _WIDEST_ROW:
         warnings.warn(
-            f"A function inside a step ranges over {reach.max():.0e}, too wide for the solver's"
-            " tolerances, so solutions may be missed. Tighten the bounds or rescale the data.",
-            stacklevel=5,
+            f"A function inside a step ranges over {widest:.0e}, and a solver resolves only about"
+            " 1e-8 of that. Tighten the bounds if finer differences matter.",
+            stacklevel=4,
         )
-    size = reach + np.abs(terms.row_values((lower + upper) / 2, 0.0))
-    # Powers of two change no sign, even in floating point.
-    factor = np.ldexp(1.0, np.maximum(1 - np.frexp(np.where(size > 0, size, 1.0))[1], 0))
-    matrix = sparse.csr_array(sparse.diags_array(factor) @ terms.matrix)
-    return replace(terms, matrix=matrix, offset=factor * terms.offset)
 
 
-def _terms(condition: Lattice, columns: Sequence[Unknown]) -> Terms:
-    count, order = len(condition), np.concatenate(condition.joins)
+def _terms(condition: Lattice, columns: Sequence[Unknown], negated: bool) -> Terms:
+    count, order = len(condition), np.concatenate(condition.branches)
     pieces = Affine.stacked([piece.rows for piece in condition.pieces])
     matrix = pieces.matrix(columns)
     matrix.eliminate_zeros()
@@ -177,7 +170,8 @@ def _terms(condition: Lattice, columns: Sequence[Unknown]) -> Terms:
         matrix=matrix[rows],
         offset=pieces.offset[rows],
         strict=np.tile([condition.pieces[index].strict for index in order], count),
-        rows_per_branch=np.tile([len(branch) for branch in condition.joins], count),
-        branches_per_term=np.full(count, len(condition.joins)),
+        rows_per_branch=np.tile([len(branch) for branch in condition.branches], count),
+        branches_per_term=np.full(count, len(condition.branches)),
         least=np.full(len(rows), -np.inf),
+        negated=np.full(count, negated),
     )

@@ -1,21 +1,20 @@
-"""Scalar and vector expressions: an affine part, plus weighted extrema and steps."""
+"""Scalar and vector expressions, each kept both multiplied out and as it was written."""
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Mapping
+import operator
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any, NoReturn
 
 import numpy as np
 from scipy import sparse
 
-from hspipe.arrays import Floats, Ints, Sparse
+from hspipe.arrays import Floats
 from hspipe.errors import InputError, require_count
 from hspipe.modelling.affine import Affine, Unknown
-from hspipe.modelling.atoms import Atom, Extremum, Steps, Values
-from hspipe.modelling.lattice import Lattice, Piece
-
-_MAX_PRODUCTS = 2_000_000
+from hspipe.modelling.combination import Combination, Extremum
+from hspipe.modelling.formula import Formula, greatest, least
 
 
 class Expression:
@@ -26,22 +25,23 @@ class Expression:
     __array_priority__ = 1000.0
     __pandas_priority__ = 5000
 
-    def __init__(self, affine: Affine, atoms: Mapping[Atom, Sparse], scalar: bool) -> None:
-        self._affine, self._atoms, self._scalar = affine, atoms, scalar
+    def __init__(self, combination: Combination, formula: Formula, shape: tuple[int, ...]) -> None:
+        self._combination, self._formula, self._shape = combination, formula, shape
 
     @property
     def size(self) -> int:
-        return len(self._affine)
+        return len(self._combination)
 
     @property
     def shape(self) -> tuple[int, ...]:
-        return () if self._scalar else (self.size,)
+        return self._shape
 
     def sum(self) -> Expression:
-        return self._mapped(np.ones((1, self.size)), scalar=True)
+        total = self._combination.mapped(np.ones((1, self.size)))
+        return Expression(total, written(np.sum, self), ())
 
     def mean(self) -> Expression:
-        return self.sum() / self.size
+        return Expression((self.sum() / self.size)._combination, written(np.mean, self), ())
 
     def __repr__(self) -> str:
         return f"{type(self).__name__}(shape={self.shape})"
@@ -49,23 +49,29 @@ class Expression:
     def __hash__(self) -> int:
         return id(self)
 
+    def __array_function__(self, function: Any, types: Any, args: Any, options: Any) -> Any:
+        """Left alone, NumPy would take a whole vector for one number."""
+        if function not in _NUMPY_FUNCTIONS or options or len(args) != 1 + (function is np.dot):
+            raise InputError(
+                f"This call of numpy.{function.__name__} does not work on an expression. Write"
+                " A @ x, x.sum(), x.mean(), abs(x), hs.maximum, hs.minimum, hs.norm1 or hs.step."
+            )
+        return _NUMPY_FUNCTIONS[function](*args)
+
     def __getitem__(self, index: Any) -> Expression:
         chosen = np.arange(self.size).reshape(self.shape)[index]
         if chosen.ndim > 1:
             raise InputError("An expression has at most one dimension.")
-        return self._taken(np.atleast_1d(chosen), scalar=chosen.ndim == 0)
+        formula = Formula(np.take, (self._formula, Formula(chosen)))
+        return Expression(self._combination.take(np.atleast_1d(chosen)), formula, chosen.shape)
 
     def __add__(self, other: Any) -> Expression:
-        left, right = broadcast(self, other)
-        atoms = dict(left._atoms)
-        for atom, weights in right._atoms.items():
-            atoms[atom] = atoms[atom] + weights if atom in atoms else weights
-        return Expression(left._affine + right._affine, atoms, left._scalar)
+        return _elementwise(operator.add, self, other)
 
     __radd__ = __add__
 
     def __neg__(self) -> Expression:
-        return self * -1.0
+        return _elementwise(operator.neg, self)
 
     def __sub__(self, other: Any) -> Expression:
         return self + -as_expression(other)
@@ -74,37 +80,16 @@ class Expression:
         return as_expression(other) - self
 
     def __mul__(self, other: Any) -> Expression:
-        left, right = broadcast(self, other)
-        for factor, rest in ((right, left), (left, right)):
-            if not factor._atoms and not factor._affine.matrices:
-                return rest._mapped(sparse.diags_array(factor._affine.offset), rest._scalar)
-        if not (left._counts_only and right._counts_only):
-            raise InputError(
-                "A product of variables is not piecewise affine: multiply by constants, or steps"
-                " by steps."
-            )
-        atoms: dict[Atom, Sparse] = {}
-        for ours, our_weights in left._atoms.items():
-            for theirs, their_weights in right._atoms.items():
-                assert isinstance(ours, Steps)
-                assert isinstance(theirs, Steps)
-                rows, i, j, weights = _pairs(our_weights, their_weights)
-                atoms[ours.times(i, theirs, j)] = sparse.csr_array(
-                    (weights, (rows, np.arange(len(rows)))), shape=(left.size, len(rows))
-                )
-        a, b = (side._affine.offset.reshape(side.shape) for side in (left, right))
-        return (
-            Expression(Affine({}, -np.atleast_1d(a * b)), atoms, left._scalar)
-            + left * b
-            + right * a
-        )
+        return _elementwise(operator.mul, self, other)
 
     __rmul__ = __mul__
 
     def __truediv__(self, other: Any) -> Expression:
         if isinstance(other, Expression) or not numbers(other).all():
             raise InputError("An expression can be divided only by nonzero constants.")
-        return self * (1 / numbers(other))
+        product = self * (1 / numbers(other))
+        formula = written(operator.truediv, self, as_expression(other))
+        return Expression(product._combination, formula, product.shape)
 
     def __rtruediv__(self, other: Any) -> NoReturn:
         raise InputError("Dividing by a variable is not piecewise affine.")
@@ -116,19 +101,18 @@ class Expression:
         return extremum(1, [self, -self])
 
     def __rmatmul__(self, other: Any) -> Expression:
-        matrix = other if sparse.issparse(other) else numbers(other)
-        if self._scalar or matrix.ndim not in (1, 2) or matrix.shape[-1] != self.size:
-            raise InputError(f"Shapes {matrix.shape} and {self.shape} do not fit in a product (@).")
-        left = sparse.csr_array(matrix.reshape(1, -1) if matrix.ndim == 1 else matrix, dtype=float)
-        numbers(left.data)
-        return self._mapped(left, scalar=matrix.ndim == 1)
+        matrix = _own_copy(other)
+        return self._mapped(matrix, Formula(operator.matmul, (Formula(matrix), self._formula)))
 
     def __matmul__(self, other: Any) -> Expression:
         if not isinstance(other, Expression):
-            return self.__rmatmul__((other if sparse.issparse(other) else numbers(other)).T)
-        if self._scalar or other.shape != self.shape:
+            matrix = _own_copy(other)
+            formula = Formula(operator.matmul, (self._formula, Formula(matrix)))
+            return self._mapped(matrix.T, formula)
+        if not self.shape or other.shape != self.shape:
             raise InputError(f"Shapes {self.shape} and {other.shape} do not fit in a product (@).")
-        return (self * other).sum()
+        total = (self * other).sum()
+        return Expression(total._combination, written(operator.matmul, self, other), ())
 
     def __ge__(self, other: Any) -> Constraint:
         return Constraint(self - other, equality=False)
@@ -144,62 +128,12 @@ class Expression:
 
     __lt__ = __gt__
 
-    @property
-    def _counts_only(self) -> bool:
-        return not self._affine.matrices and all(isinstance(a, Steps) for a in self._atoms)
-
-    @property
-    def _has_steps(self) -> bool:
-        return any(isinstance(atom, Steps) for atom in self._atoms)
-
-    def _mapped(self, left: Any, scalar: bool) -> Expression:
-        left = sparse.csr_array(left)
-        atoms = {atom: left @ weights for atom, weights in self._atoms.items()}
-        return Expression(self._affine.mapped(left), atoms, scalar)
-
-    def _taken(self, elements: Ints, scalar: bool = False) -> Expression:
-        atoms = {atom: weights[elements] for atom, weights in self._atoms.items()}
-        return Expression(self._affine.take(elements), atoms, scalar)
-
-    def _value(self, values: Values) -> Floats:
-        parts = (weights @ atom.value(values) for atom, weights in self._atoms.items())
-        return sum(parts, self._affine.value(values))
-
-    def _affine_parts(self) -> Iterator[Affine]:
-        yield self._affine
-        for atom in self._atoms:
-            for argument in atom.arguments:
-                yield from argument._affine_parts()
-
-    def _is_concave(self, sign: int = 1) -> bool:
-        """Whether `sign` times this, steps aside, is concave by the rules of composition."""
-        return all(
-            (sign * atom.sign * weights.data <= 0).all()
-            and all(argument._is_concave(-atom.sign) for argument in atom.arguments)
-            for atom, weights in self._atoms.items()
-            if isinstance(atom, Extremum) and weights.count_nonzero()
-        )
-
-    def _lattice(self) -> Lattice:
-        """Expand a step-free expression, one summand of each element at a time."""
-        total = Lattice.of(self._affine)
-        for atom, weights in self._atoms.items():
-            assert isinstance(atom, Extremum)
-            for sign in (1, -1):
-                part = sparse.csr_array((sign * weights).maximum(0))
-                part.eliminate_zeros()
-                entries = part.tocoo()
-                places = np.arange(part.nnz) - part.indptr[entries.row]
-                for place in range(places.max(initial=-1) + 1):
-                    here = places == place
-                    pick = sparse.csr_array(
-                        (entries.data[here], (entries.row[here], entries.col[here])), part.shape
-                    )
-                    inner = atom.lattice
-                    pieces = tuple(Piece(piece.rows.mapped(pick)) for piece in inner.pieces)
-                    scaled = Lattice(pieces, inner.joins, inner.meets)
-                    total = total + (scaled if sign > 0 else -scaled)
-        return total
+    def _mapped(self, matrix: Any, formula: Formula) -> Expression:
+        if not self.shape or matrix.ndim not in (1, 2) or matrix.shape[-1] != self.size:
+            raise InputError(f"Shapes {matrix.shape} and {self.shape} do not fit in a product (@).")
+        left = sparse.csr_array(matrix.reshape(1, -1) if matrix.ndim == 1 else matrix, dtype=float)
+        numbers(left.data)
+        return Expression(self._combination.mapped(left), formula, matrix.shape[:-1])
 
 
 class Variable(Expression):
@@ -240,7 +174,11 @@ class Variable(Expression):
             raise InputError("No value lies between this variable's lower and upper bounds.")
         self._unknown = Unknown(low, high, bool(integer), name)
         identity = sparse.eye_array(count, format="csr")
-        super().__init__(Affine({self._unknown: identity}, np.zeros(count)), {}, size is None)
+        own = Combination(Affine({self._unknown: identity}, np.zeros(count)), {})
+        formula = Formula(self._unknown)
+        if size is None:
+            formula = Formula(operator.itemgetter(0), (formula,))
+        super().__init__(own, formula, () if size is None else (int(size),))
 
 
 @dataclass(frozen=True, eq=False)
@@ -251,7 +189,8 @@ class Constraint:
     equality: bool
 
     def __post_init__(self) -> None:
-        if not self.slack._is_concave() or (self.equality and not self.slack._is_concave(-1)):
+        slack = self.slack._combination
+        if not slack.is_concave() or (self.equality and not slack.is_concave(-1)):
             raise InputError(
                 "This constraint is not convex. Outside a step, a minimum may only be bounded from"
                 " below and a maximum or norm from above; otherwise write step(...) >= 1."
@@ -281,45 +220,61 @@ def as_expression(value: Any) -> Expression:
         raise InputError(
             f"Shape {array.shape} does not fit: an expression is a scalar or a vector."
         )
-    return Expression(Affine({}, np.atleast_1d(array).copy()), {}, array.ndim == 0)
+    array = array.copy()
+    constant = Combination(Affine({}, np.atleast_1d(array)), {})
+    return Expression(constant, Formula(array[()]), array.shape)
 
 
-def broadcast(*values: Any) -> list[Expression]:
+def written(function: Callable[..., Any], *operands: Expression) -> Formula:
+    return Formula(function, tuple(operand._formula for operand in operands))
+
+
+def extremum(sign: int, values: list[Any]) -> Expression:
     parts = [as_expression(value) for value in values]
+    arguments, shape = _broadcast(parts)
+    if any(argument.steps for argument in arguments):
+        raise InputError("A step cannot stand inside minimum, maximum or abs; multiply steps.")
+    formula = written(greatest if sign > 0 else least, *parts)
+    return Expression(Combination.of(Extremum(sign, arguments)), formula, shape)
+
+
+def _elementwise(operation: Callable[..., Any], *values: Any) -> Expression:
+    """Apply an operator that means the same to combinations as to arrays."""
+    parts = [as_expression(value) for value in values]
+    combinations, shape = _broadcast(parts)
+    return Expression(operation(*combinations), written(operation, *parts), shape)
+
+
+def _broadcast(parts: list[Expression]) -> tuple[tuple[Combination, ...], tuple[int, ...]]:
     try:
         shape = np.broadcast_shapes(*(part.shape for part in parts))
     except ValueError:
         shapes = " and ".join(str(part.shape) for part in parts)
         raise InputError(f"Shapes {shapes} do not fit together.") from None
-    return [part if part.shape == shape else part._taken(np.zeros(shape, int)) for part in parts]
-
-
-def extremum(sign: int, values: list[Any]) -> Expression:
-    parts = broadcast(*values)
-    if any(part._has_steps for part in parts):
-        raise InputError("A step cannot stand inside minimum, maximum or abs; multiply steps.")
-    return of_atom(Extremum(sign, tuple(parts)), parts[0]._scalar)
-
-
-def of_atom(atom: Atom, scalar: bool) -> Expression:
-    identity = sparse.eye_array(len(atom), format="csr")
-    return Expression(Affine({}, np.zeros(len(atom))), {atom: identity}, scalar)
-
-
-def _pairs(left: Sparse, right: Sparse) -> tuple[Ints, Ints, Ints, Floats]:
-    """Pair every entry of `left` with every entry in the same row of `right`."""
-    ours = left.tocoo()
-    partners = np.diff(right.indptr).astype(np.int64)[ours.row]
-    if partners.sum() > _MAX_PRODUCTS:
-        raise InputError(
-            f"This product has {partners.sum():,} terms, past the limit of {_MAX_PRODUCTS:,}."
-        )
-    first = np.repeat(np.arange(ours.nnz), partners)
-    within = np.arange(len(first)) - np.repeat(np.cumsum(partners) - partners, partners)
-    second = right.indptr[ours.row[first]] + within
-    return (
-        ours.row[first],
-        ours.col[first],
-        right.indices[second],
-        ours.data[first] * right.data[second],
+    combinations = (
+        part._combination if part.shape == shape else part._combination.take(np.zeros(shape, int))
+        for part in parts
     )
+    return tuple(combinations), shape
+
+
+def _own_copy(matrix: Any) -> Any:
+    """Copy a matrix in its own layout, on which the rounding of a product depends."""
+    return matrix.copy() if sparse.issparse(matrix) else numbers(matrix).copy(order="K")
+
+
+def _dot(left: Any, right: Any) -> Any:
+    left, right = (
+        side if isinstance(side, Expression) else numbers(side) for side in (left, right)
+    )
+    return left @ right if left.shape and right.shape else left * right
+
+
+_NUMPY_FUNCTIONS: dict[Any, Callable[..., Any]] = {
+    np.dot: _dot,
+    np.sum: Expression.sum,
+    np.mean: Expression.mean,
+    np.shape: lambda expression: expression.shape,
+    np.size: lambda expression: expression.size,
+    np.ndim: lambda expression: len(expression.shape),
+}

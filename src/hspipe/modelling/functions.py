@@ -4,11 +4,10 @@ from __future__ import annotations
 
 from typing import Any
 
-import numpy as np
-
 from hspipe.errors import InputError
-from hspipe.modelling.atoms import Factor, Steps
-from hspipe.modelling.expressions import Expression, as_expression, extremum, of_atom
+from hspipe.modelling.combination import Combination, Steps
+from hspipe.modelling.expressions import Expression, as_expression, extremum, written
+from hspipe.modelling.formula import closed_step, open_step
 
 
 def step(expression: Any, open: bool = False) -> Expression:
@@ -17,13 +16,14 @@ def step(expression: Any, open: bool = False) -> Expression:
     The argument is any piecewise-affine expression of bounded variables.
     """
     inner = as_expression(expression)
-    if inner._has_steps:
+    if inner._combination.steps:
         raise InputError("A step cannot stand inside a step; multiply steps for 'and'.")
-    for part in inner._affine_parts():
+    for part in inner._combination.affine_parts():
         if (unknown := part.unbounded()) is not None:
             raise InputError(f"Inside a step, {unknown} is unbounded: give it lower and upper.")
-    factor = Factor(inner, open, np.arange(inner.size))
-    return of_atom(Steps((factor,), inner._lattice().with_strictness(open)), inner._scalar)
+    steps = Steps(inner._combination.lattice().with_strictness(open))
+    formula = written(open_step if open else closed_step, inner)
+    return Expression(Combination.of(steps), formula, inner.shape)
 
 
 def maximum(*expressions: Any) -> Expression:

@@ -21,6 +21,7 @@ MAX_PIECES = 2000  # affine rows in the expansion of one element
 MAX_ROWS = 20_000_000  # and of a whole vector
 
 Shape = tuple[tuple[int, ...], ...]
+Form = Shape | int  # past the limit, only the number of pieces that it would have at least
 
 
 @dataclass(frozen=True)
@@ -35,15 +36,26 @@ class Lattice:
 
     `joins` is the maximum of minima, and `meets` the minimum of maxima, as indices into `pieces`.
     Keeping both makes negation a swap, so that max + min expands no further than it must.
+    A form past the limit is never built, and is an error only to whoever needs it.
     """
 
     pieces: tuple[Piece, ...]
-    joins: Shape
-    meets: Shape
+    joins: Form
+    meets: Form
 
     @classmethod
     def of(cls, rows: Affine) -> Lattice:
         return cls((Piece(rows),), ((0,),), ((0,),))
+
+    def __post_init__(self) -> None:
+        if isinstance(self.joins, int) and isinstance(self.meets, int):
+            raise _refusal(min(self.joins, self.meets), len(self))
+
+    @property
+    def branches(self) -> Shape:
+        if isinstance(self.joins, int):
+            raise _refusal(self.joins, len(self))
+        return self.joins
 
     def __len__(self) -> int:
         return len(self.pieces[0].rows)
@@ -55,11 +67,14 @@ class Lattice:
 
     def __add__(self, other: Lattice) -> Lattice:
         width = len(other.pieces)
-        _require_small(len(self.pieces) * width, len(self))
+        if _too_large(len(self.pieces) * width, len(self)):
+            raise _refusal(len(self.pieces) * width, len(self))
         sums = tuple(Piece(a.rows + b.rows) for a, b in product(self.pieces, other.pieces))
 
-        def paired(ours: Shape, theirs: Shape) -> Shape:
-            _require_small(_size(ours) * _size(theirs), len(self))
+        def paired(ours: Form, theirs: Form) -> Form:
+            size = _size(ours) * _size(theirs)
+            if isinstance(ours, int) or isinstance(theirs, int) or _too_large(size, len(self)):
+                return size
             return tuple(
                 tuple(i * width + j for i, j in product(a, b)) for a, b in product(ours, theirs)
             )
@@ -77,34 +92,52 @@ class Lattice:
 def lowest(parts: Sequence[Lattice]) -> Lattice:
     """Return the elementwise minimum; of conditions, their conjunction."""
     starts = np.cumsum([0, *(len(part.pieces) for part in parts)]).tolist()
-    joins = [_shifted(part.joins, start) for part, start in zip(parts, starts, strict=False)]
-    meets = [_shifted(part.meets, start) for part, start in zip(parts, starts, strict=False)]
-    combinations = prod(map(len, joins))
-    size = sum(_size(shape) * combinations // len(shape) for shape in joins)
-    _require_small(max(size, sum(map(_size, meets))), len(parts[0]))
-    return Lattice(
-        tuple(piece for part in parts for piece in part.pieces),
-        tuple(tuple(chain(*picked)) for picked in product(*joins)),
-        tuple(chain(*meets)),
-    )
+    joins = _crossed([part.joins for part in parts], starts, len(parts[0]))
+    meets = _chained([part.meets for part in parts], starts, len(parts[0]))
+    return Lattice(tuple(piece for part in parts for piece in part.pieces), joins, meets)
 
 
 def highest(parts: Sequence[Lattice]) -> Lattice:
     return -lowest([-part for part in parts])
 
 
-def _shifted(shape: Shape, start: int) -> Shape:
-    return tuple(tuple(start + index for index in group) for group in shape)
+def _crossed(forms: list[Form], starts: list[int], elements: int) -> Form:
+    """Make a group of each way to pick one group from every form."""
+    shapes = _shifted(forms, starts)
+    if len(shapes) < len(forms):
+        return sum(map(_size, forms))
+    combinations = prod(map(len, shapes))
+    size = sum(_size(shape) * combinations // len(shape) for shape in shapes)
+    if _too_large(size, elements):
+        return size
+    return tuple(tuple(chain(*picked)) for picked in product(*shapes))
 
 
-def _size(shape: Shape) -> int:
-    return sum(map(len, shape))
+def _chained(forms: list[Form], starts: list[int], elements: int) -> Form:
+    shapes, size = _shifted(forms, starts), sum(map(_size, forms))
+    return size if len(shapes) < len(forms) or _too_large(size, elements) else tuple(chain(*shapes))
 
 
-def _require_small(pieces: int, elements: int) -> None:
-    if pieces > MAX_PIECES or pieces * elements > MAX_ROWS:
-        raise InputError(
-            f"This expands to {pieces:,} affine pieces for each of {elements:,} elements, past the"
-            f" limit of {MAX_PIECES:,} for one element or {MAX_ROWS:,} in all. Use fewer nested"
-            " or summed minima, maxima and products."
-        )
+def _shifted(forms: list[Form], starts: list[int]) -> list[Shape]:
+    """Renumber the pieces of the forms that were built."""
+    return [
+        tuple(tuple(start + index for index in group) for group in form)
+        for form, start in zip(forms, starts, strict=False)
+        if not isinstance(form, int)
+    ]
+
+
+def _size(form: Form) -> int:
+    return form if isinstance(form, int) else sum(map(len, form))
+
+
+def _too_large(pieces: int, elements: int) -> bool:
+    return pieces > MAX_PIECES or pieces * elements > MAX_ROWS
+
+
+def _refusal(pieces: int, elements: int) -> InputError:
+    return InputError(
+        f"This expands to at least {min(pieces, 10**15):,} affine pieces for each of {elements:,}"
+        f" elements, past the limit of {MAX_PIECES:,} for one element or {MAX_ROWS:,} in all. Use"
+        " fewer nested or summed minima, maxima and products."
+    )

@@ -12,7 +12,7 @@ import numpy as np
 
 from hspipe.arrays import Floats
 from hspipe.errors import InputError, SolverError, require_count, require_number
-from hspipe.methods.events import Iterate
+from hspipe.methods.events import Iterate, cut_short_by
 from hspipe.methods.first_point import first_point, nearest
 from hspipe.methods.settings import MethodSettings, method_settings
 from hspipe.methods.shrinkage import optimize
@@ -50,7 +50,7 @@ class Problem:
         objective = self._sense * as_expression(maximize if minimize is None else minimize)
         if objective.size != 1:
             raise InputError(f"The objective has shape {objective.shape}; sum it to a scalar.")
-        if not objective._is_concave():
+        if not objective._combination.is_concave():
             raise InputError(
                 "Outside its steps, the objective must be concave to maximize (minima with positive"
                 " weights, maxima and norms with negative ones), or convex to minimize."
@@ -96,28 +96,26 @@ class Problem:
             first = nearest(domain, self._point(start), backend, seconds)
         spent, interrupted = time.perf_counter() - began, first.stop == "interrupted"
         if first.stop == "infeasible":
-            return Result(status="infeasible", stop_reason="proved", seconds=spent)
+            return Result(status="infeasible", stop_reason="proved", resolution=0.0, seconds=spent)
         if first.x is None:
-            if first.stop == "failed":
+            if first.stop in ("failed", "unbounded"):
                 raise SolverError(f"Solver {backend.name} failed on the linear constraints.")
-            return Result(
-                status="no_feasible_found",
-                stop_reason="interrupted" if interrupted else "time_limit",
-                seconds=spent,
-            )
+            reason = cut_short_by(first.stop)
+            return Result(status="no_feasible_found", stop_reason=reason, seconds=spent)
         left = 0.0 if interrupted else seconds - spent
         outcome = optimize(task, first.x, settings, backend, seconds=left, random=random)
         return Result(
             status=outcome.status,
             stop_reason="interrupted" if interrupted else outcome.stop_reason,
             objective=sense * outcome.objective + 0.0 if outcome.violation == 0 else None,
-            violation=outcome.violation,
+            violation=task.violation(outcome.x),
             bound=None if outcome.bound is None else sense * outcome.bound,
             gap=outcome.gap,
+            resolution=outcome.resolution,
             seconds=spent + outcome.seconds,
             seconds_to_best=spent + outcome.seconds_to_best,
             certificate=outcome.certificate,
-            history=tuple(_in_sense(iterate, sense) for iterate in outcome.history),
+            history=tuple(self._as_stated(iterate) for iterate in outcome.history),
             _values=task.values(outcome.x),
         )
 
@@ -132,7 +130,10 @@ class Problem:
             views[variable._unknown][:] = numbers(value)
         return self._task.settled(x)
 
-
-def _in_sense(iterate: Iterate, sense: float) -> Iterate:
-    objective, surrogate = sense * iterate.objective, sense * iterate.surrogate_objective
-    return replace(iterate, objective=objective, surrogate_objective=surrogate)
+    def _as_stated(self, iterate: Iterate) -> Iterate:
+        return replace(
+            iterate,
+            objective=self._sense * iterate.objective,
+            surrogate_objective=self._sense * iterate.surrogate_objective,
+            violation=iterate.violation and self._task.violation(iterate.x),
+        )

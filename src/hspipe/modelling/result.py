@@ -5,10 +5,13 @@ from __future__ import annotations
 from dataclasses import dataclass, field
 from typing import Any
 
+import numpy as np
+
 from hspipe.errors import InputError
 from hspipe.methods.events import Certificate, Iterate, Status, StopReason
-from hspipe.modelling.atoms import Values
+from hspipe.modelling.affine import Values
 from hspipe.modelling.expressions import Expression
+from hspipe.modelling.formula import Tape
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -18,16 +21,20 @@ class Result:
     Attributes
     ----------
     status : {"optimal", "feasible", "no_feasible_found", "infeasible"}
-        "optimal" is proved for the problem with the last ε; "infeasible" is proved too.
+        "optimal" and "infeasible" are proved, up to `resolution`.
     stop_reason : str
-        "proved", "converged", "step_tolerance", "work_limit", "time_limit" or "interrupted".
+        "proved", "converged", "step_tolerance", "work_limit", "time_limit", "interrupted" or
+        "solver_failed".
     objective : float or None
         By the true step functions; None without a feasible point.
     violation : float or None
         The constraints' total shortfall at the point kept: the least-violating one if none is
         feasible. None if not even the constraints without steps were met.
     bound, gap : float or None
-        From a full IP: a bound on the ε-problem's optimum, and the relative distance to it.
+        From a full IP: a bound on the optimum, and the relative distance to it.
+    resolution : float or None
+        What a proof or bound may have overlooked: points at which the function inside a negative or
+        open step is this near to switching, as a share of its range. None if nothing is proved.
     seconds, seconds_to_best : float
     certificate : Certificate
         `last_subproblem_optimal`, `negative_term_at_zero`, `pieces_unique`, `local_maximizer`.
@@ -41,6 +48,7 @@ class Result:
     violation: float | None = None
     bound: float | None = None
     gap: float | None = None
+    resolution: float | None = None
     seconds: float
     seconds_to_best: float = 0.0
     certificate: Certificate = field(default_factory=Certificate)
@@ -53,7 +61,7 @@ class Result:
         if not isinstance(expression, Expression):
             raise InputError(f"Index a result by a variable or an expression, not {expression!r}.")
         try:
-            value = expression._value(self._values)
+            (value,) = Tape([expression._formula]).evaluate(self._values)
         except KeyError as error:
             raise InputError(f"The problem does not contain {error.args[0]}.") from None
-        return value if expression.shape else float(value[0])
+        return np.array(value) if expression.shape else float(value)

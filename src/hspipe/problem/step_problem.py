@@ -50,9 +50,32 @@ class StepProblem:
         return largest
 
     @cached_property
+    def costs(self) -> Floats:
+        """The objective's coefficient on each variable."""
+        costs: Floats = self.linear[[0]].toarray()[0]
+        return costs
+
+    @cached_property
     def objective_unit(self) -> float:
-        """The objective's largest coefficient, to which tolerances are relative."""
-        return max(float(self.largest_weights[0]), float(abs(self.linear[[0]]).max())) or 1.0
+        """The most that one term, or one unit of a variable, adds to the objective."""
+        linear = np.abs(self.costs * self.domain.units).max()
+        return max(float(self.largest_weights[0]), float(linear)) or 1.0
+
+    @cached_property
+    def objective_tolerance(self) -> float:
+        """A difference in the objective too small to count: never as much as a step is worth."""
+        domain = self.domain
+        jumps = np.abs(np.concatenate([self.weights[[0]].data, self.costs[domain.integer]]))
+        unit = max(float(self.largest_weights[0]), float(np.abs(self.costs) @ domain.sizes))
+        return min(1e-6 * (unit or 1.0), 0.25 * float(jumps[jumps > 0].min(initial=np.inf)))
+
+    @cached_property
+    def has_linear_part(self) -> Bools:
+        """Mark the totals that a variable enters by itself, and not only as a gate."""
+        plain = np.ones(len(self.costs))
+        plain[self.gate[self.gate >= 0]] = 0.0
+        entered: Bools = abs(self.linear) @ plain > 0
+        return entered
 
     def shortfalls(self, totals: Floats) -> Floats:
         """Return how far each constraint is missed, overlooking the rounding in its sum."""

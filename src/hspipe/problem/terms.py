@@ -28,11 +28,13 @@ class Terms:
     rows_per_branch: Ints
     branches_per_term: Ints
     least: Floats  # a bound under each row that the domain implies; -inf if only the box is known
+    negated: Bools  # marks the terms that are the complement of a step with a negative weight
 
     @classmethod
     def uniform(
-        cls, matrix: Sparse, offset: Array, strict: Array, least: Array, shape: tuple[int, int, int]
-    ) -> Terms:
+        cls, matrix: Sparse, offset: Array, strict: Array, least: Array,
+        shape: tuple[int, int, int], negated: bool = False,
+    ) -> Terms:  # fmt: skip
         """Make (terms, branches, rows) alike; the other arrays broadcast to that shape."""
         count, branches, rows = shape
         offset, strict, least = (np.broadcast_to(a, shape).ravel() for a in (offset, strict, least))
@@ -43,6 +45,7 @@ class Terms:
             np.full(count * branches, rows),
             np.full(count, branches),
             least,
+            np.full(count, negated),
         )
 
     @classmethod
@@ -54,6 +57,7 @@ class Terms:
             np.concatenate([np.empty(0, int), *(p.rows_per_branch for p in parts)]),
             np.concatenate([np.empty(0, int), *(p.branches_per_term for p in parts)]),
             np.concatenate([np.empty(0), *(p.least for p in parts)]),
+            np.concatenate([np.empty(0, bool), *(p.negated for p in parts)]),
         )
 
     def __len__(self) -> int:

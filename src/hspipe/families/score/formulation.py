@@ -63,4 +63,4 @@ class ScoreTask(PlaneTask[ScoreRule]):
         shape = (len(rows), count, 1) if lost else (len(rows), 1, count)
         least = -2 * self.plane_reach(rows)[:, None, None] - margin
         matrix = self.plane_rows(rows, pairs, signs)
-        return Terms.uniform(matrix, np.array(-margin), strict.reshape(shape), least, shape)
+        return Terms.uniform(matrix, np.array(-margin), strict.reshape(shape), least, shape, lost)

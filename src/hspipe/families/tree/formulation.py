@@ -78,4 +78,4 @@ class TreeTask(PlaneTask[TreeRule]):
         signed = -signs if missed else signs
         matrix = self.plane_rows(rows, splits[None, :, :, None], signed[None, :, :, None])
         stricts = np.tile(strict, (len(rows), 1)).reshape(shape)
-        return Terms.uniform(matrix, np.array(-margin), stricts, least, shape)
+        return Terms.uniform(matrix, np.array(-margin), stricts, least, shape, missed)

@@ -1,0 +1,100 @@
+"""Moving a solver's answer off the steps' edges, where the order of a sum would decide a count."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import replace
+
+import numpy as np
+from scipy import sparse
+
+from hspipe.arrays import Bools, Floats, Ints
+from hspipe.methods.partial_ip import PartialIP, Pricing, build, needed_rows
+from hspipe.methods.screening import Band, Screen
+from hspipe.milp.program import Limits, Program, Solution
+from hspipe.problem.magnitudes import is_short, row_maxima
+from hspipe.problem.step_problem import StepProblem
+
+THIN_CUSHION = 1e-8  # of a row's size, where a linear objective pays for it
+_THICK_CUSHION = 1e-5
+_BOX = 1e-5  # of each variable's range
+
+Solver = Callable[[Program, Limits, Floats | None], Solution]
+
+
+def lifted(
+    band: Band, point: Floats, required: Bools, penalty: float | None, solver: Solver
+) -> Floats | None:
+    """Keep the `required` branches, and lift each of their rows a little above zero if it can."""
+    old, problem = band.screen, band.screen.problem
+    domain, terms = problem.domain, problem.terms
+    lower, upper = domain.box(point, np.where(domain.integer, 0.0, _BOX * domain.widths))
+    sure = old.branches & (terms.branch_values(old.lowest) > 0)
+    screen = Screen(problem, point, old.epsilon, required | sure, lower, upper)
+    held = (terms.count(required | sure) > 0) & ~screen.certain & (problem.gate_values(point) > 0)
+    fixed = Band(screen, np.zeros(len(terms), bool), held, band.watched)
+    rows = needed_rows(fixed)
+    lp = build(fixed, rows, Pricing(penalty))
+    found = solver(_with_cushions(lp, np.flatnonzero(rows)), Limits(tolerance=1e-9), None).x
+    return None if found is None else lp.point(found)
+
+
+def tied(problem: StepProblem, x: Floats) -> list[Floats]:
+    """Return points beside x for rows that can only tie, as in x ≥ 1/2 and x ≤ 1/2."""
+    terms, points = problem.terms, [problem.domain.rounded(x, 9)]
+    single = np.flatnonzero((np.diff(terms.matrix.indptr) == 1) & ~terms.strict)
+    entry = terms.matrix.indptr[single]
+    columns, edges = terms.matrix.indices[entry], -terms.offset[single] / terms.matrix.data[entry]
+    near = np.abs(x[columns] - edges) <= 1e-9 * problem.domain.units[columns]
+    if near.any():
+        points.append(x.copy())
+        points[-1][columns[near]] = edges[near]
+    return points
+
+
+def on_edges(problem: StepProblem, x: Floats) -> Bools:
+    """Mark the terms that hang on a row which is zero but for rounding, and could be moved."""
+    terms = problem.terms
+    values = terms.row_values(x, 0.0)
+    noise = np.maximum(1e-10, 1e-14 * (terms.magnitudes @ np.abs(x)))
+    rows = np.flatnonzero(np.abs(values) <= noise)
+    if not len(rows):
+        return np.zeros(len(terms), bool)
+    matrix = terms.matrix[rows]
+    at = x[matrix.indices]
+    rounded = row_maxima(matrix, (at != 0) & ~(is_short(at) & is_short(matrix.data))) > 0
+    exact = (values[rows] == 0) & ~(rounded & ((matrix != 0) @ (x != 0).astype(int) > 1))
+    settled = rows[exact | (row_maxima(matrix, ~problem.domain.integer[matrix.indices]) == 0)]
+    noise[settled] = 0.0
+    best, worst = (terms.best_of(terms.branch_values(values + s * noise)) for s in (1, -1))
+    return (best >= 0) & (worst < 0) & (problem.gate_values(x) > 0)
+
+
+def cushion_sizes(problem: StepProblem, x: Floats, rows: Ints) -> Floats:
+    """Return the sizes of the given rows, of which their cushions are a share."""
+    domain, matrix = problem.domain, problem.terms.magnitudes[rows]
+    sizes = np.maximum(domain.sizes, 1e-4 * np.where(domain.in_steps, domain.widths, 0.0))
+    largest = row_maxima(matrix, matrix.data * sizes[matrix.indices])
+    above_rounding: Floats = np.maximum(1e-5 * (matrix @ np.abs(x)), 1.0)
+    return np.maximum(largest, above_rounding)
+
+
+def _with_cushions(lp: PartialIP, rows: Ints) -> Program:
+    program, count, screen = lp.program, len(rows), lp.band.screen
+    domain = screen.problem.domain
+    pull = np.abs(program.gain[: len(screen.x)] * domain.units)[~domain.integer].max(initial=0.0)
+    heights = np.full(count, THIN_CUSHION if pull else _THICK_CUSHION)
+    lifts = sparse.csr_array(
+        (-cushion_sizes(screen.problem, screen.x, rows), (lp.step_rows, np.arange(count))),
+        shape=(len(program.row_lower), count),
+    )
+    return replace(
+        program,
+        gain=np.concatenate([program.gain, np.full(count, 1e3 * max(pull, 1.0))]),
+        lower=np.concatenate([program.lower, np.zeros(count)]),
+        upper=np.concatenate([program.upper, heights]),
+        integer=np.concatenate([program.integer, np.zeros(count, bool)])
+        & np.concatenate([program.lower < program.upper, np.zeros(count, bool)]),
+        matrix=sparse.hstack([program.matrix, lifts], "csr"),
+        sizes=None if program.sizes is None else np.concatenate([program.sizes, heights]),
+    )

@@ -1,0 +1,58 @@
+"""Rows of whole-number variables, whose ties only their author's arithmetic can decide.
+
+0.1 · 3 − 0.3 is above zero and 0.3 · 3 − 0.9 is below it. A solver takes both for zero, and no
+cushion can move a whole number.
+"""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+import numpy as np
+from scipy import sparse
+
+from hspipe.arrays import Bools, Floats
+from hspipe.problem.magnitudes import is_short, row_maxima
+from hspipe.problem.step_problem import StepProblem
+from hspipe.problem.terms import Terms
+
+
+def doubtful_rows(problem: StepProblem) -> Bools:
+    """Mark the rows that only whole numbers enter, and whose values are rounded."""
+    terms, matrix = problem.terms, problem.terms.matrix
+    if not (problem.domain.integer & problem.domain.in_steps).any():
+        return np.zeros(len(terms.offset), bool)
+    whole: Bools = row_maxima(matrix, ~problem.domain.integer[matrix.indices]) == 0
+    return whole & ((row_maxima(matrix, ~is_short(matrix.data)) > 0) | ~is_short(terms.offset))
+
+
+def with_strictness(
+    problem: StepProblem, original: StepProblem, rows: Bools, strict: bool
+) -> StepProblem:
+    """Take the marked rows from `original`, and let their ties all fail, or all hold."""
+    terms = replace(
+        problem.terms,
+        offset=np.where(rows, original.terms.offset, problem.terms.offset),
+        least=np.where(rows, original.terms.least, problem.terms.least),
+        strict=np.where(rows, strict, problem.terms.strict),
+    )
+    return replace(problem, terms=terms)
+
+
+def excluding(problem: StepProblem, x: Floats) -> StepProblem:
+    """Add the constraint that some whole-number variable inside a step differs from x."""
+    columns = np.flatnonzero(problem.domain.integer & problem.domain.in_steps)
+    picks = sparse.eye_array(len(x), format="csr")[columns]
+    moves = sparse.vstack([picks, -picks], "csr")
+    offset = (-(moves @ x) - 1)[:, None]
+    differs = Terms.uniform(
+        moves, offset, np.array(False), np.array(-np.inf), (1, 2 * len(columns), 1)
+    )
+    return replace(
+        problem,
+        terms=Terms.joined([problem.terms, differs], len(x)),
+        weights=sparse.csr_array(sparse.block_diag([problem.weights, np.ones((1, 1))])),
+        linear=sparse.vstack([problem.linear, sparse.csr_array((1, len(x)))], "csr"),
+        constant=np.append(problem.constant, -1.0),
+        gate=np.append(problem.gate, -1),
+    )

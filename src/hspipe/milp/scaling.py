@@ -1,0 +1,98 @@
+"""A program in units that suit a solver, with the way back.
+
+Solvers have absolute tolerances: HiGHS drops entries under 1e-9, and ignores costs under 1e-7.
+All factors are powers of two, which change no digit.
+"""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy import sparse
+
+from hspipe.arrays import Floats, Sparse
+from hspipe.milp.program import Program, Solution
+from hspipe.problem.magnitudes import WIDEST, power_of_two, row_maxima
+
+_LEAST_ENTRY, _GREATEST_ENTRY = 1e-6, 1e6
+_LEAST_COST, _GREATEST_COST = 1e-2, 1e6
+_DROPPED = 2e-9
+
+
+def cost_factor(costs: Floats, least: float = _LEAST_COST) -> float:
+    """Return the factor that lifts the least cost into sight, as far as the greatest allows."""
+    sizes = np.abs(costs[costs != 0])
+    if not len(sizes):
+        return 1.0
+    wanted = max(least / sizes.min(), 1.0)
+    return float(power_of_two(min(wanted, _GREATEST_COST / sizes.max())))
+
+
+@dataclass(frozen=True)
+class Scaled:
+    """`program` is `original` in the variables y, where x = origin + unit · y."""
+
+    original: Program
+    program: Program
+    origin: Floats
+    unit: Floats
+    factor: float  # on the objective
+    faithful: bool  # every entry that matters is large enough for a solver to keep
+
+    def inward(self, x: Floats) -> Floats:
+        return (x - self.origin) / self.unit
+
+    def outward(self, solution: Solution) -> Solution:
+        x = y = solution.x
+        if y is not None:
+            x = np.where(y <= self.program.lower, self.original.lower, self.origin + self.unit * y)
+            x = np.where(y >= self.program.upper, self.original.upper, x)
+        if self.faithful:
+            bound = solution.bound / self.factor + self.original.objective(self.origin)
+            return replace(solution, x=x, bound=bound)
+        stop = "failed" if solution.stop in ("infeasible", "unbounded") else solution.stop
+        return replace(solution, stop=stop, x=x, bound=math.inf)
+
+
+def scaled(program: Program, sizes: Floats) -> Scaled:
+    """Measure each variable from the point of its range nearest zero, in units of its size."""
+    widths = program.upper - program.lower
+    origin = np.clip(0.0, program.lower, program.upper)
+    unit = np.where(program.integer, 1.0, power_of_two(np.minimum(sizes, widths)))
+    moving = unit * (widths > 0)
+    matrix = sparse.csr_array(program.matrix @ sparse.diags_array(moving))
+    matrix.eliminate_zeros()
+    at_origin = program.matrix @ origin
+    spans = np.where(np.isfinite(widths), widths, sizes) / unit
+    factors, faithful = _row_factors(program, matrix, origin, spans)
+    curvature = np.zeros(len(unit)) if program.curvature is None else program.curvature
+    gain = (program.gain - curvature * origin) * moving
+    factor = max(cost_factor(gain), 1.0)
+    seen = Program(
+        gain=factor * gain,
+        lower=(program.lower - origin) / unit,
+        upper=(program.upper - origin) / unit,
+        integer=program.integer,
+        matrix=sparse.csr_array(sparse.diags_array(factors) @ matrix),
+        row_lower=factors * (program.row_lower - at_origin),
+        row_upper=factors * (program.row_upper - at_origin),
+        curvature=None if program.curvature is None else factor * curvature * moving**2,
+    )
+    return Scaled(program, seen, origin, unit, factor, faithful)
+
+
+def _row_factors(
+    program: Program, matrix: Sparse, origin: Floats, spans: Floats
+) -> tuple[Floats, bool]:
+    entries = np.abs(matrix.data)
+    # A row is never stretched so far that the rounding in its constant would show.
+    greatest = np.maximum(row_maxima(matrix, entries), 1e-4 * abs(program.matrix) @ np.abs(origin))
+    side = np.abs(np.where(np.isfinite(program.row_lower), program.row_lower, program.row_upper))
+    greatest = power_of_two(np.where((greatest == 0) & np.isfinite(side), side, greatest))
+    matters = entries * spans[matrix.indices] > 1e-9 * np.repeat(greatest, np.diff(matrix.indptr))
+    inverse_least = row_maxima(matrix, matters / entries)
+    factors = np.maximum(np.clip(greatest, 1.0, WIDEST) / greatest, _LEAST_ENTRY * inverse_least)
+    factors = power_of_two(np.minimum(factors, _GREATEST_ENTRY / greatest))
+    return factors, bool((factors >= _DROPPED * inverse_least).all())

@@ -1,0 +1,177 @@
+"""An expression multiplied out: an affine part, plus weighted extrema and products of steps."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any, TypeAlias
+
+import numpy as np
+from scipy import sparse
+
+from hspipe.arrays import Floats, Ints, Sparse
+from hspipe.errors import InputError
+from hspipe.modelling.affine import Affine, Values
+from hspipe.modelling.lattice import Lattice, Piece, highest, lowest
+
+_MAX_PRODUCTS = 2_000_000
+
+
+@dataclass(frozen=True, eq=False)
+class Extremum:
+    """The elementwise maximum (sign 1) or minimum (sign -1) of step-free vectors."""
+
+    sign: int
+    arguments: tuple[Combination, ...]
+
+    def __len__(self) -> int:
+        return len(self.arguments[0])
+
+    def value(self, values: Values) -> Floats:
+        stacked = np.array([argument.value(values) for argument in self.arguments])
+        extreme: Floats = stacked.max(axis=0) if self.sign > 0 else stacked.min(axis=0)
+        return extreme
+
+    @cached_property
+    def lattice(self) -> Lattice:
+        parts = [argument.lattice() for argument in self.arguments]
+        return highest(parts) if self.sign > 0 else lowest(parts)
+
+
+@dataclass(frozen=True, eq=False)
+class Steps:
+    """A vector of steps, or of their products: 1 where the condition holds."""
+
+    condition: Lattice
+
+    def __len__(self) -> int:
+        return len(self.condition)
+
+
+Atom: TypeAlias = Extremum | Steps
+
+
+@dataclass(frozen=True, eq=False)
+class Combination:
+    """The vector affine + Σ_atom atoms[atom] @ atom."""
+
+    affine: Affine
+    atoms: Mapping[Atom, Sparse]
+
+    @classmethod
+    def of(cls, atom: Atom) -> Combination:
+        identity = sparse.eye_array(len(atom), format="csr")
+        return cls(Affine({}, np.zeros(len(atom))), {atom: identity})
+
+    def __len__(self) -> int:
+        return len(self.affine)
+
+    def __add__(self, other: Combination) -> Combination:
+        atoms = dict(self.atoms)
+        for atom, weights in other.atoms.items():
+            atoms[atom] = atoms[atom] + weights if atom in atoms else weights
+        return Combination(self.affine + other.affine, atoms)
+
+    def __neg__(self) -> Combination:
+        return Combination(-self.affine, {atom: -weights for atom, weights in self.atoms.items()})
+
+    def __mul__(self, other: Combination) -> Combination:
+        for factor, rest in ((other, self), (self, other)):
+            if not factor.atoms and not factor.affine.matrices:
+                return rest.scaled(factor.affine.offset)
+        if any(side.affine.matrices or side.extrema for side in (self, other)):
+            raise InputError(
+                "A product of variables is not piecewise affine: multiply by constants, or steps"
+                " by steps."
+            )
+        atoms: dict[Atom, Sparse] = {}
+        for ours, our_weights in self.steps.items():
+            for theirs, their_weights in other.steps.items():
+                rows, i, j, weights = _pairs(our_weights, their_weights)
+                both = Steps(lowest([ours.condition.take(i), theirs.condition.take(j)]))
+                atoms[both] = sparse.csr_array(
+                    (weights, (rows, np.arange(len(rows)))), shape=(len(self), len(rows))
+                )
+        a, b = self.affine.offset, other.affine.offset
+        return Combination(Affine({}, -a * b), atoms) + self.scaled(b) + other.scaled(a)
+
+    @property
+    def steps(self) -> dict[Steps, Sparse]:
+        return {atom: weights for atom, weights in self.atoms.items() if isinstance(atom, Steps)}
+
+    @property
+    def extrema(self) -> dict[Extremum, Sparse]:
+        return {atom: weights for atom, weights in self.atoms.items() if isinstance(atom, Extremum)}
+
+    def mapped(self, left: Any) -> Combination:
+        left = sparse.csr_array(left)
+        atoms = {atom: left @ weights for atom, weights in self.atoms.items()}
+        return Combination(self.affine.mapped(left), atoms)
+
+    def scaled(self, factors: Floats) -> Combination:
+        return self.mapped(sparse.diags_array(factors))
+
+    def take(self, elements: Ints) -> Combination:
+        atoms = {atom: weights[elements] for atom, weights in self.atoms.items()}
+        return Combination(self.affine.take(elements), atoms)
+
+    def value(self, values: Values) -> Floats:
+        """Evaluate the part outside the steps."""
+        parts = (weights @ atom.value(values) for atom, weights in self.extrema.items())
+        return sum(parts, self.affine.value(values))
+
+    def affine_parts(self) -> Iterator[Affine]:
+        """Yield the affine parts outside the steps."""
+        yield self.affine
+        for atom in self.extrema:
+            for argument in atom.arguments:
+                yield from argument.affine_parts()
+
+    def is_concave(self, sign: int = 1) -> bool:
+        """Whether `sign` times this, steps aside, is concave by the rules of composition."""
+        return all(
+            (sign * atom.sign * weights.data <= 0).all()
+            and all(argument.is_concave(-atom.sign) for argument in atom.arguments)
+            for atom, weights in self.extrema.items()
+            if weights.count_nonzero()
+        )
+
+    def lattice(self) -> Lattice:
+        """Expand a step-free vector, one summand of each element at a time."""
+        total = Lattice.of(self.affine)
+        for atom, weights in self.extrema.items():
+            for sign in (1, -1):
+                part = sparse.csr_array((sign * weights).maximum(0))
+                part.eliminate_zeros()
+                entries = part.tocoo()
+                places = np.arange(part.nnz) - part.indptr[entries.row]
+                for place in range(places.max(initial=-1) + 1):
+                    here = places == place
+                    pick = sparse.csr_array(
+                        (entries.data[here], (entries.row[here], entries.col[here])), part.shape
+                    )
+                    inner = atom.lattice
+                    pieces = tuple(Piece(piece.rows.mapped(pick)) for piece in inner.pieces)
+                    scaled = Lattice(pieces, inner.joins, inner.meets)
+                    total = total + (scaled if sign > 0 else -scaled)
+        return total
+
+
+def _pairs(left: Sparse, right: Sparse) -> tuple[Ints, Ints, Ints, Floats]:
+    """Pair every entry of `left` with every entry in the same row of `right`."""
+    ours = left.tocoo()
+    partners = np.diff(right.indptr).astype(np.int64)[ours.row]
+    if partners.sum() > _MAX_PRODUCTS:
+        raise InputError(
+            f"This product has {partners.sum():,} terms, past the limit of {_MAX_PRODUCTS:,}."
+        )
+    first = np.repeat(np.arange(ours.nnz), partners)
+    within = np.arange(len(first)) - np.repeat(np.cumsum(partners) - partners, partners)
+    second = right.indptr[ours.row[first]] + within
+    return (
+        ours.row[first],
+        ours.col[first],
+        right.indices[second],
+        ours.data[first] * right.data[second],
+    )

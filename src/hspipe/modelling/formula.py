@@ -1,0 +1,86 @@
+"""An expression as its author wrote it: the same NumPy operations, in the same order.
+
+Multiplying out changes the rounding (49 · (1/49) is not 1), and with it a step at its edge.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from functools import reduce
+from typing import Any
+
+import numpy as np
+
+from hspipe.modelling.affine import Unknown, Values
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Formula:
+    """A function of other formulas; without operands, `head` is a variable or a constant."""
+
+    head: Any
+    operands: tuple[Formula, ...] = ()
+
+    def __reduce__(self) -> tuple[Callable[..., Formula], tuple[Any, ...]]:
+        """Pickle and copy as a list, since a long sum nests deeper than Python may recurse."""
+        return _rebuilt, (Tape([self]).lines,)
+
+
+class Tape:
+    """Formulas as a list of lines, each of which reads only earlier ones."""
+
+    def __init__(self, formulas: Sequence[Formula]) -> None:
+        self.lines: list[tuple[Any, list[int]]] = []
+        places: dict[Formula, int] = {}
+        pending = list(formulas)
+        while pending:
+            formula = pending.pop()
+            if missing := [operand for operand in formula.operands if operand not in places]:
+                pending += [formula, *missing]
+            elif formula not in places:
+                places[formula] = len(self.lines)
+                self.lines.append((formula.head, [places[o] for o in formula.operands]))
+        self._outputs = [places[formula] for formula in formulas]
+        last_reader = {place: i for i, (_, reads) in enumerate(self.lines) for place in reads}
+        self._last_reader = last_reader | dict.fromkeys(self._outputs, -1)
+
+    @property
+    def unknowns(self) -> list[Unknown]:
+        found = {head for head, _ in self.lines if isinstance(head, Unknown)}
+        return sorted(found, key=lambda unknown: unknown.serial)
+
+    def evaluate(self, values: Values) -> list[Any]:
+        results: list[Any] = []
+        for line, (head, reads) in enumerate(self.lines):
+            if reads:
+                results.append(head(*[results[place] for place in reads]))
+            else:
+                results.append(values[head] if isinstance(head, Unknown) else head)
+            for place in reads:
+                if self._last_reader[place] == line:
+                    results[place] = None
+        return [results[place] for place in self._outputs]
+
+
+def closed_step(inner: Any) -> Any:
+    return (inner >= 0).astype(float)
+
+
+def open_step(inner: Any) -> Any:
+    return (inner > 0).astype(float)
+
+
+def greatest(*operands: Any) -> Any:
+    return reduce(np.maximum, operands)
+
+
+def least(*operands: Any) -> Any:
+    return reduce(np.minimum, operands)
+
+
+def _rebuilt(lines: list[tuple[Any, list[int]]]) -> Formula:
+    formulas: list[Formula] = []
+    for head, reads in lines:
+        formulas.append(Formula(head, tuple(formulas[place] for place in reads)))
+    return formulas[-1]

@@ -1,0 +1,29 @@
+"""The sizes of numbers and rows, for those who scale them."""
+
+from __future__ import annotations
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from hspipe.arrays import Bools, Floats, Sparse
+
+WIDEST = 1024.0  # rows from 1 up to this size suit a solver as they are
+
+
+def power_of_two(size: ArrayLike) -> Floats:
+    """Round positive sizes down to a power of two; zero becomes 1."""
+    sizes = np.asarray(size, float)
+    return np.where(sizes > 0, np.ldexp(0.5, np.frexp(sizes)[1]), 1.0)
+
+
+def row_maxima(matrix: Sparse, entries: Floats | Bools) -> Floats:
+    """Return each row's greatest of `entries`, which stand in for the matrix's own, or else 0."""
+    maxima, filled = np.zeros(matrix.shape[0]), np.diff(matrix.indptr) > 0
+    maxima[filled] = np.maximum.reduceat(entries, matrix.indptr[:-1][filled])
+    return maxima
+
+
+def is_short(numbers: Floats) -> Bools:
+    """Mark the numbers with so few binary digits that their sums and products are not rounded."""
+    short: Bools = np.frexp(numbers)[0] * 2**20 % 1 == 0
+    return short

@@ -1,0 +1,134 @@
+"""Restating a problem so that its author's units do not matter.
+
+The variables and the objective keep their units. Each variable learns its typical size, by which
+programs are scaled for a solver. Rows and constraints are multiplied by powers of two, which change
+no sign, so that ε and the infeasibility penalty mean much the same in any units.
+"""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+import numpy as np
+from scipy import sparse
+
+from hspipe.arrays import Floats, Sparse
+from hspipe.problem.domain import Domain
+from hspipe.problem.magnitudes import WIDEST, power_of_two, row_maxima
+from hspipe.problem.step_problem import StepProblem
+from hspipe.problem.terms import Terms
+
+_PASSES = 4
+_FAR = 16.0  # a factor by which a size may be off before it is worth correcting
+
+
+def restated(problem: StepProblem) -> tuple[StepProblem, Floats]:
+    """Return the problem in even units, and the factor on each of its totals."""
+    domain = _without_idle_range(problem.domain)
+    domain = replace(domain, typical=_typical_sizes(problem, domain))
+    weights = problem.largest_weights
+    sizes = np.where(weights > 0, weights, abs(problem.linear) @ domain.sizes)
+    factors = np.where((sizes < 1 / _FAR) | (sizes > _FAR), 1 / power_of_two(sizes), 1.0)
+    factors[0] = 1.0
+    even = replace(
+        problem,
+        domain=domain,
+        terms=_even_terms(problem.terms, domain),
+        weights=_rows_times(factors, problem.weights),
+        linear=_rows_times(factors, problem.linear),
+        constant=factors * problem.constant,
+    )
+    return even, factors
+
+
+def row_ranges(terms: Terms, domain: Domain) -> Floats:
+    """Return how far each row can move between the variables' bounds."""
+    ranges: Floats = terms.magnitudes @ np.where(domain.in_steps, domain.widths, 0.0)
+    return ranges
+
+
+def typical_row_sizes(terms: Terms, domain: Domain) -> Floats:
+    """Return each row's size where its steps switch: far below its range, if bounds are loose."""
+    sizes: Floats = terms.magnitudes @ domain.sizes + np.abs(terms.row_values(domain.origin, 0.0))
+    return sizes
+
+
+def _even_terms(terms: Terms, domain: Domain) -> Terms:
+    """Stretch rows that ε would swallow, and shrink those in which a solver would overlook it."""
+    lower, upper = (np.where(domain.in_steps, side, 0.0) for side in (domain.lower, domain.upper))
+    middle = terms.row_values((lower + upper) / 2, 0.0)
+    size = power_of_two(row_ranges(terms, domain) + np.abs(middle))
+    shrink = np.maximum(WIDEST / 2 / size, 1 / power_of_two(typical_row_sizes(terms, domain)))
+    factors = np.where(size < 1, 1 / size, np.minimum(shrink, 1.0))
+    return replace(
+        terms,
+        matrix=_rows_times(factors, terms.matrix),
+        offset=factors * terms.offset,
+        least=factors * terms.least,
+    )
+
+
+def _without_idle_range(domain: Domain) -> Domain:
+    """Draw in the bounds that lie far outside what the linear constraints allow."""
+    rows = sparse.coo_array(sparse.vstack([domain.matrix, -domain.matrix]))
+    rows.eliminate_zeros()
+    limits, rising = np.concatenate([domain.row_upper, -domain.row_lower]), rows.data > 0
+    lower, upper = domain.lower.copy(), domain.upper.copy()
+    for _ in range(_PASSES):
+        least = rows.data * np.where(rising, lower[rows.col], upper[rows.col])
+        total, size = (np.bincount(rows.row, part, len(limits)) for part in (least, np.abs(least)))
+        room = (limits - total + 1e-12 * size)[rows.row]
+        known = np.isfinite(room)
+        reach = (room[known] + least[known]) / rows.data[known]
+        np.minimum.at(upper, rows.col[known & rising], reach[rising[known]])
+        np.maximum.at(lower, rows.col[known & ~rising], reach[~rising[known]])
+        if (lower > upper).any():
+            return domain
+    # The new bounds stay well clear of the constraints, which rounding therefore cannot tighten.
+    margin = upper - lower + 1e-3 * np.maximum(np.abs(lower), np.abs(upper))
+    margin = np.where(domain.upper - domain.lower > _FAR * margin, margin, np.inf)
+    margin[margin == 0] = np.inf
+    lower, upper = lower - margin, upper + margin
+    return replace(
+        domain,
+        lower=np.maximum(domain.lower, np.where(domain.integer, np.floor(lower), lower)),
+        upper=np.minimum(domain.upper, np.where(domain.integer, np.ceil(upper), upper)),
+    )
+
+
+def _typical_sizes(problem: StepProblem, domain: Domain) -> Floats:
+    """Return for each variable the geometric mean of its range and of the sizes that its rows ask.
+
+    A row asks for the size at which the variable weighs as much as the row's constant, or as its
+    steps. A row with neither passes on the sizes of the variables that already have one.
+    """
+    matrix = abs(sparse.vstack([problem.terms.matrix, domain.matrix, problem.linear], "csr"))
+    matrix.eliminate_zeros()
+    side = np.where(np.isfinite(domain.row_lower), domain.row_lower, domain.row_upper)
+    in_steps = problem.terms.row_values(domain.origin, 0.0)
+    in_domain = np.nan_to_num(side, posinf=0.0) - domain.matrix @ domain.origin
+    constants = np.abs(np.concatenate([in_steps, in_domain, problem.largest_weights]))
+    widths = domain.upper - domain.lower
+    ranged = np.isfinite(widths) & (widths > 0)
+    sizes = np.where(ranged, widths, 0.0)
+    row_of = np.repeat(np.arange(len(constants)), np.diff(matrix.indptr))
+    # The objective's weights say little about a variable that has no bounds.
+    heard = ranged[matrix.indices] | (row_of != len(constants) - len(problem.constant))
+    asked = constants
+    for _ in range(_PASSES):
+        voting = heard & (asked[row_of] > 0)
+        columns, votes = matrix.indices[voting], np.log(asked[row_of[voting]] / matrix.data[voting])
+        count = np.bincount(columns, minlength=len(sizes)) + ranged
+        total = np.bincount(columns, votes, len(sizes)) + np.log(np.where(ranged, widths, 1.0))
+        sizes = np.where(count > 0, np.exp(total / np.maximum(count, 1)), 0.0)
+        sizes = np.where(ranged, np.minimum(sizes, widths), sizes)
+        if ranged.all():
+            break
+        passed_on = row_maxima(matrix, matrix.data * sizes[matrix.indices])
+        asked = np.where(asked > 0, asked, passed_on)
+    sizes = np.where(widths == 0, np.abs(domain.lower), sizes)
+    return np.where(sizes > 0, sizes, 1.0)
+
+
+def _rows_times(factors: Floats, matrix: Sparse) -> Sparse:
+    return sparse.csr_array(sparse.diags_array(factors) @ matrix)

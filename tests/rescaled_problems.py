@@ -5,7 +5,7 @@ axis or a diagonal, with a whole offset. So a grid of half units, with a hair's 
 its points, visits every cell, edge and corner. hspipe sees the problem with each variable, row and
 constraint, and the objective, multiplied by its own power of ten from 1e-9 to 1e10.
 
-    python -m tests.rescaled_problems 10000 draws.txt
+    python tests/rescaled_problems.py 10000 draws.txt
 
 checks that many draws, and goes on from where the file ends.
 """

@@ -77,12 +77,10 @@ def build(band: Band, rows: Bools, pricing: Pricing) -> PartialIP:
     kept = band.held | screen.certain
     constant = problem.constant + problem.weights @ (kept & ~gated)
     linear = problem.linear.toarray()
-    through_gates = problem.weights[:, kept & gated].tocoo()
-    np.add.at(
-        linear,
-        (through_gates.row, problem.gate[kept & gated][through_gates.col]),
-        through_gates.data,
-    )
+    if gated.any():
+        through_gates = problem.weights[:, kept & gated].tocoo()
+        gates = problem.gate[kept & gated][through_gates.col]
+        np.add.at(linear, (through_gates.row, gates), through_gates.data)
     rewards = problem.weights[:, owner].multiply(band.free[owner]).tocsr()
 
     holding = screen.term_values >= 0
@@ -111,8 +109,7 @@ def build(band: Band, rows: Bools, pricing: Pricing) -> PartialIP:
     builder.put_block(constraints, switches, rewards[watched])
     price = scale * (pricing.penalty or 0.0) * _objective_span(problem)
     # Without a cap, a variable that is worth more than the penalty would buy residual for ever.
-    caps = missing + problem.weights[watched].sum(axis=1)
-    caps = np.where(problem.has_linear_part[watched], caps, np.inf)
+    caps = missing + np.where(problem.has_linear_part, problem.total_weights, np.inf)[watched]
     residuals = builder.columns(soft, upper=caps[:soft], gain=-price)
     builder.put(constraints[:soft], residuals, 1.0)
 
@@ -165,11 +162,11 @@ def _objective_scale(problem: StepProblem, penalized: bool) -> float:
     """Make equal weights 1, so that the solver sees a whole-number objective, and no cost tiny."""
     largest = float(problem.largest_weights[0]) or problem.objective_unit
     scale = 1.0 if 1 <= largest <= WIDEST else 1 / largest
-    costs = np.concatenate([problem.weights[[0]].data, problem.costs * problem.domain.units])
+    costs = np.concatenate([problem.rewards, problem.costs * problem.domain.units])
     factor = cost_factor(scale * costs, least=1e-4)
     return scale * (min(factor, 1.0) if penalized else factor)
 
 
 def _objective_span(problem: StepProblem) -> float:
     """The objective's order of magnitude, so that the penalty outweighs it in any units."""
-    return max(float(problem.weights[[0]].sum()), problem.objective_unit)
+    return max(float(problem.total_weights[0]), problem.objective_unit)

@@ -15,7 +15,7 @@ from hspipe.methods.bands import FullBand, whole_screen
 from hspipe.methods.partial_ip import Pricing
 from hspipe.methods.run import SolveState
 from hspipe.methods.subproblem import Attempt
-from hspipe.methods.ties import doubtful_rows, excluding, with_strictness
+from hspipe.methods.ties import doubtful_rows, excluding, rounded_rows, with_strictness
 from hspipe.problem.step_problem import StepProblem
 from hspipe.problem.units import row_ranges, typical_row_sizes
 
@@ -23,6 +23,7 @@ _SMALL_TERMS = 100
 _PROOF_NODES = 2000
 _FINEST_EPSILON = 1e-7  # the least that the solvers' tolerances can tell from zero
 _TIES_TRIED = 24
+_RETREATS = 3
 
 
 @dataclass(frozen=True)
@@ -80,6 +81,7 @@ def prove(run: SolveState) -> Proof:
         return Proof()  # the feasible set is thinner than the last ε, too thin to trust a bound
     if attempt.stop in ("optimal", "infeasible"):
         attempt = _try_ties(run, problem, fine) or attempt
+        _avoid_false_ties(run, fine, attempt)
     return _claim(run, attempt, fine.resolution)
 
 
@@ -109,10 +111,9 @@ def _claim(run: SolveState, attempt: Attempt, resolution: float) -> Proof:
         return Proof()
     if not evaluation.feasible:
         return Proof() if attempt.penalized else Proof(False, bound, resolution)
-    tolerance = run.normal_form(anew=False).objective_tolerance + 1e-14 * abs(bound)
-    if evaluation.objective > bound + tolerance:
+    if evaluation.objective > bound + _tolerance(run, bound):
         return Proof()
-    closed = attempt.stop == "optimal" and evaluation.objective >= bound - tolerance
+    closed = attempt.stop == "optimal" and _is_reached(run, bound)
     return Proof(closed, max(bound, evaluation.objective), resolution)
 
 
@@ -129,16 +130,36 @@ def _try_ties(run: SolveState, problem: StepProblem, fine: Finest) -> Attempt | 
         if run.over:
             return None
         attempt = _solve_in_full(run, lenient, fine.epsilon)
-        evaluation = run.best.evaluation
-        best = evaluation.objective if evaluation.feasible else -math.inf
-        if attempt.stop == "infeasible" or attempt.bound <= best + problem.objective_tolerance:
-            if not (domain.integer | (domain.lower == domain.upper)).all():
-                return None
-            return replace(attempt, stop="optimal", bound=best) if evaluation.feasible else attempt
-        if attempt.stop != "optimal":
+        if attempt.stop not in ("optimal", "infeasible"):
             return None
+        if attempt.stop == "infeasible" or _is_reached(run, attempt.bound):
+            best = run.best.evaluation
+            verdict = (
+                replace(attempt, stop="optimal", bound=best.objective) if best.feasible else attempt
+            )
+            return verdict if (domain.integer | (domain.lower == domain.upper)).all() else None
         lenient = excluding(lenient, attempt.candidates[0])
-    if not run.over:
-        wary = with_strictness(problem, problem, doubtful, strict=True)
-        _solve_in_full(run, wary, run.settings.schedule[-1] / 2)
     return None
+
+
+def _avoid_false_ties(run: SolveState, fine: Finest, attempt: Attempt) -> None:
+    """While the solver counts on ties that fail as written, ask their rows to be clear."""
+    wary = fine.problem
+    for _ in range(_RETREATS):
+        if run.over or attempt.stop != "optimal" or _is_reached(run, attempt.bound):
+            return
+        suspects = rounded_rows(wary) & ~wary.terms.strict
+        suspects &= np.abs(wary.terms.row_values(attempt.candidates[0], 0.0)) <= 1e-9
+        if not suspects.any():
+            return
+        wary = with_strictness(wary, wary, suspects, strict=True)
+        attempt = _solve_in_full(run, wary, run.settings.schedule[-1])
+
+
+def _is_reached(run: SolveState, bound: float) -> bool:
+    evaluation = run.best.evaluation
+    return evaluation.feasible and evaluation.objective >= bound - _tolerance(run, bound)
+
+
+def _tolerance(run: SolveState, bound: float) -> float:
+    return run.normal_form(anew=False).objective_tolerance + 1e-14 * abs(bound)

@@ -1,4 +1,4 @@
-"""Rows of whole-number variables, whose ties only their author's arithmetic can decide.
+"""Ties that only their author's arithmetic can decide.
 
 0.1 · 3 − 0.3 is above zero and 0.3 · 3 − 0.9 is below it. A solver takes both for zero, and no
 cushion can move a whole number.
@@ -17,13 +17,19 @@ from hspipe.problem.step_problem import StepProblem
 from hspipe.problem.terms import Terms
 
 
+def rounded_rows(problem: StepProblem) -> Bools:
+    """Mark the rows with a number such as 0.1, which rounds their values."""
+    terms = problem.terms
+    return (row_maxima(terms.matrix, ~is_short(terms.matrix.data)) > 0) | ~is_short(terms.offset)
+
+
 def doubtful_rows(problem: StepProblem) -> Bools:
-    """Mark the rows that only whole numbers enter, and whose values are rounded."""
+    """Mark the rounded rows that only whole numbers enter."""
     terms, matrix = problem.terms, problem.terms.matrix
     if not (problem.domain.integer & problem.domain.in_steps).any():
         return np.zeros(len(terms.offset), bool)
     whole: Bools = row_maxima(matrix, ~problem.domain.integer[matrix.indices]) == 0
-    return whole & ((row_maxima(matrix, ~is_short(matrix.data)) > 0) | ~is_short(terms.offset))
+    return whole & rounded_rows(problem)
 
 
 def with_strictness(

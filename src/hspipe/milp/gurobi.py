@@ -95,6 +95,8 @@ def _run(
         model.Params.DualReductions = 0
         model.optimize()
     stop = _STOPS.get(model.Status, "failed")
+    if stop == "infeasible" and abs(model.Params.Cutoff) < GRB.INFINITY:
+        stop = "option_limit"  # the points that it cut off may be feasible
     found = model.SolCount > 0
     linear_bound = model.ObjVal if stop == "optimal" else math.inf
     return Solution(

@@ -10,11 +10,10 @@ import math
 from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy import sparse
 
 from hspipe.arrays import Floats, Sparse
 from hspipe.milp.program import Program, Solution
-from hspipe.problem.magnitudes import WIDEST, power_of_two, row_maxima
+from hspipe.problem.magnitudes import WIDEST, power_of_two, row_maxima, rows_times
 
 _LEAST_ENTRY, _GREATEST_ENTRY = 1e-6, 1e6
 _LEAST_COST, _GREATEST_COST = 1e-2, 1e6
@@ -50,8 +49,7 @@ class Scaled:
             x = np.where(y <= self.program.lower, self.original.lower, self.origin + self.unit * y)
             x = np.where(y >= self.program.upper, self.original.upper, x)
         if self.faithful:
-            bound = solution.bound / self.factor + self.original.objective(self.origin)
-            return replace(solution, x=x, bound=bound)
+            return replace(solution, x=x, bound=solution.bound / self.factor)
         stop = "failed" if solution.stop in ("infeasible", "unbounded") else solution.stop
         return replace(solution, stop=stop, x=x, bound=math.inf)
 
@@ -62,7 +60,8 @@ def scaled(program: Program, sizes: Floats) -> Scaled:
     origin = np.clip(0.0, program.lower, program.upper)
     unit = np.where(program.integer, 1.0, power_of_two(np.minimum(sizes, widths)))
     moving = unit * (widths > 0)
-    matrix = sparse.csr_array(program.matrix @ sparse.diags_array(moving))
+    matrix = program.matrix.copy()
+    matrix.data = matrix.data * moving[matrix.indices]
     matrix.eliminate_zeros()
     at_origin = program.matrix @ origin
     spans = np.where(np.isfinite(widths), widths, sizes) / unit
@@ -75,9 +74,10 @@ def scaled(program: Program, sizes: Floats) -> Scaled:
         lower=(program.lower - origin) / unit,
         upper=(program.upper - origin) / unit,
         integer=program.integer,
-        matrix=sparse.csr_array(sparse.diags_array(factors) @ matrix),
+        matrix=rows_times(factors, matrix),
         row_lower=factors * (program.row_lower - at_origin),
         row_upper=factors * (program.row_upper - at_origin),
+        offset=factor * program.objective(origin),
         curvature=None if program.curvature is None else factor * curvature * moving**2,
     )
     return Scaled(program, seen, origin, unit, factor, faithful)
@@ -88,7 +88,7 @@ def _row_factors(
 ) -> tuple[Floats, bool]:
     entries = np.abs(matrix.data)
     # A row is never stretched so far that the rounding in its constant would show.
-    greatest = np.maximum(row_maxima(matrix, entries), 1e-4 * abs(program.matrix) @ np.abs(origin))
+    greatest = np.maximum(row_maxima(matrix, entries), abs(program.matrix) @ np.abs(1e-4 * origin))
     side = np.abs(np.where(np.isfinite(program.row_lower), program.row_lower, program.row_upper))
     greatest = power_of_two(np.where((greatest == 0) & np.isfinite(side), side, greatest))
     matters = entries * spans[matrix.indices] > 1e-9 * np.repeat(greatest, np.diff(matrix.indptr))

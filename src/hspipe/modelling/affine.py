@@ -11,6 +11,7 @@ import numpy as np
 from scipy import sparse
 
 from hspipe.arrays import Floats, Ints, Sparse
+from hspipe.problem.magnitudes import rows_times
 
 _serials = count()
 
@@ -54,6 +55,10 @@ class Affine:
     def mapped(self, left: Sparse) -> Affine:
         matrices = {unknown: left @ matrix for unknown, matrix in self.matrices.items()}
         return Affine(matrices, left @ self.offset)
+
+    def scaled(self, factors: Floats) -> Affine:
+        matrices = {u: rows_times(factors, matrix) for u, matrix in self.matrices.items()}
+        return Affine(matrices, factors * self.offset)
 
     def take(self, rows: Ints) -> Affine:
         matrices = {unknown: matrix[rows] for unknown, matrix in self.matrices.items()}

@@ -14,6 +14,7 @@ from hspipe.arrays import Floats, Ints, Sparse
 from hspipe.errors import InputError
 from hspipe.modelling.affine import Affine, Values
 from hspipe.modelling.lattice import Lattice, Piece, highest, lowest
+from hspipe.problem.magnitudes import rows_times
 
 _MAX_PRODUCTS = 2_000_000
 
@@ -110,7 +111,8 @@ class Combination:
         return Combination(self.affine.mapped(left), atoms)
 
     def scaled(self, factors: Floats) -> Combination:
-        return self.mapped(sparse.diags_array(factors))
+        atoms = {atom: rows_times(factors, weights) for atom, weights in self.atoms.items()}
+        return Combination(self.affine.scaled(factors), atoms)
 
     def take(self, elements: Ints) -> Combination:
         atoms = {atom: weights[elements] for atom, weights in self.atoms.items()}

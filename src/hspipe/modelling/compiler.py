@@ -53,14 +53,14 @@ class WrittenTask:
         plain = self._compiled(combinations, linear)
         _warn_if_wide(plain)
         self.problem, self._factors = restated(plain)
-        self._noise = _ROUNDING * (np.abs(linear.offset) + 0.01 * plain.weights.sum(axis=1))
+        self._noise = _ROUNDING * (np.abs(linear.offset) + 0.01 * plain.total_weights)
         self._noise_per_variable = _ROUNDING * abs(plain.linear)
 
     @cached_property
     def ceiling(self) -> float:
         problem, gain = self.problem, self.problem.costs
         best = np.where(gain > 0, problem.domain.upper, problem.domain.lower)[gain != 0]
-        return float(problem.constant[0] + problem.weights[[0]].sum() + gain[gain != 0] @ best)
+        return float(problem.constant[0] + problem.total_weights[0] + gain[gain != 0] @ best)
 
     def normal_form(self, x: Floats, complete: bool) -> StepProblem:
         return self.problem

@@ -23,6 +23,14 @@ def row_maxima(matrix: Sparse, entries: Floats | Bools) -> Floats:
     return maxima
 
 
+def rows_times(factors: Floats, matrix: Sparse) -> Sparse:
+    """Return a copy with each row multiplied by its factor."""
+    product = matrix.copy()
+    product.data = matrix.data * np.repeat(factors, np.diff(matrix.indptr))
+    product.eliminate_zeros()
+    return product
+
+
 def is_short(numbers: Floats) -> Bools:
     """Mark the numbers with so few binary digits that their sums and products are not rounded."""
     short: Bools = np.frexp(numbers)[0] * 2**20 % 1 == 0

@@ -50,6 +50,17 @@ class StepProblem:
         return largest
 
     @cached_property
+    def total_weights(self) -> Floats:
+        sums: Floats = self.weights.sum(axis=1)
+        return sums
+
+    @cached_property
+    def rewards(self) -> Floats:
+        """The weights of the terms that enter the objective."""
+        rewards: Floats = self.weights[[0]].data
+        return rewards
+
+    @cached_property
     def costs(self) -> Floats:
         """The objective's coefficient on each variable."""
         costs: Floats = self.linear[[0]].toarray()[0]
@@ -65,7 +76,7 @@ class StepProblem:
     def objective_tolerance(self) -> float:
         """A difference in the objective too small to count: never as much as a step is worth."""
         domain = self.domain
-        jumps = np.abs(np.concatenate([self.weights[[0]].data, self.costs[domain.integer]]))
+        jumps = np.abs(np.concatenate([self.rewards, self.costs[domain.integer]]))
         unit = max(float(self.largest_weights[0]), float(np.abs(self.costs) @ domain.sizes))
         return min(1e-6 * (unit or 1.0), 0.25 * float(jumps[jumps > 0].min(initial=np.inf)))
 

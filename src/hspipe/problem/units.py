@@ -12,9 +12,9 @@ from dataclasses import replace
 import numpy as np
 from scipy import sparse
 
-from hspipe.arrays import Floats, Sparse
+from hspipe.arrays import Floats
 from hspipe.problem.domain import Domain
-from hspipe.problem.magnitudes import WIDEST, power_of_two, row_maxima
+from hspipe.problem.magnitudes import WIDEST, power_of_two, row_maxima, rows_times
 from hspipe.problem.step_problem import StepProblem
 from hspipe.problem.terms import Terms
 
@@ -34,8 +34,8 @@ def restated(problem: StepProblem) -> tuple[StepProblem, Floats]:
         problem,
         domain=domain,
         terms=_even_terms(problem.terms, domain),
-        weights=_rows_times(factors, problem.weights),
-        linear=_rows_times(factors, problem.linear),
+        weights=rows_times(factors, problem.weights),
+        linear=rows_times(factors, problem.linear),
         constant=factors * problem.constant,
     )
     return even, factors
@@ -62,7 +62,7 @@ def _even_terms(terms: Terms, domain: Domain) -> Terms:
     factors = np.where(size < 1, 1 / size, np.minimum(shrink, 1.0))
     return replace(
         terms,
-        matrix=_rows_times(factors, terms.matrix),
+        matrix=rows_times(factors, terms.matrix),
         offset=factors * terms.offset,
         least=factors * terms.least,
     )
@@ -128,7 +128,3 @@ def _typical_sizes(problem: StepProblem, domain: Domain) -> Floats:
         asked = np.where(asked > 0, asked, passed_on)
     sizes = np.where(widths == 0, np.abs(domain.lower), sizes)
     return np.where(sizes > 0, sizes, 1.0)
-
-
-def _rows_times(factors: Floats, matrix: Sparse) -> Sparse:
-    return sparse.csr_array(sparse.diags_array(factors) @ matrix)

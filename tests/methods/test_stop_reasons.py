@@ -48,6 +48,23 @@ def test_a_solver_that_dies_has_its_own_stop_reason(method):
     assert not result.certificate.local_maximizer
 
 
+@pytest.mark.usefixtures("dying_solver")
+def test_a_failed_solver_is_not_blamed_on_the_floors():
+    rows, y = np.arange(8.0)[:, None], [0, 0, 0, 1, 1, 0, 1, 1]
+    model = hs.ScoreClassifier(
+        min_precision={1: 0.9}, start="svm", norm_bound=10, method="full_mip"
+    )
+    with (
+        pytest.warns(UserWarning, match="failed"),
+        pytest.raises(SolverError, match="solver failed"),
+    ):
+        model.fit(rows, y)
+    with pytest.warns(UserWarning, match="failed"):
+        model.set_params(on_infeasible="warn").fit(rows, y)
+    assert model.result_.stop_reason == "solver_failed"
+    assert model.shortfall_.startswith("The solver failed")
+
+
 def test_a_solver_that_cannot_start_raises(on_starting, monkeypatch):
     on_starting("import os; os._exit(3)")
     with pytest.raises(SolverError, match="ended while it was starting"):

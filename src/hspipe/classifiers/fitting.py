@@ -9,13 +9,14 @@ from hspipe.classifiers.inputs import Inputs
 from hspipe.classifiers.model import FittedModel, Predictor
 from hspipe.classifiers.solving import optimized
 from hspipe.classifiers.start import Start, find_start
-from hspipe.errors import FloorsNotMet
+from hspipe.errors import FloorsNotMet, SolverError
 from hspipe.families.rule import Rule
 from hspipe.methods.events import Certificate, Listener, Outcome, Status
 from hspipe.methods.settings import MethodSettings, method_settings
 from hspipe.rates.promise import calibrate
 
 _WORK_FROM_AFAR = 25.0
+_SOLVER_FAILED = "The solver failed, so the search for a model ended unfinished."
 
 
 def fit(
@@ -32,6 +33,9 @@ def fit(
         outcome = unproved(outcome)  # the problem solved was not quite the one asked
     if start.stop_reason == "interrupted":
         outcome = replace(outcome, stop_reason="interrupted")
+    elif outcome.stop_reason == "solver_failed":
+        if outcome.violation and recipe.on_infeasible == "raise":
+            raise SolverError(_SOLVER_FAILED)
     elif start.stop_reason == "time_limit" and outcome.stop_reason not in ("interrupted", "proved"):
         outcome = replace(outcome, stop_reason="time_limit")
     return finished(inputs, rule, start.norm_bound, outcome)
@@ -60,6 +64,8 @@ def finished(inputs: Inputs, rule: Rule, norm_bound: float, outcome: Outcome) ->
         # Calibration, or a floor that only its tightened form missed, has the last word.
         status: Status = "no_feasible_found" if shortfall else "feasible"
         outcome = replace(outcome, status=status, violation=outcome.violation if shortfall else 0.0)
+    if shortfall and outcome.stop_reason == "solver_failed":
+        shortfall = f"{_SOLVER_FAILED} {shortfall}"
     if shortfall and outcome.stop_reason == "time_limit":
         shortfall += " The time limit ended the search."
     if shortfall and np.abs(inputs.goal.X.mean(axis=0)).max() > 100:
@@ -75,8 +81,9 @@ def unproved(outcome: Outcome) -> Outcome:
     status: Status = "feasible" if outcome.violation == 0 else "no_feasible_found"
     reason = "converged" if outcome.stop_reason == "proved" else outcome.stop_reason
     return replace(
-        outcome, status=status, stop_reason=reason, bound=None, gap=None, certificate=Certificate()
-    )
+        outcome, status=status, stop_reason=reason, bound=None, gap=None, resolution=None,
+        certificate=Certificate(),
+    )  # fmt: skip
 
 
 def _with_work_limit(inputs: Inputs, start: Start) -> MethodSettings:

@@ -55,7 +55,7 @@ class SolveState:
         self.work = 0.0
         self.interrupted, self.failures = False, 0
         self.last_stop: SolverStop | None = None  # of the last subproblem
-        self.last_full_ip: Attempt | None = None  # of the whole problem, at the last ε
+        self.last_full_ip: Attempt | None = None  # of the whole problem, as the last ε states it
         self._form: tuple[StepProblem, Point] | None = None
 
     @property
@@ -139,7 +139,8 @@ class SolveState:
         if current.evaluation.beats(before.evaluation):
             self.best, self.found_at = current, attempt.found_at
         whole = band.restricts_nothing and screen.branches.all() and not pricing.proximal_weight
-        if whole and screen.epsilon == self.settings.schedule[-1]:
+        alike = self.settings.is_adaptive and not screen.problem.terms.strict.any()  # at every ε
+        if whole and (alike or screen.epsilon == self.settings.schedule[-1]):
             self.last_full_ip = attempt
         self._publish(
             replace(

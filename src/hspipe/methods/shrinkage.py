@@ -100,7 +100,8 @@ def _shrink(run: SolveState, random: np.random.Generator) -> StopReason:
     work_limit = math.inf if settings.work_limit is None else settings.work_limit
     rule, gaining = band_rule(settings, random), False
     for done, epsilon in enumerate(schedule):
-        if run.over:
+        full = run.last_full_ip
+        if run.over or (full is not None and full.stop == "optimal" and not full.penalized):
             break
         problem, before = run.normal_form(), run.best
         rounds_left = len(schedule) - done

@@ -186,6 +186,15 @@ def test_a_small_constraint_is_not_met_by_tolerance(solver):
     assert hs.Problem(x, [1e-13 * x >= 2e-13]).solve(solver=solver).status == "infeasible"
 
 
+@pytest.mark.parametrize("count", [3, 6, 7, 10, 49])
+def test_a_constraint_that_is_met_exactly_is_not_lost_to_rounding(count, solver):
+    x = hs.Variable(lower=0, upper=1)
+    always = hs.step(x + np.arange(1, count + 1))
+    problem = hs.Problem(x - hs.step(x - 0.5) / 4, [0.1 * always.mean() >= 0.1])
+    result = problem.solve("full_mip", solver, start={x: 0})
+    assert (result.status, result.objective) == ("optimal", 0.75)
+
+
 def test_violations_are_in_their_authors_units():
     x = hs.Variable(lower=0, upper=1)
     result = hs.Problem(x, [1e6 * hs.step(x - 2) >= 1e6]).solve()

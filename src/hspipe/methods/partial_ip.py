@@ -74,13 +74,7 @@ def build(band: Band, rows: Bools, pricing: Pricing) -> PartialIP:
     switched = np.flatnonzero(screen.possible_branches & switching[terms.branch_term])
     owner = terms.branch_term[switched]
 
-    kept = band.held | screen.certain
-    constant = problem.constant + problem.weights @ (kept & ~gated)
-    linear = problem.linear.toarray()
-    if gated.any():
-        through_gates = problem.weights[:, kept & gated].tocoo()
-        gates = problem.gate[kept & gated][through_gates.col]
-        np.add.at(linear, (through_gates.row, gates), through_gates.data)
+    constant, linear = _without_free_terms(band)
     rewards = problem.weights[:, owner].multiply(band.free[owner]).tocsr()
 
     holding = screen.term_values >= 0
@@ -129,6 +123,22 @@ def build(band: Band, rows: Bools, pricing: Pricing) -> PartialIP:
     first_on[np.flatnonzero(on)[np.unique(owner[on], return_index=True)[1]]] = 1.0
     start = np.concatenate([screen.x, first_on, missing[:soft]])
     return PartialIP(band, program, start, scale, step_rows, switched, switches, residuals)
+
+
+def _without_free_terms(band: Band) -> tuple[Floats, Floats]:
+    """Return the totals' constants and linear parts, with the terms that go on holding added in."""
+    screen, problem = band.screen, band.screen.problem
+    gated = problem.gate >= 0
+    kept = band.held | screen.certain
+    constant = problem.constant + problem.weights @ (kept & ~gated)
+    # Scaling would blow up what rounding leaves of a constraint that is met exactly.
+    constant[np.abs(constant) < 1e-13 * problem.total_weights] = 0.0
+    linear = problem.linear.toarray()
+    if gated.any():
+        through_gates = problem.weights[:, kept & gated].tocoo()
+        gates = problem.gate[kept & gated][through_gates.col]
+        np.add.at(linear, (through_gates.row, gates), through_gates.data)
+    return constant, linear
 
 
 def _link_switches(

@@ -71,9 +71,10 @@ def prove(run: SolveState) -> Proof:
     if (attempt := run.last_full_ip) is None or run.at_ceiling:
         return Proof()
     fine, was_empty = finest(problem, last), attempt.stop == "infeasible"
+    solved = was_empty or attempt.stop == "optimal"
     # A penalty only relaxes the constraints, but it can leave the bound far from the optimum.
-    if fine.is_finer or (attempt.penalized and not _claim(run, attempt, 0.0).closed):
-        if not run.over:
+    if fine.is_finer or (solved and attempt.penalized and not _claim(run, attempt, 0.0).closed):
+        if not run.over and (solved or run.work < (run.settings.work_limit or math.inf)):
             attempt = _solve_in_full(run, fine.problem, fine.epsilon)
         elif fine.is_finer:
             return Proof()

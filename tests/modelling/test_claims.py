@@ -28,6 +28,10 @@ def test_every_claim_holds_in_any_units(first):
     assert np.mean(proved) > 0.85
 
 
+def test_a_draw_that_gurobis_presolve_gets_wrong():
+    assert checked(2105)[1] == "optimal"
+
+
 def test_a_tiny_coefficient_in_a_step_is_not_dropped(solver):
     x = hs.Variable(lower=0, upper=1e10)
     assert (

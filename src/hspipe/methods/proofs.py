@@ -73,7 +73,9 @@ def prove(run: SolveState) -> Proof:
     fine, was_empty = finest(problem, last), attempt.stop == "infeasible"
     solved = was_empty or attempt.stop == "optimal"
     # A penalty only relaxes the constraints, but it can leave the bound far from the optimum.
-    if fine.is_finer or (solved and attempt.penalized and not _claim(run, attempt, 0.0).closed):
+    loose = attempt.penalized and not _claim(run, attempt, 0.0).closed
+    fragile = _shuns_presolve(problem) and problem.terms.strict.any()
+    if fine.is_finer or (solved and (loose or fragile)):
         if not run.over and (solved or run.work < (run.settings.work_limit or math.inf)):
             attempt = _solve_in_full(run, fine.problem, fine.epsilon)
         elif fine.is_finer:
@@ -90,6 +92,12 @@ def _is_small(run: SolveState, problem: StepProblem) -> bool:
     return run.settings.is_adaptive and problem.complete and len(problem.terms) <= _SMALL_TERMS
 
 
+def _shuns_presolve(problem: StepProblem) -> bool:
+    """Presolve can round a tiny ε the wrong way, above all in a row of whole numbers."""
+    domain = problem.domain
+    return len(problem.terms) <= _SMALL_TERMS or bool((domain.integer & domain.in_steps).any())
+
+
 def _is_in_reach(run: SolveState, problem: StepProblem) -> bool:
     solved = run.settings.name == "full_mip" and run.last_stop == "optimal"
     return solved or _is_small(run, problem)
@@ -97,7 +105,7 @@ def _is_in_reach(run: SolveState, problem: StepProblem) -> bool:
 
 def _solve_in_full(run: SolveState, problem: StepProblem, epsilon: float) -> Attempt:
     band = FullBand().band(whole_screen(problem, run.best.x, epsilon, None))
-    limits = run.limits(band)
+    limits = replace(run.limits(band), presolve=not _shuns_presolve(problem))
     if not run.best.evaluation.feasible and _is_small(run, problem):
         limits = replace(limits, nodes=_PROOF_NODES)
     return run.attempt(band, Pricing(), run.best, limits=limits)[1]

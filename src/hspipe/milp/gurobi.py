@@ -62,6 +62,7 @@ def _configure(model: Any, settings: SolverSettings, limits: Limits) -> None:
     model.Params.Threads = settings.threads
     model.Params.TimeLimit = limits.seconds
     model.Params.NodeLimit = math.inf if limits.nodes is None else limits.nodes
+    model.Params.Presolve = -1 if limits.presolve else 0
     model.Params.MIPGap = 0.0
     model.Params.MIPGapAbs = limits.absolute_gap
     model.Params.IntFeasTol = model.Params.FeasibilityTol = limits.tolerance

@@ -45,11 +45,14 @@ def solve(
     start: Floats | None,
     on_incumbent: OnIncumbent,
 ) -> Solution:
-    solution = _run(program, settings, limits, start, on_incumbent, presolve=True)
+    solution = _run(program, settings, limits, start, on_incumbent)
     if solution.stop in ("infeasible", "unbounded", "failed"):
-        # Presolve is known to call feasible big-M models infeasible.
-        limits = replace(limits, seconds=max(limits.seconds - solution.seconds, 0.0))
-        return _run(program, settings, limits, start, on_incumbent, presolve=False)
+        # Feasible big-M models are called infeasible at times, most often by presolve.
+        left = max(limits.seconds - solution.seconds, 0.0)
+        limits = replace(limits, seconds=left, presolve=not limits.presolve)
+        second = _run(program, settings, limits, start, on_incumbent)
+        # Presolve's own "unbounded" may mean infeasible.
+        return solution if limits.presolve and second.stop in ("unbounded", "failed") else second
     return solution
 
 
@@ -59,10 +62,9 @@ def _run(
     limits: Limits,
     start: Floats | None,
     on_incumbent: OnIncumbent,
-    presolve: bool,
 ) -> Solution:
     began = time.perf_counter()
-    highs = _configured(settings, limits, presolve)
+    highs = _configured(settings, limits)
     matrix = program.matrix
     loaded = highs.passModel(
         len(program.gain), matrix.shape[0], matrix.nnz,
@@ -96,12 +98,12 @@ def _run(
     )
 
 
-def _configured(settings: SolverSettings, limits: Limits, presolve: bool) -> Any:
+def _configured(settings: SolverSettings, limits: Limits) -> Any:
     highs = highspy.Highs()
     options: dict[str, bool | int | float | str] = {
         "output_flag": False,
         "threads": settings.threads,
-        "presolve": "choose" if presolve else "off",
+        "presolve": "choose" if limits.presolve else "off",
         "time_limit": float(limits.seconds),
         "mip_rel_gap": 0.0,
         "mip_abs_gap": limits.absolute_gap,

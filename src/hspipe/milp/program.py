@@ -84,6 +84,7 @@ class Limits:
     absolute_gap: float = 1e-7
     tolerance: float = 1e-6  # on integrality and on rows
     light: bool = False  # a small model, on which restarts and sub-MIPs cost more than they give
+    presolve: bool = True
 
     def stalled(self, idle_seconds: float, idle_nodes: float) -> bool:
         by_nodes = self.stall_nodes is not None and idle_nodes >= self.stall_nodes

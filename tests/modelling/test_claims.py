@@ -28,8 +28,9 @@ def test_every_claim_holds_in_any_units(first):
     assert np.mean(proved) > 0.85
 
 
-def test_a_draw_that_gurobis_presolve_gets_wrong():
-    assert checked(2105)[1] == "optimal"
+@pytest.mark.parametrize("seed", [2105, 4939], ids=["a tiny margin in presolve", "a tiny big-M"])
+def test_draws_that_can_mislead_a_solver(seed):
+    assert checked(seed)[1] == "optimal"
 
 
 def test_a_tiny_coefficient_in_a_step_is_not_dropped(solver):

@@ -160,7 +160,7 @@ def _add_step_rows(
     branch_switch = problem.gate[terms.branch_term]
     branch_switch[switched] = switches
     switch = branch_switch[terms.row_branch[rows]]
-    lowest = np.where(switch >= 0, screen.lowest[rows], 0.0)
+    lowest = np.where(switch >= 0, -screen.big_m[rows], 0.0)
     offset = terms.offset[rows] - screen.epsilon * terms.strict[rows]
     added = builder.rows(len(rows), lower=lowest - offset)
     builder.put_block(added, np.arange(len(screen.x)), terms.matrix[rows])

@@ -42,9 +42,14 @@ class Screen:
 
     @cached_property
     def lowest(self) -> Floats:
-        """Each row's least value in the box, which is minus its big-M."""
+        """Each row's least value in the box."""
         middle, reach = self._middle_and_reach
         return np.maximum(middle - reach, self.problem.terms.least - self.epsilon)
+
+    @cached_property
+    def big_m(self) -> Floats:
+        """How far each row may fall below zero. One that is tiny beside its row misleads HiGHS."""
+        return np.maximum(-self.lowest, 1e-3 * self._middle_and_reach[1])
 
     @cached_property
     def nearness(self) -> Floats:

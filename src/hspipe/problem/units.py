@@ -86,8 +86,9 @@ def _without_idle_range(domain: Domain) -> Domain:
             return domain
     # The new bounds stay well clear of the constraints, which rounding therefore cannot tighten.
     margin = upper - lower + 1e-3 * np.maximum(np.abs(lower), np.abs(upper))
-    margin = np.where(domain.upper - domain.lower > _FAR * margin, margin, np.inf)
-    margin[margin == 0] = np.inf
+    stated = domain.upper - domain.lower
+    pinned = margin <= 1e-15 * stated  # to zero, which suggests no size
+    margin = np.where((stated > _FAR * margin) & ~pinned, margin, np.inf)
     lower, upper = lower - margin, upper + margin
     return replace(
         domain,

@@ -11,7 +11,8 @@ import numpy as np
 
 from hspipe.arrays import Array
 from hspipe.search.compiled import kernel
-from hspipe.search.tallies import PLAIN, WITH_MARGIN, dot, draw, merit
+from hspipe.search.lanes import dot
+from hspipe.search.tallies import PLAIN, WITH_MARGIN, draw, merit
 
 STEPS = 16  # grid points on each side of the present plane
 _PIVOT_DRAWS = 8

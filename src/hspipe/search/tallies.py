@@ -63,13 +63,5 @@ def copy(source: Array, target: Array) -> None:
 
 
 @kernel
-def dot(left: Array, right: Array, n: int) -> float:
-    total = left.dtype.type(0)
-    for i in range(n):
-        total += left[i] * right[i]
-    return total  # type: ignore[no-any-return]
-
-
-@kernel
 def draw(count: int) -> int:
     return int(np.random.random() * count)

@@ -12,7 +12,8 @@ import numpy as np
 from hspipe.arrays import Array
 from hspipe.search import tallies
 from hspipe.search.compiled import kernel
-from hspipe.search.tallies import PLAIN, REQUIRED, WITH_MARGIN, Pays, dot
+from hspipe.search.lanes import dot
+from hspipe.search.tallies import PLAIN, REQUIRED, WITH_MARGIN, Pays
 
 BLOCK = 256
 _MOMENTUM = 0.9

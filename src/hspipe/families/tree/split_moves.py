@@ -7,8 +7,9 @@ import numpy as np
 
 from hspipe.arrays import Array
 from hspipe.search.compiled import kernel
+from hspipe.search.lanes import dot
 from hspipe.search.line import STEPS, Border, Climate, Line, aim_along, apply, choose_step, pivot
-from hspipe.search.tallies import PLAIN, WITH_MARGIN, copy, dot, draw, merit
+from hspipe.search.tallies import PLAIN, WITH_MARGIN, copy, draw, merit
 
 _MOVES = 16  # for each visit to a split
 _KICK_CHANCE = 0.25

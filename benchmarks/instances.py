@@ -16,8 +16,9 @@ import hspipe as hs
 from benchmarks.jobs import Job, Record
 from hspipe.arrays import Floats, Ints
 from hspipe.families.score.rule import ScoreRule
-from hspipe.rates.assessment import Assessment, tally
-from hspipe.rates.floors import Floors
+from hspipe.rates.ask import Ask
+from hspipe.rates.assessment import Assessment
+from hspipe.rates.ledger import Ledger
 from hspipe.stages.fold import TEST, TRAINING
 from hspipe.study.appendix import model_arguments, paper_method, paper_start
 from hspipe.study.instances import Instance, paper_instances
@@ -105,16 +106,15 @@ def measured(peer: Any, instance: Instance) -> Record:
 def logistic(instance: Instance, split: Split) -> Any:
     """Fit with C=100, then tune each offset in turn on a grid: floors first, then accuracy."""
     fit = LogisticRegression(C=100, max_iter=2000).fit(split.X, split.y)
-    floors, offsets = _floors(instance, split), fit.intercept_.copy()
-    support, products = np.bincount(split.y), split.X @ fit.coef_.T
+    ledger, offsets = Ledger.plain(_ask(instance, split), split.y), fit.intercept_.copy()
+    products = split.X @ fit.coef_.T
 
     def merit(code: int, shift: float) -> tuple[float, int, float]:
         predicted = (products + offsets + shift * (fit.classes_ == code)).argmax(axis=1)
-        hits = np.bincount(predicted[predicted == split.y], minlength=len(support))
-        claims = np.bincount(predicted, minlength=len(support))
-        return -floors.violation(hits, claims, support), hits.sum(), -abs(shift)
+        violation = ledger.violation(ledger.counts(predicted))
+        return -violation, (predicted == split.y).sum(), -abs(shift)
 
-    for code in floors.classes * 3:
+    for code in ledger.ask.needed_classes * 3:
         offsets[code] += max(np.linspace(-8, 8, 321), key=partial(merit, code))
     return lambda X: ScoreRule(fit.coef_, offsets).decide(X)[0]
 
@@ -141,17 +141,14 @@ def _scaled(instance: Instance) -> Split:
     return Split(prepared.scaling.apply(X), y, prepared.scaling.apply(X_test), y_test)
 
 
-def _floors(instance: Instance, split: Split) -> Floors:
-    arguments = model_arguments(instance)
-    return Floors.resolve(arguments["min_precision"], arguments["min_recall"], np.unique(split.y))
+def _ask(instance: Instance, split: Split) -> Ask:
+    floors = {name: model_arguments(instance)[name] for name in ("min_precision", "min_recall")}
+    return Ask.resolve(np.unique(split.y), **floors)
 
 
 def _figures(instance: Instance, split: Split, predict: Any) -> Record:
     def assessed(X: Floats, y: Ints) -> Assessment:
-        predicted = np.asarray(predict(X), np.int64)
-        return tally(
-            predicted, np.ones(len(y), bool), y, np.unique(split.y), _floors(instance, split)
-        )
+        return Ledger.plain(_ask(instance, split), y).assess(np.asarray(predict(X), np.int64))
 
     training, test = assessed(split.X, split.y), assessed(split.X_test, split.y_test)
     return {

@@ -1,4 +1,4 @@
-"""Optimization problems that count, and classifiers with hard precision floors.
+"""Optimization problems that count, and classifiers that keep hard requirements.
 
 The names in `__all__` are the public interface. Every submodule is private.
 """
@@ -19,6 +19,18 @@ if TYPE_CHECKING:
     from hspipe.modelling.expressions import Variable
     from hspipe.modelling.functions import maximum, minimum, norm1, step
     from hspipe.modelling.problem import Problem
+    from hspipe.rates.language import (
+        accuracy,
+        balanced_accuracy,
+        cost,
+        f1,
+        false_positive_rate,
+        fbeta,
+        gap,
+        precision,
+        recall,
+        selection_rate,
+    )
 
 __all__ = [
     "FloorsNotMet",
@@ -28,11 +40,21 @@ __all__ = [
     "SolverSettings",
     "TreeClassifier",
     "Variable",
+    "accuracy",
+    "balanced_accuracy",
+    "cost",
+    "f1",
+    "false_positive_rate",
+    "fbeta",
     "frontier",
+    "gap",
     "load",
     "maximum",
     "minimum",
     "norm1",
+    "precision",
+    "recall",
+    "selection_rate",
     "step",
 ]
 
@@ -45,6 +67,16 @@ _HOMES = {
     "SolverSettings": "milp.program",
     "TreeClassifier": "classifiers.estimators",
     "Variable": "modelling.expressions",
+    "accuracy": "rates.language",
+    "balanced_accuracy": "rates.language",
+    "cost": "rates.language",
+    "f1": "rates.language",
+    "false_positive_rate": "rates.language",
+    "fbeta": "rates.language",
+    "gap": "rates.language",
+    "precision": "rates.language",
+    "recall": "rates.language",
+    "selection_rate": "rates.language",
     "frontier": "classifiers.frontier",
     "load": "classifiers.estimators",
     "maximum": "modelling.functions",

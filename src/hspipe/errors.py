@@ -32,6 +32,10 @@ class FloorsNotMet(HspipeError, RuntimeError):
     """No model was found that meets the floors, or the data cannot support the promise."""
 
 
+class Advice(UserWarning):
+    """What the user should know of a fit that has succeeded."""
+
+
 class Stopped(KeyboardInterrupt):
     """A signal ended the work in good order. The message tells the user what was kept."""
 

@@ -189,8 +189,10 @@ def test_bad_settings(settings, message):
 
 
 def test_bad_data():
-    with pytest.raises(InputError, match="NaN, first in row 2, column 'size'"):
-        hs.ScoreClassifier().fit(pd.DataFrame({"size": [1, 2, np.nan]}), [0, 1, 0])
+    with pytest.raises(InputError, match="NaN, first in row 2, column 0"):
+        hs.ScoreClassifier().fit([[1], [2], [np.nan]], [0, 1, 0])
+    with pytest.raises(InputError, match="infinity, first in row 2, column 'size'"):
+        hs.ScoreClassifier().fit(pd.DataFrame({"size": [1, 2, np.inf]}), [0, 1, 0])
     with pytest.raises(InputError, match="only one class"):
         hs.TreeClassifier().fit(LINE, ["a"] * 8)
     with pytest.raises(InputError, match="max_depth must be a whole number from 1 to 6"):

@@ -91,7 +91,10 @@ def test_a_null_part_is_named(document):
     for path, key, value in places(document):
         message = refusal(edited(document, path, None))
         if value is not None and not MAY_BE_NULL.fullmatch(key):
-            assert re.search(rf"damaged: .*'{re.escape(key)}'", message), key
+            whole, _, part = key.rpartition(".")
+            named = f"'{key}'" in message or f"'{whole}' is wrong: its '{part}'" in message
+            assert "damaged: " in message, key
+            assert named, key
 
 
 @pytest.mark.parametrize("shape", [{"a": {}}, [[[]]], float("nan")], ids=str)

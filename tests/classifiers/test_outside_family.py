@@ -24,7 +24,7 @@ class CutRule(Rule):
 
     cut: np.ndarray
 
-    def scores(self, X):
+    def scores(self, X, n_classes=0):
         return np.column_stack([np.zeros(len(X)), X[:, 0] - self.cut[0]])
 
     def decide(self, X):

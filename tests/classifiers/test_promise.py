@@ -1,5 +1,3 @@
-from fractions import Fraction
-
 import numpy as np
 import pytest
 from scipy.stats import binom, binomtest
@@ -8,9 +6,9 @@ import hspipe as hs
 from benchmarks.promise import CONFIDENCE, FLOORS, THREE_CLASSES, draw, simulate
 from hspipe.classifiers.inputs import fitting_rows
 from hspipe.families.score.rule import ScoreRule
+from hspipe.rates.ask import Ask
 from hspipe.rates.assessment import FloorCheck, missed_on_test
-from hspipe.rates.floors import Floors
-from hspipe.rates.promise import calibrate
+from hspipe.rates.thresholds import certified_thresholds
 
 KINDS = [hs.ScoreClassifier, hs.TreeClassifier]
 
@@ -27,11 +25,11 @@ def test_a_small_simulation(kind):
 def test_the_error_rate_in_the_worst_case():
     """Precision is just under the floor at every threshold, so every promise is a false one."""
     rule, random = ScoreRule(np.array([[0.0], [1.0]]), np.zeros(2)), np.random.default_rng(0)
-    floors, fitting, false = Floors({1: Fraction(4, 5)}, {}), fitting_rows(900, 0), 0
+    ask, fitting, false = Ask.resolve(np.arange(2), min_precision={1: 0.8}), fitting_rows(900, 0), 0
     for _ in range(1000):
         X, y = random.random((900, 1)), (random.random(900) < 0.799).astype(int)
         try:
-            calibrate(rule.decide(X), y, fitting, np.arange(2), floors, confidence=0.9)
+            certified_thresholds(rule.decide(X), y, fitting, ask, confidence=0.9)
             false += 1
         except hs.FloorsNotMet:
             pass

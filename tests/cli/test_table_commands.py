@@ -139,7 +139,10 @@ def test_a_model_fitted_in_python_predicts_from_a_file(hspipe):
     hs.ScoreClassifier(start="svm", norm_bound=10).fit(X, y).save("model.json")
     Path("new.csv").write_text("who,pay\na,0\nb,10\n")
     assert table(hspipe("predict", "model.json", "new.csv"))["prediction"].tolist() == ["0", "1"]
-    assert "no value in row 7" in hspipe("predict", "model.json", "loans.csv", status=2).err
+    assert "filled 1 missing value with 5," in hspipe("predict", "model.json", "loans.csv").err
+    hs.ScoreClassifier(start="svm", norm_bound=10).fit(X.to_numpy(), y).save("model.json")
+    Path("new.csv").write_text("pay\n1\nNA\n10\n")
+    assert "no value in row 3" in hspipe("predict", "model.json", "new.csv", status=2).err
 
 
 def test_a_floor_missed_on_held_out_rows_is_said_plainly(hspipe):

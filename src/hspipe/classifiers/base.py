@@ -4,25 +4,29 @@ from __future__ import annotations
 
 import os
 import warnings
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, replace
 from operator import attrgetter
 from typing import Any, ClassVar, Self
 
 import numpy as np
+import pandas as pd
 from sklearn.base import BaseEstimator, ClassifierMixin
+from sklearn.utils import check_consistent_length
 from sklearn.utils.multiclass import check_classification_targets
 from sklearn.utils.validation import check_is_fitted, validate_data
 
-from hspipe.arrays import Array
+from hspipe.arrays import Array, Floats
 from hspipe.classifiers import model_file
 from hspipe.classifiers.fitting import fit
+from hspipe.classifiers.frames import as_numbers
 from hspipe.classifiers.inputs import Inputs, prepare, require_finite
 from hspipe.classifiers.model import FittedModel
 from hspipe.classifiers.recipe import Recipe
-from hspipe.errors import FloorsNotMet, InputError
+from hspipe.errors import Advice, FloorsNotMet, InputError
 from hspipe.methods.settings import MethodSettings
 from hspipe.milp.program import SolverSettings
+from hspipe.rates.language import Rate, Requirement
 
 _ESTIMATORS: dict[str, type[FloorClassifier]] = {}
 
@@ -36,6 +40,9 @@ def exposed(path: str) -> Any:
 class FloorClassifier(ClassifierMixin, BaseEstimator):  # type: ignore[misc]
     _kind: ClassVar[str]  # the name of its family
 
+    maximize: Rate | str | None = None
+    minimize: Rate | str | None = None
+    subject_to: Iterable[Requirement | str] | Requirement | str | None = None
     min_precision: Mapping[Any, float] | None = None
     min_recall: float | Mapping[Any, float] | None = 0.1
     confidence: float | None = None
@@ -60,6 +67,7 @@ class FloorClassifier(ClassifierMixin, BaseEstimator):  # type: ignore[misc]
     norm_bound_ = exposed("norm_bound")
     training_ = exposed("training")
     shortfall_ = exposed("shortfall")
+    notes_ = exposed("notes")
     result_ = exposed("outcome")
     promise_ = exposed("promise")
     encoder_ = exposed("encoder")
@@ -70,27 +78,32 @@ class FloorClassifier(ClassifierMixin, BaseEstimator):  # type: ignore[misc]
         if "_kind" in vars(cls):
             _ESTIMATORS[cls._kind] = cls
 
-    def fit(self, X: Any, y: Any, sample_weight: Any = None) -> Self:
+    def fit(
+        self, X: Any, y: Any, sample_weight: Any = None, sensitive_features: Any = None
+    ) -> Self:
         """Fit the model.
 
         Parameters
         ----------
-        X : array-like of shape (n_rows, n_features)
-            Finite numbers.
+        X : DataFrame or array-like of shape (n_rows, n_features)
+            A DataFrame may hold text, categories, booleans and gaps; an array holds finite numbers.
         y : array-like of shape (n_rows,)
             Labels of any type.
         sample_weight : array-like of shape (n_rows,), default=None
-            Weights in the objective. Floors count rows, whatever their weight.
+            Weights in the objective. Requirements count rows, whatever their weight.
+        sensitive_features : DataFrame or array-like of shape (n_rows,), default=None
+            The columns that `by` names, if they are not in X. Prediction does not need them.
 
         Raises
         ------
         FloorsNotMet
-            If no model was found that meets the floors, unless ``on_infeasible="warn"``.
+            If no model was found that meets the requirements, unless ``on_infeasible="warn"``.
         KeyboardInterrupt
             On Ctrl-C, after the best model so far has been kept.
         """
         self._forget()
-        model = self._named(fit(self._inputs(X, y, self._recipe(), sample_weight)))
+        inputs = self._inputs(X, y, self._recipe(), sample_weight, sensitive_features)
+        model = self._named(fit(inputs))
         interrupted = model.outcome is not None and model.outcome.stop_reason == "interrupted"
         if model.shortfall and self.on_infeasible == "raise" and not interrupted:
             self._forget()
@@ -100,11 +113,21 @@ class FloorClassifier(ClassifierMixin, BaseEstimator):  # type: ignore[misc]
             raise KeyboardInterrupt
         if model.shortfall:
             warnings.warn(model.shortfall, UserWarning, stacklevel=2)
+        for note in (*(inputs.encoder.notices if inputs.encoder else ()), *model.notes):
+            warnings.warn(note, Advice, stacklevel=2)
         return self
 
     def predict(self, X: Any) -> Array:
         """Return a label for each row of X; with a promise, that may be `abstain`."""
         return self._fitted.predict(self._checked(X))
+
+    def decision_function(self, X: Any) -> Floats:
+        """Return a score for each row and class; the predicted class has the highest.
+
+        Two classes have one score for each row, positive where ``classes_[1]`` is predicted.
+        """
+        model = self._fitted
+        return model.scores(model.numeric(self._checked(X)))
 
     def score(self, X: Any, y: Any, sample_weight: Any = None) -> float:
         """Return the accuracy. An abstention counts as wrong."""
@@ -134,7 +157,8 @@ class FloorClassifier(ClassifierMixin, BaseEstimator):  # type: ignore[misc]
     @staticmethod
     def _holding(model: FittedModel) -> FloorClassifier:
         estimator = _ESTIMATORS[model.recipe.family.name](**model.recipe.parameters)
-        estimator._model, estimator.n_features_in_ = model, model.n_features
+        estimator._model = model
+        estimator.n_features_in_ = len(model.feature_names or ()) or model.n_features
         if model.feature_names is not None:
             estimator.feature_names_in_ = np.array(model.feature_names, dtype=object)
         return estimator
@@ -143,15 +167,21 @@ class FloorClassifier(ClassifierMixin, BaseEstimator):  # type: ignore[misc]
         names = _ESTIMATORS[self._kind]._get_param_names()  # a user's subclass may have more
         return Recipe.of(self._kind, {name: getattr(self, name) for name in names})
 
-    def _inputs(self, X: Any, y: Any, recipe: Recipe, sample_weight: Any = None) -> Inputs:
+    def _inputs(
+        self, X: Any, y: Any, recipe: Recipe, sample_weight: Any = None, groups: Any = None
+    ) -> Inputs:
         try:
-            X, y = validate_data(self, X, y, dtype=np.float64, order="C", ensure_all_finite=False)
+            if _is_table(X):
+                y = validate_data(self, y=y)
+                validate_data(self, X, y, skip_check_array=True)
+                check_consistent_length(X, y)
+            else:
+                X, y = validate_data(self, X, y, dtype=np.float64, ensure_all_finite=False)
             if y.dtype.kind == "f":
                 check_classification_targets(y)
         except ValueError as error:
             raise InputError(str(error)) from None
-        require_finite(X, getattr(self, "feature_names_in_", None))
-        return prepare(X, y, recipe, sample_weight)
+        return prepare(X, y, recipe, sample_weight, groups=groups)
 
     def _named(self, model: FittedModel) -> FittedModel:
         names = getattr(self, "feature_names_in_", None)
@@ -162,7 +192,20 @@ class FloorClassifier(ClassifierMixin, BaseEstimator):  # type: ignore[misc]
             self.__dict__.pop(name, None)
 
     def _checked(self, X: Any) -> Any:
-        if self.encoder_ is None:
+        """Numbers follow scikit-learn's rules. Any other table's columns are found by name."""
+        model = self._fitted
+        if model.encoder is None or model.encoder.is_plain:
+            if isinstance(X, pd.DataFrame) and (numbers := as_numbers(X)) is not None:
+                X = pd.DataFrame(numbers, columns=X.columns, copy=False)
             X = validate_data(self, X, reset=False, dtype=np.float64, ensure_all_finite=False)
-            require_finite(X, getattr(self, "feature_names_in_", None))
+            allow_gaps = model.encoder is not None or model.rule.reads_gaps
+            require_finite(X, getattr(self, "feature_names_in_", None), allow_gaps)
         return X
+
+
+def _is_table(X: Any) -> bool:
+    """Whether X is a DataFrame that is more than an array of numbers."""
+    if not isinstance(X, pd.DataFrame) or X.empty:
+        return False
+    named = all(isinstance(name, str) for name in X.columns) and X.columns.is_unique
+    return named or (numbers := as_numbers(X)) is None or bool(np.isnan(numbers).any())

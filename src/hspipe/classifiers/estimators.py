@@ -8,21 +8,28 @@ from hspipe.classifiers.base import FloorClassifier, exposed
 
 
 class ScoreClassifier(FloorClassifier):
-    """Linear scores that maximize margin accuracy under precision and recall floors.
+    """Linear scores that optimize an objective under hard requirements.
 
     A row gets the first class with the highest score ``coef_ @ x + intercept_``.
 
     Parameters
     ----------
+    maximize, minimize : rate or str, default=None
+        The objective, such as ``hs.recall("fraud")``, ``hs.f1("fraud")`` or ``hs.cost(...)``. The
+        default is accuracy. "recall" is the mean recall of the classes with a precision floor.
+    subject_to : list of requirements or str, default=None
+        Bounds such as ``hs.false_positive_rate("fraud") <= 0.01``. They hold exactly on the
+        training rows.
     min_precision : mapping of label to float, default=None
         Floors in (0, 1]. Each also requires at least one right prediction of its class.
     min_recall : float or mapping of label to float, default=0.1
-        A number applies to every class with a precision floor.
+        A number applies to every class in `min_precision`. `confidence` does not promise it.
     margin : float, default=1.0
-        The lead by which a row must be right to count in the objective.
+        The lead by which a row must be right to count, where the objective is accuracy.
     norm_bound : float or "auto", default="auto"
         The limit on each weight vector's L1 norm and on each offset, on standardized features.
-        "auto" chooses it by cross-validation on the training rows.
+        "auto" chooses it by cross-validation on the training rows, and aims to keep the
+        requirements on out-of-fold predictions too.
     standardize : bool, default=True
     start : {"search", "svm"}, default="search"
         An annealed search, or the paper's start.
@@ -38,7 +45,7 @@ class ScoreClassifier(FloorClassifier):
     on_infeasible : {"raise", "warn"}, default="raise"
         "warn" keeps the least-violating model in place of raising `FloorsNotMet`.
     confidence : float, default=None
-        Promise, with this probability, that the precision floors hold on new rows.
+        Promise, with this probability, that `subject_to` and `min_precision` hold on new rows.
     abstain : label, default=None
         With `confidence`, the prediction for rows that miss their class's threshold.
     n_jobs : int, default=1
@@ -49,12 +56,14 @@ class ScoreClassifier(FloorClassifier):
     ----------
     classes_ : ndarray of shape (n_classes,)
     coef_ : ndarray of shape (n_classes, n_features)
-        In the units of the X given to `fit`.
+        In the units of the X given to `fit`. A column of categories has a feature for each.
     intercept_ : ndarray of shape (n_classes,)
     norm_bound_ : float
     floors_met_ : bool
     result_ : object
-        The solve's `status`, `stop_reason`, `objective`, `history` and more.
+        The solve's `status`, `stop_reason`, `objective`, `made_by`, `history` and more.
+    notes_ : tuple of str
+        Advice on the model, which `fit` also gives as warnings.
     promise_ : object or None
         With `confidence`: the `thresholds` by label, and the `statement()`.
 
@@ -74,7 +83,7 @@ class ScoreClassifier(FloorClassifier):
 
 @dataclass(eq=False, repr=False)
 class TreeClassifier(FloorClassifier):
-    """A complete oblique tree that maximizes margin accuracy under precision and recall floors.
+    """A complete oblique tree that optimizes an objective under hard requirements.
 
     Splits are stored level by level: the children of k are 2k+1 and 2k+2. A row goes right where
     ``split_weights_[k] @ x - split_offsets_[k] >= 0``, and needs the margin at every split.

@@ -1,64 +1,106 @@
 """Fitting as a function: checked inputs go in, and a fitted model comes out."""
 
+import time
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
 import numpy as np
 from threadpoolctl import threadpool_limits
 
+from hspipe.classifiers.calibration import calibrated
+from hspipe.classifiers.conflicts import Diagnosis
 from hspipe.classifiers.inputs import Inputs
-from hspipe.classifiers.model import FittedModel, Predictor
-from hspipe.classifiers.solving import optimized
+from hspipe.classifiers.model import FitOutcome, FittedModel, Predictor
+from hspipe.classifiers.solving import optimized, unproved
 from hspipe.classifiers.start import Start, find_start
 from hspipe.errors import FloorsNotMet, SolverError
 from hspipe.families.rule import Rule
-from hspipe.methods.events import Certificate, Listener, Outcome, Status
+from hspipe.methods.events import Listener, Outcome, Status
 from hspipe.methods.settings import MethodSettings, method_settings
-from hspipe.rates.promise import calibrate
+from hspipe.rates.assessment import Assessment
 
 _WORK_FROM_AFAR = 25.0
 _SOLVER_FAILED = "The solver failed, so the search for a model ended unfinished."
+_CUT_SHORT = ("interrupted", "time_limit", "solver_failed")
+_NEAR_RECALL_FLOOR = 0.15
 
 
 def fit(
-    inputs: Inputs, start: Start | None = None, listener: Listener | None = None
-) -> FittedModel:
+    inputs: Inputs, start: Start | None = None, listener: Listener | None = None,
+    diagnose: bool = True,
+) -> FittedModel:  # fmt: skip
     """Run the method from `start`. Missed floors and Ctrl-C raise nothing: the model tells."""
     start, recipe = start or find_start(inputs), inputs.recipe
-    family, random = recipe.family.shaped_like(start.rule), np.random.default_rng([inputs.seed, 2])
-    left = 0.0 if start.stop_reason == "interrupted" else inputs.seconds - start.seconds
-    task, settings = family.task(start.goal(inputs)), _with_work_limit(inputs, start)
+    deadline = time.perf_counter() + inputs.seconds - start.seconds
     with threadpool_limits(1):
-        rule, outcome = optimized(task, start.rule, settings, recipe.solver, left, random, listener)
-    if family != recipe.family or recipe.confidence is not None:
-        outcome = unproved(outcome)  # the problem solved was not quite the one asked
-    if start.stop_reason == "interrupted":
-        outcome = replace(outcome, stop_reason="interrupted")
-    elif outcome.stop_reason == "solver_failed":
-        if outcome.violation and recipe.on_infeasible == "raise":
+        rule, outcome = _improved(inputs, start, listener)
+        model = finished(inputs, rule, start.norm_bound, outcome, start.optimism, start.notes)
+        missed = model.shortfall and not inputs.goal.judge(rule).feasible
+        if missed and outcome.stop_reason == "solver_failed" and recipe.on_infeasible == "raise":
             raise SolverError(_SOLVER_FAILED)
-    elif start.stop_reason == "time_limit" and outcome.stop_reason not in ("interrupted", "proved"):
-        outcome = replace(outcome, stop_reason="time_limit")
-    return finished(inputs, rule, start.norm_bound, outcome)
+        if not (diagnose and missed and recipe.searches) or outcome.stop_reason in _CUT_SHORT:
+            return model
+        diagnosis = Diagnosis(inputs, model.standardized_rule, deadline - time.perf_counter())
+        cause = diagnosis.cause()
+    if diagnosis.budget.interrupted:
+        return replace(model, outcome=replace(outcome, stop_reason="interrupted"))
+    # A last search may have met them all. Testing that one too would spend a promise's confidence.
+    if (found := diagnosis.solution) is not None and recipe.confidence is None:
+        verdict, sense = diagnosis.goal.judge(found), inputs.goal.ask.sense
+        outcome = unproved(replace(outcome, violation=0.0, objective=sense * verdict.objective))
+        outcome = replace(outcome, made_by="search", reason="no other start met the requirements")
+        return finished(inputs, found, diagnosis.goal.norm_bound, outcome, (), start.notes)
+    return replace(model, shortfall=f"{model.shortfall} {cause}".strip())
 
 
-def finished(inputs: Inputs, rule: Rule, norm_bound: float, outcome: Outcome) -> FittedModel:
+def _improved(inputs: Inputs, start: Start, listener: Listener | None) -> tuple[Rule, FitOutcome]:
+    recipe, family, goal = inputs.recipe, start.family(inputs), start.goal(inputs)
+    left = 0.0 if start.stop_reason == "interrupted" else inputs.seconds - start.seconds
+    settings, random = _with_work_limit(inputs, start), np.random.default_rng([inputs.seed, 2])
+    rule, outcome = optimized(
+        family, goal, start.rule, settings, recipe.solver, left, random, listener
+    )
+    if (family, goal.ask) != (recipe.family, inputs.goal.ask) or recipe.confidence is not None:
+        outcome = unproved(outcome)  # the problem solved was not quite the one asked
+    before, after = goal.judge(start.rule), goal.judge(rule)
+    gained = (after.violation, -after.objective) < (before.violation, -before.objective)
+    made_by = f"{start.made_by}+{settings.name}" if gained else start.made_by
+    outcome = _with_stop_reason(outcome, start, method_settings(recipe.method))
+    return rule, FitOutcome(**vars(outcome), made_by=made_by, reason=start.reason)
+
+
+def _with_stop_reason(outcome: Outcome, start: Start, asked: MethodSettings) -> Outcome:
+    """The start's search may have ended the fit before the method did."""
+    if start.stop_reason == "interrupted":
+        return replace(outcome, stop_reason="interrupted")
+    if start.stop_reason == "time_limit" and outcome.stop_reason not in (*_CUT_SHORT, "proved"):
+        return replace(outcome, stop_reason="time_limit")
+    idle = len(outcome.history) <= 1 and asked.work_limit is None
+    if idle and outcome.stop_reason == "work_limit":
+        return replace(outcome, stop_reason="start_kept")
+    return outcome
+
+
+def finished(
+    inputs: Inputs, rule: Rule, norm_bound: float, outcome: FitOutcome,
+    optimism: Sequence[float] = (), notes: Sequence[str] = (),
+) -> FittedModel:  # fmt: skip
     """Fold the scaling into the rule, and judge what the user will get on the user's own rows."""
-    recipe, floors, scaling = inputs.recipe, inputs.goal.floors, inputs.scaling
+    recipe, scaling, refusal, promise = inputs.recipe, inputs.scaling, None, None
     # A weight on a column of zeros is arbitrary, and would act on new rows.
     rule = recipe.family.completed(
-        rule.blind_to(np.abs(inputs.goal.X).max(axis=0) == 0), norm_bound
+        rule.blind_to(np.asarray(~inputs.goal.X.any(axis=0))), norm_bound
     )
-    own, promise, refusal = rule.substituted(scaling.mean, scaling.scale), None, None
     if recipe.confidence is not None:
-        rows = inputs.y, inputs.fitting, inputs.classes
         try:
-            promise = calibrate(own.decide(inputs.X), *rows, floors, recipe.confidence)
+            rule, promise = calibrated(inputs, rule, optimism)
         except FloorsNotMet as error:
             refusal = str(error)
     predictor = Predictor(
-        recipe=recipe, classes=inputs.classes, rule=own, floors=floors, promise=promise
-    )
-    training = predictor.tally(inputs.X, inputs.y)
+        recipe=recipe, classes=inputs.classes, ask=inputs.ledger.ask, promise=promise,
+        rule=rule.substituted(scaling.mean, scaling.scale), encoder=inputs.encoder,
+    )  # fmt: skip
+    training = predictor.tally(inputs.X, inputs.ledger)
     shortfall = refusal or training.shortfall()
     if (outcome.violation == 0) != (shortfall is None):
         # Calibration, or a floor that only its tightened form missed, has the last word.
@@ -68,29 +110,36 @@ def finished(inputs: Inputs, rule: Rule, norm_bound: float, outcome: Outcome) ->
         shortfall = f"{_SOLVER_FAILED} {shortfall}"
     if shortfall and outcome.stop_reason == "time_limit":
         shortfall += " The time limit ended the search."
-    if shortfall and np.abs(inputs.goal.X.mean(axis=0)).max() > 100:
+    if shortfall and not recipe.standardize and np.abs(inputs.goal.X.mean(axis=0)).max() > 100:
         shortfall += " The features are far from zero: try standardize=True."
     return FittedModel(
         **vars(predictor), standardized_rule=rule, scaling=scaling, norm_bound=norm_bound,
         training=training, shortfall=shortfall, outcome=outcome,
+        notes=() if shortfall else (*notes, *_recall_hints(inputs, training)),
     )  # fmt: skip
 
 
-def unproved(outcome: Outcome) -> Outcome:
-    """Drop what was proved, for an outcome that is carried over to a different problem."""
-    status: Status = "feasible" if outcome.violation == 0 else "no_feasible_found"
-    reason = "converged" if outcome.stop_reason == "proved" else outcome.stop_reason
-    return replace(
-        outcome, status=status, stop_reason=reason, bound=None, gap=None, resolution=None,
-        certificate=Certificate(),
-    )  # fmt: skip
+def _recall_hints(inputs: Inputs, training: Assessment) -> Iterator[str]:
+    """Accuracy gives up a rare class, which is seldom what a floor on its precision is for."""
+    if inputs.recipe.maximize is not None or inputs.recipe.minimize is not None:
+        return
+    for code in inputs.goal.ask.precision_floors:
+        found = training.classes[code]
+        own = ("recall", found.label, None, False)
+        floors = [c.floor for c in training.floors if (c.kind, c.label, c.by, c.cap) == own]
+        if found.recall < min(max(floors, default=0.0) + _NEAR_RECALL_FLOOR, 0.95):
+            yield (
+                f"The recall of {found.label!r} is only {found.recall:.3f}, near its floor of"
+                f" {max(floors, default=0.0):g}, because the objective is accuracy. To find as many"
+                " as the precision floor allows, use --maximize recall (maximize='recall')."
+            )
 
 
 def _with_work_limit(inputs: Inputs, start: Start) -> MethodSettings:
     settings = method_settings(inputs.recipe.method)
     if settings.work_limit is not None or not settings.is_adaptive:
         return settings
-    return replace(settings, work_limit=0.0 if start.final else _planned_work(inputs, start))
+    return replace(settings, work_limit=_planned_work(inputs, start))
 
 
 def _planned_work(inputs: Inputs, start: Start) -> float:
@@ -98,6 +147,7 @@ def _planned_work(inputs: Inputs, start: Start) -> float:
     from_afar = _WORK_FROM_AFAR * min(1.0, 0.05 + n_rows / 200)
     if not recipe.searches:
         return from_afar
-    if start.goal(inputs).judge(start.rule).feasible:
-        return recipe.search_effort * min(recipe.family.pace.method_work, n_rows / 150)
-    return recipe.search_effort * min(from_afar, _WORK_FROM_AFAR / 3)
+    if not start.goal(inputs).judge(start.rule).feasible:
+        return recipe.search_effort * min(from_afar, _WORK_FROM_AFAR / 3)
+    work = recipe.search_effort * min(recipe.family.pace.method_work, n_rows / 150)
+    return 0.0 if start.final else work

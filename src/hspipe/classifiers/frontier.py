@@ -1,38 +1,53 @@
-"""`hs.frontier`: an estimator fitted at each of several floors."""
+"""`hs.frontier`: an estimator fitted at each of several bounds on one rate."""
 
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 from sklearn.base import clone
 
 from hspipe.classifiers.base import FloorClassifier
-from hspipe.classifiers.pareto import fit_frontier
-from hspipe.rates.floors import class_code
+from hspipe.classifiers.inputs import Inputs
+from hspipe.classifiers.model import FittedModel
+from hspipe.classifiers.pareto import fit_along, fit_frontier
+from hspipe.classifiers.recipe import Recipe
+from hspipe.errors import InputError
+from hspipe.rates.ask import Ask
+from hspipe.rates.labels import class_code
+from hspipe.rates.language import Rate, Requirement
+from hspipe.rates.parsing import parse_rate
+
+_USUALLY_CAPPED = ("false_positive_rate", "selection_rate")
 
 
 @dataclass(frozen=True)
 class FrontierPoint:
-    """A floor, its model, and the model's training figures; all None if the floor was not met."""
+    """A bound, its model, and the model's training figures; all None if it was not met."""
 
-    floor: float
+    floor: float  # the bound, also where it is a cap
     model: FloorClassifier | None = None
     accuracy: float | None = None
     objective: float | None = None
-    precision: float | None = None
+    precision: float | None = None  # of the class that the bound is on
+    value: float | None = None  # of the bounded rate, in its worst group
 
 
 def frontier(
     estimator: FloorClassifier,
     X: Any,
     y: Any,
-    target_class: Any,
-    floors: Iterable[float],
+    target_class: Any = None,
+    floors: Iterable[float] = (),
+    *,
+    along: Rate | Requirement | str | None = None,
+    sensitive_features: Any = None,
 ) -> list[FrontierPoint]:
-    """Fit a copy of `estimator` for each precision floor on `target_class`.
+    """Fit a copy of `estimator` for each precision floor on `target_class`, or `along` any rate.
 
-    Each fit starts from the model of the next higher floor, and keeps the estimator's other floors.
-    The points come by rising floor; along them training accuracy and objective never rise.
+    With `along`, `floors` holds that rate's bounds. They are caps on a gap, a false-positive rate
+    and a selection rate, and floors on the others; a requirement in place of the rate says which.
+    Each fit starts from the model of the next stricter bound, and keeps the estimator's other
+    requirements. The points come by rising bound, and a stricter one never has a better objective.
 
     Examples
     --------
@@ -41,15 +56,61 @@ def frontier(
     >>> points = hs.frontier(hs.ScoreClassifier(), X, y, target_class=1, floors=[0.8, 1.0])
     >>> [round(point.accuracy, 2) for point in points]
     [0.86, 0.71]
+    >>> finder = hs.ScoreClassifier(maximize=hs.recall(1))
+    >>> points = hs.frontier(finder, X, y, along=hs.false_positive_rate(1), floors=[0, 0.5])
+    >>> [point.objective for point in points]
+    [0.6, 1.0]
     """
-    checker, points = clone(estimator), []
-    recipe = checker.set_params(on_infeasible="raise")._recipe()
-    fits = fit_frontier(lambda each: checker._inputs(X, y, each), recipe, target_class, floors)
-    for floor, model in fits:
-        if model is None:
-            points.append(FrontierPoint(floor))
-            continue
-        seen, fitted = model.training, FloorClassifier._holding(checker._named(model))
-        precision = seen.classes[class_code(target_class, model.classes, "target_class")].precision
-        points.append(FrontierPoint(floor, fitted, seen.accuracy, seen.objective, precision))
-    return points
+    if isinstance(target_class, Rate | Requirement) and along is None:
+        target_class, along = None, target_class
+    if (target_class is None) == (along is None):
+        raise InputError("A frontier needs either target_class or along.")
+    checker: FloorClassifier = clone(estimator).set_params(on_infeasible="raise")
+    recipe = checker._recipe()
+
+    def prepare(each: Recipe) -> Inputs:
+        return checker._inputs(X, y, each, None, sensitive_features)
+
+    if along is None:
+        fits = fit_frontier(prepare, recipe, target_class, floors)
+        varied = Rate("precision", target_class) >= 0
+    else:
+        classes = prepare(replace(recipe, maximize=None, minimize=None)).classes
+        (varied,) = Ask.resolve(classes, subject_to=_as_requirement(along)).requirements
+        listed = Ask.resolve(classes, subject_to=recipe.subject_to).requirements
+        kept = [each for each in listed if (each.rate, each.cap) != (varied.rate, varied.cap)]
+
+        def at(bound: float) -> Recipe:
+            return replace(recipe, subject_to=[*kept, replace(varied, bound=bound)])
+
+        fits = fit_along(prepare, at, floors, varied.cap)
+    return [
+        FrontierPoint(bound) if model is None else _point(bound, checker._named(model), varied)
+        for bound, model in fits
+    ]
+
+
+def _as_requirement(along: Rate | Requirement | str) -> Requirement | str:
+    if isinstance(along, Requirement) or (isinstance(along, str) and along.strip()[-1:].isdigit()):
+        return along
+    rate = parse_rate(along) if isinstance(along, str) else along
+    if not isinstance(rate, Rate):
+        raise InputError(f"along must be a rate such as hs.recall('good'), not {along!r:.80}.")
+    cap = rate.gap or rate.name in _USUALLY_CAPPED
+    return (
+        f"{along} {'<=' if cap else '>='} 0"
+        if isinstance(along, str)
+        else Requirement(rate, 0, cap)
+    )
+
+
+def _point(bound: float, model: FittedModel, varied: Requirement) -> FrontierPoint:
+    seen, rate, precision = model.training, varied.rate, None
+    if rate.label is not None:
+        code = class_code(rate.label, model.classes, "target_class")
+        rate, precision = replace(rate, label=model.ask.labels[code]), seen.classes[code].precision
+    checks = (c for c in seen.floors if (c.requirement.rate, c.cap) == (rate, varied.cap))
+    values = [check.value for check in checks if check.value is not None]
+    value = (max if varied.cap else min)(values, default=None)
+    fitted = FloorClassifier._holding(model)
+    return FrontierPoint(bound, fitted, seen.accuracy, seen.objective, precision, value)

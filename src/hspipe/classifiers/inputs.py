@@ -3,84 +3,107 @@
 from __future__ import annotations
 
 import warnings
-from dataclasses import dataclass, replace
+from collections.abc import Mapping
+from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
 import numpy as np
+import pandas as pd
 from sklearn.utils import check_array, check_random_state
 
-from hspipe.arrays import Array, Bools, Floats, Ints
+from hspipe.arrays import Array, Bools, Floats
+from hspipe.classifiers.frames import as_numbers, encoded, encoder_for
 from hspipe.classifiers.recipe import Recipe
+from hspipe.data.encoding import TableEncoder
 from hspipe.data.scaling import Scaling
 from hspipe.errors import InputError, require_count, require_number
 from hspipe.families.goal import Goal
-from hspipe.rates.floors import Floors
-from hspipe.rates.promise import CALIBRATION_SHARE, tightened
+from hspipe.rates.ask import Ask, is_precision_floor
+from hspipe.rates.kinds import Kinds, group_columns
+from hspipe.rates.ledger import Ledger
+from hspipe.rates.promise import CALIBRATION_SHARE, calibration_room
 
 
 @dataclass(frozen=True)
 class Inputs:
     recipe: Recipe
     X: Floats  # every row, in the user's units
-    y: Ints
+    ledger: Ledger  # of every row
     classes: Array
     fitting: Bools  # False for calibration rows
     scaling: Scaling
     goal: Goal  # on the fitting rows
     seed: int
+    encoder: TableEncoder | None = None  # which has made X from a table
 
     @property
     def seconds(self) -> float:
         return np.inf if self.recipe.time_limit is None else float(self.recipe.time_limit)
 
+    @property
+    def by_thresholds(self) -> bool:
+        """Whether a promise comes from thresholds on the margin, and not from offsets."""
+        ask = self.goal.ask
+        if not all(is_precision_floor(each) for each in ask.requirements if each.promised):
+            return False
+        plain = ask.counts_margin and not self.recipe.family.rule_type.whole
+        return plain or self.recipe.abstain is not None
+
     @cached_property
-    def tightened(self) -> Goal:
-        """The goal, with its floors raised to where any promise is likely to be given."""
-        goal, confidence = self.goal, self.recipe.confidence
+    def promise_room(self) -> list[float]:
+        """By how much to clear each bound in training, so that a promise is likely."""
+        ask, confidence = self.goal.ask, self.recipe.confidence
         if confidence is None:
-            return goal
-        chance = self.recipe.family.pace.calibration_chance
-        return replace(goal, floors=tightened(goal.floors, goal.support, confidence, chance))
+            return [0.0] * len(ask.requirements)
+        risk = (1 - confidence) / (len(ask.precision_floors) if self.by_thresholds else 1)
+        return calibration_room(self.goal.ledger, risk, self.recipe.family.pace.calibration_chance)
 
 
 def prepare(
-    X: Floats, y: Array, recipe: Recipe, sample_weight: Any = None, scaling: Scaling | None = None
-) -> Inputs:
+    X: Floats | pd.DataFrame, y: Array, recipe: Recipe, sample_weight: Any = None,
+    scaling: Scaling | None = None, groups: Any = None, encoder: TableEncoder | None = None,
+) -> Inputs:  # fmt: skip
+    """Check a recipe against the data. `by` names a column of `groups`, or else of X.
+
+    A DataFrame that comes with no `encoder` gets one from its fitting rows.
+    """
     recipe.check()
-    X = np.ascontiguousarray(X, np.float64)
-    require_finite(X, None)
     try:
         classes, codes = np.unique(y, return_inverse=True)
     except TypeError:
-        kinds = ", ".join(sorted({type(label).__name__ for label in y}))
-        raise InputError(f"y has missing labels, or mixes types: {kinds}.") from None
+        types = ", ".join(sorted({type(label).__name__ for label in y}))
+        raise InputError(f"y has missing labels, or mixes types: {types}.") from None
     if len(classes) < 2:
         raise InputError(f"y has only one class, {classes.tolist()[0]!r}; at least two are needed.")
-    floors = Floors.resolve(recipe.min_precision, recipe.min_recall, classes)
-    if not floors.classes and recipe.min_recall not in (None, {}, 0, 0.1):
+    ask = recipe.ask(classes)
+    shared = not isinstance(recipe.min_recall, Mapping) and recipe.min_recall not in (None, 0, 0.1)
+    if shared and not recipe.min_precision:
         warnings.warn(
-            "min_recall has no effect: a number applies only to classes with a precision floor."
+            "min_recall has no effect: a number applies only to the classes in min_precision."
             " Name the classes, as in min_recall={'good': 0.9}.",
             stacklevel=4,
         )
-    _check_promise(recipe, floors, classes)
+    _check_promise(recipe, ask)
     seed = _seed(recipe.random_state)
     fitting = fitting_rows(len(X), seed) if recipe.confidence else np.ones(len(X), bool)
     rows = slice(None) if fitting.all() else fitting
+    kinds = Kinds.of(codes, group_columns(ask.columns, len(X), groups, X))
+    if isinstance(X, pd.DataFrame) and encoder is None:
+        encoder = encoder_for(X.iloc[rows])
+        X = numbers if encoder.is_plain and (numbers := as_numbers(X)) is not None else X
+    reads_gaps = recipe.family.rule_type.reads_gaps
+    X = encoded(X, encoder, fill=not reads_gaps)
+    require_finite(X, encoder.feature_names if encoder else None, reads_gaps)
     if scaling is None:
         scaling = Scaling.fit(X[rows]) if recipe.standardize else Scaling.identity(X.shape[1])
-    goal = Goal(
-        X=scaling.apply(X[rows]),
-        y=codes[rows].astype(np.int64),
-        weight=_weights(sample_weight, len(X))[rows],
-        names=tuple(map(str, classes.tolist())),
-        floors=floors,
-        margin=float(recipe.margin),
-        norm_bound=np.inf if recipe.validates else float(recipe.norm_bound),
-    )
+    ledger = Ledger(ask, kinds, _weights(sample_weight, len(X)))
+    ledger.require_sound_groups()
+    bound = np.inf if recipe.validates else float(recipe.norm_bound)
+    fitted = ledger if fitting.all() else ledger.on_rows(fitting)
+    goal = Goal(scaling.apply(X[rows]), fitted, float(recipe.margin), bound)
     recipe.family.check(goal)
-    return Inputs(recipe, X, codes, classes, fitting, scaling, goal, seed)
+    return Inputs(recipe, X, ledger, classes, fitting, scaling, goal, seed, encoder)
 
 
 def fitting_rows(n_rows: int, seed: int) -> Bools:
@@ -88,8 +111,8 @@ def fitting_rows(n_rows: int, seed: int) -> Bools:
     return np.random.default_rng([seed, 0]).permutation(n_rows) >= int(CALIBRATION_SHARE * n_rows)
 
 
-def require_finite(X: Floats, names: Array | None) -> None:
-    usable = np.abs(X) < 1e150
+def require_finite(X: Floats, names: Any, allow_gaps: bool = False) -> None:
+    usable = ~(np.abs(X) >= 1e150) if allow_gaps else np.abs(X) < 1e150
     if not usable.all():
         row, column = np.argwhere(~usable)[0]
         value = X[row, column]
@@ -100,20 +123,27 @@ def require_finite(X: Floats, names: Array | None) -> None:
         )
 
 
-def _check_promise(recipe: Recipe, floors: Floors, classes: Array) -> None:
+def _check_promise(recipe: Recipe, ask: Ask) -> None:
     if recipe.confidence is None:
         return
     require_number("confidence", recipe.confidence, above=0, most=1)
     if recipe.confidence == 1:
         raise InputError("confidence must be below 1: no sample gives certainty.")
-    if not floors.precision:
-        raise InputError("confidence promises precision floors, and min_precision has none.")
-    if recipe.abstain is None and len(floors.precision) == len(classes):
+    promised = [each for each in ask.requirements if each.promised]
+    if not promised:
+        raise InputError(
+            "confidence promises the requirements in subject_to and min_precision; subject_to is"
+            " empty, and min_precision has none."
+        )
+    if not all(map(is_precision_floor, promised)):
+        if recipe.abstain is not None:
+            raise InputError("abstain goes with a promise of precision floors alone. Leave it out.")
+    elif recipe.abstain is None and not len(ask.free_classes):
         raise InputError(
             "Every class has a precision floor, so confidence needs abstain: the label for rows"
             " that miss their class's threshold."
         )
-    if recipe.abstain in classes[list(floors.precision)].tolist():
+    elif recipe.abstain in [ask.labels[code] for code in ask.precision_floors]:
         raise InputError(f"abstain={recipe.abstain!r} is a class with a floor; choose another.")
 
 

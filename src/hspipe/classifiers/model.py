@@ -6,16 +6,28 @@ from typing import Any
 import numpy as np
 
 from hspipe.arrays import Array, Floats, Ints
+from hspipe.classifiers.frames import encoded
 from hspipe.classifiers.recipe import Recipe
 from hspipe.data.categories import CategoryColumn
 from hspipe.data.encoding import TableEncoder
 from hspipe.data.scaling import Scaling
 from hspipe.families.outline import Legend, Outline
-from hspipe.families.rule import Rule
+from hspipe.families.rule import Rule, leaders
 from hspipe.methods.events import Outcome
-from hspipe.rates.assessment import Assessment, tally
-from hspipe.rates.floors import Floors
+from hspipe.rates.ask import Ask
+from hspipe.rates.assessment import Assessment
+from hspipe.rates.kinds import group_columns
+from hspipe.rates.ledger import Ledger
 from hspipe.rates.promise import Promise
+
+# A file of version 1 has its threshold at some row's very margin, which rounding must not undo.
+_ON_THRESHOLD = 1 - 1e-10
+
+
+@dataclass(frozen=True, kw_only=True)
+class FitOutcome(Outcome):
+    made_by: str  # the start, such as "logistic" or "search"; then "+" and the method, if it gained
+    reason: str  # why that start was taken
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -25,7 +37,7 @@ class Predictor:
     recipe: Recipe
     classes: Array
     rule: Rule  # in the user's units
-    floors: Floors
+    ask: Ask
     promise: Promise | None = None
     encoder: TableEncoder | None = None
 
@@ -37,32 +49,60 @@ class Predictor:
         return np.array([*self.classes.tolist(), abstain], dtype=None if alike else object)[codes]
 
     def numeric(self, X: Any) -> Floats:
-        encoded = X if self.encoder is None else self.encoder.transform(X)
-        return np.ascontiguousarray(encoded, np.float64)
+        return encoded(X, self.encoder, fill=not self.rule.reads_gaps)
 
     def decide(self, X: Floats) -> tuple[Ints, Floats]:
         """Return class codes, -1 for an abstention, and margins."""
+        if self.promise is not None and self.promise.shifts:
+            return leaders(self._shifted_scores(X))
         codes, margin = self.rule.decide(X)
-        if self.promise is None:
+        doubtful = margin < _ON_THRESHOLD * self._thresholds[codes]
+        if not doubtful.any():
             return codes, margin
-        labels, abstain = self.classes.tolist(), self.recipe.abstain
-        thresholds = np.array([self.promise.thresholds.get(label, 0.0) for label in labels])
-        doubtful = margin < thresholds[codes]
+        labels, abstain = self.ask.labels, self.recipe.abstain
         if abstain is None:
-            codes[doubtful] = self.rule.fallback(X[doubtful], self.floors.free(len(labels)))
+            codes[doubtful] = self.rule.fallback(X[doubtful], self.ask.free_classes)
         else:
             codes[doubtful] = labels.index(abstain) if abstain in labels else -1
         return codes, np.where(doubtful, 0.0, margin)
 
-    def assess(self, X: Any, y: Any) -> Assessment:
+    def scores(self, X: Floats) -> Floats:
+        """Return a score for each class, of which the predicted class's is the highest.
+
+        Two classes have one score, which is positive just where the second is predicted.
+        """
+        scores, rows, codes = self._shifted_scores(X), np.arange(len(X)), self.decide(X)[0]
+        if self.promise is not None and self.promise.thresholds:
+            # A class with a threshold stands above the best free class by what it has to spare.
+            (first, margin), free = self.rule.decide(X), self.ask.free_classes
+            spare = scores - scores.max(axis=1, keepdims=True)
+            spare[rows, first] = margin
+            level = scores[:, free].max(axis=1, keepdims=True) if len(free) else 0.0
+            floored = list(self.ask.precision_floors)
+            scores[:, floored] = level + (spare - self._thresholds)[:, floored]
+        tied = rows[(codes >= 0) & (scores.argmax(axis=1) != codes)]
+        scores[tied, codes[tied]] = np.nextafter(scores[tied].max(axis=1), np.inf)
+        return scores[:, 1] - scores[:, 0] if len(self.classes) == 2 else scores
+
+    def assess(self, X: Any, y: Any, groups: Any = None) -> Assessment:
         """Judge the model on labelled rows. A class that it never saw counts as a miss."""
         codes = {label: code for code, label in enumerate(self.classes.tolist())}
-        truth = [codes.get(label, -2) for label in np.asarray(y).ravel().tolist()]
-        return self.tally(self.numeric(X), np.array(truth, np.int64))
+        truth = np.array([codes.get(label, -2) for label in np.asarray(y).ravel().tolist()])
+        columns = group_columns(self.ask.columns, len(truth), groups, X)
+        return self.tally(self.numeric(X), Ledger.plain(self.ask, truth.astype(np.int64), columns))
 
-    def tally(self, X: Floats, y: Ints) -> Assessment:
+    def tally(self, X: Floats, ledger: Ledger) -> Assessment:
         predicted, margin = self.decide(X)
-        return tally(predicted, margin >= self.recipe.margin, y, self.classes, self.floors)
+        return ledger.assess(predicted, margin >= self.recipe.margin)
+
+    @property
+    def _thresholds(self) -> Floats:
+        known = {} if self.promise is None else self.promise.thresholds
+        return np.array([known.get(label, 0.0) for label in self.ask.labels])
+
+    def _shifted_scores(self, X: Floats) -> Floats:
+        shifts = self.promise.shifts if self.promise is not None else ()
+        return np.asarray(self.rule.scores(X, len(self.classes)) + np.array(shifts or 0.0))
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -71,9 +111,10 @@ class FittedModel(Predictor):
     scaling: Scaling
     norm_bound: float
     training: Assessment
-    shortfall: str | None  # None when the floors hold, and any promise asked for was given
-    outcome: Outcome | None = None  # a model file does not hold it
-    feature_names: tuple[str, ...] | None = None  # of a DataFrame given in Python
+    shortfall: str | None  # None when the requirements hold, and any promise asked for was given
+    notes: tuple[str, ...] = ()  # what the user should know of a model that meets them
+    outcome: FitOutcome | None = None  # a model file does not hold it
+    feature_names: tuple[str, ...] | None = None  # the columns of a DataFrame given in Python
     target: str | None = None
 
     @property
@@ -91,8 +132,9 @@ class FittedModel(Predictor):
                 for position, column in enumerate(self.encoder.columns)
                 for _ in column.feature_names
             ]
-        labels = self.classes.tolist()
-        return Legend(names, np.array(groups), labels, self.scaling, self.promise is not None)
+        promise = self.promise
+        keep_units = promise is not None and bool(promise.thresholds or promise.shifts)
+        return Legend(names, np.array(groups), self.classes.tolist(), self.scaling, keep_units)
 
     @property
     def outline(self) -> Outline:

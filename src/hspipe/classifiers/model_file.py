@@ -21,13 +21,15 @@ from hspipe.errors import DamagedModel, InputError
 from hspipe.files import write_text
 from hspipe.methods.settings import MethodSettings
 from hspipe.milp.program import SolverSettings
+from hspipe.rates.ask import Ask
 from hspipe.rates.assessment import Assessment
-from hspipe.rates.floors import Floors
 from hspipe.rates.promise import Promise
+from hspipe.rates.storing import restored, stored
 from hspipe.version import __version__
 
 FORMAT = "hspipe-model"
 VERSION = 2
+_ASKED = ("maximize", "minimize", "subject_to")
 
 
 def save(model: FittedModel, path: str | os.PathLike[str]) -> None:
@@ -62,7 +64,9 @@ def to_document(model: FittedModel) -> dict[str, Any]:
         "norm_bound": model.norm_bound,
         "promise": model.promise and model.promise.to_dict(),
         "training": model.training.to_dict(),
+        "objective": {"rate": stored(model.ask.objective), "minimizes": model.ask.minimizes},
         "shortfall": model.shortfall,
+        "notes": model.notes,
         "parameters": _stored_parameters(model.recipe),
     }
     plain: dict[str, Any] = json.loads(json.dumps(document, default=_plain, allow_nan=False))
@@ -97,12 +101,16 @@ def _restored(document: Mapping[str, Any]) -> FittedModel:
     recipe = part("parameters", lambda p: Recipe.of(document["kind"], _restored_parameters(p)))
     classes = part("classes", lambda labels: _classes(labels, np.dtype(document["class_dtype"])))
     training = part("training", Assessment.from_dict)
+    ask = part("training", lambda _: _requiring(training, classes))
+    if document["version"] > 1:
+        ask = part("objective", lambda aim: ask.aiming(restored(aim["rate"]), aim["minimizes"]))
     return FittedModel(
         recipe=recipe,
         classes=classes,
         rule=part("rule", recipe.family.rule_type.from_dict),
         standardized_rule=part("standardized_rule", recipe.family.rule_type.from_dict),
-        floors=part("training", lambda _: _floors(training, classes)),
+        ask=ask,
+        notes=tuple(document["notes"] if document["version"] > 1 else ()),
         scaling=part("scaling", _scaling),
         encoder=part("encoder", TableEncoder.from_dict),
         promise=part("promise", Promise.from_dict),
@@ -119,21 +127,18 @@ def _classes(labels: list[Any], dtype: np.dtype[Any]) -> Array:
     return classes
 
 
-def _floors(training: Assessment, classes: Array) -> Floors:
-    """Take them from the record of the fit: the parameters may have been set anew since."""
+def _requiring(training: Assessment, classes: Array) -> Ask:
+    """Go by the record of the fit: the parameters may have been set anew since."""
     if [counts.label for counts in training.classes] != classes.tolist():
         raise ValueError("its labels differ from 'classes'")
-    precision, recall = (
-        {c.label: c.floor for c in training.floors if c.kind == kind}
-        for kind in ("precision", "recall")
-    )
-    return Floors.resolve(precision, recall, classes)
+    listed = dict.fromkeys(check.requirement for check in training.floors)
+    return Ask.resolve(classes, subject_to=list(listed))
 
 
-def _scaling(stored: Mapping[str, list[float]]) -> Scaling:
-    if len(stored["mean"]) != len(stored["scale"]):
+def _scaling(plain: Mapping[str, list[float]]) -> Scaling:
+    if len(plain["mean"]) != len(plain["scale"]):
         raise ValueError("its mean and scale differ in length")
-    return Scaling(np.array(stored["mean"], float), np.array(stored["scale"], float))
+    return Scaling(np.array(plain["mean"], float), np.array(plain["scale"], float))
 
 
 def _require_agreement(model: FittedModel) -> None:
@@ -150,15 +155,22 @@ def _require_agreement(model: FittedModel) -> None:
         raise DamagedModel("encoder", "is null, though the model was trained from a table")
     if encoder and encoder.origin.target not in ("", model.target):
         raise DamagedModel("target", "differs from 'encoder.origin.target'")
-    if model.promise is not None:
-        if set(model.promise.thresholds) != {labels[code] for code in model.floors.precision}:
-            raise DamagedModel("promise", "names other classes than the floors in 'training'")
-        if model.recipe.abstain is None and not len(model.floors.free(len(labels))):
-            raise DamagedModel("parameters.abstain", "is null, though every class has a floor")
+    if model.promise is None:
+        return
+    if len(model.promise.shifts) not in (0, len(labels)):
+        raise DamagedModel("promise.shifts", f"does not fit {len(labels)} classes")
+    floored = {labels[code] for code in model.ask.precision_floors}
+    if model.promise.others and not model.promise.thresholds:
+        return
+    if not floored or set(model.promise.thresholds) != floored:
+        raise DamagedModel("promise", "names other classes than the floors in 'training'")
+    if model.recipe.abstain is None and not len(model.ask.free_classes):
+        raise DamagedModel("parameters.abstain", "is null, though every class has a floor")
 
 
 def _stored_parameters(recipe: Recipe) -> dict[str, Any]:
     parameters = recipe.parameters
+    parameters |= {name: stored(parameters[name]) for name in _ASKED}
     for name in ("min_precision", "min_recall"):
         if isinstance(parameters[name], Mapping):  # as pairs, since JSON keys can only be text
             parameters[name] = list(parameters[name].items())
@@ -169,8 +181,8 @@ def _stored_parameters(recipe: Recipe) -> dict[str, Any]:
     return parameters
 
 
-def _restored_parameters(stored: Mapping[str, Any]) -> dict[str, Any]:
-    parameters = dict(stored)
+def _restored_parameters(plain: Mapping[str, Any]) -> dict[str, Any]:
+    parameters = dict(plain) | {name: restored(plain.get(name)) for name in _ASKED}
     for name in ("min_precision", "min_recall"):
         if isinstance(parameters[name], list):
             parameters[name] = dict(parameters[name])

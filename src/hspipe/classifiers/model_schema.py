@@ -30,6 +30,7 @@ from hspipe.families.family import Family
 from hspipe.families.registry import FAMILIES
 from hspipe.methods.settings import MethodSettings
 from hspipe.milp.program import SolverSettings
+from hspipe.rates.language import SHARES
 
 # Any other argument or setting came later, so a file of version 1 may lack it.
 _ARGUMENTS_OF_VERSION_1 = frozenset(
@@ -156,6 +157,31 @@ class _StoredPromise(_Part):
     classes: Annotated[list[_PromisedClass], Field(min_length=1)]
 
 
+class _Promise2(_StoredPromise):
+    classes: list[_PromisedClass]
+    others: list[str]
+    shifts: list[float]
+
+
+class _StoredRate(_ClosedPart):
+    name: Literal[*SHARES, "balanced_accuracy", "mean_recall", "f1", "fbeta", "cost"]  # type: ignore[valid-type]
+    label: _Label | None
+    by: str | None
+    gap: bool
+    detail: float | list[_Label] | list[tuple[_Label, _Label, float]] | None
+
+
+class _StoredRequirement(_ClosedPart):
+    rate: _StoredRate
+    bound: _Share
+    cap: bool
+
+
+class _StoredObjective(_Part):
+    rate: _StoredRate
+    minimizes: bool
+
+
 class _StoredCounts(_Part):
     label: _Label
     support: _Count
@@ -182,6 +208,25 @@ class _StoredFloor(_Part):
         return self
 
 
+class _Floor2(_StoredFloor):
+    kind: Literal[*SHARES]  # type: ignore[valid-type]
+    label: _Label | None  # type: ignore[assignment]
+    cap: bool
+    by: str | None
+    group: str | None
+    spread: list[tuple[str, _Count, _Count]] | None
+
+    @model_validator(mode="after")
+    def _has_its_class_and_groups(self) -> Self:
+        if self.label is None and self.kind != "accuracy":
+            raise ValueError("its 'label' is null")
+        if (self.by is None) != (self.group is None and self.spread is None):
+            raise ValueError("'by' goes with a 'group' or a 'spread'")
+        if any(hits > total for _, hits, total in self.spread or ()):
+            raise ValueError("a group's hits exceed its total")
+        return self
+
+
 class _StoredTraining(_Part):
     rows: _Count
     accuracy: _Share
@@ -189,6 +234,11 @@ class _StoredTraining(_Part):
     abstained: _Count
     classes: list[_StoredCounts]
     floors: list[_StoredFloor]
+
+
+class _Training2(_StoredTraining):
+    objective: float
+    floors: list[_Floor2]  # type: ignore[assignment]
 
 
 class _Version1(_Part):
@@ -209,9 +259,13 @@ class _Version1(_Part):
 
 class _Version2(_Version1):
     encoder: _Encoder2 | None
+    promise: _Promise2 | None
+    training: _Training2
+    objective: _StoredObjective
+    notes: list[str]
 
 
-_VERSIONS = {1: _Version1, 2: _Version2}
+_VERSIONS: dict[int, type[BaseModel]] = {1: _Version1, 2: _Version2}
 
 
 def validate(document: Mapping[str, Any]) -> None:
@@ -236,6 +290,9 @@ def _schema(version: int, family: type[Family[Any]]) -> type[BaseModel]:
         {key: (array if kind is np.ndarray else kind, ...) for key, kind in stored.items()}
     )
     stored_as = {
+        "maximize": str | _StoredRate | None,
+        "minimize": str | _StoredRate | None,
+        "subject_to": str | _StoredRequirement | list[str | _StoredRequirement] | None,
         "min_precision": _FloorPairs | None,
         "min_recall": float | _FloorPairs | None,
         "abstain": _Label | None,

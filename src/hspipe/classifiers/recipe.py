@@ -1,18 +1,21 @@
 """All that decides a fit, but the data."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, fields
 from numbers import Integral
 from typing import Any, Self
 
 import numpy as np
 
+from hspipe.arrays import Array
 from hspipe.errors import InputError, require_choice, require_number
 from hspipe.families.family import Family
 from hspipe.families.registry import FAMILIES
 from hspipe.methods.settings import MethodSettings, method_settings
 from hspipe.milp.program import SolverSettings, solver_settings
 from hspipe.milp.registry import require_installed
+from hspipe.rates.ask import Ask
+from hspipe.rates.language import Rate, Requirement
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -20,6 +23,9 @@ class Recipe:
     """A family, what is asked of it, and the options, under the classifiers' own names."""
 
     family: Family[Any]
+    maximize: Rate | str | None = None
+    minimize: Rate | str | None = None
+    subject_to: Iterable[Requirement | str] | Requirement | str | None = None
     min_precision: Mapping[Any, float] | None = None
     min_recall: float | Mapping[Any, float] | None = 0.1
     confidence: float | None = None
@@ -56,7 +62,15 @@ class Recipe:
     def searches(self) -> bool:
         return self.start == "search"
 
+    def ask(self, classes: Array) -> Ask:
+        names = ("maximize", "minimize", "subject_to", "min_precision", "min_recall")
+        return Ask.resolve(classes, **{name: getattr(self, name) for name in names})
+
     def check(self) -> None:
+        if isinstance(self.subject_to, Iterator):
+            raise InputError(
+                "subject_to must be a list: a generator would be empty the second time."
+            )
         method_settings(self.method)
         require_installed(solver_settings(self.solver).name)
         require_choice("start", self.start, filter(None, ("search", self.family.paper_start)))

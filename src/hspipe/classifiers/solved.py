@@ -11,6 +11,13 @@ from hspipe.classifiers.model_file import from_document, save, to_document
 from hspipe.rates.assessment import Assessment, FloorCheck, missed_on_test
 
 INCUMBENT = "incumbent.json"
+_STARTS = {
+    "logistic": "a logistic fit with moved offsets",
+    "search": "the annealed search",
+    "svm": "the SVM start",
+    "cart": "the CART start",
+    "neighbour": "the fit for the next bound",
+}
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -21,6 +28,8 @@ class Solved:
     shortfall: str | None  # None when every floor is met
     status: str = "no_feasible_found"
     stop_reason: str = "floors_not_met"
+    made_by: str | None = None  # as in FitOutcome; a solve of format 1 does not say
+    reason: str | None = None
     seconds: float = 0.0  # with the start's, except on a frontier
     seconds_to_best: float | None = None
     bound: float | None = None
@@ -39,6 +48,8 @@ class Solved:
             shortfall=model.shortfall,
             status=outcome.status,
             stop_reason=outcome.stop_reason,
+            made_by=outcome.made_by,
+            reason=outcome.reason,
             seconds=start_seconds + outcome.seconds,
             seconds_to_best=start_seconds + outcome.seconds_to_best,
             bound=outcome.bound,
@@ -60,6 +71,20 @@ class Solved:
     @property
     def interrupted(self) -> bool:
         return self.stop_reason == "interrupted"
+
+    @property
+    def origin(self) -> str | None:
+        """A sentence on what made the model."""
+        if self.made_by is None:
+            return None
+        start, _, method = self.made_by.partition("+")
+        text = f"Made by {_STARTS.get(start, repr(start))}" + f", as {self.reason}" * bool(
+            self.reason
+        )
+        if method:
+            return f"{text}, and improved by {method}."
+        ran = len(self.iterates) > 1
+        return f"{text}; {'the method found nothing better' if ran else 'no subproblem ran'}."
 
     def named(self, name: str) -> str:
         return name if self.floor is None else f"{name} floor {self.floor:g}"
@@ -94,7 +119,5 @@ class Evaluated:
 
     def floors(self) -> list[tuple[FloorCheck, FloorCheck | None]]:
         """Pair each floor's check on the training rows with that on the test rows."""
-        checks = self.train.floors if self.train else ()
-        return [
-            (each, self.test.floors[at] if self.test else None) for at, each in enumerate(checks)
-        ]
+        tested = {check.key: check for check in (self.test.floors if self.test else ())}
+        return [(each, tested.get(each.key)) for each in (self.train.floors if self.train else ())]

@@ -1,20 +1,93 @@
 """Running a method on a training problem."""
 
+from dataclasses import replace
+from typing import TypeVar
+
 import numpy as np
 
-from hspipe.families.family import R, RuleTask
-from hspipe.methods.events import Listener, Outcome
+from hspipe.families.family import Family, R
+from hspipe.families.goal import Goal
+from hspipe.methods.events import Certificate, Iterate, Listener, Outcome, Status
 from hspipe.methods.settings import MethodSettings
 from hspipe.methods.shrinkage import optimize
 from hspipe.milp.program import SolverSettings, solver_settings
 
+Ended = TypeVar("Ended", bound=Outcome)
+
+_MOST_ROUNDS = 30  # for a ratio by full IPs, which take a handful
+_BAND_ROUNDS = 3  # by partial IPs, which share the work
+
 
 def optimized(
-    task: RuleTask[R], rule: R, settings: MethodSettings, solver: str | SolverSettings,
+    family: Family[R], goal: Goal, rule: R, settings: MethodSettings, solver: str | SolverSettings,
     seconds: float, random: np.random.Generator, listener: Listener | None = None,
 ) -> tuple[R, Outcome]:  # fmt: skip
-    x, backend = task.point(rule), solver_settings(solver)
-    outcome = optimize(
-        task, x, settings, backend, seconds=seconds, random=random, listener=listener
+    """Improve `rule`, and report the objective as the user named it.
+
+    A ratio is solved as a sequence of linear objectives, each made at the last rule (Dinkelbach).
+    Only a round that gains nothing proves anything about it.
+    """
+    rounds = 1 if goal.ledger.is_linear else _BAND_ROUNDS if settings.uses_bands else _MOST_ROUNDS
+    if settings.work_limit and settings.uses_bands:
+        settings = replace(settings, work_limit=settings.work_limit / rounds)
+    history: list[Iterate] = []
+    sense, spent, found_at = goal.ask.sense, 0.0, 0.0
+
+    def listen(iterate: Iterate) -> None:
+        if iterate.index or not history:  # a later round starts where the last one ended
+            values = sense * iterate.objective + 0.0, sense * iterate.surrogate_objective + 0.0
+            history.append(
+                replace(
+                    iterate,
+                    index=len(history),
+                    objective=values[0],
+                    surrogate_objective=values[1],
+                    total_seconds=spent + iterate.total_seconds,
+                )
+            )
+            if listener is not None:
+                listener(history[-1])
+
+    for _ in range(rounds):
+        task, before = family.task(replace(goal, near=rule)), goal.judge(rule)
+        outcome = optimize(
+            task, task.point(rule), settings, solver_settings(solver), seconds=seconds - spent,
+            random=random, listener=listen,
+        )  # fmt: skip
+        rule = task.rule(outcome.x)
+        moved = (outcome.violation, -outcome.objective) < (
+            before.violation,
+            -before.objective - 1e-12,
+        )
+        found_at = spent + outcome.seconds_to_best if moved else found_at
+        spent += outcome.seconds
+        if not goal.ledger.is_linear and outcome.status != "infeasible":
+            kept = outcome.status == "optimal" and (not moved or outcome.objective >= task.ceiling)
+            outcome = outcome if kept else unproved(outcome)
+        if not moved or outcome.stop_reason in (
+            "proved",
+            "interrupted",
+            "time_limit",
+            "solver_failed",
+        ):
+            break
+    bound = None if outcome.bound is None else sense * outcome.bound + 0.0
+    return rule, replace(
+        outcome, objective=sense * outcome.objective + 0.0, bound=bound, seconds=spent,
+        seconds_to_best=found_at, history=tuple(history),
+    )  # fmt: skip
+
+
+def unproved(outcome: Ended) -> Ended:
+    """Drop what was proved, for an outcome that is carried over to a different problem."""
+    status: Status = "feasible" if outcome.violation == 0 else "no_feasible_found"
+    reason = "converged" if outcome.stop_reason == "proved" else outcome.stop_reason
+    return replace(
+        outcome,
+        status=status,
+        stop_reason=reason,
+        bound=None,
+        gap=None,
+        resolution=None,
+        certificate=Certificate(),
     )
-    return task.rule(outcome.x), outcome

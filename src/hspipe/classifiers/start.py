@@ -3,39 +3,37 @@
 from __future__ import annotations
 
 import time
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any
 
 import numpy as np
 from joblib import effective_n_jobs
 from threadpoolctl import threadpool_limits
 
-from hspipe.classifiers.capacity import choose_capacity
 from hspipe.classifiers.inputs import Inputs
 from hspipe.classifiers.solving import optimized
-from hspipe.families.family import WIDEST_BOUND, Capacity, Family
+from hspipe.classifiers.validation import MIN_ROWS, Validation
+from hspipe.families.family import WIDEST_BOUND, Capacity, Family, Proposal
 from hspipe.families.goal import Goal
 from hspipe.families.rule import Rule
-from hspipe.methods.settings import MethodSettings
-from hspipe.rates.promise import doubtful_rows
+from hspipe.methods.settings import MethodSettings, method_settings
+from hspipe.rates.assessment import FloorCheck
+from hspipe.rates.thresholds import doubtful_rows
 from hspipe.search.budget import Budget
 
 _TIME_SHARE = 0.85
-_VALIDATION_SHARE = 0.4  # of the start's time
+_VALIDATION_SHARE = 0.4  # of the start's time, to choose; and then of the rest, to check
 _FLATTERY = 0.01  # the accuracy that a search gains on its own rows alone
+_ADVICE = "Expect new rows to miss, too; confidence gives a promise or refuses."
 
 
-@dataclass(frozen=True)
-class Start:
-    rule: Rule  # on standardized features; it may belong to a smaller family than was asked for
-    norm_bound: float
+@dataclass(frozen=True, kw_only=True)
+class Start(Proposal):
     seconds: float = 0.0
     stop_reason: str = "work_limit"  # or "time_limit" or "interrupted"
-    tightened: bool = False  # it was trained against floors raised for calibration
-    final: bool = False  # validation rows say that fitting more closely would do harm
-    made_by: str = "start"
-    reason: str = ""  # why it won
+    tightened: bool = False  # in format 1, in place of `room`: it had a promise's room
 
     def to_dict(self) -> dict[str, Any]:
         return {**vars(self), "rule": self.rule.to_dict()}
@@ -46,8 +44,23 @@ class Start:
 
     def goal(self, inputs: Inputs) -> Goal:
         """Return the problem that this is a start for."""
-        goal = inputs.tightened if self.tightened else inputs.goal
-        return replace(goal, norm_bound=self.norm_bound)
+        ask = inputs.goal.ask.with_room(inputs.promise_room if self.tightened else self.room)
+        return replace(inputs.goal.asking(ask), norm_bound=self.norm_bound)
+
+    def family(self, inputs: Inputs) -> Family[Any]:
+        return replace(inputs.recipe.family.shaped_like(self.rule), **self.narrowed)
+
+
+@dataclass(frozen=True)
+class _Plan:
+    """How to fit, and why."""
+
+    capacity: Capacity
+    reason: str
+    room: Sequence[float]
+    optimism: Sequence[float] = ()
+    notes: Sequence[str] = ()
+    validated: bool = False
 
 
 def find_start(inputs: Inputs, neighbour: Rule | None = None) -> Start:
@@ -57,10 +70,7 @@ def find_start(inputs: Inputs, neighbour: Rule | None = None) -> Start:
         recipe.family.compile()
     began, finder = time.perf_counter(), _Finder(inputs)
     with threadpool_limits(1):
-        capacity, reason = finder.validated()
-        start = finder.fitted(capacity, reason, neighbour)
-        if recipe.confidence is not None and not finder.budget.over:
-            start = finder.or_thresholded(start, capacity)
+        start = finder.proposed() or finder.fitted(finder.planned(), neighbour)
     return replace(start, seconds=time.perf_counter() - began, stop_reason=finder.budget.ending)
 
 
@@ -71,75 +81,147 @@ class _Finder:
         self.budget = Budget(_TIME_SHARE * inputs.seconds, effective_n_jobs(self.recipe.n_jobs))
         self.options = self.family.capacities(inputs.goal, self.recipe.searches)
 
-    def validated(self) -> tuple[Capacity, str]:
-        """Choose how closely to fit."""
-        recipe, goal = self.recipe, self.inputs.tightened
-        if not recipe.validates:
-            return Capacity(recipe.start, self.family, goal.norm_bound), "it was asked for"
+    def proposed(self) -> Start | None:
+        inputs, effort = self.inputs, self.recipe.search_effort
+        own = self.family.proposed(
+            inputs.goal, inputs.promise_room, effort, self.budget, self.random
+        )
+        return None if own is None else Start(**vars(own))
+
+    def planned(self) -> _Plan:
+        """Choose how closely to fit, and by how much to clear the bounds."""
+        recipe, goal, room = self.recipe, self.inputs.goal, self.inputs.promise_room
+        usual = Capacity(recipe.start, self.family)
+        if not recipe.validates or not self.options:
+            return _Plan(usual, "it was asked for", room)
+        if len(goal.y) < MIN_ROWS:
+            return _Plan(usual, "there are too few rows to validate", room)
+        work = recipe.search_effort * self.family.pace.validation_work / len(self.options)
+        validation = Validation(goal, self.family.pace, work, self.budget, self.random)
         with self.budget.part(_VALIDATION_SHARE):
-            chosen = choose_capacity(
-                self.options, goal, self.family.pace, recipe.search_effort, self.budget, self.random
-            )
+            chosen = validation.choose(self.options, room)
         if chosen is None:
-            return Capacity(recipe.start, self.family), "too few rows or seconds to validate"
-        return chosen, f"validation preferred it among {len(self.options)} options"
+            return _Plan(usual, "there was no time to validate", room)
+        capacity, lag = chosen
+        reason = f"validation preferred it among {len(self.options)} options"
+        # A full IP is asked for to get the optimum of the problem as it stands.
+        if not (recipe.searches and method_settings(recipe.method).uses_bands):
+            return _Plan(capacity, reason, room, notes=_only_training(lag.missed))
+        caution = lag.caution * (recipe.confidence is None)
+        if (lag.optimism + caution).any():
+            with self.budget.part(_VALIDATION_SHARE):
+                fit = partial(self._as_finally, capacity)
+                lag = validation.check(capacity, fit, list(room + lag.optimism + caution)) or lag
+        room = (room + lag.optimism + caution).tolist()
+        notes = _only_training(lag.beyond) if recipe.confidence is None else []
+        return _Plan(capacity, reason, room, lag.optimism.tolist(), notes, validated=True)
 
-    def fitted(self, capacity: Capacity, reason: str, neighbour: Rule | None) -> Start:
-        """Fit as validation chose. A smooth fit that misses the floors only seeds a search."""
-        inputs, recipe = self.inputs, self.recipe
-        goal = capacity.applied(inputs.tightened) if recipe.validates else inputs.tightened
-        raised = goal.floors != inputs.goal.floors
+    def fitted(self, plan: _Plan, neighbour: Rule | None) -> Start:
+        """Fit as planned. A smooth fit that misses its bounds only seeds a search."""
+        recipe, capacity = self.recipe, plan.capacity
+        bound = capacity.bound * recipe.margin if recipe.validates else self.inputs.goal.norm_bound
+        narrowed = {k: v for k, v in vars(capacity.family).items() if v != getattr(self.family, k)}
 
-        def candidate(rule: Rule, made_by: str) -> Start:
-            return Start(rule, goal.norm_bound, tightened=raised, made_by=made_by, reason=reason)
+        def candidate(rule: Rule, made_by: str, share: float = 1.0) -> Start:
+            room = [share * each for each in plan.room]
+            notes = plan.notes if share == 1 else self._without_room()
+            return Start(
+                rule, bound, made_by, plan.reason, False, room, plan.optimism, narrowed, notes
+            )
 
         rival = candidate(neighbour, "neighbour") if neighbour else None
-        if capacity.smooth:
-            rival = candidate(self._smooth(capacity, goal), capacity.name)
-            if goal.judge(rival.rule).feasible:
-                return replace(rival, final=True)
+        for share in (1.0, 0.5, 0.0)[: 3 if any(plan.room) else 1] if capacity.smooth else ():
+            aim = self._goal([share * each for each in plan.room], bound)
+            rival = candidate(self._smooth(capacity, aim), capacity.name, share)
+            if aim.judge(rival.rule).feasible:
+                return self._or_thresholded(replace(rival, final=True), capacity)
+        aim = replace(
+            self._goal(plan.room, bound),
+            cautious=plan.validated and not self.inputs.goal.ask.counts_margin,
+        )
         if recipe.searches:
-            rule = self._searched(capacity.family, goal, 1.0, rival.rule if rival else None)
-            start = self._relaxed(candidate(rule, "search"))
+            rule = self._searched(capacity.family, aim, 1.0, rival.rule if rival else None)
+            start = self._relaxed(replace(candidate(rule, "search"), final=aim.cautious))
         else:
-            start = candidate(self._unsearched(goal), recipe.start)
-        goal = start.goal(inputs)
-        if rival and goal.judge(rival.rule).beats(goal.judge(start.rule)):
-            return replace(start, rule=rival.rule, made_by=rival.made_by)
-        return start
+            start = candidate(self._unsearched(aim), recipe.start)
+        aim = start.goal(self.inputs)
+        if rival and aim.judge(rival.rule).beats(aim.judge(start.rule)):
+            start = replace(start, rule=rival.rule, made_by=rival.made_by)
+        return self._or_thresholded(start, capacity)
 
-    def or_thresholded(self, start: Start, capacity: Capacity) -> Start:
+    def _or_thresholded(self, start: Start, capacity: Capacity) -> Start:
         """A rule alone cannot open a gap between two classes with floors, but thresholds can."""
-        smooth = [option for option in self.options if option.smooth]
-        if not smooth:
+        inputs, smooth = self.inputs, [option for option in self.options if option.smooth]
+        wanted = self.recipe.confidence is not None and inputs.by_thresholds
+        if not (wanted and smooth and inputs.goal.ask.counts_margin) or self.budget.over:
             return start
         capacity = capacity if capacity.smooth else smooth[(len(smooth) - 1) // 2]
-        plain = self._smooth(capacity, start.goal(self.inputs).without_floors())
-        own, rival = (_thresholded(self.inputs.tightened, rule) for rule in (start.rule, plain))
+        goal = self._goal(inputs.promise_room, start.norm_bound)
+        plain = self._smooth(capacity, goal.asking(goal.ask.requiring(())))
+        own, rival = (_thresholded(goal, rule) for rule in (start.rule, plain))
         if not rival or own - rival > _FLATTERY:
             return start
         reason = "the promise's thresholds meet the floors as cheaply"
         return replace(start, rule=plain, final=True, made_by=capacity.name, reason=reason)
 
     def _relaxed(self, start: Start) -> Start:
-        """While the floors are missed, give up what was our own choice and search again."""
+        """While the bounds are missed, give up what was our own choice and search again."""
 
         def missed() -> bool:
-            return not start.goal(self.inputs).judge(start.rule).feasible and not self.budget.over
+            return not start.goal(self.inputs).judge(start.rule).feasible
 
-        def searched(easier: Start, reason: str) -> Start:
-            family, goal = self.family.shaped_like(easier.rule), easier.goal(self.inputs)
-            rule = self._searched(family, goal, 0.5, easier.rule)
-            return replace(easier, rule=rule, reason=reason)
+        def searched(easier: Start) -> Start:
+            goal = replace(easier.goal(self.inputs), cautious=easier.final)
+            if self.budget.over:
+                return easier
+            return replace(
+                easier, rule=self._searched(easier.family(self.inputs), goal, 0.5, easier.rule)
+            )
 
-        if start.tightened and missed():
-            start = searched(replace(start, tightened=False), "raised floors were out of reach")
+        for share in (0.5, 0.0):
+            if any(start.room) and missed():
+                room = [share * each for each in start.room]
+                start = searched(replace(start, room=room, notes=self._without_room()))
         widest = WIDEST_BOUND * self.recipe.margin
-        narrowed = (start.norm_bound, self.family.shaped_like(start.rule)) != (widest, self.family)
+        narrowed = (start.norm_bound, start.family(self.inputs), start.final) != (
+            widest,
+            self.family,
+            False,
+        )
         if self.recipe.validates and narrowed and missed():
-            wide = replace(start, rule=self.family.completed(start.rule, widest), norm_bound=widest)
-            start = searched(wide, "what validation preferred missed the floors")
+            rule, reason = (
+                self.family.completed(start.rule, widest),
+                "what validation preferred missed the bounds",
+            )
+            start = searched(Start(rule, widest, "search", reason, notes=self._without_room()))
         return start
+
+    def _without_room(self) -> list[str]:
+        if (
+            not self.recipe.validates
+            or self.recipe.confidence is not None
+            or len(self.inputs.goal.y) < MIN_ROWS
+        ):
+            return []
+        return [
+            "Only the training rows keep the requirements: no model was found that clears them by"
+            f" enough for out-of-fold predictions to keep them. {_ADVICE}"
+        ]
+
+    def _goal(self, room: Sequence[float], bound: float) -> Goal:
+        goal = self.inputs.goal
+        return replace(goal.asking(goal.ask.with_room(room)), norm_bound=bound)
+
+    def _as_finally(
+        self, capacity: Capacity, goal: Goal, budget: Budget, random: np.random.Generator
+    ) -> Any:
+        """Fit a fold as all the rows will be, unless that takes a whole search."""
+        assert capacity.fit is not None
+        if capacity.smooth or not goal.cautious:
+            return capacity.fit(goal, budget, random)
+        return capacity.family.searched(
+            goal, self.recipe.search_effort, budget.nested(), random, None
+        )
 
     def _searched(self, family: Family[Any], goal: Goal, share: float, seed: Rule | None) -> Any:
         effort = share * self.recipe.search_effort
@@ -154,8 +236,10 @@ class _Finder:
         rule, budget = self.family.unsearched(goal, self.random), self.budget
         if self.recipe.unconstrained_seconds and not budget.over:
             seconds = min(self.recipe.unconstrained_seconds, budget.deadline - time.perf_counter())
-            task, full = self.family.task(goal.without_floors()), MethodSettings(name="full_mip")
-            rule, outcome = optimized(task, rule, full, self.recipe.solver, seconds, self.random)
+            free, full = goal.asking(goal.ask.requiring(())), MethodSettings(name="full_mip")
+            rule, outcome = optimized(
+                self.family, free, rule, full, self.recipe.solver, seconds, self.random
+            )
             budget.interrupted = outcome.stop_reason == "interrupted"
         return rule
 
@@ -163,8 +247,16 @@ class _Finder:
 def _thresholded(goal: Goal, rule: Rule) -> float:
     """Return the accuracy left once thresholds lift `rule` to the goal's floors; 0 if none do."""
     predicted, margin = rule.decide(goal.X)
-    if (doubtful := doubtful_rows(predicted, margin, goal.y, goal.floors)) is None:
+    if (doubtful := doubtful_rows(predicted, margin, goal.y, goal.ask)) is None:
         return 0.0
-    free = goal.floors.free(goal.n_classes)
+    free = goal.ask.free_classes
     predicted[doubtful] = rule.fallback(goal.X[doubtful], free) if len(free) else -1
     return float(goal.shares @ (predicted == goal.y))
+
+
+def _only_training(missed: list[FloorCheck]) -> list[str]:
+    return [
+        f"Only the training rows keep this: {check.need()}, and out-of-fold predictions reach"
+        f" {check.reached()}. {_ADVICE}"
+        for check in missed
+    ]

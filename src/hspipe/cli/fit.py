@@ -16,10 +16,13 @@ if TYPE_CHECKING:
     from hspipe.config.settings import Config, ModelConfig
 
 _DESCRIPTION = """\
-Learn the most accurate model found that meets the floors on the rows of FILE.
+Learn the best model found that meets the requirements on the rows of FILE.
 If none is found, nothing is saved and the exit status is 1."""
 _EXAMPLES = """
   hspipe fit loans.csv --target outcome --min-precision repaid=0.95 --out model.json
+  hspipe fit claims.csv --target kind --min-precision fraud=0.3 --maximize recall
+  hspipe fit claims.csv --target kind --maximize "recall(fraud)" \\
+      --require "false_positive_rate(fraud) <= 0.01" --require "recall(fraud, by=region) >= 0.5"
   hspipe fit loans.xlsx --target outcome --model tree --max-depth 2 --holdout
   hspipe fit loans.csv --target outcome --min-precision repaid=0.9 --confidence 0.9"""
 _TABLE_SUFFIXES = (".csv", ".tsv", ".xlsx", ".xls", ".parquet", ".arff")
@@ -54,6 +57,7 @@ def main(arguments: list[str]) -> int:
     if solved.model is not None:
         evaluation = evaluate.evaluate(prepared, solved)
         say(["", *results(solved.model, evaluation.test), *evaluation.warnings])
+        say(filter(None, [solved.origin]))
     if solved.model is None or solved.shortfall:
         if solved.interrupted:
             raise KeyboardInterrupt
@@ -83,14 +87,19 @@ def _config(options: argparse.Namespace) -> Config:
     return Config(
         data=DataConfig(name="file", path=options.file, target=options.target, options=reading),
         folds=FoldsConfig(scheme="stratified" if options.holdout else "none"),
-        model=ModelConfig(name=options.model, confidence=options.confidence, **tree_limits),
+        model=ModelConfig(
+            name=options.model,
+            subject_to=options.require or None,
+            **given("maximize", "minimize", "confidence"),
+            **tree_limits,
+        ),
         **given("time_limit", "seed"),
     )
 
 
 def _with_floors(model: ModelConfig, options: argparse.Namespace, labels: list[Any]) -> ModelConfig:
-    from hspipe.config.recipe import find_class
     from hspipe.data.reading.cells import as_text
+    from hspipe.rates.labels import find_class
 
     classes = sorted(set(labels))
 
@@ -136,7 +145,28 @@ def _parser() -> Parser:
     add("--target", required=True, metavar="COLUMN", help="the column that holds the classes")
     add("--out", default="model.json", metavar="MODEL", help="default: model.json")
 
-    add = parser.add_argument_group("floors").add_argument
+    add = (
+        parser.add_argument_group("objective (default: accuracy)")
+        .add_mutually_exclusive_group()
+        .add_argument
+    )
+    add(
+        "--maximize", metavar="RATE",
+        help="recall(CLASS), precision(CLASS), f1(CLASS), fbeta(CLASS, 2) or balanced_accuracy;"
+        " plain recall is that of the classes with a precision floor",
+    )  # fmt: skip
+    add(
+        "--minimize", metavar="RATE",
+        help="false_positive_rate(CLASS), or cost({(TRUE, PREDICTED): 5, ...})",
+    )  # fmt: skip
+
+    add = parser.add_argument_group("requirements").add_argument
+    add(
+        "--require", action="append", default=[], metavar="'RATE >= 0.9'",
+        help="a floor (>=) or cap (<=) on precision, recall, false_positive_rate or selection_rate,"
+        " as in 'recall(CLASS, by=COLUMN) >= 0.5' or 'gap(recall(CLASS, by=COLUMN)) <= 0.05';"
+        " repeatable",
+    )  # fmt: skip
     add(
         "--min-precision", type=_class_floor, action="append", default=[], metavar="CLASS=0.9",
         help="the least share of the predictions of CLASS that must be right; repeatable",
@@ -148,7 +178,7 @@ def _parser() -> Parser:
     )  # fmt: skip
     add(
         "--confidence", type=_share, metavar="0.9",
-        help="promise, with this probability, that the precision floors hold on new rows too",
+        help="promise, with this probability, that --require and --min-precision hold on new rows",
     )  # fmt: skip
     add("--abstain", metavar="LABEL", help="with --confidence: the prediction for doubtful rows")
 

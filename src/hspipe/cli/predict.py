@@ -6,7 +6,7 @@ import csv
 import io
 import math
 import sys
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 from hspipe.cli.arguments import Parser, output_path, reading_options, say
 from hspipe.errors import InputError
@@ -14,7 +14,7 @@ from hspipe.escaping import for_csv
 from hspipe.files import replacing
 
 if TYPE_CHECKING:
-    from hspipe.arrays import Array, Floats
+    from hspipe.arrays import Floats
     from hspipe.classifiers.model import FittedModel
     from hspipe.data.reading.options import ReadOptions
     from hspipe.data.tables import Table
@@ -25,7 +25,6 @@ Columns are found by name, in any order; those that the model does not use are i
 _EXAMPLES = """
   hspipe predict model.json applications.csv
   hspipe predict model.json applications.xlsx --keep customer --out decisions.csv"""
-_OWN_COLUMNS = ("row", "prediction")
 _FAR = 20  # standard deviations
 
 
@@ -39,10 +38,14 @@ def main(arguments: list[str]) -> int:
     from hspipe.classifiers.model_file import read
     from hspipe.data.reading.cells import as_text
 
-    table, predictions = _predict(read(options.model), options.file, reading)
+    model = read(options.model)
+    table, features = _features(model, options.file, reading)
+    predictions = model.predict(features)
+    added = {"prediction": predictions.tolist()}
+    added |= _scores(model, features) if options.scores else {}
     kept = {name: map(as_text, table.cells[name]) for name in map(table.column, options.keep)}
-    header = ["row", *(f"input {n}" if n in _OWN_COLUMNS else n for n in kept), "prediction"]
-    rows = zip(table.cells.index, *kept.values(), predictions.tolist(), strict=True)
+    header = ["row", *(f"input {n}" if n in ("row", *added) else n for n in kept), *added]
+    rows = zip(table.cells.index, *kept.values(), *added.values(), strict=True)
     text = io.StringIO()
     csv.writer(text, lineterminator="\n").writerows(map(for_csv, row) for row in (header, *rows))
     content = text.getvalue().encode(errors="replace")  # UTF-8, whatever the locale
@@ -55,16 +58,24 @@ def main(arguments: list[str]) -> int:
     return 0
 
 
-def _predict(model: FittedModel, path: str, reading: ReadOptions) -> tuple[Table, Array]:
+def _scores(model: FittedModel, features: Any) -> dict[str, list[float]]:
+    """Two classes have one score, which is positive for the class that its name gives."""
+    scores = model.scores(model.numeric(features))
+    labels = model.classes.tolist()[1:] if scores.ndim == 1 else model.classes.tolist()
+    columns = scores.reshape(len(scores), len(labels)).T.tolist()
+    return {f"score {label}": column for label, column in zip(labels, columns, strict=True)}
+
+
+def _features(model: FittedModel, path: str, reading: ReadOptions) -> tuple[Table, Any]:
     from hspipe.data.encoding import NumberColumn, TableEncoder
     from hspipe.data.reading.cells import listed_rows
     from hspipe.data.tables import read_features, read_table
 
     if model.encoder is not None:
         table, features = read_features(path, model.encoder, reading, model.classes.tolist())
-        X, notices = model.encoder.encode(features)
+        X, notices = model.encoder.encode(features, fill=not model.rule.reads_gaps)
         say([*table.notices, *notices, *_far_from_training(model, X)], sys.stderr)
-        return table, model.predict(features)
+        return table, features
 
     # A model fitted in Python takes numbers alone, and has nothing to fill a gap with.
     names = list(model.feature_names or read_table(path, reading).cells.columns)
@@ -82,7 +93,7 @@ def _predict(model: FittedModel, path: str, reading: ReadOptions) -> tuple[Table
                 f"Column {name!r} has no value in {listed_rows(gaps)}, and this model was fitted"
                 " with no rule for missing values."
             )
-    return table, model.predict(features)
+    return table, features
 
 
 def _far_from_training(model: FittedModel, X: Floats) -> list[str]:
@@ -107,6 +118,10 @@ def _parser() -> Parser:
     add(
         "--keep", action="append", default=[], metavar="COLUMN",
         help="copy a column of FILE, such as an identifier, to the output; repeatable",
+    )  # fmt: skip
+    add(
+        "--scores", action="store_true",
+        help="add each class's score; two classes have one, positive for the class that it names",
     )  # fmt: skip
     parser.add_reading_options(column_kinds=False)
     return parser

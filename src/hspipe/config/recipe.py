@@ -10,13 +10,12 @@ import numpy as np
 from hspipe.arrays import Array
 from hspipe.classifiers.recipe import Recipe
 from hspipe.config.settings import Config
-from hspipe.errors import InputError, suggestion
+from hspipe.errors import InputError
 from hspipe.families.registry import FAMILIES
+from hspipe.rates.labels import find_class
 
 # A class name may itself hold commas and equals signs: only "=number," ends an entry.
 _ENTRY = re.compile(r"(.+?)=\s*([-+]?[\d.]+(?:[eE][-+]?\d+)?)\s*(?:,|$)")
-# YAML reads these words as booleans, also where they name a class.
-_YAML_WORDS = {True: ("true", "yes", "on"), False: ("false", "no", "off")}
 
 
 def build_recipe(config: Config, labels: Array) -> Recipe:
@@ -29,16 +28,6 @@ def build_recipe(config: Config, labels: Array) -> Recipe:
     given["min_precision"] = _floors("min_precision", model.min_precision, classes) or None
     given |= {"min_recall": recall, "random_state": config.seed, "on_infeasible": "warn"}
     return Recipe.of(model.name, given)
-
-
-def find_class(name: object, classes: list[Any]) -> Any:
-    """Return the class that `name` spells, whatever the type of the labels."""
-    exact = [label for label in classes if str(label) == str(name).strip()]
-    spellings = _YAML_WORDS[name] if isinstance(name, bool) else (str(name).strip().casefold(),)
-    found = exact or [label for label in classes if str(label).casefold() in spellings]
-    if len(found) != 1:
-        raise InputError(f"Unknown class {name!r}. {suggestion(name, classes)}")
-    return found[0]
 
 
 def _floors(setting: str, written: object, classes: list[Any]) -> dict[Any, Any]:

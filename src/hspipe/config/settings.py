@@ -42,6 +42,9 @@ class ModelConfig:
     """What is asked of the classifier. Classes are named as text: see `recipe`."""
 
     name: str = "score"
+    maximize: Any = None  # a rate as text, such as "recall(fraud)"
+    minimize: Any = None
+    subject_to: Any = None  # requirements as text, or a list of them
     min_precision: Any = None  # {class: floor}, or the text "class=floor, class=floor"
     min_recall: Any = 0.1  # a number, or as min_precision
     margin: float = 1.0

@@ -98,6 +98,12 @@ class TableEncoder:
         return [name for column in self.columns for name in column.feature_names]
 
     @property
+    def is_plain(self) -> bool:
+        """Whether it comes from a DataFrame of numbers, and does nothing but fill its gaps."""
+        numbers = all(isinstance(column, NumberColumn) for column in self.columns)
+        return numbers and self.origin == Origin()
+
+    @property
     def layouts(self) -> tuple[tuple[str, ...], ...]:
         """The training table's columns, with or without its target and its unused columns."""
         unlabelled = tuple(name for name in self.origin.columns if name != self.origin.target)

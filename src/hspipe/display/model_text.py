@@ -17,6 +17,7 @@ from hspipe.families.outline import (
     WeightTable,
     number,
 )
+from hspipe.rates.ask import Ask
 from hspipe.rates.assessment import Assessment, FloorCheck
 
 _WIDTH = 100
@@ -38,38 +39,47 @@ def title(model: FittedModel, outline: Outline) -> str:
 
 def results(model: FittedModel, test: Assessment | None = None) -> list[str]:
     """Return how the model does on its training rows and on any test rows, and its promise."""
-    lines = _assessment_lines(model.training, "training")
+    lines = _assessment_lines(model.training, "training", model.ask)
     if test is not None:
-        lines += ["", *_assessment_lines(test, "test")]
+        lines += ["", *_assessment_lines(test, "test", model.ask)]
     if promise := promise_lines(model):
         lines += ["", *promise]
     elif model.training.floors and not model.shortfall and test is None:
         lines.append("New rows may fall short of the floors. For a promise, fit with --confidence.")
-    return lines
+    return [*lines, *model.notes]
 
 
 def floor_line(check: FloorCheck) -> str:
+    rate, comma, where = check.rate_name.partition(" where ")
+    subject = "" if check.label is None else f" of {check.label!r}"
     return (
-        f"{check.kind.capitalize()} of {check.label!r}: floor {check.floor:g},"
+        f"{rate[0].upper()}{rate[1:]}{subject}{comma}{where}: {check.bound_name} {check.floor:g},"
         f" reached {check.reached()}, {'met' if check.met else 'NOT MET'}"
     )
 
 
 def promise_lines(model: FittedModel) -> list[str]:
-    if model.promise is None:
+    if (promise := model.promise) is None:
         return [model.shortfall] if model.shortfall and model.training.floors_met else []
-    margin, abstain = model.outline.margin, model.recipe.abstain
-    instead = "the best class with no floor" if abstain is None else repr(abstain)
-    thresholds = model.promise.thresholds.items()
-    return [
-        model.promise.statement(),
-        f"A class is predicted only if its margin ({margin}) reaches its threshold;"
-        f" other rows get {instead}.",
-        *(f"Threshold of {label!r}: {number(threshold)}" for label, threshold in thresholds),
-    ]
+    lines, abstain = [promise.statement()], model.recipe.abstain
+    if promise.thresholds:
+        instead = "the best class with no floor" if abstain is None else repr(abstain)
+        lines.append(
+            f"A class is predicted only if its margin ({model.outline.margin}) reaches its"
+            f" threshold; other rows get {instead}."
+        )
+        lines += [f"Threshold of {k!r}: {number(at)}" for k, at in promise.thresholds.items()]
+    if promise.shifts:
+        shifts = zip(model.ask.labels, promise.shifts, strict=True)
+        lines.append(
+            "Rows near a limit may get another class. A class scores the least distance past a"
+            " limit on the way to its nearest leaf, plus its shift, and the highest score wins."
+        )
+        lines += [f"Shift of {label!r}: {number(shift)}" for label, shift in shifts if shift]
+    return lines
 
 
-def _assessment_lines(assessment: Assessment, role: str) -> list[str]:
+def _assessment_lines(assessment: Assessment, role: str, ask: Ask) -> list[str]:
     abstained = f", abstained on {assessment.abstained:,}" if assessment.abstained else ""
     rows = counted(assessment.rows, f"{role} row")
     table = [["class", "rows", "predicted", "precision", "recall"]]
@@ -78,6 +88,9 @@ def _assessment_lines(assessment: Assessment, role: str) -> list[str]:
         sizes = f"{counts.support:,}", f"{counts.claims:,}"
         table.append([str(counts.label), *sizes, precision, f"{counts.recall:.3f}"])
     lines = [f"On {rows}: accuracy {assessment.accuracy:.3f}{abstained}", *_aligned(table)]
+    if not ask.counts_margin:
+        verb = "Minimized" if ask.minimizes else "Maximized"
+        lines.append(f"{verb} {ask.objective}: {assessment.objective:.3f}")
     for check in assessment.floors:
         low, high = check.interval
         # On training rows the model was chosen to pass, so an interval would mislead.

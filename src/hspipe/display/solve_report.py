@@ -47,6 +47,7 @@ def _notes(row: Evaluated) -> Iterator[str]:
         yield solved.shortfall
     if solved.model is not None and solved.model.promise is not None:
         yield solved.model.promise.statement()
+    yield from () if solved.model is None else solved.model.notes
     yield from row.warnings
     if solved.stop_reason == "time_limit":
         yield "time_limit ended the solve, so a rerun may differ."
@@ -60,7 +61,13 @@ def _floor_cells(train: FloorCheck, test: FloorCheck | None) -> list[str]:
     tested = "-"
     if test is not None and test.value is not None:
         tested = f"{test.value:.3f} ({test.interval[0]:.2f}-{test.interval[1]:.2f})"
-    return [for_terminal(train.label), f"{train.kind} {train.floor:g}", _share(train.value), tested]
+    bound = for_terminal(f"{train.rate_name} {'at most ' * train.cap}{train.floor:g}")
+    return [
+        for_terminal("" if train.label is None else train.label),
+        bound,
+        _share(train.value),
+        tested,
+    ]
 
 
 def _convergence(rows: Sequence[Evaluated]) -> pd.DataFrame:

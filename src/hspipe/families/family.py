@@ -3,8 +3,8 @@
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable
-from dataclasses import dataclass, replace
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from typing import Any, ClassVar, Generic, TypeAlias, TypeVar
 
 import numpy as np
@@ -39,7 +39,9 @@ class RuleTask(Task, Generic[R]):
         return self.goal.ceiling(self.goal.n_classes)
 
     def evaluate(self, x: Floats) -> Evaluation:
-        return self.goal.judge(self.rule(x))
+        rule = self.rule(x)
+        decided = rule.decide(self.goal.X)
+        return replace(self.goal.judge(rule, decided), details=self.goal.details(decided[0]))
 
 
 @dataclass(frozen=True)
@@ -53,7 +55,23 @@ class Capacity:
     smooth: bool = False  # `fit` gives the model itself, and not a rough idea of a search
 
     def applied(self, goal: Goal) -> Goal:
-        return replace(goal, norm_bound=self.bound * goal.margin)
+        cautious = not goal.ask.counts_margin
+        return replace(goal, norm_bound=self.bound * goal.margin, cautious=cautious)
+
+
+@dataclass(frozen=True)
+class Proposal:
+    """A rule from which the method may start, with what is known of it."""
+
+    rule: Rule  # on standardized features; it may belong to a smaller family than was asked for
+    norm_bound: float
+    made_by: str = "start"
+    reason: str = ""  # why it won
+    final: bool = False  # validation rows say that fitting more closely would do harm
+    room: Sequence[float] = ()  # by how much it was trained to clear each bound
+    optimism: Sequence[float] = ()  # by how much its own rows flatter each requirement's rate
+    narrowed: Mapping[str, Any] = field(default_factory=dict)  # the smaller family's arguments
+    notes: Sequence[str] = ()  # for the user
 
 
 @dataclass(frozen=True)
@@ -103,6 +121,16 @@ class Family(ABC, Generic[R]):
     def capacities(self, goal: Goal, searching: bool) -> list[Capacity]:
         """List the options of `norm_bound="auto"`, the least flexible first."""
         return []
+
+    def proposed(
+        self, goal: Goal, room: Sequence[float], effort: float, budget: Budget,
+        random: np.random.Generator,
+    ) -> Proposal | None:  # fmt: skip
+        """Give the start, if the family has a way to validate of its own.
+
+        `room` is by how much a promise would have each bound cleared.
+        """
+        return None
 
     def shaped_like(self, rule: R) -> Family[R]:
         """Return the family, perhaps smaller than this one, that `rule` belongs to."""

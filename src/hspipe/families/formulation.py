@@ -1,9 +1,11 @@
-"""What the score and tree formulations share: bounded planes, and floors as totals."""
+"""What the score and tree formulations share: bounded planes, and pays as weights on terms."""
 
 from __future__ import annotations
 
 from abc import abstractmethod
+from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 from scipy import sparse
@@ -22,10 +24,10 @@ _NEARBY_ENTRIES = 1_000_000  # in a normal form that need hold only near the inc
 
 @dataclass(frozen=True)
 class TermGroup:
-    """Terms of one kind, with their weight in each total that they enter."""
+    """Terms of one kind, with their weight in each total."""
 
     terms: Terms
-    weights: dict[int, Array | float]
+    weights: Floats  # (totals, terms)
     gate: Ints | int = -1
 
 
@@ -34,8 +36,7 @@ class PlaneTask(RuleTask[R]):
 
     Σ u ≤ τ,   |b| ≤ τ,   |w| ≤ τ s,   Σ s ≤ max_nonzero
 
-    Total 0 is the objective. The i-th class with a floor has total 2i+1, hits − β·claims, and
-    total 2i+2, hits − needed hits.
+    Total 0 is the objective, and the others are the ledger's conditions.
     """
 
     def __init__(self, goal: Goal, n_planes: int, max_nonzero: int | None = None) -> None:
@@ -88,31 +89,54 @@ class PlaneTask(RuleTask[R]):
         count = len(rows) if complete else max(_NEARBY_ENTRIES // entries, 20)
         if count < len(rows):
             margin = self.rule(x).decide(goal.X)[1]
-            rows = np.argsort(np.minimum(margin, np.abs(margin - goal.margin)), kind="stable")
+            edge = goal.margin * goal.ask.counts_margin
+            rows = np.argsort(np.minimum(margin, np.abs(margin - edge)), kind="stable")
         groups, linear, constant = self.formulate(x, rows[:count], rows[count:])
-        for i, code in enumerate(goal.floors.classes):
-            constant[2 * i + 2] -= goal.floors.needed_hits(code, goal.support[code])
+        groups = groups or [TermGroup(Terms.joined([], len(x)), np.zeros((len(constant), 0)))]
+        _, constants, unit = goal.ledger.conditions
+        constant += np.append(goal.gains[1], constants.astype(float) * unit)
         return StepProblem(
             domain=self._domain(),
             terms=Terms.joined([group.terms for group in groups], len(x)),
-            weights=sparse.hstack([self._weights(group) for group in groups], "csr"),
+            weights=sparse.hstack([sparse.csr_array(group.weights) for group in groups], "csr"),
             linear=sparse.csr_array(linear),
             constant=constant,
             gate=np.concatenate([np.broadcast_to(g.gate, len(g.terms)) for g in groups]),
             complete=count >= len(rows),
         )
 
-    @property
-    def n_totals(self) -> int:
-        return 1 + 2 * len(self.goal.floors.classes)
+    @cached_property
+    def table(self) -> Floats:
+        """What a prediction pays, as (totals, kinds, classes), whatever its margin."""
+        goal, (pays, _, unit) = self.goal, self.goal.ledger.conditions
+        gains = goal.gains[0] * (not goal.ask.counts_margin)
+        return np.concatenate([gains[None], pays.astype(float) * unit[:, None, None]])
 
-    def floor_shares(self) -> list[tuple[int, int, float]]:
-        """List (precision total, class, β) for each class with a floor."""
-        floors = self.goal.floors
-        return [
-            (2 * i + 1, code, float(floors.precision.get(code, 0)))
-            for i, code in enumerate(floors.classes)
-        ]
+    @property
+    def paid_classes(self) -> list[int]:
+        return np.flatnonzero(self.table.any(axis=(0, 1))).tolist()
+
+    def pays(self, rows: Ints, codes: Ints | int) -> Floats:
+        """Return what each row adds to each total if it gets its class among `codes`."""
+        pays = self.table[:, self.goal.ledger.kinds.of_row[rows], codes]
+        pays[0] *= self.goal.weight[rows]
+        return pays
+
+    def claims(self, rows: Ints, code: int) -> Iterator[tuple[Ints, Floats, bool]]:
+        """Yield the rows that gain by getting a class, and then those that gain by not getting it.
+
+        A negative pay is that constant, plus a reward where the class is not predicted.
+        """
+        pays = self.pays(rows, code)
+        for lost, rewards in ((False, np.maximum(pays, 0)), (True, np.maximum(-pays, 0))):
+            if (paid := rewards.any(axis=0)).any():
+                yield rows[paid], rewards[:, paid], lost
+
+    def margin_pays(self, rows: Ints) -> Floats:
+        """Return what each row adds to each total by being right with the margin."""
+        pays = np.zeros((len(self.table), len(rows)))
+        pays[0] = self.goal.shares[rows]
+        return pays
 
     def plane_rows(self, rows: Ints, planes: Ints, signs: Array) -> Sparse:
         """Build Σ_c signs[..., c] · (w·X[row] + b) of planes[..., c]; axis 0 follows `rows`."""
@@ -140,12 +164,6 @@ class PlaneTask(RuleTask[R]):
         if self.used is not None:
             x[self.used] = weights != 0
         return x
-
-    def _weights(self, group: TermGroup) -> Sparse:
-        dense = np.zeros((self.n_totals, len(group.terms)))
-        for total, weight in group.weights.items():
-            dense[total] = weight
-        return sparse.csr_array(dense)
 
     def _domain(self) -> Domain:
         program = self.builder.program()

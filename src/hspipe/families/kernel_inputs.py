@@ -6,24 +6,33 @@ from hspipe.families.goal import Goal
 from hspipe.search.line import Border
 from hspipe.search.tallies import PLAIN, REQUIRED, WITH_MARGIN, Pays, Rows
 
+_TIEBREAK = 0.002  # what any right prediction gains, where accuracy is not the objective
+
 
 def kernel_rows(goal: Goal) -> Rows:
     columns = np.ones((goal.X.shape[1] + 1, len(goal.y)))
     columns[:-1] = goal.X.T
-    return Rows(columns, goal.y, goal.y, goal.shares * len(goal.y))
+    return Rows(columns, goal.y, goal.ledger.kinds.of_row, goal.shares * len(goal.y))
 
 
 def kernel_pays(goal: Goal, plain: float) -> Pays:
     """`plain` is what a right prediction earns inside the margin, against 1 outside it."""
-    floors, size = goal.floors, REQUIRED + 2 * len(goal.floors.classes)
-    table, constant, unit = np.zeros((goal.n_classes,) * 2 + (size,)), np.zeros(size), np.ones(size)
-    table[..., WITH_MARGIN] = table[..., PLAIN] = np.eye(goal.n_classes)
-    for c, code in zip(range(REQUIRED, size, 2), floors.classes, strict=True):
-        above, below = floors.precision.get(code, 0).as_integer_ratio()
-        table[:, code, c], table[code, code, c : c + 2] = -above, (below - above, 1)
-        unit[c], constant[c + 1] = 1 / below, -floors.needed_hits(code, goal.support[code])
-    unit[PLAIN] = plain
-    return Pays(table, constant, unit)
+    ledger, (pays, constant, unit) = goal.ledger, goal.ledger.conditions
+    gains = goal.gains[0] * goal.weight.mean() / goal.gain_unit  # about 1 for each row that pays
+    right = ledger.right[:, :-1]
+    own = np.maximum(gains, 0) * right
+    table = np.zeros((*gains.shape, REQUIRED + len(unit)))
+    table[..., REQUIRED:] = pays.transpose(1, 2, 0)
+    table[..., WITH_MARGIN] = own + _TIEBREAK * right * (not goal.ask.counts_margin)
+    table[..., PLAIN] = table[..., WITH_MARGIN] + (gains - own) * (1 + plain) / (
+        plain if wants_margin(goal) else 1
+    )
+    weights = (1.0, plain) if wants_margin(goal) else (plain, 1.0)
+    return Pays(table, np.append([0.0, 0.0], constant.astype(float)), np.append(weights, unit))
+
+
+def wants_margin(goal: Goal) -> bool:
+    return goal.cautious or goal.ask.counts_margin
 
 
 def border_for(rows: Rows, pays: Pays) -> Border:

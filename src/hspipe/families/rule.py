@@ -2,23 +2,41 @@
 
 from abc import ABC, abstractmethod
 from dataclasses import dataclass, fields, replace
-from typing import Any, Self
+from typing import Any, ClassVar, Self
 
 import numpy as np
+from scipy import sparse
 
 from hspipe.arrays import Bools, Floats, Ints
+
+_CHUNK = 4096  # rows
 
 
 class Rule(ABC):
     """A frozen dataclass of arrays, which the model file stores under their names."""
 
-    @abstractmethod
-    def decide(self, X: Floats) -> tuple[Ints, Floats]:
-        """Return each row's class, and the margin by which it gets that class."""
+    whole: ClassVar[bool] = False  # its scores are whole numbers, and so must their offsets be
+    reads_gaps: ClassVar[bool] = False  # a missing number reaches it as NaN, and is not filled
 
     @abstractmethod
+    def scores(self, X: Floats, n_classes: int = 0) -> Floats:
+        """Return a finite score for each row and class. No row's depends on the other rows.
+
+        `n_classes` is for a rule that does not know of the classes that it never predicts.
+        """
+
+    def decide(self, X: Floats) -> tuple[Ints, Floats]:
+        """Return each row's class, and the margin by which it gets that class."""
+        return leaders(self.scores(X))
+
     def fallback(self, X: Floats, allowed: Ints) -> Ints:
         """Return each row's best class among `allowed`."""
+        best: Ints = allowed[self.scores(X)[:, allowed].argmax(axis=1)]
+        return best
+
+    def shifted(self, offsets: Floats) -> Self | None:
+        """Return the rule whose scores are higher by `offsets`, if the family has one."""
+        return None
 
     @abstractmethod
     def substituted(self, shift: Floats, scale: Floats) -> Self:
@@ -64,6 +82,13 @@ class PlaneRule(Rule):
     def stored_types(cls) -> dict[str, Any]:
         return super().stored_types() | {"weights": list[list[float]], "offsets": list[float]}
 
+    def sums(self, X: Floats) -> Floats:
+        """Return `X @ weights.T`, added in one order: BLAS's order depends on the batch."""
+        weights, sums = sparse.csr_array(self.weights), np.empty((len(X), len(self.weights)))
+        for first in range(0, len(X), _CHUNK):
+            sums[first : first + _CHUNK] = (weights @ X[first : first + _CHUNK].T).T
+        return sums
+
     @property
     def norms(self) -> Floats:
         sizes: Floats = np.maximum(np.abs(self.weights).sum(axis=1), np.abs(self.offsets))
@@ -83,3 +108,11 @@ class PlaneRule(Rule):
     def fits(self, n_features: int, n_classes: int) -> bool:
         shaped = self.offsets.ndim == 1 and self.weights.shape == (len(self.offsets), n_features)
         return shaped and bool(np.isfinite(self.norm))
+
+
+def leaders(scores: Floats) -> tuple[Ints, Floats]:
+    """Return each row's first class with the highest score, and its lead over the next best."""
+    predicted, rows = scores.argmax(axis=1), np.arange(len(scores))
+    others = scores.copy()
+    others[rows, predicted] = -np.inf
+    return predicted, scores[rows, predicted] - others.max(axis=1)

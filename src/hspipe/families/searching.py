@@ -1,51 +1,27 @@
 """What the families share whose rules come from a pool of annealed runs."""
 
+from __future__ import annotations
+
 import math
 from abc import abstractmethod
+from dataclasses import replace
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from hspipe.families.family import Capacity, Family, R
 from hspipe.families.goal import Goal
-from hspipe.problem.step_problem import Evaluation
-from hspipe.rates.floors import Floors
+from hspipe.rates.ask import Ask
+from hspipe.rates.ledger import Ledger
 from hspipe.search.budget import Budget
-from hspipe.search.pool import Contender, Searcher, evolved
+from hspipe.search.pool import evolved
+
+if TYPE_CHECKING:  # it imports Numba, which is slow, and which a loaded model never needs
+    from hspipe.families.searcher import RuleSearcher
 
 _SAMPLE_ROWS = 10_000  # restarts see this many rows; the last run sees all
+_CAUTIOUS_RUNS = 6  # a longer search would fit the noise
 _compiled: set[str] = set()
-
-
-class RuleSearcher(Searcher[R]):
-    """The runs of one kind of rule on one goal."""
-
-    seconds: float  # an estimate for the whole search, which sets its length
-
-    def __init__(self, goal: Goal, budget: Budget, most_classes: int) -> None:
-        self.goal, self.budget, self.ceiling = goal, budget, goal.ceiling(most_classes)
-
-    @abstractmethod
-    def finished(self, rule: R, seconds: float, random: np.random.Generator) -> R:
-        """Fit a rule that may come from a sample to all the rows."""
-
-    @abstractmethod
-    def preference(self, rule: R, evaluation: Evaluation) -> tuple[float, ...]:
-        """Rank rules of equal violation; more is better."""
-
-    def rough(self, random: np.random.Generator) -> R:
-        """Return the one run by which validation judges a whole search."""
-        return self.fresh(random)
-
-    def judged(self, rule: R) -> Contender[R]:
-        goal = self.goal
-        predicted, margin = rule.decide(goal.X)
-        evaluation = goal.judge(rule, (predicted, margin))
-        rank = (-evaluation.violation, *self.preference(rule, evaluation))
-        perfect = evaluation.feasible and evaluation.objective >= self.ceiling - 1e-12
-        return Contender(rule, rank, (predicted == goal.y) & (margin >= goal.margin), perfect)
-
-    def better(self, *rules: R) -> R:
-        return max(rules, key=lambda rule: self.judged(rule).rank)
 
 
 class SearchedFamily(Family[R]):
@@ -56,18 +32,27 @@ class SearchedFamily(Family[R]):
         self, goal: Goal, effort: float, budget: Budget, random: np.random.Generator, seed: R | None
     ) -> R:
         sample = goal.sampled(_SAMPLE_ROWS, random)
-        searcher = self.searcher(sample, budget)
-        seconds = effort * searcher.seconds
+        searcher, rounds = self.searcher(sample, budget), _rounds(goal)
+        short = _CAUTIOUS_RUNS * rounds * searcher.run_seconds if goal.cautious else math.inf
+        seconds = effort * min(searcher.seconds, short)
         # Floors met on a sample are not yet met on all rows, so the last run is sure of some time.
         with budget.part(0.9 if sample is goal else 0.5):
-            rule = evolved(searcher, 0.9 * seconds, budget, random, seed)
-        last = searcher if sample is goal else self.searcher(goal, budget)
+            for _ in range(rounds):
+                searcher = self.searcher(replace(sample, near=seed), budget)
+                seed = evolved(searcher, 0.9 * seconds / rounds, budget, random, seed)
+        assert seed is not None
+        rule, last = seed, self.searcher(replace(goal, near=seed), budget)
         seconds *= 0.1 * math.sqrt(len(goal.y) / len(sample.y))
         return budget.once(lambda stream: last.finished(rule, seconds, stream), random)
 
     def capacity(self, bound: float) -> Capacity:
         def fit(goal: Goal, budget: Budget, random: np.random.Generator) -> R:
-            return self.searcher(goal, budget).rough(random)
+            searcher = self.searcher(goal, budget)
+            rule = searcher.rough(random)
+            for _ in range(_rounds(goal) - 1):
+                searcher = self.searcher(replace(goal, near=rule), budget)
+                rule = searcher.better(rule, searcher.rough(random))
+            return rule
 
         return Capacity("search", self, bound, fit)
 
@@ -75,6 +60,11 @@ class SearchedFamily(Family[R]):
         if self.name in _compiled:
             return
         X, y = np.array([[0.0, 1.0], [1.0, 0.0], [2.0, 2.0]]), np.array([0, 1, 1])
-        goal = Goal(X, y, np.ones(3), ("a", "b"), Floors({}, {}), 1.0, 10.0)
+        goal = Goal(X, Ledger.plain(Ask((0, 1)), y), 1.0, 10.0)
         self.searcher(goal, Budget(math.inf, 1)).fresh(np.random.default_rng(0))
         _compiled.add(self.name)
+
+
+def _rounds(goal: Goal) -> int:
+    """A ratio is searched as a short sequence of linear objectives, each made at the last rule."""
+    return 1 if goal.ledger.is_linear else 3

@@ -12,7 +12,7 @@ from hspipe.milp.program import SolverStop
 Status: TypeAlias = Literal["optimal", "feasible", "no_feasible_found", "infeasible"]
 StopReason: TypeAlias = Literal[
     "proved", "converged", "step_tolerance", "work_limit", "time_limit", "interrupted",
-    "solver_failed",
+    "solver_failed", "start_kept",
 ]  # fmt: skip
 
 

@@ -1,17 +1,18 @@
-"""How a fitted classifier does on some rows: counts, and each floor beside the value reached."""
+"""How a fitted classifier does on some rows: counts, and each bound beside the value reached."""
 
 from __future__ import annotations
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
 from fractions import Fraction
-from typing import Any, Literal
+from itertools import permutations
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy.special import betaincinv
 
-from hspipe.arrays import Array, Floats, Ints
-from hspipe.rates.floors import Floors, as_fraction
+from hspipe.arrays import Ints
+from hspipe.rates.language import Rate, Requirement, as_fraction
 
 _TAIL = 0.025
 
@@ -32,41 +33,130 @@ class ClassCounts:
         return self.hits / self.support if self.support else 0.0
 
 
-@dataclass(frozen=True)
-class FloorCheck:
-    label: Any
-    kind: Literal["precision", "recall"]
-    floor: float
+class GroupShare(NamedTuple):
+    group: str | None
     hits: int
     total: int
 
+    def limits(self, risk: float) -> tuple[float, float]:
+        """Return exact (Clopper-Pearson) limits, each of which fails with at most this risk."""
+        misses = self.total - self.hits
+        return lower_limit(self.hits, self.total, risk), 1 - lower_limit(misses, self.total, risk)
+
+
+@dataclass(frozen=True)
+class FloorCheck:
+    """One bound on one rate, in one group or over all rows, with the counts behind its value."""
+
+    label: Any
+    kind: str  # the rate's name
+    floor: float  # the bound, also where it is a cap
+    hits: int
+    total: int
+    cap: bool = False
+    by: str | None = None
+    group: str | None = None
+    spread: tuple[GroupShare, ...] | None = None  # for a gap, in place of `hits` and `total`
+
+    @property
+    def key(self) -> tuple[Any, ...]:
+        """What is checked, which pairs a check on training rows with its twin on test rows."""
+        return self.label, self.kind, self.floor, self.cap, self.by, self.group, self.spread is None
+
+    @property
+    def requirement(self) -> Requirement:
+        rate = Rate(self.kind, self.label, self.by, gap=self.spread is not None)
+        return Requirement(rate, self.floor, self.cap)
+
+    @property
+    def path(self) -> tuple[str, ...]:
+        """The parts of its value's name among a run's metrics."""
+        parts = f"{self.kind}_gap" if self.spread is not None else self.kind, self.label
+        return tuple(str(part) for part in (*parts, self.by, self.group) if part is not None)
+
+    @property
+    def bound_name(self) -> str:
+        return "cap" if self.cap else "floor"
+
+    @property
+    def rate_name(self) -> str:
+        """Such as "recall", "gap in recall by sex" or "recall where sex is 'f'"."""
+        words = self.kind.replace("_", " ")
+        if self.spread is not None:
+            return f"gap in {words} by {self.by}"
+        return words if self.by is None else f"{words} where {self.by} is {self.group!r}"
+
     @property
     def value(self) -> float | None:
-        return self.hits / self.total if self.total else None
+        return None if self._exact is None else float(self._exact)
 
     @property
     def met(self) -> bool:
-        enough = self.hits >= as_fraction(self.floor) * self.total
-        return enough and (self.hits > 0 or self.kind == "recall")
+        if self._exact is None:
+            return self.cap or self.kind != "precision" or not self.floor
+        bound = as_fraction(self.floor)
+        return self._exact <= bound if self.cap else self._exact >= bound
+
+    @property
+    def slack(self) -> float:
+        """By how much the value clears the bound."""
+        if self.value is None:
+            return 0.0 if self.met else -1.0
+        return self.floor - self.value if self.cap else self.value - self.floor
 
     @property
     def interval(self) -> tuple[float, float]:
-        """The exact (Clopper-Pearson) 95% interval."""
-        misses = self.total - self.hits
-        return lower_limit(self.hits, self.total, _TAIL), 1 - lower_limit(misses, self.total, _TAIL)
+        """The exact 95% interval. A gap's comes from intervals that hold for all groups at once."""
+        if self.spread is None:
+            return GroupShare(None, self.hits, self.total).limits(_TAIL)
+        limits = [share.limits(_TAIL / len(self.spread)) for share in self.spread] or [(0.0, 1.0)]
+        lows, highs = zip(*limits, strict=True)
+        return max(max(lows) - min(highs), 0.0), max(highs) - min(lows)
+
+    def limits(self, risk: float) -> tuple[float, float]:
+        """Return the highest floor and the lowest cap that an exact test at this level proves."""
+        if self.spread is None:
+            return GroupShare(None, self.hits, self.total).limits(risk)
+        # The true gap is between one pair of groups, whose samples are independent.
+        ends = [share.limits(1 - (1 - risk) ** 0.5) for share in self.spread]
+        widths = [high - low for (_, high), (low, _) in permutations(ends, 2)]
+        return 0.0, max(widths, default=0.0)
+
+    def passes(self, risk: float) -> bool:
+        low, high = self.limits(risk)
+        return high <= self.floor if self.cap else low >= self.floor
 
     def reached(self) -> str:
         if self.value is None:
             return "no predictions" if self.kind == "precision" else "no rows"
-        digits = 3 if self.met or round(self.value, 3) < self.floor else 6
-        return f"{self.value:.{digits}f} ({self.hits} of {self.total})"
+        digits = 3 if self.met or round(self.value, 3) != round(self.floor, 3) else 6
+        counts = f"{self.hits} of {self.total}"
+        if self.spread is not None:
+            ordered = sorted(
+                (s for s in self.spread if s.total), key=lambda share: share.hits / share.total
+            )
+            ends = (f"{s.group!r} {s.hits / s.total:.3f}" for s in (ordered[-1], ordered[0]))
+            counts = " less ".join(ends)
+        return f"{self.value:.{digits}f} ({counts})"
+
+    def need(self) -> str:
+        subject = "the model" if self.label is None else f"class {self.label!r}"
+        comma = "" if self.by is None else ","
+        return f"{subject} needs {self.rate_name}{comma} {'at most ' * self.cap}{self.floor:g}"
+
+    @property
+    def _exact(self) -> Fraction | None:
+        if self.spread is None:
+            return Fraction(self.hits, self.total) if self.total else None
+        rates = [Fraction(share.hits, share.total) for share in self.spread if share.total]
+        return max(rates) - min(rates) if rates else None
 
 
 @dataclass(frozen=True)
 class Assessment:
     rows: int
     accuracy: float
-    objective: float  # the share of rows that are right with the margin
+    objective: float  # as asked; for accuracy, the share of rows that are right with the margin
     abstained: int
     classes: tuple[ClassCounts, ...]
     floors: tuple[FloorCheck, ...]
@@ -77,9 +167,7 @@ class Assessment:
 
     def shortfall(self) -> str | None:
         missed = [
-            f"class {c.label!r} needs {c.kind} {c.floor:g}, and the best reached is {c.reached()}"
-            for c in self.floors
-            if not c.met
+            f"{c.need()}, and the best reached is {c.reached()}" for c in self.floors if not c.met
         ]
         return f"Floors not met: {'; '.join(missed)}." if missed else None
 
@@ -103,11 +191,15 @@ class Assessment:
                 ClassCounts(c["label"], c["support"], c["claims"], c["hits"])
                 for c in stored["classes"]
             ),
-            floors=tuple(
-                FloorCheck(c["label"], c["kind"], c["floor"], c["hits"], c["total"])
-                for c in stored["floors"]
-            ),
+            floors=tuple(map(_stored_check, stored["floors"])),
         )
+
+
+def _stored_check(stored: Mapping[str, Any]) -> FloorCheck:
+    known = {each.name: stored[each.name] for each in fields(FloorCheck) if each.name in stored}
+    if known.get("spread") is not None:
+        known["spread"] = tuple(GroupShare(*share) for share in known["spread"])
+    return FloorCheck(**known)
 
 
 def hits_and_claims(predicted: Ints, y: Ints, n_classes: int) -> tuple[Ints, Ints]:
@@ -117,44 +209,18 @@ def hits_and_claims(predicted: Ints, y: Ints, n_classes: int) -> tuple[Ints, Int
     return hits, np.bincount(predicted[made], minlength=n_classes)
 
 
-def tally(predicted: Ints, clear: Array, y: Ints, classes: Array, floors: Floors) -> Assessment:
-    """Count predictions, given as class codes with -1 for an abstention."""
-    right, (hits, claims) = predicted == y, hits_and_claims(predicted, y, len(classes))
-    counts = tuple(
-        ClassCounts(label, int((y == k).sum()), int(claims[k]), int(hits[k]))
-        for k, label in enumerate(classes.tolist())
-    )
-
-    def checks(kind: Literal["precision", "recall"], by_class: Mapping[int, Fraction]) -> Any:
-        for code, floor in by_class.items():
-            seen = counts[code]
-            total = seen.claims if kind == "precision" else seen.support
-            yield FloorCheck(seen.label, kind, float(floor), seen.hits, total)
-
-    return Assessment(
-        rows=len(y),
-        accuracy=_share(right),
-        objective=_share(right & clear),
-        abstained=int((predicted < 0).sum()),
-        classes=counts,
-        floors=(*checks("precision", floors.precision), *checks("recall", floors.recall)),
-    )
-
-
 def missed_on_test(training: Assessment, test: Assessment) -> list[str]:
+    held = {check.key for check in training.floors if check.met}
     return [
-        f"The {new.kind} floor {new.floor:g} of class {new.label!r} was met on the training rows"
-        f" but missed on the test rows: {new.reached()}, 95% interval"
-        f" {new.interval[0]:.3f} to {new.interval[1]:.3f}."
-        for old, new in zip(training.floors, test.floors, strict=True)
-        if old.met and not new.met
+        f"The {new.rate_name} {new.bound_name} {new.floor:g}"
+        + ("" if new.label is None else f" of class {new.label!r}")
+        + f" was met on the training rows but missed on the test rows: {new.reached()},"
+        f" 95% interval {new.interval[0]:.3f} to {new.interval[1]:.3f}."
+        for new in test.floors
+        if new.key in held and not new.met
     ]
 
 
 def lower_limit(hits: int, total: int, risk: float) -> float:
     """Return the highest rate that an exact one-sided binomial test rejects at level `risk`."""
     return float(betaincinv(hits, total - hits + 1, risk)) if hits and risk else 0.0
-
-
-def _share(marks: Floats | Array) -> float:
-    return float(marks.mean()) if len(marks) else 0.0

@@ -1,29 +1,27 @@
-"""Floors that hold on new rows: margin thresholds chosen by exact tests on held-out rows.
-
-The risk 1 − confidence is split evenly among the classes. Within a class the thresholds, fixed from
-the fitting rows alone, are tested from strict to loose by the fallback procedure: a few of them
-bring a share of the risk, and a test that passes hands its level on to the next.
-"""
+"""Requirements that hold on new rows: the promise, the room it needs, and why it is refused."""
 
 from __future__ import annotations
 
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
-from fractions import Fraction
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-from scipy.special import betaincinv
+from scipy.special import betaincinv, ndtri
 
-from hspipe.arrays import Array, Bools, Floats, Ints
-from hspipe.errors import FloorsNotMet
-from hspipe.rates.assessment import lower_limit
-from hspipe.rates.floors import Floors
+from hspipe.rates.assessment import FloorCheck, lower_limit
+from hspipe.rates.language import Requirement
+from hspipe.rates.ledger import Ledger
 
 CALIBRATION_SHARE = 1 / 3
-_KEPT_SHARES = np.linspace(0.25, 1.0, 76)  # of a class's predictions, at each threshold
-_RISK_SHARES = (0.7, 0.15, 0.15)  # at the surest threshold, halfway to zero, and at zero
+HELD_OUT = CALIBRATION_SHARE / (1 - CALIBRATION_SHARE)  # for each fitting row
+RETRYING = (
+    "Each new attempt tests the same held-out rows again, and so spends confidence: two attempts"
+    " at 0.9 promise only 0.8."
+)
+_USUAL_RECALL = 0.7  # by which a class's predictions are foreseen
+_ADVICE_RISK = 0.02  # of the test's own: a new fit finds another model, which may do worse
 
 
 @dataclass(frozen=True)
@@ -32,14 +30,22 @@ class Promise:
     calibration_rows: int
     min_precision: Mapping[Any, float]
     thresholds: Mapping[Any, float]
-    has_recall_floors: bool
+    has_recall_floors: bool  # from min_recall, which is not promised
+    others: tuple[str, ...] = ()  # the promised requirements that are not in `min_precision`
+    shifts: tuple[float, ...] = ()  # to add to the classes' scores, where the rule cannot hold them
 
     def statement(self) -> str:
         floors = " and ".join(f"{v:g} for class {k!r}" for k, v in self.min_precision.items())
-        recall = " Recall floors hold on the training rows only." if self.has_recall_floors else ""
+        claim = f"precision on new rows from the same distribution is at least {floors}"
+        rest = "Recall floors hold"
+        if self.others:
+            listed = [f"precision({k!r}) >= {v:g}" for k, v in self.min_precision.items()]
+            claim = "; ".join([*listed, *self.others])
+            claim = f"all of these hold on new rows from the same distribution: {claim}"
+            rest = "min_recall holds"
         return (
-            f"With confidence {self.confidence:g}, precision on new rows from the same distribution"
-            f" is at least {floors} (tested on {self.calibration_rows} held-out rows).{recall}"
+            f"With confidence {self.confidence:g}, {claim} (tested on {self.calibration_rows}"
+            " held-out rows)." + self.has_recall_floors * f" {rest} on the training rows only."
         )
 
     def to_dict(self) -> dict[str, Any]:
@@ -52,6 +58,8 @@ class Promise:
             "calibration_rows": self.calibration_rows,
             "has_recall_floors": self.has_recall_floors,
             "classes": classes,
+            "others": list(self.others),
+            "shifts": list(self.shifts),
         }
 
     @classmethod
@@ -62,148 +70,70 @@ class Promise:
             min_precision={c["label"]: float(c["min_precision"]) for c in stored["classes"]},
             thresholds={c["label"]: float(c["threshold"]) for c in stored["classes"]},
             has_recall_floors=stored["has_recall_floors"],
+            others=tuple(stored.get("others", ())),
+            shifts=tuple(stored.get("shifts", ())),
         )
 
 
-def tightened(floors: Floors, support: Ints, confidence: float, chance: float) -> Floors:
-    """Raise each precision floor to where calibration has this `chance` to pass."""
-    risk, raised = _risk(floors, confidence), {}
-    for code, floor in floors.precision.items():
-        held_out = support[code] * CALIBRATION_SHARE / (1 - CALIBRATION_SHARE)
-        claims = max(round(0.7 * held_out), 1)
-        hits = next(
-            (
-                k
-                for k in range(int(floor * claims), claims)
-                if lower_limit(k, claims, risk) >= floor
-            ),
-            claims,
-        )
-        likely = betaincinv(max(hits, 1), claims - hits + 1, chance)
-        raised[code] = max(floor, Fraction(math.floor(1000 * likely), 1000))
-    return replace(floors, precision=raised)
+def calibration_room(ledger: Ledger, risk: float, chance: float) -> list[float]:
+    """Return by how much to clear each bound, for its test to pass with about this `chance`."""
+    perfect = ledger.counts(ledger.y)
+
+    def room(requirement: Requirement) -> float:
+        checks, bound = ledger.checks(perfect, requirement), float(requirement.bound)
+        if (spread := checks[0].spread) is not None:
+            errors = sorted(np.sqrt(0.2 / (HELD_OUT * share.total)) for share in spread)
+            return min(float(-ndtri(risk / 2)) * sum(errors[-2:]), 0.8 * bound)
+        rows = HELD_OUT * min(check.total for check in checks)
+        if requirement.rate.name == "precision":
+            rows *= _USUAL_RECALL / np.sqrt(max(bound, 0.01))
+        return _excess(1 - bound if requirement.cap else bound, max(round(rows), 1), risk, chance)
+
+    return [room(each) if each.promised else 0.0 for each in ledger.ask.requirements]
 
 
-def doubtful_rows(predicted: Ints, margin: Floats, y: Ints, floors: Floors) -> Bools | None:
-    """Mark the rows that thresholds must give up to reach the floors; None if none can."""
-    doubtful = np.zeros(len(predicted), bool)
-    for code in floors.classes:
-        rows = np.flatnonzero(predicted == code)
-        rows = rows[np.argsort(-margin[rows])]
-        hits, claims = np.cumsum(y[rows] == code), np.arange(1, len(rows) + 1)
-        enough = hits >= floors.needed_hits(code, int((y == code).sum()))
-        enough &= claims >= _KEPT_SHARES[0] * len(rows)
-        enough &= hits >= float(floors.precision.get(code, 0)) * claims - 1e-9
-        if not enough.any():
-            return None
-        doubtful[rows[claims[enough][-1] :]] = True
-    return doubtful
+def _excess(floor: float, total: int, risk: float, chance: float) -> float:
+    passing = (k for k in range(int(floor * total), total) if lower_limit(k, total, risk) >= floor)
+    hits = next(passing, total)
+    return max(float(betaincinv(max(hits, 1), total - hits + 1, chance)) - floor, 0.0)
 
 
-def calibrate(
-    decided: tuple[Ints, Floats],
-    y: Ints,
-    fitting: Array,
-    classes: Array,
-    floors: Floors,
-    confidence: float,
-) -> Promise:
-    """Choose each class's loosest certified threshold, or raise `FloorsNotMet` with the reason."""
-    predicted, margin = decided
-    risk, labels = _risk(floors, confidence), classes.tolist()
-    thresholds, reasons = {}, []
-    for code, floor in floors.precision.items():
-        claimed, own = predicted == code, y == code
-        grid, risks = _plan(margin[claimed & fitting], own[claimed & fitting], float(floor), risk)
-        hits, claims = (_count_above(margin[m & ~fitting], grid) for m in (claimed & own, claimed))
-        certified = _certified(hits, claims, risks, float(floor))
-        # Any choice among certified thresholds is sound, so the floors on all rows may guide it.
-        all_hits, all_claims = (_count_above(margin[m], grid) for m in (claimed & own, claimed))
-        needed = floors.needed_hits(code, int(own.sum()))
-        usable = [i for i in certified if all_hits[i] >= max(needed, floor * int(all_claims[i]))]
-        if usable:
-            thresholds[labels[code]] = float(grid[usable[-1]])
-        elif certified:
-            reasons.append(
-                f"class {labels[code]!r} can be promised precision {float(floor):g} only with"
-                " thresholds at which its floors fail on the training rows (recall"
-                f" {all_hits[certified[-1]] / own.sum():.3f}); lower min_recall"
-            )
-        else:
-            reasons.append(_refusal(labels[code], float(floor), hits, claims, risks))
-    if reasons:
-        raise FloorsNotMet(f"No promise at confidence {confidence:g}: {'; '.join(reasons)}.")
-    return Promise(
-        confidence=float(confidence),
-        calibration_rows=int((~fitting).sum()),
-        min_precision={labels[code]: float(floor) for code, floor in floors.precision.items()},
-        thresholds=thresholds,
-        has_recall_floors=bool(floors.recall),
-    )
+def refusal(check: FloorCheck, risk: float, flawless: bool = False) -> str:
+    """Say why a check on held-out rows did not pass, and what a new fit could be promised.
 
-
-def _risk(floors: Floors, confidence: float) -> float:
-    return (1 - confidence) / len(floors.precision)
-
-
-def _plan(margins: Floats, right: Array, floor: float, risk: float) -> tuple[Floats, Floats]:
-    """Return falling thresholds that end at zero, and the risk that each brings.
-
-    Most of the risk goes where the fitting rows say that a test is surest to pass.
+    If the model is `flawless` on all rows, a new one will be too, and the advice needs no room.
     """
-    if not len(margins):
-        return np.zeros(1), np.array([risk])
-    grid = np.quantile(margins, 1 - _KEPT_SHARES)
-    grid[-1] = 0.0
-    hits, claims = _count_above(margins[right], grid), _count_above(margins, grid)
-    # Fitting rows flatter a model, and few rows flatter it most.
-    precision = (hits + 5 * floor) / (claims + 5)
-    surety = np.sqrt(claims) * (np.arcsin(np.sqrt(precision)) - np.arcsin(np.sqrt(floor)))
-    surest = len(grid) - 1 - int(np.argmax(surety[::-1]))
-    risks = np.zeros(len(grid))
-    np.add.at(risks, [surest, (surest + len(grid)) // 2, -1], risk * np.array(_RISK_SHARES))
-    return grid, risks
-
-
-def _count_above(margins: Floats, grid: Floats) -> Ints:
-    return len(margins) - np.searchsorted(np.sort(margins), grid).astype(np.int64)
-
-
-def _certified(hits: Ints, claims: Ints, risks: Floats, floor: float) -> list[int]:
-    passed, level = [], 0.0
-    for i, risk in enumerate(risks):
-        level += risk
-        if lower_limit(hits[i], claims[i], level) >= floor:
-            passed.append(i)
-        else:
-            level = 0.0
-    return passed
+    subject = "" if check.label is None else f" of class {check.label!r}"
+    opening = (
+        f"for {check.rate_name} {'at most ' * check.cap}{check.floor:g}{subject}, calibration had"
+    )
+    low, high = check.limits(risk if flawless else risk * _ADVICE_RISK)
+    advice = (
+        f"the highest floor that a new fit could be promised is {math.floor(1000 * low) / 1000:.3f}"
+    )
+    if check.cap:
+        lowest = math.ceil(1000 * high) / 1000
+        advice = f"the lowest cap that a new fit could be promised is {lowest:.3f}"
+    elif low < 0.001:
+        advice = "no floor can be promised without more rows"
+    if check.spread is not None or check.cap or check.kind != "precision":
+        return f"{opening} {check.reached()}, which does not prove it; {advice}"
+    needed = _predictions_needed(check.floor, check.value or 0.0, risk)
+    if check.floor == 1:
+        need = "no number of predictions can prove a precision of 1"
+    elif math.isfinite(needed):
+        need = f"at that rate it would need about {needed} predictions"
+    else:
+        fewest = _predictions_needed(check.floor, 1.0, risk)
+        need = f"it would need a higher rate, and at least {fewest} predictions if all were right"
+    return f"{opening} {check.hits} right of {check.total} predictions, and {need}; {advice}"
 
 
 def _predictions_needed(floor: float, precision: float, risk: float) -> float:
     """Return about how many predictions of this precision it takes to pass the test."""
-    if precision <= floor:
+    if precision <= floor or not floor:
         return math.inf
     count = math.ceil(math.log(risk) / math.log(floor))
     while precision < 1 and lower_limit(int(precision * count), count, risk) < floor:
         count = math.ceil(count * 1.02)
     return count
-
-
-def _refusal(label: object, floor: float, hits: Ints, claims: Ints, risks: Floats) -> str:
-    limits = [lower_limit(*test) for test in zip(hits, claims, risks, strict=True)]
-    best = len(limits) - 1 - int(np.argmax(limits[::-1]))
-    right, made = int(hits[best]), int(claims[best])
-    needed = _predictions_needed(floor, right / max(made, 1), risks[best])
-    if floor == 1:
-        need = "no number of predictions can prove a precision of 1"
-    elif math.isfinite(needed):
-        need = f"at that rate it would need about {needed} predictions"
-    else:
-        fewest = _predictions_needed(floor, 1.0, risks[best])
-        need = f"it would need a higher rate, and at least {fewest} predictions if all were right"
-    return (
-        f"for precision {floor:g} of class {label!r}, calibration had {right} right of {made}"
-        f" predictions, and {need}; the highest floor that could be promised for this model is"
-        f" {math.floor(1000 * limits[best]) / 1000:.3f}"
-    )

@@ -22,9 +22,14 @@ _SLICE_SECONDS = 0.05
 class Budget:
     """Work is planned from estimates of its cost; the clock only ever cuts it short."""
 
-    def __init__(self, seconds: float, n_jobs: int) -> None:
+    def __init__(self, seconds: float, n_jobs: int, outer: Budget | None = None) -> None:
+        self.outer = outer
         self.deadline, self.n_jobs = time.perf_counter() + seconds, n_jobs
         self.interrupted = self.cut_short = False
+
+    def nested(self) -> Budget:
+        """Return a budget for the runs inside one of this one's jobs."""
+        return Budget(self.deadline - time.perf_counter(), 1, outer=self)
 
     @contextmanager
     def part(self, share: float) -> Iterator[None]:
@@ -40,7 +45,7 @@ class Budget:
     def over(self) -> bool:
         late = time.perf_counter() >= self.deadline
         self.cut_short |= late
-        return self.interrupted or late
+        return self.interrupted or late or (self.outer is not None and self.outer.over)
 
     @property
     def ending(self) -> str:

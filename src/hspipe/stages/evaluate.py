@@ -6,11 +6,11 @@ from pathlib import Path
 
 from hspipe.classifiers.solved import Evaluated, Solved
 from hspipe.config.naming import shown_settings
-from hspipe.config.recipe import find_class
 from hspipe.config.settings import Config
 from hspipe.display.solve_report import summary, write_frontier, write_plot_data
 from hspipe.files import FORMAT, read_json, write_text
 from hspipe.messages import RESULTS
+from hspipe.rates.labels import find_class
 from hspipe.stages import ARTIFACTS, SOLVES
 from hspipe.stages.fold import TEST, TRAINING
 from hspipe.stages.standardize import Prepared, stored_prepared

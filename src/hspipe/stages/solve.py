@@ -15,7 +15,6 @@ from hspipe.classifiers.pareto import fit_frontier
 from hspipe.classifiers.solved import Evaluated, Solved
 from hspipe.classifiers.start import Start
 from hspipe.config.naming import experiment_folder, experiment_tags, shown_settings, title
-from hspipe.config.recipe import find_class
 from hspipe.config.settings import Config
 from hspipe.files import write_json
 from hspipe.jobs.folds import FoldFiles, solves_in
@@ -23,6 +22,7 @@ from hspipe.jobs.runner import Job, guarded, perform, supervising
 from hspipe.jobs.stopping import Stop, deferring_signals, interruptible
 from hspipe.jobs.store import Ending, Record
 from hspipe.methods.events import Iterate, Listener
+from hspipe.rates.labels import find_class
 from hspipe.stages import SOLVES, UNFINISHED
 from hspipe.stages.evaluate import evaluate, succeeded, track
 from hspipe.stages.standardize import Prepared, stored_prepared

@@ -7,12 +7,13 @@ from hspipe.classifiers.inputs import Inputs, prepare
 from hspipe.classifiers.recipe import Recipe
 from hspipe.classifiers.solved import Solved
 from hspipe.classifiers.start import Start, find_start
-from hspipe.config.recipe import build_recipe, find_class
+from hspipe.config.recipe import build_recipe
 from hspipe.config.settings import Config
 from hspipe.errors import Stopped
 from hspipe.families.registry import FAMILIES
 from hspipe.files import read_json, write_json
 from hspipe.jobs.stopping import interruptible, stop_on_signals
+from hspipe.rates.labels import find_class
 from hspipe.stages import ARTIFACTS, UNFINISHED
 from hspipe.stages.fold import TRAINING
 from hspipe.stages.standardize import Prepared, stored_prepared
@@ -21,10 +22,12 @@ _STARTS = ARTIFACTS / "starts.json"
 
 
 def inputs_of(prepared: Prepared, config: Config, recipe: Recipe | None = None) -> Inputs:
-    X, y = prepared.encoded(TRAINING)
+    X, y = prepared.as_read(TRAINING)
     # With calibration rows, the fit learns a scaling that leaves them out.
     scaling = prepared.scaling if config.model.confidence is None else None
-    return prepare(X, y, recipe or build_recipe(config, y), scaling=scaling)
+    return prepare(
+        X, y, recipe or build_recipe(config, y), scaling=scaling, encoder=prepared.encoder
+    )
 
 
 def check(prepared: Prepared, config: Config) -> None:

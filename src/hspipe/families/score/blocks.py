@@ -35,7 +35,7 @@ def weighed(blocks: Blocks, factors: Floats) -> Blocks:
 
 def leeways(goal: Goal, pays: Pays) -> Floats:
     """Return, for each requirement, a violation that is small beside the rows that it counts."""
-    paying = goal.support @ (pays.table.max(axis=1) > 0)
+    paying = goal.ledger.sizes @ (pays.table.max(axis=1) > 0)
     leeway: Floats = 2 + np.maximum(0.01 * paying, 0.1 * np.abs(pays.constant * pays.unit))
     return leeway
 

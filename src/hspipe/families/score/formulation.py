@@ -2,11 +2,11 @@
 
 With lead(s, j, k) = (w_j − w_k)·x_s + b_j − b_k, and the first class winning ties:
 
-    objective    Σ_s share_s · [lead(s, y_s, k) ≥ margin for all k]
+    accuracy     Σ_s share_s · [lead(s, y_s, k) ≥ margin for all k]
     claim(s, j)  lead(s, j, k) > 0 for k < j, and ≥ 0 for k > j
-    precision    (1 − β) Σ_{y_s = j} claim(s, j)  −  β Σ_{y_s ≠ j} claim(s, j)  ≥  0
+    any other    Σ_s Σ_j pay[kind_s, j] · claim(s, j)
 
-A wrong claim's −β becomes −β plus a reward of β for "some other class beats j".
+A pay of −β becomes −β plus a reward of β for "some other class beats j".
 """
 
 from __future__ import annotations
@@ -31,26 +31,22 @@ class ScoreTask(PlaneTask[ScoreRule]):
         return self.with_planes(rule.weights, rule.offsets)
 
     def entries_per_row(self) -> int:
-        kinds = 1 + len(self.goal.floors.classes)
+        kinds = max(self.goal.ask.counts_margin + len(self.paid_classes), 1)
         return kinds * (self.goal.n_classes - 1) * 2 * len(self.planes.T)
 
     def formulate(self, x: Floats, near: Ints, far: Ints) -> tuple[list[TermGroup], Floats, Floats]:
         goal = self.goal
         predicted, margin = self.rule(x).decide(goal.X[far])
-        right = predicted == goal.y[far]
-        constant = np.zeros(self.n_totals)
-        constant[0] = goal.shares[far] @ (right & (margin >= goal.margin))
-        groups = [TermGroup(self._leads(near, goal.y[near], goal.margin), {0: goal.shares[near]})]
-        for total, code, floor in self.floor_shares():
-            own, others = near[goal.y[near] == code], near[goal.y[near] != code]
-            groups.append(
-                TermGroup(self._leads(own, code, 0.0), {total: 1 - floor, total + 1: 1.0})
-            )
-            if floor:
-                groups.append(TermGroup(self._leads(others, code, 0.0, lost=True), {total: floor}))
-            hits, claims = (right & (predicted == code)).sum(), (predicted == code).sum()
-            constant[total : total + 2] = hits - floor * (claims + len(others)), hits
-        return groups, np.zeros((self.n_totals, len(x))), constant
+        constant, groups = self.pays(far, predicted).sum(axis=1), []
+        if goal.ask.counts_margin:
+            constant[0] = goal.shares[far] @ ((predicted == goal.y[far]) & (margin >= goal.margin))
+            clear = self._leads(near, goal.y[near], goal.margin)
+            groups.append(TermGroup(clear, self.margin_pays(near)))
+        for code in self.paid_classes:
+            for rows, rewards, lost in self.claims(near, code):
+                groups.append(TermGroup(self._leads(rows, code, 0.0, lost), rewards))
+                constant -= lost * rewards.sum(axis=1)
+        return groups, np.zeros((len(constant), len(x))), constant
 
     def _leads(self, rows: Ints, codes: Ints | int, margin: float, lost: bool = False) -> Terms:
         """Make the terms "the class leads every rival by `margin`", or their complements."""

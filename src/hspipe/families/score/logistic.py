@@ -1,4 +1,4 @@
-"""Logistic regression with offsets moved to meet the floors: the start that overfits least."""
+"""Logistic regression with offsets moved to what is asked: the start that overfits least."""
 
 from __future__ import annotations
 
@@ -8,25 +8,22 @@ from scipy.optimize import minimize
 from hspipe.arrays import Floats
 from hspipe.families.goal import Goal
 from hspipe.families.score.rule import ScoreRule
+from hspipe.rates.offsets import Scored, placed_offsets
 from hspipe.search.budget import Budget
 
 _MAX_WHITENED = 500  # features
-_PASSES = 8
 
 
 def logistic_rule(ridge: float, goal: Goal, budget: Budget, _: object = None) -> ScoreRule:
-    return shifted_to_floors(goal, _fitted(goal, ridge, budget), budget)
+    return shifted_to_ask(goal, _fitted(goal, ridge, budget))
 
 
-def shifted_to_floors(goal: Goal, rule: ScoreRule, budget: Budget) -> ScoreRule:
-    """Move offsets towards the floors, and scale to the bound. One pass is made even when late."""
-    rule = ScoreRule(rule.weights, rule.offsets.copy())
-    for done in range(_PASSES):
-        if (done and budget.over) or goal.judge(rule.stretched(goal.norm_bound)).feasible:
-            break
-        for code in goal.floors.classes:
-            rule.offsets[code] += _least_shift(goal, rule, code)
-    return rule.stretched(goal.norm_bound)
+def shifted_to_ask(goal: Goal, rule: ScoreRule) -> ScoreRule:
+    """Move the offsets, and scale to the bound. For accuracy they move no more than they must."""
+    book = Scored(goal.ledger, rule.scores(goal.X))
+    return rule.shifted(placed_offsets([book], least=goal.ask.counts_margin)).stretched(
+        goal.norm_bound
+    )
 
 
 def _fitted(goal: Goal, ridge: float, budget: Budget) -> ScoreRule:
@@ -70,18 +67,3 @@ def _fitted(goal: Goal, ridge: float, budget: Budget) -> ScoreRule:
         loss, first, jac=True, method="L-BFGS-B", callback=heed_deadline, options=options
     )
     return rule_at(fit.x)
-
-
-def _least_shift(goal: Goal, rule: ScoreRule, code: int) -> float:
-    """Return the smallest change of one offset that meets its class's floors, or comes nearest."""
-    scores = rule.scores(goal.X)
-    leads = scores[:, code] - np.delete(scores, code, axis=1).max(axis=1)
-    order = np.argsort(-leads, kind="stable")
-    leads, hits = leads[order], np.cumsum(goal.y[order] == code)
-    following = np.append(leads[1:], leads[-1] - 1)
-    shifts = np.where((leads > 0) & (following < 0), 0.0, -(leads + following) / 2)
-    claims = np.arange(1, len(hits) + 1)
-    lacking = np.maximum(float(goal.floors.precision.get(code, 0)) * claims - hits - 1e-9, 0)
-    lacking += np.maximum(goal.floors.needed_hits(code, goal.support[code]) - hits, 0)
-    lacking[leads - following < 1e-9] = np.inf
-    return float(shifts[np.lexsort((np.abs(shifts), lacking))[0]])

@@ -3,9 +3,7 @@
 from dataclasses import dataclass, replace
 from typing import Self
 
-import numpy as np
-
-from hspipe.arrays import Floats, Ints
+from hspipe.arrays import Floats
 from hspipe.families.rule import PlaneRule
 
 
@@ -13,20 +11,11 @@ from hspipe.families.rule import PlaneRule
 class ScoreRule(PlaneRule):
     """Predicts the first class with the highest `weights @ x + offsets`."""
 
-    def scores(self, X: Floats) -> Floats:
-        return X @ self.weights.T + self.offsets
+    def scores(self, X: Floats, n_classes: int = 0) -> Floats:
+        return self.sums(X) + self.offsets
 
-    def decide(self, X: Floats) -> tuple[Ints, Floats]:
-        """Return each row's class, and its lead over the next best."""
-        scores = self.scores(X)
-        predicted, rows = scores.argmax(axis=1), np.arange(len(X))
-        best = scores[rows, predicted]
-        scores[rows, predicted] = -np.inf
-        return predicted, best - scores.max(axis=1)
-
-    def fallback(self, X: Floats, allowed: Ints) -> Ints:
-        best: Ints = allowed[self.scores(X)[:, allowed].argmax(axis=1)]
-        return best
+    def shifted(self, offsets: Floats) -> Self:
+        return replace(self, offsets=self.offsets + offsets)
 
     def substituted(self, shift: Floats, scale: Floats) -> Self:
         weights = self.weights / scale

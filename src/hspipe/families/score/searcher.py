@@ -8,15 +8,14 @@ import numpy as np
 
 from hspipe.arrays import Array, Floats
 from hspipe.families.goal import Goal
-from hspipe.families.kernel_inputs import border_for, kernel_margin, kernel_pays, kernel_rows
+from hspipe.families.kernel_inputs import border_for, kernel_margin
 from hspipe.families.score import smoothing, walk
 from hspipe.families.score.blocks import blocked, leeways, weighed
-from hspipe.families.score.logistic import shifted_to_floors
+from hspipe.families.score.logistic import shifted_to_ask
 from hspipe.families.score.rule import ScoreRule
-from hspipe.families.searching import RuleSearcher
-from hspipe.problem.step_problem import Evaluation
+from hspipe.families.searcher import RuleSearcher
 from hspipe.search.budget import Budget
-from hspipe.search.tallies import PLAIN, Progress
+from hspipe.search.tallies import REQUIRED, Progress
 
 _PLAIN = 0.1  # what a right prediction earns inside the margin, against 1 outside it
 _STEPS = 300
@@ -34,8 +33,7 @@ class _Priced(ScoreRule):
 
 class ScoreSearcher(RuleSearcher[ScoreRule]):
     def __init__(self, goal: Goal, budget: Budget) -> None:
-        super().__init__(goal, budget, goal.n_classes)
-        self.rows, self.pays = kernel_rows(goal), kernel_pays(goal, _PLAIN)
+        super().__init__(goal, budget, goal.n_classes, _PLAIN)
         self.blocks, self.order = blocked(self.rows, self.pays)
         (n_rows, n_features), n_classes = goal.X.shape, goal.n_classes
         self.feature_size = max(float(np.linalg.norm(goal.X) / np.sqrt(goal.X.size)), 1e-3)
@@ -89,11 +87,8 @@ class ScoreSearcher(RuleSearcher[ScoreRule]):
             visits = max(round(seconds / self.visit_seconds), 20)
             rule = self.better(rule, self._walked(rule, visits, 0.45, random))
         if self.budget.cut_short and not self.goal.judge(rule).feasible:
-            rule = self.better(rule, shifted_to_floors(self.goal, rule, self.budget))
+            rule = self.better(rule, shifted_to_ask(self.goal, rule))
         return ScoreRule(rule.weights, rule.offsets)
-
-    def preference(self, rule: ScoreRule, evaluation: Evaluation) -> tuple[float, ...]:
-        return (evaluation.objective + _PLAIN * evaluation.tiebreak,)
 
     def _discriminant(self, random: np.random.Generator) -> ScoreRule:
         """Return a linear discriminant with random shrinkage and priors, scaled to the bound."""
@@ -149,8 +144,9 @@ class ScoreSearcher(RuleSearcher[ScoreRule]):
             early, late = np.split(widths, [int(steps * random.uniform(0.2, 0.6))])
             phases = [(weighed(self.blocks, favour[self.order]), early), (self.blocks, late)]
         plain, urgency, sharpness = random.uniform([0, -0.5, 0.4], [0.4, 0.6, 1.0])
-        pays = self.pays._replace(unit=self.pays.unit.copy())
-        pays.unit[PLAIN], stride = plain, _STRIDE / max(self.feature_size, 1)
+        pays, stride = self.pays, _STRIDE / max(self.feature_size, 1)
+        if goal.ask.counts_margin:
+            pays = pays._replace(unit=np.concatenate([[1, plain], pays.unit[REQUIRED:]]))
         style = smoothing.Style(
             goal.margin, goal.norm_bound, stride, 10**urgency, sharpness, leeways(goal, pays)
         )

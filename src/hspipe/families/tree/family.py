@@ -39,10 +39,10 @@ class TreeFamily(SearchedFamily[TreeRule]):
         require_count("max_depth", self.max_depth, most=_MAX_DEPTH)
         if self.max_nonzero is not None:
             require_count("max_nonzero", self.max_nonzero)
-        if len(goal.floors.classes) > (leaves := 2**self.max_depth):
+        if len(goal.ask.needed_classes) > (leaves := 2**self.max_depth):
             raise InputError(
                 f"A tree of depth {self.max_depth} has {leaves} leaves, too few for floors on"
-                f" {len(goal.floors.classes)} classes. Raise max_depth."
+                f" {len(goal.ask.needed_classes)} classes. Raise max_depth."
             )
 
     def task(self, goal: Goal) -> TreeTask:

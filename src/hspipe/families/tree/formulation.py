@@ -2,11 +2,11 @@
 
 The binary c[t, j] gives leaf t the class j. With reach(s, t) true where row s lands in leaf t:
 
-    objective    Σ_s Σ_t share_s · c[t, y_s] · [reach(s, t) with the margin at every split]
-    precision    Σ_t c[t, j] · ((1 − β) Σ_{y_s = j} reach(s, t)  −  β Σ_{y_s ≠ j} reach(s, t))  ≥  0
+    accuracy     Σ_s Σ_t share_s · c[t, y_s] · [reach(s, t) with the margin at every split]
+    any other    Σ_s Σ_t Σ_j pay[kind_s, j] · c[t, j] · reach(s, t)
 
-The labels enter as the terms' gates, so a partial IP can change them whatever its band. A wrong
-claim's −β·c becomes −β·c plus a reward of β·c for "the row turns away at some split".
+The labels enter as the terms' gates, so a partial IP can change them whatever its band. A pay of
+−β·c becomes −β·c plus a reward of β·c for "the row turns away at some split".
 """
 
 from __future__ import annotations
@@ -41,32 +41,29 @@ class TreeTask(PlaneTask[TreeRule]):
         return x
 
     def entries_per_row(self) -> int:
-        kinds = 1 + len(self.goal.floors.classes)
+        kinds = max(self.goal.ask.counts_margin + len(self.paid_classes), 1)
         return kinds * self.n_leaves * self.depth * (len(self.planes.T) + 4)
 
     def formulate(self, x: Floats, near: Ints, far: Ints) -> tuple[list[TermGroup], Floats, Floats]:
         goal = self.goal
         leaf, margin = self.rule(x).route(goal.X[far])
-        linear = np.zeros((self.n_totals, len(x)))
-        paid = goal.shares[far] * (margin >= goal.margin)
-        np.add.at(linear[0], self.labels[leaf, goal.y[far]], paid)
-        shares, gates = np.repeat(goal.shares[near], self.n_leaves), self.labels.T[goal.y[near]]
-        groups = [TermGroup(self._paths(near, goal.margin), {0: shares}, gates.ravel())]
-        for total, code, floor in self.floor_shares():
-            own, others = near[goal.y[near] == code], near[goal.y[near] != code]
+        linear, groups = np.zeros((len(self.table), len(x))), []
+        if goal.ask.counts_margin:
+            paid = goal.shares[far] * (margin >= goal.margin)
+            np.add.at(linear[0], self.labels[leaf, goal.y[far]], paid)
+            shares = np.repeat(self.margin_pays(near), self.n_leaves, axis=1)
+            gates = self.labels.T[goal.y[near]].ravel()
+            groups.append(TermGroup(self._paths(near, goal.margin), shares, gates))
+        for code in self.paid_classes:
             gate = self.labels[:, code]
-            weights: dict[int, Floats | float] = {total: 1 - floor, total + 1: 1.0}
-            groups.append(TermGroup(self._paths(own, 0.0), weights, np.tile(gate, len(own))))
-            if floor:
-                turned = self._paths(others, 0.0, missed=True)
-                groups.append(TermGroup(turned, {total: floor}, np.tile(gate, len(others))))
-            hits = np.bincount(leaf[goal.y[far] == code], minlength=self.n_leaves)
-            claims = np.bincount(leaf, minlength=self.n_leaves)
-            linear[total, gate], linear[total + 1, gate] = (
-                hits - floor * (claims + len(others)),
-                hits,
-            )
-        return groups, linear, np.zeros(self.n_totals)
+            for total, pays in zip(linear, self.pays(far, code), strict=True):
+                total[gate] += np.bincount(leaf, pays, self.n_leaves)
+            for rows, rewards, missed in self.claims(near, code):
+                weights = np.repeat(rewards, self.n_leaves, axis=1)
+                terms = self._paths(rows, 0.0, missed)
+                groups.append(TermGroup(terms, weights, np.tile(gate, len(rows))))
+                linear[:, gate] -= missed * rewards.sum(axis=1, keepdims=True)
+        return groups, linear, np.zeros(len(linear))
 
     def _paths(self, rows: Ints, margin: float, missed: bool = False) -> Terms:
         """Make a term for each row and leaf: "it gets there with `margin`", or the complement."""

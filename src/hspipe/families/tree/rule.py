@@ -29,7 +29,7 @@ class TreeRule(PlaneRule):
 
     def route(self, X: Floats) -> tuple[Ints, Floats]:
         """Return each row's leaf, and its smallest margin at a split on the way."""
-        values = X @ self.weights.T - self.offsets
+        values = self.sums(X) - self.offsets
         node, margin, rows = np.zeros(len(X), np.int64), np.full(len(X), np.inf), np.arange(len(X))
         for _ in range(self.depth):
             value = values[rows, node]
@@ -41,16 +41,31 @@ class TreeRule(PlaneRule):
         leaf, margin = self.route(X)
         return self.leaf_classes[leaf], margin
 
+    def scores(self, X: Floats, n_classes: int = 0) -> Floats:
+        """Score each class by its nearest leaf. A class with no leaf comes last."""
+        nearness = self._nearness(X)
+        scores = np.empty((len(X), max(n_classes, self.leaf_classes.max() + 1)))
+        scores[:] = nearness.min(axis=1, keepdims=True) - 1
+        for code in np.unique(self.leaf_classes):
+            scores[:, code] = nearness[:, self.leaf_classes == code].max(axis=1)
+        return scores
+
     def fallback(self, X: Floats, allowed: Ints) -> Ints:
         """Return the class of each row's nearest leaf among `allowed`, or else `allowed[0]`."""
-        values = X @ self.weights.T - self.offsets
-        best, classes = np.full(len(X), -np.inf), np.full(len(X), allowed[0])
-        splits, signs = leaf_paths(self.depth)
-        for leaf in np.flatnonzero(np.isin(self.leaf_classes, allowed)):
-            nearness = (values[:, splits[leaf]] * signs[leaf]).min(axis=1)
-            classes[nearness > best] = self.leaf_classes[leaf]
-            best = np.maximum(best, nearness)
+        if not (leaves := np.isin(self.leaf_classes, allowed)).any():
+            return np.full(len(X), allowed[0])
+        classes: Ints = self.leaf_classes[leaves][self._nearness(X)[:, leaves].argmax(axis=1)]
         return classes
+
+    def _nearness(self, X: Floats) -> Floats:
+        """Return, for each leaf, the least value towards it at a split on the way."""
+        values, nearness = (
+            self.sums(X) - self.offsets,
+            np.full((len(X), len(self.leaf_classes)), np.inf),
+        )
+        for splits, signs in zip(*(each.T for each in leaf_paths(self.depth)), strict=True):
+            nearness = np.minimum(nearness, values[:, splits] * signs)
+        return nearness
 
     def substituted(self, shift: Floats, scale: Floats) -> Self:
         weights = self.weights / scale

@@ -6,12 +6,11 @@ import numpy as np
 
 from hspipe.arrays import Floats, Ints
 from hspipe.families.goal import Goal
-from hspipe.families.kernel_inputs import border_for, kernel_margin, kernel_pays, kernel_rows
-from hspipe.families.searching import RuleSearcher
+from hspipe.families.kernel_inputs import border_for, kernel_margin
+from hspipe.families.searcher import RuleSearcher
 from hspipe.families.tree import walk
 from hspipe.families.tree.growing import grow
 from hspipe.families.tree.rule import TreeRule, leaf_paths
-from hspipe.problem.step_problem import Evaluation
 from hspipe.search.budget import Budget
 from hspipe.search.tallies import Progress
 
@@ -22,10 +21,9 @@ _FIRST_PRICE = 3.0  # of one row's violation
 
 class TreeSearcher(RuleSearcher[TreeRule]):
     def __init__(self, goal: Goal, budget: Budget, depth: int, max_nonzero: int | None) -> None:
-        super().__init__(goal, budget, most_classes=2**depth)
+        super().__init__(goal, budget, 2**depth, _PLAIN)
         self.depth, self.max_nonzero = depth, max_nonzero
         n_rows, n_features = goal.X.shape
-        self.rows, self.pays = kernel_rows(goal), kernel_pays(goal, _PLAIN)
         self.n_splits = 2**depth - 1
         self.sweep_seconds = self.n_splits * 3e-5 + n_rows * depth * (370 + 10 * n_features) * 1e-9
         self.run_seconds = _SWEEPS * self.sweep_seconds + self.n_splits * 1.5e-3
@@ -74,10 +72,10 @@ class TreeSearcher(RuleSearcher[TreeRule]):
         kept = self.judged(widened).rank[:2] >= self.judged(best).rank[:2]
         return self._pruned(widened) if kept else best
 
-    def preference(self, rule: TreeRule, evaluation: Evaluation) -> tuple[float, ...]:
+    def tastes(self, rule: TreeRule) -> tuple[float, ...]:
         leaf, margin = rule.route(self.goal.X)
         comfort = np.minimum(margin / self.goal.norm_bound, 0.2).mean()
-        return (evaluation.objective + _PLAIN * evaluation.tiebreak, -len(np.unique(leaf)), comfort)
+        return (-len(np.unique(leaf)), comfort)
 
     def _walked(
         self, planes: Floats, labels: Ints, sweeps: int, heat: float, wide_pay: float,

@@ -10,8 +10,10 @@ import numpy as np
 from hspipe.arrays import Bools, Floats, Ints
 from hspipe.errors import InputError
 from hspipe.milp.program import Limits, SolverSettings, SolverStop
-from hspipe.rates.assessment import Assessment, tally
-from hspipe.rates.floors import Floors, as_fraction
+from hspipe.rates.ask import Ask
+from hspipe.rates.assessment import Assessment
+from hspipe.rates.language import as_fraction
+from hspipe.rates.ledger import Ledger
 
 NO_SPLIT = -1
 _MAX_LEVELS = 5
@@ -169,8 +171,7 @@ class TreeProblem:
 def assess_classes(predicted: Ints, y: Ints, min_precision: Mapping[int, float]) -> Assessment:
     """Judge the predictions of a model that has no margin. Classes are numbered from 0."""
     classes = np.arange(max(predicted.max(), y.max(), *min_precision) + 1)
-    floors = Floors.resolve(min_precision, 0, classes)
-    return tally(predicted, np.ones(len(y), bool), y, classes, floors)
+    return Ledger.plain(Ask.resolve(classes, min_precision=min_precision), y).assess(predicted)
 
 
 def ancestors(depth: int) -> Bools:

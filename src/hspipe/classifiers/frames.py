@@ -1,0 +1,44 @@
+"""DataFrames as they come, with text, categories, booleans and gaps."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from hspipe.arrays import Floats
+from hspipe.data.encoding import NumberColumn, TableEncoder
+from hspipe.errors import InputError
+
+
+def as_numbers(frame: pd.DataFrame) -> Floats | None:
+    """Return a frame's values with NaN for gaps, unless it has text, categories or dates."""
+    if any(isinstance(kind, pd.CategoricalDtype) or kind.kind in "mMc" for kind in frame.dtypes):
+        return None
+    try:
+        return np.ascontiguousarray(frame.to_numpy(np.float64, na_value=np.nan))
+    except (TypeError, ValueError):
+        return None
+
+
+def encoder_for(frame: pd.DataFrame) -> TableEncoder:
+    """Learn from the fitting rows. A frame of numbers keeps every column, in its place."""
+    names = pd.Index(map(str, frame.columns))
+    if names.has_duplicates:
+        raise InputError(f"X has two columns named {names[names.duplicated()][0]!r}. Rename one.")
+    if (numbers := as_numbers(frame)) is None:
+        return TableEncoder.fit(frame)
+    known = (column[np.isfinite(column)] for column in numbers.T)
+    fills = (float(np.median(values)) if len(values) else 0.0 for values in known)
+    return TableEncoder(tuple(map(NumberColumn, names, fills)))
+
+
+def encoded(X: Any, encoder: TableEncoder | None, fill: bool) -> Floats:
+    """Return X as features. Without `fill`, a missing number stays NaN."""
+    if encoder is None:
+        return np.ascontiguousarray(X, np.float64)
+    fills = [column.fill for column in encoder.columns]
+    alike = isinstance(X, np.ndarray) and (X.dtype, X.shape[1:]) == (np.float64, (len(fills),))
+    if not (alike and encoder.is_plain):
+        return encoder.transform(X, fill=fill)
+    gaps = np.isnan(X)
+    return np.ascontiguousarray(np.where(gaps, fills, X) if fill and gaps.any() else X)

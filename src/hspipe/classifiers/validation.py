@@ -1,0 +1,151 @@
+"""What `norm_bound="auto"` does: choosing on held-out rows how closely to fit, and with what room.
+
+The margin is fixed, so a lower bound asks for a wider gap between classes, and overfits less. On
+small or noisy tables that is not enough, so a family may also offer smaller or smoother models.
+A rule that is fitted to a bound flatters itself, so training aims inside the bound, by as much as
+the out-of-fold predictions fall behind.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from hspipe.arrays import Floats, Ints
+from hspipe.families.family import Capacity, Pace, QuickFit
+from hspipe.families.goal import Goal
+from hspipe.rates.assessment import FloorCheck
+from hspipe.search.budget import Budget
+
+MIN_ROWS = 40
+_FOLDS = 4
+_MAX_CELLS = 150_000
+_RARE_ROWS = 400  # more rows are taken, up to a limit, until the rarest needed class has so many
+_REPAIR = 3.0  # the right predictions that it costs to make up for one row of violation
+_CAUTION = 0.5  # standard errors by which out-of-fold predictions should clear a bound
+
+
+class Trial(NamedTuple):
+    """One fit on one fold: its counts on its own rows, and how it does on those held out."""
+
+    inside: Ints
+    outside: Ints
+    totals: Floats  # of the conditions, for each held-out row
+    merit: float
+
+
+@dataclass(frozen=True)
+class Lag:
+    """How out-of-fold predictions stand to each requirement."""
+
+    optimism: Floats  # by how much a fit's own rows flatter it
+    caution: Floats
+    missed: list[FloorCheck]
+    beyond: list[FloorCheck]  # missed by more than any room makes up for
+
+
+class Validation:
+    def __init__(
+        self, goal: Goal, pace: Pace, work: float, budget: Budget, random: np.random.Generator
+    ) -> None:
+        """`work` is the rows, summed over the folds, that the fits of one option may take."""
+        self.pace, self.budget, self.random = pace, budget, random
+        most = int(np.clip(_MAX_CELLS // goal.X.shape[1], 1000, pace.validation_rows))
+        rarest = np.bincount(goal.y, minlength=goal.n_classes)[goal.ask.needed_classes]
+        wanted = _RARE_ROWS * len(goal.y) // max(rarest.min(initial=len(goal.y)), 1)
+        self.goal = goal.sampled(max(most, min(wanted, 4 * most)), random)
+        self.folds = _folds(self.goal, work, random)
+
+    def trials(
+        self, options: Sequence[tuple[Capacity, QuickFit]], room: Sequence[float], folds: int
+    ) -> list[tuple[Trial, ...]]:
+        """Fit each option on so many folds, with this room. Return each option's trials."""
+        goal, ledger = self.goal, self.goal.ledger
+
+        def on_fold(rows: Ints, stream: np.random.Generator) -> list[Trial]:
+            inside, outside = (
+                goal.on_rows(np.setdiff1d(np.arange(len(goal.y)), rows)),
+                goal.on_rows(rows),
+            )
+            trials = []
+            for capacity, fit in options:
+                aim = capacity.applied(inside.asking(ledger.ask.with_room(room)))
+                rule = fit(aim, self.budget, stream)
+                own, new = (
+                    part.ledger.counts(rule.decide(part.X)[0]) for part in (inside, outside)
+                )
+                seen = outside.judge(rule)
+                value = seen.tiebreak if goal.ask.counts_margin else seen.objective
+                merit = value / (goal.gain_unit * len(goal.y))
+                merit -= _REPAIR * aim.ledger.violation(own) / len(inside.y)
+                trials.append(Trial(own, new, outside.ledger.totals(new) / len(rows), merit))
+                if self.budget.over:
+                    return []
+            return trials
+
+        finished = filter(None, self.budget.run(on_fold, self.folds[:folds], self.random))
+        return list(zip(*finished, strict=True))
+
+    def choose(self, options: list[Capacity], room: Sequence[float]) -> tuple[Capacity, Lag] | None:
+        """Return the option that does best on held-out rows; None if time ran out first."""
+        trials = self.trials(
+            [(each, each.fit) for each in options if each.fit], room, len(self.folds)
+        )
+        if not trials:
+            return None
+        table = np.array([_merits(each) for each in trials]).T
+        # A whole search overfits more than these quick fits, so a closer fit has to win clearly.
+        means = table.mean(axis=0)
+        lags = table[:, [means.argmax()]] - table
+        errors = lags.std(axis=0) / np.sqrt(len(table))
+        doubt = self.pace.doubt if self.goal.ask.counts_margin else 0.0
+        plausible = np.flatnonzero(lags.mean(axis=0) <= doubt * errors)
+        smooth = [i for i in plausible if options[i].smooth]
+        chosen = max(smooth, key=lambda i: means[i]) if smooth else plausible[0]
+        return options[chosen], self.lag(trials[chosen])
+
+    def check(self, capacity: Capacity, fit: QuickFit, room: Sequence[float]) -> Lag | None:
+        trials = self.trials([(capacity, fit)], room, _FOLDS)
+        return self.lag(trials[0]) if trials else None
+
+    def lag(self, trials: Sequence[Trial]) -> Lag:
+        ledger = self.goal.ledger
+        inside, outside = sum(t.inside for t in trials), sum(t.outside for t in trials)
+        assert not isinstance(inside, int)
+        assert not isinstance(outside, int)
+        optimism, caution, missed, beyond = [], [], [], []
+        for each in ledger.ask.requirements:
+            own, new = (ledger.worst(counts, each) for counts in (inside, outside))
+            flattery = 0.0 if None in (own.value, new.value) else max(own.slack - new.slack, 0.0)
+            bound = new.floor
+            rows = max(new.total * ledger.sizes.sum() / outside.sum(), 1)
+            noise = 0.0 if each.rate.gap else np.sqrt(bound * (1 - bound) / rows)
+            # No bound moves more than part of the way to its end, which few models could keep.
+            most = 0.6 * (bound if each.cap else 1 - bound) * each.promised
+            optimism.append(min(flattery, most))
+            caution.append(min(_CAUTION * noise, most - optimism[-1]))
+            missed += [new] * (each.promised and not new.met)
+            beyond += [new] * (each.promised and not new.met and flattery > most)
+        return Lag(np.array(optimism), np.array(caution), missed, beyond)
+
+
+def _merits(trials: Sequence[Trial]) -> list[float]:
+    """Charge an option for the conditions that its folds miss, taken together."""
+    if len({len(trial.totals) for trial in trials}) > 1:  # some fold lacks a small group
+        return [t.merit + _REPAIR * np.minimum(t.totals, 0).sum() for t in trials]
+    missed = np.sum([trial.totals for trial in trials], axis=0) < 0
+    return [trial.merit + _REPAIR * float(trial.totals @ missed) for trial in trials]
+
+
+def _folds(goal: Goal, work: float, random: np.random.Generator) -> list[Ints]:
+    """Small tables give noisy estimates and cheap fits, so they get more folds."""
+    least = _FOLDS if goal.ask.requirements else 2
+    count = int(np.clip(round(work / (len(goal.y) + 300)), 2, 12))
+    count = max(min(count, len(goal.y) // 30), least)
+    folds: list[Ints] = []
+    while len(folds) < count:
+        shuffled = random.permutation(len(goal.y))
+        by_kind = shuffled[np.argsort(goal.ledger.kinds.of_row[shuffled], kind="stable")]
+        folds += [by_kind[fold::_FOLDS] for fold in range(_FOLDS)]
+    return folds[:count]

@@ -1,0 +1,182 @@
+"""What is asked of a classifier, checked against its classes."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, replace
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from hspipe.arrays import Array, Ints
+from hspipe.errors import InputError, require_number
+from hspipe.rates.labels import class_code, find_class
+from hspipe.rates.language import Rate, Requirement
+from hspipe.rates.parsing import parse_rate, parse_requirements
+
+ACCURACY = Rate("accuracy")
+_LOWER_IS_BETTER = ("cost", "false_positive_rate")
+_CLASSLESS = ("accuracy", "balanced_accuracy", "cost")
+
+
+@dataclass(frozen=True)
+class Ask:
+    """An objective and requirements, whose classes are all among `labels`."""
+
+    labels: tuple[Any, ...]
+    objective: Rate = ACCURACY
+    minimizes: bool = False
+    requirements: tuple[Requirement, ...] = ()
+
+    @classmethod
+    def resolve(
+        cls, classes: Array, *, maximize: Any = None, minimize: Any = None, subject_to: Any = None,
+        min_precision: Any = None, min_recall: Any = None,
+    ) -> Ask:  # fmt: skip
+        """Check what a user asked, as objects or as text."""
+        requirements = list(_short_forms(min_precision, min_recall, classes))
+        for each, written in listed_requirements(subject_to):
+            requirements.append(replace(each, rate=_resolved(each.rate, classes, written)))
+        ask = cls(tuple(classes.tolist()), requirements=tuple(requirements))
+        if maximize is not None and minimize is not None:
+            raise InputError("Give either maximize or minimize.")
+        if maximize is None and minimize is None:
+            return ask
+        objective = _objective(maximize if minimize is None else minimize, ask, classes)
+        either_way = objective.name == "selection_rate"
+        if not either_way and (objective.name in _LOWER_IS_BETTER) != (minimize is not None):
+            verb = "minimize" if minimize is None else "maximize"
+            raise InputError(f"{objective} is something to {verb}.")
+        return replace(ask, objective=objective, minimizes=minimize is not None)
+
+    @property
+    def sense(self) -> float:
+        return -1.0 if self.minimizes else 1.0
+
+    @property
+    def counts_margin(self) -> bool:
+        """Accuracy counts the rows that are right by the margin. Other objectives are as named."""
+        return self.objective == ACCURACY
+
+    @property
+    def columns(self) -> list[str]:
+        """The columns that part the rows into groups."""
+        return list(dict.fromkeys(r.rate.by for r in self.requirements if r.rate.by is not None))
+
+    @property
+    def precision_floors(self) -> dict[int, float]:
+        """The highest floor under each class's overall precision, by class code."""
+        floors = sorted(
+            (self.labels.index(each.rate.label), float(each.bound))
+            for each in self.requirements
+            if is_precision_floor(each)
+        )
+        return dict(floors)
+
+    @property
+    def free_classes(self) -> Ints:
+        return np.setdiff1d(np.arange(len(self.labels)), list(self.precision_floors))
+
+    @property
+    def needed_classes(self) -> list[int]:
+        """The classes that a floor obliges the model to predict."""
+        floors = (each for each in self.requirements if not each.cap and each.bound)
+        return sorted({self.labels.index(r.rate.label) for r in floors if r.rate.label is not None})
+
+    def aiming(self, objective: Rate, minimizes: bool) -> Ask:
+        """Take an objective whose classes were resolved before, as from a model file."""
+        named = [] if objective.name in _CLASSLESS else [objective.label]
+        if objective.name == "mean_recall":
+            named = list(objective.detail)
+        elif objective.name == "cost":
+            named = [
+                label for true, predicted, _ in objective.detail for label in (true, predicted)
+            ]
+        elif objective.name == "fbeta":
+            require_number("The beta of an F-score", objective.detail, above=0)
+        if unknown := [label for label in named if label not in self.labels]:
+            raise InputError(f"Unknown class {unknown[0]!r} in {objective}.")
+        return replace(self, objective=objective, minimizes=minimizes)
+
+    def requiring(self, requirements: Iterable[Requirement]) -> Ask:
+        return replace(self, requirements=tuple(requirements))
+
+    def with_room(self, room: Sequence[float]) -> Ask:
+        """Move each bound inwards by its room, to the nearest thousandth."""
+
+        def moved(each: Requirement, by: float) -> Requirement:
+            bound = round(float(each.bound) + (-by if each.cap else by), 3 if by > 0.01 else 4)
+            return replace(each, bound=min(max(bound, 0.0), 1.0)) if abs(by) >= 1e-4 else each
+
+        return self.requiring(map(moved, self.requirements, room)) if len(room) else self
+
+
+def is_precision_floor(each: Requirement) -> bool:
+    return each.rate.name == "precision" and each.rate.by is None and not each.cap
+
+
+def listed_requirements(subject_to: Any) -> Iterator[tuple[Requirement, bool]]:
+    """Yield each requirement, and whether it was written as text."""
+    single = isinstance(subject_to, str | Mapping) or not isinstance(subject_to, Iterable)
+    for entry in () if subject_to is None else [subject_to] if single else subject_to:
+        if isinstance(entry, str):
+            yield from ((each, True) for each in parse_requirements(entry))
+        elif isinstance(entry, Requirement):
+            yield entry, False
+        else:
+            raise InputError(
+                f"subject_to holds {entry!r:.80}, which is not a requirement such as"
+                " hs.precision('good') >= 0.9."
+            )
+
+
+def _short_forms(min_precision: Any, min_recall: Any, classes: Array) -> Iterator[Requirement]:
+    if min_precision is not None and not isinstance(min_precision, Mapping):
+        raise InputError(
+            "min_precision must map classes to floors, such as {'good': 0.9},"
+            f" not {min_precision!r}."
+        )
+    if not isinstance(min_recall, Mapping):
+        require_number("min_recall", 0 if min_recall is None else min_recall, least=0, most=1)
+        min_recall = dict.fromkeys(min_precision or {}, min_recall or 0)
+    for name, floors in (("precision", min_precision or {}), ("recall", min_recall)):
+        by_code, lowest = {}, {"above": 0} if name == "precision" else {"least": 0}
+        for label, floor in floors.items():
+            require_number(f"The {name} floor of class {label!r}", floor, most=1, **lowest)
+            by_code[class_code(label, classes, f"min_{name}")] = floor
+        for code, floor in sorted(by_code.items()):
+            if floor:
+                yield Requirement(Rate(name, classes.tolist()[code]), floor, source=f"min_{name}")
+
+
+def _objective(given: Any, ask: Ask, classes: Array) -> Rate:
+    if isinstance(given, str) and given.strip() == "recall":
+        floors = (r for r in ask.requirements if r.rate.name == "precision" and not r.cap)
+        if not (floored := tuple(dict.fromkeys(each.rate.label for each in floors))):
+            raise InputError(
+                "Plain 'recall' is that of the classes with a precision floor, and there is none."
+                " Name the class, as in recall(CLASS)."
+            )
+        return (
+            Rate("recall", floored[0]) if len(floored) == 1 else Rate("mean_recall", detail=floored)
+        )
+    rate = parse_rate(given) if isinstance(given, str) else given
+    if not isinstance(rate, Rate):
+        raise InputError(
+            f"The objective must be a rate such as hs.recall('good'), not {given!r:.80}."
+        )
+    if rate.by is not None:
+        raise InputError(f"An objective is over all rows. Put a bound on {rate} in subject_to.")
+    return _resolved(rate, classes, isinstance(given, str))
+
+
+def _resolved(rate: Rate, classes: Array, written: bool) -> Rate:
+    """Replace the classes that a rate names by the labels themselves."""
+    labels = classes.tolist()
+    find: Callable[[Any], Any] = partial(find_class, classes=labels)
+    if not written:
+        find = lambda label: labels[class_code(label, classes, repr(rate))]  # noqa: E731
+    if rate.name == "cost":
+        return replace(rate, detail=tuple((find(a), find(b), cost) for a, b, cost in rate.detail))
+    return rate if rate.name in _CLASSLESS else replace(rate, label=find(rate.label))

@@ -1,0 +1,171 @@
+"""The words in which a classifier is asked for something: rates, and bounds on them."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, replace
+from fractions import Fraction
+from typing import Any, NamedTuple, NoReturn
+
+from hspipe.arrays import Bools
+from hspipe.errors import InputError, require_number
+
+
+class Cells(NamedTuple):
+    """Marks on the table of counts, which has a row for each kind and a column for each class."""
+
+    own: Bools  # the row is of the rate's class
+    claimed: Bools  # the prediction is
+    right: Bools
+    every: Bools
+
+
+# The rates that are a share of some rows: the cells that count, and the cells they are a share of.
+SHARES: dict[str, Callable[[Cells], tuple[Bools, Bools]]] = {
+    "precision": lambda cells: (cells.own & cells.claimed, cells.claimed),
+    "recall": lambda cells: (cells.own & cells.claimed, cells.own),
+    "false_positive_rate": lambda cells: (~cells.own & cells.claimed, ~cells.own),
+    "selection_rate": lambda cells: (cells.claimed, cells.every),
+    "accuracy": lambda cells: (cells.right, cells.every),
+}
+
+
+@dataclass(frozen=True, repr=False)
+class Rate:
+    """A figure of a classifier's predictions. Compare it with a number to make a requirement."""
+
+    name: str
+    label: Any = None
+    by: str | None = None
+    gap: bool = False
+    detail: Any = None  # an F-score's β; costs as (true, predicted, cost); the classes of a mean
+
+    __array_ufunc__ = None  # so that NumPy's numbers hand a comparison over to this class
+
+    def __post_init__(self) -> None:
+        if self.by is not None and not isinstance(self.by, str):
+            raise InputError(f"by must be the name of one column, not {self.by!r:.60}.")
+
+    def __ge__(self, bound: float) -> Requirement:
+        return Requirement(self, bound, cap=False)
+
+    def __le__(self, bound: float) -> Requirement:
+        return Requirement(self, bound, cap=True)
+
+    def __gt__(self, bound: float) -> NoReturn:
+        raise InputError(f"Compare {self} by >= or <=.")
+
+    __lt__ = __gt__
+
+    def __repr__(self) -> str:
+        parts = [] if self.label is None else [repr(self.label)]
+        if self.name == "cost":
+            parts = [repr({(true, predicted): cost for true, predicted, cost in self.detail})]
+        elif self.detail is not None:
+            parts += map(repr, self.detail if isinstance(self.detail, tuple) else [self.detail])
+        parts += [] if self.by is None else [f"by={self.by!r}"]
+        text = f"{self.name}({', '.join(parts)})"
+        return f"gap({text})" if self.gap else text
+
+
+@dataclass(frozen=True, repr=False)
+class Requirement:
+    """A floor under a rate, or a cap over it."""
+
+    rate: Rate
+    bound: float
+    cap: bool = False
+    source: str = "subject_to"  # or the short form that it comes from
+
+    def __post_init__(self) -> None:
+        if self.rate.name not in SHARES:
+            raise InputError(f"{self.rate} can be an objective, but not a requirement.")
+        require_number(f"The bound on {self.rate}", self.bound, least=0, most=1)
+        if self.rate.gap and not self.cap:
+            raise InputError(f"A gap takes a cap, as in {self.rate} <= 0.05.")
+
+    @property
+    def promised(self) -> bool:
+        """Whether `confidence` covers it."""
+        return self.source != "min_recall"
+
+    def __bool__(self) -> NoReturn:
+        raise InputError("A requirement has no truth value; write a <= rate <= b as two of them.")
+
+    def __repr__(self) -> str:
+        return f"{self.rate} {'<=' if self.cap else '>='} {float(self.bound):g}"
+
+
+def as_fraction(bound: Any) -> Fraction:
+    """Read 0.9 as 9/10 and 5/6 as 5/6, not as the binary numbers nearest to them."""
+    written = Fraction(str(bound))
+    simple = written.limit_denominator(10**6)
+    return simple if float(simple) == float(written) else written
+
+
+def precision(label: Any, by: str | None = None) -> Rate:
+    """The share of the predictions of `label` that are right; with `by`, in every group.
+
+    A floor on it also requires at least one right prediction.
+    """
+    return Rate("precision", label, by)
+
+
+def recall(label: Any, by: str | None = None) -> Rate:
+    """The share of the rows of `label` that are found; with `by`, in every group."""
+    return Rate("recall", label, by)
+
+
+def false_positive_rate(label: Any, by: str | None = None) -> Rate:
+    """The share of the other classes' rows that get `label`; with `by`, in every group."""
+    return Rate("false_positive_rate", label, by)
+
+
+def selection_rate(label: Any, by: str | None = None) -> Rate:
+    """The share of all rows that get `label`; with `by`, in every group."""
+    return Rate("selection_rate", label, by)
+
+
+def accuracy(by: str | None = None) -> Rate:
+    """The share of rows that are right. As the objective, they must be right by the margin."""
+    return Rate("accuracy", by=by)
+
+
+def balanced_accuracy() -> Rate:
+    """The mean of all classes' recalls."""
+    return Rate("balanced_accuracy")
+
+
+def f1(label: Any) -> Rate:
+    """The harmonic mean of the precision and the recall of `label`."""
+    return Rate("f1", label)
+
+
+def fbeta(label: Any, beta: float) -> Rate:
+    """The F-score of `label` in which recall counts `beta` times as much as precision."""
+    require_number("The beta of an F-score", beta, above=0, most=1e6)
+    return Rate("fbeta", label, detail=float(beta))
+
+
+def cost(costs: Mapping[tuple[Any, Any], float]) -> Rate:
+    """The mean cost of a row, from ``{(true class, predicted class): cost}``. Others cost 0."""
+    pairs = isinstance(costs, Mapping) and all(isinstance(k, tuple) and len(k) == 2 for k in costs)
+    if not pairs or not costs:
+        raise InputError(f"cost takes {{(true class, predicted class): cost}}, not {costs!r:.80}.")
+    for pair, price in costs.items():
+        require_number(f"The cost of {pair!r}", price)
+    return Rate("cost", detail=tuple((*pair, float(price)) for pair, price in costs.items()))
+
+
+def gap(rate: Rate) -> Rate:
+    """The highest value of `rate` among its groups, less the lowest."""
+    if not isinstance(rate, Rate) or rate.by is None or rate.gap:
+        raise InputError(
+            f"gap takes a rate with groups, such as recall('a', by='sex'), not {rate}."
+        )
+    if rate.name == "precision":
+        raise InputError(
+            "A gap in precision is not a sum of steps, since each group's count of predictions"
+            f" varies. Put a floor under every group instead: {rate} >= 0.8."
+        )
+    return replace(rate, gap=True)

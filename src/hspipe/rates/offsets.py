@@ -1,0 +1,94 @@
+"""Adding an offset to each class's score, to meet an ask: exact line searches, class by class."""
+
+from collections.abc import Sequence
+from functools import partial
+from typing import NamedTuple
+
+import numpy as np
+
+from hspipe.arrays import Array, Floats, Ints
+from hspipe.rates.ledger import Ledger
+
+_PASSES = 8
+_MOST_CUTS = 20_000
+_APART = 1e-9  # leads that are nearer than this, beside the largest, count as tied
+
+
+class Scored(NamedTuple):
+    """Rows with a score for each class. The first class with the highest score is predicted."""
+
+    ledger: Ledger
+    scores: Floats
+
+
+def placed_offsets(
+    books: Sequence[Scored], *, least: bool = False, whole: bool = False, passes: int = _PASSES
+) -> Floats:
+    """Return offsets that meet every book's requirements, or come nearest.
+
+    They maximize the first book's objective, or with `least` are as small as they can be. With
+    `whole` the scores and the offsets are whole numbers.
+    """
+    first = books[0].ledger
+    offsets = np.zeros(len(first.ask.labels))
+    bound = np.any([book.ledger.conditions.pays.any(axis=(0, 1)) for book in books], axis=0)
+    movable = np.flatnonzero(bound if least else bound | first.gains()[0].any(axis=0))
+    for _ in range(passes):
+        before = offsets.copy()
+        for code in movable[:1] if len(offsets) == 2 else movable:
+            offsets[code] += _best_shift(books, offsets, code, least, whole)
+        if np.array_equal(offsets, before):
+            break
+    return offsets
+
+
+def _best_shift(
+    books: Sequence[Scored], offsets: Floats, code: int, least: bool, whole: bool
+) -> float:
+    rivals, needs = [], []  # a row goes to the class once the shift reaches its need
+    for _, scores in books:
+        others = scores + offsets
+        own, others[:, code] = others[:, code].copy(), -np.inf
+        rivals.append(others.argmax(axis=1))
+        needs.append(others.max(axis=1) - own + whole * (rivals[-1] < code))
+    shifts = _cuts(np.concatenate(needs), whole)
+    violation, objective = np.zeros(len(shifts)), np.zeros(len(shifts))
+    for at, (ledger, _) in enumerate(books):
+        along = partial(
+            _along,
+            ledger.kinds.of_row,
+            rivals[at],
+            code,
+            np.searchsorted(shifts, needs[at]),
+            len(shifts),
+        )
+        for pays, constant, unit in zip(*ledger.conditions, strict=True):
+            violation += unit * np.maximum(-along(pays.astype(float)) - float(constant), 0)
+        if at == 0 and not least:
+            top, bottom = (along(table, ledger.weight) for table in ledger.ratio)
+            objective = np.round(ledger.ask.sense * top / np.maximum(bottom, 1e-9), 12)
+            objective += 1e-13 * along(ledger.right, 1 / len(ledger.weight))  # accuracy breaks ties
+    return float(shifts[np.lexsort((np.abs(shifts), -objective, np.round(violation, 9)))[0]])
+
+
+def _along(
+    kind: Ints, rival: Ints, code: int, turns: Ints, count: int, pays: Array,
+    weight: Floats | float = 1.0,
+) -> Floats:  # fmt: skip
+    """Sum the rows' pays at each of `count` shifts; row i turns to `code` at shift `turns[i]`."""
+    before = pays[kind, rival] * weight
+    changes = np.bincount(turns, pays[kind, code] * weight - before, count + 1)
+    return np.cumsum(changes[:-1], dtype=np.float64) + float(before.sum())
+
+
+def _cuts(needs: Floats, whole: bool) -> Floats:
+    """Return a shift between each two distinct needs, and past both ends."""
+    needs = np.unique(needs)
+    ends = np.concatenate([[needs[0] - 1], needs, [needs[-1] + 1]])
+    shifts, apart = (ends[:-1] + ends[1:]) / 2, _APART * np.abs(ends).max()
+    shifts = np.floor(shifts) if whole else shifts
+    here = (ends[:-1] <= (0 if whole else -apart)) & (ends[1:] > apart)
+    shifts[here] = 0.0
+    kept = np.flatnonzero(np.diff(ends) > apart)
+    thinned = kept[:: 1 + len(kept) // _MOST_CUTS]
+    return np.asarray(shifts[np.union1d(thinned, [0, *np.flatnonzero(here), len(needs)])])

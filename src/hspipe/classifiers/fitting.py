@@ -112,10 +112,11 @@ def finished(
         shortfall += " The time limit ended the search."
     if shortfall and not recipe.standardize and np.abs(inputs.goal.X.mean(axis=0)).max() > 100:
         shortfall += " The features are far from zero: try standardize=True."
+    advice = () if shortfall else (*notes, *_recall_hints(inputs, training))
     return FittedModel(
         **vars(predictor), standardized_rule=rule, scaling=scaling, norm_bound=norm_bound,
         training=training, shortfall=shortfall, outcome=outcome,
-        notes=() if shortfall else (*notes, *_recall_hints(inputs, training)),
+        notes=(*inputs.ledger.kinds.notices(), *advice),
     )  # fmt: skip
 
 

@@ -12,7 +12,9 @@ import pandas as pd
 from hspipe.arrays import Array, Ints
 from hspipe.errors import InputError, suggestion
 
-MISSING_GROUP = "(missing)"
+MISSING_GROUP, NO_GROUP = "(missing)", "(no group)"
+# So few rows with no value are strays. As a group they would dictate the model.
+_STRAY_ROWS, _STRAY_SHARE = 20, 0.01
 
 
 @dataclass(frozen=True)
@@ -35,6 +37,14 @@ class Kinds:
     def __len__(self) -> int:
         return len(self.label)
 
+    def notices(self) -> list[str]:
+        strays = {k: int((v == NO_GROUP)[self.of_row].sum()) for k, v in self.groups.items()}
+        return [
+            f"Column {column!r} has no value in {count} of the rows, which belong to no group."
+            for column, count in strays.items()
+            if count
+        ]
+
     def on_rows(self, rows: Array) -> Kinds:
         return replace(self, of_row=self.of_row[rows])
 
@@ -56,7 +66,9 @@ def group_columns(names: Sequence[str], n_rows: int, given: Any, X: Any = None) 
                 f"The group column {name!r} has shape {np.shape(values)}, but X has {n_rows} rows."
             )
         codes, groups = pd.factorize(pd.Series(values))
-        columns[name] = np.array([*map(_group_name, groups), MISSING_GROUP], object)[codes]
+        stray = (codes < 0).sum() < min(_STRAY_ROWS, _STRAY_SHARE * n_rows)
+        known_groups = [*map(_group_name, groups), NO_GROUP if stray else MISSING_GROUP]
+        columns[name] = np.array(known_groups, object)[codes]
     return columns
 
 

@@ -20,7 +20,7 @@ from hspipe.arrays import Array, Bools, Floats, Ints
 from hspipe.errors import InputError
 from hspipe.rates.ask import Ask
 from hspipe.rates.assessment import Assessment, ClassCounts, FloorCheck, GroupShare
-from hspipe.rates.kinds import Kinds
+from hspipe.rates.kinds import NO_GROUP, Kinds
 from hspipe.rates.language import SHARES, Cells, Rate, Requirement, as_fraction
 
 _MOST_GROUPS, _MOST_GAP_GROUPS = 200, 20  # a gap is a condition for each pair of groups
@@ -210,7 +210,7 @@ class Ledger:
             yield None, hit, among
             return
         names = self.kinds.groups[rate.by]
-        for group in sorted(set(names[self.sizes > 0])):
+        for group in sorted(set(names[self.sizes > 0]) - {NO_GROUP}):
             yield group, hit & (names == group)[:, None], among & (names == group)[:, None]
 
     def _conditions(self, requirement: Requirement) -> Iterator[tuple[Array, int]]:

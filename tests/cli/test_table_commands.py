@@ -161,7 +161,21 @@ def test_a_promise_is_saved_and_shown(hspipe):
     hspipe(*FIT, "--min-precision", "approuvé=0.7", "--confidence", "0.9", "--abstain", "ask")
     shown = hspipe("show", "model.json").out
     assert "With confidence 0.9" in shown
-    assert "other rows get 'ask'" in shown
+    assert "Predict 'approuvé' if the total is at least" in shown
+
+
+@pytest.mark.parametrize("model", [[], ["--model", "tree", "--max-depth", "2"]])
+def test_reasons_quote_the_rows_own_cells(hspipe, model):
+    hspipe(*FIT, *model)
+    Path("new.csv").write_text("BRANCH,Pay\n02,5000.5\n01,900\n02,\n")
+    plain = table(hspipe("predict", "model.json", "new.csv"))
+    explained = table(hspipe("predict", "model.json", "new.csv", "--explain"))
+    assert list(explained) == [*plain, "reason 1", "reason 2", "reason 3"]
+    assert explained[list(plain)].equals(plain)
+    assert "pay = 900" in explained.iloc[1].tolist()
+    assert explained["reason 1"][[0, 2]].tolist() == ["pay = 5000.5", "branch = 02"]
+    assert explained["reason 2"][2].endswith("pay is missing")
+    assert set(explained["reason 3"]) == {""}
 
 
 def test_recall_floors_combine(hspipe, configs):

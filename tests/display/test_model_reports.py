@@ -1,9 +1,12 @@
+import base64
+import re
 from dataclasses import replace
 
 import matplotlib.image
 import numpy as np
 import pandas as pd
 import pytest
+import sklearn
 
 import hspipe as hs
 from hspipe.data.encoding import TableEncoder
@@ -27,7 +30,7 @@ def model_with(rule, frame=FRAME):
     settings = {"start": start, "norm_bound": 100, "method": hs.MethodSettings(work_limit=0)}
     encoder = TableEncoder.fit(frame)
     model = kind(min_precision={"yes": 0.75}, **settings).fit(encoder.transform(frame), LABELS)
-    return replace(model._fitted, encoder=encoder, target="repaid", rule=rule)
+    return replace(model._fitted, encoder=encoder, target="repaid", rule=rule, leaves=())
 
 
 def tree(weights, offsets, leaves):
@@ -45,12 +48,12 @@ OBLIQUE = tree([0.5 * PAY - 2 * B], [17.5], [0, 1])
 def test_scores_are_a_table_with_the_floors_beside_the_values_reached():
     model = model_with(SCORES)
     assert [line.split() for line in rules_of(model)] == [
-        ["no", "yes"],
-        ["(constant)", "0", "-17.5"],
-        ["pay", "0", "0.5"],
-        ["city", "=", "B", "0", "-2"],
+        ["weight", "for", "'yes'"],
+        ["pay", "0.5"],
+        ["city", "=", "B", "-2"],
     ]
     text = describe(model)
+    assert "Predict 'yes' if the total is above 17.5, and otherwise 'no'." in text
     assert "Precision of 'yes': floor 0.75, reached 1.000 (3 of 3), met" in text
     assert "A missing value counts as: pay = 35; city = A." in text
 
@@ -121,3 +124,16 @@ def test_a_tree_of_one_leaf_is_drawn(tmp_path):
     assert matplotlib.image.imread(tmp_path / "model.png").std() > 0
     with pytest.raises(InputError, match=r"must end in \.png"):
         draw(model, tmp_path / "model.doc")
+
+
+def test_a_notebook_shows_a_fitted_model_with_its_names_escaped():
+    model = hs.ScoreClassifier(start="svm", norm_bound=10)
+    assert "sk-container" in model._repr_html_()
+    model.fit(FRAME.rename(columns={"pay": "<script>"}), LABELS)
+    page = model._repr_mimebundle_()["text/html"]
+    assert page == model._repr_html_()
+    assert "&lt;script&gt;" in page
+    assert "<script>" not in page
+    assert base64.b64decode(re.search('base64,(.*?)"', page)[1]).startswith(b"\x89PNG")
+    with sklearn.config_context(display="text"):
+        assert list(model._repr_mimebundle_()) == ["text/plain"]

@@ -12,7 +12,7 @@ from typing import Any, ClassVar, Self
 import numpy as np
 import pandas as pd
 from sklearn.base import BaseEstimator, ClassifierMixin
-from sklearn.utils import check_consistent_length
+from sklearn.utils import check_consistent_length, estimator_html_repr
 from sklearn.utils.multiclass import check_classification_targets
 from sklearn.utils.validation import check_is_fitted, validate_data
 
@@ -147,6 +147,18 @@ class FloorClassifier(ClassifierMixin, BaseEstimator):  # type: ignore[misc]
 
     def __sklearn_is_fitted__(self) -> bool:
         return hasattr(self, "_model")
+
+    def _repr_mimebundle_(self, **options: Any) -> dict[str, str]:
+        page = {"text/html": self._repr_html_()} if hasattr(self, "_repr_html_") else {}
+        return {"text/plain": repr(self), **page}
+
+    def _repr_html_inner(self) -> str:
+        """Back scikit-learn's `_repr_html_` with the model itself, once there is one."""
+        if not self.__sklearn_is_fitted__():
+            return str(estimator_html_repr(self))
+        from hspipe.display.model_html import as_html  # Matplotlib is slow to import
+
+        return as_html(self._fitted)
 
     @property
     def _fitted(self) -> FittedModel:

@@ -116,6 +116,7 @@ def finished(
     return FittedModel(
         **vars(predictor), standardized_rule=rule, scaling=scaling, norm_bound=norm_bound,
         training=training, shortfall=shortfall, outcome=outcome,
+        leaves=predictor.leaf_counts(inputs.X, inputs.ledger.y),
         notes=(*inputs.ledger.kinds.notices(), *advice),
     )  # fmt: skip
 

@@ -11,7 +11,7 @@ from hspipe.classifiers.recipe import Recipe
 from hspipe.data.categories import CategoryColumn
 from hspipe.data.encoding import TableEncoder
 from hspipe.data.scaling import Scaling
-from hspipe.families.outline import Legend, Outline
+from hspipe.families.outline import LeafCounts, Legend, Outline
 from hspipe.families.rule import Rule, leaders
 from hspipe.methods.events import Outcome
 from hspipe.rates.ask import Ask
@@ -95,6 +95,10 @@ class Predictor:
         predicted, margin = self.decide(X)
         return ledger.assess(predicted, margin >= self.recipe.margin)
 
+    def leaf_counts(self, X: Floats, y: Ints) -> tuple[LeafCounts, ...]:
+        counts = self.rule.leaf_counts(X, y, self.decide(X)[0])
+        return tuple(LeafCounts(*each) for each in counts.tolist())
+
     @property
     def _thresholds(self) -> Floats:
         known = {} if self.promise is None else self.promise.thresholds
@@ -113,6 +117,7 @@ class FittedModel(Predictor):
     training: Assessment
     shortfall: str | None  # None when the requirements hold, and any promise asked for was given
     notes: tuple[str, ...] = ()  # what the user should know of a model that meets them
+    leaves: tuple[LeafCounts, ...] = ()  # if the rule has leaves; version 1 does not hold them
     outcome: FitOutcome | None = None  # a model file does not hold it
     feature_names: tuple[str, ...] | None = None  # the columns of a DataFrame given in Python
     target: str | None = None
@@ -132,9 +137,14 @@ class FittedModel(Predictor):
                 for position, column in enumerate(self.encoder.columns)
                 for _ in column.feature_names
             ]
-        promise = self.promise
-        keep_units = promise is not None and bool(promise.thresholds or promise.shifts)
-        return Legend(names, np.array(groups), self.classes.tolist(), self.scaling, keep_units)
+        labels, shifts = self.classes.tolist(), self.promise.shifts if self.promise else ()
+        rates = self.ask.objective, *(each.rate for each in self.ask.requirements)
+        focus = next((labels.index(rate.label) for rate in rates if rate.label is not None), 1)
+        thresholds = {code: at for code, at in enumerate(self._thresholds.tolist()) if at > 0}
+        return Legend(
+            names, np.array(groups), labels, self.scaling, focus, thresholds, shifts,
+            self.recipe.abstain, self.leaves,
+        )  # fmt: skip
 
     @property
     def outline(self) -> Outline:

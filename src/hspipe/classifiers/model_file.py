@@ -18,6 +18,7 @@ from hspipe.classifiers.recipe import Recipe
 from hspipe.data.encoding import TableEncoder
 from hspipe.data.scaling import Scaling
 from hspipe.errors import DamagedModel, InputError
+from hspipe.families.outline import LeafCounts
 from hspipe.files import write_text
 from hspipe.methods.settings import MethodSettings
 from hspipe.milp.program import SolverSettings
@@ -64,6 +65,7 @@ def to_document(model: FittedModel) -> dict[str, Any]:
         "norm_bound": model.norm_bound,
         "promise": model.promise and model.promise.to_dict(),
         "training": model.training.to_dict(),
+        "leaves": [each._asdict() for each in model.leaves],
         "objective": {"rate": stored(model.ask.objective), "minimizes": model.ask.minimizes},
         "shortfall": model.shortfall,
         "notes": model.notes,
@@ -102,6 +104,7 @@ def _restored(document: Mapping[str, Any]) -> FittedModel:
     classes = part("classes", lambda labels: _classes(labels, np.dtype(document["class_dtype"])))
     training = part("training", Assessment.from_dict)
     ask = part("training", lambda _: _requiring(training, classes))
+    leaves = document["leaves"] if document["version"] > 1 else ()
     if document["version"] > 1:
         ask = part("objective", lambda aim: ask.aiming(restored(aim["rate"]), aim["minimizes"]))
     return FittedModel(
@@ -111,6 +114,7 @@ def _restored(document: Mapping[str, Any]) -> FittedModel:
         standardized_rule=part("standardized_rule", recipe.family.rule_type.from_dict),
         ask=ask,
         notes=tuple(document["notes"] if document["version"] > 1 else ()),
+        leaves=tuple(LeafCounts(**each) for each in leaves),
         scaling=part("scaling", _scaling),
         encoder=part("encoder", TableEncoder.from_dict),
         promise=part("promise", Promise.from_dict),
@@ -155,6 +159,11 @@ def _require_agreement(model: FittedModel) -> None:
         raise DamagedModel("encoder", "is null, though the model was trained from a table")
     if encoder and encoder.origin.target not in ("", model.target):
         raise DamagedModel("target", "differs from 'encoder.origin.target'")
+    if model.leaves:
+        row, code = np.zeros((1, width)), np.zeros(1, np.int64)
+        sizes = len(model.rule.leaf_counts(row, code, code)), model.training.rows
+        if (len(model.leaves), sum(each.rows for each in model.leaves)) != sizes:
+            raise DamagedModel("leaves", "does not fit the rule and the training rows")
     if model.promise is None:
         return
     if len(model.promise.shifts) not in (0, len(labels)):

@@ -241,6 +241,18 @@ class _Training2(_StoredTraining):
     floors: list[_Floor2]  # type: ignore[assignment]
 
 
+class _StoredLeaf(_ClosedPart):
+    rows: _Count
+    claims: _Count
+    hits: _Count
+
+    @model_validator(mode="after")
+    def _is_in_order(self) -> Self:
+        if not self.hits <= self.claims <= self.rows:
+            raise ValueError("its hits exceed its claims, or its claims its rows")
+        return self
+
+
 class _Version1(_Part):
     """All but the parts that depend on the family."""
 
@@ -263,6 +275,7 @@ class _Version2(_Version1):
     training: _Training2
     objective: _StoredObjective
     notes: list[str]
+    leaves: list[_StoredLeaf]
 
 
 _VERSIONS: dict[int, type[BaseModel]] = {1: _Version1, 2: _Version2}

@@ -24,7 +24,7 @@ Write CSV with the columns `row` (the row's number in FILE) and `prediction`.
 Columns are found by name, in any order; those that the model does not use are ignored."""
 _EXAMPLES = """
   hspipe predict model.json applications.csv
-  hspipe predict model.json applications.xlsx --keep customer --out decisions.csv"""
+  hspipe predict model.json applications.xlsx --keep customer --explain --out decisions.csv"""
 _FAR = 20  # standard deviations
 
 
@@ -43,6 +43,7 @@ def main(arguments: list[str]) -> int:
     predictions = model.predict(features)
     added = {"prediction": predictions.tolist()}
     added |= _scores(model, features) if options.scores else {}
+    added |= _reasons(model, features) if options.explain else {}
     kept = {name: map(as_text, table.cells[name]) for name in map(table.column, options.keep)}
     header = ["row", *(f"input {n}" if n in ("row", *added) else n for n in kept), *added]
     rows = zip(table.cells.index, *kept.values(), *added.values(), strict=True)
@@ -64,6 +65,13 @@ def _scores(model: FittedModel, features: Any) -> dict[str, list[float]]:
     labels = model.classes.tolist()[1:] if scores.ndim == 1 else model.classes.tolist()
     columns = scores.reshape(len(scores), len(labels)).T.tolist()
     return {f"score {label}": column for label, column in zip(labels, columns, strict=True)}
+
+
+def _reasons(model: FittedModel, features: Any) -> dict[str, list[str]]:
+    from hspipe.classifiers.reasons import strongest_reasons
+
+    reasons = strongest_reasons(model, model.numeric(features), features).T.tolist()
+    return {f"reason {rank}": column for rank, column in enumerate(reasons, start=1)}
 
 
 def _features(model: FittedModel, path: str, reading: ReadOptions) -> tuple[Table, Any]:
@@ -123,5 +131,6 @@ def _parser() -> Parser:
         "--scores", action="store_true",
         help="add each class's score; two classes have one, positive for the class that it names",
     )  # fmt: skip
+    add("--explain", action="store_true", help="add each row's three strongest reasons")
     parser.add_reading_options(column_kinds=False)
     return parser

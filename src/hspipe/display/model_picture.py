@@ -6,25 +6,19 @@ import os
 import textwrap
 import warnings
 from pathlib import Path
-from typing import Any
+from typing import IO, Any
 
 import matplotlib
-import numpy as np
 from matplotlib import font_manager
 from matplotlib.figure import Figure
 from matplotlib.patches import FancyBboxPatch, Rectangle
 from matplotlib.textpath import text_to_path
 
 from hspipe.classifiers.model import FittedModel
-from hspipe.display.model_text import floor_line, promise_lines, title
+from hspipe.display.model_text import floor_line, leaf_note, promise_lines, title
 from hspipe.errors import InputError
 from hspipe.escaping import for_plot
-from hspipe.families.outline import (
-    Leaf,
-    Node,
-    WeightTable,
-    number,
-)
+from hspipe.families.outline import Leaf, Node, WeightRow, WeightTable
 from hspipe.files import replacing
 
 _FORMATS = (".png", ".svg", ".pdf")
@@ -40,6 +34,12 @@ def draw(model: FittedModel, path: str | os.PathLike[str]) -> None:
     """Write a PNG, SVG or PDF file, by the ending of `path`."""
     if Path(path).suffix.lower() not in _FORMATS:
         raise InputError(f"A picture's name must end in .png, .svg or .pdf, not {Path(path).name}.")
+    with replacing(path) as scratch:
+        render(model, scratch, Path(path).suffix.lower().removeprefix("."))
+
+
+def render(model: FittedModel, file: Path | IO[bytes], kind: str) -> float:
+    """Write the picture in the format `kind`, and return its width in points."""
     installed = font_manager.fontManager.get_font_names()
     fonts = ["DejaVu Sans", *(name for name in _OTHER_SCRIPTS if name in installed)]
     style: Any = {"font.family": fonts, "font.size": _FONT, "text.usetex": False}
@@ -48,13 +48,16 @@ def draw(model: FittedModel, path: str | os.PathLike[str]) -> None:
         sheet, outline = _Canvas(), model.outline
         sheet.write(0, -2 * _LINE, title(model, outline), width=140, weight="bold")
         if isinstance(outline.body, WeightTable):
-            _draw_table(sheet, outline.body, model)
+            _draw_table(sheet, outline.body)
         else:
             _draw_tree(sheet, outline.body, model)
+        sheet.paragraphs([outline.decision], weight="bold")
+        sheet.paragraphs([outline.rounding], color="0.35")
         _draw_results(sheet, model)
-        sheet.save(path)
+        sheet.save(file, kind)
     if any("missing from" in str(warning.message) for warning in caught):
         warnings.warn("No installed font has all the characters of the names.", stacklevel=2)
+    return 72 * sheet.figure.get_figwidth()
 
 
 class _Canvas:
@@ -69,7 +72,9 @@ class _Canvas:
     def write(self, x: float, y: float, text: object, width: int = 60, **style: Any) -> None:
         self.axes.text(x, y, for_plot(text, width), va="center", **style)
         if "ha" not in style:
-            self.right = max(self.right, x + _length(text, width) * (1.15 if style else 1))
+            self.right = max(
+                self.right, x + _length(text, width) * (1.15 if "weight" in style else 1)
+            )
         self.bottom = max(self.bottom, y + _LINE / 2)
 
     def box(self, x: float, middle: float, width: float, lines: list[str], colour: Any) -> None:
@@ -81,15 +86,19 @@ class _Canvas:
             self.write(x + _PAD, top + _PAD + (row + 0.5) * _LINE, line)
         self.bottom = max(self.bottom, top + _height(lines))
 
-    def save(self, path: str | os.PathLike[str]) -> None:
+    def paragraphs(self, lines: list[str], **style: Any) -> None:
+        self.bottom += _LINE * any(lines)
+        for part in (part for line in lines for part in textwrap.wrap(line, 100)):
+            self.write(0, self.bottom + _LINE / 2, part, width=400, **style)
+
+    def save(self, file: Path | IO[bytes], kind: str) -> None:
         left, top = -2 * _PAD, -3.5 * _LINE
         right, bottom = self.right + 3 * _PAD, self.bottom + 2 * _PAD
         self.axes.set(xlim=(left, right), ylim=(bottom, top))
         width, height = (right - left) / 72, (bottom - top) / 72
         self.figure.set_size_inches(width, height)
         dpi = min(150, (_MOST_PIXELS / (width * height)) ** 0.5)
-        with replacing(path) as scratch:
-            self.figure.savefig(scratch, dpi=dpi)
+        self.figure.savefig(file, format=kind, dpi=dpi)
 
 
 def _length(text: object, width: int = 60) -> float:
@@ -101,38 +110,34 @@ def _height(lines: list[str]) -> float:
     return len(lines) * _LINE + 2 * _PAD
 
 
-def _draw_table(sheet: _Canvas, table: WeightTable, model: FittedModel) -> None:
-    names, pull = model.legend.features, table.weights * model.scaling.scale
-    # Only the differences between classes decide, so they set the order and the shades.
-    pull = pull - pull.mean(axis=0)
-    order = np.argsort(-np.abs(pull).max(axis=0), kind="stable")
-    used = [feature for feature in order if table.weights[:, feature].any()]
-    shown = used[:_MOST_FEATURES]
-    rows = [*(names[feature] for feature in shown), "(constant)"]
-    values = np.column_stack([table.weights[:, shown], table.constants])
-    shades = np.column_stack([pull[:, shown] / (np.abs(pull).max() or 1), np.zeros(len(values))])
-    step, x = _LINE + _PAD, max(map(_length, rows)) + 2 * _PAD
-    for row, name in enumerate(rows, start=1):
-        sheet.write(0, row * step, name)
-    for label, weights, tints in zip(model.classes, values, shades, strict=True):
-        width = max(_length(label, 30) * 1.15 + 2 * _PAD, 76)
-        sheet.write(x + width - _PAD, 0, label, width=30, ha="right", weight="bold")
-        for row, (weight, tint) in enumerate(zip(weights, tints, strict=True), start=1):
-            colour = matplotlib.colormaps["RdBu"](0.5 + 0.27 * tint)
-            corner = (x, (row - 0.5) * step)
+def _draw_table(sheet: _Canvas, table: WeightTable) -> None:
+    ranked = sorted(table.rows, key=lambda row: -max(map(abs, row.pulls)))
+    rows, strongest = ranked[:_MOST_FEATURES], max(map(abs, ranked[0].pulls)) if ranked else 0.0
+    if table.constants:
+        rows.append(WeightRow("(constant)", table.constants, (0.0,) * len(table.constants)))
+    step, x = _LINE + _PAD, max((_length(row.name) for row in rows), default=0) + 2 * _PAD
+    for at, row in enumerate(rows, start=1):
+        sheet.write(0, at * step, row.name)
+    for column, heading in enumerate(table.headings):
+        widest = max((_length(row.weights[column]) for row in rows), default=0)
+        width = max(_length(heading, 40) * 1.15, widest, 64) + 2 * _PAD
+        sheet.write(x + width - _PAD, 0, heading, width=40, ha="right", weight="bold")
+        for at, row in enumerate(rows, start=1):
+            colour = matplotlib.colormaps["RdBu"](0.5 + 0.27 * row.pulls[column] / (strongest or 1))
+            corner = (x, (at - 0.5) * step)
             sheet.axes.add_patch(Rectangle(corner, width, step, facecolor=colour, edgecolor="w"))
-            sheet.write(x + width - _PAD, row * step, number(weight), ha="right")
+            sheet.write(x + width - _PAD, at * step, row.weights[column], ha="right")
         x += width
     sheet.right = max(sheet.right, x)
-    key = "Blue favours a class and red counts against it, per standard deviation."
-    if len(used) > len(shown):
-        key += f" {len(used) - len(shown):,} weaker features are in the text only."
-    sheet.write(0, sheet.bottom + 1.5 * _LINE, key, width=140, color="0.35")
+    key = ["Blue favours the class and red counts against it, per standard deviation."]
+    if (hidden := len(ranked) - _MOST_FEATURES) > 0:
+        key.append(f"Weaker features are left out here ({hidden:,}); the text has them all.")
+    sheet.paragraphs(key, color="0.35")
 
 
 def _lines(node: Node) -> list[str]:
     if isinstance(node, Leaf):
-        return [str(node.label)]
+        return [str(node.label), *([] if node.counts is None else [leaf_note(node.counts)])]
     lines = list(node.terms[:_MOST_TERMS])
     if len(node.terms) > _MOST_TERMS:
         lines[-1] = f"… and {len(node.terms) - _MOST_TERMS + 1} more terms (see the text)"
@@ -169,8 +174,4 @@ def _draw_tree(sheet: _Canvas, root: Node, model: FittedModel) -> None:
 def _draw_results(sheet: _Canvas, model: FittedModel) -> None:
     training = model.training
     lines = [f"On {training.rows:,} training rows: accuracy {training.accuracy:.3f}"]
-    lines += [*map(floor_line, training.floors), *promise_lines(model)]
-    sheet.bottom += _LINE
-    for line in lines:
-        for part in textwrap.wrap(line, 100):
-            sheet.write(0, sheet.bottom + _LINE / 2, part, width=400)
+    sheet.paragraphs([*lines, *map(floor_line, training.floors), *promise_lines(model)])

@@ -10,13 +10,8 @@ from hspipe.classifiers.model import FittedModel
 from hspipe.data.categories import CategoryColumn
 from hspipe.data.reading.cells import counted, quoted
 from hspipe.escaping import for_terminal
-from hspipe.families.outline import (
-    Leaf,
-    Node,
-    Outline,
-    WeightTable,
-    number,
-)
+from hspipe.families.figures import number
+from hspipe.families.outline import Leaf, LeafCounts, Node, Outline, WeightTable
 from hspipe.rates.ask import Ask
 from hspipe.rates.assessment import Assessment, FloorCheck
 
@@ -28,8 +23,9 @@ def describe(model: FittedModel) -> str:
     """Return the rules or weights, how gaps are filled, and each floor beside its value."""
     outline = model.outline
     body = outline.body
-    rules = _table_lines(body, model) if isinstance(body, WeightTable) else _tree_lines(body, "")
-    parts = [[title(model, outline)], list(rules), _input_lines(model, outline), results(model)]
+    rules = _table_lines(body) if isinstance(body, WeightTable) else _tree_lines(body, "")
+    parts = [[title(model, outline)], list(rules), [outline.decision] * bool(outline.decision)]
+    parts += [_input_lines(model, outline), results(model)]
     return "\n\n".join("\n".join(map(for_terminal, part)) for part in parts if part)
 
 
@@ -62,10 +58,12 @@ def promise_lines(model: FittedModel) -> list[str]:
     if (promise := model.promise) is None:
         return [model.shortfall] if model.shortfall and model.training.floors_met else []
     lines, abstain = [promise.statement()], model.recipe.abstain
+    if not (model.legend.thresholds or promise.shifts) or not (margin := model.outline.margin):
+        return lines
     if promise.thresholds:
         instead = "the best class with no floor" if abstain is None else repr(abstain)
         lines.append(
-            f"A class is predicted only if its margin ({model.outline.margin}) reaches its"
+            f"A class is predicted only if its margin ({margin}) reaches its"
             f" threshold; other rows get {instead}."
         )
         lines += [f"Threshold of {k!r}: {number(at)}" for k, at in promise.thresholds.items()]
@@ -77,6 +75,14 @@ def promise_lines(model: FittedModel) -> list[str]:
         )
         lines += [f"Shift of {label!r}: {number(shift)}" for label, shift in shifts if shift]
     return lines
+
+
+def leaf_note(counts: LeafCounts) -> str:
+    """Say how many training rows reach a leaf, and how often its class is right for them."""
+    note = counted(counts.rows, "row")
+    if counts.claims < counts.rows:
+        note += f", of which {counts.claims:,} get this class"
+    return f"{note}, precision {counts.hits / counts.claims:.3f}" if counts.claims else note
 
 
 def _assessment_lines(assessment: Assessment, role: str, ask: Ask) -> list[str]:
@@ -99,25 +105,28 @@ def _assessment_lines(assessment: Assessment, role: str, ask: Ask) -> list[str]:
     return lines
 
 
-def _table_lines(body: WeightTable, model: FittedModel) -> list[str]:
-    names, labels = model.legend.features, model.legend.labels
+def _table_lines(body: WeightTable) -> list[str]:
     lines: list[str] = []
-    for start in range(0, len(labels), _CLASSES_ACROSS):
+    for start in range(0, len(body.headings), _CLASSES_ACROSS):
         block = slice(start, start + _CLASSES_ACROSS)
-        table = [
-            ["", *map(str, labels[block])],
-            ["(constant)", *map(number, body.constants[block])],
-        ]
-        for name, weights in zip(names, body.weights.T, strict=True):
-            if weights[block].any():
-                table.append([name, *map(number, weights[block])])
-        lines += [*([""] if start else []), *_aligned(table)]
-    return lines
+        table = [["(constant)", *body.constants[block]]] if body.constants else []
+        table += [[r.name, *r.weights[block]] for r in body.rows if set(r.weights[block]) != {"0"}]
+        names, *columns = zip(*table, strict=True) if table else [()]
+        rows = zip(names, *map(_points_aligned, columns), strict=True)
+        lines += [*([""] if start else []), *_aligned([["", *body.headings[block]], *rows])]
+    return [line.rstrip() for line in lines]
+
+
+def _points_aligned(figures: Sequence[str]) -> list[str]:
+    """Pad figures on the right, so that their decimal points line up."""
+    tails = [len(point + tail) for _, point, tail in (text.partition(".") for text in figures)]
+    return [text + " " * (max(tails) - tail) for text, tail in zip(figures, tails, strict=True)]
 
 
 def _tree_lines(node: Node, indent: str, keyword: str = "if") -> Iterator[str]:
     if isinstance(node, Leaf):
-        yield f"{indent}predict {node.label!r}"
+        note = "" if node.counts is None else f"  # {leaf_note(node.counts)}"
+        yield f"{indent}predict {node.label!r}{note}"
         return
     line = indent + keyword
     for term in filter(None, (*node.terms, node.comparison)):
@@ -136,7 +145,7 @@ def _tree_lines(node: Node, indent: str, keyword: str = "if") -> Iterator[str]:
 
 def _input_lines(model: FittedModel, outline: Outline) -> list[str]:
     names, used = model.legend.features, outline.used
-    lines = []
+    lines = [outline.rounding] * bool(outline.rounding)
     if (model.legend.groups[used] >= 0).any():
         lines.append("A term like 'column = value' is 1 where it is true, and 0 elsewhere.")
     if unused := [name for name, is_used in zip(names, used, strict=True) if not is_used]:

@@ -9,9 +9,10 @@ from typing import Any, ClassVar, Generic, TypeAlias, TypeVar
 
 import numpy as np
 
-from hspipe.arrays import Floats
+from hspipe.arrays import Floats, Ints
+from hspipe.errors import InputError
 from hspipe.families.goal import Goal
-from hspipe.families.outline import Legend, Outline
+from hspipe.families.outline import Legend, Outline, Pulls
 from hspipe.families.rule import Rule
 from hspipe.problem.step_problem import Evaluation, Task
 from hspipe.search.budget import Budget
@@ -104,6 +105,10 @@ class Family(ABC, Generic[R]):
 
     @abstractmethod
     def outline(self, rule: R, legend: Legend) -> Outline: ...
+
+    def pulls(self, rule: R, legend: Legend, X: Floats, predicted: Ints) -> Pulls:
+        """Weigh the reasons why each row has its class, which a promise may have changed."""
+        raise InputError(f"A model of the kind {self.name!r} gives no reasons.")
 
     @property
     def pace(self) -> Pace:

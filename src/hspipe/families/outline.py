@@ -1,34 +1,82 @@
-"""A rule as a reader sees it: a table of weights, or nested conditions."""
+"""A rule as a reader sees it: a table of weights or nested conditions, and each row's reasons."""
 
 from __future__ import annotations
 
-from dataclasses import dataclass
-from typing import Any, TypeAlias
+import math
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple, TypeAlias
 
 from hspipe.arrays import Bools, Floats, Ints
 from hspipe.data.scaling import Scaling
+from hspipe.families.figures import number
+
+
+class LeafCounts(NamedTuple):
+    rows: int  # of training, that reach the leaf
+    claims: int  # those that get its class; a promise may give some another
+    hits: int
 
 
 @dataclass(frozen=True)
 class Legend:
-    """What a rule's features and class codes stand for."""
+    """What a rule's features and class codes stand for, and what a promise adds to the rule."""
 
     features: list[str]
     groups: Ints  # for each feature, the position of its column of categories, or -1 for a number
     labels: list[Any]
     scaling: Scaling
-    keep_units: bool  # a promise's thresholds are in the units of the sums
+    focus: int = 1  # the class that was asked about
+    thresholds: Mapping[int, float] = field(default_factory=dict)  # by class; all above zero
+    shifts: Sequence[float] = ()
+    abstain: Any = None
+    leaves: Sequence[LeafCounts] = ()
+
+    def two_class_rule(
+        self, constant: float, spell: Callable[[float], str] = number, whole: bool = False
+    ) -> str:
+        """Say what each total gets, where total + `constant` is the lead of the class in focus."""
+        ours, theirs = self.focus, 1 - self.focus
+        constant += self.shifts[ours] - self.shifts[theirs] if self.shifts else 0.0
+
+        def doubtful(code: int) -> Any:
+            if code not in self.thresholds:
+                return self.labels[code]
+            return self.labels[1 - code] if self.abstain is None else self.abstain
+
+        # From the top: each label, the lead at which it ends, and whether that lead is included.
+        zones = [(self.labels[ours], self.thresholds.get(ours, 0.0), True)]
+        zones.append((doubtful(ours), 0.0, ours == 0))
+        zones.append((doubtful(theirs), -self.thresholds.get(theirs, 0.0), False))
+        following = [*(label for label, _, _ in zones[1:]), self.labels[theirs]]
+        clauses = []
+        for (label, lead, included), below in zip(zones, following, strict=True):
+            limit = lead - constant
+            if whole:
+                limit, included = math.ceil(limit) if included else math.floor(limit) + 1, True
+            if label != below:
+                words = "at least" if included else "above"
+                clauses.append(f"{label!r} if the total is {words} {spell(limit)}")
+        return f"Predict {', or else '.join(clauses)}, and otherwise {self.labels[theirs]!r}."
+
+
+class WeightRow(NamedTuple):
+    name: str
+    weights: tuple[str, ...]
+    pulls: tuple[float, ...]  # how much it favours each column's class, per standard deviation
 
 
 @dataclass(frozen=True)
 class WeightTable:
-    weights: Floats  # (classes, features)
-    constants: Floats
+    headings: tuple[str, ...]
+    rows: tuple[WeightRow, ...]
+    constants: tuple[str, ...] = ()
 
 
 @dataclass(frozen=True)
 class Leaf:
     label: object
+    counts: LeafCounts | None = field(default=None, compare=False)
 
 
 @dataclass(frozen=True)
@@ -47,8 +95,13 @@ class Outline:
     title: str  # with {} where the target's name goes
     body: WeightTable | Node
     used: Bools  # features
-    margin: str  # what a row's margin is, in words
+    margin: str  # what a row's margin is, in words; "" if `decision` has any promise in it
+    decision: str = ""  # how the body's figures give a class
+    rounding: str = ""
 
 
-def number(value: float) -> str:
-    return f"{value + 0.0:.6g}" if not 1e6 <= abs(value) < 1e15 else f"{value:.0f}"
+class Pulls(NamedTuple):
+    """How strongly each term of a rule speaks for each row's prediction; against, if negative."""
+
+    features: Sequence[Sequence[int]]  # that each term reads; terms on the same columns are summed
+    strengths: Floats  # (rows, terms)

@@ -34,6 +34,10 @@ class Rule(ABC):
         best: Ints = allowed[self.scores(X)[:, allowed].argmax(axis=1)]
         return best
 
+    def leaf_counts(self, X: Floats, y: Ints, predicted: Ints) -> Ints:
+        """Count each leaf's rows, those that get its class, and those that rightly get it."""
+        return np.zeros((0, 3), np.int64)
+
     def shifted(self, offsets: Floats) -> Self | None:
         """Return the rule whose scores are higher by `offsets`, if the family has one."""
         return None

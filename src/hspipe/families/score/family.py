@@ -6,11 +6,13 @@ from typing import Any
 
 import numpy as np
 
+from hspipe.arrays import Floats, Ints
 from hspipe.families.family import USUAL_BOUND, WIDEST_BOUND, Capacity
 from hspipe.families.goal import Goal
-from hspipe.families.outline import Legend, Outline, WeightTable
+from hspipe.families.outline import Legend, Outline, Pulls
 from hspipe.families.score.formulation import ScoreTask
 from hspipe.families.score.logistic import logistic_rule
+from hspipe.families.score.outline import score_outline, score_pulls
 from hspipe.families.score.rule import ScoreRule
 from hspipe.families.score.svm import svm_start
 from hspipe.families.searching import SearchedFamily
@@ -45,6 +47,7 @@ class ScoreFamily(SearchedFamily[ScoreRule]):
         return [*smooth, *(self.capacity(bound) for bound in _BOUNDS)]
 
     def outline(self, rule: ScoreRule, legend: Legend) -> Outline:
-        title = "Scores{}: the class with the highest sum of weight * value wins"
-        table = WeightTable(rule.weights, rule.offsets)
-        return Outline(title, table, rule.used, "its lead over the next score")
+        return score_outline(rule, legend)
+
+    def pulls(self, rule: ScoreRule, legend: Legend, X: Floats, predicted: Ints) -> Pulls:
+        return score_pulls(rule, legend, X, predicted)

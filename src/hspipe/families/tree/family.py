@@ -5,14 +5,16 @@ from typing import Any, Self
 
 import numpy as np
 
+from hspipe.arrays import Floats, Ints
 from hspipe.errors import InputError, require_count
 from hspipe.families.family import USUAL_BOUND, WIDEST_BOUND, Capacity, Pace
 from hspipe.families.goal import Goal
-from hspipe.families.outline import Legend, Outline
+from hspipe.families.outline import Legend, Outline, Pulls
 from hspipe.families.searching import SearchedFamily
 from hspipe.families.tree.cart import cart_start
 from hspipe.families.tree.formulation import TreeTask
-from hspipe.families.tree.outline import pruned_tree
+from hspipe.families.tree.outline import tree_outline
+from hspipe.families.tree.reasons import tree_pulls
 from hspipe.families.tree.rule import TreeRule
 from hspipe.search.budget import Budget
 
@@ -69,7 +71,7 @@ class TreeFamily(SearchedFamily[TreeRule]):
         return rule.deepened(int(self.max_depth), norm_bound)
 
     def outline(self, rule: TreeRule, legend: Legend) -> Outline:
-        margin = (
-            "the least distance of a sum from its limit on the row's path, in the unpruned tree"
-        )
-        return Outline("Decision tree{}", pruned_tree(rule, legend), rule.used, margin)
+        return tree_outline(rule, legend)
+
+    def pulls(self, rule: TreeRule, legend: Legend, X: Floats, predicted: Ints) -> Pulls:
+        return tree_pulls(rule, legend, X, predicted)

@@ -1,33 +1,82 @@
 """A tree as nested conditions in plain words."""
 
+import operator
+from dataclasses import replace
+
 import numpy as np
 from scipy.optimize import Bounds, LinearConstraint, milp
 
-from hspipe.families.outline import Condition, Leaf, Legend, Node, number
+from hspipe.families.figures import limit_of, number, rounding_note, sum_digits, unit_name, unit_of
+from hspipe.families.outline import Condition, Leaf, LeafCounts, Legend, Node, Outline
 from hspipe.families.tree.rule import TreeRule
 
 _INFEASIBLE = 2  # SciPy's status
 
 
-def pruned_tree(rule: TreeRule, legend: Legend) -> Node:
-    """Return the tree without branches that no input can reach, or that change no prediction."""
+def tree_outline(rule: TreeRule, legend: Legend) -> Outline:
+    planes = [weights for weights in rule.weights if weights.any()]
+    digits = [sum_digits(weights, legend.scaling) for weights in planes]
+    return Outline(
+        "Decision tree{}",
+        _pruned_tree(rule, legend),
+        rule.used,
+        "the least distance of a sum from its limit on the row's path",
+        rounding=rounding_note(min(digits)) if digits else "",
+    )
+
+
+def _pruned_tree(rule: TreeRule, legend: Legend) -> Node:
+    """Return the tree without branches that no input can reach, or that change no prediction.
+
+    Under a promise the distance from a split counts too, so a split that only adds one stays.
+    """
+    reach = max([*legend.thresholds.values(), float(np.ptp(legend.shifts or [0.0]))])
 
     def grow(node: int, path: dict[int, bool]) -> Node:
-        if node >= len(rule.offsets):
-            return Leaf(legend.labels[rule.leaf_classes[node - len(rule.offsets)]])
-        if not rule.weights[node].any():
+        if (leaf := node - len(rule.offsets)) >= 0:
+            counts = legend.leaves[leaf] if legend.leaves else None
+            return Leaf(legend.labels[rule.leaf_classes[leaf]], counts)
+        if not rule.weights[node].any() and abs(rule.offsets[node]) >= reach:
             return grow(2 * node + 1 + int(rule.offsets[node] <= 0), path)
         sides = {
             right: grow(2 * node + 1 + right, path | {node: right})
-            for right in (False, True)
-            if _reachable(rule, legend, path | {node: right})
+            for right in (True, False)
+            if reach
+            or _seen(rule, legend, 2 * node + 1 + right)
+            or _reachable(rule, legend, path | {node: right})
         }
-        if len(set(sides.values())) == 2:
-            return _split(rule, legend, node, sides[True], sides[False])
-        # A region too thin for the solver has no side that it can see.
-        return next(iter(sides.values()), None) or grow(2 * node + 2, path)
+        if len(sides) < 2:  # a region too thin for the solver has no side that it can see
+            return next(iter(sides.values()), None) or grow(2 * node + 2, path)
+        yes, no = sides.values()
+        if yes == no and (not reach or _is_beyond_doubt(yes, legend)):
+            return _merged(yes, no)
+        return _split(rule, legend, node, yes, no, keep_units=bool(reach))
 
     return grow(0, {})
+
+
+def _seen(rule: TreeRule, legend: Legend, node: int) -> bool:
+    """Whether any training row is known to have come this way."""
+    if (leaf := node - len(rule.offsets)) >= 0:
+        return bool(legend.leaves and legend.leaves[leaf].rows)
+    return _seen(rule, legend, 2 * node + 1) or _seen(rule, legend, 2 * node + 2)
+
+
+def _is_beyond_doubt(node: Node, legend: Legend) -> bool:
+    """Whether a promise makes no use of the distance to this leaf."""
+    if not isinstance(node, Leaf) or legend.shifts:
+        return False
+    no_choice = len(legend.labels) == 2 or legend.abstain is not None
+    return no_choice and legend.labels.index(node.label) not in legend.thresholds
+
+
+def _merged(one: Node, other: Node) -> Node:
+    """Add up the counts of two branches that read the same."""
+    if isinstance(one, Condition) and isinstance(other, Condition):
+        return replace(one, yes=_merged(one.yes, other.yes), no=_merged(one.no, other.no))
+    if isinstance(one, Leaf) and isinstance(other, Leaf) and one.counts and other.counts:
+        return Leaf(one.label, LeafCounts(*map(operator.add, one.counts, other.counts)))
+    return one
 
 
 def _reachable(rule: TreeRule, legend: Legend, path: dict[int, bool]) -> bool:
@@ -53,30 +102,37 @@ def _reachable(rule: TreeRule, legend: Legend, path: dict[int, bool]) -> bool:
     return not (result.status == _INFEASIBLE or (result.success and -result.fun < 1e-12))
 
 
-def _split(rule: TreeRule, legend: Legend, node: int, yes: Node, no: Node) -> Condition:
+def _split(
+    rule: TreeRule, legend: Legend, node: int, yes: Node, no: Node, keep_units: bool
+) -> Condition:
     names, groups, weights = legend.features, legend.groups, rule.weights[node]
-    offset = float(rule.offsets[node])
+    offset, digits = float(rule.offsets[node]), sum_digits(weights, legend.scaling)
     order = np.argsort(-np.abs(weights * legend.scaling.scale), kind="stable")
-    used = [int(feature) for feature in order if weights[feature]]
+    if not (used := [int(feature) for feature in order if weights[feature]]):
+        return Condition((f"0 >= {number(offset)}",), "", yes, no)
     first = used[0]
-    if not legend.keep_units and groups[first] >= 0 and len(set(groups[used])) == 1:
+    if not keep_units and groups[first] >= 0 and len(set(groups[used])) == 1:
         otherwise = offset <= 0
         named = [names[f] for f in sorted(used) if (weights[f] >= offset) != otherwise]
         terms = (named[0], *(f"or {name}" for name in named[1:])) if named else ("never",)
         return Condition(terms, "", *((no, yes) if otherwise else (yes, no)))
-    unit = weights[first] if not legend.keep_units else np.sign(weights[first])
-    terms = tuple(
-        _term(weights[f] / unit, f"[{names[f]}]" if groups[f] >= 0 else names[f]) for f in used
-    )
-    lead, limit = (
-        terms[0].removeprefix("+ "),
-        f"{'>=' if unit > 0 else '<='} {number(offset / unit)}",
-    )
+    sign = ">=" if weights[first] > 0 else "<="
+    if not keep_units and len(used) == 1:
+        limit = limit_of(weights[first], offset, digits)
+        return Condition((f"{names[first]} {sign} {limit}",), "", yes, no)
+    units = {f: 1.0 if groups[f] >= 0 else unit_of(f, weights[f], legend.scaling) for f in used}
+    divisor = np.sign(weights[first]) if keep_units else weights[first] * units[first]
+    terms = tuple(_term(weights[f] * units[f] / divisor, f, units[f], legend, digits) for f in used)
+    lead, limit = terms[0].removeprefix("+ "), f"{sign} {number(offset / divisor, digits)}"
     if len(terms) == 1:
         return Condition((f"{lead} {limit}",), "", yes, no)
     return Condition((lead, *terms[1:]), limit, yes, no)
 
 
-def _term(weight: float, name: str) -> str:
-    factor = "" if abs(weight) == 1 else f"{number(abs(weight))} * "
-    return f"{'-' if weight < 0 else '+'} {factor}{name}"
+def _term(weight: float, feature: int, unit: float, legend: Legend, digits: int) -> str:
+    name, size = legend.features[feature], number(abs(weight), digits)
+    if legend.groups[feature] >= 0:
+        name = f"[{name}]"
+    elif unit != 1:
+        name = f"({name} / {unit_name(unit)})"
+    return f"{'-' if weight < 0 else '+'} {name if size == '1' else f'{size} * {name}'}"

@@ -43,7 +43,7 @@ class TreeRule(PlaneRule):
 
     def scores(self, X: Floats, n_classes: int = 0) -> Floats:
         """Score each class by its nearest leaf. A class with no leaf comes last."""
-        nearness = self._nearness(X)
+        nearness = self.nearness(X)
         scores = np.empty((len(X), max(n_classes, self.leaf_classes.max() + 1)))
         scores[:] = nearness.min(axis=1, keepdims=True) - 1
         for code in np.unique(self.leaf_classes):
@@ -54,10 +54,16 @@ class TreeRule(PlaneRule):
         """Return the class of each row's nearest leaf among `allowed`, or else `allowed[0]`."""
         if not (leaves := np.isin(self.leaf_classes, allowed)).any():
             return np.full(len(X), allowed[0])
-        classes: Ints = self.leaf_classes[leaves][self._nearness(X)[:, leaves].argmax(axis=1)]
+        classes: Ints = self.leaf_classes[leaves][self.nearness(X)[:, leaves].argmax(axis=1)]
         return classes
 
-    def _nearness(self, X: Floats) -> Floats:
+    def leaf_counts(self, X: Floats, y: Ints, predicted: Ints) -> Ints:
+        leaf = self.route(X)[0]
+        claimed = predicted == self.leaf_classes[leaf]
+        parts = leaf, leaf[claimed], leaf[claimed & (predicted == y)]
+        return np.column_stack([np.bincount(p, minlength=len(self.leaf_classes)) for p in parts])
+
+    def nearness(self, X: Floats) -> Floats:
         """Return, for each leaf, the least value towards it at a split on the way."""
         values, nearness = (
             self.sums(X) - self.offsets,

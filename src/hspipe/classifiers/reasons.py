@@ -1,0 +1,57 @@
+"""Each row's strongest reasons for its prediction, in the table's own names and values."""
+
+import numpy as np
+import pandas as pd
+
+from hspipe.arrays import Array, Floats, Ints
+from hspipe.classifiers.model import FittedModel
+from hspipe.data.reading.cells import as_text
+
+REASONS = 3
+_UNDECIDED = "too close to call"
+_CHUNK_CELLS = 2_000_000
+
+
+def strongest_reasons(model: FittedModel, X: Floats, cells: pd.DataFrame) -> Array:
+    """Return (rows, `REASONS`) texts. `cells` has the model's columns, in order, as written.
+
+    Where too few columns speak for a prediction, those most against it follow, with "despite".
+    """
+    reasons = np.full((len(X), REASONS), "", object)
+    step = max(_CHUNK_CELLS // X.shape[1], 1)
+    for rows in (slice(first, first + step) for first in range(0, len(X), step)):
+        predicted = model.decide(X[rows])[0]
+        terms, strengths = _by_columns(model, X[rows], np.maximum(predicted, 0))
+        strengths[predicted < 0] = 0.0
+        order = np.lexsort((-np.abs(strengths), strengths <= 0))[:, :REASONS]
+        strengths = np.take_along_axis(strengths, order, axis=1)
+        for term in np.unique(order):
+            row, rank = np.nonzero((order == term) & (strengths != 0))
+            facts = zip(
+                *(_facts(cells.iloc[row + rows.start, at]) for at in terms[term]), strict=True
+            )
+            reasons[rows][row, rank] = [
+                "despite " * against + " and ".join(fact)
+                for against, fact in zip((strengths[row, rank] < 0).tolist(), facts, strict=True)
+            ]
+        reasons[rows][predicted < 0, 0] = _UNDECIDED
+    return reasons
+
+
+def _by_columns(
+    model: FittedModel, X: Floats, predicted: Ints
+) -> tuple[list[tuple[int, ...]], Floats]:
+    """Return the table's columns behind each term, with the features of one column together."""
+    features, strengths = model.recipe.family.pulls(model.rule, model.legend, X, predicted)
+    widths = [len(each.feature_names) for each in model.encoder.columns] if model.encoder else None
+    column_of = np.repeat(np.arange(len(widths)), widths) if widths else np.arange(X.shape[1])
+    members: dict[tuple[int, ...], list[int]] = {}
+    for term, read in enumerate(features):
+        members.setdefault(tuple(np.unique(column_of[list(read)]).tolist()), []).append(term)
+    sums = np.array([strengths[:, terms].sum(axis=1) for terms in members.values()])
+    return list(members), sums.reshape(len(members), len(X)).T
+
+
+def _facts(cells: "pd.Series[str]") -> list[str]:
+    texts = map(as_text, cells.tolist())
+    return [f"{cells.name} = {text}" if text else f"{cells.name} is missing" for text in texts]

@@ -1,0 +1,70 @@
+"""Scores as a table of weights: one net column for two classes, or else one for each class."""
+
+from functools import partial
+
+import numpy as np
+
+from hspipe.arrays import Floats, Ints
+from hspipe.families.figures import number, rounding_note, sum_digits, unit_name, unit_of
+from hspipe.families.outline import Legend, Outline, Pulls, WeightRow, WeightTable
+from hspipe.families.score.rule import ScoreRule
+
+
+def score_outline(rule: ScoreRule, legend: Legend) -> Outline:
+    if len(legend.labels) == 2:
+        return _net_outline(rule, legend)
+    # Only the differences between classes decide.
+    relative = rule.weights - rule.weights.mean(axis=0)
+    digits = max(sum_digits(each, legend.scaling) for each in rule.weights)
+    rows = _rows(rule.weights, relative, legend, digits)
+    constants = tuple(number(each, digits) for each in rule.offsets)
+    return Outline(
+        "Scores{}: the class with the highest sum of weight * value wins",
+        WeightTable(tuple(map(str, legend.labels)), rows, constants),
+        rule.used,
+        "its lead over the next score",
+        rounding=_note(rows, legend, digits),
+    )
+
+
+def score_pulls(rule: ScoreRule, legend: Legend, X: Floats, predicted: Ints) -> Pulls:
+    """Set each row beside the average training row, and its class beside the best other one."""
+    scores = rule.scores(X)
+    scores[np.arange(len(X)), predicted] = -np.inf
+    net = rule.weights[predicted] - rule.weights[scores.argmax(axis=1)]
+    return Pulls([[at] for at in range(X.shape[1])], net * (X - legend.scaling.mean))
+
+
+def _net_outline(rule: ScoreRule, legend: Legend) -> Outline:
+    ours, theirs = legend.focus, 1 - legend.focus
+    net, constant = (each[ours] - each[theirs] for each in (rule.weights, rule.offsets))
+    digits = sum_digits(net, legend.scaling)
+    rows = _rows(net[None], net[None], legend, digits)
+    return Outline(
+        "Score{}: add up weight * value",
+        WeightTable((f"weight for {legend.labels[ours]!r}",), rows),
+        net != 0,
+        "",
+        legend.two_class_rule(float(constant), partial(number, digits=digits)),
+        _note(rows, legend, digits),
+    )
+
+
+def _note(rows: tuple[WeightRow, ...], legend: Legend, digits: int) -> str:
+    in_units = not {row.name for row in rows} <= set(legend.features)
+    return "For a weight per N, divide the value by N. " * in_units + rounding_note(digits)
+
+
+def _rows(weights: Floats, relative: Floats, legend: Legend, digits: int) -> tuple[WeightRow, ...]:
+    rows = []
+    for at in np.flatnonzero(weights.any(axis=0)).tolist():
+        name, column = legend.features[at], weights[:, at]
+        unit = 1.0 if legend.groups[at] >= 0 else unit_of(at, np.abs(column).max(), legend.scaling)
+        rows.append(
+            WeightRow(
+                name if unit == 1 else f"{name}, per {unit_name(unit)}",
+                tuple(number(weight * unit, digits) for weight in column),
+                tuple(relative[:, at] * legend.scaling.scale[at]),
+            )
+        )
+    return tuple(rows)

@@ -139,7 +139,7 @@ class FittedModel(Predictor):
             ]
         labels, shifts = self.classes.tolist(), self.promise.shifts if self.promise else ()
         rates = self.ask.objective, *(each.rate for each in self.ask.requirements)
-        focus = next((labels.index(rate.label) for rate in rates if rate.label is not None), 1)
+        focus = next((labels.index(rate.label) for rate in rates if rate.label in labels), 1)
         thresholds = {code: at for code, at in enumerate(self._thresholds.tolist()) if at > 0}
         return Legend(
             names, np.array(groups), labels, self.scaling, focus, thresholds, shifts,

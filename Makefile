@@ -15,7 +15,7 @@ unexport PYTHONDONTWRITEBYTECODE
 .PHONY: repro test lint ui install params pins
 
 repro: .venv/installed-dvc  ## Run the default pipeline.
-	$(BIN)/dvc repro
+	PATH="$(CURDIR)/$(BIN):$$PATH" dvc repro
 
 test: .venv/installed-dev  ## Run the tests.
 	@# Numba compiles once here, instead of once in each test process.
@@ -28,12 +28,13 @@ lint: .venv/installed-dev  ## Check style, types and the import rule.
 	$(BIN)/mypy
 	$(BIN)/lint-imports
 
-ui: .venv/installed-dvc  ## Browse the tracked runs at http://127.0.0.1:5000.
-	$(BIN)/mlflow ui --backend-store-uri sqlite:///mlflow.db
+ui: .venv/installed-dvc  ## Browse the tracked runs, at the address that it prints.
+	$(BIN)/hspipe ui
 
 install: .venv/installed-dev  ## Install the project with every development tool.
 
-params: | $(BIN)/uv  ## Compose conf/ into params.yaml.
+params: | $(BIN)/uv  ## Compose conf/ into params.yaml, in place of any applied experiment.
+	rm -f params.lock pipelines/paper/params.lock
 	$(BIN)/python -m hspipe.stages configure
 	cd pipelines/paper && ../../$(BIN)/python -m hspipe.study.pipeline configure
 

@@ -1,55 +1,82 @@
 vars:
-  # Prefers the checkout's environment, so that .venv/bin/dvc works without activating it.
-  - stage: PATH="$DVC_ROOT/.venv/bin:$PATH" python -m hspipe.stages
+  - stage: python pipelines/launch.py hspipe.stages
 
 stages:
   configure:
-    desc: Compose conf/ into params.yaml, and take the checksum of a user's file.
+    desc: Compose conf/ into params.yaml if it was edited, and point to a user's file.
     cmd: ${stage} configure
-    always_changed: true
+    deps: [conf]
     outs:
-      - params.yaml:
+      - params.yaml: &kept
           cache: false
           persist: true
-      - artifacts/source.json
+      - params.lock: *kept
+      - artifacts/source: *kept
   ingest:
     cmd: ${stage} ingest
     deps:
-      - artifacts/source.json
-      - src/hspipe/cli/stages.py
+      - artifacts/source
+      - src/hspipe/__init__.py
+      - src/hspipe/arrays.py
+      - src/hspipe/cli
       - src/hspipe/config
       - src/hspipe/data
+      - src/hspipe/errors.py
+      - src/hspipe/escaping.py
       - src/hspipe/files.py
-      - src/hspipe/stages
+      - src/hspipe/messages.py
+      - src/hspipe/methods/events.py
+      - src/hspipe/methods/settings.py
+      - src/hspipe/milp/program.py
+      - src/hspipe/milp/registry.py
+      - src/hspipe/stages/__init__.py
+      - src/hspipe/stages/__main__.py
+      - src/hspipe/stages/ingest.py
+      - src/hspipe/stages/source.py
+      - src/hspipe/tracking/names.py
+      - src/hspipe/tracking/settings.py
+      - src/hspipe/version.py
     params: [data]
     outs: [artifacts/ingest]
   fold:
     cmd: ${stage} fold
     deps:
       - artifacts/ingest
-      - src/hspipe/cli/stages.py
+      - src/hspipe/__init__.py
+      - src/hspipe/arrays.py
+      - src/hspipe/cli
       - src/hspipe/config
       - src/hspipe/data
+      - src/hspipe/errors.py
+      - src/hspipe/escaping.py
       - src/hspipe/files.py
-      - src/hspipe/stages
+      - src/hspipe/messages.py
+      - src/hspipe/methods/events.py
+      - src/hspipe/methods/settings.py
+      - src/hspipe/milp/program.py
+      - src/hspipe/milp/registry.py
+      - src/hspipe/stages/__init__.py
+      - src/hspipe/stages/__main__.py
+      - src/hspipe/stages/ingest.py
+      - src/hspipe/stages/source.py
+      - src/hspipe/tracking/names.py
+      - src/hspipe/tracking/settings.py
+      - src/hspipe/version.py
+      - src/hspipe/stages/fold.py
     params: [folds]
     outs: [artifacts/folds.json]
+  # From here on, a stage imports most of the package. .dvcignore leaves out the study.
   standardize:
     cmd: ${stage} standardize
-    deps:
-      - artifacts/ingest
-      - artifacts/folds.json
-      - src/hspipe/cli/stages.py
-      - src/hspipe/config
-      - src/hspipe/data
-      - src/hspipe/files.py
-      - src/hspipe/stages
+    deps: [artifacts/ingest, artifacts/folds.json, src/hspipe]
     params: [data, standardize, model.confidence, seed]
     outs: [artifacts/preprocessing.json]
   warm_start:
     cmd: ${stage} warm_start
     deps: [artifacts/ingest, artifacts/folds.json, artifacts/preprocessing.json, src/hspipe]
-    params: [model, start, search_effort, unconstrained_seconds, solver, time_limit, seed, frontier]
+    params:
+      [standardize, model, start, search_effort, unconstrained_seconds, solver, time_limit, n_jobs,
+       seed, frontier]
     outs: [artifacts/starts.json]
   solve:
     cmd: ${stage} solve
@@ -59,7 +86,9 @@ stages:
       - artifacts/preprocessing.json
       - artifacts/starts.json
       - src/hspipe
-    params: [model, start, search_effort, method, solver, time_limit, seed, frontier, tracking]
+    params:
+      [data, folds, standardize, model, start, search_effort, unconstrained_seconds, method, solver,
+       time_limit, n_jobs, seed, frontier, tracking]
     outs: [artifacts/solve]
   evaluate:
     cmd: ${stage} evaluate
@@ -69,6 +98,7 @@ stages:
       - artifacts/preprocessing.json
       - artifacts/solve
       - src/hspipe
+    params: [frontier]
     outs: [artifacts/evaluate/plots]
     metrics: [artifacts/evaluate/metrics.json]
 

@@ -1,6 +1,7 @@
 # Every setting of a run. docs/pipeline.md explains each one.
 defaults:
   - schema
+  - launching
   - data: balance_scale
   - folds: stratified
   - model: score
@@ -8,14 +9,11 @@ defaults:
   - solver: highs
   - tracking: local
   - _self_
-  # The example's floors come with its data and model, so other data never inherits them.
-  - optional experiment: ${data}_${model}
-  - override hydra/launcher: joblib
-  - override hydra/hydra_logging: none
-  - override hydra/job_logging: none
+  # The file named after the data and the model, if there is one. It can change anything above.
+  - experiment: ${experiment_or_none:${data}_${model}}
 
 standardize: true
-start: search  # or the paper's: svm for scores, cart for trees
+start: ${oc.select:example.start,search}  # write search, or the paper's: svm (scores), cart (trees)
 search_effort: 1.0
 unconstrained_seconds: 0.0
 time_limit: 60.0  # for each solve, with its start
@@ -25,9 +23,3 @@ frontier:
   target_class: null
   floors: []
 output: outputs  # where `hspipe run` writes; DVC writes to artifacts/
-
-hydra:
-  output_subdir: null
-  sweep:
-    dir: .
-    subdir: .

@@ -1,7 +1,9 @@
+# Write your own value in place of any ${...}. That stands for the value of the Balance Scale
+# example in conf/experiment/, and on other data for the value after its comma.
 name: score
-min_precision: null  # as text, "good=0.9, very good=0.8", or as a mapping
+min_precision: ${oc.select:example.min_precision,null}  # such as good=0.9, very good=0.8
 min_recall: 0.1  # for each class with a precision floor; or by class, as above
 margin: 1.0
-norm_bound: auto
+norm_bound: ${oc.select:example.norm_bound,auto}
 confidence: null  # such as 0.9, to promise the floors on new rows
 abstain: null  # the label for rows that miss a promised class's threshold

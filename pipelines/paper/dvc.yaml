@@ -1,5 +1,5 @@
 vars:
-  - stage: PATH="$DVC_ROOT/.venv/bin:$PATH" python -m hspipe.study.pipeline
+  - stage: python ../launch.py hspipe.study.pipeline
 
 # Each solve is filed under its own settings, so a stage can tell for itself what is left to do.
 # Hence every stage always runs, keeps its outputs, and does not depend on the code.
@@ -12,6 +12,7 @@ stages:
       - params.yaml: &kept
           cache: false
           persist: true
+      - params.lock: *kept
   score:
     cmd: ${stage} score
     always_changed: true

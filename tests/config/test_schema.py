@@ -5,7 +5,9 @@ import pytest
 from omegaconf import OmegaConf
 
 import hspipe as hs
-from hspipe.config.compose import CONF, compose_settings, load_config, read_params
+from hspipe.config.compose import compose_settings, load_config
+from hspipe.config.folders import CONF
+from hspipe.config.params import read_params
 from hspipe.config.recipe import build_recipe
 from hspipe.config.settings import Config, DataConfig
 from hspipe.data.datasets import NAMES

@@ -6,15 +6,9 @@ from collections.abc import Sequence
 from importlib import import_module
 
 from hspipe import __version__
+from hspipe.cli.commands import COMMANDS
 from hspipe.cli.exits import exit_status
 
-_COMMANDS = {
-    "fit": "learn a model from a table, with floors on precision and recall",
-    "predict": "write a model's prediction for each row of a table",
-    "show": "print a model as rules or weights, or draw it",
-    "run": "run an experiment from the configs, tracked in MLflow",
-    "study": "rerun the experiments of the paper, and write a report",
-}
 _EXAMPLE = """example:
   hspipe fit loans.csv --target outcome --min-precision repaid=0.95 --out model.json
   hspipe show model.json --picture model.png
@@ -25,6 +19,8 @@ _EXAMPLE = """example:
 
 def main(argv: Sequence[str] | None = None) -> int:
     arguments = list(sys.argv[1:] if argv is None else argv)
+    if arguments[:1] in (["-sc"], ["--shell-completion"]):  # as Hydra's shell scripts call it
+        arguments.insert(0, "run")
 
     def run() -> int:
         command = _parser().parse_args(arguments[:1]).command
@@ -44,6 +40,6 @@ def _parser() -> argparse.ArgumentParser:
     commands = parser.add_subparsers(
         dest="command", required=True, metavar="COMMAND", title="commands"
     )
-    for name, summary in _COMMANDS.items():
+    for name, summary in COMMANDS.items():
         commands.add_parser(name, help=summary)
     return parser

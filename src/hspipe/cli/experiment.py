@@ -1,24 +1,29 @@
-"""All the stages in one process, for one set of settings or a sweep over many."""
+"""All the stages in one process, for one set of settings."""
 
 import sys
 import tempfile
-from collections.abc import Callable, Sequence
-from contextlib import ExitStack
+from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
-from functools import partial
+from functools import cached_property, partial
 from pathlib import Path
 
+from hspipe.classifiers.solved import Evaluated
 from hspipe.cli import progress
-from hspipe.config.naming import experiment_folder, shown_settings, title
+from hspipe.config.naming import experiment_folder, run_name, shown_settings, title
 from hspipe.config.settings import Config
+from hspipe.config.sweeps import Composed
 from hspipe.data.labelled import LabelledTable
+from hspipe.data.summary import summarize
 from hspipe.display.solve_report import summary
 from hspipe.files import write_json
+from hspipe.jobs.cluster import Courier
+from hspipe.jobs.ledger import Ledger
 from hspipe.jobs.runner import supervising
 from hspipe.jobs.stopping import Stop
 from hspipe.jobs.store import Ending
 from hspipe.stages.evaluate import succeeded, write_report
-from hspipe.stages.solve import FoldSolve, describe_parent, solve_folds
+from hspipe.stages.ingest import ingest
+from hspipe.stages.solve import FoldSolve, describe, ledger_path
 from hspipe.stages.standardize import prepare_folds
 from hspipe.stages.warm_start import check
 from hspipe.tracking.connection import resolve_uri
@@ -34,90 +39,124 @@ class Experiment:
 
     config: Config
     table: LabelledTable = field(repr=False)
+    folder: Path
+    overrides: tuple[str, ...] = ()
     label: str = ""  # the overrides that set it apart in a sweep
 
+    @property
+    def heading(self) -> str:
+        return self.label or title(self.config)
+
     def folds(self) -> list[FoldSolve]:
-        config = self.config
-        return [FoldSolve(each, config, self.label) for each in prepare_folds(self.table, config)]
+        prepared = prepare_folds(self.table, self.config)
+        return [FoldSolve(each, self.config, self.folder, self.label) for each in prepared]
+
+    def stored(self) -> Endings:
+        """Return the endings if every fold is already solved and tracked."""
+        records = [(fold, fold.files.result()) for fold in self.folds()]
+        done = all(record and fold.is_tracked(record) for fold, record in records)
+        return [Ending(record, reused=True) for _, record in records] if done else None
 
 
-Launch = Callable[[Sequence[Experiment], Run, Stop], list[Endings]]
+@dataclass(frozen=True)
+class Conclusion:
+    """How an experiment ended."""
+
+    experiment: Experiment
+    results: list[Evaluated]
+    reused: int  # folds
+    report: Sequence[Path] = ()  # written only when every fold has finished
+
+    @property
+    def passed(self) -> bool:
+        return bool(self.report) and succeeded(self.results, self.experiment.config)
+
+    @cached_property
+    def means(self) -> dict[str, float]:
+        return mean_metrics(self.results) if self.report else {}
+
+    def log_to(self, run: Run) -> None:
+        run.log_metrics(self.means)
+        run.log_files(self.report)
+        run.status = "FINISHED" if self.passed else "FAILED"
 
 
-def plan(config: Config, table: LabelledTable, label: str = "") -> Experiment:
+def plan(
+    config: Config, table: LabelledTable, overrides: Sequence[str] = (), label: str = ""
+) -> Experiment:
     """Return the experiment, or raise for bad input."""
     for prepared in prepare_folds(table, config):
         check(prepared, config)
     tracking = replace(config.tracking, uri=resolve_uri(config.tracking.uri))
-    output = str(Path(config.output).resolve())
-    return Experiment(replace(config, tracking=tracking, output=output), table, label)
+    config = replace(config, tracking=tracking, output=str(Path(config.output).resolve()))
+    folder = experiment_folder(config, table.digest)
+    return Experiment(config, table, folder, tuple(overrides), label)
 
 
-def run_one(experiment: Experiment, parent: Run, stop: Stop, live: bool = False) -> Endings:
-    with ExitStack() as stack:
-        if not Path(experiment.config.output).is_dir():  # another machine: the driver will save
-            scratch = stack.enter_context(tempfile.TemporaryDirectory())
-            experiment = replace(experiment, config=replace(experiment.config, output=scratch))
-        show = partial(progress.display, live=live)
-        return list(solve_folds(experiment.folds(), parent, stop, show))
+def run_single(job: Composed) -> bool:
+    """Solve the folds that are not finished, report on all, and say whether all succeeded."""
+    experiment = plan(job.config, ingest(job.config.data))
+    config, folds = experiment.config, experiment.folds()
+    notices = folds[0].prepared.encoder.notices
+    print(*summarize(experiment.table), *notices, sep="\n", file=sys.stderr)
+    experiment.folder.mkdir(parents=True, exist_ok=True)
+    stored, ledger = experiment.stored(), Ledger.at(ledger_path(experiment.folder, config))
+    if ledger.closed:
+        ledger = Ledger(ledger.path)
+    idle = stored is not None and ledger.run_id is None
+    tracking = replace(config.tracking, enabled=False) if idle else config.tracking
+    with supervising(tracking, run_name(config, job.overrides), ledger=ledger) as (parent, stop):
+        describe(parent, config, experiment.table.digest)
+        with stop.watching():
+            endings = stored or run_one(experiment, parent, stop, live=True)
+        ended = conclude(experiment, endings, stop)
+        if ended.results:
+            reused = f" ({ended.reused} of {len(folds)} folds reused)" if ended.reused else ""
+            print(f"\n{experiment.heading}{reused}\n{summary(ended.results)}")
+        if ended.report:
+            print(f"Models and metrics: {experiment.folder}")
+        ended.log_to(parent)
+    ledger.close_if(bool(ended.report) and parent.complete)
+    return ended.passed
 
 
-def run_here(experiments: Sequence[Experiment], parent: Run, stop: Stop) -> list[Endings]:
-    with stop.watching():
-        return [run_one(each, parent, stop, live=True) for each in experiments]
+def run_one(
+    experiment: Experiment,
+    parent: Run,
+    stop: Stop,
+    live: bool = False,
+    courier: Courier | None = None,
+) -> Endings:
+    """Solve the folds in this process, which may be a worker on another machine."""
+    show, endings = partial(progress.display, live=live), []
+    courier = courier if courier and courier.needed else None
+    elsewhere = courier is not None or not Path(experiment.config.output).is_dir()
+    with tempfile.TemporaryDirectory() as scratch:
+        for fold in experiment.folds():
+            if stop.requested or (courier and courier.exists(stop.flag)):
+                break
+            own = replace(fold, folder=Path(scratch)) if elsewhere else fold
+            if courier:
+                courier.fetch(fold.files.path.parent, own.files.path.parent)
+            endings.append(own.perform(parent, show))
+            if courier:
+                courier.deliver(own.files.path.parent, fold.files.path.parent)
+    if stop.orphaned and parent.id is not None:  # the driver can no longer close it
+        parent.mark_killed(parent.id)
+    return endings
 
 
-def run_all(experiments: Sequence[Experiment], launch: Launch = run_here, sweep: str = "") -> bool:
-    """Run the experiments that are not finished, report on all, and say whether all succeeded."""
-    first = experiments[0].config
-    for experiment in experiments:
-        Path(experiment.config.output).mkdir(parents=True, exist_ok=True)
-    stored = [_finished(each) for each in experiments]
-    waiting = [each for each, found in zip(experiments, stored, strict=True) if found is None]
-    tracking = first.tracking if waiting else replace(first.tracking, enabled=False)
-    name, tags = (f"sweep {sweep}", {"sweep": sweep}) if sweep else (title(first), {})
-    with supervising(tracking, name, tags) as (parent, stop):
-        if not sweep:
-            describe_parent(parent, first, experiments[0].table.digest)
-        launched = iter(launch(waiting, parent, stop) if waiting else [])
-        passed = [
-            _conclude(each, found or next(launched), None if sweep else parent, stop)
-            for each, found in zip(experiments, stored, strict=True)
-        ]
-        if sweep:
-            print(f"Sweep {sweep}: {sum(passed)} of {len(passed)} jobs succeeded.")
-        parent.status = "FINISHED" if all(passed) else "FAILED"
-    return all(passed)
-
-
-def _finished(experiment: Experiment) -> Endings:
-    records = [(fold, fold.files.result()) for fold in experiment.folds()]
-    done = all(record and fold.is_tracked(record) for fold, record in records)
-    return [Ending(record, reused=True) for _, record in records] if done else None
-
-
-def _conclude(experiment: Experiment, endings: Endings, parent: Run | None, stop: Stop) -> bool:
-    """Save and print one experiment's results, and return whether it succeeded."""
+def conclude(experiment: Experiment, endings: Endings, stop: Stop) -> Conclusion:
+    """Save an experiment's results, and its report if they are all there."""
     config, folds, results = experiment.config, experiment.folds(), []
-    heading = experiment.label or title(config)
     if endings is None and not stop.requested:
-        print(f"{heading} failed: its worker process died.", file=sys.stderr)
+        print(f"{experiment.heading} failed: its worker process died.", file=sys.stderr)
     for fold, ending in zip(folds, endings or [], strict=False):
         if not ending.reused:  # it may have ended on another machine
             fold.files.keep(ending)
         results += fold.results(ending)
-    if not results:
-        return False
     reused = sum(ending.reused for ending in endings or [])
-    print(f"\n{heading}" + (f" ({reused} of {len(folds)} folds reused)" if reused else ""))
-    print(summary(results))
     if len({result.fold for result in results}) < len(folds):
-        return False
-    folder = experiment_folder(config, experiment.table.digest)
-    write_json(folder / "config.json", shown_settings(config))
-    files = write_report(folder, results, config)
-    print(f"Models and metrics: {folder}")
-    if parent is not None:
-        parent.log_metrics(mean_metrics(results))
-        parent.log_files(files)
-    return succeeded(results, config)
+        return Conclusion(experiment, results, reused)
+    write_json(experiment.folder / "config.json", shown_settings(config))
+    return Conclusion(experiment, results, reused, write_report(experiment.folder, results, config))

@@ -1,13 +1,16 @@
 """From conf/ and overrides to settings, with each of Hydra's errors as one line."""
 
-import os
 import re
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import asdict
 from pathlib import Path
 
-from hydra import compose, initialize_config_dir
+from hydra import compose, version
+from hydra._internal.hydra import Hydra
+from hydra._internal.utils import create_config_search_path
+from hydra.core.config_search_path import SearchPathQuery
+from hydra.core.global_hydra import GlobalHydra
 from hydra.core.override_parser.overrides_parser import OverridesParser
 from hydra.core.override_parser.types import Quote, QuotedString
 from hydra.errors import HydraException, MissingConfigException
@@ -15,39 +18,43 @@ from omegaconf import DictConfig, OmegaConf
 from omegaconf.errors import OmegaConfBaseException
 from yaml import YAMLError
 
+from hspipe.config.folders import CONF, CONFIG_NAME, GROUPS, choices
 from hspipe.config.schema import register, to_config
 from hspipe.config.settings import Config
 from hspipe.errors import InputError, suggestion
-from hspipe.files import write_text
 from hspipe.tracking.names import flatten
 
-CONFIG_NAME = "config"
-_PACKAGE = Path(__file__).resolve().parents[1]
-# A wheel carries conf/ inside the package; a checkout has it beside src/.
-CONF = _PACKAGE / "conf" if (_PACKAGE / "conf").is_dir() else _PACKAGE.parents[1] / "conf"
-
 
 @contextmanager
-def composing(folder: Path = CONF) -> Iterator[None]:
+def composing(folder: Path = CONF) -> Iterator[Hydra]:
+    """Start Hydra on `folder`. What that lacks comes from hspipe's own configs."""
+    if not folder.is_dir():
+        raise InputError(f"The config folder {folder} does not exist.")
     register()
-    with initialize_config_dir(str(folder.resolve()), version_base="1.3"):
-        yield
+    version.setbase("1.3")
+    search_path = create_config_search_path(str(folder.resolve()))
+    if folder.resolve() != CONF:
+        search_path.append("hspipe", str(CONF), SearchPathQuery(provider="main"))
+    try:
+        yield Hydra.create_main_hydra2("hspipe", search_path)
+    finally:
+        GlobalHydra.instance().clear()
 
 
 @contextmanager
-def plain_errors() -> Iterator[None]:
+def plain_errors(folder: Path = CONF) -> Iterator[None]:
     try:
         yield
     except InputError:
         raise
     except (HydraException, OmegaConfBaseException, YAMLError, ValueError) as error:
-        raise InputError(_explain(error)) from None
+        raise InputError(_explain(error, folder)) from None
 
 
 def compose_settings(
     overrides: Sequence[str] = (), folder: Path = CONF, config_name: str = CONFIG_NAME
 ) -> DictConfig:
-    with plain_errors(), composing(folder):
+    with plain_errors(folder), composing(folder):
         composed = compose(config_name, [quoted(override) for override in overrides])
         OmegaConf.resolve(composed)
         return composed
@@ -56,17 +63,6 @@ def compose_settings(
 def load_config(overrides: Sequence[str] = ()) -> Config:
     with plain_errors():
         return to_config(compose_settings(overrides))
-
-
-def write_params(path: Path, folder: Path = CONF, config_name: str = CONFIG_NAME) -> None:
-    # `dvc exp run` has already composed the file, with its -S overrides.
-    if "DVC_EXP_BASELINE_REV" not in os.environ:
-        write_text(path, OmegaConf.to_yaml(compose_settings((), folder, config_name)))
-
-
-def read_params(path: Path) -> Config:
-    with plain_errors():
-        return to_config(DictConfig(OmegaConf.load(path)))
 
 
 def quoted(override: str) -> str:
@@ -86,16 +82,17 @@ def quoted(override: str) -> str:
     return f"{key}={QuotedString(value, Quote.single).with_quotes()}"
 
 
-def _explain(error: BaseException) -> str:
+def _explain(error: BaseException, folder: Path) -> str:
     text = str(error)
-    if isinstance(error, MissingConfigException) and error.options and error.missing_cfg_file:
-        name = error.missing_cfg_file
+    if isinstance(error, MissingConfigException) and (name := error.missing_cfg_file):
+        if text.startswith("Cannot find primary config"):
+            return f"There is no config {name!r} in {folder}."
         group = name.split("/")[0] if not name.startswith("hydra/") else name.rpartition("/")[0]
-        folder = CONF / group
-        files = [path.relative_to(folder).with_suffix("") for path in folder.rglob("*.yaml")]
-        options = sorted(path.as_posix() for path in files) or error.options
         choice = name.removeprefix(f"{group}/")
-        return f"Unknown {group} {choice!r}. {suggestion(choice, options)}"
+        if options := choices(group, folder) or error.options:
+            return f"Unknown {group} {choice!r}. {suggestion(choice, options)}"
+    if "in the subtree of an" in text:
+        return "An experiment that overrides a group must be chosen by name: experiment=NAME."
     if unknown := re.match(r"Could not override '([^']+)'", text):
         return _unknown_key(unknown[1])
     if "Ambiguous value for argument" in text:
@@ -113,7 +110,9 @@ def _unknown_key(key: str) -> str:
         parent = key.rpartition(".")[0]
         how = f"+{key}=VALUE" if ".options." in key else f"{parent}=CLASS=FLOOR"
         return f"Cannot set {key} that way: write {how}."
-    known = [*flatten(asdict(Config())), *(path.name for path in CONF.iterdir() if path.is_dir())]
+    if key.startswith("hydra"):
+        return f"Unknown setting {key!r}. `hspipe run --cfg hydra` lists Hydra's settings."
+    known = [*flatten(asdict(Config())), *GROUPS]
     same_ending = [name for name in known if name.endswith(f".{key.rpartition('.')[2]}")]
     if len(same_ending) == 1:
         return f"Unknown setting {key!r}. Did you mean {same_ending[0]!r}?"

@@ -1,6 +1,7 @@
 """What an experiment is called: in messages, in its tracked runs and on disk."""
 
 import re
+from collections.abc import Sequence
 from dataclasses import asdict
 from functools import cache
 from pathlib import Path
@@ -13,11 +14,23 @@ from hspipe.jobs.store import cache_key
 from hspipe.tracking.connection import without_password
 from hspipe.tracking.provenance import NUMERICAL_PACKAGES, versions
 
-_SOLVING_CODE = "problem milp search methods data rates families classifiers"
+# Overrides that a run's name leaves out: the title tells them, or they do not bear on the result.
+_UNNAMED = re.compile(r"[+~]*((data|model|method|output|n_jobs)=|data\.|tracking\b)")
+_BESIDE_THE_STAGES = ("cli", "study")  # no stage imports these packages
 
 
 def title(config: Config) -> str:
     return " ".join(_subject(config).values())
+
+
+def run_name(config: Config, overrides: Sequence[str] = ()) -> str:
+    """Begin with what sets a run apart, because MLflow's table shows little more."""
+    return " ".join([*(shortened(o) for o in overrides if not _UNNAMED.match(o)), title(config)])
+
+
+def shortened(overrides: str) -> str:
+    """Drop the groups from the keys: `model.margin=2` becomes `margin=2`."""
+    return re.sub(r"(?<!\S)\+*(model|method|solver\.options|data\.options)\.", "", overrides)
 
 
 def experiment_tags(config: Config, digest: str) -> dict[str, object]:
@@ -46,9 +59,13 @@ def _subject(config: Config) -> dict[str, str]:
     return {"dataset": dataset, "model": config.model.name, "method": config.method.name}
 
 
+def stage_code() -> list[Path]:
+    root = Path(hspipe.__file__).parent
+    files = sorted(root.rglob("*.py"))
+    return [path for path in files if path.relative_to(root).parts[0] not in _BESIDE_THE_STAGES]
+
+
 @cache
 def _code_key() -> str:
-    root = Path(hspipe.__file__).parent
-    files = sorted(path for name in _SOLVING_CODE.split() for path in (root / name).rglob("*.py"))
     libraries = [versions().get(package) for package in NUMERICAL_PACKAGES]
-    return cache_key(libraries, [path.read_text(encoding="utf-8") for path in files])
+    return cache_key(libraries, [path.read_text(encoding="utf-8") for path in stage_code()])

@@ -5,12 +5,13 @@ from dataclasses import field, fields, is_dataclass, make_dataclass
 from typing import Any, get_args, get_origin, get_type_hints
 
 from hydra.core.config_store import ConfigStore
+from hydra.core.global_hydra import GlobalHydra
 from omegaconf import DictConfig, OmegaConf
 
 from hspipe.config.settings import Config
 
 
-def _mutable(default: Any) -> type:
+def _mutable(default: Any, *extra: tuple[str, Any, Any]) -> type:
     """Mirror a frozen dataclass with the lists and dicts that OmegaConf can merge into."""
     hints = get_type_hints(type(default))
     mirrored: list[tuple[str, Any, Any]] = []
@@ -28,22 +29,31 @@ def _mutable(default: Any) -> type:
             mirrored.append((each.name, hint, field(default=value)))
     # Published in this module, so that workers can unpickle a composed config.
     name = f"{type(default).__name__}Schema"
-    mirror = globals()[name] = make_dataclass(name, mirrored)
+    mirror = globals()[name] = make_dataclass(name, [*mirrored, *extra])
     mirror.__module__ = __name__
     return mirror
 
 
-SCHEMA = _mutable(Config())
+# `example` holds values that other settings point to. Nothing else reads it.
+SCHEMA = _mutable(Config(), ("example", dict[str, Any], field(default_factory=dict)))
 
 
 def register() -> None:
     ConfigStore.instance().store(name="schema", node=SCHEMA)
+    OmegaConf.register_new_resolver("experiment_or_none", _experiment_or_none, replace=True)
+
+
+def _experiment_or_none(name: str) -> str:
+    """Hydra's `optional` would do as much, but would also pass over a name that is mistyped."""
+    sources = GlobalHydra.instance().config_loader().get_sources()
+    return name if any(each.is_config(f"experiment/{name}") for each in sources) else "none"
 
 
 def to_config(composed: DictConfig) -> Config:
     """Return the typed settings, whose constructors check the values."""
     plain: Any = OmegaConf.to_container(composed, resolve=True, throw_on_missing=True)
     checked: Any = OmegaConf.to_container(OmegaConf.merge(OmegaConf.structured(SCHEMA), plain))
+    del checked["example"]
     hints = get_type_hints(Config)
     return Config(
         **{

@@ -8,6 +8,7 @@ from typing import Any
 
 from hspipe.errors import HspipeError, Stopped
 from hspipe.files import read_json, write_json
+from hspipe.jobs.ledger import Ledger
 from hspipe.jobs.stopping import Stop, stop_on_signals
 from hspipe.jobs.store import Ending, JobFiles
 from hspipe.jobs.workers import run_in_processes
@@ -22,15 +23,25 @@ class Job:
     work: Callable[[Run], Ending]
     tags: Mapping[str, object] = field(default_factory=dict)  # of its tracked run
     params: Mapping[str, Any] = field(default_factory=dict)
+    run_name: str = ""  # in place of `name`
     tracked: bool = True  # whether it has a run while it works
 
 
 @contextmanager
 def supervising(
-    tracking: TrackingSettings, name: str, tags: Mapping[str, object] | None = None
+    tracking: TrackingSettings,
+    name: str,
+    tags: Mapping[str, object] | None = None,
+    ledger: Ledger | None = None,
 ) -> Iterator[tuple[Run, Stop]]:
-    """Open the parent run of some jobs. After a signal, the block ends by raising `Stopped`."""
-    with stop_on_signals() as stop, parent_run(tracking, name, tags=tags) as parent:
+    """Open the parent run of some jobs, or reopen the one that `ledger` names.
+
+    After a signal, the block ends by raising `Stopped`.
+    """
+    earlier = None if ledger is None else ledger.run_id
+    with stop_on_signals() as stop, parent_run(tracking, name, tags=tags, resume=earlier) as parent:
+        if ledger is not None:
+            ledger.note_run(parent.id)
         yield parent, stop
         if stop.requested:
             raise Stopped("Stopped. The same command goes on from the finished solves.")
@@ -82,7 +93,7 @@ def _work(job: Job, parent: Run) -> Ending:
     job.files.beside("failed").unlink(missing_ok=True)
     owner = parent if job.tracked else replace(parent, id=None)
     try:
-        with owner.child(job.name, params=job.params, tags=job.tags) as run:
+        with owner.child(job.run_name or job.name, params=job.params, tags=job.tags) as run:
             write_json(marker, [run.id, parent.id])
             job.files.keep(ending := job.work(run))
             if ending.interrupted:

@@ -21,8 +21,10 @@ _SIGNALS = (signal.SIGINT, signal.SIGTERM)
 _POLL_SECONDS = 0.1
 _PATIENCE_SECONDS = 3.0  # after this long, a second signal stops the driver where it stands
 _REPEAT_SECONDS = 4.0
+_FAREWELL_SECONDS = 15.0  # for a worker whose driver is gone to save its incumbent
 _FIRST_PARENT = os.getppid()
 
+_working = threading.Event()
 _solving = threading.Event()
 _deferring = threading.Event()
 _deferred = threading.Event()
@@ -35,9 +37,12 @@ class Stop:
     driver: int
 
     @property
+    def orphaned(self) -> bool:
+        return os.getpid() != self.driver and os.getppid() != _FIRST_PARENT
+
+    @property
     def requested(self) -> bool:
-        orphaned = os.getpid() != self.driver and os.getppid() != _FIRST_PARENT
-        return orphaned or self.flag.exists()
+        return self.orphaned or self.flag.exists()
 
     @contextmanager
     def watching(self) -> Iterator[None]:
@@ -51,9 +56,11 @@ class Stop:
 
         previous = self._listen()
         threading.Thread(target=watch, daemon=True).start()
+        _working.set()
         try:
             yield
         finally:
+            _working.clear()
             done.set()
             # A pool kills all its workers if one dies, so an idle one must outlive the signal too.
             if os.getppid() != self.driver:
@@ -93,6 +100,21 @@ def stop_on_signals() -> Iterator[Stop]:
             yield stop
         finally:
             _restore(previous)
+
+
+def end_with(driver: int) -> None:
+    """End this process, a child of `driver`, when that is gone. A pool's would wait for work."""
+
+    def watch() -> None:
+        while os.getppid() == driver:
+            time.sleep(_POLL_SECONDS)
+        deadline = time.monotonic() + _FAREWELL_SECONDS
+        while _working.is_set() and time.monotonic() < deadline:
+            time.sleep(_POLL_SECONDS)
+        os._exit(1)
+
+    if os.name == "posix":  # elsewhere an orphan keeps its parent's number
+        threading.Thread(target=watch, daemon=True).start()
 
 
 @contextmanager

@@ -1,12 +1,13 @@
 """Running many jobs in processes, so that a crash or a stop loses no other job's work."""
 
+import os
 from collections.abc import Callable, Sequence
 from concurrent.futures import BrokenExecutor
-from typing import TypeVar
+from typing import Any, TypeVar
 
 from joblib import Parallel, delayed
 
-from hspipe.jobs.stopping import Stop
+from hspipe.jobs.stopping import Stop, end_with
 from hspipe.messages import current_display, shown_by
 
 In = TypeVar("In")
@@ -20,10 +21,17 @@ def run_in_processes(
     call = delayed(for_worker(function, stop))
 
     def launch(batch: Sequence[In]) -> list[Out | None]:
-        pool = Parallel(n_jobs, backend="loky", batch_size=1, max_nbytes=None)
+        pool = Parallel(
+            n_jobs, backend="loky", batch_size=1, max_nbytes=None, **ending_with_driver()
+        )
         return list(pool(map(call, batch)))
 
     return isolating_crashes(launch, items, (BrokenExecutor,))
+
+
+def ending_with_driver() -> dict[str, Any]:
+    """Return the options with which joblib's workers do not outlive this process."""
+    return {"initializer": end_with, "initargs": (os.getpid(),)}
 
 
 def for_worker(function: Callable[[In], Out], stop: Stop) -> Callable[[In], Out | None]:

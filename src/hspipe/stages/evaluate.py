@@ -25,8 +25,7 @@ def evaluate(prepared: Prepared, solved: Solved) -> Evaluated:
 
 
 def track(run: Run, prepared: Prepared, solved: Solved, config: Config) -> None:
-    rows, _ = prepared.as_read(TRAINING)
-    log_result(run, evaluate(prepared, solved), rows, shown_settings(config))
+    log_result(run, evaluate(prepared, solved), shown_settings(config))
 
 
 def succeeded(results: Sequence[Evaluated], config: Config) -> bool:

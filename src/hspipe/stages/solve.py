@@ -1,12 +1,14 @@
 """Run the method on each fold, as a job that is tracked, saved, and not done twice."""
 
 import logging
+import os
 import shutil
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable
 from contextlib import AbstractContextManager
 from dataclasses import dataclass, replace
 from functools import partial
 from itertools import chain
+from pathlib import Path
 
 import numpy as np
 
@@ -14,12 +16,19 @@ from hspipe.classifiers.fitting import fit
 from hspipe.classifiers.pareto import fit_frontier
 from hspipe.classifiers.solved import Evaluated, Solved
 from hspipe.classifiers.start import Start
-from hspipe.config.naming import experiment_folder, experiment_tags, shown_settings, title
+from hspipe.config.naming import (
+    experiment_folder,
+    experiment_tags,
+    shortened,
+    shown_settings,
+    title,
+)
 from hspipe.config.settings import Config
 from hspipe.files import write_json
 from hspipe.jobs.folds import FoldFiles, solves_in
+from hspipe.jobs.ledger import Ledger
 from hspipe.jobs.runner import Job, guarded, perform, supervising
-from hspipe.jobs.stopping import Stop, deferring_signals, interruptible
+from hspipe.jobs.stopping import deferring_signals, interruptible
 from hspipe.jobs.store import Ending, Record
 from hspipe.methods.events import Iterate, Listener
 from hspipe.rates.labels import find_class
@@ -58,7 +67,8 @@ def solve_frontier(prepared: Prepared, config: Config) -> list[Solved]:
 class FoldSolve:
     prepared: Prepared
     config: Config
-    label: str = ""  # in place of the settings' title
+    folder: Path  # of the whole experiment
+    label: str = ""  # what sets it apart in a sweep
     start: Start | None = None  # if an earlier stage has found it
 
     @property
@@ -67,11 +77,14 @@ class FoldSolve:
 
     @property
     def files(self) -> FoldFiles:
-        fold, folder = (
-            self.prepared.fold,
-            experiment_folder(self.config, self.prepared.table.digest),
-        )
-        return FoldFiles(folder / f"fold-{fold.number}" / "result.json", fold.roles)
+        fold = self.prepared.fold
+        return FoldFiles(self.folder / f"fold-{fold.number}" / "result.json", fold.roles)
+
+    def run_name(self, floor: float | None = None) -> str:
+        """Begin with what sets it apart among its parent's runs."""
+        fold = f"fold {self.prepared.fold.number}"
+        own = fold if floor is None else f"floor {floor:g} {fold}"
+        return f"{shortened(self.label)} {own}" if self.label else f"{own} {title(self.config)}"
 
     def is_tracked(self, record: Record) -> bool:
         tracking, runs = self.config.tracking, record["run_ids"]
@@ -81,8 +94,9 @@ class FoldSolve:
         config, number = self.config, self.prepared.fold.number
         tags = experiment_tags(config, self.prepared.table.digest)
         tags |= {"fold": number, "solver": config.solver.name, "start": config.start}
+        tags["job"] = self.label or None
         work, live = partial(self._work, show), not config.frontier.floors
-        job = Job(self.name, self.files, work, tags, shown_settings(config), tracked=live)
+        job = Job(self.name, self.files, work, tags, shown_settings(config), self.run_name(), live)
         ending = perform(job, parent)
         if ending.record is None or ending.interrupted or self.is_tracked(ending.record):
             return ending
@@ -124,35 +138,41 @@ class FoldSolve:
 
     def _replay(self, job: Job, solved: Solved, parent: Run) -> str | None:
         tags = {**job.tags, "floor": solved.floor}
-        with parent.child(solved.named(job.name), params=job.params, tags=tags) as run:
+        with parent.child(self.run_name(solved.floor), params=job.params, tags=tags) as run:
             for fields in solved.iterates:
                 run.log_iterate(Iterate(**{**fields, "x": np.array(fields["x"])}))
             track(run, self.prepared, solved, self.config)
         return run.id if run.complete else None
 
 
-def solve_folds(
-    folds: Sequence[FoldSolve], parent: Run, stop: Stop, show: ShowProgress
-) -> Iterator[Ending]:
-    return (fold.perform(parent, show) for fold in folds if not stop.requested)
+def describe(run: Run, config: Config, digest: str) -> None:
+    """Say what the run of a whole experiment is about."""
+    tags = experiment_tags(config, digest)
+    run.log_tags(tags)
+    run.log_dataset(str(tags["dataset"]), digest)
+    if not run.resumed:  # MLflow refuses a second value, as for n_jobs
+        run.log_params(shown_settings(config))
 
 
-def describe_parent(parent: Run, config: Config, digest: str) -> None:
-    parent.log_params(shown_settings(config))
-    parent.log_tags(experiment_tags(config, digest))
+def ledger_path(folder: Path, config: Config) -> Path:
+    only = config.folds.only
+    return folder / ("parent.json" if only is None else f"parent-of-fold-{only}.json")
 
 
 def on_disk(config: Config, show: ShowProgress) -> bool:
-    config, tables, starts = (
-        replace(config, output=str(UNFINISHED)),
-        stored_prepared(),
-        stored_starts(config),
-    )
-    folds = [FoldSolve(each, config, start=starts.get(each.fold.number)) for each in tables]
-    with supervising(config.tracking, title(config)) as (parent, stop), stop.watching():
-        describe_parent(parent, config, tables[0].table.digest)
-        endings = zip(folds, solve_folds(folds, parent, stop, show), strict=False)
-        by_fold = {fold.prepared.fold.number: fold.results(ending) for fold, ending in endings}
+    config = replace(config, output=str(UNFINISHED))
+    tables, starts = stored_prepared(), stored_starts(config)
+    folder = experiment_folder(config, digest := tables[0].table.digest)
+    folds = [FoldSolve(each, config, folder, start=starts.get(each.fold.number)) for each in tables]
+    name = f"{os.environ.get('DVC_EXP_NAME', '')} {title(config)}".strip()
+    ledger = Ledger.at(ledger_path(folder, config))
+    with supervising(config.tracking, name, ledger=ledger) as (parent, stop), stop.watching():
+        describe(parent, config, digest)
+        by_fold = {
+            fold.prepared.fold.number: fold.results(fold.perform(parent, show))
+            for fold in folds
+            if not stop.requested
+        }
         if complete := all(by_fold.values()) and not stop.requested:
             parent.log_metrics(mean_metrics(results := list(chain(*by_fold.values()))))
         parent.status = "FINISHED" if complete and succeeded(results, config) else "FAILED"

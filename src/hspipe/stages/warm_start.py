@@ -14,6 +14,7 @@ from hspipe.families.registry import FAMILIES
 from hspipe.files import read_json, write_json
 from hspipe.jobs.stopping import interruptible, stop_on_signals
 from hspipe.rates.labels import find_class
+from hspipe.methods.settings import MethodSettings
 from hspipe.stages import ARTIFACTS, UNFINISHED
 from hspipe.stages.fold import TRAINING
 from hspipe.stages.standardize import Prepared, stored_prepared
@@ -43,6 +44,7 @@ def warm_start(prepared: Prepared, config: Config) -> Start:
 
 
 def on_disk(config: Config) -> None:
+    config = replace(config, method=MethodSettings())  # one start serves every method
     folds, starts = stored_prepared(), {}
     for prepared in folds:
         check(prepared, config)

@@ -9,7 +9,7 @@ from pathlib import Path
 from omegaconf import OmegaConf
 
 from hspipe.cli.exits import FAILED, exit_status
-from hspipe.config.compose import write_params
+from hspipe.config.params import write_params
 from hspipe.study.settings import CONFIG_NAME, STUDIES, to_study
 
 _PARAMS, _RESULTS, _ROOT = Path("params.yaml"), Path("results"), Path("../..")

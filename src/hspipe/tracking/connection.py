@@ -4,9 +4,10 @@ from __future__ import annotations
 
 import logging
 import os
+import threading
 import time
-from collections.abc import Callable
-from contextlib import AbstractContextManager, nullcontext
+from collections.abc import Callable, Iterator
+from contextlib import AbstractContextManager, contextmanager, nullcontext
 from functools import cache
 from pathlib import Path
 from typing import TYPE_CHECKING, TypeVar
@@ -23,7 +24,6 @@ _SQLITE = "sqlite:///"
 _DATABASES = ("sqlite", "postgresql", "mysql", "mssql")
 _REST_SECONDS = 60.0  # how long a store that failed is left alone
 _ENVIRONMENT = {
-    "MLFLOW_DISABLE_TELEMETRY": "true",
     "MLFLOW_SUPPRESS_PRINTING_URL_TO_STDOUT": "true",
     "MLFLOW_ENABLE_ARTIFACTS_PROGRESS_BAR": "false",
     # Under MLflow's own retries, one call to a server that is down blocks for four minutes.
@@ -31,7 +31,10 @@ _ENVIRONMENT = {
     "MLFLOW_HTTP_REQUEST_BACKOFF_FACTOR": "0",
     "MLFLOW_HTTP_REQUEST_BACKOFF_JITTER": "0",
     "MLFLOW_HTTP_REQUEST_TIMEOUT": "4",
+    "MLFLOW_HTTP_RESPECT_RETRY_AFTER_HEADER": "false",  # a busy server may ask for hours
 }
+_NOISY = ("mlflow", "alembic", "urllib3")  # failures reach the user through `attempt`
+_ONE_CALL = threading.RLock()
 
 
 def resolve_uri(uri: str | None) -> str:
@@ -61,20 +64,24 @@ class Connection:
         if time.monotonic() < self._resting_until:
             return None
         try:
-            _import_mlflow()
-            with self._lock():
-                self._client = self._client or self._open()
-                return action(self._client)
+            return self.call(action)
         except Exception as error:
             refused = getattr(error, "error_code", "INTERNAL_ERROR") != "INTERNAL_ERROR"
             if not refused:
                 self._resting_until = time.monotonic() + _REST_SECONDS
-            cause = " ".join(str(error).split()).replace(self.uri, without_password(self.uri))
             logging.getLogger(__name__).warning(
                 f"Warning: not tracked in {without_password(self.uri)}; results are still saved"
-                f" on disk. {cause[:200]}"
+                f" on disk. {self.cause(error)}"
             )
             return None
+
+    def call(self, action: Callable[[MlflowClient], T]) -> T:
+        with _brief_and_quiet(), self._lock():
+            self._client = self._client or self._open()
+            return action(self._client)
+
+    def cause(self, error: Exception) -> str:
+        return " ".join(str(error).split()).replace(self.uri, without_password(self.uri))[:200]
 
     def _lock(self) -> AbstractContextManager[object]:
         # SQLite has one writer, and processes that migrate a new database at once corrupt it.
@@ -98,11 +105,22 @@ def connect(uri: str) -> Connection:
     return Connection(uri)
 
 
-@cache
-def _import_mlflow() -> None:
-    for name, value in _ENVIRONMENT.items():
-        os.environ.setdefault(name, value)
+@contextmanager
+def _brief_and_quiet() -> Iterator[None]:
+    """Set MLflow up for one call of ours, and leave the user's own calls to it as they were."""
+    os.environ.setdefault("MLFLOW_DISABLE_TELEMETRY", "true")
     import mlflow  # noqa: F401  (takes seconds, so it waits until something is logged)
 
-    for name in ("mlflow", "alembic", "urllib3"):  # failures reach the user through `attempt`
-        logging.getLogger(name).setLevel("ERROR")
+    with _ONE_CALL:
+        unset = {name: value for name, value in _ENVIRONMENT.items() if name not in os.environ}
+        loggers = {each: each.level for each in map(logging.getLogger, _NOISY)}
+        os.environ.update(unset)
+        for logger in loggers:
+            logger.setLevel(logging.ERROR)
+        try:
+            yield
+        finally:
+            for name in unset:
+                os.environ.pop(name, None)
+            for logger, level in loggers.items():
+                logger.setLevel(level)

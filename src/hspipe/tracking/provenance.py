@@ -1,10 +1,14 @@
 """Which code made a run."""
 
+import getpass
+import os
 import platform
 import subprocess
+import sys
 from contextlib import suppress
 from functools import cache
 from importlib.metadata import PackageNotFoundError, version
+from pathlib import Path
 
 import hspipe
 from hspipe.milp.registry import SOLVERS
@@ -29,11 +33,23 @@ def versions() -> dict[str, str]:
 def provenance_tags() -> dict[str, str]:
     tags = {f"version.{package}": number for package, number in versions().items()}
     tags["hspipe.format"] = str(TRACKING_FORMAT)
+    tags |= {"mlflow.source.name": _source(), "mlflow.source.type": "LOCAL"}
+    with suppress(OSError, KeyError):  # a container's user may have no name
+        tags["mlflow.user"] = getpass.getuser()
     with suppress(OSError, subprocess.SubprocessError):  # no git, or not in a checkout
         tags["mlflow.source.git.commit"] = _git("rev-parse", "HEAD")
         changed = _git("--no-optional-locks", "status", "--porcelain", "--untracked-files=no")
         tags["git.dirty"] = str(bool(changed))
     return tags
+
+
+def _source() -> str:
+    """Name the DVC stage, the command or the script that is running."""
+    if stage := os.environ.get("DVC_STAGE"):
+        return f"dvc repro {stage}"
+    program = Path(sys.argv[0] if sys.argv and sys.argv[0] not in ("", "-c") else "python")
+    name = program.parent.name if program.stem == "__main__" else program.name
+    return " ".join([name, *sys.argv[1:2]]) if name == "hspipe" else name
 
 
 def _git(*arguments: str) -> str:

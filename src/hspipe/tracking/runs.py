@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import json
 import math
 import time
 from collections.abc import Callable, Iterable, Iterator, Mapping
@@ -45,6 +46,7 @@ class Run:
     experiment_id: str = ""
     status: str = "FINISHED"  # how the run will be closed: also "FAILED" or "KILLED"
     complete: bool = True  # whether everything logged so far has reached the store
+    resumed: bool = False  # whether an earlier command began it
     _waiting: list[tuple[str, float, int, int]] = field(default_factory=list, repr=False)
     _flushed_at: float = field(default_factory=time.monotonic, repr=False)
 
@@ -55,13 +57,16 @@ class Run:
         *,
         params: Mapping[str, Any] | None = None,
         tags: Mapping[str, object] | None = None,
+        kind: str = "solve",
     ) -> Iterator[Run]:
-        run = Run(self.settings, {**self.tags, **_texts(tags or {}), "kind": "solve"})
+        run = Run(self.settings, {**self.tags, **_texts(tags or {}), "kind": kind})
         if self.id is not None:
             run.tags["mlflow.parentRunId"] = self.id
             run._open(name, lambda _: self.experiment_id)
         with run._closing():
             run.log_params(params or {})
+            if kind == "solve" and {"dataset", "data_sha256"} <= run.tags.keys():
+                run.log_dataset(run.tags["dataset"], run.tags["data_sha256"])
             try:
                 yield run
             except Exception as error:
@@ -100,6 +105,28 @@ class Run:
 
         self.send(send)
 
+    def log_dataset(self, name: str, digest: str) -> None:
+        """Fill the Dataset column. Only the table's name and checksum reach the store."""
+
+        def send(client: MlflowClient, run_id: str) -> None:
+            from mlflow.entities import Dataset, DatasetInput
+
+            source = json.dumps({"tags": {"data_sha256": digest}})
+            table = Dataset(name[:200], digest[:8], "code", source)
+            client.log_inputs(run_id, [DatasetInput(table)])
+
+        self.send(send)
+
+    def close_children(self) -> None:
+        """Close the children that are still open, once no process is left to close them."""
+
+        def close(client: MlflowClient, run_id: str) -> None:
+            still_open = f"tags.mlflow.parentRunId = '{run_id}' and attributes.status = 'RUNNING'"
+            for child in client.search_runs([self.experiment_id], still_open):
+                client.set_terminated(child.info.run_id, "KILLED")
+
+        self.send(close)
+
     def mark_killed(self, run_id: str) -> None:
         """Close another run, if its process died without closing it."""
 
@@ -116,9 +143,15 @@ class Run:
         sent = run_id and uri and connect(uri).attempt(lambda client: [action(client, run_id)])
         self.complete &= bool(sent)
 
-    def _open(self, name: str, experiment: Callable[[MlflowClient], str]) -> None:
+    def _open(
+        self, name: str, experiment: Callable[[MlflowClient], str], resume: str | None = None
+    ) -> None:
         def create(client: MlflowClient) -> None:
             self.experiment_id = experiment(client)
+            if resume is not None and _status(client, self.experiment_id, resume):
+                client.update_run(resume, "RUNNING")
+                self.id, self.resumed = resume, True
+                return
             run = client.create_run(self.experiment_id, tags=self.tags, run_name=name[:200])
             self.id = run.info.run_id
 
@@ -161,13 +194,18 @@ class Run:
 
 @contextmanager
 def parent_run(
-    settings: TrackingSettings, name: str, *, tags: Mapping[str, object] | None = None
+    settings: TrackingSettings,
+    name: str,
+    *,
+    tags: Mapping[str, object] | None = None,
+    resume: str | None = None,
 ) -> Iterator[Run]:
+    """Open a new run, or go on in the run `resume` if the store has it."""
     uri = resolve_uri(settings.uri)
     run = Run(replace(settings, uri=uri), {**_texts(tags or {}), "kind": "experiment"})
     if settings.enabled:
         run.tags.update(provenance_tags())
-        run._open(name, lambda client: _experiment_id(client, settings.experiment, uri))
+        run._open(name, lambda client: _experiment_id(client, settings.experiment, uri), resume)
     with run._closing():
         yield run
 

@@ -2,17 +2,20 @@
 
 from __future__ import annotations
 
+import logging
 import tempfile
 import warnings
+from dataclasses import replace
 from importlib.metadata import version
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import pandas as pd
 
 import hspipe
 from hspipe.classifiers.model_file import read
 from hspipe.errors import InputError
+from hspipe.escaping import for_terminal
 from hspipe.tracking.provenance import NUMERICAL_PACKAGES
 from hspipe.tracking.runs import Run
 
@@ -23,8 +26,8 @@ _NAME = "model"
 _ALSO_NEEDED = ("pyarrow", "pydantic", "mlflow")  # to encode rows, check the file, and serve
 
 
-def log_model(run: Run, model_file: Path, rows: pd.DataFrame) -> None:
-    """Log the model as `runs:/RUN/model`, with a signature for tables like `rows`."""
+def log_model(run: Run, model_file: Path) -> None:
+    """Log the model as `runs:/RUN/model`."""
 
     def send(client: MlflowClient, run_id: str) -> None:
         from mlflow.entities import LoggedModelOutput
@@ -33,7 +36,7 @@ def log_model(run: Run, model_file: Path, rows: pd.DataFrame) -> None:
         with tempfile.TemporaryDirectory() as scratch, warnings.catch_warnings():
             # An example would copy the user's rows into the store.
             warnings.filterwarnings("ignore", ".*An input example was not provided")
-            _save(Path(scratch), model_file, rows, run_id, logged.model_id)
+            _save(Path(scratch), model_file, run_id, logged.model_id)
             client.log_model_artifacts(logged.model_id, scratch)
         client.log_outputs(run_id, [LoggedModelOutput(logged.model_id, 0)])
         client.finalize_logged_model(logged.model_id, "READY")
@@ -41,13 +44,16 @@ def log_model(run: Run, model_file: Path, rows: pd.DataFrame) -> None:
     run.send(send)
 
 
-def _save(folder: Path, model_file: Path, rows: pd.DataFrame, run_id: str, model_id: str) -> None:
+def _save(folder: Path, model_file: Path, run_id: str, model_id: str) -> None:
     from mlflow import pyfunc
     from mlflow.models import Model, ModelSignature
     from mlflow.types import ColSpec, Schema
+    from mlflow.types.schema import AnyType
 
     served = _load_pyfunc(str(model_file))
-    inputs = [_column(name, rows[name]) for name in served.columns]
+    # The model checks its own input. MLflow's types would refuse much that it can read.
+    any_type = AnyType()  # type: ignore[no-untyped-call]
+    inputs = [ColSpec(any_type, name, required=False) for name in served.columns]
     output = ColSpec("long" if served.predicts_integers else "string", "prediction")
     libraries = (*NUMERICAL_PACKAGES, *_ALSO_NEEDED)
     pyfunc.save_model(
@@ -62,23 +68,13 @@ def _save(folder: Path, model_file: Path, rows: pd.DataFrame, run_id: str, model
     )
 
 
-def _column(name: str, values: pd.Series[Any]) -> Any:
-    from mlflow.types import ColSpec
-    from mlflow.types.schema import AnyType
-
-    if not pd.api.types.is_numeric_dtype(values):
-        return ColSpec("string", name)
-    # pandas reads whole numbers as int64, which MLflow refuses to pass as "double".
-    if (values.dropna() % 1 == 0).all():
-        return ColSpec(AnyType(), name, required=False)  # type: ignore[no-untyped-call]
-    return ColSpec("double", name)
-
-
 class _Served:
     def __init__(self, path: str) -> None:
         self.model = read(path)
         assert self.model.encoder is not None
-        self.columns = [column.name for column in self.model.encoder.columns]
+        self.encoder = self.model.encoder
+        self.columns = [column.name for column in self.encoder.columns]
+        self.on_numbers = replace(self.model, encoder=None)
         labels = [*self.model.classes.tolist(), self.model.recipe.abstain]
         self.predicts_integers = all(isinstance(label, int | None) for label in labels)
 
@@ -86,9 +82,12 @@ class _Served:
         from mlflow.exceptions import MlflowException
 
         try:
-            predicted = pd.Series(self.model.predict(rows), index=rows.index)
+            X, notices = self.encoder.encode(rows)
+            predicted = pd.Series(self.on_numbers.predict(X), index=rows.index)
         except InputError as error:
             raise MlflowException.invalid_parameter_value(str(error)) from None
+        for notice in notices:  # of unseen categories and filled gaps
+            logging.getLogger(__name__).warning(for_terminal(notice))
         return predicted.astype(int if self.predicts_integers else str).to_frame("prediction")
 
 

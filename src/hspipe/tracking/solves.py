@@ -37,8 +37,8 @@ def mean_metrics(results: Sequence[Evaluated]) -> dict[str, float]:
     return {str(name): float(value) for name, value in means.items()}
 
 
-def log_result(run: Run, result: Evaluated, rows: pd.DataFrame, settings: object) -> None:
-    """Log how a solve ended. Its model gets a signature for tables like `rows`."""
+def log_result(run: Run, result: Evaluated, settings: object) -> None:
+    """Log how a solve ended."""
     if run.id is None:
         return
     solved = result.solved
@@ -59,10 +59,10 @@ def log_result(run: Run, result: Evaluated, rows: pd.DataFrame, settings: object
         run.log_metrics({key("threshold", label): at for label, at in promise.thresholds.items()})
         run.log_metrics({"calibration_rows": promise.calibration_rows})
     if run.settings.artifacts:
-        _log_artifacts(run, result, rows, settings)
+        _log_artifacts(run, result, settings)
 
 
-def _log_artifacts(run: Run, result: Evaluated, rows: pd.DataFrame, settings: object) -> None:
+def _log_artifacts(run: Run, result: Evaluated, settings: object) -> None:
     from hspipe.display.convergence import draw_convergence  # Matplotlib is slow to import
 
     with tempfile.TemporaryDirectory() as scratch:
@@ -76,4 +76,4 @@ def _log_artifacts(run: Run, result: Evaluated, rows: pd.DataFrame, settings: ob
         run.log_files(sorted(folder.iterdir()))
         # A model that misses its floors is kept as a file, but is not offered for serving.
         if solved.shortfall is None:
-            log_model(run, model_file, rows)
+            log_model(run, model_file)

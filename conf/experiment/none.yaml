@@ -1,0 +1,2 @@
+# @package _global_
+# Changes nothing, so that Balance Scale runs without the example's settings.

@@ -1,0 +1,77 @@
+"""Joining Ray, and reaching the driver's files from its other machines."""
+
+import os
+from collections.abc import Mapping
+from dataclasses import dataclass
+from importlib import import_module
+from pathlib import Path
+from typing import Any
+
+from hspipe.errors import HspipeError
+from hspipe.files import replacing
+
+_RESULT = "result.json"
+
+
+class _Disk:
+    """A Ray actor on the driver's machine."""
+
+    def exists(self, path: Path) -> bool:
+        return path.exists()
+
+    def read(self, folder: Path) -> dict[str, bytes]:
+        return {path.name: path.read_bytes() for path in folder.glob("[!.]*")}
+
+    def write(self, folder: Path, files: Mapping[str, bytes]) -> None:
+        for name in sorted(files, key=lambda name: name == _RESULT):  # it marks the job finished
+            with replacing(folder / name) as scratch:
+                scratch.write_bytes(files[name])
+
+
+@dataclass(frozen=True)
+class Courier:
+    """Carries a job's folder to a worker and back, so that a result outlives its machine."""
+
+    disk: Any
+    driver_node: str
+
+    @property
+    def needed(self) -> bool:
+        """Whether this process is on another machine than the driver."""
+        return bool(import_module("ray").get_runtime_context().get_node_id() != self.driver_node)
+
+    def exists(self, drivers: Path) -> bool:
+        return bool(self._ask("exists", drivers))
+
+    def fetch(self, drivers: Path, own: Path) -> None:
+        _Disk().write(own, self._ask("read", drivers))
+
+    def deliver(self, own: Path, drivers: Path) -> None:
+        self._ask("write", drivers, _Disk().read(own))
+
+    def _ask(self, method: str, *arguments: object) -> Any:
+        return import_module("ray").get(getattr(self.disk, method).remote(*arguments))
+
+
+def join_ray(options: Mapping[str, Any]) -> Courier | None:
+    """Start or join a cluster. A Ray Client stands outside of it, and so gets no courier."""
+    os.environ.setdefault("RAY_USAGE_STATS_ENABLED", "0")
+    os.environ.setdefault("RAY_ENABLE_UV_RUN_RUNTIME_ENV", "0")
+    ray = import_module("ray")
+    try:
+        ray.init(**{"include_dashboard": False, "ignore_reinit_error": True, **options})
+    except Exception as error:  # Ray raises bare exceptions
+        raise HspipeError(f"Ray did not start: {' '.join(str(error).split())}") from None
+    if ray.util.client.ray.is_connected():
+        return None
+    node = ray.get_runtime_context().get_node_id()
+    here = ray.util.scheduling_strategies.NodeAffinitySchedulingStrategy(node, soft=False)
+    actor = ray.remote(num_cpus=0, max_restarts=-1, max_task_retries=3, scheduling_strategy=here)
+    return Courier(actor(_Disk).remote(), node)
+
+
+def ray_crashes() -> tuple[type[BaseException], ...]:
+    """Return the errors that tell of a dead worker or machine."""
+    errors = import_module("ray").exceptions
+    names = ("WorkerCrashedError", "OutOfMemoryError", "NodeDiedError", "ObjectLostError")
+    return tuple(getattr(errors, name) for name in names)

@@ -25,14 +25,17 @@ stages:
       - src/hspipe/escaping.py
       - src/hspipe/files.py
       - src/hspipe/messages.py
+      - src/hspipe/methods/__init__.py
       - src/hspipe/methods/events.py
       - src/hspipe/methods/settings.py
+      - src/hspipe/milp/__init__.py
       - src/hspipe/milp/program.py
       - src/hspipe/milp/registry.py
       - src/hspipe/stages/__init__.py
       - src/hspipe/stages/__main__.py
       - src/hspipe/stages/ingest.py
       - src/hspipe/stages/source.py
+      - src/hspipe/tracking/__init__.py
       - src/hspipe/tracking/names.py
       - src/hspipe/tracking/settings.py
       - src/hspipe/version.py
@@ -51,14 +54,17 @@ stages:
       - src/hspipe/escaping.py
       - src/hspipe/files.py
       - src/hspipe/messages.py
+      - src/hspipe/methods/__init__.py
       - src/hspipe/methods/events.py
       - src/hspipe/methods/settings.py
+      - src/hspipe/milp/__init__.py
       - src/hspipe/milp/program.py
       - src/hspipe/milp/registry.py
       - src/hspipe/stages/__init__.py
       - src/hspipe/stages/__main__.py
       - src/hspipe/stages/ingest.py
       - src/hspipe/stages/source.py
+      - src/hspipe/tracking/__init__.py
       - src/hspipe/tracking/names.py
       - src/hspipe/tracking/settings.py
       - src/hspipe/version.py

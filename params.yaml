@@ -65,3 +65,7 @@ tracking:
   experiment: hspipe
   artifacts: true
 output: outputs
+example:
+  start: svm
+  min_precision: left=0.95
+  norm_bound: 10

@@ -149,6 +149,8 @@ def test_a_frequent_na_among_words_is_asked_about(read):
 def test_a_rare_class_near_a_common_one_is_pointed_out(read):
     table = read(labels=["approve", "deny"] * 10 + ["aprove"])
     assert table.notices == ("Class 'aprove' has only 1 row. Is it a misspelt 'approve'?",)
+    for slip in ("deny.", "ｄｅｎｙ"):
+        assert "misspelt 'deny'" in read(labels=["approve", "deny"] * 5 + [slip]).notices[0]
 
 
 @pytest.mark.parametrize(

@@ -66,3 +66,8 @@ def running(command, folder, **options):
 
 def log(folder):
     return (folder / "log").read_text()
+
+
+def edit(path, old, new):
+    assert old in path.read_text()
+    path.write_text(path.read_text().replace(old, new, 1))

@@ -10,8 +10,9 @@ import pytest
 
 import hspipe as hs
 from hspipe.cli.stages import STAGES
+from hspipe.config.params import read_params
 from hspipe.data.datasets import load_dataset
-from tests.stages.support import ROOT, tracked
+from tests.stages.support import ROOT, edit, tracked
 
 pytest.importorskip("dvc")
 
@@ -25,19 +26,15 @@ tracking: {artifacts: false}
 """
 
 
-def edit(path, old, new):
-    assert old in path.read_text()
-    path.write_text(path.read_text().replace(old, new, 1))
-
-
 def test_dvc_reruns_what_changed_and_no_more(tmp_path):
     project = tmp_path / "project"
-    for name in ("conf", "hydra_plugins", "src"):
+    for name in ("conf", "hydra_plugins", "pipelines", "src"):
         shutil.copytree(ROOT / name, project / name, ignore=shutil.ignore_patterns("__pycache__"))
     (project / ".dvc").mkdir()
     for name in (
         "dvc.yaml",
         "params.yaml",
+        "params.lock",
         ".gitignore",
         ".dvcignore",
         ".dvc/config",
@@ -58,7 +55,7 @@ def test_dvc_reruns_what_changed_and_no_more(tmp_path):
     def call(*command):
         done = subprocess.run(command, cwd=project, env=environment, capture_output=True, text=True)
         assert done.returncode == 0, done.stdout + done.stderr
-        return done.stdout
+        return done.stdout + done.stderr
 
     def stages_run(*arguments):
         return re.findall(r"Running stage '(\w+)'", call("dvc", *arguments))
@@ -73,7 +70,8 @@ def test_dvc_reruns_what_changed_and_no_more(tmp_path):
     assert hs.load(project / "artifacts/solve/fold-1/model.json").floors_met_
     metrics = json.loads((project / "artifacts/evaluate/metrics.json").read_text())
     assert metrics["train/precision/à gauche"] >= metrics["floor/precision/à gauche"] == 0.7
-    assert stages_run("repro") == ["configure"]
+    edit(project / "src/hspipe/study/driver.py", "import logging", "import logging  # edited")
+    assert "up to date" in call("dvc", "status")
 
     # The override outlives `configure`, and a solver setting reruns nothing before the start.
     ran = stages_run("exp", "run", "-S", "+solver.options.random_seed=7")
@@ -82,6 +80,22 @@ def test_dvc_reruns_what_changed_and_no_more(tmp_path):
     assert seeds == [None, "7"]
     assert tracked(project)[0].data.tags["mlflow.source.git.commit"] in call("git", "log")
 
+    assert tracked(project)[0].data.tags["mlflow.source.name"] == "dvc repro solve"
+
+    # A temporary experiment runs its own copy of the code.
+    announcing = "def on_disk(config: Config) -> None:\n"
+    edit(project / "src/hspipe/stages/ingest.py", announcing, f"{announcing}    print(__file__)\n")
+    shown = call("dvc", "exp", "run", "--temp", "--name", "five", "-S", "seed=5", "ingest")
+    assert re.search(r"\.dvc/tmp/exps/.*/src/hspipe/stages/ingest\.py", shown)
+
+    def seed():
+        return read_params(project / "params.yaml").seed
+
+    call("dvc", "exp", "apply", "five")
     own.iloc[1:].to_csv(project / "own.csv", index=False)
     assert stages_run("repro", "ingest") == ["configure", "ingest"]
+    assert seed() == 5
     assert "artifacts/ingest" in call("dvc", "status", "fold")
+    edit(project / "conf/config.yaml", "seed: 0", "seed: 2")
+    assert stages_run("repro", "configure") == ["configure"]
+    assert seed() == 2

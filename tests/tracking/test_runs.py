@@ -1,5 +1,9 @@
+import os
 import socket
+import threading
+import time
 import unicodedata
+from http.server import BaseHTTPRequestHandler, HTTPServer
 
 import pytest
 
@@ -33,6 +37,26 @@ def test_a_server_that_never_answers_is_asked_once(caplog, monkeypatch):
                 child.log_metrics({"objective": 1})
             assert not child.complete
     assert caplog.text.count("Warning: not tracked") == 1
+
+
+@pytest.mark.parametrize("status", [429, 503])
+def test_a_busy_server_cannot_make_a_solve_wait(status, caplog, monkeypatch):
+    class Busy(BaseHTTPRequestHandler):
+        def do_GET(self):
+            self.send_response(status)
+            self.send_header("Retry-After", "30")
+            self.end_headers()
+
+    waits, environment = [], dict(os.environ)
+    monkeypatch.setattr(time, "sleep", waits.append)
+    with HTTPServer(("127.0.0.1", 0), Busy) as server:
+        threading.Thread(target=server.serve_forever, args=(0.01,), daemon=True).start()
+        with parent_run(TrackingSettings(uri=f"http://127.0.0.1:{server.server_port}"), "a") as run:
+            assert run.id is None
+        server.shutdown()
+    assert sum(waits) < 1
+    assert str(status) in caplog.text
+    assert os.environ == environment  # the user's own calls to MLflow keep their patience
 
 
 @pytest.mark.parametrize("uri", [None, "sqlite:///mlflow.db"])

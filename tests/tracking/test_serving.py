@@ -15,7 +15,7 @@ from hspipe.cli import main
 from tests.stages.support import QUICK, client, free_port, log, running, tracked, wait_until
 
 
-def test_the_logged_model_is_served_from_a_new_process(tmp_path, monkeypatch):
+def test_the_logged_model_is_served_from_a_new_process(tmp_path, monkeypatch, caplog):
     monkeypatch.chdir(tmp_path)
     random = np.random.default_rng(0)
     rows = pd.DataFrame(
@@ -23,6 +23,8 @@ def test_the_logged_model_is_served_from_a_new_process(tmp_path, monkeypatch):
             "âge": random.integers(20, 70, 80),
             "debt (%)": random.random(80).round(3),
             "town": random.choice(["Nîmes", "Lyon"], 80),
+            "owner": random.random(80) < 0.5,
+            "grade": random.choice(["1", "2", "3", "5more"], 80),
         }
     )
     good = rows["âge"] / 50 + (rows["town"] == "Lyon") - rows["debt (%)"] > 1
@@ -41,6 +43,17 @@ def test_the_logged_model_is_served_from_a_new_process(tmp_path, monkeypatch):
     model = mlflow.pyfunc.load_model(logged.artifact_location)
     assert model.metadata.signature.inputs.input_names() == list(rows)
     assert model.predict(rows)["prediction"].tolist() == expected
+    for table in (
+        pd.read_csv("own.csv"),
+        rows.iloc[[0]].astype(object).where(rows.notna(), None),
+        rows.iloc[[1]].assign(town=np.nan),
+        rows.assign(**{"debt (%)": 1, "grade": 2}),
+        rows.astype({"town": "category", "âge": "category"}),
+        rows.convert_dtypes().iloc[::-1, ::-1],
+        rows.assign(town="Brest"),
+    ):
+        assert model.predict(table)["prediction"].tolist() == hs.load(saved).predict(table).tolist()
+    assert "Brest" in caplog.text
 
     port, tools = free_port(), Path(sys.executable).parent
     serve = [tools / "mlflow", "models", "serve", "-m", f"runs:/{run.info.run_id}/model"]
@@ -50,10 +63,11 @@ def test_the_logged_model_is_served_from_a_new_process(tmp_path, monkeypatch):
         "MLFLOW_TRACKING_URI": f"sqlite:///{tmp_path}/mlflow.db",
     }
 
-    def ask(table):
-        body = f'{{"dataframe_records": {table.to_json(orient="records")}}}'.encode()
-        headers = {"Content-Type": "application/json"}
-        request = Request(f"http://127.0.0.1:{port}/invocations", body, headers)
+    def ask(table, form="application/json"):
+        records = f'{{"dataframe_records": {table.to_json(orient="records")}}}'
+        body = table.to_csv(index=False) if form == "text/csv" else records
+        url = f"http://127.0.0.1:{port}/invocations"
+        request = Request(url, body.encode(), {"Content-Type": form})
         with build_opener(ProxyHandler({})).open(request, timeout=60) as response:
             return [row["prediction"] for row in json.load(response)["predictions"]]
 
@@ -61,6 +75,9 @@ def test_the_logged_model_is_served_from_a_new_process(tmp_path, monkeypatch):
         [*serve, "-p", str(port), "--env-manager=local"], tmp_path, env=environment
     ) as server:
         wait_until(lambda: "running on" in log(tmp_path), server)
-        assert ask(rows) == expected
+        assert ask(rows) == ask(rows, "text/csv") == expected
+        assert ask(rows.iloc[[0]]) + ask(rows.iloc[[1]]) == expected[:2]
+        ask(rows.assign(town="Brest"))
+        assert "Brest" in log(tmp_path)
         with pytest.raises(HTTPError, match="400"):
             ask(rows.drop(columns="âge"))

@@ -6,9 +6,10 @@ import logging
 import tempfile
 import warnings
 from dataclasses import replace
+from functools import cache
 from importlib.metadata import version
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
@@ -63,7 +64,7 @@ def _save(folder: Path, model_file: Path, run_id: str, model_id: str) -> None:
         # The code travels with the model, because hspipe is in no package index.
         code_paths=[str(Path(hspipe.__file__).parent)],
         pip_requirements=[*(f"{name}=={version(name)}" for name in libraries), "filelock"],
-        signature=ModelSignature(Schema(inputs), Schema([output])),
+        signature=ModelSignature(Schema([*inputs]), Schema([output])),
         mlflow_model=Model(artifact_path=_NAME, run_id=run_id, model_id=model_id),
     )
 
@@ -92,4 +93,20 @@ class _Served:
 
 
 def _load_pyfunc(path: str) -> _Served:
+    _let_csv_through()
     return _Served(path)
+
+
+@cache
+def _let_csv_through() -> None:
+    """MLflow's server asks a signature for the types to parse a CSV request with, and fails where
+    they are `any`. Have it keep such columns as text, which the model reads as it would a file."""
+    from mlflow.types.schema import AnyType, Schema
+
+    typed = Schema.pandas_types
+
+    def pandas_types(schema: Schema) -> list[Any]:
+        untyped = all(isinstance(each.type, AnyType) for each in schema.inputs)
+        return [object] * len(schema.inputs) if untyped else typed(schema)
+
+    Schema.pandas_types = pandas_types  # type: ignore[method-assign, assignment]

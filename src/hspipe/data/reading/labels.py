@@ -6,6 +6,7 @@ import difflib
 import re
 from collections import Counter
 from typing import Any
+from unicodedata import normalize
 
 import numpy as np
 import pandas as pd
@@ -56,8 +57,8 @@ def as_classes(name: str, texts: Distinct, notices: list[str]) -> Array:
         held = f"only the class {quoted(counts)}" if counts else "no class"
         raise InputError(f"Column {name!r} holds {held}. At least two classes are needed.")
     for text, count in counts.items():
-        common = [other for other in counts if counts[other] >= 10 * count and count <= 2]
-        if near := difflib.get_close_matches(text, common, n=1, cutoff=0.65):
+        common = [other for other in counts if counts[other] >= 5 * count**2 and count <= 2]
+        if near := difflib.get_close_matches(normalize("NFKC", text), common, n=1, cutoff=0.65):
             notices.append(
                 f"Class {text!r} has only {counted(count, 'row')}. Is it a misspelt {near[0]!r}?"
             )

@@ -11,6 +11,9 @@ folds:
 standardize: true
 model:
   name: score
+  maximize: null
+  minimize: null
+  subject_to: null
   min_precision: left=0.95
   min_recall: 0.1
   margin: 1.0

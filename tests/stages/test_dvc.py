@@ -60,18 +60,21 @@ def test_dvc_reruns_what_changed_and_no_more(tmp_path):
     def stages_run(*arguments):
         return re.findall(r"Running stage '(\w+)'", call("dvc", *arguments))
 
+    def commit():
+        call("git", "add", ".")
+        call("git", "commit", "--no-gpg-sign", "--no-verify", "-m", "Keep")
+
     call("git", "init")
     call("git", "config", "user.name", "test")
     call("git", "config", "user.email", "test@example.invalid")
-    call("git", "add", ".")
-    call("git", "commit", "--no-gpg-sign", "--no-verify", "-m", "Start")
+    commit()
 
     assert stages_run("repro") == list(STAGES)
     assert hs.load(project / "artifacts/solve/fold-1/model.json").floors_met_
     metrics = json.loads((project / "artifacts/evaluate/metrics.json").read_text())
     assert metrics["train/precision/à gauche"] >= metrics["floor/precision/à gauche"] == 0.7
     edit(project / "src/hspipe/study/driver.py", "import logging", "import logging  # edited")
-    assert "up to date" in call("dvc", "status")
+    assert "up to date" in call("dvc", "status", "dvc.yaml")
 
     # The override outlives `configure`, and a solver setting reruns nothing before the start.
     ran = stages_run("exp", "run", "-S", "+solver.options.random_seed=7")
@@ -83,6 +86,7 @@ def test_dvc_reruns_what_changed_and_no_more(tmp_path):
     assert tracked(project)[0].data.tags["mlflow.source.name"] == "dvc repro solve"
 
     # A temporary experiment runs its own copy of the code.
+    commit()
     announcing = "def on_disk(config: Config) -> None:\n"
     edit(project / "src/hspipe/stages/ingest.py", announcing, f"{announcing}    print(__file__)\n")
     shown = call("dvc", "exp", "run", "--temp", "--name", "five", "-S", "seed=5", "ingest")

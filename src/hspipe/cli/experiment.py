@@ -17,13 +17,13 @@ from hspipe.data.summary import summarize
 from hspipe.display.solve_report import summary
 from hspipe.files import write_json
 from hspipe.jobs.cluster import Courier
-from hspipe.jobs.ledger import Ledger
+from hspipe.jobs.journal import Journal
 from hspipe.jobs.runner import supervising
 from hspipe.jobs.stopping import Stop
 from hspipe.jobs.store import Ending
 from hspipe.stages.evaluate import succeeded, write_report
 from hspipe.stages.ingest import ingest
-from hspipe.stages.solve import FoldSolve, describe, ledger_path
+from hspipe.stages.solve import FoldSolve, describe, journal_path
 from hspipe.stages.standardize import prepare_folds
 from hspipe.stages.warm_start import check
 from hspipe.tracking.connection import resolve_uri
@@ -100,12 +100,12 @@ def run_single(job: Composed) -> bool:
     notices = folds[0].prepared.encoder.notices
     print(*summarize(experiment.table), *notices, sep="\n", file=sys.stderr)
     experiment.folder.mkdir(parents=True, exist_ok=True)
-    stored, ledger = experiment.stored(), Ledger.at(ledger_path(experiment.folder, config))
-    if ledger.closed:
-        ledger = Ledger(ledger.path)
-    idle = stored is not None and ledger.run_id is None
+    stored, journal = experiment.stored(), Journal.at(journal_path(experiment.folder, config))
+    if journal.closed:
+        journal = Journal(journal.path)
+    idle = stored is not None and journal.run_id is None
     tracking = replace(config.tracking, enabled=False) if idle else config.tracking
-    with supervising(tracking, run_name(config, job.overrides), ledger=ledger) as (parent, stop):
+    with supervising(tracking, run_name(config, job.overrides), journal=journal) as (parent, stop):
         describe(parent, config, experiment.table.digest)
         with stop.watching():
             endings = stored or run_one(experiment, parent, stop, live=True)
@@ -116,7 +116,7 @@ def run_single(job: Composed) -> bool:
         if ended.report:
             print(f"Models and metrics: {experiment.folder}")
         ended.log_to(parent)
-    ledger.close_if(bool(ended.report) and parent.complete)
+    journal.close_if(bool(ended.report) and parent.complete)
     return ended.passed
 
 

@@ -15,7 +15,7 @@ from hspipe.display.solve_report import summary
 from hspipe.errors import HspipeError
 from hspipe.escaping import for_terminal
 from hspipe.files import write_text
-from hspipe.jobs.ledger import Ledger
+from hspipe.jobs.journal import Journal
 from hspipe.jobs.runner import supervising
 from hspipe.jobs.stopping import Stop
 from hspipe.jobs.store import cache_key
@@ -40,29 +40,29 @@ def run_sweep(jobs: Sequence[Composed], launch: Launch | None = None) -> bool:
         Path(experiment.config.output).mkdir(parents=True, exist_ok=True)
 
     folder = Path(first.output, f"sweep-{cache_key(sorted(map(_key, experiments)))}")
-    ledger = Ledger.at(folder / "parent.json")
-    if ledger.closed and waiting:
-        ledger = Ledger(ledger.path)
-    tracking = replace(first.tracking, enabled=False) if ledger.closed else first.tracking
-    name = f"{shortened(', '.join(varied[0]))} sweep {ledger.stamp}".strip()
-    with supervising(tracking, name, {"sweep": ledger.stamp}, ledger) as (parent, stop):
+    journal = Journal.at(folder / "parent.json")
+    if journal.closed and waiting:
+        journal = Journal(journal.path)
+    tracking = replace(first.tracking, enabled=False) if journal.closed else first.tracking
+    name = f"{shortened(', '.join(varied[0]))} sweep {journal.stamp}".strip()
+    with supervising(tracking, name, {"sweep": journal.stamp}, journal) as (parent, stop):
         for tags in {e.table.digest: _tags(e) for e in experiments}.values():
             parent.log_dataset(str(tags["dataset"]), str(tags["data_sha256"]))
         launched = iter(launch(waiting, parent, stop) if waiting else [])
         parent.close_children()  # of workers and machines that died
         ended = {at: conclude(planned[at], stored[at] or next(launched), stop) for at in planned}
         for conclusion in ended.values():
-            _report(conclusion, parent, ledger)
+            _report(conclusion, parent, journal)
         rows = [
             SweepRow(settings, ended.get(at), stop.requested) for at, settings in enumerate(varied)
         ]
         write_csv(table := folder / "jobs.csv", rows)
         parent.log_files([table])
         passed = sum(conclusion.passed for conclusion in ended.values())
-        print(f"\nSweep {ledger.stamp}: {passed} of {len(jobs)} jobs succeeded. Table: {table}")
+        print(f"\nSweep {journal.stamp}: {passed} of {len(jobs)} jobs succeeded. Table: {table}")
         print(as_text(rows))
         parent.status = "FINISHED" if passed == len(jobs) else "FAILED"
-    ledger.close_if(parent.complete and {*map(_key, experiments)} <= {*ledger.reported})
+    journal.close_if(parent.complete and {*map(_key, experiments)} <= {*journal.reported})
     return passed == len(jobs)
 
 
@@ -85,7 +85,7 @@ def _plan(jobs: Sequence[Composed], labels: Sequence[str]) -> Mapping[int, Exper
     return planned
 
 
-def _report(ended: Conclusion, parent: Run, ledger: Ledger) -> None:
+def _report(ended: Conclusion, parent: Run, journal: Journal) -> None:
     """Give a finished job its summary on disk, and a run of its own with the means."""
     if not ended.report:
         return
@@ -95,15 +95,15 @@ def _report(ended: Conclusion, parent: Run, ledger: Ledger) -> None:
         if result.solved.shortfall:
             shortfall = f"{experiment.heading} {result.name}: {result.solved.shortfall}"
             print(for_terminal(shortfall), file=sys.stderr)
-    if _key(experiment) in ledger.reported:
+    if _key(experiment) in journal.reported:
         return
     tags = {**_tags(experiment), "job": experiment.heading}
     with parent.child(shortened(experiment.heading), tags=tags, kind="job") as run:
         describe(run, experiment.config, experiment.table.digest)
         ended.log_to(run)
     if run.complete:
-        ledger.reported.append(_key(experiment))
-        ledger.save()
+        journal.reported.append(_key(experiment))
+        journal.save()
 
 
 def _tags(experiment: Experiment) -> dict[str, object]:

@@ -8,7 +8,7 @@ from typing import Any
 
 from hspipe.errors import HspipeError, Stopped
 from hspipe.files import read_json, write_json
-from hspipe.jobs.ledger import Ledger
+from hspipe.jobs.journal import Journal
 from hspipe.jobs.stopping import Stop, stop_on_signals
 from hspipe.jobs.store import Ending, JobFiles
 from hspipe.jobs.workers import run_in_processes
@@ -32,16 +32,16 @@ def supervising(
     tracking: TrackingSettings,
     name: str,
     tags: Mapping[str, object] | None = None,
-    ledger: Ledger | None = None,
+    journal: Journal | None = None,
 ) -> Iterator[tuple[Run, Stop]]:
-    """Open the parent run of some jobs, or reopen the one that `ledger` names.
+    """Open the parent run of some jobs, or reopen the one that `journal` names.
 
     After a signal, the block ends by raising `Stopped`.
     """
-    earlier = None if ledger is None else ledger.run_id
+    earlier = None if journal is None else journal.run_id
     with stop_on_signals() as stop, parent_run(tracking, name, tags=tags, resume=earlier) as parent:
-        if ledger is not None:
-            ledger.note_run(parent.id)
+        if journal is not None:
+            journal.note_run(parent.id)
         yield parent, stop
         if stop.requested:
             raise Stopped("Stopped. The same command goes on from the finished solves.")

@@ -26,7 +26,7 @@ from hspipe.config.naming import (
 from hspipe.config.settings import Config
 from hspipe.files import write_json
 from hspipe.jobs.folds import FoldFiles, solves_in
-from hspipe.jobs.ledger import Ledger
+from hspipe.jobs.journal import Journal
 from hspipe.jobs.runner import Job, guarded, perform, supervising
 from hspipe.jobs.stopping import deferring_signals, interruptible
 from hspipe.jobs.store import Ending, Record
@@ -154,7 +154,7 @@ def describe(run: Run, config: Config, digest: str) -> None:
         run.log_params(shown_settings(config))
 
 
-def ledger_path(folder: Path, config: Config) -> Path:
+def journal_path(folder: Path, config: Config) -> Path:
     only = config.folds.only
     return folder / ("parent.json" if only is None else f"parent-of-fold-{only}.json")
 
@@ -165,8 +165,8 @@ def on_disk(config: Config, show: ShowProgress) -> bool:
     folder = experiment_folder(config, digest := tables[0].table.digest)
     folds = [FoldSolve(each, config, folder, start=starts.get(each.fold.number)) for each in tables]
     name = f"{os.environ.get('DVC_EXP_NAME', '')} {title(config)}".strip()
-    ledger = Ledger.at(ledger_path(folder, config))
-    with supervising(config.tracking, name, ledger=ledger) as (parent, stop), stop.watching():
+    journal = Journal.at(journal_path(folder, config))
+    with supervising(config.tracking, name, journal=journal) as (parent, stop), stop.watching():
         describe(parent, config, digest)
         by_fold = {
             fold.prepared.fold.number: fold.results(fold.perform(parent, show))

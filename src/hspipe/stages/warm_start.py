@@ -13,8 +13,8 @@ from hspipe.errors import Stopped
 from hspipe.families.registry import FAMILIES
 from hspipe.files import read_json, write_json
 from hspipe.jobs.stopping import interruptible, stop_on_signals
-from hspipe.rates.labels import find_class
 from hspipe.methods.settings import MethodSettings
+from hspipe.rates.labels import find_class
 from hspipe.stages import ARTIFACTS, UNFINISHED
 from hspipe.stages.fold import TRAINING
 from hspipe.stages.standardize import Prepared, stored_prepared

@@ -83,7 +83,7 @@ class _Served:
         from mlflow.exceptions import MlflowException
 
         try:
-            X, notices = self.encoder.encode(rows)
+            X, notices = self.encoder.encode(rows, fill=not self.model.rule.reads_gaps)
             predicted = pd.Series(self.on_numbers.predict(X), index=rows.index)
         except InputError as error:
             raise MlflowException.invalid_parameter_value(str(error)) from None

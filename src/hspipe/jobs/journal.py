@@ -14,7 +14,7 @@ def _new_stamp() -> str:
 
 
 @dataclass
-class Ledger:
+class Journal:
     path: Path
     stamp: str = field(default_factory=_new_stamp)  # names a sweep
     run_id: str | None = None

@@ -1,0 +1,135 @@
+"""Each column cut into bins, once. The bands of a card are unions of these bins."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+from functools import cached_property
+from itertools import pairwise
+
+import numpy as np
+
+from hspipe.arrays import Array, Floats
+
+_ROWS_PER_BIN = 25
+_FEWEST_BINS, _MOST_BINS = 50, 250
+_COST_OF_A_DIGIT = 0.03  # the share of a cut's gain that a rounder edge may give up
+
+
+@dataclass(frozen=True)
+class Source:
+    """Where a column lies in the matrix: one feature, or a 0/1 feature for each category."""
+
+    first: int
+    categories: int = 0  # none for a number
+
+    def codes(self, X: Floats, edges: Floats) -> Array:
+        """Number the intervals or the categories. The last code is for missing or unseen."""
+        if self.categories:
+            flags = X[:, self.first : self.first + self.categories] > 0.5
+            return np.where(flags.any(axis=1), flags.argmax(axis=1), self.categories)
+        values = X[:, self.first]
+        found = np.searchsorted(edges, values, side="right")
+        return np.where(np.isnan(values), len(edges) + 1, found)
+
+
+@dataclass(frozen=True)
+class Bins:
+    """One column's bins. A set of bins is an integer, whose bit b stands for bin b."""
+
+    source: Source
+    edges: Floats  # a value on an edge belongs to the bin above
+    home: int  # the median's bin or the commonest category; bins with no rows follow it
+    has_gaps: bool
+    trend: int = 0  # 1 if the total may only rise with the value, -1 if it may only fall
+
+    @classmethod
+    def fit(cls, source: Source, X: Floats, trend: int = 0) -> Bins:
+        edges = np.empty(0) if source.categories else round_edges(X[:, source.first])
+        size = source.categories or len(edges) + 1
+        counts = np.bincount(source.codes(X, edges), minlength=size + 1)
+        if source.categories:
+            return cls(source, edges, int(counts[:-1].argmax()), False)
+        below = np.cumsum(counts[:-1])
+        median = int(np.searchsorted(below, below[-1] / 2))
+        return cls(source, edges, median, bool(counts[-1]), trend)
+
+    @cached_property
+    def size(self) -> int:
+        return (self.source.categories or len(self.edges) + 1) + 1
+
+    @cached_property
+    def everything(self) -> int:
+        return (1 << self.size) - 1
+
+    @cached_property
+    def gap(self) -> int:
+        return 1 << (self.size - 1)
+
+    @cached_property
+    def appeal(self) -> Floats:
+        """Return a factor for the gain of the cut above each bin, which favours round edges."""
+        factors = np.ones(self.size)
+        if len(self.edges) > 10:
+            places = np.array([_last_place(edge) if edge else np.inf for edge in self.edges])
+            extra_digits = (np.sort(places)[-3] - places).clip(0, 4)
+            factors[: len(self.edges)] -= _COST_OF_A_DIGIT * extra_digits
+        return factors
+
+    def members(self, chosen: int) -> Array:
+        """Return a set of bins as a flag for each bin."""
+        packed = np.frombuffer(chosen.to_bytes(self.size // 8 + 1, "little"), np.uint8)
+        return np.unpackbits(packed, count=self.size, bitorder="little").view(np.bool_)
+
+    def cut(self, index: int) -> int:
+        """Return the side away from home of the cut at a bin, as `cuts.cut_gains` means it."""
+        if self.source.categories or index == self.size - 1:
+            return self.away(1 << index)
+        below = (2 << index) - 1
+        return below if index < self.home else self.everything ^ below ^ self.gap
+
+    def away(self, chosen: int) -> int:
+        """Return the set or its complement, whichever leaves out the home bin."""
+        return self.everything ^ chosen if chosen >> self.home & 1 else chosen
+
+    def allowed_sign(self, chosen: int) -> int:
+        """Return the sign that the trend asks of points for one side of a cut, or 0 for any."""
+        return self.trend * ((chosen >> (self.size - 2) & 1) - (chosen & 1))
+
+
+def round_edges(values: Floats) -> Floats:
+    """Return the roundest number between each two quantiles, or each two of few values."""
+    ordered = np.sort(values[~np.isnan(values)])
+    marks = np.unique(ordered)
+    count = min(max(len(ordered) // _ROWS_PER_BIN, _FEWEST_BINS), _MOST_BINS)
+    if len(marks) > count:
+        marks = np.unique(ordered[np.linspace(0, len(ordered) - 1, count).astype(int)])
+        # A common value, such as zero, is parted from its neighbours on both sides.
+        first, end = np.searchsorted(ordered, marks), np.searchsorted(ordered, marks, side="right")
+        common = (end - first) * 25 > len(ordered)
+        neighbours = np.concatenate([first[common] - 1, end[common]]).clip(0, len(ordered) - 1)
+        marks = np.union1d(marks, ordered[neighbours])
+    return np.array([roundest(low, high) for low, high in pairwise(marks.tolist())])
+
+
+def roundest(low: float, high: float) -> float:
+    """Return the number with the fewest digits in (low, high]; of these, the most central."""
+    if low < 0 <= high:
+        return 0.0
+    middle = low / 2 + high / 2
+    coarse = math.floor(math.log10(min(high - low, 1e307))) + 2
+    for exponent in range(coarse, coarse - 4, -1):
+        for step in (5, 1):
+            if (unit := step * 10.0**exponent) > 0:
+                nearest = round(middle / unit)
+                for count in (nearest, nearest + 1):
+                    if low < (number := float(f"{count * step}e{exponent}")) <= high:
+                        return number
+    return high
+
+
+def _last_place(edge: float) -> float:
+    """Return the power of ten of the last digit that is not zero, and more for a five."""
+    digits, _, exponent = f"{edge:.14e}".partition("e")
+    digits = digits.rstrip("0")
+    return int(exponent) - len(digits.partition(".")[2]) + 0.5 * (digits.rstrip(".")[-1] == "5")

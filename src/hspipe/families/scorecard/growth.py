@@ -1,0 +1,153 @@
+"""Growing a card: stepwise regression on a quadratic model of the loss, by gain per line."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from hspipe.arrays import Array, Floats
+from hspipe.families.scorecard import newton
+from hspipe.families.scorecard.binned import BinnedRows, side_by_side
+from hspipe.families.scorecard.candidates import Scout
+from hspipe.families.scorecard.newton import Loss
+from hspipe.families.scorecard.shape import CardLimits, Feature, Shape, allowed_sign, table_of
+
+_LEAST_GAIN = 0.01
+_FREE_LINE = 0.7  # what a feature is charged that needs no new line
+_COST_POWER = 0.8  # below 1, since a new table also makes room for later features
+_DROP_SHARE = 0.5  # of the gain per line of the best feature that found no room
+
+
+@dataclass(frozen=True)
+class Draft:
+    """A card whose points are not yet whole."""
+
+    rows: BinnedRows
+    loss: Loss
+    features: Sequence[Feature]
+    points: Floats  # (columns of points, 1 + features)
+    scores: Floats
+
+    @classmethod
+    def blank(cls, rows: BinnedRows, loss: Loss) -> Draft:
+        points = loss.constant()
+        return cls(rows, loss, [], points, np.repeat(points, len(rows), axis=1))
+
+    def grown(self, lines: int, limits: CardLimits, random: np.random.Generator) -> Draft:
+        """Return a better draft of at most `lines` lines."""
+        slopes, curves = self.loss.derivatives(self.scores)
+        scout = Scout(self.rows, self.features, side_by_side(slopes, curves), limits)
+        offered = dict.fromkeys([*self.features, *scout.candidates(random)])
+        features = [f for f in offered if allowed_sign(self.rows.columns, f) is not None]
+        design = self.rows.design(features)
+        start = np.pad(self.points, ((0, 0), (0, len(features) - len(self.features))))
+        blocks = newton.hessians(design, curves)
+        pulls = (blocks @ start[:, :, None])[:, :, 0] - newton.gradient(design, slopes, start)
+        stepwise = Stepwise(self.rows, features, Tableau(blocks, pulls, len(self.features) + 1))
+        kept = stepwise.select(lines, limits)
+        guesses, kept_design = (start[:, kept], stepwise.tableau.values[:, kept]), design[kept]
+        start[:, kept] = min(
+            guesses, key=lambda points: self.loss.value(newton.scores_of(points, kept_design))
+        )
+        while True:
+            block = blocks[:, kept][:, :, kept]
+            points = newton.refit(kept_design, self.loss, start[:, kept], block, steps=5)
+            is_allowed = stepwise.signs[kept] * points[0] >= 0
+            if is_allowed.all():
+                chosen = [features[index - 1] for index in kept[1:]]
+                scores = newton.scores_of(points, kept_design)
+                return Draft(self.rows, self.loss, chosen, points, scores)
+            kept, kept_design = kept[is_allowed], kept_design[is_allowed]
+
+
+class Tableau:
+    """The sweep operator on `b'Ab/2 - r'b`, for each column of points at once.
+
+    `values` holds the best coefficient of each active feature, and the residual pull on each other.
+    """
+
+    def __init__(self, blocks: Floats, pulls: Floats, active: int) -> None:
+        inverse = np.linalg.inv(blocks[:, :active, :active])
+        cross = inverse @ blocks[:, :active, active:]
+        rest = blocks[:, active:, active:] - blocks[:, active:, :active] @ cross
+        self.matrix = np.block([[-inverse, cross], [cross.transpose(0, 2, 1), rest]])
+        own = pulls[:, None, :active]
+        self.values = np.hstack([(own @ inverse)[:, 0], pulls[:, active:] - (own @ cross)[:, 0]])
+        self.is_active = np.arange(pulls.shape[1]) < active
+        self._diagonal = np.einsum("kii->ki", self.matrix).copy()
+        # The sweeps so far, as rank-one updates that are applied only to the rows that are read.
+        self._updates = np.empty((len(pulls), 0, pulls.shape[1]))
+        self._pivots = np.empty((len(pulls), 0))
+
+    def worth(self) -> Floats:
+        """Return twice what each feature would save by entering, or lose by leaving."""
+        return np.asarray((self.values**2 / (np.abs(self._diagonal) + 1e-300)).sum(axis=0))
+
+    def toggle(self, index: int) -> None:
+        shares = (self._updates[:, :, index] / self._pivots)[:, None]
+        row = self.matrix[:, index] - (shares @ self._updates)[:, 0]
+        pivot, value = row[:, [index]], self.values[:, [index]]
+        sign = -1 if self.is_active[index] else 1
+        row[:, index] -= sign
+        self.values -= row * value / pivot
+        self._diagonal -= row**2 / pivot
+        self._diagonal[:, index] = -1 / pivot[:, 0]
+        self.matrix[:, index, index] -= 2 * sign
+        self._updates = np.concatenate([self._updates, row[:, None]], axis=1)
+        self._pivots = np.hstack([self._pivots, pivot])
+        self.is_active[index] ^= True
+
+
+class Stepwise:
+    """Chooses among features. Index 0 is the constant, and index i is feature i - 1."""
+
+    def __init__(self, rows: BinnedRows, features: Sequence[Feature], tableau: Tableau) -> None:
+        self.columns, self.features, self.tableau = rows.columns, features, tableau
+        self.signs = np.array([0, *(allowed_sign(self.columns, f) for f in features)])
+        self.by_table: dict[tuple[int, ...], list[int]] = {}
+        for index, feature in enumerate(features, 1):
+            self.by_table.setdefault(table_of(feature), []).append(index)
+
+    def select(self, lines: int, limits: CardLimits) -> Array:
+        """Fill the card, drop what has become weak, and fill it again."""
+        bar = max(_DROP_SHARE * self._fill(lines, limits), _LEAST_GAIN)
+        while True:
+            worth = np.where(self._has_wrong_sign(), 0, self.tableau.worth())
+            worth[0] = worth[~self.tableau.is_active] = np.inf
+            if worth.min() >= bar:
+                break
+            self.tableau.toggle(int(worth.argmin()))
+        self._fill(lines, limits)
+        return np.flatnonzero(self.tableau.is_active)
+
+    def _has_wrong_sign(self) -> Array:
+        return np.asarray(self.signs * self.tableau.values[0] < 0)
+
+    def _fill(self, lines: int, limits: CardLimits) -> float:
+        """Add features while they fit. Return the gain per line of the first that does not."""
+        tableau, features = self.tableau, self.features
+        shape = Shape(self.columns, (features[i - 1] for i in np.flatnonzero(tableau.is_active)[1:]))
+        costs = np.full(len(self.signs), np.inf)
+
+        def price(indices: Sequence[int]) -> None:
+            for index in indices:
+                if not tableau.is_active[index]:
+                    added = shape.added_lines(features[index - 1])
+                    costs[index] = max(added, _FREE_LINE) ** _COST_POWER
+
+        price(range(1, len(costs)))
+        while True:
+            merits = np.where(self._has_wrong_sign(), 0, tableau.worth() / costs)
+            best = int(merits.argmax())
+            if merits[best] <= _LEAST_GAIN:
+                return 0.0
+            feature, costs[best] = features[best - 1], np.inf
+            if not shape.admits(feature, limits):
+                continue
+            if shape.lines + shape.added_lines(feature) > lines:
+                return float(merits[best])
+            tableau.toggle(best)
+            shape.add(feature)
+            price(self.by_table[table_of(feature)])

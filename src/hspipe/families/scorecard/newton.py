@@ -1,0 +1,108 @@
+"""Ridge logistic regression on 0/1 features, whose first is the constant.
+
+Scores are (columns of points, rows): one column for two classes, and else one for each class.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from hspipe.arrays import Array, Floats
+
+RIDGE = 0.3
+_HESSIAN_ROWS = 30_000  # for all columns of points together
+
+
+@dataclass(frozen=True)
+class Loss:
+    """Cross-entropy against `targets`, which are shares and have the shape of the scores."""
+
+    targets: Floats
+    weights: Floats
+
+    def constant(self) -> Floats:
+        """Return the best scores that are the same for all rows, as a column."""
+        means = (self.targets @ self.weights + 0.01) / (self.weights.sum() + 0.02)
+        logs = np.log(means / (1 - means)) if len(means) == 1 else np.log(means / means.mean())
+        return np.asarray(logs[:, None])
+
+    def value(self, scores: Floats) -> float:
+        if len(scores) == 1:
+            partition = np.maximum(scores[0], 0) + np.log1p(np.exp(-np.abs(scores[0])))
+        else:
+            top = scores.max(axis=0)
+            partition = top + np.log(np.exp(scores - top).sum(axis=0))
+        return float(self.weights @ (partition - (self.targets * scores).sum(axis=0)))
+
+    def derivatives(self, scores: Floats) -> tuple[Floats, Floats]:
+        chances = shares(scores)
+        return self.weights * (chances - self.targets), self.weights * chances * (1 - chances)
+
+    def curvature(self, chances: Floats, move: Floats) -> float:
+        """Return the second derivative along `move`."""
+        weighted = chances * move
+        return float(self.weights @ ((weighted * move).sum(axis=0) - weighted.sum(axis=0) ** 2))
+
+
+def shares(scores: Floats) -> Floats:
+    if len(scores) == 1:
+        return np.asarray(1 / (1 + np.exp(-scores.clip(-50, 50))))
+    raised = np.exp(scores - scores.max(axis=0))
+    return np.asarray(raised / raised.sum(axis=0))
+
+
+def scores_of(points: Floats, design: Array) -> Floats:
+    return (points.astype(np.float32) @ design).astype(np.float64)
+
+
+def penalties(count: int) -> Floats:
+    return np.append(RIDGE / 100, np.full(count - 1, RIDGE))
+
+
+def gradient(design: Array, slopes: Floats, points: Floats) -> Floats:
+    return np.asarray(slopes.astype(np.float32) @ design.T + penalties(len(design)) * points)
+
+
+def hessians(design: Array, curves: Floats) -> Floats:
+    """Return a Hessian for each column of points, leaving out how the columns interact."""
+    blocks = np.empty((len(curves), len(design), len(design)))
+    for block, curve in zip(blocks, curves, strict=True):
+        # Rows that weigh less than `grain` are thinned out evenly, and the rest stand in for them.
+        grain = curve.sum() / max(_HESSIAN_ROWS / len(curves), 2000) + 1e-12
+        rows = np.flatnonzero(np.diff(np.cumsum(curve / grain).astype(np.int64), prepend=0))
+        scaled = design.take(rows, axis=1)
+        scaled *= np.sqrt(np.maximum(curve[rows], grain)).astype(np.float32)
+        block[:] = scaled @ scaled.T
+        # Neither the thinning nor single precision may make two features look alike.
+        block[np.diag_indices_from(block)] += grain + 1e-6 * block.diagonal()
+    return blocks + np.diag(penalties(len(design)))
+
+
+def refit(
+    design: Array, loss: Loss, points: Floats, blocks: Floats, steps: int
+) -> Floats:
+    """Improve `points` by conjugate gradients, with Hessians from nearby as the preconditioner."""
+    inverses, penalty = np.linalg.inv(blocks), penalties(len(design))
+    scores = scores_of(points, design)
+    value = loss.value(scores) + (penalty * points**2).sum() / 2
+    direction, last_slope, last_size = np.zeros_like(points), np.zeros_like(points), 1.0
+    for _ in range(steps):
+        chances = shares(scores)
+        slope = gradient(design, loss.weights * (chances - loss.targets), points)
+        newton = (inverses @ slope[:, :, None])[:, :, 0]
+        size = float((newton * slope).sum())
+        if size < 0.02:
+            break
+        direction = max(0.0, (size - (newton * last_slope).sum()) / last_size) * direction - newton
+        last_slope, last_size, move = slope, size, scores_of(direction, design)
+        curvature = loss.curvature(chances, move) + (penalty * direction**2).sum()
+        length = -(slope * direction).sum() / curvature
+        for _ in range(20):
+            tried, moved = points + length * direction, scores + length * move
+            if (reached := loss.value(moved) + (penalty * tried**2).sum() / 2) <= value:
+                points, scores, value = tried, moved, reached
+                break
+            length /= 2
+    return points

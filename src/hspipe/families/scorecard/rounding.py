@@ -1,0 +1,96 @@
+"""From a draft to a card: whole points, and bands merged where their points agree."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from hspipe.arrays import Array, Floats, Ints
+from hspipe.families.scorecard import newton
+from hspipe.families.scorecard.bins import Bins
+from hspipe.families.scorecard.card import Bands, Card, PointsTable
+from hspipe.families.scorecard.growth import Draft
+from hspipe.families.scorecard.shape import allowed_sign, table_of
+
+_LARGEST_POINTS = 95  # leaves room for rounding, within two digits
+_FINEST_SCALE = 50.0
+
+
+def whole_card(draft: Draft) -> tuple[Card, float]:
+    """Return the card, and its points for one unit of log-odds."""
+    tables = _by_bin(draft, draft.points)[0].values()
+    largest = max((np.abs(table).max() for table in tables), default=0.0)
+    scale = _LARGEST_POINTS / max(largest, _LARGEST_POINTS / _FINEST_SCALE)
+    by_bin, base = _by_bin(draft, _rounded(draft, scale))
+    # The tables of single columns come first, and among these, those that matter most.
+    order = sorted(by_bin, key=lambda key: (len(key), -_spread(draft, key, by_bin[key])))
+    merged = [
+        _merged([draft.rows.columns[column] for column in key], by_bin[key])
+        for key in order
+        if by_bin[key].any()
+    ]
+    return Card(tuple(merged), base), scale
+
+
+def _rounded(draft: Draft, scale: float) -> Ints:
+    """Round one feature at a time, and let those that remain make up for the error."""
+    curves = draft.loss.derivatives(draft.scores)[1]
+    blocks = newton.hessians(draft.rows.design(draft.features), curves)
+    signs = [0, *(allowed_sign(draft.rows.columns, f) or 0 for f in draft.features)]
+    points = draft.points * scale
+    for own, block in zip(points, blocks, strict=True):
+        # Rare features go first: common ones have the means to make up for them.
+        order = np.argsort(block.diagonal(), kind="stable")
+        repairs = np.linalg.cholesky(np.linalg.inv(block[np.ix_(order, order)]))
+        for place, index in enumerate(order):
+            whole = np.rint(own[index]) if signs[index] * own[index] >= 0 else 0.0
+            own[order] += (whole - own[index]) * repairs[:, place] / repairs[place, place]
+    return np.rint(points).astype(np.int64)
+
+
+def _by_bin(draft: Draft, points: Array) -> tuple[dict[tuple[int, ...], Array], Array]:
+    """Return each table's points for every bin, none for the home bins, and the base points."""
+    columns, base = draft.rows.columns, points[:, 0].copy()
+    tables: dict[tuple[int, ...], Array] = {}
+    for feature, own in zip(draft.features, points.T[1:], strict=True):
+        key = table_of(feature)
+        if key not in tables:
+            tables[key] = np.zeros([*(columns[c].size for c in key), len(own)], points.dtype)
+        tables[key][np.ix_(*(columns[column].members(bins) for column, bins in feature))] += own
+    for key, table in tables.items():
+        at_home = table[tuple(columns[column].home for column in key)].copy()
+        table -= at_home
+        base += at_home
+    return tables, base
+
+
+def _spread(draft: Draft, key: tuple[int, ...], table: Ints) -> float:
+    return float(table[tuple(draft.rows.codes[list(key)])].var(axis=0).sum())
+
+
+def _merged(columns: Sequence[Bins], points: Ints) -> PointsTable:
+    sides = []
+    for axis, bins in enumerate(columns):
+        lines = np.moveaxis(points, axis, 0).reshape(bins.size, -1)
+        if bins.source.categories:
+            side, kept = _groups(bins, lines)
+        else:
+            side, kept = _intervals(bins, lines, bins.has_gaps and len(columns) == 1)
+        sides.append(side)
+        points = points.take(kept, axis=axis)
+    return PointsTable(tuple(sides), points)
+
+
+def _groups(bins: Bins, lines: Ints) -> tuple[Bands, Ints]:
+    _, kept, band_of = np.unique(lines, axis=0, return_index=True, return_inverse=True)
+    return Bands(bins.source, np.empty(0), band_of.ravel()), kept
+
+
+def _intervals(bins: Bins, lines: Ints, keep_gap: bool) -> tuple[Bands, Ints]:
+    cuts = np.flatnonzero((lines[1:-1] != lines[:-2]).any(axis=1))
+    kept, gap_band = np.append(0, cuts + 1), int((cuts < bins.home).sum())
+    if keep_gap or (lines[-1] != lines[bins.home]).any():
+        kept, gap_band = np.append(kept, bins.size - 1), len(kept)
+    edges: Floats = bins.edges[cuts]
+    return Bands(bins.source, edges, np.append(np.arange(len(cuts) + 1), gap_band)), kept

@@ -69,7 +69,7 @@ class BinnedRows:
         """Of very many columns, keep those whose best single cut gains the most."""
         if len(self.columns) <= _MOST_COLUMNS:
             return self
-        slopes = side_by_side(*loss.derivatives(np.repeat(loss.constant(), len(self), axis=1)))
+        slopes = side_by_side(*loss.derivatives(loss.constant()))
         gains = self.gains(self.sums(np.flatnonzero(loss.weights), slopes), ridge=1.0)
         best = np.maximum.reduceat(gains, self.grid.starts[:-1])
         kept = np.sort(np.argsort(-best, kind="stable")[:_MOST_COLUMNS])

@@ -45,7 +45,7 @@ def boosted_scores(
 
     A fold's loss gives no weight to the rows that the fold holds out.
     """
-    scores = [np.repeat(loss.constant(), len(rows), axis=1) for rows, loss in folds]
+    scores = [loss.constant() for _, loss in folds]
     rate = min(0.1 * math.sqrt(max(len(whole.weights) / 5000, 1)), 0.3)
     best, least, waited = scores, math.inf, 0
     for _ in range(_MOST_CHECKS):

@@ -16,7 +16,6 @@ from hspipe.families.scorecard.shape import CardLimits, Feature, Shape, allowed_
 
 _LEAST_GAIN = 0.01
 _FREE_LINE = 0.7  # what a feature is charged that needs no new line
-_COST_POWER = 0.8  # below 1, since a new table also makes room for later features
 _DROP_SHARE = 0.5  # of the gain per line of the best feature that found no room
 
 
@@ -32,8 +31,8 @@ class Draft:
 
     @classmethod
     def blank(cls, rows: BinnedRows, loss: Loss) -> Draft:
-        points = loss.constant()
-        return cls(rows, loss, [], points, np.repeat(points, len(rows), axis=1))
+        scores = loss.constant()
+        return cls(rows, loss, [], scores[:, :1], scores)
 
     def grown(self, lines: int, limits: CardLimits, random: np.random.Generator) -> Draft:
         """Return a better draft of at most `lines` lines."""
@@ -128,14 +127,15 @@ class Stepwise:
     def _fill(self, lines: int, limits: CardLimits) -> float:
         """Add features while they fit. Return the gain per line of the first that does not."""
         tableau, features = self.tableau, self.features
-        shape = Shape(self.columns, (features[i - 1] for i in np.flatnonzero(tableau.is_active)[1:]))
+        shape = Shape(
+            self.columns, (features[i - 1] for i in np.flatnonzero(tableau.is_active)[1:])
+        )
         costs = np.full(len(self.signs), np.inf)
 
         def price(indices: Sequence[int]) -> None:
             for index in indices:
                 if not tableau.is_active[index]:
-                    added = shape.added_lines(features[index - 1])
-                    costs[index] = max(added, _FREE_LINE) ** _COST_POWER
+                    costs[index] = max(shape.added_lines(features[index - 1]), _FREE_LINE)
 
         price(range(1, len(costs)))
         while True:

@@ -1,7 +1,7 @@
 """Learning a card, with its size and its use of pairs chosen out of fold.
 
-Every fold bins nothing but repeats all else on its own rows: the guide, the choice of bands and
-the points. So the out-of-fold totals are not flattered by a shape that has seen their labels.
+Each fold repeats on its own rows all that reads the labels: the guide, the choice of bands and the
+points. So the out-of-fold totals are not flattered by a shape that has seen their labels.
 """
 
 from __future__ import annotations
@@ -23,12 +23,13 @@ from hspipe.families.scorecard.shape import CardLimits, Shape
 from hspipe.search.budget import Budget
 
 _FOLDS = 4
-_LINES = (8, 13, 19, 26, 35, 46, 60, 77, 98, 98, 125, 160, 200, 250)
+_LINES = (4, 8, 13, 19, 26, 35, 46, 60, 77, 98, 98, 125, 160, 200, 250)
 _MOST_ENTRIES = 2000
-_LINE_PRICE = 2e-4  # the share of the explained loss that a line must save
-_PATIENCE = 3
-_LABEL_SHARE = 0.25
-_MOST_ROWS, _MOST_CELLS = 120_000, 20_000_000
+# A line must save this share of the explained loss, and more once the card outgrows a page.
+_LINE_PRICE, _OVERFLOW_PRICE, _PAGE = 4e-5, 2e-4, 100
+_LEAST_PRICE = 0.02
+_PATIENCE = 4
+_MOST_ROWS, _MOST_CELLS = 80_000, 20_000_000
 
 
 @dataclass(frozen=True)
@@ -73,7 +74,9 @@ def learn_card(
     targets = y[used] == np.arange(classes == 2, classes)[:, None]
     labels = Loss(targets.astype(float), used_weights)
     with budget.part(0.35):
-        *folds, whole = _blank_drafts(BinnedRows.of(columns, sample), labels, y[used], budget, random)
+        *folds, whole = _blank_drafts(
+            BinnedRows.of(columns, sample), labels, y[used], budget, random
+        )
     limits = CardLimits(options.max_columns or len(columns), options.max_pairs)
     with budget.part(0.75):
         trial = _best_trial(folds, labels, limits, budget, random)
@@ -85,7 +88,9 @@ def learn_card(
     return LearnedCard(card, totals, scale)
 
 
-def _sample(y: Ints, weights: Floats, room: int, random: np.random.Generator) -> tuple[Ints, Floats]:
+def _sample(
+    y: Ints, weights: Floats, room: int, random: np.random.Generator
+) -> tuple[Ints, Floats]:
     """Return at most about `room` rows, with weights that stand for all. Rare classes stay whole."""
     rows = np.flatnonzero(weights > 0)
     counts, chances = np.bincount(y[rows]), np.ones(len(rows))
@@ -106,9 +111,11 @@ def _blank_drafts(
     losses = [replace(labels, weights=labels.weights * (fold_of != f)) for f in range(_FOLDS)]
     folds = [(rows.screened(loss), loss) for loss in losses]
     guides = boosted_scores(folds, labels, budget, random)
+    # Where the columns say much, the labels hold detail that the guide has smoothed away.
+    share = max(1 - labels.value(out_of_fold(guides, losses)) / labels.blank_value(), 0) ** 2
     folds.append((rows.screened(labels), labels))
     guides.append(np.mean(guides, axis=0))
-    aims = [shares(guide) + _LABEL_SHARE * (labels.targets - shares(guide)) for guide in guides]
+    aims = [shares(guide) + share * (labels.targets - shares(guide)) for guide in guides]
     return [
         Draft.blank(own, Loss(aim, loss.weights))
         for (own, loss), aim in zip(folds, aims, strict=True)
@@ -123,12 +130,14 @@ def _best_trial(
     random: np.random.Generator,
 ) -> _Trial:
     """Try cards of rising size, with pairs and without. Each line has to pay its price."""
-    blank = labels.value(np.repeat(labels.constant(), len(labels.weights), axis=1))
+    blank = labels.blank_value()
     trials: list[_Trial] = []
 
     def cost(trial: _Trial) -> float:
         explained = max(blank - min(other.loss for other in trials), 0.0)
-        return trial.loss + _LINE_PRICE * explained * trial.lines
+        overflow = max(trial.lines - _PAGE, 0)
+        price = max(explained * _LINE_PRICE, _LEAST_PRICE)
+        return trial.loss + price * trial.lines + explained * _OVERFLOW_PRICE * overflow
 
     for pairs in dict.fromkeys([limits.pairs, 0]):
         path: list[_Trial] = []
@@ -137,8 +146,11 @@ def _best_trial(
             trials.append(trial)
             if budget.over:
                 return min(trials, key=cost)
-            if len(path) - len(min(path, key=cost).schedule) >= _PATIENCE:
-                break
+            if len(path) > _PATIENCE:
+                # Give up if even as much progress again would not bring a new best.
+                progress = cost(path[-1 - _PATIENCE]) - min(map(cost, path[-_PATIENCE:]))
+                if progress <= 0 or cost(trial) - progress > min(map(cost, trials)):
+                    break
     return min(trials, key=cost)
 
 

@@ -11,7 +11,7 @@ import numpy as np
 
 from hspipe.arrays import Array, Floats
 
-RIDGE = 0.3
+_RIDGE = 0.5
 _HESSIAN_ROWS = 30_000  # for all columns of points together
 
 
@@ -23,10 +23,13 @@ class Loss:
     weights: Floats
 
     def constant(self) -> Floats:
-        """Return the best scores that are the same for all rows, as a column."""
+        """Return the best scores that are the same for all rows."""
         means = (self.targets @ self.weights + 0.01) / (self.weights.sum() + 0.02)
         logs = np.log(means / (1 - means)) if len(means) == 1 else np.log(means / means.mean())
-        return np.asarray(logs[:, None])
+        return np.repeat(logs[:, None], len(self.weights), axis=1)
+
+    def blank_value(self) -> float:
+        return self.value(self.constant())
 
     def value(self, scores: Floats) -> float:
         if len(scores) == 1:
@@ -58,7 +61,7 @@ def scores_of(points: Floats, design: Array) -> Floats:
 
 
 def penalties(count: int) -> Floats:
-    return np.append(RIDGE / 100, np.full(count - 1, RIDGE))
+    return np.append(_RIDGE / 100, np.full(count - 1, _RIDGE))
 
 
 def gradient(design: Array, slopes: Floats, points: Floats) -> Floats:
@@ -80,9 +83,7 @@ def hessians(design: Array, curves: Floats) -> Floats:
     return blocks + np.diag(penalties(len(design)))
 
 
-def refit(
-    design: Array, loss: Loss, points: Floats, blocks: Floats, steps: int
-) -> Floats:
+def refit(design: Array, loss: Loss, points: Floats, blocks: Floats, steps: int) -> Floats:
     """Improve `points` by conjugate gradients, with Hessians from nearby as the preconditioner."""
     inverses, penalty = np.linalg.inv(blocks), penalties(len(design))
     scores = scores_of(points, design)

@@ -53,8 +53,7 @@ class Shape:
         key = table_of(feature)
         is_new_pair = len(key) == 2 and key not in self.tables
         return (
-            self.pairs + is_new_pair <= limits.pairs
-            and len(self.used.union(key)) <= limits.columns
+            self.pairs + is_new_pair <= limits.pairs and len(self.used.union(key)) <= limits.columns
         )
 
     def _sides_with(self, feature: Feature) -> list[Parts]:

@@ -117,7 +117,7 @@ def roundest(low: float, high: float) -> float:
     if low < 0 <= high:
         return 0.0
     middle = low / 2 + high / 2
-    coarse = math.floor(math.log10(min(high - low, 1e307))) + 2
+    coarse = min(math.floor(math.log10(high - low)) + 2, 307)
     for exponent in range(coarse, coarse - 4, -1):
         for step in (5, 1):
             if (unit := step * 10.0**exponent) > 0:

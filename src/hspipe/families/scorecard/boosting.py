@@ -63,7 +63,8 @@ def boosted_scores(
 
 def out_of_fold(scores: Sequence[Floats], losses: Sequence[Loss]) -> Floats:
     """Take each row's scores from the fold that gave it no weight."""
-    return np.sum([s * (loss.weights == 0) for s, loss in zip(scores, losses, strict=True)], axis=0)
+    held = [own * (loss.weights == 0) for own, loss in zip(scores, losses, strict=True)]
+    return np.asarray(sum(held))
 
 
 def _boosted(

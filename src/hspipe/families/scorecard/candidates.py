@@ -129,7 +129,7 @@ class Scout:
         return corners
 
     def _partners(self, column: int) -> Array:
-        partners = self.is_open & (self.shape.pairs < self.limits.pairs)
+        partners: Array = self.is_open & (self.shape.pairs < self.limits.pairs)
         for key in self.shape.tables:
             if column in key:
                 partners[list(key)] = True

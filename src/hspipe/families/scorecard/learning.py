@@ -22,12 +22,14 @@ from hspipe.families.scorecard.rounding import whole_card
 from hspipe.families.scorecard.shape import CardLimits, Shape
 from hspipe.search.budget import Budget
 
-_FOLDS = 4
+_SOFTENING = 0.01
 _LINES = (4, 8, 13, 19, 26, 35, 46, 60, 77, 98, 98, 125, 160, 200, 250)
 _MOST_ENTRIES = 2000
-# A line must save this share of the explained loss, and more once the card outgrows a page.
-_LINE_PRICE, _OVERFLOW_PRICE, _PAGE = 4e-5, 2e-4, 100
-_LEAST_PRICE = 0.02
+_PAGE = 100  # lines
+# The shares of the explained loss that have to be saved: by a line, by outgrowing the page, and
+# by each line beyond it.
+_LINE_PRICE, _PAGE_PRICE, _OVERFLOW_PRICE = 4e-5, 0.015, 1e-4
+_LEAST_PRICE = 0.02  # of a line, as a loss
 _PATIENCE = 4
 _MOST_ROWS, _MOST_CELLS = 80_000, 20_000_000
 
@@ -56,6 +58,12 @@ class _Trial:
     schedule: Sequence[int]
     limits: CardLimits
 
+    def price(self, explained: float) -> float:
+        price = max(explained * _LINE_PRICE, _LEAST_PRICE) * self.lines
+        if (overflow := self.schedule[-1] - _PAGE) > 0:
+            price += explained * (_PAGE_PRICE + _OVERFLOW_PRICE * overflow)
+        return price
+
 
 def learn_card(
     X: Floats,
@@ -72,7 +80,7 @@ def learn_card(
     sample = X if len(used) == len(X) else X[used]
     columns = [Bins.fit(s, sample, options.monotone.get(i, 0)) for i, s in enumerate(sources)]
     targets = y[used] == np.arange(classes == 2, classes)[:, None]
-    labels = Loss(targets.astype(float), used_weights)
+    labels = Loss(targets.astype(float), used_weights).softened(_SOFTENING)
     with budget.part(0.35):
         *folds, whole = _blank_drafts(
             BinnedRows.of(columns, sample), labels, y[used], budget, random
@@ -91,7 +99,7 @@ def learn_card(
 def _sample(
     y: Ints, weights: Floats, room: int, random: np.random.Generator
 ) -> tuple[Ints, Floats]:
-    """Return at most about `room` rows, with weights that stand for all. Rare classes stay whole."""
+    """Return about `room` rows at most, weighted to stand for all. Rare classes stay whole."""
     rows = np.flatnonzero(weights > 0)
     counts, chances = np.bincount(y[rows]), np.ones(len(rows))
     if len(rows) > room:
@@ -106,9 +114,10 @@ def _blank_drafts(
     rows: BinnedRows, labels: Loss, y: Ints, budget: Budget, random: np.random.Generator
 ) -> list[Draft]:
     """Return a draft for each fold, and last one for all rows, each aimed at its guide."""
+    count = 6 if len(y) <= 10_000 else 4
     fold_of = np.empty(len(y), np.int64)
-    fold_of[np.lexsort((random.random(len(y)), y))] = np.arange(len(y)) % _FOLDS
-    losses = [replace(labels, weights=labels.weights * (fold_of != f)) for f in range(_FOLDS)]
+    fold_of[np.lexsort((random.random(len(y)), y))] = np.arange(len(y)) % count
+    losses = [replace(labels, weights=labels.weights * (fold_of != f)) for f in range(count)]
     folds = [(rows.screened(loss), loss) for loss in losses]
     guides = boosted_scores(folds, labels, budget, random)
     # Where the columns say much, the labels hold detail that the guide has smoothed away.
@@ -135,9 +144,7 @@ def _best_trial(
 
     def cost(trial: _Trial) -> float:
         explained = max(blank - min(other.loss for other in trials), 0.0)
-        overflow = max(trial.lines - _PAGE, 0)
-        price = max(explained * _LINE_PRICE, _LEAST_PRICE)
-        return trial.loss + price * trial.lines + explained * _OVERFLOW_PRICE * overflow
+        return trial.loss + trial.price(explained)
 
     for pairs in dict.fromkeys([limits.pairs, 0]):
         path: list[_Trial] = []
@@ -164,3 +171,5 @@ def _trials(
         scores = out_of_fold([draft.scores for draft in folds], [draft.loss for draft in folds])
         size = np.mean([Shape(draft.rows.columns, draft.features).lines for draft in folds])
         yield _Trial(scores, labels.value(scores), float(size), schedule[:step], limits)
+        if size < lines / 2:
+            return

@@ -11,7 +11,8 @@ import numpy as np
 
 from hspipe.arrays import Array, Floats
 
-_RIDGE = 0.5
+# A strong ridge would reward a card for spreading one step over many bands. Damping does not.
+_RIDGE, _DAMPING = 0.05, 0.5
 _HESSIAN_ROWS = 30_000  # for all columns of points together
 
 
@@ -27,6 +28,11 @@ class Loss:
         means = (self.targets @ self.weights + 0.01) / (self.weights.sum() + 0.02)
         logs = np.log(means / (1 - means)) if len(means) == 1 else np.log(means / means.mean())
         return np.repeat(logs[:, None], len(self.weights), axis=1)
+
+    def softened(self, share: float) -> Loss:
+        """Mix in the classes' shares, so that nothing is gained by ever more certain scores."""
+        targets = (1 - share) * self.targets + share * shares(self.constant())
+        return Loss(targets, self.weights)
 
     def blank_value(self) -> float:
         return self.value(self.constant())
@@ -79,7 +85,7 @@ def hessians(design: Array, curves: Floats) -> Floats:
         scaled *= np.sqrt(np.maximum(curve[rows], grain)).astype(np.float32)
         block[:] = scaled @ scaled.T
         # Neither the thinning nor single precision may make two features look alike.
-        block[np.diag_indices_from(block)] += grain + 1e-6 * block.diagonal()
+        block[np.diag_indices_from(block)] += _DAMPING + grain + 1e-6 * block.diagonal()
     return blocks + np.diag(penalties(len(design)))
 
 

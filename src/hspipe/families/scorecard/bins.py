@@ -84,7 +84,7 @@ class Bins:
     def cut(self, index: int) -> int:
         """Return the side away from home of the cut at a bin, as `cuts.cut_gains` means it."""
         if self.source.categories or index == self.size - 1:
-            return self.away(1 << index)
+            return self.away(1 << index | self.gap * (index == self.home))
         below = (2 << index) - 1
         return below if index < self.home else self.everything ^ below ^ self.gap
 

@@ -11,7 +11,12 @@ from typing import TYPE_CHECKING
 from hspipe.version import __version__ as __version__
 
 if TYPE_CHECKING:
-    from hspipe.classifiers.estimators import ScoreClassifier, TreeClassifier, load
+    from hspipe.classifiers.estimators import (
+        ScorecardClassifier,
+        ScoreClassifier,
+        TreeClassifier,
+        load,
+    )
     from hspipe.classifiers.frontier import frontier
     from hspipe.errors import FloorsNotMet
     from hspipe.methods.settings import MethodSettings
@@ -37,6 +42,7 @@ __all__ = [
     "MethodSettings",
     "Problem",
     "ScoreClassifier",
+    "ScorecardClassifier",
     "SolverSettings",
     "TreeClassifier",
     "Variable",
@@ -64,6 +70,7 @@ _HOMES = {
     "MethodSettings": "methods.settings",
     "Problem": "modelling.problem",
     "ScoreClassifier": "classifiers.estimators",
+    "ScorecardClassifier": "classifiers.estimators",
     "SolverSettings": "milp.program",
     "TreeClassifier": "classifiers.estimators",
     "Variable": "modelling.expressions",

@@ -233,6 +233,6 @@ def test_the_summary_says_what_was_read(read):
         "Classes in 'décision': approuvé (2), refusé (2).",
         "2 columns of numbers: 'amount', 'rate'.",
         "1 column of categories: 'city'.",
-        "2 missing values, to be filled, in 'rate', 'city'.",
+        "2 missing values in 'rate', 'city'.",
         "Dropped row 6 with no class in 'décision'.",
     ]

@@ -1,20 +1,35 @@
+from types import SimpleNamespace
+
 import numpy as np
 import pytest
 from sklearn.metrics import roc_auc_score
 
+from hspipe.families.goal import Goal
 from hspipe.families.scorecard import learning
 from hspipe.families.scorecard.bins import Source, round_edges, roundest
+from hspipe.families.scorecard.card import CardOptions
 from hspipe.families.scorecard.growth import Tableau
-from hspipe.families.scorecard.learning import CardOptions, learn_card
+from hspipe.families.scorecard.rounding import whole_card
+from hspipe.rates.ask import Ask
+from hspipe.rates.kinds import Kinds
+from hspipe.rates.ledger import Ledger
 from hspipe.search.budget import Budget
 
 
-def learn(X, y, sources=None, weights=None, seconds=600, **options):
+def learn(X, y, sources=None, weights=None, seconds=600, monotone=(), **limits):
+    """Return the card, and each row's out-of-fold totals."""
     sources = sources or [Source(column) for column in range(X.shape[1])]
     weights = np.ones(len(y)) if weights is None else weights
-    random = np.random.default_rng(0)
     y = np.asarray(y, np.int64)
-    return learn_card(X, sources, y, weights, CardOptions(**options), Budget(seconds, 1), random)
+    goal = Goal(X, Ledger(Ask(tuple(range(y.max() + 1))), Kinds.of(y), weights), 1.0, 1.0)
+    trends = {sources[column]: trend for column, trend in dict(monotone).items()}
+    options = CardOptions(sources, trends=trends, **limits)
+    learner = learning.Learner(goal, options, np.random.default_rng(0))
+    learned = learner.validated(Budget(seconds, 1))
+    card, scale = whole_card(learned.draft)
+    totals = card.totals(X)
+    totals[learned.rows] = np.rint(scale * learned.out_of_fold.T)
+    return SimpleNamespace(card=card, out_of_fold=totals, scale=scale)
 
 
 def columns_of(card):

@@ -1,7 +1,9 @@
 """The public classifiers."""
 
 import os
+from collections.abc import Mapping
 from dataclasses import dataclass, field
+from typing import Any
 
 from hspipe.classifiers import model_file
 from hspipe.classifiers.base import FloorClassifier, exposed
@@ -121,6 +123,55 @@ class TreeClassifier(FloorClassifier):
     split_weights_ = exposed("rule.weights")
     split_offsets_ = exposed("rule.offsets")
     leaf_classes_ = exposed("rule.leaf_classes")
+
+
+@dataclass(kw_only=True, eq=False, repr=False)
+class ScorecardClassifier(FloorClassifier):
+    """A card of whole-number points that optimizes an objective under hard requirements.
+
+    Each column has a few bands or groups of categories, and a few pairs of columns have small
+    tables. A row's points add up to a total, or one for each class, and the totals decide. The
+    card's size and thresholds are chosen out of fold. X may hold NaN, which has its own band.
+
+    Parameters
+    ----------
+    max_columns : int, default=None
+        The most columns that the card may read, those in pairs included.
+    max_pairs : int, default=10
+        The most tables of two columns.
+    monotone : mapping of column to 1 or -1, default=None
+        For two classes. With 1, a higher value never lowers the total in favour of ``classes_[1]``,
+        and with -1 it never raises it. The columns of an array are named by their positions.
+
+    The other parameters and attributes are those of `ScoreClassifier`, but there are no weights,
+    so `norm_bound` and `standardize` do not change the card.
+
+    Attributes
+    ----------
+    n_entries_ : int
+        The numbers on the printed card: its points, and its threshold or starting points.
+    n_pairs_ : int
+
+    Examples
+    --------
+    >>> import hspipe as hs
+    >>> X, y = [[10], [20], [30], [40], [50], [60]], ["no", "no", "yes", "yes", "no", "no"]
+    >>> hs.ScorecardClassifier().fit(X, y).predict([[15], [35], [99]]).tolist()
+    ['no', 'yes', 'no']
+    """
+
+    _kind = "scorecard"
+    max_columns: int | None = None
+    max_pairs: int = 10
+    monotone: Mapping[str | int, int] | None = None
+
+    n_entries_ = exposed("rule.entries")
+    n_pairs_ = exposed("rule.pairs")
+
+    def __sklearn_tags__(self) -> Any:
+        tags = super().__sklearn_tags__()
+        tags.input_tags.allow_nan = True
+        return tags
 
 
 def load(path: str | os.PathLike[str]) -> FloorClassifier:

@@ -110,7 +110,8 @@ def finished(
         shortfall = f"{_SOLVER_FAILED} {shortfall}"
     if shortfall and outcome.stop_reason == "time_limit":
         shortfall += " The time limit ended the search."
-    if shortfall and not recipe.standardize and np.abs(inputs.goal.X.mean(axis=0)).max() > 100:
+    as_given = not (recipe.standardize or rule.unscaled)
+    if shortfall and as_given and np.abs(inputs.goal.X.mean(axis=0)).max() > 100:
         shortfall += " The features are far from zero: try standardize=True."
     advice = () if shortfall else (*notes, *_recall_hints(inputs, training))
     return FittedModel(

@@ -1,5 +1,6 @@
 """DataFrames as they come, with text, categories, booleans and gaps."""
 
+from itertools import accumulate
 from typing import Any
 
 import numpy as np
@@ -8,6 +9,7 @@ import pandas as pd
 from hspipe.arrays import Floats
 from hspipe.data.encoding import NumberColumn, TableEncoder
 from hspipe.errors import InputError
+from hspipe.families.rule import TableColumn
 
 
 def as_numbers(frame: pd.DataFrame) -> Floats | None:
@@ -30,6 +32,16 @@ def encoder_for(frame: pd.DataFrame) -> TableEncoder:
     known = (column[np.isfinite(column)] for column in numbers.T)
     fills = (float(np.median(values)) if len(values) else 0.0 for values in known)
     return TableEncoder(tuple(map(NumberColumn, names, fills)))
+
+
+def table_columns(encoder: TableEncoder | None, n_features: int) -> tuple[TableColumn, ...]:
+    if encoder is None:
+        return tuple(TableColumn(f"x{at}", at) for at in range(n_features))
+    firsts = accumulate((len(column.feature_names) for column in encoder.columns), initial=0)
+    return tuple(
+        TableColumn(column.name, first, getattr(column, "categories", ()))
+        for column, first in zip(encoder.columns, firsts, strict=False)
+    )
 
 
 def encoded(X: Any, encoder: TableEncoder | None, fill: bool) -> Floats:

@@ -13,7 +13,7 @@ import pandas as pd
 from sklearn.utils import check_array, check_random_state
 
 from hspipe.arrays import Array, Bools, Floats
-from hspipe.classifiers.frames import as_numbers, encoded, encoder_for
+from hspipe.classifiers.frames import as_numbers, encoded, encoder_for, table_columns
 from hspipe.classifiers.recipe import Recipe
 from hspipe.data.encoding import TableEncoder
 from hspipe.data.scaling import Scaling
@@ -101,7 +101,9 @@ def prepare(
     ledger.require_sound_groups()
     bound = np.inf if recipe.validates else float(recipe.norm_bound)
     fitted = ledger if fitting.all() else ledger.on_rows(fitting)
-    goal = Goal(scaling.apply(X[rows]), fitted, float(recipe.margin), bound)
+    seen = X[rows] if recipe.family.rule_type.unscaled else scaling.apply(X[rows])
+    columns = table_columns(encoder, X.shape[1])
+    goal = Goal(seen, fitted, float(recipe.margin), bound, columns=columns)
     recipe.family.check(goal)
     return Inputs(recipe, X, ledger, classes, fitting, scaling, goal, seed, encoder)
 

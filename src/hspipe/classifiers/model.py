@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from hspipe.arrays import Array, Floats, Ints
-from hspipe.classifiers.frames import encoded
+from hspipe.classifiers.frames import encoded, table_columns
 from hspipe.classifiers.recipe import Recipe
 from hspipe.data.categories import CategoryColumn
 from hspipe.data.encoding import TableEncoder
@@ -143,7 +143,7 @@ class FittedModel(Predictor):
         thresholds = {code: at for code, at in enumerate(self._thresholds.tolist()) if at > 0}
         return Legend(
             names, np.array(groups), labels, self.scaling, focus, thresholds, shifts,
-            self.recipe.abstain, self.leaves,
+            self.recipe.abstain, self.leaves, table_columns(self.encoder, self.n_features),
         )  # fmt: skip
 
     @property

@@ -13,6 +13,7 @@ from typing import Any
 import numpy as np
 
 from hspipe.arrays import Array
+from hspipe.classifiers.frames import table_columns
 from hspipe.classifiers.model import FittedModel
 from hspipe.classifiers.recipe import Recipe
 from hspipe.data.encoding import TableEncoder
@@ -155,6 +156,8 @@ def _require_agreement(model: FittedModel) -> None:
     if names is not None and len(names) != width:
         key = "encoder" if encoder else "feature_names"
         raise DamagedModel(key, f"gives {len(names)} features, and the rule has {width}")
+    if not model.rule.reads(table_columns(encoder, width)):
+        raise DamagedModel("rule", "reads other columns than 'encoder' gives")
     if model.target is not None and encoder is None:
         raise DamagedModel("encoder", "is null, though the model was trained from a table")
     if encoder and encoder.origin.target not in ("", model.target):

@@ -16,6 +16,7 @@ _STARTS = {
     "search": "the annealed search",
     "svm": "the SVM start",
     "cart": "the CART start",
+    "card": "the scorecard learner",
     "neighbour": "the fit for the next bound",
 }
 

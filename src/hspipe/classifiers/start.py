@@ -19,14 +19,13 @@ from hspipe.families.family import WIDEST_BOUND, Capacity, Family, Proposal
 from hspipe.families.goal import Goal
 from hspipe.families.rule import Rule
 from hspipe.methods.settings import MethodSettings, method_settings
-from hspipe.rates.assessment import FloorCheck
+from hspipe.rates.assessment import WITHOUT_ROOM, only_training
 from hspipe.rates.thresholds import doubtful_rows
 from hspipe.search.budget import Budget
 
 _TIME_SHARE = 0.85
 _VALIDATION_SHARE = 0.4  # of the start's time, to choose; and then of the rest, to check
 _FLATTERY = 0.01  # the accuracy that a search gains on its own rows alone
-_ADVICE = "Expect new rows to miss, too; confidence gives a promise or refuses."
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -106,14 +105,14 @@ class _Finder:
         reason = f"validation preferred it among {len(self.options)} options"
         # A full IP is asked for to get the optimum of the problem as it stands.
         if not (recipe.searches and method_settings(recipe.method).uses_bands):
-            return _Plan(capacity, reason, room, notes=_only_training(lag.missed))
+            return _Plan(capacity, reason, room, notes=only_training(lag.missed))
         caution = lag.caution * (recipe.confidence is None)
         if (lag.optimism + caution).any():
             with self.budget.part(_VALIDATION_SHARE):
                 fit = partial(self._as_finally, capacity)
                 lag = validation.check(capacity, fit, list(room + lag.optimism + caution)) or lag
         room = (room + lag.optimism + caution).tolist()
-        notes = _only_training(lag.beyond) if recipe.confidence is None else []
+        notes = only_training(lag.beyond) if recipe.confidence is None else []
         return _Plan(capacity, reason, room, lag.optimism.tolist(), notes, validated=True)
 
     def fitted(self, plan: _Plan, neighbour: Rule | None) -> Start:
@@ -203,10 +202,7 @@ class _Finder:
             or len(self.inputs.goal.y) < MIN_ROWS
         ):
             return []
-        return [
-            "Only the training rows keep the requirements: no model was found that clears them by"
-            f" enough for out-of-fold predictions to keep them. {_ADVICE}"
-        ]
+        return [WITHOUT_ROOM]
 
     def _goal(self, room: Sequence[float], bound: float) -> Goal:
         goal = self.inputs.goal
@@ -252,11 +248,3 @@ def _thresholded(goal: Goal, rule: Rule) -> float:
     free = goal.ask.free_classes
     predicted[doubtful] = rule.fallback(goal.X[doubtful], free) if len(free) else -1
     return float(goal.shares @ (predicted == goal.y))
-
-
-def _only_training(missed: list[FloorCheck]) -> list[str]:
-    return [
-        f"Only the training rows keep this: {check.need()}, and out-of-fold predictions reach"
-        f" {check.reached()}. {_ADVICE}"
-        for check in missed
-    ]

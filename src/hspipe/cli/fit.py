@@ -20,7 +20,7 @@ Learn the best model found that meets the requirements on the rows of FILE.
 If none is found, nothing is saved and the exit status is 1."""
 _EXAMPLES = """
   hspipe fit loans.csv --target outcome --min-precision repaid=0.95 --out model.json
-  hspipe fit claims.csv --target kind --min-precision fraud=0.3 --maximize recall
+  hspipe fit claims.csv --target kind --model scorecard --min-precision fraud=0.3 --maximize recall
   hspipe fit claims.csv --target kind --maximize "recall(fraud)" \\
       --require "false_positive_rate(fraud) <= 0.01" --require "recall(fraud, by=region) >= 0.5"
   hspipe fit loans.xlsx --target outcome --model tree --max-depth 2 --holdout
@@ -44,7 +44,7 @@ def main(arguments: list[str]) -> int:
     # Only now, so that a file is refused without waiting for scikit-learn to load.
     from hspipe.classifiers.model_file import save
     from hspipe.cli import progress
-    from hspipe.display.model_text import results
+    from hspipe.display.model_text import results, rule_text
     from hspipe.jobs import stopping
     from hspipe.stages import evaluate, fold, solve, standardize, warm_start
 
@@ -56,6 +56,8 @@ def main(arguments: list[str]) -> int:
         solved = solve.solve(prepared, warm_start.warm_start(prepared, config), config, listener)
     if solved.model is not None:
         evaluation = evaluate.evaluate(prepared, solved)
+        if options.model == "scorecard" and not solved.shortfall:  # the card is what was asked for
+            say(["", *rule_text(solved.model).split("\n")])
         say(["", *results(solved.model, evaluation.test), *evaluation.warnings])
         say(filter(None, [solved.origin]))
     if solved.model is None or solved.shortfall:
@@ -81,6 +83,13 @@ def _config(options: argparse.Namespace) -> Config:
     tree_limits = given("max_depth", "max_nonzero")
     if tree_limits and options.model != "tree":
         raise InputError("--max-depth and --max-nonzero need --model tree.")
+    card_limits = given("max_columns", "max_pairs", "monotone")
+    if card_limits and options.model != "scorecard":
+        raise InputError("--max-columns, --max-pairs and --monotone need --model scorecard.")
+    if options.monotone:
+        card_limits["monotone"] = dict(options.monotone)
+        if len(card_limits["monotone"]) < len(options.monotone):
+            raise InputError("--monotone is given twice for one column.")
     if options.abstain is not None and options.confidence is None:
         raise InputError("--abstain needs --confidence.")
     reading = asdict(reading_options(options))
@@ -92,6 +101,7 @@ def _config(options: argparse.Namespace) -> Config:
             subject_to=options.require or None,
             **given("maximize", "minimize", "confidence"),
             **tree_limits,
+            **card_limits,
         ),
         **given("time_limit", "seed"),
     )
@@ -136,6 +146,13 @@ def _class_floor(text: str) -> tuple[str | None, float]:
     if "=" not in text:
         raise argparse.ArgumentTypeError(f"write it as CLASS=0.9, not {text!r}")
     return _floor(text)
+
+
+def _trend(text: str) -> tuple[str, int]:
+    name, _, trend = text.rpartition("=")
+    if not name or trend.strip() not in ("1", "+1", "-1"):
+        raise argparse.ArgumentTypeError(f"write it as COLUMN=1 or COLUMN=-1, not {text!r}")
+    return name.strip(), int(trend)
 
 
 def _parser() -> Parser:
@@ -184,11 +201,19 @@ def _parser() -> Parser:
 
     add = parser.add_argument_group("model and search").add_argument
     add(
-        "--model", choices=("score", "tree"), default="score",
-        help="a weighted sum for each class (the default), or a tree of weighted sums",
+        "--model", choices=("score", "tree", "scorecard"), default="score",
+        help="a weighted sum for each class (the default), a tree of weighted sums, or a card"
+        " of whole points for bands of the columns",
     )  # fmt: skip
     add("--max-depth", type=int, metavar="N", help="of a tree, from 1 to 6 (default: 3)")
     add("--max-nonzero", type=int, metavar="N", help="the most features in one split of a tree")
+    add("--max-columns", type=int, metavar="N", help="the most columns on a scorecard")
+    add("--max-pairs", type=int, metavar="N", help="its most tables of two columns (default: 10)")
+    add(
+        "--monotone", type=_trend, action="append", metavar="COLUMN=1",
+        help="on a scorecard, a higher value never counts against the second of two classes, in"
+        " sorted order; with -1, never for it; repeatable",
+    )  # fmt: skip
     add("--holdout", action="store_true", help="train on three quarters, and test on the rest")
     add("--time-limit", type=float, metavar="SECONDS", help="default: 60")
     add("--seed", type=int, metavar="N", help="default: 0")

@@ -96,7 +96,7 @@ def _features(model: FittedModel, path: str, reading: ReadOptions) -> tuple[Tabl
     table, features = read_features(path, encoder, reading)
     say(table.notices, sys.stderr)
     for name, values in features.items():
-        if gaps := list(values.index[values.isna()]):
+        if not model.rule.reads_gaps and (gaps := list(values.index[values.isna()])):
             raise InputError(
                 f"Column {name!r} has no value in {listed_rows(gaps)}, and this model was fitted"
                 " with no rule for missing values."
@@ -108,7 +108,8 @@ def _far_from_training(model: FittedModel, X: Floats) -> list[str]:
     """Point out columns that look as if their unit or decimal mark had changed."""
     import numpy as np
 
-    typical, mean = np.median(X, axis=0), model.scaling.mean
+    mean = model.scaling.mean
+    typical = np.median(np.where(np.isnan(X), mean, X), axis=0)
     far = (np.abs(typical - mean) > _FAR * model.scaling.scale) & (model.legend.groups < 0)
     return [
         f"Column {model.legend.features[at]!r} is about {typical[at]:g} here, and was about"

@@ -27,6 +27,8 @@ def build_recipe(config: Config, labels: Array) -> Recipe:
     given = {name: value for name, value in (vars(config) | vars(model)).items() if name in names}
     given["min_precision"] = _floors("min_precision", model.min_precision, classes) or None
     given |= {"min_recall": recall, "random_state": config.seed, "on_infeasible": "warn"}
+    if isinstance(given.get("monotone"), str):
+        given["monotone"] = _trends(given["monotone"])
     return Recipe.of(model.name, given)
 
 
@@ -43,6 +45,13 @@ def _floors(setting: str, written: object, classes: list[Any]) -> dict[Any, Any]
     if len(floors) < len(entries):
         raise InputError(f"{setting} names a class twice: {written!r}.")
     return floors
+
+
+def _trends(written: str) -> dict[str, int]:
+    entries = _ENTRY.findall(written)
+    if _ENTRY.sub("", written).strip() or any(v not in ("1", "+1", "-1", "0") for _, v in entries):
+        raise InputError(f"monotone must look like 'COLUMN=1, OTHER=-1', not {written!r}.")
+    return {name.strip(): int(trend) for name, trend in entries}
 
 
 def _number(text: str) -> float:

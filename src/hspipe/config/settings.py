@@ -53,9 +53,12 @@ class ModelConfig:
     abstain: Any = None
     max_depth: int = 3  # trees only
     max_nonzero: int | None = None  # trees only
+    max_columns: int | None = None  # this and the next two are for scorecards only
+    max_pairs: int = 10
+    monotone: Any = None  # {column: 1 or -1}, or the text "column=1, column=-1"
 
     def __post_init__(self) -> None:
-        require_choice("model", self.name, ("score", "tree"))
+        require_choice("model", self.name, ("score", "tree", "scorecard"))
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -16,6 +16,8 @@ class Scaling:
 
     @classmethod
     def fit(cls, X: Floats) -> Scaling:
+        if (gaps := np.isnan(X)).any():  # each counts as its column's mean
+            X = np.where(gaps, np.nansum(X, axis=0) / np.maximum((~gaps).sum(axis=0), 1), X)
         # A constant column must become exactly zero, whatever the rounding in its mean.
         varies = X.max(axis=0) > X.min(axis=0)
         spread = X.std(axis=0)

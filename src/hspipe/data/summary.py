@@ -23,5 +23,5 @@ def summarize(table: LabelledTable) -> list[str]:
     gaps = features.isna().sum()
     if gaps.any():
         where = quoted(list(gaps.index[gaps > 0]), 12)
-        lines.append(f"{counted(int(gaps.sum()), 'missing value')}, to be filled, in {where}.")
+        lines.append(f"{counted(int(gaps.sum()), 'missing value')} in {where}.")
     return [*lines, *table.notices, *([f"Source: {table.credit}."] if table.credit else [])]

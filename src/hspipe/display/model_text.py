@@ -9,9 +9,10 @@ from rich.cells import cell_len
 from hspipe.classifiers.model import FittedModel
 from hspipe.data.categories import CategoryColumn
 from hspipe.data.reading.cells import counted, quoted
+from hspipe.display.card_text import card_lines
 from hspipe.escaping import for_terminal
 from hspipe.families.figures import number
-from hspipe.families.outline import Leaf, LeafCounts, Node, Outline, WeightTable
+from hspipe.families.outline import Leaf, LeafCounts, Node, Outline, PrintedCard, WeightTable
 from hspipe.rates.ask import Ask
 from hspipe.rates.assessment import Assessment, FloorCheck
 
@@ -21,11 +22,13 @@ _CLASSES_ACROSS = 6
 
 def describe(model: FittedModel) -> str:
     """Return the rules or weights, how gaps are filled, and each floor beside its value."""
+    return "\n\n".join([rule_text(model), "\n".join(map(for_terminal, results(model)))])
+
+
+def rule_text(model: FittedModel) -> str:
     outline = model.outline
-    body = outline.body
-    rules = _table_lines(body) if isinstance(body, WeightTable) else _tree_lines(body, "")
-    parts = [[title(model, outline)], list(rules), [outline.decision] * bool(outline.decision)]
-    parts += [_input_lines(model, outline), results(model)]
+    parts = [[title(model, outline)], _rule_lines(outline)]
+    parts += [[outline.decision] * bool(outline.decision), _input_lines(model, outline)]
     return "\n\n".join("\n".join(map(for_terminal, part)) for part in parts if part)
 
 
@@ -105,6 +108,12 @@ def _assessment_lines(assessment: Assessment, role: str, ask: Ask) -> list[str]:
     return lines
 
 
+def _rule_lines(outline: Outline) -> list[str]:
+    if isinstance(body := outline.body, PrintedCard):
+        return card_lines(body)
+    return list(_table_lines(body) if isinstance(body, WeightTable) else _tree_lines(body, ""))
+
+
 def _table_lines(body: WeightTable) -> list[str]:
     lines: list[str] = []
     for start in range(0, len(body.headings), _CLASSES_ACROSS):
@@ -145,6 +154,9 @@ def _tree_lines(node: Node, indent: str, keyword: str = "if") -> Iterator[str]:
 
 def _input_lines(model: FittedModel, outline: Outline) -> list[str]:
     names, used = model.legend.features, outline.used
+    if isinstance(outline.body, PrintedCard):  # it names whole columns, and has bands for gaps
+        unused = [column.name for column in model.legend.columns if not used[column.first]]
+        return [f"Not used: {quoted(unused, 10)}."] * bool(unused)
     lines = [outline.rounding] * bool(outline.rounding)
     if (model.legend.groups[used] >= 0).any():
         lines.append("A term like 'column = value' is 1 where it is true, and 0 elsewhere.")

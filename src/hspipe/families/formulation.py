@@ -1,4 +1,4 @@
-"""What the score and tree formulations share: bounded planes, and pays as weights on terms."""
+"""What the formulations share: pays as weights on terms, and bounded planes."""
 
 from __future__ import annotations
 
@@ -31,33 +31,11 @@ class TermGroup:
     gate: Ints | int = -1
 
 
-class PlaneTask(RuleTask[R]):
-    """The variables are planes (w, b), bounds u ≥ |w|, and with an L0 limit binaries s.
+class PaidTask(RuleTask[R]):
+    """Total 0 is the objective, and the others are the ledger's conditions."""
 
-    Σ u ≤ τ,   |b| ≤ τ,   |w| ≤ τ s,   Σ s ≤ max_nonzero
-
-    Total 0 is the objective, and the others are the ledger's conditions.
-    """
-
-    def __init__(self, goal: Goal, n_planes: int, max_nonzero: int | None = None) -> None:
-        super().__init__(goal)
-        bound, n_features = goal.norm_bound, goal.X.shape[1]
-        self.builder = builder = Builder()
-        self.planes = builder.columns((n_planes, n_features + 1), -bound, bound)
-        self.sizes = builder.columns((n_planes, n_features), 0, bound)
-        for sign in (1, -1):
-            above = builder.rows(self.sizes.shape, lower=0)
-            builder.put(above, self.sizes, 1)
-            builder.put(above, self.planes[:, :-1], sign)
-        builder.put(builder.rows((n_planes, 1), upper=bound), self.sizes, 1)
-        self.used: Ints | None = None
-        if max_nonzero is not None and max_nonzero < n_features:
-            self.used = builder.columns(self.sizes.shape, 0, 1, integer=True)
-            for sign in (1, -1):
-                allowed = builder.rows(self.sizes.shape, lower=0)
-                builder.put(allowed, self.used, bound)
-                builder.put(allowed, self.planes[:, :-1], sign)
-            builder.put(builder.rows((n_planes, 1), upper=max_nonzero), self.used, 1)
+    @abstractmethod
+    def _domain(self) -> Domain: ...
 
     @abstractmethod
     def entries_per_row(self) -> int: ...
@@ -65,18 +43,6 @@ class PlaneTask(RuleTask[R]):
     @abstractmethod
     def formulate(self, x: Floats, near: Ints, far: Ints) -> tuple[list[TermGroup], Floats, Floats]:
         """Return the terms of the `near` rows, and the totals' linear parts and constants."""
-
-    def settled(self, x: Floats) -> Floats:
-        x = x.copy()
-        weights = x[self.planes[:, :-1]]
-        weights[np.abs(weights) < 1e-11 * self.goal.norm_bound] = 0.0
-        if self.used is not None:
-            weights[x[self.used] < 0.5] = 0.0
-            x[self.used] = weights != 0
-        excess = np.abs(weights).sum(axis=1, keepdims=True) / self.goal.norm_bound
-        weights /= np.where(excess > 1 + 1e-12, excess, 1.0)
-        x[self.planes[:, :-1]], x[self.sizes] = weights, np.abs(weights)
-        return x
 
     def normal_form(self, x: Floats, complete: bool) -> StepProblem:
         goal = self.goal
@@ -137,6 +103,67 @@ class PlaneTask(RuleTask[R]):
         pays = np.zeros((len(self.table), len(rows)))
         pays[0] = self.goal.shares[rows]
         return pays
+
+
+class LeadTask(PaidTask[R]):
+    """For rules that predict the first class with the highest score."""
+
+    @abstractmethod
+    def leads(self, rows: Ints, codes: Ints | int, margin: float, lost: bool = False) -> Terms:
+        """Make the terms "the class leads every rival by `margin`", or their complements."""
+
+    def formulate(self, x: Floats, near: Ints, far: Ints) -> tuple[list[TermGroup], Floats, Floats]:
+        goal = self.goal
+        predicted, margin = self.rule(x).decide(goal.X[far])
+        constant, groups = self.pays(far, predicted).sum(axis=1), []
+        if goal.ask.counts_margin:
+            constant[0] = goal.shares[far] @ ((predicted == goal.y[far]) & (margin >= goal.margin))
+            clear = self.leads(near, goal.y[near], goal.margin)
+            groups.append(TermGroup(clear, self.margin_pays(near)))
+        for code in self.paid_classes:
+            for rows, rewards, lost in self.claims(near, code):
+                groups.append(TermGroup(self.leads(rows, code, 0.0, lost), rewards))
+                constant -= lost * rewards.sum(axis=1)
+        return groups, np.zeros((len(constant), len(x))), constant
+
+
+class PlaneTask(PaidTask[R]):
+    """The variables are planes (w, b), bounds u ≥ |w|, and with an L0 limit binaries s.
+
+    Σ u ≤ τ,   |b| ≤ τ,   |w| ≤ τ s,   Σ s ≤ max_nonzero
+    """
+
+    def __init__(self, goal: Goal, n_planes: int, max_nonzero: int | None = None) -> None:
+        super().__init__(goal)
+        bound, n_features = goal.norm_bound, goal.X.shape[1]
+        self.builder = builder = Builder()
+        self.planes = builder.columns((n_planes, n_features + 1), -bound, bound)
+        self.sizes = builder.columns((n_planes, n_features), 0, bound)
+        for sign in (1, -1):
+            above = builder.rows(self.sizes.shape, lower=0)
+            builder.put(above, self.sizes, 1)
+            builder.put(above, self.planes[:, :-1], sign)
+        builder.put(builder.rows((n_planes, 1), upper=bound), self.sizes, 1)
+        self.used: Ints | None = None
+        if max_nonzero is not None and max_nonzero < n_features:
+            self.used = builder.columns(self.sizes.shape, 0, 1, integer=True)
+            for sign in (1, -1):
+                allowed = builder.rows(self.sizes.shape, lower=0)
+                builder.put(allowed, self.used, bound)
+                builder.put(allowed, self.planes[:, :-1], sign)
+            builder.put(builder.rows((n_planes, 1), upper=max_nonzero), self.used, 1)
+
+    def settled(self, x: Floats) -> Floats:
+        x = x.copy()
+        weights = x[self.planes[:, :-1]]
+        weights[np.abs(weights) < 1e-11 * self.goal.norm_bound] = 0.0
+        if self.used is not None:
+            weights[x[self.used] < 0.5] = 0.0
+            x[self.used] = weights != 0
+        excess = np.abs(weights).sum(axis=1, keepdims=True) / self.goal.norm_bound
+        weights /= np.where(excess > 1 + 1e-12, excess, 1.0)
+        x[self.planes[:, :-1]], x[self.sizes] = weights, np.abs(weights)
+        return x
 
     def plane_rows(self, rows: Ints, planes: Ints, signs: Array) -> Sparse:
         """Build Σ_c signs[..., c] · (w·X[row] + b) of planes[..., c]; axis 0 follows `rows`."""

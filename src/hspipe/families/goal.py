@@ -8,7 +8,7 @@ from functools import cached_property
 import numpy as np
 
 from hspipe.arrays import Floats, Ints
-from hspipe.families.rule import Rule
+from hspipe.families.rule import Rule, TableColumn
 from hspipe.problem.step_problem import Evaluation
 from hspipe.rates.ask import Ask
 from hspipe.rates.ledger import Ledger
@@ -20,12 +20,13 @@ NORM_SLACK = 1e-9  # relative
 class Goal:
     """Maximize the ledger's objective, or minus it, under its requirements."""
 
-    X: Floats  # standardized
+    X: Floats  # standardized, unless the rule is `unscaled`
     ledger: Ledger
     margin: float
     norm_bound: float
     cautious: bool = False  # a search should ask for the margin even if the objective does not
     near: Rule | None = None  # where an objective that is a ratio is made linear
+    columns: tuple[TableColumn, ...] = ()
 
     @property
     def ask(self) -> Ask:

@@ -1,4 +1,4 @@
-"""A rule as a reader sees it: a table of weights or nested conditions, and each row's reasons."""
+"""A rule as a reader sees it: weights, points or nested conditions, and each row's reasons."""
 
 from __future__ import annotations
 
@@ -10,6 +10,7 @@ from typing import Any, NamedTuple, TypeAlias
 from hspipe.arrays import Bools, Floats, Ints
 from hspipe.data.scaling import Scaling
 from hspipe.families.figures import number
+from hspipe.families.rule import TableColumn
 
 
 class LeafCounts(NamedTuple):
@@ -31,6 +32,7 @@ class Legend:
     shifts: Sequence[float] = ()
     abstain: Any = None
     leaves: Sequence[LeafCounts] = ()
+    columns: Sequence[TableColumn] = ()
 
     def two_class_rule(
         self, constant: float, spell: Callable[[float], str] = number, whole: bool = False
@@ -73,6 +75,22 @@ class WeightTable:
     constants: tuple[str, ...] = ()
 
 
+class CardLine(NamedTuple):
+    bands: tuple[tuple[str, ...], ...]  # for each column, the values that the line covers
+    points: tuple[int, ...]
+
+
+class CardPart(NamedTuple):
+    columns: tuple[str, ...]  # one, or a pair
+    lines: tuple[CardLine, ...]
+
+
+@dataclass(frozen=True)
+class PrintedCard:
+    headings: tuple[str, ...]
+    parts: tuple[CardPart, ...]
+
+
 @dataclass(frozen=True)
 class Leaf:
     label: object
@@ -93,7 +111,7 @@ Node: TypeAlias = Leaf | Condition
 @dataclass(frozen=True)
 class Outline:
     title: str  # with {} where the target's name goes
-    body: WeightTable | Node
+    body: WeightTable | PrintedCard | Node
     used: Bools  # features
     margin: str  # what a row's margin is, in words; "" if `decision` has any promise in it
     decision: str = ""  # how the body's figures give a class

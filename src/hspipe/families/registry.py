@@ -4,6 +4,11 @@ from typing import Any
 
 from hspipe.families.family import Family
 from hspipe.families.score.family import ScoreFamily
+from hspipe.families.scorecard.family import ScorecardFamily
 from hspipe.families.tree.family import TreeFamily
 
-FAMILIES: dict[str, type[Family[Any]]] = {"score": ScoreFamily, "tree": TreeFamily}
+FAMILIES: dict[str, type[Family[Any]]] = {
+    "score": ScoreFamily,
+    "tree": TreeFamily,
+    "scorecard": ScorecardFamily,
+}

@@ -1,8 +1,9 @@
 """What every decision rule can do, over class codes 0, 1, ..."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Sequence
 from dataclasses import dataclass, fields, replace
-from typing import Any, ClassVar, Self
+from typing import Any, ClassVar, NamedTuple, Self
 
 import numpy as np
 from scipy import sparse
@@ -12,11 +13,20 @@ from hspipe.arrays import Bools, Floats, Ints
 _CHUNK = 4096  # rows
 
 
+class TableColumn(NamedTuple):
+    """Where one of the user's columns lies among the features."""
+
+    name: str
+    first: int
+    categories: tuple[str, ...] = ()  # each has a 0/1 feature; a number has none
+
+
 class Rule(ABC):
     """A frozen dataclass of arrays, which the model file stores under their names."""
 
     whole: ClassVar[bool] = False  # its scores are whole numbers, and so must their offsets be
     reads_gaps: ClassVar[bool] = False  # a missing number reaches it as NaN, and is not filled
+    unscaled: ClassVar[bool] = False  # it is fitted in the user's units, whatever the scaling
 
     @abstractmethod
     def scores(self, X: Floats, n_classes: int = 0) -> Floats:
@@ -49,6 +59,10 @@ class Rule(ABC):
     @abstractmethod
     def fits(self, n_features: int, n_classes: int) -> bool:
         """Whether the arrays, which may come from a file, make a rule of this size."""
+
+    def reads(self, columns: Sequence[TableColumn]) -> bool:
+        """Whether the rule, which may come from a file, takes each column for what it is."""
+        return True
 
     @property
     def norm(self) -> float:

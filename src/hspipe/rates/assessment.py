@@ -15,6 +15,11 @@ from hspipe.arrays import Ints
 from hspipe.rates.language import Rate, Requirement, as_fraction
 
 _TAIL = 0.025
+_ADVICE = "Expect new rows to miss, too; confidence gives a promise or refuses."
+WITHOUT_ROOM = (
+    "Only the training rows keep the requirements: no model was found that clears them by"
+    f" enough for out-of-fold predictions to keep them. {_ADVICE}"
+)
 
 
 @dataclass(frozen=True)
@@ -218,6 +223,14 @@ def missed_on_test(training: Assessment, test: Assessment) -> list[str]:
         f" 95% interval {new.interval[0]:.3f} to {new.interval[1]:.3f}."
         for new in test.floors
         if new.key in held and not new.met
+    ]
+
+
+def only_training(missed: list[FloorCheck]) -> list[str]:
+    return [
+        f"Only the training rows keep this: {check.need()}, and out-of-fold predictions reach"
+        f" {check.reached()}. {_ADVICE}"
+        for check in missed
     ]
 
 

@@ -14,13 +14,13 @@ from __future__ import annotations
 import numpy as np
 
 from hspipe.arrays import Floats, Ints
-from hspipe.families.formulation import PlaneTask, TermGroup
+from hspipe.families.formulation import LeadTask, PlaneTask
 from hspipe.families.goal import Goal
 from hspipe.families.score.rule import ScoreRule
 from hspipe.problem.terms import Terms
 
 
-class ScoreTask(PlaneTask[ScoreRule]):
+class ScoreTask(PlaneTask[ScoreRule], LeadTask[ScoreRule]):
     def __init__(self, goal: Goal) -> None:
         super().__init__(goal, goal.n_classes)
 
@@ -34,22 +34,7 @@ class ScoreTask(PlaneTask[ScoreRule]):
         kinds = max(self.goal.ask.counts_margin + len(self.paid_classes), 1)
         return kinds * (self.goal.n_classes - 1) * 2 * len(self.planes.T)
 
-    def formulate(self, x: Floats, near: Ints, far: Ints) -> tuple[list[TermGroup], Floats, Floats]:
-        goal = self.goal
-        predicted, margin = self.rule(x).decide(goal.X[far])
-        constant, groups = self.pays(far, predicted).sum(axis=1), []
-        if goal.ask.counts_margin:
-            constant[0] = goal.shares[far] @ ((predicted == goal.y[far]) & (margin >= goal.margin))
-            clear = self._leads(near, goal.y[near], goal.margin)
-            groups.append(TermGroup(clear, self.margin_pays(near)))
-        for code in self.paid_classes:
-            for rows, rewards, lost in self.claims(near, code):
-                groups.append(TermGroup(self._leads(rows, code, 0.0, lost), rewards))
-                constant -= lost * rewards.sum(axis=1)
-        return groups, np.zeros((len(constant), len(x))), constant
-
-    def _leads(self, rows: Ints, codes: Ints | int, margin: float, lost: bool = False) -> Terms:
-        """Make the terms "the class leads every rival by `margin`", or their complements."""
+    def leads(self, rows: Ints, codes: Ints | int, margin: float, lost: bool = False) -> Terms:
         count = self.goal.n_classes - 1
         own = np.broadcast_to(codes, rows.shape)[:, None]
         rivals = np.arange(count) + (np.arange(count) >= own)

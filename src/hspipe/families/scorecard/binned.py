@@ -8,9 +8,9 @@ import numpy as np
 
 from hspipe.arrays import Array, Floats, Ints
 from hspipe.families.scorecard.bins import Bins
-from hspipe.families.scorecard.cuts import Grid, cut_gains, histogram
+from hspipe.families.scorecard.cuts import BinGrid, cut_gains, histogram
 from hspipe.families.scorecard.newton import Loss
-from hspipe.families.scorecard.shape import Condition, Feature
+from hspipe.families.scorecard.shape import Clause, Feature
 
 _MOST_COLUMNS = 120
 _REMEMBERED_BYTES = 100_000_000
@@ -21,7 +21,7 @@ class BinnedRows:
         """`codes` holds every row's bin in every column, as (columns, rows)."""
         self.columns, self.codes = columns, codes
         starts = np.cumsum([0, *(bins.size for bins in columns)])
-        self.grid = Grid(
+        self.grid = BinGrid(
             cells=np.add(codes.T, starts[:-1].astype(np.uint32), order="C"),
             starts=starts,
             is_category=np.array([bins.source.categories > 0 for bins in columns]),
@@ -30,7 +30,7 @@ class BinnedRows:
         )
         self.owners = np.repeat(np.arange(len(columns)), np.diff(starts))
         self.appeal = np.concatenate([bins.appeal for bins in columns])
-        self._holds: dict[Condition, Array] = {}
+        self._holds: dict[Clause, Array] = {}
 
     @classmethod
     def of(cls, columns: Sequence[Bins], X: Floats) -> BinnedRows:
@@ -42,13 +42,13 @@ class BinnedRows:
     def __len__(self) -> int:
         return len(self.grid.cells)
 
-    def holds(self, condition: Condition) -> Array:
-        if condition not in self._holds:
+    def holds(self, clause: Clause) -> Array:
+        if clause not in self._holds:
             if len(self._holds) * len(self) > _REMEMBERED_BYTES:
                 self._holds.clear()
-            members = self.columns[condition.column].members(condition.bins)
-            self._holds[condition] = members.take(self.codes[condition.column])
-        return self._holds[condition]
+            members = self.columns[clause.column].members(clause.bins)
+            self._holds[clause] = members.take(self.codes[clause.column])
+        return self._holds[clause]
 
     def design(self, features: Sequence[Feature]) -> Array:
         """Return the constant and then the features, as (1 + features, rows)."""

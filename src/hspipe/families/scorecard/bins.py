@@ -10,6 +10,7 @@ from itertools import pairwise
 import numpy as np
 
 from hspipe.arrays import Array, Floats
+from hspipe.families.rule import TableColumn
 
 _ROWS_PER_BIN = 25
 _FEWEST_BINS, _MOST_BINS = 50, 250
@@ -22,6 +23,10 @@ class Source:
 
     first: int
     categories: int = 0  # none for a number
+
+    @classmethod
+    def of(cls, column: TableColumn) -> Source:
+        return cls(column.first, len(column.categories))
 
     def codes(self, X: Floats, edges: Floats) -> Array:
         """Number the intervals or the categories. The last code is for missing or unseen."""

@@ -14,7 +14,7 @@ import numpy as np
 
 from hspipe.arrays import Array, Floats, Ints
 from hspipe.families.scorecard.binned import BinnedRows, side_by_side
-from hspipe.families.scorecard.cuts import Grid, cut_gains, histogram
+from hspipe.families.scorecard.cuts import BinGrid, cut_gains, histogram
 from hspipe.families.scorecard.newton import Loss
 from hspipe.search.budget import Budget
 from hspipe.search.compiled import kernel
@@ -85,7 +85,7 @@ def _boosted(
 
 
 @kernel
-def _grow_tree(grid: Grid, draw: Draw, slopes: Floats) -> tuple[Array, Floats]:
+def _grow_tree(grid: BinGrid, draw: Draw, slopes: Floats) -> tuple[Array, Floats]:
     """Split the best leaf, again and again. Return all rows' leaves, and each leaf's sums."""
     leaves, moved = np.zeros(len(grid.cells), np.int64), np.empty(len(draw.rows), np.int64)
     histograms = [histogram(grid, draw.rows, draw.columns, slopes)]
@@ -121,7 +121,7 @@ def _grow_tree(grid: Grid, draw: Draw, slopes: Floats) -> tuple[Array, Floats]:
 
 
 @kernel
-def _best_cut(grid: Grid, draw: Draw, sums: Floats) -> tuple[float, int, int]:
+def _best_cut(grid: BinGrid, draw: Draw, sums: Floats) -> tuple[float, int, int]:
     gains = cut_gains(grid, draw.columns, sums, np.zeros(len(sums), np.bool_), _RIDGE)
     gain, best_column, best_cell = 0.0, 0, 0
     for column in draw.columns:
@@ -132,7 +132,7 @@ def _best_cut(grid: Grid, draw: Draw, sums: Floats) -> tuple[float, int, int]:
 
 
 @kernel
-def _far_side(grid: Grid, column: int, cut: int) -> Array:
+def _far_side(grid: BinGrid, column: int, cut: int) -> Array:
     away, gap = np.zeros(grid.starts[-1], np.bool_), grid.starts[column + 1] - 1
     if grid.is_category[column] or cut == gap:
         away[cut] = True

@@ -10,7 +10,7 @@ import numpy as np
 
 from hspipe.arrays import Array, Floats, Ints
 from hspipe.families.scorecard.binned import BinnedRows
-from hspipe.families.scorecard.shape import CardLimits, Condition, Feature, Shape, table_of
+from hspipe.families.scorecard.shape import CardLimits, CardShape, Clause, Feature, table_of
 
 _COUNT = 40  # of each kind: on one column, and on two
 _RIDGE = 1.0
@@ -25,7 +25,7 @@ class Scout:
         self, rows: BinnedRows, features: Sequence[Feature], slopes: Floats, limits: CardLimits
     ) -> None:
         self.rows, self.features, self.slopes, self.limits = rows, features, slopes, limits
-        self.shape = Shape(rows.columns, features)
+        self.shape = CardShape(rows.columns, features)
         self.fitted = slopes.any(axis=1)
         self.sums = rows.sums(np.flatnonzero(self.fitted), slopes)
         self.is_open = np.full(len(rows.columns), len(self.shape.used) < limits.columns)
@@ -50,7 +50,7 @@ class Scout:
             found[self._cut(cell)] = tops[band]
         for column in np.flatnonzero(rows.grid.is_category & self.is_open).tolist():
             for group in self.shape.tables.get((column,), [[rows.columns[column].everything]])[0]:
-                found.update(self._parted(Condition(column, group), self.sums))
+                found.update(self._parted(Clause(column, group), self.sums))
         return [(cut,) for cut in sorted(found, key=lambda cut: -found[cut])[:_COUNT]]
 
     def _walls(self) -> Array:
@@ -62,12 +62,12 @@ class Scout:
                 walls[first : first + len(inside) - 1] |= inside[1:] != inside[:-1]
         return walls
 
-    def _cut(self, cell: int) -> Condition:
+    def _cut(self, cell: int) -> Clause:
         column = int(self.rows.owners[cell])
         index = int(cell - self.rows.grid.starts[column])
-        return Condition(column, self.rows.columns[column].cut(index))
+        return Clause(column, self.rows.columns[column].cut(index))
 
-    def _parted(self, group: Condition, sums: Floats) -> dict[Condition, float]:
+    def _parted(self, group: Clause, sums: Floats) -> dict[Clause, float]:
         """Sort a group's categories by their pull on one class, and cut that order."""
         bins, first = self.rows.columns[group.column], self.rows.grid.starts[group.column]
         if not bins.source.categories or group.bins.bit_count() < 5:
@@ -85,13 +85,13 @@ class Scout:
         chosen = sum(1 << index for index in present[order[: gains.argmax() + 1]].tolist())
         if chosen >> bins.home & 1:
             chosen = (group.bins ^ chosen) & ~bins.gap
-        return {Condition(group.column, chosen): gains.max()}
+        return {Clause(group.column, chosen): gains.max()}
 
-    def _anchors(self, singles: Sequence[Feature], random: np.random.Generator) -> list[Condition]:
+    def _anchors(self, singles: Sequence[Feature], random: np.random.Generator) -> list[Clause]:
         """Return the cuts to look for partners of: the card's, the best new ones, and medians."""
         columns = self.rows.columns
         cuts = [
-            Condition(column, columns[column].away(chosen))
+            Clause(column, columns[column].away(chosen))
             for feature in [*self.features, *singles[:4]]
             for column, chosen in feature
         ]
@@ -101,11 +101,11 @@ class Scout:
         idle = np.setdiff1d(np.flatnonzero(self.is_open), [cut.column for cut in cuts])
         for column in random.permutation(idle)[:6].tolist():
             bins = columns[column]
-            cuts.append(Condition(column, bins.cut(max(min(bins.home, bins.size - 3), 0))))
+            cuts.append(Clause(column, bins.cut(max(min(bins.home, bins.size - 3), 0))))
         return cuts
 
-    def _corners(self, anchors: Sequence[Condition]) -> list[Feature]:
-        """Return pairs of conditions: one side of an anchor, and either side of a cut within it."""
+    def _corners(self, anchors: Sequence[Clause]) -> list[Feature]:
+        """Return pairs of clauses: one side of an anchor, and either side of a cut within it."""
         rows, found = self.rows, []
         alone = rows.gains(self.sums, _RIDGE)
         for anchor in anchors:
@@ -123,7 +123,7 @@ class Scout:
             if taken[pair] > _PER_PAIR or len(corners) >= _COUNT:
                 continue
             first, end = rows.grid.starts[column : column + 2]
-            groups = self._parted(Condition(column, rows.columns[column].everything), sums)
+            groups = self._parted(Clause(column, rows.columns[column].everything), sums)
             for cut in (self._cut(first + gains[first:end].argmax()), *groups):
                 corners += [tuple(sorted((side, half))) for half in (cut, self._other(cut))]
         return corners
@@ -136,8 +136,8 @@ class Scout:
         partners[column] = False
         return partners
 
-    def _other(self, side: Condition) -> Condition:
-        return Condition(side.column, self.rows.columns[side.column].everything ^ side.bins)
+    def _other(self, side: Clause) -> Clause:
+        return Clause(side.column, self.rows.columns[side.column].everything ^ side.bins)
 
     def _free_cells(self) -> Iterator[Feature]:
         """Yield features that the tables of pairs already have room for."""

@@ -2,12 +2,26 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from typing import Any, Self
 
 import numpy as np
 
-from hspipe.arrays import Floats, Ints
+from hspipe.arrays import Array, Floats, Ints
+from hspipe.families.rule import Rule, TableColumn
 from hspipe.families.scorecard.bins import Source
+
+_MOST_POINTS = 10**9  # in a file; any sum of them is exact
+
+
+@dataclass(frozen=True)
+class CardOptions:
+    sources: Sequence[Source]
+    max_columns: int | None = None
+    max_pairs: int = 10
+    trends: Mapping[Source, int] = field(default_factory=dict)
 
 
 @dataclass(frozen=True)
@@ -24,28 +38,76 @@ class Bands:
     def locate(self, X: Floats) -> Ints:
         return np.asarray(self.band_of[self.source.codes(X, self.edges)])
 
+    def to_dict(self) -> dict[str, Any]:
+        return vars(self.source) | {"edges": self.edges.tolist(), "band_of": self.band_of.tolist()}
+
+    def fits(self, n_features: int) -> bool:
+        source, intervals = self.source, np.arange(len(self.edges) + 1)
+        if source.categories:
+            sound = not len(self.edges) and len(self.band_of) == source.categories + 1
+        else:
+            sound = np.array_equal(self.band_of[:-1], intervals) and all(np.diff(self.edges) > 0)
+        within = 0 <= source.first <= n_features - max(source.categories, 1)
+        bands = np.unique(self.band_of)
+        return sound and within and np.array_equal(bands, np.arange(len(bands)))
+
 
 @dataclass(frozen=True)
 class PointsTable:
     sides: tuple[Bands, ...]  # one column, or a pair
-    points: Ints  # an axis for each side, and a last one for the columns of points
+    points: Ints  # (cells, columns of points); the last side's band changes fastest
+    shares: Floats  # of the training rows in each cell, which tell what is average
 
-    def earned(self, X: Floats) -> Ints:
-        return np.asarray(self.points[tuple(side.locate(X) for side in self.sides)])
+    @property
+    def shape(self) -> tuple[int, ...]:
+        return tuple(map(len, self.sides))
+
+    def locate(self, X: Floats) -> Ints:
+        """Return each row's cell."""
+        return np.asarray(np.ravel_multi_index([side.locate(X) for side in self.sides], self.shape))
+
+    def rising_cells(self, trends: Mapping[Source, int]) -> Ints:
+        """Return pairs of cells, of which the trends forbid the first to be worth more."""
+        cells, pairs = np.arange(len(self.points)).reshape(self.shape), [np.empty((0, 2), int)]
+        for axis, side in enumerate(self.sides):
+            if trend := trends.get(side.source):
+                bands = np.moveaxis(cells, axis, 0)[: len(side.edges) + 1][::trend]
+                pairs.append(np.column_stack([bands[:-1].ravel(), bands[1:].ravel()]))
+        return np.concatenate(pairs)
 
 
 @dataclass(frozen=True)
-class Card:
+class _StoredBands:
+    first: int
+    categories: int
+    edges: list[float]
+    band_of: list[int]
+
+
+@dataclass(frozen=True)
+class _StoredTable:
+    sides: list[_StoredBands]
+    points: list[list[int]]
+    shares: list[float]
+
+
+@dataclass(frozen=True)
+class Card(Rule):
     """Two classes have one column of points, in favour of the second. More have one each."""
 
     tables: tuple[PointsTable, ...]
     base: Ints  # the points that every row starts with
 
+    whole = reads_gaps = unscaled = True
+
     def totals(self, X: Floats) -> Ints:
         totals = np.tile(self.base, (len(X), 1))
         for table in self.tables:
-            totals += table.earned(X)
+            totals += table.points[table.locate(X)]
         return totals
+
+    def scores(self, X: Floats, n_classes: int = 0) -> Floats:
+        return by_class(self.totals(X)).astype(float)
 
     @property
     def entries(self) -> int:
@@ -55,3 +117,70 @@ class Card:
     @property
     def pairs(self) -> int:
         return sum(len(table.sides) == 2 for table in self.tables)
+
+    @property
+    def blocks(self) -> list[Ints]:
+        """The points of each table, and last the base as a table of one cell."""
+        return [*(table.points for table in self.tables), self.base[None]]
+
+    def with_blocks(self, blocks: Sequence[Ints]) -> Self:
+        tables = (replace(t, points=own) for t, own in zip(self.tables, blocks[:-1], strict=True))
+        return replace(self, tables=tuple(tables), base=blocks[-1][0])
+
+    def shifted(self, offsets: Floats) -> Self:
+        shifts = np.diff(offsets) if len(self.base) == 1 else offsets
+        return replace(self, base=self.base + np.rint(shifts).astype(np.int64))
+
+    def substituted(self, shift: Floats, scale: Floats) -> Self:
+        return self
+
+    def fits(self, n_features: int, n_classes: int) -> bool:
+        width = 1 if n_classes == 2 else n_classes
+        return self.base.shape == (width,) and all(
+            len(table.sides) in (1, 2)
+            and all(side.fits(n_features) for side in table.sides)
+            and table.points.shape == (math.prod(table.shape), width)
+            and table.shares.shape == (len(table.points),)
+            for table in self.tables
+        )
+
+    def reads(self, columns: Sequence[TableColumn]) -> bool:
+        known = set(map(Source.of, columns))
+        return all(side.source in known for table in self.tables for side in table.sides)
+
+    def to_dict(self) -> dict[str, Any]:
+        tables = [
+            {
+                "sides": [side.to_dict() for side in table.sides],
+                "points": table.points.tolist(),
+                "shares": table.shares.tolist(),
+            }
+            for table in self.tables
+        ]
+        return {"tables": tables, "base": self.base.tolist()}
+
+    @classmethod
+    def stored_types(cls) -> dict[str, Any]:
+        return {"tables": list[_StoredTable], "base": list[int]}
+
+    @classmethod
+    def from_dict(cls, stored: dict[str, Any]) -> Self:
+        def bands(first: int, categories: int, edges: list[float], band_of: list[int]) -> Bands:
+            return Bands(Source(first, categories), np.array(edges, float), _whole(band_of))
+
+        def table(sides: list[Any], points: list[Any], shares: list[float]) -> PointsTable:
+            return PointsTable(tuple(bands(**s) for s in sides), _whole(points), np.array(shares))
+
+        return cls(tuple(table(**each) for each in stored["tables"]), _whole(stored["base"]))
+
+
+def by_class(columns: Array) -> Array:
+    """Give each class a column: of two, the first has zeros."""
+    return np.hstack([np.zeros_like(columns), columns]) if columns.shape[1] == 1 else columns
+
+
+def _whole(nested: list[Any]) -> Ints:
+    array = np.array(nested, np.int64)
+    if array.size and max(int(array.max()), -int(array.min())) > _MOST_POINTS:
+        raise ValueError(f"it holds a number past {_MOST_POINTS:,}")
+    return array

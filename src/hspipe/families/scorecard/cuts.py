@@ -13,7 +13,7 @@ from hspipe.arrays import Array, Floats, Ints
 from hspipe.search.compiled import kernel
 
 
-class Grid(NamedTuple):
+class BinGrid(NamedTuple):
     """The bins of all columns, laid end to end."""
 
     cells: Array  # (rows, columns): each row's bins
@@ -24,7 +24,7 @@ class Grid(NamedTuple):
 
 
 @kernel
-def histogram(grid: Grid, rows: Ints, columns: Ints, slopes: Floats) -> Floats:
+def histogram(grid: BinGrid, rows: Ints, columns: Ints, slopes: Floats) -> Floats:
     sums = np.zeros((grid.starts[-1], slopes.shape[1]))
     cells, width = grid.cells, slopes.shape[1]
     for row in rows:
@@ -43,7 +43,7 @@ def histogram(grid: Grid, rows: Ints, columns: Ints, slopes: Floats) -> Floats:
 
 
 @kernel
-def cut_gains(grid: Grid, columns: Ints, sums: Floats, walls: Array, ridge: float) -> Floats:
+def cut_gains(grid: BinGrid, columns: Ints, sums: Floats, walls: Array, ridge: float) -> Floats:
     """Return what each cut would gain, within the stretch between the nearest two `walls`.
 
     The cut of a number's bin lies above it. A category, or the bin of missing values, is set

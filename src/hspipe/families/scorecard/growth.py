@@ -12,7 +12,7 @@ from hspipe.families.scorecard import newton
 from hspipe.families.scorecard.binned import BinnedRows, side_by_side
 from hspipe.families.scorecard.candidates import Scout
 from hspipe.families.scorecard.newton import Loss
-from hspipe.families.scorecard.shape import CardLimits, Feature, Shape, allowed_sign, table_of
+from hspipe.families.scorecard.shape import CardLimits, CardShape, Feature, allowed_sign, table_of
 
 _LEAST_GAIN = 0.01
 _FREE_LINE = 0.7  # what a feature is charged that needs no new line
@@ -111,23 +111,23 @@ class Stepwise:
 
     def select(self, lines: int, limits: CardLimits) -> Array:
         """Fill the card, drop what has become weak, and fill it again."""
-        bar = max(_DROP_SHARE * self._fill(lines, limits), _LEAST_GAIN)
+        bar = max(_DROP_SHARE * self.fill(lines, limits), _LEAST_GAIN)
         while True:
             worth = np.where(self._has_wrong_sign(), 0, self.tableau.worth())
             worth[0] = worth[~self.tableau.is_active] = np.inf
             if worth.min() >= bar:
                 break
             self.tableau.toggle(int(worth.argmin()))
-        self._fill(lines, limits)
+        self.fill(lines, limits)
         return np.flatnonzero(self.tableau.is_active)
 
     def _has_wrong_sign(self) -> Array:
         return np.asarray(self.signs * self.tableau.values[0] < 0)
 
-    def _fill(self, lines: int, limits: CardLimits) -> float:
+    def fill(self, lines: int, limits: CardLimits, least: float = _LEAST_GAIN) -> float:
         """Add features while they fit. Return the gain per line of the first that does not."""
         tableau, features = self.tableau, self.features
-        shape = Shape(
+        shape = CardShape(
             self.columns, (features[i - 1] for i in np.flatnonzero(tableau.is_active)[1:])
         )
         costs = np.full(len(self.signs), np.inf)
@@ -141,7 +141,7 @@ class Stepwise:
         while True:
             merits = np.where(self._has_wrong_sign(), 0, tableau.worth() / costs)
             best = int(merits.argmax())
-            if merits[best] <= _LEAST_GAIN:
+            if merits[best] <= least:
                 return 0.0
             feature, costs[best] = features[best - 1], np.inf
             if not shape.admits(feature, limits):

@@ -6,20 +6,20 @@ points. So the out-of-fold totals are not flattered by a shape that has seen the
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass, field, replace
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from hspipe.arrays import Floats, Ints
+from hspipe.families.goal import Goal
 from hspipe.families.scorecard.binned import BinnedRows
-from hspipe.families.scorecard.bins import Bins, Source
+from hspipe.families.scorecard.bins import Bins
 from hspipe.families.scorecard.boosting import boosted_scores, out_of_fold
-from hspipe.families.scorecard.card import Card
+from hspipe.families.scorecard.card import CardOptions
 from hspipe.families.scorecard.growth import Draft
 from hspipe.families.scorecard.newton import Loss, shares
-from hspipe.families.scorecard.rounding import whole_card
-from hspipe.families.scorecard.shape import CardLimits, Shape
+from hspipe.families.scorecard.shape import CardLimits, CardShape
 from hspipe.search.budget import Budget
 
 _SOFTENING = 0.01
@@ -35,21 +35,17 @@ _MOST_ROWS, _MOST_CELLS = 80_000, 20_000_000
 
 
 @dataclass(frozen=True)
-class CardOptions:
-    max_columns: int | None = None
-    max_pairs: int = 10
-    monotone: Mapping[int, int] = field(default_factory=dict)  # by position among the columns
+class Learned:
+    """A draft, on the rows that it was learned from: all of them, or a sample of a long table."""
+
+    draft: Draft
+    rows: Ints
+    limits: CardLimits
+    out_of_fold: Floats | None  # like the draft's scores, from drafts that never saw the row
 
 
 @dataclass(frozen=True)
-class LearnedCard:
-    card: Card
-    out_of_fold: Ints  # each row's totals, from a card that never saw its label
-    scale: float  # points for one unit of log-odds
-
-
-@dataclass(frozen=True)
-class _Trial:
+class _Size:
     """One size of card, grown in every fold."""
 
     out_of_fold: Floats
@@ -65,38 +61,48 @@ class _Trial:
         return price
 
 
-def learn_card(
-    X: Floats,
-    sources: Sequence[Source],
-    y: Ints,
-    weights: Floats,
-    options: CardOptions,
-    budget: Budget,
-    random: np.random.Generator,
-) -> LearnedCard:
-    classes = max(int(y.max()) + 1, 2)
-    room = min(max(2 * _MOST_ROWS // classes, 25_000), _MOST_CELLS // X.shape[1])
-    used, used_weights = _sample(y, weights, room, random)
-    sample = X if len(used) == len(X) else X[used]
-    columns = [Bins.fit(s, sample, options.monotone.get(i, 0)) for i, s in enumerate(sources)]
-    targets = y[used] == np.arange(classes == 2, classes)[:, None]
-    labels = Loss(targets.astype(float), used_weights).softened(_SOFTENING)
-    with budget.part(0.35):
-        *folds, whole = _blank_drafts(
-            BinnedRows.of(columns, sample), labels, y[used], budget, random
-        )
-    limits = CardLimits(options.max_columns or len(columns), options.max_pairs)
-    with budget.part(0.75):
-        trial = _best_trial(folds, labels, limits, budget, random)
-    for lines in trial.schedule:
-        whole = whole.grown(lines, trial.limits, random)
-    card, scale = whole_card(whole)
-    totals = card.totals(X)
-    totals[used] = np.rint(scale * trial.out_of_fold.T)
-    return LearnedCard(card, totals, scale)
+class Learner:
+    def __init__(self, goal: Goal, options: CardOptions, random: np.random.Generator) -> None:
+        X, y, classes = goal.X, goal.y, goal.n_classes
+        room = min(max(2 * _MOST_ROWS // classes, 25_000), _MOST_CELLS // X.shape[1])
+        self.used, used_weights = weighted_sample(y, goal.weight, room, random)
+        sample = X if len(self.used) == len(X) else X[self.used]
+        columns = [Bins.fit(s, sample, options.trends.get(s, 0)) for s in options.sources]
+        self.rows, self.y, self.random = BinnedRows.of(columns, sample), y[self.used], random
+        targets = self.y == np.arange(classes == 2, classes)[:, None]
+        self.labels = Loss(targets.astype(float), used_weights).softened(_SOFTENING)
+        self.limits = CardLimits(options.max_columns or len(columns), options.max_pairs)
+
+    def validated(self, budget: Budget) -> Learned:
+        with budget.part(0.35):
+            *folds, whole = _blank_drafts(self.rows, self.labels, self.y, budget, self.random)
+        with budget.part(0.75):
+            trial = _best_trial(folds, self.labels, self.limits, budget, self.random)
+        for lines in trial.schedule:
+            whole = whole.grown(lines, trial.limits, self.random)
+        return Learned(whole, self.used, self.limits, trial.out_of_fold)
+
+    def unvalidated(self, sizes: Sequence[int], budget: Budget) -> Iterator[Learned]:
+        """Yield drafts of so many lines, which follow the labels as closely as they can."""
+        draft = Draft.blank(self.rows.screened(self.labels), self.labels)
+        for lines in _schedule(self.labels):
+            draft = draft.grown(lines, self.limits, self.random)
+            if lines in sizes or budget.over:
+                yield Learned(draft, self.used, self.limits, None)
+            if lines >= max(sizes):
+                return
+
+    def warm_up(self) -> None:
+        """Call every kernel once."""
+        boosted_scores([(self.rows, self.labels)], self.labels, Budget(0, 1), self.random)
+        Draft.blank(self.rows, self.labels).grown(2, self.limits, self.random)
 
 
-def _sample(
+def _schedule(labels: Loss) -> list[int]:
+    return [lines for lines in _LINES if lines <= max(_MOST_ENTRIES // len(labels.targets), 60)]
+
+
+def weighted_sample(
     y: Ints, weights: Floats, room: int, random: np.random.Generator
 ) -> tuple[Ints, Floats]:
     """Return about `room` rows at most, weighted to stand for all. Rare classes stay whole."""
@@ -137,17 +143,17 @@ def _best_trial(
     limits: CardLimits,
     budget: Budget,
     random: np.random.Generator,
-) -> _Trial:
+) -> _Size:
     """Try cards of rising size, with pairs and without. Each line has to pay its price."""
     blank = labels.blank_value()
-    trials: list[_Trial] = []
+    trials: list[_Size] = []
 
-    def cost(trial: _Trial) -> float:
+    def cost(trial: _Size) -> float:
         explained = max(blank - min(other.loss for other in trials), 0.0)
         return trial.loss + trial.price(explained)
 
     for pairs in dict.fromkeys([limits.pairs, 0]):
-        path: list[_Trial] = []
+        path: list[_Size] = []
         for trial in _trials(folds, labels, replace(limits, pairs=pairs), random):
             path.append(trial)
             trials.append(trial)
@@ -163,13 +169,12 @@ def _best_trial(
 
 def _trials(
     folds: Sequence[Draft], labels: Loss, limits: CardLimits, random: np.random.Generator
-) -> Iterator[_Trial]:
-    most = max(_MOST_ENTRIES // len(labels.targets), 60)
-    schedule = [lines for lines in _LINES if lines <= most]
+) -> Iterator[_Size]:
+    schedule = _schedule(labels)
     for step, lines in enumerate(schedule, 1):
         folds = [draft.grown(lines, limits, random) for draft in folds]
         scores = out_of_fold([draft.scores for draft in folds], [draft.loss for draft in folds])
-        size = np.mean([Shape(draft.rows.columns, draft.features).lines for draft in folds])
-        yield _Trial(scores, labels.value(scores), float(size), schedule[:step], limits)
+        size = np.mean([CardShape(draft.rows.columns, draft.features).lines for draft in folds])
+        yield _Size(scores, labels.value(scores), float(size), schedule[:step], limits)
         if size < lines / 2:
             return

@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
-
 import numpy as np
 
 from hspipe.arrays import Array, Floats, Ints
@@ -25,11 +23,7 @@ def whole_card(draft: Draft) -> tuple[Card, float]:
     by_bin, base = _by_bin(draft, _rounded(draft, scale))
     # The tables of single columns come first, and among these, those that matter most.
     order = sorted(by_bin, key=lambda key: (len(key), -_spread(draft, key, by_bin[key])))
-    merged = [
-        _merged([draft.rows.columns[column] for column in key], by_bin[key])
-        for key in order
-        if by_bin[key].any()
-    ]
+    merged = [_merged(draft, key, by_bin[key]) for key in order if by_bin[key].any()]
     return Card(tuple(merged), base), scale
 
 
@@ -69,8 +63,9 @@ def _spread(draft: Draft, key: tuple[int, ...], table: Ints) -> float:
     return float(table[tuple(draft.rows.codes[list(key)])].var(axis=0).sum())
 
 
-def _merged(columns: Sequence[Bins], points: Ints) -> PointsTable:
-    sides = []
+def _merged(draft: Draft, key: tuple[int, ...], points: Ints) -> PointsTable:
+    sides, columns = [], [draft.rows.columns[column] for column in key]
+    cells, weights = np.zeros(len(draft.rows), np.int64), draft.loss.weights
     for axis, bins in enumerate(columns):
         lines = np.moveaxis(points, axis, 0).reshape(bins.size, -1)
         if bins.source.categories:
@@ -79,7 +74,13 @@ def _merged(columns: Sequence[Bins], points: Ints) -> PointsTable:
             side, kept = _intervals(bins, lines, bins.has_gaps and len(columns) == 1)
         sides.append(side)
         points = points.take(kept, axis=axis)
-    return PointsTable(tuple(sides), points)
+        firsts = np.append(-np.inf, bins.edges)  # of the values in each bin
+        interval_of = np.append(np.searchsorted(side.edges, firsts, "right"), -1)
+        band_of = side.band_of if bins.source.categories else side.band_of[interval_of]
+        cells = cells * len(side) + band_of[draft.rows.codes[key[axis]]]
+    points = points.reshape(-1, points.shape[-1])
+    shares = np.bincount(cells, weights, len(points)) / weights.sum()
+    return PointsTable(tuple(sides), points, shares.round(5))
 
 
 def _groups(bins: Bins, lines: Ints) -> tuple[Bands, Ints]:

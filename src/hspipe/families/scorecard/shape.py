@@ -1,6 +1,6 @@
 """The shape of a card: its features, the tables that they fall into, and their printed size.
 
-A condition says that a column lies in a set of bins. A feature is one condition, or two on
+A clause says that a column lies in a set of bins. A feature is one clause, or two on
 different columns. The features on the same columns add up to one table.
 """
 
@@ -14,12 +14,12 @@ from typing import NamedTuple, TypeAlias
 from hspipe.families.scorecard.bins import Bins
 
 
-class Condition(NamedTuple):
+class Clause(NamedTuple):
     column: int
     bins: int  # a set of bins
 
 
-Feature: TypeAlias = tuple[Condition, ...]  # in the order of the columns
+Feature: TypeAlias = tuple[Clause, ...]  # in the order of the columns
 Parts: TypeAlias = list[int]  # the sets of bins that make one side of a table
 
 
@@ -29,7 +29,7 @@ class CardLimits:
     pairs: int
 
 
-class Shape:
+class CardShape:
     def __init__(self, columns: Sequence[Bins], features: Iterable[Feature] = ()) -> None:
         self.columns = columns
         self.tables: dict[tuple[int, ...], list[Parts]] = {}
@@ -71,7 +71,7 @@ class Shape:
 
 
 def table_of(feature: Feature) -> tuple[int, ...]:
-    return tuple(condition.column for condition in feature)
+    return tuple(clause.column for clause in feature)
 
 
 def allowed_sign(columns: Sequence[Bins], feature: Feature) -> int | None:

@@ -1,0 +1,8 @@
+defaults:
+  - score
+  - _self_
+
+name: scorecard
+max_columns: null  # that the card may read
+max_pairs: 10  # tables of two columns
+monotone: null  # as text, "income=1, debt=-1", or as a mapping

@@ -1,0 +1,82 @@
+"""A card's points as a step problem: linear scores in whole numbers, over its cells as features.
+
+The bands stay as they are, and each number of points may move by `_REACH`. Totals are whole, so
+every edge lies halfway between two of them.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping
+
+import numpy as np
+from scipy import sparse
+
+from hspipe.arrays import Floats, Ints
+from hspipe.families.formulation import LeadTask
+from hspipe.families.goal import Goal
+from hspipe.families.scorecard.bins import Source
+from hspipe.families.scorecard.card import Card
+from hspipe.milp.builder import Builder
+from hspipe.problem.domain import Domain
+from hspipe.problem.terms import Terms
+
+_REACH = 30
+
+
+class CardTask(LeadTask[Card]):
+    def __init__(self, goal: Goal, card: Card, trends: Mapping[Source, int]) -> None:
+        super().__init__(goal)
+        self.card, self.builder = card, Builder()
+        self.variables = [
+            self.builder.columns(points.shape, points - _REACH, points + _REACH, integer=True)
+            for points in card.blocks
+        ]
+        for table, variables in zip(card.tables, self.variables, strict=False):
+            pairs = variables[table.rising_cells(trends), 0]
+            self.builder.put(self.builder.rows((len(pairs), 1), lower=0), pairs, [-1, 1])
+
+    def rule(self, x: Floats) -> Card:
+        return self.card.with_blocks([np.rint(x[own]).astype(np.int64) for own in self.variables])
+
+    def point(self, rule: Card) -> Floats:
+        return np.concatenate([points.ravel() for points in rule.blocks]).astype(float)
+
+    def settled(self, x: Floats) -> Floats:
+        return np.rint(x) + 0.0
+
+    def entries_per_row(self) -> int:
+        kinds = max(self.goal.ask.counts_margin + len(self.paid_classes), 1)
+        return kinds * (self.goal.n_classes - 1) * 2 * len(self.variables)
+
+    def leads(self, rows: Ints, codes: Ints | int, margin: float, lost: bool = False) -> Terms:
+        count, X = self.goal.n_classes - 1, self.goal.X[rows]
+        own = np.broadcast_to(codes, rows.shape)[:, None]
+        rivals = np.arange(count) + (np.arange(count) >= own)
+        cells = [*(table.locate(X) for table in self.card.tables), np.zeros(len(X), int)]
+        earned = np.stack([v[at] for v, at in zip(self.variables, cells, strict=True)], axis=-1)
+        if count == 1:
+            columns, signs = earned, (own - rivals)[:, :, None]
+        else:
+            pairs = np.stack(np.broadcast_arrays(own, rivals), axis=-1)
+            columns = earned[np.arange(len(X))[:, None, None], pairs]
+            signs = np.array([[1], [-1]])
+        width, way = math.prod(columns.shape[2:]), -1.0 if lost else 1.0
+        data = way * np.broadcast_to(signs, columns.shape)
+        matrix = sparse.csr_array(
+            (data.ravel(), columns.ravel(), np.arange(0, data.size + 1, width)),
+            shape=(len(X) * count, self.builder.n_columns),
+        )
+        needed = np.maximum(math.ceil(margin), rivals < own)
+        shape = (len(X), count, 1) if lost else (len(X), 1, count)
+        offsets = (way * (0.5 - needed)).reshape(shape)
+        return Terms.uniform(matrix, offsets, np.array(False), np.array(-np.inf), shape, lost)
+
+    def _domain(self) -> Domain:
+        program = self.builder.program()
+        block = np.repeat(np.arange(len(self.variables)), [own.size for own in self.variables])
+        block[self.variables[-1]] = -1
+        return Domain(
+            program.lower, program.upper, program.integer, np.ones(len(block), bool), block,
+            program.matrix, program.row_lower, program.row_upper,
+        )  # fmt: skip

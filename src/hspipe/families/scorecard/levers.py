@@ -1,0 +1,110 @@
+"""Ways to move a card's points that favour one group of rows, as far as the columns can tell it.
+
+A lever is the regression of membership in a group on the card's features, among the rows near a
+decision. Where the group's column is a feature, that is just the group's own line.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from hspipe.arrays import Array, Floats, Ints
+from hspipe.families.scorecard.binned import side_by_side
+from hspipe.families.scorecard.candidates import Scout
+from hspipe.families.scorecard.card import by_class
+from hspipe.families.scorecard.growth import Draft, Stepwise, Tableau
+from hspipe.families.scorecard.learning import Learned
+from hspipe.families.scorecard.shape import CardLimits, CardShape, Feature, allowed_sign
+from hspipe.rates.kinds import NO_GROUP, Kinds
+
+_MOST_GROUPS = 24  # the largest; any others make do with the base
+_RIDGE = 0.5
+_FOLDS = 5
+_EXTRA_LINES = (8, 16, 24)
+_NOISE, _NOISE_PER_GROUP = 4.0, 1.0  # what a line has to explain, in variances of a row
+
+
+@dataclass(frozen=True)
+class Levers:
+    """The first lever is the base."""
+
+    draft: Draft  # with any features that tell the groups apart, as yet worth nothing
+    points: Floats  # (levers, 1 + features)
+    values: tuple[Floats, Floats]  # (rows, levers), on the draft's rows and out of fold
+
+    @classmethod
+    def of(
+        cls, learned: Learned, kinds: Kinds, offsets: Floats, random: np.random.Generator
+    ) -> Levers:
+        draft, members = learned.draft, _members(kinds, learned.rows)
+        ones = np.ones((len(learned.rows), 1))
+        if not len(members):
+            return cls(draft, np.eye(1, len(draft.features) + 1), (ones, ones))
+        ordered = np.sort(by_class(draft.scores.T) + offsets, axis=1)
+        nearness = 1 / np.cosh(((ordered[:, -1] - ordered[:, -2]) / 2).clip(0, 3)) ** 2
+        weights = draft.loss.weights * nearness
+        weights *= weights.sum() / (weights**2).sum()  # to add up to the rows that they are worth
+        members -= (members @ weights / weights.sum())[:, None]
+        spreads = np.sqrt(members**2 @ weights / weights.sum()) + 1e-3
+        features = _with_proxies(draft, learned.limits, members / spreads[:, None], weights, random)
+        design, fold_of = draft.rows.design(features), random.permutation(len(ones)) % _FOLDS
+        folds = [fold_of == fold for fold in range(_FOLDS)]
+        parts = [_normal_equations(design[:, f], members[:, f], weights[f]) for f in folds]
+        gram, pulls = (sum(each) for each in zip(*parts, strict=True))
+        gram = gram + _RIDGE * np.eye(len(design))
+        points, unseen = np.linalg.solve(gram, pulls).T, np.empty(members.T.shape)
+        for fold, (own_gram, own_pulls) in zip(folds, parts, strict=True):
+            others = np.linalg.solve(gram - own_gram, pulls - own_pulls)
+            unseen[fold] = design[:, fold].T @ others
+        padded = np.pad(draft.points, ((0, 0), (0, len(features) - len(draft.features))))
+        return cls(
+            replace(draft, features=features, points=padded),
+            np.vstack([np.eye(1, len(design)), points]),
+            (np.hstack([ones, design.T @ points.T]), np.hstack([ones, unseen])),
+        )
+
+    def pulled(self, amounts: Floats) -> Draft:
+        """`amounts` is (levers, columns of points), in log-odds."""
+        return replace(self.draft, points=self.draft.points + amounts.T @ self.points)
+
+
+def _members(kinds: Kinds, rows: Ints) -> Floats:
+    """Return a row of flags for each group. Of two groups, one is enough."""
+    of_row, flags = kinds.of_row[rows], []
+    for names in kinds.groups.values():
+        groups = sorted(set(names) - {NO_GROUP})
+        flags += [(names == group)[of_row] for group in groups[len(groups) <= 2 :]]
+    flags.sort(key=lambda flag: -int(flag.sum()))
+    return np.array(flags[:_MOST_GROUPS], float)
+
+
+def _normal_equations(design: Array, targets: Floats, weights: Floats) -> tuple[Floats, Floats]:
+    weighted = design * weights
+    return weighted @ design.T, weighted @ targets.T
+
+
+def _with_proxies(
+    draft: Draft, limits: CardLimits, targets: Floats, weights: Floats, random: np.random.Generator
+) -> list[Feature]:
+    """Add to the draft's features those that best tell the groups apart."""
+    rows, features, count = draft.rows, list(draft.features), len(targets)
+    lines, curves = CardShape(rows.columns, features).lines, np.tile(weights, (count, 1))
+    least = max(_NOISE + _NOISE_PER_GROUP * count, 0.002 * weights.sum())
+    for extra in _EXTRA_LINES:
+        design = rows.design(features)
+        gram, pulls = _normal_equations(design, targets, weights)
+        fitted = np.linalg.solve(gram + _RIDGE * np.eye(len(gram)), pulls).T @ design
+        slopes = side_by_side(weights * (fitted - targets), curves)
+        found = Scout(rows, features, slopes, replace(limits, pairs=0)).candidates(random)
+        free = [feature for feature in found if allowed_sign(rows.columns, feature) == 0]
+        offered = list(dict.fromkeys([*features, *free]))
+        gram, pulls = _normal_equations(rows.design(offered), targets, weights)
+        blocks = np.tile(gram + _RIDGE * np.eye(len(gram)), (count, 1, 1))
+        tableau = Tableau(blocks, pulls.T, len(features) + 1)
+        Stepwise(rows, offered, tableau).fill(lines + extra + count, limits, least)
+        if tableau.is_active.sum() == len(features) + 1:
+            break
+        features = [offered[index] for index in np.flatnonzero(tableau.is_active[1:])]
+    return features

@@ -1,0 +1,109 @@
+"""A card in words, which are exact: adding its points by hand gives the prediction."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Sequence
+from dataclasses import replace
+from decimal import Decimal
+from itertools import pairwise, product
+
+import numpy as np
+
+from hspipe.arrays import Floats, Ints
+from hspipe.families.outline import CardLine, CardPart, Legend, Outline, PrintedCard, Pulls
+from hspipe.families.scorecard.card import Bands, Card, PointsTable, by_class
+
+_MISSING, _OTHER = "missing", "any other"
+_OWN_WORDS = (_MISSING, _OTHER, f"or {_MISSING}", f"or {_OTHER}")
+_MOST_NAMED = 3  # beside "any other", which takes in the rest anyway
+_PLAIN = re.compile(r"[^\s,'\"]+( [^\s,'\"]+)*")
+
+
+def card_outline(card: Card, legend: Legend, focus: int) -> Outline:
+    """Two classes have their points in favour of the class `focus`."""
+    used = np.zeros(len(legend.features), bool)
+    used[[at for table in card.tables for at in _features(table)]] = True
+    if len(card.base) == 1:
+        sign = 1 if focus else -1
+        parts = tuple(_part(table, legend, sign) for table in card.tables)
+        rule = replace(legend, focus=focus).two_class_rule(
+            sign * int(card.base[0]), lambda total: f"{total:.0f}", whole=True
+        )
+        title = f"Scorecard{{}}: add up the points for {_braced(legend.labels[focus])}"
+        return Outline(title, PrintedCard(("points",), parts), used, "", rule)
+    start = CardPart(("(start)",), (CardLine((("every row",),), tuple(card.base.tolist())),))
+    parts = (start, *(_part(table, legend, 1) for table in card.tables))
+    return Outline(
+        "Scorecard{}: add up the points for each class",
+        PrintedCard(tuple(map(str, legend.labels)), parts),
+        used,
+        "its lead over the next total",
+        "Predict the class with the highest total, and of equal totals the first.",
+    )
+
+
+def card_pulls(card: Card, X: Floats, predicted: Ints) -> Pulls:
+    """Set each row's points beside the average row's, and its class beside the best other one."""
+    scores, rows = card.scores(X), np.arange(len(X))
+    scores[rows, predicted] = -np.inf
+    rivals, strengths = scores.argmax(axis=1), np.zeros((len(X), max(len(card.tables), 1)))
+    for at, table in enumerate(card.tables):
+        points, cells = by_class(table.points - table.shares @ table.points), table.locate(X)
+        strengths[:, at] = points[cells, predicted] - points[cells, rivals]
+    return Pulls([_features(table) for table in card.tables] or [[0]], strengths)
+
+
+def _features(table: PointsTable) -> list[int]:
+    sources = (side.source for side in table.sides)
+    return [s.first + at for s in sources for at in range(max(s.categories, 1))]
+
+
+def _braced(label: object) -> str:
+    return repr(label).replace("{", "{{").replace("}", "}}")
+
+
+def _part(table: PointsTable, legend: Legend, sign: int) -> CardPart:
+    named = {column.first: column for column in legend.columns}
+    columns = [named[side.source.first] for side in table.sides]
+    sides = [
+        _groups(side, column.categories) if column.categories else _intervals(side)
+        for side, column in zip(table.sides, columns, strict=True)
+    ]
+    points, lines = sign * table.points.reshape(*table.shape, -1), []
+    for cell in product(*(side.items() for side in sides)):
+        bands, words = zip(*cell, strict=True)
+        lines.append(CardLine(words, tuple(points[bands].tolist())))
+    return CardPart(tuple(column.name for column in columns), tuple(lines))
+
+
+def _intervals(side: Bands) -> dict[int, tuple[str, ...]]:
+    edges, words = [_exactly(edge) for edge in side.edges.tolist()], ["any number"]
+    if edges:
+        inner = (f"{low} to under {high}" for low, high in pairwise(edges))
+        words = [f"under {edges[0]}", *inner, f"{edges[-1]} or more"]
+    bands: dict[int, tuple[str, ...]] = {band: (text,) for band, text in enumerate(words)}
+    gap = int(side.band_of[-1])
+    return bands | {gap: (bands[gap][0], f"or {_MISSING}") if gap in bands else (_MISSING,)}
+
+
+def _groups(side: Bands, categories: Sequence[str]) -> dict[int, tuple[str, ...]]:
+    """The group that takes unseen categories comes last."""
+    bands: dict[int, tuple[str, ...]] = {}
+    for band, category in zip(side.band_of.tolist(), categories, strict=False):
+        bands[band] = (*bands.get(band, ()), _category(category))
+    named = bands.pop(other := int(side.band_of[-1]), ())
+    named = tuple(name for name in named if name != _MISSING) * (len(named) <= _MOST_NAMED)
+    return bands | {other: (*named, f"or {_OTHER}") if named else (_OTHER,)}
+
+
+def _category(text: str) -> str:
+    is_plain = _PLAIN.fullmatch(text) and text.isprintable() and text not in _OWN_WORDS
+    return text if is_plain else repr(text) if text else _MISSING
+
+
+def _exactly(edge: float) -> str:
+    """Spell the shortest number that reads back as this one."""
+    if edge and not 1e-9 <= abs(edge) < 1e16:
+        return repr(edge)
+    return f"{Decimal(repr(edge + 0.0)):f}".removesuffix(".0")

@@ -1,0 +1,140 @@
+"""The printed card is the model: a reader who has only its text gets every prediction."""
+
+import ast
+import re
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import hspipe as hs
+from hspipe.cli import main
+from hspipe.display.model_text import describe
+
+pytestmark = pytest.mark.filterwarnings("ignore::hspipe.errors.Advice")
+
+CITIES = [f"town number {n}" for n in range(12)] + ["a, b", "missing", "any other"]
+
+
+def table(rows, seed=0, classes=2):
+    random = np.random.default_rng(seed)
+    city, debt = random.integers(len(CITIES), size=rows), random.normal(size=rows)
+    income, rate = random.normal(size=(2, rows))
+    odds = 2 * income + 3 * (city % 2) + 4 * (debt > 0) * (rate > 0) + random.logistic(size=rows)
+    y = np.array(["bad", "good", "top"])[np.digitize(odds, [2, 5][: classes - 1])]
+    X = pd.DataFrame({"income": np.round(3e4 + 1e4 * income, -2), "debt": debt, "rate": rate / 1e5})
+    X["city"] = np.array(CITIES, object)[city]
+    return X.mask((random.random(X.shape) < 0.05) & [True, False, False, True]), y
+
+
+def read_tables(text, width):
+    """Return each table's columns, and its lines as (the words for each column, points)."""
+    for paragraph in text.split("\n\nPredict ")[0].split("\n\n")[1:]:
+        head, *rows = paragraph.split("\n")
+        second = head.find("   and ") + 3 if "   and " in head else None
+        names = [part.removeprefix("and ") for part in re.split(r"  +", head)[:-width]]
+        lines, firsts = [], []
+        for row in rows:
+            found = re.search(rf"(?:  +-?\d+){{{width}}}$", row)
+            words = row[: found.start()] if found else row
+            first, other = words[:second].strip(), words[second:].strip() if second else ""
+            if found:
+                firsts = [first] if first else firsts
+                lines.append((firsts, [other], [int(n) for n in found[0].split()]))
+            else:
+                firsts.append(first)
+                lines[-1][1].append(other)
+        yield names, [([" ".join(a).strip(), " ".join(b).strip()], p) for a, b, p in lines]
+
+
+def covers(words, value):
+    """Return 2 if the words name the value, 1 if they take any other, and else 0."""
+    best = 0
+    for item in map(str.strip, re.findall(r"\s*'[^']*'|[^,]+", words)):
+        item = item.removeprefix("or ")
+        if item == "any other":
+            best = max(best, 1)
+        elif item == "missing" or pd.isna(value):
+            best = max(best, 2 * (item == "missing" and pd.isna(value)))
+        elif isinstance(value, str):
+            best = max(best, 2 * (value == (ast.literal_eval(item) if item[0] == "'" else item)))
+        else:
+            low, high = re.match(r"([-\d.]+)?", item)[1], re.search(r"(?:under (\S+))?$", item)[1]
+            best = max(best, 2 * (float(low or "-inf") <= value < float(high or "inf")))
+    return best
+
+
+def by_hand(text, X, labels):
+    tables, predictions = list(read_tables(text, len(labels) if len(labels) > 2 else 1)), []
+    for row in X.to_dict("records"):
+        total = 0
+        for names, lines in tables:
+            for side, name in enumerate(names if names != ["(start)"] else ()):
+                fits = [covers(words[side], row[name]) for words, _ in lines]
+                lines = [line for line, fit in zip(lines, fits, strict=True) if fit == max(fits) > 0]
+            ((_, points),) = lines
+            total = total + np.array(points)
+        if len(labels) > 2:
+            predictions.append(labels[total.argmax()])
+            continue
+        rules = re.findall(r"'(\w+)' if the total is at least (-?\d+)", text)
+        otherwise = re.search(r"otherwise '(\w+)'", text)[1]
+        predictions.append(next((label for label, n in rules if total[0] >= int(n)), otherwise))
+    return predictions
+
+
+def awkward_rows(model, classes):
+    """New rows, among them gaps, an unseen category and values on every edge."""
+    X = table(400, seed=1, classes=classes)[0]
+    X.loc[:20, "city"], X.loc[15:40, "debt"], X.loc[30:50, "rate"] = "elsewhere", np.nan, np.nan
+    for side in (side for part in model.rule_.tables for side in part.sides if len(side.edges)):
+        rows = np.random.default_rng(len(side.edges)).choice(len(X), 40)
+        X.iloc[rows, side.source.first] = np.resize(side.edges, 40)
+    return X
+
+
+@pytest.mark.parametrize(
+    ("classes", "asked"),
+    [
+        (2, {"min_precision": {"bad": 0.9}, "maximize": "recall"}),
+        (2, {"min_precision": {"bad": 0.9, "good": 0.9}, "confidence": 0.8, "abstain": "ask"}),
+        (3, {"max_pairs": 1}),
+    ],
+)
+def test_adding_the_printed_points_gives_every_prediction(classes, asked):
+    model = hs.ScorecardClassifier(**asked).fit(*table(1200, classes=classes))
+    X, text = awkward_rows(model, classes), describe(model._fitted)
+    assert model.n_pairs_ > 0
+    assert by_hand(text, X, model.classes_.tolist()) == model.predict(X).tolist()
+    assert set(model.predict(X)) == {*model.classes_, *filter(None, [asked.get("abstain")])}
+    assert not re.search(r"\de-\d", text)
+    width = 1 if classes == 2 else classes
+    printed = sum(len(points) for _, lines in read_tables(text, width) for _, points in lines)
+    assert printed + (classes == 2) == model.n_entries_
+
+
+def test_the_commands_fit_print_draw_and_explain_a_card(tmp_path, monkeypatch, capfd):
+    monkeypatch.chdir(tmp_path)
+    X, y = table(500)
+    X = X[["income", "debt"]]
+    X.assign(outcome=y).to_csv("loans.csv", index=False)
+    limits = ["--max-columns", "1", "--max-pairs", "0", "--monotone", "income=1"]
+    assert main(["fit", "loans.csv", "--target", "outcome", "--model", "scorecard", *limits]) == 0
+    fitted = capfd.readouterr().out
+    assert main(["show", "model.json", "--picture", "card.svg"]) == 0
+    shown = capfd.readouterr().out
+    assert shown.split("\n\nOn 500")[0] in fitted
+    assert "points for 'good'" in shown
+    assert "Not used: 'debt'." in shown
+    assert "or more" in (tmp_path / "card.svg").read_text()
+    assert main(["predict", "model.json", "loans.csv", "--explain", "--out", "new.csv"]) == 0
+    new = pd.read_csv("new.csv")
+    assert new.prediction.tolist() == by_hand(shown, X, ["bad", "good"])
+    assert new.iloc[X.income.idxmax(), 2] == f"income = {X.income.max()}"
+    assert "<img" in hs.load("model.json")._repr_html_()
+
+
+def test_a_card_with_no_tables_is_still_shown():
+    model = hs.ScorecardClassifier().fit(np.ones((6, 1)), ["a"] * 4 + ["b"] * 2)
+    assert "the total is always 0" in describe(model._fitted)
+    assert "<img" in model._repr_html_()

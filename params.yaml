@@ -22,6 +22,9 @@ model:
   abstain: null
   max_depth: 3
   max_nonzero: null
+  max_columns: null
+  max_pairs: 10
+  monotone: null
 start: svm
 search_effort: 1.0
 unconstrained_seconds: 0.0

@@ -71,7 +71,9 @@ def by_hand(text, X, labels):
         for names, lines in tables:
             for side, name in enumerate(names if names != ["(start)"] else ()):
                 fits = [covers(words[side], row[name]) for words, _ in lines]
-                lines = [line for line, fit in zip(lines, fits, strict=True) if fit == max(fits) > 0]
+                lines = [
+                    line for line, fit in zip(lines, fits, strict=True) if fit == max(fits) > 0
+                ]
             ((_, points),) = lines
             total = total + np.array(points)
         if len(labels) > 2:
@@ -130,7 +132,7 @@ def test_the_commands_fit_print_draw_and_explain_a_card(tmp_path, monkeypatch, c
     assert main(["predict", "model.json", "loans.csv", "--explain", "--out", "new.csv"]) == 0
     new = pd.read_csv("new.csv")
     assert new.prediction.tolist() == by_hand(shown, X, ["bad", "good"])
-    assert new.iloc[X.income.idxmax(), 2] == f"income = {X.income.max()}"
+    assert new.iloc[X.income.idxmax(), 2] == f"income = {X.income.max():.0f}"
     assert "<img" in hs.load("model.json")._repr_html_()
 
 

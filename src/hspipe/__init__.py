@@ -18,6 +18,7 @@ if TYPE_CHECKING:
         load,
     )
     from hspipe.classifiers.frontier import frontier
+    from hspipe.classifiers.wrapping.estimator import ConstrainedClassifier
     from hspipe.errors import FloorsNotMet
     from hspipe.methods.settings import MethodSettings
     from hspipe.milp.program import SolverSettings
@@ -38,6 +39,7 @@ if TYPE_CHECKING:
     )
 
 __all__ = [
+    "ConstrainedClassifier",
     "FloorsNotMet",
     "MethodSettings",
     "Problem",
@@ -66,6 +68,7 @@ __all__ = [
 
 # Imported on first use, so that `hspipe --help` and the solver process start at once.
 _HOMES = {
+    "ConstrainedClassifier": "classifiers.wrapping.estimator",
     "FloorsNotMet": "errors",
     "MethodSettings": "methods.settings",
     "Problem": "modelling.problem",

@@ -36,8 +36,67 @@ def exposed(path: str) -> Any:
     return property(lambda self: attrgetter(path)(self._fitted))
 
 
+class RuleClassifier(ClassifierMixin, BaseEstimator):  # type: ignore[misc]
+    """An estimator that holds a fitted model."""
+
+    abstain: Any
+    on_infeasible: str
+
+    classes_ = exposed("classes")
+    training_ = exposed("training")
+    shortfall_ = exposed("shortfall")
+    notes_ = exposed("notes")
+    result_ = exposed("outcome")
+    promise_ = exposed("promise")
+
+    def score(self, X: Any, y: Any, sample_weight: Any = None) -> float:
+        """Return the accuracy. An abstention counts as wrong."""
+        if getattr(self, "promise_", None) is None or self.abstain is None:
+            return float(super().score(X, y, sample_weight))
+        right = self.predict(X).astype(object) == np.asarray(y, dtype=object).ravel()
+        return float(np.average(right, weights=sample_weight))
+
+    @property
+    def floors_met_(self) -> bool:
+        """Whether every floor holds on the training rows, and any promise asked for was given."""
+        return self.shortfall_ is None
+
+    def __sklearn_is_fitted__(self) -> bool:
+        return hasattr(self, "_model")
+
+    @property
+    def _fitted(self) -> FittedModel:
+        """The fitted model, with the arguments as they are now: `abstain` needs no new fit."""
+        check_is_fitted(self)
+        return replace(self._model, recipe=self._recipe())
+
+    def _recipe(self) -> Recipe:
+        raise NotImplementedError
+
+    def _keep(self, model: FittedModel, notices: Iterable[str] = ()) -> Self:
+        """End a fit: keep the model or refuse it, and give any advice."""
+        interrupted = model.outcome is not None and model.outcome.stop_reason == "interrupted"
+        if model.shortfall and self.on_infeasible == "raise" and not interrupted:
+            self._forget()
+            raise FloorsNotMet(model.shortfall)
+        self._model = model
+        if interrupted:
+            raise KeyboardInterrupt
+        if model.shortfall:
+            warnings.warn(model.shortfall, UserWarning, stacklevel=3)
+        for note in (*notices, *model.notes):
+            warnings.warn(note, Advice, stacklevel=3)
+        return self
+
+    def _forget(self) -> None:
+        for name in ("_model", "n_features_in_", "feature_names_in_"):
+            self.__dict__.pop(name, None)
+
+
 @dataclass(kw_only=True, eq=False, repr=False)
-class FloorClassifier(ClassifierMixin, BaseEstimator):  # type: ignore[misc]
+class FloorClassifier(RuleClassifier):
+    """One whose family is hspipe's own, so that it can be shown and saved."""
+
     _kind: ClassVar[str]  # the name of its family
 
     maximize: Rate | str | None = None
@@ -60,16 +119,10 @@ class FloorClassifier(ClassifierMixin, BaseEstimator):  # type: ignore[misc]
     n_jobs: int | None = 1
     random_state: Any = 0
 
-    classes_ = exposed("classes")
     rule_ = exposed("rule")
     standardized_rule_ = exposed("standardized_rule")
     scaling_ = exposed("scaling")
     norm_bound_ = exposed("norm_bound")
-    training_ = exposed("training")
-    shortfall_ = exposed("shortfall")
-    notes_ = exposed("notes")
-    result_ = exposed("outcome")
-    promise_ = exposed("promise")
     encoder_ = exposed("encoder")
     target_name_ = exposed("target")
 
@@ -103,19 +156,9 @@ class FloorClassifier(ClassifierMixin, BaseEstimator):  # type: ignore[misc]
         """
         self._forget()
         inputs = self._inputs(X, y, self._recipe(), sample_weight, sensitive_features)
-        model = self._named(fit(inputs))
-        interrupted = model.outcome is not None and model.outcome.stop_reason == "interrupted"
-        if model.shortfall and self.on_infeasible == "raise" and not interrupted:
-            self._forget()
-            raise FloorsNotMet(model.shortfall)
-        self._model = model
-        if interrupted:
-            raise KeyboardInterrupt
-        if model.shortfall:
-            warnings.warn(model.shortfall, UserWarning, stacklevel=2)
-        for note in (*(inputs.encoder.notices if inputs.encoder else ()), *model.notes):
-            warnings.warn(note, Advice, stacklevel=2)
-        return self
+        return self._keep(
+            self._named(fit(inputs)), inputs.encoder.notices if inputs.encoder else ()
+        )
 
     def predict(self, X: Any) -> Array:
         """Return a label for each row of X; with a promise, that may be `abstain`."""
@@ -129,24 +172,9 @@ class FloorClassifier(ClassifierMixin, BaseEstimator):  # type: ignore[misc]
         model = self._fitted
         return model.scores(model.numeric(self._checked(X)))
 
-    def score(self, X: Any, y: Any, sample_weight: Any = None) -> float:
-        """Return the accuracy. An abstention counts as wrong."""
-        if getattr(self, "promise_", None) is None or self.abstain is None:
-            return float(super().score(X, y, sample_weight))
-        right = self.predict(X).astype(object) == np.asarray(y, dtype=object).ravel()
-        return float(np.average(right, weights=sample_weight))
-
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the model as JSON, for `hspipe.load`."""
         model_file.save(self._fitted, path)
-
-    @property
-    def floors_met_(self) -> bool:
-        """Whether every floor holds on the training rows, and any promise asked for was given."""
-        return self.shortfall_ is None
-
-    def __sklearn_is_fitted__(self) -> bool:
-        return hasattr(self, "_model")
 
     def _repr_mimebundle_(self, **options: Any) -> dict[str, str]:
         page = {"text/html": self._repr_html_()} if hasattr(self, "_repr_html_") else {}
@@ -159,12 +187,6 @@ class FloorClassifier(ClassifierMixin, BaseEstimator):  # type: ignore[misc]
         from hspipe.display.model_html import as_html  # Matplotlib is slow to import
 
         return as_html(self._fitted)
-
-    @property
-    def _fitted(self) -> FittedModel:
-        """The fitted model, with the arguments as they are now: `abstain` needs no new fit."""
-        check_is_fitted(self)
-        return replace(self._model, recipe=self._recipe())
 
     @staticmethod
     def _holding(model: FittedModel) -> FloorClassifier:
@@ -198,10 +220,6 @@ class FloorClassifier(ClassifierMixin, BaseEstimator):  # type: ignore[misc]
     def _named(self, model: FittedModel) -> FittedModel:
         names = getattr(self, "feature_names_in_", None)
         return replace(model, feature_names=None if names is None else tuple(names))
-
-    def _forget(self) -> None:
-        for name in ("_model", "n_features_in_", "feature_names_in_"):
-            self.__dict__.pop(name, None)
 
     def _checked(self, X: Any) -> Any:
         """Numbers follow scikit-learn's rules. Any other table's columns are found by name."""

@@ -65,6 +65,10 @@ def frontier(
         target_class, along = None, target_class
     if (target_class is None) == (along is None):
         raise InputError("A frontier needs either target_class or along.")
+    if not isinstance(estimator, FloorClassifier):
+        raise InputError(
+            f"A frontier needs one of hspipe's own models, not a {type(estimator).__name__}."
+        )
     checker: FloorClassifier = clone(estimator).set_params(on_infeasible="raise")
     recipe = checker._recipe()
 

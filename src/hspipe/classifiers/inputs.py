@@ -12,7 +12,7 @@ import numpy as np
 import pandas as pd
 from sklearn.utils import check_array, check_random_state
 
-from hspipe.arrays import Array, Bools, Floats
+from hspipe.arrays import Array, Bools, Floats, Ints
 from hspipe.classifiers.frames import as_numbers, encoded, encoder_for, table_columns
 from hspipe.classifiers.recipe import Recipe
 from hspipe.data.encoding import TableEncoder
@@ -69,13 +69,7 @@ def prepare(
     A DataFrame that comes with no `encoder` gets one from its fitting rows.
     """
     recipe.check()
-    try:
-        classes, codes = np.unique(y, return_inverse=True)
-    except TypeError:
-        types = ", ".join(sorted({type(label).__name__ for label in y}))
-        raise InputError(f"y has missing labels, or mixes types: {types}.") from None
-    if len(classes) < 2:
-        raise InputError(f"y has only one class, {classes.tolist()[0]!r}; at least two are needed.")
+    classes, codes = class_codes(y)
     ask = recipe.ask(classes)
     shared = not isinstance(recipe.min_recall, Mapping) and recipe.min_recall not in (None, 0, 0.1)
     if shared and not recipe.min_precision:
@@ -106,6 +100,19 @@ def prepare(
     goal = Goal(seen, fitted, float(recipe.margin), bound, columns=columns)
     recipe.family.check(goal)
     return Inputs(recipe, X, ledger, classes, fitting, scaling, goal, seed, encoder)
+
+
+def class_codes(y: Array) -> tuple[Array, Ints]:
+    try:
+        classes, codes = np.unique(y, return_inverse=True)
+    except TypeError:
+        types = ", ".join(sorted({type(label).__name__ for label in y}))
+        raise InputError(f"y has missing labels, or mixes types: {types}.") from None
+    if not len(classes):
+        raise InputError("y has no rows.")
+    if len(classes) < 2:
+        raise InputError(f"y has only one class, {classes.tolist()[0]!r}; at least two are needed.")
+    return classes, codes
 
 
 def fitting_rows(n_rows: int, seed: int) -> Bools:

@@ -103,8 +103,8 @@ class Family(ABC, Generic[R]):
     ) -> R:
         """Search for a good rule, beginning with `seed` if there is one."""
 
-    @abstractmethod
-    def outline(self, rule: R, legend: Legend) -> Outline: ...
+    def outline(self, rule: R, legend: Legend) -> Outline:
+        raise InputError(f"A model of the kind {self.name!r} cannot be shown.")
 
     def pulls(self, rule: R, legend: Legend, X: Floats, predicted: Ints) -> Pulls:
         """Weigh the reasons why each row has its class, which a promise may have changed."""

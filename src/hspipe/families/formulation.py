@@ -135,7 +135,7 @@ class PlaneTask(PaidTask[R]):
 
     def __init__(self, goal: Goal, n_planes: int, max_nonzero: int | None = None) -> None:
         super().__init__(goal)
-        bound, n_features = goal.norm_bound, goal.X.shape[1]
+        bound, n_features = goal.norm_bound, self.features.shape[1]
         self.builder = builder = Builder()
         self.planes = builder.columns((n_planes, n_features + 1), -bound, bound)
         self.sizes = builder.columns((n_planes, n_features), 0, bound)
@@ -153,6 +153,11 @@ class PlaneTask(PaidTask[R]):
                 builder.put(allowed, self.planes[:, :-1], sign)
             builder.put(builder.rows((n_planes, 1), upper=max_nonzero), self.used, 1)
 
+    @property
+    def features(self) -> Floats:
+        """What the planes weigh."""
+        return self.goal.X
+
     def settled(self, x: Floats) -> Floats:
         x = x.copy()
         weights = x[self.planes[:, :-1]]
@@ -168,7 +173,7 @@ class PlaneTask(PaidTask[R]):
     def plane_rows(self, rows: Ints, planes: Ints, signs: Array) -> Sparse:
         """Build Σ_c signs[..., c] · (w·X[row] + b) of planes[..., c]; axis 0 follows `rows`."""
         shape = (len(rows), *np.broadcast_shapes(planes.shape, signs.shape)[1:])
-        features = np.column_stack([self.goal.X[rows], np.ones(len(rows))])
+        features = np.column_stack([self.features[rows], np.ones(len(rows))])
         features = features.reshape(len(rows), *[1] * (len(shape) - 1), self.planes.shape[1])
         data = np.broadcast_to(signs, shape)[..., None] * features
         columns = self.planes[np.broadcast_to(planes, shape)]
@@ -182,7 +187,8 @@ class PlaneTask(PaidTask[R]):
 
     def plane_reach(self, rows: Ints) -> Floats:
         """Bound |w·x + b| on each row, by the L1 limit."""
-        reach: Floats = self.goal.norm_bound * (np.abs(self.goal.X[rows]).max(axis=1) + 1)
+        largest = np.abs(self.features[rows]).max(axis=1, initial=0.0)
+        reach: Floats = self.goal.norm_bound * (largest + 1)
         return reach
 
     def with_planes(self, weights: Floats, offsets: Floats) -> Floats:

@@ -1,0 +1,1 @@
+"""Requirements on any scikit-learn classifier."""

@@ -1,0 +1,239 @@
+"""The public classifier that puts requirements on any other."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Iterable, Mapping
+from dataclasses import KW_ONLY, dataclass, replace
+from typing import Any, NoReturn, Self
+
+import numpy as np
+import pandas as pd
+from sklearn.base import MetaEstimatorMixin, clone
+from sklearn.frozen import FrozenEstimator
+from sklearn.utils import Tags, get_tags, indexable
+from sklearn.utils.multiclass import check_classification_targets
+from sklearn.utils.validation import check_is_fitted, validate_data
+
+from hspipe.arrays import Array, Floats, Ints
+from hspipe.classifiers.base import RuleClassifier
+from hspipe.classifiers.recipe import Recipe
+from hspipe.classifiers.wrapping.fitting import WrappedFit, fit_wrapped
+from hspipe.errors import InputError
+from hspipe.families.offsets.family import OffsetFamily
+from hspipe.families.offsets.rule import OffsetRule
+from hspipe.rates.language import Rate, Requirement
+
+# Out-of-fold scores need no margin to generalize, and offsets no bound.
+_UNRESTRAINED: dict[str, Any] = {"margin": 1e-9, "norm_bound": 1e9}
+
+
+@dataclass(eq=False, repr=False)
+class ConstrainedClassifier(MetaEstimatorMixin, RuleClassifier):  # type: ignore[misc]
+    """Any classifier, with a small decision rule that optimizes an objective under requirements.
+
+    The rule adds an offset to each class's score, and for requirements by group perhaps one for
+    each group. It is fitted to out-of-fold scores, so the requirements hold exactly on
+    `training_predictions_`, and not on ``predict(X)`` of rows that `estimator_` has seen.
+
+    Parameters
+    ----------
+    estimator : classifier or pipeline
+        It needs `predict_proba` or `decision_function`. A pipeline gets a DataFrame as it is; a
+        bare model gets text as 0/1 features, and gaps filled unless it takes them.
+    prefit : bool, default=False
+        Use `estimator` as it is. Give `fit` only rows that it was not trained on.
+    maximize, minimize, subject_to, min_precision, min_recall, abstain, on_infeasible
+        As for `ScoreClassifier`.
+    confidence : float, default=None
+        Promise, with this probability, that `subject_to` and `min_precision` hold on new rows. A
+        third of the rows is kept from both the estimator and the rule, to test them.
+    time_limit : float or None, default=60
+        Seconds for the rule. The estimator's fits are not limited.
+    n_jobs : int, default=1
+        Threads for the folds' fits.
+    random_state : int, RandomState or None, default=0
+        Draws the folds. The estimator keeps its own.
+
+    Attributes
+    ----------
+    estimator_ : classifier
+        Fitted on all rows but any that test a promise.
+    encoder_ : object or None
+        If the estimator gets features, ``encoder_.feature_names`` names them.
+    offsets_ : ndarray of shape (n_classes,)
+    group_offsets_ : DataFrame
+        What each (column, group) adds to each class. It has no rows if groups are treated alike.
+    training_predictions_, training_scores_ : ndarray
+        `predict` and `decision_function` for the rows given to `fit`, each by a model that has not
+        seen it.
+    folds_ : ndarray of shape (n_rows,)
+        Each row's fold, or -1 if `estimator_` itself scored it.
+    classes_, floors_met_, notes_, promise_, result_, training_
+        As for `ScoreClassifier`.
+
+    Examples
+    --------
+    >>> import hspipe as hs
+    >>> from sklearn.datasets import load_breast_cancer
+    >>> from sklearn.naive_bayes import GaussianNB
+    >>> X, y = load_breast_cancer(return_X_y=True)
+    >>> model = hs.ConstrainedClassifier(GaussianNB(), maximize="recall", min_precision={0: 0.98})
+    >>> flagged = model.fit(X, y).training_predictions_ == 0
+    >>> bool((y[flagged] == 0).mean() >= 0.98)
+    True
+    """
+
+    estimator: Any
+    prefit: bool = False
+    _: KW_ONLY
+    maximize: Rate | str | None = None
+    minimize: Rate | str | None = None
+    subject_to: Iterable[Requirement | str] | Requirement | str | None = None
+    min_precision: Mapping[Any, float] | None = None
+    min_recall: float | Mapping[Any, float] | None = 0.1
+    confidence: float | None = None
+    abstain: Any = None
+    time_limit: float | None = 60
+    on_infeasible: str = "raise"
+    n_jobs: int | None = 1
+    random_state: Any = 0
+
+    def fit(
+        self, X: Any, y: Any, sample_weight: Any = None, sensitive_features: Any = None
+    ) -> Self:
+        """Fit the estimator and the rule. The arguments are those of `ScoreClassifier.fit`.
+
+        X is anything that the estimator takes. The estimator gets `sample_weight` too, if its own
+        `fit` has that argument.
+        """
+        self._forget()
+        self._check_estimator()
+        try:
+            y = validate_data(self, y=y)
+            if y.dtype.kind == "f":
+                check_classification_targets(y)
+            X, y = indexable(X, y)
+        except ValueError as error:
+            raise InputError(str(error)) from None
+        wrapped = fit_wrapped(
+            self.estimator, self._is_prefit, X, y, self._recipe(), sample_weight, sensitive_features
+        )
+        validate_data(self, X, skip_check_array=True)
+        self._wrapped = wrapped
+        return self._keep(wrapped.model)
+
+    def predict(self, X: Any) -> Array:
+        """Return a label for each row of X; with a promise, that may be `abstain`."""
+        return self._fitted.predict(self._whole.evidence.of(X))
+
+    def decision_function(self, X: Any) -> Floats:
+        """Return a score for each row and class; the predicted class has the highest.
+
+        Two classes have one score for each row, positive where ``classes_[1]`` is predicted.
+        """
+        return self._fitted.scores(self._whole.evidence.of(X))
+
+    def save(self, path: str | os.PathLike[str]) -> NoReturn:
+        """Refuse: only a pickle can hold the estimator."""
+        raise InputError(
+            f"A model file holds numbers and no code, so it cannot hold a"
+            f" {type(self.estimator).__name__}. Pickle this classifier, as with joblib.dump, or fit"
+            " one of hspipe's own, which can be saved."
+        )
+
+    @property
+    def estimator_(self) -> Any:
+        return self._whole.evidence.scorer.estimator
+
+    @property
+    def encoder_(self) -> Any:
+        return self._whole.evidence.scorer.encoder
+
+    @property
+    def folds_(self) -> Ints:
+        return self._whole.folds
+
+    @property
+    def training_predictions_(self) -> Array:
+        return self._fitted.predict(self._whole.training)
+
+    @property
+    def training_scores_(self) -> Floats:
+        return self._fitted.scores(self._whole.training)
+
+    @property
+    def offsets_(self) -> Floats:
+        return np.asarray(self._rule.offsets - self._rule.offsets[0])
+
+    @property
+    def group_offsets_(self) -> pd.DataFrame:
+        table = (self._rule.weights - self._rule.weights[0]).T
+        groups: list[tuple[str, str]] = []
+        for each in self._whole.evidence.memberships:
+            own = table[len(groups) : len(groups) + len(each.groups)]
+            own -= each.shares @ own  # the features are centred
+            groups += [(each.column, group) for group in each.groups]
+        index = pd.MultiIndex.from_tuples(groups, names=["column", "group"])
+        return pd.DataFrame(table, index, self.classes_)
+
+    def __sklearn_clone__(self) -> Self:
+        """A prefitted model is kept as it is: a clone of it would not be fitted."""
+        if not self.prefit:
+            return super().__sklearn_clone__()  # type: ignore[no-any-return]
+        arguments = self.get_params(deep=False)
+        del arguments["estimator"]
+        return type(self)(self.estimator, **clone(arguments, safe=False))
+
+    def __sklearn_tags__(self) -> Tags:
+        tags = super().__sklearn_tags__()
+        if hasattr(self.estimator, "__sklearn_tags__"):
+            inner = get_tags(self.estimator)
+            tags.input_tags, tags.non_deterministic = (
+                replace(inner.input_tags),
+                inner.non_deterministic,
+            )
+            if inner.classifier_tags is not None:
+                tags.classifier_tags = replace(inner.classifier_tags, multi_label=False)
+        return tags
+
+    @property
+    def _is_prefit(self) -> bool:
+        return bool(self.prefit) or isinstance(self.estimator, FrozenEstimator)
+
+    @property
+    def _whole(self) -> WrappedFit:
+        check_is_fitted(self)
+        return self._wrapped
+
+    @property
+    def _rule(self) -> OffsetRule:
+        rule = self._fitted.rule
+        assert isinstance(rule, OffsetRule)
+        return rule
+
+    def _recipe(self) -> Recipe:
+        names = set(ConstrainedClassifier._get_param_names()) - {"estimator", "prefit"}
+        asked = {name: getattr(self, name) for name in names}
+        return Recipe(family=OffsetFamily(), **_UNRESTRAINED, **asked)
+
+    def _forget(self) -> None:
+        super()._forget()
+        self.__dict__.pop("_wrapped", None)
+
+    def _check_estimator(self) -> None:
+        estimator = self.estimator
+        if not isinstance(self.prefit, bool | np.bool_):
+            raise InputError(f"prefit must be True or False, not {self.prefit!r}.")
+        if isinstance(estimator, type):
+            raise InputError(f"estimator must be an instance, such as {estimator.__name__}().")
+        if not any(hasattr(estimator, name) for name in ("predict_proba", "decision_function")):
+            raise InputError(
+                "estimator must be a classifier with predict_proba or decision_function, and"
+                f" {type(estimator).__name__} has neither."
+            )
+        if get_tags(self).input_tags.pairwise and not self._is_prefit:
+            raise InputError(
+                "A precomputed kernel or distance cannot be split into folds here. Fit the"
+                " estimator first, and use prefit=True."
+            )

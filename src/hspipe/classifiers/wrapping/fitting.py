@@ -1,0 +1,165 @@
+"""Fitting a rule over a classifier's out-of-fold scores, as a function."""
+
+from __future__ import annotations
+
+import logging
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from sklearn.exceptions import NotFittedError
+
+from hspipe.arrays import Array, Floats, Ints
+from hspipe.classifiers.fitting import fit
+from hspipe.classifiers.frames import as_numbers, encoder_for
+from hspipe.classifiers.inputs import Inputs, class_codes, prepare
+from hspipe.classifiers.model import FittedModel
+from hspipe.classifiers.recipe import Recipe
+from hspipe.classifiers.start import Start, find_start
+from hspipe.classifiers.wrapping.footing import on_footing
+from hspipe.classifiers.wrapping.membership import Membership, membership
+from hspipe.classifiers.wrapping.scorer import (
+    NO_FOLD,
+    Scorer,
+    reads_frames,
+    stratified_folds,
+)
+from hspipe.data.scaling import Scaling
+from hspipe.errors import InputError
+from hspipe.families.offsets.rule import OffsetRule
+from hspipe.rates.ask import Ask
+from hspipe.rates.kinds import group_columns
+
+_HOLLOW = 0.1  # of the other classes' rows, which is too few predictions for them
+_log = logging.getLogger(__name__)
+
+
+@dataclass(frozen=True)
+class Evidence:
+    """The way from a row to what the rule reads: a score for each class, and then its groups."""
+
+    scorer: Scorer
+    ask: Ask
+    memberships: tuple[Membership, ...] = ()
+
+    def of(self, X: Any) -> Floats:
+        groups = [each.features(X) for each in self.memberships]
+        return np.column_stack([self.given(self.scorer.scores(X)), *groups])
+
+    def given(self, scores: Floats) -> Floats:
+        return on_footing(scores, self.ask) if self.scorer.gives_chances else scores
+
+
+@dataclass(frozen=True)
+class WrappedFit:
+    model: FittedModel  # over the evidence
+    evidence: Evidence
+    training: Floats  # the evidence on which the requirements hold
+    folds: Ints
+
+
+def fit_wrapped(
+    estimator: Any, prefit: bool, X: Any, y: Array, recipe: Recipe, sample_weight: Any, groups: Any
+) -> WrappedFit:
+    # All that can be refused is refused before the first, perhaps long, fit.
+    columns = group_columns(recipe.ask(class_codes(y)[0]).columns, len(y), groups, X)
+    inputs = prepare(np.zeros((len(y), 1)), y, recipe, sample_weight, groups=columns)
+    random = np.random.default_rng([inputs.seed, 4])
+    folds = stratified_folds(inputs.ledger.kinds.of_row, inputs.fitting, random)
+    scorer = Scorer(estimator, inputs.classes)
+    if prefit:
+        _require_fitted_to(estimator, inputs.classes)
+        scores = scorer.scores(X)
+    else:
+        weight = None if sample_weight is None else inputs.ledger.weight
+        scorer, scores = _cross_fitted(scorer, X, y, weight, folds, recipe.n_jobs)
+    evidence = Evidence(scorer, inputs.ledger.ask)
+    given = evidence.given(scores)
+    found = (membership(name, names, X, folds, recipe.n_jobs) for name, names in columns.items())
+    offered = [each for each in found if each is not None]
+    start = find_start(over := _over(inputs, given, [features for _, features in offered]))
+    if offered and not _tells_groups_apart(over, start):
+        offered, over = [], _over(inputs, given, [])
+        assert isinstance(start.rule, OffsetRule)
+        start = replace(start, rule=replace(start.rule, weights=start.rule.weights[:, :0]))
+    evidence = replace(evidence, memberships=tuple(each for each, _ in offered))
+    model = fit(over, start)
+    notes = [*(scorer.encoder.notices if scorer.encoder else ()), *model.notes]
+    notes += [each.note() for each in evidence.memberships]
+    notes += _hollow(model) if columns and not model.shortfall else []
+    folds = np.full(len(y), NO_FOLD) if prefit else folds
+    return WrappedFit(replace(model, notes=tuple(notes)), evidence, over.X, folds)
+
+
+def _tells_groups_apart(inputs: Inputs, start: Start) -> bool:
+    """Whether the start does, or the method may have to."""
+    assert isinstance(start.rule, OffsetRule)
+    return bool(start.rule.weights.any()) or not start.goal(inputs).judge(start.rule).feasible
+
+
+def _hollow(model: FittedModel) -> list[str]:
+    """A gap can always be closed by giving every row one class, which helps nobody."""
+    rows, most = model.training.rows, max(model.training.classes, key=lambda each: each.claims)
+    if rows - most.claims >= _HOLLOW * (rows - most.support):
+        return []
+    return [
+        f"The rule gives {most.claims:,} of {rows:,} rows the class {most.label!r}, so it tells"
+        " little. Loosen the requirements by group, or merge small groups."
+    ]
+
+
+def _over(inputs: Inputs, given: Floats, groups: list[Floats]) -> Inputs:
+    """Put the evidence in the place of X. A power of two scales it without rounding."""
+    X, seen = np.column_stack([given, *groups]), given[inputs.fitting]
+    spread = float((seen[:, 1:] - seen[:, :1]).std(axis=0).mean()) or 1.0
+    scale = np.where(np.arange(X.shape[1]) < given.shape[1], 2.0 ** round(np.log2(spread)), 1.0)
+    scaling = Scaling(np.zeros(len(scale)), scale)
+    goal = replace(inputs.goal, X=scaling.apply(X[inputs.fitting]))
+    return replace(inputs, X=X, scaling=scaling, goal=goal)
+
+
+def _cross_fitted(
+    scorer: Scorer, X: Any, y: Array, weight: Floats | None, folds: Ints, n_jobs: int | None
+) -> tuple[Scorer, Floats]:
+    """A table goes through our encoder, unless the estimator has a way with it that works."""
+
+    def encoded() -> tuple[Scorer, Floats]:
+        encoder = encoder_for(X[folds != NO_FOLD])
+        return replace(scorer, encoder=encoder).cross_fitted(X, y, weight, folds, n_jobs)
+
+    is_frame = isinstance(X, pd.DataFrame)
+    if is_frame and not reads_frames(scorer.estimator, X):
+        return encoded()
+    try:
+        return scorer.cross_fitted(X, y, weight, folds, n_jobs)
+    except (TypeError, ValueError) as error:
+        if not is_frame or not _is_about_cells(error, X):
+            raise
+        _log.info("The pipeline cannot take the table as it is (%s), so it gets features.", error)
+        try:
+            return encoded()
+        except (TypeError, ValueError, LookupError):
+            raise error from None
+
+
+def _is_about_cells(error: Exception, frame: pd.DataFrame) -> bool:
+    """Whether an estimator that takes only numbers has met text or a gap."""
+    numbers = as_numbers(frame)
+    signs = ("convert string to float", "non-numeric", "contains NaN", "NAType", "dtypes", "DType")
+    return (numbers is None or bool(np.isnan(numbers).any())) and any(
+        s in str(error) for s in signs
+    )
+
+
+def _require_fitted_to(estimator: Any, classes: Array) -> None:
+    if not hasattr(estimator, "classes_"):
+        raise NotFittedError(
+            f"prefit=True needs a fitted classifier, and this {type(estimator).__name__} has no"
+            " classes_. Fit it first, or leave prefit out."
+        )
+    if set(known := np.asarray(estimator.classes_).tolist()) != set(classes.tolist()):
+        raise InputError(
+            f"The fitted model has the classes {known}, and y has {classes.tolist()}. They must be"
+            " the same."
+        )

@@ -1,0 +1,39 @@
+"""The scale on which offsets are added to a model's probabilities, which depends on the ask."""
+
+import numpy as np
+from scipy.special import softmax
+
+from hspipe.arrays import Floats, Ints
+from hspipe.families.offsets.rule import named_classes
+from hspipe.rates.ask import Ask
+
+
+def on_footing(log_chances: Floats, ask: Ask) -> Floats:
+    """Return the scores for which offsets are the best rule, if the probabilities are right.
+
+    Two classes rank their rows alike on any footing.
+    """
+    labels, objective = ask.labels, ask.objective
+    if len(labels) == 2 or objective.name in ("accuracy", "balanced_accuracy"):
+        return log_chances
+    if objective.name == "cost":
+        chances, savings = softmax(log_chances, axis=1), np.zeros(log_chances.shape)
+        for true, predicted, cost in objective.detail:
+            savings[:, labels.index(predicted)] -= cost * chances[:, labels.index(true)]
+        return savings
+    return _against_the_rest(log_chances, named_classes(ask))
+
+
+def _against_the_rest(log_chances: Floats, named: Ints) -> Floats:
+    """Give each named class its log odds against all others, and the best unnamed class zero.
+
+    Whether a prediction is right depends on its class's own probability, and not on how the rest
+    is shared out.
+    """
+    scores = log_chances.copy()
+    if len(named) < scores.shape[1]:
+        scores -= np.delete(log_chances, named, axis=1).max(axis=1, keepdims=True)
+    for code in named:
+        rest = np.logaddexp.reduce(np.delete(log_chances, code, axis=1), axis=1)
+        scores[:, code] = log_chances[:, code] - rest
+    return scores

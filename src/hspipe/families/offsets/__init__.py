@@ -1,0 +1,1 @@
+"""Offsets to the scores of some other model, which `ConstrainedClassifier` fits."""

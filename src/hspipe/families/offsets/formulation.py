@@ -1,0 +1,36 @@
+"""Offsets as a step problem: that of linear scores, with the given scores added to each lead."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from hspipe.arrays import Floats, Ints
+from hspipe.families.offsets.rule import OffsetRule, moving_classes
+from hspipe.families.score.formulation import ScoreTask
+from hspipe.problem.step_problem import StepProblem
+from hspipe.problem.terms import Terms
+
+
+class OffsetTask(ScoreTask):
+    @property
+    def features(self) -> Floats:
+        return self.goal.X[:, self.goal.n_classes :]
+
+    def rule(self, x: Floats) -> OffsetRule:
+        return OffsetRule(x[self.planes[:, :-1]], x[self.planes[:, -1]])
+
+    def normal_form(self, x: Floats, complete: bool) -> StepProblem:
+        problem = super().normal_form(x, complete)
+        still = np.delete(self.planes, moving_classes(self.goal.ask), axis=0)
+        lower, upper = problem.domain.lower.copy(), problem.domain.upper.copy()
+        lower[still] = upper[still] = x[still]
+        return replace(problem, domain=replace(problem.domain, lower=lower, upper=upper))
+
+    def leads(self, rows: Ints, codes: Ints | int, margin: float, lost: bool = False) -> Terms:
+        terms, given = (
+            super().leads(rows, codes, margin, lost),
+            self.goal.X[rows, : len(self.planes)],
+        )
+        own = np.arange(len(self.planes)) == np.broadcast_to(codes, rows.shape)[:, None]
+        leads = (np.repeat(given[own], len(self.planes) - 1) - given[~own]) * (-1 if lost else 1)
+        return replace(terms, offset=terms.offset + leads, least=terms.least + leads)

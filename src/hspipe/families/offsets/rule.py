@@ -1,0 +1,48 @@
+"""Given scores, plus an offset for each class and for each group."""
+
+from dataclasses import dataclass, replace
+from typing import Self
+
+import numpy as np
+
+from hspipe.arrays import Bools, Floats, Ints
+from hspipe.families.score.rule import ScoreRule
+from hspipe.rates.ask import Ask
+
+
+@dataclass(frozen=True)
+class OffsetRule(ScoreRule):
+    """X holds a given score for each class, and then the features that `weights` apply to.
+
+    Each of those says whether, or how likely, a row is in one group.
+    """
+
+    def scores(self, X: Floats, n_classes: int = 0) -> Floats:
+        count = len(self.offsets)
+        return X[:, :count] + self.sums(X[:, count:]) + self.offsets
+
+    def substituted(self, shift: Floats, scale: Floats) -> Self:
+        """Only the given scores are ever scaled, and all alike."""
+        return replace(self, weights=self.weights * scale[0], offsets=self.offsets * scale[0])
+
+    def blind_to(self, features: Bools) -> Self:
+        return super().blind_to(features[len(self.offsets) :])
+
+
+def named_classes(ask: Ask) -> Ints:
+    """Return the classes whose predictions an ask counts."""
+    rates = [ask.objective, *(each.rate for each in ask.requirements)]
+    if any(rate.name in ("accuracy", "balanced_accuracy", "cost") for rate in rates):
+        return np.arange(len(ask.labels))
+    named = [rate.label for rate in rates]
+    named += ask.objective.detail if ask.objective.name == "mean_recall" else ()
+    return np.flatnonzero([label in named for label in ask.labels])
+
+
+def moving_classes(ask: Ask) -> Ints:
+    """Among classes that nothing was asked of, the model's own choice stands.
+
+    Only differences count, so at least one class stays.
+    """
+    named = named_classes(ask)
+    return named[1:] if len(named) == len(ask.labels) else named

@@ -7,10 +7,11 @@ import warnings
 from collections.abc import Callable, Iterator
 from functools import partial
 from pathlib import Path
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 import pandas as pd
+from sklearn.pipeline import Pipeline
 
 import hspipe as hs
 from benchmarks import field_peers
@@ -28,12 +29,42 @@ def _planes(kind: Any, case: Case) -> tuple[Any, Record]:
     return model.predict, {"size": weights, "feasible": model.floors_met_}
 
 
+class _Timed(Pipeline):
+    """Adds up the time that all its copies take."""
+
+    spent: ClassVar[list[float]] = []
+
+    def fit(self, X: Any, y: Any) -> Any:
+        return self._timed(super().fit, X, y)
+
+    def predict_proba(self, X: Any) -> Any:
+        return self._timed(super().predict_proba, X)
+
+    def _timed(self, method: Callable[..., Any], *arguments: Any) -> Any:
+        began, result = time.perf_counter(), method(*arguments)
+        self.spent.append(time.perf_counter() - began)
+        return result
+
+
+def _constrained(case: Case) -> tuple[Any, Record]:
+    model = hs.ConstrainedClassifier(
+        _Timed(field_peers.boosting(case).steps), maximize="recall", min_precision=case.floors,
+        on_infeasible="warn",
+    )  # fmt: skip
+    _Timed.spent.clear()
+    began = time.perf_counter()
+    model.fit(case.X, case.y)
+    added = time.perf_counter() - began - sum(_Timed.spent)
+    return model.predict, {"added_seconds": added, "feasible": model.floors_met_}
+
+
 def _peer(make: Any, case: Case) -> tuple[Any, Record]:
     return field_peers.with_offsets(make(case), case), {}
 
 
 LEARNERS: dict[str, tuple[str, Learner]] = {
     "lightgbm": ("LightGBM, tuned offsets", partial(_peer, field_peers.boosting)),
+    "constrained": ("LightGBM in `ConstrainedClassifier`", _constrained),
     "logistic": ("Logistic regression, tuned offsets", partial(_peer, field_peers.logistic)),
     "score": ("`ScoreClassifier`", partial(_planes, hs.ScoreClassifier)),
     "tree": ("`TreeClassifier`", partial(_planes, hs.TreeClassifier)),
@@ -74,4 +105,7 @@ def summary_rows(out: Path) -> Iterator[dict[str, str]]:
                 "Floors held on test": f"{runs.held.sum():.0f}",
                 "Median size": f"{runs['size'].median():.0f}" if "size" in runs else "",
                 "Median s": f"{runs.seconds.median():.1f}",
+                "Most s added to the fits": f"{runs.added_seconds.max():.1f}"
+                if "added_seconds" in runs
+                else "",
             }

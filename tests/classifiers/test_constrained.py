@@ -215,6 +215,31 @@ def test_the_promise_holds_where_the_true_rates_are_known():
     assert kept.count(False) <= 7  # 10% of 40 exceeds this with probability 0.04
 
 
+@pytest.mark.parametrize("confidence", [None, 0.9])
+@pytest.mark.parametrize("asked", [hs.precision("yes") >= 0.8, PARITY.rate <= 0.15])
+def test_the_size_of_a_decision_function_changes_nothing(asked, confidence):
+    X, y = people(3000)
+    reader = make_column_transformer(("passthrough", ["skill", "height"]))
+    fitted, values = make_pipeline(reader, RidgeClassifier()).fit(*people(seed=1)), []
+    for factor in (1, 2**12, 2**-20):
+        fitted[-1].coef_ *= factor
+        fitted[-1].intercept_ *= factor
+        model = hs.ConstrainedClassifier(
+            fitted, True, maximize=hs.f1("yes"), subject_to=asked, confidence=confidence
+        )
+        values.append(model.fit(X, y).training_.objective)
+    assert min(values) > 0.6
+    assert np.ptp(values) < 0.005
+
+
+def test_a_single_threshold_that_fails_is_not_given_to_the_solver():
+    X, y = people()
+    model = hs.ConstrainedClassifier(KNeighborsClassifier(1), min_precision={"yes": 0.95})
+    with pytest.warns(UserWarning, match="needs precision 0.95"):
+        model.set_params(on_infeasible="warn").fit(X, y)
+    assert len(model.result_.history) == 1
+
+
 def test_floors_on_both_classes_are_promised_by_abstaining():
     X, y = logits(3000, 2)
     floors = {"min_precision": {0: 0.85, 1: 0.85}, "confidence": 0.9, "abstain": -1}

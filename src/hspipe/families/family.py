@@ -73,6 +73,7 @@ class Proposal:
     optimism: Sequence[float] = ()  # by how much its own rows flatter each requirement's rate
     narrowed: Mapping[str, Any] = field(default_factory=dict)  # the smaller family's arguments
     notes: Sequence[str] = ()  # for the user
+    unbeatable: bool = False  # no method could improve on it, even if it misses the bounds
 
 
 @dataclass(frozen=True)

@@ -24,8 +24,8 @@ from hspipe.families.offsets.family import OffsetFamily
 from hspipe.families.offsets.rule import OffsetRule
 from hspipe.rates.language import Rate, Requirement
 
-# Out-of-fold scores need no margin to generalize, and offsets no bound.
-_UNRESTRAINED: dict[str, Any] = {"margin": 1e-9, "norm_bound": 1e9}
+# Out-of-fold scores need no margin to generalize, and offsets no bound and little search.
+_SETTINGS: dict[str, Any] = {"margin": 1e-12, "norm_bound": 1e300, "search_effort": 0.3}
 
 
 @dataclass(eq=False, repr=False)
@@ -215,7 +215,7 @@ class ConstrainedClassifier(MetaEstimatorMixin, RuleClassifier):  # type: ignore
     def _recipe(self) -> Recipe:
         names = set(ConstrainedClassifier._get_param_names()) - {"estimator", "prefit"}
         asked = {name: getattr(self, name) for name in names}
-        return Recipe(family=OffsetFamily(), **_UNRESTRAINED, **asked)
+        return Recipe(family=OffsetFamily(), **_SETTINGS, **asked)
 
     def _forget(self) -> None:
         super()._forget()

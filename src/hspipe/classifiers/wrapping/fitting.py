@@ -110,13 +110,10 @@ def _hollow(model: FittedModel) -> list[str]:
 
 
 def _over(inputs: Inputs, given: Floats, groups: list[Floats]) -> Inputs:
-    """Put the evidence in the place of X. A power of two scales it without rounding."""
-    X, seen = np.column_stack([given, *groups]), given[inputs.fitting]
-    spread = float((seen[:, 1:] - seen[:, :1]).std(axis=0).mean()) or 1.0
-    scale = np.where(np.arange(X.shape[1]) < given.shape[1], 2.0 ** round(np.log2(spread)), 1.0)
-    scaling = Scaling(np.zeros(len(scale)), scale)
-    goal = replace(inputs.goal, X=scaling.apply(X[inputs.fitting]))
-    return replace(inputs, X=X, scaling=scaling, goal=goal)
+    """Put the evidence in the place of X."""
+    X = np.column_stack([given, *groups])
+    goal = replace(inputs.goal, X=X[inputs.fitting])
+    return replace(inputs, X=X, scaling=Scaling.identity(X.shape[1]), goal=goal)
 
 
 def _cross_fitted(

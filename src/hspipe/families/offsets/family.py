@@ -9,7 +9,7 @@ from hspipe.families.family import Family, Pace, Proposal
 from hspipe.families.goal import Goal
 from hspipe.families.offsets.formulation import OffsetTask
 from hspipe.families.offsets.lines import polished
-from hspipe.families.offsets.rule import OffsetRule, moving_classes
+from hspipe.families.offsets.rule import OffsetRule, lead_spread, moving_classes
 from hspipe.families.offsets.smoothing import annealed
 from hspipe.families.score.rule import ScoreRule
 from hspipe.rates.offsets import Scored, placed_offsets
@@ -17,6 +17,7 @@ from hspipe.search.budget import Budget
 
 _MOST_SMOOTHED = 500  # offsets
 _CLEAR_GAIN = 2.0  # standard errors, by which offsets for groups must beat shared ones
+_GAP_ROOM = 1.7
 _ROOM_TO_MOVE = 10.0  # standard deviations of the given scores
 
 
@@ -27,7 +28,7 @@ class OffsetFamily(Family[ScoreRule]):
 
     @property
     def pace(self) -> Pace:
-        return Pace(method_work=0.3)
+        return Pace(method_work=1.0)
 
     def task(self, goal: Goal) -> OffsetTask:
         return OffsetTask(goal)
@@ -52,17 +53,23 @@ class OffsetFamily(Family[ScoreRule]):
         self, goal: Goal, room: Sequence[float], effort: float, budget: Budget,
         random: np.random.Generator,
     ) -> Proposal:  # fmt: skip
-        for share in (1.0, 0.5, 0.0) if any(room) else (0.0,):
-            kept = [share * each for each in room]
+        # A promise shifts whole classes, which cannot narrow a gap, so a gap gets more room here.
+        ample = [
+            min(_GAP_ROOM * by, 0.9 * each.bound) if each.rate.gap else by
+            for by, each in zip(room, goal.ask.requirements, strict=True)
+        ]
+        for kept in dict.fromkeys(tuple(s * by for by in ample) for s in (1.0, 0.5, 0.0)):
             aim = goal.asking(goal.ask.with_room(kept))
             rule = self.searched(aim, effort, budget, random, None)
-            if feasible := aim.judge(rule).feasible:
+            if aim.judge(rule).feasible:
                 break
         # The line search has tried every place for a single threshold.
-        single = len(moving_classes(goal.ask)) == 1 and not rule.weights.any()
-        final = feasible and (single or not goal.ask.requirements)
+        shared = aim.judge(rule).feasible or goal.X.shape[1] == goal.n_classes
+        exact = len(moving_classes(goal.ask)) == 1 and shared and not rule.weights.any()
+        bound = 2 * rule.norm + _ROOM_TO_MOVE * lead_spread(goal.X, goal.n_classes)
         reason = "it did best on the scores of rows that the model had not seen"
-        return Proposal(rule, 2 * rule.norm + _ROOM_TO_MOVE, "search", reason, final, kept)
+        final = not goal.ask.requirements
+        return Proposal(rule, bound, "search", reason, final, list(kept), unbeatable=exact)
 
 
 def _shared(goal: Goal, budget: Budget) -> OffsetRule:

@@ -1,6 +1,6 @@
 """Given scores, plus an offset for each class and for each group."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Self
 
 import numpy as np
@@ -17,16 +17,22 @@ class OffsetRule(ScoreRule):
     Each of those says whether, or how likely, a row is in one group.
     """
 
+    unscaled = True
+
     def scores(self, X: Floats, n_classes: int = 0) -> Floats:
         count = len(self.offsets)
         return X[:, :count] + self.sums(X[:, count:]) + self.offsets
 
     def substituted(self, shift: Floats, scale: Floats) -> Self:
-        """Only the given scores are ever scaled, and all alike."""
-        return replace(self, weights=self.weights * scale[0], offsets=self.offsets * scale[0])
+        return self
 
     def blind_to(self, features: Bools) -> Self:
         return super().blind_to(features[len(self.offsets) :])
+
+
+def lead_spread(X: Floats, n_classes: int) -> float:
+    """Return the usual size of a difference between given scores."""
+    return float((X[:, 1:n_classes] - X[:, :1]).std(axis=0).mean()) or 1.0
 
 
 def named_classes(ask: Ask) -> Ints:

@@ -12,7 +12,7 @@ from scipy.optimize import minimize
 
 from hspipe.arrays import Floats
 from hspipe.families.goal import Goal
-from hspipe.families.offsets.rule import OffsetRule, moving_classes
+from hspipe.families.offsets.rule import OffsetRule, lead_spread, moving_classes
 from hspipe.search.budget import Budget
 
 _TEMPERATURES = (0.2, 0.06, 0.02)  # in standard deviations of the given scores
@@ -21,6 +21,7 @@ _STEPS = 25
 _RIDGE = 0.1  # rows, for a squared offset: it holds those that nothing else does
 _REPAIR = 100.0  # rows of the objective, for a row of violation
 _FARTHEST = 30.0
+_HOPELESS = 10.0  # rows of violation, which a lower temperature will not remove
 
 
 class _Figures(NamedTuple):
@@ -39,12 +40,15 @@ def annealed(goal: Goal, first: OffsetRule, by_group: bool, budget: Budget) -> I
     moving = softened.moving
     table[-1, moving] = first.offsets[moving] - np.delete(first.offsets, moving).mean()
     room = np.zeros(len(goal.ledger.conditions.constant))
+    table /= softened.spread
     for turn, temperature in enumerate((*_TEMPERATURES, *_TEMPERATURES[-1:] * _REPAIRS), start=1):
         if budget.over:
             return
-        table[:, moving] = softened.solved(table[:, moving], temperature, room)
-        weights = table[:-1].T.copy() if by_group else np.zeros_like(first.weights)
-        yield (rule := OffsetRule(weights, table[-1].copy()))
+        table[:, moving], violation = softened.solved(table[:, moving], temperature, room)
+        weights = table[:-1].T * softened.spread if by_group else np.zeros_like(first.weights)
+        yield (rule := OffsetRule(weights, table[-1] * softened.spread))
+        if turn > 1 and violation > _HOPELESS:
+            return
         if turn >= len(_TEMPERATURES):
             totals = goal.ledger.totals(goal.ledger.counts(rule.decide(goal.X)[0]))
             if (totals >= 0).all():
@@ -56,12 +60,13 @@ class _Softened:
     def __init__(self, goal: Goal, by_group: bool) -> None:
         order = np.argsort(goal.ledger.kinds.of_row, kind="stable")
         X, count = goal.X[order], goal.n_classes
-        self.goal, self.given, self.weight = goal, X[:, :count].T.copy(), goal.weight[order]
+        self.goal, self.weight, self.spread = goal, goal.weight[order], lead_spread(X, count)
+        self.given = np.ascontiguousarray(X[:, :count].T) / self.spread
         self.features = np.column_stack([X[:, count:] if by_group else X[:, :0], np.ones(len(X))])
         self.moving = moving_classes(goal.ask)
         self.ends = np.cumsum([0, *goal.ledger.sizes])
 
-    def solved(self, table: Floats, temperature: float, room: Floats) -> Floats:
+    def solved(self, table: Floats, temperature: float, room: Floats) -> tuple[Floats, float]:
         """The last variable is the worst violation. Rows are scaled so that slopes are near 1."""
         size = len(self.weight) ** 0.75
         last: dict[bytes, _Figures] = {}
@@ -93,7 +98,7 @@ class _Softened:
             options={"maxiter": _STEPS, "ftol": 0.02 / size},
         ).x  # fmt: skip
         best: Floats = found if np.isfinite(found).all() else start
-        return best[:-1].reshape(table.shape)
+        return best[:-1].reshape(table.shape), float(best[-1] * size)
 
     def figures(self, table: Floats, temperature: float) -> _Figures:
         goal, ledger = self.goal, self.goal.ledger

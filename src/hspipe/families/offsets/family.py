@@ -17,6 +17,7 @@ from hspipe.search.budget import Budget
 
 _MOST_SMOOTHED = 500  # offsets
 _CLEAR_GAIN = 2.0  # standard errors, by which offsets for groups must beat shared ones
+_MANY_ROWS = 10_000  # past these, the few rows that a method could still gain do not count
 _GAP_ROOM = 1.7
 _ROOM_TO_MOVE = 10.0  # standard deviations of the given scores
 
@@ -68,7 +69,7 @@ class OffsetFamily(Family[ScoreRule]):
         exact = len(moving_classes(goal.ask)) == 1 and shared and not rule.weights.any()
         bound = 2 * rule.norm + _ROOM_TO_MOVE * lead_spread(goal.X, goal.n_classes)
         reason = "it did best on the scores of rows that the model had not seen"
-        final = not goal.ask.requirements
+        final = not goal.ask.requirements or len(goal.y) > _MANY_ROWS
         return Proposal(rule, bound, "search", reason, final, list(kept), unbeatable=exact)
 
 
@@ -85,8 +86,8 @@ def _smoothed(goal: Goal, first: OffsetRule, by_group: bool, budget: Budget) -> 
     if first.offsets.size + by_group * first.weights.size > _MOST_SMOOTHED:
         return [polished(goal, first, True, budget)] if by_group else []
     rules = list(annealed(goal, first, by_group, budget))
-    rules += [polished(goal, rule, True, budget) for rule in rules if by_group]
-    return [_placed(goal, rule) for rule in rules]
+    rules = [polished(goal, rule, True, budget) for rule in rules] if by_group else rules
+    return [_placed(goal, _best(goal, *rules))] if rules else []
 
 
 def _placed(goal: Goal, rule: OffsetRule) -> OffsetRule:

@@ -1,5 +1,6 @@
 """Offsets as a step problem: that of linear scores, with the given scores added to each lead."""
 
+from collections.abc import Iterator
 from dataclasses import replace
 
 import numpy as np
@@ -25,6 +26,19 @@ class OffsetTask(ScoreTask):
         lower, upper = problem.domain.lower.copy(), problem.domain.upper.copy()
         lower[still] = upper[still] = x[still]
         return replace(problem, domain=replace(problem.domain, lower=lower, upper=upper))
+
+    def claims(self, rows: Ints, code: int) -> Iterator[tuple[Ints, Floats, bool]]:
+        """Rows that score alike share a term. A tree or a few neighbours give thousands."""
+        for paid, rewards, lost in super().claims(rows, code):
+            _, firsts, alike = np.unique(self.goal.X[paid], True, True, axis=0)
+            yield paid[firsts], np.array([np.bincount(alike.ravel(), r) for r in rewards]), lost
+
+    def margin_pays(self, rows: Ints) -> Floats:
+        """The first of rows that are alike, in class too, gets the pay of all."""
+        seen = np.column_stack([self.goal.X[rows], self.goal.y[rows]])
+        _, firsts, alike = np.unique(seen, True, True, axis=0)
+        pays = super().margin_pays(rows)
+        return np.array([np.bincount(firsts[alike.ravel()], each, len(rows)) for each in pays])
 
     def leads(self, rows: Ints, codes: Ints | int, margin: float, lost: bool = False) -> Terms:
         terms, given = (

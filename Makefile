@@ -35,7 +35,7 @@ ui: .venv/installed-dvc  ## Browse the tracked runs, at the address that it prin
 install: .venv/installed-dev  ## Install the project with every development tool.
 
 params: | $(BIN)/uv  ## Compose conf/ into params.yaml, in place of any applied experiment.
-	rm -f params.lock pipelines/paper/params.lock
+	rm -f params.lock
 	$(BIN)/python -m hspipe.stages configure
 	cd pipelines/paper && ../../$(BIN)/python -m hspipe.study.pipeline configure
 

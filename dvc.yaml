@@ -31,6 +31,7 @@ stages:
       - src/hspipe/milp/__init__.py
       - src/hspipe/milp/program.py
       - src/hspipe/milp/registry.py
+      - src/hspipe/rates
       - src/hspipe/stages/__init__.py
       - src/hspipe/stages/__main__.py
       - src/hspipe/stages/ingest.py
@@ -39,7 +40,7 @@ stages:
       - src/hspipe/tracking/names.py
       - src/hspipe/tracking/settings.py
       - src/hspipe/version.py
-    params: [data]
+    params: [data, model.subject_to, frontier.along]
     outs: [artifacts/ingest]
   fold:
     cmd: ${stage} fold
@@ -60,6 +61,7 @@ stages:
       - src/hspipe/milp/__init__.py
       - src/hspipe/milp/program.py
       - src/hspipe/milp/registry.py
+      - src/hspipe/rates
       - src/hspipe/stages/__init__.py
       - src/hspipe/stages/__main__.py
       - src/hspipe/stages/ingest.py
@@ -105,26 +107,34 @@ stages:
       - artifacts/solve
       - src/hspipe
     params: [frontier]
-    outs: [artifacts/evaluate/plots]
-    metrics: [artifacts/evaluate/metrics.json]
+    outs: [artifacts/evaluate/plots, artifacts/evaluate/metrics.json]
+    metrics: [artifacts/summary.json]
 
 plots:
   - Objective:
+      template: pipelines/plots/convergence.json
       x: iterate
+      x_label: iterate (0 is the start)
       y:
-        artifacts/evaluate/plots/convergence.csv: [objective, surrogate_objective]
-  - Floors beside the values reached:
-      template: scatter
+        artifacts/evaluate/plots/convergence.csv: objective
+      y_label: objective on the training rows
+  - Requirements:
+      template: pipelines/plots/requirements.json
       x: floor
+      x_label: value of the rate, with a line for each fold
       y:
-        artifacts/evaluate/plots/floors.csv: [train, test]
+        artifacts/evaluate/plots/floors.csv: requirement
   - Precision by class:
       template: bar_horizontal
       x: precision
+      x_label: precision, pooled over the folds
       y:
         artifacts/evaluate/plots/classes.csv: group
+      y_label: rows and class
   - Recall by class:
       template: bar_horizontal
       x: recall
+      x_label: recall, pooled over the folds
       y:
         artifacts/evaluate/plots/classes.csv: group
+      y_label: rows and class

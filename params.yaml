@@ -64,6 +64,7 @@ n_jobs: 1
 seed: 0
 frontier:
   target_class: null
+  along: null
   floors: []
 tracking:
   enabled: true

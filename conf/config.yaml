@@ -20,6 +20,7 @@ time_limit: 60.0  # for each solve, with its start
 n_jobs: 1
 seed: 0
 frontier:
-  target_class: null
+  target_class: null  # to vary this class's precision floor
+  along: null  # or the bound on any rate, such as false_positive_rate(fraud)
   floors: []
 output: outputs  # where `hspipe run` writes; DVC writes to artifacts/

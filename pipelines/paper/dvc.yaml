@@ -12,7 +12,6 @@ stages:
       - params.yaml: &kept
           cache: false
           persist: true
-      - params.lock: *kept
   score:
     cmd: ${stage} score
     always_changed: true

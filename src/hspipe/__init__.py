@@ -37,6 +37,7 @@ if TYPE_CHECKING:
         recall,
         selection_rate,
     )
+    from hspipe.tracking.automatic import autolog
 
 __all__ = [
     "ConstrainedClassifier",
@@ -49,6 +50,7 @@ __all__ = [
     "TreeClassifier",
     "Variable",
     "accuracy",
+    "autolog",
     "balanced_accuracy",
     "cost",
     "f1",
@@ -87,6 +89,7 @@ _HOMES = {
     "precision": "rates.language",
     "recall": "rates.language",
     "selection_rate": "rates.language",
+    "autolog": "tracking.automatic",
     "frontier": "classifiers.frontier",
     "load": "classifiers.estimators",
     "maximum": "modelling.functions",

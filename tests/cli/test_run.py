@@ -93,6 +93,7 @@ def test_a_damaged_result_is_solved_again(tmp_path):
     assert json.loads(only(tmp_path, "outputs/*/fold-1/result.json").read_text())["format"] == 1
 
 
+@pytest.mark.usefixtures("empty_store")
 def test_results_outlive_a_server_that_is_down_and_are_tracked_later(tmp_path, monkeypatch, capsys):
     assert run(*QUICK, f"tracking.uri=http://127.0.0.1:{free_port()}") == 0
     assert capsys.readouterr().err.count("Warning: not tracked") == 1
@@ -103,6 +104,7 @@ def test_results_outlive_a_server_that_is_down_and_are_tracked_later(tmp_path, m
     assert len(tracked(tmp_path, "experiment")) == 1
 
 
+@pytest.mark.usefixtures("empty_store")
 def test_one_failed_fold_does_not_stop_the_rest(tmp_path, monkeypatch, capsys):
     solve = solve_stage.solve
 
@@ -116,6 +118,7 @@ def test_one_failed_fold_does_not_stop_the_rest(tmp_path, monkeypatch, capsys):
     assert only(tmp_path, "outputs/*/*/model.json").parent.name == "fold-2"
 
 
+@pytest.mark.usefixtures("empty_store")
 def test_floors_that_are_not_met_are_no_success(tmp_path, capsys):
     assert run(*QUICK, "model.min_precision=balanced=1", "model.min_recall=1") == 1
     assert "NOT MET" in capsys.readouterr().out
@@ -125,6 +128,7 @@ def test_floors_that_are_not_met_are_no_success(tmp_path, capsys):
     assert not list(tmp_path.glob("outputs/*/*/model.json"))
 
 
+@pytest.mark.usefixtures("empty_store")
 def test_the_promise_is_tracked(tmp_path, capsys):
     assert run(*QUICK, "model.min_precision=left=0.8", "model.confidence=0.9") == 0
     promise, [child] = hs.load(only(tmp_path, "outputs/*/*/model.json")).promise_, tracked(tmp_path)
@@ -133,6 +137,7 @@ def test_the_promise_is_tracked(tmp_path, capsys):
     assert promise.statement() in capsys.readouterr().out
 
 
+@pytest.mark.usefixtures("empty_store")
 def test_a_floor_missed_on_test_rows_is_said(tmp_path, capsys):
     # Every test row of this fold looks like class a, so at most half the claims are right.
     labels = ["a", "b"] * 20
@@ -147,6 +152,7 @@ def test_a_floor_missed_on_test_rows_is_said(tmp_path, capsys):
     assert tracked(tmp_path)[0].data.tags["missed_on_test"] in capsys.readouterr().out
 
 
+@pytest.mark.usefixtures("empty_store")
 def test_a_frontier(tmp_path):
     frontier = ["experiment=frontier", "frontier.target_class=right", "frontier.floors=[0.8,0.99]"]
     assert run(*QUICK, *frontier, "model.min_precision=null", "search_effort=0.02") == 0

@@ -73,6 +73,10 @@ def test_dvc_reruns_what_changed_and_no_more(tmp_path):
     assert hs.load(project / "artifacts/solve/fold-1/model.json").floors_met_
     metrics = json.loads((project / "artifacts/evaluate/metrics.json").read_text())
     assert metrics["train/precision/à gauche"] >= metrics["floor/precision/à gauche"] == 0.7
+    assert max(map(len, call("dvc", "metrics", "show").splitlines())) <= 80
+    plots = json.loads(call("dvc", "plots", "show", "--json"))
+    assert "errors" not in plots
+    assert "à gauche: precision ≥ 0.7" in json.dumps(plots, ensure_ascii=False)
     edit(project / "src/hspipe/study/driver.py", "import logging", "import logging  # edited")
     assert "up to date" in call("dvc", "status", "dvc.yaml")
 

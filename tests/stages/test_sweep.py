@@ -164,6 +164,7 @@ def test_the_driver_saves_the_results_of_a_worker_that_lacks_its_folder(tmp_path
     assert [path.name for path in tmp_path.iterdir()] == ["outputs"]
 
 
+@pytest.mark.usefixtures("empty_store")
 def test_a_run_after_sigkill_equals_one_never_killed(tmp_path, monkeypatch):
     settings = [*QUICK, "folds.only=null", "folds.count=3"]
     with running([*HSPIPE, "run", *settings], tmp_path) as process:
@@ -187,6 +188,7 @@ def test_a_run_after_sigkill_equals_one_never_killed(tmp_path, monkeypatch):
         assert solve_in(resumed)["iterates"][-1]["x"] == solve_in(whole)["iterates"][-1]["x"]
 
 
+@pytest.mark.usefixtures("empty_store")
 def test_workers_end_with_a_killed_driver_and_one_parent_holds_the_sweep(tmp_path, monkeypatch):
     # When the driver dies, one worker is in the middle of a solve and the other waits for work.
     monkeypatch.chdir(tmp_path)
@@ -240,6 +242,7 @@ def is_alive(process):
     ],
     ids=["Ctrl-C in a run", "SIGTERM to a sweep's driver"],
 )
+@pytest.mark.usefixtures("empty_store")
 def test_a_signal_saves_the_incumbents_and_closes_the_runs(tmp_path, sweep, solving, send):
     with running([*HSPIPE, "run", *ENDLESS, *sweep], tmp_path) as process:
         wait_until(lambda: log(tmp_path).count("step 0") == solving, process)
@@ -259,6 +262,7 @@ def can_isolate():
 
 
 @pytest.mark.skipif(not find_spec("ray"), reason="needs the ray extra")
+@pytest.mark.usefixtures("empty_store")
 def test_a_sweep_on_a_local_ray_instance(tmp_path):
     if not can_isolate():
         pytest.skip("Ray is only started in a network namespace that has loopback alone")

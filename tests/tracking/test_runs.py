@@ -19,6 +19,7 @@ NAMES = [
 ]  # fmt: skip
 
 
+@pytest.mark.usefixtures("empty_store")
 def test_any_class_name_has_its_own_key(tmp_path):
     with parent_run(TrackingSettings(uri=f"sqlite:///{tmp_path}/mlflow.db"), "names") as run:
         run.log_metrics({key("precision", name): index for index, name in enumerate(NAMES)})

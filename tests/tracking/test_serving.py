@@ -15,6 +15,7 @@ from hspipe.cli import main
 from tests.stages.support import QUICK, client, free_port, log, running, tracked, wait_until
 
 
+@pytest.mark.usefixtures("empty_store")
 def test_the_logged_model_is_served_from_a_new_process(tmp_path, monkeypatch, caplog):
     monkeypatch.chdir(tmp_path)
     random = np.random.default_rng(0)

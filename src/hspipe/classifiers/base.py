@@ -24,6 +24,7 @@ from hspipe.classifiers.inputs import Inputs, prepare, require_finite
 from hspipe.classifiers.model import FittedModel
 from hspipe.classifiers.recipe import Recipe
 from hspipe.errors import Advice, FloorsNotMet, InputError
+from hspipe.methods.observing import observable
 from hspipe.methods.settings import MethodSettings
 from hspipe.milp.program import SolverSettings
 from hspipe.rates.language import Rate, Requirement
@@ -156,9 +157,7 @@ class FloorClassifier(RuleClassifier):
         """
         self._forget()
         inputs = self._inputs(X, y, self._recipe(), sample_weight, sensitive_features)
-        return self._keep(
-            self._named(fit(inputs)), inputs.encoder.notices if inputs.encoder else ()
-        )
+        return self._keep(self._fit(inputs), inputs.encoder.notices if inputs.encoder else ())
 
     def predict(self, X: Any) -> Array:
         """Return a label for each row of X; with a promise, that may be `abstain`."""
@@ -216,6 +215,10 @@ class FloorClassifier(RuleClassifier):
         except ValueError as error:
             raise InputError(str(error)) from None
         return prepare(X, y, recipe, sample_weight, groups=groups)
+
+    @observable
+    def _fit(self, inputs: Inputs) -> FittedModel:
+        return self._named(fit(inputs))
 
     def _named(self, model: FittedModel) -> FittedModel:
         names = getattr(self, "feature_names_in_", None)

@@ -9,15 +9,17 @@ from sklearn.base import clone
 from hspipe.classifiers.base import FloorClassifier
 from hspipe.classifiers.inputs import Inputs
 from hspipe.classifiers.model import FittedModel
-from hspipe.classifiers.pareto import fit_along, fit_frontier
+from hspipe.classifiers.pareto import (
+    fit_along,
+    fit_frontier,
+    recipe_along,
+    requirement_along,
+    value_along,
+)
 from hspipe.classifiers.recipe import Recipe
 from hspipe.errors import InputError
-from hspipe.rates.ask import Ask
 from hspipe.rates.labels import class_code
 from hspipe.rates.language import Rate, Requirement
-from hspipe.rates.parsing import parse_rate
-
-_USUALLY_CAPPED = ("false_positive_rate", "selection_rate")
 
 
 @dataclass(frozen=True)
@@ -80,12 +82,10 @@ def frontier(
         varied = Rate("precision", target_class) >= 0
     else:
         classes = prepare(replace(recipe, maximize=None, minimize=None)).classes
-        (varied,) = Ask.resolve(classes, subject_to=_as_requirement(along)).requirements
-        listed = Ask.resolve(classes, subject_to=recipe.subject_to).requirements
-        kept = [each for each in listed if (each.rate, each.cap) != (varied.rate, varied.cap)]
+        varied = requirement_along(along, classes)
 
         def at(bound: float) -> Recipe:
-            return replace(recipe, subject_to=[*kept, replace(varied, bound=bound)])
+            return recipe_along(recipe, replace(varied, bound=bound), classes)
 
         fits = fit_along(prepare, at, floors, varied.cap)
     return [
@@ -94,27 +94,11 @@ def frontier(
     ]
 
 
-def _as_requirement(along: Rate | Requirement | str) -> Requirement | str:
-    if isinstance(along, Requirement) or (isinstance(along, str) and along.strip()[-1:].isdigit()):
-        return along
-    rate = parse_rate(along) if isinstance(along, str) else along
-    if not isinstance(rate, Rate):
-        raise InputError(f"along must be a rate such as hs.recall('good'), not {along!r:.80}.")
-    cap = rate.gap or rate.name in _USUALLY_CAPPED
-    return (
-        f"{along} {'<=' if cap else '>='} 0"
-        if isinstance(along, str)
-        else Requirement(rate, 0, cap)
-    )
-
-
 def _point(bound: float, model: FittedModel, varied: Requirement) -> FrontierPoint:
     seen, rate, precision = model.training, varied.rate, None
     if rate.label is not None:
         code = class_code(rate.label, model.classes, "target_class")
         rate, precision = replace(rate, label=model.ask.labels[code]), seen.classes[code].precision
-    checks = (c for c in seen.floors if (c.requirement.rate, c.cap) == (rate, varied.cap))
-    values = [check.value for check in checks if check.value is not None]
-    value = (max if varied.cap else min)(values, default=None)
+    value = value_along(seen, replace(varied, rate=rate))
     fitted = FloorClassifier._holding(model)
     return FrontierPoint(bound, fitted, seen.accuracy, seen.objective, precision, value)

@@ -4,6 +4,7 @@ from collections.abc import Callable, Iterable
 from dataclasses import replace
 from typing import Any
 
+from hspipe.arrays import Array
 from hspipe.classifiers.fitting import finished, fit
 from hspipe.classifiers.inputs import Inputs
 from hspipe.classifiers.model import FittedModel
@@ -11,6 +12,20 @@ from hspipe.classifiers.recipe import Recipe
 from hspipe.classifiers.solving import unproved
 from hspipe.classifiers.start import find_start
 from hspipe.errors import InputError
+from hspipe.rates.ask import Ask
+from hspipe.rates.assessment import Assessment
+from hspipe.rates.language import Rate, Requirement
+from hspipe.rates.parsing import parse_rate
+
+_USUALLY_CAPPED = ("false_positive_rate", "selection_rate")
+
+
+class FrontierCut(KeyboardInterrupt):
+    """Ctrl-C in a frontier. It carries the points of the bounds that were finished."""
+
+    def __init__(self, points: list[tuple[float, FittedModel | None]]) -> None:
+        super().__init__()
+        self.points = points
 
 
 def fit_frontier(
@@ -39,23 +54,64 @@ def fit_along(
     if not rising:
         raise InputError("floors is empty.")
     met: list[FittedModel] = []
-    for bound in rising if cap else reversed(rising):
-        neighbour = met[-1] if met else None
-        inputs = at(bound, neighbour)
-        start = find_start(inputs, neighbour.standardized_rule if neighbour else None)
-        model = fit(inputs, start, diagnose=False)
-        if model.outcome and model.outcome.stop_reason == "interrupted":
-            raise KeyboardInterrupt
-        if neighbour and _merit(model) < _merit(neighbour):
-            model = _taken_over(inputs, neighbour)
-        met += [] if model.shortfall else [model]
+    done: list[float] = []
 
     def best(bound: float) -> FittedModel | None:
         # A model found for a looser bound is the better one, wherever it meets this bound too.
         models = (_taken_over(at(bound, donor), donor) for donor in reversed(met))
         return next((model for model in models if not model.shortfall), None)
 
+    def fitted(bound: float, neighbour: FittedModel | None) -> FittedModel:
+        inputs = at(bound, neighbour)
+        start = find_start(inputs, neighbour.standardized_rule if neighbour else None)
+        model = fit(inputs, start, diagnose=False)
+        if model.outcome and model.outcome.stop_reason == "interrupted":
+            raise KeyboardInterrupt
+        worse = neighbour and _merit(model) < _merit(neighbour)
+        return _taken_over(inputs, neighbour) if neighbour and worse else model
+
+    try:
+        for bound in rising if cap else reversed(rising):
+            model = fitted(bound, met[-1] if met else None)
+            met += [] if model.shortfall else [model]
+            done.append(bound)
+    except KeyboardInterrupt:
+        raise FrontierCut([(bound, best(bound)) for bound in sorted(done)]) from None
     return [(bound, best(bound)) for bound in rising]
+
+
+def requirement_along(along: Rate | Requirement | str, classes: Array) -> Requirement:
+    """Return the requirement whose bound is to be varied."""
+    (varied,) = Ask.resolve(classes, subject_to=_as_requirement(along)).requirements
+    return varied
+
+
+def recipe_along(recipe: Recipe, varied: Requirement, classes: Array) -> Recipe:
+    """Put `varied` in the place of any like bound on its rate."""
+    listed = Ask.resolve(classes, subject_to=recipe.subject_to).requirements
+    kept = [each for each in listed if (each.rate, each.cap) != (varied.rate, varied.cap)]
+    return replace(recipe, subject_to=[*kept, varied])
+
+
+def value_along(seen: Assessment, varied: Requirement) -> float | None:
+    """Return the varied rate's value, in the group where it is worst."""
+    checks = (c for c in seen.floors if (c.requirement.rate, c.cap) == (varied.rate, varied.cap))
+    values = [check.value for check in checks if check.value is not None]
+    return (max if varied.cap else min)(values, default=None)
+
+
+def _as_requirement(along: Rate | Requirement | str) -> Requirement | str:
+    if isinstance(along, Requirement) or (isinstance(along, str) and along.strip()[-1:].isdigit()):
+        return along
+    rate = parse_rate(along) if isinstance(along, str) else along
+    if not isinstance(rate, Rate):
+        raise InputError(f"along must be a rate such as hs.recall('good'), not {along!r:.80}.")
+    cap = rate.gap or rate.name in _USUALLY_CAPPED
+    return (
+        f"{along} {'<=' if cap else '>='} 0"
+        if isinstance(along, str)
+        else Requirement(rate, 0, cap)
+    )
 
 
 def _merit(model: FittedModel) -> float:

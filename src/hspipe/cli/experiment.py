@@ -22,13 +22,13 @@ from hspipe.jobs.runner import supervising
 from hspipe.jobs.stopping import Stop
 from hspipe.jobs.store import Ending
 from hspipe.stages.evaluate import succeeded, write_report
-from hspipe.stages.ingest import ingest
+from hspipe.stages.ingest import group_names, ingest
 from hspipe.stages.solve import FoldSolve, describe, journal_path
 from hspipe.stages.standardize import prepare_folds
 from hspipe.stages.warm_start import check
 from hspipe.tracking.connection import resolve_uri
 from hspipe.tracking.runs import Run
-from hspipe.tracking.solves import mean_metrics
+from hspipe.tracking.solves import log_origins, mean_metrics
 
 Endings = list[Ending] | None  # of each fold; None if the worker crashed or never began
 
@@ -77,6 +77,7 @@ class Conclusion:
 
     def log_to(self, run: Run) -> None:
         run.log_metrics(self.means)
+        log_origins(run, self.results if self.report else [])
         run.log_files(self.report)
         run.status = "FINISHED" if self.passed else "FAILED"
 
@@ -95,7 +96,7 @@ def plan(
 
 def run_single(job: Composed) -> bool:
     """Solve the folds that are not finished, report on all, and say whether all succeeded."""
-    experiment = plan(job.config, ingest(job.config.data))
+    experiment = plan(job.config, ingest(job.config.data, group_names(job.config)))
     config, folds = experiment.config, experiment.folds()
     notices = folds[0].prepared.encoder.notices
     print(*summarize(experiment.table), *notices, sep="\n", file=sys.stderr)
@@ -159,4 +160,5 @@ def conclude(experiment: Experiment, endings: Endings, stop: Stop) -> Conclusion
     if len({result.fold for result in results}) < len(folds):
         return Conclusion(experiment, results, reused)
     write_json(experiment.folder / "config.json", shown_settings(config))
-    return Conclusion(experiment, results, reused, write_report(experiment.folder, results, config))
+    report = write_report(experiment.folder, results, config, experiment.table.labels)
+    return Conclusion(experiment, results, reused, report)

@@ -38,7 +38,7 @@ def main(arguments: list[str]) -> int:
     from hspipe.data.summary import summarize
     from hspipe.stages import ingest
 
-    table = ingest.ingest(config.data)
+    table = ingest.ingest(config.data, ingest.group_names(config))
     say(summarize(table))
 
     # Only now, so that a file is refused without waiting for scikit-learn to load.

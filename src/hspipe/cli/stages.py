@@ -6,7 +6,7 @@ from pathlib import Path
 
 from hspipe.cli import progress
 from hspipe.cli.exits import FAILED, exit_status
-from hspipe.config.params import read_params, write_params
+from hspipe.config.params import read_params, refresh_params
 from hspipe.stages.source import point_to_source
 
 STAGES = ("configure", "ingest", "fold", "standardize", "warm_start", "solve", "evaluate")
@@ -21,7 +21,7 @@ def main() -> int:
 
 def _run(stage: str) -> int:
     if stage == "configure":
-        write_params(PARAMS, Path("conf"))
+        refresh_params(PARAMS, Path("conf"))
         point_to_source(read_params(PARAMS).data.path)
         return 0
     # Imported late, because each stage needs only its own.

@@ -19,7 +19,7 @@ from hspipe.jobs.journal import Journal
 from hspipe.jobs.runner import supervising
 from hspipe.jobs.stopping import Stop
 from hspipe.jobs.store import cache_key
-from hspipe.stages.ingest import ingest
+from hspipe.stages.ingest import group_names, ingest
 from hspipe.stages.solve import describe
 from hspipe.tracking.runs import Run
 
@@ -31,7 +31,7 @@ def run_sweep(jobs: Sequence[Composed], launch: Launch | None = None) -> bool:
     launch = launch or HydraLaunch(jobs[0].whole)
     common = set(jobs[0].overrides).intersection(*(job.overrides for job in jobs))
     labels = [[each for each in job.overrides if each not in common] for job in jobs]
-    varied = [dict(each.partition("=")[::2] for each in label) for label in labels]
+    varied = [dict(map(_setting, label)) for label in labels]
     planned = _plan(jobs, [" ".join(label) for label in labels])
     experiments = list(planned.values())
     first, stored = experiments[0].config, {at: each.stored() for at, each in planned.items()}
@@ -66,15 +66,20 @@ def run_sweep(jobs: Sequence[Composed], launch: Launch | None = None) -> bool:
     return passed == len(jobs)
 
 
+def _setting(override: str) -> tuple[str, str]:
+    key, _, value = override.partition("=")
+    return key, value[1:-1] if value[:1] in "'\"" and value[-1:] == value[:1] else value
+
+
 def _plan(jobs: Sequence[Composed], labels: Sequence[str]) -> Mapping[int, Experiment]:
     """Return, by position, the jobs whose input is good. A bad one holds up no other."""
     tables: dict[str, LabelledTable] = {}
     planned, refused = {}, []
     for at, (job, label) in enumerate(zip(jobs, labels, strict=True)):
         try:
-            source = repr(job.config.data)
+            source = repr(wanted := (job.config.data, group_names(job.config)))
             if source not in tables:
-                tables[source] = ingest(job.config.data)
+                tables[source] = ingest(*wanted)
             planned[at] = plan(job.config, tables[source], job.overrides, label)
         except HspipeError as error:
             refused.append((label, error))

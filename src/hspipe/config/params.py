@@ -16,18 +16,21 @@ from hspipe.files import write_text
 
 
 def write_params(path: Path, folder: Path = CONF, config_name: str = CONFIG_NAME) -> None:
-    """Compose `folder` into `path`, unless it is unedited since the last time.
-
-    So the settings of an applied experiment stay. The checksum that tells is kept beside `path`,
-    in Git, and so travels with commits and experiments.
-    """
-    lock, checksum = path.with_suffix(".lock"), _checksum(folder)
-    unedited = path.is_file() and lock.is_file() and lock.read_text().split() == [checksum]
     # `dvc exp run` has already composed the file, with its -S overrides.
-    if not unedited and "DVC_EXP_BASELINE_REV" not in os.environ:
+    if "DVC_EXP_BASELINE_REV" not in os.environ:
         write_text(path, OmegaConf.to_yaml(compose_settings((), folder, config_name)))
         logging.getLogger(__name__).info(f"Composed {path} anew from {folder}.")
-    write_text(lock, checksum + "\n")
+
+
+def refresh_params(path: Path, folder: Path) -> None:
+    """Compose `folder` only if it was edited since the last time, so an applied experiment stays.
+
+    The checksum that tells is kept in Git beside `path`, and travels with commits and experiments.
+    """
+    lock, checksum = path.with_suffix(".lock"), _checksum(folder)
+    if not (path.is_file() and lock.is_file() and lock.read_text().split() == [checksum]):
+        write_params(path, folder)
+        write_text(lock, checksum + "\n")
 
 
 def read_params(path: Path) -> Config:

@@ -63,16 +63,20 @@ class ModelConfig:
 
 @dataclass(frozen=True, kw_only=True)
 class FrontierConfig:
-    """With a `target_class`, each fold is solved once for each of its precision `floors`."""
+    """Each fold is solved once for each of `floors`, the bounds on one rate."""
 
-    target_class: str | None = None
+    target_class: str | None = None  # the rate is this class's precision
+    along: str | None = None  # or else any rate, as text
     floors: tuple[float, ...] = ()
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "floors", tuple(self.floors))
-        if self.floors and self.target_class is None:
-            raise InputError("A frontier needs frontier.target_class=CLASS.")
-        if self.target_class is not None and not self.floors:
+        named = [each for each in (self.target_class, self.along) if each is not None]
+        if self.floors and len(named) != 1:
+            raise InputError(
+                "A frontier needs frontier.target_class=CLASS or frontier.along=RATE, not both."
+            )
+        if named and not self.floors:
             raise InputError("A frontier needs experiment=frontier, or frontier.floors=[0.8,0.9].")
 
 

@@ -5,7 +5,7 @@ from __future__ import annotations
 import hashlib
 import json
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
 
@@ -48,12 +48,13 @@ class LabelledTable:
     notices: tuple[str, ...] = ()  # what was dropped, merged or assumed in reading
     credit: str = ""
     origin: Origin = Origin()
+    groups: pd.DataFrame = field(default_factory=pd.DataFrame)  # for `by`, where not features
 
     @cached_property
     def digest(self) -> str:
         """The SHA-256 of the names and values, whatever file format they came from."""
         digest = hashlib.sha256(json.dumps([self.target, self.labels.tolist()]).encode())
-        for name, column in self.features.items():
+        for name, column in (*self.features.items(), *self.groups.items()):
             digest.update(json.dumps(str(name)).encode())
             if pd.api.types.is_numeric_dtype(column):
                 values = column.to_numpy(dtype="<f8", na_value=np.nan)

@@ -14,10 +14,15 @@ from hspipe.data.categories import CategoryColumn
 from hspipe.data.encoding import NumberColumn, TableEncoder
 from hspipe.data.labelled import LabelledTable, Origin
 from hspipe.data.reading.cells import as_text, listed_rows, quoted
-from hspipe.data.reading.columns import note_missing_numbers, number_columns, typed_features
+from hspipe.data.reading.columns import (
+    as_categories,
+    note_missing_numbers,
+    number_columns,
+    typed_features,
+)
 from hspipe.data.reading.expectation import Expectation
 from hspipe.data.reading.formats import read_table
-from hspipe.data.reading.kinds import LITERAL, NUMBER
+from hspipe.data.reading.kinds import CATEGORY, LITERAL, NUMBER
 from hspipe.data.reading.labels import as_classes, read_labels
 from hspipe.data.reading.layout import positional_names
 from hspipe.data.reading.numbers import Readings, read_numbers
@@ -33,9 +38,15 @@ __all__ = ["LabelledTable", "ReadOptions", "Table", "read_features", "read_label
 
 
 def read_labelled(
-    path: str | os.PathLike[str], target: str, options: ReadOptions = DETECT
+    path: str | os.PathLike[str],
+    target: str,
+    options: ReadOptions = DETECT,
+    groups: Iterable[str] = (),
 ) -> LabelledTable:
-    """Read a table to learn from. Rows with no class are dropped."""
+    """Read a table to learn from. Rows with no class are dropped.
+
+    The columns that `groups` names are kept, also where they are ignored or set aside as features.
+    """
     table = read_table(path, options, Expectation((str(target),), str(target)))
     target, notices = table.column(str(target)), list(table.notices)
     options = replace(options, decimal=options.decimal or table.decimal)
@@ -50,12 +61,20 @@ def read_labelled(
     features, styles = typed_features(replace(table, cells=cells), forced, options, notices)
     if features.shape[1] == 0:
         raise InputError(f"No column is left to learn from. {notices[-1]}")
+    kept = {}
+    for name in (name for name in groups if name not in features):
+        column = table.column(name)
+        if column in features:
+            kept[name] = features[column]
+        else:
+            kind, written = forced.get(column, CATEGORY), table.cells.loc[cells.index, column]
+            kept[name] = as_categories(written, kind, options, notices)
     writing = Writing(
         table.has_header, table.has_row_names, table.delimiter, options.encoding, styles
     )
     missing = tuple(map(as_text, options.missing))
     origin = Origin(tuple(table.cells.columns), target, missing, writing)
-    return LabelledTable(features, labels, target, tuple(notices), origin=origin)
+    return LabelledTable(features, labels, target, tuple(notices), "", origin, pd.DataFrame(kept))
 
 
 def read_features(

@@ -1,59 +1,91 @@
-"""Accuracy against one class's precision, with the points that no other beats joined up."""
+"""The objective against one rate, with the points that no other beats joined up."""
 
 from __future__ import annotations
 
 import os
 from collections.abc import Iterable, Sequence
-from typing import TypeAlias
+from typing import Any, TypeAlias
 
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from hspipe.escaping import for_plot
 from hspipe.files import replacing
+from hspipe.rates.ask import Ask
+from hspipe.rates.language import Rate, Requirement
 
-PlotPoint: TypeAlias = tuple[float, float]  # (precision, accuracy)
+PlotPoint: TypeAlias = tuple[float, float]  # (rate, objective), such as (precision, accuracy)
 
 
-def non_dominated(points: Iterable[PlotPoint]) -> list[PlotPoint]:
-    """Return, by rising precision, the points that no other equals or beats on both counts."""
+def non_dominated(points: Iterable[PlotPoint], signs: PlotPoint = (1, 1)) -> list[PlotPoint]:
+    """Return the points that no other equals or beats on both counts, from the worst rate on.
+
+    A sign is -1 for a count on which less is better.
+    """
     front: list[PlotPoint] = []
-    for point in sorted(points, reverse=True):
-        if not front or point[1] > front[-1][1]:
+    for point in sorted(points, key=lambda p: (signs[0] * p[0], signs[1] * p[1]), reverse=True):
+        if not front or signs[1] * (point[1] - front[-1][1]) > 0:
             front.append(point)
     return front[::-1]
 
 
 def plot_front(
-    axes: Axes, points: Sequence[PlotPoint], *, label: str, colour: str, marker: str = "o"
+    axes: Axes,
+    points: Sequence[PlotPoint],
+    *,
+    label: str,
+    colour: str,
+    marker: str = "o",
+    signs: PlotPoint = (1, 1),
 ) -> None:
     """Join the non-dominated points, and show the others faintly."""
     if not points:
         return
     axes.plot(*zip(*points, strict=True), marker, color=colour, markersize=4, alpha=0.3)
-    front = zip(*non_dominated(points), strict=True)
+    front = zip(*non_dominated(points, signs), strict=True)
     axes.plot(*front, f"{marker}-", label=label, color=colour, markersize=5, linewidth=1.3)
 
 
 def draw_frontier(
     path: str | os.PathLike[str],
-    target_class: object,
-    training: Sequence[PlotPoint],
-    test: Sequence[PlotPoint] = (),
-    unmet_floors: Sequence[float] = (),
+    varied: Requirement,
+    ask: Ask | None,
+    training: Sequence[tuple[float, PlotPoint]],
+    test: Sequence[tuple[float, PlotPoint]] = (),
+    unmet: Sequence[float] = (),
 ) -> None:
-    """Save the frontier of `target_class` as a picture, in the format that the suffix names."""
+    """Save points, each with its bound, as a picture in the format that the suffix names."""
     figure = Figure(figsize=(6.4, 4.4), layout="constrained")
-    axes = figure.subplots()
-    plot_front(axes, training, label="training rows", colour="#0072b2")
-    plot_front(axes, test, label="test rows", colour="#d55e00", marker="s")
-    for index, floor in enumerate(unmet_floors):
-        label = "floor not met" if index == 0 else None
-        axes.axvline(floor, color="grey", linestyle="--", linewidth=1, label=label)
-    axes.set_xlabel(f"Precision of class {for_plot(target_class)}")
-    axes.set_ylabel("Accuracy")
+    axes, word = figure.subplots(), "cap" if varied.cap else "floor"
+    signs = (-1 if varied.cap else 1, ask.sense if ask else 1)
+    for rows, label, colour, marker, rise in (
+        (training, "training rows", "#0072b2", "o", 6),
+        (test, "test rows", "#d55e00", "s", -12),
+    ):
+        points = [point for _, point in rows]
+        plot_front(axes, points, label=label, colour=colour, marker=marker, signs=signs)
+        for point in set(points):  # one model often serves several bounds
+            bounds = ", ".join(f"{bound:g}" for bound, other in rows if other == point)
+            where: dict[str, Any] = {"xytext": (0, rise), "textcoords": "offset points"}
+            axes.annotate(bounds, point, ha="center", color=colour, fontsize=8, **where)
+    for bound in unmet:
+        axes.axvline(bound, color="grey", linestyle="--", linewidth=1)
+        where = {"transform": axes.get_xaxis_transform(), "rotation": 90, "ha": "right"}
+        axes.text(bound, 0.02, f"{word} {bound:g} not met", color="grey", fontsize=8, **where)
+    axes.set_title(f"Each point is labelled with its {word}", fontsize=10)
+    axes.set_xlabel(_in_words(varied.rate))
+    axes.set_ylabel(_in_words(ask.objective) if ask else "Accuracy")
+    axes.margins(0.1)
     axes.grid(alpha=0.3)
-    if training or test or unmet_floors:
+    if training or test:
         axes.legend()
     with replacing(path) as scratch:
         figure.savefig(scratch, dpi=150)
+
+
+def _in_words(rate: Rate) -> str:
+    words = f"{'gap in ' * rate.gap}{rate.name.replace('_', ' ')}".capitalize()
+    words += "" if rate.label is None else f" of class {for_plot(rate.label)}"
+    if rate.by is None:
+        return words
+    return f"{words}{' ' if rate.gap else ', in the worst group '}by {for_plot(rate.by)}"

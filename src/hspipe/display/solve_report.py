@@ -1,44 +1,48 @@
-"""The solves of an experiment, as a short table and as data for plots."""
+"""The solves of an experiment, as short tables."""
 
 from collections.abc import Iterator, Sequence
-from pathlib import Path
-from typing import Any
 
-import pandas as pd
 from tabulate import tabulate
 
 from hspipe.classifiers.solved import Evaluated
-from hspipe.escaping import for_csv, for_terminal
-from hspipe.files import write_text
+from hspipe.escaping import for_terminal
+from hspipe.rates.ask import Ask
 from hspipe.rates.assessment import FloorCheck
-
-
-def write_plot_data(folder: Path, rows: Sequence[Evaluated]) -> None:
-    _write_csv(folder / "convergence.csv", _convergence(rows))
-    _write_csv(folder / "floors.csv", _floors(rows))
-    _write_csv(folder / "classes.csv", _classes(rows))
 
 
 def summary(rows: Sequence[Evaluated]) -> str:
     """Return a table of the solves, a table of their floors, and what else needs saying."""
-    headers = ["", "floors", "objective", "train accuracy", "test accuracy", "seconds"]
+    figures = (f"{of}\n{name}" for name in ("objective", "accuracy") for of in ("train", "test"))
+    headers = ["", "floors", *figures, "seconds", "made by"]
     parts = [tabulate(map(_solve_cells, rows), headers, disable_numparse=True)]
+    ask = next((row.solved.model.ask for row in rows if row.solved.model), None)
+    if ask is not None and not ask.counts_margin:
+        parts.insert(0, for_terminal(f"The objective is to {goal_of(ask)}."))
     if floors := [[row.name, *_floor_cells(*pair)] for row in rows for pair in row.floors()]:
-        headers = ["", "class", "floor", "train", "test (95% interval)"]
+        headers = ["", "class", "requirement", "train", "test (95% interval)"]
         parts.append(tabulate(floors, headers, disable_numparse=True))
-    if notes := [for_terminal(f"{row.name}: {note}") for row in rows for note in _notes(row)]:
-        parts.append("\n".join(notes))
+    said: dict[str, list[str]] = {}
+    for row in rows:
+        for note in _notes(row):
+            said.setdefault(note, []).append(row.name)
+    if said:
+        parts.append("\n".join(for_terminal(f"{', '.join(of)}: {n}") for n, of in said.items()))
     return "\n\n".join(parts)
+
+
+def goal_of(ask: Ask) -> str:
+    return f"{'minimize' if ask.minimizes else 'maximize'} {ask.objective}"
 
 
 def _solve_cells(row: Evaluated) -> list[str]:
     train, test = row.train, row.test
     if train is None:
-        return [row.name, "NOT MET", "-", "-", "-", "-"]
+        return [row.name, "NOT MET", *["-"] * 6]
     verdict = "NOT MET" if row.solved.shortfall else "met" if train.floors else "none"
-    shares = train.objective, train.accuracy, None if test is None else test.accuracy
+    objective, accuracy = (None, None) if test is None else (test.objective, test.accuracy)
+    shares = train.objective, objective, train.accuracy, accuracy
     seconds = f"{row.solved.seconds:.1f}" if row.solved.floor is None else "-"
-    return [row.name, verdict, *map(_share, shares), seconds]
+    return [row.name, verdict, *map(_share, shares), seconds, row.solved.made_by or "-"]
 
 
 def _notes(row: Evaluated) -> Iterator[str]:
@@ -48,6 +52,8 @@ def _notes(row: Evaluated) -> Iterator[str]:
     if solved.model is not None and solved.model.promise is not None:
         yield solved.model.promise.statement()
     yield from () if solved.model is None else solved.model.notes
+    if solved.stop_reason == "start_kept" and solved.origin:
+        yield solved.origin
     yield from row.warnings
     if solved.stop_reason == "time_limit":
         yield "time_limit ended the solve, so a rerun may differ."
@@ -68,66 +74,3 @@ def _floor_cells(train: FloorCheck, test: FloorCheck | None) -> list[str]:
         _share(train.value),
         tested,
     ]
-
-
-def _convergence(rows: Sequence[Evaluated]) -> pd.DataFrame:
-    names = ["epsilon", "objective", "surrogate_objective", "violation"]
-    records = [
-        [row.name, iterate["index"], *(iterate[name] for name in names)]
-        for row in rows
-        for iterate in row.solved.iterates
-    ]
-    return pd.DataFrame(records, columns=["solve", "iterate", *names])
-
-
-def _floors(rows: Sequence[Evaluated]) -> pd.DataFrame:
-    records = [
-        [row.name, for_csv(train.label), train.kind, train.floor, train.value, train.met]
-        + ([None] * 4 if test is None else [test.value, test.met, *test.interval])
-        for row in rows
-        for train, test in row.floors()
-    ]
-    columns = "solve class kind floor train train_met test test_met test_low test_high"
-    return pd.DataFrame(records, columns=columns.split())
-
-
-def _classes(rows: Sequence[Evaluated]) -> pd.DataFrame:
-    """Pool the counts of all solves, so that each class has one bar for each kind of row."""
-    counts = pd.DataFrame(
-        [
-            [f"{kind}: {each.label}", each.support, each.claims, each.hits]
-            for row in rows
-            for kind, assessment in row.by_rows().items()
-            for each in assessment.classes
-        ],
-        columns=["group", "support", "claims", "hits"],
-    )
-    pooled = counts.groupby("group", as_index=False).sum()
-    return pooled.assign(
-        precision=pooled["hits"] / pooled["claims"], recall=pooled["hits"] / pooled["support"]
-    )
-
-
-def write_frontier(plots: Path, rows: Sequence[Evaluated], target: object) -> None:
-    from hspipe.display.frontier_plot import draw_frontier  # Matplotlib is slow to import
-
-    records = []
-    points: dict[str, list[tuple[float, float]]] = {"train": [], "test": []}
-    for row in rows:
-        record: dict[str, Any] = {"fold": row.fold, "floor": row.solved.floor}
-        record["met"] = row.solved.shortfall is None
-        for kind, assessment in row.by_rows().items():
-            precisions = {counts.label: counts.precision for counts in assessment.classes}
-            precision = precisions.get(target)
-            record |= {f"{kind}_precision": precision, f"{kind}_accuracy": assessment.accuracy}
-            record[f"{kind}_objective"] = assessment.objective
-            if precision is not None:
-                points[kind].append((precision, assessment.accuracy))
-        records.append(record)
-    _write_csv(plots / "frontier.csv", pd.DataFrame(records))
-    unmet = sorted({record["floor"] for record in records if not record["met"]})
-    draw_frontier(plots / "frontier.png", target, points["train"], points["test"], unmet)
-
-
-def _write_csv(path: Path, table: pd.DataFrame) -> None:
-    write_text(path, table.to_csv(index=False, lineterminator="\n"))

@@ -41,6 +41,8 @@ class FoldFiles(JobFiles):
             return f"failed: {ending.error}{more}"
         if ending.interrupted and (incumbent := self.beside("incumbent")).exists():
             return f"was interrupted. Its best model is {incumbent}"
+        if ending.interrupted and (points := len((ending.record or {}).get("solves", []))):
+            return f"was interrupted. Its finished points ({points}) are in {self.path.parent}"
         return None
 
     def _rows(self) -> str:

@@ -14,6 +14,7 @@ from hspipe.arrays import Floats
 from hspipe.errors import InputError, SolverError, require_count, require_number
 from hspipe.methods.events import Iterate, cut_short_by
 from hspipe.methods.first_point import first_point, nearest
+from hspipe.methods.observing import observable
 from hspipe.methods.settings import MethodSettings, method_settings
 from hspipe.methods.shrinkage import optimize
 from hspipe.milp.program import SolverSettings, solver_settings
@@ -61,6 +62,7 @@ class Problem:
                 raise InputError(f"subject_to holds {constraint!r}, which is not a constraint.")
         self._task = WrittenTask(objective, constraints)
 
+    @observable
     def solve(
         self,
         method: str | MethodSettings = "idsa_pip",

@@ -1,16 +1,20 @@
 """Score each model on its fold's training and test rows, and write the metrics and plot data."""
 
 import json
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 
+import numpy as np
+
+from hspipe.arrays import Array
 from hspipe.classifiers.solved import Evaluated, Solved
+from hspipe.config.frontier import varied_requirement
 from hspipe.config.naming import shown_settings
 from hspipe.config.settings import Config
-from hspipe.display.solve_report import summary, write_frontier, write_plot_data
+from hspipe.display.plot_data import write_frontier, write_plot_data
+from hspipe.display.solve_report import summary
 from hspipe.files import FORMAT, read_json, write_text
 from hspipe.messages import RESULTS
-from hspipe.rates.labels import find_class
 from hspipe.stages import ARTIFACTS, SOLVES
 from hspipe.stages.fold import TEST, TRAINING
 from hspipe.stages.standardize import Prepared, stored_prepared
@@ -19,8 +23,9 @@ from hspipe.tracking.solves import log_result, mean_metrics
 
 
 def evaluate(prepared: Prepared, solved: Solved) -> Evaluated:
-    model, parts = solved.model, [prepared.as_read(roles) for roles in (TRAINING, TEST)]
-    assessed = [model.assess(X, y) for X, y in parts if model is not None and len(y)]
+    model = solved.model
+    parts = [(*prepared.as_read(roles), prepared.groups(roles)) for roles in (TRAINING, TEST)]
+    assessed = [model.assess(X, y, by) for X, y, by in parts if model is not None and len(y)]
     return Evaluated(prepared.fold.number, solved, *assessed)
 
 
@@ -34,25 +39,43 @@ def succeeded(results: Sequence[Evaluated], config: Config) -> bool:
     return any(met) if config.frontier.floors else all(met)
 
 
-def write_report(folder: Path, results: Sequence[Evaluated], config: Config) -> list[Path]:
+def write_report(
+    folder: Path, results: Sequence[Evaluated], config: Config, labels: Array
+) -> list[Path]:
     """Write metrics.json, with the means over `results`, and plots/. Return the files."""
-    metrics = {"format": FORMAT, **mean_metrics(results)}
-    write_text(folder / "metrics.json", json.dumps(metrics, indent=2, ensure_ascii=False) + "\n")
+    _write_metrics(folder / "metrics.json", {"format": FORMAT, **mean_metrics(results)})
     write_plot_data(plots := folder / "plots", results)
     if config.frontier.floors:
-        target = config.frontier.target_class
-        classes = [each.label for r in results if r.train for each in r.train.classes]
-        write_frontier(plots, results, find_class(target, [*{*classes}]) if classes else target)
+        report_frontier(plots, results, config, labels)
     return [folder / "metrics.json", *sorted(plots.iterdir())]
+
+
+def report_frontier(
+    folder: Path, results: Sequence[Evaluated], config: Config, labels: Array
+) -> None:
+    write_frontier(folder, results, varied_requirement(config.frontier, np.unique(labels)))
+
+
+def _write_metrics(path: Path, metrics: Mapping[str, float]) -> None:
+    write_text(path, json.dumps(metrics, indent=2, ensure_ascii=False) + "\n")
+
+
+def _headline(means: Mapping[str, float]) -> dict[str, float]:
+    """Choose the few figures that fit across a terminal, for `dvc metrics show`."""
+    rows = "test" if "test/accuracy" in means else "train"
+    names = ("floors_met", f"{rows}/objective", f"{rows}/accuracy")
+    return {name: means[name] for name in names if name in means}
 
 
 def on_disk(config: Config) -> bool:
     solves, folder = read_json(SOLVES), ARTIFACTS / "evaluate"
+    folds = stored_prepared()
     results = [
         evaluate(prepared, Solved.from_dict(fields))
-        for prepared in stored_prepared()
+        for prepared in folds
         for fields in solves[str(prepared.fold.number)]
     ]
-    write_report(folder, results, config)
+    write_report(folder, results, config, folds[0].table.labels)
+    _write_metrics(ARTIFACTS / "summary.json", _headline(mean_metrics(results)))
     RESULTS.info(f"{summary(results)}\nModels: {SOLVES.parent}. Metrics: {folder}.")
     return succeeded(results, config)

@@ -1,7 +1,7 @@
 """Read the table."""
 
 import logging
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import asdict
 from typing import Any
 
@@ -16,19 +16,36 @@ from hspipe.data.summary import summarize
 from hspipe.data.tables import read_labelled
 from hspipe.errors import require_choice
 from hspipe.files import read_json, replacing, write_json
+from hspipe.rates.ask import listed_requirements
+from hspipe.rates.parsing import parse_rate, parse_requirements
 from hspipe.stages import ARTIFACTS
 
 _FEATURES, _TABLE = ARTIFACTS / "ingest/features.parquet", ARTIFACTS / "ingest/table.json"
+_GROUPS = ARTIFACTS / "ingest/groups.parquet"
 
 
-def ingest(data: DataConfig) -> LabelledTable:
+def ingest(data: DataConfig, groups: Sequence[str] = ()) -> LabelledTable:
     if data.path is None or data.target is None:
         return load_dataset(data.name)
-    return read_labelled(data.path, data.target, _read_options(data.options))
+    return read_labelled(data.path, data.target, _read_options(data.options), groups)
+
+
+def group_names(config: Config) -> list[str]:
+    """Return the columns that the settings name by `by=`."""
+    listed = [each.rate for each, _ in listed_requirements(config.model.subject_to)]
+    if along := (config.frontier.along or "").strip():
+        listed.append(
+            parse_requirements(along)[0].rate if along[-1].isdigit() else parse_rate(along)
+        )
+    return sorted({rate.by for rate in listed if rate.by is not None})
 
 
 def on_disk(config: Config) -> None:
-    table = ingest(config.data)
+    table = ingest(config.data, group_names(config))
+    _GROUPS.unlink(missing_ok=True)
+    if not table.groups.empty:
+        with replacing(_GROUPS) as scratch:
+            table.groups.to_parquet(scratch)
     with replacing(_FEATURES) as scratch:
         table.features.to_parquet(scratch)
     origin = table.origin.to_dict()
@@ -39,7 +56,9 @@ def on_disk(config: Config) -> None:
 def stored_table() -> LabelledTable:
     rest = read_json(_TABLE)
     labels, origin = np.array(rest["labels"]), Origin.from_dict(rest["origin"])
-    return LabelledTable(pd.read_parquet(_FEATURES), labels, rest["target"], origin=origin)
+    groups = pd.read_parquet(_GROUPS) if _GROUPS.exists() else pd.DataFrame()
+    features = pd.read_parquet(_FEATURES)
+    return LabelledTable(features, labels, rest["target"], origin=origin, groups=groups)
 
 
 def _read_options(written: Mapping[str, Any]) -> ReadOptions:

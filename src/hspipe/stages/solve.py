@@ -13,9 +13,10 @@ from pathlib import Path
 import numpy as np
 
 from hspipe.classifiers.fitting import fit
-from hspipe.classifiers.pareto import fit_frontier
+from hspipe.classifiers.pareto import FrontierCut, fit_along
 from hspipe.classifiers.solved import Evaluated, Solved
 from hspipe.classifiers.start import Start
+from hspipe.config.frontier import recipe_at, varied_requirement
 from hspipe.config.naming import (
     experiment_folder,
     experiment_tags,
@@ -24,6 +25,7 @@ from hspipe.config.naming import (
     title,
 )
 from hspipe.config.settings import Config
+from hspipe.display.plot_data import FRONTIER_FILES
 from hspipe.files import write_json
 from hspipe.jobs.folds import FoldFiles, solves_in
 from hspipe.jobs.journal import Journal
@@ -31,13 +33,12 @@ from hspipe.jobs.runner import Job, guarded, perform, supervising
 from hspipe.jobs.stopping import deferring_signals, interruptible
 from hspipe.jobs.store import Ending, Record
 from hspipe.methods.events import Iterate, Listener
-from hspipe.rates.labels import find_class
 from hspipe.stages import SOLVES, UNFINISHED
-from hspipe.stages.evaluate import evaluate, succeeded, track
+from hspipe.stages.evaluate import evaluate, report_frontier, succeeded, track
 from hspipe.stages.standardize import Prepared, stored_prepared
 from hspipe.stages.warm_start import inputs_of, stored_starts, warm_start
 from hspipe.tracking.runs import Run, is_stored
-from hspipe.tracking.solves import mean_metrics
+from hspipe.tracking.solves import log_origins, mean_metrics
 
 ShowProgress = Callable[[str], AbstractContextManager[Listener]]
 
@@ -50,17 +51,25 @@ def solve(
     return Solved.of(prepared.for_its_table(model), start.seconds)
 
 
-def solve_frontier(prepared: Prepared, config: Config) -> list[Solved]:
-    """Solve for each floor of `config.frontier`, in place of `warm_start` and `solve`."""
+def solve_frontier(prepared: Prepared, config: Config) -> tuple[list[Solved], bool]:
+    """Solve for each bound of `config.frontier`, in place of `warm_start` and `solve`.
+
+    Return the finished points, and whether Ctrl-C left others unfinished.
+    """
     prepare = partial(inputs_of, prepared, config)
-    inputs, frontier = prepare(), config.frontier
-    target = find_class(frontier.target_class, inputs.classes.tolist())
+    inputs, frontier, cut = prepare(), config.frontier, False
+    varied = varied_requirement(frontier, inputs.classes)
+    at = partial(recipe_at, frontier, inputs.recipe, inputs.classes)
+    try:
+        points = fit_along(prepare, at, frontier.floors, varied.cap)
+    except FrontierCut as stop:
+        points, cut = stop.points, True
     return [
-        Solved.of(prepared.for_its_table(model), floor=floor)
+        Solved.of(prepared.for_its_table(model), floor=bound)
         if model is not None
-        else Solved(shortfall=f"No model reached this precision for {target!r}.", floor=floor)
-        for floor, model in fit_frontier(prepare, inputs.recipe, target, frontier.floors)
-    ]
+        else Solved(shortfall=f"No model reached {replace(varied, bound=bound)}.", floor=bound)
+        for bound, model in points
+    ], cut
 
 
 @dataclass(frozen=True)
@@ -110,6 +119,8 @@ class FoldSolve:
 
     def _work(self, show: ShowProgress, run: Run) -> Ending:
         prepared, config = self.prepared, self.config
+        if config.frontier.floors:
+            return self._frontier(show)
 
         @deferring_signals()
         def listen(iterate: Iterate) -> None:
@@ -117,14 +128,23 @@ class FoldSolve:
             run.log_iterate(iterate)
 
         with show(self.name) as shown, interruptible():
-            if config.frontier.floors:
-                return Ending(self.files.record(solve_frontier(prepared, config)))
             solved = solve(prepared, self.start or warm_start(prepared, config), config, listen)
         ending = Ending(self.files.record([solved]), interrupted=solved.interrupted)
         if run.id is not None:
             self.files.keep(ending)  # before the store, which may be slow or down
             track(run, prepared, solved, config)
         return ending
+
+    def _frontier(self, show: ShowProgress) -> Ending:
+        with show(self.name), interruptible():
+            points, cut = solve_frontier(self.prepared, self.config)
+        folder = self.files.path.parent
+        for name in FRONTIER_FILES:  # of an earlier attempt
+            (folder / name).unlink(missing_ok=True)
+        if cut and points:
+            results = [evaluate(self.prepared, point) for point in points]
+            report_frontier(folder, results, self.config, self.prepared.table.labels)
+        return Ending(self.files.record(points), interrupted=cut)
 
     def _note_runs(self, job: Job, ending: Ending, parent: Run) -> Ending:
         """File the fold's runs with its result. Solves that had none are tracked only now."""
@@ -175,6 +195,7 @@ def on_disk(config: Config, show: ShowProgress) -> bool:
         }
         if complete := all(by_fold.values()) and not stop.requested:
             parent.log_metrics(mean_metrics(results := list(chain(*by_fold.values()))))
+            log_origins(parent, results)
         parent.status = "FINISHED" if complete and succeeded(results, config) else "FAILED"
     if complete:
         for result in results:

@@ -35,6 +35,10 @@ class Prepared:
         rows = self.fold.rows(roles)
         return self.table.features.iloc[rows], self.table.labels[rows]
 
+    def groups(self, roles: str) -> pd.DataFrame | None:
+        """Return, for the same rows, the group columns that are not among the features."""
+        return None if self.table.groups.empty else self.table.groups.iloc[self.fold.rows(roles)]
+
     def encoded(self, roles: str) -> tuple[Floats, Array]:
         """Return the same as numbers, which are not yet scaled."""
         features, labels = self.as_read(roles)

@@ -7,6 +7,7 @@ from hspipe.classifiers.inputs import Inputs, prepare
 from hspipe.classifiers.recipe import Recipe
 from hspipe.classifiers.solved import Solved
 from hspipe.classifiers.start import Start, find_start
+from hspipe.config.frontier import recipe_at
 from hspipe.config.recipe import build_recipe
 from hspipe.config.settings import Config
 from hspipe.errors import Stopped
@@ -14,7 +15,6 @@ from hspipe.families.registry import FAMILIES
 from hspipe.files import read_json, write_json
 from hspipe.jobs.stopping import interruptible, stop_on_signals
 from hspipe.methods.settings import MethodSettings
-from hspipe.rates.labels import find_class
 from hspipe.stages import ARTIFACTS, UNFINISHED
 from hspipe.stages.fold import TRAINING
 from hspipe.stages.standardize import Prepared, stored_prepared
@@ -26,17 +26,17 @@ def inputs_of(prepared: Prepared, config: Config, recipe: Recipe | None = None) 
     X, y = prepared.as_read(TRAINING)
     # With calibration rows, the fit learns a scaling that leaves them out.
     scaling = prepared.scaling if config.model.confidence is None else None
-    return prepare(
-        X, y, recipe or build_recipe(config, y), scaling=scaling, encoder=prepared.encoder
-    )
+    recipe, groups = recipe or build_recipe(config, y), prepared.groups(TRAINING)
+    return prepare(X, y, recipe, scaling=scaling, groups=groups, encoder=prepared.encoder)
 
 
 def check(prepared: Prepared, config: Config) -> None:
     """Raise what this stage and the next would raise for bad input, without solving."""
     inputs = inputs_of(prepared, config)
     for floor in config.frontier.floors:
-        floors = {find_class(config.frontier.target_class, inputs.classes.tolist()): floor}
-        inputs_of(prepared, config, replace(inputs.recipe, min_precision=floors))
+        inputs_of(
+            prepared, config, recipe_at(config.frontier, inputs.recipe, inputs.classes, floor)
+        )
 
 
 def warm_start(prepared: Prepared, config: Config) -> Start:

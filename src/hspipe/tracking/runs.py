@@ -67,16 +67,12 @@ class Run:
             run.log_params(params or {})
             if kind == "solve" and {"dataset", "data_sha256"} <= run.tags.keys():
                 run.log_dataset(run.tags["dataset"], run.tags["data_sha256"])
-            try:
-                yield run
-            except Exception as error:
-                run.log_tags({"error": error if isinstance(error, HspipeError) else repr(error)})
-                raise
+            yield run
 
     def log_iterate(self, iterate: Iterate) -> None:
         """The listener. It sends in batches, because single calls would slow the solve."""
         metrics: dict[str, float | None] = {n: getattr(iterate, n) for n in _ITERATE_METRICS}
-        metrics.update({key(*n.split("/", 1)): value for n, value in iterate.details.items()})
+        metrics.update({_detail_key(n): value for n, value in iterate.details.items()})
         if iterate.solver_status in SOLVER_STATUSES:
             metrics["solver_status"] = SOLVER_STATUSES.index(iterate.solver_status)
         self.log_metrics(metrics, step=iterate.index)
@@ -164,6 +160,8 @@ class Run:
             yield
         except BaseException as error:
             self.status = "FAILED" if isinstance(error, Exception) else "KILLED"
+            if isinstance(error, Exception):
+                self.log_tags({"error": error if isinstance(error, HspipeError) else repr(error)})
             raise
         finally:
             self._flush()
@@ -202,7 +200,7 @@ def parent_run(
 ) -> Iterator[Run]:
     """Open a new run, or go on in the run `resume` if the store has it."""
     uri = resolve_uri(settings.uri)
-    run = Run(replace(settings, uri=uri), {**_texts(tags or {}), "kind": "experiment"})
+    run = Run(replace(settings, uri=uri), {"kind": "experiment", **_texts(tags or {})})
     if settings.enabled:
         run.tags.update(provenance_tags())
         run._open(name, lambda client: _experiment_id(client, settings.experiment, uri), resume)
@@ -216,6 +214,13 @@ def is_stored(settings: TrackingSettings, run_id: str) -> bool:
         return found is not None and _status(client, found.experiment_id, run_id) is not None
 
     return bool(connect(resolve_uri(settings.uri)).attempt(find))
+
+
+def _detail_key(name: str) -> str:
+    """Only a rate by group has more than two parts. Elsewhere a slash is part of a class's name."""
+    kind, *rest = name.split("/")
+    by_group = kind.endswith("_gap") or len(rest) == 3 or kind == "accuracy"
+    return key(kind, *rest) if by_group else key(*name.split("/", 1))
 
 
 def _status(client: MlflowClient, experiment_id: str, run_id: str) -> str | None:

@@ -11,9 +11,12 @@ from importlib.metadata import version
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+import numpy as np
 import pandas as pd
 
 import hspipe
+from hspipe.arrays import Floats
+from hspipe.classifiers.inputs import require_finite
 from hspipe.classifiers.model_file import read
 from hspipe.errors import InputError
 from hspipe.escaping import for_terminal
@@ -64,7 +67,7 @@ def _save(folder: Path, model_file: Path, run_id: str, model_id: str) -> None:
         # The code travels with the model, because hspipe is in no package index.
         code_paths=[str(Path(hspipe.__file__).parent)],
         pip_requirements=[*(f"{name}=={version(name)}" for name in libraries), "filelock"],
-        signature=ModelSignature(Schema([*inputs]), Schema([output])),
+        signature=ModelSignature(Schema([*inputs]) if inputs else None, Schema([output])),
         mlflow_model=Model(artifact_path=_NAME, run_id=run_id, model_id=model_id),
     )
 
@@ -72,24 +75,33 @@ def _save(folder: Path, model_file: Path, run_id: str, model_id: str) -> None:
 class _Served:
     def __init__(self, path: str) -> None:
         self.model = read(path)
-        assert self.model.encoder is not None
-        self.encoder = self.model.encoder
-        self.columns = [column.name for column in self.encoder.columns]
-        self.on_numbers = replace(self.model, encoder=None)
+        encoder = self.model.encoder
+        self.columns = [] if encoder is None else [column.name for column in encoder.columns]
         labels = [*self.model.classes.tolist(), self.model.recipe.abstain]
         self.predicts_integers = all(isinstance(label, int | None) for label in labels)
 
-    def predict(self, rows: pd.DataFrame, params: object = None) -> pd.DataFrame:
+    def predict(self, rows: Any, params: object = None) -> pd.DataFrame:
         from mlflow.exceptions import MlflowException
 
         try:
-            X, notices = self.encoder.encode(rows, fill=not self.model.rule.reads_gaps)
-            predicted = pd.Series(self.on_numbers.predict(X), index=rows.index)
-        except InputError as error:
+            predicted = replace(self.model, encoder=None).predict(self._numbers(rows))
+        except ValueError as error:
             raise MlflowException.invalid_parameter_value(str(error)) from None
+        labels = pd.Series(predicted, index=rows.index if isinstance(rows, pd.DataFrame) else None)
+        return labels.astype(int if self.predicts_integers else str).to_frame("prediction")
+
+    def _numbers(self, rows: Any) -> Floats:
+        model, gaps = self.model, self.model.rule.reads_gaps
+        if model.encoder is None:  # it was fitted on an array
+            X = np.asarray(rows, np.float64)
+            if X.shape[1:] != (model.n_features,):
+                raise InputError(f"Each row needs {model.n_features} numbers; got {X.shape}.")
+            require_finite(X, None, gaps)
+            return X
+        X, notices = model.encoder.encode(rows, fill=not gaps)
         for notice in notices:  # of unseen categories and filled gaps
             logging.getLogger(__name__).warning(for_terminal(notice))
-        return predicted.astype(int if self.predicts_integers else str).to_frame("prediction")
+        return X
 
 
 def _load_pyfunc(path: str) -> _Served:

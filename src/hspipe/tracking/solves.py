@@ -7,6 +7,7 @@ from pathlib import Path
 import pandas as pd
 
 from hspipe.classifiers.solved import Evaluated
+from hspipe.display.solve_report import goal_of
 from hspipe.files import write_json
 from hspipe.tracking.names import key
 from hspipe.tracking.runs import Run
@@ -25,16 +26,29 @@ def solve_metrics(result: Evaluated) -> dict[str, float]:
         for counts in assessment.classes:
             metrics[key(rows, "precision", counts.label)] = counts.precision
             metrics[key(rows, "recall", counts.label)] = counts.recall
-    metrics |= {key("floor", each.kind, each.label): each.floor for each, _ in result.floors()}
+        metrics |= {key(rows, *check.path): check.value for check in assessment.floors}
+    # Of two bounds on one rate, the stricter comes last and stands.
+    for check in sorted((each for each, _ in result.floors()), key=lambda each: -each.slack):
+        metrics[key(check.bound_name, *check.path)] = check.floor
     for check in result.test.floors if result.test else ():
         for end, value in zip(("low", "high"), check.interval, strict=True):
-            metrics[key("test", f"{check.kind}_{end}", check.label)] = value
+            metrics[key("test", f"{check.path[0]}_{end}", *check.path[1:])] = value
     return {name: float(value) for name, value in metrics.items() if value is not None}
 
 
 def mean_metrics(results: Sequence[Evaluated]) -> dict[str, float]:
     means = pd.DataFrame(map(solve_metrics, results)).mean()
     return {str(name): float(value) for name, value in means.items()}
+
+
+def log_origins(run: Run, results: Sequence[Evaluated]) -> None:
+    """Log what was asked of the solves, and what made their models."""
+    makers = sorted({result.solved.made_by for result in results if result.solved.made_by})
+    run.log_tags({"made_by": ", ".join(makers) or None})
+    asks = [result.solved.model.ask for result in results if result.solved.model]
+    if asks and all(ask == asks[0] for ask in asks):  # those of a frontier differ
+        listed = dict(enumerate(asks[0].requirements, start=1))
+        run.log_params({"objective": goal_of(asks[0]), "requirement": listed})
 
 
 def log_result(run: Run, result: Evaluated, settings: object) -> None:
@@ -45,10 +59,12 @@ def log_result(run: Run, result: Evaluated, settings: object) -> None:
     run.status = "KILLED" if solved.interrupted else "FAILED" if solved.shortfall else "FINISHED"
     promise = None if solved.model is None else solved.model.promise
     run.log_metrics(solve_metrics(result))
+    log_origins(run, [result])
     run.log_tags(
         {
             "status": solved.status,
             "stop_reason": solved.stop_reason,
+            "origin": solved.origin,
             "floors_met": solved.shortfall is None,
             "shortfall": solved.shortfall,
             "missed_on_test": " ".join(result.warnings) or None,
@@ -71,8 +87,8 @@ def _log_artifacts(run: Run, result: Evaluated, settings: object) -> None:
         write_json(folder / "iterates.json", solved.iterates)
         model_file = solved.save_model(folder)
         if solved.iterates:
-            floors = {str(c.label): c.floor for c, _ in result.floors() if c.kind == "precision"}
-            draw_convergence(folder / "convergence.png", solved.iterates, floors)
+            checks = [check for check, _ in result.floors()]
+            draw_convergence(folder / "convergence.png", solved.iterates, checks)
         run.log_files(sorted(folder.iterdir()))
         # A model that misses its floors is kept as a file, but is not offered for serving.
         if solved.shortfall is None:

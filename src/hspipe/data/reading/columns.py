@@ -40,7 +40,9 @@ def typed_features(
             hint = " (--numeric or --text keeps a column)" if keepable else ""
             notices.append(f"Set aside as {why}: {quoted(names, 10)}{hint}.")
     typed = {
-        name: numbers[name] if kind == NUMBER else _categories(cells[name], kind, options, notices)
+        name: numbers[name]
+        if kind == NUMBER
+        else as_categories(cells[name], kind, options, notices)
         for name, kind in found.items()
         if kind in (NUMBER, CATEGORY, LITERAL)
     }
@@ -140,7 +142,7 @@ def _kinds(
     return found, readings
 
 
-def _categories(
+def as_categories(
     cells: pd.Series[Any], kind: str, options: ReadOptions, notices: list[str]
 ) -> pd.Series[Any]:
     missing = {"", *map(as_text, options.missing), *(MISSING if kind == CATEGORY else ())}

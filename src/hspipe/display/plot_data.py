@@ -1,0 +1,99 @@
+"""The solves of an experiment as CSV files, from which DVC draws its plots."""
+
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from hspipe.classifiers.pareto import value_along
+from hspipe.classifiers.solved import Evaluated
+from hspipe.escaping import for_csv
+from hspipe.files import write_text
+from hspipe.rates.assessment import FloorCheck
+from hspipe.rates.language import Requirement
+
+FRONTIER_FILES = ("frontier.csv", "frontier.png")
+
+
+def write_plot_data(folder: Path, rows: Sequence[Evaluated]) -> None:
+    _write_csv(folder / "convergence.csv", _convergence(rows))
+    _write_csv(folder / "floors.csv", _floors(rows))
+    _write_csv(folder / "classes.csv", _classes(rows))
+
+
+def requirement_label(check: FloorCheck) -> str:
+    """Such as "fraud: recall where region is 'north' ≥ 0.5"."""
+    subject = "" if check.label is None else f"{check.label}: "
+    return f"{subject}{check.rate_name} {'≤' if check.cap else '≥'} {check.floor:g}"
+
+
+def _convergence(rows: Sequence[Evaluated]) -> pd.DataFrame:
+    names = ["epsilon", "objective", "surrogate_objective", "violation"]
+    records = [
+        [row.name, iterate["index"], *(iterate[name] for name in names), row.solved.made_by]
+        for row in rows
+        for iterate in row.solved.iterates
+    ]
+    return pd.DataFrame(records, columns=["solve", "iterate", *names, "made_by"])
+
+
+def _floors(rows: Sequence[Evaluated]) -> pd.DataFrame:
+    def text(value: object) -> str | None:
+        return None if value is None else for_csv(value)
+
+    records = [
+        [row.name, text(train.label), train.path[0], train.floor, train.value, train.met]
+        + ([None] * 4 if test is None else [test.value, test.met, *test.interval])
+        + [train.bound_name, text(train.by), text(train.group), text(requirement_label(train))]
+        for row in rows
+        for train, test in row.floors()
+    ]
+    columns = "solve class kind floor train train_met test test_met test_low test_high"
+    return pd.DataFrame(records, columns=[*columns.split(), "bound", "by", "group", "requirement"])
+
+
+def _classes(rows: Sequence[Evaluated]) -> pd.DataFrame:
+    """Pool the counts of all solves, so that each class has one bar for each kind of row."""
+    counts = pd.DataFrame(
+        [
+            [f"{kind}: {each.label}", each.support, each.claims, each.hits]
+            for row in rows
+            for kind, assessment in row.by_rows().items()
+            for each in assessment.classes
+        ],
+        columns=["group", "support", "claims", "hits"],
+    )
+    pooled = counts.groupby("group", as_index=False).sum()
+    return pooled.assign(
+        precision=pooled["hits"] / pooled["claims"], recall=pooled["hits"] / pooled["support"]
+    )
+
+
+def write_frontier(folder: Path, rows: Sequence[Evaluated], varied: Requirement) -> None:
+    from hspipe.display.frontier_plot import draw_frontier  # Matplotlib is slow to import
+
+    ask = next((row.solved.model.ask for row in rows if row.solved.model), None)
+    by_accuracy = ask is None or ask.counts_margin
+    records = []
+    points: dict[str, list[tuple[float, tuple[float, float]]]] = {"train": [], "test": []}
+    for row in rows:
+        record: dict[str, Any] = {"fold": row.fold, "floor": row.solved.floor}
+        record["met"] = row.solved.shortfall is None
+        for kind, seen in row.by_rows().items():
+            precisions = {counts.label: counts.precision for counts in seen.classes}
+            record[f"{kind}_precision"] = precisions.get(varied.rate.label)
+            record |= {f"{kind}_accuracy": seen.accuracy, f"{kind}_objective": seen.objective}
+            record[f"{kind}_value"] = value = value_along(seen, varied)
+            if value is not None:
+                gain = seen.accuracy if by_accuracy else seen.objective
+                points[kind].append((record["floor"], (value, gain)))
+        records.append(record)
+    table, picture = (folder / name for name in FRONTIER_FILES)
+    _write_csv(table, pd.DataFrame(records))
+    unmet = sorted({record["floor"] for record in records if not record["met"]})
+    draw_frontier(picture, varied, ask, points["train"], points["test"], unmet)
+
+
+def _write_csv(path: Path, table: pd.DataFrame) -> None:
+    write_text(path, table.to_csv(index=False, lineterminator="\n"))

@@ -92,7 +92,7 @@ def test_four_parallel_jobs_on_a_new_store_lose_nothing(tmp_path):
             assert [each.dataset.name for each in run.inputs.dataset_inputs] == ["balance_scale"]
     assert not jobs
     pages = page_paths(f"sqlite:///{tmp_path}/mlflow.db", "hspipe")
-    assert pages["All runs"] == f"/#/experiments/{parent.info.experiment_id}/runs"
+    assert pages["All runs"].startswith(f"/#/experiments/{parent.info.experiment_id}/runs?")
     assert parent.data.tags["sweep"] in pages["The jobs of the latest sweep"]
 
 

@@ -65,7 +65,8 @@ def draw_frontier(
         points = [point for _, point in rows]
         plot_front(axes, points, label=label, colour=colour, marker=marker, signs=signs)
         for point in set(points):  # one model often serves several bounds
-            bounds = ", ".join(f"{bound:g}" for bound, other in rows if other == point)
+            served = [f"{bound:g}" for bound, other in sorted(rows) if other == point]
+            bounds = ", ".join(served) if len(served) < 3 else f"{served[0]} to {served[-1]}"
             where: dict[str, Any] = {"xytext": (0, rise), "textcoords": "offset points"}
             axes.annotate(bounds, point, ha="center", color=colour, fontsize=8, **where)
     for bound in unmet:

@@ -10,6 +10,7 @@ from hspipe.tracking.connection import connect, without_password
 
 if TYPE_CHECKING:
     from mlflow import MlflowClient
+    from mlflow.entities import RunData
 
 
 def page_paths(uri: str, experiment: str) -> dict[str, str]:
@@ -29,10 +30,22 @@ def _paths(client: MlflowClient, name: str) -> dict[str, str]:
     if (found := client.get_experiment_by_name(name)) is None:
         known = [each.name for each in client.search_experiments()]
         raise InputError(f"The store has no experiment {name!r}. {suggestion(name, known)}")
-    table = f"/#/experiments/{found.experiment_id}/runs"
+    table = f"/#/experiments/{found.experiment_id}/runs?workflowType=machine_learning"
     paths = {"All runs": table}
     for job in client.search_runs([found.experiment_id], "tags.kind = 'job'", max_results=1):
-        wanted = {"searchFilter": f"tags.kind = 'job' and tags.sweep = '{job.data.tags['sweep']}'"}
-        wanted |= {"orderByKey": "metrics.`test/accuracy`", "orderByAsc": "false"}
-        paths["The jobs of the latest sweep"] = f"{table}?{urlencode(wanted, quote_via=quote)}"
+        paths["The jobs of the latest sweep"] = f"{table}&{_jobs_beside(job.data)}"
     return paths
+
+
+def _jobs_beside(job: RunData) -> str:
+    """Ask for the jobs of this one's sweep, best first, with the figures that rank them."""
+    rows = "test" if "test/accuracy" in job.metrics else "train"
+    accuracy, objective = (f"metrics.`{rows}/{name}`" for name in ("accuracy", "objective"))
+    goal = job.params.get("objective", "maximize accuracy")
+    query = {
+        "searchFilter": f"tags.kind = 'job' and tags.sweep = '{job.tags['sweep']}'",
+        "orderByKey": accuracy if goal.startswith("maximize accuracy") else objective,
+        "orderByAsc": str(goal.startswith("minimize")).lower(),
+        "selectedColumns": f"{accuracy},{objective},attributes.`Dataset`",
+    }
+    return urlencode(query, quote_via=quote)

@@ -1,6 +1,6 @@
 """A sweep on two Ray nodes that share no folder, one of which is killed partway.
 
-    python -m tests.stages.two_nodes
+    python tests/stages/two_nodes.py
 
 It needs Linux with `unshare` and `ip`, and takes a few minutes, so it is not among the tests.
 Each node has its own network, mounts and processes. One cable joins them, and none leads out.
@@ -9,6 +9,7 @@ Each node has its own network, mounts and processes. One cable joins them, and n
 import json
 import os
 import re
+import secrets
 import socket
 import subprocess
 import sys
@@ -16,14 +17,13 @@ import tempfile
 from pathlib import Path
 
 from mlflow import MlflowClient
-
-from tests.stages.support import HSPIPE, ROOT, log, running, wait_until
+from support import HSPIPE, ROOT, log, running, wait_until
 
 HEAD, NODE = "10.77.0.1", "10.77.0.2"
 SERVER, CLUSTER = f"http://{HEAD}:5000", f"{HEAD}:6379"
 APART = ["unshare", "--net", "--mount", "--pid", "--fork", "--kill-child", "--mount-proc"]
 TOOLS = Path(sys.executable).parent
-JOBS, FOLDS = 6, 2
+JOBS, FOLDS = 4, 2
 SWEEP = [*HSPIPE, "run", "-m", f"seed=range({JOBS})", f"folds.count={FOLDS}", "time_limit=600"]
 SWEEP += ["method.work_limit=3"]
 RAY_START = f"{TOOLS}/ray start --block --num-cpus=1 --disable-usage-stats"
@@ -52,8 +52,9 @@ def on_the_head(scratch):
     server, head, node, driver, alone = folders = [scratch / name for name in names]
     for folder in folders:
         folder.mkdir()
-    shell(f"ip link add head type veth peer name node && ip address add {HEAD}/24 dev head")
-    shell("ip link set head up")
+    # The cable goes with the node, so the head's address is on a bridge.
+    shell(f"ip link add hub type bridge && ip address add {HEAD}/24 dev hub && ip link set hub up")
+    shell("ip link add head type veth peer name node && ip link set head master hub up")
     serve = [TOOLS / "mlflow", "server", "--host", HEAD, "--workers", "1"]
     start_head = f"{RAY_START} --head --node-ip-address={HEAD} --include-dashboard=false"
     # The node covers the scratch folder with an empty one, and waits for its end of the cable.
@@ -112,10 +113,11 @@ def main():
         environment = {name: v for name, v in os.environ.items() if not hidden.fullmatch(name)}
         environment |= {"HOME": f"{scratch}/home", "RAY_TMPDIR": scratch, "RAY_DEDUP_LOGS": "0"}
         environment |= {"RAY_USAGE_STATS_ENABLED": "0", "RAY_ENABLE_UV_RUN_RUNTIME_ENV": "0"}
+        environment |= {"RAY_AUTH_MODE": "token", "RAY_AUTH_TOKEN": secrets.token_hex()}
         environment |= {"MLFLOW_DISABLE_TELEMETRY": "true", "PYTHONUNBUFFERED": "1"}
         environment |= {"MLFLOW_SERVER_ENABLE_JOB_EXECUTION": "false"}
         environment |= {"MLFLOW_HTTP_REQUEST_TIMEOUT": "60"}  # one small machine runs it all
-        command = [*APART, "--map-root-user", sys.executable, "-m", __spec__.name, scratch]
+        command = [*APART, "--map-root-user", sys.executable, __file__, scratch]
         return subprocess.run(command, cwd=ROOT, env=environment).returncode
 
 

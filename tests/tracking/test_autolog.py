@@ -4,6 +4,7 @@ import sys
 import mlflow
 import numpy as np
 import pytest
+from sklearn.linear_model import LogisticRegression
 
 import hspipe as hs
 from tests.stages.support import client, free_port, tracked
@@ -31,16 +32,19 @@ def problem():
 
 
 @pytest.mark.usefixtures("empty_store")
-def test_fits_and_solves_are_tracked_with_their_iterates(tmp_path, monkeypatch):
+def test_fits_and_solves_are_tracked_with_their_iterates(tmp_path, monkeypatch, caplog):
     hs.autolog()
     model = hs.ScoreClassifier(min_precision={"a": 0.9}, **QUICK).fit(X, y)
     result = problem().solve("isa_pip")
     with pytest.raises(hs.FloorsNotMet):
         hs.ScoreClassifier(min_precision={"a": 1}, min_recall=1, **QUICK).fit(X, y)
+    wrapper = hs.ConstrainedClassifier(LogisticRegression(), min_precision={"a": 0.8}).fit(X, y)
     hs.autolog(disable=True)
     problem().solve()
 
-    fitted, solved, refused = tracked(tmp_path)
+    fitted, solved, refused, wrapped = tracked(tmp_path)
+    assert wrapped.data.metrics["train/accuracy"] == np.mean(wrapper.training_predictions_ == y)
+    assert "partly tracked" not in caplog.text
     for run, history in ((fitted, model.result_.history), (solved, result.history)):
         for name in ("objective", "epsilon", "solve_seconds", "total_seconds"):
             assert curve(tmp_path, run, name) == [getattr(each, name) for each in history]

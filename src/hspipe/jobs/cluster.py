@@ -50,7 +50,8 @@ class Courier:
         self._ask("write", drivers, _Disk().read(own))
 
     def _ask(self, method: str, *arguments: object) -> Any:
-        return import_module("ray").get(getattr(self.disk, method).remote(*arguments))
+        # `ray.get` would give up this task's core, and Ray would start one more job on it.
+        return getattr(self.disk, method).remote(*arguments).future().result()
 
 
 def join_ray(options: Mapping[str, Any]) -> Courier | None:

@@ -64,6 +64,7 @@ def _tracked(
     settings, outer = _destination(uri, experiment)
     name = f"{type(subject).__name__} {tags.get('method', '')}".strip()
     tags |= {"mlflow.parentRunId": outer} if outer else {}
+    artifacts &= "estimator" not in params  # a model file cannot hold another library's model
     with parent_run(replace(settings, artifacts=artifacts), name, tags=tags) as run:
         run.log_params(params)
         began = time.perf_counter()

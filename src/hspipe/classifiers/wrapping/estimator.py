@@ -17,11 +17,13 @@ from sklearn.utils.validation import check_is_fitted, validate_data
 
 from hspipe.arrays import Array, Floats, Ints
 from hspipe.classifiers.base import RuleClassifier
+from hspipe.classifiers.model import FittedModel
 from hspipe.classifiers.recipe import Recipe
 from hspipe.classifiers.wrapping.fitting import WrappedFit, fit_wrapped
 from hspipe.errors import InputError
 from hspipe.families.offsets.family import OffsetFamily
 from hspipe.families.offsets.rule import OffsetRule
+from hspipe.methods.observing import observable
 from hspipe.rates.language import Rate, Requirement
 
 # Out-of-fold scores need no margin to generalize, and offsets no bound and little search.
@@ -116,12 +118,16 @@ class ConstrainedClassifier(MetaEstimatorMixin, RuleClassifier):  # type: ignore
             X, y = indexable(X, y)
         except ValueError as error:
             raise InputError(str(error)) from None
+        return self._keep(self._fit_rule(X, y, sample_weight, sensitive_features))
+
+    @observable
+    def _fit_rule(self, X: Any, y: Array, sample_weight: Any, groups: Any) -> FittedModel:
         wrapped = fit_wrapped(
-            self.estimator, self._is_prefit, X, y, self._recipe(), sample_weight, sensitive_features
+            self.estimator, self._is_prefit, X, y, self._recipe(), sample_weight, groups
         )
         validate_data(self, X, skip_check_array=True)
         self._wrapped = wrapped
-        return self._keep(wrapped.model)
+        return wrapped.model
 
     def predict(self, X: Any) -> Array:
         """Return a label for each row of X; with a promise, that may be `abstain`."""

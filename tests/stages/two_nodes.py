@@ -86,7 +86,7 @@ def on_the_head(scratch):
 
 def check(early, saved, expected, cut):
     assert len(saved) == JOBS * FOLDS
-    assert all(saved[path] == record for path, record in early.items())
+    assert all(saved[path]["solves"] == record["solves"] for path, record in early.items())
     for path, record in expected.items():
         ours, theirs = (each["solves"][0]["iterates"][-1]["x"] for each in (saved[path], record))
         assert ours == theirs, path

@@ -10,8 +10,8 @@ from functools import cache
 from importlib.metadata import PackageNotFoundError, version
 from pathlib import Path
 
-import hspipe
 from hspipe.milp.registry import SOLVERS
+from hspipe.version import __version__
 
 TRACKING_FORMAT = 1  # rises when a tag, metric or artifact changes its meaning
 NUMERICAL_PACKAGES = ("numpy", "scipy", "pandas", "scikit-learn", "numba", "highspy")
@@ -19,7 +19,7 @@ NUMERICAL_PACKAGES = ("numpy", "scipy", "pandas", "scikit-learn", "numba", "high
 
 @cache
 def versions() -> dict[str, str]:
-    found = {"hspipe": hspipe.__version__, "python": platform.python_version()}
+    found = {"hspipe": __version__, "python": platform.python_version()}
     for package in (
         *NUMERICAL_PACKAGES,
         *(solver.package for solver in SOLVERS.values()),

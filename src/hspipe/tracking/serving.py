@@ -14,7 +14,6 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-import hspipe
 from hspipe.arrays import Floats
 from hspipe.classifiers.inputs import require_finite
 from hspipe.classifiers.model_file import read
@@ -65,7 +64,7 @@ def _save(folder: Path, model_file: Path, run_id: str, model_id: str) -> None:
         loader_module=__name__,
         data_path=str(model_file),
         # The code travels with the model, because hspipe is in no package index.
-        code_paths=[str(Path(hspipe.__file__).parent)],
+        code_paths=[str(Path(__file__).parents[1])],
         pip_requirements=[*(f"{name}=={version(name)}" for name in libraries), "filelock"],
         signature=ModelSignature(Schema([*inputs]) if inputs else None, Schema([output])),
         mlflow_model=Model(artifact_path=_NAME, run_id=run_id, model_id=model_id),

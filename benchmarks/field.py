@@ -29,6 +29,14 @@ def _planes(kind: Any, case: Case) -> tuple[Any, Record]:
     return model.predict, {"size": weights, "feasible": model.floors_met_}
 
 
+def _card(case: Case) -> tuple[Any, Record]:
+    model = hs.ScorecardClassifier(
+        maximize="recall", min_precision=case.floors, on_infeasible="warn"
+    ).fit(case.X, case.y)
+    figures = {"size": model.n_entries_, "pairs": model.n_pairs_, "feasible": model.floors_met_}
+    return model.predict, figures
+
+
 class _Timed(Pipeline):
     """Adds up the time that all its copies take."""
 
@@ -66,6 +74,7 @@ LEARNERS: dict[str, tuple[str, Learner]] = {
     "lightgbm": ("LightGBM, tuned offsets", partial(_peer, field_peers.boosting)),
     "constrained": ("LightGBM in `ConstrainedClassifier`", _constrained),
     "logistic": ("Logistic regression, tuned offsets", partial(_peer, field_peers.logistic)),
+    "scorecard": ("`ScorecardClassifier`", _card),
     "score": ("`ScoreClassifier`", partial(_planes, hs.ScoreClassifier)),
     "tree": ("`TreeClassifier`", partial(_planes, hs.TreeClassifier)),
 }
@@ -104,6 +113,7 @@ def summary_rows(out: Path) -> Iterator[dict[str, str]]:
                 "Shortfall": f"{runs.shortfall.mean():.3f}",
                 "Floors held on test": f"{runs.held.sum():.0f}",
                 "Median size": f"{runs['size'].median():.0f}" if "size" in runs else "",
+                "Most pairs": f"{runs.pairs.max()}" if "pairs" in runs else "",
                 "Median s": f"{runs.seconds.median():.1f}",
                 "Most s added to the fits": f"{runs.added_seconds.max():.1f}"
                 if "added_seconds" in runs

@@ -18,7 +18,11 @@ from sklearn.datasets import make_classification
 import hspipe as hs
 from benchmarks.jobs import Job, Record, warm_up
 
-KINDS = {"score": hs.ScoreClassifier, "tree": hs.TreeClassifier}
+KINDS = {
+    "score": hs.ScoreClassifier,
+    "tree": hs.TreeClassifier,
+    "scorecard": hs.ScorecardClassifier,
+}
 FLOORS = {0: 0.8, 1: 0.75}
 
 
@@ -30,11 +34,12 @@ def jobs() -> list[Job]:
         )
 
     found = [job("scale", kind, rows) for kind in KINDS for rows in (10**4, 10**5, 10**6)]
-    for kind in KINDS:
+    for kind in ("score", "tree"):
         for rows, method in ((3000, "idsa_pip"), (10**5, "idsa_pip"), (3000, "full_mip")):
             found += [job("time_limit", kind, rows, method, time_limit=limit) for limit in (1, 5)]
             found += [job("ctrl_c", kind, rows, method, interrupt_at=at) for at in (1, 4)]
-    return found
+    found += [job("time_limit", "scorecard", 10**5, time_limit=limit) for limit in (1, 5)]
+    return found + [job("ctrl_c", "scorecard", 10**5, interrupt_at=at) for at in (1, 4)]
 
 
 def measure(

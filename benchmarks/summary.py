@@ -8,7 +8,7 @@ from pathlib import Path
 import pandas as pd
 from tabulate import tabulate
 
-from benchmarks import field, reading
+from benchmarks import field, field_promise, reading
 from benchmarks.instances import sample
 from benchmarks.jobs import records
 
@@ -30,6 +30,7 @@ def summary(out: Path, published: Path | None) -> str:
         best = pd.read_csv(published / "published.csv").groupby("instance")["objective"].max()
     tables = {
         "Real tables": field.summary_rows(out),
+        "Real tables at confidence 0.9": field_promise.summary_rows(out),
         "The paper's instances": _instances(out, best),
         "The same time budget, on a sample": _same_budget(out),
         "The paper's instances at confidence 0.9": _certified(out),

@@ -43,12 +43,12 @@ class BinnedRows:
         return len(self.grid.cells)
 
     def holds(self, clause: Clause) -> Array:
-        if clause not in self._holds:
+        if (holds := self._holds.get(clause)) is None:
             if len(self._holds) * len(self) > _REMEMBERED_BYTES:
                 self._holds.clear()
             members = self.columns[clause.column].members(clause.bins)
-            self._holds[clause] = members.take(self.codes[clause.column])
-        return self._holds[clause]
+            holds = self._holds[clause] = members.take(self.codes[clause.column])
+        return holds
 
     def design(self, features: Sequence[Feature]) -> Array:
         """Return the constant and then the features, as (1 + features, rows)."""

@@ -14,6 +14,7 @@ from hspipe.families.rule import TableColumn
 
 _ROWS_PER_BIN = 25
 _FEWEST_BINS, _MOST_BINS = 50, 250
+_FEW_EDGES = 30  # up to which comparing with each is faster than a search
 _COST_OF_A_DIGIT = 0.03  # the share of a cut's gain that a rounder edge may give up
 
 
@@ -33,9 +34,15 @@ class Source:
         if self.categories:
             flags = X[:, self.first : self.first + self.categories] > 0.5
             return np.where(flags.any(axis=1), flags.argmax(axis=1), self.categories)
-        values = X[:, self.first]
-        found = np.searchsorted(edges, values, side="right")
-        return np.where(np.isnan(values), len(edges) + 1, found)
+        values = np.ascontiguousarray(X[:, self.first])
+        if len(edges) > _FEW_EDGES:
+            return np.where(
+                np.isnan(values), len(edges) + 1, np.searchsorted(edges, values, "right")
+            )
+        found = np.isnan(values) * np.uint8(len(edges) + 1)
+        for edge in edges:
+            found += values >= edge
+        return np.asarray(found)
 
 
 @dataclass(frozen=True)

@@ -8,6 +8,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -15,6 +16,7 @@ import numpy as np
 from hspipe.arrays import Array, Floats, Ints
 from hspipe.families.scorecard.binned import BinnedRows, side_by_side
 from hspipe.families.scorecard.cuts import BinGrid, cut_gains, histogram
+from hspipe.families.scorecard.folds import for_each_fold, out_of_fold
 from hspipe.families.scorecard.newton import Loss
 from hspipe.search.budget import Budget
 from hspipe.search.compiled import kernel
@@ -24,7 +26,9 @@ _RIDGE = 1.0
 _LEAST_GAIN = 2.0
 _ROW_SHARE = _COLUMN_SHARE = 0.7
 _CUT_SHARE = 0.2
-_TREES_PER_CHECK, _MOST_CHECKS, _PATIENCE = 10, 40, 3
+_TREES_PER_CHECK, _FEWEST_CHECKS, _MOST_CHECKS, _PATIENCE = 10, 12, 40, 3
+_MOST_WORK = 60_000_000  # the table's cells, for each column of points and one more, in all checks
+_LEAST_PROGRESS = 0.003  # of the explained loss
 
 
 class Draw(NamedTuple):
@@ -47,29 +51,24 @@ def boosted_scores(
     """
     scores = [loss.constant() for _, loss in folds]
     rate = min(0.1 * math.sqrt(max(len(whole.weights) / 5000, 1)), 0.3)
-    best, least, waited = scores, math.inf, 0
-    for _ in range(_MOST_CHECKS):
-        scores = [
-            _boosted(rows, loss, start, rate, random)
-            for (rows, loss), start in zip(folds, scores, strict=True)
-        ]
-        value, waited = whole.value(out_of_fold(scores, [loss for _, loss in folds])), waited + 1
-        if value < least * (1 - 1e-4):
-            best, least, waited = scores, value, 0
+    work = folds[0][0].codes.size * (1 + len(whole.targets))
+    best, least, blank, waited = scores, math.inf, whole.blank_value(), 0
+    for _ in range(int(np.clip(_MOST_WORK // work, _FEWEST_CHECKS, _MOST_CHECKS))):
+        starts = [(*fold, start) for fold, start in zip(folds, scores, strict=True)]
+        scores = for_each_fold(partial(_boosted, rate=rate), starts, budget, random)
+        value = whole.value(out_of_fold(scores, [loss for _, loss in folds]))
+        waited = 0 if least - value > _LEAST_PROGRESS * abs(blank - value) else waited + 1
+        if value < least:
+            best, least = scores, value
         if waited == _PATIENCE or budget.over:
             break
     return best
 
 
-def out_of_fold(scores: Sequence[Floats], losses: Sequence[Loss]) -> Floats:
-    """Take each row's scores from the fold that gave it no weight."""
-    held = [own * (loss.weights == 0) for own, loss in zip(scores, losses, strict=True)]
-    return np.asarray(sum(held))
-
-
 def _boosted(
-    rows: BinnedRows, loss: Loss, start: Floats, rate: float, random: np.random.Generator
+    fold: tuple[BinnedRows, Loss, Floats], rate: float, random: np.random.Generator
 ) -> Floats:
+    rows, loss, start = fold
     scores, width, fitted = start.copy(), len(rows.columns), np.flatnonzero(loss.weights)
     is_offered = (rows.grid.is_category | (np.diff(rows.grid.starts) <= 8))[rows.owners]
     for _ in range(_TREES_PER_CHECK):
@@ -79,7 +78,7 @@ def _boosted(
             cuts=is_offered | (random.random(len(is_offered)) < _CUT_SHARE),
         )
         leaves, sums = _grow_tree(rows.grid, draw, side_by_side(*loss.derivatives(scores)))
-        first, second = np.split(sums.T, 2)
+        first, second = sums.T[: len(scores)], sums.T[len(scores) :]
         scores -= (rate * (first / (second + _RIDGE)).clip(-5, 5)).take(leaves, axis=1)
     return scores
 

@@ -22,10 +22,11 @@ class Scout:
     """Looks for features at one set of derivatives."""
 
     def __init__(
-        self, rows: BinnedRows, features: Sequence[Feature], slopes: Floats, limits: CardLimits
-    ) -> None:
-        self.rows, self.features, self.slopes, self.limits = rows, features, slopes, limits
-        self.shape = CardShape(rows.columns, features)
+        self, rows: BinnedRows, features: Sequence[Feature], shape: CardShape, slopes: Floats,
+        limits: CardLimits,
+    ) -> None:  # fmt: skip
+        self.rows, self.features, self.shape = rows, features, shape
+        self.slopes, self.limits = slopes, limits
         self.fitted = slopes.any(axis=1)
         self.sums = rows.sums(np.flatnonzero(self.fitted), slopes)
         self.is_open = np.full(len(rows.columns), len(self.shape.used) < limits.columns)
@@ -72,7 +73,8 @@ class Scout:
         bins, first = self.rows.columns[group.column], self.rows.grid.starts[group.column]
         if not bins.source.categories or group.bins.bit_count() < 5:
             return {}
-        slope, curve = np.split(sums[first : first + bins.size], 2, axis=1)
+        own, half = sums[first : first + bins.size], sums.shape[1] // 2
+        slope, curve = own[:, :half], own[:, half:]
         present = np.flatnonzero(bins.members(group.bins) & (curve.sum(axis=1) > 1e-9))
         if len(present) < 4:
             return {}
@@ -141,10 +143,12 @@ class Scout:
 
     def _free_cells(self) -> Iterator[Feature]:
         """Yield features that the tables of pairs already have room for."""
-        for key in self.shape.tables:
-            if len(key) == 2:
-                own = [feature for feature in self.features if table_of(feature) == key]
-                yield from product(*(sorted(set(side)) for side in zip(*own, strict=True)))
+        tables: dict[tuple[int, ...], list[Feature]] = {}
+        for feature in self.features:
+            if len(feature) == 2:
+                tables.setdefault(table_of(feature), []).append(feature)
+        for own in tables.values():
+            yield from product(*(sorted(set(side)) for side in zip(*own, strict=True)))
 
 
 def _largest(values: Floats, count: int) -> list[int]:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any, Self
 
@@ -14,6 +14,7 @@ from hspipe.families.rule import Rule, TableColumn
 from hspipe.families.scorecard.bins import Source
 
 _MOST_POINTS = 10**9  # in a file; any sum of them is exact
+_CHUNK_CELLS = 200_000
 
 
 @dataclass(frozen=True)
@@ -36,7 +37,7 @@ class Bands:
         return int(self.band_of.max()) + 1
 
     def locate(self, X: Floats) -> Ints:
-        return np.asarray(self.band_of[self.source.codes(X, self.edges)])
+        return np.asarray(self.band_of.take(self.source.codes(X, self.edges)))
 
     def to_dict(self) -> dict[str, Any]:
         return vars(self.source) | {"edges": self.edges.tolist(), "band_of": self.band_of.tolist()}
@@ -64,7 +65,8 @@ class PointsTable:
 
     def locate(self, X: Floats) -> Ints:
         """Return each row's cell."""
-        return np.asarray(np.ravel_multi_index([side.locate(X) for side in self.sides], self.shape))
+        first, *others = self.sides
+        return first.locate(X) * len(others[0]) + others[0].locate(X) if others else first.locate(X)
 
     def rising_cells(self, trends: Mapping[Source, int]) -> Ints:
         """Return pairs of cells, of which the trends forbid the first to be worth more."""
@@ -102,9 +104,18 @@ class Card(Rule):
 
     def totals(self, X: Floats) -> Ints:
         totals = np.tile(self.base, (len(X), 1))
-        for table in self.tables:
-            totals += table.points[table.locate(X)]
+        for rows, part in _chunks(X):
+            for table in self.tables:
+                totals[rows] += table.points.take(table.locate(part), axis=0)
         return totals
+
+    def cells(self, X: Floats) -> Array:
+        """Return each row's cell in each of the `blocks`, as (blocks, rows)."""
+        cells = np.zeros((len(self.tables) + 1, len(X)), np.int32)
+        for rows, part in _chunks(X):
+            for own, table in zip(cells, self.tables, strict=False):
+                own[rows] = table.locate(part)
+        return cells
 
     def scores(self, X: Floats, n_classes: int = 0) -> Floats:
         return by_class(self.totals(X)).astype(float)
@@ -177,6 +188,13 @@ class Card(Rule):
 def by_class(columns: Array) -> Array:
     """Give each class a column: of two, the first has zeros."""
     return np.hstack([np.zeros_like(columns), columns]) if columns.shape[1] == 1 else columns
+
+
+def _chunks(X: Floats) -> Iterator[tuple[slice, Floats]]:
+    """Yield rows that stay in the cache, stored column by column."""
+    step = max(_CHUNK_CELLS // X.shape[1], 2048)
+    for first in range(0, len(X), step):
+        yield slice(first, first + step), np.asfortranarray(X[first : first + step])
 
 
 def _whole(nested: list[Any]) -> Ints:

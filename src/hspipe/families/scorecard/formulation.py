@@ -53,7 +53,7 @@ class CardTask(LeadTask[Card]):
         count, X = self.goal.n_classes - 1, self.goal.X[rows]
         own = np.broadcast_to(codes, rows.shape)[:, None]
         rivals = np.arange(count) + (np.arange(count) >= own)
-        cells = [*(table.locate(X) for table in self.card.tables), np.zeros(len(X), int)]
+        cells = self.card.cells(X)
         earned = np.stack([v[at] for v, at in zip(self.variables, cells, strict=True)], axis=-1)
         if count == 1:
             columns, signs = earned, (own - rivals)[:, :, None]

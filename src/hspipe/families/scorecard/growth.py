@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -34,10 +35,14 @@ class Draft:
         scores = loss.constant()
         return cls(rows, loss, [], scores[:, :1], scores)
 
+    @cached_property
+    def shape(self) -> CardShape:
+        return CardShape(self.rows.columns, self.features)
+
     def grown(self, lines: int, limits: CardLimits, random: np.random.Generator) -> Draft:
         """Return a better draft of at most `lines` lines."""
         slopes, curves = self.loss.derivatives(self.scores)
-        scout = Scout(self.rows, self.features, side_by_side(slopes, curves), limits)
+        scout = Scout(self.rows, self.features, self.shape, side_by_side(slopes, curves), limits)
         offered = dict.fromkeys([*self.features, *scout.candidates(random)])
         features = [f for f in offered if allowed_sign(self.rows.columns, f) is not None]
         design = self.rows.design(features)
@@ -45,7 +50,7 @@ class Draft:
         blocks = newton.hessians(design, curves)
         pulls = (blocks @ start[:, :, None])[:, :, 0] - newton.gradient(design, slopes, start)
         stepwise = Stepwise(self.rows, features, Tableau(blocks, pulls, len(self.features) + 1))
-        kept = stepwise.select(lines, limits)
+        kept = stepwise.select(self.shape.copy(), lines, limits)
         guesses, kept_design = (start[:, kept], stepwise.tableau.values[:, kept]), design[kept]
         start[:, kept] = min(
             guesses, key=lambda points: self.loss.value(newton.scores_of(points, kept_design))
@@ -109,27 +114,30 @@ class Stepwise:
         for index, feature in enumerate(features, 1):
             self.by_table.setdefault(table_of(feature), []).append(index)
 
-    def select(self, lines: int, limits: CardLimits) -> Array:
+    def select(self, shape: CardShape, lines: int, limits: CardLimits) -> Array:
         """Fill the card, drop what has become weak, and fill it again."""
-        bar = max(_DROP_SHARE * self.fill(lines, limits), _LEAST_GAIN)
+        bar = max(_DROP_SHARE * self.fill(shape, lines, limits), _LEAST_GAIN)
+        filled = self.tableau.is_active.sum()
         while True:
             worth = np.where(self._has_wrong_sign(), 0, self.tableau.worth())
             worth[0] = worth[~self.tableau.is_active] = np.inf
             if worth.min() >= bar:
                 break
             self.tableau.toggle(int(worth.argmin()))
-        self.fill(lines, limits)
+        if len(kept := np.flatnonzero(self.tableau.is_active)) < filled:
+            self.fill(
+                CardShape(self.columns, (self.features[i - 1] for i in kept[1:])), lines, limits
+            )
         return np.flatnonzero(self.tableau.is_active)
 
     def _has_wrong_sign(self) -> Array:
         return np.asarray(self.signs * self.tableau.values[0] < 0)
 
-    def fill(self, lines: int, limits: CardLimits, least: float = _LEAST_GAIN) -> float:
+    def fill(
+        self, shape: CardShape, lines: int, limits: CardLimits, least: float = _LEAST_GAIN
+    ) -> float:
         """Add features while they fit. Return the gain per line of the first that does not."""
         tableau, features = self.tableau, self.features
-        shape = CardShape(
-            self.columns, (features[i - 1] for i in np.flatnonzero(tableau.is_active)[1:])
-        )
         costs = np.full(len(self.signs), np.inf)
 
         def price(indices: Sequence[int]) -> None:

@@ -8,6 +8,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 
@@ -15,11 +16,12 @@ from hspipe.arrays import Floats, Ints
 from hspipe.families.goal import Goal
 from hspipe.families.scorecard.binned import BinnedRows
 from hspipe.families.scorecard.bins import Bins
-from hspipe.families.scorecard.boosting import boosted_scores, out_of_fold
+from hspipe.families.scorecard.boosting import boosted_scores
 from hspipe.families.scorecard.card import CardOptions
+from hspipe.families.scorecard.folds import for_each_fold, out_of_fold
 from hspipe.families.scorecard.growth import Draft
 from hspipe.families.scorecard.newton import Loss, shares
-from hspipe.families.scorecard.shape import CardLimits, CardShape
+from hspipe.families.scorecard.shape import CardLimits
 from hspipe.search.budget import Budget
 
 _SOFTENING = 0.01
@@ -31,6 +33,7 @@ _PAGE = 100  # lines
 _LINE_PRICE, _PAGE_PRICE, _OVERFLOW_PRICE = 4e-5, 0.015, 1e-4
 _LEAST_PRICE = 0.02  # of a line, as a loss
 _PATIENCE = 4
+_CLEAR_LEAD = 0.02  # of the explained loss
 _MOST_ROWS, _MOST_CELLS = 80_000, 20_000_000
 
 
@@ -154,12 +157,18 @@ def _best_trial(
 
     for pairs in dict.fromkeys([limits.pairs, 0]):
         path: list[_Size] = []
-        for trial in _trials(folds, labels, replace(limits, pairs=pairs), random):
+        for trial in _trials(folds, labels, replace(limits, pairs=pairs), budget, random):
             path.append(trial)
             trials.append(trial)
             if budget.over:
                 return min(trials, key=cost)
             if len(path) > _PATIENCE:
+                # What pairs gain only grows with the size.
+                twin = trials[len(path) - 1]
+                if twin.schedule == trial.schedule and trial.loss - twin.loss > _CLEAR_LEAD * abs(
+                    blank - twin.loss
+                ):
+                    break
                 # Give up if even as much progress again would not bring a new best.
                 progress = cost(path[-1 - _PATIENCE]) - min(map(cost, path[-_PATIENCE:]))
                 if progress <= 0 or cost(trial) - progress > min(map(cost, trials)):
@@ -168,13 +177,18 @@ def _best_trial(
 
 
 def _trials(
-    folds: Sequence[Draft], labels: Loss, limits: CardLimits, random: np.random.Generator
+    folds: Sequence[Draft],
+    labels: Loss,
+    limits: CardLimits,
+    budget: Budget,
+    random: np.random.Generator,
 ) -> Iterator[_Size]:
     schedule = _schedule(labels)
     for step, lines in enumerate(schedule, 1):
-        folds = [draft.grown(lines, limits, random) for draft in folds]
+        grown = partial(Draft.grown, lines=lines, limits=limits)
+        folds = for_each_fold(grown, folds, budget, random)
         scores = out_of_fold([draft.scores for draft in folds], [draft.loss for draft in folds])
-        size = np.mean([CardShape(draft.rows.columns, draft.features).lines for draft in folds])
+        size = np.mean([draft.shape.lines for draft in folds])
         yield _Size(scores, labels.value(scores), float(size), schedule[:step], limits)
         if size < lines / 2:
             return

@@ -16,7 +16,7 @@ from hspipe.families.scorecard.candidates import Scout
 from hspipe.families.scorecard.card import by_class
 from hspipe.families.scorecard.growth import Draft, Stepwise, Tableau
 from hspipe.families.scorecard.learning import Learned
-from hspipe.families.scorecard.shape import CardLimits, CardShape, Feature, allowed_sign
+from hspipe.families.scorecard.shape import CardLimits, Feature, allowed_sign
 from hspipe.rates.kinds import NO_GROUP, Kinds
 
 _MOST_GROUPS = 24  # the largest; any others make do with the base
@@ -90,20 +90,22 @@ def _with_proxies(
 ) -> list[Feature]:
     """Add to the draft's features those that best tell the groups apart."""
     rows, features, count = draft.rows, list(draft.features), len(targets)
-    lines, curves = CardShape(rows.columns, features).lines, np.tile(weights, (count, 1))
+    shape, curves = draft.shape.copy(), np.tile(weights, (count, 1))
     least = max(_NOISE + _NOISE_PER_GROUP * count, 0.002 * weights.sum())
     for extra in _EXTRA_LINES:
         design = rows.design(features)
         gram, pulls = _normal_equations(design, targets, weights)
         fitted = np.linalg.solve(gram + _RIDGE * np.eye(len(gram)), pulls).T @ design
         slopes = side_by_side(weights * (fitted - targets), curves)
-        found = Scout(rows, features, slopes, replace(limits, pairs=0)).candidates(random)
+        found = Scout(rows, features, shape, slopes, replace(limits, pairs=0)).candidates(random)
         free = [feature for feature in found if allowed_sign(rows.columns, feature) == 0]
         offered = list(dict.fromkeys([*features, *free]))
         gram, pulls = _normal_equations(rows.design(offered), targets, weights)
         blocks = np.tile(gram + _RIDGE * np.eye(len(gram)), (count, 1, 1))
         tableau = Tableau(blocks, pulls.T, len(features) + 1)
-        Stepwise(rows, offered, tableau).fill(lines + extra + count, limits, least)
+        Stepwise(rows, offered, tableau).fill(
+            shape, draft.shape.lines + extra + count, limits, least
+        )
         if tableau.is_active.sum() == len(features) + 1:
             break
         features = [offered[index] for index in np.flatnonzero(tableau.is_active[1:])]

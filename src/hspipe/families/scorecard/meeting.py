@@ -7,7 +7,9 @@ the points are rounded anew, and single cells then make up for the last few rows
 from __future__ import annotations
 
 from collections.abc import Iterable, Iterator, Mapping, Sequence
-from dataclasses import replace
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
@@ -27,7 +29,47 @@ from hspipe.search.budget import Budget
 
 _WIDTHS = (0.3, 0.2, 0.15)  # of the smoothing, in log-odds
 _STEERING_CELLS = 40_000  # rows times classes
+# A long table is planned on a sample, if that leaves enough rows of the rarest class.
+_PLANNING_CELLS, _RARE_ROWS = 200_000, 2000
 _GAP_NOISE = 0.025  # the variance for each row that a gap may be off by, out of fold
+
+
+@dataclass(frozen=True)
+class _Books:
+    """What a card is judged by, on some rows."""
+
+    goal: Goal
+    aimed: Ledger  # what should hold out of fold
+    worth: Worth
+    rows: Ints | slice  # among all rows
+
+    @cached_property
+    def firm(self) -> Ledger:
+        """A gap is too noisy to hold exactly out of fold, where only luck could give it."""
+        return _requiring(self.aimed, (r for r in self.aimed.ask.requirements if not r.rate.gap))
+
+    def on_rows(self, rows: Ints) -> _Books:
+        worth = replace(self.worth, masses=self.worth.masses[rows])
+        return _Books(self.goal.on_rows(rows), self.aimed.on_rows(rows), worth, rows)
+
+    def tuning(self, card: Card, lag: Ints) -> Tuning:
+        return Tuning(card, self.goal.X, (self.goal.ledger, self.firm), self.worth, lag[self.rows])
+
+    def totals(self, tuning: Tuning) -> list[Floats]:
+        """Return by how many rows each condition is met, in training and out of fold."""
+        pays, _, unit = self.aimed.conditions
+        firm = {str(each.tolist()) for each in self.firm.conditions.pays}
+        is_gap = np.array([str(each.tolist()) not in firm for each in pays], bool)
+        spans = np.ptp(pays.astype(float), axis=2) * unit[:, None]
+        noise = np.sqrt(_GAP_NOISE * spans**2 @ self.aimed.sizes) * is_gap
+        own, new = tuning.counts(0), tuning.counts(1)
+        return [self.goal.ledger.totals(own), self.aimed.totals(new) + noise]
+
+
+class _Tuned(NamedTuple):
+    merit: Merit
+    tuning: Tuning
+    lag: Ints  # of all rows
 
 
 class Meeting:
@@ -41,71 +83,85 @@ class Meeting:
         self.plain, self.scale = whole_card(learned.draft)
         own, unseen, log_odds = learned.draft.scores, learned.out_of_fold, None
         self.lag = np.zeros(own.T.shape) if unseen is None else (unseen - own).T
+        aimed = []
         if unseen is not None:
             totals = self.plain.totals(goal.X) + self._spread(self.scale * self.lag)
             log_odds = by_class(totals) / self.scale
-        self.worth = Worth.of(goal.ledger, log_odds)
-        self.row_worth = replace(goal, near=self.plain).gain_unit
-        aimed = [each for each in goal.ask.with_room(room).requirements if each.promised]
-        self.aimed = _requiring(goal.ledger, aimed if unseen is not None else [])
-        # A gap is too noisy to hold exactly out of fold: that would leave it to luck in the base.
-        firm = [each for each in self.aimed.ask.requirements if not each.rate.gap]
-        self.ledgers = goal.ledger, _requiring(goal.ledger, firm)
+            aimed = [each for each in goal.ask.with_room(room).requirements if each.promised]
+        worth = Worth.of(goal.ledger, log_odds)
+        self.whole = self.part = _Books(goal, _requiring(goal.ledger, aimed), worth, slice(None))
+        self.can_steer = bool(goal.ask.requirements and (goal.ask.columns or goal.n_classes > 2))
+        rarest = np.bincount(goal.y, minlength=goal.n_classes).min()
+        share = max(_PLANNING_CELLS / len(goal.y) / goal.n_classes, _RARE_ROWS / max(rarest, 1))
+        if share < 0.7 and (goal.ask.columns or goal.n_classes > 2):
+            self.part = self.whole.on_rows(np.flatnonzero(random.random(len(goal.y)) < share))
 
     def best(self) -> Tuning:
-        goal, tuning = self.goal, self._tuning(self.plain, self.scale * self.lag)
-        tuning.ledgers = [_overall(ledger) for ledger in self.ledgers]
+        found = min(self._candidates(), key=lambda each: each.merit)
+        if self.part is self.whole:
+            return found.tuning
+        return self._finished(self.whole, found.tuning.card, found.lag, passes=1).tuning
+
+    def _candidates(self) -> list[_Tuned]:
+        books, lag = self.part, self._spread(self.scale * self.lag)
+        tuning = books.tuning(self.plain, lag)
+        ledgers, tuning.ledgers = tuning.ledgers, [_overall(each) for each in tuning.ledgers]
         tuning.place_base()
-        tuning.ledgers = self.ledgers
+        tuning.ledgers = ledgers
+        is_met = min(totals.min(initial=0) for totals in books.totals(tuning)) >= 0
+        if is_met and (self.goal.n_classes == 2 or not self.can_steer):
+            return [_Tuned(tuning.merit(), tuning, lag)]
         offsets = by_class((tuning.card.base - self.plain.base)[None] / self.scale)[0]
-        slack = min(totals.min(initial=0) for totals in self._exact(tuning))
-        if not goal.ask.requirements or (goal.n_classes == 2 and slack >= 0):
-            return tuning
-        can_steer = goal.ask.columns or goal.n_classes > 2
-        found = [(self._finish(each), each) for each in self._steered(offsets)] if can_steer else []
+        found = list(self._steered(offsets)) if self.can_steer else []
         # Without levers, only luck in single cells can meet requirements by group.
-        if not goal.ask.columns or all(merit.training for merit, _ in found):
+        if not self.goal.ask.columns or all(each.merit.training for each in found):
             tuning.place_base()
-            found.append((self._finish(tuning), tuning))
-        return min(found, key=lambda each: each[0])[1]
+            found.append(self._finished(books, tuning.card, lag))
+        return found
 
-    def _finish(self, tuning: Tuning) -> Merit:
+    def _finished(self, books: _Books, card: Card, lag: Ints, passes: int = 4) -> _Tuned:
+        """With groups the cells go first: the base closes a gap by giving all rows one class."""
+        tuning = books.tuning(card, lag)
         if not self.goal.ask.columns:
-            tuning.place_base()
+            tuning.place_base(passes)
         if self.goal.ask.columns or tuning.merit().training:
-            tuning.repair(self.trends, self.row_worth, self.budget)
-            tuning.place_base()
-        return tuning.merit()
+            tuning.repair(self.trends, self._row_worth(books), self.budget)
+            tuning.place_base(passes)
+        return _Tuned(tuning.merit(), tuning, lag)
 
-    def _steered(self, offsets: Floats) -> Iterator[Tuning]:
+    def _row_worth(self, books: _Books) -> float:
+        return replace(books.goal, near=self.plain).gain_unit
+
+    def _steered(self, offsets: Floats) -> Iterator[_Tuned]:
         """Yield cards from ever less smoothing, each corrected by the exact counts of the last."""
         levers = Levers.of(self.learned, self.goal.ledger.kinds, offsets, self.random)
         steering, columns = self._steering(levers), slice(self.goal.n_classes == 2, None)
         amounts = np.zeros(steering.movable.shape)
         amounts[0] = offsets
 
-        def pulled() -> Tuning:
+        def pulled() -> tuple[Card, Ints]:
             own, unseen = levers.values
             card, scale = whole_card(levers.pulled(amounts[:, columns]))
-            return self._tuning(card, scale * (self.lag + (unseen - own) @ amounts[:, columns]))
+            return card, self._spread(scale * (self.lag + (unseen - own) @ amounts[:, columns]))
 
-        exact = self._exact(pulled())
+        card, lag = pulled()
         for width in _WIDTHS:
             if self.budget.over:
                 return
-            amounts = steering.solved(amounts, exact, width)
-            exact = self._exact(tuning := pulled())
-            yield tuning
+            amounts = steering.solved(amounts, self.part.totals(self.part.tuning(card, lag)), width)
+            card, lag = pulled()
+            yield self._finished(self.part, card, lag)
 
     def _steering(self, levers: Levers) -> Steering:
-        goal, used = self.goal, self.learned.rows
-        kind, room = goal.ledger.kinds.of_row[used], max(_STEERING_CELLS // goal.n_classes, 5000)
+        goal, used = self.part.goal, self.learned.rows
+        kind = self.goal.ledger.kinds.of_row[used]
+        room = max(_STEERING_CELLS // goal.n_classes, 5000)
         rows = weighted_sample(kind, np.ones(len(used)), room, self.random)[0]
         rows = rows[np.argsort(kind[rows], kind="stable")]
         stands_for = goal.ledger.sizes[kind[rows]] / np.bincount(kind[rows])[kind[rows]]
         own, books = self.learned.draft.scores.T, []
         for scores, values, ledger in zip(
-            (own, own + self.lag), levers.values, (goal.ledger, self.aimed), strict=True
+            (own, own + self.lag), levers.values, (goal.ledger, self.part.aimed), strict=True
         ):
             pays = ledger.conditions.pays.astype(float) * ledger.conditions.unit[:, None, None]
             books.append(SmoothBook(by_class(scores[rows]).T.copy(), values[rows].T.copy(), pays))
@@ -115,21 +171,8 @@ class Meeting:
         else:
             grouped = _requiring(goal.ledger, [r for r in goal.ask.requirements if r.rate.by])
             movable[1:] = grouped.conditions.pays.any(axis=(0, 1))
-        worth = replace(self.worth, masses=self.worth.masses[used[rows]])
-        return Steering(books, kind[rows], stands_for, worth, self.row_worth, movable)
-
-    def _exact(self, tuning: Tuning) -> list[Floats]:
-        """Return by how many rows each condition is met, in training and out of fold."""
-        pays, _, unit = self.aimed.conditions
-        firm = {str(each.tolist()) for each in self.ledgers[1].conditions.pays}
-        is_gap = np.array([str(each.tolist()) not in firm for each in pays], bool)
-        spans = np.ptp(pays.astype(float), axis=2) * unit[:, None]
-        noise = np.sqrt(_GAP_NOISE * spans**2 @ self.aimed.sizes) * is_gap
-        own, new = tuning.counts(0), tuning.counts(1)
-        return [self.goal.ledger.totals(own), self.aimed.totals(new) + noise]
-
-    def _tuning(self, card: Card, lag: Floats) -> Tuning:
-        return Tuning(card, self.goal.X, self.ledgers, self.worth, self._spread(lag))
+        worth = replace(self.part.worth, masses=self.whole.worth.masses[used[rows]])
+        return Steering(books, kind[rows], stands_for, worth, self._row_worth(self.part), movable)
 
     def _spread(self, lag: Floats) -> Ints:
         """Rows that the draft never saw are out of fold as they are."""

@@ -53,7 +53,8 @@ class _Sweep:
     def __init__(self, rivalry: _Rivalry, shifts: Ints) -> None:
         self.rows = np.flatnonzero((rivalry.need > shifts[0]) & (rivalry.need <= shifts[-1]))
         self.code, self.rival = rivalry.code, rivalry.rival[self.rows]
-        self.turn = np.searchsorted(shifts, rivalry.need[self.rows])
+        turns = np.searchsorted(shifts, np.arange(shifts[0], shifts[-1] + 1))
+        self.turn = turns[rivalry.need[self.rows] - shifts[0]]
         self.count, self.still = len(shifts), int(np.searchsorted(shifts, 0))
 
     def changes(self, cell: Array, cells: int, entry: Ints, pays: Floats) -> Floats:
@@ -74,9 +75,8 @@ class Tuning:
         """`lag` is by how much each row's out-of-fold totals exceed its own."""
         self.start, self.ledgers, self.worth = card, ledgers, worth
         self.blocks = [points.copy() for points in card.blocks]
-        self.cells = [table.locate(X).astype(np.int32) for table in card.tables]
-        self.cells.append(np.zeros(len(X), np.int32))
-        earned = (points[cell] for points, cell in zip(self.blocks, self.cells, strict=True))
+        self.cells = card.cells(X)
+        earned = (p.take(cell, axis=0) for p, cell in zip(self.blocks, self.cells, strict=True))
         totals = np.asarray(sum(earned))
         self.scores = [by_class(totals), by_class(totals + (0 if lag is None else lag))]
         self.codes = range(len(card.base) == 1, self.scores[0].shape[1])
@@ -96,9 +96,9 @@ class Tuning:
         own, new = (self.ledgers[book].violation(self.counts(book)) for book in (0, 1))
         return Merit(own, new, -self.worth.value(self.predicted(1)))
 
-    def place_base(self) -> None:
+    def place_base(self, passes: int = _PASSES) -> None:
         """Give each class in turn the base with the best merit."""
-        for _ in range(_PASSES if len(self.codes) > 1 else 1):
+        for _ in range(passes if len(self.codes) > 1 else 1):
             before = self.blocks[-1].copy()
             for code in self.codes:
                 rivalries = [_Rivalry.of(scores, code) for scores in self.scores]
@@ -151,6 +151,8 @@ class Tuning:
         return np.asarray((moved >= least[:, None]) & (moved <= most[:, None]))
 
     def _move(self, block: int, cell: int, code: int, shift: int) -> None:
+        if not shift:
+            return
         self.blocks[block][cell, code - self.codes[0]] += shift
         for scores in self.scores:
             scores[:, code] += shift * (self.cells[block] == cell)

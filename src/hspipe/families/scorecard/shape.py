@@ -6,6 +6,7 @@ different columns. The features on the same columns add up to one table.
 
 from __future__ import annotations
 
+import copy
 import math
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
@@ -38,16 +39,24 @@ class CardShape:
         for feature in features:
             self.add(feature)
 
+    def copy(self) -> CardShape:
+        twin = copy.copy(self)
+        twin.tables, twin.used = dict(self.tables), set(self.used)
+        return twin
+
     def add(self, feature: Feature) -> None:
-        key = table_of(feature)
-        self.lines += self.added_lines(feature)
-        self.pairs += len(key) == 2 and key not in self.tables
-        self.tables[key] = self._sides_with(feature)
+        key, sides = table_of(feature), self._sides_with(feature)
+        before = self.tables.get(key)
+        self.lines += _cells(sides) - (_cells(before) if before else 0)
+        self.pairs += len(key) == 2 and before is None
+        self.tables[key] = sides
         self.used.update(key)
 
     def added_lines(self, feature: Feature) -> int:
-        before = self.tables.get(table_of(feature))
-        return _cells(self._sides_with(feature)) - (_cells(before) if before else 0)
+        before, cells = self.tables.get(table_of(feature)), 1
+        for parts, (_, bins) in zip(before or self._blank(feature), feature, strict=True):
+            cells *= len(parts) + len([part for part in parts if 0 != part & bins != part])
+        return cells - (_cells(before) if before else 0)
 
     def admits(self, feature: Feature, limits: CardLimits) -> bool:
         key = table_of(feature)
@@ -71,11 +80,13 @@ class CardShape:
 
 
 def table_of(feature: Feature) -> tuple[int, ...]:
-    return tuple(clause.column for clause in feature)
+    return (feature[0][0], feature[1][0]) if len(feature) == 2 else (feature[0][0],)
 
 
 def allowed_sign(columns: Sequence[Bins], feature: Feature) -> int | None:
     """Return the sign that the trends ask of a feature's points: 0 for any, None if they clash."""
+    if not (columns[feature[0][0]].trend or columns[feature[-1][0]].trend):
+        return 0
     signs = {columns[column].allowed_sign(bins) for column, bins in feature} - {0}
     return None if len(signs) > 1 else sum(signs)
 

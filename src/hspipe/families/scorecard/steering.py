@@ -39,8 +39,8 @@ class Steering:
         self.spans = list(pairwise(np.searchsorted(kind, np.arange(books[0].pays.shape[1] + 1))))
         self.tables = [t.T @ worth.masses.T * stands_for for t in (worth.top, worth.bottom)]
         # All is measured in the rows of the rarest class, so that the figures are near 1.
-        self.rows = max(float((stands_for @ worth.masses).min() / worth.masses.mean()) / 2, 10.0)
-        self.rows = min(self.rows, float(stands_for.sum()))
+        by_class = stands_for @ worth.masses
+        self.rows = max(float(by_class.min() / by_class.sum() * stands_for.sum()), 10.0)
         self.row_worth = row_worth
 
     def solved(self, start: Floats, exact: Sequence[Floats], width: float) -> Floats:

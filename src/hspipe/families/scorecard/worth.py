@@ -43,9 +43,11 @@ class Worth:
 
     def pays(self, rows: Array | slice, predicted: Ints | int) -> tuple[Floats, Floats]:
         """Return what each of the rows adds above and below."""
-        masses, tables = self.masses[rows], (self.top, self.bottom)
-        top, bottom = (np.einsum("...t,...t->...", masses, t.T[predicted]) for t in tables)
-        return top, bottom
+        masses = self.masses[rows]
+        if isinstance(predicted, int):
+            return masses @ self.top[:, predicted], masses @ self.bottom[:, predicted]
+        chosen = np.arange(0, masses.size, len(self.top)) + predicted
+        return (masses @ self.top).take(chosen), (masses @ self.bottom).take(chosen)
 
     def sums(self, predicted: Ints) -> tuple[float, float]:
         top, bottom = self.pays(slice(None), predicted)

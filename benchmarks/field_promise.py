@@ -23,7 +23,7 @@ CONFIDENCE = 0.9
 
 def _card(case: Case) -> Array | None:
     model = hs.ScorecardClassifier(
-        maximize="recall", min_precision=case.floors, min_recall=0, confidence=CONFIDENCE
+        maximize="recall", min_precision=case.floors, confidence=CONFIDENCE
     )
     try:
         return model.fit(case.X, case.y).predict(case.X_test)

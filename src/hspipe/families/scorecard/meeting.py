@@ -148,7 +148,9 @@ class Meeting:
         for width in _WIDTHS:
             if self.budget.over:
                 return
-            amounts = steering.solved(amounts, self.part.totals(self.part.tuning(card, lag)), width)
+            exact = self.part.totals(self.part.tuning(card, lag))
+            gently = bool(self.goal.ask.columns) and width == _WIDTHS[0]
+            amounts = steering.solved(amounts, exact, width, gently)
             card, lag = pulled()
             yield self._finished(self.part, card, lag)
 

@@ -19,8 +19,9 @@ from hspipe.families.scorecard.worth import Worth
 
 _PRICES = np.array([100.0, 10.0])  # of a row of violation, in training and out of fold
 _RIDGE = 0.002
-_FURTHEST = 12.0  # in log-odds
-_ITERATIONS = 40
+_GENTLE_SHARES = (0.003, 0.015, 0.1)  # of those prices
+_STEP, _MOST_STEPS = 0.8, 4  # in log-odds
+_ITERATIONS = 25
 
 
 class SmoothBook(NamedTuple):
@@ -43,10 +44,16 @@ class Steering:
         self.rows = max(float(by_class.min() / by_class.sum() * stands_for.sum()), 10.0)
         self.row_worth = row_worth
 
-    def solved(self, start: Floats, exact: Sequence[Floats], width: float) -> Floats:
-        """Return better amounts than `start`, at which the conditions' totals are `exact`."""
-        sizes = [len(book.pays) for book in self.books]
-        slack = np.repeat(np.eye(2), sizes, axis=0)
+    def solved(self, start: Floats, exact: Sequence[Floats], width: float, gently: bool) -> Floats:
+        """Return better amounts than `start`, at which the conditions' totals are `exact`.
+
+        A long or a hasty step can end where all rows get one class, and no slope leads back. So
+        each step stays in a box, and `gently` raises the price of a violation step by step.
+        """
+        slack = np.repeat(np.eye(2), [len(book.pays) for book in self.books], axis=0)
+        x = np.append(start[self.movable], [0.0, 0.0])
+        origin, sizes = x[:-2].copy(), np.sqrt((self.books[0].levers ** 2).mean(axis=1))
+        radius = (_STEP / np.maximum(sizes, 0.05))[np.nonzero(self.movable)[0]]
 
         def spread(x: Floats) -> Floats:
             amounts = start.copy()
@@ -59,30 +66,38 @@ class Steering:
             chances = [self._chances(book, spread(x), width) for book in self.books]
             parts = [self._totals(*each) for each in zip(self.books, chances, strict=True)]
             totals, slopes = (np.concatenate(each) / self.rows for each in zip(*parts, strict=True))
-            value, gradient = self._worth(chances[1])
-            moved = x[:-2] - first[:-2]
+            (value, gradient), moved = self._worth(chances[1]), x[:-2] - origin
             return (
-                _RIDGE * moved @ moved + _PRICES @ x[-2:] - value,
-                np.append(2 * _RIDGE * moved - gradient[self.movable] / width, _PRICES),
+                _RIDGE * moved @ moved - value,
+                2 * _RIDGE * moved - gradient[self.movable] / width,
                 totals + slack @ x[-2:],
                 np.hstack([slopes[:, self.movable] / width, slack]),
             )
 
-        first = np.append(start[self.movable], [0.0, 0.0])
-        error = np.concatenate(exact) / self.rows - at(first.tobytes())[2]
-        first[-2:] = [-totals.min(initial=0) / self.rows for totals in exact]
+        def cost(x: Floats, prices: Floats) -> tuple[float, Floats]:
+            value, gradient, _, _ = at(x.tobytes())
+            return value + prices @ x[-2:], np.append(gradient, prices)
+
+        error = np.concatenate(exact) / self.rows - at(x.tobytes())[2]
+        x[-2:] = [-totals.min(initial=0) / self.rows for totals in exact]
         conditions = {
             "type": "ineq",
             "fun": lambda x: at(x.tobytes())[2] + error,
             "jac": lambda x: at(x.tobytes())[3],
         }
-        bounds = [*((x - _FURTHEST, x + _FURTHEST) for x in first[:-2]), (0, None), (0, None)]
-        with warnings.catch_warnings(action="ignore"):  # of steps that it clips to the bounds
-            found = minimize(
-                lambda x: at(x.tobytes())[:2], first, jac=True, method="SLSQP", bounds=bounds,
-                constraints=conditions, options={"maxiter": _ITERATIONS, "ftol": 1e-5},
-            ).x  # fmt: skip
-        return spread(found) if np.isfinite(found).all() else start
+        for share in (*_GENTLE_SHARES * gently, *[1.0] * _MOST_STEPS):
+            bounds = [*zip(x[:-2] - radius, x[:-2] + radius, strict=True), (0, None), (0, None)]
+            with warnings.catch_warnings(action="ignore"):  # of steps that it clips to the bounds
+                found = minimize(
+                    cost, x, (share * _PRICES,), "SLSQP", jac=True, bounds=bounds,
+                    constraints=conditions, options={"maxiter": _ITERATIONS, "ftol": 1e-5},
+                ).x  # fmt: skip
+            if not np.isfinite(found).all():
+                break
+            is_inside, x = (np.abs(found - x)[:-2] < 0.99 * radius).all(), found
+            if is_inside and share == 1:
+                break
+        return spread(x)
 
     def _chances(self, book: SmoothBook, amounts: Floats, width: float) -> Floats:
         scores = (book.scores + amounts.T @ book.levers) / width

@@ -187,7 +187,7 @@ def test_requirements_that_conflict_are_named():
 
 
 def test_a_promise_moves_the_threshold_and_keeps_the_points_whole():
-    (X, y, _), (new, new_y, _) = loans(3000), loans(20_000, seed=1)
+    (X, y, _), (new, new_y, _) = loans(6000), loans(20_000, seed=1)
     model = hs.ScorecardClassifier(maximize="recall", min_precision={"bad": 0.8}, confidence=0.9)
     predicted = model.fit(X, y).predict(new)
     assert "With confidence 0.9" in model.promise_.statement()

@@ -28,10 +28,10 @@ _SOFTENING = 0.01
 _LINES = (4, 8, 13, 19, 26, 35, 46, 60, 77, 98, 98, 125, 160, 200, 250)
 _MOST_ENTRIES = 2000
 _PAGE = 100  # lines
-# The shares of the explained loss that have to be saved: by a line, by outgrowing the page, and
-# by each line beyond it.
-_LINE_PRICE, _PAGE_PRICE, _OVERFLOW_PRICE = 4e-5, 0.015, 1e-4
-_LEAST_PRICE = 0.02  # of a line, as a loss
+# The shares of the explained loss that have to be saved: by a line on the page, by outgrowing the
+# page, and by each line beyond it.
+_LINE_PRICE, _PAGE_PRICE, _OVERFLOW_PRICE = 1.2e-4, 0.015, 1.4e-4
+_LEAST_PRICE = 0.04  # of a line, as a loss
 _PATIENCE = 4
 _CLEAR_LEAD = 0.02  # of the explained loss
 _MOST_ROWS, _MOST_CELLS = 80_000, 20_000_000
@@ -58,7 +58,8 @@ class _Size:
     limits: CardLimits
 
     def price(self, explained: float) -> float:
-        price = max(explained * _LINE_PRICE, _LEAST_PRICE) * self.lines
+        price = max(explained * _LINE_PRICE, _LEAST_PRICE) * min(self.lines, _PAGE)
+        price *= min(len(self.out_of_fold), 2)  # a line for many classes is more to read
         if (overflow := self.schedule[-1] - _PAGE) > 0:
             price += explained * (_PAGE_PRICE + _OVERFLOW_PRICE * overflow)
         return price

@@ -94,7 +94,7 @@ def _groups(side: Bands, categories: Sequence[str]) -> dict[int, tuple[str, ...]
         bands[band] = (*bands.get(band, ()), _category(category))
     named = bands.pop(other := int(side.band_of[-1]), ())
     named = tuple(name for name in named if name != _MISSING) * (len(named) <= _MOST_NAMED)
-    return bands | {other: (*named, f"or {_OTHER}") if named else (_OTHER,)}
+    return dict(sorted(bands.items())) | {other: (*named, f"or {_OTHER}") if named else (_OTHER,)}
 
 
 def _category(text: str) -> str:

@@ -68,7 +68,7 @@ class Steering:
             totals, slopes = (np.concatenate(each) / self.rows for each in zip(*parts, strict=True))
             (value, gradient), moved = self._worth(chances[1]), x[:-2] - origin
             return (
-                _RIDGE * moved @ moved - value,
+                float(_RIDGE * moved @ moved - value),
                 2 * _RIDGE * moved - gradient[self.movable] / width,
                 totals + slack @ x[-2:],
                 np.hstack([slopes[:, self.movable] / width, slack]),
@@ -76,7 +76,7 @@ class Steering:
 
         def cost(x: Floats, prices: Floats) -> tuple[float, Floats]:
             value, gradient, _, _ = at(x.tobytes())
-            return value + prices @ x[-2:], np.append(gradient, prices)
+            return float(value + prices @ x[-2:]), np.append(gradient, prices)
 
         error = np.concatenate(exact) / self.rows - at(x.tobytes())[2]
         x[-2:] = [-totals.min(initial=0) / self.rows for totals in exact]

@@ -13,6 +13,7 @@ from hspipe.rates.assessment import Assessment, FloorCheck, missed_on_test
 INCUMBENT = "incumbent.json"
 _STARTS = {
     "logistic": "a logistic fit with moved offsets",
+    "refit": "a smooth fit to the objective",
     "search": "the annealed search",
     "svm": "the SVM start",
     "cart": "the CART start",

@@ -107,7 +107,7 @@ class _Finder:
         if not (recipe.searches and method_settings(recipe.method).uses_bands):
             return _Plan(capacity, reason, room, notes=only_training(lag.missed))
         caution = lag.caution * (recipe.confidence is None)
-        if (lag.optimism + caution).any():
+        if (lag.optimism + caution).any() and not (capacity.smooth or goal.ask.counts_margin):
             with self.budget.part(_VALIDATION_SHARE):
                 fit = partial(self._as_finally, capacity)
                 lag = validation.check(capacity, fit, list(room + lag.optimism + caution)) or lag
@@ -140,6 +140,7 @@ class _Finder:
         )
         if recipe.searches:
             rule = self._searched(capacity.family, aim, 1.0, rival.rule if rival else None)
+            rule = capacity.family.simplified(rule, aim) if plan.validated else rule
             start = self._relaxed(replace(candidate(rule, "search"), final=aim.cautious))
         else:
             start = candidate(self._unsearched(aim), recipe.start)
@@ -211,13 +212,9 @@ class _Finder:
     def _as_finally(
         self, capacity: Capacity, goal: Goal, budget: Budget, random: np.random.Generator
     ) -> Any:
-        """Fit a fold as all the rows will be, unless that takes a whole search."""
-        assert capacity.fit is not None
-        if capacity.smooth or not goal.cautious:
-            return capacity.fit(goal, budget, random)
-        return capacity.family.searched(
-            goal, self.recipe.search_effort, budget.nested(), random, None
-        )
+        """Search a fold as all the rows will be searched."""
+        effort = self.recipe.search_effort
+        return capacity.family.searched(goal, effort, budget.nested(), random, None)
 
     def _searched(self, family: Family[Any], goal: Goal, share: float, seed: Rule | None) -> Any:
         effort = share * self.recipe.search_effort

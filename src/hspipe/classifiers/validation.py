@@ -16,6 +16,7 @@ from hspipe.arrays import Floats, Ints
 from hspipe.families.family import Capacity, Pace, QuickFit
 from hspipe.families.goal import Goal
 from hspipe.rates.assessment import FloorCheck
+from hspipe.rates.offsets import Scored, placed_offsets
 from hspipe.search.budget import Budget
 
 MIN_ROWS = 40
@@ -23,7 +24,8 @@ _FOLDS = 4
 _MAX_CELLS = 150_000
 _RARE_ROWS = 400  # more rows are taken, up to a limit, until the rarest needed class has so many
 _REPAIR = 3.0  # the right predictions that it costs to make up for one row of violation
-_CAUTION = 0.5  # standard errors by which out-of-fold predictions should clear a bound
+_NEARBY = (-0.15, -0.07, 0.0, 0.07, 0.15)  # moves of a bound, as shares of the way to 0 or 1
+_FULL_FLATTERY = 1 - 1 / _FOLDS  # all the rows flatter a fit less than a fold's do
 
 
 class Trial(NamedTuple):
@@ -33,6 +35,8 @@ class Trial(NamedTuple):
     outside: Ints
     totals: Floats  # of the conditions, for each held-out row
     merit: float
+    strain: float  # what it loses by its size, and by missing the conditions on its own rows
+    scores: Floats  # of the held-out rows, in units of a typical lead
 
 
 @dataclass(frozen=True)
@@ -72,14 +76,14 @@ class Validation:
             for capacity, fit in options:
                 aim = capacity.applied(inside.asking(ledger.ask.with_room(room)))
                 rule = fit(aim, self.budget, stream)
-                own, new = (
-                    part.ledger.counts(rule.decide(part.X)[0]) for part in (inside, outside)
-                )
-                seen = outside.judge(rule)
-                value = seen.tiebreak if goal.ask.counts_margin else seen.objective
-                merit = value / (goal.gain_unit * len(goal.y))
-                merit -= _REPAIR * aim.ledger.violation(own) / len(inside.y)
-                trials.append(Trial(own, new, outside.ledger.totals(new) / len(rows), merit))
+                (predicted, margin), decided = rule.decide(inside.X), rule.decide(outside.X)
+                own, new = inside.ledger.counts(predicted), outside.ledger.counts(decided[0])
+                merit = outside.judge(rule, decided).tiebreak / (goal.gain_unit * len(goal.y))
+                strain = _REPAIR * aim.ledger.violation(own) / len(inside.y)
+                strain += self.pace.weight_price * rule.size / len(goal.y)
+                scores = rule.scores(outside.X, goal.n_classes) / (np.median(margin) or 1.0)
+                totals = outside.ledger.totals(new) / len(rows)
+                trials.append(Trial(own, new, totals, merit, strain, scores))
                 if self.budget.over:
                     return []
             return trials
@@ -94,16 +98,38 @@ class Validation:
         )
         if not trials:
             return None
-        table = np.array([_merits(each) for each in trials]).T
+        merits = _merits if self.goal.ask.counts_margin else self._rethresholded
+        table = np.array([np.subtract(merits(each), [t.strain for t in each]) for each in trials]).T
         # A whole search overfits more than these quick fits, so a closer fit has to win clearly.
         means = table.mean(axis=0)
         lags = table[:, [means.argmax()]] - table
         errors = lags.std(axis=0) / np.sqrt(len(table))
-        doubt = self.pace.doubt if self.goal.ask.counts_margin else 0.0
-        plausible = np.flatnonzero(lags.mean(axis=0) <= doubt * errors)
+        plausible = np.flatnonzero(lags.mean(axis=0) <= self.pace.doubt * errors)
         smooth = [i for i in plausible if options[i].smooth]
         chosen = max(smooth, key=lambda i: means[i]) if smooth else plausible[0]
         return options[chosen], self.lag(trials[chosen])
+
+    def _rethresholded(self, trials: Sequence[Trial]) -> list[float]:
+        """Return each fold's objective once offsets make the folds together meet the bounds.
+
+        The objective at one bound is a noisy figure, so it is averaged over bounds nearby.
+        """
+        goal, folds = self.goal, self.folds[: len(trials)]
+        ledger, scores = (
+            goal.ledger.on_rows(np.concatenate(folds)),
+            np.vstack([t.scores for t in trials]),
+        )
+        bounds = np.array([float(each.bound) for each in goal.ask.requirements])
+        parts, merits = np.cumsum([len(rows) for rows in folds])[:-1], np.zeros(len(folds))
+        for share in _NEARBY if len(bounds) else [0.0]:
+            near = ledger.asking(goal.ask.with_room(list(share * np.minimum(bounds, 1 - bounds))))
+            predicted = (scores + placed_offsets([Scored(near, scores)], passes=3)).argmax(axis=1)
+            merits -= _REPAIR * near.violation(near.counts(predicted)) / len(predicted)
+            for at, (rows, own) in enumerate(zip(folds, np.split(predicted, parts), strict=True)):
+                part = goal.ledger.on_rows(rows)
+                value = goal.ask.sense * part.value(part.counts(own, part.weight))
+                merits[at] += value / (goal.gain_unit * len(goal.y))
+        return list(merits / (len(_NEARBY) if len(bounds) else 1))
 
     def check(self, capacity: Capacity, fit: QuickFit, room: Sequence[float]) -> Lag | None:
         trials = self.trials([(capacity, fit)], room, _FOLDS)
@@ -123,8 +149,8 @@ class Validation:
             noise = 0.0 if each.rate.gap else np.sqrt(bound * (1 - bound) / rows)
             # No bound moves more than part of the way to its end, which few models could keep.
             most = 0.6 * (bound if each.cap else 1 - bound) * each.promised
-            optimism.append(min(flattery, most))
-            caution.append(min(_CAUTION * noise, most - optimism[-1]))
+            optimism.append(min(_FULL_FLATTERY * flattery, most))
+            caution.append(min(self.pace.caution * noise, most - optimism[-1]))
             missed += [new] * (each.promised and not new.met)
             beyond += [new] * (each.promised and not new.met and flattery > most)
         return Lag(np.array(optimism), np.array(caution), missed, beyond)
@@ -140,9 +166,11 @@ def _merits(trials: Sequence[Trial]) -> list[float]:
 
 def _folds(goal: Goal, work: float, random: np.random.Generator) -> list[Ints]:
     """Small tables give noisy estimates and cheap fits, so they get more folds."""
-    least = _FOLDS if goal.ask.requirements else 2
+    least = _FOLDS if goal.ask.requirements or not goal.ask.counts_margin else 2
     count = int(np.clip(round(work / (len(goal.y) + 300)), 2, 12))
-    count = max(min(count, len(goal.y) // 30), least)
+    count = max(
+        min(count, len(goal.y) // 30) if goal.ask.counts_margin else count // _FOLDS * _FOLDS, least
+    )
     folds: list[Ints] = []
     while len(folds) < count:
         shuffled = random.permutation(len(goal.y))

@@ -85,6 +85,10 @@ class Pace:
     doubt: float = 1.5  # the standard errors by which a closer fit has to win
     method_work: float = 5.0  # after a search that has met the floors
     calibration_chance: float = 0.5  # with which the floors raised for a promise should pass
+    weight_price: float = 0.0  # the held-out rows that each nonzero weight has to win
+    caution: float = (
+        0.1  # the standard errors by which out-of-fold predictions should clear a bound
+    )
 
 
 @dataclass(frozen=True)
@@ -137,6 +141,10 @@ class Family(ABC, Generic[R]):
         `room` is by how much a promise would have each bound cleared.
         """
         return None
+
+    def simplified(self, rule: R, goal: Goal) -> R:
+        """Drop from a searched rule what fits only a handful of rows, under `norm_bound="auto"`."""
+        return rule
 
     def shaped_like(self, rule: R) -> Family[R]:
         """Return the family, perhaps smaller than this one, that `rule` belongs to."""

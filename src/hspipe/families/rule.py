@@ -69,6 +69,11 @@ class Rule(ABC):
         """The figure that `norm_bound` limits."""
         return 0.0
 
+    @property
+    def size(self) -> int:
+        """How many numbers a reader has to take in."""
+        return 0
+
     def blind_to(self, features: Bools) -> Self:
         """Return the rule without the marked features, which were zero in every row."""
         return self
@@ -115,6 +120,10 @@ class PlaneRule(Rule):
     @property
     def norm(self) -> float:
         return float(self.norms.max())
+
+    @property
+    def size(self) -> int:
+        return int(np.count_nonzero(self.weights))
 
     @property
     def used(self) -> Bools:

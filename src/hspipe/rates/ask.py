@@ -84,6 +84,11 @@ class Ask:
         floors = (each for each in self.requirements if not each.cap and each.bound)
         return sorted({self.labels.index(r.rate.label) for r in floors if r.rate.label is not None})
 
+    @property
+    def without_gaps(self) -> Ask:
+        """What a first threshold should meet: one moved to close a gap is far from the best."""
+        return self.requiring(each for each in self.requirements if not each.rate.gap)
+
     def aiming(self, objective: Rate, minimizes: bool) -> Ask:
         """Take an objective whose classes were resolved before, as from a model file."""
         named = [] if objective.name in _CLASSLESS else [objective.label]

@@ -36,35 +36,42 @@ def placed_offsets(
     for _ in range(passes):
         before = offsets.copy()
         for code in movable[:1] if len(offsets) == 2 else movable:
-            offsets[code] += _best_shift(books, offsets, code, least, whole)
-        if np.array_equal(offsets, before):
+            turnings = [_turning(book, offsets, code, whole) for book in books]
+            offsets[code] += best_shift(turnings, least, whole)
+        if len(offsets) == 2 or np.array_equal(offsets, before):
             break
     return offsets
 
 
-def _best_shift(
-    books: Sequence[Scored], offsets: Floats, code: int, least: bool, whole: bool
+class Turning(NamedTuple):
+    """Rows that each turn from one class to another once a shift reaches their need."""
+
+    ledger: Ledger
+    before: Ints
+    after: Ints | int
+    needs: Floats
+
+
+def _turning(book: Scored, offsets: Floats, code: int, whole: bool) -> Turning:
+    others = book.scores + offsets
+    own, others[:, code] = others[:, code].copy(), -np.inf
+    rivals = others.argmax(axis=1)
+    return Turning(book.ledger, rivals, code, others.max(axis=1) - own + whole * (rivals < code))
+
+
+def best_shift(
+    books: Sequence[Turning], least: bool = False, whole: bool = False, reach: float = np.inf
 ) -> float:
-    rivals, needs = [], []  # a row goes to the class once the shift reaches its need
-    for _, scores in books:
-        others = scores + offsets
-        own, others[:, code] = others[:, code].copy(), -np.inf
-        rivals.append(others.argmax(axis=1))
-        needs.append(others.max(axis=1) - own + whole * (rivals[-1] < code))
-    shifts = _cuts(np.concatenate(needs), whole)
+    """Return the shift within `reach` that violates least, and then is best for the first book."""
+    shifts = _cuts(np.concatenate([book.needs for book in books]), whole)
+    shifts = shifts[np.abs(shifts) <= max(reach, np.abs(shifts).min())]
     violation, objective = np.zeros(len(shifts)), np.zeros(len(shifts))
-    for at, (ledger, _) in enumerate(books):
-        along = partial(
-            _along,
-            ledger.kinds.of_row,
-            rivals[at],
-            code,
-            np.searchsorted(shifts, needs[at]),
-            len(shifts),
-        )
+    for book in books:
+        ledger = book.ledger
+        along = partial(_along, book, np.searchsorted(shifts, book.needs), len(shifts))
         for pays, constant, unit in zip(*ledger.conditions, strict=True):
             violation += unit * np.maximum(-along(pays.astype(float)) - float(constant), 0)
-        if at == 0 and not least:
+        if book is books[0] and not least:
             top, bottom = (along(table, ledger.weight) for table in ledger.ratio)
             objective = np.round(ledger.ask.sense * top / np.maximum(bottom, 1e-9), 12)
             objective += 1e-13 * along(ledger.right, 1 / len(ledger.weight))  # accuracy breaks ties
@@ -72,12 +79,12 @@ def _best_shift(
 
 
 def _along(
-    kind: Ints, rival: Ints, code: int, turns: Ints, count: int, pays: Array,
-    weight: Floats | float = 1.0,
-) -> Floats:  # fmt: skip
-    """Sum the rows' pays at each of `count` shifts; row i turns to `code` at shift `turns[i]`."""
-    before = pays[kind, rival] * weight
-    changes = np.bincount(turns, pays[kind, code] * weight - before, count + 1)
+    book: Turning, turns: Ints, count: int, pays: Array, weight: Floats | float = 1.0
+) -> Floats:
+    """Sum the rows' pays at each of `count` shifts; row i turns at shift `turns[i]`."""
+    kind = book.ledger.kinds.of_row
+    before = pays[kind, book.before] * weight
+    changes = np.bincount(turns, pays[kind, book.after] * weight - before, count + 1)
     return np.cumsum(changes[:-1], dtype=np.float64) + float(before.sum())
 
 

@@ -13,13 +13,18 @@ from hspipe.families.outline import Legend, Outline, Pulls
 from hspipe.families.score.formulation import ScoreTask
 from hspipe.families.score.logistic import logistic_rule
 from hspipe.families.score.outline import score_outline, score_pulls
+from hspipe.families.score.refit import refitted_rule
 from hspipe.families.score.rule import ScoreRule
 from hspipe.families.score.svm import svm_start
 from hspipe.families.searching import SearchedFamily
+from hspipe.families.smooth_ask import Restraint
 from hspipe.search.budget import Budget
 
-_BOUNDS = (10.0, USUAL_BOUND, WIDEST_BOUND)
+_BOUNDS: tuple[float, ...] = (10.0, USUAL_BOUND, WIDEST_BOUND)
 _RIDGES = (10.0, 1.0, 0.01, 1e-4)
+_RESTRAINTS = (
+    Restraint(1, 4, 0.1), Restraint(10, 1, 0.03), Restraint(1, 2, 0.3), Restraint(0.3, 0.7, 0.03),
+)  # fmt: skip
 
 
 @dataclass(frozen=True)
@@ -40,11 +45,16 @@ class ScoreFamily(SearchedFamily[ScoreRule]):
         return svm_start(goal, random)
 
     def capacities(self, goal: Goal, searching: bool) -> list[Capacity]:
-        smooth = [
-            Capacity("logistic", self, WIDEST_BOUND, partial(logistic_rule, ridge), smooth=True)
-            for ridge in (_RIDGES if searching else ())
-        ]
-        return [*smooth, *(self.capacity(bound) for bound in _BOUNDS)]
+        if not searching:
+            return [self.capacity(bound) for bound in _BOUNDS]
+        if goal.ask.counts_margin and not goal.ask.columns:
+            fits = [("logistic", partial(logistic_rule, ridge)) for ridge in _RIDGES]
+            bounds = _BOUNDS
+        else:  # there is more to gain than a threshold can give
+            fits = [("refit", partial(refitted_rule, each)) for each in _RESTRAINTS]
+            bounds = _BOUNDS[-1:]
+        smooth = [Capacity(name, self, WIDEST_BOUND, fit, smooth=True) for name, fit in fits]
+        return [*smooth, *map(self.capacity, bounds)]
 
     def outline(self, rule: ScoreRule, legend: Legend) -> Outline:
         return score_outline(rule, legend)

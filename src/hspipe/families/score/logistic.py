@@ -15,7 +15,7 @@ _MAX_WHITENED = 500  # features
 
 
 def logistic_rule(ridge: float, goal: Goal, budget: Budget, _: object = None) -> ScoreRule:
-    return shifted_to_ask(goal, _fitted(goal, ridge, budget))
+    return shifted_to_ask(goal, logistic_fit(goal, ridge, budget))
 
 
 def shifted_to_ask(goal: Goal, rule: ScoreRule) -> ScoreRule:
@@ -26,7 +26,7 @@ def shifted_to_ask(goal: Goal, rule: ScoreRule) -> ScoreRule:
     )
 
 
-def _fitted(goal: Goal, ridge: float, budget: Budget) -> ScoreRule:
+def logistic_fit(goal: Goal, ridge: float, budget: Budget, steps: int = 250) -> ScoreRule:
     """Unlike scikit-learn's, this fit heeds the deadline; whitening makes it take few steps."""
     n_rows, n_features = goal.X.shape
     ridge /= n_rows
@@ -62,7 +62,7 @@ def _fitted(goal: Goal, ridge: float, budget: Budget) -> ScoreRule:
             raise StopIteration
 
     first = np.zeros(goal.n_classes * (n_features + 1))
-    options = {"maxiter": 250, "ftol": 1e-8, "gtol": 1e-6}
+    options = {"maxiter": steps, "ftol": 1e-8, "gtol": 1e-6}
     fit = minimize(
         loss, first, jac=True, method="L-BFGS-B", callback=heed_deadline, options=options
     )

@@ -1,5 +1,7 @@
 """The paper's start for trees: CART, which ignores the floors."""
 
+from typing import Any
+
 import numpy as np
 from sklearn.tree import DecisionTreeClassifier
 
@@ -10,9 +12,18 @@ _MAX_CELLS = 800_000  # scikit-learn's fit cannot be interrupted, so it sees a b
 
 
 def cart_start(goal: Goal, depth: int, random: np.random.Generator) -> TreeRule:
-    """Fit CART and complete it with idle splits, each split scaled up to the norm bound."""
+    """Fit CART, with each split scaled up to the norm bound."""
+    tree = cart_tree(goal, depth, random)
+    stretch = goal.norm_bound / tree.norms
+    return TreeRule(tree.weights * stretch[:, None], tree.offsets * stretch, tree.leaf_classes)
+
+
+def cart_tree(goal: Goal, depth: int, random: np.random.Generator, **options: Any) -> TreeRule:
+    """Fit CART, and complete it with idle splits."""
     goal = goal.sampled(_MAX_CELLS // goal.X.shape[1], random)
-    cart = DecisionTreeClassifier(max_depth=depth, random_state=int(random.integers(2**31)))
+    cart = DecisionTreeClassifier(
+        max_depth=depth, random_state=int(random.integers(2**31)), **options
+    )
     nodes = cart.fit(goal.X, goal.y, sample_weight=goal.weight).tree_
     n_splits = 2**depth - 1
     weights, offsets = np.zeros((n_splits, goal.X.shape[1])), np.ones(n_splits)
@@ -25,5 +36,4 @@ def cart_start(goal: Goal, depth: int, random: np.random.Generator) -> TreeRule:
             children = [nodes.children_left[node], nodes.children_right[node]]
         source[2 * split + 1 : 2 * split + 3] = children
     classes = cart.classes_[nodes.value[source[n_splits:], 0].argmax(axis=1)]
-    stretch = goal.norm_bound / TreeRule(weights, offsets, classes).norms
-    return TreeRule(weights * stretch[:, None], offsets * stretch, classes)
+    return TreeRule(weights, offsets, classes)

@@ -7,7 +7,7 @@ import sys
 from fnmatch import fnmatch
 from pathlib import Path
 
-from benchmarks import field, field_promise, instances, promise, reading, scale
+from benchmarks import field, field_promise, instances, promise, reading, requirements, scale
 from benchmarks.jobs import run, usable_cores
 from benchmarks.summary import summary
 from hspipe.cli.exits import exit_status
@@ -19,6 +19,7 @@ SUITES = {
     "baselines": instances.baseline_jobs,
     "field": field.jobs,
     "field_promise": field_promise.jobs,
+    "requirements": requirements.jobs,
     "scale": scale.jobs,
     "reading": reading.jobs,
     "certified": instances.certified_jobs,

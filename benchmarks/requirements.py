@@ -59,7 +59,9 @@ def ask_on_table(kind: str, table: str, name: str) -> Record:
     """Fit, and recount with pandas. A table with no group column gets two random groups."""
     case = load(table)
     (label,) = case.floors
-    groups = case.X[case.group] if case.group else np.random.default_rng(0).integers(2, size=len(case.y))
+    groups = (
+        case.X[case.group] if case.group else np.random.default_rng(0).integers(2, size=len(case.y))
+    )
     recall, flagged = hs.recall(label), hs.selection_rate(label)
     objective, requirements = {
         "false_positives": (recall, [hs.false_positive_rate(label) <= 0.05]),
@@ -87,7 +89,7 @@ def ask_on_table(kind: str, table: str, name: str) -> Record:
 
 
 def beside_fairlearn(table: str, split: int, gap: float) -> Record:
-    """Both get the group as a feature. fairlearn's randomized model is judged by its expectation."""
+    """Both get the group as a feature. fairlearn's model is random, and is judged by its mean."""
     from fairlearn.reductions import DemographicParity, ExponentiatedGradient
 
     case = load(table, split)
@@ -101,10 +103,15 @@ def beside_fairlearn(table: str, split: int, gap: float) -> Record:
         ours.fit(X, y)
         theirs.fit(encoding.fit_transform(X), y == label, sensitive_features=X[case.group])
     features = encoding.transform(case.X_test)
-    mixed = sum(share * theirs.predictors_[at].predict(features) for at, share in theirs.weights_.items())
+    mixed = sum(
+        share * theirs.predictors_[at].predict(features) for at, share in theirs.weights_.items()
+    )
     chances = {"hspipe": ours.predict(case.X_test) == label, "fairlearn": mixed}
     figures = {name: _parity(case, label, 1.0 * each) for name, each in chances.items()}
-    return {"asked": gap, **{f"{k}_{name}": v for name in figures for k, v in figures[name].items()}}
+    return {
+        "asked": gap,
+        **{f"{k}_{name}": v for name in figures for k, v in figures[name].items()},
+    }
 
 
 def _parity(case: Case, label: str, chance: Array) -> dict[str, float]:
@@ -133,7 +140,10 @@ def promise_three(kind: str, seed: int, rows: int = 5000) -> Record:
     flagged = model.predict(X) == 1
     recall = min(flagged[(y == 1) & (group == each)].mean() for each in (0, 1))
     gap = abs(flagged[group == 1].mean() - flagged[group == 0].mean())
-    return {"returned": True, "broken": bool(y[flagged].mean() < 0.75 or recall < 0.55 or gap > 0.15)}
+    return {
+        "returned": True,
+        "broken": bool(y[flagged].mean() < 0.75 or recall < 0.55 or gap > 0.15),
+    }
 
 
 def follow_advice(seed: int, rows: int = 900) -> Record:
@@ -161,11 +171,16 @@ def summary_rows(out: Path) -> Iterator[dict[str, str]]:
         if len(asks := frame("asks")) and len(asks := asks[asks.kind == kind]):
             yield {"Check": f"Six asks met, {kind}", "Result": f"{asks.met.sum()} of {len(asks)}"}
         if len(runs := frame(f"three-{kind}")):
-            result = f"{runs.returned.sum()} returned and {runs.broken.sum()} broken, of {len(runs)}"
+            result = (
+                f"{runs.returned.sum()} returned and {runs.broken.sum()} broken, of {len(runs)}"
+            )
             yield {"Check": f"Three requirements promised, {kind}", "Result": result}
     if len(runs := frame("advice")):
         advised = runs[runs.advised]
-        yield {"Check": "Advised floor promised", "Result": f"{advised.worked.sum()} of {len(advised)}"}
+        yield {
+            "Check": "Advised floor promised",
+            "Result": f"{advised.worked.sum()} of {len(advised)}",
+        }
 
 
 def parity_rows(out: Path) -> Iterator[dict[str, str]]:

@@ -8,7 +8,7 @@ from pathlib import Path
 import pandas as pd
 from tabulate import tabulate
 
-from benchmarks import field, field_promise, reading
+from benchmarks import field, field_promise, reading, requirements
 from benchmarks.instances import sample
 from benchmarks.jobs import records
 
@@ -36,6 +36,8 @@ def summary(out: Path, published: Path | None) -> str:
         "The paper's instances at confidence 0.9": _certified(out),
         "Simulation": _simulation(out),
         "Beside MAPIE": _beside_mapie(out),
+        "Requirements": requirements.summary_rows(out),
+        "Beside fairlearn": requirements.parity_rows(out),
         "Scale": _scale(out),
         "Stopping": _stopping(out),
         "Reading": reading.summary_rows(out),

@@ -250,3 +250,20 @@ def test_help_loads_no_heavy_library(command):
     loaded = {line.rpartition("|")[2].strip() for line in done.stderr.splitlines()}
     assert "hspipe.cli" in loaded
     assert loaded.isdisjoint({"numpy", "pandas", "hydra", "mlflow", "dvc"})
+
+
+def test_any_ask_from_the_command_line_with_its_scores(hspipe):
+    random = np.random.default_rng(0)
+    x, region = random.normal(size=200), random.choice(["north", "south"], 200)
+    kind = np.where(x + random.normal(size=200) > 0.5, "fraud", "fine")
+    pd.DataFrame({"x": x, "region": region, "kind": kind}).to_csv("t.csv", index=False)
+    asked = ["--maximize", "precision(Fraud)", "--require", "recall(fraud, by=region) >= 60%"]
+    printed = hspipe("fit", "t.csv", "--target", "kind", *asked).out
+    assert "Made by " in printed
+    for text in (printed, hspipe("show", "model.json").out):
+        assert "Maximized precision('fraud'): 0." in text
+        assert "Recall of 'fraud' where region is 'south': floor 0.6, reached" in text
+    rows = table(hspipe("predict", "model.json", "t.csv", "--scores"))
+    flagged = (rows["prediction"] == "fraud").to_numpy()
+    assert np.array_equal(rows["score fraud"].astype(float) > 0, flagged)
+    assert min(flagged[(kind == "fraud") & (region == r)].mean() for r in set(region)) >= 0.6

@@ -148,7 +148,9 @@ def _with_work_limit(inputs: Inputs, start: Start) -> MethodSettings:
 def _planned_work(inputs: Inputs, start: Start) -> float:
     recipe, n_rows = inputs.recipe, len(inputs.goal.y)
     from_afar = _WORK_FROM_AFAR * min(1.0, 0.05 + n_rows / 200)
-    if start.unbeatable:
+    # A promise's thresholds may be meant to lift a final start to its floors.
+    lifted = start.final and recipe.confidence is not None and inputs.by_thresholds
+    if start.unbeatable or lifted:
         return 0.0
     if not recipe.searches:
         return from_afar

@@ -95,8 +95,10 @@ class _Finder:
             return _Plan(usual, "it was asked for", room)
         if len(goal.y) < MIN_ROWS:
             return _Plan(usual, "there are too few rows to validate", room)
-        work = recipe.search_effort * self.family.pace.validation_work / len(self.options)
-        validation = Validation(goal, self.family.pace, work, self.budget, self.random)
+        pace, effort = self.family.pace, recipe.search_effort
+        pace = replace(pace, validation_rows=round(pace.validation_rows * min(2 * effort**0.5, 1)))
+        work = effort * pace.validation_work / len(self.options)
+        validation = Validation(goal, pace, work, self.budget, self.random)
         with self.budget.part(_VALIDATION_SHARE):
             chosen = validation.choose(self.options, room)
         if chosen is None:

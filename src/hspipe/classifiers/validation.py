@@ -55,7 +55,7 @@ class Validation:
     ) -> None:
         """`work` is the rows, summed over the folds, that the fits of one option may take."""
         self.pace, self.budget, self.random = pace, budget, random
-        most = int(np.clip(_MAX_CELLS // goal.X.shape[1], 1000, pace.validation_rows))
+        most = max(min(_MAX_CELLS // goal.X.shape[1], pace.validation_rows), 1000)
         rarest = np.bincount(goal.y, minlength=goal.n_classes)[goal.ask.needed_classes]
         wanted = _RARE_ROWS * len(goal.y) // max(rarest.min(initial=len(goal.y)), 1)
         self.goal = goal.sampled(max(most, min(wanted, 4 * most)), random)

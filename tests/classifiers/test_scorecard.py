@@ -167,6 +167,8 @@ def test_a_full_ip_equals_enumeration(classes, objective):
 
     best = max(value(np.array(given)[values]) for given in product(range(classes), repeat=3))
     assert value(model.predict(values[:, None])) == pytest.approx(best)
+    # Other bands might do better, so the solver's proof is not passed on.
+    assert (model.result_.status, model.result_.bound) == ("feasible", None)
 
 
 def test_it_says_when_only_the_training_rows_keep_a_floor():
@@ -202,10 +204,11 @@ def test_the_card_is_the_same_on_any_number_of_threads():
     assert one == two
 
 
-def test_an_array_may_have_gaps_but_no_infinity():
+def test_an_array_may_have_gaps_but_no_infinity(tmp_path):
     X = np.tile([[0.0], [1.0], [np.nan]], (20, 1))
-    model = hs.ScorecardClassifier(monotone={0: -1}).fit(X, np.isnan(X[:, 0]))
-    assert model.predict(X[:3]).tolist() == [False, False, True]
+    model = hs.ScorecardClassifier(monotone={np.int64(0): -1}).fit(X, np.isnan(X[:, 0]))
+    model.save(tmp_path / "card.json")
+    assert hs.load(tmp_path / "card.json").predict(X[:3]).tolist() == [False, False, True]
     with pytest.raises(InputError, match="infinity"):
         model.predict([[np.inf]])
 

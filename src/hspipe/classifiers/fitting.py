@@ -60,7 +60,8 @@ def _improved(inputs: Inputs, start: Start, listener: Listener | None) -> tuple[
     rule, outcome = optimized(
         family, goal, start.rule, settings, recipe.solver, left, random, listener
     )
-    if (family, goal.ask) != (recipe.family, inputs.goal.ask) or recipe.confidence is not None:
+    narrower = family.task_is_local or (family, goal.ask) != (recipe.family, inputs.goal.ask)
+    if narrower or recipe.confidence is not None:
         outcome = unproved(outcome)  # the problem solved was not quite the one asked
     before, after = goal.judge(start.rule), goal.judge(rule)
     gained = (after.violation, -after.objective) < (before.violation, -before.objective)

@@ -186,6 +186,11 @@ def _stored_parameters(recipe: Recipe) -> dict[str, Any]:
     for name in ("min_precision", "min_recall"):
         if isinstance(parameters[name], Mapping):  # as pairs, since JSON keys can only be text
             parameters[name] = list(parameters[name].items())
+    parameters |= {
+        name: {str(key): each for key, each in value.items()}
+        for name, value in vars(recipe.family).items()
+        if isinstance(value, Mapping)
+    }
     if not isinstance(parameters["random_state"], int | np.integer):
         parameters["random_state"] = None
     if parameters["time_limit"] == np.inf:

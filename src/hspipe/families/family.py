@@ -98,6 +98,7 @@ class Family(ABC, Generic[R]):
     name: ClassVar[str]
     paper_start: ClassVar[str | None] = None  # the name of the start that `unsearched` gives
     rule_type: ClassVar[type[Rule]]
+    task_is_local: ClassVar[bool] = False  # its task holds only the rules near the start
 
     @abstractmethod
     def task(self, goal: Goal) -> RuleTask[R]: ...

@@ -30,6 +30,7 @@ class ScorecardFamily(Family[Card]):
 
     name = "scorecard"
     rule_type = Card
+    task_is_local = True
 
     def check(self, goal: Goal) -> None:
         if self.max_columns is not None:

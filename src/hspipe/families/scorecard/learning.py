@@ -56,6 +56,7 @@ class _Size:
     lines: float
     schedule: Sequence[int]
     limits: CardLimits
+    example: Draft  # one fold's, which stands in if time runs out
 
     def price(self, explained: float) -> float:
         price = max(explained * _LINE_PRICE, _LEAST_PRICE) * min(self.lines, _PAGE)
@@ -83,6 +84,8 @@ class Learner:
         with budget.part(0.75):
             trial = _best_trial(folds, self.labels, self.limits, budget, self.random)
         for lines in trial.schedule:
+            if budget.over:
+                return Learned(trial.example, self.used, self.limits, trial.out_of_fold)
             whole = whole.grown(lines, trial.limits, self.random)
         return Learned(whole, self.used, self.limits, trial.out_of_fold)
 
@@ -190,6 +193,6 @@ def _trials(
         folds = for_each_fold(grown, folds, budget, random)
         scores = out_of_fold([draft.scores for draft in folds], [draft.loss for draft in folds])
         size = np.mean([draft.shape.lines for draft in folds])
-        yield _Size(scores, labels.value(scores), float(size), schedule[:step], limits)
+        yield _Size(scores, labels.value(scores), float(size), schedule[:step], limits, folds[0])
         if size < lines / 2:
             return

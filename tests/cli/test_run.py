@@ -58,8 +58,8 @@ def test_in_the_default_experiment_pip_reaches_a_floor_that_the_start_misses(tmp
 
     table = load_dataset("balance_scale")
     roles = make_folds(table.labels, "stratified")[0]
-    right = hs.load(only(tmp_path, "outputs/*/fold-1/model.json")).predict(table.features)
-    right = right == table.labels
+    model = hs.load(only(tmp_path, "outputs/*/fold-1/model.json"))
+    right = model.predict(table.features.iloc[:, ::-1]) == table.labels  # columns go by name
     metrics = json.loads(only(tmp_path, "outputs/*/metrics.json").read_text())
     assert metrics["test/accuracy"] == child.data.metrics["test/accuracy"]
     assert metrics["test/accuracy"] == pytest.approx(right[roles == "t"].mean())

@@ -227,7 +227,7 @@ class FloorClassifier(RuleClassifier):
     def _checked(self, X: Any) -> Any:
         """Numbers follow scikit-learn's rules. Any other table's columns are found by name."""
         model = self._fitted
-        if model.encoder is None or model.encoder.is_plain:
+        if model.encoder is None or (model.encoder.is_plain and model.feature_names is not None):
             if isinstance(X, pd.DataFrame) and (numbers := as_numbers(X)) is not None:
                 X = pd.DataFrame(numbers, columns=X.columns, copy=False)
             X = validate_data(self, X, reset=False, dtype=np.float64, ensure_all_finite=False)

@@ -7,7 +7,16 @@ import sys
 from fnmatch import fnmatch
 from pathlib import Path
 
-from benchmarks import field, field_promise, instances, promise, reading, requirements, scale
+from benchmarks import (
+    field,
+    field_promise,
+    general,
+    instances,
+    promise,
+    reading,
+    requirements,
+    scale,
+)
 from benchmarks.jobs import run, usable_cores
 from benchmarks.summary import summary
 from hspipe.cli.exits import exit_status
@@ -17,6 +26,9 @@ SUITES = {
     "paper": instances.default_jobs,
     "auto": instances.auto_jobs,
     "baselines": instances.baseline_jobs,
+    "afar": instances.afar_jobs,
+    "general": general.jobs,
+    "effort": general.effort_jobs,
     "field": field.jobs,
     "field_promise": field_promise.jobs,
     "requirements": requirements.jobs,

@@ -54,6 +54,13 @@ def certified_jobs() -> list[Job]:
     return [Job("certified", i.name, partial(ours, i, **settings)) for i in paper_instances()]
 
 
+def afar_jobs() -> list[Job]:
+    """IDSA-PIP from the paper's SVM and CART starts, which leave the searches out."""
+    return [
+        Job("afar", i.name, partial(ours, i, start=paper_start(i), time_limit=30)) for i in sample()
+    ]
+
+
 def baseline_jobs() -> list[Job]:
     jobs = [
         Job(method, i.name, partial(papers, i, method))

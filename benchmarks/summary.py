@@ -8,7 +8,7 @@ from pathlib import Path
 import pandas as pd
 from tabulate import tabulate
 
-from benchmarks import field, field_promise, reading, requirements
+from benchmarks import field, field_promise, general, reading, requirements
 from benchmarks.instances import sample
 from benchmarks.jobs import records
 
@@ -29,6 +29,9 @@ def summary(out: Path, published: Path | None) -> str:
     if published is not None:
         best = pd.read_csv(published / "published.csv").groupby("instance")["objective"].max()
     tables = {
+        "General problems": general.summary_rows(out),
+        "More effort": general.effort_rows(out),
+        "From the paper's starts": _from_afar(out, best),
         "Real tables": field.summary_rows(out),
         "Real tables at confidence 0.9": field_promise.summary_rows(out),
         "The paper's instances": _instances(out, best),
@@ -77,6 +80,22 @@ def _instances(out: Path, best: pd.Series | None) -> Iterator[dict[str, str]]:
                     columns=lambda name: name[len("start_") :]
                 )
                 yield _row(family, "its start alone", starts, best)
+
+
+def _from_afar(out: Path, best: pd.Series | None) -> Iterator[dict[str, str]]:
+    for family in ("score", "tree"):
+        if len(runs := _frame(out, "afar", f"{family}-*")):
+            yield {
+                "Family": family,
+                "Start feasible": f"{runs.start_feasible.sum()} of {len(runs)}",
+                "Feasible": f"{runs.feasible.sum()} of {len(runs)}",
+                "Mean objective": f"{(runs.objective * runs.feasible).mean():.4f}",
+                "Best published": ""
+                if best is None
+                else f"{best[runs.index].fillna(0).mean():.4f}",
+                "Median s": f"{runs.seconds.median():.1f}",
+                "Max s": f"{runs.seconds.max():.1f}",
+            }
 
 
 def _same_budget(out: Path) -> Iterator[dict[str, str]]:

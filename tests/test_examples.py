@@ -26,3 +26,19 @@ def test_portfolio():
     assert shares.sum() == pytest.approx(1)
     assert (returns @ shares + 0.02 >= 0).sum() >= 380
     assert returns.mean(axis=0) @ shares > 2 * returns[:, 0].mean()
+
+
+def test_shipping():
+    run = runpy.run_path(str(EXAMPLES / "shipping.py"))
+    shipped, result = run["result"][run["shipped"]], run["result"]
+    assert (shipped.sum(axis=0) >= run["demand"]).all(axis=1).sum() >= 285
+    assert (shipped.sum(axis=1) <= run["stock"] + 1e-8).all()
+    assert (result.status, result.objective) == ("optimal", (run["costs"] * shipped).sum())
+
+
+def test_sparse_fit():
+    run = runpy.run_path(str(EXAMPLES / "sparse_fit.py"))
+    used = np.flatnonzero(run["result"][run["weights"]])
+    assert used.tolist() == [2, 5, 11, 17]
+    least = np.linalg.lstsq(run["features"][:, used], run["target"])[1][0]
+    assert run["result"].objective == pytest.approx(least, rel=1e-6)

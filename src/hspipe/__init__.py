@@ -1,6 +1,7 @@
 """Optimization problems that count, and classifiers that keep hard requirements.
 
-The names in `__all__` are the public interface. Every submodule is private.
+The names in `__all__` are the public interface, with `all` and `any`, which are left out so that
+`import *` does not hide Python's own. Every submodule is private.
 """
 
 from __future__ import annotations
@@ -22,9 +23,18 @@ if TYPE_CHECKING:
     from hspipe.errors import FloorsNotMet
     from hspipe.methods.settings import MethodSettings
     from hspipe.milp.program import SolverSettings
-    from hspipe.modelling.expressions import Variable
-    from hspipe.modelling.functions import maximum, minimum, norm1, step
+    from hspipe.modelling.functions import all as all
+    from hspipe.modelling.functions import any as any
+    from hspipe.modelling.functions import (
+        concatenate,
+        maximum,
+        minimum,
+        norm1,
+        step,
+        sum_squares,
+    )
     from hspipe.modelling.problem import Problem
+    from hspipe.modelling.variable import Variable
     from hspipe.rates.language import (
         accuracy,
         balanced_accuracy,
@@ -52,6 +62,7 @@ __all__ = [
     "accuracy",
     "autolog",
     "balanced_accuracy",
+    "concatenate",
     "cost",
     "f1",
     "false_positive_rate",
@@ -66,6 +77,7 @@ __all__ = [
     "recall",
     "selection_rate",
     "step",
+    "sum_squares",
 ]
 
 # Imported on first use, so that `hspipe --help` and the solver process start at once.
@@ -78,7 +90,7 @@ _HOMES = {
     "ScorecardClassifier": "classifiers.estimators",
     "SolverSettings": "milp.program",
     "TreeClassifier": "classifiers.estimators",
-    "Variable": "modelling.expressions",
+    "Variable": "modelling.variable",
     "accuracy": "rates.language",
     "balanced_accuracy": "rates.language",
     "cost": "rates.language",
@@ -96,6 +108,10 @@ _HOMES = {
     "minimum": "modelling.functions",
     "norm1": "modelling.functions",
     "step": "modelling.functions",
+    "all": "modelling.functions",
+    "any": "modelling.functions",
+    "concatenate": "modelling.functions",
+    "sum_squares": "modelling.functions",
 }
 
 
@@ -106,4 +122,4 @@ def __getattr__(name: str) -> object:
 
 
 def __dir__() -> list[str]:
-    return [*__all__, "__version__"]
+    return [*_HOMES, "__version__"]

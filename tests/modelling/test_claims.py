@@ -138,7 +138,7 @@ def test_numpy_functions_work_or_refuse():
     x = hs.Variable(2, lower=0, upper=1)
     result = hs.Problem(np.sum(np.dot(np.arange(6).reshape(3, 2), x)) + np.mean(x)).solve()
     assert (result.objective, np.shape(x)) == (16, (2,))
-    for call in (np.cumsum, np.linalg.norm, np.max, lambda x: np.where([True, False], x, 0)):
+    for call in (np.cumprod, np.linalg.norm, np.median, lambda x: np.where([True, False], x, 0)):
         with pytest.raises(InputError, match="does not work on an expression"):
             call(x)
 

@@ -164,8 +164,8 @@ X, FREE = hs.Variable(3, lower=-1, upper=1), hs.Variable(3, name="free")
 @pytest.mark.parametrize(
     ("write", "message"),
     [
-        (lambda: hs.step(FREE), "variable 'free' is unbounded"),
-        (lambda: hs.step(hs.minimum(X, FREE)), "unbounded"),
+        (lambda: hs.Problem(hs.step(FREE).sum()), "variable 'free' is unbounded"),
+        (lambda: hs.Problem(hs.step(hs.minimum(X, FREE)).sum(), [FREE >= X]), "unbounded"),
         (lambda: X * X, "product of variables"),
         (lambda: X @ X, "product of variables"),
         (lambda: X * hs.step(X), "product of variables"),
@@ -175,9 +175,9 @@ X, FREE = hs.Variable(3, lower=-1, upper=1), hs.Variable(3, name="free")
         (lambda: X + np.nan, "NaN"),
         (lambda: hs.step(hs.step(X)), "inside a step"),
         (lambda: hs.step(hs.norm1(np.ones((30, 3)) @ X)), "past the limit of 2,000"),
-        (lambda: hs.norm1(X) >= 1, "not convex"),
+        (lambda: hs.Problem(X.sum(), [hs.norm1(X) >= 1]), "not convex"),
         (lambda: 0 <= X <= 1, "two constraints"),
-        (lambda: X > 0, "open=True"),
+        (lambda: hs.Problem(X.sum(), [X > 0]), "open=True"),
         (lambda: hs.Problem(maximize=hs.maximum(X)), "concave"),
         (lambda: hs.Problem(maximize=X), "scalar"),
         (lambda: hs.Problem(X.sum(), [True]), "not a constraint"),

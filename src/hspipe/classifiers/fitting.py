@@ -16,6 +16,7 @@ from hspipe.classifiers.start import Start, find_start
 from hspipe.errors import FloorsNotMet, SolverError
 from hspipe.families.rule import Rule
 from hspipe.methods.events import Listener, Outcome, Status
+from hspipe.methods.persistence import Persistence
 from hspipe.methods.settings import MethodSettings, method_settings
 from hspipe.rates.assessment import Assessment
 
@@ -57,8 +58,9 @@ def _improved(inputs: Inputs, start: Start, listener: Listener | None) -> tuple[
     recipe, family, goal = inputs.recipe, start.family(inputs), start.goal(inputs)
     left = 0.0 if start.stop_reason == "interrupted" else inputs.seconds - start.seconds
     settings, random = _with_work_limit(inputs, start), np.random.default_rng([inputs.seed, 2])
+    persistence = None if recipe.searches else Persistence(restarts=False)
     rule, outcome = optimized(
-        family, goal, start.rule, settings, recipe.solver, left, random, listener
+        family, goal, start.rule, settings, recipe.solver, left, random, listener, persistence
     )
     narrower = family.task_is_local or (family, goal.ask) != (recipe.family, inputs.goal.ask)
     if narrower or recipe.confidence is not None:

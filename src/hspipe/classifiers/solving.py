@@ -8,6 +8,7 @@ import numpy as np
 from hspipe.families.family import Family, R
 from hspipe.families.goal import Goal
 from hspipe.methods.events import Certificate, Iterate, Listener, Outcome, Status
+from hspipe.methods.persistence import Persistence
 from hspipe.methods.settings import MethodSettings
 from hspipe.methods.shrinkage import optimize
 from hspipe.milp.program import SolverSettings, solver_settings
@@ -21,6 +22,7 @@ _BAND_ROUNDS = 3  # by partial IPs, which share the work
 def optimized(
     family: Family[R], goal: Goal, rule: R, settings: MethodSettings, solver: str | SolverSettings,
     seconds: float, random: np.random.Generator, listener: Listener | None = None,
+    persistence: Persistence | None = None,
 ) -> tuple[R, Outcome]:  # fmt: skip
     """Improve `rule`, and report the objective as the user named it.
 
@@ -52,7 +54,7 @@ def optimized(
         task, before = family.task(replace(goal, near=rule)), goal.judge(rule)
         outcome = optimize(
             task, task.point(rule), settings, solver_settings(solver), seconds=seconds - spent,
-            random=random, listener=listen,
+            random=random, listener=listen, persistence=persistence,
         )  # fmt: skip
         rule = task.rule(outcome.x)
         moved = (outcome.violation, -outcome.objective) < (

@@ -69,6 +69,7 @@ class PaidTask(RuleTask[R]):
             constant=constant,
             gate=np.concatenate([np.broadcast_to(g.gate, len(g.terms)) for g in groups]),
             complete=count >= len(rows),
+            complete_entries=entries * len(rows),
         )
 
     @cached_property

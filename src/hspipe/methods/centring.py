@@ -83,6 +83,8 @@ def _with_cushions(lp: PartialIP, rows: Ints) -> Program:
     program, count, screen = lp.program, len(rows), lp.band.screen
     domain = screen.problem.domain
     pull = np.abs(program.gain[: len(screen.x)] * domain.units)[~domain.integer].max(initial=0.0)
+    if screen.problem.curvature is not None:
+        pull += lp.scale * screen.problem.objective_unit
     heights = np.full(count, THIN_CUSHION if pull else _THICK_CUSHION)
     lifts = sparse.csr_array(
         (-cushion_sizes(screen.problem, screen.x, rows), (lp.step_rows, np.arange(count))),
@@ -96,5 +98,6 @@ def _with_cushions(lp: PartialIP, rows: Ints) -> Program:
         integer=np.concatenate([program.integer, np.zeros(count, bool)])
         & np.concatenate([program.lower < program.upper, np.zeros(count, bool)]),
         matrix=sparse.hstack([program.matrix, lifts], "csr"),
+        curvature=None if program.curvature is None else np.pad(program.curvature, (0, count)),
         sizes=None if program.sizes is None else np.concatenate([program.sizes, heights]),
     )

@@ -31,6 +31,7 @@ def certify(run: SolveState, problem: StepProblem, epsilon: float) -> Certificat
     active = active_branches(terms, x, epsilon, max(run.settings.piece_tolerance, _ZERO))
     unique = bool((terms.count(active)[opened] == 1).all())
     conditions = run.best.evaluation.feasible and solved and unique and not at_zero
+    conditions &= problem.curvature is None  # tangent cuts cannot show that nothing is better
     return Certificate(
         last_subproblem_optimal=solved,
         negative_term_at_zero=at_zero,

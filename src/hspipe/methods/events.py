@@ -23,7 +23,7 @@ def cut_short_by(stop: SolverStop) -> StopReason:
 
 @dataclass(frozen=True, kw_only=True)
 class Iterate:
-    """The incumbent after one subproblem. Iterate 0 is the start."""
+    """The incumbent after one IP, or after another move's gain. Iterate 0 is the first point."""
 
     index: int
     epsilon: float
@@ -41,6 +41,7 @@ class Iterate:
     build_seconds: float = 0.0
     solve_seconds: float = 0.0
     total_seconds: float = 0.0
+    move: str = "partial_ip"  # what made it: docs/method.md lists the others
 
 
 Listener: TypeAlias = Callable[[Iterate], None]

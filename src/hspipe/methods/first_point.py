@@ -9,6 +9,7 @@ from functools import reduce
 import numpy as np
 
 from hspipe.arrays import Floats
+from hspipe.methods.centring import Solver
 from hspipe.methods.run import Point, judged
 from hspipe.milp.builder import Builder
 from hspipe.milp.program import Limits, Solution, SolverSettings, SolverStop
@@ -22,7 +23,11 @@ _MAX_ENTRIES = 1_000_000_000  # coefficients read, over all trials
 _TIME_SHARE = 0.4
 
 
-def nearest(domain: Domain, target: Floats, solver: SolverSettings, seconds: float) -> Solution:
+def within(solver: SolverSettings, seconds: float) -> Solver:
+    return lambda program, limits, _: solve(program, solver, replace(limits, seconds=seconds))
+
+
+def nearest(domain: Domain, target: Floats, solver: Solver) -> Solution:
     """Find a point of the domain near `target` in the L1 norm of shares of each range."""
     if domain.contains(target):
         return Solution("optimal", target)
@@ -38,7 +43,7 @@ def nearest(domain: Domain, target: Floats, solver: SolverSettings, seconds: flo
         builder.put(above, distances, 1.0)
         builder.put(above, x, sign)
     program = replace(builder.program(), sizes=np.tile(domain.units, 2))
-    found = solve(program, solver, Limits(seconds, stall_nodes=200, tolerance=1e-9))
+    found = solver(program, Limits(stall_nodes=200, tolerance=1e-9), None)
     return Solution(found.stop, None if found.x is None else domain.snapped(found.x[x]))
 
 
@@ -48,13 +53,14 @@ def first_point(
     solver: SolverSettings,
     seconds: float,
     random: np.random.Generator,
+    breeding: bool,
 ) -> Solution:
-    """Return the best of the domain's middle and a population bred from random points of it."""
+    """Return the domain's middle or, with `breeding`, a better point bred from random ones."""
     domain, deadline = problem.domain, time.perf_counter() + _TIME_SHARE * seconds
     bounded = np.isfinite(domain.lower) & np.isfinite(domain.upper)
     lower, upper = np.where(bounded, domain.lower, 0.0), np.where(bounded, domain.upper, 0.0)
-    middle = nearest(domain, task.settled((lower + upper) / 2), solver, seconds)
-    if middle.x is None or middle.stop == "interrupted":
+    middle = nearest(domain, task.settled((lower + upper) / 2), within(solver, seconds))
+    if middle.x is None or middle.stop == "interrupted" or not breeding:
         return middle
     population = [judged(task, middle.x)]
     planned = min(
@@ -63,7 +69,9 @@ def first_point(
     stop: SolverStop = "optimal"
     try:
         while len(population) < _POPULATION and (left := deadline - time.perf_counter()) > 0:
-            found = nearest(domain, task.settled(random.uniform(lower, upper)), solver, left)
+            found = nearest(
+                domain, task.settled(random.uniform(lower, upper)), within(solver, left)
+            )
             if found.stop == "interrupted":
                 raise KeyboardInterrupt
             population.append(judged(task, middle.x if found.x is None else found.x))

@@ -110,9 +110,9 @@ def build(band: Band, rows: Bools, pricing: Pricing) -> PartialIP:
     _link_switches(builder, band, switching & (several | gated), owner, switches)
     step_rows = _add_step_rows(builder, band, np.flatnonzero(rows), switched, switches)
 
-    curvature = np.concatenate([scale * pull, np.zeros(len(switches) + soft)])
+    curvature = np.concatenate([scale * (pull + problem.bends), np.zeros(len(switches) + soft)])
     offset = scale * (constant[0] - pull @ centre**2 / 2)
-    program = builder.program(offset, curvature if pull.any() else None)
+    program = builder.program(offset, curvature if curvature.any() else None)
     if domain.typical is not None:
         # The proximal term is in the variables' own units, and can keep every move small.
         units = np.where(pull > 0, np.minimum(domain.units, 1.0), domain.units)
@@ -170,6 +170,8 @@ def _add_step_rows(
 
 def _objective_scale(problem: StepProblem, penalized: bool) -> float:
     """Make equal weights 1, so that the solver sees a whole-number objective, and no cost tiny."""
+    if problem.curvature is not None:
+        return 1e-6 / problem.objective_tolerance  # tangent cuts close the gap to 1e-6
     largest = float(problem.largest_weights[0]) or problem.objective_unit
     scale = 1.0 if 1 <= largest <= WIDEST else 1 / largest
     costs = np.concatenate([problem.rewards, problem.costs * problem.domain.units])

@@ -67,7 +67,7 @@ def prove(run: SolveState) -> Proof:
     """Confirm what the last full IP showed, or look for a proof that nothing is feasible."""
     problem, last = run.normal_form(anew=False), run.settings.schedule[-1]
     if not run.best.evaluation.feasible and not run.over and _is_in_reach(run, problem):
-        _solve_in_full(run, problem, last)
+        solve_in_full(run, problem, last)
     if (attempt := run.last_full_ip) is None or run.at_ceiling:
         return Proof()
     fine, was_empty = finest(problem, last), attempt.stop == "infeasible"
@@ -77,7 +77,7 @@ def prove(run: SolveState) -> Proof:
     fragile = _shuns_presolve(problem) and problem.terms.strict.any()
     if fine.is_finer or (solved and (loose or fragile)):
         if not run.over and (solved or run.work < (run.settings.work_limit or math.inf)):
-            attempt = _solve_in_full(run, fine.problem, fine.epsilon)
+            attempt = solve_in_full(run, fine.problem, fine.epsilon)
         elif fine.is_finer:
             return Proof()
     if was_empty and attempt.stop != "infeasible" and run.best.evaluation.feasible:
@@ -103,7 +103,7 @@ def _is_in_reach(run: SolveState, problem: StepProblem) -> bool:
     return solved or _is_small(run, problem)
 
 
-def _solve_in_full(run: SolveState, problem: StepProblem, epsilon: float) -> Attempt:
+def solve_in_full(run: SolveState, problem: StepProblem, epsilon: float) -> Attempt:
     band = FullBand().band(whole_screen(problem, run.best.x, epsilon, None))
     limits = replace(run.limits(band), presolve=not _shuns_presolve(problem))
     if not run.best.evaluation.feasible and _is_small(run, problem):
@@ -138,7 +138,7 @@ def _try_ties(run: SolveState, problem: StepProblem, fine: Finest) -> Attempt | 
     for _ in range(_TIES_TRIED):
         if run.over:
             return None
-        attempt = _solve_in_full(run, lenient, fine.epsilon)
+        attempt = solve_in_full(run, lenient, fine.epsilon)
         if attempt.stop not in ("optimal", "infeasible"):
             return None
         if attempt.stop == "infeasible" or _is_reached(run, attempt.bound):
@@ -162,7 +162,7 @@ def _avoid_false_ties(run: SolveState, fine: Finest, attempt: Attempt) -> None:
         if not suspects.any():
             return
         wary = with_strictness(wary, wary, suspects, strict=True)
-        attempt = _solve_in_full(run, wary, run.settings.schedule[-1])
+        attempt = solve_in_full(run, wary, run.settings.schedule[-1])
 
 
 def _is_reached(run: SolveState, bound: float) -> bool:

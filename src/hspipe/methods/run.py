@@ -4,19 +4,24 @@ from __future__ import annotations
 
 import math
 import time
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass, replace
 
 import numpy as np
 
-from hspipe.arrays import Floats
-from hspipe.methods.centring import lifted, on_edges
+from hspipe.arrays import Bools, Floats
+from hspipe.methods.bands import FullBand, whole_screen
+from hspipe.methods.centring import lifted, on_edges, tied
 from hspipe.methods.events import Iterate, Listener
 from hspipe.methods.partial_ip import Pricing
 from hspipe.methods.screening import Band
 from hspipe.methods.settings import MethodSettings
 from hspipe.methods.subproblem import Attempt, solve_band
+from hspipe.milp.kept import Revision
 from hspipe.milp.program import Limits, Program, Solution, SolverSettings, SolverStop
-from hspipe.milp.solve import solve
+from hspipe.milp.solve import revise, solve
+from hspipe.problem.magnitudes import power_of_two
 from hspipe.problem.step_problem import Evaluation, StepProblem, Task
 
 _ADAPTIVE_NODES = 50
@@ -53,9 +58,12 @@ class SolveState:
         self.best = judged(task, start)
         self.history: list[Iterate] = []
         self.work = 0.0
+        self.work_limit = math.inf if settings.work_limit is None else settings.work_limit
         self.interrupted, self.failures = False, 0
+        self.full_ip_nodes = _SMALL_PROBLEM_NODES
         self.last_stop: SolverStop | None = None  # of the last subproblem
         self.last_full_ip: Attempt | None = None  # of the whole problem, as the last ε states it
+        self._move = ""
         self._form: tuple[StepProblem, Point] | None = None
 
     @property
@@ -85,6 +93,24 @@ class SolveState:
         given_up = self.interrupted or self.failures >= _MAX_FAILURES
         return given_up or self.at_ceiling or self.out_of_time
 
+    @property
+    def solved_in_full(self) -> bool:
+        full = self.last_full_ip
+        return full is not None and full.stop in ("optimal", "infeasible") and not full.penalized
+
+    @property
+    def tolerance(self) -> float:
+        return self.normal_form(anew=False).objective_tolerance
+
+    @contextmanager
+    def making(self, move: str) -> Iterator[None]:
+        """Name the block's iterates. Those of an IP keep their own name, except in the start."""
+        self._move = move
+        try:
+            yield
+        finally:
+            self._move = ""
+
     def normal_form(self, anew: bool = True) -> StepProblem:
         """Return the problem, built again only if it was partial and the incumbent has moved."""
         form = self._form
@@ -104,9 +130,47 @@ class SolveState:
         self.work += 0.003 + size * 8e-6 + solution.iterations * (8e-5 + size * 2e-9)
         return solution
 
+    def revise(self, revision: Revision, entries: int) -> Solution:
+        solution = revise(replace(revision, seconds=self.seconds_left), self.solver)
+        self.interrupted |= solution.stop == "interrupted"
+        self.failures += solution.stop == "failed"
+        columns, rows = len(revision.cost), len(revision.sides)
+        self.work += 1.2e-3 + 3e-8 * entries + 5e-7 * columns + 1.2e-6 * rows
+        self.work += solution.iterations * (8e-6 + 1.2e-9 * entries + 5e-8 * rows)
+        return solution
+
+    def offer(self, x: Floats, problem: StepProblem, ties: Bools) -> Point:
+        """Judge a point that no partial IP made. The terms marked in `ties` may be on edges."""
+        point, before = judged(self.task, x), self.best
+        self.work += 5e-4 + 1e-9 * problem.entries
+        if ties.any() and not point.evaluation.beats(before.evaluation):
+            for other in (judged(self.task, beside) for beside in tied(problem, x)):
+                point = other if other.evaluation.beats(point.evaluation) else point
+        if point.evaluation.beats(before.evaluation):
+            epsilon = self.settings.schedule[-1]
+            band = FullBand().band(whole_screen(problem, point.x, epsilon, None))
+            clear = self._off_edges(point, before, band, Attempt(forced=ties))
+            self.work += 1e-3 + 1e-8 * problem.entries
+            if clear.evaluation.beats(before.evaluation):
+                self.best, self.found_at = clear, time.perf_counter()
+                length = distance(problem, before.x, clear.x)
+                iterate = replace(self.iterate(epsilon, problem), move=self._move)
+                self._publish(replace(iterate, step_length=length, solver_status="none"))
+        return point
+
+    def stretch(self) -> None:
+        """Where only its direction matters, keep the incumbent from dwindling to nothing."""
+        problem, x = self.normal_form(anew=False), self.best.x
+        domain = problem.domain
+        if problem.terms.is_cone and (used := domain.in_steps & (x != 0)).any():
+            room = (np.where(x > 0, domain.upper, domain.lower)[used] / x[used]).min()
+            point = judged(self.task, x * np.where(used, power_of_two(room), 1.0))
+            if room >= 2 and not self.best.evaluation.beats(point.evaluation):
+                self.best = point
+
     def limits(self, band: Band) -> Limits:
         settings = self.settings
-        by_rule = _ADAPTIVE_NODES if band.lazy else _SMALL_PROBLEM_NODES
+        by_rule = _ADAPTIVE_NODES if band.lazy else self.full_ip_nodes
         return Limits(
             seconds=settings.subproblem_seconds or math.inf,
             nodes=settings.node_limit or (by_rule if settings.is_adaptive else None),
@@ -153,12 +217,13 @@ class SolveState:
                 gap=relative_gap(attempt.value, attempt.bound, screen.problem.objective_unit),
                 build_seconds=time.perf_counter() - began - attempt.solve_seconds,
                 solve_seconds=attempt.solve_seconds,
+                move="start" if self._move == "start" else "full_ip" if whole else "partial_ip",
             )
         )
         return current, attempt
 
     def record_start(self, problem: StepProblem | None) -> None:
-        self._publish(self.iterate(self.settings.schedule[0], problem))
+        self._publish(replace(self.iterate(self.settings.schedule[0], problem), move="start"))
 
     def iterate(self, epsilon: float, problem: StepProblem | None) -> Iterate:
         x, evaluation = self.best.x, self.best.evaluation
@@ -201,7 +266,7 @@ class SolveState:
 def _is_as_good(problem: StepProblem, ours: Evaluation, theirs: Evaluation) -> bool:
     """Whether `ours` is behind by no more than cushions cost."""
     domain = problem.domain
-    cost = 1e-6 * np.abs(problem.costs * domain.sizes)[~domain.integer].sum()
+    cost = 1e-6 * (problem.slopes * domain.sizes)[~domain.integer].sum()
     as_feasible = ours.feasible or (
         not theirs.feasible and ours.violation <= theirs.violation + 1e-6
     )

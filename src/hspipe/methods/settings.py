@@ -110,6 +110,12 @@ class MethodSettings:
         return self.uses_bands and self.band_rule == "adaptive"
 
     @property
+    def persists(self) -> bool:
+        """Whether moves other than the paper's may be made. Its proximal steps must stay short."""
+        free = not self.proximal_weight and self.step_tolerance is None
+        return self.is_adaptive and self.decomposes and free
+
+    @property
     def schedule(self) -> tuple[float, ...]:
         return self.epsilons[-1:] if self.name in ("full_mip", "pip") else self.epsilons
 

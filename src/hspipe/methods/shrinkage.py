@@ -7,20 +7,25 @@ import warnings
 from collections.abc import Iterable
 
 import numpy as np
+from threadpoolctl import threadpool_limits
 
 from hspipe.arrays import Bools, Floats
 from hspipe.methods.bands import band_rule
 from hspipe.methods.certificate import certify
 from hspipe.methods.events import Certificate, Listener, Outcome, Status, StopReason, cut_short_by
+from hspipe.methods.persistence import Persistence, find_start, is_small, least_ip_work, persist
 from hspipe.methods.pip import progress
-from hspipe.methods.proofs import Proof, finest, prove
+from hspipe.methods.proofs import Proof, finest, prove, solve_in_full
 from hspipe.methods.run import SolveState, distance, relative_gap
 from hspipe.methods.settings import MethodSettings
 from hspipe.milp.program import SolverSettings
+from hspipe.milp.solve import one_process
 from hspipe.problem.decomposition import active_branches, choices
 from hspipe.problem.step_problem import StepProblem, Task
 
 _CONFIRMING_SHARE = 0.05  # of a full IP's time, kept back to confirm its bound
+_OPENING_WORK = 0.3
+_CLOSING_SHARE = 0.03
 
 
 def optimize(
@@ -32,6 +37,7 @@ def optimize(
     seconds: float,
     random: np.random.Generator,
     listener: Listener | None = None,
+    persistence: Persistence | None = None,
 ) -> Outcome:
     """Improve on `start`, a point of the domain. Ctrl-C ends the solve with its incumbent."""
     run = SolveState(task, start, settings, solver, seconds, listener)
@@ -43,7 +49,7 @@ def optimize(
         if not idle:
             kept, unit = _confirming_seconds(run, seconds), run.normal_form().objective_unit
             run.deadline -= kept
-            reason = _shrink(run, random)
+            reason = _improve(run, random, persistence)
             run.deadline += kept
             epsilon = run.history[-1].epsilon
             proof = prove(run)
@@ -90,18 +96,53 @@ def _warn_of_failures(run: SolveState) -> None:
         f"The solver {run.solver.name} failed or died on {run.failures} of its calls, so the result"
         " is only the best point found without them. Check the solver's options and the free"
         " memory, or try another solver.",
-        stacklevel=4,
+        stacklevel=5,
     )
 
 
-def _shrink(run: SolveState, random: np.random.Generator) -> StopReason:
+def _improve(run: SolveState, random: np.random.Generator, plan: Persistence | None) -> StopReason:
+    problem = run.normal_form()
+    if plan is None or not problem.domain.in_steps.any():
+        return _shrink(run, random, run.work_limit)
+    with one_process():
+        if run.settings.persists:
+            return _persevere(run, random, plan)
+        if plan.finds_start and not is_small(problem):
+            with threadpool_limits(1):
+                find_start(run, random, plan)
+        return _shrink(run, random, run.work_limit)
+
+
+def _persevere(run: SolveState, random: np.random.Generator, plan: Persistence) -> StopReason:
+    """The rounds come first on a small problem, which they often solve, and last on any."""
+    problem, work_limit = run.normal_form(), run.work_limit
+    if is_small(problem):
+        limit = min(work_limit, _OPENING_WORK)
+        reason = _shrink(run, random, limit)
+        if reason != "converged" and run.work < limit:
+            return reason
+        if not run.over and not run.solved_in_full and run.work < work_limit:
+            run.full_ip_nodes = math.ceil(plan.effort * run.full_ip_nodes)
+            solve_in_full(run, problem, run.settings.schedule[-1])
+        if run.solved_in_full or run.over:
+            return _limit_reached(run) or "converged"
+    with threadpool_limits(1):  # a seed gives one result only if sums keep their order
+        settled = persist(run, random, plan, (1 - _CLOSING_SHARE) * work_limit)
+    affordable = least_ip_work(problem) < 0.1 * work_limit
+    reason = _shrink(run, random, affordable * min(work_limit, (1 + _CLOSING_SHARE) * run.work))
+    if not run.solved_in_full and finest(problem, run.settings.schedule[-1]).is_finer:
+        run.last_full_ip = None  # confirming its bound would cost as much again
+    if reason == "time_limit" or run.last_stop == "option_limit":
+        return reason
+    return "converged" if settled else "work_limit"
+
+
+def _shrink(run: SolveState, random: np.random.Generator, work_limit: float) -> StopReason:
     settings = run.settings
     schedule = settings.schedule
-    work_limit = math.inf if settings.work_limit is None else settings.work_limit
     rule, gaining = band_rule(settings, random), False
     for done, epsilon in enumerate(schedule):
-        full = run.last_full_ip
-        if run.over or (full is not None and full.stop == "optimal" and not full.penalized):
+        if run.over or run.solved_in_full:
             break
         problem, before = run.normal_form(), run.best
         rounds_left = len(schedule) - done

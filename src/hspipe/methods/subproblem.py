@@ -130,10 +130,11 @@ def _centre(
 def _rises_for_ever(program: Program, solver: Solver) -> bool:
     """Look for a direction in which the objective grows and no bound or row is ever met."""
     sizes = np.ones(len(program.gain)) if program.sizes is None else program.sizes
+    moves = sizes if program.curvature is None else sizes * (program.curvature == 0)
     directions = Program(
         gain=program.gain,
-        lower=np.where(np.isfinite(program.lower), 0.0, -sizes),
-        upper=np.where(np.isfinite(program.upper), 0.0, sizes),
+        lower=np.where(np.isfinite(program.lower), 0.0, -moves),
+        upper=np.where(np.isfinite(program.upper), 0.0, moves),
         integer=np.zeros(len(sizes), bool),
         matrix=program.matrix,
         row_lower=np.where(np.isfinite(program.row_lower), 0.0, -np.inf),

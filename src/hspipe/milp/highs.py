@@ -14,7 +14,7 @@ from hspipe.arrays import Floats
 from hspipe.errors import InputError
 from hspipe.milp.program import Limits, OnIncumbent, Program, Solution, SolverSettings, SolverStop
 
-_STOPS: dict[str, SolverStop] = {
+STOPS: dict[str, SolverStop] = {
     "kOptimal": "optimal",
     "kInfeasible": "infeasible",
     "kUnbounded": "unbounded",
@@ -82,7 +82,7 @@ def _run(
         _watch(highs, limits, on_incumbent)
     highs.run()
     info = highs.getInfo()
-    stop = _STOPS.get(highs.getModelStatus().name, "failed")
+    stop = STOPS.get(highs.getModelStatus().name, "failed")
     found = info.primal_solution_status == int(highspy.SolutionStatus.kSolutionStatusFeasible)
     linear_bound = info.objective_function_value if stop == "optimal" else math.inf
     bound = info.mip_dual_bound if mixed and stop != "failed" else linear_bound

@@ -102,6 +102,7 @@ class Solution:
     iterations: int = 0
     seconds: float = 0.0
     seconds_to_best: float = 0.0
+    duals: Floats | None = None  # of a kept program's rows
 
 
 OnIncumbent: TypeAlias = Callable[[Floats], None]

@@ -15,14 +15,18 @@ import sys
 import threading
 import time
 from collections import defaultdict
-from contextlib import suppress
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from contextvars import ContextVar
 from dataclasses import replace
 from pathlib import Path
+from typing import TypeAlias
 
 import numpy as np
 
 from hspipe.arrays import Floats
 from hspipe.errors import SolverError
+from hspipe.milp.kept import Revision
 from hspipe.milp.program import Limits, Program, Solution, SolverSettings, SolverStop
 from hspipe.milp.registry import SOLVERS, require_installed
 from hspipe.milp.scaling import scaled
@@ -32,7 +36,9 @@ _GRACE_SECONDS = 0.3
 _POLL_SECONDS = 0.1
 
 # Idle workers by (owning process, threads): HiGHS cannot change its thread count once it has run.
-_idle: defaultdict[tuple[int, object], list[_Worker]] = defaultdict(list)
+_Pool: TypeAlias = "defaultdict[tuple[int, object], list[_Worker]]"
+_idle: _Pool = defaultdict(list)
+_reserved: ContextVar[_Pool] = ContextVar("reserved")
 
 
 def solve(
@@ -52,12 +58,38 @@ def solve(
     return seen.outward(_supervised(seen.program, settings, limits, start))
 
 
+def revise(revision: Revision, settings: SolverSettings) -> Solution:
+    """Solve a kept program again. HiGHS does that, in the process of the solver in `settings`."""
+    if revision.seconds <= 0:
+        return Solution("time_limit")
+    beside = SolverSettings(options={"threads": _threads(settings)})
+    return _supervised(revision, beside, Limits(revision.seconds), None)
+
+
+@contextmanager
+def one_process() -> Iterator[None]:
+    """Give all the block's jobs to one solver process, which no other thread may take meanwhile."""
+    own: _Pool = defaultdict(list)
+    token = _reserved.set(own)
+    try:
+        yield
+    finally:
+        _reserved.reset(token)
+        for key, workers in own.items():
+            _idle[key] += workers
+
+
+def _threads(settings: SolverSettings) -> bool | int | float | str:
+    return settings.options.get("threads", settings.threads)
+
+
 def _supervised(
-    program: Program, settings: SolverSettings, limits: Limits, start: Floats | None
+    program: Program | Revision, settings: SolverSettings, limits: Limits, start: Floats | None
 ) -> Solution:
     began, settings = time.perf_counter(), replace(settings, options=dict(settings.options))
-    idle = _idle[os.getpid(), settings.options.get("threads", settings.threads)]
-    worker = _take(idle)
+    key = os.getpid(), _threads(settings)
+    idle = _reserved.get(_idle)[key]
+    worker = _take(idle or _idle[key])
     best, found_at = None, 0.0
     stop: SolverStop = "time_limit"
     answer: object = None

@@ -31,6 +31,9 @@ def solve_by_tangents(
     spread = np.minimum(program.upper - program.lower, 2e3)[curved]
     shares = np.concatenate([[0.0], 0.5 ** np.arange(1, 9), -(0.5 ** np.arange(1, 9))])
     points = peak + shares[:, None] * spread
+    if start is not None:
+        near = 0.25 ** np.arange(6)
+        points = np.vstack([points, start[curved] + np.concatenate([[0.0], near, -near])[:, None]])
     limits = replace(limits, tolerance=1e-9)  # slack in a cut counts times the curvature
     best, nodes, iterations = None, 0, 0
     for _ in range(_MAX_ROUNDS):

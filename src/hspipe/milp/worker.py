@@ -13,6 +13,7 @@ from importlib import import_module
 from typing import Any
 
 from hspipe.errors import HspipeError, SolverError
+from hspipe.milp.kept import Revision
 from hspipe.milp.tangents import solve_by_tangents
 
 GREETING = b"hspipe solver ready\n"  # anything before it was printed while Python started
@@ -37,6 +38,10 @@ def main() -> None:
     while True:
         entry, program, settings, limits, start = jobs.get()
         try:
+            if isinstance(program, Revision):
+                threads = settings.options["threads"]
+                send(import_module("hspipe.milp.highs_kept").solve(program, threads))
+                continue
             solve = import_module(entry.module).solve
             if program.curvature is not None and not entry.quadratic:
                 solve = partial(solve_by_tangents, solve)

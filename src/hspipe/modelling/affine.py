@@ -74,14 +74,6 @@ class Affine:
         products = (matrix @ values[unknown] for unknown, matrix in self.matrices.items())
         return sum(products, np.zeros(len(self))) + self.offset
 
-    def unbounded(self) -> Unknown | None:
-        """Return a variable that enters these rows without finite bounds, if there is one."""
-        for unknown, matrix in self.matrices.items():
-            used = matrix.indices[matrix.data != 0]
-            if not np.isfinite(unknown.upper[used] - unknown.lower[used]).all():
-                return unknown
-        return None
-
     @staticmethod
     def stacked(parts: Sequence[Affine]) -> Affine:
         unknowns = dict.fromkeys(unknown for part in parts for unknown in part.matrices)

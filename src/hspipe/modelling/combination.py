@@ -1,8 +1,8 @@
-"""An expression multiplied out: an affine part, plus weighted extrema and products of steps."""
+"""An expression multiplied out: an affine part, plus weighted extrema, steps and squares."""
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, TypeAlias
@@ -50,7 +50,15 @@ class Steps:
         return len(self.condition)
 
 
-Atom: TypeAlias = Extremum | Steps
+@dataclass(frozen=True, eq=False)
+class Squares:
+    argument: Affine
+
+    def __len__(self) -> int:
+        return len(self.argument)
+
+
+Atom: TypeAlias = Extremum | Steps | Squares
 
 
 @dataclass(frozen=True, eq=False)
@@ -64,6 +72,16 @@ class Combination:
     def of(cls, atom: Atom) -> Combination:
         identity = sparse.eye_array(len(atom), format="csr")
         return cls(Affine({}, np.zeros(len(atom))), {atom: identity})
+
+    @classmethod
+    def stacked(cls, parts: Sequence[Combination]) -> Combination:
+        if len(parts) == 1:
+            return parts[0]
+        atoms = dict.fromkeys(atom for part in parts for atom in part.atoms)
+        return cls(
+            Affine.stacked([part.affine for part in parts]),
+            {a: sparse.vstack([part._weights(a) for part in parts], "csr") for a in atoms},
+        )
 
     def __len__(self) -> int:
         return len(self.affine)
@@ -81,11 +99,13 @@ class Combination:
         for factor, rest in ((other, self), (self, other)):
             if not factor.atoms and not factor.affine.matrices:
                 return rest.scaled(factor.affine.offset)
-        if any(side.affine.matrices or side.extrema for side in (self, other)):
+        if not (self.is_countable() and other.is_countable()):
             raise InputError(
                 "A product of variables is not piecewise affine: multiply by constants, or steps"
-                " by steps."
+                " and binary variables by each other. For squares, write hs.sum_squares."
             )
+        if self.affine.matrices or other.affine.matrices:
+            return self.as_steps() * other.as_steps()
         atoms: dict[Atom, Sparse] = {}
         for ours, our_weights in self.steps.items():
             for theirs, their_weights in other.steps.items():
@@ -105,6 +125,49 @@ class Combination:
     def extrema(self) -> dict[Extremum, Sparse]:
         return {atom: weights for atom, weights in self.atoms.items() if isinstance(atom, Extremum)}
 
+    @property
+    def squares(self) -> dict[Squares, Sparse]:
+        return {atom: weights for atom, weights in self.atoms.items() if isinstance(atom, Squares)}
+
+    def refuse_squares(self, place: str) -> None:
+        if self.squares:
+            raise InputError(f"A square cannot stand {place}, but only in the objective's sum.")
+
+    def is_countable(self) -> bool:
+        """Whether this is made of constants, steps and binary variables alone."""
+        used = ((u, m.indices[m.data != 0]) for u, m in self.affine.matrices.items())
+        binary = all(
+            not len(own) or (u.integer and u.lower[own].min() >= 0 and u.upper[own].max() <= 1)
+            for u, own in used
+        )
+        return binary and len(self.steps) == len(self.atoms)
+
+    def as_steps(self) -> Combination:
+        """Write each binary variable z as the step of z − 1."""
+        atoms = dict(self.atoms)
+        for unknown, weights in self.affine.matrices.items():
+            identity = sparse.eye_array(len(unknown), format="csr")
+            own = Piece(Affine({unknown: identity}, -np.ones(len(unknown))), whole=True)
+            atoms[Steps(Lattice((own,), ((0,),), ((0,),)))] = weights
+        return Combination(Affine({}, self.affine.offset), atoms)
+
+    def condition(self) -> Lattice | None:
+        """Return the one condition whose steps these are, or are the complements of."""
+        used = [(atom, weights) for atom, weights in self.steps.items() if weights.count_nonzero()]
+        if len(used) != 1:
+            return None
+        atom, weights = used[0][0], rows_times(np.ones(len(self)), used[0][1])
+        if (np.diff(weights.indptr) == 1).all():
+            for sign, offset in ((1, 0), (-1, 1)):
+                if (weights.data == sign).all() and (self.affine.offset == offset).all():
+                    taken = atom.condition.take(weights.indices)
+                    return taken if sign > 0 else -taken
+        return None
+
+    def _weights(self, atom: Atom) -> Sparse:
+        known = self.atoms.get(atom)
+        return sparse.csr_array((len(self), len(atom))) if known is None else known
+
     def mapped(self, left: Any) -> Combination:
         left = sparse.csr_array(left)
         atoms = {atom: left @ weights for atom, weights in self.atoms.items()}
@@ -123,16 +186,9 @@ class Combination:
         parts = (weights @ atom.value(values) for atom, weights in self.extrema.items())
         return sum(parts, self.affine.value(values))
 
-    def affine_parts(self) -> Iterator[Affine]:
-        """Yield the affine parts outside the steps."""
-        yield self.affine
-        for atom in self.extrema:
-            for argument in atom.arguments:
-                yield from argument.affine_parts()
-
     def is_concave(self, sign: int = 1) -> bool:
         """Whether `sign` times this, steps aside, is concave by the rules of composition."""
-        return all(
+        return all((sign * weights.data <= 0).all() for weights in self.squares.values()) and all(
             (sign * atom.sign * weights.data <= 0).all()
             and all(argument.is_concave(-atom.sign) for argument in atom.arguments)
             for atom, weights in self.extrema.items()

@@ -12,11 +12,14 @@ from scipy import sparse
 from hspipe.arrays import Floats, Sparse
 from hspipe.errors import InputError
 from hspipe.modelling.affine import Affine, Unknown
+from hspipe.modelling.bounding import bounded
 from hspipe.modelling.combination import Combination, Extremum
 from hspipe.modelling.expressions import Constraint, Expression
 from hspipe.modelling.formula import Tape
 from hspipe.modelling.lattice import Lattice
+from hspipe.modelling.squares import residuals
 from hspipe.problem.domain import Domain
+from hspipe.problem.quantiles import with_quantile_bounds
 from hspipe.problem.step_problem import MAX_ENTRIES, Evaluation, StepProblem
 from hspipe.problem.terms import Terms
 from hspipe.problem.units import restated, row_ranges
@@ -28,7 +31,8 @@ _ROUNDING = 1e-12  # relative, in a constraint's sum
 class WrittenTask:
     """Maximize `objective` under `constraints`.
 
-    An extremum outside any step gets a helper variable that bounds it from its harmless side.
+    An extremum outside any step gets a helper variable that bounds it from its harmless side,
+    and a square gets one that equals its argument.
     Steps are judged on the expressions as they were written, never on the normal form.
     """
 
@@ -41,6 +45,7 @@ class WrittenTask:
         self._rows: list[tuple[Affine, bool]] = []
         totals = [objective]
         for constraint in constraints:
+            constraint.require_convex()
             slack = constraint.slack
             if slack._combination.steps:
                 totals += [slack, -slack][: 1 + constraint.equality]
@@ -50,9 +55,14 @@ class WrittenTask:
         combinations = [total._combination for total in totals]
         linear = Affine.stacked([self._linearized(total) for total in combinations])
         self._columns = [*self.unknowns, *self._helpers.values()]
+        self._residuals = residuals(objective._combination)
+        if count := len(self._residuals):
+            self._columns.append(own := _free(count))
+            self._rows.append((_itself(own) + -self._residuals, True))
         plain = self._compiled(combinations, linear)
         _warn_if_wide(plain)
         self.problem, self._factors = restated(plain)
+        self.presolved = with_quantile_bounds(self.problem) or self.problem
         self._noise = _ROUNDING * (np.abs(linear.offset) + 0.01 * plain.total_weights)
         self._noise_per_variable = _ROUNDING * abs(plain.linear)
 
@@ -63,7 +73,7 @@ class WrittenTask:
         return float(problem.constant[0] + problem.total_weights[0] + gain[gain != 0] @ best)
 
     def normal_form(self, x: Floats, complete: bool) -> StepProblem:
-        return self.problem
+        return self.presolved if self.presolved.domain.contains(x) else self.problem
 
     def values(self, x: Floats) -> dict[Unknown, Floats]:
         ends = np.cumsum([len(unknown) for unknown in self.unknowns])
@@ -71,7 +81,8 @@ class WrittenTask:
 
     def settled(self, x: Floats) -> Floats:
         values = self.values(self.problem.domain.clipped(x))
-        return np.concatenate([*values.values(), *(atom.value(values) for atom in self._helpers)])
+        helpers = [*(atom.value(values) for atom in self._helpers), self._residuals.value(values)]
+        return np.concatenate([*values.values(), *helpers])
 
     def evaluate(self, x: Floats) -> Evaluation:
         """Judge x. Its violation is in even units, so that no constraint drowns another."""
@@ -98,9 +109,8 @@ class WrittenTask:
 
     def _helper(self, atom: Extremum) -> Unknown:
         if atom not in self._helpers:
-            endless = np.full(len(atom), np.inf)
-            helper = self._helpers[atom] = Unknown(-endless, endless, False, None)
-            own = Affine({helper: sparse.eye_array(len(atom), format="csr")}, np.zeros(len(atom)))
+            self._helpers[atom] = _free(len(atom))
+            own = _itself(self._helpers[atom])
             for argument in atom.arguments:
                 above = own + -self._linearized(argument)
                 self._rows.append((above if atom.sign > 0 else -above, False))
@@ -122,13 +132,15 @@ class WrittenTask:
                     parts.append(_terms(-condition if negated else condition, columns, negated))
                     weights.append(rewards[:, used])
         terms = Terms.joined(parts, sum(map(len, columns)))
+        squared = np.arange(terms.matrix.shape[1])[::-1] < len(self._residuals)
         return StepProblem(
-            domain=self._domain(terms.matrix),
+            domain=bounded(self._domain(terms.matrix), columns),
             terms=terms,
             weights=sparse.csr_array(sparse.hstack(weights, "csr")),
             linear=linear.matrix(columns),
             constant=constant,
             gate=np.full(len(terms), -1),
+            curvature=np.where(squared, 2.0, 0.0) if squared.any() else None,
         )
 
     def _domain(self, step_rows: Sparse) -> Domain:
@@ -145,6 +157,14 @@ class WrittenTask:
             row_lower=-rows.offset,
             row_upper=np.where(equal, -rows.offset, np.inf),
         )
+
+
+def _free(size: int) -> Unknown:
+    return Unknown(np.full(size, -np.inf), np.full(size, np.inf), False, None)
+
+
+def _itself(unknown: Unknown) -> Affine:
+    return Affine({unknown: sparse.eye_array(len(unknown), format="csr")}, np.zeros(len(unknown)))
 
 
 def _warn_if_wide(problem: StepProblem) -> None:

@@ -1,27 +1,35 @@
-"""Scalar and vector expressions, each kept both multiplied out and as it was written."""
+"""Arrays of expressions, each kept both multiplied out and as it was written."""
 
 from __future__ import annotations
 
+import copy
+import math
 import operator
-from collections.abc import Callable
+import sys
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
-from typing import Any, NoReturn
+from functools import partial
+from typing import Any, NoReturn, TypeAlias
 
 import numpy as np
+from numpy.lib.array_utils import normalize_axis_tuple
 from scipy import sparse
 
-from hspipe.arrays import Floats
-from hspipe.errors import InputError, require_count
-from hspipe.modelling.affine import Affine, Unknown
-from hspipe.modelling.combination import Combination, Extremum
-from hspipe.modelling.formula import Formula, greatest, least
+from hspipe.arrays import Array, Floats, Ints
+from hspipe.errors import InputError
+from hspipe.modelling.affine import Affine
+from hspipe.modelling.combination import Combination, Extremum, Squares
+from hspipe.modelling.formula import Formula, greatest, least, of_list
+from hspipe.modelling.interop import as_array
+from hspipe.modelling.numpy_calls import Builders, called
+
+Axis: TypeAlias = int | tuple[int, ...] | None
 
 
 class Expression:
-    """A scalar or a vector. Combine with numbers and arrays by +, -, *, /, @, <=, >= and ==."""
+    """An array of any shape. Combine it with numbers and arrays as in NumPy, and compare it."""
 
-    # These make NumPy, SciPy and pandas hand `A @ x` and `a + x` over to this class.
-    __array_ufunc__ = None
+    # These make SciPy and pandas hand `A @ x` and `a + x` over to this class.
     __array_priority__ = 1000.0
     __pandas_priority__ = 5000
 
@@ -36,12 +44,46 @@ class Expression:
     def shape(self) -> tuple[int, ...]:
         return self._shape
 
-    def sum(self) -> Expression:
-        total = self._combination.mapped(np.ones((1, self.size)))
-        return Expression(total, written(np.sum, self), ())
+    @property
+    def ndim(self) -> int:
+        return len(self._shape)
 
-    def mean(self) -> Expression:
-        return Expression((self.sum() / self.size)._combination, written(np.mean, self), ())
+    @property
+    def T(self) -> Expression:
+        return rearranged(np.transpose, self)
+
+    def reshape(self, *shape: Any, order: str = "C") -> Expression:
+        return rearranged(operator.methodcaller("reshape", *shape, order=order), self)
+
+    def flatten(self, order: str = "C") -> Expression:
+        return self.reshape(-1, order=order)
+
+    ravel = flatten
+
+    def sum(self, axis: Axis = None, keepdims: bool = False) -> Expression:
+        groups = self._groups(axis)
+        starts = np.arange(len(groups) + 1) * groups.shape[1]
+        adding = (np.ones(groups.size), groups.ravel(), starts)
+        total = self._combination.mapped(sparse.csr_array(adding, (len(groups), self.size)))
+        return self._reduced(total, partial(np.sum, axis=axis, keepdims=keepdims))
+
+    def mean(self, axis: Axis = None, keepdims: bool = False) -> Expression:
+        share = self.sum(axis) / self._groups(axis).shape[1]
+        return self._reduced(share._combination, partial(np.mean, axis=axis, keepdims=keepdims))
+
+    def max(self, axis: Axis = None, keepdims: bool = False) -> Expression:
+        largest = _extremum_of(1, self._slices(axis))
+        return self._reduced(largest, partial(np.max, axis=axis, keepdims=keepdims))
+
+    def min(self, axis: Axis = None, keepdims: bool = False) -> Expression:
+        smallest = _extremum_of(-1, self._slices(axis))
+        return self._reduced(smallest, partial(np.min, axis=axis, keepdims=keepdims))
+
+    def cumsum(self, axis: int | None = None) -> Expression:
+        groups = self._groups(axis)
+        later, earlier = (groups[:, side].ravel() for side in np.tril_indices(groups.shape[1]))
+        adding = sparse.csr_array((np.ones(len(later)), (later, earlier)), (self.size, self.size))
+        return self._reduced(self._combination.mapped(adding), partial(np.cumsum, axis=axis))
 
     def __repr__(self) -> str:
         return f"{type(self).__name__}(shape={self.shape})"
@@ -49,21 +91,30 @@ class Expression:
     def __hash__(self) -> int:
         return id(self)
 
+    def __bool__(self) -> bool:
+        return True
+
+    def __len__(self) -> int:
+        if not self.shape:
+            raise TypeError("A scalar expression has no length.")
+        return self.shape[0]
+
+    def __iter__(self) -> Iterator[Expression]:
+        return (self[i] for i in range(len(self)))
+
+    def __array__(self, dtype: Any = None, copy: Any = None) -> Array:
+        return as_array(self, sys._getframe(1))
+
     def __array_function__(self, function: Any, types: Any, args: Any, options: Any) -> Any:
-        """Left alone, NumPy would take a whole vector for one number."""
-        if function not in _NUMPY_FUNCTIONS or options or len(args) != 1 + (function is np.dot):
-            raise InputError(
-                f"This call of numpy.{function.__name__} does not work on an expression. Write"
-                " A @ x, x.sum(), x.mean(), abs(x), hs.maximum, hs.minimum, hs.norm1 or hs.step."
-            )
-        return _NUMPY_FUNCTIONS[function](*args)
+        return called(function, args, options, _BUILDERS)
+
+    def __array_ufunc__(self, ufunc: Any, method: str, *args: Any, **options: Any) -> Any:
+        function = ufunc if method == "__call__" else getattr(ufunc, method)
+        return called(function, args, options, _BUILDERS)
 
     def __getitem__(self, index: Any) -> Expression:
-        chosen = np.arange(self.size).reshape(self.shape)[index]
-        if chosen.ndim > 1:
-            raise InputError("An expression has at most one dimension.")
-        formula = Formula(np.take, (self._formula, Formula(chosen)))
-        return Expression(self._combination.take(np.atleast_1d(chosen)), formula, chosen.shape)
+        index = np.asarray(index) if hasattr(index, "to_numpy") else copy.deepcopy(index)
+        return rearranged(operator.itemgetter(index), self)
 
     def __add__(self, other: Any) -> Expression:
         return _elementwise(operator.add, self, other)
@@ -94,102 +145,91 @@ class Expression:
     def __rtruediv__(self, other: Any) -> NoReturn:
         raise InputError("Dividing by a variable is not piecewise affine.")
 
-    def __pow__(self, other: Any) -> NoReturn:
-        raise InputError("A power is a product of variables, which is not piecewise affine.")
+    def __pow__(self, other: Any) -> Expression:
+        if not (np.isscalar(other) and other == 2) or self._combination.atoms:
+            raise InputError("The only power is the square of an affine expression.")
+        squares = Combination.of(Squares(self._combination.affine))
+        return Expression(squares, written(np.square, self), self.shape)
 
     def __abs__(self) -> Expression:
         return extremum(1, [self, -self])
 
     def __rmatmul__(self, other: Any) -> Expression:
         matrix = _own_copy(other)
-        return self._mapped(matrix, Formula(operator.matmul, (Formula(matrix), self._formula)))
+        shape = _product_shape(matrix.shape, self.shape)
+        left = sparse.csr_array(matrix.reshape(1, -1) if matrix.ndim == 1 else matrix, dtype=float)
+        left = sparse.kron(left, sparse.eye_array(self.shape[1]), "csr") if self.ndim > 1 else left
+        formula = Formula(operator.matmul, (Formula(matrix), self._formula))
+        return Expression(self._combination.mapped(left), formula, shape)
 
     def __matmul__(self, other: Any) -> Expression:
-        if not isinstance(other, Expression):
-            matrix = _own_copy(other)
-            formula = Formula(operator.matmul, (self._formula, Formula(matrix)))
-            return self._mapped(matrix.T, formula)
-        if not self.shape or other.shape != self.shape:
-            raise InputError(f"Shapes {self.shape} and {other.shape} do not fit in a product (@).")
-        total = (self * other).sum()
-        return Expression(total._combination, written(operator.matmul, self, other), ())
+        if isinstance(other, Expression):
+            shape = _product_shape(self.shape, other.shape)
+            inner = other.shape[0]
+            pairs = self.reshape(-1, inner, 1) * other.reshape(1, inner, -1)
+            formula = written(operator.matmul, self, other)
+            return Expression(pairs.sum(axis=1)._combination, formula, shape)
+        matrix = _own_copy(other)
+        shape = _product_shape(self.shape, matrix.shape)
+        formula = Formula(operator.matmul, (self._formula, Formula(matrix)))
+        return Expression(self.T.__rmatmul__(matrix.T).T._combination, formula, shape)
 
     def __ge__(self, other: Any) -> Constraint:
-        return Constraint(self - other, equality=False)
+        return Constraint(self - other)
 
     def __le__(self, other: Any) -> Constraint:
-        return Constraint(-self + other, equality=False)
+        return Constraint(-self + other)
+
+    def __gt__(self, other: Any) -> Constraint:
+        return Constraint(self - other, strict=True)
+
+    def __lt__(self, other: Any) -> Constraint:
+        return Constraint(-self + other, strict=True)
 
     def __eq__(self, other: Any) -> Constraint:  # type: ignore[override]
         return Constraint(self - other, equality=True)
 
-    def __gt__(self, other: Any) -> NoReturn:
-        raise InputError("Use >= or <=; for a strict inequality, step(..., open=True) >= 1.")
+    def __ne__(self, other: Any) -> Constraint:  # type: ignore[override]
+        return Constraint(abs(self - other), strict=True)
 
-    __lt__ = __gt__
+    def _places(self) -> Ints:
+        return np.arange(self.size).reshape(self.shape)
 
-    def _mapped(self, matrix: Any, formula: Formula) -> Expression:
-        if not self.shape or matrix.ndim not in (1, 2) or matrix.shape[-1] != self.size:
-            raise InputError(f"Shapes {matrix.shape} and {self.shape} do not fit in a product (@).")
-        left = sparse.csr_array(matrix.reshape(1, -1) if matrix.ndim == 1 else matrix, dtype=float)
-        numbers(left.data)
-        return Expression(self._combination.mapped(left), formula, matrix.shape[:-1])
-
-
-class Variable(Expression):
-    """A vector of decision variables, or one if `size` is left out.
-
-    Parameters
-    ----------
-    size : int, default=None
-    lower, upper : float or array of shape (size,), default=-inf, inf
-        A variable inside a step needs finite bounds.
-    integer : bool, default=False
-    name : str, default=None
-        For error messages.
-    """
-
-    def __init__(
-        self,
-        size: int | None = None,
-        lower: Any = -np.inf,
-        upper: Any = np.inf,
-        integer: bool = False,
-        name: str | None = None,
-    ) -> None:
-        count = 1 if size is None else size
-        require_count("The size of a variable", count)
+    def _groups(self, axis: Axis) -> Ints:
+        """Return a row of places for each element that is left once `axis` is reduced."""
         try:
-            low, high = (
-                np.broadcast_to(
-                    np.asarray(default if bound is None else bound, float), count
-                ).copy()
-                for bound, default in ((lower, -np.inf), (upper, np.inf))
+            axes = (
+                tuple(range(self.ndim)) if axis is None else normalize_axis_tuple(axis, self.ndim)
             )
         except (TypeError, ValueError):
-            raise InputError(f"Bounds must be numbers, or arrays of shape ({count},).") from None
-        if integer:
-            low, high = np.ceil(low), np.floor(high)
-        if not ((low <= high) & (low < np.inf) & (high > -np.inf)).all():
-            raise InputError("No value lies between this variable's lower and upper bounds.")
-        self._unknown = Unknown(low, high, bool(integer), name)
-        identity = sparse.eye_array(count, format="csr")
-        own = Combination(Affine({self._unknown: identity}, np.zeros(count)), {})
-        formula = Formula(self._unknown)
-        if size is None:
-            formula = Formula(operator.itemgetter(0), (formula,))
-        super().__init__(own, formula, () if size is None else (int(size),))
+            raise InputError(f"axis={axis!r} does not fit the shape {self.shape}.") from None
+        places = np.moveaxis(self._places(), axes, range(-len(axes), 0))
+        kept = self.ndim - len(axes)
+        return places.reshape(math.prod(places.shape[:kept]), math.prod(places.shape[kept:]))
+
+    def _slices(self, axis: Axis) -> tuple[Combination, ...]:
+        if not (groups := self._groups(axis)).shape[1]:
+            raise InputError(f"An expression of shape {self.shape} has no elements to reduce.")
+        return tuple(self._combination.take(places) for places in groups.T)
+
+    def _reduced(self, combination: Combination, function: Callable[..., Any]) -> Expression:
+        shape = np.shape(function(np.zeros(self.shape)))
+        return Expression(combination, written(function, self), shape)
 
 
 @dataclass(frozen=True, eq=False)
 class Constraint:
-    """`slack >= 0`, or `slack == 0`, in every element."""
+    """`slack >= 0`, `slack > 0` or `slack == 0`, in every element. `hs.step` takes any of them."""
 
     slack: Expression
-    equality: bool
+    equality: bool = False
+    strict: bool = False
 
-    def __post_init__(self) -> None:
+    def require_convex(self) -> None:
         slack = self.slack._combination
+        slack.refuse_squares("in a constraint")
+        if self.strict:
+            raise InputError("Use >= or <=; for a strict inequality, step(..., open=True) >= 1.")
         if not slack.is_concave() or (self.equality and not slack.is_concave(-1)):
             raise InputError(
                 "This constraint is not convex. Outside a step, a minimum may only be bounded from"
@@ -215,13 +255,12 @@ def numbers(value: Any) -> Floats:
 def as_expression(value: Any) -> Expression:
     if isinstance(value, Expression):
         return value
-    array = numbers(value)
-    if array.ndim > 1:
-        raise InputError(
-            f"Shape {array.shape} does not fit: an expression is a scalar or a vector."
-        )
-    array = array.copy()
-    constant = Combination(Affine({}, np.atleast_1d(array)), {})
+    if isinstance(value, Constraint):
+        raise InputError("A comparison is not a number; write hs.step(a >= b) to count it.")
+    if isinstance(value, list | tuple) and any(isinstance(part, Expression) for part in value):
+        return joined(np.stack, value)
+    array = numbers(value).copy(order="K")
+    constant = Combination(Affine({}, array.flatten()), {})
     return Expression(constant, Formula(array[()]), array.shape)
 
 
@@ -232,10 +271,35 @@ def written(function: Callable[..., Any], *operands: Expression) -> Formula:
 def extremum(sign: int, values: list[Any]) -> Expression:
     parts = [as_expression(value) for value in values]
     arguments, shape = _broadcast(parts)
-    if any(argument.steps for argument in arguments):
-        raise InputError("A step cannot stand inside minimum, maximum or abs; multiply steps.")
     formula = written(greatest if sign > 0 else least, *parts)
-    return Expression(Combination.of(Extremum(sign, arguments)), formula, shape)
+    return Expression(_extremum_of(sign, arguments), formula, shape)
+
+
+def rearranged(function: Callable[..., Any], *parts: Expression) -> Expression:
+    """Apply a function that only moves, repeats or drops elements, by way of their places."""
+    firsts = np.cumsum([0, *(part.size for part in parts)])
+    try:
+        places = function(*(p._places() + first for p, first in zip(parts, firsts, strict=False)))
+    except ValueError as error:
+        shapes = " and ".join(str(part.shape) for part in parts) or "nothing"
+        raise InputError(f"This does not fit the shape {shapes}: {error}.") from None
+    together = Combination.stacked([part._combination for part in parts])
+    return Expression(together.take(np.ravel(places)), written(function, *parts), np.shape(places))
+
+
+def joined(function: Callable[..., Any], values: Any, *args: Any, **options: Any) -> Expression:
+    parts = [as_expression(value) for value in values]
+    return rearranged(partial(of_list, function, args, options), *parts)
+
+
+def _extremum_of(sign: int, arguments: tuple[Combination, ...]) -> Combination:
+    for argument in arguments:
+        argument.refuse_squares("inside minimum, maximum or abs")
+        if argument.steps:
+            raise InputError(
+                "A step cannot stand inside minimum, maximum or abs; use hs.all or hs.any."
+            )
+    return Combination.of(Extremum(sign, arguments))
 
 
 def _elementwise(operation: Callable[..., Any], *values: Any) -> Expression:
@@ -252,29 +316,26 @@ def _broadcast(parts: list[Expression]) -> tuple[tuple[Combination, ...], tuple[
         shapes = " and ".join(str(part.shape) for part in parts)
         raise InputError(f"Shapes {shapes} do not fit together.") from None
     combinations = (
-        part._combination if part.shape == shape else part._combination.take(np.zeros(shape, int))
+        part._combination
+        if part.shape == shape
+        else part._combination.take(np.broadcast_to(part._places(), shape).ravel())
         for part in parts
     )
     return tuple(combinations), shape
 
 
+def _product_shape(left: tuple[int, ...], right: tuple[int, ...]) -> tuple[int, ...]:
+    if len(left) not in (1, 2) or len(right) not in (1, 2) or left[-1] != right[0]:
+        raise InputError(f"Shapes {left} and {right} do not fit in a product (@).")
+    return left[:-1] + right[1:]
+
+
 def _own_copy(matrix: Any) -> Any:
     """Copy a matrix in its own layout, on which the rounding of a product depends."""
-    return matrix.copy() if sparse.issparse(matrix) else numbers(matrix).copy(order="K")
+    if not sparse.issparse(matrix):
+        return numbers(matrix).copy(order="K")
+    numbers(matrix.tocoo().data)
+    return matrix.copy()
 
 
-def _dot(left: Any, right: Any) -> Any:
-    left, right = (
-        side if isinstance(side, Expression) else numbers(side) for side in (left, right)
-    )
-    return left @ right if left.shape and right.shape else left * right
-
-
-_NUMPY_FUNCTIONS: dict[Any, Callable[..., Any]] = {
-    np.dot: _dot,
-    np.sum: Expression.sum,
-    np.mean: Expression.mean,
-    np.shape: lambda expression: expression.shape,
-    np.size: lambda expression: expression.size,
-    np.ndim: lambda expression: len(expression.shape),
-}
+_BUILDERS = Builders(as_expression, extremum, rearranged, joined)

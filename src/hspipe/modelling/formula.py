@@ -79,6 +79,14 @@ def least(*operands: Any) -> Any:
     return reduce(np.minimum, operands)
 
 
+def with_options(function: Callable[..., Any], args: Any, options: Any, operand: Any) -> Any:
+    return function(operand, *args, **options)
+
+
+def of_list(function: Callable[..., Any], args: Any, options: Any, *operands: Any) -> Any:
+    return function(list(operands), *args, **options)
+
+
 def _rebuilt(lines: list[tuple[Any, list[int]]]) -> Formula:
     formulas: list[Formula] = []
     for head, reads in lines:

@@ -2,51 +2,109 @@
 
 from __future__ import annotations
 
+import operator
+from collections.abc import Iterable
+from functools import partial, reduce
 from typing import Any
+
+import numpy as np
 
 from hspipe.errors import InputError
 from hspipe.modelling.combination import Combination, Steps
-from hspipe.modelling.expressions import Expression, as_expression, extremum, written
+from hspipe.modelling.expressions import (
+    Axis,
+    Constraint,
+    Expression,
+    as_expression,
+    extremum,
+    joined,
+    written,
+)
 from hspipe.modelling.formula import closed_step, open_step
+from hspipe.modelling.lattice import lowest
 
 
 def step(expression: Any, open: bool = False) -> Expression:
     """Return 1 where `expression` is >= 0 (> 0 if `open`), and 0 elsewhere.
 
-    The argument is any piecewise-affine expression of bounded variables.
+    The argument is any piecewise-affine expression of bounded variables, or a comparison of two,
+    such as ``a >= b``, ``a < b`` or ``a != b``.
     """
+    if isinstance(expression, Constraint):
+        if open and expression.equality:
+            raise InputError("An equality cannot be open; write step(a != b) for its opposite.")
+        open = open or expression.strict
+        expression = -abs(expression.slack) if expression.equality else expression.slack
     inner = as_expression(expression)
     if inner._combination.steps:
-        raise InputError("A step cannot stand inside a step; multiply steps for 'and'.")
-    for part in inner._combination.affine_parts():
-        if (unknown := part.unbounded()) is not None:
-            raise InputError(f"Inside a step, {unknown} is unbounded: give it lower and upper.")
+        raise InputError("A step cannot stand inside a step; use hs.all or hs.any to join steps.")
+    inner._combination.refuse_squares("inside a step")
     steps = Steps(inner._combination.lattice().with_strictness(open))
     formula = written(open_step if open else closed_step, inner)
     return Expression(Combination.of(steps), formula, inner.shape)
 
 
-def maximum(*expressions: Any) -> Expression:
-    """Return the elementwise maximum of several expressions, or the largest element of one."""
-    return extremum(1, _operands(expressions))
+def all(conditions: Any, axis: Axis = None) -> Expression:
+    """Return 1 where all the conditions along `axis` hold, and 0 elsewhere: their product.
+
+    Conditions are comparisons, steps or binary variables, in one array or in a list.
+    """
+    steps = _indicators(conditions)
+    parts = [part.as_steps() for part in steps._slices(axis)]
+    lattices = [lattice for part in parts if (lattice := part.condition()) is not None]
+    joint = len(lattices) == len(parts)
+    product = Combination.of(Steps(lowest(lattices))) if joint else reduce(operator.mul, parts)
+    return steps._reduced(product, partial(np.prod, axis=axis))
 
 
-def minimum(*expressions: Any) -> Expression:
-    """Return the elementwise minimum of several expressions, or the smallest element of one."""
-    return extremum(-1, _operands(expressions))
+def any(conditions: Any, axis: Axis = None) -> Expression:
+    """Return 1 where at least one of the conditions along `axis` holds, and 0 elsewhere."""
+    return 1 - all(1 - _indicators(conditions), axis)
 
 
-def norm1(expression: Any) -> Expression:
+def maximum(*expressions: Any, axis: Axis = None) -> Expression:
+    """Return the elementwise maximum of several expressions, or the largest elements of one."""
+    return _extreme(1, expressions, axis)
+
+
+def minimum(*expressions: Any, axis: Axis = None) -> Expression:
+    """Return the elementwise minimum of several expressions, or the smallest elements of one."""
+    return _extreme(-1, expressions, axis)
+
+
+def norm1(expression: Any, axis: Axis = None) -> Expression:
     """Return the sum of absolute values, as in the L1 bound ``norm1(x) <= 1``."""
-    return abs(as_expression(expression)).sum()
+    return abs(as_expression(expression)).sum(axis)
 
 
-def _operands(expressions: tuple[Any, ...]) -> list[Any]:
+def sum_squares(expression: Any) -> Expression:
+    """Return the sum of an affine expression's squares, for an objective to minimize."""
+    return (as_expression(expression) ** 2).sum()
+
+
+def concatenate(expressions: Iterable[Any], axis: int | None = 0) -> Expression:
+    """Join expressions and arrays along an axis. A scalar counts as a vector of one."""
+    parts = [as_expression(part) for part in expressions]
+    return joined(np.concatenate, [p if p.shape else p.reshape(1) for p in parts], axis=axis)
+
+
+def _indicators(conditions: Any) -> Expression:
+    if isinstance(conditions, list | tuple):
+        return joined(np.stack, [_indicators(each) for each in conditions])
+    steps = step(conditions) if isinstance(conditions, Constraint) else as_expression(conditions)
+    if not steps._combination.is_countable():
+        raise InputError("hs.all and hs.any take comparisons, steps or binary variables.")
+    return steps
+
+
+def _extreme(sign: int, expressions: tuple[Any, ...], axis: Axis) -> Expression:
+    if len(expressions) == 1 and isinstance(expressions[0], list | tuple) and axis is None:
+        return _extreme(sign, tuple(expressions[0]), None)
     if not expressions:
         raise InputError("minimum and maximum need at least one expression.")
-    if len(expressions) > 1:
-        return list(expressions)
-    if isinstance(expressions[0], list | tuple):
-        return _operands(tuple(expressions[0]))
-    only = as_expression(expressions[0])
-    return [only[i] for i in range(only.size)] if only.shape else [only]
+    if len(expressions) == 1:
+        only = as_expression(expressions[0])
+        return only.max(axis) if sign > 0 else only.min(axis)
+    if axis is not None:
+        raise InputError("axis= is for the elements of one expression, not for several.")
+    return extremum(sign, list(expressions))

@@ -7,7 +7,7 @@ Read with "or" for maximum and "and" for minimum, it is also the normal form of 
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import chain, product
 from math import prod
 
@@ -28,6 +28,12 @@ Form = Shape | int  # past the limit, only the number of pieces that it would ha
 class Piece:
     rows: Affine  # one for each element
     strict: bool = False
+    whole: bool = False  # a condition on whole numbers, whose complement needs no ε
+
+    def __neg__(self) -> Piece:
+        if self.whole:
+            return replace(self, rows=-self.rows + Affine({}, -np.ones(len(self.rows))))
+        return Piece(-self.rows, not self.strict)
 
 
 @dataclass(frozen=True)
@@ -62,7 +68,7 @@ class Lattice:
 
     def __neg__(self) -> Lattice:
         """Negate the function; as a condition, this is its complement."""
-        flipped = tuple(Piece(-piece.rows, not piece.strict) for piece in self.pieces)
+        flipped = tuple(-piece for piece in self.pieces)
         return Lattice(flipped, self.meets, self.joins)
 
     def __add__(self, other: Lattice) -> Lattice:
@@ -82,7 +88,7 @@ class Lattice:
         return Lattice(sums, paired(self.joins, other.joins), paired(self.meets, other.meets))
 
     def take(self, elements: Ints) -> Lattice:
-        taken = tuple(Piece(piece.rows.take(elements), piece.strict) for piece in self.pieces)
+        taken = tuple(replace(piece, rows=piece.rows.take(elements)) for piece in self.pieces)
         return Lattice(taken, self.joins, self.meets)
 
     def with_strictness(self, strict: bool) -> Lattice:

@@ -12,20 +12,23 @@ import numpy as np
 
 from hspipe.arrays import Floats
 from hspipe.errors import InputError, SolverError, require_count, require_number
-from hspipe.methods.events import Iterate, cut_short_by
-from hspipe.methods.first_point import first_point, nearest
+from hspipe.methods.events import Iterate, Listener, cut_short_by
+from hspipe.methods.first_point import first_point, nearest, within
 from hspipe.methods.observing import observable
+from hspipe.methods.persistence import Persistence, is_small, planned_work
 from hspipe.methods.settings import MethodSettings, method_settings
 from hspipe.methods.shrinkage import optimize
 from hspipe.milp.program import SolverSettings, solver_settings
 from hspipe.milp.registry import require_installed
 from hspipe.modelling.compiler import WrittenTask
-from hspipe.modelling.expressions import Constraint, Variable, as_expression, numbers
-from hspipe.modelling.result import Result
+from hspipe.modelling.expressions import Constraint, as_expression, numbers
+from hspipe.modelling.progress import ProgressLog
+from hspipe.modelling.result import ProblemIterate, Result
+from hspipe.modelling.variable import Variable
 
 
 class Problem:
-    """Weighted steps plus a concave piecewise-affine part, maximized under constraints.
+    """Weighted steps plus a concave part, maximized under constraints.
 
     Parameters
     ----------
@@ -54,7 +57,7 @@ class Problem:
         if not objective._combination.is_concave():
             raise InputError(
                 "Outside its steps, the objective must be concave to maximize (minima with positive"
-                " weights, maxima and norms with negative ones), or convex to minimize."
+                " weights, maxima, norms and squares with negative ones), or convex to minimize."
             )
         constraints = [subject_to] if isinstance(subject_to, Constraint) else list(subject_to)
         for constraint in constraints:
@@ -70,6 +73,10 @@ class Problem:
         time_limit: float | None = 60,
         random_state: int | None = 0,
         start: Mapping[Variable, Any] | None = None,
+        *,
+        effort: float = 1.0,
+        verbose: bool = False,
+        callback: Listener | None = None,
     ) -> Result:
         """Solve the problem. Ctrl-C returns the best point so far.
 
@@ -78,12 +85,18 @@ class Problem:
         method : {"full_mip", "pip", "isa_pip", "idsa", "idsa_pip"} or MethodSettings
         solver : {"highs", "gurobi"} or SolverSettings
         time_limit : float or None, default=60
-            Seconds.
+            Seconds. It only cuts the planned work short.
         random_state : int or None, default=0
         start : mapping of variables to values, default=None
-            It may break constraints; it is first moved to meet those without steps.
+            It may break constraints; it is first moved to meet the linear ones.
+        effort : float, default=1.0
+            Multiplies the planned work, which is some seconds, and the patience with a stall.
+        verbose : bool, default=False
+            Show the progress on standard error.
+        callback : callable, default=None
+            Called with each entry of the history, as it is made. ``iterate[x]`` is the value of an
+            expression there. Raising KeyboardInterrupt ends the solve with its best point.
         """
-        began, task, sense = time.perf_counter(), self._task, self._sense
         settings, backend = method_settings(method), solver_settings(solver)
         require_installed(backend.name)
         seconds = math.inf if time_limit is None else time_limit
@@ -91,11 +104,34 @@ class Problem:
             require_number("time_limit", seconds, above=0)
         if random_state is not None:
             require_count("random_state", random_state, least=0)
-        random, domain = np.random.default_rng(random_state), task.problem.domain
-        if start is None:
-            first = first_point(task, task.problem, backend, seconds, random)
-        else:
-            first = nearest(domain, self._point(start), backend, seconds)
+        require_number("effort", effort, above=0)
+        if callback is not None and not callable(callback):
+            raise InputError(f"callback must be a function of one iterate, not {callback!r}.")
+        if settings.work_limit is not None:
+            settings = replace(settings, work_limit=effort * settings.work_limit)
+        elif settings.persists:
+            settings = replace(settings, work_limit=effort * planned_work(self._task.presolved))
+        log = ProgressLog() if verbose else None
+        listeners = [listener for listener in (log, callback) if listener is not None]
+        random, point = np.random.default_rng(random_state), self._point(start)
+        result = self._solved(settings, backend, seconds, random, point, effort, listeners)
+        if log is not None:
+            log.end(result)
+        return result
+
+    def _solved(
+        self, settings: MethodSettings, backend: SolverSettings, seconds: float,
+        random: np.random.Generator, start: Floats | None, effort: float, listeners: list[Listener],
+    ) -> Result:  # fmt: skip
+        began, task, sense = time.perf_counter(), self._task, self._sense
+        # Where the presolve leaves no point, the plain problem still has a least-violating one.
+        for problem in (task.presolved, task.problem):
+            if start is None:
+                first = first_point(task, problem, backend, seconds, random, is_small(problem))
+            else:
+                first = nearest(problem.domain, start, within(backend, seconds))
+            if first.stop != "infeasible" or problem is task.problem:
+                break
         spent, interrupted = time.perf_counter() - began, first.stop == "interrupted"
         if first.stop == "infeasible":
             return Result(status="infeasible", stop_reason="proved", resolution=0.0, seconds=spent)
@@ -105,7 +141,17 @@ class Problem:
             reason = cut_short_by(first.stop)
             return Result(status="no_feasible_found", stop_reason=reason, seconds=spent)
         left = 0.0 if interrupted else seconds - spent
-        outcome = optimize(task, first.x, settings, backend, seconds=left, random=random)
+        history: list[Iterate] = []
+
+        def listen(iterate: Iterate) -> None:
+            history.append(self._as_stated(iterate))
+            for listener in listeners:
+                listener(history[-1])
+
+        outcome = optimize(
+            task, first.x, settings, backend, seconds=left, random=random, listener=listen,
+            persistence=Persistence(effort, finds_start=start is None),
+        )  # fmt: skip
         return Result(
             status=outcome.status,
             stop_reason="interrupted" if interrupted else outcome.stop_reason,
@@ -117,25 +163,28 @@ class Problem:
             seconds=spent + outcome.seconds,
             seconds_to_best=spent + outcome.seconds_to_best,
             certificate=outcome.certificate,
-            history=tuple(self._as_stated(iterate) for iterate in outcome.history),
+            history=tuple(history),
             _values=task.values(outcome.x),
         )
 
-    def _point(self, start: Mapping[Variable, Any]) -> Floats:
+    def _point(self, start: Mapping[Variable, Any] | None) -> Floats | None:
+        if start is None:
+            return None
         x = np.zeros(len(self._task.problem.domain.lower))
         views = self._task.values(x)
         for variable, value in start.items():
             if not isinstance(variable, Variable) or variable._unknown not in views:
                 raise InputError(f"start names {variable!r}, which is no variable of this problem.")
-            if numbers(value).shape not in ((), (variable.size,)):
+            if numbers(value).shape not in ((), (variable.size,), variable.shape):
                 raise InputError(f"The start of {variable._unknown} has shape {np.shape(value)}.")
-            views[variable._unknown][:] = numbers(value)
+            views[variable._unknown][:] = numbers(value).ravel()
         return self._task.settled(x)
 
     def _as_stated(self, iterate: Iterate) -> Iterate:
-        return replace(
+        stated = replace(
             iterate,
-            objective=self._sense * iterate.objective,
+            objective=self._sense * iterate.objective + 0.0,
             surrogate_objective=self._sense * iterate.surrogate_objective,
             violation=iterate.violation and self._task.violation(iterate.x),
         )
+        return ProblemIterate(**vars(stated), _values=self._task.values(iterate.x))

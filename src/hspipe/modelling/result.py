@@ -58,10 +58,24 @@ class Result:
     def __getitem__(self, expression: Expression) -> Any:
         if self._values is None:
             raise InputError(f"The result holds no point: its status is {self.status!r}.")
-        if not isinstance(expression, Expression):
-            raise InputError(f"Index a result by a variable or an expression, not {expression!r}.")
-        try:
-            (value,) = Tape([expression._formula]).evaluate(self._values)
-        except KeyError as error:
-            raise InputError(f"The problem does not contain {error.args[0]}.") from None
-        return np.array(value) if expression.shape else float(value)
+        return _value(expression, self._values)
+
+
+@dataclass(frozen=True, kw_only=True)
+class ProblemIterate(Iterate):
+    """An entry of the history. ``iterate[expression]`` is a value at its point."""
+
+    _values: Values = field(repr=False)
+
+    def __getitem__(self, expression: Expression) -> Any:
+        return _value(expression, self._values)
+
+
+def _value(expression: Expression, values: Values) -> Any:
+    if not isinstance(expression, Expression):
+        raise InputError(f"Index a result by a variable or an expression, not {expression!r}.")
+    try:
+        (value,) = Tape([expression._formula]).evaluate(values)
+    except KeyError as error:
+        raise InputError(f"The problem does not contain {error.args[0]}.") from None
+    return np.array(value) if expression.shape else float(value)

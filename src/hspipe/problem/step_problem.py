@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Protocol
 
@@ -22,8 +22,9 @@ class StepProblem:
 
     totals(x) = constant + linear x + weights (gate(x) · holds(x)),   weights ≥ 0
 
-    A term's gate is a binary variable that multiplies it, or -1 for none. A problem that is not
-    `complete` treats terms far from switching as constants, and so proves nothing.
+    With `curvature`, total 0 also loses ½ Σ curvature·x². A term's gate is a binary variable that
+    multiplies it, or -1 for none. A problem that is not `complete` treats terms far from switching
+    as constants, and so proves nothing.
     """
 
     domain: Domain
@@ -33,6 +34,23 @@ class StepProblem:
     constant: Floats
     gate: Ints
     complete: bool = True
+    complete_entries: float = np.inf  # if it is not complete, the size that it would then have
+    curvature: Floats | None = None
+
+    @cached_property
+    def bends(self) -> Floats:
+        return np.zeros(len(self.domain.lower)) if self.curvature is None else self.curvature
+
+    @property
+    def entries(self) -> int:
+        """The number of coefficients in the steps and the linear constraints."""
+        return int(self.terms.matrix.nnz + self.domain.matrix.nnz)
+
+    def with_rows(self, rows: Bools) -> StepProblem:
+        """Keep the marked rows, and the terms that have one."""
+        kept = np.flatnonzero(np.bincount(self.terms.row_term[rows], minlength=len(self.terms)))
+        terms = self.terms.with_rows(rows)
+        return replace(self, terms=terms, weights=self.weights[:, kept], gate=self.gate[kept])
 
     def gate_values(self, x: Floats) -> Floats:
         return np.where(self.gate >= 0, x[self.gate], 1.0)
@@ -40,6 +58,8 @@ class StepProblem:
     def totals(self, x: Floats, holding: Bools) -> Floats:
         steps = self.weights @ (holding * self.gate_values(x))
         totals: Floats = self.constant + self.linear @ x + steps
+        if self.curvature is not None:
+            totals[0] -= self.curvature @ x**2 / 2
         return totals
 
     @cached_property
@@ -67,9 +87,14 @@ class StepProblem:
         return costs
 
     @cached_property
+    def slopes(self) -> Floats:
+        """How steep the objective is in each variable, at its typical size."""
+        return np.abs(self.costs) + self.bends * self.domain.sizes / 2
+
+    @cached_property
     def objective_unit(self) -> float:
         """The most that one term, or one unit of a variable, adds to the objective."""
-        linear = np.abs(self.costs * self.domain.units).max()
+        linear = (self.slopes * self.domain.units).max()
         return max(float(self.largest_weights[0]), float(linear)) or 1.0
 
     @cached_property
@@ -78,6 +103,7 @@ class StepProblem:
         domain = self.domain
         jumps = np.abs(np.concatenate([self.rewards, self.costs[domain.integer]]))
         unit = max(float(self.largest_weights[0]), float(np.abs(self.costs) @ domain.sizes))
+        unit = max(unit, 1e-3 * float(self.bends @ domain.sizes**2))
         return min(1e-6 * (unit or 1.0), 0.25 * float(jumps[jumps > 0].min(initial=np.inf)))
 
     @cached_property

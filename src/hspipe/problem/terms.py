@@ -63,6 +63,15 @@ class Terms:
     def __len__(self) -> int:
         return len(self.branches_per_term)
 
+    def with_rows(self, rows: Bools) -> Terms:
+        """Keep the marked rows, and the branches and terms that have one."""
+        per_branch = np.bincount(self.row_branch[rows], minlength=len(self.rows_per_branch))
+        per_term = self.count(per_branch > 0)
+        return Terms(
+            self.matrix[rows], self.offset[rows], self.strict[rows], per_branch[per_branch > 0],
+            per_term[per_term > 0], self.least[rows], self.negated[per_term > 0],
+        )  # fmt: skip
+
     @cached_property
     def row_branch(self) -> Ints:
         return np.repeat(np.arange(len(self.rows_per_branch)), self.rows_per_branch)
@@ -78,6 +87,11 @@ class Terms:
     @cached_property
     def magnitudes(self) -> Sparse:
         return abs(self.matrix)
+
+    @cached_property
+    def is_cone(self) -> bool:
+        """Whether no row has a constant, so that stretching x changes no step."""
+        return not self.offset.any()
 
     def row_values(self, x: Floats, epsilon: float) -> Floats:
         values: Floats = self.matrix @ x + self.offset

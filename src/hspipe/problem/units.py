@@ -13,6 +13,7 @@ import numpy as np
 from scipy import sparse
 
 from hspipe.arrays import Floats
+from hspipe.problem.bounds import implied_bounds
 from hspipe.problem.domain import Domain
 from hspipe.problem.magnitudes import WIDEST, power_of_two, row_maxima, rows_times
 from hspipe.problem.step_problem import StepProblem
@@ -70,20 +71,9 @@ def _even_terms(terms: Terms, domain: Domain) -> Terms:
 
 def _without_idle_range(domain: Domain) -> Domain:
     """Draw in the bounds that lie far outside what the linear constraints allow."""
-    rows = sparse.coo_array(sparse.vstack([domain.matrix, -domain.matrix]))
-    rows.eliminate_zeros()
-    limits, rising = np.concatenate([domain.row_upper, -domain.row_lower]), rows.data > 0
-    lower, upper = domain.lower.copy(), domain.upper.copy()
-    for _ in range(_PASSES):
-        least = rows.data * np.where(rising, lower[rows.col], upper[rows.col])
-        total, size = (np.bincount(rows.row, part, len(limits)) for part in (least, np.abs(least)))
-        room = (limits - total + 1e-12 * size)[rows.row]
-        known = np.isfinite(room)
-        reach = (room[known] + least[known]) / rows.data[known]
-        np.minimum.at(upper, rows.col[known & rising], reach[rising[known]])
-        np.maximum.at(lower, rows.col[known & ~rising], reach[~rising[known]])
-        if (lower > upper).any():
-            return domain
+    lower, upper = implied_bounds(domain)
+    if (lower > upper).any():
+        return domain
     # The new bounds stay well clear of the constraints, which rounding therefore cannot tighten.
     margin = upper - lower + 1e-3 * np.maximum(np.abs(lower), np.abs(upper))
     stated = domain.upper - domain.lower
@@ -128,4 +118,14 @@ def _typical_sizes(problem: StepProblem, domain: Domain) -> Floats:
         passed_on = row_maxima(matrix, matrix.data * sizes[matrix.indices])
         asked = np.where(asked > 0, asked, passed_on)
     sizes = np.where(widths == 0, np.abs(domain.lower), sizes)
-    return np.where(sizes > 0, sizes, 1.0)
+    return _with_even_residuals(problem, np.where(sizes > 0, sizes, 1.0))
+
+
+def _with_even_residuals(problem: StepProblem, sizes: Floats) -> Floats:
+    """Give the squared variables one size, which is what the others in their rows make of them."""
+    squared, matrix = problem.bends > 0, problem.domain.matrix
+    if not squared.any():
+        return sizes
+    rows = abs(matrix) @ squared > 0
+    squares = matrix[rows].power(2) @ (sizes * ~squared) ** 2 + problem.domain.row_lower[rows] ** 2
+    return np.where(squared, np.sqrt(squares.mean()) or 1.0, sizes)

@@ -1,0 +1,72 @@
+"""The kept linear program, on HiGHS."""
+
+from __future__ import annotations
+
+import highspy
+import numpy as np
+
+from hspipe.milp.highs import STOPS
+from hspipe.milp.kept import Revision
+from hspipe.milp.program import Solution
+
+_OPTIONS = {
+    "output_flag": False,
+    "presolve": "off",
+    "solver": "simplex",
+    "dual_feasibility_tolerance": 1e-9,
+    "simplex_dual_edge_weight_strategy": 1,  # Devex, which needs no setting up at each revision
+    "simplex_scale_strategy": 0,
+}
+
+
+class _KeptProgram:
+    def __init__(self, sides: int, threads: object) -> None:
+        self.highs = highspy.Highs()
+        for name, value in {**_OPTIONS, "threads": threads}.items():
+            self.highs.setOptionValue(name, value)
+        self.sides, none = np.zeros(sides), np.empty(0, np.int32)
+        self.highs.addRows(sides, self.sides, self.sides, 0, none, none, np.empty(0))
+
+    def revise(self, revision: Revision) -> None:
+        highs, added, new = self.highs, revision.added, revision.added.shape[0]
+        if len(revision.dropped):
+            highs.deleteCols(len(revision.dropped), revision.dropped.astype(np.int32))
+        old = len(revision.cost) - new
+        cost, lower, upper = revision.cost, revision.lower, revision.upper
+        if old:
+            columns = np.arange(old, dtype=np.int32)
+            highs.changeColsCost(old, columns, cost[:old])
+            highs.changeColsBounds(old, columns, lower[:old], upper[:old])
+        if new:
+            starts, rows = added.indptr[:-1].astype(np.int32), added.indices.astype(np.int32)
+            highs.addCols(
+                new, cost[old:], lower[old:], upper[old:], added.nnz, starts, rows, added.data
+            )
+        for row in np.flatnonzero(revision.sides != self.sides).tolist():
+            highs.changeRowBounds(row, revision.sides[row], revision.sides[row])
+        self.sides = revision.sides
+
+
+_kept: dict[int, _KeptProgram] = {}
+
+
+def solve(revision: Revision, threads: object) -> Solution:
+    if revision.fresh:
+        _kept.clear()
+        _kept[revision.key] = _KeptProgram(len(revision.sides), threads)
+    if (model := _kept.get(revision.key)) is None:
+        return Solution("stalled")
+    model.revise(revision)
+    highs = model.highs
+    highs.setOptionValue("simplex_iteration_limit", revision.iterations)
+    highs.setOptionValue("time_limit", highs.getRunTime() + revision.seconds)
+    highs.run()
+    # Whoever revises a program can do without one answer, so numerical trouble is no failure.
+    stop = STOPS.get(highs.getModelStatus().name, "stalled")
+    iterations = max(highs.getInfoValue("simplex_iteration_count")[1], 0)
+    if stop != "optimal":
+        return Solution(stop, iterations=iterations)
+    found = highs.getSolution()
+    return Solution(
+        stop, np.array(found.col_value), iterations=iterations, duals=np.array(found.row_dual)
+    )

@@ -1,0 +1,114 @@
+"""NumPy's functions on expressions: each one works, or is refused with the right spelling."""
+
+from __future__ import annotations
+
+import operator
+from collections.abc import Callable
+from functools import partial
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from hspipe.errors import InputError
+from hspipe.modelling.formula import with_options
+
+
+class Builders(NamedTuple):
+    """The functions of `expressions` from which NumPy's are made."""
+
+    expression: Callable[[Any], Any]
+    extremum: Callable[[int, list[Any]], Any]
+    rearranged: Callable[..., Any]
+    joined: Callable[..., Any]
+
+
+_OPERATORS: dict[Any, Callable[..., Any]] = {
+    np.add: operator.add,
+    np.subtract: operator.sub,
+    np.multiply: operator.mul,
+    np.negative: operator.neg,
+    np.positive: lambda x: x,
+    np.absolute: abs,
+    np.fabs: abs,
+    np.square: lambda x: x**2,
+    np.greater_equal: operator.ge,
+    np.less_equal: operator.le,
+    np.greater: operator.gt,
+    np.less: operator.lt,
+    np.equal: operator.eq,
+    np.not_equal: operator.ne,
+    np.outer: lambda a, b: a.reshape(-1, 1) * b.reshape(1, -1),
+    np.trace: lambda x: np.diagonal(x).sum(),
+    np.shape: lambda x: x.shape,
+    np.size: lambda x: x.size,
+    np.ndim: lambda x: x.ndim,
+}
+_METHODS = {np.sum: "sum", np.mean: "mean", np.cumsum: "cumsum"}
+_METHODS |= {np.max: "max", np.amax: "max", np.min: "min", np.amin: "min"}
+_REARRANGING = {
+    np.reshape, np.ravel, np.transpose, np.squeeze, np.expand_dims, np.broadcast_to, np.swapaxes,
+    np.moveaxis, np.flip, np.roll, np.tile, np.repeat, np.take, np.diagonal, np.delete,
+}  # fmt: skip
+_JOINING = {np.concatenate, np.stack, np.hstack, np.vstack, np.column_stack}
+_SPELLINGS = {
+    "all": "hs.all(a >= b, axis=...)",
+    "any": "hs.any(a >= b, axis=...)",
+    "prod": "hs.all(steps, axis=...)",
+    "logical_and": "hs.all([a, b], axis=0)",
+    "logical_or": "hs.any([a, b], axis=0)",
+    "norm": "hs.norm1(x), hs.maximum(abs(x)) or hs.sum_squares(x)",
+    "count_nonzero": "hs.step(x != 0).sum()",
+    "heaviside": "hs.step(x)",
+    "sign": "hs.step(x > 0) - hs.step(x < 0)",
+    "where": "mask * a + ~mask * b for a mask of constants, or hs.step for a condition",
+    "diag": "np.diagonal(x) for a matrix, or np.eye(len(x)) * x for a vector",
+    "var": "hs.sum_squares(x - x.mean()) / x.size",
+    "quantile": "a variable t with hs.step(x <= t).mean() >= share",
+}
+_USUAL = "A @ x, x.sum(axis), x.mean(axis), abs(x), hs.maximum, hs.minimum, hs.norm1 or hs.step"
+
+
+def called(function: Any, args: Any, options: dict[str, Any], build: Builders) -> Any:
+    name = function.__name__
+    if "out" in options:
+        raise InputError("An array cannot hold an expression; write a = a + x, not a += x.")
+    if function in _METHODS and len(args) <= 2 and set(options) <= {"axis", "keepdims"}:
+        return getattr(args[0], _METHODS[function])(*args[1:], **options)
+    if function in _REARRANGING:
+        moving = partial(with_options, function, args[1:], options)
+        return build.rearranged(moving, build.expression(args[0]))
+    if function in _JOINING:
+        return build.joined(function, *args, **options)
+    if function is np.diff and len(args) <= 3 and set(options) <= {"n", "axis"}:
+        return _differences(*args, **options)
+    if not options and (result := _elementwise(function, args, build)) is not None:
+        return result
+    spelling = _SPELLINGS.get(name, _USUAL)
+    raise InputError(f"This call of numpy.{name} does not work on an expression. Write {spelling}.")
+
+
+def _elementwise(function: Any, args: Any, build: Builders) -> Any:
+    first = build.expression(args[0]) if function not in (np.dot, np.matmul) else args[0]
+    if function in _OPERATORS and (
+        isinstance(function, np.ufunc) or len(args) == 1 + (function is np.outer)
+    ):
+        return _OPERATORS[function](first, *map(build.expression, args[1:]))
+    if function in (np.maximum, np.minimum):
+        return build.extremum(1 if function is np.maximum else -1, list(args))
+    if function is np.clip and len(args) == 3:
+        for sign, limit in zip((1, -1), args[1:], strict=True):
+            first = first if limit is None else build.extremum(sign, [first, limit])
+        return first
+    if function in (np.divide, np.power):
+        return first / args[1] if function is np.divide else first ** args[1]
+    if function in (np.dot, np.matmul) and len(args) == 2:
+        if function is np.dot and not (np.ndim(first) and np.ndim(args[1])):
+            return build.expression(first) * args[1]
+        return first @ args[1] if hasattr(first, "_formula") else args[1].__rmatmul__(first)
+    return None
+
+
+def _differences(x: Any, n: int = 1, axis: int = -1) -> Any:
+    for _ in range(n):
+        x = np.delete(x, 0, axis) - np.delete(x, -1, axis)
+    return x

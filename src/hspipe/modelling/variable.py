@@ -1,0 +1,67 @@
+"""The decision variables."""
+
+from __future__ import annotations
+
+import math
+import operator
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+
+from hspipe.errors import InputError, require_count
+from hspipe.modelling.affine import Affine, Unknown
+from hspipe.modelling.combination import Combination
+from hspipe.modelling.expressions import Expression
+from hspipe.modelling.formula import Formula
+
+
+class Variable(Expression):
+    """An array of decision variables, or one if `size` is left out.
+
+    Parameters
+    ----------
+    size : int or tuple of int, default=None
+        The length of a vector, or any shape.
+    lower, upper : float or array, default=-inf, inf
+        A variable inside a step needs finite bounds, or linear constraints that imply them.
+    integer : bool, default=False
+    name : str, default=None
+        For error messages.
+    """
+
+    def __init__(
+        self,
+        size: int | Sequence[int] | None = None,
+        lower: Any = -np.inf,
+        upper: Any = np.inf,
+        integer: bool = False,
+        name: str | None = None,
+    ) -> None:
+        lengths: Any = () if size is None else size if isinstance(size, tuple | list) else (size,)
+        for length in lengths:
+            require_count("The size of a variable", length)
+        shape = tuple(map(int, lengths))
+        count = math.prod(shape)
+        try:
+            low, high = (
+                np.broadcast_to(
+                    np.asarray(default if bound is None else bound, float), shape or 1
+                ).flatten()
+                for bound, default in ((lower, -np.inf), (upper, np.inf))
+            )
+        except (TypeError, ValueError):
+            raise InputError(f"Bounds must be numbers, or arrays of shape {shape}.") from None
+        if integer:
+            low, high = np.ceil(low), np.floor(high)
+        if not ((low <= high) & (low < np.inf) & (high > -np.inf)).all():
+            raise InputError("No value lies between this variable's lower and upper bounds.")
+        self._unknown = Unknown(low, high, bool(integer), name)
+        identity = sparse.eye_array(count, format="csr")
+        own = Combination(Affine({self._unknown: identity}, np.zeros(count)), {})
+        formula = Formula(self._unknown)
+        if len(shape) != 1:
+            shaping = operator.methodcaller("reshape", shape) if shape else operator.itemgetter(0)
+            formula = Formula(shaping, (formula,))
+        super().__init__(own, formula, shape)

@@ -1,0 +1,95 @@
+"""A problem's rows measured as distances from their edges, so that any two can be compared."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from hspipe.arrays import Array, Bools, Floats, Sparse
+from hspipe.problem.magnitudes import rows_times
+from hspipe.problem.step_problem import StepProblem
+
+TOUCHING = 1e-10  # a distance that is only a solver's rounding
+_DENSE_SHARE = 0.2
+
+
+class Ruler:
+    """With each variable counted in its `units`, every row of `matrix` has length 1."""
+
+    def __init__(self, problem: StepProblem) -> None:
+        self.problem, terms = problem, problem.terms
+        squares = terms.matrix.power(2)
+        self.units = _balanced(squares, problem.domain.sizes)
+        lengths = np.sqrt(squares @ self.units**2)
+        self.lengths = np.where(lengths > 0, lengths, 1.0)
+        self.matrix = rows_times(1 / self.lengths, terms.matrix)
+        self.offset = terms.offset / self.lengths
+        self.slack = np.where(terms.strict, -TOUCHING, TOUCHING)
+        self.columns = np.flatnonzero(problem.domain.in_steps)
+        block = self.matrix[:, self.columns]
+        self.is_dense = block.nnz > _DENSE_SHARE * len(lengths) * len(self.columns)
+        self.block: Array | Sparse = block.toarray() if self.is_dense else block
+        self.first_rows = np.cumsum(terms.rows_per_branch) - terms.rows_per_branch
+        self.first_branches = np.cumsum(terms.branches_per_term) - terms.branches_per_term
+
+    @cached_property
+    def work(self) -> float:
+        """What one reading costs."""
+        per_entry = 3e-10 if self.is_dense else 1e-9
+        return float(per_entry * self.block.size + 1.2e-8 * len(self.offset))
+
+    def read(self, x: Floats) -> Reading:
+        rows = self.block @ x[self.columns] + self.offset
+        return Reading(self, x, rows, *self.term_values(rows + self.slack))
+
+    def term_values(self, rows: Array) -> tuple[Floats, Floats]:
+        """Return the values of the branches, and of the terms."""
+        branches = _reduced(np.minimum, rows, self.first_rows)
+        return branches, _reduced(np.maximum, branches, self.first_branches)
+
+
+@dataclass(frozen=True)
+class Reading:
+    """How far each row, branch and term is above its edge at x. One that touches it holds."""
+
+    ruler: Ruler
+    x: Floats
+    rows: Floats
+    branches: Floats
+    terms: Floats
+
+    @cached_property
+    def holding(self) -> Bools:
+        return self.terms >= 0
+
+    @cached_property
+    def totals(self) -> Floats:
+        return self.ruler.problem.totals(self.x, self.holding)
+
+    @cached_property
+    def leading_rows(self) -> Bools:
+        """Mark the rows of each term's first best branch."""
+        terms = self.ruler.problem.terms
+        if len(self.terms) == len(self.branches):
+            return np.ones(len(self.rows), bool)
+        best = np.flatnonzero(self.branches == self.terms[terms.branch_term])
+        leading = np.zeros(len(self.branches), bool)
+        leading[best[np.diff(terms.branch_term[best], prepend=-1) > 0]] = True
+        return leading[terms.row_branch]
+
+
+def _reduced(function: np.ufunc, values: Floats, firsts: Array) -> Floats:
+    return values if len(firsts) == len(values) else function.reduceat(values, firsts)
+
+
+def _balanced(squares: Sparse, sizes: Floats) -> Floats:
+    """Give each variable the unit in which it weighs as much as the others in its rows."""
+    units, widths = sizes, np.diff(squares.indptr)
+    entered = np.bincount(squares.indices, minlength=len(sizes))
+    for _ in range(2):
+        lengths = squares @ units**2
+        weights = units**2 * ((widths / np.where(lengths > 0, lengths, np.inf)) @ squares)
+        units = units / np.sqrt(np.where(weights > 0, weights / np.maximum(entered, 1), 1.0))
+    return units

@@ -1,0 +1,271 @@
+"""An annealed walk by exact line searches, for any step problem.
+
+A move changes one variable, or two so that an equality goes on holding. On a grid along that line
+a row holds at a run of points, which is a mask of bits. A branch is the "and" of its rows' masks,
+and a term the "or" of its branches', so one pass gives every total exactly at every grid point.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import numpy as np
+from numba.cpython.unsafe.numbers import trailing_zeros
+from scipy import sparse
+
+from hspipe.arrays import Array, Bools, Floats
+from hspipe.problem.ruler import Reading, Ruler
+from hspipe.search.compiled import kernel
+from hspipe.search.line import STEPS
+from hspipe.search.packed import Nesting, Packed, nesting, packed
+from hspipe.search.tallies import draw
+
+_POINTS = 2 * STEPS + 1
+_EVERYWHERE = (1 << _POINTS) - 1
+_COLUMN = 1000  # rows that one variable may touch; beyond that, only the nearest terms are seen
+_LEG_WORK = 0.02
+_NEAR_MISS = 0.3  # a near miss is still a miss, so it costs this part of a step
+_FORBIDDING = 1e6
+
+
+class Ground(NamedTuple):
+    """What a walk sees. The lines are the steps' rows, then the domain's, then the totals."""
+
+    columns: Packed  # each variable's coefficients in the lines; the last variable has none
+    nesting: Nesting
+    weights: Packed  # each term's, in the totals
+    least: Array  # for the domain's rows
+    most: Array
+    partners: Packed  # the variables of the domain's rows, and last a row of all that may move
+    whole: Array
+    lower: Array
+    upper: Array
+    spans: Array  # each variable's longest grid spacing
+    unit: Array  # turns each total into steps
+
+
+class Walker:
+    def __init__(self, ruler: Ruler, cushions: Floats) -> None:
+        """A row counts only once it clears half its cushion, unless it is one of whole numbers."""
+        self.ruler, problem = ruler, ruler.problem
+        smooth = (problem.terms.magnitudes @ ~problem.domain.integer > 0) & (cushions > 0)
+        self.slack = np.where(smooth, -cushions / 2, ruler.slack)
+        domain, weights = problem.domain, problem.weights
+        self.moving = (domain.in_steps | domain.integer) & (domain.lower < domain.upper)
+        touched = ruler.matrix.nnz / len(ruler.columns)
+        self.seen = min(int(len(problem.terms) * _COLUMN / touched) + 1, len(problem.terms))
+        sizes = np.abs(problem.linear @ sparse.diags_array(ruler.units / 30))
+        sizes = sparse.csr_array(
+            sizes.multiply(~domain.integer) + abs(problem.linear) * domain.integer
+        )
+        counts = np.diff(weights.indptr)
+        linear = sizes.sum(axis=1) / np.maximum((sizes != 0).sum(axis=1), 1)
+        means = np.where(counts > 0, problem.total_weights / np.maximum(counts, 1), linear)
+        self.unit = 1 / np.where(means > 0, means, 1.0)
+        self.price = 1.0
+
+    def annealed(
+        self, x: Floats, heat: float, work: float, random: np.random.Generator,
+        spend: Callable[[float], bool],
+    ) -> Floats:  # fmt: skip
+        """Walk from x, a point of the domain, cooling from `heat` steps. Return the best point."""
+        problem, legs = self.ruler.problem, max(round(work / _LEG_WORK), 10)
+        reading, ground = self.ruler.read(x), None
+        best, record = x, self._rank(reading)
+        for temperature in np.geomspace(heat, 0.04, legs):
+            if ground is None or self.seen < len(problem.terms):
+                ground, rows = self._ground(reading)
+                spend(0.002 + 4e-8 * len(ground.columns.data) + 1e-8 * len(reading.rows))
+            lines = [(reading.rows + self.slack)[rows], problem.domain.matrix @ reading.x]
+            totals = problem.totals(reading.x, self._holding(reading))
+            values = np.concatenate([*lines, totals])
+            here, found = np.append(reading.x, 0.0), np.append(reading.x, 0.0)
+            allowance, seed = int(work / legs / 5e-9), int(random.integers(2**31))
+            self.price = _walk(
+                ground, values, here, found, temperature, self.price, allowance, seed
+            )
+            reading = self.ruler.read(here[:-1])
+            if (rank := self._rank(self.ruler.read(found[:-1]))) > record:
+                best, record = found[:-1], rank
+            if not spend(work / legs + 2 * self.ruler.work + 2e-4):
+                break
+        return best
+
+    def _holding(self, reading: Reading) -> Bools:
+        return self.ruler.term_values(reading.rows + self.slack)[1] >= 0
+
+    def _rank(self, reading: Reading) -> tuple[float, float]:
+        missing = self.ruler.problem.shortfalls(reading.totals)
+        return -float(missing @ self.unit[1:]), float(reading.totals[0])
+
+    def _ground(self, reading: Reading) -> tuple[Ground, Array]:
+        ruler, problem = self.ruler, self.ruler.problem
+        domain, distances = problem.domain, np.abs(reading.terms)
+        radius = np.partition(distances, self.seen - 1)[self.seen - 1]
+        rows = (distances <= radius)[problem.terms.row_term]
+        near = problem.with_rows(rows)
+        reach = 0.6 * radius * ruler.units if self.seen < len(distances) else domain.widths
+        reach = np.where(domain.in_steps, np.minimum(reach, domain.widths), 10 * ruler.units)
+        lower, upper = domain.box(reading.x, np.where(domain.integer, np.ceil(reach), reach))
+        partners = domain.matrix @ sparse.diags_array(1.0 * (domain.lower < domain.upper))
+        lines = sparse.vstack([ruler.matrix[rows], domain.matrix, problem.linear], "csr")
+        ground = Ground(
+            packed(sparse.vstack([lines.T, sparse.csr_array((1, lines.shape[0]))])),
+            nesting(near.terms),
+            packed(near.weights.T),
+            domain.row_lower,
+            domain.row_upper,
+            packed(sparse.vstack([partners, sparse.csr_array(1.0 * self.moving[None])])),
+            domain.integer,
+            lower,
+            upper,
+            reach / STEPS,
+            self.unit,
+        )
+        return ground, rows
+
+
+@kernel
+def _walk(
+    ground: Ground, values: Array, x: Array, best: Array, temperature: float, price: float,
+    allowance: int, seed: int,
+) -> float:  # fmt: skip
+    """Walk until `allowance` entries were read. Return the price of violation, which adapts."""
+    np.random.seed(seed)
+    (starts, lines, data), unit = ground.columns, ground.unit
+    first_total, record = len(values) - len(unit), -np.inf
+    rates, grid = np.zeros(len(values)), np.zeros((_POINTS + 1, len(unit)))
+    visits, move = np.zeros(len(ground.weights.starts)), np.zeros(2)
+    while allowance > 0:
+        pair = _aim(ground, x, move)
+        for k in range(2):
+            for at in range(starts[pair[k]], starts[pair[k] + 1]):
+                rates[lines[at]] += move[k] * data[at]
+        first, last = _span(ground, pair, move, x, values, rates)
+        if first < last:
+            allowance -= _count(ground, pair, values, rates, grid, visits, allowance)
+        for total in range(len(unit)):
+            for point in range(1, _POINTS):
+                grid[point, total] += grid[point - 1, total]
+            shift = values[first_total + total] - grid[STEPS, total]
+            for point in range(_POINTS):
+                grid[point, total] += shift + (point - STEPS) * rates[first_total + total]
+        top, chosen, chosen_miss = -np.inf, STEPS, 0.0
+        for point in range(first, last + 1):
+            gain, miss = grid[point, 0] * unit[0], 0.0
+            for total in range(1, len(unit)):
+                short = -grid[point, total] * unit[total]
+                miss += short + _NEAR_MISS if short > 1e-9 else 0.0
+            if gain - _FORBIDDING * miss > record:
+                record = gain - _FORBIDDING * miss
+                for j in range(len(x)):
+                    best[j] = x[j]
+                for k in range(2):
+                    best[pair[k]] += (point - STEPS) * move[k]
+            # The highest merit plus Gumbel noise is a draw by the merits' exponentials.
+            if gain - price * miss + 8 * temperature > top:
+                merit = gain - price * miss - temperature * np.log(-np.log(np.random.random()))
+                if merit > top:
+                    top, chosen, chosen_miss = merit, point, miss
+        price = min(max(price * (1.003 if chosen_miss > 0 else 0.997), 0.02), 1e3)
+        for k in range(2):
+            x[pair[k]] += (chosen - STEPS) * move[k]
+            for at in range(starts[pair[k]], starts[pair[k] + 1]):
+                values[lines[at]] += (chosen - STEPS) * rates[lines[at]]
+                rates[lines[at]] = 0.0
+            allowance -= 40 + 6 * len(unit) + (np.int64(starts[pair[k] + 1]) - starts[pair[k]]) // 3
+        for total in range(len(unit)):
+            values[first_total + total] = grid[chosen, total]
+            for point in range(_POINTS + 1):
+                grid[point, total] = 0.0
+    return price
+
+
+@kernel
+def _aim(ground: Ground, x: Array, move: Array) -> tuple[Any, Any]:
+    """Draw two variables, and set their grid spacings in `move`. The second's may be zero."""
+    (starts, lines, data), (firsts, partners, shares) = ground.columns, ground.partners
+    everyone, scale = len(ground.least), np.exp(-4.5 * np.random.random())
+    j = np.int64(partners[firsts[everyone] + draw(len(partners) - firsts[everyone])])
+    # The domain's rows are near the end of a column. The partner comes from one of them.
+    row, own, seen = everyone, 0.0, 1
+    for at in range(np.int64(starts[j + 1]) - 1, np.int64(starts[j]) - 1, -1):
+        line = np.int64(lines[at]) - len(ground.nesting.owners)
+        if line < 0:
+            break
+        if line < everyone:
+            seen += 1
+            if ground.least[line] == ground.most[line] or not draw(seen):
+                row, own = int(line), data[at]
+    for _ in range(8):  # two variables that both rest on their lower bounds cannot trade
+        at = firsts[row] + draw(np.int64(firsts[row + 1]) - firsts[row])
+        k = np.int64(partners[at])
+        if k != j and (x[j] > ground.lower[j] or x[k] > ground.lower[k]):
+            break
+    move[0] = np.ceil(ground.spans[j] * scale) if ground.whole[j] else ground.spans[j] * scale
+    move[1] = ground.spans[k] * scale * (2 * np.random.random() - 1)
+    if row < everyone:
+        move[1] = -move[0] * own / shares[at]
+    if ground.whole[k]:
+        move[1] = np.ceil(move[1] - 1e-9) if move[1] > 0 else np.floor(move[1] + 1e-9)
+    if k == j or (row == everyone and np.random.random() < 0.4):
+        k, move[1] = np.int64(len(x) - 1), 0.0
+    return j, k
+
+
+@kernel
+def _span(
+    ground: Ground, pair: tuple[int, int], move: Array, x: Array, values: Array, rates: Array
+) -> tuple[int, int]:
+    """Return the first and the last grid point in the domain."""
+    (starts, lines, data), n_rows = ground.columns, len(ground.nesting.owners)
+    back, forth = float(STEPS), float(STEPS)
+    for k in range(2 if move[1] else 1):
+        j = pair[k]
+        below, above = (ground.lower[j] - x[j]) / move[k], (ground.upper[j] - x[j]) / move[k]
+        back, forth = min(back, -min(below, above)), min(forth, max(below, above))
+        for at in range(np.int64(starts[j + 1]) - 1, np.int64(starts[j]) - 1, -1):
+            line = np.int64(lines[at])
+            if line < n_rows:
+                break
+            if line - n_rows < len(ground.least) and abs(rates[line] / move[k] / data[at]) > 1e-13:
+                below = (ground.least[line - n_rows] - values[line]) / rates[line]
+                above = (ground.most[line - n_rows] - values[line]) / rates[line]
+                back, forth = min(back, -min(below, above)), min(forth, max(below, above))
+    return STEPS - int(max(back, 0.0) + 1e-12), STEPS + int(max(forth, 0.0) + 1e-12)
+
+
+@kernel
+def _count(
+    ground: Ground, pair: tuple[int, int], values: Array, rates: Array, grid: Array, visits: Array,
+    visit: int,
+) -> int:  # fmt: skip
+    """Add each term's weights where it begins to hold, and take them off where it ends."""
+    (starts, lines, _), (branches, rows, owners) = ground.columns, ground.nesting
+    (firsts, totals, weights), read = ground.weights, 0
+    for k in range(2):
+        for at in range(starts[pair[k]], starts[pair[k] + 1]):
+            if lines[at] >= len(owners):
+                break
+            term, holds = owners[lines[at]], 0
+            if visits[term] == visit:
+                continue
+            visits[term] = visit
+            for branch in range(branches[term], branches[term + 1]):
+                mask = _EVERYWHERE
+                for row in range(rows[branch], rows[branch + 1]):
+                    crossing = STEPS + 1 - values[row] / (rates[row] + 1e-300)
+                    after = -1 << int(min(max(crossing, 0.0), float(_POINTS)))
+                    mask &= after ^ -int(rates[row] < 0)
+                    read += 1
+                holds |= mask
+            changes = (holds ^ (holds << 1)) & (_EVERYWHERE - 1)
+            while changes:
+                point = trailing_zeros(changes)
+                sign = 2.0 * ((holds >> point) & 1) - 1.0
+                for entry in range(firsts[term], firsts[term + 1]):
+                    grid[point, totals[entry]] += sign * weights[entry]
+                changes &= changes - 1
+                read += 2
+    return read

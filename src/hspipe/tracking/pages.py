@@ -38,7 +38,7 @@ def _paths(client: MlflowClient, name: str) -> dict[str, str]:
 
 
 def _jobs_beside(job: RunData) -> str:
-    """Ask for the jobs of this one's sweep, best first, with the figures that rank them."""
+    """Ask for the jobs of this one's sweep, best first."""
     rows = "test" if "test/accuracy" in job.metrics else "train"
     accuracy, objective = (f"metrics.`{rows}/{name}`" for name in ("accuracy", "objective"))
     goal = job.params.get("objective", "maximize accuracy")
@@ -46,6 +46,5 @@ def _jobs_beside(job: RunData) -> str:
         "searchFilter": f"tags.kind = 'job' and tags.sweep = '{job.tags['sweep']}'",
         "orderByKey": accuracy if goal.startswith("maximize accuracy") else objective,
         "orderByAsc": str(goal.startswith("minimize")).lower(),
-        "selectedColumns": f"{accuracy},{objective},attributes.`Dataset`",
     }
     return urlencode(query, quote_via=quote)

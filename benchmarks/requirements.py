@@ -23,7 +23,7 @@ from benchmarks.scale import KINDS
 from hspipe.arrays import Array, Floats, Ints
 
 ASKS = ("false_positives", "selection", "precision", "f1", "each_group", "parity")
-_GAPS = (0.005, 0.02, 0.04)
+_GAPS = (0.01, 0.02, 0.05)
 _POPULATION = 400_000
 _PROMISED = [
     hs.precision(1) >= 0.75,
@@ -109,6 +109,7 @@ def beside_fairlearn(table: str, split: int, gap: float) -> Record:
     chances = {"hspipe": ours.predict(case.X_test) == label, "fairlearn": mixed}
     figures = {name: _parity(case, label, 1.0 * each) for name, each in chances.items()}
     return {
+        "table": table,
         "asked": gap,
         **{f"{k}_{name}": v for name in figures for k, v in figures[name].items()},
     }
@@ -184,10 +185,19 @@ def summary_rows(out: Path) -> Iterator[dict[str, str]]:
 
 
 def parity_rows(out: Path) -> Iterator[dict[str, str]]:
-    runs = pd.DataFrame(records(out, "parity").values())
-    for gap, means in runs.groupby("asked").mean().iterrows() if len(runs) else ():
-        yield {"Gap asked": f"{gap:g}"} | {
-            f"Test {figure}, {name}": f"{means[f'{figure}_{name}']:.4f}"
-            for name in ("hspipe", "fairlearn")
-            for figure in ("gap", "accuracy")
+    """Each bound gives a point, averaged over the splits. Ours are interpolated at their gaps."""
+    runs, rows = pd.DataFrame(records(out, "parity").values()), {}
+    for table, own in runs.groupby("table") if len(runs) else ():
+        points = own.groupby("asked").mean(numeric_only=True).sort_values("gap_hspipe")
+        ours = np.interp(points.gap_fairlearn, points.gap_hspipe, points.accuracy_hspipe)
+        rows[table] = {
+            "Test gap, fairlearn": points.gap_fairlearn.mean(),
+            "Accuracy, fairlearn": points.accuracy_fairlearn.mean(),
+            "Accuracy at that gap, hspipe": ours.mean(),
+            "Test gap, hspipe": points.gap_hspipe.mean(),
+            "Accuracy, hspipe": points.accuracy_hspipe.mean(),
         }
+    if rows:
+        rows["Mean"] = pd.DataFrame(rows).mean(axis=1).to_dict()
+    for table, figures in rows.items():
+        yield {"Table": str(table)} | {name: f"{value:.4f}" for name, value in figures.items()}

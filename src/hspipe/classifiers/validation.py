@@ -16,6 +16,7 @@ from hspipe.arrays import Floats, Ints
 from hspipe.families.family import Capacity, Pace, QuickFit
 from hspipe.families.goal import Goal
 from hspipe.rates.assessment import FloorCheck
+from hspipe.rates.ledger import Ledger
 from hspipe.rates.offsets import Scored, placed_offsets
 from hspipe.search.budget import Budget
 
@@ -24,6 +25,7 @@ _FOLDS = 4
 _MAX_CELLS = 150_000
 _RARE_ROWS = 400  # more rows are taken, up to a limit, until the rarest needed class has so many
 _REPAIR = 3.0  # the right predictions that it costs to make up for one row of violation
+_USUAL_VARIANCE = 0.2  # of one row's part in a rate
 _NEARBY = (-0.15, -0.07, 0.0, 0.07, 0.15)  # moves of a bound, as shares of the way to 0 or 1
 _FULL_FLATTERY = 1 - 1 / _FOLDS  # all the rows flatter a fit less than a fold's do
 
@@ -60,6 +62,9 @@ class Validation:
         wanted = _RARE_ROWS * len(goal.y) // max(rarest.min(initial=len(goal.y)), 1)
         self.goal = goal.sampled(max(most, min(wanted, 4 * most)), random)
         self.folds = _folds(self.goal, work, random)
+        # Chance alone opens a gap between small groups, which only a useless model would avoid.
+        self.chance = _chance_gaps(self.goal.ledger)
+        self.tolerant = self.goal.ask.with_room([-each for each in self.chance])
 
     def trials(
         self, options: Sequence[tuple[Capacity, QuickFit]], room: Sequence[float], folds: int
@@ -82,7 +87,7 @@ class Validation:
                 strain = _REPAIR * aim.ledger.violation(own) / len(inside.y)
                 strain += self.pace.weight_price * rule.size / len(goal.y)
                 scores = rule.scores(outside.X, goal.n_classes) / (np.median(margin) or 1.0)
-                totals = outside.ledger.totals(new) / len(rows)
+                totals = outside.ledger.asking(self.tolerant).totals(new) / len(rows)
                 trials.append(Trial(own, new, totals, merit, strain, scores))
                 if self.budget.over:
                     return []
@@ -122,7 +127,9 @@ class Validation:
         bounds = np.array([float(each.bound) for each in goal.ask.requirements])
         parts, merits = np.cumsum([len(rows) for rows in folds])[:-1], np.zeros(len(folds))
         for share in _NEARBY if len(bounds) else [0.0]:
-            near = ledger.asking(goal.ask.with_room(list(share * np.minimum(bounds, 1 - bounds))))
+            near = ledger.asking(
+                self.tolerant.with_room(list(share * np.minimum(bounds, 1 - bounds)))
+            )
             predicted = (scores + placed_offsets([Scored(near, scores)], passes=3)).argmax(axis=1)
             merits -= _REPAIR * near.violation(near.counts(predicted)) / len(predicted)
             for at, (rows, own) in enumerate(zip(folds, np.split(predicted, parts), strict=True)):
@@ -141,9 +148,11 @@ class Validation:
         assert not isinstance(inside, int)
         assert not isinstance(outside, int)
         optimism, caution, missed, beyond = [], [], [], []
-        for each in ledger.ask.requirements:
+        for each, chance in zip(ledger.ask.requirements, self.chance, strict=True):
             own, new = (ledger.worst(counts, each) for counts in (inside, outside))
-            flattery = 0.0 if None in (own.value, new.value) else max(own.slack - new.slack, 0.0)
+            flattery = (
+                0.0 if None in (own.value, new.value) else max(own.slack - new.slack - chance, 0.0)
+            )
             bound = new.floor
             rows = max(new.total * ledger.sizes.sum() / outside.sum(), 1)
             noise = 0.0 if each.rate.gap else np.sqrt(bound * (1 - bound) / rows)
@@ -162,6 +171,14 @@ def _merits(trials: Sequence[Trial]) -> list[float]:
         return [t.merit + _REPAIR * np.minimum(t.totals, 0).sum() for t in trials]
     missed = np.sum([trial.totals for trial in trials], axis=0) < 0
     return [trial.merit + _REPAIR * float(trial.totals @ missed) for trial in trials]
+
+
+def _chance_gaps(ledger: Ledger) -> list[float]:
+    """Return, for each gap, the standard error between its two smallest groups; otherwise 0."""
+    counts = ledger.counts(ledger.y)
+    spreads = (ledger.checks(counts, each)[0].spread or () for each in ledger.ask.requirements)
+    sizes = (sorted(share.total for share in spread)[:2] for spread in spreads)
+    return [float(np.sqrt(sum(_USUAL_VARIANCE / size for size in each))) for each in sizes]
 
 
 def _folds(goal: Goal, work: float, random: np.random.Generator) -> list[Ints]:

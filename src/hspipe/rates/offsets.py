@@ -36,7 +36,7 @@ def placed_offsets(
     for _ in range(passes):
         before = offsets.copy()
         for code in movable[:1] if len(offsets) == 2 else movable:
-            turnings = [_turning(book, offsets, code, whole) for book in books]
+            turnings = [turning_to(code, book, offsets, whole) for book in books]
             offsets[code] += best_shift(turnings, least, whole)
         if len(offsets) == 2 or np.array_equal(offsets, before):
             break
@@ -52,7 +52,9 @@ class Turning(NamedTuple):
     needs: Floats
 
 
-def _turning(book: Scored, offsets: Floats, code: int, whole: bool) -> Turning:
+def turning_to(
+    code: int, book: Scored, offsets: Floats | float = 0.0, whole: bool = False
+) -> Turning:
     others = book.scores + offsets
     own, others[:, code] = others[:, code].copy(), -np.inf
     rivals = others.argmax(axis=1)

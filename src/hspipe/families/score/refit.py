@@ -1,6 +1,7 @@
 """A logistic fit, fitted again to what is asked: it spends its weights near the threshold."""
 
 from collections.abc import Callable
+from itertools import product
 
 import numpy as np
 
@@ -8,11 +9,13 @@ from hspipe.arrays import Array, Ints
 from hspipe.families.goal import Goal
 from hspipe.families.score.logistic import logistic_fit, shifted_to_ask
 from hspipe.families.score.rule import ScoreRule
-from hspipe.families.smooth_ask import MOST_ROWS, Link, Restraint, fitted_to_ask
-from hspipe.rates.offsets import Scored, placed_offsets
+from hspipe.families.smooth_ask import MOST_ROWS, Link, Restraint, feature_sizes, fitted_to_ask
+from hspipe.rates.offsets import Scored, best_shift, placed_offsets, turning_to
 from hspipe.search.budget import Budget
 
 _FIRST_RIDGE = 10.0
+_LEVERS = 10  # features
+_REACHES = (0.05, 0.1, 0.2, 0.2, 0.4, 0.4, 0.8)  # in log-odds
 _SHARPNESS = 2.0  # of the smoothed steps, against the likelihood's
 
 
@@ -39,7 +42,48 @@ def refitted_rule(
     planes = np.column_stack([first.weights, first.offsets + offsets])
     planes -= planes.mean(axis=0)
     planes = fitted_to_ask(sample, _Softmax(), planes, -offsets, restraint, budget)
-    return shifted_to_ask(goal, ScoreRule(planes[:, :-1], planes[:, -1]))
+    rule = ScoreRule(planes[:, :-1].copy(), planes[:, -1].copy())
+    return shifted_to_ask(goal, _levelled(goal, rule, budget) if goal.ask.columns else rule)
+
+
+def _levelled(goal: Goal, rule: ScoreRule, budget: Budget) -> ScoreRule:
+    """Mend what the groups still miss, by small exact moves of the weights that part them most.
+
+    An offset alone could do so only by giving nearly every row one class.
+    """
+    ledger, scores = goal.ledger, rule.scores(goal.X)
+    weights, offsets, low = rule.weights.copy(), rule.offsets.copy(), goal.X.min(axis=0)
+    sizes, features = feature_sizes(goal.X), _parting_features(goal)
+    codes = np.flatnonzero(ledger.conditions.pays.any(axis=(0, 1)))
+    for reach, code, feature in product(_REACHES, codes, [*features, None]):
+        if budget.over or not ledger.violation(ledger.counts(scores.argmax(axis=1))):
+            break
+        lever = np.ones(len(scores))
+        if feature is not None:
+            lever = (goal.X[:, feature] - low[feature]) / sizes[feature]
+        book = turning_to(code, Scored(ledger, scores))
+        moved = np.abs(book.needs) < 2 * reach * lever  # the others keep their class
+        needs = np.where(
+            moved, book.needs / np.where(moved, lever, 1), np.where(book.needs > 0, 2, -2) * reach
+        )
+        shift = best_shift([book._replace(needs=needs)], least=True, reach=reach)
+        scores[:, code] += shift * lever
+        if feature is None:
+            offsets[code] += shift
+        else:
+            weights[code, feature] += shift / sizes[feature]
+            offsets[code] -= shift * low[feature] / sizes[feature]
+    return ScoreRule(weights, offsets)
+
+
+def _parting_features(goal: Goal) -> Ints:
+    kinds, centre = goal.ledger.kinds, goal.X.mean(axis=0)
+    between = np.zeros(goal.X.shape[1])
+    for names in kinds.groups.values():
+        for group in np.unique(names[goal.ledger.sizes > 0]):
+            rows = (names == group)[kinds.of_row]
+            between += rows.sum() * (goal.X[rows].mean(axis=0) - centre) ** 2
+    return np.argsort(-between / (goal.X.var(axis=0) + 1e-300), kind="stable")[:_LEVERS]
 
 
 def _softmax(values: Array) -> Array:

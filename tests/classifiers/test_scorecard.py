@@ -113,6 +113,17 @@ def test_a_floor_in_every_group_costs_less_than_a_lower_threshold():
     assert Fraction("0.7") <= min(recalls) <= max(recalls) < 0.82
 
 
+def test_a_small_group_does_not_make_the_card_worse_than_one_threshold():
+    X, y, group = loans(1000)
+    group[:30] = "x"
+    model = hs.ScorecardClassifier(max_pairs=0).fit(X, y)
+    totals = model.decision_function(X)
+    limit = max(np.quantile(totals[(y == "bad") & (group == g)], 0.7) for g in "fmx")
+    plain = rate("precision", np.where(totals <= limit, "bad", "good"), y)
+    model.set_params(maximize="precision(bad)", subject_to="recall(bad, by=sex) >= 0.6")
+    assert rate("precision", model.fit(X, y, sensitive_features=group).predict(X), y) >= plain
+
+
 def test_floors_on_several_classes_hold_together():
     random = np.random.default_rng(0)
     X = random.normal(size=(600, 3))

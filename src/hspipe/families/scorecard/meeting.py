@@ -6,7 +6,7 @@ the points are rounded anew, and single cells then make up for the last few rows
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import NamedTuple
@@ -105,16 +105,27 @@ class Meeting:
     def _candidates(self) -> list[_Tuned]:
         books, lag = self.part, self._spread(self.scale * self.lag)
         tuning = books.tuning(self.plain, lag)
-        ledgers, tuning.ledgers = tuning.ledgers, [_overall(each) for each in tuning.ledgers]
-        tuning.place_base()
-        tuning.ledgers = ledgers
-        is_met = min(totals.min(initial=0) for totals in books.totals(tuning)) >= 0
-        if is_met and (self.goal.n_classes == 2 or not self.can_steer):
+        ledgers, goal = tuning.ledgers, self.goal
+
+        def placed(counts: Callable[[Requirement], bool]) -> bool:
+            """Place the base for some of the requirements. Return whether it meets them all."""
+            tuning.ledgers = [_requiring(e, filter(counts, e.ask.requirements)) for e in ledgers]
+            tuning.place_base()
+            tuning.ledgers = ledgers
+            return min(totals.min(initial=0) for totals in books.totals(tuning)) >= 0
+
+        is_met = placed(lambda each: each.rate.by is None)
+        is_late = self.budget.over and (is_met or not goal.ask.columns)
+        if is_late or (is_met and (goal.n_classes == 2 or not self.can_steer)):
             return [_Tuned(tuning.merit(), tuning, lag)]
+        if goal.ask.columns:
+            is_met = placed(lambda each: not each.rate.gap)
         offsets = by_class((tuning.card.base - self.plain.base)[None] / self.scale)[0]
         found = list(self._steered(offsets)) if self.can_steer else []
+        if is_met:
+            found.append(_Tuned(tuning.merit(), tuning, lag))
         # Without levers, only luck in single cells can meet requirements by group.
-        if not self.goal.ask.columns or all(each.merit.training for each in found):
+        elif not goal.ask.columns or all(each.merit.training for each in found):
             tuning.place_base()
             found.append(self._finished(books, tuning.card, lag))
         return found
@@ -136,23 +147,24 @@ class Meeting:
         """Yield cards from ever less smoothing, each corrected by the exact counts of the last."""
         levers = Levers.of(self.learned, self.goal.ledger.kinds, offsets, self.random)
         steering, columns = self._steering(levers), slice(self.goal.n_classes == 2, None)
-        amounts = np.zeros(steering.movable.shape)
-        amounts[0] = offsets
+        start = np.zeros(steering.movable.shape)
+        start[0] = offsets
 
-        def pulled() -> tuple[Card, Ints]:
+        def pulled(amounts: Floats) -> tuple[Card, Ints]:
             own, unseen = levers.values
             card, scale = whole_card(levers.pulled(amounts[:, columns]))
             return card, self._spread(scale * (self.lag + (unseen - own) @ amounts[:, columns]))
 
-        card, lag = pulled()
-        for width in _WIDTHS:
-            if self.budget.over:
-                return
-            exact = self.part.totals(self.part.tuning(card, lag))
-            gently = bool(self.goal.ask.columns) and width == _WIDTHS[0]
-            amounts = steering.solved(amounts, exact, width, gently)
-            card, lag = pulled()
-            yield self._finished(self.part, card, lag)
+        # With groups there are local optima, and each way of starting avoids some of them.
+        for gently in (False, True) if self.goal.ask.columns else (False,):
+            amounts, (card, lag) = start, pulled(start)
+            for width in _WIDTHS:
+                if self.budget.over:
+                    return
+                exact = self.part.totals(self.part.tuning(card, lag))
+                amounts = steering.solved(amounts, exact, width, gently and width == _WIDTHS[0])
+                card, lag = pulled(amounts)
+                yield self._finished(self.part, card, lag)
 
     def _steering(self, levers: Levers) -> Steering:
         goal, used = self.part.goal, self.learned.rows
@@ -185,7 +197,3 @@ class Meeting:
 
 def _requiring(ledger: Ledger, requirements: Iterable[Requirement]) -> Ledger:
     return ledger.asking(ledger.ask.requiring(requirements))
-
-
-def _overall(ledger: Ledger) -> Ledger:
-    return _requiring(ledger, (each for each in ledger.ask.requirements if each.rate.by is None))

@@ -112,7 +112,7 @@ class Meeting:
             tuning.ledgers = [_requiring(e, filter(counts, e.ask.requirements)) for e in ledgers]
             tuning.place_base()
             tuning.ledgers = ledgers
-            return min(totals.min(initial=0) for totals in books.totals(tuning)) >= 0
+            return all((totals >= 0).all() for totals in books.totals(tuning))
 
         is_met = placed(lambda each: each.rate.by is None)
         is_late = self.budget.over and (is_met or not goal.ask.columns)

@@ -6,6 +6,7 @@ and for hspipe starting the solver's process.
 
 from __future__ import annotations
 
+import os
 import time
 from collections.abc import Iterator
 from functools import cache, partial
@@ -18,7 +19,7 @@ from benchmarks.general_families import FAMILIES, SIZES, instance
 from benchmarks.jobs import Job, Record, records
 from hspipe.milp.solve import _close_idle
 
-SECONDS = 10.0
+SECONDS = float(os.environ.get("HSPIPE_BENCHMARK_SECONDS", 10))  # more, on a shared machine
 SEEDS = range(3)
 EFFORT = 4.0
 
@@ -38,17 +39,18 @@ def effort_jobs() -> list[Job]:
 
 def ours(family: str, size: str, seed: int, effort: float = 1.0) -> Record:
     _compile()
-    _close_idle()
-    case, began = instance(family, size, seed), time.perf_counter()
+    case, used, began = instance(family, size, seed), _processor_seconds(), time.perf_counter()
     problem, x = case.model()
     result = problem.solve(time_limit=began + effort * SECONDS - time.perf_counter(), effort=effort)
     seconds, (objective, feasible) = time.perf_counter() - began, case.evaluate(result[x])
+    used = _processor_seconds() - used
     start, started = case.evaluate([each for each in result.history if each.move == "start"][-1][x])
     return {
         "objective": objective if feasible else None,
         "start": start if started else None,
         "sense": 1 if case.maximizes else -1,
         "seconds": seconds,
+        "processor_seconds": used,
         "stop_reason": result.stop_reason,
     }
 
@@ -60,6 +62,12 @@ def peers(family: str, size: str, seed: int) -> Record:
         objective, feasible = (None, False) if x is None else case.evaluate(x)
         found[name] = objective if feasible else None
     return found
+
+
+def _processor_seconds() -> float:
+    """End the solver's process, whose time counts only then."""
+    _close_idle()
+    return sum(os.times()[:4])
 
 
 @cache
@@ -93,7 +101,7 @@ def summary_rows(out: Path) -> Iterator[dict[str, str]]:
             "Beyond the best peer, %": ", ".join(f"{round(gain, 2) + 0.0:+.2f}" for gain in gains),
             "Proved": str((own.stop_reason == "proved").sum()),
             "Cut short": str((own.stop_reason == "time_limit").sum()),
-            "Max s": f"{own.seconds.max():.1f}",
+            "Max CPU s": f"{own.processor_seconds.max():.1f}",
         }
 
 
@@ -102,5 +110,8 @@ def effort_rows(out: Path) -> Iterator[dict[str, str]]:
     for name, more in records(out, "effort").items():
         if name in usual:
             runs = {"effort=1": usual[name], f"effort={EFFORT:g}": more}
-            cells = {t: f"{r['objective']:.5g} in {r['seconds']:.0f} s" for t, r in runs.items()}
+            cells = {
+                t: f"{r['objective']:.5g} in {r['processor_seconds']:.0f} s"
+                for t, r in runs.items()
+            }
             yield {"Problem": name, **cells}

@@ -81,6 +81,7 @@ def persist(
         contestants["full"] = Contestant(
             full, _SECOND, 0.02 + 0.03 * np.count_nonzero(problem.bends)
         )
+    run.cut_factor = 1 + min(problem.domain.matrix.nnz / 7000, 2) if plan.restarts else 1.0
     by_size = max(problem.entries / 2500, problem.domain.in_steps.sum() / 150, 0.3)
     patience, gained_at = min(plan.effort * by_size, 0.6 * work_limit), began
     while not run.over and not run.solved_in_full:

@@ -60,6 +60,7 @@ class SolveState:
         self.work = 0.0
         self.work_limit = math.inf if settings.work_limit is None else settings.work_limit
         self.interrupted, self.failures = False, 0
+        self.cut_factor = 1.0  # what an IP costs, over what its pivots do
         self.full_ip_nodes = _SMALL_PROBLEM_NODES
         self.last_stop: SolverStop | None = None  # of the last subproblem
         self.last_full_ip: Attempt | None = None  # of the whole problem, as the last ε states it
@@ -127,7 +128,8 @@ class SolveState:
         self.failures += solution.stop == "failed"
         # Fitted to HiGHS on one core; it need only be repeatable and roughly proportional to time.
         size = program.matrix.nnz
-        self.work += 0.003 + size * 8e-6 + solution.iterations * (8e-5 + size * 2e-9)
+        pivots = solution.iterations * (8e-5 + size * 2e-9)
+        self.work += 0.003 + size * 8e-6 + pivots * (self.cut_factor if solution.nodes else 1.0)
         return solution
 
     def revise(self, revision: Revision, entries: int) -> Solution:
@@ -136,7 +138,7 @@ class SolveState:
         self.failures += solution.stop == "failed"
         columns, rows = len(revision.cost), len(revision.sides)
         self.work += 1.2e-3 + 3e-8 * entries + 5e-7 * columns + 1.2e-6 * rows
-        self.work += solution.iterations * (8e-6 + 1.2e-9 * entries + 5e-8 * rows)
+        self.work += solution.iterations * (8e-6 + 1.2e-9 * entries + 5e-8 * rows + 5e-9 * columns)
         return solution
 
     def offer(self, x: Floats, problem: StepProblem, ties: Bools) -> Point:

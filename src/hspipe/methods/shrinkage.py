@@ -128,7 +128,7 @@ def _persevere(run: SolveState, random: np.random.Generator, plan: Persistence) 
             return _limit_reached(run) or "converged"
     with threadpool_limits(1):  # a seed gives one result only if sums keep their order
         settled = persist(run, random, plan, (1 - _CLOSING_SHARE) * work_limit)
-    affordable = least_ip_work(problem) < 0.1 * work_limit
+    affordable = least_ip_work(problem) < 0.05 * work_limit
     reason = _shrink(run, random, affordable * min(work_limit, (1 + _CLOSING_SHARE) * run.work))
     if not run.solved_in_full and finest(problem, run.settings.schedule[-1]).is_finer:
         run.last_full_ip = None  # confirming its bound would cost as much again

@@ -20,6 +20,7 @@ _SMALL_TERMS, _SMALL_ENTRIES = 100, 2500  # with so few entries, no kernel is wo
 _FULL_IP_TERMS, _FULL_IP_ENTRIES = 1500, 40_000
 _INTERPRETED_CELLS, _MOST_CELLS = 60, 1_000_000  # totals times variables, for smoothing
 _OPENING = ("dive", "reweighting", "smoothing")
+_INTEGER = ("priced", "boxed", "full")  # moves that may be too dear ever to get a turn
 _MEMORY = 0.7
 _MAIN, _SECOND, _MINOR = 3.0, 1.0, 0.5  # shares of the work
 
@@ -84,9 +85,12 @@ def persist(
     run.cut_factor = 1 + min(problem.domain.matrix.nnz / 7000, 2) if plan.restarts else 1.0
     by_size = max(problem.entries / 2500, problem.domain.in_steps.sum() / 150, 0.3)
     patience, gained_at = min(plan.effort * by_size, 0.6 * work_limit), began
+    chief = {name for name in contestants if name not in _INTEGER and contestants[name].share > 0.2}
+    untried = chief  # since the last gain
     while not run.over and not run.solved_in_full:
         before, spent = run.best.evaluation, run.work
-        if spent - gained_at > max(patience, gained_at - began) * (1 if before.feasible else 3):
+        waited = max(patience, gained_at - began) * (1 if before.feasible else 3)
+        if spent - gained_at > waited and not untried:
             return True
         if spent >= work_limit:
             return False
@@ -95,9 +99,8 @@ def persist(
             stand, after = turn.move(), run.best.evaluation
         run.work += 1e-3
         run.stretch()
-        gain = after.objective - before.objective
-        gained = after.violation < 0.999 * before.violation or gain > run.tolerance
-        gained_at = run.work if gained else gained_at
+        gained = run.has_gained(before)
+        gained_at, untried = (run.work, chief) if gained else (gained_at, untried - {name})
         turn.success += (1 - _MEMORY) * (gained - turn.success)
         if stand is not None and after.feasible:
             turn.promise += (1 - _MEMORY) * ((1.0 if stand.feasible else 0.1) - turn.promise)

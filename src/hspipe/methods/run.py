@@ -112,6 +112,12 @@ class SolveState:
         finally:
             self._move = ""
 
+    def has_gained(self, before: Evaluation) -> bool:
+        """Whether the incumbent is better by more than cushions and rounding."""
+        now = self.best.evaluation
+        gain = now.objective - before.objective
+        return now.violation < 0.999 * before.violation or gain > self.tolerance
+
     def normal_form(self, anew: bool = True) -> StepProblem:
         """Return the problem, built again only if it was partial and the incumbent has moved."""
         form = self._form

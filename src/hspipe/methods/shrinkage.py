@@ -128,13 +128,14 @@ def _persevere(run: SolveState, random: np.random.Generator, plan: Persistence) 
             return _limit_reached(run) or "converged"
     with threadpool_limits(1):  # a seed gives one result only if sums keep their order
         settled = persist(run, random, plan, (1 - _CLOSING_SHARE) * work_limit)
+    before = run.best.evaluation
     affordable = least_ip_work(problem) < 0.05 * work_limit
     reason = _shrink(run, random, affordable * min(work_limit, (1 + _CLOSING_SHARE) * run.work))
     if not run.solved_in_full and finest(problem, run.settings.schedule[-1]).is_finer:
         run.last_full_ip = None  # confirming its bound would cost as much again
     if reason == "time_limit" or run.last_stop == "option_limit":
         return reason
-    return "converged" if settled else "work_limit"
+    return "converged" if settled and not run.has_gained(before) else "work_limit"
 
 
 def _shrink(run: SolveState, random: np.random.Generator, work_limit: float) -> StopReason:

@@ -39,7 +39,7 @@ class Result:
     certificate : Certificate
         `last_subproblem_optimal`, `negative_term_at_zero`, `pieces_unique`, `local_maximizer`.
     history : tuple of Iterate
-        The start, then the incumbent after each subproblem.
+        The start, then the incumbent after each IP and after each other move's gain.
     """
 
     status: Status

@@ -72,6 +72,7 @@ def _report(study: Study, published: pd.DataFrame | None, parent: Run) -> None:
         results,
         pd.DataFrame(unfinished, columns=["instance", "method", "reason"]),
         _settings(study),
+        _budgets(study),
     )
     parent.log_files(files)
     if (results["study"] != "pareto").any():
@@ -82,6 +83,13 @@ def _report(study: Study, published: pd.DataFrame | None, parent: Run) -> None:
         shown = ["study", "method", "source", "share_feasible", "mean_objective", "median_seconds"]
         RESULTS.info(summary[shown].to_string(index=False, float_format="{:.3f}".format))
     RESULTS.info(f"Report: {files[0]}")
+
+
+def _budgets(study: Study) -> str:
+    seconds = study.budget.method_seconds
+    ours = "the appendix’s limits" if seconds is None else f"{seconds:g} s after its start"
+    theirs = "" if study.published is None else " The published runs had limits of up to an hour."
+    return f"Here each of the paper’s methods had {ours}, on {study.budget.solver}.{theirs}"
 
 
 def _settings(study: Study) -> dict[str, Any]:

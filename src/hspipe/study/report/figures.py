@@ -36,11 +36,12 @@ _HEADLINES = {
 }
 
 
-def summary_figure(summary: pd.DataFrame) -> Figure:
-    """Draw a row of bar charts for each study."""
+def summary_figure(summary: pd.DataFrame, budgets: str) -> Figure:
+    """Draw a row of bar charts for each study, under a line that gives the time budgets."""
     studies = list(summary.groupby("study"))
     heights = [rows["method"].nunique() for _, rows in studies]
     figure = Figure(figsize=(12, 0.5 * sum(heights) + 1.2), layout="constrained")
+    figure.suptitle(budgets, fontsize=10)
     grid = figure.subplots(
         len(studies), 4, sharex="col", sharey="row", squeeze=False, height_ratios=heights
     )

@@ -21,12 +21,14 @@ _TABLES = (
 
 def write_report(
     folder: Path, title: str, results: pd.DataFrame, unfinished: pd.DataFrame,
-    settings: Mapping[str, object],
+    settings: Mapping[str, object], budgets: str = "",
 ) -> list[Path]:  # fmt: skip
     """Write the report of `results.result_table`, and return its files, the page first."""
     made = {"unfinished": unfinished, **tables.comparisons(results)}
     shown = {name: table for name, table in made.items() if not table.empty} | {"results": results}
-    picture = _png(figures.summary_figure(shown["summary"])) if "summary" in shown else None
+    picture = (
+        _png(figures.summary_figure(shown["summary"], budgets)) if "summary" in shown else None
+    )
     listed = pd.DataFrame({"setting": list(settings), "value": list(map(str, settings.values()))})
     page = _render(title=title, settings=listed, summary_png=picture, figures=figures, **shown)
     contents = {"report.html": page.encode(), "summary.png": picture}

@@ -28,6 +28,10 @@ class SolverError(HspipeError, RuntimeError):
     """The solver is missing, unlicensed or broken."""
 
 
+class ProgramTooLarge(SolverError):
+    """The solver's licence does not cover a program of this size."""
+
+
 class FloorsNotMet(HspipeError, RuntimeError):
     """No model was found that meets the floors, or the data cannot support the promise."""
 

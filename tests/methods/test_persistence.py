@@ -58,6 +58,21 @@ def test_a_little_work_matches_the_usual_heuristics(case, peers):
         )
 
 
+def test_a_licence_that_is_too_small_for_the_full_ip_is_no_error():
+    case = Consensus(1200, 2, 0.3, 0)
+    result = case.model()[0].solve(solver="gurobi", effort=0.1, time_limit=None)
+    assert result.objective >= best_peer(case, ["Chinneck"])
+
+
+def test_an_exact_count_is_met():
+    case, x = Policy(600, 5, 0), hs.Variable(6, -1, 1)
+    treated = hs.step(case.design @ x)
+    result = hs.Problem(case.gain @ treated, [treated.sum() == 100]).solve(effort=0.05)
+    assert (case.design @ result[x] >= 0).sum() == 100
+    fitted = case.design @ np.linalg.lstsq(case.design, case.gain)[0]
+    assert result.objective > case.gain[np.argsort(fitted)[-100:]].sum()
+
+
 def test_every_method_gets_the_start():
     case = Consensus(400, 10, 0.4, 3)
     result = case.model()[0].solve(hs.MethodSettings(name="pip", work_limit=0.01), time_limit=None)

@@ -7,6 +7,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from hspipe.errors import ProgramTooLarge
 from hspipe.methods.bands import FullBand, whole_screen
 from hspipe.methods.partial_ip import Pricing, build, needed_rows
 from hspipe.methods.run import SolveState, relative_gap
@@ -29,7 +30,10 @@ class FullIP:
     def __call__(self) -> None:
         run = self.run
         screen = whole_screen(run.normal_form(), run.best.x, run.settings.schedule[-1], None)
-        (self._branch if self.nodes else self._size_up)(FullBand().band(screen))
+        try:
+            (self._branch if self.nodes else self._size_up)(FullBand().band(screen))
+        except ProgramTooLarge:
+            self.delay = math.inf
 
     def _size_up(self, band: Band) -> None:
         run, ip = self.run, build(band, needed_rows(band), Pricing())

@@ -2,11 +2,13 @@
 
 from __future__ import annotations
 
+from contextlib import suppress
 from dataclasses import replace
 
 import numpy as np
 
 from hspipe.arrays import Bools, Floats
+from hspipe.errors import ProgramTooLarge
 from hspipe.methods.bands import AdaptiveBand, whole_screen
 from hspipe.methods.exchanges import Exchanger
 from hspipe.methods.partial_ip import Pricing
@@ -175,7 +177,9 @@ class Moves:
         )
         limits = replace(run.limits(band), nodes=run.settings.node_limit or _NODES, light=True)
         pricing = Pricing(None if stand.feasible else run.settings.infeasibility_penalty)
-        return run.attempt(band, pricing, run.best, limits=limits)[1].stop == "optimal"
+        with suppress(ProgramTooLarge):  # the other moves can do without it
+            return run.attempt(band, pricing, run.best, limits=limits)[1].stop == "optimal"
+        return False
 
     def _for_some_blocks(self, problem: StepProblem, x: Floats) -> Exchanger | None:
         """Under gates most terms hang on few blocks, so an LP for a block or two is far smaller."""

@@ -13,7 +13,7 @@ from gurobipy import GRB
 from scipy import sparse
 
 from hspipe.arrays import Floats
-from hspipe.errors import InputError, SolverError
+from hspipe.errors import InputError, ProgramTooLarge, SolverError
 from hspipe.milp.program import Limits, OnIncumbent, Program, Solution, SolverSettings, SolverStop
 
 _STOPS: dict[int, SolverStop] = {
@@ -46,7 +46,7 @@ def solve(
     except gurobipy.GurobiError as error:
         if error.errno == GRB.Error.SIZE_LIMIT_EXCEEDED:
             rows, columns = program.matrix.shape
-            raise SolverError(
+            raise ProgramTooLarge(
                 f"The model ({columns:,} variables, {rows:,} rows) is too large for this Gurobi"
                 " licence. Use solver=highs, which has no size limit, or a full licence."
             ) from None

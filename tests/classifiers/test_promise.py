@@ -1,6 +1,8 @@
+from contextlib import suppress
+
 import numpy as np
 import pytest
-from scipy.stats import binom, binomtest
+from scipy.stats import binom, binomtest, norm
 
 import hspipe as hs
 from benchmarks.promise import CONFIDENCE, FLOORS, THREE_CLASSES, draw, simulate
@@ -8,6 +10,9 @@ from hspipe.classifiers.inputs import fitting_rows
 from hspipe.families.score.rule import ScoreRule
 from hspipe.rates.ask import Ask
 from hspipe.rates.assessment import FloorCheck, missed_on_test
+from hspipe.rates.chain import certified_offsets
+from hspipe.rates.ledger import Ledger
+from hspipe.rates.offsets import Scored
 from hspipe.rates.thresholds import certified_thresholds
 
 KINDS = [hs.ScoreClassifier, hs.TreeClassifier]
@@ -92,3 +97,21 @@ def test_a_floor_missed_on_test_rows_is_said_plainly():
     )
     assert "met on the training rows but missed on the test rows: 0.500 (1 of 2)" in sentence
     assert missed_on_test(model.training_, model.training_) == []
+
+
+def test_the_error_rate_of_a_chain_of_offsets():
+    """Recall is 0.75 where the false-positive rate is 0.251, so no offset keeps both bounds."""
+    asked = [hs.recall(1) >= 0.75, hs.false_positive_rate(1) <= 0.25]
+    alone = Ask.resolve(np.arange(2), maximize=hs.precision(1), subject_to=asked[0])
+    both, random = alone.requiring(asked), np.random.default_rng(0)
+    apart, broken = norm.ppf(0.75) + norm.ppf(0.749), {alone: 0, both: 0}
+    for ask in [alone] * 40 + [both] * 20:
+        y = random.integers(2, size=900)
+        scores = np.column_stack([np.zeros(900), apart * y + random.normal(size=900)])
+        ledger, fitting = Ledger.plain(ask, y), fitting_rows(900, 0)
+        parts = (Scored(ledger.on_rows(rows), scores[rows]) for rows in (fitting, ~fitting))
+        with suppress(hs.FloorsNotMet):
+            offsets = certified_offsets(*parts, Scored(ledger, scores), confidence=0.9)
+            broken[ask] += ask is both or norm.cdf(apart + offsets[1] - offsets[0]) < 0.75
+    assert broken[alone] <= binom.ppf(0.95, 40, 0.1)
+    assert broken[both] <= 2

@@ -11,6 +11,7 @@ from sklearn.model_selection import cross_val_score
 from sklearn.multiclass import OneVsRestClassifier
 
 import hspipe as hs
+from hspipe.classifiers.inputs import fitting_rows
 from hspipe.errors import Advice
 from tests import recount
 
@@ -180,3 +181,18 @@ def test_a_frontier_along_a_cap():
     assert points[0].objective < points[1].objective < points[2].objective
     for point in points:
         assert point.value == float(recount.value(rate, y, point.model.predict(X))) <= point.floor
+
+
+def test_a_class_too_rare_to_validate_is_still_found():
+    X, y = np.random.default_rng(0).normal(size=(100, 6)), np.arange(100) == 5
+    model = hs.ScoreClassifier(maximize=hs.recall(True), subject_to="selection_rate(True) <= 0.1")
+    assert model.set_params(**QUICK).fit(X, y).predict(X)[5]
+
+
+def test_the_objective_of_a_promised_model_is_that_of_its_predictions():
+    X, y = claims(600)
+    model = hs.ScoreClassifier(maximize="precision(fraud)", subject_to="recall(fraud) >= 0.6")
+    predicted = model.set_params(confidence=0.9, **QUICK).fit(X, y).predict(X)
+    rows = fitting_rows(600, model.random_state)
+    reached = recount.value(hs.precision("fraud"), y[rows], predicted[rows])
+    assert model.result_.objective == pytest.approx(float(reached))

@@ -105,6 +105,9 @@ def finished(
     )  # fmt: skip
     training = predictor.tally(inputs.X, inputs.ledger)
     shortfall = refusal or training.shortfall()
+    if promise is not None:  # it has moved the rule since the method judged it
+        verdict = inputs.goal.judge(rule, predictor.decide(inputs.X[inputs.fitting]))
+        outcome = replace(outcome, objective=predictor.ask.sense * verdict.objective)
     if (outcome.violation == 0) != (shortfall is None):
         # Calibration, or a floor that only its tightened form missed, has the last word.
         status: Status = "no_feasible_found" if shortfall else "feasible"

@@ -14,7 +14,7 @@ from threadpoolctl import threadpool_limits
 
 from hspipe.classifiers.inputs import Inputs
 from hspipe.classifiers.solving import optimized
-from hspipe.classifiers.validation import MIN_ROWS, Validation
+from hspipe.classifiers.validation import Validation, can_validate
 from hspipe.families.family import WIDEST_BOUND, Capacity, Family, Proposal
 from hspipe.families.goal import Goal
 from hspipe.families.rule import Rule
@@ -93,7 +93,7 @@ class _Finder:
         usual = Capacity(recipe.start, self.family)
         if not recipe.validates or not self.options:
             return _Plan(usual, "it was asked for", room)
-        if len(goal.y) < MIN_ROWS:
+        if not can_validate(goal):
             return _Plan(usual, "there are too few rows to validate", room)
         pace, effort = self.family.pace, recipe.search_effort
         pace = replace(pace, validation_rows=round(pace.validation_rows * min(2 * effort**0.5, 1)))
@@ -202,7 +202,7 @@ class _Finder:
         if (
             not self.recipe.validates
             or self.recipe.confidence is not None
-            or len(self.inputs.goal.y) < MIN_ROWS
+            or not can_validate(self.inputs.goal)
         ):
             return []
         return [WITHOUT_ROOM]

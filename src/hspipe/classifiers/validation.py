@@ -20,7 +20,7 @@ from hspipe.rates.ledger import Ledger
 from hspipe.rates.offsets import Scored, placed_offsets
 from hspipe.search.budget import Budget
 
-MIN_ROWS = 40
+_MIN_ROWS, _MIN_CLASS_ROWS = 40, 8
 _FOLDS = 4
 _MAX_CELLS = 150_000
 _RARE_ROWS = 400  # more rows are taken, up to a limit, until the rarest needed class has so many
@@ -49,6 +49,13 @@ class Lag:
     caution: Floats
     missed: list[FloorCheck]
     beyond: list[FloorCheck]  # missed by more than any room makes up for
+
+
+def can_validate(goal: Goal) -> bool:
+    """Whether there are enough rows, and enough of any one class that the objective is about."""
+    label, labels = goal.ask.objective.label, goal.ask.labels
+    scarce = label is not None and np.sum(goal.y == labels.index(label)) < _MIN_CLASS_ROWS
+    return len(goal.y) >= _MIN_ROWS and not scarce
 
 
 class Validation:

@@ -91,6 +91,12 @@ class FloorCheck:
             return f"gap in {words} by {self.by}"
         return words if self.by is None else f"{words} where {self.by} is {self.group!r}"
 
+    def phrase(self, bound: str) -> str:
+        """Such as "recall <bound> of class 'a' where sex is 'f'"."""
+        rate, where, group = self.rate_name.partition(" where ")
+        subject = "" if self.label is None else f" of class {self.label!r}"
+        return f"{rate} {bound}{subject}{where}{group}"
+
     @property
     def value(self) -> float | None:
         return None if self._exact is None else float(self._exact)
@@ -217,9 +223,8 @@ def hits_and_claims(predicted: Ints, y: Ints, n_classes: int) -> tuple[Ints, Int
 def missed_on_test(training: Assessment, test: Assessment) -> list[str]:
     held = {check.key for check in training.floors if check.met}
     return [
-        f"The {new.rate_name} {new.bound_name} {new.floor:g}"
-        + ("" if new.label is None else f" of class {new.label!r}")
-        + f" was met on the training rows but missed on the test rows: {new.reached()},"
+        f"The {new.phrase(f'{new.bound_name} {new.floor:g}')}"
+        f" was met on the training rows but missed on the test rows: {new.reached()},"
         f" 95% interval {new.interval[0]:.3f} to {new.interval[1]:.3f}."
         for new in test.floors
         if new.key in held and not new.met

@@ -103,10 +103,8 @@ def refusal(check: FloorCheck, risk: float, flawless: bool = False) -> str:
 
     If the model is `flawless` on all rows, a new one will be too, and the advice needs no room.
     """
-    subject = "" if check.label is None else f" of class {check.label!r}"
-    opening = (
-        f"for {check.rate_name} {'at most ' * check.cap}{check.floor:g}{subject}, calibration had"
-    )
+    bound = f"{'at most ' * check.cap}{check.floor:g}"
+    opening = f"for {check.phrase(bound)}, calibration had"
     low, high = check.limits(risk if flawless else risk * _ADVICE_RISK)
     advice = (
         f"the highest floor that a new fit could be promised is {math.floor(1000 * low) / 1000:.3f}"

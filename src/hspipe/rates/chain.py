@@ -23,7 +23,7 @@ _MOST_ROWS = 30_000  # from which the chain is planned
 _PRIOR_ROWS = 5  # at the bound: fitting rows flatter a model, and few rows flatter it most
 
 
-class _Link(NamedTuple):
+class _Prospect(NamedTuple):
     offsets: Floats
     surety: float
     objective: float
@@ -64,7 +64,7 @@ def certified_offsets(
     )
 
 
-def _chain(planning: Scored, risk: float, optimism: list[float], whole: bool) -> list[_Link]:
+def _chain(planning: Scored, risk: float, optimism: list[float], whole: bool) -> list[_Prospect]:
     room = np.array(calibration_room(planning.ledger, risk, 0.5))
     stride = 1 + len(planning.scores) // _MOST_ROWS
     ledger, scores = (
@@ -78,14 +78,14 @@ def _chain(planning: Scored, risk: float, optimism: list[float], whole: bool) ->
         )
         candidates.append(placed_offsets([book], least=ledger.ask.counts_margin, whole=whole))
     links = [_link(planning, offsets, optimism) for offsets in np.unique(candidates, axis=0)]
-    chain: list[_Link] = []
+    chain: list[_Prospect] = []
     for link in sorted(links, key=lambda link: (-link.surety, -link.objective)):
         if not chain or link.objective > chain[-1].objective:
             chain.append(link)
     return chain
 
 
-def _link(planning: Scored, offsets: Floats, optimism: list[float]) -> _Link:
+def _link(planning: Scored, offsets: Floats, optimism: list[float]) -> _Prospect:
     ledger: Ledger = planning.ledger
     predicted = (planning.scores + offsets).argmax(axis=1)
     counts, sureties = ledger.counts(predicted), []
@@ -96,7 +96,7 @@ def _link(planning: Scored, offsets: Floats, optimism: list[float]) -> _Link:
             elif not check.met:
                 sureties.append(-1e9)
     objective = ledger.ask.sense * ledger.value(ledger.counts(predicted, ledger.weight))
-    return _Link(offsets, min(sureties), objective)
+    return _Prospect(offsets, min(sureties), objective)
 
 
 def _surety(check: FloorCheck, flattery: float) -> float:

@@ -66,3 +66,23 @@ def test_a_quantile_is_proved_and_an_impossible_one_keeps_its_point():
     short = hs.Problem(minimize=x, subject_to=[covered, x <= 0.5]).solve(effort=0.1)
     assert short.objective is None
     assert short.violation == pytest.approx(0.9 - (demand <= 0.5).mean())
+
+
+@pytest.mark.parametrize("seed", range(10))
+def test_presolve_and_ladders_leave_the_optimum_as_enumeration_finds_it(seed):
+    random, strict = np.random.default_rng(seed), seed % 2
+    units, scale = 10.0 ** random.integers(-6, 7, 2), 10.0 ** random.integers(-4, 4, (120, 1))
+    asked, odds = random.normal(size=(120, 2)).round(1 + seed % 3), random.integers(1, 4, 120)
+    u, costs, pays = hs.Variable(2, -9 * units, 9 * units), random.uniform(1, 3, 2), odds / 60
+    x = u / units
+    served = hs.all(hs.step(scale * (hs.concatenate([x[0], x.sum()]) - asked), strict), axis=1)
+    need = round(0.8 * odds.sum())
+    problem = hs.Problem(pays @ served - costs @ [x[0], x.sum()], [odds @ served >= need])
+    result = problem.solve("full_mip" if seed % 4 < 2 else "idsa_pip", start={u: 0})
+    corners = np.stack(np.meshgrid(*asked.T), -1).reshape(-1, 2)
+    met = (corners[:, None] >= asked).all(axis=2)
+    best = (met @ pays - corners @ costs)[met @ odds >= need].max()
+    assert np.isfinite(problem._task.presolved.terms.least).sum() > 20
+    assert result.objective == pytest.approx(best, abs=1e-3)
+    assert result.bound >= best - 36 * costs.sum() * result.resolution - 1e-6
+    assert result.status == "optimal"

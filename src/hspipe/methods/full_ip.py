@@ -16,7 +16,7 @@ from hspipe.milp.program import Limits
 
 _FEW, _SOME = 100, 400  # binaries
 _TIGHT, _CLOSABLE = 0.4, 0.06  # gaps: at which branching pays, and at which it may end in a proof
-_SPARSE = 30  # entries for each column
+_SPARSE, _DENSE = 5, 30  # entries for each column
 
 
 class FullIP:
@@ -25,7 +25,7 @@ class FullIP:
     def __init__(self, run: SolveState) -> None:
         self.run, self.nodes = run, 0
         self.delay = 0.0  # in work, of which the other moves get their shares first
-        self.tight, self.light = False, True
+        self.tight, self.light, self.branched = False, True, False
 
     def __call__(self) -> None:
         run = self.run
@@ -41,18 +41,20 @@ class FullIP:
         bound = run.call_solver(relaxed, Limits(), ip.start).bound / ip.scale
         gap = self._gap(run.best.evaluation.objective, bound)
         entries, binaries = ip.program.matrix.nnz, int(ip.program.integer.sum())
-        self.nodes, self.tight = 30, gap < _TIGHT and entries < _SPARSE * len(ip.start)
+        density, self.nodes = entries / len(ip.start), 30
+        self.tight = gap < (_TIGHT if density < _SPARSE else _CLOSABLE) and density < _DENSE
         if not run.best.evaluation.feasible:  # only the full IP can show that nothing is
             self.delay = binaries / _SOME
         elif not self.tight:
             self.delay = 0.3 + binaries / _FEW if binaries <= _FEW else math.inf
-        elif gap < _CLOSABLE and binaries <= _SOME:
+        elif gap < _CLOSABLE:
+            self.delay = 2 * gap * max(binaries - _SOME, 0) / _SOME
             self.nodes = math.ceil(min(0.4 * run.work_limit, 100) / (5e-4 + 3e-7 * entries))
         else:
             self.light, self.delay = False, 0.15 + max(binaries - _SOME, 0) / _SOME
 
     def _branch(self, band: Band) -> None:
-        run, began = self.run, self.run.work
+        run, began, self.branched = self.run, self.run.work, True
         limits = replace(run.limits(band), nodes=run.settings.node_limit or self.nodes)
         # Unless a proof is near, it is the solver's own heuristics that may gain.
         limits = replace(limits, light=self.light)

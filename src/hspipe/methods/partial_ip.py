@@ -15,6 +15,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from hspipe.arrays import Bools, Floats, Ints
+from hspipe.methods.ladders import add_ladders
 from hspipe.methods.screening import Band
 from hspipe.milp.builder import Builder
 from hspipe.milp.program import Program
@@ -108,20 +109,21 @@ def build(band: Band, rows: Bools, pricing: Pricing) -> PartialIP:
     builder.put(constraints[:soft], residuals, 1.0)
 
     _link_switches(builder, band, switching & (several | gated), owner, switches)
-    step_rows = _add_step_rows(builder, band, np.flatnonzero(rows), switched, switches)
+    step_rows, rungs = _add_step_rows(builder, band, np.flatnonzero(rows), switched, switches)
+    others = len(switches) + soft + len(rungs)
 
-    curvature = np.concatenate([scale * (pull + problem.bends), np.zeros(len(switches) + soft)])
+    curvature = np.concatenate([scale * (pull + problem.bends), np.zeros(others)])
     offset = scale * (constant[0] - pull @ centre**2 / 2)
     program = builder.program(offset, curvature if curvature.any() else None)
     if domain.typical is not None:
         # The proximal term is in the variables' own units, and can keep every move small.
         units = np.where(pull > 0, np.minimum(domain.units, 1.0), domain.units)
-        program = replace(program, sizes=np.concatenate([units, np.ones(len(switches) + soft)]))
+        program = replace(program, sizes=np.concatenate([units, np.ones(others)]))
     branch_values = terms.branch_values(screen.values)[switched]
     on = (branch_values >= 0) & (problem.gate_values(screen.x)[owner] > 0)
     first_on = np.zeros(len(switched))
     first_on[np.flatnonzero(on)[np.unique(owner[on], return_index=True)[1]]] = 1.0
-    start = np.concatenate([screen.x, first_on, missing[:soft]])
+    start = np.concatenate([screen.x, first_on, missing[:soft], rungs])
     return PartialIP(band, program, start, scale, step_rows, switched, switches, residuals)
 
 
@@ -154,18 +156,21 @@ def _link_switches(
 
 def _add_step_rows(
     builder: Builder, band: Band, rows: Ints, switched: Ints, switches: Ints
-) -> Ints:
+) -> tuple[Ints, Floats]:
+    """Return the program's rows, and the values at x of any columns that they needed."""
     screen, problem = band.screen, band.screen.problem
     terms = problem.terms
     branch_switch = problem.gate[terms.branch_term]
     branch_switch[switched] = switches
     switch = branch_switch[terms.row_branch[rows]]
+    on_ladders, rungs = add_ladders(builder, screen, rows, switch)
+    rows, switch = rows[~on_ladders], switch[~on_ladders]
     lowest = np.where(switch >= 0, -screen.big_m[rows], 0.0)
     offset = terms.offset[rows] - screen.epsilon * terms.strict[rows]
     added = builder.rows(len(rows), lower=lowest - offset)
     builder.put_block(added, np.arange(len(screen.x)), terms.matrix[rows])
     builder.put(added[switch >= 0], switch[switch >= 0], lowest[switch >= 0])
-    return added
+    return added, rungs
 
 
 def _objective_scale(problem: StepProblem, penalized: bool) -> float:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable
 from dataclasses import dataclass
 
@@ -17,7 +18,10 @@ from hspipe.problem.step_problem import StepProblem
 _USUAL_WORK = 7.0
 _WORK_PER_ENTRY = 6e-6
 _SMALL_TERMS, _SMALL_ENTRIES = 100, 2500  # with so few entries, no kernel is worth compiling
-_FULL_IP_TERMS, _FULL_IP_ENTRIES = 1500, 40_000
+_FULL_IP_TERMS, _FULL_IP_ENTRIES = (
+    1500,
+    40_000,
+)  # the terms count only where presolve bounded no row
 _INTERPRETED_CELLS, _MOST_CELLS = 60, 1_000_000  # totals times variables, for smoothing
 _OPENING = ("dive", "reweighting", "smoothing")
 _INTEGER = ("priced", "boxed", "full")  # moves that may be too dear ever to get a turn
@@ -76,13 +80,15 @@ def persist(
     if (
         plan.restarts
         and not is_small(problem)
-        and len(problem.terms) <= _FULL_IP_TERMS
+        and (len(problem.terms) <= _FULL_IP_TERMS or np.isfinite(problem.terms.least).any())
         and problem.entries <= _FULL_IP_ENTRIES
     ):
         contestants["full"] = Contestant(
             full, _SECOND, 0.02 + 0.03 * np.count_nonzero(problem.bends)
         )
     run.cut_factor = 1 + min(problem.domain.matrix.nnz / 7000, 2) if plan.restarts else 1.0
+    affordable = 0.5 * work_limit / (5e-4 + 1.5e-6 * problem.entries)
+    run.full_ip_nodes = math.ceil(min(run.full_ip_nodes, affordable))
     by_size = max(problem.entries / 2500, problem.domain.in_steps.sum() / 150, 0.3)
     patience, gained_at = min(plan.effort * by_size, 0.6 * work_limit), began
     chief = {name for name in contestants if name not in _INTEGER and contestants[name].share > 0.2}
@@ -91,7 +97,9 @@ def persist(
         before, spent = run.best.evaluation, run.work
         waited = max(patience, gained_at - began) * (1 if before.feasible else 3)
         if spent - gained_at > waited and not untried:
-            return True
+            if not (full.tight and full.delay < np.inf and not full.branched):
+                return True
+            contestants["full"].clock = 0.0
         if spent >= work_limit:
             return False
         name, turn = min(contestants.items(), key=lambda named: named[1].clock)

@@ -13,6 +13,7 @@ import numpy as np
 from scipy import sparse
 
 from hspipe.arrays import Floats, Ints, Sparse
+from hspipe.problem.domain import Domain
 from hspipe.problem.magnitudes import row_maxima, rows_times
 from hspipe.problem.step_problem import StepProblem
 
@@ -25,12 +26,8 @@ def with_quantile_bounds(problem: StepProblem) -> StepProblem | None:
     terms, domain = problem.terms, problem.domain
     if len(problem.constant) == 1 or len(terms.offset) <= _WORTHWHILE:
         return None
-    largest = row_maxima(terms.matrix, np.abs(terms.matrix.data))
-    lengths = np.where(largest > 0, largest, 1.0)
-    directions, asked = rows_times(1 / lengths, terms.matrix), -terms.offset / lengths
-    reach = np.where(domain.in_steps, np.maximum(np.abs(domain.lower), np.abs(domain.upper)), 0.0)
-    sizes = abs(directions) @ reach
-    leader = _leaders(directions, reach, sizes)
+    directions, lengths, sizes, leader = parallels(terms.matrix, domain)
+    asked = -terms.offset / lengths
     levels = _levels(problem, leader, asked) - _MARGIN * sizes
     least = lengths * (levels[leader] - asked)
     sure = least > _MARGIN * lengths * sizes
@@ -52,15 +49,23 @@ def with_quantile_bounds(problem: StepProblem) -> StepProblem | None:
     return replace(tighter.with_rows(rows), constant=constant)
 
 
-def _leaders(directions: Sparse, reach: Floats, sizes: Floats) -> Ints:
-    """Return for each row the first one that points the same way."""
+def parallels(matrix: Sparse, domain: Domain) -> tuple[Sparse, Floats, Floats, Ints]:
+    """Return the rows' directions, their lengths, the directions' sizes, and their leaders.
+
+    A row's leader is the first row that points the same way.
+    """
+    largest = row_maxima(matrix, np.abs(matrix.data))
+    lengths = np.where(largest > 0, largest, 1.0)
+    directions = rows_times(1 / lengths, matrix)
+    reach = np.where(domain.in_steps, np.maximum(np.abs(domain.lower), np.abs(domain.upper)), 0.0)
+    sizes = abs(directions) @ reach
     marks = directions @ np.random.default_rng(0).uniform(1, 2, directions.shape[1])
     _, firsts, groups = np.unique(marks.astype(np.float32), return_index=True, return_inverse=True)
     leader: Ints = firsts[groups]
     led = np.flatnonzero(leader != np.arange(len(leader)))
     unlike = led[abs(directions[led] - directions[leader[led]]) @ reach > 1e-12 * sizes[led]]
     leader[unlike] = unlike
-    return leader
+    return directions, lengths, sizes, leader
 
 
 def _levels(problem: StepProblem, leader: Ints, asked: Floats) -> Floats:

@@ -39,7 +39,7 @@ def step(expression: Any, open: bool = False) -> Expression:
     if inner._combination.steps:
         raise InputError("A step cannot stand inside a step; use hs.all or hs.any to join steps.")
     inner._combination.refuse_squares("inside a step")
-    steps = Steps(inner._combination.lattice().with_strictness(open))
+    steps = Steps(inner._combination.lattice().with_strictness(bool(open)))
     formula = written(open_step if open else closed_step, inner)
     return Expression(Combination.of(steps), formula, inner.shape)
 

@@ -21,7 +21,8 @@ class Restarts:
     """Numba is slow to import and to compile, so each kernel waits for its first use."""
 
     def __init__(self, moves: Moves, effort: float, compiled: bool) -> None:
-        self.moves, self.run, self.random, self.effort = moves, moves.run, moves.random, effort
+        self.moves, self.run, self.random = moves, moves.run, moves.random
+        self.length = min(effort, 1.0) ** 0.5  # more effort goes on along the same path
         self.compiled, self.smoothed = compiled, 0
 
     @cached_property
@@ -52,7 +53,7 @@ class Restarts:
         share = random.uniform(0.4, 0.9) if fresh else np.exp(random.uniform(-4, -0.7))
         luck = random.lognormal(0.0, random.uniform(0, 0.8) * (self.smoothed > 0), len(distances))
         self.smoothed += 1
-        steps = round(random.uniform(100, 250) * min(self.effort, 4) ** 0.5)
+        steps = round(random.uniform(100, 250) * self.length)
         first = float(np.quantile(distances, share))
         x = self.smoother.annealed(x, first * np.geomspace(1, 0.2, steps), luck, self._spend)
         distances = np.abs(ruler.read(x).terms) + 1e-9
@@ -79,7 +80,7 @@ class Restarts:
     def _walked(self, x: Floats, heat: float, length: float) -> Stand:
         exchanger = self.moves.exchanger(x)
         relaxation = exchanger.relaxation
-        work = length * min(2e-5 * relaxation.problem.entries + 0.03, 0.3) * self.effort**0.5
+        work = length * min(2e-5 * relaxation.problem.entries + 0.03, 0.3) * self.length
         x = self.walker.annealed(x, heat, work, self.random, self._spend) if work else x
         self.run.offer(x, relaxation.problem, relaxation.ties)
         stand, domain = relaxation.stand(x), relaxation.problem.domain

@@ -49,7 +49,12 @@ def test_a_busy_server_cannot_make_a_solve_wait(status, caplog, monkeypatch):
             self.end_headers()
 
     waits, environment = [], dict(os.environ)
-    monkeypatch.setattr(time, "sleep", waits.append)
+    earlier, sleep = set(threading.enumerate()) - {threading.current_thread()}, time.sleep
+
+    def note(seconds):  # threads that other tests left behind go on sleeping
+        (sleep if threading.current_thread() in earlier else waits.append)(seconds)
+
+    monkeypatch.setattr(time, "sleep", note)
     with HTTPServer(("127.0.0.1", 0), Busy) as server:
         threading.Thread(target=server.serve_forever, args=(0.01,), daemon=True).start()
         with parent_run(TrackingSettings(uri=f"http://127.0.0.1:{server.server_port}"), "a") as run:

@@ -47,7 +47,7 @@ class Start(Proposal):
         return replace(inputs.goal.asking(ask), norm_bound=self.norm_bound)
 
     def family(self, inputs: Inputs) -> Family[Any]:
-        return replace(inputs.recipe.family.shaped_like(self.rule), **self.narrowed)
+        return replace(inputs.recipe.family, **self.narrowed).shaped_like(self.rule)
 
 
 @dataclass(frozen=True)
@@ -164,7 +164,8 @@ class _Finder:
         if not rival or own - rival > _FLATTERY:
             return start
         reason = "the promise's thresholds meet the floors as cheaply"
-        return replace(start, rule=plain, final=True, made_by=capacity.name, reason=reason)
+        start = replace(start, rule=plain, narrowed={}, final=True)
+        return replace(start, made_by=capacity.name, reason=reason)
 
     def _relaxed(self, start: Start) -> Start:
         """While the bounds are missed, give up what was our own choice and search again."""

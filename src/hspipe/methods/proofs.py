@@ -15,7 +15,7 @@ from hspipe.methods.bands import FullBand, whole_screen
 from hspipe.methods.partial_ip import Pricing
 from hspipe.methods.run import SolveState
 from hspipe.methods.subproblem import Attempt
-from hspipe.methods.ties import doubtful_rows, excluding, rounded_rows, with_strictness
+from hspipe.methods.ties import doubtful_rows, excluding, rounded_rows, whole_rows, with_strictness
 from hspipe.problem.step_problem import StepProblem
 from hspipe.problem.units import row_ranges, typical_row_sizes
 
@@ -53,13 +53,16 @@ def finest(problem: StepProblem, last: float) -> Finest:
     margins = np.minimum(margins, 1e-5 * typical_row_sizes(terms, domain))
     margins = np.minimum(np.where(ranges > 0, margins, last), last)
     epsilon, asked = min(last, _FINEST_EPSILON), terms.strict & (ranges > 0)
+    # A whole number above zero is at least 1. Asking for a hair instead can mislead a solver.
+    whole = asked & whole_rows(problem)
+    margins, asked = np.where(whole, 1.0, margins), asked & ~whole
     shift = terms.strict * (margins - epsilon)
     shifted = replace(terms, offset=terms.offset - shift, least=terms.least - shift)
     return Finest(
         replace(problem, terms=shifted),
         epsilon,
         float((margins[asked] / ranges[asked]).max(initial=0.0)),
-        bool((margins[asked] < last).any()),
+        bool((margins[asked] < last).any() or whole.any()),
     )
 
 

@@ -32,6 +32,13 @@ def doubtful_rows(problem: StepProblem) -> Bools:
     return whole & rounded_rows(problem)
 
 
+def whole_rows(problem: StepProblem) -> Bools:
+    """Mark the rows whose value is always a whole number."""
+    terms, matrix = problem.terms, problem.terms.matrix
+    fractional = ~problem.domain.integer[matrix.indices] | (matrix.data % 1 != 0)
+    return np.asarray((row_maxima(matrix, fractional) == 0) & (terms.offset % 1 == 0))
+
+
 def with_strictness(
     problem: StepProblem, original: StepProblem, rows: Bools, strict: bool
 ) -> StepProblem:

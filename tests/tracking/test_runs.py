@@ -1,3 +1,4 @@
+import inspect
 import os
 import socket
 import threading
@@ -49,10 +50,11 @@ def test_a_busy_server_cannot_make_a_solve_wait(status, caplog, monkeypatch):
             self.end_headers()
 
     waits, environment = [], dict(os.environ)
-    earlier, sleep = set(threading.enumerate()) - {threading.current_thread()}, time.sleep
+    sleep = time.sleep
 
-    def note(seconds):  # threads that other tests left behind go on sleeping
-        (sleep if threading.current_thread() in earlier else waits.append)(seconds)
+    def note(seconds):  # `subprocess` polls a child by sleeping, which is no wait for the server
+        polling = inspect.currentframe().f_back.f_globals["__name__"] == "subprocess"
+        (sleep if polling else waits.append)(seconds)
 
     monkeypatch.setattr(time, "sleep", note)
     with HTTPServer(("127.0.0.1", 0), Busy) as server:

@@ -22,6 +22,8 @@ from hspipe.search.budget import Budget
 
 _BOUNDS: tuple[float, ...] = (10.0, USUAL_BOUND, WIDEST_BOUND)
 _RIDGES = (10.0, 1.0, 0.01, 1e-4)
+# Accuracy's threshold lies where a logistic fit is at its best, so the likelihood weighs more.
+_FOR_ACCURACY = (Restraint(1, 2, 0.3), Restraint(1, 1, 1), Restraint(0.3, 0.7, 0.03))
 _RESTRAINTS = (
     Restraint(1, 4, 0.1), Restraint(10, 1, 0.03), Restraint(1, 2, 0.3), Restraint(0.3, 0.7, 0.03),
 )  # fmt: skip
@@ -51,7 +53,8 @@ class ScoreFamily(SearchedFamily[ScoreRule]):
             fits = [("logistic", partial(logistic_rule, ridge)) for ridge in _RIDGES]
             bounds = _BOUNDS
         else:  # there is more to gain than a threshold can give
-            fits = [("refit", partial(refitted_rule, each)) for each in _RESTRAINTS]
+            restraints = _FOR_ACCURACY if goal.ask.counts_margin else _RESTRAINTS
+            fits = [("refit", partial(refitted_rule, each)) for each in restraints]
             bounds = _BOUNDS[-1:]
         smooth = [Capacity(name, self, WIDEST_BOUND, fit, smooth=True) for name, fit in fits]
         return [*smooth, *map(self.capacity, bounds)]

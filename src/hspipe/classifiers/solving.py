@@ -17,6 +17,7 @@ Ended = TypeVar("Ended", bound=Outcome)
 
 _MOST_ROUNDS = 30  # for a ratio by full IPs, which take a handful
 _BAND_ROUNDS = 3  # by partial IPs, which share the work
+_FINAL_STOPS = ("proved", "interrupted", "time_limit", "solver_failed")
 
 
 def optimized(
@@ -57,21 +58,14 @@ def optimized(
             random=random, listener=listen, persistence=persistence,
         )  # fmt: skip
         rule = task.rule(outcome.x)
-        moved = (outcome.violation, -outcome.objective) < (
-            before.violation,
-            -before.objective - 1e-12,
-        )
+        to_beat = before.violation, -before.objective - 1e-12
+        moved = (outcome.violation, -outcome.objective) < to_beat
         found_at = spent + outcome.seconds_to_best if moved else found_at
         spent += outcome.seconds
         if not goal.ledger.is_linear and outcome.status != "infeasible":
             kept = outcome.status == "optimal" and (not moved or outcome.objective >= task.ceiling)
             outcome = outcome if kept else unproved(outcome)
-        if not moved or outcome.stop_reason in (
-            "proved",
-            "interrupted",
-            "time_limit",
-            "solver_failed",
-        ):
+        if not moved or outcome.stop_reason in _FINAL_STOPS:
             break
     bound = None if outcome.bound is None else sense * outcome.bound + 0.0
     return rule, replace(

@@ -38,7 +38,8 @@ class SearchedFamily(Family[R]):
         # Floors met on a sample are not yet met on all rows, so the last run is sure of some time.
         with budget.part(0.9 if sample is goal else 0.5):
             for _ in range(rounds):
-                searcher = self.searcher(replace(sample, near=seed), budget)
+                if not goal.ledger.is_linear:
+                    searcher = self.searcher(replace(sample, near=seed), budget)
                 seed = evolved(searcher, 0.9 * seconds / rounds, budget, random, seed)
         assert seed is not None
         rule, last = seed, self.searcher(replace(goal, near=seed), budget)

@@ -8,10 +8,8 @@ from fractions import Fraction
 from itertools import permutations
 from typing import Any, NamedTuple
 
-import numpy as np
 from scipy.special import betaincinv
 
-from hspipe.arrays import Ints
 from hspipe.rates.language import Rate, Requirement, as_fraction
 
 _TAIL = 0.025
@@ -211,13 +209,6 @@ def _stored_check(stored: Mapping[str, Any]) -> FloorCheck:
     if known.get("spread") is not None:
         known["spread"] = tuple(GroupShare(*share) for share in known["spread"])
     return FloorCheck(**known)
-
-
-def hits_and_claims(predicted: Ints, y: Ints, n_classes: int) -> tuple[Ints, Ints]:
-    """Count each class's right predictions, and all its predictions. A negative code is none."""
-    made = predicted >= 0
-    hits = np.bincount(predicted[made & (predicted == y)], minlength=n_classes)
-    return hits, np.bincount(predicted[made], minlength=n_classes)
 
 
 def missed_on_test(training: Assessment, test: Assessment) -> list[str]:

@@ -3,6 +3,7 @@
 import numpy as np
 
 from hspipe.families.goal import Goal
+from hspipe.search.lanes import padded
 from hspipe.search.line import Border
 from hspipe.search.tallies import PLAIN, REQUIRED, WITH_MARGIN, Pays, Rows
 
@@ -10,8 +11,9 @@ _TIEBREAK = 0.002  # what any right prediction gains, where accuracy is not the 
 
 
 def kernel_rows(goal: Goal) -> Rows:
-    columns = np.ones((goal.X.shape[1] + 1, len(goal.y)))
-    columns[:-1] = goal.X.T
+    n_rows, n_features = goal.X.shape
+    columns = padded((n_features + 1, n_rows))
+    columns[:-1, :n_rows], columns[-1, :n_rows] = goal.X.T, 1.0
     return Rows(columns, goal.y, goal.ledger.kinds.of_row, goal.shares * len(goal.y))
 
 

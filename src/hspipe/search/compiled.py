@@ -1,41 +1,130 @@
 """The one way in which kernels are compiled and cached.
 
+Python calls a `kernel`. Numba optimizes each one, and turns it into machine code, once by itself
+and again inside every caller. The large searches would wait too long for that, so each is an
+`assembly` of `part`s, which is optimized once, as a whole. Neither kind counts references, so they
+can allocate nothing: their arrays come from Python.
+
 Numba's `fastmath` is off: with it, freshly compiled and cached code add in different orders, and a
-seed gives two models. Sums get their vector instructions from `lanes.dot` instead.
+seed gives two models. Loops get their vector instructions from `lanes` instead.
 """
 
+import gc
 import hashlib
 import logging
 import pickle
+import re
 from collections.abc import Callable
 from contextlib import suppress
 from functools import cache
 from pathlib import Path
+from types import SimpleNamespace
 from typing import Any, TypeVar, cast
 
 import numba
+from llvmlite import binding as llvm
+from numba.core import event
 from numba.core.caching import FunctionCache
+from numba.core.codegen import JITCodeLibrary
+from numba.core.compiler import Compiler
 from numba.core.serialize import dumps
+from numba.extending import register_jitable
 
 from hspipe.files import replacing
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
+_OPTIONS = {"error_model": "numpy", "no_cfunc_wrapper": True}
 _log = logging.getLogger(__name__)
 
 
-def kernel(function: Function) -> Function:
-    dispatcher = numba.njit(nogil=True, error_model="numpy")(function)
+def kernel(function: Function, **options: Any) -> Function:
+    dispatcher = numba.njit(nogil=True, **_OPTIONS, **options)(function)
     with suppress(RuntimeError, OSError):  # no folder is writable, so each process compiles
         dispatcher._cache = _KernelCache(function)
     return cast(Function, dispatcher)
+
+
+def assembly(function: Function) -> Function:
+    return kernel(function, pipeline_class=_compiler_into(_AssemblyCode), _nrt=False)
+
+
+def part(function: Function) -> Function:
+    register = register_jitable(pipeline_class=_compiler_into(_PartCode), _nrt=False, **_OPTIONS)
+    return cast(Function, register(function))
+
+
+@cache
+def _compiler_into(library: type) -> type:
+    class Into(Compiler):  # type: ignore[misc]
+        def compile_extra(self, function: Any) -> Any:
+            self.state.library = library(self.state.targetctx.codegen(), function.__qualname__)
+            self.state.library.enable_object_caching()
+            return super().compile_extra(function)
+
+    return Into
+
+
+class _AssemblyCode(JITCodeLibrary):  # type: ignore[misc]
+    def _optimize_final_module(self) -> None:
+        """Unrolling and vectorizing only add to the wait: `lanes` has done their work."""
+        tuning = llvm.create_pipeline_tuning_options(2)
+        tuning.loop_vectorization = tuning.loop_interleaving = tuning.loop_unrolling = False
+        passes = llvm.create_pass_builder(self._codegen._tm, tuning)
+        passes.getModulePassManager().run(self._final_module, passes)
+
+
+class _PartCode(JITCodeLibrary):  # type: ignore[misc]
+    """Code that is only ever linked into another's."""
+
+    codegen = SimpleNamespace(set_env=lambda *_: None)  # there is no machine code to set it in
+
+    def _optimize_final_module(self) -> None:
+        pass
+
+    def _finalize_final_module(self) -> None:
+        self._finalized = True
+
+    def get_pointer_to_function(self, name: str) -> int:
+        self._ensure_finalized()
+        return 0
+
+
+class _Compiling(event.Listener):  # type: ignore[misc]
+    """Explains the wait, and shortens it: collecting the compiler's garbage takes an eighth."""
+
+    outermost: Any = None
+    collecting = False
+
+    def on_start(self, begun: Any) -> None:
+        dispatcher = begun.data["dispatcher"]
+        if self.outermost is None and dispatcher.py_func.__module__.startswith("hspipe."):
+            _announce(isinstance(dispatcher._cache, _KernelCache))
+            self.outermost, self.collecting = dispatcher, gc.isenabled()
+            gc.disable()
+
+    def on_end(self, ended: Any) -> None:
+        if ended.data["dispatcher"] is self.outermost:
+            self.outermost = None
+            if self.collecting:
+                gc.enable()
+
+
+event.register("numba:compile", _Compiling())
+
+
+@cache
+def _announce(cached: bool) -> None:
+    once = "It happens once for each kind of model, and later runs start at once."
+    always = "No folder can keep the result, so set NUMBA_CACHE_DIR to a writable one."
+    _log.warning("Compiling the search, which takes a few seconds. %s", once if cached else always)
 
 
 @cache
 def _sources() -> bytes:
     """Digest all kernel files: a kernel's machine code holds that of the kernels it calls."""
     texts = (path.read_bytes() for path in sorted(Path(__file__).parents[1].rglob("*.py")))
-    kernels = (text for text in texts if b"@kernel" in text or b"@intrinsic" in text)
+    kernels = (text for text in texts if re.search(b"@(kernel|assembly|part|intrinsic)", text))
     return hashlib.sha256(numba.__version__.encode() + b"".join(kernels)).digest()
 
 

@@ -1,48 +1,175 @@
-"""A sum that uses vector instructions, and still adds in one fixed order."""
+"""Vectors for kernels: a run of an array's entries, held in registers and worked on as one value.
 
+`Lanes` take the usual operators, with each other and with numbers. A loop that is written with them
+is a vector loop on any processor, without relying on the compiler to see it, and its sums keep one
+order. Arrays must be contiguous, and long enough for whole runs: `padded` makes them so.
+"""
+
+import operator
+from collections.abc import Callable
+from functools import partial
 from typing import Any
 
+import numpy as np
 from llvmlite import ir
 from numba import types
 from numba.core import cgutils
-from numba.extending import intrinsic
+from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
 
-_BITS = 1024  # of all the running sums: enough to keep several vector units busy
+from hspipe.arrays import Array
+
+_BYTES = 128  # enough to keep several vector units busy
+SINGLES, DOUBLES = _BYTES // 4, _BYTES // 8  # the lanes of each float type
+
+_OPERATORS = {
+    "fadd": (operator.add, operator.iadd),
+    "fsub": (operator.sub, operator.isub),
+    "fmul": (operator.mul, operator.imul),
+    "fdiv": (operator.truediv,),
+    "and_": (operator.and_,),
+    "or_": (operator.or_,),
+}
+_COMPARISONS = {
+    "<": operator.lt, ">": operator.gt, ">=": operator.ge, "==": operator.eq, "!=": operator.ne,
+}  # fmt: skip
+
+
+def padded(shape: tuple[int, ...], dtype: Any = np.float64) -> Array:
+    """Return zeros whose last axis holds whole runs, none of which straddles a cache line."""
+    lanes = _BYTES // np.dtype(dtype).itemsize
+    shape = (*shape[:-1], shape[-1] + -shape[-1] % lanes)
+    size = int(np.prod(shape))
+    room = np.zeros(size + lanes, dtype)
+    first = -room.ctypes.data % _BYTES // room.itemsize
+    return room[first : first + size].reshape(shape)
+
+
+class Lanes(types.Type):  # type: ignore[misc]
+    def __init__(self, dtype: Any, count: int = 0) -> None:
+        self.dtype, self.count = dtype, count or 8 * _BYTES // dtype.bitwidth
+        super().__init__(f"Lanes({dtype}, {self.count})")
+
+
+@register_model(Lanes)
+class _LanesModel(models.PrimitiveModel):  # type: ignore[misc]
+    def __init__(self, manager: Any, lanes: Lanes) -> None:
+        entry = manager.lookup(lanes.dtype).get_value_type()
+        super().__init__(manager, lanes, ir.VectorType(entry, lanes.count))
 
 
 @intrinsic  # type: ignore[untyped-decorator]
-def dot(_: Any, left: Any, right: Any, n: Any) -> Any:
-    """Inside a kernel, return `left[:n] @ right[:n]` for contiguous vectors of one float type."""
-    if left != right or (left.ndim, left.layout) != (1, "C"):
-        return None
-    lanes = _BITS // left.dtype.bitwidth
+def load(_: Any, array: Any, index: Any) -> Any:
+    """Return the run that begins at `array[index]`."""
 
-    def build(context: Any, builder: Any, _: Any, arguments: Any) -> Any:
-        starts = [context.make_array(left)(context, builder, each).data for each in arguments[:2]]
-        scalar, count = context.get_value_type(left.dtype), arguments[2]
-        sums, done = ir.Constant(ir.VectorType(scalar, lanes), None), count.type(0)
-        # Wide steps first; then fold the running sums in half, and go on in narrower steps.
-        for width in (lanes >> halvings for halvings in range(lanes.bit_length())):
-            sums = _folded(builder, sums) if width < lanes else sums
-            end = builder.and_(count, count.type(-width))
-            slot = cgutils.alloca_once_value(builder, sums)
-            with cgutils.for_range_slice(builder, done, end, count.type(width)) as (at, _):
-                places = (builder.gep(start, [at]) for start in starts)
-                a, b = (
-                    builder.load(builder.bitcast(place, sums.type.as_pointer()), align=1)
-                    for place in places
-                )
-                builder.store(builder.fadd(builder.load(slot), builder.fmul(a, b)), slot)
-            sums, done = builder.load(slot), end
+    def build(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        return builder.load(_place(context, builder, signature, values), align=1)
+
+    return Lanes(array.dtype)(array, index), build
+
+
+@intrinsic  # type: ignore[untyped-decorator]
+def store(_: Any, array: Any, index: Any, run: Any) -> Any:
+    def build(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        entries = _spread(context, builder, values[2], run, Lanes(array.dtype))
+        builder.store(entries, _place(context, builder, signature, values), align=1)
+        return context.get_dummy_value()
+
+    return types.none(array, index, run), build
+
+
+@intrinsic  # type: ignore[untyped-decorator]
+def filled(_: Any, number: Any) -> Any:
+    """Return lanes that all hold this float."""
+    lanes = Lanes(number)
+    return lanes(number), lambda context, builder, _, values: _spread(
+        context, builder, values[0], number, lanes
+    )
+
+
+@intrinsic  # type: ignore[untyped-decorator]
+def where(_: Any, mask: Any, then: Any, otherwise: Any) -> Any:
+    lanes = Lanes(types.float32 if mask.count == SINGLES else types.float64)
+
+    def build(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        pairs = zip(values[1:], signature.args[1:], strict=True)
+        return builder.select(values[0], *(_spread(context, builder, *p, lanes) for p in pairs))
+
+    return lanes(mask, then, otherwise), build
+
+
+@intrinsic  # type: ignore[untyped-decorator]
+def total(_: Any, run: Any) -> Any:
+    """Add the lanes up, by folding them in half again and again."""
+
+    def build(_: Any, builder: Any, __: Any, values: Any) -> Any:
+        sums = values[0]
+        while (half := sums.type.count // 2) > 0:
+            halves = (_picked(builder, sums, range(first, first + half)) for first in (0, half))
+            sums = builder.fadd(*halves)
         return builder.extract_element(sums, ir.IntType(32)(0))
 
-    return left.dtype(left, right, types.intp), build
+    return run.dtype(run), build
 
 
-def _folded(builder: Any, sums: Any) -> Any:
-    half = sums.type.count // 2
-    masks = (
-        ir.Constant(ir.VectorType(ir.IntType(32), half), list(range(first, first + half)))
-        for first in (0, half)
+@intrinsic  # type: ignore[untyped-decorator]
+def bits(_: Any, mask: Any) -> Any:
+    """Return a comparison's outcome as a number, with one bit for each lane."""
+    return types.int64(mask), lambda _, builder, __, values: builder.zext(
+        builder.bitcast(values[0], ir.IntType(mask.count)), ir.IntType(64)
     )
-    return builder.fadd(*(builder.shuffle_vector(sums, sums, mask) for mask in masks))
+
+
+def _place(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+    kind, index = signature.args[:2]
+    assert kind.layout == "C"
+    pairs = [(values[1], index)]
+    if isinstance(index, types.BaseTuple):
+        pairs = list(zip(cgutils.unpack_tuple(builder, values[1]), index, strict=True))
+    indices = [context.cast(builder, *pair, types.intp) for pair in pairs]
+    array = context.make_array(kind)(context, builder, values[0])
+    first = cgutils.get_item_pointer(context, builder, kind, array, indices)
+    return builder.bitcast(first, context.get_value_type(Lanes(kind.dtype)).as_pointer())
+
+
+def _spread(context: Any, builder: Any, value: Any, kind: Any, lanes: Lanes) -> Any:
+    if kind == lanes:
+        return value
+    empty = ir.Constant(context.get_value_type(lanes), ir.Undefined)
+    number = context.cast(builder, value, kind, lanes.dtype)
+    first = builder.insert_element(empty, number, ir.IntType(32)(0))
+    return builder.shuffle_vector(
+        first, empty, ir.Constant(ir.VectorType(ir.IntType(32), lanes.count), None)
+    )
+
+
+def _picked(builder: Any, run: Any, places: range) -> Any:
+    order = ir.Constant(ir.VectorType(ir.IntType(32), len(places)), list(places))
+    return builder.shuffle_vector(run, run, order)
+
+
+def _define(function: Any, emit: Callable[..., Any], compares: bool = False) -> None:
+    def lanes_of(*kinds: Any) -> Any:
+        return next((kind for kind in kinds if isinstance(kind, Lanes)), None)
+
+    def outcome(left: Any, right: Any) -> Any:
+        lanes = lanes_of(left, right)
+        return Lanes(types.boolean, lanes.count) if lanes and compares else lanes
+
+    def build(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        pairs, lanes = zip(values, signature.args, strict=True), lanes_of(*signature.args)
+        return emit(builder, *(_spread(context, builder, *pair, lanes) for pair in pairs))
+
+    type_callable(function)(lambda _: outcome)
+    for kinds in ((Lanes, Lanes), (Lanes, types.Number), (types.Number, Lanes)):
+        lower_builtin(function, *kinds)(build)
+
+
+def _compare(symbol: str, builder: Any, left: Any, right: Any) -> Any:
+    return builder.fcmp_ordered(symbol, left, right)
+
+
+for _name, _functions in _OPERATORS.items():
+    for _function in _functions:
+        _define(_function, getattr(ir.IRBuilder, _name))
+for _symbol, _function in _COMPARISONS.items():
+    _define(_function, partial(_compare, _symbol), compares=True)

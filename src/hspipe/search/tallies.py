@@ -8,15 +8,15 @@ from typing import NamedTuple
 import numpy as np
 
 from hspipe.arrays import Array
-from hspipe.search.compiled import kernel
+from hspipe.search.compiled import part
 
 WITH_MARGIN, PLAIN, REQUIRED = 0, 1, 2
 FORBIDDING = 1e6  # a price of violation at which no gain makes up for it
-_NEAR_MISS = 0.3  # a near miss is still a miss, so it costs this part of a row
+NEAR_MISS = 0.3  # a near miss is still a miss, so it costs this part of a row
 
 
 class Rows(NamedTuple):
-    columns: Array  # (features, then ones; rows)
+    columns: Array  # (features, then ones; rows, padded)
     label: Array
     kind: Array
     weight: Array  # in the gains; requirements count rows
@@ -33,35 +33,45 @@ class Progress(NamedTuple):
     price: float  # of one row's violation
 
 
-@kernel
+@part
 def violation(tally: Array, unit: Array) -> float:
     total = 0.0
     for c in range(REQUIRED, len(unit)):
-        total += _NEAR_MISS - unit[c] * tally[c] if tally[c] < 0 else 0.0
+        total += NEAR_MISS - unit[c] * tally[c] if tally[c] < 0 else 0.0
     return total
 
 
-@kernel
+@part
 def merit(tally: Array, unit: Array, price: float) -> float:
     gain: float = unit[WITH_MARGIN] * tally[WITH_MARGIN] + unit[PLAIN] * tally[PLAIN]
     return gain - price * violation(tally, unit)
 
 
-@kernel
-def add_counts(counts: Array, table: Array, tally: Array) -> None:
-    """Add to the requirements' totals what `counts[kind, predicted]` pay."""
-    for kind in range(len(counts)):
-        for k in range(counts.shape[1]):
-            for c in range(REQUIRED, len(tally) if counts[kind, k] else 0):
-                tally[c] += counts[kind, k] * table[kind, k, c]
+@part
+def add_held(held: Array, pays: Array, tally: Array) -> None:
+    """Add what some rows pay. `held` is their weight with margin, their weight, and their count."""
+    for c in range(len(tally)):
+        tally[c] += held[min(c, REQUIRED)] * pays[c]
 
 
-@kernel
+@part
 def copy(source: Array, target: Array) -> None:
-    for j in range(len(source)):
-        target[j] = source[j]
+    for j in range(source.size):
+        target.flat[j] = source.flat[j]
 
 
-@kernel
+@part
+def clear(array: Array) -> None:
+    for j in range(array.size):
+        array.flat[j] = 0
+
+
+@part
 def draw(count: int) -> int:
     return int(np.random.random() * count)
+
+
+@part
+def draw_signed() -> float:
+    """Nearly a standard normal, and much quicker to compile."""
+    return 2.45 * (np.random.random() - np.random.random())

@@ -10,16 +10,18 @@ from hspipe.arrays import Array, Floats
 from hspipe.families.goal import Goal
 from hspipe.families.kernel_inputs import border_for, kernel_margin
 from hspipe.families.score import smoothing, walk
-from hspipe.families.score.blocks import blocked, leeways, weighed
 from hspipe.families.score.logistic import shifted_to_ask
 from hspipe.families.score.rule import ScoreRule
+from hspipe.families.score.survey import Survey
+from hspipe.families.score.tiles import tiled
 from hspipe.families.searcher import RuleSearcher
 from hspipe.search.budget import Budget
-from hspipe.search.tallies import REQUIRED, Progress
+from hspipe.search.tallies import REQUIRED, Pays, Progress
 
 _PLAIN = 0.1  # what a right prediction earns inside the margin, against 1 outside it
 _STEPS = 300
 _STRIDE = 0.15  # of the ascent, in sigmoid widths
+_DRIFT = 0.6
 _FIRST_PRICE, _COLD = 3.0, 0.08  # of the walk: a violation's price, and the last temperature
 _REWORKS = {"walk": 0.2, "pull": 0.35, "noise": 0.1, "merge": 0.12, "tilt": 0.08, "reheat": 0.15}
 
@@ -34,7 +36,10 @@ class _Priced(ScoreRule):
 class ScoreSearcher(RuleSearcher[ScoreRule]):
     def __init__(self, goal: Goal, budget: Budget) -> None:
         super().__init__(goal, budget, goal.n_classes, _PLAIN)
-        self.blocks, self.order = blocked(self.rows, self.pays)
+        self.tiles, self.places = tiled(self.rows)
+        self.label = np.zeros(len(self.pays.table), np.int64)
+        self.label[self.rows.kind] = self.rows.label
+        self.leeway = _leeways(goal, self.pays)
         (n_rows, n_features), n_classes = goal.X.shape, goal.n_classes
         self.feature_size = max(float(np.linalg.norm(goal.X) / np.sqrt(goal.X.size)), 1e-3)
         self.unit = goal.norm_bound / 10 * min(self.feature_size, 10.0)  # a typical lead
@@ -139,25 +144,25 @@ class ScoreSearcher(RuleSearcher[ScoreRule]):
         goal, planes, prices = self.goal, _planes(rule), self._prices(rule)
         last_width = float(np.clip(0.02 * goal.margin / self.unit, 0.002, 0.02))
         widths = self.unit * np.geomspace(first_width, last_width, steps)
-        phases = [(self.blocks, widths)]
+        phases = [(self.tiles, widths)]
         if favour is not None:
             early, late = np.split(widths, [int(steps * random.uniform(0.2, 0.6))])
-            phases = [(weighed(self.blocks, favour[self.order]), early), (self.blocks, late)]
+            weight = self.tiles.weight * favour.astype(np.float32)[self.places]
+            phases = [(self.tiles._replace(weight=weight), early), (self.tiles, late)]
         plain, urgency, sharpness = random.uniform([0, -0.5, 0.4], [0.4, 0.6, 1.0])
-        pays, stride = self.pays, _STRIDE / max(self.feature_size, 1)
+        pays, size = self.pays, max(self.feature_size, 1)
         if goal.ask.counts_margin:
             pays = pays._replace(unit=np.concatenate([[1, plain], pays.unit[REQUIRED:]]))
         style = smoothing.Style(
-            goal.margin, goal.norm_bound, stride, 10**urgency, sharpness, leeways(goal, pays)
-        )
+            goal.margin, goal.norm_bound, _STRIDE / size, 10**urgency, sharpness, self.leeway,
+            _DRIFT / size,
+        )  # fmt: skip
         best, velocity = planes.copy(), np.zeros_like(planes)
-        for blocks, schedule in phases:
-            state, merit = (
-                smoothing.Ascent(planes, best, velocity, np.zeros(len(planes)), prices),
-                -np.inf,
-            )
+        near, room = self.tiles.blank(), Survey.empty(self.tiles, pays, self.label)
+        for tiles, schedule in phases:
+            state, merit = smoothing.Ascent.at(planes, best, velocity, prices), -np.inf
             for piece in self.budget.slices(schedule, self.step_seconds):
-                merit = smoothing.ascend(blocks, pays, state, style, piece, merit)
+                merit = smoothing.ascend(tiles, near, pays, state, style, room, piece, merit)
         return _priced(best, prices)
 
     def _walked(
@@ -165,11 +170,19 @@ class ScoreSearcher(RuleSearcher[ScoreRule]):
     ) -> ScoreRule:
         margin, bound = kernel_margin(self.goal), self.goal.norm_bound
         state = walk.ScoreWalk(_planes(rule), _planes(rule), margin, bound, 0.5 * self.unit)
-        border, progress = border_for(self.rows, self.pays), Progress(-np.inf, _FIRST_PRICE)
+        room = walk.Standings.empty(self.rows, self.pays), border_for(self.rows, self.pays)
+        progress = Progress(-np.inf, _FIRST_PRICE)
         for piece in self.budget.slices(np.linspace(heat, _COLD, visits), self.visit_seconds):
             seed = int(random.integers(2**31))
-            progress = walk.walk(self.rows, self.pays, state, border, piece, progress, seed)
+            progress = walk.walk(self.rows, self.pays, state, *room, piece, progress, seed)
         return _priced(state.best, self._prices(rule))
+
+
+def _leeways(goal: Goal, pays: Pays) -> Floats:
+    """Return, for each requirement, a violation that is small beside the rows that it counts."""
+    paying = goal.ledger.sizes @ (pays.table.max(axis=1) > 0)
+    leeway: Floats = 2 + np.maximum(0.01 * paying, 0.1 * np.abs(pays.constant * pays.unit))
+    return leeway
 
 
 def _ridge_solve(residuals: Floats, ridge: float, targets: Floats) -> Floats:

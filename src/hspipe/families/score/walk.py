@@ -1,14 +1,16 @@
 """Annealing scores on the exact counts: move one class, or a group, against all the others."""
 
+import math
 from typing import NamedTuple
 
 import numpy as np
 
 from hspipe.arrays import Array
-from hspipe.search import tallies
-from hspipe.search.compiled import kernel
-from hspipe.search.line import STEPS, Border, Climate, Line, aim_along, apply, choose_step, pivot
-from hspipe.search.tallies import PLAIN, REQUIRED, WITH_MARGIN, Pays, Progress, Rows, draw
+from hspipe.search import line, tallies
+from hspipe.search.compiled import assembly, part
+from hspipe.search.lanes import DOUBLES, filled, load, padded, store, where
+from hspipe.search.line import STEPS, Border, Climate, Line, admit, apply, choose_step
+from hspipe.search.tallies import PLAIN, REQUIRED, WITH_MARGIN, Pays, Progress, Rows, clear, draw
 
 _MOVES = 40  # for each choice of classes
 _PRICE_RISE, _PRICE_FALL, _LEAST_PRICE, _MOST_PRICE = 1.03, 0.98, 0.3, 300.0
@@ -22,52 +24,78 @@ class ScoreWalk(NamedTuple):
     window: float  # rows farther than this beyond the margin are left as they are
 
 
-@kernel
-def _leaders(scores: Array, group: Array) -> tuple[Array, Array]:
-    """Return the best and second score outside the group, then inside; and the best classes."""
-    n_rows = scores.shape[1]
-    tops, at = np.full((4, n_rows), -np.inf), np.zeros((2, n_rows), np.int64)
-    for k in range(len(scores)):
-        score, first_at = scores[k], at[group[k]]
-        first, second = tops[2 * group[k]], tops[2 * group[k] + 1]
-        for i in range(n_rows):
-            value, top, top_at = score[i], first[i], first_at[i]
-            second[i] = max(second[i], min(value, top))
-            first_at[i] = k if value > top else top_at
-            first[i] = max(top, value)
-    return tops, at
+class Standings(NamedTuple):
+    """Room for one visit to a group of classes."""
+
+    scores: Array  # (classes, rows)
+    group: Array  # (classes,): 1 for those that move
+    leaders: Array  # (outside and inside the group; best score, its lead, and its class; rows)
+    near: Array  # the rows of the border
+    held: Array  # (kinds, predicted class, 3): weight with margin, weight, and rows
+    tally: Array
+    direction: Array
+
+    @classmethod
+    def empty(cls, rows: Rows, pays: Pays) -> "Standings":
+        (n_kinds, n_classes, size), n_rows = pays.table.shape, len(rows.kind)
+        return cls(
+            padded((n_classes, n_rows)), np.ones(n_classes, np.int64), padded((2, 3, n_rows)),
+            np.zeros(n_rows, np.int64), np.zeros((n_kinds, n_classes, REQUIRED + 1)),
+            np.zeros(size), np.zeros(len(rows.columns)),
+        )  # fmt: skip
 
 
-@kernel
-def _gather(
-    rows: Rows, table: Array, state: ScoreWalk, tops: Array, at: Array, border: Border, tally: Array
-) -> int:
+@part
+def _find_leaders(scores: Array, group: Array, leaders: Array) -> None:
+    for side in range(2):
+        for i in range(0, scores.shape[1], DOUBLES):
+            first = second = filled(-1e300)
+            first_at = filled(0.0)
+            for k in range(len(scores)):
+                if group[k] == side:
+                    score = load(scores, (k, i))
+                    second = where(score > first, first, where(score > second, score, second))
+                    first_at = where(score > first, k, first_at)
+                    first = where(score > first, score, first)
+            store(leaders, (side, 0, i), first)
+            store(leaders, (side, 1, i), first - second)
+            store(leaders, (side, 2, i), first_at)
+
+
+@part
+def _gather(rows: Rows, pays: Pays, state: ScoreWalk, room: Standings, border: Border) -> int:
     """Tally all rows, and copy out those near the border between the group and the rest."""
-    margin, counts, n = state.margin, np.zeros(table.shape[:2]), 0
+    table, leaders, held, margin, n = pays.table, room.leaders, room.held, state.margin, 0
+    clear(held)
     for i in range(len(rows.kind)):
-        value, kind, weight = tops[2, i] - tops[0, i], rows.kind[i], rows.weight[i]
-        outer, inner = at[0, i], at[1, i]
-        left = weight * table[kind, outer, WITH_MARGIN] * (tops[0, i] - tops[1, i] >= margin)
-        right = weight * table[kind, inner, WITH_MARGIN] * (tops[2, i] - tops[3, i] >= margin)
-        predicted = inner if value >= 0 else outer
-        tally[WITH_MARGIN] += right if value >= margin else (left if value <= -margin else 0.0)
-        tally[PLAIN] += weight * table[kind, predicted, PLAIN]
-        counts[kind, predicted] += 1
-        if abs(value) < margin + state.window:
-            border.flips[PLAIN, n] = weight * (
-                table[kind, inner, PLAIN] - table[kind, outer, PLAIN]
-            )
-            for c in range(REQUIRED, len(tally)):
-                border.flips[c, n] = table[kind, inner, c] - table[kind, outer, c]
-            border.value[n], border.right[n], border.left[n] = value, right, left
-            for j in range(len(rows.columns)):
-                border.columns[j, n] = rows.columns[j, i]
-            n += 1
-    tallies.add_counts(counts, table, tally)
+        value, kind, weight = leaders[1, 0, i] - leaders[0, 0, i], rows.kind[i], rows.weight[i]
+        side = 1 if value >= 0 else 0
+        predicted, is_clear = int(leaders[side, 2, i]), leaders[side, 1, i] >= margin
+        held[kind, predicted, WITH_MARGIN] += weight * (is_clear & (abs(value) >= margin))
+        held[kind, predicted, PLAIN] += weight
+        held[kind, predicted, REQUIRED] += 1
+        room.near[n] = i
+        n += abs(value) < margin + state.window
+    tallies.copy(pays.constant, room.tally)
+    for kind in range(len(held)):
+        for k in range(held.shape[1]):
+            tallies.add_held(held[kind, k], table[kind, k], room.tally)
+    for at in range(n):
+        i = room.near[at]
+        kind, weight = rows.kind[i], rows.weight[i]
+        outer, inner = int(leaders[0, 2, i]), int(leaders[1, 2, i])
+        border.value[at] = leaders[1, 0, i] - leaders[0, 0, i]
+        clear_inside, clear_outside = leaders[1, 1, i] >= margin, leaders[0, 1, i] >= margin
+        border.gains[0, at] = weight * table[kind, inner, WITH_MARGIN] * clear_inside
+        border.gains[1, at] = weight * table[kind, outer, WITH_MARGIN] * clear_outside
+        for c in range(PLAIN, len(room.tally)):
+            border.flips[c, at] = table[kind, inner, c] - table[kind, outer, c]
+        border.flips[PLAIN, at] *= weight
+    admit(border, rows.columns, room.near, n)
     return n
 
 
-@kernel
+@part
 def _aim(plane: Array, bound: float, direction: Array) -> None:
     """Draw a sparse direction; from the surface of the L1 ball, mostly one along that surface."""
     width, norm, outward = len(plane) - 1, 0.0, 0.0
@@ -78,15 +106,15 @@ def _aim(plane: Array, bound: float, direction: Array) -> None:
         j = draw(width)
         if plane[j] == 0:
             j = draw(width)
-        direction[j] = np.random.standard_normal()
+        direction[j] = tallies.draw_signed()
     for j in range(width):
-        outward += abs(direction[j]) if plane[j] == 0 else np.sign(plane[j]) * direction[j]
+        outward += abs(direction[j]) if plane[j] == 0 else direction[j] * plane[j] / abs(plane[j])
     if norm > 0.98 * bound and np.random.random() < 0.9:
         for j in range(width):
             direction[j] -= outward * plane[j] / norm
 
 
-@kernel
+@part
 def _room(planes: Array, group: Array, direction: Array, spacing: float, bound: float) -> int:
     """Count the grid steps that stay within the bounds."""
     steps = STEPS
@@ -101,67 +129,62 @@ def _room(planes: Array, group: Array, direction: Array, spacing: float, bound: 
     return steps
 
 
-@kernel
+@part
 def _move_group(
-    state: ScoreWalk,
-    lead: int,
-    group: Array,
-    border: Border,
-    n: int,
-    climate: Climate,
-    tally: Array,
+    state: ScoreWalk, lead: int, room: Standings, border: Border, n: int, climate: Climate
 ) -> None:
-    planes, bound, value, rate = state.planes, state.bound, border.value, border.rate
-    direction, offset_chance = np.zeros(planes.shape[1]), 0.5 if group.sum() > 1 else 0.1
+    planes, bound, group, direction = state.planes, state.bound, room.group, room.direction
+    members = 0
+    for k in range(len(group)):
+        members += group[k]
     for _ in range(_MOVES):
-        _aim(planes[lead], bound, direction)
-        pivot(border, n, direction)
-        if np.random.random() < offset_chance:
-            direction.fill(0.0)
+        if np.random.random() < (0.5 if members > 1 else 0.1):
+            clear(direction)
             direction[-1] = 1.0
-        speed = aim_along(border, n, direction)
+        else:
+            _aim(planes[lead], bound, direction)
+            line.pivot(border, n, direction)
+        speed = line.aim_along(border, n, direction)
         if speed < 1e-6:
             continue
-        spacing = 0.4 * state.window / (STEPS * speed) * np.exp(-3 * np.random.random())
+        spacing = 0.4 * state.window / (STEPS * speed) * math.exp(-3 * np.random.random())
         lowest = -_room(planes, group, direction, -spacing, bound)
-        highest = _room(planes, group, direction, spacing, bound)
-        if lowest == highest:
+        grid = Line(spacing, lowest, _room(planes, group, direction, spacing, bound))
+        if grid.lowest == grid.highest:
             continue
-        step = spacing * choose_step(border, n, Line(spacing, lowest, highest), climate, tally)
-        for i in range(n):
-            value[i] += step * rate[i]
+        step = spacing * choose_step(border, n, grid, climate, room.tally)
+        for i in range(0, n, DOUBLES):
+            store(border.value, i, load(border.value, i) + step * load(border.rate, i))
         for k in range(len(planes)):
             for j in range(len(direction)):
                 planes[k, j] += group[k] * step * direction[j]
 
 
-@kernel
+@assembly
 def walk(
-    rows: Rows, pays: Pays, state: ScoreWalk, border: Border, temperatures: Array,
+    rows: Rows, pays: Pays, state: ScoreWalk, room: Standings, border: Border, temperatures: Array,
     progress: Progress, seed: int,
 ) -> Progress:  # fmt: skip
     """Visit a group of classes at each temperature."""
     np.random.seed(seed)
-    planes, n_rows, (best, price) = state.planes, len(rows.kind), progress
+    planes, group, (best, price) = state.planes, room.group, progress
     n_classes, width = planes.shape
-    scores, group = np.zeros((n_classes, n_rows)), np.ones(n_classes, np.int64)
-    for temperature in temperatures:
-        for k in range(n_classes):
-            if group[k]:
-                apply(rows.columns, n_rows, planes[k], scores[k])
+    for visit in range(len(temperatures)):
         lead, axis = draw(n_classes), draw(width - 1)
         together = n_classes > 3 and np.random.random() < 0.25
         for k in range(n_classes):
+            if group[k]:  # it moved in the last visit
+                apply(rows.columns, len(rows.kind), planes[k], room.scores[k])
             group[k] = k == lead or (together and planes[k, axis] > planes[lead, axis])
-        tally, (tops, at) = pays.constant.copy(), _leaders(scores, group)
-        n = _gather(rows, pays.table, state, tops, at, border, tally)
-        merit = tallies.merit(tally, pays.unit, tallies.FORBIDDING)
+        _find_leaders(room.scores, group, room.leaders)
+        n = _gather(rows, pays, state, room, border)
+        merit = tallies.merit(room.tally, pays.unit, tallies.FORBIDDING)
         if merit > best:
             best = merit
-            tallies.copy(planes.ravel(), state.best.ravel())
-        price *= _PRICE_RISE if tallies.violation(tally, pays.unit) else _PRICE_FALL
+            tallies.copy(planes, state.best)
+        price *= _PRICE_RISE if tallies.violation(room.tally, pays.unit) else _PRICE_FALL
         price = min(max(price, _LEAST_PRICE), _MOST_PRICE)
         if n:
-            climate = Climate(pays.unit, price, temperature, state.margin, 0.0, 0.0)
-            _move_group(state, lead, group, border, n, climate, tally)
+            climate = Climate(pays.unit, price, temperatures[visit], state.margin, 0.0, 0.0)
+            _move_group(state, lead, room, border, n, climate)
     return Progress(best, price)

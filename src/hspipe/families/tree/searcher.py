@@ -11,6 +11,7 @@ from hspipe.families.searcher import RuleSearcher
 from hspipe.families.tree import walk
 from hspipe.families.tree.growing import grow
 from hspipe.families.tree.rule import TreeRule, leaf_paths
+from hspipe.families.tree.split_moves import Desk
 from hspipe.search.budget import Budget
 from hspipe.search.tallies import Progress
 
@@ -84,16 +85,17 @@ class TreeSearcher(RuleSearcher[TreeRule]):
         goal = self.goal
         fading = np.linspace(1, 0 if cool else 1, sweeps)
         schedule = np.column_stack([heat * (0.15 + 0.85 * fading), wide_pay * fading**2])
-        state = walk.TreeWalk(
-            planes, labels, planes.copy(), labels.copy(), np.zeros((len(planes), len(goal.y))),
-            np.zeros_like(goal.y), kernel_margin(goal), float(goal.norm_bound),
-            int(self.max_nonzero or goal.X.shape[1]),
+        state = walk.TreeWalk(planes, labels, planes.copy(), labels.copy(), kernel_margin(goal))
+        desk = Desk(
+            np.zeros((3, planes.shape[1])), np.zeros((3, len(self.pays.unit))),
+            float(goal.norm_bound), int(self.max_nonzero or goal.X.shape[1]),
         )  # fmt: skip
-        border = border_for(self.rows, self.pays)
+        routes = walk.Routes.empty(len(planes), len(goal.y), self.pays)
+        room = routes, border_for(self.rows, self.pays), desk
         progress = Progress(-np.inf, _FIRST_PRICE if cool else walk.MOST_PRICE)
         for piece in self.budget.slices(schedule, self.sweep_seconds):
             seed = int(random.integers(2**31))
-            progress = walk.walk(self.rows, self.pays, state, border, piece, progress, seed)
+            progress = walk.walk(self.rows, self.pays, state, *room, piece, progress, seed)
         return TreeRule(state.best[:, :-1].copy(), -state.best[:, -1], state.best_labels)
 
     def _pruned(self, rule: TreeRule) -> TreeRule:

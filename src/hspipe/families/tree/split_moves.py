@@ -3,49 +3,64 @@
 Planes end in minus the offset and are kept at the norm bound, where the margin is widest.
 """
 
+import math
+from typing import NamedTuple
+
 import numpy as np
 
 from hspipe.arrays import Array
-from hspipe.search.compiled import kernel
-from hspipe.search.lanes import dot
-from hspipe.search.line import STEPS, Border, Climate, Line, aim_along, apply, choose_step, pivot
-from hspipe.search.tallies import PLAIN, WITH_MARGIN, copy, draw, merit
+from hspipe.search import line
+from hspipe.search.compiled import part
+from hspipe.search.lanes import DOUBLES, filled, load, store, total, where
+from hspipe.search.line import STEPS, Border, Climate, Line, apply, dot, pivot
+from hspipe.search.tallies import PLAIN, WITH_MARGIN, clear, copy, draw, draw_signed, merit
 
 _MOVES = 16  # for each visit to a split
 _KICK_CHANCE = 0.25
 _OFFSET_CHANCE, _SPARSE_CHANCE = 0.15, 0.55  # the other directions follow a smoothed gradient
 
 
-@kernel
-def _stretch(plane: Array, bound: float) -> None:
+class Desk(NamedTuple):
+    """Room for one visit to a split."""
+
+    planes: Array  # the present one, a trial, and a direction
+    tallies: Array  # where all rows go left, before the visit, and of a trial
+    bound: float
+    max_nonzero: int
+
+
+@part
+def _stretch(plane: Array, bound: float) -> float:
+    """Scale the plane to the bound, and return the factor; 0 if it has vanished."""
     norm = 0.0
     for j in range(len(plane) - 1):
         norm += abs(plane[j])
-    if max(norm, abs(plane[-1])) < 1e-9 * bound:
-        plane[-1] = -bound
-    factor = bound / max(norm, abs(plane[-1]))
+    norm = max(norm, abs(plane[-1]))
+    factor = bound / norm if norm > 1e-6 * bound else 0.0
     for j in range(len(plane)):
         plane[j] *= factor
+    return factor
 
 
-@kernel
-def _place(plane: Array, border: Border, n: int, climate: Climate, base: Array, out: Array) -> None:
-    """Set the rows' values for `plane`, and tally them on top of `base`, where all go left."""
-    columns, value, share, right, left, flips, _ = border
-    apply(columns, n, plane, value)
-    out[WITH_MARGIN] = 0.0
-    for sign, gains in ((1.0, right), (-1.0, left)):
-        for i in range(n):
-            ahead = sign * value[i]
-            share[i] = (ahead >= climate.margin) + climate.wide_pay * (ahead >= climate.wide)
-        out[WITH_MARGIN] += dot(share, gains, n)
-    for i in range(n):
-        share[i] = value[i] >= 0
+@part
+def _count(value: Array, border: Border, n: int, climate: Climate, base: Array, out: Array) -> None:
+    """Tally the rows at these values of the plane, on top of `base`, where all go left."""
+    sums = filled(0.0)
+    for i in range(0, n, DOUBLES):
+        is_right = load(value, i) >= 0.0
+        ahead = where(is_right, load(value, i), 0.0 - load(value, i))
+        share = where(ahead >= climate.margin, 1.0, 0.0)
+        share += where(ahead >= climate.wide, climate.wide_pay, 0.0)
+        sums += share * where(is_right, load(border.gains, (0, i)), load(border.gains, (1, i)))
+    out[WITH_MARGIN] = total(sums)
     for c in range(PLAIN, len(out)):
-        out[c] = base[c] + dot(share, flips[c], n)
+        sums = filled(0.0)
+        for i in range(0, n, DOUBLES):
+            sums += where(load(value, i) >= 0.0, load(border.flips, (c, i)), 0.0)
+        out[c] = base[c] + total(sums)
 
 
-@kernel
+@part
 def _aim(plane: Array, border: Border, n: int, limit: int, width: float, direction: Array) -> None:
     """Draw a direction within the L0 limit: the offset, a few features, or a smoothed gradient."""
     n_features, spare, kind = len(plane) - 1, limit, np.random.random()
@@ -60,21 +75,22 @@ def _aim(plane: Array, border: Border, n: int, limit: int, width: float, directi
             j = draw(n_features)
             if plane[j] != 0 or spare > 0:
                 spare -= plane[j] == 0 and direction[j] == 0
-                direction[j] = np.random.standard_normal()
+                direction[j] = draw_signed()
         pivot(border, n, direction)
 
 
-@kernel
+@part
 def _aim_uphill(
     plane: Array, border: Border, n: int, spare: int, width: float, direction: Array
 ) -> None:
-    columns, value, pull, right, left, flips, _ = border
-    strength, steepness = flips[WITH_MARGIN], 1 / width  # the line search leaves that row unused
-    for i in range(n):
-        wish = right[i] - left[i]
-        ahead = value[i] * (steepness if wish > 0 else -steepness)
-        pull[i] = wish / (1 + ahead * ahead * (1.0 if ahead > 0 else 0.1)) ** 2
-        strength[i] = abs(pull[i])
+    columns, pull = border.columns, border.rate
+    strength, steepness = border.flips[WITH_MARGIN], 1 / width  # the line search leaves that unused
+    for i in range(0, n, DOUBLES):
+        wish = load(border.gains, (0, i)) - load(border.gains, (1, i))
+        ahead = load(border.value, i) * where(wish > 0.0, steepness, -steepness)
+        spread = 1.0 + ahead * ahead * where(ahead > 0.0, 1.0, 0.1)
+        store(pull, i, wish / (spread * spread))
+        store(strength, i, load(pull, i) * where(wish > 0.0, 1.0, -1.0))
     mass, net = dot(strength, columns[-1], n) + 1e-30, dot(pull, columns[-1], n)
     newcomer, strongest, direction[-1] = -1, 0.0, 0.0
     for j in range(len(plane) - 1):
@@ -91,11 +107,11 @@ def _aim_uphill(
         pivot(border, n, direction)
 
 
-@kernel
+@part
 def _kick(plane: Array, border: Border, n: int, scratch: Array) -> None:
     """Drop one feature, which makes room for another, or start afresh from a single feature."""
     feature = draw(len(plane) - 1)
-    scratch.fill(0.0)
+    clear(scratch)
     if plane[feature] != 0 and np.random.random() < 0.8:
         scratch[feature] = -plane[feature]
         pivot(border, n, scratch)
@@ -107,48 +123,55 @@ def _kick(plane: Array, border: Border, n: int, scratch: Array) -> None:
     copy(scratch, plane)
 
 
-@kernel
+@part
 def _accepts(new: Array, old: Array, climate: Climate) -> bool:
     gain = merit(new, climate.unit, climate.price) - merit(old, climate.unit, climate.price)
-    return bool(gain >= climate.temperature * np.log(np.random.random() + 1e-300))
+    return gain >= climate.temperature * math.log(np.random.random() + 1e-300)
 
 
-@kernel
+@part
 def anneal_split(
-    split: Array, border: Border, n: int, climate: Climate, bound: float, limit: int, base: Array,
-    tally: Array,
-) -> bool:  # fmt: skip
+    split: Array, border: Border, n: int, climate: Climate, desk: Desk, tally: Array
+) -> bool:
     """Move the plane `split` and its `tally`, and say whether the move was kept."""
-    plane, moved, direction, trial = split.copy(), split.copy(), split.copy(), tally.copy()
-    _place(plane, border, n, climate, base, tally)
-    before = tally.copy()
+    plane, moved, direction = desk.planes[0], desk.planes[1], desk.planes[2]
+    base, before, trial = desk.tallies[0], desk.tallies[1], desk.tallies[2]
+    value, rate, bound = border.value, border.rate, desk.bound
+    copy(split, plane)
+    _count(value, border, n, climate, base, before)
+    copy(before, tally)
     if np.random.random() < _KICK_CHANCE:
         _kick(plane, border, n, moved)
-        _stretch(plane, bound)
-        _place(plane, border, n, climate, base, tally)
+        if not _stretch(plane, bound):
+            plane[-1] = -bound
+        apply(border.columns, n, plane, value)
+        _count(value, border, n, climate, base, tally)
     for _ in range(_MOVES):
-        reach = 1.5 * bound * np.exp(-4.5 * np.random.random())
-        _aim(plane, border, n, limit, 0.5 * reach, direction)
-        speed = aim_along(border, n, direction)
+        reach = 1.5 * bound * math.exp(-4.5 * np.random.random())
+        _aim(plane, border, n, desk.max_nonzero, 0.5 * reach, direction)
+        speed = line.aim_along(border, n, direction)
         if speed < 1e-9:
             continue
         copy(tally, trial)
-        line = Line(reach / (STEPS * speed), -STEPS, STEPS)
-        step = line.spacing * choose_step(border, n, line, climate, trial)
-        if step == 0:
-            continue
+        grid = Line(reach / (STEPS * speed), -STEPS, STEPS)
+        step = grid.spacing * line.choose_step(border, n, grid, climate, trial)
         for j in range(len(plane)):
             moved[j] = plane[j] + step * direction[j]
         # Stretching back to the bound changes the margins, so the move is tallied again.
-        _stretch(moved, bound)
-        _place(moved, border, n, climate, base, trial)
+        factor = _stretch(moved, bound)
+        if step == 0 or factor == 0:
+            continue
+        for i in range(0, n, DOUBLES):
+            store(rate, i, factor * (load(value, i) + step * load(rate, i)))
+        _count(rate, border, n, climate, base, trial)
         if _accepts(trial, tally, climate):
             copy(moved, plane)
             copy(trial, tally)
-        else:
-            apply(border.columns, n, plane, border.value)
-    if not _accepts(tally, before, climate):
+            for i in range(0, n, DOUBLES):
+                store(value, i, load(rate, i))
+    kept = _accepts(tally, before, climate)
+    if kept:
+        copy(plane, split)
+    else:
         copy(before, tally)
-        return False
-    copy(plane, split)
-    return True
+    return kept

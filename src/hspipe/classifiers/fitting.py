@@ -59,16 +59,20 @@ def _improved(inputs: Inputs, start: Start, listener: Listener | None) -> tuple[
     left = 0.0 if start.stop_reason == "interrupted" else inputs.seconds - start.seconds
     settings, random = _with_work_limit(inputs, start), np.random.default_rng([inputs.seed, 2])
     persistence = None if recipe.searches else Persistence(restarts=False)
+    asked, before, instalments = method_settings(recipe.method), goal.judge(start.rule), 1
+    if settings.work_limit and asked.work_limit is None and recipe.searches and before.feasible:
+        instalments = round(settings.work_limit / (recipe.search_effort * family.pace.instalment))
     rule, outcome = optimized(
-        family, goal, start.rule, settings, recipe.solver, left, random, listener, persistence
-    )
+        family, goal, start.rule, settings, recipe.solver, left, random, listener=listener,
+        persistence=persistence, instalments=max(instalments, 1),
+    )  # fmt: skip
     narrower = family.task_is_local or (family, goal.ask) != (recipe.family, inputs.goal.ask)
     if narrower or recipe.confidence is not None:
         outcome = unproved(outcome)  # the problem solved was not quite the one asked
-    before, after = goal.judge(start.rule), goal.judge(rule)
+    after = goal.judge(rule)
     gained = (after.violation, -after.objective) < (before.violation, -before.objective)
     made_by = f"{start.made_by}+{settings.name}" if gained else start.made_by
-    outcome = _with_stop_reason(outcome, start, method_settings(recipe.method))
+    outcome = _with_stop_reason(outcome, start, asked)
     return rule, FitOutcome(**vars(outcome), made_by=made_by, reason=start.reason)
 
 

@@ -12,6 +12,7 @@ from hspipe.methods.persistence import Persistence
 from hspipe.methods.settings import MethodSettings
 from hspipe.methods.shrinkage import optimize
 from hspipe.milp.program import SolverSettings, solver_settings
+from hspipe.search.pool import WORTHWHILE
 
 Ended = TypeVar("Ended", bound=Outcome)
 
@@ -22,15 +23,18 @@ _FINAL_STOPS = ("proved", "interrupted", "time_limit", "solver_failed")
 
 def optimized(
     family: Family[R], goal: Goal, rule: R, settings: MethodSettings, solver: str | SolverSettings,
-    seconds: float, random: np.random.Generator, listener: Listener | None = None,
-    persistence: Persistence | None = None,
+    seconds: float, random: np.random.Generator, *, listener: Listener | None = None,
+    persistence: Persistence | None = None, instalments: int = 1,
 ) -> tuple[R, Outcome]:  # fmt: skip
     """Improve `rule`, and report the objective as the user named it.
 
     A ratio is solved as a sequence of linear objectives, each made at the last rule (Dinkelbach).
-    Only a round that gains nothing proves anything about it.
+    Only a round that gains nothing proves anything about it. The work may be given in
+    `instalments`, of which each has to earn the next.
     """
     rounds = 1 if goal.ledger.is_linear else _BAND_ROUNDS if settings.uses_bands else _MOST_ROUNDS
+    rounds = max(rounds, instalments)
+    least_gain = WORTHWHILE * goal.gain_unit * len(goal.y) if instalments > 1 else 0.0
     if settings.work_limit and settings.uses_bands:
         settings = replace(settings, work_limit=settings.work_limit / rounds)
     history: list[Iterate] = []
@@ -65,7 +69,8 @@ def optimized(
         if not goal.ledger.is_linear and outcome.status != "infeasible":
             kept = outcome.status == "optimal" and (not moved or outcome.objective >= task.ceiling)
             outcome = outcome if kept else unproved(outcome)
-        if not moved or outcome.stop_reason in _FINAL_STOPS:
+        slight = before.feasible and outcome.objective - before.objective < least_gain
+        if not moved or slight or outcome.stop_reason in _FINAL_STOPS:
             break
     bound = None if outcome.bound is None else sense * outcome.bound + 0.0
     return rule, replace(

@@ -107,7 +107,12 @@ class PlaneRule(Rule):
 
     def sums(self, X: Floats) -> Floats:
         """Return `X @ weights.T`, added in one order: BLAS's order depends on the batch."""
-        weights, sums = sparse.csr_array(self.weights), np.empty((len(X), len(self.weights)))
+        planes, features = np.nonzero(self.weights)
+        starts = np.searchsorted(planes, np.arange(len(self.weights) + 1))
+        # From its parts, since converting a dense array costs more than a small table's product.
+        entries = self.weights[planes, features], features, starts
+        weights = sparse.csr_array(entries, shape=self.weights.shape)
+        sums = np.empty((len(X), len(self.weights)))
         for first in range(0, len(X), _CHUNK):
             sums[first : first + _CHUNK] = (weights @ X[first : first + _CHUNK].T).T
         return sums

@@ -5,6 +5,7 @@ is a vector loop on any processor, without relying on the compiler to see it, an
 order. Arrays must be contiguous, and long enough for whole runs: `padded` makes them so.
 """
 
+import math
 import operator
 from collections.abc import Callable
 from functools import partial
@@ -38,7 +39,7 @@ def padded(shape: tuple[int, ...], dtype: Any = np.float64) -> Array:
     """Return zeros whose last axis holds whole runs, none of which straddles a cache line."""
     lanes = _BYTES // np.dtype(dtype).itemsize
     shape = (*shape[:-1], shape[-1] + -shape[-1] % lanes)
-    size = int(np.prod(shape))
+    size = math.prod(shape)
     room = np.zeros(size + lanes, dtype)
     first = -room.ctypes.data % _BYTES // room.itemsize
     return room[first : first + size].reshape(shape)

@@ -12,9 +12,14 @@ from hspipe.search.budget import Budget
 
 T = TypeVar("T")
 
+WORTHWHILE = 5e-4  # the gain in the objective, as a share, that earns more work than was planned
+
 _BROOD = 8
+_EXPLORING = 0.15  # the share of the rounds that start afresh
+_AGREEING = 8  # fresh runs that all end at one objective, which is then taken for the best
 _ALIKE = 0.05  # points that differ on a smaller share of the terms
 _PATIENCE = 8  # rounds without gain
+_LATELY = 3  # rounds
 
 
 @dataclass(frozen=True)
@@ -27,6 +32,9 @@ class Contender(Generic[T]):
     @property
     def feasible(self) -> bool:
         return self.rank[0] == 0
+
+    def lead(self, other: "Contender[T]") -> float:
+        return self.rank[1] - other.rank[1] if self.rank[0] == other.rank[0] else math.inf
 
 
 class Searcher(ABC, Generic[T]):
@@ -51,14 +59,16 @@ def evolved(
         return searcher.judged(found)
 
     runs = max(round(seconds / searcher.run_seconds), 1)
-    brood = min(_BROOD, math.ceil(runs / 3))
-    rounds, idle = math.ceil(runs / brood), 0
+    # Few runs do better in many small rounds, since each round builds on the last.
+    brood = min(_BROOD if runs > 16 * _BROOD else _BROOD // 2, math.ceil(runs / 3))
+    rounds = math.ceil(runs / brood)
     pool = [] if seed is None else [searcher.judged(seed)]
     record = list(pool)  # the best so far, which the pool may drift away from
-    # A search that has met no feasible point yet gets twice the rounds.
+    restarts: list[Contender[T]] = []
+    bests: list[Contender[T]] = []  # the record after each round
     for done in range(2 * rounds):
         remaining = max(1 - done / rounds, 0.0)
-        exploring = remaining > 0.75
+        exploring = done < _EXPLORING * rounds
         stuck = bool(record) and not record[0].feasible
         parents = pool[: max(math.ceil(brood * remaining), 1)]
         items = [
@@ -71,13 +81,27 @@ def evolved(
             slack = random.exponential(remaining) / len(child.paid)
             if parent is None or (child.rank[0], child.rank[1] + slack) >= parent.rank[:2]:
                 pool = [other for other in pool if other is not parent] + [child]
-        pool = _varied(_ranked(pool))[:brood]
-        best = _ranked([*record, *children])[0]
-        idle = 0 if exploring or not record or best.rank[:2] > record[0].rank[:2] else idle + 1
-        record, spent = [best], best.feasible and done + 1 >= rounds
-        if budget.over or best.perfect or spent or idle >= max(_PATIENCE, 0.6 * rounds):
+        pool, record = _varied(_ranked(pool))[:brood], _ranked([*record, *children])[:1]
+        restarts += children * exploring
+        bests += record
+        if budget.over or record[0].perfect or _agree(restarts, record[0]) or _spent(bests, rounds):
             break
     return record[0].found
+
+
+def _agree(restarts: list[Contender[T]], best: Contender[T]) -> bool:
+    close = (each.feasible and best.lead(each) < 0.5 / len(best.paid) for each in restarts)
+    return len(restarts) >= _AGREEING and all(close)
+
+
+def _spent(bests: list[Contender[T]], rounds: int) -> bool:
+    """A search ends early if it has long been idle, and late if it is infeasible or still gains."""
+    best, done = bests[-1], len(bests)
+    patience = math.ceil(max(_PATIENCE, 0.6 * rounds))
+    if done >= patience + _EXPLORING * rounds and best.rank[:2] == bests[-patience - 1].rank[:2]:
+        return True
+    gaining = done > _LATELY and best.lead(bests[-_LATELY - 1]) >= WORTHWHILE
+    return best.feasible and done >= rounds and not gaining
 
 
 def _varied(ranked: list[Contender[T]]) -> list[Contender[T]]:

@@ -29,7 +29,7 @@ class OffsetFamily(Family[ScoreRule]):
 
     @property
     def pace(self) -> Pace:
-        return Pace(method_work=1.0)
+        return Pace(method_work=1.0, instalment=1.0)
 
     def task(self, goal: Goal) -> OffsetTask:
         return OffsetTask(goal)

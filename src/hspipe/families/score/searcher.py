@@ -9,6 +9,7 @@ import numpy as np
 from hspipe.arrays import Array, Floats
 from hspipe.families.goal import Goal
 from hspipe.families.kernel_inputs import border_for, kernel_margin
+from hspipe.families.rule import leaders
 from hspipe.families.score import smoothing, walk
 from hspipe.families.score.logistic import shifted_to_ask
 from hspipe.families.score.rule import ScoreRule
@@ -22,8 +23,9 @@ _PLAIN = 0.1  # what a right prediction earns inside the margin, against 1 outsi
 _STEPS = 300
 _STRIDE = 0.15  # of the ascent, in sigmoid widths
 _DRIFT = 0.6
+_EVEN = 0.3  # the part of the walk's visits that all classes share, against 1 by their losses
 _FIRST_PRICE, _COLD = 3.0, 0.08  # of the walk: a violation's price, and the last temperature
-_REWORKS = {"walk": 0.2, "pull": 0.35, "noise": 0.1, "merge": 0.12, "tilt": 0.08, "reheat": 0.15}
+_REWORKS = {"walk": 0.2, "pull": 0.35, "noise": 0.1, "carve": 0.12, "tilt": 0.08, "reheat": 0.15}
 
 
 @dataclass(frozen=True)
@@ -43,11 +45,12 @@ class ScoreSearcher(RuleSearcher[ScoreRule]):
         (n_rows, n_features), n_classes = goal.X.shape, goal.n_classes
         self.feature_size = max(float(np.linalg.norm(goal.X) / np.sqrt(goal.X.size)), 1e-3)
         self.unit = goal.norm_bound / 10 * min(self.feature_size, 10.0)  # a typical lead
-        self.step_seconds = 3e-6 + (n_rows + 128) * (n_classes * (n_features + 12) + 45) * 8e-11
-        self.visit_seconds = 1.2e-4 + n_rows * (70 + 5 * n_classes + 0.5 * n_features) * 1e-9
+        self.step_seconds = 1.2e-6 + (n_rows + 128) * (n_classes * (n_features + 12) + 45) * 3e-11
+        self.visit_seconds = 5e-5 + n_rows * (28 + 2 * n_classes + 0.2 * n_features) * 1e-9
         self.visits = 4 * n_classes
-        self.run_seconds = 1e-3 + _STEPS * self.step_seconds + 2 * self.visits * self.visit_seconds
-        self.seconds = min(10.0, 0.012 * n_rows)
+        self.run_seconds = 5e-4 + _STEPS * self.step_seconds + 2 * self.visits * self.visit_seconds
+        # A lucky run wins a few rows at any size, and that is worth less among many rows.
+        self.seconds = min(0.005 * n_rows, 4.0, max(6000 / n_rows, 1.5))
 
     def fresh(self, random: np.random.Generator, plainly: bool = False) -> ScoreRule:
         rule = self._discriminant(random)
@@ -74,15 +77,8 @@ class ScoreSearcher(RuleSearcher[ScoreRule]):
             favour = random.lognormal(0, random.uniform(0.5, 1.5), len(goal.y))
         elif kind == "tilt":
             favour = self._tilt(rule, random)
-        elif kind == "merge":
-            # Two classes that the margin cannot part both earn nothing: let one of them give way.
-            (row,), (rival,) = self._near_misses(rule, 3.0, 1, random)
-            loser, winner = random.permutation([goal.y[row], rival])
-            planes = _planes(rule)
-            planes[loser] += random.uniform(0.3, 1.0) * (planes[winner] - planes[loser])
-            rule = _priced(planes, self._prices(rule))
-            favour = np.where(goal.y == loser, random.choice([0.0, 0.3]), 1.0)
-            favour[goal.y == winner] = random.choice([1.0, 3.0])
+        elif kind == "carve":
+            rule = self._carved(rule, random)
         rule = self._ascended(rule, width, _STEPS, favour, random)
         return self._walked(rule, self.visits, 0.3, random)
 
@@ -108,6 +104,26 @@ class ScoreSearcher(RuleSearcher[ScoreRule]):
         offsets = random.random() * np.log(masses) - (weights * means).sum(axis=1) / 2
         rule = ScoreRule(weights - np.median(weights, axis=0), offsets - np.median(offsets))
         return rule.stretched(goal.norm_bound)
+
+    def _carved(self, rule: ScoreRule, random: np.random.Generator) -> ScoreRule:
+        """Two classes that the margin cannot part both earn nothing: let one keep only a corner."""
+        goal, planes = self.goal, _planes(rule)
+        (row,), (rival,) = self._near_misses(rule, 3.0, 1, random)
+        loser, winner = random.permutation([goal.y[row], rival])
+        pair = np.flatnonzero((goal.y == loser) | (goal.y == winner))
+        X, side = goal.X[pair] - goal.X[pair].mean(axis=0), goal.y[pair] == loser
+        ridge = 10 ** random.uniform(-3, 0) * np.mean(X**2) + 1e-12
+        direction = _ridge_solve(X, ridge, X.T @ side)
+        direction *= random.lognormal(0, 0.5, len(direction))
+        direction *= random.uniform(0.3, 2.0) * goal.norm_bound / (np.abs(direction).sum() + 1e-12)
+        if np.diff(rule.scores(goal.X[pair])[:, [winner, loser]]).mean() > 0:
+            planes[winner] = planes[loser]
+        weights = planes[winner, :-1] + direction
+        weights *= min(goal.norm_bound / (np.abs(weights).sum() + 1e-12), 1.0)
+        lead = goal.X[pair] @ (weights - planes[winner, :-1]) - planes[winner, -1]
+        offset = -np.quantile(lead, 1 - random.uniform(0.02, 0.25))
+        planes[loser] = [*weights, np.clip(offset, -goal.norm_bound, goal.norm_bound)]
+        return _priced(planes, np.zeros(len(self.pays.unit)))
 
     def _tilt(self, rule: ScoreRule, random: np.random.Generator) -> Floats:
         """Weigh the classes at random, and one that is often mistaken much more or less."""
@@ -172,10 +188,22 @@ class ScoreSearcher(RuleSearcher[ScoreRule]):
         state = walk.ScoreWalk(_planes(rule), _planes(rule), margin, bound, 0.5 * self.unit)
         room = walk.Standings.empty(self.rows, self.pays), border_for(self.rows, self.pays)
         progress = Progress(-np.inf, _FIRST_PRICE)
-        for piece in self.budget.slices(np.linspace(heat, _COLD, visits), self.visit_seconds):
+        leads = self._losing_classes(rule, visits, random)
+        schedule = np.column_stack([np.linspace(heat, _COLD, visits), leads])
+        for piece in self.budget.slices(schedule, self.visit_seconds):
             seed = int(random.integers(2**31))
             progress = walk.walk(self.rows, self.pays, state, *room, piece, progress, seed)
         return _priced(state.best, self._prices(rule))
+
+    def _losing_classes(self, rule: ScoreRule, count: int, random: np.random.Generator) -> Array:
+        """Draw classes, mostly by their part in the rows that earn nothing."""
+        goal = self.goal
+        predicted, lead = leaders(goal.X @ rule.weights.T + rule.offsets)
+        unpaid = (predicted != goal.y) | (lead < goal.margin)
+        both = np.concatenate([goal.y[unpaid], predicted[unpaid]])
+        losses = np.bincount(both, minlength=goal.n_classes)
+        chance = losses + _EVEN * (len(both) + 1) / goal.n_classes
+        return random.choice(goal.n_classes, count, p=chance / chance.sum())
 
 
 def _leeways(goal: Goal, pays: Pays) -> Floats:

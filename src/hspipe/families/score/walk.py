@@ -162,15 +162,15 @@ def _move_group(
 
 @assembly
 def walk(
-    rows: Rows, pays: Pays, state: ScoreWalk, room: Standings, border: Border, temperatures: Array,
+    rows: Rows, pays: Pays, state: ScoreWalk, room: Standings, border: Border, schedule: Array,
     progress: Progress, seed: int,
 ) -> Progress:  # fmt: skip
-    """Visit a group of classes at each temperature."""
+    """Visit a group of classes for each row [temperature, its leading class] of `schedule`."""
     np.random.seed(seed)
     planes, group, (best, price) = state.planes, room.group, progress
     n_classes, width = planes.shape
-    for visit in range(len(temperatures)):
-        lead, axis = draw(n_classes), draw(width - 1)
+    for visit in range(len(schedule)):
+        lead, axis = int(schedule[visit, 1]), draw(width - 1)
         together = n_classes > 3 and np.random.random() < 0.25
         for k in range(n_classes):
             if group[k]:  # it moved in the last visit
@@ -185,6 +185,6 @@ def walk(
         price *= _PRICE_RISE if tallies.violation(room.tally, pays.unit) else _PRICE_FALL
         price = min(max(price, _LEAST_PRICE), _MOST_PRICE)
         if n:
-            climate = Climate(pays.unit, price, temperatures[visit], state.margin, 0.0, 0.0)
+            climate = Climate(pays.unit, price, schedule[visit, 0], state.margin, 0.0, 0.0)
             _move_group(state, lead, room, border, n, climate)
     return Progress(best, price)

@@ -43,7 +43,7 @@ def _split(
     members = (y[:, None] == present) * goal.weight[rows, None]
     means = members.T @ X / masses[present, None]
     spread = X.std(axis=0) + 1e-12
-    directions = []
+    directions, places = [], np.searchsorted(present, y)
     for _ in range(_CANDIDATES):
         side = _class_group(means, random)
         masses_by_side = masses[present] * np.array([~side, side])
@@ -51,7 +51,7 @@ def _split(
         gap = centres[1] - centres[0]
         strength = np.abs(gap) / spread * random.uniform(0.7, 1.0, len(gap))
         features = np.argsort(-strength)[: 1 if random.random() < 0.15 else _MAX_FEATURES]
-        residuals = X - centres[side[np.searchsorted(present, y)].astype(int)]
+        residuals = X - centres[side.astype(int)[places]]
         directions.append(_discriminant(residuals, gap, features, max_nonzero, random))
     projected = X @ np.array(directions).T
     order = np.argsort(projected, axis=0)
@@ -68,14 +68,17 @@ def _split(
 
 def _class_group(means: Floats, random: np.random.Generator) -> Bools:
     """Part the classes in two, along the line between two of them."""
-    one, other = random.choice(len(means), 2, replace=False)
-    order = np.argsort(means @ (means[one] - means[other]))
-    return np.isin(np.arange(len(means)), order[1 + random.binomial(len(means) - 2, 0.5) :])
+    one, other = random.permutation(len(means))[:2]
+    places = (means @ (means[one] - means[other])).argsort().argsort()
+    side: Bools = places > random.binomial(len(means) - 2, 0.5)
+    return side
 
 
 def _discriminant(
     residuals: Floats, gap: Floats, features: Ints, limit: int | None, random: np.random.Generator
 ) -> Floats:
+    if len(features) == 1:
+        return np.sign(gap) * (np.arange(len(gap)) == features[0])
     chosen = residuals[:, features]
     scatter = chosen.T @ chosen / len(chosen)
     ridge = 10 ** random.uniform(-3, -0.5) * np.trace(scatter) / len(features) + 1e-9

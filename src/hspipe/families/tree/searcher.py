@@ -26,9 +26,9 @@ class TreeSearcher(RuleSearcher[TreeRule]):
         self.depth, self.max_nonzero = depth, max_nonzero
         n_rows, n_features = goal.X.shape
         self.n_splits = 2**depth - 1
-        self.sweep_seconds = self.n_splits * 3e-5 + n_rows * depth * (370 + 10 * n_features) * 1e-9
-        self.run_seconds = _SWEEPS * self.sweep_seconds + self.n_splits * 1.5e-3
-        self.seconds = min(4.0, 0.012 * n_rows)
+        self.sweep_seconds = self.n_splits * 12e-6 + n_rows * depth * (150 + 4 * n_features) * 1e-9
+        self.run_seconds = _SWEEPS * self.sweep_seconds + self.n_splits * 6e-4
+        self.seconds = min(1.1, 0.003 * n_rows)
 
     def fresh(self, random: np.random.Generator) -> TreeRule:
         planes = np.zeros((self.n_splits, len(self.rows.columns)))

@@ -24,6 +24,7 @@ _WORK_FROM_AFAR = 25.0
 _SOLVER_FAILED = "The solver failed, so the search for a model ended unfinished."
 _CUT_SHORT = ("interrupted", "time_limit", "solver_failed")
 _NEAR_RECALL_FLOOR = 0.15
+_MOST_INSTALMENTS = 7
 
 
 def fit(
@@ -61,7 +62,8 @@ def _improved(inputs: Inputs, start: Start, listener: Listener | None) -> tuple[
     persistence = None if recipe.searches else Persistence(restarts=False)
     asked, before, instalments = method_settings(recipe.method), goal.judge(start.rule), 1
     if settings.work_limit and asked.work_limit is None and recipe.searches and before.feasible:
-        instalments = round(settings.work_limit / (recipe.search_effort * family.pace.instalment))
+        # The method wins a few rows at any size, so it gets a shorter trial among many rows.
+        instalments = min(round(len(goal.y) / family.pace.instalment_rows), _MOST_INSTALMENTS)
     rule, outcome = optimized(
         family, goal, start.rule, settings, recipe.solver, left, random, listener=listener,
         persistence=persistence, instalments=max(instalments, 1),

@@ -103,6 +103,7 @@ def _config(options: argparse.Namespace) -> Config:
             **tree_limits,
             **card_limits,
         ),
+        n_jobs=options.jobs,
         **given("time_limit", "seed"),
     )
 
@@ -146,6 +147,12 @@ def _class_floor(text: str) -> tuple[str | None, float]:
     if "=" not in text:
         raise argparse.ArgumentTypeError(f"write it as CLASS=0.9, not {text!r}")
     return _floor(text)
+
+
+def _cores(text: str) -> int:
+    if text != "-1" and not (text.isdecimal() and int(text)):
+        raise argparse.ArgumentTypeError(f"give a count of cores, or -1 for all, not {text!r}")
+    return int(text)
 
 
 def _trend(text: str) -> tuple[str, int]:
@@ -217,5 +224,9 @@ def _parser() -> Parser:
     add("--holdout", action="store_true", help="train on three quarters, and test on the rest")
     add("--time-limit", type=float, metavar="SECONDS", help="default: 60")
     add("--seed", type=int, metavar="N", help="default: 0")
+    add(
+        "--jobs", type=_cores, default=-1, metavar="N",
+        help="the cores to use (default: all); the model is the same on any number",
+    )  # fmt: skip
     parser.add_reading_options(column_kinds=True)
     return parser

@@ -84,7 +84,7 @@ class Pace:
     validation_work: float = 200_000  # rows, summed over all the quick fits
     doubt: float = 1.5  # the standard errors by which a closer fit has to win
     method_work: float = 3.0  # at most, after a search that has met the floors
-    instalment: float = 0.5  # of that work, which goes on only while it gains
+    instalment_rows: float = 300  # that work comes in one instalment for each so many rows
     calibration_chance: float = 0.5  # with which the floors raised for a promise should pass
     weight_price: float = 0.0  # the held-out rows that each nonzero weight has to win
     caution: float = (

@@ -15,10 +15,8 @@ T = TypeVar("T")
 WORTHWHILE = 5e-4  # the gain in the objective, as a share, that earns more work than was planned
 
 _BROOD = 8
-_EXPLORING = 0.15  # the share of the rounds that start afresh
-_AGREEING = 8  # fresh runs that all end at one objective, which is then taken for the best
-_ALIKE = 0.05  # points that differ on a smaller share of the terms
-_PATIENCE = 8  # rounds without gain
+_AGREEING = 8  # the fewest restarts that can agree
+_ALIKE = 0.015  # points that differ on a smaller share of the terms
 _LATELY = 3  # rounds
 
 
@@ -59,16 +57,18 @@ def evolved(
         return searcher.judged(found)
 
     runs = max(round(seconds / searcher.run_seconds), 1)
-    # Few runs do better in many small rounds, since each round builds on the last.
-    brood = min(_BROOD if runs > 16 * _BROOD else _BROOD // 2, math.ceil(runs / 3))
+    # Few runs do better in many small rounds that soon build on each other.
+    brood, afresh = (_BROOD, 0.25) if runs > 20 * _BROOD else (_BROOD // 2, 0.15)
+    brood = min(brood, math.ceil(runs / 3))
     rounds = math.ceil(runs / brood)
+    exploring_rounds = math.ceil(afresh * rounds)
     pool = [] if seed is None else [searcher.judged(seed)]
     record = list(pool)  # the best so far, which the pool may drift away from
     restarts: list[Contender[T]] = []
     bests: list[Contender[T]] = []  # the record after each round
     for done in range(2 * rounds):
         remaining = max(1 - done / rounds, 0.0)
-        exploring = done < _EXPLORING * rounds
+        exploring = done < exploring_rounds
         stuck = bool(record) and not record[0].feasible
         parents = pool[: max(math.ceil(brood * remaining), 1)]
         items = [
@@ -84,22 +84,32 @@ def evolved(
         pool, record = _varied(_ranked(pool))[:brood], _ranked([*record, *children])[:1]
         restarts += children * exploring
         bests += record
-        if budget.over or record[0].perfect or _agree(restarts, record[0]) or _spent(bests, rounds):
+        if done + 1 == exploring_rounds and _nearly_agree(restarts):
+            rounds = math.ceil(0.4 * rounds)
+        if budget.over or record[0].perfect or _agree(restarts) or _spent(bests, rounds):
             break
     return record[0].found
 
 
-def _agree(restarts: list[Contender[T]], best: Contender[T]) -> bool:
-    close = (each.feasible and best.lead(each) < 0.5 / len(best.paid) for each in restarts)
-    return len(restarts) >= _AGREEING and all(close)
+def _agree(restarts: list[Contender[T]]) -> bool:
+    """Whether nearly all end at one objective, which is then taken for the best there is."""
+    return _within(restarts, 0.85, 0.5 / len(restarts[0].paid))
+
+
+def _nearly_agree(restarts: list[Contender[T]]) -> bool:
+    """Whether only a few rows are left to win, where a row is worth little."""
+    return len(restarts[0].paid) * WORTHWHILE > 1 and _within(restarts, 0.25, 3 * WORTHWHILE)
+
+
+def _within(restarts: list[Contender[T]], share: float, reach: float) -> bool:
+    best = _ranked(restarts)[0]
+    close = sum(each.feasible and best.lead(each) < reach for each in restarts)
+    return len(restarts) >= _AGREEING and close >= max(share * len(restarts), 3)
 
 
 def _spent(bests: list[Contender[T]], rounds: int) -> bool:
-    """A search ends early if it has long been idle, and late if it is infeasible or still gains."""
+    """A search goes on past its plan while it is infeasible or still gains."""
     best, done = bests[-1], len(bests)
-    patience = math.ceil(max(_PATIENCE, 0.6 * rounds))
-    if done >= patience + _EXPLORING * rounds and best.rank[:2] == bests[-patience - 1].rank[:2]:
-        return True
     gaining = done > _LATELY and best.lead(bests[-_LATELY - 1]) >= WORTHWHILE
     return best.feasible and done >= rounds and not gaining
 

@@ -1,5 +1,6 @@
 """The family of offsets. It is in no registry: a model file cannot hold the model beneath it."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
@@ -29,7 +30,7 @@ class OffsetFamily(Family[ScoreRule]):
 
     @property
     def pace(self) -> Pace:
-        return Pace(method_work=1.0, instalment=1.0)
+        return Pace(method_work=1.0, instalment_rows=math.inf)
 
     def task(self, goal: Goal) -> OffsetTask:
         return OffsetTask(goal)

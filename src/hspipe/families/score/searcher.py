@@ -50,11 +50,11 @@ class ScoreSearcher(RuleSearcher[ScoreRule]):
         self.visits = 4 * n_classes
         self.run_seconds = 5e-4 + _STEPS * self.step_seconds + 2 * self.visits * self.visit_seconds
         # A lucky run wins a few rows at any size, and that is worth less among many rows.
-        self.seconds = min(0.005 * n_rows, 4.0, max(6000 / n_rows, 1.5))
+        self.seconds = min(0.005 * n_rows, 3.2, max(6000 / n_rows, 1.5))
 
     def fresh(self, random: np.random.Generator, plainly: bool = False) -> ScoreRule:
         rule = self._discriminant(random)
-        favour = None if plainly or random.random() < 0.4 else self._tilt(rule, random)
+        favour = None if plainly or random.random() < 0.2 else self._tilt(rule, random)
         width = 10 ** random.uniform(0.2, 1.0)
         rule = self._ascended(rule, width, 2 * _STEPS, favour, random)
         return self._walked(rule, self.visits, 0.3, random)

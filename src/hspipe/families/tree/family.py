@@ -51,7 +51,7 @@ class TreeFamily(SearchedFamily[TreeRule]):
             work,
             doubt=1.0,
             method_work=1.5,
-            instalment=0.25,
+            instalment_rows=40,
             calibration_chance=0.9,
             weight_price=0.25,
             caution=0.3,

@@ -28,7 +28,7 @@ class TreeSearcher(RuleSearcher[TreeRule]):
         self.n_splits = 2**depth - 1
         self.sweep_seconds = self.n_splits * 12e-6 + n_rows * depth * (150 + 4 * n_features) * 1e-9
         self.run_seconds = _SWEEPS * self.sweep_seconds + self.n_splits * 6e-4
-        self.seconds = min(1.1, 0.003 * n_rows)
+        self.seconds = min(1.25, 0.0028 * n_rows)
 
     def fresh(self, random: np.random.Generator) -> TreeRule:
         planes = np.zeros((self.n_splits, len(self.rows.columns)))

@@ -24,6 +24,7 @@ from hspipe.files import write_text
 
 SUITES = {
     "paper": instances.default_jobs,
+    "reseeded": instances.reseeded_jobs,
     "auto": instances.auto_jobs,
     "baselines": instances.baseline_jobs,
     "afar": instances.afar_jobs,

@@ -45,6 +45,10 @@ def default_jobs() -> list[Job]:
     return [Job("paper", i.name, partial(ours, i)) for i in paper_instances()]
 
 
+def reseeded_jobs() -> list[Job]:
+    return [Job("reseeded", i.name, partial(ours, i, random_state=1)) for i in paper_instances()]
+
+
 def auto_jobs() -> list[Job]:
     return [Job("auto", i.name, partial(ours, i, norm_bound="auto")) for i in paper_instances()]
 

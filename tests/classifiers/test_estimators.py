@@ -2,6 +2,7 @@ import os
 import pickle
 import signal
 import threading
+from dataclasses import replace
 from fractions import Fraction
 
 import numpy as np
@@ -16,6 +17,7 @@ from sklearn.preprocessing import StandardScaler
 from sklearn.utils.estimator_checks import parametrize_with_checks
 
 import hspipe as hs
+from hspipe.classifiers import solving
 from hspipe.errors import InputError
 
 KINDS = [hs.ScoreClassifier, hs.TreeClassifier]
@@ -142,6 +144,28 @@ def test_ctrl_c_keeps_the_best_model_so_far(kind):
         model.fit(X, y)
     assert model.result_.stop_reason == "interrupted"
     assert model.score(X, y) > 0.45
+
+
+@pytest.mark.parametrize(("gains", "given"), [([0], 1), ([0.01, 0.0001], 2), ([0.01] * 9, 4)])
+def test_each_instalment_of_the_methods_work_has_to_earn_the_next(monkeypatch, gains, given):
+    optimize, limits = solving.optimize, []
+
+    def gaining(task, start, settings, *others, **named):
+        outcome = optimize(task, start, replace(settings, work_limit=0), *others, **named)
+        limits.append(settings.work_limit)
+        return replace(outcome, objective=outcome.objective + gains[len(limits) - 1])
+
+    monkeypatch.setattr(solving, "optimize", gaining)
+    hs.ScoreClassifier(norm_bound=10, search_effort=0.04).fit(*noisy(1200))
+    assert limits == pytest.approx([0.03] * given)
+
+
+@pytest.mark.parametrize("kind", KINDS)
+def test_a_long_table_has_one_model_on_any_number_of_cores(kind):
+    X, y = noisy(21_000)
+    one, three = (kind(norm_bound=50, search_effort=0.05, n_jobs=n).fit(X, y) for n in (1, 3))
+    assert np.array_equal(one.decision_function(X), three.decision_function(X))
+    assert one.result_.stop_reason == "start_kept"
 
 
 def test_floors_hold_on_all_rows_when_the_search_sees_a_sample():

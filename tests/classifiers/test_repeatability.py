@@ -30,17 +30,17 @@ KERNELS = {
 }
 
 
-def printed(program, **environment):
+def ran(program, **environment):
     command, environment = [sys.executable, "-c", program], os.environ | environment
-    return subprocess.run(
-        command, env=environment, capture_output=True, text=True, check=True
-    ).stdout
+    return subprocess.run(command, env=environment, capture_output=True, text=True, check=True)
 
 
-def test_an_empty_and_a_warm_cache_give_one_model(tmp_path):
-    fresh = printed(FIT, NUMBA_CACHE_DIR=str(tmp_path))
+def test_an_empty_and_a_warm_cache_give_one_model_and_the_wait_is_explained_once(tmp_path):
+    fresh = ran(FIT, NUMBA_CACHE_DIR=str(tmp_path))
     assert list(tmp_path.rglob("*.kernel"))
-    assert printed(FIT, NUMBA_CACHE_DIR=str(tmp_path)) == fresh
+    warm = ran(FIT, NUMBA_CACHE_DIR=str(tmp_path))
+    assert warm.stdout == fresh.stdout
+    assert [run.stderr.count("It happens once") for run in (fresh, warm)] == [1, 0]
 
 
 def test_a_stale_damaged_or_unwritable_cache_costs_only_a_compile(tmp_path):
@@ -51,7 +51,7 @@ def test_a_stale_damaged_or_unwritable_cache_costs_only_a_compile(tmp_path):
 
     def result():
         program = "from hspipe.search.outer import outer; print(outer())"
-        return int(printed(program, NUMBA_CACHE_DIR=str(cache), PYTHONPATH=str(tmp_path)))
+        return int(ran(program, NUMBA_CACHE_DIR=str(cache), PYTHONPATH=str(tmp_path)).stdout)
 
     assert result() == 1
     (package / "search" / "inner.py").write_text(KERNELS["inner.py"].replace("1", "22"))

@@ -178,6 +178,12 @@ def test_reasons_quote_the_rows_own_cells(hspipe, model):
     assert set(explained["reason 3"]) == {""}
 
 
+def test_every_core_is_used_unless_told_otherwise(hspipe, configs):
+    hspipe(*FIT)
+    hspipe(*FIT, "--jobs", "1")
+    assert [config.n_jobs for config in configs] == [-1, 1]
+
+
 def test_recall_floors_combine(hspipe, configs):
     hspipe(*FIT, *FLOOR, "--min-recall", "0.2", "--min-recall", "Refusé=0,5", "--seed", "3")
     assert configs[0].model.min_recall == {"approuvé": 0.2, "refusé": 0.5}
@@ -212,6 +218,7 @@ def test_unmet_floors_fail_and_leave_the_old_model(hspipe):
         ([*FIT, "--max-depth", "2"], "need --model tree"),
         ([*FIT, "--time-limit", "-1"], "time_limit"),
         ([*FIT, "--out", "./loans.csv"], "also an input"),
+        ([*FIT, "--jobs", "0"], "count of cores"),
         ([*FIT, "--out", "."], "folder"),
         ([*FIT, "--out", "loans.csv/model.json"], "Cannot write"),
         ([*FIT, "--ignore", "\x1b[2J"], r"\x1b[2J"),

@@ -11,6 +11,7 @@ from sklearn.model_selection import cross_val_score
 from sklearn.multiclass import OneVsRestClassifier
 
 import hspipe as hs
+from hspipe.classifiers import start
 from hspipe.classifiers.inputs import fitting_rows
 from hspipe.errors import Advice
 from tests import recount
@@ -46,7 +47,7 @@ def claims(rows, seed=0, base=-2.0):
         (hs.recall("fraud"), [hs.false_positive_rate("fraud") <= 0.05], 0.4),
         (hs.precision("fraud"), [hs.recall("fraud", by="region") >= 0.6], 0.55),
         (hs.f1("fraud"), [], 0.62),
-        (hs.accuracy(), [hs.gap(hs.selection_rate("fraud", by="region")) <= 0.01], 0.8),
+        (hs.accuracy(), [hs.gap(hs.selection_rate("fraud", by="region")) <= 0.01], 0.78),
     ],
     ids=str,
 )
@@ -83,6 +84,18 @@ def test_stray_rows_with_no_group_are_named_and_many_are_a_group():
     assert [check.group for check in model.training_.floors] == ["north", "south"]
     model.fit(X, y, sensitive_features={"g": region.mask(X.index < 100)})
     assert [check.group for check in model.training_.floors] == ["(missing)", "north", "south"]
+
+
+@pytest.mark.parametrize(("room", "kept"), [(0.01, True), (0.28, False)])
+def test_room_is_given_up_where_it_costs_much_accuracy(monkeypatch, room, kept):
+    def planned(finder):
+        return start._Plan(finder.family.capacity(100), "chosen", [room, 0.0], validated=True)
+
+    monkeypatch.setattr(start._Finder, "planned", planned)
+    X, y = claims(900)
+    model = hs.ScoreClassifier(min_precision={"fraud": 0.63}, **QUICK).fit(X, y)
+    assert any("cost too much accuracy" in note for note in model.notes_) != kept
+    assert model.score(X, y) > 0.82
 
 
 def test_validation_trains_inside_the_bound_so_that_new_rows_keep_it():

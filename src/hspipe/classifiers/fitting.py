@@ -25,6 +25,7 @@ _SOLVER_FAILED = "The solver failed, so the search for a model ended unfinished.
 _CUT_SHORT = ("interrupted", "time_limit", "solver_failed")
 _NEAR_RECALL_FLOOR = 0.15
 _MOST_INSTALMENTS = 7
+_MOST_ROWS_TO_POLISH = 20_000  # among more, the few rows that a band can win are not worth its cost
 
 
 def fit(
@@ -169,4 +170,4 @@ def _planned_work(inputs: Inputs, start: Start) -> float:
     if not start.goal(inputs).judge(start.rule).feasible:
         return recipe.search_effort * min(from_afar, _WORK_FROM_AFAR / 3)
     work = recipe.search_effort * min(recipe.family.pace.method_work, n_rows / 150)
-    return 0.0 if start.final else work
+    return 0.0 if start.final or n_rows > _MOST_ROWS_TO_POLISH else work

@@ -19,12 +19,13 @@ from hspipe.families.family import WIDEST_BOUND, Capacity, Family, Proposal
 from hspipe.families.goal import Goal
 from hspipe.families.rule import Rule
 from hspipe.methods.settings import MethodSettings, method_settings
-from hspipe.rates.assessment import WITHOUT_ROOM, only_training
+from hspipe.rates.assessment import ROOM_TOO_DEAR, WITHOUT_ROOM, only_training
 from hspipe.rates.thresholds import doubtful_rows
 from hspipe.search.budget import Budget
 
 _TIME_SHARE = 0.85
 _VALIDATION_SHARE = 0.4  # of the start's time, to choose; and then of the rest, to check
+_DEAREST_ROOM = 0.025  # in accuracy
 _FLATTERY = 0.01  # the accuracy that a search gains on its own rows alone
 
 
@@ -144,6 +145,7 @@ class _Finder:
             rule = self._searched(capacity.family, aim, 1.0, rival.rule if rival else None)
             rule = capacity.family.simplified(rule, aim) if plan.validated else rule
             start = self._relaxed(replace(candidate(rule, "search"), final=aim.cautious))
+            start = self._or_without_room(start)
         else:
             start = candidate(self._unsearched(aim), recipe.start)
         aim = start.goal(self.inputs)
@@ -198,6 +200,17 @@ class _Finder:
             )
             start = searched(Start(rule, widest, "search", reason, notes=self._without_room()))
         return start
+
+    def _or_without_room(self, start: Start) -> Start:
+        """Room is our own choice, and can cost much accuracy near the highest floor in reach."""
+        optional = self.recipe.confidence is None and any(start.room) and not start.final
+        if not optional or self.budget.over:
+            return start
+        bare = replace(start, room=[0.0] * len(start.room), notes=[ROOM_TOO_DEAR])
+        goal = bare.goal(self.inputs)
+        rule = self._searched(bare.family(self.inputs), goal, 0.25, start.rule)
+        cost = goal.judge(rule).tiebreak - goal.judge(start.rule).tiebreak
+        return replace(bare, rule=rule) if cost > _DEAREST_ROOM else start
 
     def _without_room(self) -> list[str]:
         if (

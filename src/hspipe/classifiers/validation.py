@@ -195,6 +195,7 @@ def _folds(goal: Goal, work: float, random: np.random.Generator) -> list[Ints]:
     count = max(
         min(count, len(goal.y) // 30) if goal.ask.counts_margin else count // _FOLDS * _FOLDS, least
     )
+    count += count % 2  # an odd one would leave a core idle
     folds: list[Ints] = []
     while len(folds) < count:
         shuffled = random.permutation(len(goal.y))

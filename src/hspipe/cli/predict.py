@@ -21,7 +21,7 @@ if TYPE_CHECKING:
 
 _DESCRIPTION = """\
 Write CSV with the columns `row` (the row's number in FILE) and `prediction`.
-Columns are found by name, in any order; those that the model does not use are ignored."""
+Columns are found by name, in any order; those that training did not have are ignored."""
 _EXAMPLES = """
   hspipe predict model.json applications.csv
   hspipe predict model.json applications.xlsx --keep customer --explain --out decisions.csv"""

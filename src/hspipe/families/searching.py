@@ -44,7 +44,10 @@ class SearchedFamily(Family[R]):
         assert seed is not None
         rule, last = seed, self.searcher(replace(goal, near=seed), budget)
         seconds *= 0.1 * math.sqrt(len(goal.y) / len(sample.y))
-        return budget.once(lambda stream: last.finished(rule, seconds, stream), random)
+        # A rule from a sample has further to go, by luck in part, and two tries suit two cores.
+        shares = [1.0] if sample is goal else [0.5, 0.5]
+        found = budget.run(lambda s, own: last.finished(rule, s * seconds, own), shares, random)
+        return last.better(*found)
 
     def capacity(self, bound: float) -> Capacity:
         def fit(goal: Goal, budget: Budget, random: np.random.Generator) -> R:

@@ -18,6 +18,7 @@ from hspipe.search.budget import Budget
 
 _SHARPNESS = 2.0  # of the smoothed steps, against the likelihood's
 _MOST_CELLS = 2_000_000
+_GROWING_ROWS = 10_000  # for the first tree, whose splits all move later
 _LEAF_SHARE = 0.01  # of the rows, at least, in a leaf of the first tree
 _PRIOR_ROWS = 5
 _IDLE = 30.0  # the offset of a split that sends all rows one way
@@ -70,7 +71,7 @@ def refitted_tree(
     depth: int, restraint: Restraint, goal: Goal, budget: Budget, random: np.random.Generator
 ) -> TreeRule:
     sample = goal.sampled(min(MOST_ROWS, max(_MOST_CELLS // goal.X.shape[1], 5000)), random)
-    planes = _grown(sample, depth, random)
+    planes = _grown(sample.sampled(_GROWING_ROWS, random), depth, random)
     link = _labelled(sample, planes)
     planes = fitted_to_ask(sample, link, planes, np.zeros(len(planes)), restraint, budget)
     rule = TreeRule(planes[:, :-1], -planes[:, -1], link.labels)

@@ -17,6 +17,7 @@ from hspipe.search.tallies import Progress
 
 _PLAIN = 0.05  # what a right prediction earns inside the margin, against 1 outside it
 _SWEEPS = 30
+_FEWEST_RUNS = 28  # with fewer, a large table's tree depends much on luck
 _FIRST_PRICE = 3.0  # of one row's violation
 
 
@@ -28,7 +29,7 @@ class TreeSearcher(RuleSearcher[TreeRule]):
         self.n_splits = 2**depth - 1
         self.sweep_seconds = self.n_splits * 12e-6 + n_rows * depth * (150 + 4 * n_features) * 1e-9
         self.run_seconds = _SWEEPS * self.sweep_seconds + self.n_splits * 6e-4
-        self.seconds = min(1.25, 0.0028 * n_rows)
+        self.seconds = max(min(1.25, 0.0028 * n_rows), min(_FEWEST_RUNS * self.run_seconds, 6.0))
 
     def fresh(self, random: np.random.Generator) -> TreeRule:
         planes = np.zeros((self.n_splits, len(self.rows.columns)))

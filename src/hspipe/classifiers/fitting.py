@@ -169,5 +169,8 @@ def _planned_work(inputs: Inputs, start: Start) -> float:
         return from_afar
     if not start.goal(inputs).judge(start.rule).feasible:
         return recipe.search_effort * min(from_afar, _WORK_FROM_AFAR / 3)
-    work = recipe.search_effort * min(recipe.family.pace.method_work, n_rows / 150)
-    return 0.0 if start.final or n_rows > _MOST_ROWS_TO_POLISH else work
+    if start.final or n_rows > _MOST_ROWS_TO_POLISH:
+        return 0.0
+    # A small table needs little, and on a large one the few rows to be won are worth little.
+    by_size = min(n_rows / 150, max(5000 / n_rows, 1.0))
+    return recipe.search_effort * min(recipe.family.pace.method_work, by_size)

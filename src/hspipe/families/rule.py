@@ -145,6 +145,6 @@ class PlaneRule(Rule):
 def leaders(scores: Floats) -> tuple[Ints, Floats]:
     """Return each row's first class with the highest score, and its lead over the next best."""
     predicted, rows = scores.argmax(axis=1), np.arange(len(scores))
-    others = scores.copy()
-    others[rows, predicted] = -np.inf
-    return predicted, scores[rows, predicted] - others.max(axis=1)
+    others = scores.T.copy()  # NumPy is slow to reduce a short last axis
+    highest, others[predicted, rows] = others.max(axis=0), -np.inf
+    return predicted, highest - others.max(axis=0)

@@ -50,7 +50,7 @@ class ScoreSearcher(RuleSearcher[ScoreRule]):
         self.visits = 4 * n_classes
         self.run_seconds = 5e-4 + _STEPS * self.step_seconds + 2 * self.visits * self.visit_seconds
         # A lucky run wins a few rows at any size, and that is worth less among many rows.
-        self.seconds = min(0.005 * n_rows, 3.2, max(6000 / n_rows, 1.5))
+        self.seconds = min(0.005 * n_rows, 3.2, max(5500 / n_rows, 1.5))
 
     def fresh(self, random: np.random.Generator, plainly: bool = False) -> ScoreRule:
         rule = self._discriminant(random)

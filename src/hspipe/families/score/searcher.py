@@ -25,7 +25,10 @@ _STRIDE = 0.15  # of the ascent, in sigmoid widths
 _DRIFT = 0.6
 _EVEN = 0.3  # the part of the walk's visits that all classes share, against 1 by their losses
 _FIRST_PRICE, _COLD = 3.0, 0.08  # of the walk: a violation's price, and the last temperature
-_REWORKS = {"walk": 0.2, "pull": 0.35, "noise": 0.1, "carve": 0.12, "tilt": 0.08, "reheat": 0.15}
+_REWORKS = {"walk": 0.03, "pull": 0.42, "noise": 0.13, "carve": 0.13, "tilt": 0.11, "reheat": 0.18}
+# At a price this high the ascent cannot keep the floors, and exact moves do better.
+_STRAINED_PRICE = 100.0
+_STRAINED_REWORKS = {"walk": 0.4, "pull": 0.1, "carve": 0.35, "reheat": 0.15}
 
 
 @dataclass(frozen=True)
@@ -64,9 +67,10 @@ class ScoreSearcher(RuleSearcher[ScoreRule]):
 
     def reworked(self, rule: ScoreRule, random: np.random.Generator) -> ScoreRule:
         """Disturb the rule, mostly by weighing the rows differently for a while."""
-        kind = random.choice(list(_REWORKS), p=list(_REWORKS.values()))
+        shares = _STRAINED_REWORKS if self._prices(rule).max() > _STRAINED_PRICE else _REWORKS
+        kind = random.choice(list(shares), p=list(shares.values()))
         if kind == "walk":
-            return self._walked(rule, 6 * self.visits, random.uniform(0.2, 0.7), random)
+            return self._walked(rule, 5 * self.visits, random.uniform(0.2, 0.7), random)
         goal, favour = self.goal, None
         width = 10 ** random.uniform(*((-1.3, -0.2) if kind in ("pull", "noise") else (-1.0, 0.3)))
         if kind == "pull":

@@ -46,7 +46,11 @@ def default_jobs() -> list[Job]:
 
 
 def reseeded_jobs() -> list[Job]:
-    return [Job("reseeded", i.name, partial(ours, i, random_state=1)) for i in paper_instances()]
+    return [
+        Job(f"seed-{seed}", i.name, partial(ours, i, random_state=seed))
+        for seed in (1, 2)
+        for i in paper_instances()
+    ]
 
 
 def auto_jobs() -> list[Job]:

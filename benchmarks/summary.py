@@ -15,7 +15,8 @@ from benchmarks.jobs import records
 _ROUNDING = 0.0005  # the published objectives have three decimals
 _TITLES = {
     "paper": "hspipe, the paper's bound",
-    "reseeded": "The same with seed 1",
+    "seed-1": "The same with seed 1",
+    "seed-2": "The same with seed 2",
     "auto": 'hspipe, norm_bound="auto"',
     "logistic": "Logistic regression, tuned offsets",
     "cart": "CART",
@@ -70,7 +71,7 @@ def _row(family: str, title: str, runs: pd.DataFrame, best: pd.Series | None) ->
 
 def _instances(out: Path, best: pd.Series | None) -> Iterator[dict[str, str]]:
     for family in ("score", "tree"):
-        for group in ("paper", "reseeded", "auto", "logistic", "cart", "obliquetree"):
+        for group in ("paper", "seed-1", "seed-2", "auto", "logistic", "cart", "obliquetree"):
             runs = _frame(out, group, f"{family}-*")
             if group == "auto":  # under another bound, objectives do not compare
                 runs = runs.drop(columns="objective", errors="ignore")

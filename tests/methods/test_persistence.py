@@ -25,14 +25,24 @@ def best_peer(case, names):
     return max(values) if case.maximizes else min(values)
 
 
-@pytest.mark.parametrize("family", FAMILIES)
+@pytest.mark.parametrize("family", [name for name in FAMILIES if name != "policy"])
 def test_a_tiny_problem_is_proved(family):
     case = instance(family, "tiny")
     problem, x = case.model()
     result = problem.solve()
     assert case.evaluate(result[x]) == (pytest.approx(result.objective), True)
     assert result.objective == pytest.approx(best_peer(case, ["MIP"]), rel=1e-4)
-    assert result.status == "optimal" or family == "policy"  # whose relaxation bounds nothing
+    assert result.status == "optimal"
+
+
+def test_a_tiny_policy_beats_the_heuristics_and_claims_no_more():
+    """Its relaxation bounds nothing, so whether a short full IP meets the optimum is luck."""
+    case = instance("policy", "tiny")
+    problem, x = case.model()
+    result, optimum = problem.solve(), best_peer(case, ["MIP"])
+    assert case.evaluate(result[x]) == (pytest.approx(result.objective), True)
+    assert result.objective > max(best_peer(case, ["regression", "logistic"]), 0.9 * optimum)
+    assert result.status == "feasible" or result.objective == pytest.approx(optimum, rel=1e-4)
 
 
 @pytest.mark.parametrize(

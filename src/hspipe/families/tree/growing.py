@@ -78,7 +78,7 @@ def _discriminant(
     residuals: Floats, gap: Floats, features: Ints, limit: int | None, random: np.random.Generator
 ) -> Floats:
     if len(features) == 1:
-        return np.sign(gap) * (np.arange(len(gap)) == features[0])
+        return np.where(np.arange(len(gap)) == features[0], np.sign(gap), 0.0)
     chosen = residuals[:, features]
     scatter = chosen.T @ chosen / len(chosen)
     ridge = 10 ** random.uniform(-3, -0.5) * np.trace(scatter) / len(features) + 1e-9

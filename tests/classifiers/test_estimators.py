@@ -17,7 +17,7 @@ from sklearn.preprocessing import StandardScaler
 from sklearn.utils.estimator_checks import parametrize_with_checks
 
 import hspipe as hs
-from hspipe.classifiers import solving
+from hspipe.classifiers import fitting, solving
 from hspipe.errors import InputError
 
 KINDS = [hs.ScoreClassifier, hs.TreeClassifier]
@@ -144,6 +144,19 @@ def test_ctrl_c_keeps_the_best_model_so_far(kind):
         model.fit(X, y)
     assert model.result_.stop_reason == "interrupted"
     assert model.score(X, y) > 0.45
+
+
+def test_ctrl_c_during_the_last_count_keeps_the_model(monkeypatch):
+    def interrupted(*_):
+        monkeypatch.undo()
+        raise KeyboardInterrupt
+
+    monkeypatch.setattr(fitting, "finished", interrupted)
+    model = hs.ScoreClassifier(search_effort=0.01)
+    with pytest.raises(KeyboardInterrupt):
+        model.fit(LINE, LABELS)
+    assert model.result_.stop_reason == "interrupted"
+    assert model.score(LINE, LABELS) > 0.5
 
 
 @pytest.mark.parametrize(("gains", "given"), [([0], 1), ([0.01, 0.0001], 2), ([0.01] * 9, 4)])

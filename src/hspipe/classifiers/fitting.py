@@ -37,7 +37,12 @@ def fit(
     deadline = time.perf_counter() + inputs.seconds - start.seconds
     with threadpool_limits(1):
         rule, outcome = _improved(inputs, start, listener)
-        model = finished(inputs, rule, start.norm_bound, outcome, start.optimism, start.notes)
+        known = start.optimism, start.notes
+        try:
+            model = finished(inputs, rule, start.norm_bound, outcome, *known)
+        except KeyboardInterrupt:  # the rule is found, and only has to be counted
+            outcome = replace(outcome, stop_reason="interrupted")
+            model = finished(inputs, rule, start.norm_bound, outcome, *known)
         missed = model.shortfall and not inputs.goal.judge(rule).feasible
         if missed and outcome.stop_reason == "solver_failed" and recipe.on_infeasible == "raise":
             raise SolverError(_SOLVER_FAILED)

@@ -137,6 +137,8 @@ class _Finder:
             rival = candidate(self._smooth(capacity, aim), capacity.name, share)
             if aim.judge(rival.rule).feasible:
                 return self._or_thresholded(replace(rival, final=True), capacity)
+            if self.budget.interrupted:
+                return rival
         aim = replace(
             self._goal(plan.room, bound),
             cautious=plan.validated and not self.inputs.goal.ask.counts_margin,

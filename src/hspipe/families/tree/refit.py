@@ -75,7 +75,7 @@ def refitted_tree(
     link = _labelled(sample, planes)
     planes = fitted_to_ask(sample, link, planes, np.zeros(len(planes)), restraint, budget)
     rule = TreeRule(planes[:, :-1], -planes[:, -1], link.labels)
-    rule = _placed(goal, without_small_leaves(rule, goal, _IDLE))
+    rule = _placed(goal, without_small_leaves(rule, goal, _IDLE), budget)
     rule = without_small_leaves(rule, goal, _IDLE, keeping=True)
     active = rule.weights.any(axis=1)
     stretch = goal.norm_bound / rule.norms[active].max(initial=1e-9)
@@ -115,12 +115,14 @@ def _labelled(goal: Goal, planes: Floats) -> _Routing:
     return _Routing(labels, frequencies)
 
 
-def _placed(goal: Goal, rule: TreeRule) -> TreeRule:
+def _placed(goal: Goal, rule: TreeRule, budget: Budget) -> TreeRule:
     """Move each split's offset in turn, a little at first, until the exact counts meet the ask."""
     link = _Routing(rule.leaf_classes, np.zeros((0, goal.n_classes)))
     values, offsets = (rule.sums(goal.X) - rule.offsets).T.copy(), rule.offsets.copy()
     for reach in _REACHES:
         for split in np.flatnonzero(rule.weights.any(axis=1))[::-1]:
+            if budget.over and len(goal.y) > _GROWING_ROWS:  # with fewer rows it takes no time
+                return replace(rule, offsets=offsets)
             own, sides = values[split].copy(), []
             for side in (-1.0, 1.0):
                 values[split] = side

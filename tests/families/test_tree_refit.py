@@ -1,0 +1,24 @@
+import numpy as np
+import pytest
+
+from hspipe.families.goal import Goal
+from hspipe.families.smooth_ask import Restraint
+from hspipe.families.tree import refit
+from hspipe.rates.ask import Ask
+from hspipe.rates.ledger import Ledger
+from hspipe.search.budget import Budget
+
+
+@pytest.mark.parametrize(("rows", "placed"), [(500, True), (12_000, False)])
+def test_with_no_time_left_only_a_short_table_has_its_splits_placed(monkeypatch, rows, placed):
+    shifts, best_shift = [], refit.best_shift
+    monkeypatch.setattr(
+        refit, "best_shift", lambda *a, **k: shifts.append(a) or best_shift(*a, **k)
+    )
+    random = np.random.default_rng(0)
+    X = random.normal(size=(rows, 3))
+    y = (X[:, 0] + random.normal(size=rows) > 0) * 1
+    goal = Goal(X, Ledger.plain(Ask((0, 1)), y), 1.0, 100.0)
+    rule = refit.refitted_tree(2, Restraint(1, 2, 0.1), goal, Budget(0, 1), random)
+    assert bool(shifts) == placed
+    assert goal.judge(rule).tiebreak > 0.7

@@ -97,7 +97,7 @@ def fitted_to_ask(
         priced = (pulls @ flat_pays).reshape(pays.shape[1:]).T.astype(np.float32)
         surprise, doubt = link.surprise(values + shift[:, None].astype(np.float32), goal.y)
         slope = restraint.likelihood * doubt - back(gains + priced.take(kind, axis=1))
-        gradient = (slope.astype(np.float32, copy=False) @ columns.T).astype(float)
+        gradient = np.dot(slope.astype(np.float32, copy=False), columns.T).astype(float)
         size = np.hypot(weights, _CORNER)
         gradient[:, :-1] += (restraint.ridge + restraint.lasso / size) * weights
         value = np.sum(pulls**2 / stiffness) / 2 - np.sum(gains * chances, dtype=float)

@@ -6,7 +6,9 @@ points. So the out-of-fold totals are not flattered by a shape that has seen the
 
 from __future__ import annotations
 
+from collections import defaultdict
 from collections.abc import Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, replace
 from functools import partial
 
@@ -66,6 +68,24 @@ class _Size:
         return price
 
 
+class _Follower:
+    """The draft of all rows, which takes the same steps as the folds, and takes each only once."""
+
+    def __init__(self, blank: Draft, budget: Budget, seed: int) -> None:
+        self.budget, self.seed = budget, seed
+        self.paths: dict[CardLimits, list[Draft]] = defaultdict(lambda: [blank])
+
+    def grown_like(self, size: _Size) -> Draft | None:
+        """Return None if time runs out first."""
+        path = self.paths[size.limits]
+        for lines in size.schedule[len(path) - 1 :]:
+            if self.budget.over:
+                return None
+            random = np.random.default_rng([self.seed, len(path)])
+            path.append(path[-1].grown(lines, size.limits, random))
+        return path[len(size.schedule)]
+
+
 class Learner:
     def __init__(self, goal: Goal, options: CardOptions, random: np.random.Generator) -> None:
         X, y, classes = goal.X, goal.y, goal.n_classes
@@ -81,13 +101,13 @@ class Learner:
     def validated(self, budget: Budget) -> Learned:
         with budget.part(0.35):
             *folds, whole = _blank_drafts(self.rows, self.labels, self.y, budget, self.random)
-        with budget.part(0.75):
-            trial = _best_trial(folds, self.labels, self.limits, budget, self.random)
-        for lines in trial.schedule:
-            if budget.over:
-                return Learned(trial.example, self.used, self.limits, trial.out_of_fold)
-            whole = whole.grown(lines, trial.limits, self.random)
-        return Learned(whole, self.used, self.limits, trial.out_of_fold)
+        follower = _Follower(whole, budget, int(self.random.integers(2**63)))
+        with ThreadPoolExecutor(1) as beside, budget.part(0.75):
+            for best in _best_so_far(folds, self.labels, self.limits, budget, self.random):
+                if budget.n_jobs > 1:  # growing it afterwards would leave the other cores idle
+                    beside.submit(follower.grown_like, best)
+        draft = follower.grown_like(best) or best.example
+        return Learned(draft, self.used, self.limits, best.out_of_fold)
 
     def unvalidated(self, sizes: Sequence[int], budget: Budget) -> Iterator[Learned]:
         """Yield drafts of so many lines, which follow the labels as closely as they can."""
@@ -144,13 +164,13 @@ def _blank_drafts(
     ]
 
 
-def _best_trial(
+def _best_so_far(
     folds: Sequence[Draft],
     labels: Loss,
     limits: CardLimits,
     budget: Budget,
     random: np.random.Generator,
-) -> _Size:
+) -> Iterator[_Size]:
     """Try cards of rising size, with pairs and without. Each line has to pay its price."""
     blank = labels.blank_value()
     trials: list[_Size] = []
@@ -164,8 +184,9 @@ def _best_trial(
         for trial in _trials(folds, labels, replace(limits, pairs=pairs), budget, random):
             path.append(trial)
             trials.append(trial)
+            yield min(trials, key=cost)
             if budget.over:
-                return min(trials, key=cost)
+                return
             if len(path) > _PATIENCE:
                 # What pairs gain only grows with the size.
                 twin = trials[len(path) - 1]
@@ -177,7 +198,6 @@ def _best_trial(
                 progress = cost(path[-1 - _PATIENCE]) - min(map(cost, path[-_PATIENCE:]))
                 if progress <= 0 or cost(trial) - progress > min(map(cost, trials)):
                     break
-    return min(trials, key=cost)
 
 
 def _trials(

@@ -71,7 +71,8 @@ def penalties(count: int) -> Floats:
 
 
 def gradient(design: Array, slopes: Floats, points: Floats) -> Floats:
-    return np.asarray(slopes.astype(np.float32) @ design.T + penalties(len(design)) * points)
+    # `@` would keep the other threads waiting: it holds the GIL when its result is small.
+    return np.asarray(np.dot(slopes.astype(np.float32), design.T) + penalties(len(design)) * points)
 
 
 def hessians(design: Array, curves: Floats) -> Floats:

@@ -21,9 +21,9 @@ def whole_card(draft: Draft) -> tuple[Card, float]:
     largest = max((np.abs(table).max() for table in tables), default=0.0)
     scale = _LARGEST_POINTS / max(largest, _LARGEST_POINTS / _FINEST_SCALE)
     by_bin, base = _by_bin(draft, _rounded(draft, scale))
+    merged = [_merged(draft, key, points) for key, points in by_bin.items() if points.any()]
     # The tables of single columns come first, and among these, those that matter most.
-    order = sorted(by_bin, key=lambda key: (len(key), -_spread(draft, key, by_bin[key])))
-    merged = [_merged(draft, key, by_bin[key]) for key in order if by_bin[key].any()]
+    merged.sort(key=lambda table: (len(table.sides), -_spread(table)))
     return Card(tuple(merged), base), scale
 
 
@@ -59,8 +59,9 @@ def _by_bin(draft: Draft, points: Array) -> tuple[dict[tuple[int, ...], Array], 
     return tables, base
 
 
-def _spread(draft: Draft, key: tuple[int, ...], table: Ints) -> float:
-    return float(table[tuple(draft.rows.codes[list(key)])].var(axis=0).sum())
+def _spread(table: PointsTable) -> float:
+    """Return the variance of the points over the training rows."""
+    return float((table.shares @ (table.points - table.shares @ table.points) ** 2).sum())
 
 
 def _merged(draft: Draft, key: tuple[int, ...], points: Ints) -> PointsTable:

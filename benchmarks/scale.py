@@ -12,6 +12,7 @@ import threading
 import time
 from contextlib import suppress
 from functools import partial
+from pathlib import Path
 
 from sklearn.datasets import make_classification
 
@@ -75,13 +76,16 @@ def _in_new_process(**arguments: object) -> Record:
     return json.loads(subprocess.run(command, check=True, stdout=subprocess.PIPE).stdout)
 
 
+def _peak_kilobytes() -> int:
+    """`getrusage` would start from the peak of the process that began this one."""
+    lines = Path("/proc/self/status").read_text().splitlines()
+    return next(int(line.split()[1]) for line in lines if line.startswith("VmHWM:"))
+
+
 if __name__ == "__main__":
     from hspipe.milp.solve import _close_idle
 
     record = measure(**json.loads(sys.argv[1]))
     _close_idle()  # so that the solver's process is counted among the children
-    own, solver = (
-        resource.getrusage(who).ru_maxrss
-        for who in (resource.RUSAGE_SELF, resource.RUSAGE_CHILDREN)
-    )
-    print(json.dumps({**record, "megabytes": (own + solver) / 1024}))
+    solver = resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss
+    print(json.dumps({**record, "megabytes": (_peak_kilobytes() + solver) / 1024}))

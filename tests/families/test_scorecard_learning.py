@@ -16,7 +16,7 @@ from hspipe.rates.ledger import Ledger
 from hspipe.search.budget import Budget
 
 
-def learn(X, y, sources=None, weights=None, seconds=600, monotone=(), **limits):
+def learn(X, y, sources=None, weights=None, seconds=600, monotone=(), n_jobs=1, **limits):
     """Return the card, and each row's out-of-fold totals."""
     sources = sources or [Source(column) for column in range(X.shape[1])]
     weights = np.ones(len(y)) if weights is None else weights
@@ -25,7 +25,7 @@ def learn(X, y, sources=None, weights=None, seconds=600, monotone=(), **limits):
     trends = {sources[column]: trend for column, trend in dict(monotone).items()}
     options = CardOptions(sources, trends=trends, **limits)
     learner = learning.Learner(goal, options, np.random.default_rng(0))
-    learned = learner.validated(Budget(seconds, 1))
+    learned = learner.validated(Budget(seconds, n_jobs))
     card, scale = whole_card(learned.draft)
     totals = card.totals(X)
     totals[learned.rows] = np.rint(scale * learned.out_of_fold.T)
@@ -181,3 +181,12 @@ def test_a_spent_budget_still_gives_a_card(random):
     X = random.normal(size=(500, 3))
     card = learn(X, X[:, 0] > 0, seconds=0).card
     assert ((card.totals(X)[:, 0] > 0) == (X[:, 0] > 0)).mean() > 0.9
+
+
+@pytest.mark.parametrize("together", [0, 3])
+def test_growing_ahead_on_a_second_core_gives_the_same_card(random, together):
+    X = random.normal(size=(3000, 5))
+    y = X[:, 0] + X[:, 1] + together * X[:, 2] * X[:, 3] > random.logistic(size=len(X))
+    one, two = (learn(X, y, n_jobs=n).card for n in (1, 2))
+    assert one.to_dict() == two.to_dict()
+    assert bool(one.pairs) == bool(together)

@@ -55,7 +55,7 @@ def boosted_scores(
     best, least, blank, waited = scores, math.inf, whole.blank_value(), 0
     for _ in range(int(np.clip(_MOST_WORK // work, _FEWEST_CHECKS, _MOST_CHECKS))):
         starts = [(*fold, start) for fold, start in zip(folds, scores, strict=True)]
-        scores = for_each_fold(partial(_boosted, rate=rate), starts, budget, random)
+        scores = for_each_fold(partial(_boosted, rate=rate, budget=budget), starts, budget, random)
         value = whole.value(out_of_fold(scores, [loss for _, loss in folds]))
         waited = 0 if least - value > _LEAST_PROGRESS * abs(blank - value) else waited + 1
         if value < least:
@@ -66,7 +66,7 @@ def boosted_scores(
 
 
 def _boosted(
-    fold: tuple[BinnedRows, Loss, Floats], rate: float, random: np.random.Generator
+    fold: tuple[BinnedRows, Loss, Floats], rate: float, budget: Budget, random: np.random.Generator
 ) -> Floats:
     rows, loss, start = fold
     scores, width, fitted = start.copy(), len(rows.columns), np.flatnonzero(loss.weights)
@@ -80,6 +80,8 @@ def _boosted(
         leaves, sums = _grow_tree(rows.grid, draw, side_by_side(*loss.derivatives(scores)))
         first, second = sums.T[: len(scores)], sums.T[len(scores) :]
         scores -= (rate * (first / (second + _RIDGE)).clip(-5, 5)).take(leaves, axis=1)
+        if budget.over:
+            break
     return scores
 
 

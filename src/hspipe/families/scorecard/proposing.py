@@ -61,6 +61,8 @@ def closest_card(
     if seed is not None:
         best = Tuning(seed, goal.X, [goal.ledger] * 2, Worth.of(goal.ledger), None)
         best.place_base()
+        if budget.over:
+            return best.card
     sizes = _SIZES if len(goal.y) >= _FEWEST_ROWS else _SIZES_FOR_FEW_ROWS
     drafts = Learner(goal, options, random).unvalidated(sizes, budget)
     while best is None or (best.merit().training and not budget.over):

@@ -108,7 +108,10 @@ def test_the_committed_params_follow_conf():
         ("published=nowhere", "holds neither"),
     ],
 )
-def test_bad_settings_get_one_line_before_any_work(override, message, tmp_path, capsys):
+def test_bad_settings_get_one_line_before_any_work(
+    override, message, tmp_path, capsys, monkeypatch
+):
+    monkeypatch.setenv("HSPIPE_DATA_DIR", str(tmp_path))  # so that reading any table would fail
     assert main([override, f"output={tmp_path}"]) == 1
     (line,) = capsys.readouterr().err.splitlines()
     assert message in line

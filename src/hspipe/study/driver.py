@@ -26,6 +26,7 @@ _LOG = logging.getLogger(__name__)
 def run_study(study: Study, *, solve: bool = True, report: bool = True) -> bool:
     """Return whether every selected task is finished."""
     study = replace(study, output=str(Path(study.output).resolve()))
+    tracking = study.tracking_settings  # a bad one is named before anything is downloaded
     published = None if study.published is None else read_published(Path(study.published))
     tasks = selected(study)
     waiting = [task for task in tasks if solve and task.files.result() is None]
@@ -34,7 +35,6 @@ def run_study(study: Study, *, solve: bool = True, report: bool = True) -> bool:
     for name in sorted({task.instance.dataset for task in waiting}):
         load_dataset(name)  # download once, and fail before any solving
     Path(study.output).mkdir(parents=True, exist_ok=True)
-    tracking = study.tracking_settings
     if not (waiting or report):
         tracking = replace(tracking, enabled=False)
     name, tags = f"study {study.budget.name}", {"budget": study.budget.name}

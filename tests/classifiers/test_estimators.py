@@ -135,6 +135,21 @@ def test_the_time_limit_is_reported(kind):
 
 
 @pytest.mark.parametrize("kind", KINDS)
+def test_ctrl_c_between_two_rounds_of_the_search_keeps_the_model_too(kind, monkeypatch):
+    def interrupted(restarts):
+        signal.raise_signal(signal.SIGINT)
+
+    X, y = noisy(500)
+    monkeypatch.setattr("hspipe.search.pool._agree", interrupted)
+    model = kind(norm_bound=10)
+    with pytest.raises(KeyboardInterrupt):
+        model.fit(X, y)
+    assert model.result_.stop_reason == "interrupted"
+    assert model.score(X, y) > 0.6
+    assert signal.getsignal(signal.SIGINT) is signal.default_int_handler
+
+
+@pytest.mark.parametrize("kind", KINDS)
 def test_ctrl_c_keeps_the_best_model_so_far(kind):
     X, y = noisy(2000)
     kind(search_effort=0.01).fit(LINE, LABELS)  # compiles

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import time
 from collections.abc import Mapping, Sequence
+from contextlib import nullcontext
 from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
@@ -69,7 +70,9 @@ def find_start(inputs: Inputs, neighbour: Rule | None = None) -> Start:
     if recipe.validates or recipe.searches:
         recipe.family.compile()
     began, finder = time.perf_counter(), _Finder(inputs)
-    with threadpool_limits(1):
+    # The paper's starts never look at the budget, so only an exception can stop them.
+    interrupts = finder.budget.noting_interrupts() if recipe.searches else nullcontext()
+    with threadpool_limits(1), interrupts:
         start = finder.proposed() or finder.fitted(finder.planned(), neighbour)
     return replace(start, seconds=time.perf_counter() - began, stop_reason=finder.budget.ending)
 

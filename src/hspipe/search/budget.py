@@ -3,10 +3,13 @@
 from __future__ import annotations
 
 import math
+import signal
+import threading
 import time
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
+from types import FrameType
 from typing import TypeVar
 
 import numpy as np
@@ -40,6 +43,30 @@ class Budget:
             yield
         finally:
             self.deadline = whole
+
+    @contextmanager
+    def noting_interrupts(self) -> Iterator[None]:
+        """Let a first Ctrl-C end the budget, so that one between two jobs loses no result."""
+        is_main = threading.current_thread() is threading.main_thread()
+        usual = {n: signal.getsignal(n) for n in (signal.SIGINT, signal.SIGTERM) if is_main}
+        handlers = {number: each for number, each in usual.items() if callable(each)}
+
+        def note(number: int, frame: FrameType | None) -> None:
+            try:
+                handlers[signal.Signals(number)](number, frame)
+            except KeyboardInterrupt:
+                if self.interrupted:
+                    raise
+                self.interrupted = True
+
+        try:
+            for number in handlers:
+                signal.signal(number, note)
+            yield
+        finally:
+            for number, handler in handlers.items():
+                if signal.getsignal(number) is note:  # a handler may have put in its successor
+                    signal.signal(number, handler)
 
     @property
     def over(self) -> bool:

@@ -3,7 +3,7 @@
 Python calls a `kernel`. Numba optimizes each one, and turns it into machine code, once by itself
 and again inside every caller. The large searches would wait too long for that, so each is an
 `assembly` of `part`s, which is optimized once, as a whole. Neither kind counts references, so they
-can allocate nothing: their arrays come from Python.
+can allocate nothing: their arrays come from Python. Nor can they hold closures or array arithmetic.
 
 Numba's `fastmath` is off: with it, freshly compiled and cached code add in different orders, and a
 seed gives two models. Loops get their vector instructions from `lanes` instead.
@@ -18,19 +18,16 @@ from collections.abc import Callable
 from contextlib import suppress
 from functools import cache
 from pathlib import Path
-from types import SimpleNamespace
 from typing import Any, TypeVar, cast
 
 import numba
-from llvmlite import binding as llvm
 from numba.core import event
 from numba.core.caching import FunctionCache
-from numba.core.codegen import JITCodeLibrary
-from numba.core.compiler import Compiler
 from numba.core.serialize import dumps
 from numba.extending import register_jitable
 
 from hspipe.files import replacing
+from hspipe.search.assembling import AssemblyCompiler, PartCompiler
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -46,48 +43,12 @@ def kernel(function: Function, **options: Any) -> Function:
 
 
 def assembly(function: Function) -> Function:
-    return kernel(function, pipeline_class=_compiler_into(_AssemblyCode), _nrt=False)
+    return kernel(function, pipeline_class=AssemblyCompiler, _nrt=False)
 
 
 def part(function: Function) -> Function:
-    register = register_jitable(pipeline_class=_compiler_into(_PartCode), _nrt=False, **_OPTIONS)
+    register = register_jitable(pipeline_class=PartCompiler, _nrt=False, **_OPTIONS)
     return cast(Function, register(function))
-
-
-@cache
-def _compiler_into(library: type) -> type:
-    class Into(Compiler):  # type: ignore[misc]
-        def compile_extra(self, function: Any) -> Any:
-            self.state.library = library(self.state.targetctx.codegen(), function.__qualname__)
-            self.state.library.enable_object_caching()
-            return super().compile_extra(function)
-
-    return Into
-
-
-class _AssemblyCode(JITCodeLibrary):  # type: ignore[misc]
-    def _optimize_final_module(self) -> None:
-        """Unrolling and vectorizing only add to the wait: `lanes` has done their work."""
-        tuning = llvm.create_pipeline_tuning_options(2)
-        tuning.loop_vectorization = tuning.loop_interleaving = tuning.loop_unrolling = False
-        passes = llvm.create_pass_builder(self._codegen._tm, tuning)
-        passes.getModulePassManager().run(self._final_module, passes)
-
-
-class _PartCode(JITCodeLibrary):  # type: ignore[misc]
-    """Code that is only ever linked into another's."""
-
-    codegen = SimpleNamespace(set_env=lambda *_: None)  # there is no machine code to set it in
-
-    def _optimize_final_module(self) -> None:
-        pass
-
-    def _finalize_final_module(self) -> None:
-        self._finalized = True
-
-    def get_pointer_to_function(self, name: str) -> int:
-        self._ensure_finalized()
-        return 0
 
 
 class _Compiling(event.Listener):  # type: ignore[misc]

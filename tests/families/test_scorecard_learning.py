@@ -9,7 +9,7 @@ from hspipe.families.scorecard import learning
 from hspipe.families.scorecard.bins import Source, round_edges, roundest
 from hspipe.families.scorecard.card import CardOptions
 from hspipe.families.scorecard.growth import Tableau
-from hspipe.families.scorecard.rounding import whole_card
+from hspipe.families.scorecard.rounding import Rounding
 from hspipe.rates.ask import Ask
 from hspipe.rates.kinds import Kinds
 from hspipe.rates.ledger import Ledger
@@ -26,7 +26,7 @@ def learn(X, y, sources=None, weights=None, seconds=600, monotone=(), n_jobs=1, 
     options = CardOptions(sources, trends=trends, **limits)
     learner = learning.Learner(goal, options, np.random.default_rng(0))
     learned = learner.validated(Budget(seconds, n_jobs))
-    card, scale = whole_card(learned.draft)
+    card, scale = Rounding(learned.draft).card()
     totals = card.totals(X)
     totals[learned.rows] = np.rint(scale * learned.out_of_fold.T)
     return SimpleNamespace(card=card, out_of_fold=totals, scale=scale)

@@ -20,7 +20,7 @@ from hspipe.families.scorecard.binned import BinnedRows
 from hspipe.families.scorecard.bins import Bins
 from hspipe.families.scorecard.boosting import boosted_scores
 from hspipe.families.scorecard.card import CardOptions
-from hspipe.families.scorecard.folds import for_each_fold, out_of_fold
+from hspipe.families.scorecard.folds import in_rounds, out_of_fold
 from hspipe.families.scorecard.growth import Draft
 from hspipe.families.scorecard.newton import Loss, shares
 from hspipe.families.scorecard.shape import CardLimits
@@ -198,6 +198,8 @@ def _best_so_far(
                 progress = cost(path[-1 - _PATIENCE]) - min(map(cost, path[-_PATIENCE:]))
                 if progress <= 0 or cost(trial) - progress > min(map(cost, trials)):
                     break
+        if budget.over:
+            return
 
 
 def _trials(
@@ -208,11 +210,10 @@ def _trials(
     random: np.random.Generator,
 ) -> Iterator[_Size]:
     schedule = _schedule(labels)
-    for step, lines in enumerate(schedule, 1):
-        grown = partial(Draft.grown, lines=lines, limits=limits)
-        folds = for_each_fold(grown, folds, budget, random)
-        scores = out_of_fold([draft.scores for draft in folds], [draft.loss for draft in folds])
-        size = np.mean([draft.shape.lines for draft in folds])
-        yield _Size(scores, labels.value(scores), float(size), schedule[:step], limits, folds[0])
-        if size < lines / 2:
+    steps = [partial(Draft.grown, lines=lines, limits=limits) for lines in schedule]
+    for step, grown in enumerate(in_rounds(steps, folds, budget, random), 1):
+        scores = out_of_fold([draft.scores for draft in grown], [draft.loss for draft in grown])
+        size = np.mean([draft.shape.lines for draft in grown])
+        yield _Size(scores, labels.value(scores), float(size), schedule[:step], limits, grown[0])
+        if size < schedule[step - 1] / 2:
             return

@@ -65,10 +65,6 @@ class Levers:
             (np.hstack([ones, design.T @ points.T]), np.hstack([ones, unseen])),
         )
 
-    def pulled(self, amounts: Floats) -> Draft:
-        """`amounts` is (levers, columns of points), in log-odds."""
-        return replace(self.draft, points=self.draft.points + amounts.T @ self.points)
-
 
 def _members(kinds: Kinds, rows: Ints) -> Floats:
     """Return a row of flags for each group. Of two groups, one is enough."""

@@ -20,7 +20,7 @@ from hspipe.families.scorecard.card import Card, by_class
 from hspipe.families.scorecard.learning import Learned, weighted_sample
 from hspipe.families.scorecard.levers import Levers
 from hspipe.families.scorecard.moves import Merit, Tuning
-from hspipe.families.scorecard.rounding import whole_card
+from hspipe.families.scorecard.rounding import Rounding
 from hspipe.families.scorecard.steering import SmoothBook, Steering
 from hspipe.families.scorecard.worth import Worth
 from hspipe.rates.language import Requirement
@@ -80,7 +80,8 @@ class Meeting:
         """`room` is by how much the out-of-fold totals should clear each bound."""
         self.goal, self.learned, self.trends = goal, learned, trends
         self.budget, self.random = budget, random
-        self.plain, self.scale = whole_card(learned.draft)
+        self.rounding = Rounding(learned.draft)
+        self.plain, self.scale = self.rounding.card()
         own, unseen, log_odds = learned.draft.scores, learned.out_of_fold, None
         self.lag = np.zeros(own.T.shape) if unseen is None else (unseen - own).T
         aimed = []
@@ -149,10 +150,11 @@ class Meeting:
         steering, columns = self._steering(levers), slice(self.goal.n_classes == 2, None)
         start = np.zeros(steering.movable.shape)
         start[0] = offsets
+        rounding = self.rounding if levers.draft is self.learned.draft else Rounding(levers.draft)
 
         def pulled(amounts: Floats) -> tuple[Card, Ints]:
             own, unseen = levers.values
-            card, scale = whole_card(levers.pulled(amounts[:, columns]))
+            card, scale = rounding.card(amounts[:, columns].T @ levers.points)
             return card, self._spread(scale * (self.lag + (unseen - own) @ amounts[:, columns]))
 
         # With groups there are local optima, and each way of starting avoids some of them.

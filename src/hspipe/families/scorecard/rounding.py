@@ -15,47 +15,58 @@ _LARGEST_POINTS = 95  # leaves room for rounding, within two digits
 _FINEST_SCALE = 50.0
 
 
-def whole_card(draft: Draft) -> tuple[Card, float]:
-    """Return the card, and its points for one unit of log-odds."""
-    tables = _by_bin(draft, draft.points)[0].values()
-    largest = max((np.abs(table).max() for table in tables), default=0.0)
-    scale = _LARGEST_POINTS / max(largest, _LARGEST_POINTS / _FINEST_SCALE)
-    by_bin, base = _by_bin(draft, _rounded(draft, scale))
-    merged = [_merged(draft, key, points) for key, points in by_bin.items() if points.any()]
-    # The tables of single columns come first, and among these, those that matter most.
-    merged.sort(key=lambda table: (len(table.sides), -_spread(table)))
-    return Card(tuple(merged), base), scale
+class Rounding:
+    """Makes cards of a draft's points, or of points near them."""
 
-
-def _rounded(draft: Draft, scale: float) -> Ints:
-    """Round one feature at a time, and let those that remain make up for the error."""
-    curves = draft.loss.derivatives(draft.scores)[1]
-    blocks = newton.hessians(draft.rows.design(draft.features), curves)
-    signs = [0, *(allowed_sign(draft.rows.columns, f) or 0 for f in draft.features)]
-    points = draft.points * scale
-    for own, block in zip(points, blocks, strict=True):
+    def __init__(self, draft: Draft) -> None:
+        self.draft = draft
+        self.signs = [0, *(allowed_sign(draft.rows.columns, f) or 0 for f in draft.features)]
+        curves = draft.loss.derivatives(draft.scores)[1]
+        blocks = newton.hessians(draft.rows.design(draft.features), curves)
         # Rare features go first: common ones have the means to make up for them.
-        order = np.argsort(block.diagonal(), kind="stable")
-        repairs = np.linalg.cholesky(np.linalg.inv(block[np.ix_(order, order)]))
-        for place, index in enumerate(order):
-            whole = np.rint(own[index]) if signs[index] * own[index] >= 0 else 0.0
-            own[order] += (whole - own[index]) * repairs[:, place] / repairs[place, place]
-    return np.rint(points).astype(np.int64)
+        self.orders = [np.argsort(block.diagonal(), kind="stable") for block in blocks]
+        self.repairs = [
+            np.linalg.cholesky(np.linalg.inv(block[np.ix_(order, order)]))
+            for block, order in zip(blocks, self.orders, strict=True)
+        ]
+
+    def card(self, moves: Floats | float = 0.0) -> tuple[Card, float]:
+        """Return the card once the points have moved, and its points for one unit of log-odds."""
+        draft, points = self.draft, self.draft.points + moves
+        tables = _by_bin(draft, points)[0].values()
+        largest = max((np.abs(table).max() for table in tables), default=0.0)
+        scale = _LARGEST_POINTS / max(largest, _LARGEST_POINTS / _FINEST_SCALE)
+        by_bin, base = _by_bin(draft, self._rounded(points * scale))
+        merged = [_merged(draft, key, table) for key, table in by_bin.items() if table.any()]
+        # The tables of single columns come first, and among these, those that matter most.
+        merged.sort(key=lambda table: (len(table.sides), -_spread(table)))
+        return Card(tuple(merged), base), scale
+
+    def _rounded(self, points: Floats) -> Ints:
+        """Round one feature at a time, and let those that remain make up for the error."""
+        for own, order, repairs in zip(points, self.orders, self.repairs, strict=True):
+            for place, index in enumerate(order):
+                whole = np.rint(own[index]) if self.signs[index] * own[index] >= 0 else 0.0
+                own[order] += (whole - own[index]) * repairs[:, place] / repairs[place, place]
+        return np.rint(points).astype(np.int64)
 
 
 def _by_bin(draft: Draft, points: Array) -> tuple[dict[tuple[int, ...], Array], Array]:
     """Return each table's points for every bin, none for the home bins, and the base points."""
     columns, base = draft.rows.columns, points[:, 0].copy()
     tables: dict[tuple[int, ...], Array] = {}
-    for feature, own in zip(draft.features, points.T[1:], strict=True):
-        key = table_of(feature)
-        if key not in tables:
-            tables[key] = np.zeros([*(columns[c].size for c in key), len(own)], points.dtype)
-        tables[key][np.ix_(*(columns[column].members(bins) for column, bins in feature))] += own
-    for key, table in tables.items():
+    for key in dict.fromkeys(map(table_of, draft.features)):
+        own = [i for i, feature in enumerate(draft.features) if table_of(feature) == key]
+        first, *others = (
+            np.array([columns[column].members(draft.features[i][axis].bins) for i in own], float)
+            for axis, column in enumerate(key)
+        )
+        paid = points.T[1:][own]
+        for second in others:
+            paid = second[:, :, None] * paid[:, None]
+        table = np.tensordot(first.T, paid, 1).astype(points.dtype, copy=False)
         at_home = table[tuple(columns[column].home for column in key)].copy()
-        table -= at_home
-        base += at_home
+        tables[key], base = table - at_home, base + at_home
     return tables, base
 
 

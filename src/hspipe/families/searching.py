@@ -63,9 +63,12 @@ class SearchedFamily(Family[R]):
     def compile(self) -> None:
         if self.name in _compiled:
             return
+        from hspipe.families.chances import Chances
+
         X, y = np.array([[0.0, 1.0], [1.0, 0.0], [2.0, 2.0]]), np.array([0, 1, 1])
         goal = Goal(X, Ledger.plain(Ask((0, 1)), y), 1.0, 10.0)
         self.searcher(goal, Budget(math.inf, 1)).fresh(np.random.default_rng(0))
+        Chances(y, goal.weight, 2, 2, 2).masses(np.zeros((2, 64), np.float32), 1.0)
         _compiled.add(self.name)
 
 

@@ -7,7 +7,6 @@ the exact counts, since the smooth ones are blurred.
 
 from __future__ import annotations
 
-from abc import ABC, abstractmethod
 from collections.abc import Callable
 from typing import NamedTuple
 
@@ -21,6 +20,7 @@ from hspipe.search.budget import Budget
 MOST_ROWS = 40_000
 _STEPS = 15  # in a round, after which the multipliers move
 _DENSE_ROUNDS, _ROUNDS, _MOST_ROUNDS = 2, 5, 14  # the last only while a condition is missed
+_SHARPNESS = 2.0  # of the smoothed steps, against the likelihood's
 _CORNER = 0.02  # the L1 penalty is rounded within this of zero
 _SPARE = 1.0  # rows by which a condition on groups is cleared, since no offset could mend it
 
@@ -35,19 +35,12 @@ class Restraint(NamedTuple):
     max_nonzero: int | None = None  # in a plane
 
 
-class Link(ABC):
-    """From the planes' values, as (planes, rows), to classes."""
+class Link(NamedTuple):
+    """From the planes' values, as (planes, rows), to classes, by way of `chances`' outcomes."""
 
-    @abstractmethod
-    def classes(self, values: Array) -> Ints: ...
-
-    @abstractmethod
-    def chances(self, values: Array) -> tuple[Array, Callable[[Array], Array]]:
-        """Return (classes, rows), and the way from a gradient in these to one in `values`."""
-
-    @abstractmethod
-    def surprise(self, values: Array, y: Ints) -> tuple[float, Array]:
-        """Return minus the labels' log-likelihood, and its gradient."""
+    classes: Callable[[Array], Ints]
+    labels: Ints  # of the outcomes
+    frequencies: Floats  # (outcomes, classes)
 
 
 def feature_sizes(X: Floats) -> Floats:
@@ -69,57 +62,56 @@ def fitted_to_ask(
 
     `calibration` is what to add to their values to get those of the likelihood.
     """
-    goal = goal.on_rows(np.argsort(goal.ledger.kinds.of_row, kind="stable"))
+    from hspipe.families.chances import Chances  # Numba is slow to import
+
     ledger, sizes, centre = goal.ledger, feature_sizes(goal.X), goal.X.mean(axis=0)
-    columns = np.ones((len(sizes) + 1, len(goal.y)), np.float32)
-    columns[:-1] = ((goal.X - centre) / sizes).T
+    kinds, weight = ledger.kinds, goal.weight
+    chances = Chances(kinds.of_row, weight, len(kinds), len(planes), len(link.labels))
+    columns = np.ones((len(sizes) + 1, len(chances.places)), np.float32)
+    columns[:-1] = ((goal.X - centre) / sizes)[chances.places].T
     planes = np.column_stack([planes[:, :-1] * sizes, planes[:, -1] + planes[:, :-1] @ centre])
     whole, _, unit = ledger.conditions
-    pays, kind = whole.astype(float) * unit[:, None, None], ledger.kinds.of_row
+    pays = whole.astype(float) * unit[:, None, None]
     stakes = np.tensordot(np.abs(pays), ledger.counts(goal.y)[:, :-1])
     stiffness, prices = 1 / np.sqrt(np.maximum(stakes, 10)), np.zeros(len(pays))
-    weight, kept = goal.weight, np.ones(planes.shape, bool)
-    spare = _SPARE * bool(goal.ask.columns)
-
-    flat_pays = pays.reshape(len(pays), len(ledger.kinds) * goal.n_classes)
-    firsts = np.searchsorted(kind, np.flatnonzero(ledger.sizes))
-
-    def totals_of(chances: Array) -> Floats:
-        counts = np.zeros(pays.shape[1:])
-        counts[ledger.sizes > 0] = np.add.reduceat(chances, firsts, axis=1, dtype=float).T
-        return np.asarray(flat_pays @ counts.ravel())
+    spare, kept = _SPARE * bool(goal.ask.columns), np.ones(planes.shape, bool)
+    flat_pays = pays[:, :, link.labels].reshape(len(pays), len(kinds) * len(link.labels))
+    likely, predicted = link.frequencies.T[kinds.label], np.empty_like(goal.y)
 
     def loss(flat: Floats, gains: Floats, blur: Floats) -> tuple[float, Floats]:
         trial, shift = flat[: planes.size].reshape(planes.shape), flat[planes.size :]
-        values, weights = trial.astype(np.float32) @ columns, trial[:, :-1]
-        chances, back = link.chances(values)
-        pulls = np.maximum(prices - stiffness * (totals_of(chances) + blur), 0)
-        priced = (pulls @ flat_pays).reshape(pays.shape[1:]).T.astype(np.float32)
-        surprise, doubt = link.surprise(values + shift[:, None].astype(np.float32), goal.y)
-        slope = restraint.likelihood * doubt - back(gains + priced.take(kind, axis=1))
-        gradient = np.dot(slope.astype(np.float32, copy=False), columns.T).astype(float)
+        # `@` would keep the other threads waiting: it holds the GIL when its result is small.
+        values, weights = np.dot(trial.astype(np.float32), columns), trial[:, :-1]
+        masses = chances.masses(values, _SHARPNESS)
+        pulls = np.maximum(prices - stiffness * (flat_pays @ masses[..., 0].ravel() + blur), 0)
+        priced = np.stack([(pulls @ flat_pays).reshape(gains.shape), gains], axis=2)
+        slope = chances.slopes(values, _SHARPNESS, priced)
+        values += shift[:, None].astype(np.float32)
+        fit, doubt = chances.log_likelihood(values, likely)
+        doubt *= restraint.likelihood
+        slope += doubt
+        gradient = -np.dot(slope, columns.T).astype(float)
         size = np.hypot(weights, _CORNER)
         gradient[:, :-1] += (restraint.ridge + restraint.lasso / size) * weights
-        value = np.sum(pulls**2 / stiffness) / 2 - np.sum(gains * chances, dtype=float)
+        value = np.sum(pulls**2 / stiffness) / 2 - np.sum(gains * masses[..., 1])
         value += restraint.ridge / 2 * np.sum(weights**2) + restraint.lasso * size.sum()
-        value += restraint.likelihood * surprise
-        return value, np.append(gradient * kept, restraint.likelihood * doubt.sum(axis=1))
+        value -= restraint.likelihood * fit
+        return value, np.append(gradient * kept, -doubt.sum(axis=1))
 
     for done in range(_MOST_ROUNDS if spare else _ROUNDS):
         if _DENSE_ROUNDS <= done < _ROUNDS:  # by halves, so that the other weights can make up
             kept[:, :-1] = _strong(planes[:, :-1], restraint, 2 ** (_ROUNDS - 1 - done))
             planes = planes * kept
         values = planes.astype(np.float32) @ columns
-        predicted = link.classes(values)
+        predicted[chances.places[chances.used]] = link.classes(values)[chances.used]
         totals = ledger.totals(ledger.counts(predicted))
         if budget.over or (done >= _ROUNDS and (totals >= 0).all()):
             break
         totals -= spare * max(done - _ROUNDS + 2, 1)
         prices = np.maximum(prices - stiffness * totals, 0) if done else prices
-        gains = ledger.gains(ledger.counts(predicted, weight))[0].T[:, kind] * weight
-        blur = totals - totals_of(link.chances(values)[0])
-        first = np.append(planes, calibration)
-        fixed = (gains / goal.gain_unit).astype(np.float32), blur
+        gains = ledger.gains(ledger.counts(predicted, weight))[0][:, link.labels]
+        blur = totals - flat_pays @ chances.masses(values, _SHARPNESS)[..., 0].ravel()
+        first, fixed = np.append(planes, calibration), (gains / goal.gain_unit, blur)
         flat = minimize(loss, first, fixed, "L-BFGS-B", jac=True, options={"maxiter": _STEPS}).x
         planes, calibration = flat[: planes.size].reshape(planes.shape), flat[planes.size :]
     weights = planes[:, :-1] * _strong(planes[:, :-1], restraint._replace(least_weight=0)) / sizes

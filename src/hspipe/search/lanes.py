@@ -17,7 +17,7 @@ from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
 
-from hspipe.arrays import Array
+from hspipe.arrays import Array, Bools, Ints
 
 _BYTES = 128  # enough to keep several vector units busy
 SINGLES, DOUBLES = _BYTES // 4, _BYTES // 8  # the lanes of each float type
@@ -43,6 +43,20 @@ def padded(shape: tuple[int, ...], dtype: Any = np.float64) -> Array:
     room = np.zeros(size + lanes, dtype)
     first = -room.ctypes.data % _BYTES // room.itemsize
     return room[first : first + size].reshape(shape)
+
+
+def runs_by_kind(kind: Ints) -> tuple[Ints, Ints, Bools]:
+    """Deal rows into runs of single precision, each of one kind.
+
+    Return each run's kind, the row in each of its lanes, and whether that lane is in use.
+    """
+    sizes = np.bincount(kind)
+    of_run = np.repeat(np.arange(len(sizes)), -(-sizes // SINGLES))
+    lanes = np.arange(len(of_run) * SINGLES).reshape(-1, SINGLES)
+    used = lanes < (np.searchsorted(of_run, of_run) * SINGLES + sizes[of_run])[:, None]
+    places = np.full(lanes.shape, len(kind) - 1)
+    places[used] = np.argsort(kind, kind="stable")
+    return of_run, places, used
 
 
 class Lanes(types.Type):  # type: ignore[misc]

@@ -1,11 +1,10 @@
 """A logistic fit, fitted again to what is asked: it spends its weights near the threshold."""
 
-from collections.abc import Callable
 from itertools import product
 
 import numpy as np
 
-from hspipe.arrays import Array, Ints
+from hspipe.arrays import Ints
 from hspipe.families.goal import Goal
 from hspipe.families.score.logistic import logistic_fit, shifted_to_ask
 from hspipe.families.score.rule import ScoreRule
@@ -16,20 +15,6 @@ from hspipe.search.budget import Budget
 _FIRST_RIDGE = 10.0
 _LEVERS = 10  # features
 _REACHES = (0.05, 0.1, 0.2, 0.2, 0.4, 0.4, 0.8)  # in log-odds
-_SHARPNESS = 2.0  # of the smoothed steps, against the likelihood's
-
-
-class _Softmax(Link):
-    def classes(self, values: Array) -> Ints:
-        return np.asarray(values.argmax(axis=0))
-
-    def chances(self, values: Array) -> tuple[Array, Callable[[Array], Array]]:
-        chances = _softmax(_SHARPNESS * values)
-        return chances, lambda pays: _SHARPNESS * chances * (pays - (chances * pays).sum(axis=0))
-
-    def surprise(self, values: Array, y: Ints) -> tuple[float, Array]:
-        chances, own = _softmax(values), y == np.arange(len(values))[:, None]
-        return -float(np.log((chances * own).sum(axis=0) + 1e-30).sum(dtype=float)), chances - own
 
 
 def refitted_rule(
@@ -41,7 +26,9 @@ def refitted_rule(
     offsets = placed_offsets([book], least=goal.ask.counts_margin, passes=2)
     planes = np.column_stack([first.weights, first.offsets + offsets])
     planes -= planes.mean(axis=0)
-    planes = fitted_to_ask(sample, _Softmax(), planes, -offsets, restraint, budget)
+    codes = np.arange(goal.n_classes)
+    link = Link(lambda values: values.argmax(axis=0), codes, np.eye(len(codes)))
+    planes = fitted_to_ask(sample, link, planes, -offsets, restraint, budget)
     rule = ScoreRule(planes[:, :-1].copy(), planes[:, -1].copy())
     return shifted_to_ask(goal, _levelled(goal, rule, budget) if goal.ask.columns else rule)
 
@@ -84,8 +71,3 @@ def _parting_features(goal: Goal) -> Ints:
             rows = (names == group)[kinds.of_row]
             between += rows.sum() * (goal.X[rows].mean(axis=0) - centre) ** 2
     return np.argsort(-between / (goal.X.var(axis=0) + 1e-300), kind="stable")[:_LEVERS]
-
-
-def _softmax(values: Array) -> Array:
-    odds = np.exp(values - values.max(axis=0))
-    return np.asarray(odds / odds.sum(axis=0))

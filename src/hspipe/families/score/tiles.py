@@ -7,7 +7,7 @@ from numba.cpython.unsafe.numbers import trailing_zeros
 
 from hspipe.arrays import Array, Ints
 from hspipe.search.compiled import part
-from hspipe.search.lanes import SINGLES, bits, load, padded, store
+from hspipe.search.lanes import SINGLES, bits, load, padded, runs_by_kind, store
 from hspipe.search.tallies import Rows
 
 
@@ -25,12 +25,7 @@ class Tiles(NamedTuple):
 
 def tiled(rows: Rows) -> tuple[Tiles, Ints]:
     """Return the tiles, and the row in each of their lanes: the last one where there is none."""
-    sizes = np.bincount(rows.kind)
-    kind = np.repeat(np.arange(len(sizes)), -(-sizes // SINGLES))
-    lanes = np.arange(len(kind) * SINGLES).reshape(-1, SINGLES)
-    used = lanes < (np.searchsorted(kind, kind) * SINGLES + sizes[kind])[:, None]
-    places = np.full(lanes.shape, len(rows.kind) - 1)
-    places[used] = np.argsort(rows.kind, kind="stable")
+    kind, places, used = runs_by_kind(rows.kind)
     columns = padded((len(kind), len(rows.columns), SINGLES), np.float32)
     for j, column in enumerate(rows.columns):
         columns[:, j] = column[places] * used

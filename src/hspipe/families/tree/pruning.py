@@ -3,7 +3,7 @@
 import numpy as np
 
 from hspipe.families.goal import Goal
-from hspipe.families.tree.rule import TreeRule, leaf_paths
+from hspipe.families.tree.rule import TreeRule, either_way, leaf_paths, routed
 
 _HANDFUL, _HANDFUL_SHARE = 5, 0.02  # a small table's handful is smaller
 
@@ -16,21 +16,23 @@ def without_small_leaves(
     With `keeping`, a split stays if the requirements would be met less well without it.
     """
     handful = min(_HANDFUL, _HANDFUL_SHARE * len(goal.y))
-    predicted, ledger = rule.decide(goal.X)[0], goal.ledger
-    for split in np.flatnonzero(rule.weights.any(axis=1))[::-1]:
-        trials = []
-        for offset in (idle_offset, -idle_offset):
-            trial = TreeRule(rule.weights.copy(), rule.offsets.copy(), rule.leaf_classes)
-            trial.weights[split], trial.offsets[split] = 0.0, offset
-            trials.append((trial, trial.decide(goal.X)[0]))
-        trial, changed = min(trials, key=lambda pair: np.sum(pair[1] != predicted))
+    weights, offsets, ledger = rule.weights.copy(), rule.offsets.copy(), goal.ledger
+    goes_right = np.ascontiguousarray((rule.sums(goal.X) - offsets).T >= 0)
+    predicted = routed(goes_right, rule.leaf_classes)
+    for split in np.flatnonzero(weights.any(axis=1))[::-1]:
+        trials = either_way(goes_right, rule.leaf_classes, split)
+        changes = [np.count_nonzero(each != predicted) for each in trials]
+        side = int(changes[1] < changes[0])
+        if changes[side] > handful:
+            continue
+        changed = trials[side]
         before, after = (ledger.violation(ledger.counts(each)) for each in (predicted, changed))
-        kept = np.array_equal(np.unique(predicted), np.unique(changed)) and not (
+        if set(np.unique(predicted)) == set(np.unique(changed)) and not (
             keeping and after > before
-        )
-        if np.sum(changed != predicted) <= handful and kept:
-            rule, predicted = trial, changed
-    splits = leaf_paths(rule.depth)[0][np.unique(rule.route(goal.X)[0])]
-    unreached = ~np.isin(np.arange(len(rule.offsets)), splits)
-    offsets = np.where(unreached, idle_offset, rule.offsets)
-    return TreeRule(rule.weights * ~unreached[:, None], offsets, rule.leaf_classes)
+        ):
+            weights[split], offsets[split] = 0.0, -idle_offset if side else idle_offset
+            goes_right[split], predicted = side, changed
+    leaves = np.unique(routed(goes_right, np.arange(len(rule.leaf_classes))))
+    unreached = ~np.isin(np.arange(len(offsets)), leaf_paths(rule.depth)[0][leaves])
+    offsets[unreached] = idle_offset
+    return TreeRule(weights * ~unreached[:, None], offsets, rule.leaf_classes)

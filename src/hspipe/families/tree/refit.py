@@ -2,69 +2,25 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
 
-from hspipe.arrays import Array, Floats, Ints
+from hspipe.arrays import Floats
 from hspipe.families.goal import Goal
 from hspipe.families.smooth_ask import MOST_ROWS, Link, Restraint, feature_sizes, fitted_to_ask
 from hspipe.families.tree.cart import cart_tree
 from hspipe.families.tree.pruning import without_small_leaves
-from hspipe.families.tree.rule import TreeRule
+from hspipe.families.tree.rule import TreeRule, either_way, routed
 from hspipe.rates.offsets import Scored, Turning, best_shift, placed_offsets
 from hspipe.search.budget import Budget
 
-_SHARPNESS = 2.0  # of the smoothed steps, against the likelihood's
 _MOST_CELLS = 2_000_000
 _GROWING_ROWS = 10_000  # for the first tree, whose splits all move later
 _LEAF_SHARE = 0.01  # of the rows, at least, in a leaf of the first tree
 _PRIOR_ROWS = 5
 _IDLE = 30.0  # the offset of a split that sends all rows one way
 _REACHES = (0.1, 0.2, 0.5, 1.5, np.inf, np.inf)  # in log-odds
-
-
-class _Routing(Link):
-    """Each split sends a row right with some chance."""
-
-    def __init__(self, labels: Ints, frequencies: Floats) -> None:
-        """Each leaf has a label, and a frequency for each class."""
-        self.labels, self.frequencies = labels, frequencies.astype(np.float32)
-        self.given = (labels[:, None] == np.arange(frequencies.shape[1])).astype(np.float32)
-
-    def classes(self, values: Array) -> Ints:
-        node, rows = np.zeros(values.shape[1], np.int64), np.arange(values.shape[1])
-        for _ in range(len(values).bit_length()):
-            node = 2 * node + 1 + (values[node, rows] >= 0)
-        return self.labels[node - len(values)]
-
-    def chances(self, values: Array) -> tuple[Array, Callable[[Array], Array]]:
-        reach, back = _reach(_SHARPNESS * values)
-        return self.given.T @ reach, lambda pays: _SHARPNESS * back(self.given @ pays)
-
-    def surprise(self, values: Array, y: Ints) -> tuple[float, Array]:
-        (reach, back), likely = _reach(values), self.frequencies.take(y, axis=1)
-        chance = (reach * likely).sum(axis=0)
-        return -float(np.log(chance).sum(dtype=float)), back(-likely / chance)
-
-
-def _reach(values: Array) -> tuple[Array, Callable[[Array], Array]]:
-    """Return each row's chance of each leaf, and the way back for a gradient."""
-    right, n_splits = 0.5 + 0.5 * np.tanh(0.5 * values), len(values)
-    reach = np.ones((2 * n_splits + 1, values.shape[1]), values.dtype)
-    for k in range(n_splits):
-        reach[2 * k + 2] = reach[k] * right[k]
-        reach[2 * k + 1] = reach[k] - reach[2 * k + 2]
-
-    def back(pays: Array) -> Array:
-        worth, slope = [*[pays[0]] * n_splits, *pays], np.empty_like(values)
-        for k in reversed(range(n_splits)):
-            gain = right[k] * (worth[2 * k + 2] - worth[2 * k + 1])
-            worth[k], slope[k] = worth[2 * k + 1] + gain, reach[2 * k + 1] * gain
-        return slope
-
-    return reach[n_splits:], back
 
 
 def refitted_tree(
@@ -93,7 +49,7 @@ def _grown(goal: Goal, depth: int, random: np.random.Generator) -> Floats:
     return planes / np.where(size, size, 1 / _IDLE)[:, None]
 
 
-def _labelled(goal: Goal, planes: Floats) -> _Routing:
+def _labelled(goal: Goal, planes: Floats) -> Link:
     """Give the leaves the classes that suit the ask, if they were scores to be thresholded."""
     leaf = TreeRule(planes[:, :-1], -planes[:, -1], np.zeros(0, int)).route(goal.X)[0]
     counts = np.zeros((len(planes) + 1, goal.n_classes))
@@ -112,24 +68,20 @@ def _labelled(goal: Goal, planes: Floats) -> _Routing:
         spare = reached & (shared | ~np.isin(labels, wanted))
         if code not in labels[reached] and spare.any():
             labels[np.argmax(frequencies[:, code] * spare)] = code
-    return _Routing(labels, frequencies)
+    return Link(lambda values: routed(values >= 0, labels), labels, frequencies)
 
 
 def _placed(goal: Goal, rule: TreeRule, budget: Budget) -> TreeRule:
     """Move each split's offset in turn, a little at first, until the exact counts meet the ask."""
-    link = _Routing(rule.leaf_classes, np.zeros((0, goal.n_classes)))
     values, offsets = (rule.sums(goal.X) - rule.offsets).T.copy(), rule.offsets.copy()
     for reach in _REACHES:
         for split in np.flatnonzero(rule.weights.any(axis=1))[::-1]:
             if budget.over and len(goal.y) > _GROWING_ROWS:  # with fewer rows it takes no time
                 return replace(rule, offsets=offsets)
-            own, sides = values[split].copy(), []
-            for side in (-1.0, 1.0):
-                values[split] = side
-                sides.append(link.classes(values))
-            turning = Turning(goal.ledger, sides[0], sides[1], -own)
+            left, right = either_way(values >= 0, rule.leaf_classes, split)
+            turning = Turning(goal.ledger, left, right, -values[split])
             shift = best_shift([turning], least=goal.ask.counts_margin, reach=reach)
-            values[split], offsets[split] = own + shift, offsets[split] - shift
-        if not goal.ledger.violation(goal.ledger.counts(link.classes(values))):
+            values[split], offsets[split] = values[split] + shift, offsets[split] - shift
+        if not goal.ledger.violation(goal.ledger.counts(routed(values >= 0, rule.leaf_classes))):
             break
     return replace(rule, offsets=offsets)

@@ -5,7 +5,7 @@ from typing import Any, Self
 
 import numpy as np
 
-from hspipe.arrays import Floats, Ints
+from hspipe.arrays import Bools, Floats, Ints
 from hspipe.families.rule import PlaneRule
 
 
@@ -103,3 +103,22 @@ def leaf_paths(depth: int) -> tuple[Ints, Floats]:
     number = 2**depth + np.arange(2**depth)[:, None]
     below = np.arange(depth, 0, -1)
     return (number >> below) - 1, 2.0 * ((number >> (below - 1)) & 1) - 1
+
+
+def routed(goes_right: Bools, leaf_classes: Ints) -> Ints:
+    """Return each row's class, from its side of each split, as (splits, rows)."""
+    n_splits = len(goes_right)
+    nodes: list[Any] = [*[None] * n_splits, *leaf_classes.astype(np.int32)]
+    for k in reversed(range(n_splits)):
+        left, right = nodes[2 * k + 1 : 2 * k + 3]
+        nodes[k] = left + goes_right[k] * (right - left)
+    return np.asarray(nodes[0], np.int64)
+
+
+def either_way(goes_right: Bools, leaf_classes: Ints, split: int) -> list[Ints]:
+    """Return the classes if all rows went left at this split, and if all went right."""
+    sides, classes = goes_right.copy(), []
+    for side in (False, True):
+        sides[split] = side
+        classes.append(routed(sides, leaf_classes))
+    return classes

@@ -19,6 +19,6 @@ def test_with_no_time_left_only_a_short_table_has_its_splits_placed(monkeypatch,
     X = random.normal(size=(rows, 3))
     y = (X[:, 0] + random.normal(size=rows) > 0) * 1
     goal = Goal(X, Ledger.plain(Ask((0, 1)), y), 1.0, 100.0)
-    rule = refit.refitted_tree(2, Restraint(1, 2, 0.1), goal, Budget(0, 1), random)
+    rule = refit.refitted_tree(refit.STARTS[0], 2, Restraint(1, 2, 0.1), goal, Budget(0, 1), random)
     assert bool(shifts) == placed
     assert goal.judge(rule).tiebreak > 0.7

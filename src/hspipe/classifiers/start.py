@@ -242,9 +242,19 @@ class _Finder:
         return family.searched(goal, effort, self.budget, self.random, seed)
 
     def _smooth(self, capacity: Capacity, goal: Goal) -> Rule:
-        fit = capacity.fit
-        assert fit is not None
-        return self.budget.once(lambda stream: fit(goal, self.budget, stream), self.random)
+        """Fit from each start, and keep the one that does best on these rows for its size."""
+
+        def merit(rule: Rule) -> tuple[float, float]:
+            seen = goal.judge(rule)
+            value = seen.tiebreak if goal.ask.counts_margin else seen.objective
+            return (
+                -seen.violation,
+                value / goal.gain_unit - self.family.pace.weight_price * rule.size,
+            )
+
+        budget = self.budget
+        rules = budget.run(lambda fit, own: fit(goal, budget, own), capacity.fits, self.random)
+        return max(rules, key=merit) if len(rules) > 1 else rules[0]
 
     def _unsearched(self, goal: Goal) -> Any:
         rule, budget = self.family.unsearched(goal, self.random), self.budget

@@ -7,7 +7,7 @@ the out-of-fold predictions fall behind.
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -74,20 +74,21 @@ class Validation:
         self.tolerant = self.goal.ask.with_room([-each for each in self.chance])
 
     def trials(
-        self, options: Sequence[tuple[Capacity, QuickFit]], room: Sequence[float], folds: int
+        self, options: Sequence[Capacity], room: Sequence[float], folds: int
     ) -> list[tuple[Trial, ...]]:
         """Fit each option on so many folds, with this room. Return each option's trials."""
         goal, ledger = self.goal, self.goal.ledger
 
-        def on_fold(rows: Ints, stream: np.random.Generator) -> list[Trial]:
+        def on_fold(fold: int, stream: np.random.Generator) -> list[Trial]:
+            rows = self.folds[fold]
             inside, outside = (
                 goal.on_rows(np.setdiff1d(np.arange(len(goal.y)), rows)),
                 goal.on_rows(rows),
             )
             trials = []
-            for capacity, fit in options:
+            for capacity in options:
                 aim = capacity.applied(inside.asking(ledger.ask.with_room(room)))
-                rule = fit(aim, self.budget, stream)
+                rule = capacity.fits[fold % len(capacity.fits)](aim, self.budget, stream)
                 (predicted, margin), decided = rule.decide(inside.X), rule.decide(outside.X)
                 own, new = inside.ledger.counts(predicted), outside.ledger.counts(decided[0])
                 merit = outside.judge(rule, decided).tiebreak / (goal.gain_unit * len(goal.y))
@@ -100,14 +101,14 @@ class Validation:
                     return []
             return trials
 
-        finished = filter(None, self.budget.run(on_fold, self.folds[:folds], self.random))
+        finished = filter(
+            None, self.budget.run(on_fold, range(len(self.folds))[:folds], self.random)
+        )
         return list(zip(*finished, strict=True))
 
     def choose(self, options: list[Capacity], room: Sequence[float]) -> tuple[Capacity, Lag] | None:
         """Return the option that does best on held-out rows; None if time ran out first."""
-        trials = self.trials(
-            [(each, each.fit) for each in options if each.fit], room, len(self.folds)
-        )
+        trials = self.trials(options, room, len(self.folds))
         if not trials:
             return None
         merits = _merits if self.goal.ask.counts_margin else self._rethresholded
@@ -146,7 +147,7 @@ class Validation:
         return list(merits / (len(_NEARBY) if len(bounds) else 1))
 
     def check(self, capacity: Capacity, fit: QuickFit, room: Sequence[float]) -> Lag | None:
-        trials = self.trials([(capacity, fit)], room, _FOLDS)
+        trials = self.trials([replace(capacity, fits=(fit,))], room, _FOLDS)
         return self.lag(trials[0]) if trials else None
 
     def lag(self, trials: Sequence[Trial]) -> Lag:

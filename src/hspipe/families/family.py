@@ -52,8 +52,8 @@ class Capacity:
     name: str
     family: Family[Any]  # perhaps smaller than the one asked for
     bound: float = USUAL_BOUND
-    fit: QuickFit | None = None
-    smooth: bool = False  # `fit` gives the model itself, and not a rough idea of a search
+    fits: tuple[QuickFit, ...] = ()  # from different starts; the folds take them in turn
+    smooth: bool = False  # the best of `fits` is the model, and not a rough idea of a search
 
     def applied(self, goal: Goal) -> Goal:
         cautious = not goal.ask.counts_margin

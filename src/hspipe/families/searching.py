@@ -58,7 +58,7 @@ class SearchedFamily(Family[R]):
                 rule = searcher.better(rule, searcher.rough(random))
             return rule
 
-        return Capacity("search", self, bound, fit)
+        return Capacity("search", self, bound, (fit,))
 
     def compile(self) -> None:
         if self.name in _compiled:

@@ -56,7 +56,7 @@ class ScoreFamily(SearchedFamily[ScoreRule]):
             restraints = _FOR_ACCURACY if goal.ask.counts_margin else _RESTRAINTS
             fits = [("refit", partial(refitted_rule, each)) for each in restraints]
             bounds = _BOUNDS[-1:]
-        smooth = [Capacity(name, self, WIDEST_BOUND, fit, smooth=True) for name, fit in fits]
+        smooth = [Capacity(name, self, WIDEST_BOUND, (fit,), smooth=True) for name, fit in fits]
         return [*smooth, *map(self.capacity, bounds)]
 
     def outline(self, rule: ScoreRule, legend: Legend) -> Outline:

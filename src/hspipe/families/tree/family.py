@@ -18,7 +18,7 @@ from hspipe.families.tree.formulation import TreeTask
 from hspipe.families.tree.outline import tree_outline
 from hspipe.families.tree.pruning import without_small_leaves
 from hspipe.families.tree.reasons import tree_pulls
-from hspipe.families.tree.refit import refitted_tree
+from hspipe.families.tree.refit import STARTS, refitted_tree
 from hspipe.families.tree.rule import TreeRule
 from hspipe.search.budget import Budget
 
@@ -99,8 +99,9 @@ class TreeFamily(SearchedFamily[TreeRule]):
 
     def _smooth(self, depth: int, restraint: Restraint) -> Capacity:
         """The restraint's L1 penalty chooses how many features each split uses."""
-        fit = partial(refitted_tree, depth, restraint._replace(max_nonzero=self.max_nonzero))
-        return Capacity("refit", replace(self, max_depth=depth), WIDEST_BOUND, fit, smooth=True)
+        restraint = restraint._replace(max_nonzero=self.max_nonzero)
+        fits = tuple(partial(refitted_tree, start, depth, restraint) for start in STARTS)
+        return Capacity("refit", replace(self, max_depth=depth), WIDEST_BOUND, fits, smooth=True)
 
     def simplified(self, rule: TreeRule, goal: Goal) -> TreeRule:
         return without_small_leaves(rule, goal, goal.norm_bound, keeping=True)

@@ -1,4 +1,4 @@
-"""Growing oblique subtrees greedily, with noise, as raw material for the annealing."""
+"""Growing oblique subtrees greedily, with noise, as raw material for annealing and refits."""
 
 from __future__ import annotations
 

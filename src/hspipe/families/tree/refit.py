@@ -1,7 +1,8 @@
-"""A small tree: grown on single features, then fitted to the ask with smooth, sparse splits."""
+"""A small tree: grown greedily, then fitted to the ask with smooth, sparse splits."""
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
@@ -10,6 +11,7 @@ from hspipe.arrays import Floats
 from hspipe.families.goal import Goal
 from hspipe.families.smooth_ask import MOST_ROWS, Link, Restraint, feature_sizes, fitted_to_ask
 from hspipe.families.tree.cart import cart_tree
+from hspipe.families.tree.growing import grow
 from hspipe.families.tree.pruning import without_small_leaves
 from hspipe.families.tree.rule import TreeRule, either_way, routed
 from hspipe.rates.offsets import Scored, Turning, best_shift, placed_offsets
@@ -24,10 +26,11 @@ _REACHES = (0.1, 0.2, 0.5, 1.5, np.inf, np.inf)  # in log-odds
 
 
 def refitted_tree(
-    depth: int, restraint: Restraint, goal: Goal, budget: Budget, random: np.random.Generator
-) -> TreeRule:
+    start: Callable[[Goal, int, np.random.Generator], Floats], depth: int, restraint: Restraint,
+    goal: Goal, budget: Budget, random: np.random.Generator,
+) -> TreeRule:  # fmt: skip
     sample = goal.sampled(min(MOST_ROWS, max(_MOST_CELLS // goal.X.shape[1], 5000)), random)
-    planes = _grown(sample.sampled(_GROWING_ROWS, random), depth, random)
+    planes = start(_balanced(sample.sampled(_GROWING_ROWS, random)), depth, random)
     link = _labelled(sample, planes)
     planes = fitted_to_ask(sample, link, planes, np.zeros(len(planes)), restraint, budget)
     rule = TreeRule(planes[:, :-1], -planes[:, -1], link.labels)
@@ -39,14 +42,28 @@ def refitted_tree(
     return replace(rule, weights=stretch * rule.weights, offsets=offsets)
 
 
-def _grown(goal: Goal, depth: int, random: np.random.Generator) -> Floats:
-    """Return CART's splits as planes. Rare classes weigh more, so that they get leaves."""
+def _balanced(goal: Goal) -> Goal:
+    """Let rare classes weigh more, so that they get leaves."""
     balance = np.bincount(goal.y, minlength=goal.n_classes)[goal.y] ** -0.5
-    weighed = replace(goal, ledger=replace(goal.ledger, weight=goal.weight * balance))
-    cart = cart_tree(weighed, depth, random, criterion="entropy", min_samples_leaf=_LEAF_SHARE)
+    return replace(goal, ledger=replace(goal.ledger, weight=goal.weight * balance))
+
+
+def _on_single_features(goal: Goal, depth: int, random: np.random.Generator) -> Floats:
+    cart = cart_tree(goal, depth, random, criterion="entropy", min_samples_leaf=_LEAF_SHARE)
     size = cart.weights @ feature_sizes(goal.X)
     planes: Floats = np.column_stack([cart.weights, -cart.offsets])
     return planes / np.where(size, size, 1 / _IDLE)[:, None]
+
+
+def _on_discriminants(goal: Goal, depth: int, random: np.random.Generator) -> Floats:
+    planes, labels = np.zeros((2**depth - 1, goal.X.shape[1] + 1)), np.zeros(2**depth, np.int64)
+    grow(replace(goal, norm_bound=_IDLE), None, planes, labels, 0, np.arange(len(goal.y)), random)
+    spread = (goal.X @ planes[:, :-1].T).std(axis=0)
+    return np.asarray(planes / np.where(spread > 1e-9, spread, 1)[:, None])
+
+
+# A refit keeps the layout that it starts with, and each of these finds some that the other misses.
+STARTS = (_on_single_features, _on_discriminants)
 
 
 def _labelled(goal: Goal, planes: Floats) -> Link:

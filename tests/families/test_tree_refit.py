@@ -4,6 +4,7 @@ import pytest
 from hspipe.families.goal import Goal
 from hspipe.families.smooth_ask import Restraint
 from hspipe.families.tree import refit
+from hspipe.families.tree.rule import TreeRule, either_way, routed
 from hspipe.rates.ask import Ask
 from hspipe.rates.ledger import Ledger
 from hspipe.search.budget import Budget
@@ -22,3 +23,14 @@ def test_with_no_time_left_only_a_short_table_has_its_splits_placed(monkeypatch,
     rule = refit.refitted_tree(refit.STARTS[0], 2, Restraint(1, 2, 0.1), goal, Budget(0, 1), random)
     assert bool(shifts) == placed
     assert goal.judge(rule).tiebreak > 0.7
+
+
+def test_classes_from_the_sides_of_the_splits_are_the_rules_own():
+    random = np.random.default_rng(0)
+    X = random.normal(size=(200, 4))
+    rule = TreeRule(random.normal(size=(7, 4)), random.normal(size=7), random.integers(0, 5, 8))
+    goes_right = (rule.sums(X) - rule.offsets).T >= 0
+    assert routed(goes_right, rule.leaf_classes).tolist() == rule.decide(X)[0].tolist()
+    for classes, offset in zip(either_way(goes_right, rule.leaf_classes, 2), (1, -1), strict=True):
+        rule.weights[2], rule.offsets[2] = 0, offset
+        assert classes.tolist() == rule.decide(X)[0].tolist()

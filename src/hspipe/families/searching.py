@@ -11,6 +11,7 @@ import numpy as np
 
 from hspipe.families.family import Capacity, Family, R
 from hspipe.families.goal import Goal
+from hspipe.families.smooth_ask import Link, Restraint, fitted_to_ask
 from hspipe.rates.ask import Ask
 from hspipe.rates.ledger import Ledger
 from hspipe.search.budget import Budget
@@ -63,12 +64,12 @@ class SearchedFamily(Family[R]):
     def compile(self) -> None:
         if self.name in _compiled:
             return
-        from hspipe.families.chances import Chances
-
         X, y = np.array([[0.0, 1.0], [1.0, 0.0], [2.0, 2.0]]), np.array([0, 1, 1])
         goal = Goal(X, Ledger.plain(Ask((0, 1)), y), 1.0, 10.0)
-        self.searcher(goal, Budget(math.inf, 1)).fresh(np.random.default_rng(0))
-        Chances(y, goal.weight, 2, 2, 2).masses(np.zeros((2, 64), np.float32), 1.0)
+        budget = Budget(math.inf, 1)
+        self.searcher(goal, budget).fresh(np.random.default_rng(0))
+        link = Link(lambda values: values.argmax(axis=0), np.arange(2), np.eye(2))
+        fitted_to_ask(goal, link, np.ones((2, 3)), np.zeros(2), Restraint(1, 1, 1), budget)
         _compiled.add(self.name)
 
 

@@ -20,7 +20,6 @@ from hspipe.search.budget import Budget
 MOST_ROWS = 40_000
 _STEPS = 15  # in a round, after which the multipliers move
 _DENSE_ROUNDS, _ROUNDS, _MOST_ROUNDS = 2, 5, 14  # the last only while a condition is missed
-_SHARPNESS = 2.0  # of the smoothed steps, against the likelihood's
 _CORNER = 0.02  # the L1 penalty is rounded within this of zero
 _SPARE = 1.0  # rows by which a condition on groups is cleared, since no offset could mend it
 
@@ -36,7 +35,7 @@ class Restraint(NamedTuple):
 
 
 class Link(NamedTuple):
-    """From the planes' values, as (planes, rows), to classes, by way of `chances`' outcomes."""
+    """From the planes' values, as (planes, rows), to outcomes, and on to classes."""
 
     classes: Callable[[Array], Ints]
     labels: Ints  # of the outcomes
@@ -62,57 +61,50 @@ def fitted_to_ask(
 
     `calibration` is what to add to their values to get those of the likelihood.
     """
-    from hspipe.families.chances import Chances  # Numba is slow to import
+    from hspipe.families.smooth_loss import SmoothLoss, Terms  # Numba is slow to import
 
     ledger, sizes, centre = goal.ledger, feature_sizes(goal.X), goal.X.mean(axis=0)
-    kinds, weight = ledger.kinds, goal.weight
-    chances = Chances(kinds.of_row, weight, len(kinds), len(planes), len(link.labels))
-    columns = np.ones((len(sizes) + 1, len(chances.places)), np.float32)
-    columns[:-1] = ((goal.X - centre) / sizes)[chances.places].T
-    planes = np.column_stack([planes[:, :-1] * sizes, planes[:, -1] + planes[:, :-1] @ centre])
     whole, _, unit = ledger.conditions
     pays = whole.astype(float) * unit[:, None, None]
     stakes = np.tensordot(np.abs(pays), ledger.counts(goal.y)[:, :-1])
     stiffness, prices = 1 / np.sqrt(np.maximum(stakes, 10)), np.zeros(len(pays))
+    pays, likely = pays.take(link.labels, axis=2), link.frequencies.T.take(ledger.kinds.label, 0)
+    smooth = SmoothLoss(ledger.kinds.of_row, goal.weight, len(planes), pays.shape)
+    columns = np.ones((len(sizes) + 1, len(smooth.places)), np.float32)
+    columns[:-1] = ((goal.X - centre) / sizes)[smooth.places].T
+    planes = np.column_stack([planes[:, :-1] * sizes, planes[:, -1] + planes[:, :-1] @ centre])
     spare, kept = _SPARE * bool(goal.ask.columns), np.ones(planes.shape, bool)
-    flat_pays = pays[:, :, link.labels].reshape(len(pays), len(kinds) * len(link.labels))
-    likely, predicted = link.frequencies.T[kinds.label], np.empty_like(goal.y)
+    predicted = np.empty_like(goal.y)
 
-    def loss(flat: Floats, gains: Floats, blur: Floats) -> tuple[float, Floats]:
-        trial, shift = flat[: planes.size].reshape(planes.shape), flat[planes.size :]
+    def loss(flat: Floats, terms: Terms) -> tuple[float, Floats]:
+        trial, shifts = flat[: planes.size].reshape(planes.shape), flat[planes.size :]
         # `@` would keep the other threads waiting: it holds the GIL when its result is small.
         values, weights = np.dot(trial.astype(np.float32), columns), trial[:, :-1]
-        masses = chances.masses(values, _SHARPNESS)
-        pulls = np.maximum(prices - stiffness * (flat_pays @ masses[..., 0].ravel() + blur), 0)
-        priced = np.stack([(pulls @ flat_pays).reshape(gains.shape), gains], axis=2)
-        slope = chances.slopes(values, _SHARPNESS, priced)
-        values += shift[:, None].astype(np.float32)
-        fit, doubt = chances.log_likelihood(values, likely)
-        doubt *= restraint.likelihood
-        slope += doubt
-        gradient = -np.dot(slope, columns.T).astype(float)
+        value, slopes, shift_slopes = smooth(values, shifts, terms)
+        gradient = np.dot(slopes, columns.T).astype(float)
         size = np.hypot(weights, _CORNER)
         gradient[:, :-1] += (restraint.ridge + restraint.lasso / size) * weights
-        value = np.sum(pulls**2 / stiffness) / 2 - np.sum(gains * masses[..., 1])
-        value += restraint.ridge / 2 * np.sum(weights**2) + restraint.lasso * size.sum()
-        value -= restraint.likelihood * fit
-        return value, np.append(gradient * kept, -doubt.sum(axis=1))
+        value += restraint.ridge / 2 * np.vdot(weights, weights) + restraint.lasso * size.sum()
+        return value, np.append(gradient * kept, shift_slopes)
 
     for done in range(_MOST_ROUNDS if spare else _ROUNDS):
         if _DENSE_ROUNDS <= done < _ROUNDS:  # by halves, so that the other weights can make up
             kept[:, :-1] = _strong(planes[:, :-1], restraint, 2 ** (_ROUNDS - 1 - done))
             planes = planes * kept
         values = planes.astype(np.float32) @ columns
-        predicted[chances.places[chances.used]] = link.classes(values)[chances.used]
+        predicted[smooth.places[smooth.used]] = link.classes(values)[smooth.used]
         totals = ledger.totals(ledger.counts(predicted))
         if budget.over or (done >= _ROUNDS and (totals >= 0).all()):
             break
         totals -= spare * max(done - _ROUNDS + 2, 1)
         prices = np.maximum(prices - stiffness * totals, 0) if done else prices
-        gains = ledger.gains(ledger.counts(predicted, weight))[0][:, link.labels]
-        blur = totals - flat_pays @ chances.masses(values, _SHARPNESS)[..., 0].ravel()
-        first, fixed = np.append(planes, calibration), (gains / goal.gain_unit, blur)
-        flat = minimize(loss, first, fixed, "L-BFGS-B", jac=True, options={"maxiter": _STEPS}).x
+        gains = ledger.gains(ledger.counts(predicted, goal.weight))[0] / goal.gain_unit
+        gains = gains.take(link.labels, axis=1)
+        terms = Terms(gains, pays, prices, stiffness, likely, float(restraint.likelihood))
+        smooth(values, calibration, terms)  # for its totals, which the exact ones correct
+        terms = terms._replace(prices=prices - stiffness * (totals - smooth.totals))
+        first = np.append(planes, calibration)
+        flat = minimize(loss, first, (terms,), "L-BFGS-B", jac=True, options={"maxiter": _STEPS}).x
         planes, calibration = flat[: planes.size].reshape(planes.shape), flat[planes.size :]
     weights = planes[:, :-1] * _strong(planes[:, :-1], restraint._replace(least_weight=0)) / sizes
     return np.column_stack([weights, planes[:, -1] - weights @ centre])

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from scipy.special import expit, softmax
 
-from hspipe.families.smooth_loss import SHARPNESS, SmoothLoss, Terms
+from hspipe.families.smooth_loss import SHARPNESS, Lagrangian, SmoothLoss
 
 ROWS, KINDS = 75, 4
 RANDOM = np.random.default_rng(0)
@@ -53,7 +53,7 @@ def test_the_loss_and_its_slopes_are_those_of_the_plain_formula(planes, outcomes
     random, shape = np.random.default_rng(planes), (KINDS, outcomes)
     values, shifts = 2 * random.normal(size=(planes, ROWS)), random.normal(size=planes)
     prices = np.array([3.0, -50.0, 4.0])  # the second condition is slack
-    terms = Terms(
+    terms = Lagrangian(
         random.normal(size=shape), random.normal(size=(3, *shape)), prices, np.full(3, 0.03),
         random.uniform(0.01, 1, shape), 0.4,
     )  # fmt: skip
@@ -70,7 +70,7 @@ def test_the_loss_and_its_slopes_are_those_of_the_plain_formula(planes, outcomes
 
 def test_a_row_that_is_far_wrong_still_pulls_its_own_class_up():
     values, none = 1e6 * np.random.default_rng(1).normal(size=(KINDS, ROWS)), np.zeros(0)
-    terms = Terms(
+    terms = Lagrangian(
         np.zeros((KINDS, KINDS)), np.zeros((0, KINDS, KINDS)), none, none, np.eye(KINDS), 1.0
     )
     value, slopes, _, _ = evaluated(values, np.zeros(KINDS), terms)

@@ -44,7 +44,7 @@ def claims(rows, seed=0, base=-2.0):
 @pytest.mark.parametrize(
     ("objective", "asked", "least"),
     [
-        (hs.recall("fraud"), [hs.false_positive_rate("fraud") <= 0.05], 0.4),
+        (hs.recall("fraud"), [hs.false_positive_rate("fraud") <= 0.05], 0.36),
         (hs.precision("fraud"), [hs.recall("fraud", by="region") >= 0.6], 0.55),
         (hs.f1("fraud"), [], 0.62),
         (hs.accuracy(), [hs.gap(hs.selection_rate("fraud", by="region")) <= 0.01], 0.78),

@@ -61,7 +61,7 @@ def fitted_to_ask(
 
     `calibration` is what to add to their values to get those of the likelihood.
     """
-    from hspipe.families.smooth_loss import SmoothLoss, Terms  # Numba is slow to import
+    from hspipe.families.smooth_loss import Lagrangian, SmoothLoss  # Numba is slow to import
 
     ledger, sizes, centre = goal.ledger, feature_sizes(goal.X), goal.X.mean(axis=0)
     whole, _, unit = ledger.conditions
@@ -76,7 +76,7 @@ def fitted_to_ask(
     spare, kept = _SPARE * bool(goal.ask.columns), np.ones(planes.shape, bool)
     predicted = np.empty_like(goal.y)
 
-    def loss(flat: Floats, terms: Terms) -> tuple[float, Floats]:
+    def loss(flat: Floats, terms: Lagrangian) -> tuple[float, Floats]:
         trial, shifts = flat[: planes.size].reshape(planes.shape), flat[planes.size :]
         # `@` would keep the other threads waiting: it holds the GIL when its result is small.
         values, weights = np.dot(trial.astype(np.float32), columns), trial[:, :-1]
@@ -100,7 +100,7 @@ def fitted_to_ask(
         prices = np.maximum(prices - stiffness * totals, 0) if done else prices
         gains = ledger.gains(ledger.counts(predicted, goal.weight))[0] / goal.gain_unit
         gains = gains.take(link.labels, axis=1)
-        terms = Terms(gains, pays, prices, stiffness, likely, float(restraint.likelihood))
+        terms = Lagrangian(gains, pays, prices, stiffness, likely, float(restraint.likelihood))
         smooth(values, calibration, terms)  # for its totals, which the exact ones correct
         terms = terms._replace(prices=prices - stiffness * (totals - smooth.totals))
         first = np.append(planes, calibration)

@@ -18,7 +18,7 @@ SHARPNESS = 2.0  # of the smoothed steps, against the likelihood's
 _COUNTING, _EXPLAINING = 0, 2  # the first and the last pass over the rows
 
 
-class Terms(NamedTuple):
+class Lagrangian(NamedTuple):
     """An augmented Lagrangian, less the weighted log-likelihood."""
 
     gains: Floats  # (kinds, outcomes), for each unit of weight
@@ -50,7 +50,9 @@ class SmoothLoss:
         self.totals = np.zeros(shape[0])  # the smooth ones, at the last call
         self._room = _Room(kind_of_run, weights, nodes, turns, np.zeros(shape[1:]), self.totals)
 
-    def __call__(self, values: Array, shifts: Floats, terms: Terms) -> tuple[float, Array, Floats]:
+    def __call__(
+        self, values: Array, shifts: Floats, terms: Lagrangian
+    ) -> tuple[float, Array, Floats]:
         """Return the loss, and its slopes in `values` and in the `shifts` of the likelihood's."""
         slopes, shift_slopes = np.empty_like(values), np.zeros(len(shifts))
         value = _loss(values, shifts, terms, self._room, slopes, shift_slopes)
@@ -58,7 +60,7 @@ class SmoothLoss:
 
 
 @part
-def _priced(terms: Terms, counts: Array, totals: Array) -> float:
+def _priced(terms: Lagrangian, counts: Array, totals: Array) -> float:
     """Return the conditions' penalty, and put in `counts` what each row pays towards them."""
     pays, penalty = terms.pays, 0.0
     for c in range(len(totals)):
@@ -85,7 +87,7 @@ def _log_product(chances: Array) -> float:
 
 @assembly
 def _loss(
-    values: Array, shifts: Array, terms: Terms, room: _Room, slopes: Array, shift_slopes: Array
+    values: Array, shifts: Array, terms: Lagrangian, room: _Room, slopes: Array, shift_slopes: Array
 ) -> float:
     nodes, turns, counts, value = room.nodes, room.turns, room.counts, 0.0
     n_planes, n_outcomes = len(values), counts.shape[1]

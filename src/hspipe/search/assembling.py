@@ -7,14 +7,23 @@ from typing import Any
 from llvmlite import binding as llvm
 from numba.core import compiler
 from numba.core.codegen import JITCodeLibrary
+from numba.core.compiler_machinery import register_pass
+
+from hspipe.search.indexing import DirectLower
+
+
+@register_pass(mutates_CFG=True, analysis_only=False)
+class _Lowering(compiler.NativeLowering):  # type: ignore[misc]
+    _name = "hspipe_lowering"
+    lowering_class = DirectLower
+
 
 # Plain loops over arrays need no closures, contexts or array expressions. Without reference
 # counts, nothing has to know where a variable's life ends either.
 _PASSES = (
     compiler.TranslateByteCode, compiler.FixupArgs, compiler.IRProcessing,
     compiler.GenericRewrites, compiler.ReconstructSSA, compiler.NopythonTypeInference,
-    compiler.PreLowerStripPhis, compiler.AnnotateTypes, compiler.NativeLowering,
-    compiler.NoPythonBackend,
+    compiler.PreLowerStripPhis, compiler.AnnotateTypes, _Lowering, compiler.NoPythonBackend,
 )  # fmt: skip
 
 

@@ -85,7 +85,7 @@ def _announce(cached: bool) -> None:
 def _sources() -> bytes:
     """Digest all kernel files: a kernel's machine code holds that of the kernels it calls."""
     texts = (path.read_bytes() for path in sorted(Path(__file__).parents[1].rglob("*.py")))
-    kernels = (text for text in texts if re.search(b"@(kernel|assembly|part|intrinsic)", text))
+    kernels = (text for text in texts if re.search(b"@(kernel|assembly|part)|from numba", text))
     return hashlib.sha256(numba.__version__.encode() + b"".join(kernels)).digest()
 
 

@@ -14,10 +14,10 @@ from typing import Any
 import numpy as np
 from llvmlite import ir
 from numba import types
-from numba.core import cgutils
 from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
 
 from hspipe.arrays import Array, Bools, Ints
+from hspipe.search.indexing import entry_pointer
 
 _BYTES = 128  # enough to keep several vector units busy
 SINGLES, DOUBLES = _BYTES // 4, _BYTES // 8  # the lanes of each float type
@@ -135,15 +135,11 @@ def bits(_: Any, mask: Any) -> Any:
 
 
 def _place(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-    kind, index = signature.args[:2]
-    assert kind.layout == "C"
-    pairs = [(values[1], index)]
-    if isinstance(index, types.BaseTuple):
-        pairs = list(zip(cgutils.unpack_tuple(builder, values[1]), index, strict=True))
-    indices = [context.cast(builder, *pair, types.intp) for pair in pairs]
-    array = context.make_array(kind)(context, builder, values[0])
-    first = cgutils.get_item_pointer(context, builder, kind, array, indices)
-    return builder.bitcast(first, context.get_value_type(Lanes(kind.dtype)).as_pointer())
+    first, lanes = (
+        entry_pointer(context, builder, signature.args, values),
+        Lanes(signature.args[0].dtype),
+    )
+    return builder.bitcast(first, context.get_value_type(lanes).as_pointer())
 
 
 def _spread(context: Any, builder: Any, value: Any, kind: Any, lanes: Lanes) -> Any:

@@ -247,10 +247,8 @@ class _Finder:
         def merit(rule: Rule) -> tuple[float, float]:
             seen = goal.judge(rule)
             value = seen.tiebreak if goal.ask.counts_margin else seen.objective
-            return (
-                -seen.violation,
-                value / goal.gain_unit - self.family.pace.weight_price * rule.size,
-            )
+            cost = self.family.pace.weight_price * rule.size
+            return -seen.violation, value / goal.gain_unit - cost
 
         budget = self.budget
         rules = budget.run(lambda fit, own: fit(goal, budget, own), capacity.fits, self.random)

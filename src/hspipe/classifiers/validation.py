@@ -101,9 +101,8 @@ class Validation:
                     return []
             return trials
 
-        finished = filter(
-            None, self.budget.run(on_fold, range(len(self.folds))[:folds], self.random)
-        )
+        numbers = range(min(folds, len(self.folds)))
+        finished = filter(None, self.budget.run(on_fold, numbers, self.random))
         return list(zip(*finished, strict=True))
 
     def choose(self, options: list[Capacity], room: Sequence[float]) -> tuple[Capacity, Lag] | None:

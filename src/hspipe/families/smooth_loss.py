@@ -15,11 +15,10 @@ from hspipe.search.lanes import SINGLES, filled, load, padded, runs_by_kind, sto
 from hspipe.search.tallies import clear
 
 SHARPNESS = 2.0  # of the smoothed steps, against the likelihood's
-_COUNTING, _EXPLAINING = 0, 2  # the first and the last pass over the rows
 
 
 class Lagrangian(NamedTuple):
-    """An augmented Lagrangian, less the weighted log-likelihood."""
+    """The terms of the loss: the objective, augmented conditions, and the log-likelihood."""
 
     gains: Floats  # (kinds, outcomes), for each unit of weight
     pays: Floats  # (conditions, kinds, outcomes), for each row
@@ -85,45 +84,52 @@ def _log_product(chances: Array) -> float:
     return math.log(first) + math.log(second)
 
 
+@part
+def _count(values: Array, gains: Array, room: _Room) -> float:
+    """Set the rows to be expected in each outcome, and return what they gain."""
+    n_planes, gain = len(values), 0.0
+    clear(room.counts)
+    for run in range(len(room.kind)):
+        i, kind = run * SINGLES, room.kind[run]
+        for k in range(n_planes):
+            store(room.turns, (k, 0), load(values, (k, i)))
+        spread(SHARPNESS, room.nodes, room.turns)
+        for o in range(gains.shape[1]):
+            chance = load(room.nodes, (n_planes + o, 0))
+            room.counts[kind, o] += total(chance * load(room.weights, (0, i)))
+            gain += gains[kind, o] * total(chance * load(room.weights, (1, i)))
+    return gain
+
+
 @assembly
 def _loss(
     values: Array, shifts: Array, terms: Lagrangian, room: _Room, slopes: Array, shift_slopes: Array
 ) -> float:
-    nodes, turns, counts, value = room.nodes, room.turns, room.counts, 0.0
-    n_planes, n_outcomes = len(values), counts.shape[1]
-    clear(counts)
-    # The prices depend on all rows' counts. Then come the slopes of the pays, and the likelihood's.
-    for stage in range(_EXPLAINING + 1):
-        for run in range(len(room.kind)):
-            i, kind, mean = run * SINGLES, room.kind[run], filled(np.float32(0))
-            used, weight = load(room.weights, (0, i)), load(room.weights, (1, i))
-            explains = stage == _EXPLAINING
+    nodes, turns, n_planes, n_outcomes = room.nodes, room.turns, len(values), room.counts.shape[1]
+    value = -_count(values, terms.gains, room) + _priced(terms, room.counts, room.totals)
+    for run in range(len(room.kind)):
+        i, kind = run * SINGLES, room.kind[run]
+        used, weight = load(room.weights, (0, i)), load(room.weights, (1, i))
+        for is_likelihood in range(2):  # both it and the pays are means over the outcomes
             for k in range(n_planes):
-                store(turns, (k, 0), load(values, (k, i)) + shifts[k] * explains)
-            spread(1.0 if explains else SHARPNESS, nodes, turns)
-            each, by_weight = terms.likely if explains else counts, 0.0 if explains else 1.0
+                store(turns, (k, 0), load(values, (k, i)) + shifts[k] * is_likelihood)
+            spread(1.0 if is_likelihood else SHARPNESS, nodes, turns)
+            each, mean = terms.likely if is_likelihood else room.counts, filled(np.float32(0))
+            gaining = 0.0 * weight if is_likelihood else weight
             for o in range(n_outcomes):
-                chance = load(nodes, (n_planes + o, 0))
-                if stage == _COUNTING:
-                    counts[kind, o] += total(chance * used)
-                    value -= terms.gains[kind, o] * total(chance * weight)
-                mean += chance * (each[kind, o] + by_weight * terms.gains[kind, o] * weight)
-            if stage == _COUNTING:
-                continue
-            factor = used * (terms.likelihood / mean if explains else filled(np.float32(SHARPNESS)))
+                pay = each[kind, o] + terms.gains[kind, o] * gaining
+                mean += load(nodes, (n_planes + o, 0)) * pay
+            factor = used * (terms.likelihood / mean) if is_likelihood else used * SHARPNESS
             for o in range(n_outcomes):
-                above = each[kind, o] + by_weight * terms.gains[kind, o] * weight - mean
+                above = each[kind, o] + terms.gains[kind, o] * gaining - mean
                 store(nodes, (n_planes + o, 0), load(nodes, (n_planes + o, 0)) * above * factor)
             gather(nodes, turns)
             for k in range(n_planes):
                 slope = 0.0 - load(turns, (k, 0))
-                if explains:
+                if is_likelihood:
                     shift_slopes[k] += total(slope)
                     slope += load(slopes, (k, i))
                 store(slopes, (k, i), slope)
-            if explains:
-                store(nodes, (0, 0), where(used > 0.0, mean, 1.0))
-                value -= terms.likelihood * _log_product(nodes[0])
-        if stage == _COUNTING:
-            value += _priced(terms, counts, room.totals)
+        store(nodes, (0, 0), where(used > 0.0, mean, 1.0))
+        value -= terms.likelihood * _log_product(nodes[0])
     return value

@@ -83,7 +83,7 @@ def _announce(cached: bool) -> None:
 
 @cache
 def _sources() -> bytes:
-    """Digest all kernel files: a kernel's machine code holds that of the kernels it calls."""
+    """Digest all files that use Numba, since machine code holds that of all that it calls."""
     texts = (path.read_bytes() for path in sorted(Path(__file__).parents[1].rglob("*.py")))
     kernels = (text for text in texts if re.search(b"@(kernel|assembly|part)|from numba", text))
     return hashlib.sha256(numba.__version__.encode() + b"".join(kernels)).digest()

@@ -135,10 +135,8 @@ def bits(_: Any, mask: Any) -> Any:
 
 
 def _place(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-    first, lanes = (
-        entry_pointer(context, builder, signature.args, values),
-        Lanes(signature.args[0].dtype),
-    )
+    first = entry_pointer(context, builder, signature.args, values)
+    lanes = Lanes(signature.args[0].dtype)
     return builder.bitcast(first, context.get_value_type(lanes).as_pointer())
 
 

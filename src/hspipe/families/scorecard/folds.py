@@ -37,7 +37,9 @@ def in_rounds(
             is_late = number and (start is None or budget.over)
             return None if is_late else steps[number](start, random=streams[number][fold])
 
-        return [pool.submit(taken, fold) for fold in range(len(folds) * (number < len(steps)))]
+        if number == len(steps):
+            return []
+        return [pool.submit(taken, fold) for fold in range(len(folds))]
 
     try:
         jobs = queued(0, [])

@@ -65,7 +65,7 @@ def _by_bin(draft: Draft, points: Array) -> tuple[dict[tuple[int, ...], Array], 
         for second in others:
             paid = second[:, :, None] * paid[:, None]
         table = np.tensordot(first.T, paid, 1).astype(points.dtype, copy=False)
-        at_home = table[tuple(columns[column].home for column in key)].copy()
+        at_home = table[tuple(columns[column].home for column in key)]
         tables[key], base = table - at_home, base + at_home
     return tables, base
 

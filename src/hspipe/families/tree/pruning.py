@@ -27,9 +27,8 @@ def without_small_leaves(
             continue
         changed = trials[side]
         before, after = (ledger.violation(ledger.counts(each)) for each in (predicted, changed))
-        if set(np.unique(predicted)) == set(np.unique(changed)) and not (
-            keeping and after > before
-        ):
+        same_classes = np.array_equal(np.unique(predicted), np.unique(changed))
+        if same_classes and not (keeping and after > before):
             weights[split], offsets[split] = 0.0, -idle_offset if side else idle_offset
             goes_right[split], predicted = side, changed
     leaves = np.unique(routed(goes_right, np.arange(len(rule.leaf_classes))))

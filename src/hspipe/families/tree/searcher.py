@@ -92,11 +92,11 @@ class TreeSearcher(RuleSearcher[TreeRule]):
             float(goal.norm_bound), int(self.max_nonzero or goal.X.shape[1]),
         )  # fmt: skip
         routes = walk.Routes.empty(len(planes), len(goal.y), self.pays)
-        room = routes, border_for(self.rows, self.pays), desk
+        scratch = walk.Scratch(routes, border_for(self.rows, self.pays), desk)
         progress = Progress(-np.inf, _FIRST_PRICE if cool else walk.MOST_PRICE)
         for piece in self.budget.slices(schedule, self.sweep_seconds):
             seed = int(random.integers(2**31))
-            progress = walk.walk(self.rows, self.pays, state, *room, piece, progress, seed)
+            progress = walk.walk(self.rows, self.pays, state, scratch, piece, progress, seed)
         return TreeRule(state.best[:, :-1].copy(), -state.best[:, -1], state.best_labels)
 
     def _pruned(self, rule: TreeRule) -> TreeRule:

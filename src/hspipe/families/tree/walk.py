@@ -41,6 +41,14 @@ class Routes(NamedTuple):
         )  # fmt: skip
 
 
+class Scratch(NamedTuple):
+    """The arrays that a walk works in, since a kernel cannot allocate."""
+
+    routes: Routes
+    border: Border
+    desk: Desk
+
+
 @part
 def _descend(values: Array, row: int, node: int, end: int) -> tuple[int, float]:
     """Follow a row from `node` to the first node from `end` on. Return that, and the margin."""
@@ -134,9 +142,10 @@ def _gather(
 
 @part
 def _sweep(
-    rows: Rows, pays: Pays, state: TreeWalk, routes: Routes, border: Border, desk: Desk,
-    price: float, heat: float, wide_pay: float,
+    rows: Rows, pays: Pays, state: TreeWalk, scratch: Scratch, price: float, heat: float,
+    wide_pay: float,
 ) -> None:  # fmt: skip
+    routes, border, desk = scratch
     values, n_splits = routes.values, len(state.planes)
     tally, base = routes.tallies[0], desk.tallies[0]
     for split in range(n_splits):
@@ -154,11 +163,12 @@ def _sweep(
 
 @assembly
 def walk(
-    rows: Rows, pays: Pays, state: TreeWalk, routes: Routes, border: Border, desk: Desk,
-    schedule: Array, progress: tallies.Progress, seed: int,
+    rows: Rows, pays: Pays, state: TreeWalk, scratch: Scratch, schedule: Array,
+    progress: tallies.Progress, seed: int,
 ) -> tallies.Progress:  # fmt: skip
     """Sweep all splits once for each row [temperature, pay for a wide margin] of `schedule`."""
     np.random.seed(seed)
+    routes = scratch.routes
     planes, tally, (best, price) = state.planes, routes.tallies[0], progress
     for split in range(len(planes)):
         apply(rows.columns, len(rows.kind), planes[split], routes.values[split])
@@ -174,5 +184,5 @@ def walk(
         price *= _PRICE_RISE if tallies.violation(tally, pays.unit) else _PRICE_FALL
         price = min(max(price, _LEAST_PRICE), MOST_PRICE)
         heat, wide_pay = schedule[sweep, 0], schedule[sweep, 1]
-        _sweep(rows, pays, state, routes, border, desk, price, heat, wide_pay)
+        _sweep(rows, pays, state, scratch, price, heat, wide_pay)
     return tallies.Progress(best, price)

@@ -8,6 +8,7 @@ the out-of-fold predictions fall behind.
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from itertools import product, takewhile
 from typing import NamedTuple
 
 import numpy as np
@@ -76,34 +77,43 @@ class Validation:
     def trials(
         self, options: Sequence[Capacity], room: Sequence[float], folds: int
     ) -> list[tuple[Trial, ...]]:
-        """Fit each option on so many folds, with this room. Return each option's trials."""
-        goal, ledger = self.goal, self.goal.ledger
+        """Fit each option on so many folds, with this room. Return each option's trials.
 
-        def on_fold(fold: int, stream: np.random.Generator) -> list[Trial]:
-            rows = self.folds[fold]
-            inside, outside = (
-                goal.on_rows(np.setdiff1d(np.arange(len(goal.y)), rows)),
-                goal.on_rows(rows),
-            )
-            trials = []
-            for capacity in options:
-                aim = capacity.applied(inside.asking(ledger.ask.with_room(room)))
-                rule = capacity.fits[fold % len(capacity.fits)](aim, self.budget, stream)
-                (predicted, margin), decided = rule.decide(inside.X), rule.decide(outside.X)
-                own, new = inside.ledger.counts(predicted), outside.ledger.counts(decided[0])
-                merit = outside.judge(rule, decided).tiebreak / (goal.gain_unit * len(goal.y))
-                strain = _REPAIR * aim.ledger.violation(own) / len(inside.y)
-                strain += self.pace.weight_price * rule.size / len(goal.y)
-                scores = rule.scores(outside.X, goal.n_classes) / (np.median(margin) or 1.0)
-                totals = outside.ledger.asking(self.tolerant).totals(new) / len(rows)
-                trials.append(Trial(own, new, totals, merit, strain, scores))
-                if self.budget.over:
-                    return []
-            return trials
-
+        If time runs out, only the first folds count, as far as they are complete.
+        """
+        # Smooth fits at the same time would wait for each other's GIL, so a fold's share one job.
+        smooth = [at for at, option in enumerate(options) if option.smooth]
+        batches = [smooth] * bool(smooth) + [[at] for at in range(len(options)) if at not in smooth]
         numbers = range(min(folds, len(self.folds)))
-        finished = filter(None, self.budget.run(on_fold, numbers, self.random))
-        return list(zip(*finished, strict=True))
+        found: list[dict[int, Trial]] = [{} for _ in numbers]
+
+        def job(item: tuple[int, list[int]], stream: np.random.Generator) -> None:
+            fold, batch = item
+            for at in batch:
+                trial = self._trial(options[at], room, fold, stream)
+                if self.budget.over:
+                    return
+                found[fold][at] = trial
+
+        self.budget.run(job, list(product(numbers, batches)), self.random)
+        complete = list(takewhile(lambda trials: len(trials) == len(options), found))
+        return [tuple(trials[at] for trials in complete) for at in range(len(options)) if complete]
+
+    def _trial(
+        self, capacity: Capacity, room: Sequence[float], fold: int, random: np.random.Generator
+    ) -> Trial:
+        goal, rows = self.goal, self.folds[fold]
+        inside, outside = goal.on_rows(np.delete(np.arange(len(goal.y)), rows)), goal.on_rows(rows)
+        aim = capacity.applied(inside.asking(goal.ask.with_room(room)))
+        rule = capacity.fits[fold % len(capacity.fits)](aim, self.budget, random)
+        (predicted, margin), decided = rule.decide(inside.X), rule.decide(outside.X)
+        own, new = inside.ledger.counts(predicted), outside.ledger.counts(decided[0])
+        merit = outside.judge(rule, decided).tiebreak / (goal.gain_unit * len(goal.y))
+        strain = _REPAIR * aim.ledger.violation(own) / len(inside.y)
+        strain += self.pace.weight_price * rule.size / len(goal.y)
+        scores = rule.scores(outside.X, goal.n_classes) / (np.median(margin) or 1.0)
+        totals = outside.ledger.asking(self.tolerant).totals(new) / len(rows)
+        return Trial(own, new, totals, merit, strain, scores)
 
     def choose(self, options: list[Capacity], room: Sequence[float]) -> tuple[Capacity, Lag] | None:
         """Return the option that does best on held-out rows; None if time ran out first."""

@@ -34,3 +34,14 @@ def test_classes_from_the_sides_of_the_splits_are_the_rules_own():
     for classes, offset in zip(either_way(goes_right, rule.leaf_classes, 2), (1, -1), strict=True):
         rule.weights[2], rule.offsets[2] = 0, offset
         assert classes.tolist() == rule.decide(X)[0].tolist()
+
+
+def test_the_first_tree_of_a_long_table_finds_cuts_in_skewed_and_two_valued_features():
+    random = np.random.default_rng(0)
+    X = np.column_stack([random.lognormal(0, 4, 8000), random.random(8000) < 0.03])
+    y = ((X[:, 0] < 0.05) | (X[:, 1] > 0)) * 1
+    goal = Goal(X, Ledger.plain(Ask((0, 1)), y), 1.0, 100.0)
+    planes = refit.STARTS[0](goal, 2, random)
+    leaf = TreeRule(planes[:, :-1], -planes[:, -1], np.zeros(4, int)).route(X)[0]
+    counts = np.bincount(2 * leaf + y, minlength=8).reshape(4, 2)
+    assert counts.min(axis=1).sum() < 0.01 * len(y)

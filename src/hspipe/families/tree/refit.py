@@ -20,6 +20,7 @@ from hspipe.search.budget import Budget
 _MOST_CELLS = 2_000_000
 _GROWING_ROWS = 10_000  # for the first tree, whose splits all move later
 _LEAF_SHARE = 0.01  # of the rows, at least, in a leaf of the first tree
+_LEVELS = 128  # quantiles of a feature; so many that each leaf spans more than one
 _PRIOR_ROWS = 5
 _IDLE = 30.0  # the offset of a split that sends all rows one way
 _REACHES = (0.1, 0.2, 0.5, 1.5, np.inf, np.inf)  # in log-odds
@@ -49,10 +50,18 @@ def _balanced(goal: Goal) -> Goal:
 
 
 def _on_single_features(goal: Goal, depth: int, random: np.random.Generator) -> Floats:
-    cart = cart_tree(goal, depth, random, criterion="entropy", min_samples_leaf=_LEAF_SHARE)
+    coarse = replace(goal, X=_coarsened(goal.X))
+    cart = cart_tree(coarse, depth, random, criterion="entropy", min_samples_leaf=_LEAF_SHARE)
     size = cart.weights @ feature_sizes(goal.X)
     planes: Floats = np.column_stack([cart.weights, -cart.offsets])
     return planes / np.where(size, size, 1 / _IDLE)[:, None]
+
+
+def _coarsened(X: Floats) -> Floats:
+    """Round each feature down to one of its quantiles, which leaves CART fewer cuts to try."""
+    levels = np.sort(X.T)[:, :: max(len(X) // _LEVELS, 1)]
+    columns = zip(levels, X.T, strict=True)
+    return np.array([own[own.searchsorted(x, "right") - 1] for own, x in columns]).T
 
 
 def _on_discriminants(goal: Goal, depth: int, random: np.random.Generator) -> Floats:

@@ -64,9 +64,11 @@ def fit(
 def _improved(inputs: Inputs, start: Start, listener: Listener | None) -> tuple[Rule, FitOutcome]:
     recipe, family, goal = inputs.recipe, start.family(inputs), start.goal(inputs)
     left = 0.0 if start.stop_reason == "interrupted" else inputs.seconds - start.seconds
-    settings, random = _with_work_limit(inputs, start), np.random.default_rng([inputs.seed, 2])
-    persistence = None if recipe.searches else Persistence(restarts=False)
     asked, before, instalments = method_settings(recipe.method), goal.judge(start.rule), 1
+    settings, random = asked, np.random.default_rng([inputs.seed, 2])
+    if asked.work_limit is None and asked.is_adaptive:
+        settings = replace(asked, work_limit=_planned_work(inputs, start, before.feasible))
+    persistence = None if recipe.searches else Persistence(restarts=False)
     if settings.work_limit and asked.work_limit is None and recipe.searches and before.feasible:
         # The method wins a few rows at any size, so it gets a shorter trial among many rows.
         instalments = min(round(len(goal.y) / family.pace.instalment_rows), _MOST_INSTALMENTS)
@@ -156,14 +158,7 @@ def _recall_hints(inputs: Inputs, training: Assessment) -> Iterator[str]:
             )
 
 
-def _with_work_limit(inputs: Inputs, start: Start) -> MethodSettings:
-    settings = method_settings(inputs.recipe.method)
-    if settings.work_limit is not None or not settings.is_adaptive:
-        return settings
-    return replace(settings, work_limit=_planned_work(inputs, start))
-
-
-def _planned_work(inputs: Inputs, start: Start) -> float:
+def _planned_work(inputs: Inputs, start: Start, feasible: bool) -> float:
     recipe, n_rows = inputs.recipe, len(inputs.goal.y)
     from_afar = _WORK_FROM_AFAR * min(1.0, 0.05 + n_rows / 200)
     # A promise's thresholds may be meant to lift a final start to its floors.
@@ -172,7 +167,7 @@ def _planned_work(inputs: Inputs, start: Start) -> float:
         return 0.0
     if not recipe.searches:
         return from_afar
-    if not start.goal(inputs).judge(start.rule).feasible:
+    if not feasible:
         return recipe.search_effort * min(from_afar, _WORK_FROM_AFAR / 3)
     if start.final or n_rows > _MOST_ROWS_TO_POLISH:
         return 0.0

@@ -7,6 +7,7 @@ from collections.abc import Mapping, Sequence
 from contextlib import nullcontext
 from dataclasses import dataclass, replace
 from functools import partial
+from operator import itemgetter
 from typing import Any
 
 import numpy as np
@@ -16,7 +17,7 @@ from threadpoolctl import threadpool_limits
 from hspipe.classifiers.inputs import Inputs
 from hspipe.classifiers.solving import optimized
 from hspipe.classifiers.validation import Validation, can_validate
-from hspipe.families.family import WIDEST_BOUND, Capacity, Family, Proposal
+from hspipe.families.family import WIDEST_BOUND, Capacity, Family, Proposal, QuickFit
 from hspipe.families.goal import Goal
 from hspipe.families.rule import Rule
 from hspipe.methods.settings import MethodSettings, method_settings
@@ -188,10 +189,11 @@ class _Finder:
                 easier, rule=self._searched(easier.family(self.inputs), goal, 0.5, easier.rule)
             )
 
-        for share in (0.5, 0.0):
-            if any(start.room) and missed():
-                room = [share * each for each in start.room]
-                start = searched(replace(start, room=room, notes=self._without_room()))
+        for share in (0.5, 0.0) if any(start.room) else ():
+            if not missed():
+                return start
+            room = [share * each for each in start.room]
+            start = searched(replace(start, room=room, notes=self._without_room()))
         widest = WIDEST_BOUND * self.recipe.margin
         narrowed = (start.norm_bound, start.family(self.inputs), start.final) != (
             widest,
@@ -244,15 +246,14 @@ class _Finder:
     def _smooth(self, capacity: Capacity, goal: Goal) -> Rule:
         """Fit from each start, and keep the one that does best on these rows for its size."""
 
-        def merit(rule: Rule) -> tuple[float, float]:
+        def tried(fit: QuickFit, random: np.random.Generator) -> tuple[tuple[float, float], Rule]:
+            rule = fit(goal, self.budget, random)
             seen = goal.judge(rule)
             value = seen.tiebreak if goal.ask.counts_margin else seen.objective
             cost = self.family.pace.weight_price * rule.size
-            return -seen.violation, value / goal.gain_unit - cost
+            return (-seen.violation, value / goal.gain_unit - cost), rule
 
-        budget = self.budget
-        rules = budget.run(lambda fit, own: fit(goal, budget, own), capacity.fits, self.random)
-        return max(rules, key=merit) if len(rules) > 1 else rules[0]
+        return max(self.budget.run(tried, capacity.fits, self.random), key=itemgetter(0))[1]
 
     def _unsearched(self, goal: Goal) -> Any:
         rule, budget = self.family.unsearched(goal, self.random), self.budget

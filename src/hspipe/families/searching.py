@@ -47,8 +47,10 @@ class SearchedFamily(Family[R]):
         seconds *= 0.1 * math.sqrt(len(goal.y) / len(sample.y))
         # A rule from a sample has further to go, by luck in part, and two tries suit two cores.
         shares = [1.0] if sample is goal else [0.5, 0.5]
-        found = budget.run(lambda s, own: last.finished(rule, s * seconds, own), shares, random)
-        return last.better(*found)
+        tries = budget.run(
+            lambda part, own: last.judged(last.finished(rule, part * seconds, own)), shares, random
+        )
+        return max(tries, key=lambda each: each.rank).found
 
     def capacity(self, bound: float) -> Capacity:
         def fit(goal: Goal, budget: Budget, random: np.random.Generator) -> R:

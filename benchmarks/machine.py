@@ -12,6 +12,7 @@ import sys
 import tempfile
 import time
 import warnings
+from collections.abc import Sequence
 from typing import Any
 
 from sklearn.datasets import make_classification
@@ -19,7 +20,8 @@ from sklearn.datasets import make_classification
 from benchmarks.jobs import warm_up
 from benchmarks.scale import FLOORS, KINDS
 
-_REPEATS = 3
+_COMPILES = 3
+_PAIRS = 9  # on a shared host, the same fit can take half as long again
 _COMPILE = """
 import sys, time, numba
 from hspipe.families.registry import FAMILIES
@@ -46,22 +48,29 @@ def timed_fit(family: str, X: Any, y: Any, **settings: Any) -> tuple[float, Any]
     return time.perf_counter() - began, model
 
 
+def spread(values: Sequence[float], digits: int) -> str:
+    least, middle, most = (f"{pick(values):.{digits}f}" for pick in (min, statistics.median, max))
+    return f"{middle} ({least} to {most})"
+
+
 def main() -> None:
     for family in KINDS:
-        seconds = statistics.median(compile_seconds(family) for _ in range(_REPEATS))
-        print(f"{family} compiles in {seconds:.1f} s", flush=True)
+        seconds = [compile_seconds(family) for _ in range(_COMPILES)]
+        print(f"{family} compiles in {spread(seconds, 1)} s", flush=True)
     warm_up()
     X, y = make_classification(
         30_000, 20, n_informative=10, n_classes=5, class_sep=1.2, random_state=0
     )
     for family, bound in _FITS:
-        fits = [timed_fit(family, X, y, norm_bound=bound, n_jobs=n) for n in (1, 2) * _REPEATS]
-        one, two = (statistics.median(seconds for seconds, _ in fits[n::2]) for n in (0, 1))
-        first, second = (model for _, model in fits[:2])
-        same = (first.decision_function(X) == second.decision_function(X)).all()
+        fits = [timed_fit(family, X, y, norm_bound=bound, n_jobs=n) for n in (1, 2) * _PAIRS]
+        one, two = ([seconds for seconds, _ in fits[n::2]] for n in (0, 1))
+        ratios = [slow / fast for slow, fast in zip(one, two, strict=True)]
+        first = fits[0][1]
+        same = all((m.decision_function(X) == first.decision_function(X)).all() for _, m in fits)
         print(
-            f"{family}, norm_bound={bound}, made by {first.result_.made_by}: {one:.1f} s on one"
-            f" core and {two:.1f} s on two, {one / two:.2f} times as fast; the same model: {same}",
+            f"{family}, norm_bound={bound}, made by {first.result_.made_by}:"
+            f" {statistics.median(one):.1f} s on one core and {statistics.median(two):.1f} s on"
+            f" two, {spread(ratios, 2)} times as fast; the same model: {same}",
             flush=True,
         )
 

@@ -81,7 +81,7 @@ class Validation:
 
         If time runs out, only the first folds count, as far as they are complete.
         """
-        # Smooth fits at the same time would wait for each other's GIL, so a fold's share one job.
+        # A fold's smooth fits are one job, since side by side they would contend for the GIL.
         smooth = [at for at, option in enumerate(options) if option.smooth]
         batches = [smooth] * bool(smooth) + [[at] for at in range(len(options)) if at not in smooth]
         numbers = range(min(folds, len(self.folds)))

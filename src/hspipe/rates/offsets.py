@@ -99,5 +99,6 @@ def _cuts(needs: Floats, whole: bool) -> Floats:
     here = (ends[:-1] <= (0 if whole else -apart)) & (ends[1:] > apart)
     shifts[here] = 0.0
     kept = np.flatnonzero(np.diff(ends) > apart)
-    thinned = kept[:: 1 + len(kept) // _MOST_CUTS]
-    return np.asarray(shifts[np.union1d(thinned, [0, *np.flatnonzero(here), len(needs)])])
+    tried = here.copy()
+    tried[kept[:: 1 + len(kept) // _MOST_CUTS]] = tried[0] = tried[-1] = True
+    return np.asarray(shifts[tried])

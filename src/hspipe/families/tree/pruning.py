@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from hspipe.arrays import Ints
 from hspipe.families.goal import Goal
 from hspipe.families.tree.rule import TreeRule, either_way, leaf_paths, routed
 
@@ -27,11 +28,16 @@ def without_small_leaves(
             continue
         changed = trials[side]
         before, after = (ledger.violation(ledger.counts(each)) for each in (predicted, changed))
-        same_classes = np.array_equal(np.unique(predicted), np.unique(changed))
+        same_classes = np.array_equal(_present(predicted), _present(changed))
         if same_classes and not (keeping and after > before):
             weights[split], offsets[split] = 0.0, -idle_offset if side else idle_offset
             goes_right[split], predicted = side, changed
-    leaves = np.unique(routed(goes_right, np.arange(len(rule.leaf_classes))))
+    leaves = _present(routed(goes_right, np.arange(len(rule.leaf_classes))))
     unreached = ~np.isin(np.arange(len(offsets)), leaf_paths(rule.depth)[0][leaves])
     offsets[unreached] = idle_offset
     return TreeRule(weights * ~unreached[:, None], offsets, rule.leaf_classes)
+
+
+def _present(codes: Ints) -> Ints:
+    """Like `np.unique`, which is slower and holds the GIL."""
+    return np.flatnonzero(np.bincount(codes))

@@ -42,7 +42,7 @@ class Trial(NamedTuple):
     scores: Floats  # of the held-out rows, in units of a typical lead
 
 
-class _Fold(NamedTuple):
+class _FoldGoals(NamedTuple):
     """What the options share on one fold, so that its conditions are worked out once."""
 
     inside: Goal  # asks for the room too
@@ -108,14 +108,14 @@ class Validation:
         complete = list(takewhile(lambda trials: len(trials) == len(options), found))
         return [tuple(trials[at] for trials in complete) for at in range(len(options)) if complete]
 
-    def _fold(self, rows: Ints, room: Sequence[float]) -> _Fold:
+    def _fold(self, rows: Ints, room: Sequence[float]) -> _FoldGoals:
         goal = self.goal
         inside, outside = goal.on_rows(np.delete(np.arange(len(goal.y)), rows)), goal.on_rows(rows)
         aim = inside.asking(goal.ask.with_room(room))
-        return _Fold(aim, outside, outside.ledger.asking(self.tolerant))
+        return _FoldGoals(aim, outside, outside.ledger.asking(self.tolerant))
 
     def _trial(
-        self, capacity: Capacity, fold: _Fold, number: int, random: np.random.Generator
+        self, capacity: Capacity, fold: _FoldGoals, number: int, random: np.random.Generator
     ) -> Trial:
         goal, (inside, outside, tolerant) = self.goal, fold
         aim = capacity.applied(inside)

@@ -42,14 +42,6 @@ class Trial(NamedTuple):
     scores: Floats  # of the held-out rows, in units of a typical lead
 
 
-class _FoldGoals(NamedTuple):
-    """What the options share on one fold, so that its conditions are worked out once."""
-
-    inside: Goal  # asks for the room too
-    outside: Goal
-    tolerant: Ledger  # of the held-out rows
-
-
 @dataclass(frozen=True)
 class Lag:
     """How out-of-fold predictions stand to each requirement."""
@@ -92,14 +84,13 @@ class Validation:
         # A fold's smooth fits are one job, since side by side they would contend for the GIL.
         smooth = [at for at, option in enumerate(options) if option.smooth]
         batches = [smooth] * bool(smooth) + [[at] for at in range(len(options)) if at not in smooth]
-        prepared = [self._fold(rows, room) for rows in self.folds[:folds]]
-        numbers = range(len(prepared))
+        numbers = range(min(folds, len(self.folds)))
         found: list[dict[int, Trial]] = [{} for _ in numbers]
 
         def job(item: tuple[int, list[int]], stream: np.random.Generator) -> None:
             fold, batch = item
             for at in batch:
-                trial = self._trial(options[at], prepared[fold], fold, stream)
+                trial = self._trial(options[at], room, fold, stream)
                 if self.budget.over:
                     return
                 found[fold][at] = trial
@@ -108,25 +99,20 @@ class Validation:
         complete = list(takewhile(lambda trials: len(trials) == len(options), found))
         return [tuple(trials[at] for trials in complete) for at in range(len(options)) if complete]
 
-    def _fold(self, rows: Ints, room: Sequence[float]) -> _FoldGoals:
-        goal = self.goal
-        inside, outside = goal.on_rows(np.delete(np.arange(len(goal.y)), rows)), goal.on_rows(rows)
-        aim = inside.asking(goal.ask.with_room(room))
-        return _FoldGoals(aim, outside, outside.ledger.asking(self.tolerant))
-
     def _trial(
-        self, capacity: Capacity, fold: _FoldGoals, number: int, random: np.random.Generator
+        self, capacity: Capacity, room: Sequence[float], fold: int, random: np.random.Generator
     ) -> Trial:
-        goal, (inside, outside, tolerant) = self.goal, fold
-        aim = capacity.applied(inside)
-        rule = capacity.fits[number % len(capacity.fits)](aim, self.budget, random)
+        goal, rows = self.goal, self.folds[fold]
+        inside, outside = goal.on_rows(np.delete(np.arange(len(goal.y)), rows)), goal.on_rows(rows)
+        aim = capacity.applied(inside.asking(goal.ask.with_room(room)))
+        rule = capacity.fits[fold % len(capacity.fits)](aim, self.budget, random)
         (predicted, margin), decided = rule.decide(inside.X), rule.decide(outside.X)
         own, new = inside.ledger.counts(predicted), outside.ledger.counts(decided[0])
         merit = outside.judge(rule, decided).tiebreak / (goal.gain_unit * len(goal.y))
         strain = _REPAIR * aim.ledger.violation(own) / len(inside.y)
         strain += self.pace.weight_price * rule.size / len(goal.y)
         scores = rule.scores(outside.X, goal.n_classes) / (np.median(margin) or 1.0)
-        totals = tolerant.totals(new) / len(outside.y)
+        totals = outside.ledger.asking(self.tolerant).totals(new) / len(rows)
         return Trial(own, new, totals, merit, strain, scores)
 
     def choose(self, options: list[Capacity], room: Sequence[float]) -> tuple[Capacity, Lag] | None:

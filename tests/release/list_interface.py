@@ -1,26 +1,30 @@
-"""List the release's public interface, for make_fixtures.py."""
+"""List a release's public interface, for make_fixtures.py."""
 
-import argparse
 import dataclasses
 import inspect
 import io
 from contextlib import redirect_stdout
-from unittest.mock import patch
 
 import support
 import yaml
 
 import hspipe as hs
-from hspipe.cli import main
 
-FITTED = ["classes_", "norm_bound_", "floors_met_", "result_", "promise_"]
+COMMANDS = ["fit", "predict", "show", "run", "ui"]
+FITTED = ["classes_", "floors_met_", "result_", "promise_", "notes_", "training_", "encoder_"]
 FITTED += ["n_features_in_", "feature_names_in_"]
-OPERATORS = "getitem add radd neg sub rsub mul rmul truediv abs matmul rmatmul ge le"
-EXPRESSION = ["size", "shape", "sum", "mean", *(f"__{name}__" for name in OPERATORS.split())]
+OWN = [*FITTED, "norm_bound_"]
+WRAPPER = "estimator_ offsets_ group_offsets_ folds_ training_predictions_ training_scores_"
+OPERATORS = "getitem add radd neg sub rsub mul rmul truediv abs matmul rmatmul pow len iter"
+OPERATORS += " ge le gt lt eq"
+EXPRESSION = ["size", "shape", "ndim", "T", "reshape", "flatten", "sum", "mean", "max", "min"]
+EXPRESSION += ["cumsum", *(f"__{name}__" for name in OPERATORS.split())]
 # Every other specimen is a dataclass, whose fields are listed.
 DOCUMENTED = {
-    "fitted ScoreClassifier": [*FITTED, "coef_", "intercept_"],
-    "fitted TreeClassifier": [*FITTED, "split_weights_", "split_offsets_", "leaf_classes_"],
+    "fitted ScoreClassifier": [*OWN, "coef_", "intercept_"],
+    "fitted TreeClassifier": [*OWN, "split_weights_", "split_offsets_", "leaf_classes_"],
+    "fitted ScorecardClassifier": [*OWN, "n_entries_", "n_pairs_"],
+    "fitted ConstrainedClassifier": [*FITTED, *WRAPPER.split()],
     "promise": ["thresholds", "statement"],
     "expression": EXPRESSION,
     "variable": EXPRESSION,
@@ -40,13 +44,14 @@ MARKS = {
 def interface(checkout):
     conf = checkout / "conf"
     return {
-        "names": [*hs.__all__, "__version__"],
+        "names": [*hs.__all__, "all", "any", "__version__"],
         "signatures": signatures(),
         "attributes": {kind: attributes(kind, each) for kind, each in support.specimens().items()},
-        "flags": {command: flags(command) for command in ("fit", "predict", "show", "run")},
+        "flags": {command: support.flags(command) for command in COMMANDS},
         "stages": ["configure", *support.STAGE_OUTPUTS],
         "groups": {group: marked_choices(conf, group) for group in MARKS},
         "keys": settings("data=wine"),
+        "model_keys": {name: model_keys(name) for name in choices(conf / "model")},
         "budgets": choices(conf / "budget"),
         "study_keys": study_keys(conf),
     }
@@ -54,7 +59,7 @@ def interface(checkout):
 
 def signatures():
     found = {}
-    for name in hs.__all__:
+    for name in (*hs.__all__, "all", "any"):
         if (public := getattr(hs, name)) is hs.FloorsNotMet:
             continue
         found[name] = support.parameters(public)
@@ -72,16 +77,14 @@ def attributes(kind, specimen):
     return names
 
 
-def flags(command):
-    with patch.object(argparse.ArgumentParser, "print_help", autospec=True) as print_help:
-        main([command, "--help"])
-    (parser,) = print_help.call_args.args
-    return [flag for action in parser._actions for flag in action.option_strings]
-
-
 def settings(*overrides):
     with redirect_stdout(io.StringIO()) as output:
         return support.printed_settings(overrides, output.getvalue)
+
+
+def model_keys(name):
+    composed = settings("data=wine", f"model={name}")
+    return {key: value for key, value in composed.items() if key.startswith("model.")}
 
 
 def choices(folder):

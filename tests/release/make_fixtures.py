@@ -1,8 +1,10 @@
-"""Make fixtures/ with release 0.1.0 (commit c11f664), from made-up data.
+"""Pin a release: make fixtures/COMMIT/ with that release's code, from made-up data.
 
     python tests/release/make_fixtures.py CHECKOUT_OF_THE_RELEASE
 
-The fixtures stand for what users have stored. Never remake them with later code to mend a test.
+The tests check every folder in fixtures/. Before pinning a release, add what is new in it to the
+lists here and in list_interface.py. The fixtures stand for what users have stored, so a folder is
+made once. Never remake it to mend a test.
 """
 
 import io
@@ -10,6 +12,8 @@ import json
 import os
 import re
 import shutil
+import socket
+import subprocess
 import sys
 import tempfile
 from contextlib import chdir, redirect_stdout
@@ -19,18 +23,21 @@ import numpy as np
 import pandas as pd
 import support
 from list_interface import interface
-from support import FIXTURES, NUMBERS, STAGE_OUTPUTS
+from support import FIXTURES, STAGE_OUTPUTS
 
 import hspipe as hs
 from hspipe.cli import main
 
 FLOOR = "--min-precision repaid=0.9"
 PROMISE = "--min-precision repaid=0.85 --confidence 0.8"
+CARD = "--model scorecard"
 FITS = {
-    "fit_score": f"{FLOOR} --min-recall late=0.3",
-    "fit_tree": f"{FLOOR} --model tree --max-depth 2 --max-nonzero 2",
-    "fit_promise": PROMISE,
-    "fit_abstain": f"{PROMISE} --abstain review",
+    "fit_score": f"train.csv {FLOOR} --min-recall late=0.3",
+    "fit_tree": f"train.csv {FLOOR} --model tree --max-depth 2 --max-nonzero 2",
+    "fit_abstain": f"train.csv {PROMISE} --abstain review",
+    "fit_card_of_three_classes": f"train.csv {CARD} {FLOOR} --max-columns 2",
+    "fit_card_with_pairs": f"large.csv {CARD} {FLOOR} --maximize recall --monotone debt=-1",
+    "fit_card_by_group": f"large.csv {CARD} --confidence 0.8 --require recall(late,by=city)>=0.8",
 }
 RUN = [
     *("data=file", "data.path=train.csv", "data.target=outcome", "+data.options.ignore=[id]"),
@@ -40,39 +47,37 @@ PIPELINES = {
     "score": [],
     "tree": ["model=tree", "model.max_depth=2", "model.norm_bound=100", "start=cart"],
     "promise": ["model.confidence=0.8", "model.abstain=review", "model.norm_bound=10"],
+    "scorecard": ["model=scorecard"],
 }
 
 
-def loans(rows, seed):
-    random = np.random.default_rng(seed)
+def large_table(rows=1500):
+    """Return two classes of loans, where what income is worth depends on the city."""
+    random = np.random.default_rng(2)
     income, debt = random.normal(50, 15, rows).round(), random.normal(20, 8, rows).round(1)
     city = random.choice(["Bern", "Graz", "Évora"], rows)
-    merit = (income - 50) / 15 - (debt - 20) / 8 + (city == "Graz") + random.normal(0, 0.6, rows)
-    outcome = np.select([merit > 0, merit > -1], ["repaid", "late"], "lost")
+    worth = np.where(city == "Graz", -1, 2) * (income - 50) / 15
+    merit = worth - (debt - 20) / 8 + random.normal(0, 0.6, rows)
     table = pd.DataFrame({"id": range(rows), "income": income, "debt": debt, "city": city})
-    for column in ("income", "city"):
-        table[column] = table[column].mask(random.random(rows) < 0.08)
-    return table.assign(outcome=outcome)
+    table["income"] = table["income"].mask(random.random(rows) < 0.08)
+    return table.assign(outcome=np.where(merit > 0, "repaid", "late"))
 
 
 def write_json(path, content):
     path.write_text(json.dumps(content, indent=1, ensure_ascii=False) + "\n", encoding="utf-8")
 
 
-def make_tables():
-    loans(240, seed=0).to_csv(FIXTURES / "train.csv", index=False)
-    new = loans(80, seed=1).drop(columns="outcome")
-    new.loc[0, "city"] = "Turku"  # not seen in training
-    new.to_csv(FIXTURES / "new.csv", index=False)
-    new[NUMBERS].dropna().to_csv(FIXTURES / "numbers.csv", index=False)
-
-
-def make_models():
-    folder = FIXTURES / "models"
+def make_models(pinned):
+    folder = pinned / "models"
     folder.mkdir()
+    large_table().to_csv("large.csv", index=False)
     for name, flags in FITS.items():
-        common = ["fit", "train.csv", "--target", "outcome", "--ignore", "id", "--missing", "-999"]
+        common = ["fit", "--target", "outcome", "--ignore", "id", "--missing", "-999"]
         assert main([*common, *flags.split(), "--out", str(folder / f"{name}.json")]) == 0
+    assert hs.load(folder / "fit_card_with_pairs.json").n_pairs_
+    table = large_table().drop(columns="id")
+    card = hs.ScorecardClassifier(maximize=hs.f1("late"), max_pairs=1, monotone={"debt": -1})
+    card.fit(table.drop(columns="outcome"), table["outcome"]).save(folder / "save_card.json")
     X, y = support.training_numbers()
     method = hs.MethodSettings(name="pip", work_limit=0.1)
     score = hs.ScoreClassifier(min_precision={"repaid": 0.9}, norm_bound=10, method=method)
@@ -84,52 +89,58 @@ def make_models():
     expected = {}
     for path in sorted(folder.iterdir()):
         model, name = hs.load(path), path.stem
-        assert main(["predict", str(path), str(support.table_for(name)), "--out", "out.csv"]) == 0
         expected[name] = {
             "facts": support.stored_facts(model),
             "predictions": support.predictions(model, name),
-            "csv": Path("out.csv").read_text(encoding="utf-8"),
+            "csv": predicted(path),
+            "scores": predicted(path, "--scores"),
         }
-    write_json(FIXTURES / "expected.json", expected)
+    write_json(pinned / "expected.json", expected)
 
 
-def make_pipeline(name, overrides):
+def predicted(model_file, *flags):
+    rows = support.table_for(model_file.stem)
+    assert main(["predict", str(model_file), str(rows), "--out", "out.csv", *flags]) == 0
+    return Path("out.csv").read_text(encoding="utf-8")
+
+
+def make_pipeline(pinned, name, overrides):
     with redirect_stdout(io.StringIO()) as params:
         assert main(["run", "--cfg", *RUN, *overrides, "tracking=none"]) == 0
     Path("params.yaml").write_text(params.getvalue())
     for stage in STAGE_OUTPUTS:
         assert support.run_module("hspipe.stages", stage) == 0
-    (folder := FIXTURES / "pipelines" / name).mkdir(parents=True)
+    (folder := pinned / "pipelines" / name).mkdir(parents=True)
     shutil.move("params.yaml", folder)
     shutil.move("artifacts", folder)
 
 
-def make_mlflow_model():
+def make_mlflow_model(pinned):
     from mlflow import pyfunc
 
-    assert main(["run", *RUN, "model.norm_bound=10"]) == 0
+    assert main(["run", *RUN, "model=scorecard"]) == 0
     (description,) = Path().rglob("MLmodel")
-    folder = FIXTURES / "mlflow_model"
+    folder = pinned / "mlflow_model"
     shutil.copytree(description.parent / "data", folder / "data")
     (folder / "MLmodel").write_text(description.read_text().replace(str(Path.cwd()), "."))
     rows = pd.read_csv(FIXTURES / "new.csv")
-    predicted = pyfunc.load_model(str(description.parent)).predict(rows)
-    predicted.to_csv(FIXTURES / "mlflow_predictions.csv", index=False)
+    labels = pyfunc.load_model(str(description.parent)).predict(rows)
+    labels.to_csv(pinned / "mlflow_predictions.csv", index=False)
 
 
 def make_all(checkout):
-    shutil.rmtree(FIXTURES, ignore_errors=True)
-    FIXTURES.mkdir()
-    make_tables()
+    commit = subprocess.check_output(["git", "rev-parse", "HEAD"], cwd=checkout, text=True)
+    (pinned := FIXTURES / commit[:7]).mkdir()
     with tempfile.TemporaryDirectory() as scratch, chdir(scratch):
         shutil.copy(FIXTURES / "train.csv", ".")
-        write_json(FIXTURES / "interface.json", interface(checkout))
-        make_models()
+        write_json(pinned / "interface.json", interface(checkout))
+        make_models(pinned)
         for name, overrides in PIPELINES.items():
-            make_pipeline(name, overrides)
-        make_mlflow_model()
-    local = "|".join(re.escape(str(path)) for path in (scratch, checkout, FIXTURES, sys.prefix))
-    for path in FIXTURES.rglob("*"):
+            make_pipeline(pinned, name, overrides)
+        make_mlflow_model(pinned)
+    private = (scratch, checkout, FIXTURES, sys.prefix, Path.home(), socket.gethostname())
+    local = "|".join(rf"(?<!\w){re.escape(str(each))}\b" for each in private)
+    for path in pinned.rglob("*"):
         assert not (path.is_file() and re.search(local.encode(), path.read_bytes())), path
 
 

@@ -1,5 +1,6 @@
 """What the tests share with make_fixtures.py. It uses only the public interface."""
 
+import argparse
 import inspect
 import json
 import runpy
@@ -10,11 +11,13 @@ from unittest.mock import patch
 import numpy as np
 import pandas as pd
 import yaml
+from sklearn.naive_bayes import GaussianNB
 
 import hspipe as hs
 from hspipe.cli import main
 
 FIXTURES = Path(__file__).resolve().parent / "fixtures"
+RELEASES = sorted(each.name for each in FIXTURES.iterdir() if each.is_dir())  # by commit
 NUMBERS = ["income", "debt"]
 STAGE_OUTPUTS = {
     "ingest": "ingest",
@@ -28,6 +31,10 @@ STAGE_OUTPUTS = {
 
 def read_json(path):
     return json.loads(Path(path).read_text(encoding="utf-8"))
+
+
+def by_release(name):
+    return {release: read_json(FIXTURES / release / name) for release in RELEASES}
 
 
 def run_module(module, *arguments):
@@ -56,6 +63,14 @@ def printed_settings(overrides, read_output):
     return flattened(yaml.safe_load(read_output()))
 
 
+def flags(command):
+    parsers = argparse.ArgumentParser
+    with patch.object(parsers, "format_help", autospec=True, return_value="") as format_help:
+        assert main([command, "--help"]) == 0
+    (parser,) = format_help.call_args.args
+    return [flag for action in parser._actions for flag in action.option_strings]
+
+
 def parameters(function):
     return [
         {"name": each.name, "kind": each.kind.name}
@@ -65,8 +80,8 @@ def parameters(function):
 
 
 def table_for(model_name):
-    """Return the new rows for a model: as they come for `hspipe fit`, or else just numbers."""
-    return FIXTURES / ("new.csv" if model_name.startswith("fit_") else "numbers.csv")
+    """Return the new rows for a model: as they come, or just the numbers if it knows no more."""
+    return FIXTURES / ("numbers.csv" if model_name.endswith("named") else "new.csv")
 
 
 def predictions(model, model_name):
@@ -78,6 +93,7 @@ def stored_facts(model):
     """Return what a loaded model tells its user, as JSON values."""
     names = ["classes_", "coef_", "intercept_", "split_weights_", "split_offsets_", "leaf_classes_"]
     names += ["norm_bound_", "floors_met_", "feature_names_in_", "n_features_in_"]
+    names += ["n_entries_", "n_pairs_", "notes_"]
     facts = {n: np.asarray(getattr(model, n)).tolist() for n in names if hasattr(model, n)}
     facts["type"] = type(model).__name__
     facts["thresholds"] = model.promise_ and [*map(list, model.promise_.thresholds.items())]
@@ -96,6 +112,8 @@ def specimens():
     floor = {"min_precision": {"repaid": 0.7}}
     score = hs.ScoreClassifier(start="svm", confidence=0.8, **floor, **quick).fit(X, y)
     tree = hs.TreeClassifier(1, start="cart", **quick).fit(X, y)
+    card = hs.ScorecardClassifier(max_pairs=0, search_effort=0.2).fit(X, y)
+    wrapper = hs.ConstrainedClassifier(GaussianNB(), **floor).fit(X, y)
     points = hs.frontier(hs.ScoreClassifier(start="svm", **quick), X, y, "repaid", [0.7])
     x = hs.Variable(2, lower=0, upper=1)
     counted, limit = hs.step(x - 0.6).sum(), x.sum() <= 1
@@ -103,6 +121,8 @@ def specimens():
     return {
         "fitted ScoreClassifier": score,
         "fitted TreeClassifier": tree,
+        "fitted ScorecardClassifier": card,
+        "fitted ConstrainedClassifier": wrapper,
         "promise": score.promise_,
         "frontier point": points[0],
         "result of a fit": score.result_,

@@ -1,6 +1,7 @@
-"""Today's stages go on from the artifacts and the params.yaml of release 0.1.0."""
+"""Today's stages go on from the artifacts and the params.yaml of every release."""
 
 import shutil
+from itertools import product
 from pathlib import Path
 
 import pandas as pd
@@ -9,7 +10,11 @@ import pytest
 import hspipe as hs
 from tests.release.support import FIXTURES, STAGE_OUTPUTS, read_json, run_module
 
-PIPELINES = ["score", "tree", "promise"]
+PIPELINES = {
+    f"{folder.parents[1].name}-{folder.name}": folder
+    for folder in sorted(FIXTURES.glob("*/pipelines/*"))
+}
+TREES = [name for name in PIPELINES if name.endswith("tree")]
 STAGES = list(STAGE_OUTPUTS)
 METRICS = "artifacts/evaluate/metrics.json"
 CONVERGENCE = "artifacts/evaluate/plots/convergence.csv"
@@ -21,7 +26,7 @@ def resume(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
 
     def run(name, first):
-        released, stages = FIXTURES / "pipelines" / name, STAGES[STAGES.index(first) :]
+        released, stages = PIPELINES[name], STAGES[STAGES.index(first) :]
         remade = shutil.ignore_patterns(*(STAGE_OUTPUTS[stage] for stage in stages))
         shutil.copytree(released, tmp_path, ignore=remade, dirs_exist_ok=True)
         shutil.copy(FIXTURES / "train.csv", tmp_path)
@@ -43,7 +48,7 @@ def test_evaluate_gives_the_same_metrics(name, resume):
 # Only the tree starts earlier: its CART start needs no search, so it is quick and never changes.
 @pytest.mark.parametrize(
     ("name", "first"),
-    [*((name, "solve") for name in PIPELINES), *(("tree", stage) for stage in STAGES[:4])],
+    [*((name, "solve") for name in PIPELINES), *product(TREES, STAGES[:4])],
 )
 def test_later_stages_solve_from_the_same_start(name, first, resume):
     released = resume(name, first)
@@ -51,5 +56,5 @@ def test_later_stages_solve_from_the_same_start(name, first, resume):
     assert start["objective"] == pytest.approx(expected["objective"])
     assert read_json(METRICS)["floors_met"] == 1
     model = hs.load("artifacts/solve/fold-1/model.json")
-    assert (model.promise_ is not None) == (name == "promise")
+    assert (model.promise_ is not None) == name.endswith("promise")
     assert "repaid" in model.predict(pd.read_csv(FIXTURES / "new.csv"))

@@ -17,7 +17,7 @@ from hspipe.display.model_text import describe
 from hspipe.errors import InputError
 
 FIXTURES = Path(__file__).parent / "fixtures"
-RELEASED = Path(__file__).parents[1] / "release" / "fixtures" / "models"
+RELEASED = Path(__file__).parents[1] / "release" / "fixtures" / "c11f664" / "models"
 DELETE = object()
 MAY_BE_NULL = re.compile(
     r"feature_names|promise|shortfall|.*\.(value|precision|writing|delimiter|encoding|decimal)"

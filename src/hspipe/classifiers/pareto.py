@@ -15,7 +15,7 @@ from hspipe.errors import InputError
 from hspipe.rates.ask import Ask
 from hspipe.rates.assessment import Assessment
 from hspipe.rates.language import Rate, Requirement
-from hspipe.rates.parsing import parse_rate
+from hspipe.rates.parsing import parse_rate_or_requirement
 
 _USUALLY_CAPPED = ("false_positive_rate", "selection_rate")
 
@@ -101,9 +101,9 @@ def value_along(seen: Assessment, varied: Requirement) -> float | None:
 
 
 def _as_requirement(along: Rate | Requirement | str) -> Requirement | str:
-    if isinstance(along, Requirement) or (isinstance(along, str) and along.strip()[-1:].isdigit()):
-        return along
-    rate = parse_rate(along) if isinstance(along, str) else along
+    rate = parse_rate_or_requirement(along) if isinstance(along, str) else along
+    if isinstance(rate, Requirement):
+        return along if isinstance(along, str) else rate
     if not isinstance(rate, Rate):
         raise InputError(f"along must be a rate such as hs.recall('good'), not {along!r:.80}.")
     cap = rate.gap or rate.name in _USUALLY_CAPPED

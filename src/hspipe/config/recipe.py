@@ -15,7 +15,7 @@ from hspipe.families.registry import FAMILIES
 from hspipe.rates.labels import find_class
 
 # A class name may itself hold commas and equals signs: only "=number," ends an entry.
-_ENTRY = re.compile(r"(.+?)=\s*([-+]?[\d.]+(?:[eE][-+]?\d+)?)\s*(?:,|$)")
+_ENTRY_END = re.compile(r"=\s*+([-+]?[\d.]++(?:[eE][-+]?\d++)?)\s*+(?:,|$)")
 
 
 def build_recipe(config: Config, labels: Array) -> Recipe:
@@ -37,10 +37,10 @@ def _floors(setting: str, written: object, classes: list[Any]) -> dict[Any, Any]
         return {}
     if isinstance(written, Mapping):
         entries = list(written.items())
-    elif isinstance(written, str) and not _ENTRY.sub("", written).strip():
-        entries = [(name, _number(floor)) for name, floor in _ENTRY.findall(written)]
+    elif isinstance(written, str) and (listed := _entries(written)):
+        entries = [(name, _number(floor)) for name, floor in listed]
     else:
-        raise InputError(f"{setting} must look like 'CLASS=0.9, OTHER=0.8', not {written!r}.")
+        raise InputError(f"{setting} must look like 'CLASS=0.9, OTHER=0.8', not {written!r:.80}.")
     floors = {find_class(name, classes): floor for name, floor in entries}
     if len(floors) < len(entries):
         raise InputError(f"{setting} names a class twice: {written!r}.")
@@ -48,10 +48,20 @@ def _floors(setting: str, written: object, classes: list[Any]) -> dict[Any, Any]
 
 
 def _trends(written: str) -> dict[str, int]:
-    entries = _ENTRY.findall(written)
-    if _ENTRY.sub("", written).strip() or any(v not in ("1", "+1", "-1", "0") for _, v in entries):
-        raise InputError(f"monotone must look like 'COLUMN=1, OTHER=-1', not {written!r}.")
-    return {name.strip(): int(trend) for name, trend in entries}
+    entries = _entries(written)
+    if not entries or any(trend not in ("1", "+1", "-1", "0") for _, trend in entries):
+        raise InputError(f"monotone must look like 'COLUMN=1, OTHER=-1', not {written!r:.80}.")
+    trends = {name.strip(): int(trend) for name, trend in entries}
+    if len(trends) < len(entries):
+        raise InputError(f"monotone names a column twice: {written!r}.")
+    return trends
+
+
+def _entries(written: str) -> list[tuple[str, str]]:
+    """Read 'NAME=NUMBER, NAME=NUMBER'. Any other text has no entries."""
+    *parts, rest = _ENTRY_END.split(written)
+    names, numbers = parts[::2], parts[1::2]
+    return [] if rest.strip() or not all(names) else list(zip(names, numbers, strict=True))
 
 
 def _number(text: str) -> float:

@@ -183,5 +183,10 @@ def _resolved(rate: Rate, classes: Array, written: bool) -> Rate:
     if not written:
         find = lambda label: labels[class_code(label, classes, repr(rate))]  # noqa: E731
     if rate.name == "cost":
-        return replace(rate, detail=tuple((find(a), find(b), cost) for a, b, cost in rate.detail))
+        costs = tuple((find(a), find(b), cost) for a, b, cost in rate.detail)
+        if len({each[:2] for each in costs}) < len(costs):
+            raise InputError(f"{rate} gives the cost of one pair of classes twice.")
+        return replace(rate, detail=costs)
+    if rate.name == "mean_recall":
+        return replace(rate, detail=tuple(dict.fromkeys(map(find, rate.detail))))
     return rate if rate.name in _CLASSLESS else replace(rate, label=find(rate.label))

@@ -7,6 +7,8 @@ from dataclasses import dataclass, replace
 from fractions import Fraction
 from typing import Any, NamedTuple, NoReturn
 
+import numpy as np
+
 from hspipe.arrays import Bools
 from hspipe.errors import InputError, require_number
 
@@ -58,12 +60,13 @@ class Rate:
     __lt__ = __gt__
 
     def __repr__(self) -> str:
-        parts = [] if self.label is None else [repr(self.label)]
+        parts = [] if self.label is None else [_spelt(self.label)]
         if self.name == "cost":
-            parts = [repr({(true, predicted): cost for true, predicted, cost in self.detail})]
+            costs = (f"({_spelt(a)}, {_spelt(b)}): {price!r}" for a, b, price in self.detail)
+            parts = [f"{{{', '.join(costs)}}}"]
         elif self.detail is not None:
-            parts += map(repr, self.detail if isinstance(self.detail, tuple) else [self.detail])
-        parts += [] if self.by is None else [f"by={self.by!r}"]
+            parts += map(_spelt, self.detail if isinstance(self.detail, tuple) else [self.detail])
+        parts += [] if self.by is None else [f"by={_spelt(self.by)}"]
         text = f"{self.name}({', '.join(parts)})"
         return f"gap({text})" if self.gap else text
 
@@ -81,6 +84,7 @@ class Requirement:
         if self.rate.name not in SHARES:
             raise InputError(f"{self.rate} can be an objective, but not a requirement.")
         require_number(f"The bound on {self.rate}", self.bound, least=0, most=1)
+        object.__setattr__(self, "bound", float(as_fraction(self.bound)))
         if self.rate.gap and not self.cap:
             raise InputError(f"A gap takes a cap, as in {self.rate} <= 0.05.")
 
@@ -93,7 +97,17 @@ class Requirement:
         raise InputError("A requirement has no truth value; write a <= rate <= b as two of them.")
 
     def __repr__(self) -> str:
-        return f"{self.rate} {'<=' if self.cap else '>='} {float(self.bound):g}"
+        return f"{self.rate} {'<=' if self.cap else '>='} {repr(self.bound).removesuffix('.0')}"
+
+
+def _spelt(name: Any) -> str:
+    """Write a class or a column as a plain Python literal, which `parsing` reads back."""
+    if isinstance(name, np.number | np.bool_):
+        name = name.item()
+    for kind in (str, bool, int, float):
+        if isinstance(name, kind):
+            return kind.__repr__(name)  # not that of a subclass, such as an enum
+    return repr(str(name))
 
 
 def as_fraction(bound: Any) -> Fraction:

@@ -17,7 +17,8 @@ from hspipe.data.tables import read_labelled
 from hspipe.errors import require_choice
 from hspipe.files import read_json, replacing, write_json
 from hspipe.rates.ask import listed_requirements
-from hspipe.rates.parsing import parse_rate, parse_requirements
+from hspipe.rates.language import Rate
+from hspipe.rates.parsing import parse_rate_or_requirement
 from hspipe.stages import ARTIFACTS
 
 _FEATURES, _TABLE = ARTIFACTS / "ingest/features.parquet", ARTIFACTS / "ingest/table.json"
@@ -33,10 +34,9 @@ def ingest(data: DataConfig, groups: Sequence[str] = ()) -> LabelledTable:
 def group_names(config: Config) -> list[str]:
     """Return the columns that the settings name by `by=`."""
     listed = [each.rate for each, _ in listed_requirements(config.model.subject_to)]
-    if along := (config.frontier.along or "").strip():
-        listed.append(
-            parse_requirements(along)[0].rate if along[-1].isdigit() else parse_rate(along)
-        )
+    if config.frontier.along is not None:
+        along = parse_rate_or_requirement(config.frontier.along)
+        listed.append(along if isinstance(along, Rate) else along.rate)
     return sorted({rate.by for rate in listed if rate.by is not None})
 
 

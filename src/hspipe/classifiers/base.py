@@ -23,6 +23,8 @@ from hspipe.classifiers.frames import as_numbers
 from hspipe.classifiers.inputs import Inputs, prepare, require_finite
 from hspipe.classifiers.model import FittedModel
 from hspipe.classifiers.recipe import Recipe
+from hspipe.data.columns import as_pandas
+from hspipe.data.values import as_floats
 from hspipe.errors import Advice, FloorsNotMet, InputError
 from hspipe.methods.observing import observable
 from hspipe.methods.settings import MethodSettings
@@ -30,6 +32,7 @@ from hspipe.milp.program import SolverSettings
 from hspipe.rates.language import Rate, Requirement
 
 _ESTIMATORS: dict[str, type[FloorClassifier]] = {}
+_FLOATS = (np.float64, np.float32, np.float16)  # which validation leaves for `as_floats` to widen
 
 
 def exposed(path: str) -> Any:
@@ -52,6 +55,7 @@ class RuleClassifier(ClassifierMixin, BaseEstimator):  # type: ignore[misc]
 
     def score(self, X: Any, y: Any, sample_weight: Any = None) -> float:
         """Return the accuracy. An abstention counts as wrong."""
+        y, sample_weight = as_pandas(y), as_pandas(sample_weight)
         if getattr(self, "promise_", None) is None or self.abstain is None:
             return float(super().score(X, y, sample_weight))
         right = self.predict(X).astype(object) == np.asarray(y, dtype=object).ravel()
@@ -90,7 +94,7 @@ class RuleClassifier(ClassifierMixin, BaseEstimator):  # type: ignore[misc]
         return self
 
     def _forget(self) -> None:
-        for name in ("_model", "n_features_in_", "feature_names_in_"):
+        for name in ("_model", "n_features_in_", "feature_names_in_", "_numbered"):
             self.__dict__.pop(name, None)
 
 
@@ -140,7 +144,8 @@ class FloorClassifier(RuleClassifier):
         Parameters
         ----------
         X : DataFrame or array-like of shape (n_rows, n_features)
-            A DataFrame may hold text, categories, booleans and gaps; an array holds finite numbers.
+            A pandas, Polars or Arrow frame may hold text, categories, booleans and gaps. An array
+            holds finite numbers.
         y : array-like of shape (n_rows,)
             Labels of any type.
         sample_weight : array-like of shape (n_rows,), default=None
@@ -203,13 +208,16 @@ class FloorClassifier(RuleClassifier):
     def _inputs(
         self, X: Any, y: Any, recipe: Recipe, sample_weight: Any = None, groups: Any = None
     ) -> Inputs:
+        X, y = as_pandas(X), as_pandas(y)
         try:
             if _is_table(X):
                 y = validate_data(self, y=y)
                 validate_data(self, X, y, skip_check_array=True)
                 check_consistent_length(X, y)
             else:
-                X, y = validate_data(self, X, y, dtype=np.float64, ensure_all_finite=False)
+                self._numbered = isinstance(X, pd.DataFrame) and X.columns.is_unique
+                X, y = validate_data(self, _widened(X), y, dtype=_FLOATS, ensure_all_finite=False)
+                X = as_floats(X)
             if y.dtype.kind == "f":
                 check_classification_targets(y)
         except ValueError as error:
@@ -225,20 +233,35 @@ class FloorClassifier(RuleClassifier):
         return replace(model, feature_names=None if names is None else tuple(names))
 
     def _checked(self, X: Any) -> Any:
-        """Numbers follow scikit-learn's rules. Any other table's columns are found by name."""
-        model = self._fitted
-        if model.encoder is None or (model.encoder.is_plain and model.feature_names is not None):
-            if isinstance(X, pd.DataFrame) and (numbers := as_numbers(X)) is not None:
-                X = pd.DataFrame(numbers, columns=X.columns, copy=False)
-            X = validate_data(self, X, reset=False, dtype=np.float64, ensure_all_finite=False)
-            allow_gaps = model.encoder is not None or model.rule.reads_gaps
-            require_finite(X, getattr(self, "feature_names_in_", None), allow_gaps)
+        """A frame's columns are found by name. An array follows scikit-learn's rules."""
+        model, X = self._fitted, as_pandas(X)
+        encoder, is_frame = model.encoder, isinstance(X, pd.DataFrame)
+        if encoder is not None and not encoder.is_plain:
+            return X
+        if encoder is not None and is_frame and len(X):
+            if (numbers := as_numbers(encoder.select(X))) is None:
+                return X
+            require_finite(numbers, encoder.feature_names, allow_gaps=True)
+            return numbers
+        if is_frame and getattr(self, "_numbered", False):
+            positions = list(range(X.shape[1]))
+            X = X[positions] if set(X.columns) == set(positions) else X
+        X = validate_data(self, _widened(X), reset=False, dtype=_FLOATS, ensure_all_finite=False)
+        X, allow_gaps = as_floats(X), encoder is not None or model.rule.reads_gaps
+        require_finite(X, getattr(self, "feature_names_in_", None), allow_gaps)
         return X
 
 
 def _is_table(X: Any) -> bool:
-    """Whether X is a DataFrame that is more than an array of numbers."""
+    """Whether X is a DataFrame that is more than an array of numbers with its positions."""
     if not isinstance(X, pd.DataFrame) or X.empty:
         return False
-    named = all(isinstance(name, str) for name in X.columns) and X.columns.is_unique
+    named = X.columns.is_unique and not X.columns.equals(pd.RangeIndex(X.shape[1]))
     return named or (numbers := as_numbers(X)) is None or bool(np.isnan(numbers).any())
+
+
+def _widened(X: Any) -> Any:
+    """Read a frame of numbers column by column, since they may differ in type."""
+    if isinstance(X, pd.DataFrame) and (numbers := as_numbers(X)) is not None:
+        return pd.DataFrame(numbers, columns=X.columns, copy=False)
+    return X

@@ -7,7 +7,9 @@ import numpy as np
 import pandas as pd
 
 from hspipe.arrays import Floats
+from hspipe.data.columns import array_labels
 from hspipe.data.encoding import NumberColumn, TableEncoder
+from hspipe.data.values import as_floats, as_number_cells, column_floats, is_narrow
 from hspipe.errors import InputError
 from hspipe.families.rule import TableColumn
 
@@ -17,9 +19,14 @@ def as_numbers(frame: pd.DataFrame) -> Floats | None:
     if any(isinstance(kind, pd.CategoricalDtype) or kind.kind in "mMc" for kind in frame.dtypes):
         return None
     try:
-        return np.ascontiguousarray(frame.to_numpy(np.float64, na_value=np.nan))
+        numbers = np.ascontiguousarray(frame.to_numpy(np.float64, na_value=np.nan))
     except (TypeError, ValueError):
         return None
+    if again := [at for at, kind in enumerate(frame.dtypes) if is_narrow(kind) or kind == "O"]:
+        numbers = numbers.copy()
+        for at in again:
+            numbers[:, at] = column_floats(as_number_cells(frame.iloc[:, at]))
+    return numbers
 
 
 def encoder_for(frame: pd.DataFrame) -> TableEncoder:
@@ -36,7 +43,7 @@ def encoder_for(frame: pd.DataFrame) -> TableEncoder:
 
 def table_columns(encoder: TableEncoder | None, n_features: int) -> tuple[TableColumn, ...]:
     if encoder is None:
-        return tuple(TableColumn(f"x{at}", at) for at in range(n_features))
+        return tuple(TableColumn(name, at) for at, name in enumerate(array_labels(n_features)))
     firsts = accumulate((len(column.feature_names) for column in encoder.columns), initial=0)
     return tuple(
         TableColumn(column.name, first, getattr(column, "categories", ()))
@@ -47,7 +54,7 @@ def table_columns(encoder: TableEncoder | None, n_features: int) -> tuple[TableC
 def encoded(X: Any, encoder: TableEncoder | None, fill: bool) -> Floats:
     """Return X as features. Without `fill`, a missing number stays NaN."""
     if encoder is None:
-        return np.ascontiguousarray(X, np.float64)
+        return np.ascontiguousarray(as_floats(np.asarray(X)))
     fills = [column.fill for column in encoder.columns]
     alike = isinstance(X, np.ndarray) and (X.dtype, X.shape[1:]) == (np.float64, (len(fills),))
     if not (alike and encoder.is_plain):

@@ -15,6 +15,7 @@ from sklearn.utils import check_array, check_random_state
 from hspipe.arrays import Array, Bools, Floats, Ints
 from hspipe.classifiers.frames import as_numbers, encoded, encoder_for, table_columns
 from hspipe.classifiers.recipe import Recipe
+from hspipe.data.columns import as_pandas
 from hspipe.data.encoding import TableEncoder
 from hspipe.data.scaling import Scaling
 from hspipe.errors import InputError, require_count, require_number
@@ -169,7 +170,7 @@ def _weights(sample_weight: Any, n_rows: int) -> Floats:
     if sample_weight is None:
         return np.ones(n_rows)
     weight: Floats = check_array(
-        sample_weight, ensure_2d=False, dtype=np.float64, input_name="sample_weight"
+        as_pandas(sample_weight), ensure_2d=False, dtype=np.float64, input_name="sample_weight"
     )
     if weight.shape != (n_rows,):
         raise InputError(f"sample_weight has shape {weight.shape}, but X has {n_rows} rows.")

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from collections import Counter
 from collections.abc import Mapping, Sequence
 from dataclasses import asdict, dataclass, field
 from typing import Any
@@ -14,8 +13,9 @@ from pandas.api.types import infer_dtype, is_any_real_numeric_dtype
 from hspipe.arrays import Array, Floats
 from hspipe.data import limits
 from hspipe.data.categories import CategoryColumn
+from hspipe.data.columns import as_pandas, find_columns
 from hspipe.data.labelled import Origin
-from hspipe.data.reading.cells import as_text, counted, name_key, quoted
+from hspipe.data.reading.cells import counted, quoted
 from hspipe.data.reading.columns import number_columns, typed_frame
 from hspipe.data.reading.numbers import read_numbers
 from hspipe.data.reading.numerals import POINT
@@ -23,11 +23,11 @@ from hspipe.data.reading.options import DETECT
 from hspipe.data.reading.recall import Recall
 from hspipe.data.reading.texts import distinct_texts
 from hspipe.data.reading.writing import NumberStyle, Writing
+from hspipe.data.values import NUMBER_TYPES, as_number_cells, column_floats
 from hspipe.errors import InputError, suggestion
 
 _BLOCK = 2048  # rows that stay in the cache while their columns are written
 # As `infer_dtype` names them.
-_NUMBERS = ("integer", "floating", "mixed-integer-float", "decimal")
 _TIMES = ("date", "datetime", "datetime64", "time", "timedelta", "timedelta64", "period")
 
 
@@ -137,7 +137,7 @@ class TableEncoder:
 
     def _numbers(self, cells: pd.DataFrame, notices: list[str]) -> dict[str, Floats]:
         readings = [
-            read_numbers(_as_numbers(cells[column.name]), self.origin.missing)
+            read_numbers(as_number_cells(cells[column.name]), self.origin.missing)
             for column in self.columns
             if isinstance(column, NumberColumn)
         ]
@@ -151,17 +151,25 @@ class TableEncoder:
 
     def select(self, frame: Any) -> pd.DataFrame:
         """Return the columns in use, found by name, or by position if the data has no names."""
+        frame, wanted = as_pandas(frame), [column.name for column in self.columns]
         if not isinstance(frame, pd.DataFrame):
             if np.ndim(frame) != 2:
                 raise InputError("The data must be a table, with a row for each prediction.")
             frame = pd.DataFrame(frame)
-        wanted = [column.name for column in self.columns]
-        names = [as_text(name) for name in frame.columns]
-        if list(frame.columns) == list(range(len(names))) and not set(wanted) <= set(names):
-            names = self.names_by_position(len(names))
-        positions = _locate(wanted, names, taken={*wanted, *self.origin.columns})
+            labels = self.names_by_position(frame.shape[1])
+        elif self._goes_by_position(labels := list(frame.columns)):
+            labels = self.names_by_position(len(labels))
+        positions = _locate(wanted, labels, taken={*wanted, *self.origin.columns})
         selected: pd.DataFrame = frame.iloc[:, positions]
         return selected.set_axis(wanted, axis="columns")
+
+    def _goes_by_position(self, labels: list[Any]) -> bool:
+        """Whether a frame's labels cannot be the names that training had."""
+        wanted, names = {column.name for column in self.columns}, set(map(str, labels))
+        if labels == list(range(len(labels))):
+            return not wanted <= names
+        numbered = self.is_plain and all(map(str.isdecimal, wanted))
+        return numbered and len(labels) == len(wanted) and not any(map(str.isdecimal, names))
 
     def names_by_position(self, width: int) -> list[str]:
         for names in self.layouts:
@@ -230,8 +238,8 @@ def _learn(
     content = infer_dtype(cells)
     if content in _TIMES or cells.dtype.kind in "mM":
         return "dates"
-    if is_any_real_numeric_dtype(cells) or (content in _NUMBERS and cells.dtype == object):
-        values = _as_numbers(cells).to_numpy(dtype=float, na_value=np.nan)
+    if is_any_real_numeric_dtype(cells) or (content in NUMBER_TYPES and cells.dtype == object):
+        values = column_floats(as_number_cells(cells))
         values = values[~np.isnan(values)]
         if not len(values) or (values.min() == values.max() and not keep_constant):
             return "constant"
@@ -251,34 +259,12 @@ def _median(values: Floats) -> float:
     return float(placed[half] if len(values) % 2 else (placed[:half].max() + placed[half]) / 2)
 
 
-def _as_numbers(cells: pd.Series[Any]) -> pd.Series[Any]:
-    """Give a type of numbers to booleans, and to numbers that are stored as objects."""
-    if is_any_real_numeric_dtype(cells) or infer_dtype(cells) not in (*_NUMBERS, "boolean"):
-        return cells
-    values = cells.astype(object).mask(cells.isna(), np.nan)
-    return values.astype(float)
-
-
-def _locate(wanted: Sequence[str], names: Sequence[str], taken: set[str]) -> list[int]:
-    """Find each wanted name. A name in `taken` stands for itself, never loosely for another."""
-    exact: dict[str, list[int]] = {}
-    loose: dict[str, list[int]] = {}
-    for position, name in enumerate(names):
-        exact.setdefault(name, []).append(position)
-        if name not in taken:
-            loose.setdefault(name_key(name), []).append(position)
-    found = {name: exact.get(as_text(name)) or loose.get(name_key(name), []) for name in wanted}
-    if absent := [name for name in wanted if not found[name]]:
-        spare = [name for name in names if name not in taken]
+def _locate(wanted: Sequence[str], labels: Sequence[object], taken: set[str]) -> list[int]:
+    found = find_columns(wanted, labels, taken)
+    if absent := [name for name, at in zip(wanted, found, strict=True) if at is None]:
+        spare = [label for label in labels if str(label) not in taken]
         raise InputError(
             f"The table lacks {counted(len(absent), 'column')} that the model needs:"
             f" {quoted(absent, 20)}. {suggestion(absent[0], spare) if spare else ''}".strip()
         )
-    uses = Counter(position for positions in found.values() for position in positions)
-    for name, positions in found.items():
-        if len(positions) > 1 or uses[positions[0]] > 1:
-            raise InputError(
-                f"Cannot tell which column is {name!r} among"
-                f" {quoted([names[position] for position in positions])}. Rename them."
-            )
-    return [positions[0] for positions in found.values()]
+    return [position for position in found if position is not None]

@@ -32,6 +32,7 @@ from hspipe.data.reading.recall import Recall
 from hspipe.data.reading.table import NO_HEADER, Table
 from hspipe.data.reading.texts import Distinct, distinct_texts
 from hspipe.data.reading.writing import Writing
+from hspipe.data.values import booleans_as_numbers
 from hspipe.errors import InputError
 
 __all__ = ["LabelledTable", "ReadOptions", "Table", "read_features", "read_labelled", "read_table"]
@@ -98,7 +99,7 @@ def read_features(
     readings = []
     for column in encoder.columns:
         if isinstance(column, NumberColumn):
-            readings.append(read_numbers(features[column.name], missing))
+            readings.append(read_numbers(booleans_as_numbers(features[column.name]), missing))
         elif options.missing:
             cells = features[column.name]
             features[column.name] = cells.astype(object).mask(distinct_texts(cells).among(missing))

@@ -149,7 +149,9 @@ def _short_forms(min_precision: Any, min_recall: Any, classes: Array) -> Iterato
         by_code, lowest = {}, {"above": 0} if name == "precision" else {"least": 0}
         for label, floor in floors.items():
             require_number(f"The {name} floor of class {label!r}", floor, most=1, **lowest)
-            by_code[class_code(label, classes, f"min_{name}")] = floor
+            if (code := class_code(label, classes, f"min_{name}")) in by_code:
+                raise InputError(f"min_{name} names the class {label!r} twice.")
+            by_code[code] = floor
         for code, floor in sorted(by_code.items()):
             if floor:
                 yield Requirement(Rate(name, classes.tolist()[code]), floor, source=f"min_{name}")

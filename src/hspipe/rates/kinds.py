@@ -10,9 +10,10 @@ import numpy as np
 import pandas as pd
 
 from hspipe.arrays import Array, Ints
-from hspipe.errors import InputError, suggestion
+from hspipe.data.columns import named_columns
+from hspipe.data.reading.texts import distinct_texts
 
-MISSING_GROUP, NO_GROUP = "(missing)", "(no group)"
+NO_GROUP = ""  # no group has this name, since an empty cell is a missing value
 # So few rows with no value are strays. As a group they would dictate the model.
 _STRAY_ROWS, _STRAY_SHARE = 20, 0.01
 
@@ -51,39 +52,18 @@ class Kinds:
 
 def group_columns(names: Sequence[str], n_rows: int, given: Any, X: Any = None) -> dict[str, Array]:
     """Return each named column as text, from `sensitive_features`, or else from X."""
-    if not names:
-        return {}
-    tables: list[Any] = [_as_table(given, names), X if isinstance(X, pd.DataFrame) else {}]
-    known = {str(name): (table, name) for table in reversed(tables) for name in table}
     columns = {}
-    for name in names:
-        if name not in known:
-            advice = suggestion(name, known) if known else "Pass it as fit's sensitive_features."
-            raise InputError(f"Unknown group column {name!r}. {advice}")
-        values = known[name][0][known[name][1]]
-        if np.shape(values) != (n_rows,):
-            raise InputError(
-                f"The group column {name!r} has shape {np.shape(values)}, but X has {n_rows} rows."
-            )
-        codes, groups = pd.factorize(pd.Series(values))
-        stray = (codes < 0).sum() < min(_STRAY_ROWS, _STRAY_SHARE * n_rows)
-        known_groups = [*map(_group_name, groups), NO_GROUP if stray else MISSING_GROUP]
-        columns[name] = np.array(known_groups, object)[codes]
+    for name, cells in named_columns(names, X, given, n_rows, "group").items():
+        texts = distinct_texts(cells)
+        stray = texts.among([""]).sum() < min(_STRAY_ROWS, _STRAY_SHARE * n_rows)
+        groups = texts.cells if stray else group_names(texts.cells)
+        columns[name] = np.array(groups, object)[texts.codes]
     return columns
 
 
-def _as_table(given: Any, names: Sequence[str]) -> Any:
-    if given is None or isinstance(given, pd.DataFrame | Mapping):
-        return {} if given is None else given
-    if isinstance(given, pd.Series) and given.name is not None:
-        return {given.name: given}
-    if len(names) > 1:
-        raise InputError(
-            f"sensitive_features needs the column names {list(names)}: pass a DataFrame."
-        )
-    return {names[0]: np.squeeze(np.asarray(given, object))}
-
-
-def _group_name(value: Any) -> str:
-    whole = isinstance(value, float | np.floating) and float(value).is_integer()
-    return str(int(value) if whole else value)
+def group_names(texts: Sequence[str]) -> list[str]:
+    """Give the group of missing values a name that no other group has."""
+    missing = "(missing)"
+    while missing in texts:
+        missing = f"({missing})"
+    return [text or missing for text in texts]

@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
 from fractions import Fraction
+from numbers import Integral
 from typing import Any, NamedTuple, NoReturn
 
 import numpy as np
@@ -45,6 +46,8 @@ class Rate:
     __array_ufunc__ = None  # so that NumPy's numbers hand a comparison over to this class
 
     def __post_init__(self) -> None:
+        if isinstance(self.by, Integral) and not isinstance(self.by, bool):  # an integer label
+            object.__setattr__(self, "by", str(self.by))
         if self.by is not None and not isinstance(self.by, str):
             raise InputError(f"by must be the name of one column, not {self.by!r:.60}.")
 

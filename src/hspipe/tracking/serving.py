@@ -26,7 +26,8 @@ if TYPE_CHECKING:
     from mlflow import MlflowClient
 
 _NAME = "model"
-_ALSO_NEEDED = ("pyarrow", "pydantic", "mlflow")  # to encode rows, check the file, and serve
+# To read and encode rows, check the file, and serve.
+_ALSO_NEEDED = ("narwhals", "pyarrow", "pydantic", "mlflow")
 
 
 def log_model(run: Run, model_file: Path) -> None:

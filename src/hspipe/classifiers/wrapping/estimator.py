@@ -20,6 +20,7 @@ from hspipe.classifiers.base import RuleClassifier
 from hspipe.classifiers.model import FittedModel
 from hspipe.classifiers.recipe import Recipe
 from hspipe.classifiers.wrapping.fitting import WrappedFit, fit_wrapped
+from hspipe.data.columns import as_pandas
 from hspipe.errors import InputError
 from hspipe.families.offsets.family import OffsetFamily
 from hspipe.families.offsets.rule import OffsetRule
@@ -112,7 +113,7 @@ class ConstrainedClassifier(MetaEstimatorMixin, RuleClassifier):  # type: ignore
         self._forget()
         self._check_estimator()
         try:
-            y = validate_data(self, y=y)
+            y = validate_data(self, y=as_pandas(y))
             if y.dtype.kind == "f":
                 check_classification_targets(y)
             X, y = indexable(X, y)

@@ -15,8 +15,11 @@ from sklearn.preprocessing import StandardScaler
 from hspipe.arrays import Array, Floats, Ints
 from hspipe.classifiers.frames import encoder_for
 from hspipe.classifiers.wrapping.scorer import NO_FOLD, Scorer, take_rows
+from hspipe.data.categories import CategoryColumn
+from hspipe.data.columns import find_columns
+from hspipe.data.reading.texts import distinct_texts
 from hspipe.errors import InputError
-from hspipe.rates.kinds import MISSING_GROUP, NO_GROUP, group_columns
+from hspipe.rates.kinds import group_names
 
 _MOST_GUESSED = 20  # groups
 
@@ -26,13 +29,20 @@ class ReadGroups:
     """A column of X. A group that fitting did not see gets the average offset."""
 
     column: str
-    groups: Array
+    source: CategoryColumn  # under its name in X
     shares: Floats
+    others: frozenset[str]  # the names of all columns of X
+
+    @property
+    def groups(self) -> list[str]:
+        return group_names(self.source.categories)
 
     def features(self, X: Any) -> Floats:
-        if not isinstance(X, pd.DataFrame) or self.column not in map(str, X.columns):
+        labels = X.columns if isinstance(X, pd.DataFrame) else ()
+        (position,) = find_columns([self.source.name], labels, self.others)
+        if position is None:
             raise InputError(f"The rule needs the group column {self.column!r}, and X lacks it.")
-        member = pd.Index(self.groups).get_indexer(pd.Index(_names(self.column, X)))[:, None]
+        member = self.source.codes(X.iloc[:, position], (), fill=False)[0][:, None]
         return np.where(member < 0, 0.0, (member == np.arange(len(self.groups))) - self.shares)
 
     def note(self) -> str:
@@ -44,7 +54,7 @@ class ReadGroups:
 
 @dataclass(frozen=True)
 class GuessedGroups:
-    """A column that X lacks: each group's probability, by a logistic regression on X."""
+    """Groups that X does not hold: each group's probability, by a logistic regression on X."""
 
     column: str
     groups: Array
@@ -69,13 +79,10 @@ def membership(
 ) -> tuple[Membership, Floats] | None:
     """Learn from the rows that have a fold. Return each row's features, as a new row's would be."""
     rows, is_frame = np.flatnonzero(folds != NO_FOLD), isinstance(X, pd.DataFrame)
-    readable = is_frame and column in map(str, X.columns)
-    names = _names(column, X) if readable else given
-    groups, counts = np.unique(names[rows], return_counts=True)
+    groups, counts = np.unique(given[rows], return_counts=True)
     if len(groups) < 2:
         return None
-    if readable:
-        read = ReadGroups(column, groups, counts / len(rows))
+    if is_frame and (read := _read_groups(column, given, X, rows)):
         return read, read.features(X)
     if len(groups) > _MOST_GUESSED or not (is_frame or _is_numeric(X)):
         return None
@@ -88,16 +95,30 @@ def membership(
         LogisticRegression(max_iter=1000, tol=1e-3),
     )
     scorer, scores = Scorer(guesser, groups, encoder).cross_fitted(
-        _finite(X), names, None, folds, n_jobs
+        _finite(X), given, None, folds, n_jobs
     )
     guessed = GuessedGroups(column, groups, counts / len(rows), scorer)
     return guessed, np.exp(scores) - guessed.shares
 
 
-def _names(column: str, X: pd.DataFrame) -> Array:
-    """A row's group must not depend on how many other rows lack a value."""
-    names = group_columns([column], len(X), None, X)[column]
-    return np.where(names == NO_GROUP, MISSING_GROUP, names)
+def _read_groups(column: str, given: Array, X: pd.DataFrame, rows: Ints) -> ReadGroups | None:
+    """Use X's column of that name only if it parts the rows as the given groups do.
+
+    Bands of age in `sensitive_features` often keep the name of the ages in X.
+    """
+    try:
+        (position,) = find_columns([column], X.columns)
+    except InputError:  # the groups came from sensitive_features, or the fit would have ended
+        return None
+    if position is None:
+        return None
+    texts, (codes, groups) = distinct_texts(X.iloc[:, position]), pd.factorize(given)
+    if not len(groups) == len(texts.cells) == len(np.unique(texts.codes * len(groups) + codes)):
+        return None
+    counts = texts.part(np.isin(np.arange(len(X)), rows)).counts()
+    source = CategoryColumn.fit(str(X.columns[position]), counts)
+    shares = np.array([counts[text] for text in source.categories]) / len(rows)
+    return ReadGroups(column, source, shares, frozenset(map(str, X.columns)))
 
 
 def _is_numeric(X: Any) -> bool:

@@ -17,6 +17,7 @@ from hspipe.data.reading.bulk_numerals import Numerals, read_cells, read_texts
 from hspipe.data.reading.cells import as_text, quoted
 from hspipe.data.reading.numerals import COMMA, PERCENT, POINT, Percentage, read_numeral
 from hspipe.data.reading.texts import SAMPLE, Distinct, arrow_texts, distinct_texts
+from hspipe.data.values import column_floats
 from hspipe.errors import InputError
 
 
@@ -109,7 +110,7 @@ def read_numbers(column: pd.Series[Any], also_missing: Collection[str] = ()) -> 
 
 def _numerals(column: pd.Series[Any]) -> Numerals:
     if pd.api.types.is_any_real_numeric_dtype(column):
-        values = column.to_numpy(dtype=float, na_value=np.nan)
+        values = column_floats(column)
         finite = (
             np.where(infinite, np.nan, values) if (infinite := np.isinf(values)).any() else values
         )

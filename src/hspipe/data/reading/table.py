@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 
 import pandas as pd
 
-from hspipe.data.reading.cells import matching_names, quoted
+from hspipe.data.columns import find_columns
 from hspipe.errors import InputError, suggestion
 
 NO_HEADER = "The table seems to have no header"
@@ -26,12 +26,8 @@ class Table:
     def column(self, name: str) -> str:
         """Return the name of the column that `name` spells."""
         names = list(self.cells.columns)
-        found = [names[position] for position in matching_names(name, names)]
-        if len(found) > 1:
-            raise InputError(
-                f"The name {name!r} fits the columns {quoted(found)}. Spell it exactly."
-            )
-        if not found:
+        (position,) = find_columns([name], names)
+        if position is None:
             why = "" if self.has_header else f" {NO_HEADER} (or name it with --header-row)."
             raise InputError(f"The table has no column {name!r}.{why} {suggestion(name, names)}")
-        return str(found[0])
+        return str(names[position])

@@ -9,6 +9,7 @@ from numbers import Integral
 import numpy as np
 
 from hspipe.arrays import Floats, Ints
+from hspipe.data.columns import find_arguments
 from hspipe.errors import InputError, require_count, suggestion
 from hspipe.families.family import Family, Proposal
 from hspipe.families.goal import Goal
@@ -86,14 +87,14 @@ def _trends(monotone: object, goal: Goal) -> dict[Source, int]:
         raise InputError(
             f"monotone must map columns to 1 or -1, such as {{'income': 1}}, not {monotone!r:.80}."
         )
-    columns, trends = {column.name: column for column in goal.columns}, {}
-    for key, trend in monotone.items():
-        column = columns.get(str(key)) or columns.get(f"x{key}" if str(key).isdigit() else "")
-        if column is None:
+    names, trends = [column.name for column in goal.columns], {}
+    for (key, trend), at in zip(monotone.items(), find_arguments(monotone, names), strict=True):
+        if at is None:
             raise InputError(
                 f"monotone names {key!r}, which is not among the columns to learn from."
-                f" {suggestion(key, columns)}"
+                f" {suggestion(key, names)}"
             )
+        column = goal.columns[at]
         if not isinstance(trend, Integral) or isinstance(trend, bool) or trend not in (-1, 0, 1):
             raise InputError(f"monotone must give {key!r} 1, -1 or 0, not {trend!r:.80}.")
         if trend and column.categories:

@@ -15,6 +15,7 @@ from sklearn.utils.parallel import Parallel, delayed
 from sklearn.utils.validation import has_fit_parameter
 
 from hspipe.arrays import Array, Floats, Ints
+from hspipe.autologging import without_autologging
 from hspipe.data.encoding import TableEncoder
 from hspipe.errors import InputError
 
@@ -39,6 +40,7 @@ class Scorer:
         """Return log probabilities, or else the decision function, with a column for each class."""
         return self._scores(self._features(X))
 
+    @without_autologging()
     def cross_fitted(
         self, X: Any, y: Array, weight: Floats | None, folds: Ints, n_jobs: int | None
     ) -> tuple[Scorer, Floats]:

@@ -6,12 +6,14 @@ import numpy as np
 from sklearn.exceptions import ConvergenceWarning
 from sklearn.svm import LinearSVC
 
+from hspipe.autologging import without_autologging
 from hspipe.families.goal import Goal
 from hspipe.families.score.rule import ScoreRule
 
 _MAX_CELLS = 400_000  # scikit-learn's fit cannot be interrupted, so it sees a bounded sample
 
 
+@without_autologging()
 def svm_start(goal: Goal, random: np.random.Generator) -> ScoreRule:
     goal = goal.sampled(_MAX_CELLS // (goal.X.shape[1] * goal.n_classes), random)
     weights, offsets = np.zeros((goal.n_classes, goal.X.shape[1])), np.zeros(goal.n_classes)

@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 from sklearn.tree import DecisionTreeClassifier
 
+from hspipe.autologging import without_autologging
 from hspipe.families.goal import Goal
 from hspipe.families.tree.rule import TreeRule
 
@@ -18,6 +19,7 @@ def cart_start(goal: Goal, depth: int, random: np.random.Generator) -> TreeRule:
     return TreeRule(tree.weights * stretch[:, None], tree.offsets * stretch, tree.leaf_classes)
 
 
+@without_autologging()
 def cart_tree(goal: Goal, depth: int, random: np.random.Generator, **options: Any) -> TreeRule:
     """Fit CART, and complete it with idle splits."""
     goal = goal.sampled(_MAX_CELLS // goal.X.shape[1], random)

@@ -34,6 +34,11 @@ from hspipe.milp.worker import GREETING
 
 _GRACE_SECONDS = 0.3
 _POLL_SECONDS = 0.1
+# The child takes hspipe from where this process did, though another copy may now lead `sys.path`.
+_LAUNCH = (
+    "import sys; sys.path.insert(0, sys.argv[1]); import hspipe; del sys.path[0];"
+    " from hspipe.milp.worker import main; main()"
+)
 
 # Idle workers by (owning process, threads): HiGHS cannot change its thread count once it has run.
 _Pool: TypeAlias = "defaultdict[tuple[int, object], list[_Worker]]"
@@ -138,11 +143,10 @@ class _Worker:
 
     def __init__(self) -> None:
         # Python's own imports pass over whatever is not a string.
-        paths = [path for path in sys.path if path and isinstance(path, str)]
-        search = os.pathsep.join([*paths, str(Path(__file__).parents[2])])
+        search = os.pathsep.join(path for path in sys.path if path and isinstance(path, str))
         try:
             self.process = subprocess.Popen(
-                [sys.executable or "", "-P", "-m", "hspipe.milp.worker"],
+                [sys.executable or "", "-P", "-c", _LAUNCH, str(Path(__file__).parents[2])],
                 stdin=subprocess.PIPE,
                 stdout=subprocess.PIPE,
                 env={**os.environ, "PYTHONPATH": search, "OPENBLAS_NUM_THREADS": "1"},
@@ -173,7 +177,7 @@ class _Worker:
             if not any(line.endswith(GREETING) for line in pipe):
                 self.answers.put(
                     SolverError(
-                        f"The solver's process, {sys.executable} -m hspipe.milp.worker, ended"
+                        f"The solver's process, hspipe.milp.worker in {sys.executable}, ended"
                         " while it was starting. Its own message, if any, is on standard error."
                     )
                 )

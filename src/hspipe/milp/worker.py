@@ -59,7 +59,3 @@ def _read(jobs: queue.SimpleQueue[Any]) -> None:
             jobs.put(pickle.load(sys.stdin.buffer))
     finally:
         os._exit(0)
-
-
-if __name__ == "__main__":
-    main()

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import logging
+import sys
 import tempfile
 import warnings
 from dataclasses import replace
@@ -54,7 +55,7 @@ def _save(folder: Path, model_file: Path, run_id: str, model_id: str) -> None:
     from mlflow.types import ColSpec, Schema
     from mlflow.types.schema import AnyType
 
-    served = _load_pyfunc(str(model_file))
+    served = _Served(str(model_file))
     # The model checks its own input. MLflow's types would refuse much that it can read.
     any_type = AnyType()  # type: ignore[no-untyped-call]
     inputs = [ColSpec(any_type, name, required=False) for name in served.columns]
@@ -105,8 +106,16 @@ class _Served:
 
 
 def _load_pyfunc(path: str) -> _Served:
+    _drop_unused_code(Path(path).parent.parent / "code")
     _let_csv_through()
     return _Served(path)
+
+
+def _drop_unused_code(folder: Path) -> None:
+    """MLflow puts the model's copy of hspipe first on `sys.path`, which worker processes inherit.
+    Take it off again, unless that copy is the one running here."""
+    if (copy := folder.resolve()) != Path(__file__).parents[2].resolve():
+        sys.path[:] = [entry for entry in sys.path if Path(str(entry)).resolve() != copy]
 
 
 @cache

@@ -1,5 +1,4 @@
 import shutil
-import sys
 
 import mlflow
 import numpy as np
@@ -56,7 +55,6 @@ def test_fits_and_solves_are_tracked_with_their_iterates(tmp_path, monkeypatch, 
     assert (refused.info.status, refused.data.tags["floors_met"]) == ("FAILED", "False")
 
     logged = client(tmp_path).get_logged_model(fitted.outputs.model_outputs[0].model_id)
-    monkeypatch.setattr(sys, "path", list(sys.path))  # loading adds the model's code to it
     served = mlflow.pyfunc.load_model(logged.artifact_location)
     assert served.predict(X)["prediction"].tolist() == model.predict(X).tolist()
 

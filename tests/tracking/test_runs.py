@@ -30,6 +30,27 @@ def test_any_class_name_has_its_own_key(tmp_path):
     assert {"precision/Good", "precision/été"} < set(stored.data.metrics)
 
 
+@pytest.mark.usefixtures("empty_store")
+def test_an_entry_past_mlflows_limits_loses_nothing(tmp_path, caplog):
+    long = [key("test", "recall", "c" * 80, f"{'b' * 70}{end}", "g" * 80) for end in "12"]
+    names = ["plain", *long, *NAMES, "/a", "a//b", "a/", "a/../b", "\udc80", "\udc81", "é" * 999]
+    values = ["x" * 9000 + "1", "x" * 9000 + "2", "half a pair \udc80", "a\0b"]
+    texts = {name: index for index, name in enumerate(names)}
+    texts |= {f"value {index}": value for index, value in enumerate(values)}
+    settings = TrackingSettings(uri=f"sqlite:///{tmp_path}/mlflow.db")
+    with parent_run(settings, "n" * 999 + "\udc80", tags=texts) as run:
+        run.log_metrics({name: index for index, name in enumerate(names)})
+        run.log_params({"a" * 80: {"b" * 80: {"c" * 80: texts}}})
+        run.log_tags({f"later/{name}": value for name, value in texts.items()})
+        run.log_dataset("d" * 999 + "\udc80", "0" * 64)
+    [stored] = tracked(tmp_path, "experiment")
+    assert run.complete, caplog.text
+    assert sorted(stored.data.metrics.values()) == list(range(len(names)))
+    assert (stored.data.metrics["plain"], stored.data.tags["plain"]) == (0, "0")
+    assert len(set(stored.data.params.values())) == len(texts)
+    assert len([name for name in stored.data.tags if name.startswith("later/")]) == len(texts)
+
+
 def test_a_server_that_never_answers_is_asked_once(caplog, monkeypatch):
     monkeypatch.setenv("MLFLOW_HTTP_REQUEST_TIMEOUT", "1")
     with socket.create_server(("127.0.0.1", 0)) as server:

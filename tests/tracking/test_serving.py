@@ -40,7 +40,6 @@ def test_the_logged_model_is_served_from_a_new_process(tmp_path, monkeypatch, ca
 
     [run] = tracked(tmp_path)
     logged = client(tmp_path).get_logged_model(run.outputs.model_outputs[0].model_id)
-    monkeypatch.setattr(sys, "path", list(sys.path))  # loading adds the model's code to it
     model = mlflow.pyfunc.load_model(logged.artifact_location)
     assert model.metadata.signature.inputs.input_names() == list(rows)
     assert model.predict(rows)["prediction"].tolist() == expected

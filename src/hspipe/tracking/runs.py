@@ -17,7 +17,7 @@ from hspipe.escaping import for_file_name
 from hspipe.methods.events import Iterate
 from hspipe.milp.program import SolverStop
 from hspipe.tracking.connection import connect, resolve_uri
-from hspipe.tracking.names import flatten, key
+from hspipe.tracking.names import flatten, key, storable_key, storable_text
 from hspipe.tracking.provenance import provenance_tags
 from hspipe.tracking.settings import TrackingSettings
 
@@ -33,7 +33,7 @@ _ITERATE_METRICS = (
 # Without it, the UI opens on its pages for language models instead of on the runs.
 _EXPERIMENT_TAGS = {"mlflow.experimentKind": "custom_model_development"}
 _FLUSH_SECONDS = 2.0
-_MAX_TEXT = 5000
+_MAX_NAME = 200  # of a run or a data set
 
 
 @dataclass
@@ -81,7 +81,7 @@ class Run:
         """Log the values that are finite. Build keys that hold users' text with `names.key`."""
         now = int(time.time() * 1000)
         self._waiting += [
-            (name, float(value), now, step)
+            (storable_key(name), float(value), now, step)
             for name, value in metrics.items()
             if value is not None and math.isfinite(value)
         ]
@@ -108,7 +108,7 @@ class Run:
             from mlflow.entities import Dataset, DatasetInput
 
             source = json.dumps({"tags": {"data_sha256": digest}})
-            table = Dataset(name[:200], digest[:8], "code", source)
+            table = Dataset(storable_text(name, _MAX_NAME), digest[:8], "code", source)
             client.log_inputs(run_id, [DatasetInput(table)])
 
         self.send(send)
@@ -148,7 +148,8 @@ class Run:
                 client.update_run(resume, "RUNNING")
                 self.id, self.resumed = resume, True
                 return
-            run = client.create_run(self.experiment_id, tags=self.tags, run_name=name[:200])
+            shown = storable_text(name, _MAX_NAME)
+            run = client.create_run(self.experiment_id, tags=self.tags, run_name=shown)
             self.id = run.info.run_id
 
         assert self.settings.uri is not None
@@ -202,7 +203,7 @@ def parent_run(
     uri = resolve_uri(settings.uri)
     run = Run(replace(settings, uri=uri), {"kind": "experiment", **_texts(tags or {})})
     if settings.enabled:
-        run.tags.update(provenance_tags())
+        run.tags.update(_texts(provenance_tags()))
         run._open(name, lambda client: _experiment_id(client, settings.experiment, uri), resume)
     with run._closing():
         yield run
@@ -247,4 +248,4 @@ def _experiment_id(client: MlflowClient, name: str, uri: str) -> str:
 
 
 def _texts(values: Mapping[str, object]) -> dict[str, str]:
-    return {name: str(value)[:_MAX_TEXT] for name, value in values.items() if value is not None}
+    return {storable_key(name): storable_text(v) for name, v in values.items() if v is not None}

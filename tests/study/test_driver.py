@@ -9,12 +9,14 @@ import time
 from contextlib import closing, suppress
 from dataclasses import replace
 
+import numpy as np
 import pandas as pd
 import pytest
 
 from hspipe.classifiers.solved import Solved
+from hspipe.data.labelled import LabelledTable
 from hspipe.files import read_json
-from hspipe.study import classifier_tasks, comparison_tasks
+from hspipe.study import classifier_tasks, comparison_tasks, instances
 from hspipe.study.__main__ import main
 from hspipe.study.driver import run_study
 from hspipe.study.report.results import METHODS
@@ -22,9 +24,6 @@ from hspipe.study.settings import compose_study, to_study
 from hspipe.study.tasks import planned
 from hspipe.tracking.runs import Run
 
-pytestmark = pytest.mark.skipif(
-    "HSPIPE_DATA_DIR" not in os.environ, reason="HSPIPE_DATA_DIR is not set"
-)
 REPEATABLE = [
     "budget.method_seconds=600",
     "budget.method_work=0.05",
@@ -34,8 +33,13 @@ REPEATABLE = [
     "budget.tuning_seconds=0",
     "budget.pareto_floors=[1]",
 ]
-PARETO = [*REPEATABLE, "budget.instances=[pareto-blsc-d2-f1]"]
+PARETO = [*REPEATABLE, "budget.instances=[pareto-balance_scale-d2-f1]"]
 UNTRACKED = "tracking.enabled=false"
+
+
+@pytest.fixture(autouse=True)
+def _without_the_papers_tables(tmp_path, monkeypatch):
+    monkeypatch.setenv("HSPIPE_DATA_DIR", str(tmp_path / "none"))  # reading one would fail
 
 
 def results(folder):
@@ -66,7 +70,7 @@ def kill_when(ready, arguments):
 
 def test_smoke_runs_every_method(tmp_path):
     limits = [*REPEATABLE, "budget.method_seconds=0.3", "budget.unconstrained_seconds=0"]
-    assert main(["budget=smoke", *limits, f"output={tmp_path}", UNTRACKED]) == 0
+    assert main(["budget=offline", *limits, f"output={tmp_path}", UNTRACKED]) == 0
     table = results(tmp_path)
     assert set(table["method"]) == set(METHODS)
     assert (table["train_accuracy"] > 0).sum() == 20  # every solve has fitted a model
@@ -95,7 +99,7 @@ def test_a_study_killed_halfway_ends_as_one_never_interrupted(tmp_path):
 
 def test_sigterm_keeps_the_incumbent_and_closes_the_runs(tmp_path, monkeypatch):
     arguments = [
-        "budget.instances=[tree-blsc-d3-f1]",
+        "budget.instances=[tree-balance_scale-d3-f1]",
         f"output={tmp_path}",
         f"tracking.uri=sqlite:///{tmp_path}/mlflow.db",
     ]
@@ -129,6 +133,10 @@ def test_a_failure_stops_nothing_else_and_is_tried_again(tmp_path, monkeypatch):
 
 
 def test_the_limit_on_nonzero_weights_is_tuned_on_validation_rows(monkeypatch):
+    random = np.random.default_rng(0)  # a table of the shape that ctmc has
+    features = pd.DataFrame(random.normal(size=(1473, 11))).add_prefix("x")
+    table = LabelledTable(features, random.integers(3, size=1473), "y")
+    monkeypatch.setattr(instances, "ingest", lambda _: table)
     study = to_study(compose_study(["budget=paper", "budget.solver=highs", "budget.method_work=0"]))
     task = next(task for task in planned(study) if task.name == "pareto-ctmc-d2-f1 U-PIP").needs
     tried, evaluate = [], classifier_tasks.evaluate
@@ -149,7 +157,7 @@ def test_the_default_is_timed_with_its_start_and_the_papers_methods_without(tmp_
     monkeypatch.setattr(
         classifier_tasks, "warm_start", lambda *both: replace(find(*both), seconds=1000.0)
     )
-    limits = ["budget.method_seconds=0.1", "budget.instances=[score-vehi-p1-f1]"]
+    limits = ["budget.method_seconds=0.1", "budget.instances=[score-balance_scale-p1-f1]"]
     study = to_study(compose_study([*limits, f"output={tmp_path}", UNTRACKED]))
     assert run_study(study, report=False) is True
     slow = [task.method for task in planned(study) if task.files.result()["seconds"] >= 1000]

@@ -26,9 +26,10 @@ def test_a_budget_covers_every_instance_and_method(budget, pareto):
     assert len({task.files.path for task in tasks}) == len(tasks)
 
 
-def test_smoke_plans_every_method():
+@pytest.mark.parametrize("budget", ["smoke", "offline"])
+def test_smoke_plans_every_method(budget):
     smoke, paper = (
-        {task.method for task in planned(study(f"budget={b}"))} for b in ("smoke", "paper")
+        {task.method for task in planned(study(f"budget={b}"))} for b in (budget, "paper")
     )
     assert smoke == paper
 

@@ -59,7 +59,7 @@ def _report(study: Study, published: pd.DataFrame | None, parent: Run) -> None:
     rows, unfinished = [], []
     for task in planned(study):
         if (record := task.files.result()) is not None:
-            table, floors = task.instance.dataset.partition("/")[2], task.instance.min_precision
+            table, floors = task.instance.dataset.rpartition("/")[2], task.instance.min_precision
             asked = ", ".join(f"{label}={floor:g}" for label, floor in sorted(floors.items()))
             rows.append({**record, **task.describe(), "dataset": table, "floors": asked})
         else:

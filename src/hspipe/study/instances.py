@@ -1,9 +1,12 @@
-"""The paper's 192 instances and its Pareto grids."""
+"""The paper's 192 instances and its Pareto grids, and a few that need no download."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 
+import pandas as pd
+
 from hspipe.config.settings import Config, DataConfig, FoldsConfig
+from hspipe.data.paper_tables import TABLES
 from hspipe.stages.ingest import ingest
 from hspipe.stages.standardize import Prepared, prepare_folds
 
@@ -60,6 +63,10 @@ class Instance:
         return "score" if self.depth is None else "tree"
 
     @property
+    def is_the_papers(self) -> bool:
+        return self.dataset in TABLES
+
+    @property
     def config(self) -> Config:
         """The settings that choose its rows."""
         scheme = "stratified" if self.depth is None else "holdout"
@@ -67,7 +74,11 @@ class Instance:
         return Config(data=DataConfig(name=self.dataset), folds=folds)
 
     def prepare(self) -> Prepared:
-        return prepare_folds(ingest(self.config.data), self.config)[0]
+        table = ingest(self.config.data)
+        if not self.is_the_papers:  # floors name classes by code, here from the largest down
+            largest_first = pd.Series(table.labels).value_counts().index
+            table = replace(table, labels=largest_first.get_indexer(pd.Index(table.labels)))
+        return prepare_folds(table, self.config)[0]
 
 
 @dataclass(frozen=True)
@@ -117,6 +128,20 @@ def pareto_grids() -> list[ParetoGrid]:
         for depth, lowest in zip(DEPTHS, lowest_floors, strict=True)
         for fold in FOLDS
     ]
+
+
+def bundled_instances() -> list[Instance]:
+    """Instances on tables that come with hspipe."""
+    return [
+        Instance("score-balance_scale-p1-f1", "balance_scale", 1, {0: 0.9}),
+        Instance("tree-breast_cancer-d2-f1", "breast_cancer", 1, {0: 0.97}, 2, 5),
+        Instance("tree-balance_scale-d3-f1", "balance_scale", 1, {0: 0.82}, 3),
+    ]
+
+
+def bundled_grids() -> list[ParetoGrid]:
+    free = Instance("pareto-balance_scale-d2-f1", "balance_scale", 1, {}, 2)
+    return [ParetoGrid(free, tuple(floor / 100 for floor in range(88, 98)))]
 
 
 def _tree(

@@ -10,7 +10,15 @@ from pathlib import Path
 from hspipe.errors import InputError
 from hspipe.jobs.store import JobFiles, Record, cache_key
 from hspipe.rates.assessment import Assessment
-from hspipe.study.instances import PARETO_CLASS, Instance, ParetoGrid, paper_instances, pareto_grids
+from hspipe.study.instances import (
+    PARETO_CLASS,
+    Instance,
+    ParetoGrid,
+    bundled_grids,
+    bundled_instances,
+    paper_instances,
+    pareto_grids,
+)
 from hspipe.study.report.results import DEFAULT, FULL_MIP
 from hspipe.study.settings import Study, StudyBudget
 
@@ -84,11 +92,11 @@ def figures(instance: Instance, train: Assessment, test: Assessment) -> Record:
 
 def planned(study: Study) -> list[StudyTask]:
     """Return a task for each instance and method of the budget, whatever is selected just now."""
-    instances, grids = paper_instances(), pareto_grids()
-    names = [each.name for each in (*instances, *(grid.unconstrained for grid in grids))]
+    instances, grids = paper_instances() + bundled_instances(), pareto_grids() + bundled_grids()
+    known = [*instances, *(grid.unconstrained for grid in grids)]
     for pattern in study.budget.instances:
-        if not any(fnmatchcase(name, pattern) for name in names):
-            raise InputError(f"No instance is named like {pattern!r}; one is {names[0]!r}.")
+        if not any(_matches(each, pattern) for each in known):
+            raise InputError(f"No instance is named like {pattern!r}; one is {known[0].name!r}.")
     tasks: list[StudyTask] = []
     for instance in instances:
         if _covers(study.budget, instance):
@@ -113,7 +121,13 @@ def selected(study: Study) -> list[StudyTask]:
 
 
 def _covers(budget: StudyBudget, instance: Instance) -> bool:
-    return any(fnmatchcase(instance.name, pattern) for pattern in budget.instances)
+    return any(_matches(instance, pattern) for pattern in budget.instances)
+
+
+def _matches(instance: Instance, pattern: str) -> bool:
+    """A wildcard stands only for the paper's instances."""
+    name = instance.name
+    return fnmatchcase(name, pattern) if instance.is_the_papers else name == pattern
 
 
 def _instance_tasks(study: Study, instance: Instance) -> Iterator[StudyTask]:

@@ -3,6 +3,7 @@ PYTHON ?= $(shell for name in python3 python3.11 python3.12 python3.13 python3.1
 	$$name -c 'import sys; sys.exit(sys.version_info < (3, 11))' 2>/dev/null \
 	&& echo $$name && break; done)
 BIN := .venv/bin
+LOWEST := build/lowest
 COMPILE := from hspipe.families.registry import FAMILIES; FAMILIES
 
 export DO_NOT_TRACK := true
@@ -12,7 +13,7 @@ export RAY_USAGE_STATS_ENABLED := 0
 # Without cached bytecode, each of the many short processes takes seconds longer to start.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: repro test lint ui install params pins
+.PHONY: repro test lint lowest ui install params pins
 
 repro: .venv/installed-dvc  ## Run the default pipeline.
 	PATH="$(CURDIR)/$(BIN):$$PATH" dvc repro
@@ -28,6 +29,12 @@ lint: .venv/installed-dev  ## Check style, types and the import rule.
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports
+
+lowest: | $(BIN)/uv  ## Run a smoke test on the lowest versions that pyproject.toml allows.
+	$(BIN)/uv venv --quiet --clear --python $(BIN)/python $(LOWEST)
+	$(BIN)/uv pip install --quiet --python $(LOWEST) --resolution lowest-direct -r pyproject.toml
+	$(BIN)/uv pip install --quiet --python $(LOWEST) --no-deps --reinstall .
+	env -u PYTHONPATH $(LOWEST)/bin/python .ci/smoke.py
 
 ui: .venv/installed-dvc  ## Browse the tracked runs, at the address that it prints.
 	$(BIN)/hspipe ui

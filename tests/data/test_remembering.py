@@ -84,13 +84,36 @@ def test_a_lone_column_keeps_its_decimal_comma(train):
     assert train(lines("", lambda i: f"{i},5;"), "column_2").features(["1,250"]) == [[1.25]]
 
 
-def test_another_decimal_mark_is_refused_until_it_is_named(train):
+def test_another_decimal_mark_is_refused_until_it_is_proved_or_named(train):
     model = train(lines("a;b;y", lambda i: f"{i},5;{i % 3};"))
-    with pytest.raises(InputError, match=r"column 'a' holds '2\.5'.*--decimal point"):
-        model.features(["a;b", "1.250;1", "2.5;1"])
+    assert model.features(["a;b", "1.250;1", "2.5;1"]) == [[1.25, 1], [2.5, 1]]
+    assert "Read 'a' with a decimal point" in model.notices
     with pytest.raises(InputError, match=r"column 'a'.*may be 1\.25 or 1250.*--decimal"):
         model.features(["a,b", "1.250,1"])
     assert model.features(["a;b", "1.250;1"], decimal="point") == [[1.25, 1]]
+
+
+@pytest.mark.parametrize("delimiter", ";\t")
+@pytest.mark.parametrize("marks", [",.", ".,"])
+def test_a_file_that_proves_its_decimal_mark_is_read(train, marks, delimiter):
+    def written(text, marks):
+        return text.translate(str.maketrans(".,;", marks + delimiter))
+
+    model = train(lines(written("a;b;y", marks), lambda i: written(f"{i}.5;{i + 1},250.5;", marks)))
+
+    def read(*rows):
+        return model.features([written(row, marks[::-1]) for row in ("a;b", *rows)])
+
+    assert read("59.5;7") == [[59.5, 7]]
+    assert read("59.5;9,500") == [[59.5, 9500]]
+    assert read("1.125;9,500.5") == [[1.125, 9500.5]]
+    assert read("1;1.125", "2;2.5", "3;3.5") == [[1, 1.125], [2, 2.5], [3, 3.5]]
+    # One slip among thousands that are written as in training proves nothing.
+    for slip in (["1;2.5"], ["2.5;7"]):
+        with pytest.raises(InputError, match=r"column 'b'.*may be.*--decimal"):
+            read("1;9.500", "2;8.250", *slip)
+    with pytest.raises(InputError, match=r"Row 2 of column 'a'.*decimal mark"):
+        read("2.5;1", "2,5;1")
 
 
 def test_other_rows_never_change_a_value_where_training_showed_no_mark(train):

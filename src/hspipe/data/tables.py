@@ -103,7 +103,7 @@ def read_features(
         elif options.missing:
             cells = features[column.name]
             features[column.name] = cells.astype(object).mask(distinct_texts(cells).among(missing))
-    for name, values in _numbers(readings, encoder.origin, table, options, notices).items():
+    for name, values in _numbers(readings, encoder, table, options, notices).items():
         features[name] = values
     return replace(table, notices=tuple(notices)), features
 
@@ -186,12 +186,17 @@ def _with_training_names(
 
 
 def _numbers(
-    readings: list[Readings], origin: Origin, table: Table, options: ReadOptions, notices: list[str]
+    readings: list[Readings],
+    encoder: TableEncoder,
+    table: Table,
+    options: ReadOptions,
+    notices: list[str],
 ) -> dict[str, Floats]:
     remedy = "Correct it, or pass --missing with it if it means a missing value."
-    if origin.writing is not None:
+    if (writing := encoder.origin.writing) is not None:
         note_missing_numbers(readings, notices)
-        return Recall(origin.writing, options, table.delimiter).numbers(readings, remedy, notices)
+        medians = {c.name: c.fill for c in encoder.columns if isinstance(c, NumberColumn)}
+        return Recall(writing, options, table.delimiter, medians).numbers(readings, remedy, notices)
     values, styles = number_columns(readings, options, table.delimiter, remedy, notices)
     if percents := [style.name for style in styles if style.unit == PERCENT]:
         notices.append(

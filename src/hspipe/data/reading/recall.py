@@ -2,14 +2,15 @@
 
 from __future__ import annotations
 
-from collections.abc import Collection
-from dataclasses import dataclass
+import math
+from collections.abc import Collection, Mapping
+from dataclasses import dataclass, field
 from decimal import Decimal
 
 import numpy as np
 
 from hspipe.arrays import Floats
-from hspipe.data.reading.cells import name_key
+from hspipe.data.reading.cells import name_key, quoted
 from hspipe.data.reading.marks import NAME_THE_MARK, two_meanings, usual_mark
 from hspipe.data.reading.numbers import Readings
 from hspipe.data.reading.numerals import COMMA, PERCENT, POINT
@@ -25,11 +26,12 @@ _IN_PYTHON = "Convert the column to numbers first."
 
 @dataclass(frozen=True)
 class Recall:
-    """A cell's value never depends on the other rows: they can only get the table refused."""
+    """Reads each column with its training mark and unit, unless the file proves another mark."""
 
     writing: Writing
     options: ReadOptions | None = None  # None for a DataFrame, which has no options to name
     delimiter: str | None = None
+    medians: Mapping[str, float] = field(default_factory=dict)  # of the training columns
 
     def numbers(
         self, columns: Collection[Readings], remedy: str, notices: list[str]
@@ -38,32 +40,52 @@ class Recall:
         styles = {c.name: styles.get(c.name) or NumberStyle(c.name) for c in columns}
         # A column that kept its mark says nothing new about the others.
         news = {c.proven_mark for c in columns if c.proven_mark != styles[c.name].decimal}
+        proven = {m for m in _MARK_NAMES if any(column.proving(m).any() for column in columns)}
+        named = self.options and self.options.decimal and DECIMAL_MARKS[self.options.decimal]
         found = {}
+        changed: dict[str, list[str]] = {}
         for column in columns:
             style = styles[column.name]
-            values = column.numbers(self._mark(column, style, news), remedy)
+            mark = named or self._mark(column, style, news, proven)
+            if not named and style.decimal not in (None, mark):
+                changed.setdefault(mark, []).append(column.name)
+            values = column.numbers(mark, remedy)
             found[column.name] = self._in_training_unit(column, values, style, notices)
+        notices += [
+            f"Read {quoted(names)} with a decimal {_MARK_NAMES[mark]}, as the table shows. Training"
+            f" had a decimal {_MARK_NAMES[_OTHER_MARK[mark]]}."
+            for mark, names in changed.items()
+        ]
         return found
 
-    def _mark(self, column: Readings, style: NumberStyle, news: Collection[str | None]) -> str:
-        if self.options and self.options.decimal:
-            return DECIMAL_MARKS[self.options.decimal]
-        if style.decimal and (against := column.proving(other := _OTHER_MARK[style.decimal])).any():
-            option = f"If the whole file has decimal {_MARK_NAMES[other]}s, pass --decimal"
-            raise InputError(
-                f"{column.place(against)}, but the model was trained with a decimal"
-                f" {_MARK_NAMES[style.decimal]} there. "
-                + self._remedy(f"{option} {_MARK_NAMES[other]}.")
-            )
-        if not column.ambiguous.any():
+    def _mark(
+        self, column: Readings, style: NumberStyle, news: Collection[str | None], proven: set[str]
+    ) -> str:
+        own = [mark for mark in _MARK_NAMES if column.proving(mark).any()]
+        if len(own) > 1:  # the cells with the other mark are then reported as no numbers
             return style.decimal or column.proven_mark or POINT
+        if not column.ambiguous.any():
+            return column.proven_mark or style.decimal or POINT
         mark = style.decimal or usual_mark([column], self.delimiter if self.options else ",")
         signs = set(news)
         if style.decimal and self.delimiter != self.writing.delimiter:
             signs.add(_MARK_BESIDE.get(self.delimiter or ""))
-        if mark is None or _OTHER_MARK[mark] in signs:
-            raise InputError(f"{two_meanings(column)} {self._remedy(NAME_THE_MARK)}")
-        return mark
+        if mark is not None and _OTHER_MARK[mark] not in signs:
+            return mark
+        # A few mistyped cells must not scale the rest of their column by a thousand.
+        if own and column.proving(own[0]).sum() > column.ambiguous.sum():
+            return own[0]
+        if len(proven) == 1 and self._nearer_to_training(column) in proven:
+            return next(iter(proven))
+        raise InputError(f"{two_meanings(column)} {self._remedy(NAME_THE_MARK)}")
+
+    def _nearer_to_training(self, column: Readings) -> str | None:
+        """Return the mark that puts cells like 1.250 nearer to the training median, as a ratio."""
+        trained = abs(self.medians.get(column.name, 0.0))
+        point, comma = (np.median(abs(column.values[m][column.ambiguous])) for m in (POINT, COMMA))
+        if not trained > 0:
+            return None
+        return POINT if (trained > math.sqrt(point * comma)) == (point > comma) else COMMA
 
     def _in_training_unit(
         self, column: Readings, values: Floats, style: NumberStyle, notices: list[str]

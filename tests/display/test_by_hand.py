@@ -10,6 +10,8 @@ import pytest
 
 import hspipe as hs
 from hspipe.classifiers.reasons import strongest_reasons
+from hspipe.data.labelled import Origin
+from hspipe.data.reading.writing import NumberStyle, Writing
 from hspipe.display.model_text import describe
 from hspipe.errors import InputError
 from hspipe.families.figures import limit_of, number
@@ -180,3 +182,32 @@ def test_a_trees_reasons_come_from_the_rows_own_path():
     assert reasons(model, 10, "A") == ["pay = 10", "", ""]
     # A pay of 20 is below the average, and just enough.
     assert reasons(model, 20, "C") == ["city = C", "pay = 20", ""]
+
+
+def written_in(unit, rule):
+    """Return a model whose column `pay` was written in `unit`."""
+    model = model_with(rule, FRAME.assign(pay=FRAME["pay"] / 100))
+    origin = Origin(writing=Writing(numbers=(NumberStyle("pay", None, unit),)))
+    return replace(model, encoder=replace(model.encoder, origin=origin))
+
+
+@pytest.mark.parametrize(
+    ("unit", "limit", "fill", "reason"),
+    [
+        ("%", "-7%", "35%", "83%"),
+        ("$", "-$0.07", "$0.35", "$0.83"),
+        ("kr", "-0.07 kr", "0.35 kr", "0.83 kr"),
+    ],
+)
+def test_limits_and_reasons_are_in_the_columns_unit(unit, limit, fill, reason):
+    model = written_in(unit, tree([PAY], [-0.07], [0, 1]))
+    assert rules_of(model)[0] == f"if pay >= {limit}:"
+    assert f"counts as: pay = {fill}." in describe(model)
+    assert reasons(model, 0.83, "A")[0] == f"pay = {reason}"
+
+
+def test_the_weight_of_a_percentage_says_what_to_divide_by():
+    score = written_in("%", ScoreRule(np.array([IDLE, 50 * PAY]), np.array([0, -17.5])))
+    assert rules_of(score)[1].split() == ["pay,", "per", "10%", "5"]
+    oblique = written_in("%", tree([50 * PAY - 2 * B], [17.5], [0, 1]))
+    assert re.fullmatch(r"if \(pay / 10%\) - 0.4 \* \[city = B\] >= 3.5:", rules_of(oblique)[0])

@@ -140,3 +140,19 @@ def test_a_card_with_no_tables_is_still_shown():
     model = hs.ScorecardClassifier().fit(np.ones((6, 1)), ["a"] * 4 + ["b"] * 2)
     assert "the total is always 0" in describe(model._fitted)
     assert "<img" in model._repr_html_()
+
+
+@pytest.mark.parametrize("written", ["{}%", "${}", "{} CHF"])
+def test_a_card_and_its_reasons_show_a_column_as_it_was_written(
+    tmp_path, monkeypatch, capfd, written
+):
+    monkeypatch.chdir(tmp_path)
+    usage = np.append(83, np.random.default_rng(0).integers(1, 100, 299))
+    loans = {"usage": list(map(written.format, usage)), "y": np.where(usage >= 60, "bad", "good")}
+    pd.DataFrame(loans).to_csv("t.csv", index=False)
+    assert main(["fit", "t.csv", "--target", "y", "--model", "scorecard"]) == 0
+    assert main(["show", "model.json", "--picture", "card.svg"]) == 0
+    assert capfd.readouterr().out.count(f"{written.format(60)} or more") == 2
+    assert f"{written.format(60)} or more" in (tmp_path / "card.svg").read_text().replace("\\", "")
+    assert main(["predict", "model.json", "t.csv", "--explain"]) == 0
+    assert f"2,bad,usage = {written.format(83)}," in capfd.readouterr().out

@@ -144,6 +144,7 @@ class FittedModel(Predictor):
         return Legend(
             names, np.array(groups), labels, self.scaling, focus, thresholds, shifts,
             self.recipe.abstain, self.leaves, table_columns(self.encoder, self.n_features),
+            self.encoder.origin.units if self.encoder else {},
         )  # fmt: skip
 
     @property

@@ -1,11 +1,15 @@
 """Each row's strongest reasons for its prediction, in the table's own names and values."""
 
+from collections.abc import Mapping
+from typing import Any
+
 import numpy as np
 import pandas as pd
 
 from hspipe.arrays import Array, Floats, Ints
 from hspipe.classifiers.model import FittedModel
 from hspipe.data.reading.cells import as_text
+from hspipe.families.figures import with_unit
 
 REASONS = 3
 _UNDECIDED = "too close to call"
@@ -18,6 +22,7 @@ def strongest_reasons(model: FittedModel, X: Floats, cells: pd.DataFrame) -> Arr
     Where too few columns speak for a prediction, those most against it follow, with "despite".
     """
     reasons = np.full((len(X), REASONS), "", object)
+    units = model.legend.units
     step = max(_CHUNK_CELLS // X.shape[1], 1)
     for rows in (slice(first, first + step) for first in range(0, len(X), step)):
         predicted = model.decide(X[rows])[0]
@@ -28,7 +33,8 @@ def strongest_reasons(model: FittedModel, X: Floats, cells: pd.DataFrame) -> Arr
         for term in np.unique(order):
             row, rank = np.nonzero((order == term) & (strengths != 0))
             facts = zip(
-                *(_facts(cells.iloc[row + rows.start, at]) for at in terms[term]), strict=True
+                *(_facts(cells.iloc[row + rows.start, at], units) for at in terms[term]),
+                strict=True,
             )
             reasons[rows][row, rank] = [
                 "despite " * against + " and ".join(fact)
@@ -52,6 +58,8 @@ def _by_columns(
     return list(members), sums.reshape(len(members), len(X)).T
 
 
-def _facts(cells: "pd.Series[str]") -> list[str]:
-    texts = map(as_text, cells.tolist())
+def _facts(cells: "pd.Series[Any]", units: Mapping[str, str]) -> list[str]:
+    texts = list(map(as_text, cells.tolist()))
+    if (unit := units.get(str(cells.name))) and pd.api.types.is_numeric_dtype(cells):
+        texts = [text and with_unit(text, unit) for text in texts]
     return [f"{cells.name} = {text}" if text else f"{cells.name} is missing" for text in texts]

@@ -25,6 +25,12 @@ class Origin:
     missing: tuple[str, ...] = ()  # the user's own spellings of a missing value
     writing: Writing | None = None  # None where it was not recorded
 
+    @property
+    def units(self) -> dict[str, str]:
+        """The percent sign or currency of each column that had one."""
+        styles = self.writing.numbers if self.writing else ()
+        return {style.name: style.unit for style in styles if style.unit}
+
     def to_dict(self) -> dict[str, Any]:
         return {
             "columns": list(self.columns),

@@ -11,7 +11,7 @@ from hspipe.data.categories import CategoryColumn
 from hspipe.data.reading.cells import counted, quoted
 from hspipe.display.card_text import card_lines
 from hspipe.escaping import for_terminal
-from hspipe.families.figures import number
+from hspipe.families.figures import number, with_unit
 from hspipe.families.outline import Leaf, LeafCounts, Node, Outline, PrintedCard, WeightTable
 from hspipe.rates.ask import Ask
 from hspipe.rates.assessment import Assessment, FloorCheck
@@ -163,9 +163,11 @@ def _input_lines(model: FittedModel, outline: Outline) -> list[str]:
     if unused := [name for name, is_used in zip(names, used, strict=True) if not is_used]:
         lines.append(f"Not used: {quoted(unused, 10)}.")
     in_use = set(names) - set(unused)
+    units = model.legend.units
     fills = [
-        f"{column.name} = "
-        + (column.fill if isinstance(column, CategoryColumn) else number(column.fill))
+        f"{column.name} = {column.fill}"
+        if isinstance(column, CategoryColumn)
+        else f"{column.name} = {with_unit(number(column.fill), units.get(column.name, ''))}"
         for column in (model.encoder.columns if model.encoder else ())
         if column.fill != "" and in_use.intersection(column.feature_names)
     ]

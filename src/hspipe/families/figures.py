@@ -1,10 +1,12 @@
 """Numbers as a reader wants them: few digits, no exponents, and weights per a sensible unit."""
 
 import math
+from decimal import Decimal
 
 import numpy as np
 
 from hspipe.arrays import Floats
+from hspipe.data.reading.numerals import PERCENT
 from hspipe.data.scaling import Scaling
 
 _FEW_DIGITS, _MORE_DIGITS, _MOST_DIGITS = 4, 6, 13
@@ -19,6 +21,15 @@ def number(value: float, digits: int = _MORE_DIGITS) -> str:
     return np.format_float_positional(value + 0.0, digits, False, False, "-")
 
 
+def with_unit(figure: str, unit: str) -> str:
+    """Write a figure in its column's unit: 0.83 as 83%, and -5 as -$5 or -5 kr."""
+    if unit == PERCENT:
+        return f"{Decimal(figure.replace(',', '')).scaleb(2).normalize():f}%"
+    if unit.isalpha():
+        return f"{figure} {unit}"
+    return f"-{unit}{figure[1:]}" if figure.startswith("-") else unit + figure
+
+
 def sum_digits(weights: Floats, scaling: Scaling) -> int:
     """Return the digits that a weighted sum needs. A column far from zero magnifies rounding."""
     if not scaling.mean.any():  # the columns' sizes are not known
@@ -28,16 +39,18 @@ def sum_digits(weights: Floats, scaling: Scaling) -> int:
     return _FEW_DIGITS + int(math.log10(min(max(distance, 1.0), 10.0 ** (_MOST_DIGITS - 4))))
 
 
-def unit_of(feature: int, weight: float, scaling: Scaling) -> float:
+def unit_of(feature: int, weight: float, scaling: Scaling, written: str) -> float:
     """Return a power of ten near a column's spread, which its weight suggests if nothing else."""
     known = scaling.mean[feature] or scaling.scale[feature] != 1
     spread = scaling.scale[feature] if known else 1 / max(abs(weight), 1e-300)
     power = math.floor(math.log10(np.clip(spread, 1e-300, 1e300)) + 0.3)
+    if written == PERCENT:  # never 1, which would leave open whether 83% counts as 83 or 0.83
+        return 10.0 ** (power or -1)
     return 1.0 if abs(power) <= (1 if known else 2) else 10.0**power
 
 
-def unit_name(unit: float) -> str:
-    return f"{unit:,.0f}" if 1 <= unit < 1e18 else number(unit)
+def unit_name(unit: float, written: str) -> str:
+    return with_unit(f"{unit:,.0f}" if 1 <= unit < 1e18 else number(unit), written)
 
 
 def limit_of(weight: float, offset: float, digits: int) -> str:

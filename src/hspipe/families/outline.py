@@ -9,7 +9,7 @@ from typing import Any, NamedTuple, TypeAlias
 
 from hspipe.arrays import Bools, Floats, Ints
 from hspipe.data.scaling import Scaling
-from hspipe.families.figures import number
+from hspipe.families.figures import number, unit_of
 from hspipe.families.rule import TableColumn
 
 
@@ -33,6 +33,15 @@ class Legend:
     abstain: Any = None
     leaves: Sequence[LeafCounts] = ()
     columns: Sequence[TableColumn] = ()
+    units: Mapping[str, str] = field(default_factory=dict)  # "%" or a currency, by column name
+
+    def unit(self, feature: int) -> str:
+        return self.units.get(self.features[feature], "")
+
+    def step(self, feature: int, weight: float) -> float:
+        """Return the amount of a feature for which its weight is shown."""
+        is_category = self.groups[feature] >= 0
+        return 1.0 if is_category else unit_of(feature, weight, self.scaling, self.unit(feature))
 
     def two_class_rule(
         self, constant: float, spell: Callable[[float], str] = number, whole: bool = False

@@ -5,7 +5,7 @@ from functools import partial
 import numpy as np
 
 from hspipe.arrays import Floats, Ints
-from hspipe.families.figures import number, rounding_note, sum_digits, unit_name, unit_of
+from hspipe.families.figures import number, rounding_note, sum_digits, unit_name
 from hspipe.families.outline import Legend, Outline, Pulls, WeightRow, WeightTable
 from hspipe.families.score.rule import ScoreRule
 
@@ -59,10 +59,10 @@ def _rows(weights: Floats, relative: Floats, legend: Legend, digits: int) -> tup
     rows = []
     for at in np.flatnonzero(weights.any(axis=0)).tolist():
         name, column = legend.features[at], weights[:, at]
-        unit = 1.0 if legend.groups[at] >= 0 else unit_of(at, np.abs(column).max(), legend.scaling)
+        unit = legend.step(at, np.abs(column).max())
         rows.append(
             WeightRow(
-                name if unit == 1 else f"{name}, per {unit_name(unit)}",
+                name if unit == 1 else f"{name}, per {unit_name(unit, legend.unit(at))}",
                 tuple(number(weight * unit, digits) for weight in column),
                 tuple(relative[:, at] * legend.scaling.scale[at]),
             )

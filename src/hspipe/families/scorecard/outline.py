@@ -11,6 +11,7 @@ from itertools import pairwise, product
 import numpy as np
 
 from hspipe.arrays import Floats, Ints
+from hspipe.families.figures import with_unit
 from hspipe.families.outline import CardLine, CardPart, Legend, Outline, PrintedCard, Pulls
 from hspipe.families.scorecard.card import Bands, Card, PointsTable, by_class
 
@@ -67,7 +68,9 @@ def _part(table: PointsTable, legend: Legend, sign: int) -> CardPart:
     named = {column.first: column for column in legend.columns}
     columns = [named[side.source.first] for side in table.sides]
     sides = [
-        _groups(side, column.categories) if column.categories else _intervals(side)
+        _groups(side, column.categories)
+        if column.categories
+        else _intervals(side, legend.unit(column.first))
         for side, column in zip(table.sides, columns, strict=True)
     ]
     points, lines = sign * table.points.reshape(*table.shape, -1), []
@@ -77,8 +80,8 @@ def _part(table: PointsTable, legend: Legend, sign: int) -> CardPart:
     return CardPart(tuple(column.name for column in columns), tuple(lines))
 
 
-def _intervals(side: Bands) -> dict[int, tuple[str, ...]]:
-    edges, words = [_exactly(edge) for edge in side.edges.tolist()], ["any number"]
+def _intervals(side: Bands, unit: str) -> dict[int, tuple[str, ...]]:
+    edges, words = [with_unit(_exactly(edge), unit) for edge in side.edges.tolist()], ["any number"]
     if edges:
         inner = (f"{low} to under {high}" for low, high in pairwise(edges))
         words = [f"under {edges[0]}", *inner, f"{edges[-1]} or more"]

@@ -6,7 +6,14 @@ from dataclasses import replace
 import numpy as np
 from scipy.optimize import Bounds, LinearConstraint, milp
 
-from hspipe.families.figures import limit_of, number, rounding_note, sum_digits, unit_name, unit_of
+from hspipe.families.figures import (
+    limit_of,
+    number,
+    rounding_note,
+    sum_digits,
+    unit_name,
+    with_unit,
+)
 from hspipe.families.outline import Condition, Leaf, LeafCounts, Legend, Node, Outline
 from hspipe.families.tree.rule import TreeRule
 
@@ -118,9 +125,9 @@ def _split(
         return Condition(terms, "", *((no, yes) if otherwise else (yes, no)))
     sign = ">=" if weights[first] > 0 else "<="
     if not keep_units and len(used) == 1:
-        limit = limit_of(weights[first], offset, digits)
+        limit = with_unit(limit_of(weights[first], offset, digits), legend.unit(first))
         return Condition((f"{names[first]} {sign} {limit}",), "", yes, no)
-    units = {f: 1.0 if groups[f] >= 0 else unit_of(f, weights[f], legend.scaling) for f in used}
+    units = {f: legend.step(f, weights[f]) for f in used}
     divisor = np.sign(weights[first]) if keep_units else weights[first] * units[first]
     terms = tuple(_term(weights[f] * units[f] / divisor, f, units[f], legend, digits) for f in used)
     lead, limit = terms[0].removeprefix("+ "), f"{sign} {number(offset / divisor, digits)}"
@@ -134,5 +141,5 @@ def _term(weight: float, feature: int, unit: float, legend: Legend, digits: int)
     if legend.groups[feature] >= 0:
         name = f"[{name}]"
     elif unit != 1:
-        name = f"({name} / {unit_name(unit)})"
+        name = f"({name} / {unit_name(unit, legend.unit(feature))})"
     return f"{'-' if weight < 0 else '+'} {name if size == '1' else f'{size} * {name}'}"

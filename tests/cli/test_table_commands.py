@@ -274,3 +274,38 @@ def test_any_ask_from_the_command_line_with_its_scores(hspipe):
     flagged = (rows["prediction"] == "fraud").to_numpy()
     assert np.array_equal(rows["score fraud"].astype(float) > 0, flagged)
     assert min(flagged[(kind == "fraud") & (region == r)].mean() for r in set(region)) >= 0.6
+
+
+@pytest.mark.parametrize(
+    ("arguments", "status", "written"),
+    [
+        (FIT, 0, "model.json"),
+        (["predict", "old.json", "loans.csv", "--out", "new.csv"], 0, "new.csv"),
+        (["predict", "old.json", "loans.csv"], 141, ""),
+        (["show", "old.json"], 141, ""),
+        (["show", "absent.json"], 2, ""),
+    ],
+)
+def test_a_closed_pipe_loses_no_file(hspipe, monkeypatch, arguments, status, written):
+    hspipe(*FIT, "--out", "old.json")
+    reading, writing = os.pipe()
+    os.close(reading)
+    with (
+        open(writing, "w") as out,
+        open(os.dup(writing), "w") as err,
+        monkeypatch.context() as patch,
+    ):
+        patch.setattr(sys, "stdout", out)
+        patch.setattr(sys, "stderr", err)
+        assert main(arguments) == status
+    assert set(os.listdir()) == {"loans.csv", "old.json", *filter(None, [written])}
+
+
+@pytest.mark.parametrize("closed", ["", ">&-"])
+def test_help_into_a_closed_pipe_ends_quietly(closed):
+    reading, writing = os.pipe()
+    os.close(reading)
+    command = ["sh", "-c", f'"$0" -m hspipe fit --help {closed}', sys.executable]
+    done = subprocess.run(command, stdout=writing, stderr=subprocess.PIPE)
+    os.close(writing)
+    assert (done.returncode, done.stderr) == (0, b"")

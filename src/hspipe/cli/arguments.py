@@ -3,11 +3,13 @@
 import argparse
 import os
 import re
+import sys
 from collections.abc import Iterable
 from dataclasses import fields
 from pathlib import Path
 from typing import NoReturn, TextIO
 
+from hspipe.cli.exits import write_line
 from hspipe.data.reading.options import ReadOptions
 from hspipe.errors import InputError
 from hspipe.escaping import for_terminal
@@ -97,4 +99,4 @@ def output_path(path: str, *inputs: str) -> Path:
 
 def say(lines: Iterable[str], file: TextIO | None = None) -> None:
     for line in lines:
-        print(for_terminal(line), file=file, flush=True)
+        write_line(for_terminal(line), file or sys.stdout)

@@ -5,6 +5,7 @@ import logging
 import os
 import sys
 from collections.abc import Callable
+from typing import TextIO
 
 from hspipe.errors import HspipeError, InputError, Stopped
 from hspipe.escaping import for_terminal
@@ -19,12 +20,14 @@ def exit_status(command: Callable[[], int], *, as_module: bool = False) -> int:
     `as_module` is for `python -m hspipe.study` and the DVC stages. Scripts rely on their
     documented status 1 for every error, bad input included.
     """
-    for stream in (sys.stdout, sys.stderr):
-        if isinstance(stream, io.TextIOWrapper):
+    for name in ("stdout", "stderr"):
+        if (stream := getattr(sys, name)) is None:  # the command was started with it closed
+            setattr(sys, name, io.TextIOWrapper(io.FileIO(os.devnull, "w"), errors="replace"))
+        elif isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="backslashreplace")  # for terminals that lack a character
 
     def fail(cause: object, status: int) -> int:
-        print(f"{'Error' if as_module else 'hspipe'}: {for_terminal(cause)}", file=sys.stderr)
+        write_line(f"{'Error' if as_module else 'hspipe'}: {for_terminal(cause)}", sys.stderr)
         return status
 
     try:
@@ -32,24 +35,41 @@ def exit_status(command: Callable[[], int], *, as_module: bool = False) -> int:
             status = command()
         sys.stdout.flush()
     except SystemExit as stop:  # from argparse, which has printed the help or the fault
+        _write("", sys.stdout)
         return stop.code if isinstance(stop.code, int) else fail(stop.code, FAILED)
     except BrokenPipeError:
-        # Python flushes again on its way out, which must not fail too.
-        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        _discard_output(sys.stdout)
         return BROKEN_PIPE
     except (HspipeError, OSError) as error:
         return fail(error, BAD_INPUT if isinstance(error, InputError) and not as_module else FAILED)
     except MemoryError:
         return fail("Out of memory. Use fewer rows or columns.", FAILED)
     except Stopped as stop:
-        print(stop, file=sys.stderr)
+        write_line(str(stop), sys.stderr)
         return INTERRUPTED
     except KeyboardInterrupt:
         return INTERRUPTED if as_module else fail("Interrupted.", INTERRUPTED)
     return status
 
 
-def _show(record: logging.LogRecord) -> None:
-    stream = sys.stdout if record.name == RESULTS.name else sys.stderr
+def write_line(line: str, stream: TextIO) -> None:
+    """Print a message. If its reader has left, as `head` does, the command's work goes on."""
     # One write, so that the lines of parallel workers do not run into each other.
-    print(f"{record.getMessage()}\n", end="", file=stream, flush=True)
+    _write(f"{line}\n", stream)
+
+
+def _write(text: str, stream: TextIO) -> None:
+    try:
+        print(text, end="", file=stream, flush=True)
+    except BrokenPipeError:
+        _discard_output(stream)
+
+
+def _discard_output(stream: TextIO) -> None:
+    """Python flushes the stream again on its way out, which must not fail too."""
+    with open(os.devnull, "wb") as nowhere:
+        os.dup2(nowhere.fileno(), stream.fileno())
+
+
+def _show(record: logging.LogRecord) -> None:
+    write_line(record.getMessage(), sys.stdout if record.name == RESULTS.name else sys.stderr)

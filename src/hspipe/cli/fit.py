@@ -26,6 +26,7 @@ _EXAMPLES = """
   hspipe fit loans.xlsx --target outcome --model tree --max-depth 2 --holdout
   hspipe fit loans.csv --target outcome --min-precision repaid=0.9 --confidence 0.9"""
 _TABLE_SUFFIXES = (".csv", ".tsv", ".xlsx", ".xls", ".parquet", ".arff")
+_TABLE_SUFFIXES += (".sas7bdat", ".xpt", ".dta", ".sav", ".zsav")
 
 
 def main(arguments: list[str]) -> int:
@@ -55,6 +56,8 @@ def main(arguments: list[str]) -> int:
     with stopping.stop_on_signals(), progress.display("fit") as listener, stopping.interruptible():
         solved = solve.solve(prepared, warm_start.warm_start(prepared, config), config, listener)
     if solved.model is not None:
+        if not solved.shortfall:
+            save(solved.model, out)  # first, so that a failure to print loses nothing
         evaluation = evaluate.evaluate(prepared, solved)
         if options.model == "scorecard" and not solved.shortfall:  # the card is what was asked for
             say(["", *rule_text(solved.model).split("\n")])
@@ -64,7 +67,6 @@ def main(arguments: list[str]) -> int:
         if solved.interrupted:
             raise KeyboardInterrupt
         raise FloorsNotMet(f"{solved.shortfall} No model was saved.")
-    save(solved.model, out)
     say(["", f"Saved {options.out}. To read it: hspipe show {shlex.quote(options.out)}"])
     if solved.interrupted:
         say(["Interrupted: the saved model is the best one found until then."], sys.stderr)
@@ -165,7 +167,7 @@ def _trend(text: str) -> tuple[str, int]:
 def _parser() -> Parser:
     parser = Parser("fit", _DESCRIPTION, _EXAMPLES)
     add = parser.add_argument
-    add("file", metavar="FILE", help="a CSV, TSV, Excel, Parquet or ARFF table")
+    add("file", metavar="FILE", help="a table in CSV, Excel, Parquet, ARFF, SAS, Stata or SPSS")
     add("--target", required=True, metavar="COLUMN", help="the column that holds the classes")
     add("--out", default="model.json", metavar="MODEL", help="default: model.json")
 

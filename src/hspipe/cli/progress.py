@@ -8,6 +8,7 @@ from rich.console import Console
 from rich.progress import Progress, SpinnerColumn, TextColumn, TimeElapsedColumn
 from rich.table import Column
 
+from hspipe.cli.exits import write_line
 from hspipe.escaping import for_terminal
 from hspipe.methods.events import Iterate, Listener
 
@@ -42,7 +43,7 @@ def _plain_lines(title: str) -> Listener:
             or iterate.total_seconds - shown.total_seconds >= _QUIET_SECONDS
         ):
             shown = iterate
-            print(f"{title}: {_state(iterate)}\n", end="", file=sys.stderr, flush=True)
+            write_line(f"{title}: {_state(iterate)}", sys.stderr)
 
     return show
 

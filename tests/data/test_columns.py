@@ -106,6 +106,10 @@ def test_text_takes_a_column_exactly_as_written(read):
         ("x", lambda n: f"C-{n}", "identifiers"),
         ("x", lambda n: str(n + 1), "identifiers"),
         ("PassengerId", lambda n: str(n * 37 % 101), "identifiers"),
+        *(
+            (name, lambda n: str(n * 37 % 101), "identifiers")
+            for name in ("APP_ID_CURR", "loan id (new)", "AppIDCurr", "IdClient", "id2", "ID.x")
+        ),
     ],
 )
 def test_dates_and_identifiers_are_set_aside_with_a_notice(read, name, cell, why):
@@ -115,7 +119,8 @@ def test_dates_and_identifiers_are_set_aside_with_a_notice(read, name, cell, why
 
 
 def test_distinct_amounts_are_no_identifiers_and_options_overrule(read):
-    assert "paid" in read([str(n * 37 % 101) for n in range(20)], name="paid").features
+    for name in ("paid", "PAID_SUM", "IDLE", "DAYS_ID_PUBLISH", "DaysIdPublish"):
+        assert name in read([str(n * 37 % 101) for n in range(20)], name=name).features
     assert "x" in read(list(map(str, range(20))), numeric=("x",)).features
     assert "x" not in read(["1", "oops", "3"], ignore=("x",)).features
 

@@ -133,3 +133,93 @@ def test_real_totals_and_notes_get_no_prediction(ratings, last):
 )
 def test_in_training_a_last_row_is_totals_only_if_it_sums_up(train, header, last, rows):
     assert len(train([header, "p,1,0", "q,3,0", "p,5,0", "q,7,1", last]).X) == rows
+
+
+def report(first, *between):
+    """Return 20 rows with `between` after the tenth. The first ten sum to 450 and 245."""
+    rows = [f"{first.format(5000 + 7 * i)},{10 * i},{20 + i},{label(i)}" for i in ROWS]
+    return ["who,amount,age,y", *rows[:10], *between, *rows[10:]]
+
+
+@pytest.mark.parametrize("first", ["{}", "C-{}", "Ann Lee{}"])
+@pytest.mark.parametrize(
+    "line",
+    [
+        "Total lent in the first quarter: 123456,,,",
+        "Loans from the old scheme,,,",
+        "Loans from the old scheme",
+        "These loans were sold, and then bought back",
+        ",checked by the auditors,,",
+        ",,,see the letter of 3 May",
+        "Checked:,450,,",
+        "Subtotal,450,,",
+        "Subtotal North,1,2,3",
+        "North Total,450,245,0",
+        "Total,450,,",
+        "North Average,45,24.5,",
+        ",Total,245,",
+    ],
+)
+def test_notes_and_subtotals_between_rows_are_no_records(train, first, line):
+    clean, model = train(report(first)), train(report(first, line))
+    assert model.X == clean.X
+    assert model.features(report(first, line)) == clean.X
+    assert "Skipped as notes or totals: row 12" in model.notices
+
+
+@pytest.mark.parametrize("first", ["{}", "C-{}"])
+@pytest.mark.parametrize("heading", ["North,,,", "Q1 2024,,,", "OLD SCHEME"])
+def test_a_heading_among_identifiers_is_no_record(train, first, heading):
+    assert len(train(report(first)).features(report(first, heading))) == 20
+
+
+def test_each_subtotal_sums_its_own_block_and_the_total_sums_all(train):
+    lines = [*report("Ann Lee{}", "Total,450,,"), "Total,1450,,", "Grand Total,1900,,"]
+    model = train(report("Ann Lee{}"))
+    assert model.features(lines) == model.X
+
+
+@pytest.mark.parametrize(
+    ("first", "line"),
+    [
+        ("{}", "9000,,,"),
+        ("{}", "A17,,,"),
+        ("{}", ",,35,"),
+        ("{}", ",,,yes"),
+        ("{}", "NA,,,"),
+        ("{}", "pending,45,,"),
+        ("C-{}", "D-9"),
+        ("Ann Lee{}", "Maria de la Cruz Lopez,,,"),
+        ("Ann Lee{}", "Bob,,,"),
+        ("Ann Lee{}", "Total Energies,70,31,"),
+        ("Ann Lee{}", "Average Joe,,,"),
+        ("a loan for a car {}", "a loan to mend the roof,,,"),
+    ],
+)
+def test_a_record_with_many_gaps_gets_its_prediction(train, first, line):
+    model = train(report(first), ignore=("who",))
+    assert len(model.features(report(first, line))) == 21
+
+
+@pytest.mark.parametrize(
+    ("row", "second"),
+    [
+        ("{i}.5,{i},{y}", ["usage,age,outcome"]),
+        ("{i}.5,{i},{y}", ["usage,age,outcome", "%,years,"]),
+        ("{i}.5,{c},{y}", ["usage,city,outcome"]),
+        ("{c},{y},{y}", ["city,owner,outcome"]),
+    ],
+)
+def test_a_second_header_is_skipped_and_named(train, row, second):
+    rows = [row.format(i=3 * i, c="pq"[i % 2], y=label(i)) for i in ROWS]
+    clean, model = train(["X1,X2,y", *rows]), train(["X1,X2,y", *second, *rows])
+    assert "pass --header-row 2" in model.notices
+    assert model.X == clean.X == model.features(["X1,X2,y", *second, *rows])
+
+
+def test_a_first_row_with_new_categories_or_a_bad_cell_is_no_header(train):
+    rows = [f"{'pq'[i % 2]},{'uv'[i % 3 > 0]}" for i in ROWS]
+    model = train(["a,b,y", *(f"{row},{label(i)}" for i, row in enumerate(rows))])
+    assert len(model.features(["a,b", "new,other", *rows])) == 21
+    with pytest.raises(InputError, match="Row 2 of column 'x'"):
+        train(["x,y", "oops,no", *(f"{3 * i},{label(i)}" for i in ROWS)])

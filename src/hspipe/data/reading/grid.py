@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
@@ -56,6 +56,15 @@ class Grid:
         cells = zip(*(cell_list(column) for _, column in part.cells.items()), strict=True)
         found = zip(part.numbers.tolist(), cells, part.lengths, strict=True)
         return [Row(number, list(row[:length])) for number, row, length in found]
+
+    def first_filled(self, where: Bools, width: int) -> Iterator[tuple[int, Ints]]:
+        """Yield each column's position, and the rows of `where` whose first filled cell it has."""
+        for at in range(min(width, self.cells.shape[1])):
+            empty = equal_to(self.cells[at], "")
+            if len(rows := np.flatnonzero(where & ~empty)):
+                yield at, rows
+            if not (where := where & empty).any():
+                return
 
     def rows_like(self, cells: Iterable[object], start: int = 0) -> Bools:
         """Return which rows hold `cells` from position `start` on, and nothing after them."""

@@ -39,6 +39,11 @@ _IDENTIFIER_NAME = re.compile(
     r"|(?:^|[ _.-])(?:id|no|nr|number|key|code|phone|serial)\.?$)"
     r"|[a-z](?:I[Dd]|Number|No)$"
 )
+_ID_INSIDE_NAME = re.compile(
+    r"(?i:(?:^|[\W_])(?:uu|gu)?id(?:$|[\W\d_]))|[a-z]I[Dd](?![a-z])|^(?:ID|[Ii]d)[A-Z][a-z]"
+)
+# These make a measurement of it, as in DAYS_ID_PUBLISH.
+_MEASURE = re.compile(r"(?<![a-z])(?:days?|months?|years?|age|count|cnt|amount|amt|score)(?![a-z])")
 _PADDED = re.compile(r"0\d+")
 FEW = 12  # this many different values can be a list of categories, numbers or not
 _SAMPLE = 1000
@@ -88,7 +93,7 @@ def _kind_of_words(reading: Readings, notices: list[str]) -> str:
     distinct_numbers = len(cells.part(reading.is_number).mapped(as_text).cells)
     if _differ_mostly(distinct_words + distinct_numbers, rows):
         # Mostly numbers, with a few words among them, is a column of numbers with bad cells.
-        named = _IDENTIFIER_NAME.search(reading.name) and distinct_words > FEW / 4
+        named = _is_identifier_name(reading.name) and distinct_words > FEW / 4
         if named or share_of_words > 0.8 or (distinct_words > FEW and share_of_words > 0.2):
             return IDENTIFIERS
     if not distinct_numbers:
@@ -128,7 +133,7 @@ def _kind_of_numbers(
 
 
 def _numbers_rows(reading: Readings, is_first: bool) -> bool:
-    named = _IDENTIFIER_NAME.search(reading.name)
+    named = _is_identifier_name(reading.name)
     if not (named or is_first):
         return False
     values = _present_values(reading)
@@ -137,6 +142,12 @@ def _numbers_rows(reading: Readings, is_first: bool) -> bool:
     if not named and (np.diff(values) == 1).mean() <= 0.8:
         return False
     return len(pd.unique(values)) >= (0.9 if named else 1) * len(values)
+
+
+def _is_identifier_name(name: str) -> bool:
+    words = re.sub("(?<=[a-z])(?=[A-Z])", " ", name).lower()
+    inside = _ID_INSIDE_NAME.search(name) and not _MEASURE.search(words)
+    return bool(inside or _IDENTIFIER_NAME.search(name))
 
 
 def _present_values(reading: Readings) -> Floats:

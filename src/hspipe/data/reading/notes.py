@@ -1,4 +1,4 @@
-"""Rows inside or under a table that are no records: comments, footnotes and totals."""
+"""Rows inside or under a table that are no records: comments, notes and further headers."""
 
 from __future__ import annotations
 
@@ -8,16 +8,16 @@ from collections.abc import Sequence
 import numpy as np
 
 from hspipe.arrays import Bools
-from hspipe.data.reading.cells import as_text, listed_rows, matching_names
+from hspipe.data.reading.cells import listed_rows, matching_names
 from hspipe.data.reading.expectation import Expectation
 from hspipe.data.reading.grid import SAMPLE_ROWS, Grid, Row
-from hspipe.data.reading.numbers import Readings, read_numbers
-from hspipe.data.reading.numerals import is_number, is_number_or_missing, read_numeral
-from hspipe.data.reading.texts import equal_to
+from hspipe.data.reading.numerals import is_number, is_number_or_missing
+from hspipe.data.reading.texts import distinct_texts, equal_to
+from hspipe.data.reading.totals import ends_in_totals, subtotals
 
-_TOTAL = re.compile(
-    r"(?:grand )?(?:totals?|totale|sum|summe|gesamt|(?P<mean>average|mean)):?", re.IGNORECASE
-)
+_LETTER = re.compile(r"[^\W\d_]")
+_CODE = re.compile(r"\S*\d\S*")  # such as C17 or 2024-01-31
+_FEWEST_CELLS = 5  # that show how a column of text is written
 
 
 def is_comment(row: Row) -> bool:
@@ -32,14 +32,21 @@ def is_note(row: Row) -> bool:
 def without_notes(
     body: Grid, names: Sequence[object], expected: Expectation, notices: list[str]
 ) -> Grid:
-    """Drop comment lines, a row of units, and the footnotes and totals under the table."""
+    """Drop comment lines, further headers such as a row of units, notes, subtotals and totals."""
     kept = body.without(_comments(body, names, expected))
-    if len(kept) > 1 and _holds_units(kept.rows(slice(1))[0], names, expected):
-        kept = kept.part(slice(1, None))
+    while len(kept) > 1 and _is_second_header(kept, names, expected):
+        (header,), kept = kept.rows(slice(1)), kept.part(slice(1, None))
+        if len(header.filled) >= len(names) - 1:
+            notices.append(
+                f"Row {header.number} looks like a second header. To take the columns' names from"
+                f" it, pass --header-row {header.number}."
+            )
     if len(kept) > 1:
         end = len(kept) - _footnotes(kept.rows(slice(-SAMPLE_ROWS, None)), names, expected)
         kept = kept.part(slice(end))
-    if len(kept) > 1 and _ends_in_totals(kept, names, expected):
+    kept = kept.without(_notes_between(kept, names, expected))
+    kept = kept.without(subtotals(kept, names, expected))
+    if len(kept) > 1 and ends_in_totals(kept, names, expected):
         kept = kept.part(slice(-1))
     if len(kept) < len(body):
         dropped = body.numbers[~np.isin(body.numbers, kept.numbers, kind="table")]
@@ -72,15 +79,70 @@ def _comments(body: Grid, names: Sequence[object], expected: Expectation) -> Boo
     return found
 
 
-def _holds_units(row: Row, names: Sequence[object], expected: Expectation) -> bool:
-    """Whether a row has only words such as "kg", all in the model's columns of numbers.
-
-    In training such a row is dropped for having no class.
-    """
-    filled = [(name, cell) for name, cell in zip(names, row.cells, strict=False) if cell != ""]
-    if any(expected.median(name) is None or is_number(cell) for name, cell in filled):
+def _is_second_header(body: Grid, names: Sequence[object], expected: Expectation) -> bool:
+    """Whether the first row has only words, such as "kg", that are no values of their columns."""
+    (row,), below = body.rows(slice(1)), body.cells.iloc[1:]
+    words = {at: cell for at, cell in enumerate(row.cells) if not is_number_or_missing(cell)}
+    if len(words) < 2 or len(row.cells) > len(names) or any(map(is_number, row.cells)):
         return False
-    return sum(not is_number_or_missing(cell) for _, cell in filled) > 1
+    targets = matching_names(expected.target, names) if expected.target else []
+    over_numbers, over_categories = set(), set()
+    for at, word in words.items():
+        if word in expected.missing:
+            continue
+        if expected.knows(names[at], word) or equal_to(below[at], word).any():
+            return False
+        counts = distinct_texts(below[at].iloc[:SAMPLE_ROWS]).counts()
+        numbers = sum(count for text, count in counts.items() if is_number(text))
+        filled = sum(counts.values()) - counts.get("", 0)
+        if expected.median(names[at]) is not None or numbers > 0.8 * filled:
+            over_numbers.add(at)
+        elif 5 * len(counts) <= filled:
+            over_categories.add(at)
+    # A record can have one bad cell, or several new categories.
+    is_sure = len(over_numbers) > 1 or (over_numbers and len(words) == len(names))
+    has_no_class = not (over_numbers | over_categories).isdisjoint(targets)
+    return len(over_numbers | over_categories) > 1 and bool(is_sure or has_no_class)
+
+
+def _notes_between(body: Grid, names: Sequence[object], expected: Expectation) -> Bools:
+    """Find the nearly empty rows that start with text unlike the rest of its column."""
+    sizes = sum(~equal_to(column, "") for _, column in body.cells.items())
+    cut_short = (body.lengths < len(names)) & (body.delimiter is not None)
+    sparse = (sizes <= (1 if len(names) < 4 else 2)) | cut_short
+    found = np.zeros(len(body), dtype=bool)
+    if not sparse.any():
+        return found
+    for at, rows in body.first_filled(sparse, len(names)):
+        others = distinct_texts(body.cells[at].iloc[np.flatnonzero(~sparse)[:SAMPLE_ROWS]]).counts()
+        usual = {text: n for text, n in others.items() if is_number(text) or _is_word(text)}
+        numeric = expected.median(names[at]) is not None or (usual and all(map(is_number, usual)))
+        coded = sum(usual.values()) >= _FEWEST_CELLS and all(map(_CODE.fullmatch, usual))
+        texts = distinct_texts(body.cells[at].iloc[rows])
+        unknown = [
+            text
+            for text in texts.cells
+            if not (text in usual or text in expected.missing or expected.knows(names[at], text))
+            and _LETTER.search(text)
+            and _is_word(text)
+        ]
+        has_prose = not (usual or numeric) or any(map(_is_prose, usual))
+        found[rows] = texts.among(set() if has_prose else set(filter(_is_prose, unknown)))
+        if numeric or coded:  # then a heading such as "North" or "Q1 2024" stands out too
+            headings = {t for t in unknown if " " in t or not (at or _CODE.fullmatch(t))}
+            found[rows] |= texts.among(headings) & (sizes[rows] == 1)
+    return found
+
+
+def _is_word(text: str) -> bool:
+    return not is_number_or_missing(text)
+
+
+def _is_prose(text: str) -> bool:
+    """Whether it reads like a label or a sentence. A name, however long, has capitals."""
+    words = text.split()
+    is_sentence = len(words) > 3 and sum(map(str.islower, words)) > len(words) / 2
+    return is_sentence or ": " in text or text.endswith(":")
 
 
 def _footnotes(tail: list[Row], names: Sequence[object], expected: Expectation) -> int:
@@ -95,52 +157,3 @@ def _footnotes(tail: list[Row], names: Sequence[object], expected: Expectation) 
             break
         end += 1
     return len(tail) - end
-
-
-def _ends_in_totals(body: Grid, names: Sequence[object], expected: Expectation) -> bool:
-    """The word "Total" or "Average" is not enough: it can be a category or a name."""
-    (last,), above = body.rows(slice(-1, None)), body.cells.iloc[:-1]
-    label = _TOTAL.fullmatch(str(last.filled[0]))
-    at = last.cells.index(last.filled[0])
-    if not label or at >= len(names) or equal_to(above[at], label[0]).any():
-        return False
-    if expected.knows(names[at], label[0]):
-        return False
-    if expected.predicting:
-        if expected.fit_of(names, last.cells) < 0:
-            return expected.median(names[at]) is not None or _sums_up(last, body, label)
-        return len(above) > 1 and _sums_up(last, body, label)
-    labels = read_numbers(above[at].iloc[:SAMPLE_ROWS])
-    if labels.is_number.any() and (labels.is_number | labels.missing).all():
-        return True
-    for target in matching_names(expected.target, names)[:1] if expected.target else []:
-        cell = body.cells[target].iloc[-1]
-        is_class = cell != "" and equal_to(above[target], cell).any()
-        if is_class and not is_number(cell):
-            return False
-        if not is_class and (cell == "" or is_number(cell)):
-            return True
-    return _sums_up(last, body, label)
-
-
-def _sums_up(last: Row, body: Grid, label: re.Match[str]) -> bool:
-    """Whether most of the row's numbers are the sums or the means of their columns."""
-    verdicts = [
-        _is_summary(cell, read_numbers(body.cells[at].iloc[:-1]), is_mean=bool(label["mean"]))
-        for at, cell in enumerate(last.cells)
-        if is_number(cell)
-    ]
-    return sum(verdicts) > len(verdicts) / 2 or len(last.filled) == 1
-
-
-def _is_summary(cell: object, column: Readings, is_mean: bool) -> bool:
-    numeral = read_numeral(cell)
-    decimals = re.search(r"[.,](\d+)\D*$", as_text(cell))
-    rounding = 0.5 * 10.0 ** -((len(decimals[1]) if decimals else 0) + 2 * (numeral.unit == "%"))
-    for value, values in zip(numeral[:2], column.values.values(), strict=True):
-        known = values[~np.isnan(values)]
-        if len(known) and len(known) == column.is_number.sum():
-            summary = known.mean() if is_mean else known.sum()
-            if np.isclose(value, summary, rtol=1e-9, atol=rounding):
-                return True
-    return False

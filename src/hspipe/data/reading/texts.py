@@ -136,6 +136,14 @@ def matches(texts: Texts, pattern: str) -> Bools:
     return flags(pc.match_substring_regex(texts, pattern))
 
 
+def containing(column: pd.Series[Any], pattern: str) -> Bools:
+    """Return where a cell is text that has a match of `pattern`."""
+    if (texts := arrow_texts(column)) is not None:
+        return matches(texts, pattern)
+    distinct = distinct_texts(column)
+    return matches(pa.array(distinct.cells, pa.string()), pattern)[distinct.codes]
+
+
 def equal_to(column: pd.Series[Any], cell: object) -> Bools:
     return (column == cell).to_numpy(dtype=bool, na_value=False)
 

@@ -18,8 +18,8 @@ def point_to_source(path: str | None) -> None:
     if path is None:
         write_text(SOURCE, "A named data set.\n")
         return
-    if not Path(path).is_file():
-        raise InputError(f"data.path names {path}, which is not a file.")
+    if not (Path(path).is_file() or Path(path).is_dir()):
+        raise InputError(f"data.path names {path}, which is not a file or a folder.")
     with replacing(SOURCE) as link:
         try:
             link.symlink_to(os.path.relpath(Path(path).absolute(), ARTIFACTS.resolve()))

@@ -71,7 +71,7 @@ def _require_text(text: str) -> None:
         line = text.count("\n", 0, text.index("\x00")) + 1
         raise InputError(
             f"Line {line} holds a NUL character: the file is damaged, or is not a table in CSV,"
-            " Excel, Parquet or ARFF."
+            " Excel, Parquet, ARFF, SAS, Stata or SPSS."
         )
 
 

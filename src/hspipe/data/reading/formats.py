@@ -1,4 +1,4 @@
-"""Reading a user's file: CSV, TSV, Excel, Parquet or ARFF, told apart by content."""
+"""Reading a user's file: its format is told from the content, and handed to the right reader."""
 
 from __future__ import annotations
 
@@ -16,7 +16,9 @@ from hspipe.data.reading.gauge import RowGauge
 from hspipe.data.reading.grid import Grid
 from hspipe.data.reading.layout import arrange, unique_names
 from hspipe.data.reading.options import DETECT, ReadOptions
+from hspipe.data.reading.parquet_folders import read_parquet_folder
 from hspipe.data.reading.sources import read_content
+from hspipe.data.reading.statistical_formats import is_statistical, read_statistical
 from hspipe.data.reading.table import Table
 from hspipe.data.reading.typed_formats import (
     ARFF_OPENING,
@@ -46,11 +48,15 @@ def read_table(
 def _parsed(
     path: Path, options: ReadOptions, expected: Expectation, notices: list[str]
 ) -> Grid | Table:
-    content = read_content(path, lambda: RowGauge(options, expected))
+    content = b"" if path.is_dir() else read_content(path, lambda: RowGauge(options, expected))
     if content.startswith((XLSX_SIGNATURE, XLS_SIGNATURE)):
         return Grid.of_rows(sheet_rows(content, options.sheet, expected.names, notices))
     if options.sheet:
         raise InputError(f"A sheet was named, but {path} is not an Excel workbook.")
+    if path.is_dir():
+        return _named_table(*read_parquet_folder(path, notices), notices)
+    if is_statistical(content):
+        return _named_table(*read_statistical(content, options, expected, notices), notices)
     if content.startswith(PARQUET_SIGNATURE) and b"\x00" in content:
         return _named_table(*read_parquet(content), notices)
     trained = expected.writing.encoding if expected.writing else None

@@ -13,6 +13,7 @@ from hspipe.data.reading.dialects import detect_dialect
 from hspipe.data.reading.expectation import Expectation
 from hspipe.data.reading.options import ReadOptions
 from hspipe.data.reading.sources import is_packed
+from hspipe.data.reading.statistical_formats import is_statistical
 from hspipe.data.reading.typed_formats import ARFF_OPENING, PARQUET_SIGNATURE
 from hspipe.data.reading.workbooks import XLS_SIGNATURE
 
@@ -41,7 +42,7 @@ class RowGauge:
 
     def _measure(self, head: bytes) -> int:
         binary = is_packed(head) or head.startswith((PARQUET_SIGNATURE, XLS_SIGNATURE))
-        if binary or len(head) < _SMALL:
+        if binary or is_statistical(head) or len(head) < _SMALL:
             return 0
         encoding = evident_encoding(head) or "utf-8"
         if encoding != "utf-8":

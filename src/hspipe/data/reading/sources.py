@@ -35,7 +35,7 @@ _UNREAD = {
     rb"(?s).{257}ustar[\0 ]": "a tar archive",
 }
 _DOCUMENT_PARTS = {"[Content_Types].xml", "mimetype"}  # of Office and OpenDocument files
-_NO_TABLE = re.compile(r"(?:readme|licen[cs]e)\b.*|.*\.(?:md|pdf|names)|thumbs\.db", re.IGNORECASE)
+NO_TABLE = re.compile(r"(?:readme|licen[cs]e)\b.*|.*\.(?:md|pdf|names)|thumbs\.db", re.IGNORECASE)
 # zipfile raises RuntimeError for a password, and for a method that it lacks.
 _DAMAGE = (EOFError, OSError, RuntimeError, lzma.LZMAError, zipfile.BadZipFile, zlib.error)
 
@@ -109,7 +109,7 @@ def _only_table(archive: zipfile.ZipFile, path: Path) -> IO[bytes]:
         for member in archive.infolist()
         if not member.is_dir() and not (name := PurePosixPath(member.filename).name).startswith(".")
     }
-    tables = [member for member, name in files.items() if not _NO_TABLE.fullmatch(name)] or [*files]
+    tables = [member for member, name in files.items() if not NO_TABLE.fullmatch(name)] or [*files]
     if len(tables) != 1:
         held = quoted([member.filename for member in tables]) or "no file"
         raise InputError(f"The zip file {path} holds {held}. It must hold just one table.")

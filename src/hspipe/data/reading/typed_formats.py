@@ -9,6 +9,7 @@ import pandas as pd
 
 from hspipe.data import limits
 from hspipe.data.reading import kinds
+from hspipe.data.reading.cells import as_text
 from hspipe.errors import InputError
 
 PARQUET_SIGNATURE = b"PAR1"
@@ -33,7 +34,7 @@ def read_parquet(content: bytes) -> tuple[pd.DataFrame, list[str]]:
     except InputError:
         raise
     except (pyarrow.ArrowException, OSError, LookupError, TypeError, ValueError) as error:
-        raise InputError(f"The Parquet file is damaged: {error}") from error
+        raise InputError(f"The Parquet file is damaged: {as_text(error)}") from error
     named = [name for name in frame.index.names if name is not None and name not in frame.columns]
     frame = frame.reset_index(level=named) if named else frame
     return frame, [kinds.LITERAL if dtype == "category" else "" for dtype in frame.dtypes]

@@ -25,8 +25,9 @@ _EXAMPLES = """
       --require "false_positive_rate(fraud) <= 0.01" --require "recall(fraud, by=region) >= 0.5"
   hspipe fit loans.xlsx --target outcome --model tree --max-depth 2 --holdout
   hspipe fit loans.csv --target outcome --min-precision repaid=0.9 --confidence 0.9"""
-_TABLE_SUFFIXES = (".csv", ".tsv", ".xlsx", ".xls", ".parquet", ".arff")
-_TABLE_SUFFIXES += (".sas7bdat", ".xpt", ".dta", ".sav", ".zsav")
+_TABLE_SUFFIXES = (
+    ".csv", ".tsv", ".xlsx", ".xls", ".parquet", ".arff", ".sas7bdat", ".xpt", ".dta", ".sav",
+)  # fmt: skip
 
 
 def main(arguments: list[str]) -> int:

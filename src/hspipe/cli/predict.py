@@ -122,7 +122,7 @@ def _parser() -> Parser:
     parser = Parser("predict", _DESCRIPTION, _EXAMPLES)
     add = parser.add_argument
     add("model", metavar="MODEL", help="a file from `hspipe fit` or `model.save`")
-    add("file", metavar="FILE", help="a CSV, TSV, Excel, Parquet or ARFF table")
+    add("file", metavar="FILE", help="a table in CSV, Excel, Parquet, ARFF, SAS, Stata or SPSS")
     add("--out", default="-", metavar="CSV", help="default: standard output")
     add(
         "--keep", action="append", default=[], metavar="COLUMN",

@@ -107,7 +107,9 @@ def _is_second_header(body: Grid, names: Sequence[object], expected: Expectation
 
 def _notes_between(body: Grid, names: Sequence[object], expected: Expectation) -> Bools:
     """Find the nearly empty rows that start with text unlike the rest of its column."""
-    sizes = sum(~equal_to(column, "") for _, column in body.cells.items())
+    sizes = np.zeros(len(body), dtype=np.int16)
+    for _, column in body.cells.items():
+        sizes += ~equal_to(column, "")
     cut_short = (body.lengths < len(names)) & (body.delimiter is not None)
     sparse = (sizes <= (1 if len(names) < 4 else 2)) | cut_short
     found = np.zeros(len(body), dtype=bool)

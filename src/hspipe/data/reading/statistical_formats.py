@@ -159,13 +159,13 @@ def _stata(content: bytes, encoding: str | None, notices: list[str]) -> _Labelle
                 return {names[0]: label_sets.get(names[0], {})}
             return labels_of(names[::2]) | labels_of(names[1::2])
         found = {}
-        for name in labelled.select_dtypes("category"):
+        for name in labelled.select_dtypes("category").columns:
             first = ~frame[name].duplicated()
             pairs = zip(frame[name][first], labelled[name][first], strict=True)
             found[name] = {value: label for value, label in pairs if isinstance(label, str)}
         return found
 
-    return frame, labels_of(list(frame)) if label_sets else {}
+    return frame, labels_of(list(frame.columns)) if label_sets else {}
 
 
 def _spss(content: bytes, encoding: str | None, notices: list[str]) -> _Labelled:

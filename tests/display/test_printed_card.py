@@ -152,7 +152,7 @@ def test_a_card_and_its_reasons_show_a_column_as_it_was_written(
     pd.DataFrame(loans).to_csv("t.csv", index=False)
     assert main(["fit", "t.csv", "--target", "y", "--model", "scorecard"]) == 0
     assert main(["show", "model.json", "--picture", "card.svg"]) == 0
-    assert capfd.readouterr().out.count(f"{written.format(60)} or more") == 2
-    assert f"{written.format(60)} or more" in (tmp_path / "card.svg").read_text().replace("\\", "")
+    assert capfd.readouterr().out.count(f"under {written.format(60)}") == 2
+    assert f"under {written.format(60)}" in (tmp_path / "card.svg").read_text().replace("\\", "")
     assert main(["predict", "model.json", "t.csv", "--explain"]) == 0
     assert f"2,bad,usage = {written.format(83)}," in capfd.readouterr().out

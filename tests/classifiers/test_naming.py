@@ -196,7 +196,7 @@ def test_a_flag_names_a_class_that_the_file_writes_as_a_float(tmp_path):
 
 
 @OTHER_FRAMES
-@pytest.mark.parametrize("make", [hs.ScorecardClassifier])
+@pytest.mark.parametrize("make", [hs.ScorecardClassifier, wrapper])
 def test_polars_and_arrow_give_the_model_that_pandas_gives(make, frame, series):
     X, y = table()
     X = X.astype({"city": "category"}).assign(age=X.age.mask(X.index < 30))

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import copy
 import os
 from collections.abc import Iterable, Mapping
 from dataclasses import KW_ONLY, dataclass, replace
@@ -20,6 +21,7 @@ from hspipe.classifiers.base import RuleClassifier
 from hspipe.classifiers.model import FittedModel
 from hspipe.classifiers.recipe import Recipe
 from hspipe.classifiers.wrapping.fitting import WrappedFit, fit_wrapped
+from hspipe.classifiers.wrapping.inspection import takes_weights
 from hspipe.data.columns import as_pandas
 from hspipe.errors import InputError
 from hspipe.families.offsets.family import OffsetFamily
@@ -42,8 +44,8 @@ class ConstrainedClassifier(MetaEstimatorMixin, RuleClassifier):  # type: ignore
     Parameters
     ----------
     estimator : classifier or pipeline
-        It needs `predict_proba` or `decision_function`. A pipeline gets a DataFrame as it is; a
-        bare model gets text as 0/1 features, and gaps filled unless it takes them.
+        It needs `predict_proba` or `decision_function`. It gets a table as it is, if it can take
+        it. Otherwise it gets text as 0/1 features, and gaps filled unless it takes them.
     prefit : bool, default=False
         Use `estimator` as it is. Give `fit` only rows that it was not trained on.
     maximize, minimize, subject_to, min_precision, min_recall, abstain, on_infeasible
@@ -108,7 +110,7 @@ class ConstrainedClassifier(MetaEstimatorMixin, RuleClassifier):  # type: ignore
         """Fit the estimator and the rule. The arguments are those of `ScoreClassifier.fit`.
 
         X is anything that the estimator takes. The estimator gets `sample_weight` too, if its own
-        `fit` has that argument.
+        `fit` takes it or has requested it by metadata routing.
         """
         self._forget()
         self._check_estimator()
@@ -119,14 +121,20 @@ class ConstrainedClassifier(MetaEstimatorMixin, RuleClassifier):  # type: ignore
             X, y = indexable(X, y)
         except ValueError as error:
             raise InputError(str(error)) from None
-        return self._keep(self._fit_rule(X, y, sample_weight, sensitive_features))
+        model, notices = self._fit_rule(X, y, sample_weight, sensitive_features), []
+        if sample_weight is not None and not self._is_prefit and not takes_weights(self.estimator):
+            notices.append(
+                f"sample_weight weighs the objective alone, since {type(self.estimator).__name__}"
+                " does not take it. In a pipeline, a step can request it by metadata routing."
+            )
+        return self._keep(model, notices)
 
     @observable
     def _fit_rule(self, X: Any, y: Array, sample_weight: Any, groups: Any) -> FittedModel:
         wrapped = fit_wrapped(
             self.estimator, self._is_prefit, X, y, self._recipe(), sample_weight, groups
         )
-        validate_data(self, X, skip_check_array=True)
+        validate_data(self, as_pandas(X), skip_check_array=True)
         self._wrapped = wrapped
         return wrapped.model
 
@@ -188,9 +196,11 @@ class ConstrainedClassifier(MetaEstimatorMixin, RuleClassifier):  # type: ignore
         """A prefitted model is kept as it is: a clone of it would not be fitted."""
         if not self.prefit:
             return super().__sklearn_clone__()  # type: ignore[no-any-return]
-        arguments = self.get_params(deep=False)
-        del arguments["estimator"]
-        return type(self)(self.estimator, **clone(arguments, safe=False))
+        rest = copy.copy(self)
+        rest.estimator, rest.prefit = None, False
+        twin: Self = clone(rest)  # with its routing requests
+        twin.estimator, twin.prefit = self.estimator, self.prefit
+        return twin
 
     def __sklearn_tags__(self) -> Tags:
         tags = super().__sklearn_tags__()

@@ -2,17 +2,14 @@
 
 from __future__ import annotations
 
-import logging
 from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
-import pandas as pd
 from sklearn.exceptions import NotFittedError
 
 from hspipe.arrays import Array, Floats, Ints
 from hspipe.classifiers.fitting import fit
-from hspipe.classifiers.frames import as_numbers, encoder_for
 from hspipe.classifiers.inputs import Inputs, class_codes, prepare
 from hspipe.classifiers.model import FittedModel
 from hspipe.classifiers.recipe import Recipe
@@ -22,9 +19,9 @@ from hspipe.classifiers.wrapping.membership import Membership, membership
 from hspipe.classifiers.wrapping.scorer import (
     NO_FOLD,
     Scorer,
-    reads_frames,
     stratified_folds,
 )
+from hspipe.classifiers.wrapping.tables import cross_fitted, prefitted
 from hspipe.data.scaling import Scaling
 from hspipe.errors import InputError
 from hspipe.families.offsets.rule import OffsetRule
@@ -32,7 +29,6 @@ from hspipe.rates.ask import Ask
 from hspipe.rates.kinds import group_columns
 
 _HOLLOW = 0.1  # of the other classes' rows, which is too few predictions for them
-_log = logging.getLogger(__name__)
 
 
 @dataclass(frozen=True)
@@ -70,10 +66,10 @@ def fit_wrapped(
     scorer = Scorer(estimator, inputs.classes)
     if prefit:
         _require_fitted_to(estimator, inputs.classes)
-        scores = scorer.scores(X)
+        scorer, scores = prefitted(scorer, X), scorer.scores(X)
     else:
         weight = None if sample_weight is None else inputs.ledger.weight
-        scorer, scores = _cross_fitted(scorer, X, y, weight, folds, recipe.n_jobs)
+        scorer, scores = cross_fitted(scorer, X, y, weight, folds, recipe.n_jobs)
     evidence = Evidence(scorer, inputs.ledger.ask)
     given = evidence.given(scores)
     found = (membership(name, names, X, folds, recipe.n_jobs) for name, names in columns.items())
@@ -114,39 +110,6 @@ def _over(inputs: Inputs, given: Floats, groups: list[Floats]) -> Inputs:
     X = np.column_stack([given, *groups])
     goal = replace(inputs.goal, X=X[inputs.fitting])
     return replace(inputs, X=X, scaling=Scaling.identity(X.shape[1]), goal=goal)
-
-
-def _cross_fitted(
-    scorer: Scorer, X: Any, y: Array, weight: Floats | None, folds: Ints, n_jobs: int | None
-) -> tuple[Scorer, Floats]:
-    """A table goes through our encoder, unless the estimator has a way with it that works."""
-
-    def encoded() -> tuple[Scorer, Floats]:
-        encoder = encoder_for(X[folds != NO_FOLD])
-        return replace(scorer, encoder=encoder).cross_fitted(X, y, weight, folds, n_jobs)
-
-    is_frame = isinstance(X, pd.DataFrame)
-    if is_frame and not reads_frames(scorer.estimator, X):
-        return encoded()
-    try:
-        return scorer.cross_fitted(X, y, weight, folds, n_jobs)
-    except (TypeError, ValueError) as error:
-        if not is_frame or not _is_about_cells(error, X):
-            raise
-        _log.info("The pipeline cannot take the table as it is (%s), so it gets features.", error)
-        try:
-            return encoded()
-        except (TypeError, ValueError, LookupError):
-            raise error from None
-
-
-def _is_about_cells(error: Exception, frame: pd.DataFrame) -> bool:
-    """Whether an estimator that takes only numbers has met text or a gap."""
-    numbers = as_numbers(frame)
-    signs = ("convert string to float", "non-numeric", "contains NaN", "NAType", "dtypes", "DType")
-    return (numbers is None or bool(np.isnan(numbers).any())) and any(
-        s in str(error) for s in signs
-    )
 
 
 def _require_fitted_to(estimator: Any, classes: Array) -> None:

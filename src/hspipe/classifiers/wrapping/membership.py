@@ -16,7 +16,7 @@ from hspipe.arrays import Array, Floats, Ints
 from hspipe.classifiers.frames import encoder_for
 from hspipe.classifiers.wrapping.scorer import NO_FOLD, Scorer, take_rows
 from hspipe.data.categories import CategoryColumn
-from hspipe.data.columns import find_columns
+from hspipe.data.columns import as_pandas, find_columns
 from hspipe.data.reading.texts import distinct_texts
 from hspipe.errors import InputError
 from hspipe.rates.kinds import group_names
@@ -38,6 +38,7 @@ class ReadGroups:
         return group_names(self.source.categories)
 
     def features(self, X: Any) -> Floats:
+        X = as_pandas(X)
         labels = X.columns if isinstance(X, pd.DataFrame) else ()
         (position,) = find_columns([self.source.name], labels, self.others)
         if position is None:
@@ -62,7 +63,7 @@ class GuessedGroups:
     scorer: Scorer
 
     def features(self, X: Any) -> Floats:
-        return np.asarray(np.exp(self.scorer.scores(_finite(X))) - self.shares)
+        return np.asarray(np.exp(self.scorer.scores(_finite(as_pandas(X)))) - self.shares)
 
     def note(self) -> str:
         return (
@@ -78,6 +79,7 @@ def membership(
     column: str, given: Array, X: Any, folds: Ints, n_jobs: int | None
 ) -> tuple[Membership, Floats] | None:
     """Learn from the rows that have a fold. Return each row's features, as a new row's would be."""
+    X = as_pandas(X)
     rows, is_frame = np.flatnonzero(folds != NO_FOLD), isinstance(X, pd.DataFrame)
     groups, counts = np.unique(given[rows], return_counts=True)
     if len(groups) < 2:

@@ -2,20 +2,18 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
-import pandas as pd
 from sklearn.base import clone
-from sklearn.pipeline import Pipeline
-from sklearn.utils import _safe_indexing, get_tags
+from sklearn.utils import _safe_indexing
 from sklearn.utils.parallel import Parallel, delayed
-from sklearn.utils.validation import has_fit_parameter
 
 from hspipe.arrays import Array, Floats, Ints
 from hspipe.autologging import without_autologging
+from hspipe.classifiers.wrapping.inspection import needs_class_codes, takes_gaps, takes_weights
+from hspipe.classifiers.wrapping.layout import ColumnOrder, ColumnTypes
 from hspipe.data.encoding import TableEncoder
 from hspipe.errors import InputError
 
@@ -26,11 +24,13 @@ _LEAST_CHANCE = 1e-30
 
 @dataclass(frozen=True)
 class Scorer:
-    """A classifier, with the encoder that makes its features, if it does not read X itself."""
+    """A classifier, which gets X through its layout, or else through any encoder."""
 
     estimator: Any
     classes: Array
     encoder: TableEncoder | None = None
+    layout: ColumnOrder | ColumnTypes | None = None
+    coded: Array | None = None  # the class of each code, if the estimator was fitted on codes
 
     @property
     def gives_chances(self) -> bool:
@@ -46,13 +46,11 @@ class Scorer:
     ) -> tuple[Scorer, Floats]:
         """Fit on all rows that have a fold, and score each row by a fit that has not seen it."""
         features, used = self._features(X), folds != NO_FOLD
+        weighs = weight is not None and takes_weights(self.estimator)
 
         def fitted(rows: Ints) -> Scorer:
-            model, weighted = clone(self.estimator), {}
-            if weight is not None and has_fit_parameter(model, "sample_weight"):
-                weighted["sample_weight"] = weight[rows]
-            model.fit(take_rows(features, rows), y[rows], **weighted)
-            return replace(self, estimator=model)
+            weighted = {"sample_weight": weight[rows]} if weighs and weight is not None else {}
+            return self._fitted(take_rows(features, rows), y[rows], weighted)
 
         def on_fold(inside: Ints, outside: Ints) -> Floats:
             seen = y[inside if weight is None else inside[weight[inside] > 0]]
@@ -72,10 +70,26 @@ class Scorer:
             scores[outside] = part
         return whole, scores
 
+    def _fitted(self, features: Any, y: Array, weighted: dict[str, Floats]) -> Scorer:
+        """Give the labels themselves where they are taken, since `class_weight` may name them."""
+        model = clone(self.estimator)
+        try:
+            model.fit(features, y, **weighted)
+        except ValueError:
+            labels, codes = np.unique(y, return_inverse=True)
+            if not needs_class_codes(model) or np.array_equal(y, codes):
+                raise
+        else:
+            return replace(self, estimator=model)
+        model.fit(features, codes, **weighted)
+        return replace(self, estimator=model, coded=labels)
+
     def _features(self, X: Any) -> Any:
+        if self.layout is not None:
+            return self.layout.restored(X)
         if self.encoder is None:
             return X
-        return self.encoder.transform(X, fill=not _takes_gaps(self.estimator))
+        return self.encoder.transform(X, fill=not takes_gaps(self.estimator))
 
     def _scores(self, features: Any) -> Floats:
         method = "predict_proba" if self.gives_chances else "decision_function"
@@ -84,7 +98,8 @@ class Scorer:
             own = np.log(np.maximum(own, _LEAST_CHANCE))
         elif own.ndim == 1 or own.shape[1] == 1:
             own = np.column_stack([np.zeros(len(own)), own])
-        known, name = np.asarray(self.estimator.classes_).tolist(), type(self.estimator).__name__
+        known = np.asarray(self.estimator.classes_ if self.coded is None else self.coded).tolist()
+        name = type(self.estimator).__name__
         if own.shape[1:] != (len(known),) or (len(known) > 2 and self._is_pairwise()):
             raise InputError(
                 f"{name}.{method} must give a score for each class. For a support vector machine,"
@@ -105,16 +120,6 @@ class Scorer:
         return not self.gives_chances and "ovo" in shapes
 
 
-def reads_frames(estimator: Any, frame: pd.DataFrame) -> bool:
-    """Whether an estimator has its own way with a table: it has a pipeline, or names columns."""
-    columns = set(map(str, frame.columns))
-    for value in (estimator, *_parameters(estimator).values()):
-        listed = value if isinstance(value, Mapping | list | tuple) else ()
-        if isinstance(value, Pipeline) or any(isinstance(v, str) and v in columns for v in listed):
-            return True
-    return False
-
-
 def stratified_folds(kinds: Ints, used: Array, random: np.random.Generator) -> Ints:
     """Deal the used rows of each kind, in a random order, to the folds."""
     shuffled = random.permutation(np.flatnonzero(used))
@@ -129,9 +134,3 @@ def take_rows(X: Any, rows: Ints) -> Any:
 
 def _parameters(estimator: Any) -> dict[str, Any]:
     return dict(estimator.get_params()) if hasattr(estimator, "get_params") else {}
-
-
-def _takes_gaps(estimator: Any) -> bool:
-    """A pipeline's tag does not speak for all its steps."""
-    tagged = hasattr(estimator, "__sklearn_tags__") and not isinstance(estimator, Pipeline)
-    return tagged and bool(get_tags(estimator).input_tags.allow_nan)

@@ -1,0 +1,147 @@
+"""What a wrapped estimator's arguments and tags say about the input that it takes."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Iterator, Mapping
+from numbers import Integral
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from sklearn import get_config
+from sklearn.pipeline import Pipeline
+from sklearn.utils import get_tags
+from sklearn.utils.metadata_routing import MetadataRouter, get_routing_for_object
+from sklearn.utils.validation import has_fit_parameter
+
+_COLLECTIONS = (list, tuple, set, range, np.ndarray, pd.Index, pd.Series)
+# Arguments that hold an entry for each column, and those that list some columns.
+_PER_COLUMN = re.compile(r"monoton|^mc$|^feature_(weights|types|contri|penalty)|_(by|penalty)_feat")
+_LISTING = re.compile(r"interaction|categorical|feature(?!_range)|column|cols$")
+
+
+def parts(estimator: Any) -> list[Any]:
+    """Return the estimator and all that are nested in it."""
+    return [estimator, *(value for _, value in _arguments(estimator) if _is_estimator(value))]
+
+
+def comes_from(estimator: Any, *libraries: str) -> bool:
+    """Whether all of its parts are classes of these libraries."""
+    return all(type(part).__module__.partition(".")[0] in libraries for part in parts(estimator))
+
+
+def reads_frames(estimator: Any, frame: pd.DataFrame) -> bool:
+    """Whether it has its own way with a table: it has a pipeline, or names columns."""
+    columns = set(map(str, frame.columns))
+    for value in (estimator, *(value for _, value in _arguments(estimator))):
+        listed = value if isinstance(value, Mapping | list | tuple) else ()
+        if isinstance(value, Pipeline) or any(isinstance(v, str) and v in columns for v in listed):
+            return True
+    return False
+
+
+def takes_only_numbers(estimator: Any) -> bool:
+    """Whether it is known to refuse text, and to read a category such as 3 as a quantity."""
+    return comes_from(estimator, "sklearn") and not any(
+        hasattr(part, "categorical_features") or _has_tag(part, "categorical")
+        for part in parts(estimator)
+    )
+
+
+def takes_gaps(estimator: Any) -> bool:
+    """A pipeline's tag does not speak for all its steps."""
+    return not isinstance(estimator, Pipeline) and _has_tag(estimator, "allow_nan")
+
+
+def takes_weights(estimator: Any) -> bool:
+    """Whether its `fit` takes `sample_weight`, for itself or to hand on."""
+    declared = has_fit_parameter(estimator, "sample_weight")
+    if get_config()["enable_metadata_routing"]:
+        routing = get_routing_for_object(estimator)
+        if isinstance(routing, MetadataRouter):
+            return bool(declared or routing.consumes("fit", ["sample_weight"]))
+        request = routing.fit.requests.get("sample_weight")
+        return bool(declared if request is None else request)
+    if declared or isinstance(estimator, Pipeline):  # a pipeline needs the name of a step
+        return bool(declared)
+    # A search or a vote hands its keyword arguments on to its members.
+    hands_on = any(has_fit_parameter(estimator, name) for name in ("params", "fit_params"))
+    arguments = estimator.get_params() if hands_on else {}
+    members = [v for name, v in arguments.items() if "__" not in name and _is_estimator(v)]
+    return bool(members) and all(map(takes_weights, members))
+
+
+def needs_class_codes(estimator: Any) -> bool:
+    """Whether it may refuse any classes but 0, 1, 2 and so on, as XGBoost does."""
+    kinds = (kind for part in parts(estimator) for kind in type(part).__mro__)
+    return any(kind.__module__.startswith("xgboost.") for kind in kinds)
+
+
+def column_settings(estimator: Any, labels: list[str], n_features: int) -> dict[str, set[Any]]:
+    """Return the positions and names of the columns that each argument refers to.
+
+    An argument that fits the `n_features` of the encoded table, and not its columns, is left out.
+    """
+    found: dict[str, set[Any]] = {}
+    for name, value in _arguments(estimator):
+        if name == "transformers" and isinstance(value, list):  # of a ColumnTransformer
+            selections = [step[-1] for step in value]
+        elif _PER_COLUMN.search(name) or _LISTING.search(name):
+            selections = [value] if isinstance(value, (str, Mapping, *_COLLECTIONS)) else []
+        else:
+            continue
+        for selection in selections:
+            entries = list(_entries(selection, len(labels)))
+            named = {entry for entry in entries if isinstance(entry, str) and entry in labels}
+            positions = {int(entry) for entry in entries if isinstance(entry, Integral)}
+            is_mask = all(isinstance(entry, bool | np.bool_) for entry in entries)
+            if not named and (is_mask or _PER_COLUMN.search(name)):
+                if len(entries) == n_features != len(labels):
+                    continue
+                zero_is_idle = is_mask or "monoton" in name
+                positions = {at for at, entry in enumerate(entries) if entry or not zero_is_idle}
+            elif max(positions, default=0) >= len(labels):
+                continue
+            if named or positions:
+                found.setdefault(name, set()).update(named, positions)
+    return found
+
+
+def _entries(value: Any, width: int) -> Iterator[Any]:
+    """Flatten an argument, which the boosting libraries also take as text like "(1, 0)"."""
+    if isinstance(value, (Mapping, *_COLLECTIONS)):
+        for each in value:
+            yield from [each] if isinstance(each, str) else _entries(each, width)
+    elif isinstance(value, slice):
+        by_name = [end for end in (value.start, value.stop) if isinstance(end, str)]
+        yield from by_name or range(width)[value]
+    elif not isinstance(value, str):
+        yield value
+    elif re.fullmatch(r"[-+\d\s,()\[\]]+", value):
+        yield from map(int, re.findall(r"-?\d+", value))
+    elif value.startswith(("name:", "[")):
+        yield from (name.strip("[]\"' ") for name in value.removeprefix("name:").split(","))
+
+
+def _arguments(estimator: Any) -> Iterator[tuple[str, Any]]:
+    """Yield the arguments of all parts by their own names, with each value that a search tries."""
+    for path, value in (estimator.get_params() if _is_estimator(estimator) else {}).items():
+        name = path.rpartition("__")[2]
+        if name not in ("param_grid", "param_distributions"):
+            yield name, value
+            continue
+        for grid in value if isinstance(value, list | tuple) else [value]:
+            for key, options in grid.items():
+                for option in options if isinstance(options, _COLLECTIONS) else ():
+                    yield key.rpartition("__")[2], option
+                    yield from _arguments(option)
+
+
+def _is_estimator(value: Any) -> bool:
+    return not isinstance(value, type) and hasattr(value, "get_params") and hasattr(value, "fit")
+
+
+def _has_tag(estimator: Any, tag: str) -> bool:
+    tagged = hasattr(estimator, "__sklearn_tags__")
+    return tagged and bool(getattr(get_tags(estimator).input_tags, tag))

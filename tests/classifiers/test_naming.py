@@ -63,6 +63,14 @@ def test_monotone_names_a_column_by_its_label(labels, name):
     assert np.array_equal(model.predict(X[labels[::-1]]), model.predict(X))
 
 
+@pytest.mark.parametrize("make", [hs.ScorecardClassifier, wrapper])
+def test_labels_may_mix_text_and_integers(make):
+    X, y = table(200)
+    X = X[["income", "age"]]
+    mixed = X.set_axis(["income", 7], axis=1)
+    assert np.array_equal(make().fit(mixed, y).predict(mixed), make().fit(X, y).predict(X))
+
+
 def test_monotone_cannot_name_one_column_twice():
     with pytest.raises(InputError, match="each names the column 'age'"):
         hs.ScorecardClassifier(monotone={"age": 1, "Age": -1}).fit(*table(50))

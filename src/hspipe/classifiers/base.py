@@ -19,7 +19,7 @@ from sklearn.utils.validation import check_is_fitted, validate_data
 from hspipe.arrays import Array, Floats
 from hspipe.classifiers import model_file
 from hspipe.classifiers.fitting import fit
-from hspipe.classifiers.frames import as_numbers
+from hspipe.classifiers.frames import as_numbers, with_uniform_labels
 from hspipe.classifiers.inputs import Inputs, prepare, require_finite
 from hspipe.classifiers.model import FittedModel
 from hspipe.classifiers.recipe import Recipe
@@ -208,7 +208,7 @@ class FloorClassifier(RuleClassifier):
     def _inputs(
         self, X: Any, y: Any, recipe: Recipe, sample_weight: Any = None, groups: Any = None
     ) -> Inputs:
-        X, y = as_pandas(X), as_pandas(y)
+        X, y = with_uniform_labels(as_pandas(X)), as_pandas(y)
         try:
             if _is_table(X):
                 y = validate_data(self, y=y)

@@ -29,6 +29,13 @@ def as_numbers(frame: pd.DataFrame) -> Floats | None:
     return numbers
 
 
+def with_uniform_labels(X: Any) -> Any:
+    """Write all of a frame's labels as text if some are, since scikit-learn refuses a mixture."""
+    if not isinstance(X, pd.DataFrame) or not any(isinstance(label, str) for label in X.columns):
+        return X
+    return X if all(type(label) is str for label in X.columns) else X.rename(columns=str)
+
+
 def encoder_for(frame: pd.DataFrame) -> TableEncoder:
     """Learn from the fitting rows. A frame of numbers keeps every column, in its place."""
     names = pd.Index(map(str, frame.columns))

@@ -18,6 +18,7 @@ import pandas as pd
 from hspipe.arrays import Floats
 from hspipe.classifiers.inputs import require_finite
 from hspipe.classifiers.model_file import read
+from hspipe.data.values import as_floats
 from hspipe.errors import InputError
 from hspipe.escaping import for_terminal
 from hspipe.tracking.provenance import NUMERICAL_PACKAGES
@@ -94,7 +95,7 @@ class _Served:
     def _numbers(self, rows: Any) -> Floats:
         model, gaps = self.model, self.model.rule.reads_gaps
         if model.encoder is None:  # it was fitted on an array
-            X = np.asarray(rows, np.float64)
+            X = as_floats(np.asarray(rows))
             if X.shape[1:] != (model.n_features,):
                 raise InputError(f"Each row needs {model.n_features} numbers; got {X.shape}.")
             require_finite(X, None, gaps)

@@ -18,6 +18,7 @@ from sklearn.utils.validation import check_is_fitted, validate_data
 
 from hspipe.arrays import Array, Floats, Ints
 from hspipe.classifiers.base import RuleClassifier
+from hspipe.classifiers.frames import with_uniform_labels
 from hspipe.classifiers.model import FittedModel
 from hspipe.classifiers.recipe import Recipe
 from hspipe.classifiers.wrapping.fitting import WrappedFit, fit_wrapped
@@ -134,7 +135,7 @@ class ConstrainedClassifier(MetaEstimatorMixin, RuleClassifier):  # type: ignore
         wrapped = fit_wrapped(
             self.estimator, self._is_prefit, X, y, self._recipe(), sample_weight, groups
         )
-        validate_data(self, as_pandas(X), skip_check_array=True)
+        validate_data(self, with_uniform_labels(as_pandas(X)), skip_check_array=True)
         self._wrapped = wrapped
         return wrapped.model
 

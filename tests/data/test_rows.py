@@ -69,8 +69,9 @@ def test_neighbouring_numbers_are_still_two(incomes, train):
     assert model.features(["age,height", "35,180,"]) == [[35, 180]]
 
 
-def test_a_row_of_units_gets_no_prediction(incomes):
-    assert incomes.features(["who,income,age", ",EUR,years", "A,90000,35"]) == [[90000, 35]]
+@pytest.mark.parametrize("units", [",EUR,years", ",$,", ",,(years)"])
+def test_a_row_of_units_gets_no_prediction(incomes, units):
+    assert incomes.features(["who,income,age", units, "A,90000,35"]) == [[90000, 35]]
     assert "Skipped as notes or totals: row 2" in incomes.notices
 
 

@@ -11,12 +11,13 @@ from hspipe.arrays import Bools
 from hspipe.data.reading.cells import listed_rows, matching_names
 from hspipe.data.reading.expectation import Expectation
 from hspipe.data.reading.grid import SAMPLE_ROWS, Grid, Row
-from hspipe.data.reading.numerals import is_number, is_number_or_missing
+from hspipe.data.reading.numerals import CURRENCY, is_number, is_number_or_missing
 from hspipe.data.reading.texts import distinct_texts, equal_to
 from hspipe.data.reading.totals import ends_in_totals, subtotals
 
 _LETTER = re.compile(r"[^\W\d_]")
 _CODE = re.compile(r"\S*\d\S*")  # such as C17 or 2024-01-31
+_UNIT = re.compile(rf"%|{CURRENCY}|\(.+\)|\[.+\]")
 _FEWEST_CELLS = 5  # that show how a column of text is written
 
 
@@ -83,7 +84,7 @@ def _is_second_header(body: Grid, names: Sequence[object], expected: Expectation
     """Whether the first row has only words, such as "kg", that are no values of their columns."""
     (row,), below = body.rows(slice(1)), body.cells.iloc[1:]
     words = {at: cell for at, cell in enumerate(row.cells) if not is_number_or_missing(cell)}
-    if len(words) < 2 or len(row.cells) > len(names) or any(map(is_number, row.cells)):
+    if not words or len(row.cells) > len(names) or any(map(is_number, row.cells)):
         return False
     targets = matching_names(expected.target, names) if expected.target else []
     over_numbers, over_categories = set(), set()
@@ -99,6 +100,8 @@ def _is_second_header(body: Grid, names: Sequence[object], expected: Expectation
             over_numbers.add(at)
         elif 5 * len(counts) <= filled:
             over_categories.add(at)
+    if len(over_numbers) == len(words) and all(_UNIT.fullmatch(str(w)) for w in words.values()):
+        return True
     # A record can have one bad cell, or several new categories.
     is_sure = len(over_numbers) > 1 or (over_numbers and len(words) == len(names))
     has_no_class = not (over_numbers | over_categories).isdisjoint(targets)

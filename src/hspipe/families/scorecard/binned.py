@@ -72,7 +72,14 @@ class BinnedRows:
         slopes = side_by_side(*loss.derivatives(loss.constant()))
         gains = self.gains(self.sums(np.flatnonzero(loss.weights), slopes), ridge=1.0)
         best = np.maximum.reduceat(gains, self.grid.starts[:-1])
-        kept = np.sort(np.argsort(-best, kind="stable")[:_MOST_COLUMNS])
+        return self.without(np.argsort(-best, kind="stable")[_MOST_COLUMNS:].tolist())
+
+    def without(self, dropped: Sequence[int]) -> BinnedRows:
+        """Leave columns out. If that is all of them, one stays as a constant."""
+        if not dropped:
+            return self
+        if not len(kept := np.setdiff1d(np.arange(len(self.columns)), dropped)):
+            return BinnedRows(self.columns[:1], np.full_like(self.codes[:1], self.columns[0].home))
         return BinnedRows([self.columns[column] for column in kept], self.codes[kept])
 
 

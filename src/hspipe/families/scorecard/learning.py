@@ -23,6 +23,7 @@ from hspipe.families.scorecard.card import CardOptions
 from hspipe.families.scorecard.folds import in_rounds, out_of_fold
 from hspipe.families.scorecard.growth import Draft
 from hspipe.families.scorecard.newton import Loss, shares
+from hspipe.families.scorecard.screening import doubtful_columns, has_effect
 from hspipe.families.scorecard.shape import CardLimits
 from hspipe.search.budget import Budget
 
@@ -97,10 +98,13 @@ class Learner:
         targets = self.y == np.arange(classes == 2, classes)[:, None]
         self.labels = Loss(targets.astype(float), used_weights).softened(_SOFTENING)
         self.limits = CardLimits(options.max_columns or len(columns), options.max_pairs)
+        self.doubtful = doubtful_columns(goal, options.sources)
 
     def validated(self, budget: Budget) -> Learned:
         with budget.part(0.35):
-            *folds, whole = _blank_drafts(self.rows, self.labels, self.y, budget, self.random)
+            *folds, whole = _blank_drafts(
+                self.rows, self.doubtful, self.labels, self.y, budget, self.random
+            )
         follower = _Follower(whole, budget, int(self.random.integers(2**63)))
         with ThreadPoolExecutor(1) as beside, budget.part(0.75):
             for best in _best_so_far(folds, self.labels, self.limits, budget, self.random):
@@ -144,15 +148,26 @@ def weighted_sample(
 
 
 def _blank_drafts(
-    rows: BinnedRows, labels: Loss, y: Ints, budget: Budget, random: np.random.Generator
-) -> list[Draft]:
+    rows: BinnedRows, doubtful: Sequence[int], labels: Loss, y: Ints, budget: Budget,
+    random: np.random.Generator,
+) -> list[Draft]:  # fmt: skip
     """Return a draft for each fold, and last one for all rows, each aimed at its guide."""
     count = 6 if len(y) <= 10_000 else 4
     fold_of = np.empty(len(y), np.int64)
     fold_of[np.lexsort((random.random(len(y)), y))] = np.arange(len(y)) % count
     losses = [replace(labels, weights=labels.weights * (fold_of != f)) for f in range(count)]
-    folds = [(rows.screened(loss), loss) for loss in losses]
-    guides = boosted_scores(folds, labels, budget, random)
+
+    def guided(own: BinnedRows) -> tuple[BinnedRows, list[tuple[BinnedRows, Loss]], list[Floats]]:
+        folds = [(own.screened(loss), loss) for loss in losses]
+        return own, folds, boosted_scores(folds, labels, budget, random)
+
+    # Columns of many categories have to explain what a guide without them leaves over.
+    every = rows
+    rows, folds, guides = guided(every.without(doubtful))
+    derivatives = labels.derivatives(out_of_fold(guides, losses))
+    noise = [column for column in doubtful if not has_effect(every.codes[column], *derivatives)]
+    if len(noise) < len(doubtful):
+        rows, folds, guides = guided(every.without(noise))
     # Where the columns say much, the labels hold detail that the guide has smoothed away.
     share = max(1 - labels.value(out_of_fold(guides, losses)) / labels.blank_value(), 0) ** 2
     folds.append((rows.screened(labels), labels))

@@ -1,0 +1,47 @@
+"""Testing whether a column of many categories says anything that the other columns do not.
+
+Sorted by their outcomes, hundreds of small categories always split into a good and a bad half, so
+a stepwise search would take such a column even if it were noise.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+import numpy as np
+from scipy.special import ndtri
+
+from hspipe.arrays import Array, Floats
+from hspipe.data.columns import find_arguments
+from hspipe.families.goal import Goal
+from hspipe.families.scorecard.bins import Source
+
+_MANY_CATEGORIES = 20
+_RISK = 0.002  # that noise passes, for each of the two tests
+
+
+def doubtful_columns(goal: Goal, sources: Sequence[Source]) -> list[int]:
+    """Return the columns to test. A requirement by group may need its column, whatever it says."""
+    groups = find_arguments(goal.ask.columns, [column.name for column in goal.columns])
+    many = (at for at, source in enumerate(sources) if source.categories > _MANY_CATEGORIES)
+    return [at for at in many if at not in groups]
+
+
+def has_effect(codes: Array, gradients: Floats, hessians: Floats) -> bool:
+    """Whether the residuals depend on the category, in many of them a little or in one clearly.
+
+    The derivatives, as (columns of points, rows), are those of a model without this column.
+    """
+    gradients = gradients - gradients.mean(axis=1, keepdims=True)
+
+    def by_category(values: Floats) -> Floats:
+        return np.array([np.bincount(codes, each) for each in values])
+
+    sums, squares, fourths = (by_category(gradients**power) for power in (1, 2, 4))
+    information = by_category(hessians) + 1
+    # The score test for a random effect: products of residuals within a category have mean 0.
+    products = ((sums**2 - squares) / information).sum(axis=1)
+    variances = 2 * ((squares**2 - fourths) / information**2).sum(axis=1)
+    overall = products > -ndtri(_RISK / len(sums)) * np.sqrt(variances.clip(1e-12))
+    largest = (sums**2 / np.maximum(squares, information)).max()
+    return bool(overall.any() or largest > 2 * np.log(sums.size / _RISK))

@@ -32,7 +32,8 @@ lint: .venv/installed-dev  ## Check style, types and the import rule.
 
 lowest: | $(BIN)/uv  ## Run a smoke test on the lowest versions that pyproject.toml allows.
 	$(BIN)/uv venv --quiet --clear --python $(BIN)/python $(LOWEST)
-	$(BIN)/uv pip install --quiet --python $(LOWEST) --resolution lowest-direct -r pyproject.toml
+	$(BIN)/uv pip install --quiet --python $(LOWEST) --resolution lowest-direct \
+		-r pyproject.toml --extra spss
 	$(BIN)/uv pip install --quiet --python $(LOWEST) --no-deps --reinstall .
 	env -u PYTHONPATH $(LOWEST)/bin/python .ci/smoke.py
 

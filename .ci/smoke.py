@@ -2,6 +2,7 @@
 
 import os
 import re
+import subprocess
 import sys
 import tempfile
 from contextlib import chdir, redirect_stdout
@@ -12,6 +13,7 @@ from pathlib import Path
 import mlflow
 import numpy as np
 import pandas as pd
+import pyreadstat
 from sklearn.linear_model import LogisticRegression
 
 import hspipe as hs
@@ -63,6 +65,11 @@ def commands(table):
     header = "@attribute pay numeric\n@attribute town {Bern,Graz,Linz}\n@attribute y {good,bad}"
     Path("loans.arff").write_text(f"@relation loans\n{header}\n@data\n{rows}")
     command("fit", "loans.arff", "--target", "y")
+    pyreadstat.write_sav(table[["pay", "town", "outcome"]], "loans.sav")
+    table[["pay", "town", "outcome"]].to_stata("loans.dta", write_index=False)
+    for file in ("loans.sav", "loans.dta"):
+        command("predict", "model.json", file, "--out", "predicted.csv")
+        assert (pd.read_csv("predicted.csv")["prediction"] == table["outcome"]).mean() > 0.8
 
 
 def estimators(table):
@@ -101,6 +108,14 @@ def tracked_runs(table):
     command("study", "budget=offline", "studies=[tree]", "only=*-d2-*", "tracking.enabled=false")
 
 
+def silently(part):
+    """Run a part in a process of its own, to see what the solver's process prints too."""
+    call = f"import runpy; runpy.run_path({os.path.abspath(__file__)!r})[{part.__name__!r}]()"
+    done = subprocess.run([sys.executable, "-c", call], capture_output=True, text=True)
+    assert done.returncode == 0, done.stderr
+    assert "HiGHS" not in done.stdout + done.stderr, done.stderr
+
+
 if __name__ == "__main__":
     os.environ.pop("MLFLOW_TRACKING_URI", None)
     needed = [re.match(r"[\w-]+", each)[0] for each in requires("hspipe") if "extra" not in each]
@@ -108,6 +123,6 @@ if __name__ == "__main__":
     with tempfile.TemporaryDirectory() as folder, chdir(folder):
         commands(loans())
         estimators(loans())
-        problems()
+        silently(problems)
         tracked_runs(loans())
     print("Passed")

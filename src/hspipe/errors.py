@@ -40,6 +40,10 @@ class Advice(UserWarning):
     """What the user should know of a fit that has succeeded."""
 
 
+class FeedWarning(UserWarning):
+    """A column of the rows to predict for looks broken, beside the training rows."""
+
+
 class Stopped(KeyboardInterrupt):
     """A signal ended the work in good order. The message tells the user what was kept."""
 

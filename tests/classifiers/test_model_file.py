@@ -40,7 +40,7 @@ def test_format_version_1_still_opens(kind):
 @pytest.mark.parametrize(
     ("damage", "message"),
     [
-        (lambda d: d.update(version=3), "format version 3.*Upgrade"),
+        (lambda d: d.update(version=4), "format version 4.*Upgrade"),
         (lambda d: d.update(format="other"), "not an hspipe model"),
         (lambda d: d.pop("rule"), "damaged: 'rule' is missing"),
         (lambda d: d["rule"]["offsets"].pop(), "damaged"),

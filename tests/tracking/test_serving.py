@@ -41,7 +41,10 @@ def test_the_logged_model_is_served_from_a_new_process(tmp_path, monkeypatch, ca
     [run] = tracked(tmp_path)
     logged = client(tmp_path).get_logged_model(run.outputs.model_outputs[0].model_id)
     model = mlflow.pyfunc.load_model(logged.artifact_location)
-    assert model.metadata.signature.inputs.input_names() == list(rows)
+    loaded = hs.load(saved)
+    weighted = np.array(loaded.encoder_.feature_names)[loaded.coef_.any(axis=0)]
+    used = list(dict.fromkeys(name.partition(" = ")[0] for name in weighted))
+    assert model.metadata.signature.inputs.input_names() == used
     assert model.predict(rows)["prediction"].tolist() == expected
     for table in (
         pd.read_csv("own.csv"),
@@ -81,3 +84,22 @@ def test_the_logged_model_is_served_from_a_new_process(tmp_path, monkeypatch, ca
         assert "Brest" in log(tmp_path)
         with pytest.raises(HTTPError, match="400"):
             ask(rows.drop(columns="âge"))
+
+
+@pytest.mark.usefixtures("empty_store")
+def test_the_logged_model_needs_only_its_columns_and_warns_of_a_broken_one(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setattr(sys, "path", list(sys.path))
+    random = np.random.default_rng(0)
+    rows = pd.DataFrame({"age": random.integers(20, 70, 200), "noise": random.random(200)})
+    rows.assign(y=np.where(rows["age"] > 45, "old", "young")).to_csv("own.csv", index=False)
+    data = ["data=file", "data.path=own.csv", "data.target=y", "folds=none"]
+    assert main(["run", *data, "model=scorecard", "model.max_columns=1"]) == 0
+    [run] = tracked(tmp_path)
+    logged = client(tmp_path).get_logged_model(run.outputs.model_outputs[0].model_id)
+    model = mlflow.pyfunc.load_model(logged.artifact_location)
+    assert model.metadata.signature.inputs.input_names() == ["age"]
+    assert model.predict(rows[["age"]]).equals(model.predict(rows))
+    for broken in (np.nan, 12 * rows["age"]):
+        with pytest.warns(UserWarning, match="Column 'age'"):
+            model.predict(rows.assign(age=broken))

@@ -24,6 +24,7 @@ from hspipe.classifiers.inputs import Inputs, prepare, require_finite
 from hspipe.classifiers.model import FittedModel
 from hspipe.classifiers.recipe import Recipe
 from hspipe.data.columns import as_pandas
+from hspipe.data.feed import warn_of
 from hspipe.data.values import as_floats
 from hspipe.errors import Advice, FloorsNotMet, InputError
 from hspipe.methods.observing import observable
@@ -166,15 +167,14 @@ class FloorClassifier(RuleClassifier):
 
     def predict(self, X: Any) -> Array:
         """Return a label for each row of X; with a promise, that may be `abstain`."""
-        return self._fitted.predict(self._checked(X))
+        return self._fitted.labels(self._features(X))
 
     def decision_function(self, X: Any) -> Floats:
         """Return a score for each row and class; the predicted class has the highest.
 
         Two classes have one score for each row, positive where ``classes_[1]`` is predicted.
         """
-        model = self._fitted
-        return model.scores(model.numeric(self._checked(X)))
+        return self._fitted.scores(self._features(X))
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the model as JSON, for `hspipe.load`."""
@@ -232,6 +232,12 @@ class FloorClassifier(RuleClassifier):
         names = getattr(self, "feature_names_in_", None)
         return replace(model, feature_names=None if names is None else tuple(names))
 
+    def _features(self, X: Any) -> Floats:
+        model, rows = self._fitted, self._checked(X)
+        features = model.numeric(rows)
+        warn_of(model.feed_check.faults(rows), stacklevel=3)
+        return features
+
     def _checked(self, X: Any) -> Any:
         """A frame's columns are found by name. An array follows scikit-learn's rules."""
         model, X = self._fitted, as_pandas(X)
@@ -239,10 +245,12 @@ class FloorClassifier(RuleClassifier):
         if encoder is not None and not encoder.is_plain:
             return X
         if encoder is not None and is_frame and len(X):
-            if (numbers := as_numbers(encoder.select(X))) is None:
+            if (numbers := as_numbers(model.reader.select(X))) is None:
                 return X
             require_finite(numbers, encoder.feature_names, allow_gaps=True)
             return numbers
+        if is_frame and encoder is None and model.feature_names:
+            X = model.reader.select(X)
         if is_frame and getattr(self, "_numbered", False):
             positions = list(range(X.shape[1]))
             X = X[positions] if set(X.columns) == set(positions) else X

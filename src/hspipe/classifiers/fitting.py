@@ -136,7 +136,7 @@ def finished(
     advice = () if shortfall else (*notes, *_recall_hints(inputs, training))
     return FittedModel(
         **vars(predictor), standardized_rule=rule, scaling=scaling, norm_bound=norm_bound,
-        training=training, shortfall=shortfall, outcome=outcome,
+        training=training, shortfall=shortfall, outcome=outcome, profile=inputs.profile,
         leaves=predictor.leaf_counts(inputs.X, inputs.ledger.y),
         notes=(*inputs.ledger.kinds.notices(), *advice),
     )  # fmt: skip

@@ -1,5 +1,6 @@
 """DataFrames as they come, with text, categories, booleans and gaps."""
 
+from collections.abc import Sequence
 from itertools import accumulate
 from typing import Any
 
@@ -46,6 +47,12 @@ def encoder_for(frame: pd.DataFrame) -> TableEncoder:
     known = (column[np.isfinite(column)] for column in numbers.T)
     fills = (float(np.median(values)) if len(values) else 0.0 for values in known)
     return TableEncoder(tuple(map(NumberColumn, names, fills)))
+
+
+def array_encoder(n_features: int, names: Sequence[str] | None = None) -> TableEncoder:
+    """Name the columns of a model that takes numbers alone. It has nothing to fill a gap with."""
+    names = names or [column.name for column in table_columns(None, n_features)]
+    return TableEncoder(tuple(NumberColumn(name, np.nan) for name in names))
 
 
 def table_columns(encoder: TableEncoder | None, n_features: int) -> tuple[TableColumn, ...]:

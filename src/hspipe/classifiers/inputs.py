@@ -13,10 +13,11 @@ import pandas as pd
 from sklearn.utils import check_array, check_random_state
 
 from hspipe.arrays import Array, Bools, Floats, Ints
-from hspipe.classifiers.frames import as_numbers, encoded, encoder_for, table_columns
+from hspipe.classifiers.frames import array_encoder, as_numbers, encoded, encoder_for, table_columns
 from hspipe.classifiers.recipe import Recipe
 from hspipe.data.columns import as_pandas
 from hspipe.data.encoding import TableEncoder
+from hspipe.data.profile import TableProfile
 from hspipe.data.scaling import Scaling
 from hspipe.errors import InputError, require_count, require_number
 from hspipe.families.goal import Goal
@@ -37,6 +38,7 @@ class Inputs:
     goal: Goal  # on the fitting rows
     seed: int
     encoder: TableEncoder | None = None  # which has made X from a table
+    profile: TableProfile | None = None  # of the fitting rows
 
     @property
     def seconds(self) -> float:
@@ -88,7 +90,7 @@ def prepare(
         encoder = encoder_for(X.iloc[rows])
         X = numbers if encoder.is_plain and (numbers := as_numbers(X)) is not None else X
     reads_gaps = recipe.family.rule_type.reads_gaps
-    X = encoded(X, encoder, fill=not reads_gaps)
+    given, X = X, encoded(X, encoder, fill=not reads_gaps)
     require_finite(X, encoder.feature_names if encoder else None, reads_gaps)
     if scaling is None:
         scaling = Scaling.fit(X[rows]) if recipe.standardize else Scaling.identity(X.shape[1])
@@ -100,7 +102,8 @@ def prepare(
     columns = table_columns(encoder, X.shape[1])
     goal = Goal(seen, fitted, float(recipe.margin), bound, columns=columns)
     recipe.family.check(goal)
-    return Inputs(recipe, X, ledger, classes, fitting, scaling, goal, seed, encoder)
+    profile = TableProfile.of(given[rows], encoder or array_encoder(X.shape[1]))
+    return Inputs(recipe, X, ledger, classes, fitting, scaling, goal, seed, encoder, profile)
 
 
 def class_codes(y: Array) -> tuple[Array, Ints]:

@@ -1,15 +1,18 @@
 """A fitted model: all that predicting, showing and saving need."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from itertools import compress
 from typing import Any
 
 import numpy as np
 
 from hspipe.arrays import Array, Floats, Ints
-from hspipe.classifiers.frames import encoded, table_columns
+from hspipe.classifiers.frames import array_encoder, encoded, table_columns
 from hspipe.classifiers.recipe import Recipe
 from hspipe.data.categories import CategoryColumn
 from hspipe.data.encoding import TableEncoder
+from hspipe.data.feed import FeedCheck
+from hspipe.data.profile import TableProfile
 from hspipe.data.scaling import Scaling
 from hspipe.families.outline import LeafCounts, Legend, Outline
 from hspipe.families.rule import Rule, leaders
@@ -42,14 +45,18 @@ class Predictor:
     encoder: TableEncoder | None = None
 
     def predict(self, X: Any) -> Array:
-        codes, abstain = self.decide(self.numeric(X))[0], self.recipe.abstain
+        return self.labels(self.numeric(X))
+
+    def labels(self, X: Floats) -> Array:
+        codes, abstain = self.decide(X)[0], self.recipe.abstain
         if self.promise is None or abstain is None:
             return self.classes[codes]
         alike = np.asarray(abstain).dtype.kind == self.classes.dtype.kind
         return np.array([*self.classes.tolist(), abstain], dtype=None if alike else object)[codes]
 
     def numeric(self, X: Any) -> Floats:
-        return encoded(X, self.encoder, fill=not self.rule.reads_gaps)
+        encoder = self.encoder and self._narrowed(self.encoder)
+        return encoded(X, encoder, fill=not self.rule.reads_gaps)
 
     def decide(self, X: Floats) -> tuple[Ints, Floats]:
         """Return class codes, -1 for an abstention, and margins."""
@@ -99,6 +106,13 @@ class Predictor:
         counts = self.rule.leaf_counts(X, y, self.decide(X)[0])
         return tuple(LeafCounts(*each) for each in counts.tolist())
 
+    def _narrowed(self, encoder: TableEncoder) -> TableEncoder:
+        """Tell an encoder which of its columns the rule does not use."""
+        starts = np.cumsum([0, *(len(column.feature_names) for column in encoder.columns)])
+        used = np.logical_or.reduceat(self.rule.used_features(int(starts[-1])), starts[:-1])
+        unused = (column.name for column in compress(encoder.columns, ~used))
+        return replace(encoder, unused=frozenset(unused))
+
     @property
     def _thresholds(self) -> Floats:
         known = {} if self.promise is None else self.promise.thresholds
@@ -121,10 +135,21 @@ class FittedModel(Predictor):
     outcome: FitOutcome | None = None  # a model file does not hold it
     feature_names: tuple[str, ...] | None = None  # the columns of a DataFrame given in Python
     target: str | None = None
+    profile: TableProfile | None = None  # of the fitting rows; versions 1 and 2 do not hold it
 
     @property
     def n_features(self) -> int:
         return len(self.scaling.mean)
+
+    @property
+    def reader(self) -> TableEncoder:
+        """The encoder for new rows, which needs only the columns that the rule uses."""
+        return self._narrowed(self.encoder or array_encoder(self.n_features, self.feature_names))
+
+    @property
+    def feed_check(self) -> FeedCheck:
+        scaling = self.scaling if self.scaling.mean.any() else None  # else it was not measured
+        return FeedCheck(self.reader, self.profile, self.training.rows, scaling)
 
     @property
     def legend(self) -> Legend:

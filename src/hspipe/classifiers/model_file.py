@@ -13,10 +13,11 @@ from typing import Any
 import numpy as np
 
 from hspipe.arrays import Array
-from hspipe.classifiers.frames import table_columns
 from hspipe.classifiers.model import FittedModel
+from hspipe.classifiers.model_agreement import require_agreement, require_sound_arguments
 from hspipe.classifiers.recipe import Recipe
 from hspipe.data.encoding import TableEncoder
+from hspipe.data.profile import TableProfile
 from hspipe.data.scaling import Scaling
 from hspipe.errors import DamagedModel, InputError
 from hspipe.families.outline import LeafCounts
@@ -30,11 +31,12 @@ from hspipe.rates.storing import restored, stored
 from hspipe.version import __version__
 
 FORMAT = "hspipe-model"
-VERSION = 2
+VERSION = 3
 _ASKED = ("maximize", "minimize", "subject_to")
 
 
 def save(model: FittedModel, path: str | os.PathLike[str]) -> None:
+    require_sound_arguments(model.recipe)  # they may have been set anew since the fit
     write_text(path, json.dumps(to_document(model), indent=1, ensure_ascii=False) + "\n")
 
 
@@ -71,6 +73,7 @@ def to_document(model: FittedModel) -> dict[str, Any]:
         "shortfall": model.shortfall,
         "notes": model.notes,
         "parameters": _stored_parameters(model.recipe),
+        "profile": model.profile and model.profile.to_dict(),
     }
     plain: dict[str, Any] = json.loads(json.dumps(document, default=_plain, allow_nan=False))
     return plain
@@ -90,7 +93,7 @@ def from_document(document: Any) -> FittedModel:
         )
     validate(document)
     model = _restored(document)
-    _require_agreement(model)
+    require_agreement(model, document)
     return model
 
 
@@ -118,6 +121,7 @@ def _restored(document: Mapping[str, Any]) -> FittedModel:
         leaves=tuple(LeafCounts(**each) for each in leaves),
         scaling=part("scaling", _scaling),
         encoder=part("encoder", TableEncoder.from_dict),
+        profile=part("profile", TableProfile.from_dict) if document["version"] > 2 else None,
         promise=part("promise", Promise.from_dict),
         training=training,
         feature_names=part("feature_names", tuple),
@@ -144,40 +148,6 @@ def _scaling(plain: Mapping[str, list[float]]) -> Scaling:
     if len(plain["mean"]) != len(plain["scale"]):
         raise ValueError("its mean and scale differ in length")
     return Scaling(np.array(plain["mean"], float), np.array(plain["scale"], float))
-
-
-def _require_agreement(model: FittedModel) -> None:
-    """Check what a schema cannot: that the parts belong to one model."""
-    width, labels, encoder = model.n_features, model.classes.tolist(), model.encoder
-    for key in ("rule", "standardized_rule"):
-        if not getattr(model, key).fits(width, len(labels)):
-            raise DamagedModel(key, f"does not fit {len(labels)} classes and {width} features")
-    names = encoder.feature_names if encoder else model.feature_names
-    if names is not None and len(names) != width:
-        key = "encoder" if encoder else "feature_names"
-        raise DamagedModel(key, f"gives {len(names)} features, and the rule has {width}")
-    if not model.rule.reads(table_columns(encoder, width)):
-        raise DamagedModel("rule", "reads other columns than 'encoder' gives")
-    if model.target is not None and encoder is None:
-        raise DamagedModel("encoder", "is null, though the model was trained from a table")
-    if encoder and encoder.origin.target not in ("", model.target):
-        raise DamagedModel("target", "differs from 'encoder.origin.target'")
-    if model.leaves:
-        row, code = np.zeros((1, width)), np.zeros(1, np.int64)
-        sizes = len(model.rule.leaf_counts(row, code, code)), model.training.rows
-        if (len(model.leaves), sum(each.rows for each in model.leaves)) != sizes:
-            raise DamagedModel("leaves", "does not fit the rule and the training rows")
-    if model.promise is None:
-        return
-    if len(model.promise.shifts) not in (0, len(labels)):
-        raise DamagedModel("promise.shifts", f"does not fit {len(labels)} classes")
-    floored = {labels[code] for code in model.ask.precision_floors}
-    if model.promise.others and not model.promise.thresholds:
-        return
-    if not floored or set(model.promise.thresholds) != floored:
-        raise DamagedModel("promise", "names other classes than the floors in 'training'")
-    if model.recipe.abstain is None and not len(model.ask.free_classes):
-        raise DamagedModel("parameters.abstain", "is null, though every class has a floor")
 
 
 def _stored_parameters(recipe: Recipe) -> dict[str, Any]:

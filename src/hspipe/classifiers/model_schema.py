@@ -1,13 +1,14 @@
 """The shape of a model file, which is checked whole before any of it is used.
 
-A key that version 2 adds goes into `_Version2`. A family's rule and arguments need nothing here:
-they are taken from `Rule.stored_types` and from the family's own fields.
+A new key goes into `_Version3`. A family's rule and arguments need nothing here: they are taken
+from `Rule.stored_types` and from the family's own fields. `model_agreement.py` compares the parts.
 """
 
 import json
 from collections.abc import Mapping, Sequence
 from dataclasses import fields
 from functools import cache
+from itertools import pairwise
 from typing import Annotated, Any, Literal, Self, get_type_hints
 
 import numpy as np
@@ -16,6 +17,8 @@ from pydantic import (
     BaseModel,
     ConfigDict,
     Field,
+    NonNegativeFloat,
+    NonNegativeInt,
     PositiveFloat,
     ValidationError,
     ValidationInfo,
@@ -60,9 +63,10 @@ def _numeric_array(nested: Any) -> Any:
 
 _Label = str | bool | int | float
 _Share = Annotated[float, Field(ge=0, le=1)]
+_Confidence = Annotated[float, Field(gt=0, lt=1)]
 _Count = Annotated[int, Field(ge=0, lt=2**63)]
 _Names = Annotated[list[str], AfterValidator(_all_different)]
-_FloorPairs = list[tuple[_Label, float]]
+_FloorPairs = list[tuple[_Label, _Share]]
 
 
 class _Part(BaseModel):
@@ -147,12 +151,12 @@ class _StoredScaling(_Part):
 class _PromisedClass(_Part):
     label: _Label
     min_precision: _Share
-    threshold: float
+    threshold: NonNegativeFloat
 
 
 class _StoredPromise(_Part):
-    confidence: _Share
-    calibration_rows: _Count
+    confidence: _Confidence
+    calibration_rows: Annotated[_Count, Field(gt=0)]
     has_recall_floors: bool
     classes: Annotated[list[_PromisedClass], Field(min_length=1)]
 
@@ -205,6 +209,9 @@ class _StoredFloor(_Part):
     def _is_a_share(self) -> Self:
         if self.hits > self.total:
             raise ValueError("its hits exceed its total")
+        low, high = self.interval
+        if not low - 1e-9 <= (low if self.value is None else self.value) <= high + 1e-9:
+            raise ValueError("its value lies outside its interval")
         return self
 
 
@@ -253,6 +260,58 @@ class _StoredLeaf(_ClosedPart):
         return self
 
 
+class _StoredNumberProfile(_ClosedPart):
+    kind: Literal["number"]
+    gaps: _Count
+    zeros: _Count
+    limits: list[float]
+    edges: list[float]
+    counts: list[_Count]
+    magnitudes: list[PositiveFloat]
+
+    @property
+    def rows(self) -> int:
+        return self.gaps + sum(self.counts)
+
+    @model_validator(mode="after")
+    def _is_a_distribution(self) -> Self:
+        known, limits, magnitudes = sum(self.counts), self.limits, self.magnitudes
+        lengths = len(self.edges) + 1, 2 * (known > 0), 5 * (known > self.zeros)
+        if (len(self.counts), len(limits), len(magnitudes)) != lengths or self.zeros > known:
+            raise ValueError("its lists do not fit its counts")
+        rising = [*limits[:1], *self.edges]
+        ordered = all(a < b for a, b in pairwise(rising)) and magnitudes == sorted(magnitudes)
+        if not ordered or rising[-1:] > limits[-1:]:
+            raise ValueError("its values are out of order")
+        if max(magnitudes, default=0) != max(map(abs, limits), default=0):
+            raise ValueError("its magnitudes do not end at its limits")
+        return self
+
+
+class _StoredCategoryProfile(_ClosedPart):
+    kind: Literal["category"]
+    gaps: _Count
+    unseen: _Count
+    counts: list[_Count]
+
+    @property
+    def rows(self) -> int:
+        return self.gaps + self.unseen + sum(self.counts)
+
+
+class _StoredProfile(_Part):
+    rows: Annotated[_Count, Field(gt=0)]
+    columns: list[
+        Annotated[_StoredNumberProfile | _StoredCategoryProfile, Field(discriminator="kind")]
+    ]
+
+    @model_validator(mode="after")
+    def _counts_every_row(self) -> Self:
+        if any(column.rows != self.rows for column in self.columns):
+            raise ValueError("a column's counts do not add up to its rows")
+        return self
+
+
 class _Version1(_Part):
     """All but the parts that depend on the family."""
 
@@ -263,7 +322,7 @@ class _Version1(_Part):
     target: str | None
     encoder: _Encoder1 | None
     scaling: _StoredScaling
-    norm_bound: float
+    norm_bound: PositiveFloat
     promise: _StoredPromise | None
     training: _StoredTraining
     shortfall: str | None
@@ -278,7 +337,11 @@ class _Version2(_Version1):
     leaves: list[_StoredLeaf]
 
 
-_VERSIONS: dict[int, type[BaseModel]] = {1: _Version1, 2: _Version2}
+class _Version3(_Version2):
+    profile: _StoredProfile | None
+
+
+_VERSIONS: dict[int, type[BaseModel]] = {1: _Version1, 2: _Version2, 3: _Version3}
 
 
 def validate(document: Mapping[str, Any]) -> None:
@@ -307,13 +370,16 @@ def _schema(version: int, family: type[Family[Any]]) -> type[BaseModel]:
         "minimize": str | _StoredRate | None,
         "subject_to": str | _StoredRequirement | list[str | _StoredRequirement] | None,
         "min_precision": _FloorPairs | None,
-        "min_recall": float | _FloorPairs | None,
+        "min_recall": _Share | _FloorPairs | None,
+        "confidence": _Confidence | None,
         "abstain": _Label | None,
-        "random_state": int | None,
+        "random_state": NonNegativeInt | None,
         "method": str | _closed(_arguments(MethodSettings, version, {})),
         "solver": str | _closed(_arguments(SolverSettings, version, {})),
     }
-    parameters = _arguments(Recipe, version, stored_as) | _arguments(family, version, {})
+    counts = {int: _Count, int | None: _Count | None}
+    options = {name: counts.get(kind, kind) for name, kind in get_type_hints(family).items()}
+    parameters = _arguments(Recipe, version, stored_as) | _arguments(family, version, options)
     del parameters["family"]
     return create_model(
         "ModelFile",

@@ -4,8 +4,8 @@ from __future__ import annotations
 
 import csv
 import io
-import math
 import sys
+from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
 from hspipe.cli.arguments import Parser, output_path, reading_options, say
@@ -21,11 +21,10 @@ if TYPE_CHECKING:
 
 _DESCRIPTION = """\
 Write CSV with the columns `row` (the row's number in FILE) and `prediction`.
-Columns are found by name, in any order; those that training did not have are ignored."""
+Columns are found by name, in any order; those that the model does not use are not needed."""
 _EXAMPLES = """
   hspipe predict model.json applications.csv
   hspipe predict model.json applications.xlsx --keep customer --explain --out decisions.csv"""
-_FAR = 20  # standard deviations
 
 
 def main(arguments: list[str]) -> int:
@@ -39,11 +38,11 @@ def main(arguments: list[str]) -> int:
     from hspipe.data.reading.cells import as_text
 
     model = read(options.model)
-    table, features = _features(model, options.file, reading)
-    predictions = model.predict(features)
+    table, cells, X = _rows(model, options.file, reading)
+    predictions = model.labels(X)
     added = {"prediction": predictions.tolist()}
-    added |= _scores(model, features) if options.scores else {}
-    added |= _reasons(model, features) if options.explain else {}
+    added |= _scores(model, X) if options.scores else {}
+    added |= _reasons(model, X, cells) if options.explain else {}
     kept = {name: map(as_text, table.cells[name]) for name in map(table.column, options.keep)}
     header = ["row", *(f"input {n}" if n in ("row", *added) else n for n in kept), *added]
     rows = zip(table.cells.index, *kept.values(), *added.values(), strict=True)
@@ -59,63 +58,70 @@ def main(arguments: list[str]) -> int:
     return 0
 
 
-def _scores(model: FittedModel, features: Any) -> dict[str, list[float]]:
+def _scores(model: FittedModel, X: Floats) -> dict[str, list[float]]:
     """Two classes have one score, which is positive for the class that its name gives."""
-    scores = model.scores(model.numeric(features))
+    scores = model.scores(X)
     labels = model.classes.tolist()[1:] if scores.ndim == 1 else model.classes.tolist()
     columns = scores.reshape(len(scores), len(labels)).T.tolist()
     return {f"score {label}": column for label, column in zip(labels, columns, strict=True)}
 
 
-def _reasons(model: FittedModel, features: Any) -> dict[str, list[str]]:
+def _reasons(model: FittedModel, X: Floats, cells: Any) -> dict[str, list[str]]:
     from hspipe.classifiers.reasons import strongest_reasons
 
-    reasons = strongest_reasons(model, model.numeric(features), features).T.tolist()
+    reasons = strongest_reasons(model, X, cells).T.tolist()
     return {f"reason {rank}": column for rank, column in enumerate(reasons, start=1)}
 
 
-def _features(model: FittedModel, path: str, reading: ReadOptions) -> tuple[Table, Any]:
-    from hspipe.data.encoding import NumberColumn, TableEncoder
-    from hspipe.data.reading.cells import listed_rows
-    from hspipe.data.tables import read_features, read_table
+def _rows(model: FittedModel, path: str, reading: ReadOptions) -> tuple[Table, Any, Floats]:
+    """Return the table, the model's columns of it, and their features. Print what is odd."""
+    from hspipe.data.tables import read_features
 
-    if model.encoder is not None:
-        table, features = read_features(path, model.encoder, reading, model.classes.tolist())
-        X, notices = model.encoder.encode(features, fill=not model.rule.reads_gaps)
-        say([*table.notices, *notices, *_far_from_training(model, X)], sys.stderr)
-        return table, features
+    if model.encoder is None:
+        model = _with_names(model, path, reading)
+    encoder, fill = model.reader, not model.rule.reads_gaps
+    table, cells = read_features(path, encoder, reading, model.classes.tolist())
+    if fill and model.encoder is None:
+        _refuse_gaps(cells)
+    X, notices = encoder.encode(cells, fill=fill)
+    faults = model.feed_check.faults(cells, fewest_rows=1)
+    say([*table.notices, *_merged(notices, faults)], sys.stderr)
+    return table, cells, X
 
-    # A model fitted in Python takes numbers alone, and has nothing to fill a gap with.
-    names = list(model.feature_names or read_table(path, reading).cells.columns)
+
+def _merged(notices: list[str], faults: dict[str, str]) -> list[str]:
+    """Give a broken column one line, which ends with what was done with its cells."""
+    lines = []
+    for name, fault in faults.items():
+        opening = f"Column {name!r}: "
+        own = [each.removeprefix(opening) for each in notices if each.startswith(opening)]
+        notices = [each for each in notices if not each.startswith(opening)]
+        lines.append(" Also: ".join([fault, *own]))
+    return [*notices, *lines]
+
+
+def _with_names(model: FittedModel, path: str, reading: ReadOptions) -> FittedModel:
+    """A model that was fitted on an array takes the table's columns in their order."""
+    from hspipe.data.tables import read_table
+
+    names = tuple(model.feature_names or read_table(path, reading).cells.columns)
     if len(names) != model.n_features:
         raise InputError(
             f"The model has no column names, so the table must hold just its"
             f" {model.n_features} features, in order. It has {len(names)} columns."
         )
-    encoder = TableEncoder(tuple(NumberColumn(name, math.nan) for name in names))
-    table, features = read_features(path, encoder, reading)
-    say(table.notices, sys.stderr)
-    for name, values in features.items():
-        if not model.rule.reads_gaps and (gaps := list(values.index[values.isna()])):
+    return replace(model, feature_names=names)
+
+
+def _refuse_gaps(cells: Any) -> None:
+    from hspipe.data.reading.cells import listed_rows
+
+    for name, values in cells.items():
+        if gaps := list(values.index[values.isna()]):
             raise InputError(
                 f"Column {name!r} has no value in {listed_rows(gaps)}, and this model was fitted"
                 " with no rule for missing values."
             )
-    return table, features
-
-
-def _far_from_training(model: FittedModel, X: Floats) -> list[str]:
-    """Point out columns that look as if their unit or decimal mark had changed."""
-    import numpy as np
-
-    mean = model.scaling.mean
-    typical = np.median(np.where(np.isnan(X), mean, X), axis=0)
-    far = (np.abs(typical - mean) > _FAR * model.scaling.scale) & (model.legend.groups < 0)
-    return [
-        f"Column {model.legend.features[at]!r} is about {typical[at]:g} here, and was about"
-        f" {mean[at]:g} in training. Check its unit and its decimal mark."
-        for at in np.flatnonzero(far & model.recipe.standardize)
-    ]
 
 
 def _parser() -> Parser:

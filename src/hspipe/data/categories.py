@@ -41,6 +41,11 @@ class CategoryColumn:
             for category in self.categories
         ]
 
+    @property
+    def fill_reads_as_gap(self) -> bool:
+        """Whether `fill` is a category, such as "None", that pandas reads as NaN."""
+        return self.fill != "" and self.fill in _LOST_BY_PANDAS
+
     def codes(
         self, cells: pd.Series[Any], also_missing: Collection[str], fill: bool = True
     ) -> tuple[Ints, list[str]]:

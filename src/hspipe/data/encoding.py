@@ -17,7 +17,7 @@ from hspipe.data.columns import as_pandas, find_columns
 from hspipe.data.labelled import Origin
 from hspipe.data.reading.cells import counted, quoted
 from hspipe.data.reading.columns import number_columns, typed_frame
-from hspipe.data.reading.numbers import read_numbers
+from hspipe.data.reading.numbers import Readings, read_numbers
 from hspipe.data.reading.numerals import POINT
 from hspipe.data.reading.options import DETECT
 from hspipe.data.reading.recall import Recall
@@ -58,6 +58,7 @@ class TableEncoder:
     columns: tuple[NumberColumn | CategoryColumn, ...]
     origin: Origin = field(default_factory=Origin)
     notices: tuple[str, ...] = field(default=(), compare=False)
+    unused: frozenset[str] = frozenset()  # these columns are not read, and their features are 0
 
     @classmethod
     def fit(
@@ -98,6 +99,10 @@ class TableEncoder:
         return [name for column in self.columns for name in column.feature_names]
 
     @property
+    def needed(self) -> list[NumberColumn | CategoryColumn]:
+        return [column for column in self.columns if column.name not in self.unused]
+
+    @property
     def is_plain(self) -> bool:
         """Whether it comes from a DataFrame of numbers, and does nothing but fill its gaps."""
         numbers = all(isinstance(column, NumberColumn) for column in self.columns)
@@ -119,14 +124,16 @@ class TableEncoder:
         Without `fill`, a missing number stays NaN, and a missing category sets no feature unless
         training had missing values in that column.
         """
-        cells, width = self.select(frame), len(self.feature_names)
+        cells, width = self.present(frame), len(self.feature_names)
         remedy = "Use fewer rows, or fewer categories."
         limits.require_within(limits.ENCODED_CELLS, len(cells) * width, "encoded values", remedy)
         notices: list[str] = []
-        numbers = self._numbers(cells, notices)
+        numbers = self.numbers(cells, notices)
         columns: list[Array] = []
         for column in self.columns:
-            if isinstance(column, NumberColumn):
+            if column.name in self.unused:
+                columns.append(np.full(len(cells), -1))
+            elif isinstance(column, NumberColumn):
                 values = numbers[column.name]
                 columns.append(column.filled(values, notices) if fill else values)
             else:
@@ -135,22 +142,34 @@ class TableEncoder:
                 notices += remarks
         return _matrix(columns, [len(column.feature_names) for column in self.columns]), notices
 
-    def _numbers(self, cells: pd.DataFrame, notices: list[str]) -> dict[str, Floats]:
+    def numbers(self, cells: pd.DataFrame, notices: list[str]) -> dict[str, Floats]:
+        """Read the columns of numbers in use, among the columns that are `present`."""
         readings = [
             read_numbers(as_number_cells(cells[column.name]), self.origin.missing)
-            for column in self.columns
+            for column in self.needed
             if isinstance(column, NumberColumn)
         ]
         remedy = "Correct it, or leave it empty."
         written = [each for each in readings if not is_any_real_numeric_dtype(each.cells)]
+        others = self.unused_numbers(cells) if written else []
         if self.origin.writing is not None:
-            values = Recall(self.origin.writing).numbers(written, remedy, notices)
+            values = Recall(self.origin.writing).numbers(written, remedy, notices, others)
         else:
-            values, _ = number_columns(written, DETECT, ",", remedy, [])
+            values, _ = number_columns(written, DETECT, ",", remedy, [], others)
         return {r.name: r.numbers(POINT, remedy) for r in readings if r.name not in values} | values
 
+    def unused_numbers(self, cells: pd.DataFrame) -> list[Readings]:
+        """Read the unused columns of numbers that are `present`: they may show a decimal mark."""
+        names = {column.name for column in self.columns if isinstance(column, NumberColumn)}
+        return [read_numbers(cells[name]) for name in sorted(names & self.unused) if name in cells]
+
     def select(self, frame: Any) -> pd.DataFrame:
-        """Return the columns in use, found by name, or by position if the data has no names."""
+        """Return the model's columns, with zeros in those that are `unused`."""
+        needed = self.present(frame)[[column.name for column in self.needed]]
+        return needed.reindex(columns=[column.name for column in self.columns], fill_value=0.0)
+
+    def present(self, frame: Any) -> pd.DataFrame:
+        """Find the model's columns by name, or by position if the data has no names."""
         frame, wanted = as_pandas(frame), [column.name for column in self.columns]
         if not isinstance(frame, pd.DataFrame):
             if np.ndim(frame) != 2:
@@ -159,9 +178,9 @@ class TableEncoder:
             labels = self.names_by_position(frame.shape[1])
         elif self._goes_by_position(labels := list(frame.columns)):
             labels = self.names_by_position(len(labels))
-        positions = _locate(wanted, labels, taken={*wanted, *self.origin.columns})
-        selected: pd.DataFrame = frame.iloc[:, positions]
-        return selected.set_axis(wanted, axis="columns")
+        found = _locate(wanted, labels, {*wanted, *self.origin.columns}, self.unused)
+        selected: pd.DataFrame = frame.iloc[:, list(found.values())]
+        return selected.set_axis(list(found), axis="columns")
 
     def _goes_by_position(self, labels: list[Any]) -> bool:
         """Whether a frame's labels cannot be the names that training had."""
@@ -259,12 +278,14 @@ def _median(values: Floats) -> float:
     return float(placed[half] if len(values) % 2 else (placed[:half].max() + placed[half]) / 2)
 
 
-def _locate(wanted: Sequence[str], labels: Sequence[object], taken: set[str]) -> list[int]:
-    found = find_columns(wanted, labels, taken)
-    if absent := [name for name, at in zip(wanted, found, strict=True) if at is None]:
+def _locate(
+    wanted: Sequence[str], labels: Sequence[object], taken: set[str], optional: frozenset[str]
+) -> dict[str, int]:
+    found = dict(zip(wanted, find_columns(wanted, labels, taken), strict=True))
+    if absent := [name for name, at in found.items() if at is None and name not in optional]:
         spare = [label for label in labels if str(label) not in taken]
         raise InputError(
             f"The table lacks {counted(len(absent), 'column')} that the model needs:"
             f" {quoted(absent, 20)}. {suggestion(absent[0], spare) if spare else ''}".strip()
         )
-    return [position for position in found if position is not None]
+    return {name: at for name, at in found.items() if at is not None}

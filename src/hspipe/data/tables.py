@@ -97,7 +97,7 @@ def read_features(
         table.column(name)  # a misspelt name is an error
     features, notices = encoder.select(table.cells).copy(), list(table.notices)
     readings = []
-    for column in encoder.columns:
+    for column in encoder.needed:
         if isinstance(column, NumberColumn):
             readings.append(read_numbers(booleans_as_numbers(features[column.name]), missing))
         elif options.missing:
@@ -193,11 +193,13 @@ def _numbers(
     notices: list[str],
 ) -> dict[str, Floats]:
     remedy = "Correct it, or pass --missing with it if it means a missing value."
+    others = encoder.unused_numbers(encoder.present(table.cells))
     if (writing := encoder.origin.writing) is not None:
         note_missing_numbers(readings, notices)
         medians = {c.name: c.fill for c in encoder.columns if isinstance(c, NumberColumn)}
-        return Recall(writing, options, table.delimiter, medians).numbers(readings, remedy, notices)
-    values, styles = number_columns(readings, options, table.delimiter, remedy, notices)
+        recall = Recall(writing, options, table.delimiter, medians)
+        return recall.numbers(readings, remedy, notices, others)
+    values, styles = number_columns(readings, options, table.delimiter, remedy, notices, others)
     if percents := [style.name for style in styles if style.unit == PERCENT]:
         notices.append(
             f"Read 22% as 0.22 in {quoted(percents)}. The model does not record whether its"

@@ -64,6 +64,10 @@ class Rule(ABC):
         """Whether the rule, which may come from a file, takes each column for what it is."""
         return True
 
+    def used_features(self, n_features: int) -> Bools:
+        """Mark the features that can change a score."""
+        return np.ones(n_features, bool)
+
     @property
     def norm(self) -> float:
         """The figure that `norm_bound` limits."""
@@ -133,6 +137,9 @@ class PlaneRule(Rule):
     @property
     def used(self) -> Bools:
         return np.asarray(self.weights.any(axis=0))
+
+    def used_features(self, n_features: int) -> Bools:
+        return self.used
 
     def blind_to(self, features: Bools) -> Self:
         return replace(self, weights=self.weights * ~features)

@@ -6,7 +6,6 @@ import logging
 import sys
 import tempfile
 import warnings
-from dataclasses import replace
 from functools import cache
 from importlib.metadata import version
 from pathlib import Path
@@ -18,6 +17,7 @@ import pandas as pd
 from hspipe.arrays import Floats
 from hspipe.classifiers.inputs import require_finite
 from hspipe.classifiers.model_file import read
+from hspipe.data.feed import warn_of
 from hspipe.data.values import as_floats
 from hspipe.errors import InputError
 from hspipe.escaping import for_terminal
@@ -77,8 +77,9 @@ def _save(folder: Path, model_file: Path, run_id: str, model_id: str) -> None:
 class _Served:
     def __init__(self, path: str) -> None:
         self.model = read(path)
-        encoder = self.model.encoder
-        self.columns = [] if encoder is None else [column.name for column in encoder.columns]
+        self.check = self.model.feed_check
+        needed = self.check.encoder.needed if self.model.encoder else []
+        self.columns = [column.name for column in needed]
         labels = [*self.model.classes.tolist(), self.model.recipe.abstain]
         self.predicts_integers = all(isinstance(label, int | None) for label in labels)
 
@@ -86,7 +87,7 @@ class _Served:
         from mlflow.exceptions import MlflowException
 
         try:
-            predicted = replace(self.model, encoder=None).predict(self._numbers(rows))
+            predicted = self.model.labels(self._numbers(rows))
         except ValueError as error:
             raise MlflowException.invalid_parameter_value(str(error)) from None
         labels = pd.Series(predicted, index=rows.index if isinstance(rows, pd.DataFrame) else None)
@@ -99,10 +100,12 @@ class _Served:
             if X.shape[1:] != (model.n_features,):
                 raise InputError(f"Each row needs {model.n_features} numbers; got {X.shape}.")
             require_finite(X, None, gaps)
+            warn_of(self.check.faults(X), stacklevel=2)
             return X
-        X, notices = model.encoder.encode(rows, fill=not gaps)
+        X, notices = self.check.encoder.encode(rows, fill=not gaps)
         for notice in notices:  # of unseen categories and filled gaps
             logging.getLogger(__name__).warning(for_terminal(notice))
+        warn_of(self.check.faults(rows), stacklevel=2)
         return X
 
 

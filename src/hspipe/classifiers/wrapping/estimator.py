@@ -21,9 +21,11 @@ from hspipe.classifiers.base import RuleClassifier
 from hspipe.classifiers.frames import with_uniform_labels
 from hspipe.classifiers.model import FittedModel
 from hspipe.classifiers.recipe import Recipe
+from hspipe.classifiers.wrapping.feed import feed_check_for, feed_faults
 from hspipe.classifiers.wrapping.fitting import WrappedFit, fit_wrapped
 from hspipe.classifiers.wrapping.inspection import takes_weights
 from hspipe.data.columns import as_pandas
+from hspipe.data.feed import warn_of
 from hspipe.errors import InputError
 from hspipe.families.offsets.family import OffsetFamily
 from hspipe.families.offsets.rule import OffsetRule
@@ -136,19 +138,19 @@ class ConstrainedClassifier(MetaEstimatorMixin, RuleClassifier):  # type: ignore
             self.estimator, self._is_prefit, X, y, self._recipe(), sample_weight, groups
         )
         validate_data(self, with_uniform_labels(as_pandas(X)), skip_check_array=True)
-        self._wrapped = wrapped
+        self._wrapped, self._feed_check = wrapped, feed_check_for(X)
         return wrapped.model
 
     def predict(self, X: Any) -> Array:
         """Return a label for each row of X; with a promise, that may be `abstain`."""
-        return self._fitted.predict(self._whole.evidence.of(X))
+        return self._fitted.predict(self._evidence(X))
 
     def decision_function(self, X: Any) -> Floats:
         """Return a score for each row and class; the predicted class has the highest.
 
         Two classes have one score for each row, positive where ``classes_[1]`` is predicted.
         """
-        return self._fitted.scores(self._whole.evidence.of(X))
+        return self._fitted.scores(self._evidence(X))
 
     def save(self, path: str | os.PathLike[str]) -> NoReturn:
         """Refuse: only a pickle can hold the estimator."""
@@ -229,6 +231,11 @@ class ConstrainedClassifier(MetaEstimatorMixin, RuleClassifier):  # type: ignore
         rule = self._fitted.rule
         assert isinstance(rule, OffsetRule)
         return rule
+
+    def _evidence(self, X: Any) -> Floats:
+        evidence = self._whole.evidence.of(X)
+        warn_of(feed_faults(self._feed_check, X, self._whole.evidence.of), stacklevel=3)
+        return evidence
 
     def _recipe(self) -> Recipe:
         names = set(ConstrainedClassifier._get_param_names()) - {"estimator", "prefit"}

@@ -81,13 +81,14 @@ def number_columns(
     delimiter: str | None,
     remedy: str,
     notices: list[str],
+    others: Collection[Readings] = (),
 ) -> tuple[dict[str, Floats], tuple[NumberStyle, ...]]:
-    """Return the values of columns that must hold numbers, judging by the file alone."""
+    """Return the values of columns that must hold numbers, judging by them and `others` alone."""
     marks: dict[str, str | None]
     if options.decimal:
         marks = {reading.name: DECIMAL_MARKS[options.decimal] for reading in readings}
     else:
-        marks = detect_marks(readings, delimiter, notices)
+        marks = detect_marks([*readings, *(r for r in others if r.proven_mark)], delimiter, notices)
     note_missing_numbers(readings, notices)
     values = {each.name: each.numbers(marks[each.name] or POINT, remedy) for each in readings}
     return values, tuple(NumberStyle(each.name, marks[each.name], each.unit()) for each in readings)

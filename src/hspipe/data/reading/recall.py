@@ -34,8 +34,11 @@ class Recall:
     medians: Mapping[str, float] = field(default_factory=dict)  # of the training columns
 
     def numbers(
-        self, columns: Collection[Readings], remedy: str, notices: list[str]
-    ) -> dict[str, Floats]:
+        self, columns: Collection[Readings], remedy: str, notices: list[str],
+        others: Collection[Readings] = (),
+    ) -> dict[str, Floats]:  # fmt: skip
+        """Return the values of `columns`. The `others` only help to show the decimal mark."""
+        wanted, columns = columns, [*columns, *others]
         styles = {style.name: style for style in self.writing.numbers}
         styles = {c.name: styles.get(c.name) or NumberStyle(c.name) for c in columns}
         # A column that kept its mark says nothing new about the others.
@@ -44,7 +47,7 @@ class Recall:
         named = self.options and self.options.decimal and DECIMAL_MARKS[self.options.decimal]
         found = {}
         changed: dict[str, list[str]] = {}
-        for column in columns:
+        for column in wanted:
             style = styles[column.name]
             mark = named or self._mark(column, style, news, proven)
             if not named and style.decimal not in (None, mark):

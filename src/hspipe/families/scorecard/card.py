@@ -9,7 +9,7 @@ from typing import Any, Self
 
 import numpy as np
 
-from hspipe.arrays import Array, Floats, Ints
+from hspipe.arrays import Array, Bools, Floats, Ints
 from hspipe.families.rule import Rule, TableColumn
 from hspipe.families.scorecard.bins import Source
 
@@ -159,6 +159,12 @@ class Card(Rule):
         known = set(map(Source.of, columns))
         return all(side.source in known for table in self.tables for side in table.sides)
 
+    def used_features(self, n_features: int) -> Bools:
+        used = np.zeros(n_features, bool)
+        for source in (side.source for table in self.tables for side in table.sides):
+            used[source.first : source.first + max(source.categories, 1)] = True
+        return used
+
     def to_dict(self) -> dict[str, Any]:
         tables = [
             {
@@ -180,6 +186,8 @@ class Card(Rule):
             return Bands(Source(first, categories), np.array(edges, float), _whole(band_of))
 
         def table(sides: list[Any], points: list[Any], shares: list[float]) -> PointsTable:
+            if min(shares) < 0 or abs(sum(shares) - 1) > 1e-5 * len(shares):  # each is rounded
+                raise ValueError("a table's shares must be at least 0, and add up to 1")
             return PointsTable(tuple(bands(**s) for s in sides), _whole(points), np.array(shares))
 
         return cls(tuple(table(**each) for each in stored["tables"]), _whole(stored["base"]))

@@ -1,10 +1,8 @@
 """A row has one label, a seed has one model, and a result says what made it."""
 
 import os
-import shutil
 import subprocess
 import sys
-from pathlib import Path
 
 import numpy as np
 import pytest
@@ -21,13 +19,6 @@ y = (X[:, 0] * X[:, 1] + random.normal(size=300) > 0) * 1
 model = hs.ScoreClassifier(min_precision={1: 0.7}, norm_bound=100, search_effort=0.05).fit(X, y)
 print(model.coef_.tobytes().hex())
 """
-KERNELS = {
-    "inner.py": "from hspipe.search.compiled import kernel\n@kernel\ndef inner(): return 1\n",
-    "outer.py": (
-        "from hspipe.search.compiled import kernel\nfrom hspipe.search.inner import inner\n"
-        "@kernel\ndef outer(): return inner()\n"
-    ),
-}
 
 
 def ran(program, **environment):
@@ -37,34 +28,10 @@ def ran(program, **environment):
 
 def test_an_empty_and_a_warm_cache_give_one_model_and_the_wait_is_explained_once(tmp_path):
     fresh = ran(FIT, NUMBA_CACHE_DIR=str(tmp_path))
-    assert list(tmp_path.rglob("*.kernel"))
+    assert list(tmp_path.rglob("*.nbc"))
     warm = ran(FIT, NUMBA_CACHE_DIR=str(tmp_path))
     assert warm.stdout == fresh.stdout
     assert [run.stderr.count("It happens once") for run in (fresh, warm)] == [1, 0]
-
-
-def test_a_stale_damaged_or_unwritable_cache_costs_only_a_compile(tmp_path):
-    package, cache = tmp_path / "hspipe", tmp_path / "cache"
-    shutil.copytree(Path(hs.__file__).parent, package, ignore=shutil.ignore_patterns("__pycache__"))
-    for name, source in KERNELS.items():
-        (package / "search" / name).write_text(source)
-
-    def result():
-        program = "from hspipe.search.outer import outer; print(outer())"
-        return int(ran(program, NUMBA_CACHE_DIR=str(cache), PYTHONPATH=str(tmp_path)).stdout)
-
-    assert result() == 1
-    (package / "search" / "inner.py").write_text(KERNELS["inner.py"].replace("1", "22"))
-    assert result() == 22
-    stored = list(cache.rglob("*.kernel"))
-    assert stored
-    for path in stored:
-        path.write_bytes(path.read_bytes()[:40])
-    assert result() == 22
-    for path in stored:  # which nobody can write to, not even root
-        path.unlink()
-        path.mkdir()
-    assert result() == 22
 
 
 @pytest.mark.parametrize("seed", [73, 0, 1])

@@ -14,7 +14,7 @@ from hspipe.rates.ask import Ask
 from hspipe.rates.ledger import Ledger
 from hspipe.search.budget import Budget
 from hspipe.search.compiled import kernel
-from hspipe.search.lanes import bits, load, padded, store, total, where
+from hspipe.search.simd import bits, load, padded, store, total, where
 
 
 def _clipped(values, out):

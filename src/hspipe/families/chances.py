@@ -9,14 +9,14 @@ from typing import Any
 import numpy as np
 
 from hspipe.arrays import Array
-from hspipe.search.compiled import part
-from hspipe.search.lanes import filled, load, store, where
+from hspipe.search.compiled import jitable
+from hspipe.search.simd import filled, load, store, where
 
 _FAR = 30.0  # in log-odds
 _NO_CHANCE = 1e-7  # of a turn; products of smaller ones would be slow to compute
 
 
-@part
+@jitable
 def _exp(power: Any) -> Any:
     """The series of a thirty-second of the power, squared five times."""
     power = where(power < -_FAR, -_FAR, where(power > _FAR, _FAR, power)) * (1 / 32)
@@ -28,7 +28,7 @@ def _exp(power: Any) -> Any:
     return result
 
 
-@part
+@jitable
 def spread(sharpness: float, nodes: Array, turns: Array) -> None:
     """Turn the values in `turns` into the outcomes' chances, in the last of `nodes`."""
     n_planes = len(turns)
@@ -52,7 +52,7 @@ def spread(sharpness: float, nodes: Array, turns: Array) -> None:
         store(nodes, (n_planes + k, 0), load(turns, (k, 0)) / mass)
 
 
-@part
+@jitable
 def gather(nodes: Array, turns: Array) -> None:
     """Turn the outcomes' gains, in the last of `nodes`, into the values' slopes, in `turns`.
 

@@ -3,8 +3,8 @@
 import numpy as np
 
 from hspipe.families.goal import Goal
-from hspipe.search.lanes import padded
 from hspipe.search.line import Border
+from hspipe.search.simd import padded
 from hspipe.search.tallies import PLAIN, REQUIRED, WITH_MARGIN, Pays, Rows
 
 _TIEBREAK = 0.002  # what any right prediction gains, where accuracy is not the objective

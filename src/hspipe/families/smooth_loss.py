@@ -10,8 +10,8 @@ import numpy as np
 
 from hspipe.arrays import Array, Floats, Ints
 from hspipe.families.chances import gather, spread
-from hspipe.search.compiled import assembly, part
-from hspipe.search.lanes import SINGLES, filled, load, padded, runs_by_kind, store, total, where
+from hspipe.search.compiled import borrowed, jitable, kernel
+from hspipe.search.simd import SINGLES, filled, load, padded, runs_by_kind, store, total, where
 from hspipe.search.tallies import clear
 
 SHARPNESS = 2.0  # of the smoothed steps, against the likelihood's
@@ -58,7 +58,7 @@ class SmoothLoss:
         return value, slopes, shift_slopes
 
 
-@part
+@jitable
 def _priced(terms: Lagrangian, counts: Array, totals: Array) -> float:
     """Return the conditions' penalty, and put in `counts` what each row pays towards them."""
     pays, penalty = terms.pays, 0.0
@@ -76,7 +76,7 @@ def _priced(terms: Lagrangian, counts: Array, totals: Array) -> float:
     return penalty
 
 
-@part
+@jitable
 def _log_product(chances: Array) -> float:
     first = second = 1.0  # a float holds the product of half a run
     for lane in range(SINGLES // 2):
@@ -84,7 +84,7 @@ def _log_product(chances: Array) -> float:
     return math.log(first) + math.log(second)
 
 
-@part
+@jitable
 def _count(values: Array, gains: Array, room: _Room) -> float:
     """Set the rows to be expected in each outcome, and return what they gain."""
     n_planes, gain = len(values), 0.0
@@ -101,10 +101,11 @@ def _count(values: Array, gains: Array, room: _Room) -> float:
     return gain
 
 
-@assembly
+@kernel
 def _loss(
     values: Array, shifts: Array, terms: Lagrangian, room: _Room, slopes: Array, shift_slopes: Array
 ) -> float:
+    values, terms, room = borrowed((values, terms, room))
     nodes, turns, n_planes, n_outcomes = room.nodes, room.turns, len(values), room.counts.shape[1]
     value = -_count(values, terms.gains, room) + _priced(terms, room.counts, room.totals)
     for run in range(len(room.kind)):

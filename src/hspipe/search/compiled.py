@@ -1,67 +1,167 @@
-"""The one way in which kernels are compiled and cached.
+"""The decorators that compile functions with Numba, and the cache of their machine code.
 
-Python calls a `kernel`. Numba optimizes each one, and turns it into machine code, once by itself
-and again inside every caller. The large searches would wait too long for that, so each is an
-`assembly` of `part`s, which is optimized once, as a whole. Neither kind counts references, so they
-can allocate nothing: their arrays come from Python. Nor can they hold closures or array arithmetic.
+Python calls a `kernel`, which is cached on disk and releases the GIL. A `jitable` function is
+called by kernels, and is compiled into them.
+
+Numba's own cache notices neither an edit to a called function in another file nor a damaged file.
+So each kernel is cached in a folder that is named after all the kernels' sources, with a checksum.
+Those sources are the files that import this one or Numba, and those named `tuning.py`. A kernel
+must read its constants from no other file, since their values are compiled into it.
 
 Numba's `fastmath` is off: with it, freshly compiled and cached code add in different orders, and a
-seed gives two models. Loops get their vector instructions from `lanes` instead.
+seed gives two models. Loops get their vector instructions from `simd` instead.
 """
 
 import gc
 import hashlib
 import logging
-import pickle
 import re
+import shutil
+import threading
 from collections.abc import Callable
 from contextlib import suppress
-from functools import cache
+from functools import cache, wraps
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
 from numba.core import event
-from numba.core.caching import FunctionCache
-from numba.core.serialize import dumps
-from numba.extending import register_jitable
+from numba.extending import intrinsic, is_jitted, overload, register_jitable
+from platformdirs import user_cache_path
 
-from hspipe.files import replacing
-from hspipe.search.assembling import AssemblyCompiler, PartCompiler
+from hspipe.files import write_text
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
+_PACKAGE = Path(__file__).parents[1]
+# Divisions are not checked for zero, and no time is spent on entry points for C.
 _OPTIONS = {"error_model": "numpy", "no_cfunc_wrapper": True}
+_configuring = threading.Lock()
+_folders: dict[Any, Path | None] = {}  # where each kernel's function is cached
 _log = logging.getLogger(__name__)
 
 
-def kernel(function: Function, **options: Any) -> Function:
-    dispatcher = numba.njit(nogil=True, **_OPTIONS, **options)(function)
-    with suppress(RuntimeError, OSError):  # no folder is writable, so each process compiles
-        dispatcher._cache = _KernelCache(function)
-    return cast(Function, dispatcher)
+def jitable(function: Function) -> Function:
+    return cast(Function, register_jitable(forceinline=False, **_OPTIONS)(function))
 
 
-def assembly(function: Function) -> Function:
-    return kernel(function, pipeline_class=AssemblyCompiler, _nrt=False)
+def llvm_inlined(function: Function) -> Function:
+    """Like `jitable`, for a short function in a hot loop: it runs faster, and compiles slower."""
+    return cast(Function, register_jitable(forceinline=True, **_OPTIONS)(function))
 
 
-def part(function: Function) -> Function:
-    register = register_jitable(pipeline_class=PartCompiler, _nrt=False, **_OPTIONS)
-    return cast(Function, register(function))
+def numba_inlined(function: Function) -> Function:
+    """Like `jitable`, for a function with one caller and large callees, which compile faster."""
+    return cast(Function, numba.njit(inline="always", **_OPTIONS)(function))
 
 
-class _Compiling(event.Listener):  # type: ignore[misc]
+def kernel(function: Function) -> Function:
+    dispatcher, folder = _cached_dispatcher(function)
+    _folders[function] = folder
+    if not is_jitted(dispatcher):  # NUMBA_DISABLE_JIT is set
+        return function
+
+    @wraps(function)
+    def call(*arguments: Any) -> Any:
+        known = len(dispatcher.signatures)
+        try:
+            result = dispatcher(*arguments)
+        except OSError:  # it was compiled, but could not be saved, and has not run yet
+            return dispatcher(*arguments)
+        if folder and len(dispatcher.signatures) > known and dispatcher.stats.cache_misses:
+            with suppress(OSError):
+                write_text(folder / "checksum", _checksum(folder))
+        return result
+
+    overload(call, jit_options=_OPTIONS, strict=False)(lambda *_: function)  # for other kernels
+    return cast(Function, call)
+
+
+@intrinsic  # type: ignore[untyped-decorator]
+def borrowed(_: Any, arguments: Any) -> Any:
+    """Return a tuple of a kernel's arguments, with views of their arrays that own no memory.
+
+    Numba counts an array's references whenever it is passed or sliced, which takes a tenth of a
+    search's time. These views need no counting. They must not outlive the call of the kernel.
+    """
+
+    def view(context: Any, builder: Any, kind: Any, value: Any) -> Any:
+        if isinstance(kind, numba.types.BaseTuple):
+            parts = (builder.extract_value(value, at) for at in range(len(kind)))
+            views = [view(context, builder, *part) for part in zip(kind, parts, strict=True)]
+            return context.make_tuple(builder, kind, views)
+        if isinstance(kind, numba.types.Array):
+            owner = context.data_model_manager[kind].get_field_position("meminfo")
+            return builder.insert_value(value, value.type.elements[owner](None), owner)
+        return value
+
+    return arguments(arguments), lambda context, builder, _, values: view(
+        context, builder, arguments, values[0]
+    )
+
+
+def _cached_dispatcher(function: Any) -> tuple[Any, Path | None]:
+    """Return Numba's dispatcher, and the first folder that can hold its cache, if any can."""
+    for root in _cache_roots():
+        folder = root / f"{function.__module__}.{function.__name__}".removeprefix("hspipe.")
+        with _configuring, suppress(OSError, RuntimeError):
+            _discard_if_damaged(folder)
+            # Numba reads this when it decorates, so other functions keep their own folder.
+            usual, numba.config.CACHE_DIR = numba.config.CACHE_DIR, str(folder)
+            try:
+                dispatcher = numba.njit(cache=True, nogil=True, **_OPTIONS)(function)
+            finally:
+                numba.config.CACHE_DIR = usual
+            # If it cannot write there, Numba chooses another folder, which no edit would empty.
+            if is_jitted(dispatcher) and Path(dispatcher.stats.cache_path).is_relative_to(folder):
+                return dispatcher, folder
+    return numba.njit(nogil=True, **_OPTIONS)(function), None
+
+
+@cache
+def _cache_roots() -> list[Path]:
+    """Return the folders for this version of the kernels, in Numba's own order of preference."""
+    digest = hashlib.sha256(numba.__version__.encode())
+    for path in sorted(_PACKAGE.rglob("*.py")):
+        text = path.read_bytes()
+        if path.name == "tuning.py" or re.search(rb"search\.compiled|from numba", text):
+            digest.update(text)
+    name, beside = f"kernels-{digest.hexdigest()[:16]}", _PACKAGE / "__pycache__"
+    with suppress(OSError):
+        for outdated in set(beside.glob("kernels-*")) - {beside / name}:
+            shutil.rmtree(outdated)
+    with _configuring:
+        chosen = [Path(numba.config.CACHE_DIR, "hspipe")] if numba.config.CACHE_DIR else []
+    return [parent / name for parent in (*chosen, beside, user_cache_path("hspipe"))]
+
+
+def _cache_files(folder: Path) -> list[Path]:
+    return sorted(folder.rglob("*.nb[ic]"))
+
+
+def _checksum(folder: Path) -> str:
+    return hashlib.sha256(b"".join(map(Path.read_bytes, _cache_files(folder)))).hexdigest()
+
+
+def _discard_if_damaged(folder: Path) -> None:
+    """Numba would raise an error on a damaged file, or run it."""
+    with suppress(OSError):
+        if (folder / "checksum").read_bytes() == _checksum(folder).encode():
+            return
+    for path in _cache_files(folder):
+        path.unlink(missing_ok=True)
+
+
+class _CompileListener(event.Listener):  # type: ignore[misc]
     """Explains the wait, and shortens it: collecting the compiler's garbage takes an eighth."""
 
     outermost: Any = None
     collecting = False
 
-    def on_start(self, begun: Any) -> None:
-        dispatcher = begun.data["dispatcher"]
-        if self.outermost is None and dispatcher.py_func.__module__.startswith("hspipe."):
-            _announce(isinstance(dispatcher._cache, _KernelCache))
-            self.outermost, self.collecting = dispatcher, gc.isenabled()
+    def on_start(self, started: Any) -> None:
+        if (function := started.data["dispatcher"].py_func) in _folders and not self.outermost:
+            _announce(_folders[function] is not None)
+            self.outermost, self.collecting = started.data["dispatcher"], gc.isenabled()
             gc.disable()
 
     def on_end(self, ended: Any) -> None:
@@ -71,46 +171,13 @@ class _Compiling(event.Listener):  # type: ignore[misc]
                 gc.enable()
 
 
-event.register("numba:compile", _Compiling())
+event.register("numba:compile", _CompileListener())
 
 
 @cache
 def _announce(cached: bool) -> None:
     once = "It happens once for each kind of model, and later runs start at once."
     always = "No folder can keep the result, so set NUMBA_CACHE_DIR to a writable one."
-    _log.warning("Compiling the search, which takes a few seconds. %s", once if cached else always)
-
-
-@cache
-def _sources() -> bytes:
-    """Digest all files that use Numba, since machine code holds that of all that it calls."""
-    texts = (path.read_bytes() for path in sorted(Path(__file__).parents[1].rglob("*.py")))
-    kernels = (text for text in texts if re.search(b"@(kernel|assembly|part)|from numba", text))
-    return hashlib.sha256(numba.__version__.encode() + b"".join(kernels)).digest()
-
-
-class _KernelCache(FunctionCache):  # type: ignore[misc]
-    """A file for each signature, sealed by a checksum of its content and of `_sources`."""
-
-    def load_overload(self, sig: Any, target_context: Any) -> Any:
-        target_context.refresh()
-        try:
-            stored = self._file(sig, target_context.codegen()).read_bytes()
-            if stored == _sealed(content := stored[hashlib.sha256().digest_size :]):
-                return self._impl.rebuild(target_context, pickle.loads(content))
-        except Exception as error:  # whatever is wrong with a cache, compiling mends it
-            _log.debug("No cached kernel: %r", error)
-        return None
-
-    def save_overload(self, sig: Any, data: Any) -> None:
-        if self._impl.check_cachable(data):
-            with suppress(OSError), replacing(self._file(sig, data.codegen)) as scratch:
-                scratch.write_bytes(_sealed(dumps(self._impl.reduce(data))))
-
-    def _file(self, sig: Any, codegen: Any) -> Path:
-        key = hashlib.sha256(repr((str(sig), codegen.magic_tuple())).encode()).hexdigest()[:16]
-        return Path(self._cache_path, f"{self._impl.filename_base}.{key}.kernel")
-
-
-def _sealed(content: bytes) -> bytes:
-    return hashlib.sha256(_sources() + content).digest() + content
+    _log.warning(
+        "Compiling the search, which can take a quarter of a minute. %s", once if cached else always
+    )

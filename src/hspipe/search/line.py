@@ -9,11 +9,20 @@ import math
 from typing import NamedTuple
 
 import numpy as np
-from numba.cpython.unsafe.numbers import trailing_zeros
 
 from hspipe.arrays import Array
-from hspipe.search.compiled import part
-from hspipe.search.lanes import DOUBLES, bits, filled, load, padded, store, total, where
+from hspipe.search.compiled import jitable, numba_inlined
+from hspipe.search.simd import (
+    DOUBLES,
+    bits,
+    filled,
+    load,
+    padded,
+    store,
+    total,
+    trailing_zeros,
+    where,
+)
 from hspipe.search.tallies import NEAR_MISS, PLAIN, REQUIRED, WITH_MARGIN, clear, draw
 
 STEPS = 16  # grid points on each side of the present plane
@@ -57,7 +66,7 @@ class Climate(NamedTuple):
     wide_pay: float
 
 
-@part
+@jitable
 def apply(columns: Array, n: int, plane: Array, out: Array) -> None:
     for i in range(0, n, DOUBLES):
         store(out, i, 0.0)
@@ -67,7 +76,7 @@ def apply(columns: Array, n: int, plane: Array, out: Array) -> None:
             store(out, i, load(out, i) + factor * load(columns, (j, i)))
 
 
-@part
+@jitable
 def dot(left: Array, right: Array, n: int) -> float:
     sums = filled(0.0)
     for i in range(0, n, DOUBLES):
@@ -75,7 +84,7 @@ def dot(left: Array, right: Array, n: int) -> float:
     return total(sums)  # type: ignore[no-any-return]
 
 
-@part
+@jitable
 def admit(border: Border, columns: Array, rows: Array, n: int) -> None:
     """Copy the columns of the first n `rows`, and blank what follows them."""
     for j in range(len(columns)):
@@ -89,14 +98,14 @@ def admit(border: Border, columns: Array, rows: Array, n: int) -> None:
             border.flips[c, i] = 0.0
 
 
-@part
+@jitable
 def aim_along(border: Border, n: int, direction: Array) -> float:
     """Set the rows' rates along `direction`, and return their typical size."""
     apply(border.columns, n, direction, border.rate)
     return math.sqrt(dot(border.rate, border.rate, n) / n * 2 / math.pi)
 
 
-@part
+@jitable
 def pivot(border: Border, n: int, direction: Array) -> None:
     """Set the direction's offset so that the plane turns about a row near it."""
     row, nearest, offset = 0, math.inf, 0.0
@@ -109,7 +118,7 @@ def pivot(border: Border, n: int, direction: Array) -> None:
     direction[-1] = offset
 
 
-@part
+@jitable
 def _crossings(border: Border, rows: range, spacing: float, side: int, threshold: float) -> int:
     """Mark the rows whose value, seen from one side, crosses the threshold on the grid.
 
@@ -128,7 +137,7 @@ def _crossings(border: Border, rows: range, spacing: float, side: int, threshold
     return marks
 
 
-@part
+@numba_inlined
 def _fill_grid(border: Border, n: int, spacing: float, climate: Climate, tally: Array) -> None:
     grid, size = border.grid, len(tally)
     clear(grid[:size])
@@ -156,7 +165,7 @@ def _fill_grid(border: Border, n: int, spacing: float, climate: Climate, tally: 
             grid[c, STEPS - step] = below = below + grid[c, STEPS - step]
 
 
-@part
+@jitable
 def choose_step(border: Border, n: int, line: Line, climate: Climate, tally: Array) -> int:
     """Draw a grid point by its merit, and move `tally` there."""
     _fill_grid(border, n, line.spacing, climate, tally)

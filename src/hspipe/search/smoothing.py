@@ -7,6 +7,7 @@ true steps and their slopes from the ramps.
 
 from __future__ import annotations
 
+import inspect
 from collections.abc import Callable
 from typing import NamedTuple
 
@@ -42,7 +43,7 @@ class Smoother:
     def __init__(self, ruler: Ruler, compiled: bool) -> None:
         self.ruler, problem, units = ruler, ruler.problem, ruler.units
         domain, scaled = problem.domain, sparse.diags_array(units)
-        self.advance = _advance if compiled else getattr(_advance, "py_func", _advance)
+        self.advance = _advance if compiled else inspect.unwrap(_advance)
         self.block = ruler.block.astype(np.float32)
         self.offset = (ruler.offset + ruler.slack).astype(np.float32)
         self.weights = problem.weights

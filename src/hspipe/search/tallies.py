@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from hspipe.arrays import Array
-from hspipe.search.compiled import part
+from hspipe.search.compiled import llvm_inlined
 
 WITH_MARGIN, PLAIN, REQUIRED = 0, 1, 2
 FORBIDDING = 1e6  # a price of violation at which no gain makes up for it
@@ -33,7 +33,7 @@ class Progress(NamedTuple):
     price: float  # of one row's violation
 
 
-@part
+@llvm_inlined
 def violation(tally: Array, unit: Array) -> float:
     total = 0.0
     for c in range(REQUIRED, len(unit)):
@@ -41,37 +41,37 @@ def violation(tally: Array, unit: Array) -> float:
     return total
 
 
-@part
+@llvm_inlined
 def merit(tally: Array, unit: Array, price: float) -> float:
     gain: float = unit[WITH_MARGIN] * tally[WITH_MARGIN] + unit[PLAIN] * tally[PLAIN]
     return gain - price * violation(tally, unit)
 
 
-@part
+@llvm_inlined
 def add_held(held: Array, pays: Array, tally: Array) -> None:
     """Add what some rows pay. `held` is their weight with margin, their weight, and their count."""
     for c in range(len(tally)):
         tally[c] += held[min(c, REQUIRED)] * pays[c]
 
 
-@part
+@llvm_inlined
 def copy(source: Array, target: Array) -> None:
     for j in range(source.size):
         target.flat[j] = source.flat[j]
 
 
-@part
+@llvm_inlined
 def clear(array: Array) -> None:
     for j in range(array.size):
         array.flat[j] = 0
 
 
-@part
+@llvm_inlined
 def draw(count: int) -> int:
     return int(np.random.random() * count)
 
 
-@part
+@llvm_inlined
 def draw_signed() -> float:
     """Nearly a standard normal, and much quicker to compile."""
     return 2.45 * (np.random.random() - np.random.random())

@@ -11,14 +11,14 @@ from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import numpy as np
-from numba.cpython.unsafe.numbers import trailing_zeros
 from scipy import sparse
 
 from hspipe.arrays import Array, Bools, Floats
 from hspipe.problem.ruler import Reading, Ruler
-from hspipe.search.compiled import kernel
+from hspipe.search.compiled import borrowed, jitable, kernel
 from hspipe.search.line import STEPS
 from hspipe.search.packed import Nesting, Packed, nesting, packed
+from hspipe.search.simd import trailing_zeros
 from hspipe.search.tallies import draw
 
 _POINTS = 2 * STEPS + 1
@@ -132,6 +132,7 @@ def _walk(
     allowance: int, seed: int,
 ) -> float:  # fmt: skip
     """Walk until `allowance` entries were read. Return the price of violation, which adapts."""
+    ground, values, x = borrowed((ground, values, x))
     np.random.seed(seed)
     (starts, lines, data), unit = ground.columns, ground.unit
     first_total, record = len(values) - len(unit), -np.inf
@@ -182,7 +183,7 @@ def _walk(
     return price
 
 
-@kernel
+@jitable
 def _aim(ground: Ground, x: Array, move: Array) -> tuple[Any, Any]:
     """Draw two variables, and set their grid spacings in `move`. The second's may be zero."""
     (starts, lines, data), (firsts, partners, shares) = ground.columns, ground.partners
@@ -214,7 +215,7 @@ def _aim(ground: Ground, x: Array, move: Array) -> tuple[Any, Any]:
     return j, k
 
 
-@kernel
+@jitable
 def _span(
     ground: Ground, pair: tuple[int, int], move: Array, x: Array, values: Array, rates: Array
 ) -> tuple[int, int]:
@@ -236,7 +237,7 @@ def _span(
     return STEPS - int(max(back, 0.0) + 1e-12), STEPS + int(max(forth, 0.0) + 1e-12)
 
 
-@kernel
+@jitable
 def _count(
     ground: Ground, pair: tuple[int, int], values: Array, rates: Array, grid: Array, visits: Array,
     visit: int,

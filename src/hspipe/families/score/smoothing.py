@@ -13,8 +13,8 @@ import numpy as np
 from hspipe.arrays import Array
 from hspipe.families.score.survey import Focus, Survey, survey
 from hspipe.families.score.tiles import Tiles, pack_near
-from hspipe.search.compiled import assembly, part
-from hspipe.search.lanes import SINGLES, filled, load, total, where
+from hspipe.search.compiled import borrowed, kernel, llvm_inlined
+from hspipe.search.simd import SINGLES, filled, load, total, where
 from hspipe.search.tallies import FORBIDDING, REQUIRED, Pays, copy, merit
 
 _MOMENTUM = 0.9
@@ -51,7 +51,7 @@ class Style(NamedTuple):
     drift: float  # how far planes may move, for each unit of reach, before far rows matter again
 
 
-@part
+@llvm_inlined
 def _project(plane: Array, bound: float) -> None:
     """Move the weights to the nearest point of the L1 ball, and clip the offset."""
     cut = 0.0
@@ -68,7 +68,7 @@ def _project(plane: Array, bound: float) -> None:
     plane[-1] = min(max(plane[-1], -bound), bound)
 
 
-@part
+@llvm_inlined
 def _step(state: Ascent, room: Survey, length: float, bound: float) -> None:
     planes, velocity, steepness = state.planes, state.velocity, state.steepness
     (n_classes, width), gradient, overall = planes.shape, room.factors, 0.0
@@ -90,7 +90,7 @@ def _step(state: Ascent, room: Survey, length: float, bound: float) -> None:
             velocity[k, j] += planes[k, j]
 
 
-@part
+@llvm_inlined
 def _set_stakes(pays: Pays, prices: Array, stakes: Array) -> None:
     for kind in range(len(stakes)):
         for k in range(stakes.shape[1]):
@@ -100,7 +100,7 @@ def _set_stakes(pays: Pays, prices: Array, stakes: Array) -> None:
             stakes[kind, k] = stake
 
 
-@part
+@llvm_inlined
 def _share_within(distances: Array, reach: float) -> float:
     counts = filled(np.float32(0))
     for tile in range(len(distances)):
@@ -108,7 +108,7 @@ def _share_within(distances: Array, reach: float) -> float:
     return total(counts) / (len(distances) * SINGLES)  # type: ignore[no-any-return]
 
 
-@part
+@llvm_inlined
 def _drift(planes: Array, anchor: Array) -> float:
     most = 0.0
     for k in range(len(planes)):
@@ -119,7 +119,7 @@ def _drift(planes: Array, anchor: Array) -> float:
     return math.sqrt(most)
 
 
-@part
+@llvm_inlined
 def _adjust_prices(prices: Array, tally: Array, unit: Array, style: Style) -> None:
     for c in range(REQUIRED, len(tally)):
         lack = min(max((_SPARE - unit[c] * tally[c]) / style.leeway[c], -1.0), 1.0)
@@ -127,12 +127,13 @@ def _adjust_prices(prices: Array, tally: Array, unit: Array, style: Style) -> No
         prices[c] = min(max(prices[c] + change, 0.0), _MOST_PRICE)
 
 
-@assembly
+@kernel
 def ascend(
     tiles: Tiles, near: Tiles, pays: Pays, state: Ascent, style: Style, room: Survey, widths: Array,
     best: float,
 ) -> float:  # fmt: skip
     """Take a step at each of the sigmoids' `widths`, and return the best merit so far."""
+    tiles, near, pays, state, style, room = borrowed((tiles, near, pays, state, style, room))
     tally, left_out, every = state.tallies[0], state.tallies[1], len(tiles.kind)
     count, age, reach, hope = 0, _STRETCH, 0.0, best
     for at in range(len(widths)):

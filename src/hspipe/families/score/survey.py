@@ -6,8 +6,8 @@ import numpy as np
 
 from hspipe.arrays import Array
 from hspipe.families.score.tiles import Tiles
-from hspipe.search.compiled import part
-from hspipe.search.lanes import SINGLES, bits, filled, load, padded, store, total, where
+from hspipe.search.compiled import jitable, llvm_inlined
+from hspipe.search.simd import SINGLES, bits, filled, load, padded, store, total, where
 from hspipe.search.tallies import PLAIN, REQUIRED, WITH_MARGIN, Pays, clear, copy
 
 _NOWHERE = np.float32(-1e30)
@@ -38,7 +38,7 @@ class Focus(NamedTuple):
     required_sharpness: float
 
 
-@part
+@llvm_inlined
 def _bump(z: Any) -> Any:
     """The slope of the sigmoid. Far away it stays small, and not so small as to be slow."""
     spread = 1.0 + 0.125 * z * z
@@ -46,7 +46,7 @@ def _bump(z: Any) -> Any:
     return 1.0 / (spread * spread * spread)
 
 
-@part
+@llvm_inlined
 def _rank(columns: Array, tile: int, room: Survey) -> tuple[Any, Any, Any, Any]:
     """Put a tile's scores in `room.pushes`, and return the top two and their classes."""
     n_classes, width = room.factors.shape
@@ -63,7 +63,7 @@ def _rank(columns: Array, tile: int, room: Survey) -> tuple[Any, Any, Any, Any]:
     return first, second, first_at, second_at
 
 
-@part
+@jitable
 def survey(
     tiles: Tiles, count: int, pays: Pays, planes: Array, focus: Focus, room: Survey, tally: Array
 ) -> None:

@@ -3,11 +3,10 @@
 from typing import NamedTuple
 
 import numpy as np
-from numba.cpython.unsafe.numbers import trailing_zeros
 
 from hspipe.arrays import Array, Ints
-from hspipe.search.compiled import part
-from hspipe.search.lanes import SINGLES, bits, load, padded, runs_by_kind, store
+from hspipe.search.compiled import jitable
+from hspipe.search.simd import SINGLES, bits, load, padded, runs_by_kind, store, trailing_zeros
 from hspipe.search.tallies import Rows
 
 
@@ -32,7 +31,7 @@ def tiled(rows: Rows) -> tuple[Tiles, Ints]:
     return Tiles(columns, (rows.weight[places] * used).astype(np.float32), kind), places
 
 
-@part
+@jitable
 def pack_near(tiles: Tiles, distances: Array, reach: float, near: Tiles) -> int:
     """Copy the rows within `reach` to `near`, and return how many tiles they take."""
     width, last, free = tiles.columns.shape[1], -1, 0

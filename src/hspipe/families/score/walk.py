@@ -7,9 +7,9 @@ import numpy as np
 
 from hspipe.arrays import Array
 from hspipe.search import line, tallies
-from hspipe.search.compiled import assembly, part
-from hspipe.search.lanes import DOUBLES, filled, load, padded, store, where
+from hspipe.search.compiled import borrowed, jitable, kernel, numba_inlined
 from hspipe.search.line import STEPS, Border, Climate, Line, admit, apply, choose_step
+from hspipe.search.simd import DOUBLES, filled, load, padded, store, where
 from hspipe.search.tallies import PLAIN, REQUIRED, WITH_MARGIN, Pays, Progress, Rows, clear, draw
 
 _MOVES = 40  # for each choice of classes
@@ -45,7 +45,7 @@ class Standings(NamedTuple):
         )  # fmt: skip
 
 
-@part
+@jitable
 def _find_leaders(scores: Array, group: Array, leaders: Array) -> None:
     for side in range(2):
         for i in range(0, scores.shape[1], DOUBLES):
@@ -62,7 +62,7 @@ def _find_leaders(scores: Array, group: Array, leaders: Array) -> None:
             store(leaders, (side, 2, i), first_at)
 
 
-@part
+@jitable
 def _gather(rows: Rows, pays: Pays, state: ScoreWalk, room: Standings, border: Border) -> int:
     """Tally all rows, and copy out those near the border between the group and the rest."""
     table, leaders, held, margin, n = pays.table, room.leaders, room.held, state.margin, 0
@@ -95,7 +95,7 @@ def _gather(rows: Rows, pays: Pays, state: ScoreWalk, room: Standings, border: B
     return n
 
 
-@part
+@jitable
 def _aim(plane: Array, bound: float, direction: Array) -> None:
     """Draw a sparse direction; from the surface of the L1 ball, mostly one along that surface."""
     width, norm, outward = len(plane) - 1, 0.0, 0.0
@@ -114,7 +114,7 @@ def _aim(plane: Array, bound: float, direction: Array) -> None:
             direction[j] -= outward * plane[j] / norm
 
 
-@part
+@jitable
 def _room(planes: Array, group: Array, direction: Array, spacing: float, bound: float) -> int:
     """Count the grid steps that stay within the bounds."""
     steps = STEPS
@@ -129,7 +129,7 @@ def _room(planes: Array, group: Array, direction: Array, spacing: float, bound: 
     return steps
 
 
-@part
+@numba_inlined
 def _move_group(
     state: ScoreWalk, lead: int, room: Standings, border: Border, n: int, climate: Climate
 ) -> None:
@@ -160,12 +160,13 @@ def _move_group(
                 planes[k, j] += group[k] * step * direction[j]
 
 
-@assembly
+@kernel
 def walk(
     rows: Rows, pays: Pays, state: ScoreWalk, room: Standings, border: Border, schedule: Array,
     progress: Progress, seed: int,
 ) -> Progress:  # fmt: skip
     """Visit a group of classes for each row [temperature, its leading class] of `schedule`."""
+    rows, pays, state, room, border = borrowed((rows, pays, state, room, border))
     np.random.seed(seed)
     planes, group, (best, price) = state.planes, room.group, progress
     n_classes, width = planes.shape

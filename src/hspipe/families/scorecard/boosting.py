@@ -19,7 +19,7 @@ from hspipe.families.scorecard.cuts import BinGrid, cut_gains, histogram
 from hspipe.families.scorecard.folds import for_each_fold, out_of_fold
 from hspipe.families.scorecard.newton import Loss
 from hspipe.search.budget import Budget
-from hspipe.search.compiled import kernel
+from hspipe.search.compiled import jitable, kernel
 
 _LEAVES = 6
 _RIDGE = 1.0
@@ -121,7 +121,7 @@ def _grow_tree(grid: BinGrid, draw: Draw, slopes: Floats) -> tuple[Array, Floats
     return leaves, sums
 
 
-@kernel
+@jitable
 def _best_cut(grid: BinGrid, draw: Draw, sums: Floats) -> tuple[float, int, int]:
     gains = cut_gains(grid, draw.columns, sums, np.zeros(len(sums), np.bool_), _RIDGE)
     gain, best_column, best_cell = 0.0, 0, 0
@@ -132,7 +132,7 @@ def _best_cut(grid: BinGrid, draw: Draw, sums: Floats) -> tuple[float, int, int]
     return gain, best_column, best_cell
 
 
-@kernel
+@jitable
 def _far_side(grid: BinGrid, column: int, cut: int) -> Array:
     away, gap = np.zeros(grid.starts[-1], np.bool_), grid.starts[column + 1] - 1
     if grid.is_category[column] or cut == gap:

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from hspipe.arrays import Array, Floats, Ints
-from hspipe.search.compiled import kernel
+from hspipe.search.compiled import jitable, kernel
 
 
 class BinGrid(NamedTuple):
@@ -77,7 +77,7 @@ def cut_gains(grid: BinGrid, columns: Ints, sums: Floats, walls: Array, ridge: f
     return gains
 
 
-@kernel
+@jitable
 def _gain(part_slope: float, part_curve: float, slope: float, curve: float, ridge: float) -> float:
     """Twice the loss saved by a step between a part and the rest, once their level is free."""
     share = part_curve / (curve + 1e-12)

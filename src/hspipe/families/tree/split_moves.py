@@ -10,9 +10,9 @@ import numpy as np
 
 from hspipe.arrays import Array
 from hspipe.search import line
-from hspipe.search.compiled import part
-from hspipe.search.lanes import DOUBLES, filled, load, store, total, where
+from hspipe.search.compiled import jitable, numba_inlined
 from hspipe.search.line import STEPS, Border, Climate, Line, apply, dot, pivot
+from hspipe.search.simd import DOUBLES, filled, load, store, total, where
 from hspipe.search.tallies import PLAIN, WITH_MARGIN, clear, copy, draw, draw_signed, merit
 
 _MOVES = 16  # for each visit to a split
@@ -29,7 +29,7 @@ class Desk(NamedTuple):
     max_nonzero: int
 
 
-@part
+@jitable
 def _stretch(plane: Array, bound: float) -> float:
     """Scale the plane to the bound, and return the factor; 0 if it has vanished."""
     norm = 0.0
@@ -42,7 +42,7 @@ def _stretch(plane: Array, bound: float) -> float:
     return factor
 
 
-@part
+@jitable
 def _count(value: Array, border: Border, n: int, climate: Climate, base: Array, out: Array) -> None:
     """Tally the rows at these values of the plane, on top of `base`, where all go left."""
     sums = filled(0.0)
@@ -60,7 +60,7 @@ def _count(value: Array, border: Border, n: int, climate: Climate, base: Array, 
         out[c] = base[c] + total(sums)
 
 
-@part
+@numba_inlined
 def _aim(plane: Array, border: Border, n: int, limit: int, width: float, direction: Array) -> None:
     """Draw a direction within the L0 limit: the offset, a few features, or a smoothed gradient."""
     n_features, spare, kind = len(plane) - 1, limit, np.random.random()
@@ -79,7 +79,7 @@ def _aim(plane: Array, border: Border, n: int, limit: int, width: float, directi
         pivot(border, n, direction)
 
 
-@part
+@jitable
 def _aim_uphill(
     plane: Array, border: Border, n: int, spare: int, width: float, direction: Array
 ) -> None:
@@ -107,7 +107,7 @@ def _aim_uphill(
         pivot(border, n, direction)
 
 
-@part
+@jitable
 def _kick(plane: Array, border: Border, n: int, scratch: Array) -> None:
     """Drop one feature, which makes room for another, or start afresh from a single feature."""
     feature = draw(len(plane) - 1)
@@ -123,13 +123,13 @@ def _kick(plane: Array, border: Border, n: int, scratch: Array) -> None:
     copy(scratch, plane)
 
 
-@part
+@jitable
 def _accepts(new: Array, old: Array, climate: Climate) -> bool:
     gain = merit(new, climate.unit, climate.price) - merit(old, climate.unit, climate.price)
     return gain >= climate.temperature * math.log(np.random.random() + 1e-300)
 
 
-@part
+@numba_inlined
 def anneal_split(
     split: Array, border: Border, n: int, climate: Climate, desk: Desk, tally: Array
 ) -> bool:

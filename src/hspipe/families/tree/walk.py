@@ -8,9 +8,9 @@ import numpy as np
 from hspipe.arrays import Array
 from hspipe.families.tree.split_moves import Desk, anneal_split
 from hspipe.search import tallies
-from hspipe.search.compiled import assembly, part
-from hspipe.search.lanes import padded
+from hspipe.search.compiled import borrowed, jitable, kernel, numba_inlined
 from hspipe.search.line import Border, Climate, admit, apply
+from hspipe.search.simd import padded
 from hspipe.search.tallies import PLAIN, REQUIRED, WITH_MARGIN, Pays, Rows, clear, copy, merit
 
 _PRICE_RISE, _PRICE_FALL, _LEAST_PRICE, MOST_PRICE = 1.25, 0.9, 0.5, 300.0
@@ -42,14 +42,14 @@ class Routes(NamedTuple):
 
 
 class Scratch(NamedTuple):
-    """The arrays that a walk works in, since a kernel cannot allocate."""
+    """The arrays that a walk works in, allocated once."""
 
     routes: Routes
     border: Border
     desk: Desk
 
 
-@part
+@jitable
 def _descend(values: Array, row: int, node: int, end: int) -> tuple[int, float]:
     """Follow a row from `node` to the first node from `end` on. Return that, and the margin."""
     margin = math.inf
@@ -60,7 +60,7 @@ def _descend(values: Array, row: int, node: int, end: int) -> tuple[int, float]:
     return node, margin
 
 
-@part
+@jitable
 def _relabel(rows: Rows, pays: Pays, state: TreeWalk, routes: Routes, price: float) -> None:
     """Route every row, give each leaf its best class, and set the tally."""
     labels, held, options, n_splits = state.labels, routes.held, routes.options, len(state.planes)
@@ -91,7 +91,7 @@ def _relabel(rows: Rows, pays: Pays, state: TreeWalk, routes: Routes, price: flo
                 copy(trial, tally)
 
 
-@part
+@jitable
 def _arrivals(rows: Rows, state: TreeWalk, routes: Routes, split: int, bound: float) -> int:
     """List the rows that reach a split. If its leaves are twins, offer one to a row's class."""
     n_splits, first, last, count = len(state.planes), split, split, 0
@@ -110,7 +110,7 @@ def _arrivals(rows: Rows, state: TreeWalk, routes: Routes, split: int, bound: fl
     return count
 
 
-@part
+@jitable
 def _gather(
     rows: Rows, table: Array, state: TreeWalk, routes: Routes, split: int, count: int,
     border: Border, base: Array,
@@ -140,7 +140,7 @@ def _gather(
     return n
 
 
-@part
+@numba_inlined
 def _sweep(
     rows: Rows, pays: Pays, state: TreeWalk, scratch: Scratch, price: float, heat: float,
     wide_pay: float,
@@ -161,12 +161,13 @@ def _sweep(
                 routes.places[0, i] = _descend(values, i, split, n_splits)[0] - n_splits
 
 
-@assembly
+@kernel
 def walk(
     rows: Rows, pays: Pays, state: TreeWalk, scratch: Scratch, schedule: Array,
     progress: tallies.Progress, seed: int,
 ) -> tallies.Progress:  # fmt: skip
     """Sweep all splits once for each row [temperature, pay for a wide margin] of `schedule`."""
+    rows, pays, state, scratch = borrowed((rows, pays, state, scratch))
     np.random.seed(seed)
     routes = scratch.routes
     planes, tally, (best, price) = state.planes, routes.tallies[0], progress

@@ -14,10 +14,10 @@ from typing import Any
 import numpy as np
 from llvmlite import ir
 from numba import types
+from numba.core import cgutils
 from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
 
 from hspipe.arrays import Array, Bools, Ints
-from hspipe.search.indexing import entry_pointer
 
 _BYTES = 128  # enough to keep several vector units busy
 SINGLES, DOUBLES = _BYTES // 4, _BYTES // 8  # the lanes of each float type
@@ -134,10 +134,23 @@ def bits(_: Any, mask: Any) -> Any:
     )
 
 
+@intrinsic  # type: ignore[untyped-decorator]
+def trailing_zeros(_: Any, number: Any) -> Any:
+    """Return the place of the lowest bit that is set."""
+    return number(number), lambda _, builder, __, values: builder.cttz(values[0], ir.IntType(1)(0))
+
+
 def _place(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-    first = entry_pointer(context, builder, signature.args, values)
-    lanes = Lanes(signature.args[0].dtype)
-    return builder.bitcast(first, context.get_value_type(lanes).as_pointer())
+    """Return a pointer to the vector at `array[index]`, which are the first two arguments."""
+    (kind, index_kind), (array, index) = signature.args[:2], values[:2]
+    assert kind.layout == "C"
+    pairs = [(index, index_kind)]
+    if isinstance(index_kind, types.BaseTuple):
+        pairs = list(zip(cgutils.unpack_tuple(builder, index), index_kind, strict=True))
+    indices = [context.cast(builder, *pair, types.intp) for pair in pairs]
+    array = context.make_array(kind)(context, builder, array)
+    first = cgutils.get_item_pointer(context, builder, kind, array, indices)
+    return builder.bitcast(first, context.get_value_type(Lanes(kind.dtype)).as_pointer())
 
 
 def _spread(context: Any, builder: Any, value: Any, kind: Any, lanes: Lanes) -> Any:

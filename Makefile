@@ -20,8 +20,8 @@ repro: .venv/installed-dvc  ## Run the default pipeline.
 
 test: .venv/installed-dev  ## Run the tests.
 	@# Numba compiles once here, instead of once in each test process.
-	$(BIN)/python -c '$(COMPILE)["tree"]().compile()' &\
-		$(BIN)/python -c '$(COMPILE)["score"]().compile(); FAMILIES["scorecard"]().compile()'; wait
+	$(BIN)/python -c '$(COMPILE)["tree"]().learner().compile()' &\
+		$(BIN)/python -c '$(COMPILE)["score"]().learner().compile(); FAMILIES["scorecard"]().learner().compile()'; wait
 	$(BIN)/pytest -n 2 --dist loadfile
 
 lint: .venv/installed-dev  ## Check style, types and the import rule.

@@ -18,6 +18,7 @@ stages:
       - artifacts/source
       - src/hspipe/__init__.py
       - src/hspipe/arrays.py
+      - src/hspipe/certify
       - src/hspipe/cli
       - src/hspipe/config
       - src/hspipe/data
@@ -48,6 +49,7 @@ stages:
       - artifacts/ingest
       - src/hspipe/__init__.py
       - src/hspipe/arrays.py
+      - src/hspipe/certify
       - src/hspipe/cli
       - src/hspipe/config
       - src/hspipe/data

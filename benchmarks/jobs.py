@@ -78,7 +78,7 @@ def warm_up() -> None:
     """Compile, so that no timing includes it."""
     threadpool_limits(1)
     for family in FAMILIES.values():
-        family().compile()
+        family().learner().compile()
 
 
 def _measure(job: Job, locks: str, cores: tuple[int, ...], _: object) -> Ending:

@@ -26,7 +26,7 @@ _COMPILE = """
 import sys, time, numba
 from hspipe.families.registry import FAMILIES
 began = time.perf_counter()
-FAMILIES[sys.argv[1]]().compile()
+FAMILIES[sys.argv[1]]().learner().compile()
 print(time.perf_counter() - began)
 """
 _FITS = (("score", 10), ("tree", 100), ("score", "auto"), ("tree", "auto"), ("scorecard", "auto"))

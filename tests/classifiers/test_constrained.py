@@ -4,6 +4,7 @@ import pickle
 import subprocess
 import sys
 from itertools import product
+from types import SimpleNamespace
 
 import numpy as np
 import pandas as pd
@@ -29,7 +30,7 @@ import hspipe as hs
 from hspipe.classifiers.solving import optimized
 from hspipe.errors import Advice, InputError
 from hspipe.families.goal import Goal
-from hspipe.families.offsets.family import OffsetFamily
+from hspipe.families.offsets.formulation import OffsetTask
 from hspipe.families.offsets.rule import OffsetRule
 from hspipe.rates.ask import Ask
 from hspipe.rates.ledger import Ledger
@@ -144,7 +145,8 @@ def test_the_step_problem_has_the_optimum_that_enumeration_finds(aim):
     grid = [(at + 0.1, 0, 0) for at in places] if aim else product([9], places + 9.1, places + 9.2)
     seen = [goal.judge(OffsetRule(none, np.array(at))) for at in grid]
     start, full = OffsetRule(none, np.array([9.0, 0, 0])), hs.MethodSettings(name="full_mip")
-    rule, _ = optimized(OffsetFamily(), goal, start, full, "highs", 60, np.random.default_rng(0))
+    family = SimpleNamespace(formulation=lambda goal, rule: OffsetTask(goal, by_group=False))
+    rule, _ = optimized(family, goal, start, full, "highs", 60, np.random.default_rng(0))
     assert goal.judge(rule).feasible
     assert goal.judge(rule).objective == max(each.objective for each in seen if each.feasible)
 

@@ -283,3 +283,23 @@ def test_scores_meet_a_reachable_floor_even_when_time_runs_out_at_once():
     )
     assert floored.result_.stop_reason == "time_limit"
     assert (y[free.predict(X) == 1] == 1).mean() < 0.68 <= (y[floored.predict(X) == 1] == 1).mean()
+
+
+@pytest.mark.parametrize(
+    ("kind", "argument", "value"),
+    [
+        (hs.ScorecardClassifier, "search_effort", 10),
+        (hs.ScorecardClassifier, "norm_bound", 5.0),
+        (hs.ScorecardClassifier, "standardize", False),
+        (hs.ScorecardClassifier, "margin", 2),
+        (hs.ScoreClassifier, "unconstrained_seconds", 5),
+        (hs.TreeClassifier, "abstain", "review"),
+    ],
+)
+def test_an_argument_that_changes_nothing_gets_a_note(kind, argument, value):
+    X, y = np.arange(60.0)[:, None], np.arange(60) // 30
+    usual, given = kind().fit(X, y), kind(**{argument: value}).fit(X, y)
+    assert np.array_equal(usual.decision_function(X), given.decision_function(X))
+    assert usual.notes_ == ()
+    (note,) = given.notes_
+    assert note.startswith(f"{argument}={value!r} has no effect")

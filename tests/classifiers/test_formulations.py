@@ -92,7 +92,7 @@ def test_the_ip_changes_leaf_labels_and_features(band_rule):
     def solved(rows, weights, labels):
         goal = Goal(X[:rows], Ledger.plain(Ask((0, 1)), y[:rows]), 1.0, 10.0)
         start = TreeRule(np.array([weights]), np.zeros(1), np.array(labels))
-        return optimized(TreeFamily(1, 1), goal, start, settings, "highs", 60, random)
+        return optimized(TreeFamily(1, max_nonzero=1), goal, start, settings, "highs", 60, random)
 
     rule, outcome = solved(150, [0.0, 10.0], [0, 0])
     assert outcome.history[0].objective < outcome.objective == 1

@@ -6,14 +6,14 @@ from scipy.stats import binom, binomtest, norm
 
 import hspipe as hs
 from benchmarks.promise import CONFIDENCE, FLOORS, THREE_CLASSES, draw, simulate
-from hspipe.classifiers.inputs import fitting_rows
+from hspipe.data.splits import fitting_rows
 from hspipe.families.score.rule import ScoreRule
 from hspipe.rates.ask import Ask
 from hspipe.rates.assessment import FloorCheck, missed_on_test
-from hspipe.rates.chain import certified_offsets
 from hspipe.rates.ledger import Ledger
-from hspipe.rates.offsets import Scored
-from hspipe.rates.thresholds import certified_thresholds
+from hspipe.thresholds.offsets import Scored
+from hspipe.thresholds.promised_margins import certified_thresholds
+from hspipe.thresholds.promised_offsets import certified_offsets
 
 KINDS = [hs.ScoreClassifier, hs.TreeClassifier]
 

@@ -13,8 +13,7 @@ import pytest
 from sklearn.utils.estimator_checks import parametrize_with_checks
 
 import hspipe as hs
-from hspipe.classifiers.fitting import fit
-from hspipe.classifiers.start import find_start
+from hspipe.classifiers.procedure import find_start, fit
 from hspipe.errors import Advice, InputError
 
 pytestmark = pytest.mark.filterwarnings("ignore::hspipe.errors.Advice")

@@ -4,10 +4,9 @@ import threading
 import numpy as np
 import pytest
 
-from hspipe.classifiers.validation import Validation
-from hspipe.families.family import Capacity, Pace
+from hspipe.classifiers.cross_validation import CrossValidation
 from hspipe.families.goal import Goal
-from hspipe.families.score.family import ScoreFamily
+from hspipe.families.learner import Candidate, ProcedureSettings
 from hspipe.families.score.rule import ScoreRule
 from hspipe.rates.ask import Ask
 from hspipe.rates.ledger import Ledger
@@ -18,7 +17,7 @@ def validation(n_jobs):
     random = np.random.default_rng(0)
     X = random.normal(size=(400, 2))
     goal = Goal(X, Ledger.plain(Ask((0, 1)), (X[:, 0] > 0) * 1), 1.0, 10.0)
-    return Validation(goal, Pace(), 2800, Budget(math.inf, n_jobs), random)
+    return CrossValidation(goal, ProcedureSettings(), 2800, Budget(math.inf, n_jobs), random)
 
 
 def option(sign, smooth=False, before=lambda goal, budget: None):
@@ -28,7 +27,7 @@ def option(sign, smooth=False, before=lambda goal, budget: None):
         before(goal, budget)
         return ScoreRule(np.array([[0.0, 0.0], [sign, 0.0]]), np.zeros(2))
 
-    return Capacity("fixed", ScoreFamily(), fits=(fit,), smooth=smooth)
+    return Candidate("fixed", (fit,), final=smooth)
 
 
 @pytest.mark.parametrize("n_jobs", [1, 3])
@@ -37,7 +36,7 @@ def test_trials_come_in_the_order_of_the_options_and_the_folds(n_jobs):
     options = [option(1), option(-1, smooth=True), option(-1), option(1, smooth=True)]
     trials = own.trials(options, [], 4)
     assert [[t.merit for t in each] for each in trials] == [[m] * 4 for m in (1, 0, 0, 1)]
-    for trial, rows in zip(trials[0], own.folds, strict=True):
+    for trial, (_, rows) in zip(trials[0], own.folds, strict=True):
         assert (trial.scores.argmax(axis=1) == own.goal.y[rows]).all()
 
 
@@ -46,7 +45,7 @@ def test_a_fold_that_ends_before_an_unfinished_one_does_not_take_its_place(slow)
     own, last_began = validation(2), threading.Event()
 
     def before(goal, budget):
-        held_out = [not np.isin(own.goal.X[rows[0], 0], goal.X) for rows in own.folds]
+        held_out = [not np.isin(own.goal.X[rows[0], 0], goal.X) for _, rows in own.folds]
         if held_out[3]:
             last_began.set()
         if held_out[slow]:

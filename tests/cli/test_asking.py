@@ -14,7 +14,7 @@ import hspipe as hs
 from hspipe.classifiers import pareto
 from hspipe.cli import main
 from hspipe.config.compose import load_config
-from hspipe.data.folds import make_folds
+from hspipe.data.splits import make_folds
 from hspipe.stages import evaluate, fold, ingest, solve, standardize, warm_start
 from tests.stages.support import client, tracked
 

@@ -6,7 +6,7 @@ import pytest
 import hspipe as hs
 from hspipe.cli import main
 from hspipe.data.datasets import load_dataset
-from hspipe.data.folds import make_folds
+from hspipe.data.splits import make_folds
 from hspipe.stages import solve as solve_stage
 from hspipe.stages import warm_start
 from hspipe.tracking.runs import SOLVER_STATUSES

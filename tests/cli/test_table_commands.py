@@ -15,7 +15,7 @@ import pytest
 
 import hspipe as hs
 from hspipe.cli import fit, main, progress
-from hspipe.data.folds import make_folds
+from hspipe.data.splits import make_folds
 from hspipe.stages import warm_start
 
 

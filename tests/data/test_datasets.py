@@ -9,9 +9,9 @@ import pytest
 
 from hspipe.data.datasets import load_dataset
 from hspipe.data.encoding import TableEncoder
-from hspipe.data.folds import make_folds
 from hspipe.data.paper_tables import TABLES
 from hspipe.data.scaling import Scaling
+from hspipe.data.splits import make_folds
 from hspipe.errors import InputError
 
 

@@ -12,7 +12,7 @@ from sklearn.multiclass import OneVsRestClassifier
 
 import hspipe as hs
 from hspipe.classifiers import start
-from hspipe.classifiers.inputs import fitting_rows
+from hspipe.data.splits import fitting_rows
 from hspipe.errors import Advice
 from tests import recount
 

@@ -18,10 +18,10 @@ from sklearn.utils.validation import check_is_fitted, validate_data
 
 from hspipe.arrays import Array, Floats
 from hspipe.classifiers import model_file
-from hspipe.classifiers.fitting import fit
 from hspipe.classifiers.frames import as_numbers, with_uniform_labels
 from hspipe.classifiers.inputs import Inputs, prepare, require_finite
 from hspipe.classifiers.model import FittedModel
+from hspipe.classifiers.procedure import fit
 from hspipe.classifiers.recipe import Recipe
 from hspipe.data.columns import as_pandas
 from hspipe.data.feed import warn_of

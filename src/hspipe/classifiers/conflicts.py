@@ -10,8 +10,12 @@ from dataclasses import replace
 import numpy as np
 from joblib import effective_n_jobs
 
+from hspipe.classifiers.certification import finished
 from hspipe.classifiers.inputs import Inputs
-from hspipe.families.family import WIDEST_BOUND
+from hspipe.classifiers.model import FittedModel
+from hspipe.classifiers.solving import unproved
+from hspipe.classifiers.start import Plan
+from hspipe.families.learner import WIDEST_BOUND
 from hspipe.families.rule import Rule
 from hspipe.rates.ask import ACCURACY
 from hspipe.rates.assessment import FloorCheck
@@ -22,7 +26,23 @@ _EFFORT = 0.1  # of a whole search
 _DEFAULT_RECALL = 0.1
 
 
-class Diagnosis:
+def diagnosed(inputs: Inputs, model: FittedModel, plan: Plan, seconds: float) -> FittedModel:
+    """Add the cause to the model's shortfall, or replace the model if a search meets all."""
+    diagnosis, outcome = _Diagnosis(inputs, model.standardized_rule, seconds), model.outcome
+    assert outcome is not None
+    cause = diagnosis.cause()
+    if diagnosis.budget.interrupted:
+        return replace(model, outcome=replace(outcome, stop_reason="interrupted"))
+    # Testing a second rule would spend a promise's confidence.
+    if (found := diagnosis.solution) is None or inputs.recipe.confidence is not None:
+        return replace(model, shortfall=f"{model.shortfall} {cause}".strip())
+    objective = inputs.goal.ask.sense * diagnosis.goal.judge(found).objective
+    outcome = unproved(replace(outcome, violation=0.0, objective=objective))
+    outcome = replace(outcome, made_by="search", reason="no other start met the requirements")
+    return finished(inputs, found, replace(plan, norm_bound=diagnosis.goal.norm_bound), outcome)
+
+
+class _Diagnosis:
     def __init__(self, inputs: Inputs, rule: Rule, seconds: float) -> None:
         self.recipe = recipe = inputs.recipe
         widest = WIDEST_BOUND * recipe.margin
@@ -96,7 +116,7 @@ class Diagnosis:
             ask = replace(ask, objective=pushed.rate, minimizes=pushed.cap)
         effort, goal = _EFFORT * self.recipe.search_effort, self.goal.asking(ask)
         seed = next((r for r, checks in self.tried if all(checks[at].met for at in kept)), None)
-        self._note(self.recipe.family.searched(goal, effort, self.budget, self.random, seed))
+        self._note(self.recipe.family.learner().fit(goal, effort, self.budget, self.random, seed))
 
     def _note(self, rule: Rule) -> None:
         ledger = self.goal.ledger

@@ -19,12 +19,13 @@ from hspipe.data.columns import as_pandas
 from hspipe.data.encoding import TableEncoder
 from hspipe.data.profile import TableProfile
 from hspipe.data.scaling import Scaling
+from hspipe.data.splits import fitting_rows
 from hspipe.errors import InputError, require_count, require_number
 from hspipe.families.goal import Goal
 from hspipe.rates.ask import Ask, is_precision_floor
 from hspipe.rates.kinds import Kinds, group_columns
 from hspipe.rates.ledger import Ledger
-from hspipe.rates.promise import CALIBRATION_SHARE, calibration_room
+from hspipe.rates.promise import calibration_room
 
 
 @dataclass(frozen=True)
@@ -55,12 +56,17 @@ class Inputs:
 
     @cached_property
     def promise_room(self) -> list[float]:
-        """By how much to clear each bound in training, so that a promise is likely."""
+        """By how much to tighten each bound in training, so that a promise is likely."""
         ask, confidence = self.goal.ask, self.recipe.confidence
         if confidence is None:
             return [0.0] * len(ask.requirements)
         risk = (1 - confidence) / (len(ask.precision_floors) if self.by_thresholds else 1)
-        return calibration_room(self.goal.ledger, risk, self.recipe.family.pace.calibration_chance)
+        settings = self.recipe.family.learner().settings
+        amounts = calibration_room(self.goal.ledger, risk, settings.power)
+        return [
+            min(settings.gap_tightening * by, 0.9 * each.bound) if each.rate.gap else by
+            for by, each in zip(amounts, ask.requirements, strict=True)
+        ]
 
 
 def prepare(
@@ -117,11 +123,6 @@ def class_codes(y: Array) -> tuple[Array, Ints]:
     if len(classes) < 2:
         raise InputError(f"y has only one class, {classes.tolist()[0]!r}; at least two are needed.")
     return classes, codes
-
-
-def fitting_rows(n_rows: int, seed: int) -> Bools:
-    """Mark the rows that are not held out for calibration. Labels play no part in the draw."""
-    return np.random.default_rng([seed, 0]).permutation(n_rows) >= int(CALIBRATION_SHARE * n_rows)
 
 
 def require_finite(X: Floats, names: Any, allow_gaps: bool = False) -> None:

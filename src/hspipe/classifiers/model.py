@@ -174,4 +174,4 @@ class FittedModel(Predictor):
 
     @property
     def outline(self) -> Outline:
-        return self.recipe.family.outline(self.rule, self.legend)
+        return self.recipe.family.view(self.rule, self.legend)

@@ -5,12 +5,13 @@ from dataclasses import replace
 from typing import Any
 
 from hspipe.arrays import Array
-from hspipe.classifiers.fitting import finished, fit
+from hspipe.classifiers.certification import finished
 from hspipe.classifiers.inputs import Inputs
 from hspipe.classifiers.model import FittedModel
+from hspipe.classifiers.procedure import find_start, fit
 from hspipe.classifiers.recipe import Recipe
 from hspipe.classifiers.solving import unproved
-from hspipe.classifiers.start import find_start
+from hspipe.classifiers.start import Plan
 from hspipe.errors import InputError
 from hspipe.rates.ask import Ask
 from hspipe.rates.assessment import Assessment
@@ -124,4 +125,5 @@ def _taken_over(inputs: Inputs, donor: FittedModel) -> FittedModel:
     if inputs.goal.ask == donor.ask:
         return donor
     assert donor.outcome is not None
-    return finished(inputs, donor.standardized_rule, donor.norm_bound, unproved(donor.outcome))
+    plan = Plan(norm_bound=donor.norm_bound)
+    return finished(inputs, donor.standardized_rule, plan, unproved(donor.outcome))

@@ -9,6 +9,7 @@ import pandas as pd
 from hspipe.arrays import Array, Floats, Ints
 from hspipe.classifiers.model import FittedModel
 from hspipe.data.reading.cells import as_text
+from hspipe.errors import InputError
 from hspipe.families.figures import with_unit
 
 REASONS = 3
@@ -48,7 +49,9 @@ def _by_columns(
     model: FittedModel, X: Floats, predicted: Ints
 ) -> tuple[list[tuple[int, ...]], Floats]:
     """Return the table's columns behind each term, with the features of one column together."""
-    features, strengths = model.recipe.family.pulls(model.rule, model.legend, X, predicted)
+    if (weigh := model.outline.reasons) is None:
+        raise InputError(f"A model of the kind {model.recipe.family.name!r} gives no reasons.")
+    features, strengths = weigh(X, predicted)
     widths = [len(each.feature_names) for each in model.encoder.columns] if model.encoder else None
     column_of = np.repeat(np.arange(len(widths)), widths) if widths else np.arange(X.shape[1])
     members: dict[tuple[int, ...], list[int]] = {}

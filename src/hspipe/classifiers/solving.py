@@ -5,13 +5,17 @@ from typing import TypeVar
 
 import numpy as np
 
-from hspipe.families.family import Family, R
+from hspipe.arrays import Floats
+from hspipe.families.family import Family
+from hspipe.families.formulation import RuleTask
 from hspipe.families.goal import Goal
+from hspipe.families.rule import R
 from hspipe.methods.events import Certificate, Iterate, Listener, Outcome, Status
 from hspipe.methods.persistence import Persistence
 from hspipe.methods.settings import MethodSettings
 from hspipe.methods.shrinkage import optimize
 from hspipe.milp.program import SolverSettings, solver_settings
+from hspipe.problem.step_problem import StepProblem
 from hspipe.search.pool import WORTHWHILE
 
 Ended = TypeVar("Ended", bound=Outcome)
@@ -19,6 +23,26 @@ Ended = TypeVar("Ended", bound=Outcome)
 _MOST_ROUNDS = 30  # for a ratio by full IPs, which take a handful
 _BAND_ROUNDS = 3  # by partial IPs, which share the work
 _FINAL_STOPS = ("proved", "interrupted", "time_limit", "solver_failed")
+
+
+class _KeptRule(RuleTask[R]):
+    """A problem with no variables, so that a rule is reported as any other solve's start is."""
+
+    def __init__(self, goal: Goal, kept: R) -> None:
+        super().__init__(goal)
+        self.kept = kept
+
+    def rule(self, x: Floats) -> R:
+        return self.kept
+
+    def point(self, rule: R) -> Floats:
+        return np.empty(0)
+
+    def settled(self, x: Floats) -> Floats:
+        return x
+
+    def normal_form(self, x: Floats, complete: bool) -> StepProblem:
+        raise NotImplementedError
 
 
 def optimized(
@@ -56,7 +80,10 @@ def optimized(
                 listener(history[-1])
 
     for _ in range(rounds):
-        task, before = family.task(replace(goal, near=rule)), goal.judge(rule)
+        near, before = replace(goal, near=rule), goal.judge(rule)
+        has_work = settings.work_limit != 0 and seconds > spent
+        if not has_work or (task := family.formulation(near, rule)) is None:
+            task, settings = _KeptRule(near, rule), replace(settings, work_limit=0.0)
         outcome = optimize(
             task, task.point(rule), settings, solver_settings(solver), seconds=seconds - spent,
             random=random, listener=listen, persistence=persistence,

@@ -4,22 +4,45 @@ from __future__ import annotations
 
 from abc import abstractmethod
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import Generic
 
 import numpy as np
 from scipy import sparse
 
 from hspipe.arrays import Array, Floats, Ints, Sparse
 from hspipe.errors import InputError
-from hspipe.families.family import R, RuleTask
 from hspipe.families.goal import Goal
+from hspipe.families.rule import R
 from hspipe.milp.builder import Builder
 from hspipe.problem.domain import Domain
-from hspipe.problem.step_problem import MAX_ENTRIES, StepProblem
+from hspipe.problem.step_problem import MAX_ENTRIES, Evaluation, StepProblem, Task
 from hspipe.problem.terms import Terms
 
 _NEARBY_ENTRIES = 1_000_000  # in a normal form that need hold only near the incumbent
+
+
+class RuleTask(Task, Generic[R]):
+    """A training problem as a step problem, whose points stand for rules."""
+
+    def __init__(self, goal: Goal) -> None:
+        self.goal = goal
+
+    @abstractmethod
+    def rule(self, x: Floats) -> R: ...
+
+    @abstractmethod
+    def point(self, rule: R) -> Floats: ...
+
+    @property
+    def ceiling(self) -> float:
+        return self.goal.ceiling(self.goal.n_classes)
+
+    def evaluate(self, x: Floats) -> Evaluation:
+        rule = self.rule(x)
+        decided = rule.decide(self.goal.X)
+        return replace(self.goal.judge(rule, decided), details=self.goal.details(decided[0]))
 
 
 @dataclass(frozen=True)

@@ -2,12 +2,14 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 
 from hspipe.arrays import Floats, Ints
+from hspipe.data.splits import Splitter
 from hspipe.families.rule import Rule, TableColumn
 from hspipe.problem.step_problem import Evaluation
 from hspipe.rates.ask import Ask
@@ -43,6 +45,10 @@ class Goal:
     @property
     def n_classes(self) -> int:
         return len(self.ask.labels)
+
+    @property
+    def splitter(self) -> Splitter:
+        return Splitter(self.ledger.kinds.of_row)
 
     @cached_property
     def shares(self) -> Floats:
@@ -81,6 +87,9 @@ class Goal:
 
     def asking(self, ask: Ask) -> Goal:
         return replace(self, ledger=self.ledger.asking(ask))
+
+    def tightened(self, amounts: Sequence[float]) -> Goal:
+        return self.asking(self.ask.with_room(amounts))
 
     def on_rows(self, rows: Ints) -> Goal:
         return replace(self, X=self.X[rows], ledger=self.ledger.on_rows(rows))

@@ -125,6 +125,8 @@ class Outline:
     margin: str  # what a row's margin is, in words; "" if `decision` has any promise in it
     decision: str = ""  # how the body's figures give a class
     rounding: str = ""
+    # Weighs why each row of X has its predicted class, which a promise may have changed.
+    reasons: Callable[[Floats, Ints], Pulls] | None = None
 
 
 class Pulls(NamedTuple):

@@ -3,7 +3,7 @@
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from dataclasses import dataclass, fields, replace
-from typing import Any, ClassVar, NamedTuple, Self
+from typing import Any, ClassVar, NamedTuple, Self, TypeVar
 
 import numpy as np
 from scipy import sparse
@@ -52,9 +52,11 @@ class Rule(ABC):
         """Return the rule whose scores are higher by `offsets`, if the family has one."""
         return None
 
-    @abstractmethod
     def substituted(self, shift: Floats, scale: Floats) -> Self:
         """Return the rule on X that acts as this one does on `(X - shift) / scale`."""
+        if not self.unscaled:
+            raise NotImplementedError
+        return self
 
     @abstractmethod
     def fits(self, n_features: int, n_classes: int) -> bool:
@@ -96,6 +98,9 @@ class Rule(ABC):
     @classmethod
     def from_dict(cls, stored: dict[str, Any]) -> Self:
         return cls(**{name: np.array(values) for name, values in stored.items()})
+
+
+R = TypeVar("R", bound=Rule)
 
 
 @dataclass(frozen=True)

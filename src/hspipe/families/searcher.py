@@ -4,9 +4,9 @@ from abc import abstractmethod
 
 import numpy as np
 
-from hspipe.families.family import R
 from hspipe.families.goal import Goal
 from hspipe.families.kernel_inputs import kernel_pays, kernel_rows
+from hspipe.families.rule import R
 from hspipe.search.budget import Budget
 from hspipe.search.pool import Contender, Searcher
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
@@ -12,7 +13,7 @@ import numpy as np
 from hspipe.arrays import Array, Ints
 from hspipe.errors import InputError, require_number
 from hspipe.rates.labels import class_code, find_class
-from hspipe.rates.language import Rate, Requirement
+from hspipe.rates.language import Rate, Requirement, as_fraction
 from hspipe.rates.parsing import parse_rate, parse_requirements
 
 ACCURACY = Rate("accuracy")
@@ -88,6 +89,12 @@ class Ask:
     def without_gaps(self) -> Ask:
         """What a first threshold should meet: one moved to close a gap is far from the best."""
         return self.requiring(each for each in self.requirements if not each.rate.gap)
+
+    def hits_needed(self, code: int, support: int) -> int:
+        """Return how many of a class's `support` rows have to be found; at least one."""
+        recall = Rate("recall", self.labels[code])
+        floors = (r for r in self.requirements if replace(r.rate, by=None) == recall and not r.cap)
+        return max([1, *(math.ceil(as_fraction(each.bound) * support) for each in floors)])
 
     def aiming(self, objective: Rate, minimizes: bool) -> Ask:
         """Take an objective whose classes were resolved before, as from a model file."""

@@ -5,11 +5,9 @@ from __future__ import annotations
 from collections.abc import Mapping
 from dataclasses import dataclass, fields
 from fractions import Fraction
-from itertools import permutations
 from typing import Any, NamedTuple
 
-from scipy.special import betaincinv
-
+from hspipe.certify import binomial
 from hspipe.rates.language import Rate, Requirement, as_fraction
 
 _TAIL = 0.025
@@ -44,11 +42,6 @@ class GroupShare(NamedTuple):
     group: str | None
     hits: int
     total: int
-
-    def limits(self, risk: float) -> tuple[float, float]:
-        """Return exact (Clopper-Pearson) limits, each of which fails with at most this risk."""
-        misses = self.total - self.hits
-        return lower_limit(self.hits, self.total, risk), 1 - lower_limit(misses, self.total, risk)
 
 
 @dataclass(frozen=True)
@@ -121,19 +114,16 @@ class FloorCheck:
     def interval(self) -> tuple[float, float]:
         """The exact 95% interval. A gap's comes from intervals that hold for all groups at once."""
         if self.spread is None:
-            return GroupShare(None, self.hits, self.total).limits(_TAIL)
-        limits = [share.limits(_TAIL / len(self.spread)) for share in self.spread] or [(0.0, 1.0)]
-        lows, highs = zip(*limits, strict=True)
+            return binomial.limits(self.hits, self.total, _TAIL)
+        limits = [binomial.limits(s.hits, s.total, _TAIL / len(self.spread)) for s in self.spread]
+        lows, highs = zip(*limits or [(0.0, 1.0)], strict=True)
         return max(max(lows) - min(highs), 0.0), max(highs) - min(lows)
 
     def limits(self, risk: float) -> tuple[float, float]:
         """Return the highest floor and the lowest cap that an exact test at this level proves."""
         if self.spread is None:
-            return GroupShare(None, self.hits, self.total).limits(risk)
-        # The true gap is between one pair of groups, whose samples are independent.
-        ends = [share.limits(1 - (1 - risk) ** 0.5) for share in self.spread]
-        widths = [high - low for (_, high), (low, _) in permutations(ends, 2)]
-        return 0.0, max(widths, default=0.0)
+            return binomial.limits(self.hits, self.total, risk)
+        return 0.0, binomial.gap_limit([(s.hits, s.total) for s in self.spread], risk)
 
     def passes(self, risk: float) -> bool:
         low, high = self.limits(risk)
@@ -232,8 +222,3 @@ def only_training(missed: list[FloorCheck]) -> list[str]:
         f" {check.reached()}. {_ADVICE}"
         for check in missed
     ]
-
-
-def lower_limit(hits: int, total: int, risk: float) -> float:
-    """Return the highest rate that an exact one-sided binomial test rejects at level `risk`."""
-    return float(betaincinv(hits, total - hits + 1, risk)) if hits and risk else 0.0

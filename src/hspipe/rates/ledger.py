@@ -8,7 +8,7 @@ conditions  Σ pays · counts + constant ≥ 0  in whole numbers, so that they a
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import permutations
@@ -47,6 +47,9 @@ class Ledger:
 
     def asking(self, ask: Ask) -> Ledger:
         return self if ask == self.ask else replace(self, ask=ask)
+
+    def keeping(self, wanted: Callable[[Requirement], bool]) -> Ledger:
+        return self.asking(self.ask.requiring(filter(wanted, self.ask.requirements)))
 
     @cached_property
     def y(self) -> Ints:

@@ -8,13 +8,14 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-from scipy.special import betaincinv, ndtri
+from scipy.special import ndtri
 
-from hspipe.rates.assessment import FloorCheck, lower_limit
+from hspipe.certify.binomial import rate_needed, trials_needed
+from hspipe.data.splits import CALIBRATION_SHARE
+from hspipe.rates.assessment import FloorCheck
 from hspipe.rates.language import Requirement
 from hspipe.rates.ledger import Ledger
 
-CALIBRATION_SHARE = 1 / 3
 HELD_OUT = CALIBRATION_SHARE / (1 - CALIBRATION_SHARE)  # for each fitting row
 RETRYING = (
     "Each new attempt tests the same held-out rows again, and so spends confidence: two attempts"
@@ -75,8 +76,8 @@ class Promise:
         )
 
 
-def calibration_room(ledger: Ledger, risk: float, chance: float) -> list[float]:
-    """Return by how much to clear each bound, for its test to pass with about this `chance`."""
+def calibration_room(ledger: Ledger, risk: float, power: float) -> list[float]:
+    """Return by how much to clear each bound, for its test to pass with about this `power`."""
     perfect = ledger.counts(ledger.y)
 
     def room(requirement: Requirement) -> float:
@@ -87,15 +88,10 @@ def calibration_room(ledger: Ledger, risk: float, chance: float) -> list[float]:
         rows = HELD_OUT * min(check.total for check in checks)
         if requirement.rate.name == "precision":
             rows *= _USUAL_RECALL / np.sqrt(max(bound, 0.01))
-        return _excess(1 - bound if requirement.cap else bound, max(round(rows), 1), risk, chance)
+        floor = 1 - bound if requirement.cap else bound
+        return max(rate_needed(floor, max(round(rows), 1), risk, power) - floor, 0.0)
 
     return [room(each) if each.promised else 0.0 for each in ledger.ask.requirements]
-
-
-def _excess(floor: float, total: int, risk: float, chance: float) -> float:
-    passing = (k for k in range(int(floor * total), total) if lower_limit(k, total, risk) >= floor)
-    hits = next(passing, total)
-    return max(float(betaincinv(max(hits, 1), total - hits + 1, chance)) - floor, 0.0)
 
 
 def refusal(check: FloorCheck, risk: float, flawless: bool = False) -> str:
@@ -116,22 +112,12 @@ def refusal(check: FloorCheck, risk: float, flawless: bool = False) -> str:
         advice = "no floor can be promised without more rows"
     if check.spread is not None or check.cap or check.kind != "precision":
         return f"{opening} {check.reached()}, which does not prove it; {advice}"
-    needed = _predictions_needed(check.floor, check.value or 0.0, risk)
+    needed = trials_needed(check.floor, check.value or 0.0, risk)
     if check.floor == 1:
         need = "no number of predictions can prove a precision of 1"
     elif math.isfinite(needed):
         need = f"at that rate it would need about {needed} predictions"
     else:
-        fewest = _predictions_needed(check.floor, 1.0, risk)
+        fewest = trials_needed(check.floor, 1.0, risk)
         need = f"it would need a higher rate, and at least {fewest} predictions if all were right"
     return f"{opening} {check.hits} right of {check.total} predictions, and {need}; {advice}"
-
-
-def _predictions_needed(floor: float, precision: float, risk: float) -> float:
-    """Return about how many predictions of this precision it takes to pass the test."""
-    if precision <= floor or not floor:
-        return math.inf
-    count = math.ceil(math.log(risk) / math.log(floor))
-    while precision < 1 and lower_limit(int(precision * count), count, risk) < floor:
-        count = math.ceil(count * 1.02)
-    return count

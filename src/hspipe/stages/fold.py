@@ -3,8 +3,8 @@
 from dataclasses import asdict, dataclass, field
 
 from hspipe.config.settings import Config, FoldsConfig
-from hspipe.data.folds import make_folds
 from hspipe.data.labelled import LabelledTable
+from hspipe.data.splits import make_folds
 from hspipe.files import read_json, write_json
 from hspipe.stages import ARTIFACTS
 from hspipe.stages.ingest import stored_table

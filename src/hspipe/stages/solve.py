@@ -12,8 +12,8 @@ from pathlib import Path
 
 import numpy as np
 
-from hspipe.classifiers.fitting import fit
 from hspipe.classifiers.pareto import FrontierCut, fit_along
+from hspipe.classifiers.procedure import fit
 from hspipe.classifiers.solved import Evaluated, Solved
 from hspipe.classifiers.start import Start
 from hspipe.config.frontier import recipe_at, varied_requirement

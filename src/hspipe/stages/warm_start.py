@@ -2,11 +2,11 @@
 
 from dataclasses import replace
 
-from hspipe.classifiers.fitting import fit
 from hspipe.classifiers.inputs import Inputs, prepare
+from hspipe.classifiers.procedure import find_start, fit
 from hspipe.classifiers.recipe import Recipe
 from hspipe.classifiers.solved import Solved
-from hspipe.classifiers.start import Start, find_start
+from hspipe.classifiers.start import Start
 from hspipe.config.frontier import recipe_at
 from hspipe.config.recipe import build_recipe
 from hspipe.config.settings import Config

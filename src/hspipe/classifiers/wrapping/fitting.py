@@ -1,4 +1,4 @@
-"""Fitting a rule over a classifier's out-of-fold scores, as a function."""
+"""The wrapper's features, which are another classifier's out-of-fold scores."""
 
 from __future__ import annotations
 
@@ -9,26 +9,23 @@ import numpy as np
 from sklearn.exceptions import NotFittedError
 
 from hspipe.arrays import Array, Floats, Ints
-from hspipe.classifiers.fitting import fit
 from hspipe.classifiers.inputs import Inputs, class_codes, prepare
 from hspipe.classifiers.model import FittedModel
+from hspipe.classifiers.procedure import fit
 from hspipe.classifiers.recipe import Recipe
-from hspipe.classifiers.start import Start, find_start
-from hspipe.classifiers.wrapping.footing import on_footing
 from hspipe.classifiers.wrapping.membership import Membership, membership
-from hspipe.classifiers.wrapping.scorer import (
-    NO_FOLD,
-    Scorer,
-    stratified_folds,
-)
+from hspipe.classifiers.wrapping.score_scale import rescaled
+from hspipe.classifiers.wrapping.scorer import Scorer
 from hspipe.classifiers.wrapping.tables import cross_fitted, prefitted
 from hspipe.data.scaling import Scaling
+from hspipe.data.splits import Folds
 from hspipe.errors import InputError
 from hspipe.families.offsets.rule import OffsetRule
 from hspipe.rates.ask import Ask
 from hspipe.rates.kinds import group_columns
 
-_HOLLOW = 0.1  # of the other classes' rows, which is too few predictions for them
+_FOLDS = 5
+_TOO_FEW = 0.1  # of the other classes' rows, which is too few predictions for them
 
 
 @dataclass(frozen=True)
@@ -44,7 +41,7 @@ class Evidence:
         return np.column_stack([self.given(self.scorer.scores(X)), *groups])
 
     def given(self, scores: Floats) -> Floats:
-        return on_footing(scores, self.ask) if self.scorer.gives_chances else scores
+        return rescaled(scores, self.ask) if self.scorer.gives_chances else scores
 
 
 @dataclass(frozen=True)
@@ -62,7 +59,7 @@ def fit_wrapped(
     columns = group_columns(recipe.ask(class_codes(y)[0]).columns, len(y), groups, X)
     inputs = prepare(np.zeros((len(y), 1)), y, recipe, sample_weight, groups=columns)
     random = np.random.default_rng([inputs.seed, 4])
-    folds = stratified_folds(inputs.ledger.kinds.of_row, inputs.fitting, random)
+    folds = Folds.among(np.flatnonzero(inputs.fitting), inputs.goal.splitter.folds(_FOLDS, random))
     scorer = Scorer(estimator, inputs.classes)
     if prefit:
         _require_fitted_to(estimator, inputs.classes)
@@ -74,30 +71,25 @@ def fit_wrapped(
     given = evidence.given(scores)
     found = (membership(name, names, X, folds, recipe.n_jobs) for name, names in columns.items())
     offered = [each for each in found if each is not None]
-    start = find_start(over := _over(inputs, given, [features for _, features in offered]))
-    if offered and not _tells_groups_apart(over, start):
+    over = _over(inputs, given, [features for _, features in offered])
+    model = fit(over)
+    rule = model.rule
+    assert isinstance(rule, OffsetRule)
+    if offered and not rule.weights.any():  # so prediction needs no groups
         offered, over = [], _over(inputs, given, [])
-        assert isinstance(start.rule, OffsetRule)
-        start = replace(start, rule=replace(start.rule, weights=start.rule.weights[:, :0]))
+        model = replace(model, rule=replace(rule, weights=rule.weights[:, :0]))
     evidence = replace(evidence, memberships=tuple(each for each, _ in offered))
-    model = fit(over, start)
     notes = [*(scorer.encoder.notices if scorer.encoder else ()), *model.notes]
     notes += [each.note() for each in evidence.memberships]
-    notes += _hollow(model) if columns and not model.shortfall else []
-    folds = np.full(len(y), NO_FOLD) if prefit else folds
-    return WrappedFit(replace(model, notes=tuple(notes)), evidence, over.X, folds)
+    notes += _one_class_note(model) if columns and not model.shortfall else []
+    numbers = np.full(len(y), -1) if prefit else folds.numbers(len(y))
+    return WrappedFit(replace(model, notes=tuple(notes)), evidence, over.X, numbers)
 
 
-def _tells_groups_apart(inputs: Inputs, start: Start) -> bool:
-    """Whether the start does, or the method may have to."""
-    assert isinstance(start.rule, OffsetRule)
-    return bool(start.rule.weights.any()) or not start.goal(inputs).judge(start.rule).feasible
-
-
-def _hollow(model: FittedModel) -> list[str]:
+def _one_class_note(model: FittedModel) -> list[str]:
     """A gap can always be closed by giving every row one class, which helps nobody."""
     rows, most = model.training.rows, max(model.training.classes, key=lambda each: each.claims)
-    if rows - most.claims >= _HOLLOW * (rows - most.support):
+    if rows - most.claims >= _TOO_FEW * (rows - most.support):
         return []
     return [
         f"The rule gives {most.claims:,} of {rows:,} rows the class {most.label!r}, so it tells"

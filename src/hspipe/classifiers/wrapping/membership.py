@@ -14,10 +14,11 @@ from sklearn.preprocessing import StandardScaler
 
 from hspipe.arrays import Array, Floats, Ints
 from hspipe.classifiers.frames import encoder_for
-from hspipe.classifiers.wrapping.scorer import NO_FOLD, Scorer, take_rows
+from hspipe.classifiers.wrapping.scorer import Scorer, take_rows
 from hspipe.data.categories import CategoryColumn
 from hspipe.data.columns import as_pandas, find_columns
 from hspipe.data.reading.texts import distinct_texts
+from hspipe.data.splits import Folds
 from hspipe.errors import InputError
 from hspipe.rates.kinds import group_names
 
@@ -76,11 +77,11 @@ Membership: TypeAlias = ReadGroups | GuessedGroups
 
 
 def membership(
-    column: str, given: Array, X: Any, folds: Ints, n_jobs: int | None
+    column: str, given: Array, X: Any, folds: Folds, n_jobs: int | None
 ) -> tuple[Membership, Floats] | None:
     """Learn from the rows that have a fold. Return each row's features, as a new row's would be."""
     X = as_pandas(X)
-    rows, is_frame = np.flatnonzero(folds != NO_FOLD), isinstance(X, pd.DataFrame)
+    rows, is_frame = folds.rows, isinstance(X, pd.DataFrame)
     groups, counts = np.unique(given[rows], return_counts=True)
     if len(groups) < 2:
         return None

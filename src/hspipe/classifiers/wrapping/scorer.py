@@ -15,10 +15,9 @@ from hspipe.autologging import without_autologging
 from hspipe.classifiers.wrapping.inspection import needs_class_codes, takes_gaps, takes_weights
 from hspipe.classifiers.wrapping.layout import ColumnOrder, ColumnTypes
 from hspipe.data.encoding import TableEncoder
+from hspipe.data.splits import Folds
 from hspipe.errors import InputError
 
-FOLDS = 5
-NO_FOLD = -1
 _LEAST_CHANCE = 1e-30
 
 
@@ -42,10 +41,10 @@ class Scorer:
 
     @without_autologging()
     def cross_fitted(
-        self, X: Any, y: Array, weight: Floats | None, folds: Ints, n_jobs: int | None
+        self, X: Any, y: Array, weight: Floats | None, folds: Folds, n_jobs: int | None
     ) -> tuple[Scorer, Floats]:
         """Fit on all rows that have a fold, and score each row by a fit that has not seen it."""
-        features, used = self._features(X), folds != NO_FOLD
+        features = self._features(X)
         weighs = weight is not None and takes_weights(self.estimator)
 
         def fitted(rows: Ints) -> Scorer:
@@ -58,16 +57,12 @@ class Scorer:
                 return fitted(inside)._scores(take_rows(features, outside))
             return np.tile(np.isin(self.classes, seen) - 1.0, (len(outside), 1))
 
-        whole, scores = fitted(np.flatnonzero(used)), np.empty((len(y), len(self.classes)))
-        if not used.all():
-            scores[~used] = whole._scores(take_rows(features, np.flatnonzero(~used)))
-        splits = [
-            (np.flatnonzero(used & (folds != fold)), np.flatnonzero(folds == fold))
-            for fold in np.unique(folds[used])
-        ]
-        parts = Parallel(n_jobs, prefer="threads")(delayed(on_fold)(*split) for split in splits)
-        for (_, outside), part in zip(splits, parts, strict=True):
-            scores[outside] = part
+        whole, scores = fitted(folds.rows), np.empty((len(y), len(self.classes)))
+        if len(others := np.flatnonzero(folds.numbers(len(y)) < 0)):
+            scores[others] = whole._scores(take_rows(features, others))
+        parts = Parallel(n_jobs, prefer="threads")(delayed(on_fold)(*each) for each in folds.splits)
+        for split, part in zip(folds.splits, parts, strict=True):
+            scores[split.test] = part
         return whole, scores
 
     def _fitted(self, features: Any, y: Array, weighted: dict[str, Floats]) -> Scorer:
@@ -118,14 +113,6 @@ class Scorer:
             v for k, v in _parameters(self.estimator).items() if "decision_function_shape" in k
         )
         return not self.gives_chances and "ovo" in shapes
-
-
-def stratified_folds(kinds: Ints, used: Array, random: np.random.Generator) -> Ints:
-    """Deal the used rows of each kind, in a random order, to the folds."""
-    shuffled = random.permutation(np.flatnonzero(used))
-    folds = np.full(len(kinds), NO_FOLD)
-    folds[shuffled[np.argsort(kinds[shuffled], kind="stable")]] = np.arange(len(shuffled)) % FOLDS
-    return folds
 
 
 def take_rows(X: Any, rows: Ints) -> Any:

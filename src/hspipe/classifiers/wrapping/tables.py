@@ -14,14 +14,15 @@ import numpy as np
 import pandas as pd
 from pandas.api.types import infer_dtype
 
-from hspipe.arrays import Array, Floats, Ints
+from hspipe.arrays import Array, Floats
 from hspipe.classifiers.frames import as_numbers, encoder_for
 from hspipe.classifiers.wrapping import inspection
 from hspipe.classifiers.wrapping.layout import ColumnOrder, ColumnTypes
-from hspipe.classifiers.wrapping.scorer import NO_FOLD, Scorer
+from hspipe.classifiers.wrapping.scorer import Scorer
 from hspipe.data.columns import as_pandas
 from hspipe.data.encoding import TableEncoder
 from hspipe.data.reading.cells import quoted
+from hspipe.data.splits import Folds
 from hspipe.errors import InputError
 
 _log = logging.getLogger(__name__)
@@ -33,7 +34,7 @@ def prefitted(scorer: Scorer, X: Any) -> Scorer:
 
 
 def cross_fitted(
-    scorer: Scorer, X: Any, y: Array, weight: Floats | None, folds: Ints, n_jobs: int | None
+    scorer: Scorer, X: Any, y: Array, weight: Floats | None, folds: Folds, n_jobs: int | None
 ) -> tuple[Scorer, Floats]:
     """As `Scorer.cross_fitted`, with the first form of X that the estimator takes."""
     frame, estimator = as_pandas(X), scorer.estimator
@@ -51,7 +52,7 @@ def cross_fitted(
             errors.append(error)
             return None
 
-    training, has_own_way = frame[folds != NO_FOLD], inspection.reads_frames(estimator, frame)
+    training, has_own_way = frame.iloc[folds.rows], inspection.reads_frames(estimator, frame)
     reads_pandas = inspection.comes_from(estimator, "sklearn", "lightgbm", "xgboost")
     if frame is not X and (has_own_way or not reads_pandas) and (found := attempt(X)):
         return found

@@ -6,6 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from hspipe.arrays import Floats, Ints
+from hspipe.families.goal import Goal
 from hspipe.families.offsets.rule import OffsetRule, moving_classes
 from hspipe.families.score.formulation import ScoreTask
 from hspipe.problem.step_problem import StepProblem
@@ -13,6 +14,10 @@ from hspipe.problem.terms import Terms
 
 
 class OffsetTask(ScoreTask):
+    def __init__(self, goal: Goal, by_group: bool) -> None:
+        super().__init__(goal)
+        self.by_group = by_group
+
     @property
     def features(self) -> Floats:
         return self.goal.X[:, self.goal.n_classes :]
@@ -23,6 +28,7 @@ class OffsetTask(ScoreTask):
     def normal_form(self, x: Floats, complete: bool) -> StepProblem:
         problem = super().normal_form(x, complete)
         still = np.delete(self.planes, moving_classes(self.goal.ask), axis=0)
+        still = np.append(still, self.planes[:, : 0 if self.by_group else -1])
         lower, upper = problem.domain.lower.copy(), problem.domain.upper.copy()
         lower[still] = upper[still] = x[still]
         return replace(problem, domain=replace(problem.domain, lower=lower, upper=upper))

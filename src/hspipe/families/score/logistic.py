@@ -8,8 +8,8 @@ from scipy.optimize import minimize
 from hspipe.arrays import Floats
 from hspipe.families.goal import Goal
 from hspipe.families.score.rule import ScoreRule
-from hspipe.rates.offsets import Scored, placed_offsets
 from hspipe.search.budget import Budget
+from hspipe.thresholds.offsets import Scored, placed_offsets
 
 _MAX_WHITENED = 500  # features
 

@@ -9,8 +9,9 @@ from hspipe.families.goal import Goal
 from hspipe.families.score.logistic import logistic_fit, shifted_to_ask
 from hspipe.families.score.rule import ScoreRule
 from hspipe.families.smooth_ask import MOST_ROWS, Link, Restraint, feature_sizes, fitted_to_ask
-from hspipe.rates.offsets import Scored, best_shift, placed_offsets, turning_to
 from hspipe.search.budget import Budget
+from hspipe.thresholds.offsets import Scored, placed_offsets
+from hspipe.thresholds.sweep import Breakpoints, best_shift
 
 _FIRST_RIDGE = 10.0
 _LEVERS = 10  # features
@@ -48,12 +49,8 @@ def _levelled(goal: Goal, rule: ScoreRule, budget: Budget) -> ScoreRule:
         lever = np.ones(len(scores))
         if feature is not None:
             lever = (goal.X[:, feature] - low[feature]) / sizes[feature]
-        book = turning_to(code, Scored(ledger, scores))
-        moved = np.abs(book.needs) < 2 * reach * lever  # the others keep their class
-        needs = np.where(
-            moved, book.needs / np.where(moved, lever, 1), np.where(book.needs > 0, 2, -2) * reach
-        )
-        shift = best_shift([book._replace(needs=needs)], least=True, reach=reach)
+        breakpoints = Breakpoints.of_class(ledger, scores, code, rates=lever)
+        shift = best_shift([breakpoints], None, reach=reach)
         scores[:, code] += shift * lever
         if feature is None:
             offsets[code] += shift

@@ -142,9 +142,6 @@ class Card(Rule):
         shifts = np.diff(offsets) if len(self.base) == 1 else offsets
         return replace(self, base=self.base + np.rint(shifts).astype(np.int64))
 
-    def substituted(self, shift: Floats, scale: Floats) -> Self:
-        return self
-
     def fits(self, n_features: int, n_classes: int) -> bool:
         width = 1 if n_classes == 2 else n_classes
         return self.base.shape == (width,) and all(

@@ -2,78 +2,47 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from functools import partial
 from numbers import Integral
 
-import numpy as np
-
-from hspipe.arrays import Floats, Ints
 from hspipe.data.columns import find_arguments
 from hspipe.errors import InputError, require_count, suggestion
-from hspipe.families.family import Family, Proposal
+from hspipe.families.family import Family
 from hspipe.families.goal import Goal
-from hspipe.families.outline import Legend, Outline, Pulls
+from hspipe.families.learner import Learner
+from hspipe.families.outline import Legend, Outline
 from hspipe.families.scorecard.bins import Source
 from hspipe.families.scorecard.card import Card, CardOptions
 from hspipe.families.scorecard.formulation import CardTask
+from hspipe.families.scorecard.options import ScorecardOptions
 from hspipe.families.scorecard.outline import card_outline, card_pulls
-from hspipe.rates.ask import Ask
-from hspipe.rates.ledger import Ledger
-from hspipe.search.budget import Budget
 
 
-@dataclass(frozen=True)
-class ScorecardFamily(Family[Card]):
-    max_columns: int | None = None
-    max_pairs: int = 10
-    monotone: Mapping[str | int, int] | None = None
+@dataclass
+class ScorecardFamily(ScorecardOptions, Family[Card]):
+    name, rule_type, formulation_is_local = "scorecard", Card, True
+    summary = "a card of whole points for bands of the columns"
 
-    name = "scorecard"
-    rule_type = Card
-    task_is_local = True
+    def learner(self) -> Learner[Card]:
+        from hspipe.families.scorecard.learner import CardLearner
+
+        return CardLearner(self._options)
+
+    def view(self, rule: Card, legend: Legend) -> Outline:
+        # `monotone` speaks of the second class, so the points are then shown in its favour.
+        card = card_outline(rule, legend, 1 if self.monotone else legend.focus)
+        return replace(card, reasons=partial(card_pulls, rule))
+
+    def formulation(self, goal: Goal, rule: Card) -> CardTask:
+        return CardTask(goal, rule, self._options(goal).trends)
 
     def check(self, goal: Goal) -> None:
         if self.max_columns is not None:
             require_count("max_columns", self.max_columns)
         require_count("max_pairs", self.max_pairs, least=0)
         self._options(goal)
-
-    def task(self, goal: Goal) -> CardTask:
-        assert isinstance(goal.near, Card)
-        return CardTask(goal, goal.near, self._options(goal).trends)
-
-    def proposed(
-        self, goal: Goal, room: Sequence[float], effort: float, budget: Budget,
-        random: np.random.Generator,
-    ) -> Proposal:  # fmt: skip
-        from hspipe.families.scorecard.proposing import proposal  # Numba is slow to import
-
-        options = self._options(goal)
-        return budget.once(lambda stream: proposal(goal, options, room, budget, stream), random)
-
-    def searched(
-        self, goal: Goal, effort: float, budget: Budget, random: np.random.Generator,
-        seed: Card | None,
-    ) -> Card:  # fmt: skip
-        from hspipe.families.scorecard.proposing import closest_card
-
-        options = self._options(goal)
-        return budget.once(lambda stream: closest_card(goal, options, seed, budget, stream), random)
-
-    def compile(self) -> None:
-        from hspipe.families.scorecard.learning import Learner
-
-        y = np.arange(4) % 2
-        goal = Goal(y[:, None].astype(float), Ledger.plain(Ask((0, 1)), y), 1.0, 1.0)
-        Learner(goal, CardOptions((Source(0),)), np.random.default_rng(0)).warm_up()
-
-    def outline(self, rule: Card, legend: Legend) -> Outline:
-        # `monotone` speaks of the second class, so the points are then shown in its favour.
-        return card_outline(rule, legend, 1 if self.monotone else legend.focus)
-
-    def pulls(self, rule: Card, legend: Legend, X: Floats, predicted: Ints) -> Pulls:
-        return card_pulls(rule, X, predicted)
 
     def _options(self, goal: Goal) -> CardOptions:
         sources = tuple(map(Source.of, goal.columns))

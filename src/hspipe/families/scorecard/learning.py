@@ -15,6 +15,7 @@ from functools import partial
 import numpy as np
 
 from hspipe.arrays import Floats, Ints
+from hspipe.data.splits import Splitter, weighted_sample
 from hspipe.families.goal import Goal
 from hspipe.families.scorecard.binned import BinnedRows
 from hspipe.families.scorecard.bins import Bins
@@ -87,15 +88,18 @@ class _Follower:
         return path[len(size.schedule)]
 
 
-class Learner:
+class SizePath:
+    """Drafts of rising size, each grown from the last, as a regularization path is."""
+
     def __init__(self, goal: Goal, options: CardOptions, random: np.random.Generator) -> None:
         X, y, classes = goal.X, goal.y, goal.n_classes
         room = min(max(2 * _MOST_ROWS // classes, 25_000), _MOST_CELLS // X.shape[1])
         self.used, used_weights = weighted_sample(y, goal.weight, room, random)
         sample = X if len(self.used) == len(X) else X[self.used]
         columns = [Bins.fit(s, sample, options.trends.get(s, 0)) for s in options.sources]
-        self.rows, self.y, self.random = BinnedRows.of(columns, sample), y[self.used], random
-        targets = self.y == np.arange(classes == 2, classes)[:, None]
+        self.rows, self.random = BinnedRows.of(columns, sample), random
+        self.splitter = goal.splitter.on_rows(self.used)
+        targets = y[self.used] == np.arange(classes == 2, classes)[:, None]
         self.labels = Loss(targets.astype(float), used_weights).softened(_SOFTENING)
         self.limits = CardLimits(options.max_columns or len(columns), options.max_pairs)
         self.doubtful = doubtful_columns(goal, options.sources)
@@ -103,7 +107,7 @@ class Learner:
     def validated(self, budget: Budget) -> Learned:
         with budget.part(0.35):
             *folds, whole = _blank_drafts(
-                self.rows, self.doubtful, self.labels, self.y, budget, self.random
+                self.rows, self.doubtful, self.labels, self.splitter, budget, self.random
             )
         follower = _Follower(whole, budget, int(self.random.integers(2**63)))
         with ThreadPoolExecutor(1) as beside, budget.part(0.75):
@@ -133,29 +137,14 @@ def _schedule(labels: Loss) -> list[int]:
     return [lines for lines in _LINES if lines <= max(_MOST_ENTRIES // len(labels.targets), 60)]
 
 
-def weighted_sample(
-    y: Ints, weights: Floats, room: int, random: np.random.Generator
-) -> tuple[Ints, Floats]:
-    """Return about `room` rows at most, weighted to stand for all. Rare classes stay whole."""
-    rows = np.flatnonzero(weights > 0)
-    counts, chances = np.bincount(y[rows]), np.ones(len(rows))
-    if len(rows) > room:
-        caps = np.arange(1, room + 1)
-        cap = caps[np.searchsorted(sum(np.minimum(caps, count) for count in counts), room)]
-        chances = np.minimum(cap / counts[y[rows]], 1)
-    kept = random.random(len(rows)) < chances
-    return rows[kept], (weights[rows] / weights[rows].mean() / chances)[kept]
-
-
 def _blank_drafts(
-    rows: BinnedRows, doubtful: Sequence[int], labels: Loss, y: Ints, budget: Budget,
+    rows: BinnedRows, doubtful: Sequence[int], labels: Loss, splitter: Splitter, budget: Budget,
     random: np.random.Generator,
 ) -> list[Draft]:  # fmt: skip
     """Return a draft for each fold, and last one for all rows, each aimed at its guide."""
-    count = 6 if len(y) <= 10_000 else 4
-    fold_of = np.empty(len(y), np.int64)
-    fold_of[np.lexsort((random.random(len(y)), y))] = np.arange(len(y)) % count
-    losses = [replace(labels, weights=labels.weights * (fold_of != f)) for f in range(count)]
+    splits = splitter.folds(6 if len(rows) <= 10_000 else 4, random)
+    trained = (np.bincount(split.train, minlength=len(rows)) for split in splits)
+    losses = [replace(labels, weights=labels.weights * each) for each in trained]
 
     def guided(own: BinnedRows) -> tuple[BinnedRows, list[tuple[BinnedRows, Loss]], list[Floats]]:
         folds = [(own.screened(loss), loss) for loss in losses]

@@ -14,8 +14,10 @@ from hspipe.families.tree.cart import cart_tree
 from hspipe.families.tree.growing import grow
 from hspipe.families.tree.pruning import without_small_leaves
 from hspipe.families.tree.rule import TreeRule, either_way, routed
-from hspipe.rates.offsets import Scored, Turning, best_shift, placed_offsets
 from hspipe.search.budget import Budget
+from hspipe.thresholds.objective import ExpectedObjective
+from hspipe.thresholds.offsets import Scored, placed_offsets
+from hspipe.thresholds.sweep import Breakpoints, best_shift
 
 _MOST_CELLS = 2_000_000
 _GROWING_ROWS = 10_000  # for the first tree, whose splits all move later
@@ -100,13 +102,14 @@ def _labelled(goal: Goal, planes: Floats) -> Link:
 def _placed(goal: Goal, rule: TreeRule, budget: Budget) -> TreeRule:
     """Move each split's offset in turn, a little at first, until the exact counts meet the ask."""
     values, offsets = (rule.sums(goal.X) - rule.offsets).T.copy(), rule.offsets.copy()
+    objective = None if goal.ask.counts_margin else ExpectedObjective.of(goal.ledger)
     for reach in _REACHES:
         for split in np.flatnonzero(rule.weights.any(axis=1))[::-1]:
             if budget.over and len(goal.y) > _GROWING_ROWS:  # with fewer rows it takes no time
                 return replace(rule, offsets=offsets)
             left, right = either_way(values >= 0, rule.leaf_classes, split)
-            turning = Turning(goal.ledger, left, right, -values[split])
-            shift = best_shift([turning], least=goal.ask.counts_margin, reach=reach)
+            breakpoints = Breakpoints(goal.ledger, left, right, -values[split])
+            shift = best_shift([breakpoints], objective, reach=reach)
             values[split], offsets[split] = values[split] + shift, offsets[split] - shift
         if not goal.ledger.violation(goal.ledger.counts(routed(values >= 0, rule.leaf_classes))):
             break

@@ -79,7 +79,8 @@ class TreeRule(PlaneRule):
 
     def deepened(self, depth: int, idle_offset: float) -> Self:
         """Return the same rule as a tree of `depth` levels, by adding idle splits."""
-        copies = 2 ** (depth - self.depth)
+        if (copies := 2 ** (depth - self.depth)) == 1:
+            return self
         added = (copies - 1) * len(self.leaf_classes)
         return replace(
             self,

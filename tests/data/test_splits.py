@@ -3,7 +3,7 @@ from collections import Counter
 import numpy as np
 import pytest
 
-from hspipe.data.folds import make_folds
+from hspipe.data.splits import make_folds
 from hspipe.errors import InputError
 
 LABELS = np.repeat(["a", "b"], [24, 8])

@@ -1,6 +1,6 @@
-"""Ways to move a card's points that favour one group of rows, as far as the columns can tell it.
+"""Directions in which a card's points favour one group of rows, as far as the columns can tell it.
 
-A lever is the regression of membership in a group on the card's features, among the rows near a
+A direction is the regression of membership in a group on the card's features, among the rows near a
 decision. Where the group's column is a feature, that is just the group's own line.
 """
 
@@ -11,6 +11,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from hspipe.arrays import Array, Floats, Ints
+from hspipe.families.goal import Goal
 from hspipe.families.scorecard.binned import side_by_side
 from hspipe.families.scorecard.candidates import Scout
 from hspipe.families.scorecard.card import by_class
@@ -27,18 +28,18 @@ _NOISE, _NOISE_PER_GROUP = 4.0, 1.0  # what a line has to explain, in variances 
 
 
 @dataclass(frozen=True)
-class Levers:
-    """The first lever is the base."""
+class GroupDirections:
+    """The first direction is the base."""
 
     draft: Draft  # with any features that tell the groups apart, as yet worth nothing
-    points: Floats  # (levers, 1 + features)
-    values: tuple[Floats, Floats]  # (rows, levers), on the draft's rows and out of fold
+    points: Floats  # (directions, 1 + features)
+    values: tuple[Floats, Floats]  # (rows, directions), on the draft's rows and out of fold
 
     @classmethod
     def of(
-        cls, learned: Learned, kinds: Kinds, offsets: Floats, random: np.random.Generator
-    ) -> Levers:
-        draft, members = learned.draft, _members(kinds, learned.rows)
+        cls, learned: Learned, goal: Goal, offsets: Floats, random: np.random.Generator
+    ) -> GroupDirections:
+        draft, members = learned.draft, _members(goal.ledger.kinds, learned.rows)
         ones = np.ones((len(learned.rows), 1))
         if not len(members):
             return cls(draft, np.eye(1, len(draft.features) + 1), (ones, ones))
@@ -49,14 +50,14 @@ class Levers:
         members -= (members @ weights / weights.sum())[:, None]
         spreads = np.sqrt(members**2 @ weights / weights.sum()) + 1e-3
         features = _with_proxies(draft, learned.limits, members / spreads[:, None], weights, random)
-        design, fold_of = draft.rows.design(features), random.permutation(len(ones)) % _FOLDS
-        folds = [fold_of == fold for fold in range(_FOLDS)]
+        design, splitter = draft.rows.design(features), goal.splitter.on_rows(learned.rows)
+        folds = [split.test for split in splitter.folds(_FOLDS, random)]
         parts = [_normal_equations(design[:, f], members[:, f], weights[f]) for f in folds]
-        gram, pulls = (sum(each) for each in zip(*parts, strict=True))
+        gram, moments = (sum(each) for each in zip(*parts, strict=True))
         gram = gram + _RIDGE * np.eye(len(design))
-        points, unseen = np.linalg.solve(gram, pulls).T, np.empty(members.T.shape)
-        for fold, (own_gram, own_pulls) in zip(folds, parts, strict=True):
-            others = np.linalg.solve(gram - own_gram, pulls - own_pulls)
+        points, unseen = np.linalg.solve(gram, moments).T, np.empty(members.T.shape)
+        for fold, (own_gram, own_moments) in zip(folds, parts, strict=True):
+            others = np.linalg.solve(gram - own_gram, moments - own_moments)
             unseen[fold] = design[:, fold].T @ others
         padded = np.pad(draft.points, ((0, 0), (0, len(features) - len(draft.features))))
         return cls(
@@ -90,15 +91,15 @@ def _with_proxies(
     least = max(_NOISE + _NOISE_PER_GROUP * count, 0.002 * weights.sum())
     for extra in _EXTRA_LINES:
         design = rows.design(features)
-        gram, pulls = _normal_equations(design, targets, weights)
-        fitted = np.linalg.solve(gram + _RIDGE * np.eye(len(gram)), pulls).T @ design
+        gram, moments = _normal_equations(design, targets, weights)
+        fitted = np.linalg.solve(gram + _RIDGE * np.eye(len(gram)), moments).T @ design
         slopes = side_by_side(weights * (fitted - targets), curves)
         found = Scout(rows, features, shape, slopes, replace(limits, pairs=0)).candidates(random)
         free = [feature for feature in found if allowed_sign(rows.columns, feature) == 0]
         offered = list(dict.fromkeys([*features, *free]))
-        gram, pulls = _normal_equations(rows.design(offered), targets, weights)
+        gram, moments = _normal_equations(rows.design(offered), targets, weights)
         blocks = np.tile(gram + _RIDGE * np.eye(len(gram)), (count, 1, 1))
-        tableau = Tableau(blocks, pulls.T, len(features) + 1)
+        tableau = Tableau(blocks, moments.T, len(features) + 1)
         Stepwise(rows, offered, tableau).fill(
             shape, draft.shape.lines + extra + count, limits, least
         )

@@ -1,35 +1,42 @@
-"""What the families share whose rules come from a pool of annealed runs."""
+"""The learner of scores and trees, whose closest fit comes from a pool of annealed runs."""
 
 from __future__ import annotations
 
 import math
 from abc import abstractmethod
 from dataclasses import replace
-from typing import TYPE_CHECKING
 
 import numpy as np
 
-from hspipe.families.family import Capacity, Family, R
 from hspipe.families.goal import Goal
+from hspipe.families.learner import Candidate, Learner
+from hspipe.families.rule import R
+from hspipe.families.searcher import RuleSearcher
 from hspipe.families.smooth_ask import Link, Restraint, fitted_to_ask
 from hspipe.rates.ask import Ask
 from hspipe.rates.ledger import Ledger
 from hspipe.search.budget import Budget
 from hspipe.search.pool import evolved
 
-if TYPE_CHECKING:  # it imports Numba, which is slow, and which a loaded model never needs
-    from hspipe.families.searcher import RuleSearcher
-
 _SAMPLE_ROWS = 10_000  # restarts see this many rows; the last run sees all
 _CAUTIOUS_RUNS = 6  # a longer search would fit the noise
-_compiled: set[str] = set()
+_compiled: set[type] = set()
 
 
-class SearchedFamily(Family[R]):
+class SearchLearner(Learner[R]):
     @abstractmethod
     def searcher(self, goal: Goal, budget: Budget) -> RuleSearcher[R]: ...
 
-    def searched(
+    @abstractmethod
+    def grid(self, goal: Goal, searching: bool) -> list[Candidate]:
+        """List the candidates of `norm_bound="auto"`."""
+
+    def candidates(
+        self, goal: Goal, searching: bool, budget: Budget, random: np.random.Generator
+    ) -> list[Candidate]:
+        return self.grid(goal, searching) if math.isinf(goal.norm_bound) else []
+
+    def fit(
         self, goal: Goal, effort: float, budget: Budget, random: np.random.Generator, seed: R | None
     ) -> R:
         sample = goal.sampled(_SAMPLE_ROWS, random)
@@ -52,7 +59,7 @@ class SearchedFamily(Family[R]):
         )
         return max(tries, key=lambda each: each.rank).found
 
-    def capacity(self, bound: float) -> Capacity:
+    def search_within(self, bound: float) -> Candidate:
         def fit(goal: Goal, budget: Budget, random: np.random.Generator) -> R:
             searcher = self.searcher(goal, budget)
             rule = searcher.rough(random)
@@ -61,10 +68,10 @@ class SearchedFamily(Family[R]):
                 rule = searcher.better(rule, searcher.rough(random))
             return rule
 
-        return Capacity("search", self, bound, (fit,))
+        return Candidate("search", (fit,), bound=bound)
 
     def compile(self) -> None:
-        if self.name in _compiled:
+        if type(self) in _compiled:
             return
         X, y = np.array([[0.0, 1.0], [1.0, 0.0], [2.0, 2.0]]), np.array([0, 1, 1])
         goal = Goal(X, Ledger.plain(Ask((0, 1)), y), 1.0, 10.0)
@@ -72,7 +79,7 @@ class SearchedFamily(Family[R]):
         self.searcher(goal, budget).fresh(np.random.default_rng(0))
         link = Link(lambda values: values.argmax(axis=0), np.arange(2), np.eye(2))
         fitted_to_ask(goal, link, np.ones((2, 3)), np.zeros(2), Restraint(1, 1, 1), budget)
-        _compiled.add(self.name)
+        _compiled.add(type(self))
 
 
 def _rounds(goal: Goal) -> int:

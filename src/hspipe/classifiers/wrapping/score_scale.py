@@ -1,4 +1,4 @@
-"""The scale on which offsets are added to a model's probabilities, which depends on the ask."""
+"""The scale on which offsets are added to a model's probabilities, which the objective decides."""
 
 import numpy as np
 from scipy.special import softmax
@@ -8,10 +8,10 @@ from hspipe.families.offsets.rule import named_classes
 from hspipe.rates.ask import Ask
 
 
-def on_footing(log_chances: Floats, ask: Ask) -> Floats:
+def rescaled(log_chances: Floats, ask: Ask) -> Floats:
     """Return the scores for which offsets are the best rule, if the probabilities are right.
 
-    Two classes rank their rows alike on any footing.
+    Two classes rank their rows alike on any scale.
     """
     labels, objective = ask.labels, ask.objective
     if len(labels) == 2 or objective.name in ("accuracy", "balanced_accuracy"):

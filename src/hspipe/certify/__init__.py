@@ -1,0 +1,1 @@
+"""The statistical tests behind a promise, and the order in which candidates are tested."""

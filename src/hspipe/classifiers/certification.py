@@ -1,0 +1,89 @@
+"""The last step of a fit: test any promise on the calibration rows, and count every row again."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from hspipe.classifiers.advice import advice_on
+from hspipe.classifiers.inputs import Inputs
+from hspipe.classifiers.model import FitOutcome, FittedModel, Predictor
+from hspipe.classifiers.start import Plan
+from hspipe.errors import FloorsNotMet
+from hspipe.families.rule import Rule
+from hspipe.methods.events import Status
+from hspipe.rates.promise import RETRYING, Promise
+from hspipe.thresholds.offsets import Scored
+from hspipe.thresholds.promised_margins import certified_thresholds
+from hspipe.thresholds.promised_offsets import certified_offsets
+
+SOLVER_FAILED = "The solver failed, so the search for a model ended unfinished."
+
+
+def finished(inputs: Inputs, rule: Rule, plan: Plan, outcome: FitOutcome) -> FittedModel:
+    """Fold the scaling into the rule, and judge what the user will get on the user's own rows."""
+    recipe, scaling, refusal, promise = inputs.recipe, inputs.scaling, None, None
+    # A weight on a column of zeros is arbitrary, and would act on new rows.
+    rule = recipe.family.learner().completed(
+        rule.blind_to(np.asarray(~inputs.goal.X.any(axis=0))), plan.norm_bound
+    )
+    if recipe.confidence is not None:
+        try:
+            rule, promise = _certified(inputs, rule, plan.optimism)
+        except FloorsNotMet as error:
+            refusal = str(error)
+    predictor = Predictor(
+        recipe=recipe, classes=inputs.classes, ask=inputs.ledger.ask, promise=promise,
+        rule=rule.substituted(scaling.mean, scaling.scale), encoder=inputs.encoder,
+    )  # fmt: skip
+    training = predictor.tally(inputs.X, inputs.ledger)
+    shortfall = refusal or training.shortfall()
+    if promise is not None:  # it has moved the rule since the method judged it
+        verdict = inputs.goal.judge(rule, predictor.decide(inputs.X[inputs.fitting]))
+        outcome = replace(outcome, objective=predictor.ask.sense * verdict.objective)
+    if (outcome.violation == 0) != (shortfall is None):
+        # Calibration, or a floor that only its tightened form missed, has the last word.
+        status: Status = "no_feasible_found" if shortfall else "feasible"
+        outcome = replace(outcome, status=status, violation=outcome.violation if shortfall else 0.0)
+    if shortfall and outcome.stop_reason == "solver_failed":
+        shortfall = f"{SOLVER_FAILED} {shortfall}"
+    if shortfall and outcome.stop_reason == "time_limit":
+        shortfall += " The time limit ended the search."
+    as_given = not (recipe.standardize or rule.unscaled)
+    if shortfall and as_given and np.abs(inputs.goal.X.mean(axis=0)).max() > 100:
+        shortfall += " The features are far from zero: try standardize=True."
+    advice = () if shortfall else (*plan.notes, *advice_on(inputs, training))
+    return FittedModel(
+        **vars(predictor), standardized_rule=rule, scaling=scaling, norm_bound=plan.norm_bound,
+        training=training, shortfall=shortfall, outcome=outcome, profile=inputs.profile,
+        leaves=predictor.leaf_counts(inputs.X, inputs.ledger.y),
+        notes=(*inputs.ledger.kinds.notices(), *advice),
+    )  # fmt: skip
+
+
+def _certified(inputs: Inputs, rule: Rule, optimism: Sequence[float]) -> tuple[Rule, Promise]:
+    """Return the rule, perhaps with other offsets, and its promise; or raise `FloorsNotMet`."""
+    ledger, fitting, confidence = inputs.ledger, inputs.fitting, inputs.recipe.confidence
+    assert confidence is not None
+    ask, own = ledger.ask, rule.substituted(inputs.scaling.mean, inputs.scaling.scale)
+    unpromised = any(not each.promised for each in ask.requirements)
+    promise = Promise(float(confidence), int((~fitting).sum()), {}, {}, unpromised)
+    try:
+        if inputs.by_thresholds:
+            limits = certified_thresholds(own.decide(inputs.X), ledger.y, fitting, ask, confidence)
+            floors = {ask.labels[code]: floor for code, floor in ask.precision_floors.items()}
+            return rule, replace(promise, min_precision=floors, thresholds=limits)
+        scores = own.scores(inputs.X, len(ask.labels))
+        parts = (Scored(ledger.on_rows(rows), scores[rows]) for rows in (fitting, ~fitting))
+        planning, held_out = parts
+        offsets = certified_offsets(
+            planning, held_out, Scored(ledger, scores), confidence, optimism, rule.whole
+        )
+    except FloorsNotMet as error:
+        raise FloorsNotMet(
+            f"No promise at confidence {confidence:g}: {error}. {RETRYING}"
+        ) from None
+    promised = tuple(repr(each) for each in ask.requirements if each.promised)
+    shifted = rule.shifted(offsets) if offsets.any() else rule
+    shifts = tuple(offsets.tolist()) if shifted is None else ()
+    return shifted or rule, replace(promise, others=promised, shifts=shifts)

@@ -1,0 +1,184 @@
+"""Comparing a learner's candidates on held-out rows, which is what `norm_bound="auto"` does.
+
+The margin is fixed, so a lower norm bound asks for a wider gap between classes, and overfits less.
+On small or noisy tables that is not enough, so a learner also offers smaller or smoother models.
+"""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from itertools import chain, product, takewhile
+from typing import NamedTuple
+
+import numpy as np
+
+from hspipe.arrays import Floats, Ints
+from hspipe.classifiers.optimism import Optimism, chance_gaps
+from hspipe.data.splits import Split
+from hspipe.families.goal import Goal
+from hspipe.families.learner import Candidate, ProcedureSettings
+from hspipe.search.budget import Budget
+from hspipe.thresholds.offsets import Scored, placed_offsets
+
+_MIN_ROWS, _MIN_CLASS_ROWS = 40, 8
+_FOLDS = 4
+_MAX_CELLS = 150_000
+_RARE_ROWS = 400  # more rows are taken, up to a limit, until the rarest needed class has so many
+_REPAIR = 3.0  # the right predictions that it costs to make up for one row of violation
+_NEARBY = (-0.15, -0.07, 0.0, 0.07, 0.15)  # moves of a bound, as shares of the way to 0 or 1
+
+
+class Trial(NamedTuple):
+    """One fit on one fold: its counts on its own rows, and how it does on those held out."""
+
+    inside: Ints
+    outside: Ints
+    totals: Floats  # of the conditions, for each held-out row
+    merit: float
+    penalty: float  # what it loses by its size, and by missing the conditions on its own rows
+    scores: Floats  # of the held-out rows, in units of a typical lead
+
+
+def can_validate(goal: Goal) -> bool:
+    """Whether there are enough rows, and enough of any one class that the objective is about."""
+    label, labels = goal.ask.objective.label, goal.ask.labels
+    scarce = label is not None and np.sum(goal.y == labels.index(label)) < _MIN_CLASS_ROWS
+    return len(goal.y) >= _MIN_ROWS and not scarce
+
+
+class CrossValidation:
+    def __init__(
+        self,
+        goal: Goal,
+        settings: ProcedureSettings,
+        work: float,
+        budget: Budget,
+        random: np.random.Generator,
+    ) -> None:
+        """`work` is the rows, summed over the folds, that the fits of one candidate may take."""
+        self.settings, self.budget, self.random = settings, budget, random
+        most = max(min(_MAX_CELLS // goal.X.shape[1], settings.validation_rows), 1000)
+        rarest = np.bincount(goal.y, minlength=goal.n_classes)[goal.ask.needed_classes]
+        wanted = _RARE_ROWS * len(goal.y) // max(rarest.min(initial=len(goal.y)), 1)
+        self.goal = goal.sampled(max(most, min(wanted, 4 * most)), random)
+        self.folds = _folds(self.goal, work, random)
+        # Chance alone opens a gap between small groups, which only a useless model would avoid.
+        self.tolerant = self.goal.ask.with_room([-each for each in chance_gaps(self.goal.ledger)])
+
+    def trials(
+        self, candidates: Sequence[Candidate], room: Sequence[float], folds: int
+    ) -> list[tuple[Trial, ...]]:
+        """Fit each candidate on so many folds, with this room. Return each candidate's trials.
+
+        If time runs out, only the first folds count, as far as they are complete.
+        """
+        # A fold's smooth fits are one job, since side by side they would contend for the GIL.
+        smooth = [at for at, candidate in enumerate(candidates) if candidate.final]
+        batches = [smooth] * bool(smooth) + [
+            [at] for at in range(len(candidates)) if at not in smooth
+        ]
+        numbers = range(min(folds, len(self.folds)))
+        found: list[dict[int, Trial]] = [{} for _ in numbers]
+
+        def job(item: tuple[int, list[int]], stream: np.random.Generator) -> None:
+            fold, batch = item
+            for at in batch:
+                trial = self._trial(candidates[at], room, fold, stream)
+                if self.budget.over:
+                    return
+                found[fold][at] = trial
+
+        self.budget.run(job, list(product(numbers, batches)), self.random)
+        complete = list(takewhile(lambda trials: len(trials) == len(candidates), found))
+        return [
+            tuple(trials[at] for trials in complete) for at in range(len(candidates)) if complete
+        ]
+
+    def _trial(
+        self, candidate: Candidate, room: Sequence[float], fold: int, random: np.random.Generator
+    ) -> Trial:
+        goal = self.goal
+        inside, outside = map(goal.on_rows, self.folds[fold])
+        bound, cautious = candidate.bound * goal.margin, not goal.ask.counts_margin
+        aim = replace(inside.tightened(room), norm_bound=bound, cautious=cautious)
+        rule = candidate.fits[fold % len(candidate.fits)](aim, self.budget, random)
+        (predicted, margin), decided = rule.decide(inside.X), rule.decide(outside.X)
+        own, new = inside.ledger.counts(predicted), outside.ledger.counts(decided[0])
+        merit = outside.judge(rule, decided).tiebreak / (goal.gain_unit * len(goal.y))
+        penalty = _REPAIR * aim.ledger.violation(own) / len(inside.y)
+        penalty += self.settings.size_penalty * rule.size / len(goal.y)
+        scores = rule.scores(outside.X, goal.n_classes) / (np.median(margin) or 1.0)
+        totals = outside.ledger.asking(self.tolerant).totals(new) / len(outside.y)
+        return Trial(own, new, totals, merit, penalty, scores)
+
+    def choose(
+        self, candidates: list[Candidate], room: Sequence[float]
+    ) -> tuple[Candidate, Optimism] | None:
+        """Return the candidate that does best on held-out rows; None if time ran out first."""
+        trials = self.trials(candidates, room, len(self.folds))
+        if not trials:
+            return None
+        merits = _merits if self.goal.ask.counts_margin else self._rethresholded
+        table = np.array(
+            [np.subtract(merits(each), [t.penalty for t in each]) for each in trials]
+        ).T
+        # A whole search overfits more than these quick fits, so a closer fit has to win clearly.
+        means = table.mean(axis=0)
+        deficits = table[:, [means.argmax()]] - table
+        errors = deficits.std(axis=0) / np.sqrt(len(table))
+        plausible = np.flatnonzero(deficits.mean(axis=0) <= self.settings.standard_errors * errors)
+        smooth = [i for i in plausible if candidates[i].final]
+        chosen = max(smooth, key=lambda i: means[i]) if smooth else plausible[0]
+        return candidates[chosen], self._optimism(trials[chosen])
+
+    def _rethresholded(self, trials: Sequence[Trial]) -> list[float]:
+        """Return each fold's objective once offsets make the folds together meet the bounds.
+
+        The objective at one bound is a noisy figure, so it is averaged over bounds nearby.
+        """
+        goal, folds = self.goal, [split.test for split in self.folds[: len(trials)]]
+        ledger, scores = (
+            goal.ledger.on_rows(np.concatenate(folds)),
+            np.vstack([t.scores for t in trials]),
+        )
+        bounds = np.array([float(each.bound) for each in goal.ask.requirements])
+        parts, merits = np.cumsum([len(rows) for rows in folds])[:-1], np.zeros(len(folds))
+        for share in _NEARBY if len(bounds) else [0.0]:
+            near = ledger.asking(
+                self.tolerant.with_room(list(share * np.minimum(bounds, 1 - bounds)))
+            )
+            predicted = (scores + placed_offsets([Scored(near, scores)], passes=3)).argmax(axis=1)
+            merits -= _REPAIR * near.violation(near.counts(predicted)) / len(predicted)
+            for at, (rows, own) in enumerate(zip(folds, np.split(predicted, parts), strict=True)):
+                part = goal.ledger.on_rows(rows)
+                value = goal.ask.sense * part.value(part.counts(own, part.weight))
+                merits[at] += value / (goal.gain_unit * len(goal.y))
+        return list(merits / (len(_NEARBY) if len(bounds) else 1))
+
+    def optimism_of(self, candidate: Candidate, room: Sequence[float]) -> Optimism | None:
+        """Return None if time runs out before one fold is done."""
+        trials = self.trials([candidate], room, _FOLDS)
+        return self._optimism(trials[0]) if trials else None
+
+    def _optimism(self, trials: Sequence[Trial]) -> Optimism:
+        inside, outside = np.sum([(t.inside, t.outside) for t in trials], axis=0)
+        return Optimism.of(self.goal.ledger, inside, outside, self.settings.caution)
+
+
+def _merits(trials: Sequence[Trial]) -> list[float]:
+    """Charge a candidate for the conditions that its folds miss, taken together."""
+    if len({len(trial.totals) for trial in trials}) > 1:  # some fold lacks a small group
+        return [t.merit + _REPAIR * np.minimum(t.totals, 0).sum() for t in trials]
+    missed = np.sum([trial.totals for trial in trials], axis=0) < 0
+    return [trial.merit + _REPAIR * float(trial.totals @ missed) for trial in trials]
+
+
+def _folds(goal: Goal, work: float, random: np.random.Generator) -> list[Split]:
+    """Small tables give noisy estimates and cheap fits, so they get more folds."""
+    least = _FOLDS if goal.ask.requirements or not goal.ask.counts_margin else 2
+    count = int(np.clip(round(work / (len(goal.y) + 300)), 2, 12))
+    count = max(
+        min(count, len(goal.y) // 30) if goal.ask.counts_margin else count // _FOLDS * _FOLDS, least
+    )
+    count += count % 2  # an odd one would leave a core idle
+    repeats = [goal.splitter.folds(_FOLDS, random) for _ in range(0, count, _FOLDS)]
+    return list(chain(*repeats))[:count]

@@ -1,0 +1,75 @@
+"""Improving a start by PIP: how much work it gets, and what its result may claim."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from hspipe.classifiers.inputs import Inputs
+from hspipe.classifiers.model import FitOutcome
+from hspipe.classifiers.solving import optimized, unproved
+from hspipe.classifiers.start import Start
+from hspipe.families.rule import Rule
+from hspipe.methods.events import Listener, Outcome
+from hspipe.methods.persistence import Persistence
+from hspipe.methods.settings import MethodSettings, method_settings
+
+CUT_SHORT = ("interrupted", "time_limit", "solver_failed")
+_WORK_FROM_AFAR = 25.0  # after one of the paper's starts
+_MOST_ROUNDS = 7
+_MOST_ROWS_TO_POLISH = 20_000  # among more, the few rows that a band can win are not worth its cost
+
+
+def improve(inputs: Inputs, start: Start, listener: Listener | None) -> tuple[Rule, FitOutcome]:
+    recipe, family, goal = inputs.recipe, start.family(inputs), start.goal(inputs)
+    left = 0.0 if start.stop_reason == "interrupted" else inputs.seconds - start.seconds
+    asked, before, rounds = method_settings(recipe.method), goal.judge(start.rule), 1
+    settings, random = asked, np.random.default_rng([inputs.seed, 2])
+    if asked.work_limit is None and asked.is_adaptive:
+        settings = replace(asked, work_limit=_planned_work(inputs, start, before.feasible))
+    persistence = None if recipe.searches else Persistence(restarts=False)
+    if settings.work_limit and asked.work_limit is None and recipe.searches and before.feasible:
+        # PIP wins a few rows at any size, so it gets a shorter trial among many rows.
+        rounds = min(round(len(goal.y) / family.learner().settings.rows_per_round), _MOST_ROUNDS)
+    rule, outcome = optimized(
+        family, goal, start.rule, settings, recipe.solver, left, random, listener=listener,
+        persistence=persistence, instalments=max(rounds, 1),
+    )  # fmt: skip
+    smaller = start.rule is not recipe.family.learner().completed(start.rule, start.norm_bound)
+    narrower = (
+        family.formulation_is_local or smaller or start.narrowed or goal.ask != inputs.goal.ask
+    )
+    if narrower or recipe.confidence is not None:
+        outcome = unproved(outcome)  # the problem solved was not quite the one asked
+    after = goal.judge(rule)
+    gained = (after.violation, -after.objective) < (before.violation, -before.objective)
+    made_by = f"{start.made_by}+{settings.name}" if gained else start.made_by
+    outcome = _with_stop_reason(outcome, start, asked)
+    return rule, FitOutcome(**vars(outcome), made_by=made_by, reason=start.reason)
+
+
+def _planned_work(inputs: Inputs, start: Start, feasible: bool) -> float:
+    recipe, n_rows = inputs.recipe, len(inputs.goal.y)
+    from_afar = _WORK_FROM_AFAR * min(1.0, 0.05 + n_rows / 200)
+    if start.final and recipe.confidence is not None:
+        return 0.0  # the promise places the thresholds anew, and may be meant to meet the floors
+    if not recipe.searches:
+        return from_afar
+    if not feasible:
+        return recipe.search_effort * min(from_afar, _WORK_FROM_AFAR / 3)
+    if start.final or n_rows > _MOST_ROWS_TO_POLISH:
+        return 0.0
+    # A small table needs little, and on a large one the few rows to be won are worth little.
+    by_size = min(n_rows / 150, max(5000 / n_rows, 1.0))
+    return recipe.search_effort * min(recipe.family.learner().settings.method_work, by_size)
+
+
+def _with_stop_reason(outcome: Outcome, start: Start, asked: MethodSettings) -> Outcome:
+    """The start's search may have ended the fit before the method did."""
+    if start.stop_reason == "interrupted":
+        return replace(outcome, stop_reason="interrupted")
+    if start.stop_reason == "time_limit" and outcome.stop_reason not in (*CUT_SHORT, "proved"):
+        return replace(outcome, stop_reason="time_limit")
+    idle = len(outcome.history) <= 1 and asked.work_limit is None
+    if idle and outcome.stop_reason == "work_limit":
+        return replace(outcome, stop_reason="start_kept")
+    return outcome

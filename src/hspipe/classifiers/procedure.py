@@ -1,0 +1,69 @@
+"""The one procedure by which every classifier is fitted.
+
+1. Split. `inputs.prepare` has set any calibration rows aside, and a `Splitter` cuts the folds.
+2. Learn. The family's learner lists its candidates, and out-of-fold results select one.
+3. Place the thresholds, inside bounds that are tightened by the fit's optimism.
+4. Improve by PIP, where that can gain.
+5. Certify any promise on the calibration rows, and count all rows again.
+"""
+
+import time
+from contextlib import nullcontext
+from dataclasses import replace
+
+import numpy as np
+from joblib import effective_n_jobs
+from threadpoolctl import threadpool_limits
+
+from hspipe.classifiers.certification import SOLVER_FAILED, finished
+from hspipe.classifiers.conflicts import diagnosed
+from hspipe.classifiers.improvement import CUT_SHORT, improve
+from hspipe.classifiers.inputs import Inputs
+from hspipe.classifiers.model import FittedModel
+from hspipe.classifiers.placement import Placement
+from hspipe.classifiers.selection import select
+from hspipe.classifiers.start import Start
+from hspipe.errors import SolverError
+from hspipe.families.rule import Rule
+from hspipe.methods.events import Listener
+from hspipe.search.budget import Budget
+
+_START_SHARE = 0.85  # of the time limit
+
+
+def find_start(inputs: Inputs, neighbour: Rule | None = None) -> Start:
+    """Take steps 2 and 3. `neighbour` is a rule within the same norm bound to begin from."""
+    recipe, learner = inputs.recipe, inputs.recipe.family.learner()
+    if recipe.validates or recipe.searches:
+        learner.compile()
+    began, random = time.perf_counter(), np.random.default_rng([inputs.seed, 1])
+    budget = Budget(_START_SHARE * inputs.seconds, effective_n_jobs(recipe.n_jobs))
+    # The paper's starts never look at the budget, so only an exception can stop them.
+    with threadpool_limits(1), budget.noting_interrupts() if recipe.searches else nullcontext():
+        candidates = learner.candidates(inputs.goal, recipe.searches, budget, random)
+        selection = select(inputs, candidates, budget, random)
+        start = Placement(inputs, selection, budget, random).start(candidates, neighbour)
+    return replace(start, seconds=time.perf_counter() - began, stop_reason=budget.ending)
+
+
+def fit(
+    inputs: Inputs, start: Start | None = None, listener: Listener | None = None,
+    diagnose: bool = True,
+) -> FittedModel:  # fmt: skip
+    """Take every step, or those after `start`. Missed floors and Ctrl-C raise nothing."""
+    start, recipe = start or find_start(inputs), inputs.recipe
+    deadline = time.perf_counter() + inputs.seconds - start.seconds
+    with threadpool_limits(1):
+        rule, outcome = improve(inputs, start, listener)
+        try:
+            model = finished(inputs, rule, start, outcome)
+        except KeyboardInterrupt:  # the rule is found, and only has to be counted
+            outcome = replace(outcome, stop_reason="interrupted")
+            model = finished(inputs, rule, start, outcome)
+        if not model.shortfall or inputs.goal.judge(rule).feasible:
+            return model
+        if outcome.stop_reason == "solver_failed" and recipe.on_infeasible == "raise":
+            raise SolverError(SOLVER_FAILED)
+        if diagnose and recipe.searches and outcome.stop_reason not in CUT_SHORT:
+            return diagnosed(inputs, model, start, deadline - time.perf_counter())
+        return model

@@ -1,0 +1,132 @@
+"""The exact sweep of one threshold: the violation and the objective at every place for it.
+
+A shift is added to some score. Each row keeps one class until the shift reaches the row's
+breakpoint, and has another from there on. So cumulative sums give the counts at all shifts at once.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Sequence
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from hspipe.arrays import Array, Floats, Ints
+from hspipe.rates.ledger import Ledger
+from hspipe.thresholds.objective import ExpectedObjective, ratio
+
+_MOST_SHIFTS = 20_000
+_APART = 1e-9  # breakpoints that are nearer than this, beside the largest, count as tied
+_LEAST_RATE = 1e-6
+
+
+class Breakpoints(NamedTuple):
+    """Each row has the class `before` while the shift is below `at`, and then the class `after`."""
+
+    ledger: Ledger
+    before: Ints
+    after: Ints
+    at: Floats  # infinite for a row that never changes
+
+    @classmethod
+    def of_class(
+        cls, ledger: Ledger, scores: Array, code: int, whole: bool = False,
+        rates: Floats | None = None,
+    ) -> Breakpoints:  # fmt: skip
+        """Shift one class's score, in each row by its rate if there are `rates`, which are ≥ 0.
+
+        `whole` scores can tie, and the first class then wins.
+        """
+        others = scores.astype(float)
+        others[:, code] = -np.inf
+        rivals = others.argmax(axis=1)
+        at = others[np.arange(len(others)), rivals] - scores[:, code] + whole * (rivals < code)
+        if rates is not None:
+            never = np.where(scores.argmax(axis=1) == code, -np.inf, np.inf)
+            at = np.divide(at, rates, out=never, where=rates > _LEAST_RATE)
+        return cls(ledger, rivals, np.full(len(at), code), at)
+
+
+class Sweep:
+    """The figures of all rows at each of some rising `shifts`, as (cells, shifts).
+
+    With `cells`, which gives each row a cell from 0 up, only one cell's rows are shifted at a time.
+    """
+
+    def __init__(self, breakpoints: Breakpoints, shifts: Array) -> None:
+        self.ledger, before, after, at = breakpoints
+        self.predicted = np.where(at <= 0, after, before)  # with no shift
+        self.zero = int(shifts.searchsorted(0))
+        self.grid = np.concatenate([shifts[: self.zero], [0], shifts[self.zero :]])
+        self.rows = np.flatnonzero((at > self.grid[0]) & (at <= self.grid[-1]) & (before != after))
+        self.before, self.after = before[self.rows], after[self.rows]
+        self.turns = self.grid.searchsorted(at[self.rows])
+
+    def violations(self, cells: Array | None = None) -> Floats:
+        pays, constant, unit = (each.astype(float) for each in self.ledger.conditions)
+        totals = np.einsum("ikc,kc->i", pays, self._counts[:, :-1]) + constant
+        first = self.ledger.kinds.of_row[self.rows] * pays.shape[2]
+        after, before = first + self.after, first + self.before
+        sums = self._sums((table.take(after) - table.take(before) for table in pays), cells)
+        return np.asarray(np.maximum(-totals - sums, 0) @ unit)
+
+    def objectives(self, objective: ExpectedObjective, cells: Array | None = None) -> Floats:
+        changes = objective.terms(self.rows, self.after) - objective.terms(self.rows, self.before)
+        return ratio(objective.sums(self.predicted) + self._sums(changes.T, cells))
+
+    def rows_right(self) -> Floats:
+        """Return how many more rows are right than with no shift."""
+        y = self.ledger.y[self.rows]
+        return self._sums([(self.after == y) * 1.0 - (self.before == y)])[..., 0]
+
+    @cached_property
+    def _counts(self) -> Array:
+        return self.ledger.counts(self.predicted)
+
+    def _sums(self, changes: Iterable[Floats], cells: Array | None = None) -> Floats:
+        """Add up each figure's changes in the moving rows, as (cells, shifts, figures)."""
+        count, width = 1 if cells is None else int(cells.max()) + 1, len(self.grid)
+        places = self.turns + (0 if cells is None else width * cells[self.rows].astype(np.int64))
+        steps = np.array([np.bincount(places, each, count * width) for each in changes])
+        sums = steps.reshape(-1, count, width).cumsum(axis=2)
+        sums -= sums[..., [self.zero]]
+        return sums.compress(np.arange(width) != self.zero, axis=2).transpose(1, 2, 0)
+
+
+def best_shift(
+    samples: Sequence[Breakpoints], objective: ExpectedObjective | None, *, whole: bool = False,
+    reach: float = np.inf, nearest: int = _MOST_SHIFTS,
+) -> float:  # fmt: skip
+    """Return the best shift within `reach`, among the `nearest` places on either side.
+
+    The best has the least violation on each of the `samples` in turn. Next, if there is an
+    `objective`, it has the highest on the last sample, and the most rows right there. Last, it is
+    the smallest.
+    """
+    shifts = _places(np.concatenate([each.at for each in samples]), whole, nearest)
+    shifts = shifts[np.abs(shifts) <= max(reach, np.abs(shifts).min())]
+    sweeps = [Sweep(each, shifts) for each in samples]
+    keys = [sweep.violations()[0].round(9) for sweep in sweeps]
+    if objective is not None:
+        keys += [-sweeps[-1].objectives(objective)[0].round(12), -sweeps[-1].rows_right()[0]]
+    return float(shifts[np.lexsort([np.abs(shifts), *keys[::-1]])[0]])
+
+
+def _places(breakpoints: Floats, whole: bool, nearest: int) -> Floats:
+    """Return a shift halfway between each two distinct breakpoints, and past both ends."""
+    distinct = np.unique(breakpoints[np.isfinite(breakpoints)])
+    if not len(distinct):
+        return np.zeros(1)
+    ends = np.concatenate([[distinct[0] - 1], distinct, [distinct[-1] + 1]])
+    shifts, apart = (ends[:-1] + ends[1:]) / 2, _APART * np.abs(ends).max()
+    shifts = np.floor(shifts) if whole else shifts
+    here = (ends[:-1] <= (0 if whole else -apart)) & (ends[1:] > apart)
+    shifts[here] = 0.0
+    kept = np.flatnonzero(np.diff(ends) > apart)
+    if nearest < _MOST_SHIFTS:
+        middle = np.searchsorted(shifts[kept], 0)
+        return np.asarray(shifts[kept[max(middle - nearest, 0) : middle + nearest + 1]])
+    tried = here.copy()
+    tried[kept[:: 1 + len(kept) // _MOST_SHIFTS]] = tried[0] = tried[-1] = True
+    return np.asarray(shifts[tried])

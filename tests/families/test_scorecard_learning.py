@@ -24,7 +24,7 @@ def learn(X, y, sources=None, weights=None, seconds=600, monotone=(), n_jobs=1, 
     goal = Goal(X, Ledger(Ask(tuple(range(y.max() + 1))), Kinds.of(y), weights), 1.0, 1.0)
     trends = {sources[column]: trend for column, trend in dict(monotone).items()}
     options = CardOptions(sources, trends=trends, **limits)
-    learner = learning.Learner(goal, options, np.random.default_rng(0))
+    learner = learning.SizePath(goal, options, np.random.default_rng(0))
     learned = learner.validated(Budget(seconds, n_jobs))
     card, scale = Rounding(learned.draft).card()
     totals = card.totals(X)

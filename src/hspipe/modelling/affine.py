@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import copy
+import uuid
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from itertools import count
@@ -11,17 +13,42 @@ import numpy as np
 from scipy import sparse
 
 from hspipe.arrays import Floats, Ints, Sparse
+from hspipe.errors import InputError
 from hspipe.problem.magnitudes import rows_times
 
 _serials = count()
 
 
 class Unknown:
-    """The identity and bounds of one variable; `serial` orders them as they were made."""
+    """The identity and bounds of one variable; `serial` orders them as they were made.
+
+    It is the same variable after pickling, and so in another process. A deep copy is a new one,
+    which shares only its `ancestor` with the old.
+    """
 
     def __init__(self, lower: Floats, upper: Floats, integer: bool, name: str | None) -> None:
         self.lower, self.upper, self.integer, self.name = lower, upper, integer, name
         self.serial = next(_serials)
+        self.key = self.ancestor = uuid.uuid4().int
+
+    def __hash__(self) -> int:
+        return self.key
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Unknown) and self.key == other.key
+
+    def __deepcopy__(self, memo: object) -> Unknown:
+        twin = copy.copy(self)
+        twin.key = uuid.uuid4().int
+        return twin
+
+    def value_in(self, values: Values) -> Floats:
+        """Return this variable's value, or else that of its only copy or original."""
+        if self in values:
+            return values[self]
+        if len(copies := [other for other in values if other.ancestor == self.ancestor]) != 1:
+            raise InputError(f"The problem does not contain {self}.")
+        return values[copies[0]]
 
     def __len__(self) -> int:
         return len(self.lower)

@@ -131,9 +131,12 @@ class Expression:
         return as_expression(other) - self
 
     def __mul__(self, other: Any) -> Expression:
-        return _elementwise(operator.mul, self, other)
+        return (
+            self @ other if self._star_is_matmul(other) else _elementwise(operator.mul, self, other)
+        )
 
-    __rmul__ = __mul__
+    def __rmul__(self, other: Any) -> Expression:
+        return self.__rmatmul__(other) if self._star_is_matmul(other) else self * other
 
     def __truediv__(self, other: Any) -> Expression:
         if isinstance(other, Expression) or not numbers(other).all():
@@ -192,6 +195,15 @@ class Expression:
     def __ne__(self, other: Any) -> Constraint:  # type: ignore[override]
         return Constraint(abs(self - other), strict=True)
 
+    def _star_is_matmul(self, other: Any) -> bool:
+        """SciPy's matrices, unlike its arrays, take `*` for the matrix product. So does NumPy's."""
+        if self.shape and isinstance(other, np.matrix):
+            raise InputError(
+                "With a numpy.matrix, * is ambiguous. Write np.asarray(A) @ x for the matrix"
+                " product, or np.asarray(A) * x for the elementwise one."
+            )
+        return bool(self.shape) and isinstance(other, sparse.spmatrix)
+
     def _places(self) -> Ints:
         return np.arange(self.size).reshape(self.shape)
 
@@ -237,13 +249,38 @@ class Constraint:
             )
 
     def __bool__(self) -> NoReturn:
-        raise InputError("A constraint has no truth value; write a <= x <= b as two constraints.")
+        raise InputError(
+            "A comparison has no truth value. Write a <= x <= b as two constraints, and"
+            " hs.step(a >= b) to count a comparison."
+        )
+
+    def _refuse(self, *args: Any, **options: Any) -> NoReturn:
+        raise InputError(
+            "A comparison is not a number or an array. Write hs.step(a >= b) to count it, and"
+            " hs.all or hs.any to join several."
+        )
+
+    def __array_function__(self, function: Any, types: Any, args: Any, options: Any) -> Any:
+        """Let NumPy gather constraints in an array of objects, and do nothing else with them."""
+        if function is np.append and not options:
+            return np.append(*(np.array(part, object) for part in args))
+        if function is np.hstack:
+            return np.hstack([np.array(part, object) for part in args[0]])
+        return self._refuse()
+
+    # All that NumPy lets one do with an array of booleans.
+    __add__ = __radd__ = __sub__ = __rsub__ = __mul__ = __rmul__ = __truediv__ = __neg__ = _refuse
+    __matmul__ = __rmatmul__ = __and__ = __rand__ = __or__ = __ror__ = __xor__ = _refuse
+    __invert__ = __le__ = __lt__ = __ge__ = __gt__ = __float__ = __int__ = __getitem__ = _refuse
+    __array_ufunc__ = sum = mean = cumsum = astype = dot = all = any = max = min = _refuse
 
 
 def numbers(value: Any) -> Floats:
     try:
         array = np.asarray(value.toarray() if sparse.issparse(value) else value, dtype=float)
-    except (TypeError, ValueError):
+    except (TypeError, ValueError) as error:
+        if isinstance(error.__cause__, InputError):  # NumPy wraps a comparison's refusal
+            raise error.__cause__ from None
         raise InputError(
             f"Expected numbers or an expression, not {type(value).__name__}."
         ) from None
@@ -256,7 +293,7 @@ def as_expression(value: Any) -> Expression:
     if isinstance(value, Expression):
         return value
     if isinstance(value, Constraint):
-        raise InputError("A comparison is not a number; write hs.step(a >= b) to count it.")
+        value._refuse()
     if isinstance(value, list | tuple) and any(isinstance(part, Expression) for part in value):
         return joined(np.stack, value)
     array = numbers(value).copy(order="K")

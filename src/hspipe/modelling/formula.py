@@ -47,7 +47,7 @@ class Tape:
 
     @property
     def unknowns(self) -> list[Unknown]:
-        found = {head for head, _ in self.lines if isinstance(head, Unknown)}
+        found = dict.fromkeys(head for head, _ in self.lines if isinstance(head, Unknown))
         return sorted(found, key=lambda unknown: unknown.serial)
 
     def evaluate(self, values: Values) -> list[Any]:
@@ -56,7 +56,7 @@ class Tape:
             if reads:
                 results.append(head(*[results[place] for place in reads]))
             else:
-                results.append(values[head] if isinstance(head, Unknown) else head)
+                results.append(head.value_in(values) if isinstance(head, Unknown) else head)
             for place in reads:
                 if self._last_reader[place] == line:
                     results[place] = None

@@ -172,12 +172,13 @@ class Problem:
             return None
         x = np.zeros(len(self._task.problem.domain.lower))
         views = self._task.values(x)
+        known = {unknown.ancestor for unknown in views}
         for variable, value in start.items():
-            if not isinstance(variable, Variable) or variable._unknown not in views:
+            if not isinstance(variable, Variable) or variable._unknown.ancestor not in known:
                 raise InputError(f"start names {variable!r}, which is no variable of this problem.")
             if numbers(value).shape not in ((), (variable.size,), variable.shape):
                 raise InputError(f"The start of {variable._unknown} has shape {np.shape(value)}.")
-            views[variable._unknown][:] = numbers(value).ravel()
+            variable._unknown.value_in(views)[:] = numbers(value).ravel()
         return self._task.settled(x)
 
     def _as_stated(self, iterate: Iterate) -> Iterate:

@@ -74,8 +74,5 @@ class ProblemIterate(Iterate):
 def _value(expression: Expression, values: Values) -> Any:
     if not isinstance(expression, Expression):
         raise InputError(f"Index a result by a variable or an expression, not {expression!r}.")
-    try:
-        (value,) = Tape([expression._formula]).evaluate(values)
-    except KeyError as error:
-        raise InputError(f"The problem does not contain {error.args[0]}.") from None
+    (value,) = Tape([expression._formula]).evaluate(values)
     return np.array(value) if expression.shape else float(value)

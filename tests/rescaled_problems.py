@@ -5,11 +5,15 @@ axis or a diagonal, with a whole offset. So a grid of half units, with a hair's 
 its points, visits every cell, edge and corner. hspipe sees the problem with each variable, row and
 constraint, and the objective, multiplied by its own power of ten from 1e-9 to 1e10.
 
-    python tests/rescaled_problems.py 10000 draws.txt
+A dusty problem has tiny numbers, from 1e-8 down to 1e-40, where the plain one has zeros, as other
+solvers write them: in bounds, right-hand sides, steps, weights, a norm and the objective.
+
+    python tests/rescaled_problems.py 10000 draws.txt [dusty]
 
 checks that many draws, and goes on from where the file ends.
 """
 
+import copy
 import sys
 import warnings
 from collections import Counter
@@ -32,7 +36,7 @@ NUMPY = SimpleNamespace(
 
 
 class RescaledProblem:
-    def __init__(self, seed):
+    def __init__(self, seed, dusty=False):
         self.random = random = np.random.default_rng([seed, 11])
         count = random.integers(2, 6)
         self.integer = random.random(2) < random.choice([0, 0, 0.5, 1])
@@ -55,10 +59,36 @@ class RescaledProblem:
 
         self.units, self.row_units = np.where(self.integer, 1.0, powers(2)), powers(2, count)
         self.objective_unit, self.need_unit, self.cut_unit = powers(3)
+        self.lower, self.centre, self.radius = np.full(2, -2.0), np.zeros(2), None
+        self.spare = None  # the bounds of a third variable, which is zero but for dust
+        self.plain = self
+        if dusty:
+            self._add_dust(np.random.default_rng([seed, 12]))
+
+    def _add_dust(self, random):
+        self.lower *= random.random(2) < 0.6
+        self.offsets *= random.random(self.offsets.shape) < random.choice([0.3, 1])
+        self.room *= random.random() < 0.7
+        self.radius = random.integers(1, 4) if random.random() < 0.4 else None
+        self.plain = copy.copy(self)
+        self.plain.plain = self.plain
+        exponent, share = random.choice([8, 10, 12, 14, 17, 22, 38]), random.choice([0.3, 0.7, 1])
+
+        def dust(shape):
+            return random.choice([-1, 1], shape) * 10 ** -(exponent + random.uniform(0, 2, shape))
+
+        names = "lower centre slopes offsets weights need spent cut room costs kink"
+        for name in names.split():
+            if (plain := getattr(self, name)) is not None and random.random() < share:
+                setattr(self, name, np.where(plain == 0, dust(np.shape(plain)), plain))
+        self.lower = np.where(self.integer, self.plain.lower, self.lower)
+        if random.random() < 0.2:
+            self.spare = np.sort([dust(()), dust(()) * random.integers(2)])
 
     def written(self, u, use):
         """Return the objective and the constraints' slacks, by hspipe or by NumPy."""
         x = [u[0] / self.units[0], u[1] / self.units[1]]
+        spare = 0.0 if self.spare is None else u[2]
 
         def rows(side):
             slopes, offsets, unit = self.slopes[side].T, self.offsets[side], self.row_units[side]
@@ -70,13 +100,17 @@ class RescaledProblem:
         steps = self._steps(rows, use)
         objective = (self.weights[0] * steps).sum() + self.costs[0] * x[0] + self.costs[1] * x[1]
         if self.kink is not None:
-            objective = objective - abs(x[0] - self.kink)
-        slacks = {}
+            objective = objective - abs(x[0] - self.kink + spare)
+        objective, slacks = objective + spare, {}
+        if self.radius is not None:
+            slacks["norm"] = self.radius - abs(x[0] - self.centre[0]) - abs(x[1] - self.centre[1])
         if self.need is not None:
             total = (self.weights[1] * steps).sum() - self.spent[0] * x[0] - self.spent[1] * x[1]
             slacks["need"] = self.need_unit * total - self.need_unit * self.need
         if self.cut_kind != "none":
-            slacks["cut"] = self.cut_unit * (self.room - self.cut[0] * x[0] - self.cut[1] * x[1])
+            slacks["cut"] = self.cut_unit * (
+                self.room - self.cut[0] * x[0] - self.cut[1] * x[1] + spare
+            )
         return self.objective_unit * objective, slacks
 
     def _steps(self, rows, use):
@@ -90,19 +124,22 @@ class RescaledProblem:
         """Return hspipe's result and its point."""
         random, bounds = self.random, 2 * self.units
         wide = self.loose * bounds
-        u = [hs.Variable(None, -wide[i], wide[i], self.integer[i]) for i in range(2)]
+        lower = self.lower * self.units
+        least = -wide if self.loose > 1 else lower
+        u = [hs.Variable(None, least[i], wide[i], self.integer[i]) for i in range(2)]
+        u += [] if self.spare is None else [hs.Variable(None, *self.spare)]
         objective, slacks = self.written(u, hs)
         limits = [
             slack == 0 if name == "cut" and self.cut_kind == "equal" else slack >= 0
             for name, slack in slacks.items()
         ]
         if self.loose > 1:
-            limits += [np.array([1, -1]) * u[i] <= bounds[i] for i in range(2)]
+            limits += [np.array([1, -1]) * u[i] <= [bounds[i], -lower[i]] for i in range(2)]
         with warnings.catch_warnings():
             warnings.filterwarnings("ignore", "A function inside a step ranges")
             goal = {"maximize": objective} if self.sense > 0 else {"minimize": -objective}
             problem = hs.Problem(**goal, subject_to=limits)
-        start = dict(zip(u, random.uniform(-bounds, bounds), strict=True))
+        start = dict(zip(u, random.uniform(-bounds, bounds), strict=False))
         self.method, solver = random.choice(METHODS), random.choice(["highs", "gurobi"])
         result = problem.solve(self.method, solver, start=None if random.random() < 0.02 else start)
         return result, None if result.violation is None else np.array([result[v] for v in u])
@@ -111,35 +148,61 @@ class RescaledProblem:
         """Return the objective at u in plain units, or -inf if u is not feasible."""
         objective, slacks = self.written(u, NUMPY)
         cut = slacks.get("cut", 0.0) / self.cut_unit
-        worst = min(slacks.get("need", 0.0) / self.need_unit, *(2 - np.abs(u / self.units)), cut)
+        x = u[:2] / self.units
+        worst = min(slacks.get("need", 0.0) / self.need_unit, *(2 - x), *(x - self.lower), cut)
+        worst = min(worst, slacks.get("norm", 0.0))
         feasible = worst >= -slack and (self.cut_kind != "equal" or cut <= slack)
-        whole = (u == np.round(u))[self.integer].all()
+        whole = (u == np.round(u))[:2][self.integer].all()
         return objective / self.objective_unit if feasible and whole else -np.inf
 
     def optimum(self):
-        """Enumerate: whole numbers as they were written, and otherwise in exact plain units."""
-        if self.integer.all():
+        """Enumerate: whole numbers as they were written, and otherwise in exact plain units.
+
+        With dust, only the points count at which it decides nothing, so the value may be too low.
+        """
+        if self.integer.all() and self.plain is self:
             return max(map(self.recount, AROUND))
         axes = [np.arange(-2, 2.1, 1 if whole else 0.5) for whole in self.integer]
         hairs = AROUND * ~self.integer * 2.0**-30
         x = (np.array(list(product(*axes)))[:, None] + hairs).reshape(-1, 2)
-        steps = self._steps(lambda side: x @ self.slopes[side].T + self.offsets[side], NUMPY)
+        (steps, objective, feasible), plain = self._enumerated(x), self.plain._enumerated(x)
+        feasible &= plain[2] & (steps == plain[0]).all(axis=1)
+        if self.integer.all():
+            spare = [] if self.spare is None else [self.spare.mean()]
+            return max([-np.inf, *(self.recount(np.append(u, spare)) for u in x[feasible])])
+        return objective[feasible].max(initial=-np.inf)
+
+    def _enumerated(self, x):
+        """Return the steps, the objective and the feasibility at each point."""
+        plain, spare = self.plain, 0.0 if self.spare is None else self.spare.mean()
+
+        def exactly(part):
+            """Add the dust last, so that no rounding loses it."""
+            return part(lambda name: getattr(plain, name)) + part(
+                lambda name: getattr(self, name) - getattr(plain, name)
+            )
+
+        steps = self._steps(
+            lambda side: exactly(lambda of: x @ of("slopes")[side].T + of("offsets")[side]), NUMPY
+        )
         objective = steps @ self.weights[0] + x @ self.costs
         if self.kink is not None:
             objective -= np.abs(x[:, 0] - self.kink)
-        feasible = (np.abs(x) <= 2).all(axis=1)
+        feasible = ((self.lower <= x) & (x <= 2)).all(axis=1)
+        if self.radius is not None:
+            feasible &= np.abs(x - self.centre).sum(axis=1) <= self.radius
         if self.need is not None:
-            feasible &= steps @ self.weights[1] - x @ self.spent >= self.need
+            need = exactly(lambda of: steps @ of("weights")[1] - x @ of("spent") - of("need"))
+            feasible &= need >= 0
         if self.cut_kind != "none":
-            feasible &= (np.equal if self.cut_kind == "equal" else np.less_equal)(
-                x @ self.cut, self.room
-            )
-        return objective[feasible].max(initial=-np.inf)
+            cut = exactly(lambda of: of("room") - x @ of("cut")) + spare
+            feasible &= cut == 0 if self.cut_kind == "equal" else cut >= 0
+        return steps, objective, feasible
 
 
-def checked(seed):
+def checked(seed, dusty=False):
     """Assert each claim of one draw's result, and return its method and status."""
-    small = RescaledProblem(seed)
+    small = RescaledProblem(seed, dusty)
     (result, u), optimum = small.solve(), small.optimum()
     assert result.stop_reason in ("proved", "converged")
     to_plain, tolerance = small.sense / small.objective_unit, 1e-5 * (1 + np.abs(small.costs).sum())
@@ -150,6 +213,7 @@ def checked(seed):
     else:
         assert result.objective is None
         assert u is None or small.recount(u, slack=0) == -np.inf
+        value = -np.inf if dusty else value  # dust may be all that the point misses by
     if result.status in ("optimal", "infeasible"):
         assert value >= optimum - tolerance
         assert result.resolution <= 1.001e-7
@@ -159,15 +223,18 @@ def checked(seed):
         # A move may gain only what giving up a cushion gains.
         for move in 1e-4 * AROUND * ~small.integer:
             cushions = 2e-7 * (1 + np.abs(small.costs)) @ (move != 0)
-            assert small.recount(u + move * small.units, slack=1e-13) <= value + cushions
+            assert (
+                small.recount(np.append(u[:2] + move * small.units, u[2:]), slack=1e-13)
+                <= value + cushions
+            )
     return small.method, result.status
 
 
-def main(count, path):
+def main(count, path, dusty):
     path.touch()
     for seed in range(len(path.read_text().splitlines()), count):
         try:
-            outcome = " ".join(checked(seed))
+            outcome = " ".join(checked(seed, dusty))
         except AssertionError:
             outcome = "FALSE CLAIM"
         with path.open("a") as file:
@@ -178,4 +245,4 @@ def main(count, path):
 
 
 if __name__ == "__main__":
-    sys.exit(main(int(sys.argv[1]), Path(sys.argv[2])))
+    sys.exit(main(int(sys.argv[1]), Path(sys.argv[2]), "dusty" in sys.argv[3:]))

@@ -28,6 +28,34 @@ def test_every_claim_holds_in_any_units(first):
     assert np.mean(proved) > 0.85
 
 
+@pytest.mark.parametrize("first", range(0, 300, 50))
+def test_every_claim_holds_with_tiny_numbers_for_zeros(first):
+    outcomes = [checked(seed, dusty=True) for seed in range(first, first + 50)]
+    assert np.mean([status in ("optimal", "infeasible") for _, status in outcomes]) > 0.7
+
+
+def test_a_row_that_only_tiny_numbers_could_meet_does_not_fail_the_solver():
+    assert checked(368, dusty=True)[1] == "infeasible"
+
+
+@pytest.mark.parametrize("tiny", [1e-9, 1e-12, 1e-16, 1e-22, -1e-22, 1e-300])
+@pytest.mark.parametrize("place", ["norm", "bound", "side", "step", "coefficient", "cost"])
+def test_a_tiny_number_gives_no_false_optimum(tiny, place, solver):
+    """The best trade moves 0.2 from the first asset to the last, and earns 0.26."""
+
+    def zero(where):
+        return tiny * (where == place)
+
+    shares = hs.Variable(5, lower=-abs(zero("bound")), upper=1)
+    before = np.array([0.5, 0.5, *[zero("norm")] * 3])
+    turnover = hs.norm1(shares - before + zero("coefficient") * shares[::-1])
+    limits = [shares.sum() == 1, turnover <= 0.4, shares >= -abs(zero("side"))]
+    limits.append(hs.step(shares > abs(zero("step"))).sum() <= 3)
+    gain = np.array([zero("cost"), 0.2, 0.4, 0.6, 0.8]) @ shares
+    result = hs.Problem(gain, limits).solve(solver=solver)
+    assert (result.status, result.objective) == ("optimal", pytest.approx(0.26))
+
+
 @pytest.mark.parametrize("seed", [2105, 4939], ids=["a tiny margin in presolve", "a tiny big-M"])
 def test_draws_that_can_mislead_a_solver(seed):
     assert checked(seed)[1] == "optimal"

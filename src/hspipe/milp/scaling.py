@@ -13,17 +13,18 @@ import numpy as np
 
 from hspipe.arrays import Floats, Sparse
 from hspipe.milp.program import Program, Solution
-from hspipe.problem.magnitudes import WIDEST, power_of_two, row_maxima, rows_times
+from hspipe.problem.magnitudes import NEGLIGIBLE, WIDEST, power_of_two, row_maxima, rows_times
 
 _LEAST_ENTRY, _GREATEST_ENTRY = 1e-6, 1e6
 _LEAST_COST, _GREATEST_COST = 1e-2, 1e6
 _DROPPED = 2e-9
+_GREATEST_SIDE = 1e15  # solvers fail on a row that asks for more; asking less only relaxes it
 
 
 def cost_factor(costs: Floats, least: float = _LEAST_COST) -> float:
     """Return the factor that lifts the least cost into sight, as far as the greatest allows."""
-    sizes = np.abs(costs[costs != 0])
-    if not len(sizes):
+    sizes = np.abs(costs)
+    if not len(sizes := sizes[sizes > NEGLIGIBLE * sizes.max(initial=0.0)]):
         return 1.0
     wanted = max(least / sizes.min(), 1.0)
     return float(power_of_two(min(wanted, _GREATEST_COST / sizes.max())))
@@ -75,8 +76,8 @@ def scaled(program: Program, sizes: Floats) -> Scaled:
         upper=(program.upper - origin) / unit,
         integer=program.integer,
         matrix=rows_times(factors, matrix),
-        row_lower=factors * (program.row_lower - at_origin),
-        row_upper=factors * (program.row_upper - at_origin),
+        row_lower=np.minimum(factors * (program.row_lower - at_origin), _GREATEST_SIDE),
+        row_upper=np.maximum(factors * (program.row_upper - at_origin), -_GREATEST_SIDE),
         offset=factor * program.objective(origin),
         curvature=None if program.curvature is None else factor * curvature * moving**2,
     )

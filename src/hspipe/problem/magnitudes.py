@@ -8,6 +8,7 @@ from numpy.typing import ArrayLike
 from hspipe.arrays import Bools, Floats, Sparse
 
 WIDEST = 1024.0  # rows from 1 up to this size suit a solver as they are
+NEGLIGIBLE = 1e-13  # a share of a sum that is lost in its rounding
 
 
 def power_of_two(size: ArrayLike) -> Floats:

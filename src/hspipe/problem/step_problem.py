@@ -11,6 +11,7 @@ import numpy as np
 
 from hspipe.arrays import Bools, Floats, Ints, Sparse
 from hspipe.problem.domain import Domain
+from hspipe.problem.magnitudes import NEGLIGIBLE
 from hspipe.problem.terms import Terms
 
 MAX_ENTRIES = 30_000_000  # nonzero coefficients in a normal form
@@ -104,7 +105,9 @@ class StepProblem:
         jumps = np.abs(np.concatenate([self.rewards, self.costs[domain.integer]]))
         unit = max(float(self.largest_weights[0]), float(np.abs(self.costs) @ domain.sizes))
         unit = max(unit, 1e-3 * float(self.bends @ domain.sizes**2))
-        return min(1e-6 * (unit or 1.0), 0.25 * float(jumps[jumps > 0].min(initial=np.inf)))
+        return min(
+            1e-6 * (unit or 1.0), 0.25 * float(jumps[jumps > NEGLIGIBLE * unit].min(initial=np.inf))
+        )
 
     @cached_property
     def has_linear_part(self) -> Bools:

@@ -12,23 +12,24 @@ from dataclasses import replace
 import numpy as np
 from scipy import sparse
 
-from hspipe.arrays import Floats
+from hspipe.arrays import Bools, Floats, Ints
 from hspipe.problem.bounds import implied_bounds
 from hspipe.problem.domain import Domain
-from hspipe.problem.magnitudes import WIDEST, power_of_two, row_maxima, rows_times
+from hspipe.problem.magnitudes import NEGLIGIBLE, WIDEST, power_of_two, row_maxima, rows_times
 from hspipe.problem.step_problem import StepProblem
 from hspipe.problem.terms import Terms
 
 _PASSES = 4
 _FAR = 16.0  # a factor by which a size may be off before it is worth correcting
+_OUTLYING = 1e7  # and by which one is so far from another that it tells nothing about it
 
 
 def restated(problem: StepProblem) -> tuple[StepProblem, Floats]:
     """Return the problem in even units, and the factor on each of its totals."""
     domain = _without_idle_range(problem.domain)
     domain = replace(domain, typical=_typical_sizes(problem, domain))
-    weights = problem.largest_weights
-    sizes = np.where(weights > 0, weights, abs(problem.linear) @ domain.sizes)
+    weights, linear = problem.largest_weights, abs(problem.linear) @ domain.sizes
+    sizes = np.where(weights > NEGLIGIBLE * linear, weights, linear)
     factors = np.where((sizes < 1 / _FAR) | (sizes > _FAR), 1 / power_of_two(sizes), 1.0)
     factors[0] = 1.0
     even = replace(
@@ -91,7 +92,7 @@ def _typical_sizes(problem: StepProblem, domain: Domain) -> Floats:
     """Return for each variable the geometric mean of its range and of the sizes that its rows ask.
 
     A row asks for the size at which the variable weighs as much as the row's constant, or as its
-    steps. A row with neither passes on the sizes of the variables that already have one.
+    steps. Where these are zero or tiny, it passes on the sizes of the variables that have one.
     """
     matrix = abs(sparse.vstack([problem.terms.matrix, domain.matrix, problem.linear], "csr"))
     matrix.eliminate_zeros()
@@ -108,7 +109,9 @@ def _typical_sizes(problem: StepProblem, domain: Domain) -> Floats:
     asked = constants
     for _ in range(_PASSES):
         voting = heard & (asked[row_of] > 0)
-        columns, votes = matrix.indices[voting], np.log(asked[row_of[voting]] / matrix.data[voting])
+        columns, votes = matrix.indices[voting], asked[row_of[voting]] / matrix.data[voting]
+        plausible = _plausible(votes, columns, np.where(ranged, widths, np.inf), domain.in_steps)
+        columns, votes = columns[plausible], np.log(votes[plausible])
         count = np.bincount(columns, minlength=len(sizes)) + ranged
         total = np.bincount(columns, votes, len(sizes)) + np.log(np.where(ranged, widths, 1.0))
         sizes = np.where(count > 0, np.exp(total / np.maximum(count, 1)), 0.0)
@@ -116,9 +119,26 @@ def _typical_sizes(problem: StepProblem, domain: Domain) -> Floats:
         if ranged.all():
             break
         passed_on = row_maxima(matrix, matrix.data * sizes[matrix.indices])
-        asked = np.where(asked > 0, asked, passed_on)
+        asked = np.where(asked > passed_on / _OUTLYING, asked, passed_on)
     sizes = np.where(widths == 0, np.abs(domain.lower), sizes)
     return _with_even_residuals(problem, np.where(sizes > 0, sizes, 1.0))
+
+
+def _plausible(votes: Floats, columns: Ints, widths: Floats, in_steps: Bools) -> Bools:
+    """Mark the sizes that do not come from a zero written as a tiny constant or coefficient.
+
+    Only their own magnitudes tell a tiny constant from a loose bound. So of a variable's range and
+    the sizes that its rows ask, the one nearest to 1 is taken for real.
+    """
+    ranges = widths[columns]
+    resolved = (votes > NEGLIGIBLE * ranges) | ~in_steps[columns]
+    candidates = np.concatenate([widths, np.where(resolved, np.minimum(votes, ranges), np.inf)])
+    owners = np.concatenate([np.arange(len(widths)), columns])
+    order = np.lexsort((np.abs(np.log(candidates)), owners))
+    real = candidates[order[np.searchsorted(owners[order], columns)]]
+    most = np.where(np.isfinite(ranges), ranges, real)
+    plausible: Bools = resolved & (votes > real / _OUTLYING) & (votes < most * _OUTLYING)
+    return plausible
 
 
 def _with_even_residuals(problem: StepProblem, sizes: Floats) -> Floats:

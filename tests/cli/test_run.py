@@ -33,6 +33,22 @@ def forbid_solving(monkeypatch):
     monkeypatch.setattr(warm_start, "find_start", lambda *_, **__: pytest.fail("it solved"))
 
 
+def test_each_schedule_gives_its_own_epsilon_curve(tmp_path):
+    schedules, curves = ([0.01, 0.001, 0.0001, 1e-05], [0.3, 0.03, 0.003]), []
+    for schedule in schedules:
+        assert run("folds.only=1", "method.work_limit=1.5", f"method.epsilons={schedule}") == 0
+    for child in sorted(tracked(tmp_path), key=lambda child: child.info.start_time):
+        histories = (
+            client(tmp_path).get_metric_history(child.info.run_id, name)
+            for name in ("epsilon", "objective")
+        )
+        curves.append([[m.value for m in sorted(h, key=lambda m: m.step)] for h in histories])
+    for schedule, (epsilons, _) in zip(schedules, curves, strict=True):
+        assert epsilons == sorted(epsilons, reverse=True)
+        assert list(dict.fromkeys(epsilons)) == schedule
+    assert curves[0][1] != curves[1][1]
+
+
 def test_in_the_default_experiment_pip_reaches_a_floor_that_the_start_misses(tmp_path, capsys):
     assert run("folds.only=1") == 0
     [parent], [child], store = tracked(tmp_path, "experiment"), tracked(tmp_path), client(tmp_path)
@@ -45,6 +61,7 @@ def test_in_the_default_experiment_pip_reaches_a_floor_that_the_start_misses(tmp
     assert curve("precision/left")[0] < floor <= curve("precision/left")[-1]
     assert curve("violation")[0] > 0 == curve("violation")[-1]
     assert curve("epsilon")[0] > curve("epsilon")[-1]
+    assert curve("epsilon") == sorted(curve("epsilon"), reverse=True)
     assert SOLVER_STATUSES[int(curve("solver_status")[0])] == "start"
     for name in ("band_size", "binaries", "rows", "surrogate_objective", "step_length"):
         assert len(curve(name)) == len(curve("objective"))

@@ -204,7 +204,7 @@ def test_a_restriction_keeps_the_totals():
 )
 def test_from_the_papers_starts_relaxations_gain_and_no_search_runs(model):
     X, y = make_classification(300, 6, n_informative=4, n_classes=3, flip_y=0.1, random_state=0)
-    method = hs.MethodSettings(work_limit=1.0)
+    method = hs.MethodSettings(work_limit=2.0)
     model.set_params(min_precision={0: 0.9}, norm_bound=10.0, method=method, time_limit=None)
     history = model.fit(X, y).result_.history
     assert history[0].violation > 0 == history[-1].violation

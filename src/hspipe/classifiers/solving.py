@@ -87,7 +87,10 @@ def optimized(
         outcome = optimize(
             task, task.point(rule), settings, solver_settings(solver), seconds=seconds - spent,
             random=random, listener=listen, persistence=persistence,
+            proves_gains=goal.ledger.is_linear,
         )  # fmt: skip
+        reached = history[-1].epsilon  # the next solve goes on from it, so that ε never rises
+        settings = replace(settings, epsilons=tuple(min(e, reached) for e in settings.epsilons))
         rule = task.rule(outcome.x)
         to_beat = before.violation, -before.objective - 1e-12
         moved = (outcome.violation, -outcome.objective) < to_beat

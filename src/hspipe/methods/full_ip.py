@@ -29,7 +29,10 @@ class FullIP:
 
     def __call__(self) -> None:
         run = self.run
-        screen = whole_screen(run.normal_form(), run.best.x, run.settings.schedule[-1], None)
+        last = run.settings.schedule[-1]
+        if self.nodes:  # only the last round's full IP can prove anything
+            run.shrink_to(last)
+        screen = whole_screen(run.normal_form(), run.best.x, last, None)
         try:
             (self._branch if self.nodes else self._size_up)(FullBand().band(screen))
         except ProgramTooLarge:

@@ -122,13 +122,13 @@ class Moves:
         self._walk = stand, run.best
         return best
 
-    def boxed(self) -> None:
+    def boxed(self, work: float = _TURN) -> None:
         """Solve partial IPs by the adaptive rule, whose band widens while they gain nothing."""
         run, problem = self.run, self.run.normal_form()
-        epsilon = run.settings.schedule[-1]
-        active = active_branches(problem.terms, run.best.x, epsilon, run.settings.piece_tolerance)
+        tolerance = run.settings.piece_tolerance
+        active = active_branches(problem.terms, run.best.x, run.epsilon, tolerance)
         branches = one_per_term(problem.terms, active, self.random.random(len(active)))
-        progress(run, problem, run.best, epsilon, branches, self.rule, run.work + _TURN)
+        progress(run, problem, run.best, run.epsilon, branches, self.rule, run.work + work)
 
     def priced(self) -> None:
         """Solve a partial IP over the whole domain, in a band chosen by duals and by rivals."""
@@ -170,7 +170,7 @@ class Moves:
             return False
         leading = reading.leading_rows[exchanger.relaxation.ruler.first_rows]
         branches = leading | free[problem.terms.branch_term]
-        screen = whole_screen(problem, reading.x, run.settings.schedule[-1], branches)
+        screen = whole_screen(problem, reading.x, run.epsilon, branches)
         lazy = bool(free.any()) and np.array_equal(reading.x, run.best.x)
         band = replace(
             Band.freeing(screen, free, lazy=lazy), held=~free & screen.undecided & reading.holding

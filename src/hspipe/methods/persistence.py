@@ -26,6 +26,8 @@ _INTERPRETED_CELLS, _MOST_CELLS = 60, 1_000_000  # totals times variables, for s
 _OPENING = ("dive", "reweighting", "smoothing")
 _INTEGER = ("priced", "boxed", "full")  # moves that may be too dear ever to get a turn
 _MEMORY = 0.7
+_COARSE_SHARE = 0.3  # of the work, for all the rounds before the last
+_ROUND_CLOSING_WORK = 0.01
 _MAIN, _SECOND, _MINOR = 3.0, 1.0, 0.5  # shares of the work
 
 
@@ -74,9 +76,9 @@ def find_start(run: SolveState, random: np.random.Generator, plan: Persistence) 
 def persist(
     run: SolveState, random: np.random.Generator, plan: Persistence, work_limit: float
 ) -> bool:
-    """Make moves until `work_limit`. Return whether they had all stopped gaining before that."""
+    """Make moves, round by round, until `work_limit`. Return whether they stopped gaining first."""
     problem, began, full = run.normal_form(), run.work, FullIP(run)
-    contestants = _contestants(Moves(run, random), problem, plan)
+    contestants = _contestants(moves := Moves(run, random), problem, plan)
     if (
         plan.restarts
         and not is_small(problem)
@@ -93,10 +95,31 @@ def persist(
     patience, gained_at = min(plan.effort * by_size, 0.6 * work_limit), began
     chief = {name for name in contestants if name not in _INTEGER and contestants[name].share > 0.2}
     untried = chief  # since the last gain
+    schedule, matters = run.settings.schedule, bool(problem.terms.strict.any())
+    round_work = _COARSE_SHARE * work_limit / max(len(schedule) - 1, 1)
+    round_ends, gained = began + round_work, True
     while not run.over and not run.solved_in_full:
         before, spent = run.best.evaluation, run.work
         waited = max(patience, gained_at - began) * (1 if before.feasible else 3)
-        if spent - gained_at > waited and not untried:
+        stalled = spent - gained_at > waited and not untried
+        finer = [epsilon for epsilon in schedule if epsilon < run.epsilon]
+        if (
+            finer
+            and spent < work_limit
+            and (stalled or spent > round_ends or (matters and not gained and run.is_cut_off()))
+        ):
+            if matters and least_ip_work(problem) < 0.05 * work_limit:
+                moves.boxed(_ROUND_CLOSING_WORK)
+            run.shrink_to(finer[0])
+            # A stall at a coarse ε says nothing about the last one.
+            gained_at = run.work if matters and finer[0] == schedule[-1] else gained_at
+            round_ends, gained, untried = (
+                round_ends + round_work,
+                True,
+                chief if matters else untried,
+            )
+            continue
+        if stalled:
             if not (full.tight and full.delay < np.inf and not full.branched):
                 return True
             contestants["full"].clock = 0.0

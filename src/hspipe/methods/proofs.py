@@ -47,10 +47,13 @@ class Finest:
 
 def finest(problem: StepProblem, last: float) -> Finest:
     terms, domain = problem.terms, problem.domain
-    ranges = np.maximum(row_ranges(terms, domain), np.abs(terms.row_values(domain.origin, 0.0)))
+    constants = np.abs(terms.row_values(domain.origin, 0.0))
+    ranges = np.maximum(row_ranges(terms, domain), constants)
     # A binary's slack of 1e-9, times a big-M, must stay well under the margin.
     margins: Floats = np.clip(_FINEST_EPSILON, 1e-8 * ranges, 1e-7 * ranges)
     margins = np.minimum(margins, 1e-5 * typical_row_sizes(terms, domain))
+    # A small constant may mark a window as small, unless it is so tiny that it stands for zero.
+    margins = np.minimum(margins, np.where(constants > 1e-10 * ranges, 0.1 * constants, np.inf))
     margins = np.minimum(np.where(ranges > 0, margins, last), last)
     epsilon, asked = min(last, _FINEST_EPSILON), terms.strict & (ranges > 0)
     # A whole number above zero is at least 1. Asking for a hair instead can mislead a solver.
@@ -87,7 +90,7 @@ def prove(run: SolveState) -> Proof:
         return Proof()  # the feasible set is thinner than the last ε, too thin to trust a bound
     if attempt.stop in ("optimal", "infeasible"):
         attempt = _try_ties(run, problem, fine) or attempt
-        _avoid_false_ties(run, fine, attempt)
+        _avoid_false_ties(run, problem, fine, attempt)
     return _claim(run, attempt, fine.resolution)
 
 
@@ -107,7 +110,7 @@ def _is_in_reach(run: SolveState, problem: StepProblem) -> bool:
 
 
 def solve_in_full(run: SolveState, problem: StepProblem, epsilon: float) -> Attempt:
-    band = FullBand().band(whole_screen(problem, run.best.x, epsilon, None))
+    band = FullBand().band(whole_screen(problem, run.best.x, run.shrink_to(epsilon), None))
     limits = replace(run.limits(band), presolve=not _shuns_presolve(problem))
     if not run.best.evaluation.feasible and _is_small(run, problem):
         limits = replace(limits, nodes=_PROOF_NODES)
@@ -154,9 +157,8 @@ def _try_ties(run: SolveState, problem: StepProblem, fine: Finest) -> Attempt | 
     return None
 
 
-def _avoid_false_ties(run: SolveState, fine: Finest, attempt: Attempt) -> None:
+def _avoid_false_ties(run: SolveState, wary: StepProblem, fine: Finest, attempt: Attempt) -> None:
     """While the solver counts on ties that fail as written, ask their rows to be clear."""
-    wary = fine.problem
     for _ in range(_RETREATS):
         if run.over or attempt.stop != "optimal" or _is_reached(run, attempt.bound):
             return
@@ -165,7 +167,7 @@ def _avoid_false_ties(run: SolveState, fine: Finest, attempt: Attempt) -> None:
         if not suspects.any():
             return
         wary = with_strictness(wary, wary, suspects, strict=True)
-        attempt = solve_in_full(run, wary, run.settings.schedule[-1])
+        attempt = solve_in_full(run, finest(wary, run.settings.schedule[-1]).problem, fine.epsilon)
 
 
 def _is_reached(run: SolveState, bound: float) -> bool:

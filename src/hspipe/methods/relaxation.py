@@ -43,13 +43,23 @@ class Relaxation:
             problem = problem.with_rows(~closed[problem.terms.row_term])
         self.run, self.problem, self.ruler = run, problem, Ruler(problem)
         self.lp = HingeLP(self.ruler, origin, run.revise)
-        self.cushions, self.ties = _cushions(self.ruler, run.settings.schedule[-1])
+        self._cushions, self.ties = _cushions(self.ruler)
         self.rewards = problem.weights[[0]].toarray()[0]
         self.stakes = problem.weights[1:]
         self.has_whole = bool((problem.domain.integer & self.lp.standing.moving).any())
         self.pull = self.lp.standing.pull
         self.draws = random.random(len(problem.terms))
         run.work += 0.006 + 8e-8 * problem.entries
+
+    @property
+    def strictness(self) -> Floats:
+        """The current round's ε on each strict row, as a distance."""
+        distances: Floats = self.problem.terms.strict * self.run.epsilon / self.ruler.lengths
+        return distances
+
+    @property
+    def cushions(self) -> Floats:
+        return self._cushions + self.strictness
 
     def stand(self, x: Floats) -> Stand:
         reading, problem = self.ruler.read(x), self.problem
@@ -112,7 +122,7 @@ class Relaxation:
         return self.stand(x)
 
     def _count_reading(self) -> None:
-        self.run.work += self.ruler.work + 3e-8 * len(self.cushions)
+        self.run.work += self.ruler.work + 3e-8 * len(self._cushions)
 
     def _need_price(self, prices: Floats) -> float:
         sizes = self.lp.standing.sizes[self.lp.standing.needed]
@@ -133,7 +143,7 @@ class Relaxation:
         return stand
 
 
-def _cushions(ruler: Ruler, epsilon: float) -> tuple[Floats, Bools]:
+def _cushions(ruler: Ruler) -> tuple[Floats, Bools]:
     """Return how far each row is asked to clear its edge, and the terms that can only tie."""
     terms, domain = ruler.problem.terms, ruler.problem.domain
     lower, upper = (np.where(domain.in_steps, side, 0.0) for side in (domain.lower, domain.upper))
@@ -142,5 +152,5 @@ def _cushions(ruler: Ruler, epsilon: float) -> tuple[Floats, Bools]:
     anywhere = ruler.read(np.random.default_rng(0).uniform(lower, upper)).rows
     cancelling = np.abs(np.bincount(terms.row_branch, anywhere)) < _CUSHION
     tying = ~terms.strict & ((np.abs(highest) < _CUSHION) | cancelling[terms.row_branch])
-    cushions = np.where(tying, 0.0, _CUSHION) + terms.strict * epsilon / ruler.lengths
+    cushions = np.where(tying, 0.0, _CUSHION)
     return cushions, np.bincount(terms.row_term[tying], minlength=len(terms)) > 0

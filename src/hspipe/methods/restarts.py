@@ -24,6 +24,7 @@ class Restarts:
         self.moves, self.run, self.random = moves, moves.run, moves.random
         self.length = min(effort, 1.0) ** 0.5  # more effort goes on along the same path
         self.compiled, self.smoothed = compiled, 0
+        self._walker: tuple[Walker, Floats] | None = None
 
     @cached_property
     def smoother(self) -> Smoother:
@@ -31,12 +32,15 @@ class Restarts:
 
         return Smoother(self.moves.exchanger(self.run.best.x).relaxation.ruler, self.compiled)
 
-    @cached_property
+    @property
     def walker(self) -> Walker:
         from hspipe.search.wandering import Walker
 
         relaxation = self.moves.exchanger(self.run.best.x).relaxation
-        return Walker(relaxation.ruler, relaxation.cushions)
+        cushions = relaxation.cushions + relaxation.strictness  # a walk asks for half of each
+        if self._walker is None or not np.array_equal(cushions, self._walker[1]):
+            self._walker = Walker(relaxation.ruler, cushions), cushions
+        return self._walker[0]
 
     def smooth(self) -> Stand:
         """Anneal from wide ramps, or from narrower ones at the incumbent; then settle the point."""

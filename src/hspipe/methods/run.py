@@ -57,6 +57,7 @@ class SolveState:
         self.deadline = self.began + seconds
         self.best = judged(task, start)
         self.history: list[Iterate] = []
+        self.epsilon = settings.schedule[0]  # of the current round; only `shrink_to` changes it
         self.work = 0.0
         self.work_limit = math.inf if settings.work_limit is None else settings.work_limit
         self.interrupted, self.failures = False, 0
@@ -102,6 +103,17 @@ class SolveState:
     @property
     def tolerance(self) -> float:
         return self.normal_form(anew=False).objective_tolerance
+
+    def shrink_to(self, epsilon: float) -> float:
+        """Begin a round, and return its ε. One that the solve has gone below is not used again."""
+        self.epsilon = min(self.epsilon, epsilon)
+        return self.epsilon
+
+    def is_cut_off(self) -> bool:
+        """Whether the incumbent is feasible, but not in the current round's ε-problem."""
+        problem, x = self.normal_form(), self.best.x
+        totals = problem.totals(x, problem.terms.hold_approximately(x, self.epsilon))
+        return self.best.evaluation.feasible and bool(problem.shortfalls(totals).any())
 
     @contextmanager
     def making(self, move: str) -> Iterator[None]:
@@ -155,14 +167,13 @@ class SolveState:
             for other in (judged(self.task, beside) for beside in tied(problem, x)):
                 point = other if other.evaluation.beats(point.evaluation) else point
         if point.evaluation.beats(before.evaluation):
-            epsilon = self.settings.schedule[-1]
-            band = FullBand().band(whole_screen(problem, point.x, epsilon, None))
+            band = FullBand().band(whole_screen(problem, point.x, self.epsilon, None))
             clear = self._off_edges(point, before, band, Attempt(forced=ties))
             self.work += 1e-3 + 1e-8 * problem.entries
             if clear.evaluation.beats(before.evaluation):
                 self.best, self.found_at = clear, time.perf_counter()
                 length = distance(problem, before.x, clear.x)
-                iterate = replace(self.iterate(epsilon, problem), move=self._move)
+                iterate = replace(self.iterate(self.epsilon, problem), move=self._move)
                 self._publish(replace(iterate, step_length=length, solver_status="none"))
         return point
 
@@ -231,7 +242,7 @@ class SolveState:
         return current, attempt
 
     def record_start(self, problem: StepProblem | None) -> None:
-        self._publish(replace(self.iterate(self.settings.schedule[0], problem), move="start"))
+        self._publish(replace(self.iterate(self.epsilon, problem), move="start"))
 
     def iterate(self, epsilon: float, problem: StepProblem | None) -> Iterate:
         x, evaluation = self.best.x, self.best.evaluation

@@ -38,8 +38,12 @@ def optimize(
     random: np.random.Generator,
     listener: Listener | None = None,
     persistence: Persistence | None = None,
+    proves_gains: bool = True,
 ) -> Outcome:
-    """Improve on `start`, a point of the domain. Ctrl-C ends the solve with its incumbent."""
+    """Improve on `start`, a point of the domain. Ctrl-C ends the solve with its incumbent.
+
+    Without `proves_gains`, no proof is sought for a feasible point that is better than the start.
+    """
     run = SolveState(task, start, settings, solver, seconds, listener)
     reason: StopReason = "work_limit"
     proof, certificate, unit = Proof(), Certificate(), 1.0
@@ -49,10 +53,12 @@ def optimize(
         if not idle:
             kept, unit = _confirming_seconds(run, seconds), run.normal_form().objective_unit
             run.deadline -= kept
+            first = run.best.evaluation
             reason = _improve(run, random, persistence)
             run.deadline += kept
             epsilon = run.history[-1].epsilon
-            proof = prove(run)
+            if proves_gains or not (run.best.evaluation.feasible and run.has_gained(first)):
+                proof = prove(run)
         if run.out_of_time:
             reason = "time_limit"
         if not idle and not run.interrupted:
@@ -114,7 +120,7 @@ def _improve(run: SolveState, random: np.random.Generator, plan: Persistence | N
 
 
 def _persevere(run: SolveState, random: np.random.Generator, plan: Persistence) -> StopReason:
-    """The rounds come first on a small problem, which they often solve, and last on any."""
+    """Partial IPs come first on a small problem, which they often solve, and last on any."""
     problem, work_limit = run.normal_form(), run.work_limit
     if is_small(problem):
         limit = min(work_limit, _OPENING_WORK)
@@ -130,6 +136,7 @@ def _persevere(run: SolveState, random: np.random.Generator, plan: Persistence) 
         settled = persist(run, random, plan, (1 - _CLOSING_SHARE) * work_limit)
     before = run.best.evaluation
     affordable = least_ip_work(problem) < 0.05 * work_limit
+    run.shrink_to(run.settings.schedule[-1])
     reason = _shrink(run, random, affordable * min(work_limit, (1 + _CLOSING_SHARE) * run.work))
     if not run.solved_in_full and finest(problem, run.settings.schedule[-1]).is_finer:
         run.last_full_ip = None  # confirming its bound would cost as much again
@@ -142,12 +149,12 @@ def _shrink(run: SolveState, random: np.random.Generator, work_limit: float) -> 
     settings = run.settings
     schedule = settings.schedule
     rule, gaining = band_rule(settings, random), False
-    for done, epsilon in enumerate(schedule):
+    for done, scheduled in enumerate(schedule):
         if run.over or run.solved_in_full:
             break
-        problem, before = run.normal_form(), run.best
+        problem, before, epsilon = run.normal_form(), run.best, run.shrink_to(scheduled)
         rounds_left = len(schedule) - done
-        if rounds_left > 1 and settings.is_adaptive and _too_coarse(run, problem, epsilon):
+        if rounds_left > 1 and settings.is_adaptive and run.is_cut_off():
             continue
         share, gaining = run.work + (work_limit - run.work) / rounds_left, False
         for branches in _decompositions(run, problem, epsilon, random):
@@ -172,12 +179,6 @@ def _limit_reached(run: SolveState) -> StopReason | None:
     if run.settings.uses_bands and some_solved and stop != "option_limit":
         return None
     return cut_short_by(stop)
-
-
-def _too_coarse(run: SolveState, problem: StepProblem, epsilon: float) -> bool:
-    """Whether this ε would cut off a feasible incumbent."""
-    totals = problem.totals(run.best.x, problem.terms.hold_approximately(run.best.x, epsilon))
-    return run.best.evaluation.feasible and bool(problem.shortfalls(totals).any())
 
 
 def _decompositions(

@@ -16,6 +16,7 @@ from hspipe.methods.screening import Band
 from hspipe.milp.program import Limits, Program, SolverStop
 
 _LAZY_ROUNDS = 4
+_MARGIN = 1e-5  # stands in for a coarser ε where no row is strict
 
 
 @dataclass
@@ -77,8 +78,10 @@ def solve_band(band: Band, pricing: Pricing, limits: Limits, solver: Solver) -> 
 
 def _tolerance(band: Band, rows: Bools) -> float:
     """Keep a binary's slack, times the largest big-M, well under ε."""
-    big_m = -float(band.screen.lowest[rows].min(initial=-1.0))
-    return float(np.clip(0.01 * band.screen.epsilon / big_m, 1e-9, 1e-6))
+    screen = band.screen
+    big_m = -float(screen.lowest[rows].min(initial=-1.0))
+    margin = screen.epsilon if screen.problem.terms.strict.any() else min(screen.epsilon, _MARGIN)
+    return float(np.clip(0.01 * margin / big_m, 1e-9, 1e-6))
 
 
 def _first_rows(band: Band, needed: Bools) -> Bools:

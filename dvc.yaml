@@ -24,6 +24,8 @@ stages:
       - src/hspipe/data
       - src/hspipe/errors.py
       - src/hspipe/escaping.py
+      - src/hspipe/families/__init__.py
+      - src/hspipe/families/options.py
       - src/hspipe/files.py
       - src/hspipe/messages.py
       - src/hspipe/methods/__init__.py
@@ -55,6 +57,8 @@ stages:
       - src/hspipe/data
       - src/hspipe/errors.py
       - src/hspipe/escaping.py
+      - src/hspipe/families/__init__.py
+      - src/hspipe/families/options.py
       - src/hspipe/files.py
       - src/hspipe/messages.py
       - src/hspipe/methods/__init__.py

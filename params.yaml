@@ -20,11 +20,11 @@ model:
   norm_bound: 10
   confidence: null
   abstain: null
-  max_depth: 3
-  max_nonzero: null
   max_columns: null
   max_pairs: 10
   monotone: null
+  max_depth: 3
+  max_nonzero: null
 start: svm
 search_effort: 1.0
 unconstrained_seconds: 0.0

@@ -12,11 +12,11 @@ import numpy as np
 import pandas as pd
 
 from benchmarks import field_cases
-from hspipe.classifiers.frames import encoder_for
 from hspipe.data.categories import CategoryColumn
 from hspipe.data.feed import FeedCheck
 from hspipe.data.profile import TableProfile
 from hspipe.data.scaling import Scaling
+from hspipe.fitting.frames import encoder_for
 
 SIZES = (1, 5, 30, 1000)
 BATCHES = 50  # for each table and size

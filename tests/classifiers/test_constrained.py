@@ -27,11 +27,11 @@ from sklearn.svm import SVC
 from sklearn.utils.estimator_checks import parametrize_with_checks
 
 import hspipe as hs
-from hspipe.classifiers.solving import optimized
 from hspipe.errors import Advice, InputError
 from hspipe.families.goal import Goal
 from hspipe.families.offsets.formulation import OffsetTask
 from hspipe.families.offsets.rule import OffsetRule
+from hspipe.fitting.solving import optimized
 from hspipe.rates.ask import Ask
 from hspipe.rates.ledger import Ledger
 

@@ -17,8 +17,8 @@ from sklearn.preprocessing import StandardScaler
 from sklearn.utils.estimator_checks import parametrize_with_checks
 
 import hspipe as hs
-from hspipe.classifiers import fitting, solving
 from hspipe.errors import InputError
+from hspipe.fitting import procedure, solving
 
 KINDS = [hs.ScoreClassifier, hs.TreeClassifier]
 LINE = np.arange(8.0)[:, None]
@@ -166,7 +166,7 @@ def test_ctrl_c_during_the_last_count_keeps_the_model(monkeypatch):
         monkeypatch.undo()
         raise KeyboardInterrupt
 
-    monkeypatch.setattr(fitting, "finished", interrupted)
+    monkeypatch.setattr(procedure, "finished", interrupted)
     model = hs.ScoreClassifier(search_effort=0.01)
     with pytest.raises(KeyboardInterrupt):
         model.fit(LINE, LABELS)

@@ -7,7 +7,6 @@ import numpy as np
 import pytest
 
 import hspipe as hs
-from hspipe.classifiers.solving import optimized
 from hspipe.families import formulation
 from hspipe.families.goal import Goal
 from hspipe.families.score.formulation import ScoreTask
@@ -15,6 +14,7 @@ from hspipe.families.score.rule import ScoreRule
 from hspipe.families.tree.family import TreeFamily
 from hspipe.families.tree.formulation import TreeTask
 from hspipe.families.tree.rule import TreeRule
+from hspipe.fitting.solving import optimized
 from hspipe.rates.ask import Ask
 from hspipe.rates.kinds import Kinds
 from hspipe.rates.language import as_fraction

@@ -13,8 +13,8 @@ import pytest
 from sklearn.utils.estimator_checks import parametrize_with_checks
 
 import hspipe as hs
-from hspipe.classifiers.procedure import find_start, fit
 from hspipe.errors import Advice, InputError
+from hspipe.fitting.procedure import find_start, fit
 
 pytestmark = pytest.mark.filterwarnings("ignore::hspipe.errors.Advice")
 

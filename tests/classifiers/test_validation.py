@@ -4,10 +4,10 @@ import threading
 import numpy as np
 import pytest
 
-from hspipe.classifiers.cross_validation import CrossValidation
 from hspipe.families.goal import Goal
 from hspipe.families.learner import Candidate, ProcedureSettings
 from hspipe.families.score.rule import ScoreRule
+from hspipe.fitting.cross_validation import CrossValidation
 from hspipe.rates.ask import Ask
 from hspipe.rates.ledger import Ledger
 from hspipe.search.budget import Budget

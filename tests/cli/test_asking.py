@@ -11,10 +11,10 @@ import pytest
 from scipy.stats import binomtest
 
 import hspipe as hs
-from hspipe.classifiers import pareto
 from hspipe.cli import main
 from hspipe.config.compose import load_config
 from hspipe.data.splits import make_folds
+from hspipe.fitting import frontier
 from hspipe.stages import evaluate, fold, ingest, solve, standardize, warm_start
 from tests.stages.support import client, tracked
 
@@ -114,8 +114,8 @@ def test_a_sweep_over_requirements_is_ranked_by_its_objective(tmp_path):
 
 @pytest.mark.usefixtures("empty_store")
 def test_a_start_that_was_kept_is_not_credited_to_the_method(tmp_path, capsys, monkeypatch):
-    find_start, kept = warm_start.find_start, {"final": True, "made_by": "logistic"}
-    monkeypatch.setattr(warm_start, "find_start", lambda each: replace(find_start(each), **kept))
+    find_start, kept = solve.find_start, {"final": True, "made_by": "logistic"}
+    monkeypatch.setattr(solve, "find_start", lambda each: replace(find_start(each), **kept))
     assert main(["run", "-m", *OWN, "method=pip,idsa_pip", "hydra/launcher=basic"]) == 0
     for run in tracked(tmp_path):
         assert len(client(tmp_path).get_metric_history(run.info.run_id, "objective")) == 1
@@ -136,7 +136,7 @@ def test_an_interrupted_frontier_keeps_its_finished_points(claims, tmp_path, mon
         "frontier.floors=[0.05,0.2,0.4]",
     ]
     command = ["run", *OWN, "model.maximize=recall(fraud)", *along, "tracking=none"]
-    find_start, calls = pareto.find_start, iter(range(3))
+    find_start, calls = frontier.find_start, iter(range(3))
 
     def interrupted(*arguments):
         if next(calls) == 2:
@@ -144,7 +144,7 @@ def test_an_interrupted_frontier_keeps_its_finished_points(claims, tmp_path, mon
         return find_start(*arguments)
 
     with monkeypatch.context() as patch:
-        patch.setattr(pareto, "find_start", interrupted)
+        patch.setattr(frontier, "find_start", interrupted)
         assert main(command) == 130
     [kept] = tmp_path.glob("outputs/*/fold-1")
     assert pd.read_csv(kept / "frontier.csv")["floor"].tolist() == [0.05, 0.2]

@@ -8,7 +8,7 @@ from hspipe.cli import main
 from hspipe.data.datasets import load_dataset
 from hspipe.data.splits import make_folds
 from hspipe.stages import solve as solve_stage
-from hspipe.stages import warm_start
+from hspipe.stages import standardize as standardize_stage
 from hspipe.tracking.runs import SOLVER_STATUSES
 from tests.stages.support import QUICK, client, free_port, tracked
 
@@ -30,7 +30,25 @@ def only(folder, pattern):
 
 
 def forbid_solving(monkeypatch):
-    monkeypatch.setattr(warm_start, "find_start", lambda *_, **__: pytest.fail("it solved"))
+    monkeypatch.setattr(solve_stage, "find_start", lambda *_, **__: pytest.fail("it solved"))
+
+
+def test_each_fold_is_prepared_once(monkeypatch):
+    prepared, standardize = [], standardize_stage.standardize
+
+    def counted(table, fold, config):
+        prepared.append(fold.number)
+        return standardize(table, fold, config)
+
+    monkeypatch.setattr(standardize_stage, "standardize", counted)
+    assert run(*QUICK, "folds.only=null", "folds.count=2", "tracking=none") == 0
+    assert prepared == [1, 2]
+
+
+def test_an_option_of_another_family_gets_a_note(tmp_path):
+    assert run(*QUICK, "model.max_depth=5", "tracking=none") == 0
+    notes = hs.load(only(tmp_path, "outputs/*/*/model.json")).notes_
+    assert "max_depth=5 has no effect on a score." in notes
 
 
 def test_each_schedule_gives_its_own_epsilon_curve(tmp_path):

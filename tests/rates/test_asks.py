@@ -11,9 +11,12 @@ from sklearn.model_selection import cross_val_score
 from sklearn.multiclass import OneVsRestClassifier
 
 import hspipe as hs
-from hspipe.classifiers import start
 from hspipe.data.splits import fitting_rows
 from hspipe.errors import Advice
+from hspipe.families.learner import Candidate
+from hspipe.fitting import procedure
+from hspipe.fitting.selection import Selection
+from hspipe.fitting.start import Plan
 from tests import recount
 
 QUICK = {"search_effort": 0.05}
@@ -88,10 +91,8 @@ def test_stray_rows_with_no_group_are_named_and_many_are_a_group():
 
 @pytest.mark.parametrize(("room", "kept"), [(0.01, True), (0.28, False)])
 def test_room_is_given_up_where_it_costs_much_accuracy(monkeypatch, room, kept):
-    def planned(finder):
-        return start._Plan(finder.family.capacity(100), "chosen", [room, 0.0], validated=True)
-
-    monkeypatch.setattr(start._Finder, "planned", planned)
+    chosen = Selection(Candidate("search"), Plan(norm_bound=100, room=[room, 0.0]), validated=True)
+    monkeypatch.setattr(procedure, "select", lambda *_: chosen)
     X, y = claims(900)
     model = hs.ScoreClassifier(min_precision={"fraud": 0.63}, **QUICK).fit(X, y)
     assert any("cost too much accuracy" in note for note in model.notes_) != kept

@@ -1,1 +1,1 @@
-"""Linear scores and oblique trees under precision and recall floors."""
+"""The scikit-learn estimators, and the model file."""

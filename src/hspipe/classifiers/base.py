@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import os
 import warnings
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from operator import attrgetter
 from typing import Any, ClassVar, Self
@@ -18,19 +18,16 @@ from sklearn.utils.validation import check_is_fitted, validate_data
 
 from hspipe.arrays import Array, Floats
 from hspipe.classifiers import model_file
-from hspipe.classifiers.frames import as_numbers, with_uniform_labels
-from hspipe.classifiers.inputs import Inputs, prepare, require_finite
-from hspipe.classifiers.model import FittedModel
-from hspipe.classifiers.procedure import fit
-from hspipe.classifiers.recipe import Recipe
 from hspipe.data.columns import as_pandas
 from hspipe.data.feed import warn_of
 from hspipe.data.values import as_floats
 from hspipe.errors import Advice, FloorsNotMet, InputError
+from hspipe.fitting.frames import as_numbers, with_uniform_labels
+from hspipe.fitting.inputs import Inputs, prepare, require_finite
+from hspipe.fitting.model import FittedModel
+from hspipe.fitting.procedure import fit
+from hspipe.fitting.recipe import FitOptions, Recipe
 from hspipe.methods.observing import observable
-from hspipe.methods.settings import MethodSettings
-from hspipe.milp.program import SolverSettings
-from hspipe.rates.language import Rate, Requirement
 
 _ESTIMATORS: dict[str, type[FloorClassifier]] = {}
 _FLOATS = (np.float64, np.float32, np.float16)  # which validation leaves for `as_floats` to widen
@@ -100,30 +97,10 @@ class RuleClassifier(ClassifierMixin, BaseEstimator):  # type: ignore[misc]
 
 
 @dataclass(kw_only=True, eq=False, repr=False)
-class FloorClassifier(RuleClassifier):
+class FloorClassifier(FitOptions, RuleClassifier):
     """One whose family is hspipe's own, so that it can be shown and saved."""
 
     _kind: ClassVar[str]  # the name of its family
-
-    maximize: Rate | str | None = None
-    minimize: Rate | str | None = None
-    subject_to: Iterable[Requirement | str] | Requirement | str | None = None
-    min_precision: Mapping[Any, float] | None = None
-    min_recall: float | Mapping[Any, float] | None = 0.1
-    confidence: float | None = None
-    abstain: Any = None
-    margin: float = 1.0
-    norm_bound: float | str = "auto"
-    standardize: bool = True
-    start: str = "search"
-    search_effort: float = 1.0
-    unconstrained_seconds: float = 0.0
-    method: str | MethodSettings = "idsa_pip"
-    solver: str | SolverSettings = "highs"
-    time_limit: float | None = 60
-    on_infeasible: str = "raise"
-    n_jobs: int | None = 1
-    random_state: Any = 0
 
     rule_ = exposed("rule")
     standardized_rule_ = exposed("standardized_rule")

@@ -1,12 +1,13 @@
 """The public classifiers."""
 
 import os
-from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from typing import Any
 
 from hspipe.classifiers import model_file
 from hspipe.classifiers.base import FloorClassifier, exposed
+from hspipe.families.scorecard.options import ScorecardOptions
+from hspipe.families.tree.options import TreeOptions
 
 
 class ScoreClassifier(FloorClassifier):
@@ -84,7 +85,7 @@ class ScoreClassifier(FloorClassifier):
 
 
 @dataclass(eq=False, repr=False)
-class TreeClassifier(FloorClassifier):
+class TreeClassifier(TreeOptions, FloorClassifier):
     """A complete oblique tree that optimizes an objective under hard requirements.
 
     Splits are stored level by level: the children of k are 2k+1 and 2k+2. A row goes right where
@@ -117,16 +118,13 @@ class TreeClassifier(FloorClassifier):
     """
 
     _kind = "tree"
-    max_depth: int = 3
-    max_nonzero: int | None = field(default=None, kw_only=True)
-
     split_weights_ = exposed("rule.weights")
     split_offsets_ = exposed("rule.offsets")
     leaf_classes_ = exposed("rule.leaf_classes")
 
 
 @dataclass(kw_only=True, eq=False, repr=False)
-class ScorecardClassifier(FloorClassifier):
+class ScorecardClassifier(ScorecardOptions, FloorClassifier):
     """A card of whole-number points that optimizes an objective under hard requirements.
 
     Each column has a few bands or groups of categories, and a few pairs of columns have small
@@ -161,10 +159,6 @@ class ScorecardClassifier(FloorClassifier):
     """
 
     _kind = "scorecard"
-    max_columns: int | None = None
-    max_pairs: int = 10
-    monotone: Mapping[str | int, int] | None = None
-
     n_entries_ = exposed("rule.entries")
     n_pairs_ = exposed("rule.pairs")
 

@@ -7,19 +7,19 @@ from typing import Any
 from sklearn.base import clone
 
 from hspipe.classifiers.base import FloorClassifier
-from hspipe.classifiers.inputs import Inputs
-from hspipe.classifiers.model import FittedModel
-from hspipe.classifiers.pareto import (
+from hspipe.errors import InputError
+from hspipe.fitting.frontier import (
     fit_along,
     fit_frontier,
     recipe_along,
     requirement_along,
     value_along,
 )
-from hspipe.classifiers.recipe import Recipe
-from hspipe.errors import InputError
+from hspipe.fitting.inputs import Inputs
+from hspipe.fitting.model import FittedModel
+from hspipe.fitting.recipe import Recipe
 from hspipe.rates.labels import class_code
-from hspipe.rates.language import Rate, Requirement
+from hspipe.rates.language import Rate, Requirement, precision
 
 
 @dataclass(frozen=True)
@@ -79,7 +79,7 @@ def frontier(
 
     if along is None:
         fits = fit_frontier(prepare, recipe, target_class, floors)
-        varied = Rate("precision", target_class) >= 0
+        varied = precision(target_class) >= 0
     else:
         classes = prepare(replace(recipe, maximize=None, minimize=None)).classes
         varied = requirement_along(along, classes)
@@ -95,10 +95,10 @@ def frontier(
 
 
 def _point(bound: float, model: FittedModel, varied: Requirement) -> FrontierPoint:
-    seen, rate, precision = model.training, varied.rate, None
+    seen, rate, reached = model.training, varied.rate, None
     if rate.label is not None:
         code = class_code(rate.label, model.classes, "target_class")
-        rate, precision = replace(rate, label=model.ask.labels[code]), seen.classes[code].precision
+        rate, reached = replace(rate, label=model.ask.labels[code]), seen.classes[code].precision
     value = value_along(seen, replace(varied, rate=rate))
     fitted = FloorClassifier._holding(model)
-    return FrontierPoint(bound, fitted, seen.accuracy, seen.objective, precision, value)
+    return FrontierPoint(bound, fitted, seen.accuracy, seen.objective, reached, value)

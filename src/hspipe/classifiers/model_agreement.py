@@ -7,10 +7,10 @@ from typing import Any
 
 import numpy as np
 
-from hspipe.classifiers.frames import table_columns
-from hspipe.classifiers.model import FittedModel
-from hspipe.classifiers.recipe import Recipe
 from hspipe.errors import DamagedModel, InputError
+from hspipe.fitting.frames import table_columns
+from hspipe.fitting.model import FittedModel
+from hspipe.fitting.recipe import Recipe
 from hspipe.rates.assessment import Assessment
 
 

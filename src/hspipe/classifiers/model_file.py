@@ -13,15 +13,15 @@ from typing import Any
 import numpy as np
 
 from hspipe.arrays import Array
-from hspipe.classifiers.model import FittedModel
 from hspipe.classifiers.model_agreement import require_agreement, require_sound_arguments
-from hspipe.classifiers.recipe import Recipe
 from hspipe.data.encoding import TableEncoder
 from hspipe.data.profile import TableProfile
 from hspipe.data.scaling import Scaling
 from hspipe.errors import DamagedModel, InputError
 from hspipe.families.outline import LeafCounts
 from hspipe.files import write_text
+from hspipe.fitting.model import FittedModel
+from hspipe.fitting.recipe import Recipe
 from hspipe.methods.settings import MethodSettings
 from hspipe.milp.program import SolverSettings
 from hspipe.rates.ask import Ask

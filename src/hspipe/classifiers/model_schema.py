@@ -27,13 +27,13 @@ from pydantic import (
     model_validator,
 )
 
-from hspipe.classifiers.recipe import Recipe
 from hspipe.errors import DamagedModel, suggestion
 from hspipe.families.family import Family
 from hspipe.families.registry import FAMILIES
+from hspipe.fitting.recipe import FitOptions
 from hspipe.methods.settings import MethodSettings
 from hspipe.milp.program import SolverSettings
-from hspipe.rates.language import SHARES
+from hspipe.rates.language import CLASSLESS, RATES, SHARES
 
 # Any other argument or setting came later, so a file of version 1 may lack it.
 _ARGUMENTS_OF_VERSION_1 = frozenset(
@@ -168,7 +168,7 @@ class _Promise2(_StoredPromise):
 
 
 class _StoredRate(_ClosedPart):
-    name: Literal[*SHARES, "balanced_accuracy", "mean_recall", "f1", "fbeta", "cost"]  # type: ignore[valid-type]
+    name: Literal[*RATES]  # type: ignore[valid-type]
     label: _Label | None
     by: str | None
     gap: bool
@@ -225,7 +225,7 @@ class _Floor2(_StoredFloor):
 
     @model_validator(mode="after")
     def _has_its_class_and_groups(self) -> Self:
-        if self.label is None and self.kind != "accuracy":
+        if self.label is None and self.kind not in CLASSLESS:
             raise ValueError("its 'label' is null")
         if (self.by is None) != (self.group is None and self.spread is None):
             raise ValueError("'by' goes with a 'group' or a 'spread'")
@@ -379,8 +379,7 @@ def _schema(version: int, family: type[Family[Any]]) -> type[BaseModel]:
     }
     counts = {int: _Count, int | None: _Count | None}
     options = {name: counts.get(kind, kind) for name, kind in get_type_hints(family).items()}
-    parameters = _arguments(Recipe, version, stored_as) | _arguments(family, version, options)
-    del parameters["family"]
+    parameters = _arguments(FitOptions, version, stored_as) | _arguments(family, version, options)
     return create_model(
         "ModelFile",
         __base__=_VERSIONS[version],

@@ -7,10 +7,10 @@ import numpy as np
 import pandas as pd
 
 from hspipe.arrays import Array, Floats, Ints
-from hspipe.classifiers.model import FittedModel
 from hspipe.data.reading.cells import as_text
 from hspipe.errors import InputError
 from hspipe.families.figures import with_unit
+from hspipe.fitting.model import FittedModel
 
 REASONS = 3
 _UNDECIDED = "too close to call"

@@ -6,8 +6,8 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
-from hspipe.classifiers.model import FittedModel
 from hspipe.classifiers.model_file import from_document, save, to_document
+from hspipe.fitting.model import FittedModel
 from hspipe.rates.assessment import Assessment, FloorCheck, missed_on_test
 
 INCUMBENT = "incumbent.json"

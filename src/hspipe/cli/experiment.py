@@ -24,7 +24,7 @@ from hspipe.jobs.store import Ending
 from hspipe.stages.evaluate import succeeded, write_report
 from hspipe.stages.ingest import group_names, ingest
 from hspipe.stages.solve import FoldSolve, describe, journal_path
-from hspipe.stages.standardize import prepare_folds
+from hspipe.stages.standardize import Prepared, prepare_folds
 from hspipe.stages.warm_start import check
 from hspipe.tracking.connection import resolve_uri
 from hspipe.tracking.runs import Run
@@ -38,18 +38,21 @@ class Experiment:
     """One set of settings. It carries its table, so a worker needs none of the driver's files."""
 
     config: Config
-    table: LabelledTable = field(repr=False)
+    prepared: list[Prepared] = field(repr=False)  # each fold
     folder: Path
     overrides: tuple[str, ...] = ()
     label: str = ""  # the overrides that set it apart in a sweep
+
+    @property
+    def table(self) -> LabelledTable:
+        return self.prepared[0].table
 
     @property
     def heading(self) -> str:
         return self.label or title(self.config)
 
     def folds(self) -> list[FoldSolve]:
-        prepared = prepare_folds(self.table, self.config)
-        return [FoldSolve(each, self.config, self.folder, self.label) for each in prepared]
+        return [FoldSolve(each, self.config, self.folder, self.label) for each in self.prepared]
 
     def stored(self) -> Endings:
         """Return the endings if every fold is already solved and tracked."""
@@ -86,12 +89,12 @@ def plan(
     config: Config, table: LabelledTable, overrides: Sequence[str] = (), label: str = ""
 ) -> Experiment:
     """Return the experiment, or raise for bad input."""
-    for prepared in prepare_folds(table, config):
+    for prepared in (folds := prepare_folds(table, config)):
         check(prepared, config)
     tracking = replace(config.tracking, uri=resolve_uri(config.tracking.uri))
     config = replace(config, tracking=tracking, output=str(Path(config.output).resolve()))
     folder = experiment_folder(config, table.digest)
-    return Experiment(config, table, folder, tuple(overrides), label)
+    return Experiment(config, folds, folder, tuple(overrides), label)
 
 
 def run_single(job: Composed) -> bool:

@@ -5,12 +5,13 @@ from __future__ import annotations
 import argparse
 import shlex
 import sys
-from dataclasses import asdict, replace
+from dataclasses import Field, asdict, fields, replace
 from typing import TYPE_CHECKING, Any
 
 from hspipe.cli.arguments import Parser, output_path, reading_options, say
 from hspipe.cli.exits import INTERRUPTED
 from hspipe.errors import FloorsNotMet, InputError
+from hspipe.families.options import family_classes
 
 if TYPE_CHECKING:
     from hspipe.config.settings import Config, ModelConfig
@@ -47,6 +48,7 @@ def main(arguments: list[str]) -> int:
     from hspipe.classifiers.model_file import save
     from hspipe.cli import progress
     from hspipe.display.model_text import results, rule_text
+    from hspipe.families.outline import PrintedCard
     from hspipe.jobs import stopping
     from hspipe.stages import evaluate, fold, solve, standardize, warm_start
 
@@ -55,12 +57,12 @@ def main(arguments: list[str]) -> int:
     say(prepared.encoder.notices)
     warm_start.check(prepared, config)
     with stopping.stop_on_signals(), progress.display("fit") as listener, stopping.interruptible():
-        solved = solve.solve(prepared, warm_start.warm_start(prepared, config), config, listener)
+        solved = solve.solve(prepared, None, config, listener)
     if solved.model is not None:
         if not solved.shortfall:
             save(solved.model, out)  # first, so that a failure to print loses nothing
         evaluation = evaluate.evaluate(prepared, solved)
-        if options.model == "scorecard" and not solved.shortfall:  # the card is what was asked for
+        if isinstance(solved.model.outline.body, PrintedCard) and not solved.shortfall:
             say(["", *rule_text(solved.model).split("\n")])
         say(["", *results(solved.model, evaluation.test), *evaluation.warnings])
         say(filter(None, [solved.origin]))
@@ -83,16 +85,17 @@ def _config(options: argparse.Namespace) -> Config:
     def given(*names: str) -> dict[str, Any]:
         return {name: value for name in names if (value := getattr(options, name)) is not None}
 
-    tree_limits = given("max_depth", "max_nonzero")
-    if tree_limits and options.model != "tree":
-        raise InputError("--max-depth and --max-nonzero need --model tree.")
-    card_limits = given("max_columns", "max_pairs", "monotone")
-    if card_limits and options.model != "scorecard":
-        raise InputError("--max-columns, --max-pairs and --monotone need --model scorecard.")
-    if options.monotone:
-        card_limits["monotone"] = dict(options.monotone)
-        if len(card_limits["monotone"]) < len(options.monotone):
-            raise InputError("--monotone is given twice for one column.")
+    own = {}
+    for family, declared in family_classes("options").items():
+        for option in (each for each in fields(declared) if given(each.name)):
+            if family != options.model:
+                *others, last = map(_flag, fields(declared))
+                raise InputError(f"{', '.join(others)} and {last} need --model {family}.")
+            own[option.name] = value = getattr(options, option.name)
+            if option.metadata["by_column"]:
+                own[option.name] = dict(value)
+                if len(dict(value)) < len(value):
+                    raise InputError(f"{_flag(option)} is given twice for one column.")
     if options.abstain is not None and options.confidence is None:
         raise InputError("--abstain needs --confidence.")
     reading = asdict(reading_options(options))
@@ -103,8 +106,7 @@ def _config(options: argparse.Namespace) -> Config:
             name=options.model,
             subject_to=options.require or None,
             **given("maximize", "minimize", "confidence"),
-            **tree_limits,
-            **card_limits,
+            **own,
         ),
         n_jobs=options.jobs,
         **given("time_limit", "seed"),
@@ -131,6 +133,10 @@ def _with_floors(model: ModelConfig, options: argparse.Namespace, labels: list[A
     abstain = next((label for label in classes if str(label) == options.abstain), options.abstain)
     recalls = {**dict.fromkeys(precision, shared), **recall} if recall else shared
     return replace(model, min_precision=precision, min_recall=recalls, abstain=abstain)
+
+
+def _flag(option: Field[Any]) -> str:
+    return "--" + option.name.replace("_", "-")
 
 
 def _share(text: str) -> float:
@@ -210,20 +216,20 @@ def _parser() -> Parser:
     add("--abstain", metavar="LABEL", help="with --confidence: the prediction for doubtful rows")
 
     add = parser.add_argument_group("model and search").add_argument
+    families = family_classes("options")
     add(
-        "--model", choices=("score", "tree", "scorecard"), default="score",
-        help="a weighted sum for each class (the default), a tree of weighted sums, or a card"
-        " of whole points for bands of the columns",
+        "--model", choices=list(families), default="score",
+        help="; ".join(f"{name}: {each.summary}" for name, each in families.items())
+        + " (default: score)",
     )  # fmt: skip
-    add("--max-depth", type=int, metavar="N", help="of a tree, from 1 to 6 (default: 3)")
-    add("--max-nonzero", type=int, metavar="N", help="the most features in one split of a tree")
-    add("--max-columns", type=int, metavar="N", help="the most columns on a scorecard")
-    add("--max-pairs", type=int, metavar="N", help="its most tables of two columns (default: 10)")
-    add(
-        "--monotone", type=_trend, action="append", metavar="COLUMN=1",
-        help="on a scorecard, a higher value never counts against the second of two classes, in"
-        " sorted order; with -1, never for it; repeatable",
-    )  # fmt: skip
+    for option in (each for declared in families.values() for each in fields(declared)):
+        meaning = option.metadata["meaning"]
+        if option.metadata["by_column"]:
+            meaning += "; repeatable"
+            add(_flag(option), type=_trend, action="append", metavar="COLUMN=1", help=meaning)
+        else:
+            meaning += f" (default: {option.default})" * (option.default is not None)
+            add(_flag(option), type=int, metavar="N", help=meaning)
     add("--holdout", action="store_true", help="train on three quarters, and test on the rest")
     add("--time-limit", type=float, metavar="SECONDS", help="default: 60")
     add("--seed", type=int, metavar="N", help="default: 0")

@@ -15,9 +15,9 @@ from hspipe.files import replacing
 
 if TYPE_CHECKING:
     from hspipe.arrays import Floats
-    from hspipe.classifiers.model import FittedModel
     from hspipe.data.reading.options import ReadOptions
     from hspipe.data.tables import Table
+    from hspipe.fitting.model import FittedModel
 
 _DESCRIPTION = """\
 Write CSV with the columns `row` (the row's number in FILE) and `prediction`.

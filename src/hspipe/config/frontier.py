@@ -3,9 +3,9 @@
 from dataclasses import replace
 
 from hspipe.arrays import Array
-from hspipe.classifiers.pareto import recipe_along, requirement_along
-from hspipe.classifiers.recipe import Recipe
 from hspipe.config.settings import FrontierConfig
+from hspipe.fitting.frontier import recipe_along, requirement_along
+from hspipe.fitting.recipe import Recipe
 from hspipe.rates.labels import find_class
 from hspipe.rates.language import Requirement, precision
 

@@ -2,16 +2,16 @@
 
 import re
 from collections.abc import Mapping
-from dataclasses import fields
+from dataclasses import fields, replace
 from typing import Any
 
 import numpy as np
 
 from hspipe.arrays import Array
-from hspipe.classifiers.recipe import Recipe
-from hspipe.config.settings import Config
+from hspipe.config.settings import FAMILY_OPTIONS, Config
 from hspipe.errors import InputError
 from hspipe.families.registry import FAMILIES
+from hspipe.fitting.recipe import FitOptions, Recipe
 from hspipe.rates.labels import find_class
 
 # A class name may itself hold commas and equals signs: only "=number," ends an entry.
@@ -23,13 +23,17 @@ def build_recipe(config: Config, labels: Array) -> Recipe:
     recall = model.min_recall
     if isinstance(recall, str | Mapping):
         recall = _floors("min_recall", recall, classes)
-    names = {each.name for kind in (Recipe, FAMILIES[model.name]) for each in fields(kind)}
+    names = {each.name for kind in (FitOptions, FAMILIES[model.name]) for each in fields(kind)}
     given = {name: value for name, value in (vars(config) | vars(model)).items() if name in names}
     given["min_precision"] = _floors("min_precision", model.min_precision, classes) or None
     given |= {"min_recall": recall, "random_state": config.seed, "on_infeasible": "warn"}
-    if isinstance(given.get("monotone"), str):
-        given["monotone"] = _trends(given["monotone"])
-    return Recipe.of(model.name, given)
+    foreign = {}
+    for option in FAMILY_OPTIONS:
+        if option.name not in given and getattr(model, option.name) != option.default:
+            foreign[option.name] = getattr(model, option.name)
+        if option.metadata["by_column"] and isinstance(given.get(option.name), str):
+            given[option.name] = _trends(option.name, given[option.name])
+    return replace(Recipe.of(model.name, given), foreign=foreign)
 
 
 def _floors(setting: str, written: object, classes: list[Any]) -> dict[Any, Any]:
@@ -47,13 +51,13 @@ def _floors(setting: str, written: object, classes: list[Any]) -> dict[Any, Any]
     return floors
 
 
-def _trends(written: str) -> dict[str, int]:
+def _trends(setting: str, written: str) -> dict[str, int]:
     entries = _entries(written)
     if not entries or any(trend not in ("1", "+1", "-1", "0") for _, trend in entries):
-        raise InputError(f"monotone must look like 'COLUMN=1, OTHER=-1', not {written!r:.80}.")
+        raise InputError(f"{setting} must look like 'COLUMN=1, OTHER=-1', not {written!r:.80}.")
     trends = {name.strip(): int(trend) for name, trend in entries}
     if len(trends) < len(entries):
-        raise InputError(f"monotone names a column twice: {written!r}.")
+        raise InputError(f"{setting} names a column twice: {written!r}.")
     return trends
 
 

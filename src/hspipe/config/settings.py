@@ -1,10 +1,11 @@
 """The settings of a run. conf/ holds their values, and `schema` shows them to Hydra."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, fields, make_dataclass
 from typing import Any
 
 from hspipe.errors import InputError, require_choice, require_count
+from hspipe.families.options import family_classes
 from hspipe.methods.settings import MethodSettings
 from hspipe.milp.program import SolverSettings
 from hspipe.tracking.settings import TrackingSettings
@@ -38,8 +39,8 @@ class FoldsConfig:
 
 
 @dataclass(frozen=True, kw_only=True)
-class ModelConfig:
-    """What is asked of the classifier. Classes are named as text: see `recipe`."""
+class _CommonModelConfig:
+    """The objective and the requirements. Classes are named as text: see `recipe`."""
 
     name: str = "score"
     maximize: Any = None  # a rate as text, such as "recall(fraud)"
@@ -51,14 +52,22 @@ class ModelConfig:
     norm_bound: Any = "auto"
     confidence: float | None = None
     abstain: Any = None
-    max_depth: int = 3  # trees only
-    max_nonzero: int | None = None  # trees only
-    max_columns: int | None = None  # this and the next two are for scorecards only
-    max_pairs: int = 10
-    monotone: Any = None  # {column: 1 or -1}, or the text "column=1, column=-1"
 
+
+FAMILY_OPTIONS = [each for own in family_classes("options").values() for each in fields(own)]
+# An option by column is {column: 1 or -1}, or the text "column=1, column=-1".
+_FamilyOptions: Any = make_dataclass(
+    "_FamilyOptions",
+    [(o.name, Any if o.metadata["by_column"] else o.type, o.default) for o in FAMILY_OPTIONS],
+    frozen=True,
+    kw_only=True,
+)
+
+
+@dataclass(frozen=True, kw_only=True)
+class ModelConfig(_FamilyOptions, _CommonModelConfig):  # type: ignore[misc]
     def __post_init__(self) -> None:
-        require_choice("model", self.name, ("score", "tree", "scorecard"))
+        require_choice("model", self.name, family_classes("options"))
 
 
 @dataclass(frozen=True, kw_only=True)

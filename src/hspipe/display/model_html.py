@@ -5,9 +5,9 @@ import html
 import io
 import warnings
 
-from hspipe.classifiers.model import FittedModel
 from hspipe.display.model_picture import render
 from hspipe.display.model_text import describe
+from hspipe.fitting.model import FittedModel
 
 _PIXELS_PER_POINT = 96 / 72
 

@@ -11,13 +11,13 @@ import matplotlib
 from matplotlib import font_manager
 from matplotlib.patches import Rectangle
 
-from hspipe.classifiers.model import FittedModel
 from hspipe.display.canvas import LINE, PAD, Canvas, box_height, text_length
 from hspipe.display.card_picture import draw_card
 from hspipe.display.model_text import floor_line, leaf_note, promise_lines, title
 from hspipe.errors import InputError
 from hspipe.families.outline import Leaf, Node, PrintedCard, WeightRow, WeightTable
 from hspipe.files import replacing
+from hspipe.fitting.model import FittedModel
 
 _FORMATS = (".png", ".svg", ".pdf")
 _OTHER_SCRIPTS = (

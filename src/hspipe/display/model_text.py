@@ -6,13 +6,13 @@ from collections.abc import Iterator, Sequence
 
 from rich.cells import cell_len
 
-from hspipe.classifiers.model import FittedModel
 from hspipe.data.categories import CategoryColumn
 from hspipe.data.reading.cells import counted, quoted
 from hspipe.display.card_text import card_lines
 from hspipe.escaping import for_terminal
 from hspipe.families.figures import number, with_unit
 from hspipe.families.outline import Leaf, LeafCounts, Node, Outline, PrintedCard, WeightTable
+from hspipe.fitting.model import FittedModel
 from hspipe.rates.ask import Ask
 from hspipe.rates.assessment import Assessment, FloorCheck
 

@@ -6,10 +6,10 @@ from typing import Any
 
 import pandas as pd
 
-from hspipe.classifiers.pareto import value_along
 from hspipe.classifiers.solved import Evaluated
 from hspipe.escaping import for_csv
 from hspipe.files import write_text
+from hspipe.fitting.frontier import value_along
 from hspipe.rates.assessment import FloorCheck
 from hspipe.rates.language import Requirement
 

@@ -19,7 +19,6 @@ class Family(ABC, Generic[R]):
     """Its fields are the classifier's own arguments. docs/architecture.md shows how to add one."""
 
     name: ClassVar[str]
-    summary: ClassVar[str] = ""  # for `hspipe fit --help`
     paper_start: ClassVar[str | None] = None  # the `start` that asks for the learner's `paper_fit`
     rule_type: ClassVar[type[Rule]]
     formulation_is_local: ClassVar[bool] = False  # it holds only some rules, so it proves nothing

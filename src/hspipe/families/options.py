@@ -1,6 +1,13 @@
-"""Declaring a family's own argument once, for its estimator, its config key and its flag."""
+"""A family's own arguments, declared once for its estimator, its config keys and its flags.
+
+Each folder that has an options.py is a family. That file imports nothing heavy, so that a command
+can list the options before it loads any model.
+"""
 
 from dataclasses import field
+from functools import cache
+from importlib import import_module
+from pathlib import Path
 from typing import Any, TypeVar
 
 Value = TypeVar("Value")
@@ -9,3 +16,11 @@ Value = TypeVar("Value")
 def option(default: Value, meaning: str, by_column: bool = False, **others: Any) -> Value:
     """Make a dataclass field. `by_column` marks a mapping from columns to 1 or -1."""
     return field(default=default, metadata={"meaning": meaning, "by_column": by_column}, **others)
+
+
+@cache
+def family_classes(role: str) -> dict[str, Any]:
+    """Return each family's class for a role: "options" gives `TreeOptions` of tree/options.py."""
+    names = sorted(path.parent.name for path in Path(__file__).parent.glob("*/options.py"))
+    modules = {name: import_module(f"{__package__}.{name}.{role}") for name in names}
+    return {name: getattr(modules[name], name.title() + role.title()) for name in names}

@@ -3,12 +3,6 @@
 from typing import Any
 
 from hspipe.families.family import Family
-from hspipe.families.score.family import ScoreFamily
-from hspipe.families.scorecard.family import ScorecardFamily
-from hspipe.families.tree.family import TreeFamily
+from hspipe.families.options import family_classes
 
-FAMILIES: dict[str, type[Family[Any]]] = {
-    "score": ScoreFamily,
-    "tree": TreeFamily,
-    "scorecard": ScorecardFamily,
-}
+FAMILIES: dict[str, type[Family[Any]]] = dict(family_classes("family"))

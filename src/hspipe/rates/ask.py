@@ -13,12 +13,11 @@ import numpy as np
 from hspipe.arrays import Array, Ints
 from hspipe.errors import InputError, require_number
 from hspipe.rates.labels import class_code, find_class
-from hspipe.rates.language import Rate, Requirement, as_fraction
+from hspipe.rates.language import CLASSLESS, Rate, Requirement, as_fraction
 from hspipe.rates.parsing import parse_rate, parse_requirements
 
 ACCURACY = Rate("accuracy")
 _LOWER_IS_BETTER = ("cost", "false_positive_rate")
-_CLASSLESS = ("accuracy", "balanced_accuracy", "cost")
 
 
 @dataclass(frozen=True)
@@ -86,6 +85,13 @@ class Ask:
         return sorted({self.labels.index(r.rate.label) for r in floors if r.rate.label is not None})
 
     @property
+    def counted_classes(self) -> Ints:
+        """The classes whose predictions the objective or a requirement counts."""
+        rates = [self.objective, *(each.rate for each in self.requirements)]
+        counted = [self.labels if rate.name in CLASSLESS else rate.classes for rate in rates]
+        return np.flatnonzero([any(label in own for own in counted) for label in self.labels])
+
+    @property
     def without_gaps(self) -> Ask:
         """What a first threshold should meet: one moved to close a gap is far from the best."""
         return self.requiring(each for each in self.requirements if not each.rate.gap)
@@ -98,16 +104,9 @@ class Ask:
 
     def aiming(self, objective: Rate, minimizes: bool) -> Ask:
         """Take an objective whose classes were resolved before, as from a model file."""
-        named = [] if objective.name in _CLASSLESS else [objective.label]
-        if objective.name == "mean_recall":
-            named = list(objective.detail)
-        elif objective.name == "cost":
-            named = [
-                label for true, predicted, _ in objective.detail for label in (true, predicted)
-            ]
-        elif objective.name == "fbeta":
+        if objective.name == "fbeta":
             require_number("The beta of an F-score", objective.detail, above=0)
-        if unknown := [label for label in named if label not in self.labels]:
+        if unknown := [label for label in objective.classes if label not in self.labels]:
             raise InputError(f"Unknown class {unknown[0]!r} in {objective}.")
         return replace(self, objective=objective, minimizes=minimizes)
 
@@ -198,4 +197,4 @@ def _resolved(rate: Rate, classes: Array, written: bool) -> Rate:
         return replace(rate, detail=costs)
     if rate.name == "mean_recall":
         return replace(rate, detail=tuple(dict.fromkeys(map(find, rate.detail))))
-    return rate if rate.name in _CLASSLESS else replace(rate, label=find(rate.label))
+    return rate if rate.name in CLASSLESS else replace(rate, label=find(rate.label))

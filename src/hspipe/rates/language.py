@@ -31,6 +31,8 @@ SHARES: dict[str, Callable[[Cells], tuple[Bools, Bools]]] = {
     "selection_rate": lambda cells: (cells.claimed, cells.every),
     "accuracy": lambda cells: (cells.right, cells.every),
 }
+RATES = (*SHARES, "balanced_accuracy", "mean_recall", "f1", "fbeta", "cost")
+CLASSLESS = ("accuracy", "balanced_accuracy", "cost")  # these count the predictions of every class
 
 
 @dataclass(frozen=True, repr=False)
@@ -50,6 +52,23 @@ class Rate:
             object.__setattr__(self, "by", str(self.by))
         if self.by is not None and not isinstance(self.by, str):
             raise InputError(f"by must be the name of one column, not {self.by!r:.60}.")
+
+    @property
+    def classes(self) -> tuple[Any, ...]:
+        """The classes that it names."""
+        if self.name == "mean_recall":
+            return tuple(self.detail)
+        if self.costs:
+            return tuple(label for *pair, _ in self.costs for label in pair)
+        return () if self.name in CLASSLESS else (self.label,)
+
+    @property
+    def costs(self) -> tuple[tuple[Any, Any, float], ...]:
+        return tuple(self.detail) if self.name == "cost" else ()
+
+    @property
+    def is_usually_capped(self) -> bool:
+        return self.gap or self.name in ("false_positive_rate", "selection_rate")
 
     def __ge__(self, bound: float) -> Requirement:
         return Requirement(self, bound, cap=False)

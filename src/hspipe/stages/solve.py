@@ -12,10 +12,7 @@ from pathlib import Path
 
 import numpy as np
 
-from hspipe.classifiers.pareto import FrontierCut, fit_along
-from hspipe.classifiers.procedure import fit
 from hspipe.classifiers.solved import Evaluated, Solved
-from hspipe.classifiers.start import Start
 from hspipe.config.frontier import recipe_at, varied_requirement
 from hspipe.config.naming import (
     experiment_folder,
@@ -27,6 +24,9 @@ from hspipe.config.naming import (
 from hspipe.config.settings import Config
 from hspipe.display.plot_data import FRONTIER_FILES
 from hspipe.files import write_json
+from hspipe.fitting.frontier import FrontierCut, fit_along
+from hspipe.fitting.procedure import find_start, fit
+from hspipe.fitting.start import Start
 from hspipe.jobs.folds import FoldFiles, solves_in
 from hspipe.jobs.journal import Journal
 from hspipe.jobs.runner import Job, guarded, perform, supervising
@@ -36,7 +36,7 @@ from hspipe.methods.events import Iterate, Listener
 from hspipe.stages import SOLVES, UNFINISHED
 from hspipe.stages.evaluate import evaluate, report_frontier, succeeded, track
 from hspipe.stages.standardize import Prepared, stored_prepared
-from hspipe.stages.warm_start import inputs_of, stored_starts, warm_start
+from hspipe.stages.warm_start import inputs_of, stored_starts
 from hspipe.tracking.runs import Run, is_stored
 from hspipe.tracking.solves import log_origins, mean_metrics
 
@@ -44,11 +44,12 @@ ShowProgress = Callable[[str], AbstractContextManager[Listener]]
 
 
 def solve(
-    prepared: Prepared, start: Start, config: Config, listener: Listener | None = None
+    prepared: Prepared, start: Start | None, config: Config, listener: Listener | None = None
 ) -> Solved:
-    """Improve `start`. Missed floors and Ctrl-C raise nothing: the result tells of them."""
-    model = fit(inputs_of(prepared, config), start, listener)
-    return Solved.of(prepared.for_its_table(model), start.seconds)
+    """Improve `start`, or find one first. Missed floors and Ctrl-C raise nothing."""
+    inputs = inputs_of(prepared, config)
+    start = start or find_start(inputs)
+    return Solved.of(prepared.for_its_table(fit(inputs, start, listener)), start.seconds)
 
 
 def solve_frontier(prepared: Prepared, config: Config) -> tuple[list[Solved], bool]:
@@ -128,7 +129,7 @@ class FoldSolve:
             run.log_iterate(iterate)
 
         with show(self.name) as shown, interruptible():
-            solved = solve(prepared, self.start or warm_start(prepared, config), config, listen)
+            solved = solve(prepared, self.start, config, listen)
         ending = Ending(self.files.record([solved]), interrupted=solved.interrupted)
         if run.id is not None:
             self.files.keep(ending)  # before the store, which may be slow or down

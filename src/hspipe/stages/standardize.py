@@ -7,13 +7,13 @@ import numpy as np
 import pandas as pd
 
 from hspipe.arrays import Array, Floats
-from hspipe.classifiers.model import FittedModel
 from hspipe.config.settings import Config
 from hspipe.data.encoding import TableEncoder
 from hspipe.data.labelled import LabelledTable
 from hspipe.data.scaling import Scaling
 from hspipe.data.splits import fitting_rows
 from hspipe.files import read_json, write_json
+from hspipe.fitting.model import FittedModel
 from hspipe.stages import ARTIFACTS
 from hspipe.stages.fold import TRAINING, Fold, fold, stored_folds
 from hspipe.stages.ingest import stored_table

@@ -2,17 +2,17 @@
 
 from dataclasses import replace
 
-from hspipe.classifiers.inputs import Inputs, prepare
-from hspipe.classifiers.procedure import find_start, fit
-from hspipe.classifiers.recipe import Recipe
 from hspipe.classifiers.solved import Solved
-from hspipe.classifiers.start import Start
 from hspipe.config.frontier import recipe_at
 from hspipe.config.recipe import build_recipe
 from hspipe.config.settings import Config
 from hspipe.errors import Stopped
 from hspipe.families.registry import FAMILIES
 from hspipe.files import read_json, write_json
+from hspipe.fitting.inputs import Inputs, prepare
+from hspipe.fitting.procedure import find_start, fit
+from hspipe.fitting.recipe import Recipe
+from hspipe.fitting.start import Start
 from hspipe.jobs.stopping import interruptible, stop_on_signals
 from hspipe.methods.settings import MethodSettings
 from hspipe.stages import ARTIFACTS, UNFINISHED

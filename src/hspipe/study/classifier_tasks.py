@@ -2,12 +2,13 @@
 
 import math
 from dataclasses import replace
+from typing import Any
 
 from hspipe.classifiers.solved import Solved
-from hspipe.classifiers.start import Start
 from hspipe.config.naming import shown_settings
 from hspipe.config.settings import Config, ModelConfig
 from hspipe.families.registry import FAMILIES
+from hspipe.fitting.start import Start
 from hspipe.jobs.stopping import deferring_signals
 from hspipe.jobs.store import Record
 from hspipe.methods.settings import MethodSettings
@@ -38,7 +39,7 @@ def tune_max_nonzero(task: StudyTask) -> Record:
     half = math.ceil(len(prepared.scaling.mean) / 2)
 
     def accuracy(limit: int) -> float:
-        trial = replace(config, model=replace(config.model, max_nonzero=limit))
+        trial = _with_limit(config, limit)
         solved = _solve(task, prepared, trial, None, None)
         if solved.interrupted:
             raise KeyboardInterrupt
@@ -50,7 +51,7 @@ def tune_max_nonzero(task: StudyTask) -> Record:
 def solve_instance(task: StudyTask, given: Record, run: Run) -> Record:
     config, prepared = configuration(task), task.instance.prepare()
     if "tuned" in given:
-        config = replace(config, model=replace(config.model, max_nonzero=given["tuned"]))
+        config = _with_limit(config, given["tuned"])
     run.log_params(shown_settings(config))
     digest = prepared.table.digest
     run.log_tags({"data_sha256": digest, "solver": config.solver.name, "start": config.start})
@@ -93,6 +94,11 @@ def configuration(task: StudyTask) -> Config:
         solver=appendix.paper_solver(instance, budget.solver),
         time_limit=appendix.UNLIMITED,
     )
+
+
+def _with_limit(config: Config, max_nonzero: int) -> Config:
+    limit: dict[str, Any] = {"max_nonzero": max_nonzero}
+    return replace(config, model=replace(config.model, **limit))
 
 
 def _solve(

@@ -9,6 +9,7 @@ from pathlib import Path
 
 from hspipe.errors import InputError
 from hspipe.jobs.store import JobFiles, Record, cache_key
+from hspipe.rates.ask import is_precision_floor
 from hspipe.rates.assessment import Assessment
 from hspipe.study.instances import (
     PARETO_CLASS,
@@ -81,7 +82,7 @@ def figures(instance: Instance, train: Assessment, test: Assessment) -> Record:
     """Return what is recorded of every model, ours or another's."""
     record: Record = {"train_accuracy": train.accuracy, "test_accuracy": test.accuracy}
     if instance.min_precision:
-        held = all(check.met for check in test.floors if check.kind == "precision")
+        held = all(check.met for check in test.floors if is_precision_floor(check.requirement))
         record["floors_held_on_test"] = held
     if instance.family == "tree":
         label = next(iter(instance.min_precision), PARETO_CLASS)

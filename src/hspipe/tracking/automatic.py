@@ -9,8 +9,8 @@ from dataclasses import asdict, replace
 from functools import partial
 from typing import Any
 
-from hspipe.classifiers.model import FittedModel
 from hspipe.classifiers.solved import Evaluated, Solved
+from hspipe.fitting.model import FittedModel
 from hspipe.methods.observing import observe_with
 from hspipe.methods.settings import method_settings
 from hspipe.milp.program import solver_settings

@@ -16,6 +16,7 @@ from hspipe.errors import HspipeError
 from hspipe.escaping import for_file_name
 from hspipe.methods.events import Iterate
 from hspipe.milp.program import SolverStop
+from hspipe.rates.language import CLASSLESS
 from hspipe.tracking.connection import connect, resolve_uri
 from hspipe.tracking.names import flatten, key, storable_key, storable_text
 from hspipe.tracking.provenance import provenance_tags
@@ -220,7 +221,7 @@ def is_stored(settings: TrackingSettings, run_id: str) -> bool:
 def _detail_key(name: str) -> str:
     """Only a rate by group has more than two parts. Elsewhere a slash is part of a class's name."""
     kind, *rest = name.split("/")
-    by_group = kind.endswith("_gap") or len(rest) == 3 or kind == "accuracy"
+    by_group = kind.endswith("_gap") or len(rest) == 3 or kind in CLASSLESS
     return key(kind, *rest) if by_group else key(*name.split("/", 1))
 
 

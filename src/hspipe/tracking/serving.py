@@ -15,12 +15,12 @@ import numpy as np
 import pandas as pd
 
 from hspipe.arrays import Floats
-from hspipe.classifiers.inputs import require_finite
 from hspipe.classifiers.model_file import read
 from hspipe.data.feed import warn_of
 from hspipe.data.values import as_floats
 from hspipe.errors import InputError
 from hspipe.escaping import for_terminal
+from hspipe.fitting.inputs import require_finite
 from hspipe.tracking.provenance import NUMERICAL_PACKAGES
 from hspipe.tracking.runs import Run
 

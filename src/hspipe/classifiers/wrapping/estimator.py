@@ -4,8 +4,7 @@ from __future__ import annotations
 
 import copy
 import os
-from collections.abc import Iterable, Mapping
-from dataclasses import KW_ONLY, dataclass, replace
+from dataclasses import dataclass, fields, replace
 from typing import Any, NoReturn, Self
 
 import numpy as np
@@ -18,9 +17,6 @@ from sklearn.utils.validation import check_is_fitted, validate_data
 
 from hspipe.arrays import Array, Floats, Ints
 from hspipe.classifiers.base import RuleClassifier
-from hspipe.classifiers.frames import with_uniform_labels
-from hspipe.classifiers.model import FittedModel
-from hspipe.classifiers.recipe import Recipe
 from hspipe.classifiers.wrapping.feed import feed_check_for, feed_faults
 from hspipe.classifiers.wrapping.fitting import WrappedFit, fit_wrapped
 from hspipe.classifiers.wrapping.inspection import takes_weights
@@ -29,15 +25,17 @@ from hspipe.data.feed import warn_of
 from hspipe.errors import InputError
 from hspipe.families.offsets.family import OffsetFamily
 from hspipe.families.offsets.rule import OffsetRule
+from hspipe.fitting.frames import with_uniform_labels
+from hspipe.fitting.model import FittedModel
+from hspipe.fitting.recipe import CommonOptions, Recipe
 from hspipe.methods.observing import observable
-from hspipe.rates.language import Rate, Requirement
 
 # Out-of-fold scores need no margin to generalize, and offsets no bound and little search.
 _SETTINGS: dict[str, Any] = {"margin": 1e-12, "norm_bound": 1e300, "search_effort": 0.3}
 
 
 @dataclass(eq=False, repr=False)
-class ConstrainedClassifier(MetaEstimatorMixin, RuleClassifier):  # type: ignore[misc]
+class ConstrainedClassifier(CommonOptions, MetaEstimatorMixin, RuleClassifier):  # type: ignore[misc]
     """Any classifier, with a small decision rule that optimizes an objective under requirements.
 
     The rule adds an offset to each class's score, and for requirements by group perhaps one for
@@ -94,18 +92,6 @@ class ConstrainedClassifier(MetaEstimatorMixin, RuleClassifier):  # type: ignore
 
     estimator: Any
     prefit: bool = False
-    _: KW_ONLY
-    maximize: Rate | str | None = None
-    minimize: Rate | str | None = None
-    subject_to: Iterable[Requirement | str] | Requirement | str | None = None
-    min_precision: Mapping[Any, float] | None = None
-    min_recall: float | Mapping[Any, float] | None = 0.1
-    confidence: float | None = None
-    abstain: Any = None
-    time_limit: float | None = 60
-    on_infeasible: str = "raise"
-    n_jobs: int | None = 1
-    random_state: Any = 0
 
     def fit(
         self, X: Any, y: Any, sample_weight: Any = None, sensitive_features: Any = None
@@ -238,8 +224,7 @@ class ConstrainedClassifier(MetaEstimatorMixin, RuleClassifier):  # type: ignore
         return evidence
 
     def _recipe(self) -> Recipe:
-        names = set(ConstrainedClassifier._get_param_names()) - {"estimator", "prefit"}
-        asked = {name: getattr(self, name) for name in names}
+        asked = {each.name: getattr(self, each.name) for each in fields(CommonOptions)}
         return Recipe(family=OffsetFamily(), **_SETTINGS, **asked)
 
     def _forget(self) -> None:

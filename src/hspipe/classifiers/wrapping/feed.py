@@ -11,10 +11,10 @@ import numpy as np
 import pandas as pd
 
 from hspipe.arrays import Floats
-from hspipe.classifiers.frames import array_encoder, encoder_for
 from hspipe.data.columns import as_pandas, find_columns
 from hspipe.data.feed import FeedCheck
 from hspipe.data.profile import TableProfile
+from hspipe.fitting.frames import array_encoder, encoder_for
 
 
 def feed_check_for(X: Any) -> FeedCheck | None:

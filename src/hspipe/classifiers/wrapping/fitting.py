@@ -9,10 +9,6 @@ import numpy as np
 from sklearn.exceptions import NotFittedError
 
 from hspipe.arrays import Array, Floats, Ints
-from hspipe.classifiers.inputs import Inputs, class_codes, prepare
-from hspipe.classifiers.model import FittedModel
-from hspipe.classifiers.procedure import fit
-from hspipe.classifiers.recipe import Recipe
 from hspipe.classifiers.wrapping.membership import Membership, membership
 from hspipe.classifiers.wrapping.score_scale import rescaled
 from hspipe.classifiers.wrapping.scorer import Scorer
@@ -21,6 +17,10 @@ from hspipe.data.scaling import Scaling
 from hspipe.data.splits import Folds
 from hspipe.errors import InputError
 from hspipe.families.offsets.rule import OffsetRule
+from hspipe.fitting.inputs import Inputs, class_codes, prepare
+from hspipe.fitting.model import FittedModel
+from hspipe.fitting.procedure import fit
+from hspipe.fitting.recipe import Recipe
 from hspipe.rates.ask import Ask
 from hspipe.rates.kinds import group_columns
 

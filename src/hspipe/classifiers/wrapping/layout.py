@@ -9,12 +9,12 @@ import numpy as np
 import pandas as pd
 from pandas.api.types import infer_dtype
 
-from hspipe.classifiers.frames import encoder_for
 from hspipe.data import limits
 from hspipe.data.categories import CategoryColumn
 from hspipe.data.columns import as_pandas, find_columns
 from hspipe.data.encoding import NumberColumn, TableEncoder
 from hspipe.data.reading.cells import as_text
+from hspipe.fitting.frames import encoder_for
 
 
 @dataclass(frozen=True)

@@ -13,13 +13,13 @@ from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import StandardScaler
 
 from hspipe.arrays import Array, Floats, Ints
-from hspipe.classifiers.frames import encoder_for
 from hspipe.classifiers.wrapping.scorer import Scorer, take_rows
 from hspipe.data.categories import CategoryColumn
 from hspipe.data.columns import as_pandas, find_columns
 from hspipe.data.reading.texts import distinct_texts
 from hspipe.data.splits import Folds
 from hspipe.errors import InputError
+from hspipe.fitting.frames import encoder_for
 from hspipe.rates.kinds import group_names
 
 _MOST_GUESSED = 20  # groups

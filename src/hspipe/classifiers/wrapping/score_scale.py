@@ -4,7 +4,6 @@ import numpy as np
 from scipy.special import softmax
 
 from hspipe.arrays import Floats, Ints
-from hspipe.families.offsets.rule import named_classes
 from hspipe.rates.ask import Ask
 
 
@@ -14,14 +13,14 @@ def rescaled(log_chances: Floats, ask: Ask) -> Floats:
     Two classes rank their rows alike on any scale.
     """
     labels, objective = ask.labels, ask.objective
-    if len(labels) == 2 or objective.name in ("accuracy", "balanced_accuracy"):
+    if len(labels) == 2 or not objective.classes:
         return log_chances
-    if objective.name == "cost":
+    if objective.costs:
         chances, savings = softmax(log_chances, axis=1), np.zeros(log_chances.shape)
-        for true, predicted, cost in objective.detail:
+        for true, predicted, cost in objective.costs:
             savings[:, labels.index(predicted)] -= cost * chances[:, labels.index(true)]
         return savings
-    return _against_the_rest(log_chances, named_classes(ask))
+    return _against_the_rest(log_chances, ask.counted_classes)
 
 
 def _against_the_rest(log_chances: Floats, named: Ints) -> Floats:

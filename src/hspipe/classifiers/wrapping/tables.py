@@ -15,7 +15,6 @@ import pandas as pd
 from pandas.api.types import infer_dtype
 
 from hspipe.arrays import Array, Floats
-from hspipe.classifiers.frames import as_numbers, encoder_for
 from hspipe.classifiers.wrapping import inspection
 from hspipe.classifiers.wrapping.layout import ColumnOrder, ColumnTypes
 from hspipe.classifiers.wrapping.scorer import Scorer
@@ -24,6 +23,7 @@ from hspipe.data.encoding import TableEncoder
 from hspipe.data.reading.cells import quoted
 from hspipe.data.splits import Folds
 from hspipe.errors import InputError
+from hspipe.fitting.frames import as_numbers, encoder_for
 
 _log = logging.getLogger(__name__)
 

@@ -3,8 +3,6 @@
 from dataclasses import dataclass
 from typing import Self
 
-import numpy as np
-
 from hspipe.arrays import Bools, Floats, Ints
 from hspipe.families.score.rule import ScoreRule
 from hspipe.rates.ask import Ask
@@ -35,20 +33,10 @@ def lead_spread(X: Floats, n_classes: int) -> float:
     return float((X[:, 1:n_classes] - X[:, :1]).std(axis=0).mean()) or 1.0
 
 
-def named_classes(ask: Ask) -> Ints:
-    """Return the classes whose predictions an ask counts."""
-    rates = [ask.objective, *(each.rate for each in ask.requirements)]
-    if any(rate.name in ("accuracy", "balanced_accuracy", "cost") for rate in rates):
-        return np.arange(len(ask.labels))
-    named = [rate.label for rate in rates]
-    named += ask.objective.detail if ask.objective.name == "mean_recall" else ()
-    return np.flatnonzero([label in named for label in ask.labels])
-
-
 def moving_classes(ask: Ask) -> Ints:
-    """Among classes that nothing was asked of, the model's own choice stands.
+    """Among classes that nothing counts, the model's own choice stands.
 
     Only differences count, so at least one class stays.
     """
-    named = named_classes(ask)
+    named = ask.counted_classes
     return named[1:] if len(named) == len(ask.labels) else named

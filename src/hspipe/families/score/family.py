@@ -14,7 +14,6 @@ from hspipe.families.score.rule import ScoreRule
 
 class ScoreFamily(Family[ScoreRule]):
     name, rule_type, paper_start = "score", ScoreRule, "svm"
-    summary = "a weighted sum for each class"
 
     def learner(self) -> Learner[ScoreRule]:
         from hspipe.families.score.learner import ScoreLearner

@@ -23,7 +23,6 @@ from hspipe.families.scorecard.outline import card_outline, card_pulls
 @dataclass
 class ScorecardFamily(ScorecardOptions, Family[Card]):
     name, rule_type, formulation_is_local = "scorecard", Card, True
-    summary = "a card of whole points for bands of the columns"
 
     def learner(self) -> Learner[Card]:
         from hspipe.families.scorecard.learner import CardLearner

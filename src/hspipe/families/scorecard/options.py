@@ -8,6 +8,8 @@ from hspipe.families.options import option
 
 @dataclass(kw_only=True, eq=False, repr=False)
 class ScorecardOptions:
+    summary = "a card of whole points for bands of the columns"
+
     max_columns: int | None = option(None, "the most columns on a scorecard")
     max_pairs: int = option(10, "its most tables of two columns")
     monotone: Mapping[str | int, int] | None = option(

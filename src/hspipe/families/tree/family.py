@@ -20,7 +20,6 @@ _MAX_DEPTH = 6
 @dataclass
 class TreeFamily(TreeOptions, Family[TreeRule]):
     name, rule_type, paper_start = "tree", TreeRule, "cart"
-    summary = "a tree of weighted sums"
 
     def learner(self) -> Learner[TreeRule]:
         from hspipe.families.tree.learner import TreeLearner

@@ -7,5 +7,7 @@ from hspipe.families.options import option
 
 @dataclass(eq=False, repr=False)
 class TreeOptions:
+    summary = "a tree of weighted sums"
+
     max_depth: int = option(3, "of a tree, from 1 to 6")
     max_nonzero: int | None = option(None, "the most features in one split of a tree", kw_only=True)

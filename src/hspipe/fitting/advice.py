@@ -3,8 +3,8 @@
 from collections.abc import Iterator
 from dataclasses import fields
 
-from hspipe.classifiers.inputs import Inputs
-from hspipe.classifiers.recipe import Recipe
+from hspipe.fitting.inputs import Inputs
+from hspipe.fitting.recipe import FitOptions
 from hspipe.rates.assessment import Assessment
 from hspipe.rates.language import recall
 
@@ -22,7 +22,9 @@ def _idle_arguments(inputs: Inputs) -> Iterator[str]:
         idle["unconstrained_seconds"] = "a fit with start='search'"
     if recipe.confidence is None:
         idle["abstain"] = "a fit without confidence"
-    for each in fields(Recipe):
+    for name, value in recipe.foreign.items():
+        yield f"{name}={value!r} has no effect on a {family.name}."
+    for each in fields(FitOptions):
         if each.name in idle and (value := getattr(recipe, each.name)) != each.default:
             yield f"{each.name}={value!r} has no effect on {idle[each.name]}."
 

@@ -5,12 +5,12 @@ from dataclasses import replace
 
 import numpy as np
 
-from hspipe.classifiers.advice import advice_on
-from hspipe.classifiers.inputs import Inputs
-from hspipe.classifiers.model import FitOutcome, FittedModel, Predictor
-from hspipe.classifiers.start import Plan
 from hspipe.errors import FloorsNotMet
 from hspipe.families.rule import Rule
+from hspipe.fitting.advice import advice_on
+from hspipe.fitting.inputs import Inputs
+from hspipe.fitting.model import FitOutcome, FittedModel, Predictor
+from hspipe.fitting.start import Plan
 from hspipe.methods.events import Status
 from hspipe.rates.promise import RETRYING, Promise
 from hspipe.thresholds.offsets import Scored

@@ -15,16 +15,16 @@ import numpy as np
 from joblib import effective_n_jobs
 from threadpoolctl import threadpool_limits
 
-from hspipe.classifiers.certification import SOLVER_FAILED, finished
-from hspipe.classifiers.conflicts import diagnosed
-from hspipe.classifiers.improvement import CUT_SHORT, improve
-from hspipe.classifiers.inputs import Inputs
-from hspipe.classifiers.model import FittedModel
-from hspipe.classifiers.placement import Placement
-from hspipe.classifiers.selection import select
-from hspipe.classifiers.start import Start
 from hspipe.errors import SolverError
 from hspipe.families.rule import Rule
+from hspipe.fitting.certification import SOLVER_FAILED, finished
+from hspipe.fitting.conflicts import diagnosed
+from hspipe.fitting.improvement import CUT_SHORT, improve
+from hspipe.fitting.inputs import Inputs
+from hspipe.fitting.model import FittedModel
+from hspipe.fitting.placement import Placement
+from hspipe.fitting.selection import select
+from hspipe.fitting.start import Start
 from hspipe.methods.events import Listener
 from hspipe.search.budget import Budget
 

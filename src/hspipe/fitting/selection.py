@@ -5,11 +5,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from hspipe.classifiers.cross_validation import CrossValidation, can_validate
-from hspipe.classifiers.inputs import Inputs
-from hspipe.classifiers.start import Plan
 from hspipe.families.goal import Goal
 from hspipe.families.learner import Candidate
+from hspipe.fitting.cross_validation import CrossValidation, can_validate
+from hspipe.fitting.inputs import Inputs
+from hspipe.fitting.start import Plan
 from hspipe.methods.settings import method_settings
 from hspipe.rates.assessment import only_training
 from hspipe.search.budget import Budget

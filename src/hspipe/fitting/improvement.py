@@ -4,11 +4,11 @@ from dataclasses import replace
 
 import numpy as np
 
-from hspipe.classifiers.inputs import Inputs
-from hspipe.classifiers.model import FitOutcome
-from hspipe.classifiers.solving import optimized, unproved
-from hspipe.classifiers.start import Start
 from hspipe.families.rule import Rule
+from hspipe.fitting.inputs import Inputs
+from hspipe.fitting.model import FitOutcome
+from hspipe.fitting.solving import optimized, unproved
+from hspipe.fitting.start import Start
 from hspipe.methods.events import Listener, Outcome
 from hspipe.methods.persistence import Persistence
 from hspipe.methods.settings import MethodSettings, method_settings

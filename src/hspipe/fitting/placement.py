@@ -11,15 +11,15 @@ from operator import itemgetter
 
 import numpy as np
 
-from hspipe.classifiers.cross_validation import can_validate
-from hspipe.classifiers.inputs import Inputs
-from hspipe.classifiers.optimism import Optimism
-from hspipe.classifiers.selection import Selection
-from hspipe.classifiers.solving import optimized
-from hspipe.classifiers.start import Plan, Start
 from hspipe.families.goal import Goal
 from hspipe.families.learner import WIDEST_BOUND, Candidate, QuickFit
 from hspipe.families.rule import Rule
+from hspipe.fitting.cross_validation import can_validate
+from hspipe.fitting.inputs import Inputs
+from hspipe.fitting.optimism import Optimism
+from hspipe.fitting.selection import Selection
+from hspipe.fitting.solving import optimized
+from hspipe.fitting.start import Plan, Start
 from hspipe.methods.settings import MethodSettings
 from hspipe.rates.ask import Ask
 from hspipe.rates.assessment import ROOM_TOO_DEAR, WITHOUT_ROOM, only_training

@@ -7,8 +7,6 @@ from typing import Any
 import numpy as np
 
 from hspipe.arrays import Array, Floats, Ints
-from hspipe.classifiers.frames import array_encoder, encoded, table_columns
-from hspipe.classifiers.recipe import Recipe
 from hspipe.data.categories import CategoryColumn
 from hspipe.data.encoding import TableEncoder
 from hspipe.data.feed import FeedCheck
@@ -16,6 +14,8 @@ from hspipe.data.profile import TableProfile
 from hspipe.data.scaling import Scaling
 from hspipe.families.outline import LeafCounts, Legend, Outline
 from hspipe.families.rule import Rule, leaders
+from hspipe.fitting.frames import array_encoder, encoded, table_columns
+from hspipe.fitting.recipe import Recipe
 from hspipe.methods.events import Outcome
 from hspipe.rates.ask import Ask
 from hspipe.rates.assessment import Assessment

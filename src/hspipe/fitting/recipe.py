@@ -1,7 +1,7 @@
-"""All that decides a fit, but the data."""
+"""A recipe is all that decides a fit but the data: a family, and the classifier's arguments."""
 
 from collections.abc import Iterable, Iterator, Mapping
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, field, fields
 from numbers import Integral
 from typing import Any, Self
 
@@ -18,11 +18,10 @@ from hspipe.rates.ask import Ask
 from hspipe.rates.language import Rate, Requirement
 
 
-@dataclass(frozen=True, kw_only=True)
-class Recipe:
-    """A family, what is asked of it, and the options, under the classifiers' own names."""
+@dataclass(kw_only=True, eq=False, repr=False)
+class CommonOptions:
+    """The arguments of every classifier, the wrapper included."""
 
-    family: Family[Any]
     maximize: Rate | str | None = None
     minimize: Rate | str | None = None
     subject_to: Iterable[Requirement | str] | Requirement | str | None = None
@@ -30,6 +29,16 @@ class Recipe:
     min_recall: float | Mapping[Any, float] | None = 0.1
     confidence: float | None = None
     abstain: Any = None
+    time_limit: float | None = 60
+    on_infeasible: str = "raise"
+    n_jobs: int | None = 1
+    random_state: Any = 0
+
+
+@dataclass(kw_only=True, eq=False, repr=False)
+class FitOptions(CommonOptions):
+    """The arguments that hspipe's own classifiers share."""
+
     margin: float = 1.0
     norm_bound: float | str = "auto"
     standardize: bool = True
@@ -38,21 +47,23 @@ class Recipe:
     unconstrained_seconds: float = 0.0
     method: str | MethodSettings = "idsa_pip"
     solver: str | SolverSettings = "highs"
-    time_limit: float | None = 60
-    on_infeasible: str = "raise"
-    n_jobs: int | None = 1
-    random_state: Any = 0
+
+
+@dataclass(kw_only=True)
+class Recipe(FitOptions):
+    family: Family[Any]
+    foreign: Mapping[str, Any] = field(default_factory=dict)  # options given for another family
 
     @classmethod
     def of(cls, kind: str, parameters: Mapping[str, Any]) -> Self:
         """Sort a classifier's arguments into its family's and the rest."""
-        shared = {each.name for each in fields(cls)} & set(parameters)
+        shared = {each.name for each in fields(FitOptions)} & set(parameters)
         own = {name: value for name, value in parameters.items() if name not in shared}
         return cls(family=FAMILIES[kind](**own), **{name: parameters[name] for name in shared})
 
     @property
     def parameters(self) -> dict[str, Any]:
-        return {k: v for k, v in (vars(self.family) | vars(self)).items() if k != "family"}
+        return vars(self.family) | {each.name: vars(self)[each.name] for each in fields(FitOptions)}
 
     @property
     def validates(self) -> bool:

@@ -5,20 +5,18 @@ from dataclasses import replace
 from typing import Any
 
 from hspipe.arrays import Array
-from hspipe.classifiers.certification import finished
-from hspipe.classifiers.inputs import Inputs
-from hspipe.classifiers.model import FittedModel
-from hspipe.classifiers.procedure import find_start, fit
-from hspipe.classifiers.recipe import Recipe
-from hspipe.classifiers.solving import unproved
-from hspipe.classifiers.start import Plan
 from hspipe.errors import InputError
+from hspipe.fitting.certification import finished
+from hspipe.fitting.inputs import Inputs
+from hspipe.fitting.model import FittedModel
+from hspipe.fitting.procedure import find_start, fit
+from hspipe.fitting.recipe import Recipe
+from hspipe.fitting.solving import unproved
+from hspipe.fitting.start import Plan
 from hspipe.rates.ask import Ask
 from hspipe.rates.assessment import Assessment
 from hspipe.rates.language import Rate, Requirement
 from hspipe.rates.parsing import parse_rate_or_requirement
-
-_USUALLY_CAPPED = ("false_positive_rate", "selection_rate")
 
 
 class FrontierCut(KeyboardInterrupt):
@@ -107,7 +105,7 @@ def _as_requirement(along: Rate | Requirement | str) -> Requirement | str:
         return along if isinstance(along, str) else rate
     if not isinstance(rate, Rate):
         raise InputError(f"along must be a rate such as hs.recall('good'), not {along!r:.80}.")
-    cap = rate.gap or rate.name in _USUALLY_CAPPED
+    cap = rate.is_usually_capped
     return (
         f"{along} {'<=' if cap else '>='} 0"
         if isinstance(along, str)

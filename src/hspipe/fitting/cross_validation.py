@@ -12,10 +12,10 @@ from typing import NamedTuple
 import numpy as np
 
 from hspipe.arrays import Floats, Ints
-from hspipe.classifiers.optimism import Optimism, chance_gaps
 from hspipe.data.splits import Split
 from hspipe.families.goal import Goal
 from hspipe.families.learner import Candidate, ProcedureSettings
+from hspipe.fitting.optimism import Optimism, chance_gaps
 from hspipe.search.budget import Budget
 from hspipe.thresholds.offsets import Scored, placed_offsets
 

@@ -6,10 +6,10 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any
 
-from hspipe.classifiers.inputs import Inputs
 from hspipe.families.family import Family
 from hspipe.families.goal import Goal
 from hspipe.families.rule import Rule
+from hspipe.fitting.inputs import Inputs
 
 
 @dataclass(frozen=True, kw_only=True)

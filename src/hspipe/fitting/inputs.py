@@ -13,8 +13,6 @@ import pandas as pd
 from sklearn.utils import check_array, check_random_state
 
 from hspipe.arrays import Array, Bools, Floats, Ints
-from hspipe.classifiers.frames import array_encoder, as_numbers, encoded, encoder_for, table_columns
-from hspipe.classifiers.recipe import Recipe
 from hspipe.data.columns import as_pandas
 from hspipe.data.encoding import TableEncoder
 from hspipe.data.profile import TableProfile
@@ -22,6 +20,8 @@ from hspipe.data.scaling import Scaling
 from hspipe.data.splits import fitting_rows
 from hspipe.errors import InputError, require_count, require_number
 from hspipe.families.goal import Goal
+from hspipe.fitting.frames import array_encoder, as_numbers, encoded, encoder_for, table_columns
+from hspipe.fitting.recipe import Recipe
 from hspipe.rates.ask import Ask, is_precision_floor
 from hspipe.rates.kinds import Kinds, group_columns
 from hspipe.rates.ledger import Ledger

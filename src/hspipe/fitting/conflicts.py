@@ -10,13 +10,13 @@ from dataclasses import replace
 import numpy as np
 from joblib import effective_n_jobs
 
-from hspipe.classifiers.certification import finished
-from hspipe.classifiers.inputs import Inputs
-from hspipe.classifiers.model import FittedModel
-from hspipe.classifiers.solving import unproved
-from hspipe.classifiers.start import Plan
 from hspipe.families.learner import WIDEST_BOUND
 from hspipe.families.rule import Rule
+from hspipe.fitting.certification import finished
+from hspipe.fitting.inputs import Inputs
+from hspipe.fitting.model import FittedModel
+from hspipe.fitting.solving import unproved
+from hspipe.fitting.start import Plan
 from hspipe.rates.ask import ACCURACY
 from hspipe.rates.assessment import FloorCheck
 from hspipe.rates.language import Requirement

@@ -140,7 +140,7 @@ def test_ctrl_c_between_two_rounds_of_the_search_keeps_the_model_too(kind, monke
         signal.raise_signal(signal.SIGINT)
 
     X, y = noisy(500)
-    monkeypatch.setattr("hspipe.search.pool._agree", interrupted)
+    monkeypatch.setattr("hspipe.search.multistart._agree", interrupted)
     model = kind(norm_bound=10)
     with pytest.raises(KeyboardInterrupt):
         model.fit(X, y)

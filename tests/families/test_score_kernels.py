@@ -6,25 +6,25 @@ import numpy as np
 import pytest
 
 from hspipe.families.goal import Goal
-from hspipe.families.score import smoothing
+from hspipe.families.score import ascent
+from hspipe.families.score.gradient import GradientWork
 from hspipe.families.score.rule import ScoreRule
 from hspipe.families.score.searcher import ScoreSearcher
-from hspipe.families.score.survey import Survey
 from hspipe.rates.ask import Ask
 from hspipe.rates.ledger import Ledger
 from hspipe.search.budget import Budget
 from hspipe.search.compiled import kernel
-from hspipe.search.simd import bits, load, padded, store, total, where
+from hspipe.search.simd import bitmask, lane_sum, load, padded, store, where
 
 
 def _clipped(values, out):
     run = load(values, 0)
     store(out, 0, where(run > 0.0, 2.0 * run - 1.0, 0.0))
-    return total(run), bits(run < 0.0)
+    return lane_sum(run), bitmask(run < 0.0)
 
 
 @pytest.mark.parametrize("dtype", [np.float32, np.float64])
-def test_lanes_work_on_each_entry(dtype):
+def test_vectors_work_on_each_entry(dtype):
     values, out = padded((1,), dtype), padded((1,), dtype)
     values[:] = np.random.default_rng(0).integers(-9, 9, len(values))
     added, marks = kernel(_clipped)(values, out)
@@ -41,12 +41,12 @@ def test_an_ascent_on_the_rows_near_a_border_reports_the_count_of_all_rows(rows)
     goal = Goal(X, Ledger.plain(Ask((0, 1, 2)), y), 1.0, 10.0)
     searcher, planes = ScoreSearcher(goal, Budget(math.inf, 1)), 3 * np.eye(3, 5)
     before = goal.judge(ScoreRule(planes[:, :-1].copy(), planes[:, -1].copy()))
-    tiles, pays = searcher.tiles, searcher.pays
-    state = smoothing.Ascent.at(planes, planes.copy(), 0 * planes, np.zeros(len(pays.unit)))
-    style = smoothing.Style(1.0, 10.0, 0.15, 1.0, 1.0, searcher.leeway, 0.6)
-    near, room = tiles.blank(), Survey.empty(tiles, pays, searcher.label)
+    blocks, pays = searcher.blocks, searcher.pays
+    state = ascent.State.at(planes, planes.copy(), 0 * planes, np.zeros(len(pays.unit)))
+    options = ascent.Options(1.0, 10.0, 0.15, 1.0, 1.0, searcher.tolerance, 0.6)
+    near, work = blocks.blank(), GradientWork.empty(blocks, pays, searcher.label)
     widths = np.geomspace(3, 0.01, 200)
-    merit = smoothing.ascend(tiles, near, pays, state, style, room, widths, -np.inf)
+    merit = ascent.ascend(blocks, near, pays, state, options, work, widths, -np.inf)
     after = goal.judge(ScoreRule(state.best[:, :-1], state.best[:, -1]))
     assert near.weight.any()
     assert after.objective > before.objective

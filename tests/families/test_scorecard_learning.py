@@ -5,11 +5,11 @@ import pytest
 from sklearn.metrics import roc_auc_score
 
 from hspipe.families.goal import Goal
-from hspipe.families.scorecard import learning
+from hspipe.families.scorecard import size_path
 from hspipe.families.scorecard.bins import Source, round_edges, roundest
 from hspipe.families.scorecard.card import CardOptions
-from hspipe.families.scorecard.growth import Tableau
 from hspipe.families.scorecard.rounding import Rounding
+from hspipe.families.scorecard.stepwise import Tableau
 from hspipe.rates.ask import Ask
 from hspipe.rates.kinds import Kinds
 from hspipe.rates.ledger import Ledger
@@ -24,7 +24,7 @@ def learn(X, y, sources=None, weights=None, seconds=600, monotone=(), n_jobs=1, 
     goal = Goal(X, Ledger(Ask(tuple(range(y.max() + 1))), Kinds.of(y), weights), 1.0, 1.0)
     trends = {sources[column]: trend for column, trend in dict(monotone).items()}
     options = CardOptions(sources, trends=trends, **limits)
-    learner = learning.SizePath(goal, options, np.random.default_rng(0))
+    learner = size_path.SizePath(goal, options, np.random.default_rng(0))
     learned = learner.validated(Budget(seconds, n_jobs))
     card, scale = Rounding(learned.draft).card()
     totals = card.totals(X)
@@ -67,15 +67,15 @@ def test_a_common_value_gets_a_bin_of_its_own(random):
 
 def test_the_tableau_follows_least_squares_as_features_come_and_go(random):
     design = random.normal(size=(2, 30, 7))
-    blocks, pulls = design.transpose(0, 2, 1) @ design, random.normal(size=(2, 7))
-    tableau = Tableau(blocks, pulls, active=3)
+    blocks, rhs = design.transpose(0, 2, 1) @ design, random.normal(size=(2, 7))
+    tableau = Tableau(blocks, rhs, active=3)
 
     def saved(active):
-        own = pulls[:, active, None]
+        own = rhs[:, active, None]
         return (own * np.linalg.solve(blocks[:, active][:, :, active], own)).sum()
 
     for index in (5, 1, 4, 5, 1, 2, 6):
-        before, worth = saved(tableau.is_active), tableau.worth()[index]
+        before, worth = saved(tableau.is_active), tableau.gains()[index]
         tableau.toggle(index)
         assert abs(saved(tableau.is_active) - before) == pytest.approx(worth)
 
@@ -162,7 +162,7 @@ def test_weights_decide_between_rows_that_disagree(random):
 
 
 def test_a_sample_of_a_long_table_keeps_the_rare_class_and_its_odds(random, monkeypatch):
-    monkeypatch.setattr(learning, "_MOST_CELLS", 2000)
+    monkeypatch.setattr(size_path, "TUNING", size_path.TUNING._replace(max_cells=2000))
     X = random.normal(size=(40_000, 2))
     y = random.random(40_000) < 0.02 * (X[:, 0] > 0)
     learned = learn(X, y)

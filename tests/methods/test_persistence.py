@@ -17,7 +17,7 @@ from hspipe.milp.program import SolverSettings
 from hspipe.milp.solve import _close_idle, revise
 from hspipe.problem.restriction import restricted
 from hspipe.problem.ruler import Ruler
-from hspipe.search.wandering import Walker
+from hspipe.search.annealing import Annealer
 
 
 def best_peer(case, names):
@@ -176,7 +176,7 @@ def test_the_walk_finds_the_best_whole_numbers_within_the_constraints():
     task = hs.Problem(weights @ either + x[0] / 2, [x.sum() == 1, either.sum() <= 42])._task
     grid = np.stack(np.meshgrid(*[np.arange(-3.0, 4)] * 4), -1).reshape(-1, 4)
     judged = [task.evaluate(point) for point in grid[grid.sum(axis=1) == 1]]
-    walker = Walker(Ruler(task.problem), np.zeros(len(task.problem.terms.offset)))
+    walker = Annealer(Ruler(task.problem), np.zeros(len(task.problem.terms.offset)))
     found = task.evaluate(walker.annealed(np.eye(4)[0], 3.0, 0.03, random, lambda _: True))
     assert found.feasible
     assert found.objective == max(each.objective for each in judged if each.feasible)

@@ -1,11 +1,11 @@
-"""A goal as the kernels take it."""
+"""Turning a training problem into the arrays that the search kernels take."""
 
 import numpy as np
 
 from hspipe.families.goal import Goal
-from hspipe.search.line import Border
+from hspipe.search.line_search import ActiveRows
+from hspipe.search.merit import CONSTRAINTS, PLAIN, WITH_MARGIN, Pays, Rows
 from hspipe.search.simd import padded
-from hspipe.search.tallies import PLAIN, REQUIRED, WITH_MARGIN, Pays, Rows
 
 _TIEBREAK = 0.002  # what any right prediction gains, where accuracy is not the objective
 
@@ -23,8 +23,8 @@ def kernel_pays(goal: Goal, plain: float) -> Pays:
     gains = goal.gains[0] * goal.weight.mean() / goal.gain_unit  # about 1 for each row that pays
     right = ledger.right[:, :-1]
     own = np.maximum(gains, 0) * right
-    table = np.zeros((*gains.shape, REQUIRED + len(unit)))
-    table[..., REQUIRED:] = pays.transpose(1, 2, 0)
+    table = np.zeros((*gains.shape, CONSTRAINTS + len(unit)))
+    table[..., CONSTRAINTS:] = pays.transpose(1, 2, 0)
     table[..., WITH_MARGIN] = own + _TIEBREAK * right * (not goal.ask.counts_margin)
     table[..., PLAIN] = table[..., WITH_MARGIN] + (gains - own) * (1 + plain) / (
         plain if wants_margin(goal) else 1
@@ -34,11 +34,12 @@ def kernel_pays(goal: Goal, plain: float) -> Pays:
 
 
 def wants_margin(goal: Goal) -> bool:
+    """Whether the search prefers rows that clear the margin to rows that are merely right."""
     return goal.cautious or goal.ask.counts_margin
 
 
-def border_for(rows: Rows, pays: Pays) -> Border:
-    return Border.empty(len(rows.columns), len(rows.kind), len(pays.unit))
+def active_rows(rows: Rows, pays: Pays) -> ActiveRows:
+    return ActiveRows.empty(len(rows.columns), len(rows.kind), len(pays.unit))
 
 
 def kernel_margin(goal: Goal) -> float:

@@ -1,4 +1,4 @@
-"""The learner of scores and trees, whose closest fit comes from a pool of annealed runs."""
+"""The learner of scores and trees, whose closest fit comes from a multistart search."""
 
 from __future__ import annotations
 
@@ -16,7 +16,7 @@ from hspipe.families.smooth_ask import Link, Restraint, fitted_to_ask
 from hspipe.rates.ask import Ask
 from hspipe.rates.ledger import Ledger
 from hspipe.search.budget import Budget
-from hspipe.search.pool import evolved
+from hspipe.search.multistart import evolve
 
 _SAMPLE_ROWS = 10_000  # restarts see this many rows; the last run sees all
 _CAUTIOUS_RUNS = 6  # a longer search would fit the noise
@@ -48,24 +48,24 @@ class SearchLearner(Learner[R]):
             for _ in range(rounds):
                 if not goal.ledger.is_linear:
                     searcher = self.searcher(replace(sample, near=seed), budget)
-                seed = evolved(searcher, 0.9 * seconds / rounds, budget, random, seed)
+                seed = evolve(searcher, 0.9 * seconds / rounds, budget, random, seed)
         assert seed is not None
         rule, last = seed, self.searcher(replace(goal, near=seed), budget)
         seconds *= 0.1 * math.sqrt(len(goal.y) / len(sample.y))
         # A rule from a sample has further to go, by luck in part, and two tries suit two cores.
         shares = [1.0] if sample is goal else [0.5, 0.5]
         tries = budget.run(
-            lambda part, own: last.judged(last.finished(rule, part * seconds, own)), shares, random
+            lambda part, own: last.evaluate(last.polish(rule, part * seconds, own)), shares, random
         )
         return max(tries, key=lambda each: each.rank).found
 
     def search_within(self, bound: float) -> Candidate:
         def fit(goal: Goal, budget: Budget, random: np.random.Generator) -> R:
             searcher = self.searcher(goal, budget)
-            rule = searcher.rough(random)
+            rule = searcher.quick_run(random)
             for _ in range(_rounds(goal) - 1):
                 searcher = self.searcher(replace(goal, near=rule), budget)
-                rule = searcher.better(rule, searcher.rough(random))
+                rule = searcher.better(rule, searcher.quick_run(random))
             return rule
 
         return Candidate("search", (fit,), bound=bound)
@@ -76,7 +76,7 @@ class SearchLearner(Learner[R]):
         X, y = np.array([[0.0, 1.0], [1.0, 0.0], [2.0, 2.0]]), np.array([0, 1, 1])
         goal = Goal(X, Ledger.plain(Ask((0, 1)), y), 1.0, 10.0)
         budget = Budget(math.inf, 1)
-        self.searcher(goal, budget).fresh(np.random.default_rng(0))
+        self.searcher(goal, budget).restart(np.random.default_rng(0))
         link = Link(lambda values: values.argmax(axis=0), np.arange(2), np.eye(2))
         fitted_to_ask(goal, link, np.ones((2, 3)), np.zeros(2), Restraint(1, 1, 1), budget)
         _compiled.add(type(self))

@@ -1,4 +1,4 @@
-"""The runs of a pool of restarts, for one kind of rule."""
+"""The runs of a multistart search, for one kind of rule."""
 
 from abc import abstractmethod
 
@@ -8,7 +8,7 @@ from hspipe.families.goal import Goal
 from hspipe.families.kernel_inputs import kernel_pays, kernel_rows
 from hspipe.families.rule import R
 from hspipe.search.budget import Budget
-from hspipe.search.pool import Contender, Searcher
+from hspipe.search.multistart import Individual, Searcher
 
 
 class RuleSearcher(Searcher[R]):
@@ -22,18 +22,18 @@ class RuleSearcher(Searcher[R]):
         self.plain, self.rows, self.pays = plain, kernel_rows(goal), kernel_pays(goal, plain)
 
     @abstractmethod
-    def finished(self, rule: R, seconds: float, random: np.random.Generator) -> R:
+    def polish(self, rule: R, seconds: float, random: np.random.Generator) -> R:
         """Fit a rule that may come from a sample to all the rows."""
 
-    def tastes(self, rule: R) -> tuple[float, ...]:
+    def tiebreaks(self, rule: R) -> tuple[float, ...]:
         """Rank rules that are otherwise as good; more is better."""
         return ()
 
-    def rough(self, random: np.random.Generator) -> R:
+    def quick_run(self, random: np.random.Generator) -> R:
         """Return the one run by which validation judges a whole search."""
-        return self.fresh(random)
+        return self.restart(random)
 
-    def judged(self, rule: R) -> Contender[R]:
+    def evaluate(self, rule: R) -> Individual[R]:
         goal = self.goal
         predicted, margin = rule.decide(goal.X)
         evaluation = goal.judge(rule, (predicted, margin))
@@ -46,9 +46,9 @@ class RuleSearcher(Searcher[R]):
         share = value / (
             goal.gain_unit * len(paid)
         )  # so that a row is worth what it is to accuracy
-        rank = (-evaluation.violation, share, evaluation.tiebreak, *self.tastes(rule))
+        rank = (-evaluation.violation, share, evaluation.tiebreak, *self.tiebreaks(rule))
         reached = evaluation.objective if goal.ask.counts_margin else value
-        return Contender(rule, rank, paid, evaluation.feasible and reached >= self.ceiling - 1e-12)
+        return Individual(rule, rank, paid, evaluation.feasible and reached >= self.ceiling - 1e-12)
 
     def better(self, *rules: R) -> R:
-        return max(rules, key=lambda rule: self.judged(rule).rank)
+        return max(rules, key=lambda rule: self.evaluate(rule).rank)

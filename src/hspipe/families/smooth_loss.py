@@ -1,4 +1,4 @@
-"""The loss of a smooth fit, as a function of the planes' values, and its gradient.
+"""The augmented Lagrangian of a smooth fit, and its gradient in the planes' values.
 
 It is one kernel, since threads that make many short calls spend their time passing the GIL.
 """
@@ -9,10 +9,19 @@ from typing import NamedTuple
 import numpy as np
 
 from hspipe.arrays import Array, Floats, Ints
-from hspipe.families.chances import gather, spread
+from hspipe.families.probabilities import backward, forward
 from hspipe.search.compiled import borrowed, jitable, kernel
-from hspipe.search.simd import SINGLES, filled, load, padded, runs_by_kind, store, total, where
-from hspipe.search.tallies import clear
+from hspipe.search.kernel_utils import clear
+from hspipe.search.simd import (
+    LANES32,
+    broadcast,
+    lane_sum,
+    load,
+    padded,
+    store,
+    vectors_by_kind,
+    where,
+)
 
 SHARPNESS = 2.0  # of the smoothed steps, against the likelihood's
 
@@ -22,45 +31,47 @@ class Lagrangian(NamedTuple):
 
     gains: Floats  # (kinds, outcomes), for each unit of weight
     pays: Floats  # (conditions, kinds, outcomes), for each row
-    prices: Floats  # of the conditions, where their smooth totals are zero
-    stiffness: Floats
+    prices: Floats  # the constraints' Lagrange multipliers
+    stiffness: Floats  # the weights of the constraints' quadratic penalties
     likely: Floats  # (kinds, outcomes): the chance of the kind's class, given the outcome
     likelihood: float
 
 
-class _Room(NamedTuple):
-    kind: Array  # (runs,)
+class _Workspace(NamedTuple):
+    kind: Array  # (vectors,)
     weights: Array  # (2, rows): 1 for each real row, and its weight
     nodes: Array  # (planes and then outcomes, lanes)
-    turns: Array  # (planes, lanes)
-    counts: Array  # (kinds, outcomes): the rows to be expected, and then their prices
+    gates: Array  # (planes, lanes)
+    counts: Array  # (kinds, outcomes): the expected rows, and later the penalty's slope in them
     totals: Array  # (conditions,)
 
 
 class SmoothLoss:
-    """The rows of one kind are padded to whole runs. `places` lists them in that order."""
+    """The rows of each kind are padded to whole vectors. `places` lists them in that order."""
 
     def __init__(self, kind: Ints, weight: Floats, n_planes: int, shape: tuple[int, ...]) -> None:
         """`shape` is that of the terms' pays."""
-        kind_of_run, places, used = runs_by_kind(kind)
+        kind_of_vector, places, used = vectors_by_kind(kind)
         self.places, self.used = places.ravel(), used.ravel()
         weights = np.array([self.used, self.used * weight[self.places]], np.float32)
-        nodes, turns = (padded((n_planes + more, SINGLES), np.float32) for more in (shape[2], 0))
+        nodes, gates = (padded((n_planes + more, LANES32), np.float32) for more in (shape[2], 0))
         self.totals = np.zeros(shape[0])  # the smooth ones, at the last call
-        self._room = _Room(kind_of_run, weights, nodes, turns, np.zeros(shape[1:]), self.totals)
+        self._work = _Workspace(
+            kind_of_vector, weights, nodes, gates, np.zeros(shape[1:]), self.totals
+        )
 
     def __call__(
         self, values: Array, shifts: Floats, terms: Lagrangian
     ) -> tuple[float, Array, Floats]:
         """Return the loss, and its slopes in `values` and in the `shifts` of the likelihood's."""
         slopes, shift_slopes = np.empty_like(values), np.zeros(len(shifts))
-        value = _loss(values, shifts, terms, self._room, slopes, shift_slopes)
+        value = _loss(values, shifts, terms, self._work, slopes, shift_slopes)
         return value, slopes, shift_slopes
 
 
 @jitable
-def _priced(terms: Lagrangian, counts: Array, totals: Array) -> float:
-    """Return the conditions' penalty, and put in `counts` what each row pays towards them."""
+def _penalty(terms: Lagrangian, counts: Array, totals: Array) -> float:
+    """Return the constraints' penalty, and put in `counts` each cell's multiplier-weighted sum."""
     pays, penalty = terms.pays, 0.0
     for c in range(len(totals)):
         totals[c] = 0.0
@@ -68,54 +79,59 @@ def _priced(terms: Lagrangian, counts: Array, totals: Array) -> float:
             totals[c] += pays.flat[c * counts.size + j] * counts.flat[j]
     clear(counts)
     for c in range(len(totals)):
-        pull = terms.prices[c] - terms.stiffness[c] * totals[c]
-        if pull > 0:
-            penalty += pull * pull / terms.stiffness[c] / 2
+        multiplier = terms.prices[c] - terms.stiffness[c] * totals[c]
+        if multiplier > 0:
+            penalty += multiplier * multiplier / terms.stiffness[c] / 2
             for j in range(counts.size):
-                counts.flat[j] += pull * pays.flat[c * counts.size + j]
+                counts.flat[j] += multiplier * pays.flat[c * counts.size + j]
     return penalty
 
 
 @jitable
 def _log_product(chances: Array) -> float:
-    first = second = 1.0  # a float holds the product of half a run
-    for lane in range(SINGLES // 2):
+    first = second = 1.0  # a float holds the product of half a vector
+    for lane in range(LANES32 // 2):
         first, second = first * chances[2 * lane], second * chances[2 * lane + 1]
     return math.log(first) + math.log(second)
 
 
 @jitable
-def _count(values: Array, gains: Array, room: _Room) -> float:
-    """Set the rows to be expected in each outcome, and return what they gain."""
+def _expected_counts(values: Array, gains: Array, work: _Workspace) -> float:
+    """Set the expected count of rows in each outcome, and return their objective."""
     n_planes, gain = len(values), 0.0
-    clear(room.counts)
-    for run in range(len(room.kind)):
-        i, kind = run * SINGLES, room.kind[run]
+    clear(work.counts)
+    for vector in range(len(work.kind)):
+        i, kind = vector * LANES32, work.kind[vector]
         for k in range(n_planes):
-            store(room.turns, (k, 0), load(values, (k, i)))
-        spread(SHARPNESS, room.nodes, room.turns)
+            store(work.gates, (k, 0), load(values, (k, i)))
+        forward(SHARPNESS, work.nodes, work.gates)
         for o in range(gains.shape[1]):
-            chance = load(room.nodes, (n_planes + o, 0))
-            room.counts[kind, o] += total(chance * load(room.weights, (0, i)))
-            gain += gains[kind, o] * total(chance * load(room.weights, (1, i)))
+            chance = load(work.nodes, (n_planes + o, 0))
+            work.counts[kind, o] += lane_sum(chance * load(work.weights, (0, i)))
+            gain += gains[kind, o] * lane_sum(chance * load(work.weights, (1, i)))
     return gain
 
 
 @kernel
 def _loss(
-    values: Array, shifts: Array, terms: Lagrangian, room: _Room, slopes: Array, shift_slopes: Array
+    values: Array,
+    shifts: Array,
+    terms: Lagrangian,
+    work: _Workspace,
+    slopes: Array,
+    shift_slopes: Array,
 ) -> float:
-    values, terms, room = borrowed((values, terms, room))
-    nodes, turns, n_planes, n_outcomes = room.nodes, room.turns, len(values), room.counts.shape[1]
-    value = -_count(values, terms.gains, room) + _priced(terms, room.counts, room.totals)
-    for run in range(len(room.kind)):
-        i, kind = run * SINGLES, room.kind[run]
-        used, weight = load(room.weights, (0, i)), load(room.weights, (1, i))
+    values, terms, work = borrowed((values, terms, work))
+    nodes, gates, n_planes, n_outcomes = work.nodes, work.gates, len(values), work.counts.shape[1]
+    value = -_expected_counts(values, terms.gains, work) + _penalty(terms, work.counts, work.totals)
+    for vector in range(len(work.kind)):
+        i, kind = vector * LANES32, work.kind[vector]
+        used, weight = load(work.weights, (0, i)), load(work.weights, (1, i))
         for is_likelihood in range(2):  # both it and the pays are means over the outcomes
             for k in range(n_planes):
-                store(turns, (k, 0), load(values, (k, i)) + shifts[k] * is_likelihood)
-            spread(1.0 if is_likelihood else SHARPNESS, nodes, turns)
-            each, mean = terms.likely if is_likelihood else room.counts, filled(np.float32(0))
+                store(gates, (k, 0), load(values, (k, i)) + shifts[k] * is_likelihood)
+            forward(1.0 if is_likelihood else SHARPNESS, nodes, gates)
+            each, mean = terms.likely if is_likelihood else work.counts, broadcast(np.float32(0))
             gaining = 0.0 * weight if is_likelihood else weight
             for o in range(n_outcomes):
                 pay = each[kind, o] + terms.gains[kind, o] * gaining
@@ -124,11 +140,11 @@ def _loss(
             for o in range(n_outcomes):
                 above = each[kind, o] + terms.gains[kind, o] * gaining - mean
                 store(nodes, (n_planes + o, 0), load(nodes, (n_planes + o, 0)) * above * factor)
-            gather(nodes, turns)
+            backward(nodes, gates)
             for k in range(n_planes):
-                slope = 0.0 - load(turns, (k, 0))
+                slope = 0.0 - load(gates, (k, 0))
                 if is_likelihood:
-                    shift_slopes[k] += total(slope)
+                    shift_slopes[k] += lane_sum(slope)
                     slope += load(slopes, (k, i))
                 store(slopes, (k, i), slope)
         store(nodes, (0, 0), where(used > 0.0, mean, 1.0))

@@ -16,7 +16,7 @@ from hspipe.methods.settings import MethodSettings
 from hspipe.methods.shrinkage import optimize
 from hspipe.milp.program import SolverSettings, solver_settings
 from hspipe.problem.step_problem import StepProblem
-from hspipe.search.pool import WORTHWHILE
+from hspipe.search.multistart import WORTHWHILE
 
 Ended = TypeVar("Ended", bound=Outcome)
 

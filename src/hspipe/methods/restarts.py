@@ -13,8 +13,8 @@ from hspipe.methods.moves import Moves
 from hspipe.methods.relaxation import Stand
 
 if TYPE_CHECKING:
+    from hspipe.search.annealing import Annealer
     from hspipe.search.smoothing import Smoother
-    from hspipe.search.wandering import Walker
 
 
 class Restarts:
@@ -24,7 +24,7 @@ class Restarts:
         self.moves, self.run, self.random = moves, moves.run, moves.random
         self.length = min(effort, 1.0) ** 0.5  # more effort goes on along the same path
         self.compiled, self.smoothed = compiled, 0
-        self._walker: tuple[Walker, Floats] | None = None
+        self._walker: tuple[Annealer, Floats] | None = None
 
     @cached_property
     def smoother(self) -> Smoother:
@@ -33,13 +33,13 @@ class Restarts:
         return Smoother(self.moves.exchanger(self.run.best.x).relaxation.ruler, self.compiled)
 
     @property
-    def walker(self) -> Walker:
-        from hspipe.search.wandering import Walker
+    def walker(self) -> Annealer:
+        from hspipe.search.annealing import Annealer
 
         relaxation = self.moves.exchanger(self.run.best.x).relaxation
         cushions = relaxation.cushions + relaxation.strictness  # a walk asks for half of each
         if self._walker is None or not np.array_equal(cushions, self._walker[1]):
-            self._walker = Walker(relaxation.ruler, cushions), cushions
+            self._walker = Annealer(relaxation.ruler, cushions), cushions
         return self._walker[0]
 
     def smooth(self) -> Stand:

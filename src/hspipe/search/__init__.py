@@ -1,1 +1,1 @@
-"""What all searches share: budgets, kernels, the line search and the pool of restarts."""
+"""What the heuristic searches share, and the two that work on any step problem."""

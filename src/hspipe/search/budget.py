@@ -16,7 +16,7 @@ import numpy as np
 
 from hspipe.arrays import Array
 
-Seed = TypeVar("Seed")
+Item = TypeVar("Item")
 Found = TypeVar("Found")
 
 _SLICE_SECONDS = 0.05
@@ -76,6 +76,7 @@ class Budget:
 
     @property
     def ending(self) -> str:
+        """Why the search stopped."""
         return (
             "interrupted" if self.interrupted else "time_limit" if self.cut_short else "work_limit"
         )
@@ -91,12 +92,13 @@ class Budget:
     def once(
         self, job: Callable[[np.random.Generator], Found], random: np.random.Generator
     ) -> Found:
+        """Run a single job as `run` does."""
         return self.run(lambda _, stream: job(stream), [None], random)[0]
 
     def run(
         self,
-        job: Callable[[Seed, np.random.Generator], Found],
-        items: Sequence[Seed],
+        job: Callable[[Item, np.random.Generator], Found],
+        items: Sequence[Item],
         random: np.random.Generator,
     ) -> list[Found]:
         """Give each item its own generator. On Ctrl-C, running jobs hand in what they have."""

@@ -1,4 +1,4 @@
-"""Logistic regression with offsets moved to what is asked: the start that overfits least."""
+"""Logistic regression, with its offsets moved to meet the requirements. It overfits least."""
 
 from __future__ import annotations
 
@@ -20,10 +20,9 @@ def logistic_rule(ridge: float, goal: Goal, budget: Budget, _: object = None) ->
 
 def shifted_to_ask(goal: Goal, rule: ScoreRule) -> ScoreRule:
     """Move the offsets, and scale to the bound. For accuracy they move no more than they must."""
-    book = Scored(goal.ledger, rule.scores(goal.X))
-    return rule.shifted(placed_offsets([book], least=goal.ask.counts_margin)).stretched(
-        goal.norm_bound
-    )
+    scored = Scored(goal.ledger, rule.scores(goal.X))
+    offsets = placed_offsets([scored], least=goal.ask.counts_margin)
+    return rule.shifted(offsets).stretched(goal.norm_bound)
 
 
 def logistic_fit(goal: Goal, ridge: float, budget: Budget, steps: int = 250) -> ScoreRule:

@@ -1,4 +1,4 @@
-"""Training rows as bins, in the forms that the histograms and the regressions read."""
+"""The binned training rows, and the histograms and design matrices that are made of them."""
 
 from __future__ import annotations
 
@@ -8,12 +8,12 @@ import numpy as np
 
 from hspipe.arrays import Array, Floats, Ints
 from hspipe.families.scorecard.bins import Bins
-from hspipe.families.scorecard.cuts import BinGrid, cut_gains, histogram
-from hspipe.families.scorecard.newton import Loss
+from hspipe.families.scorecard.histograms import BinGrid, histogram, split_gains
+from hspipe.families.scorecard.logistic import Loss
 from hspipe.families.scorecard.shape import Clause, Feature
+from hspipe.families.scorecard.tuning import TUNING
 
-_MOST_COLUMNS = 120
-_REMEMBERED_BYTES = 100_000_000
+_CACHE_BYTES = 100_000_000
 
 
 class BinnedRows:
@@ -22,14 +22,14 @@ class BinnedRows:
         self.columns, self.codes = columns, codes
         starts = np.cumsum([0, *(bins.size for bins in columns)])
         self.grid = BinGrid(
-            cells=np.add(codes.T, starts[:-1].astype(np.uint32), order="C"),
+            bins=np.add(codes.T, starts[:-1].astype(np.uint32), order="C"),
             starts=starts,
             is_category=np.array([bins.source.categories > 0 for bins in columns]),
-            homes=starts[:-1] + [bins.home for bins in columns],
+            references=starts[:-1] + [bins.reference for bins in columns],
             trends=np.array([bins.trend for bins in columns]),
         )
         self.owners = np.repeat(np.arange(len(columns)), np.diff(starts))
-        self.appeal = np.concatenate([bins.appeal for bins in columns])
+        self.roundness = np.concatenate([bins.roundness for bins in columns])
         self._holds: dict[Clause, Array] = {}
 
     @classmethod
@@ -40,11 +40,12 @@ class BinnedRows:
         return cls(columns, codes)
 
     def __len__(self) -> int:
-        return len(self.grid.cells)
+        return len(self.grid.bins)
 
     def holds(self, clause: Clause) -> Array:
+        """Return which rows meet the clause."""
         if (holds := self._holds.get(clause)) is None:
-            if len(self._holds) * len(self) > _REMEMBERED_BYTES:
+            if len(self._holds) * len(self) > _CACHE_BYTES:
                 self._holds.clear()
             members = self.columns[clause.column].members(clause.bins)
             holds = self._holds[clause] = members.take(self.codes[clause.column])
@@ -58,33 +59,35 @@ class BinnedRows:
             row[:] = self.holds(feature[0]) & self.holds(feature[-1])
         return design
 
-    def sums(self, rows: Ints, slopes: Floats) -> Floats:
-        return histogram(self.grid, rows, np.arange(len(self.columns)), slopes)
+    def histogram(self, rows: Ints, derivatives: Floats) -> Floats:
+        return histogram(self.grid, rows, np.arange(len(self.columns)), derivatives)
 
-    def gains(self, sums: Floats, ridge: float, walls: Array | None = None) -> Floats:
-        walls = np.zeros(len(sums), np.bool_) if walls is None else walls
-        return cut_gains(self.grid, np.arange(len(self.columns)), sums, walls, ridge)
+    def gains(self, sums: Floats, is_edge: Array | None = None) -> Floats:
+        is_edge = np.zeros(len(sums), np.bool_) if is_edge is None else is_edge
+        return split_gains(self.grid, np.arange(len(self.columns)), sums, is_edge)
 
     def screened(self, loss: Loss) -> BinnedRows:
-        """Of very many columns, keep those whose best single cut gains the most."""
-        if len(self.columns) <= _MOST_COLUMNS:
+        """Of very many columns, keep those whose best single split gains the most."""
+        if len(self.columns) <= TUNING.max_columns:
             return self
-        slopes = side_by_side(*loss.derivatives(loss.constant()))
-        gains = self.gains(self.sums(np.flatnonzero(loss.weights), slopes), ridge=1.0)
+        derivatives = stack_derivatives(*loss.derivatives(loss.constant()))
+        sums = self.histogram(np.flatnonzero(loss.weights), derivatives)
+        gains = self.gains(sums)
         best = np.maximum.reduceat(gains, self.grid.starts[:-1])
-        return self.without(np.argsort(-best, kind="stable")[_MOST_COLUMNS:].tolist())
+        return self.without(np.argsort(-best, kind="stable")[TUNING.max_columns :].tolist())
 
     def without(self, dropped: Sequence[int]) -> BinnedRows:
         """Leave columns out. If that is all of them, one stays as a constant."""
         if not dropped:
             return self
         if not len(kept := np.setdiff1d(np.arange(len(self.columns)), dropped)):
-            return BinnedRows(self.columns[:1], np.full_like(self.codes[:1], self.columns[0].home))
+            constant = np.full_like(self.codes[:1], self.columns[0].reference)
+            return BinnedRows(self.columns[:1], constant)
         return BinnedRows([self.columns[column] for column in kept], self.codes[kept])
 
 
-def side_by_side(first: Floats, second: Floats) -> Floats:
+def stack_derivatives(gradients: Floats, hessians: Floats) -> Floats:
     """Lay out derivatives as the histograms read them."""
-    slopes = np.empty((first.shape[1], 2 * len(first)))
-    slopes[:, : len(first)], slopes[:, len(first) :] = first.T, second.T
-    return slopes
+    derivatives = np.empty((gradients.shape[1], 2 * len(gradients)))
+    derivatives[:, : len(gradients)], derivatives[:, len(gradients) :] = gradients.T, hessians.T
+    return derivatives

@@ -1,4 +1,4 @@
-"""Each column cut into bins, once. The bands of a card are unions of these bins."""
+"""Binning each column finely, at round numbers. A finished card merges these bins."""
 
 from __future__ import annotations
 
@@ -11,11 +11,9 @@ import numpy as np
 
 from hspipe.arrays import Array, Floats
 from hspipe.families.rule import TableColumn
+from hspipe.families.scorecard.tuning import TUNING
 
-_ROWS_PER_BIN = 25
-_FEWEST_BINS, _MOST_BINS = 50, 250
 _FEW_EDGES = 30  # up to which comparing with each is faster than a search
-_COST_OF_A_DIGIT = 0.03  # the share of a cut's gain that a rounder edge may give up
 
 
 @dataclass(frozen=True)
@@ -51,8 +49,8 @@ class Bins:
 
     source: Source
     edges: Floats  # a value on an edge belongs to the bin above
-    home: int  # the median's bin or the commonest category; bins with no rows follow it
-    has_gaps: bool
+    reference: int  # the median's bin or the commonest category; bins with no rows follow it
+    has_missing: bool
     trend: int = 0  # 1 if the total may only rise with the value, -1 if it may only fall
 
     @classmethod
@@ -71,21 +69,22 @@ class Bins:
         return (self.source.categories or len(self.edges) + 1) + 1
 
     @cached_property
-    def everything(self) -> int:
+    def all_bins(self) -> int:
         return (1 << self.size) - 1
 
     @cached_property
-    def gap(self) -> int:
+    def missing(self) -> int:
+        """The set that holds only the bin of missing values."""
         return 1 << (self.size - 1)
 
     @cached_property
-    def appeal(self) -> Floats:
-        """Return a factor for the gain of the cut above each bin, which favours round edges."""
+    def roundness(self) -> Floats:
+        """Return a factor for the gain of the split above each bin, which favours round edges."""
         factors = np.ones(self.size)
         if len(self.edges) > 10:
             places = np.array([_last_place(edge) if edge else np.inf for edge in self.edges])
             extra_digits = (np.sort(places)[-3] - places).clip(0, 4)
-            factors[: len(self.edges)] -= _COST_OF_A_DIGIT * extra_digits
+            factors[: len(self.edges)] -= TUNING.digit_cost * extra_digits
         return factors
 
     def members(self, chosen: int) -> Array:
@@ -93,19 +92,19 @@ class Bins:
         packed = np.frombuffer(chosen.to_bytes(self.size // 8 + 1, "little"), np.uint8)
         return np.unpackbits(packed, count=self.size, bitorder="little").view(np.bool_)
 
-    def cut(self, index: int) -> int:
-        """Return the side away from home of the cut at a bin, as `cuts.cut_gains` means it."""
+    def split(self, index: int) -> int:
+        """Return the side without the reference bin, of a split as `split_gains` numbers them."""
         if self.source.categories or index == self.size - 1:
-            return self.away(1 << index | self.gap * (index == self.home))
+            return self.without_reference(1 << index | self.missing * (index == self.reference))
         below = (2 << index) - 1
-        return below if index < self.home else self.everything ^ below ^ self.gap
+        return below if index < self.reference else self.all_bins ^ below ^ self.missing
 
-    def away(self, chosen: int) -> int:
-        """Return the set or its complement, whichever leaves out the home bin."""
-        return self.everything ^ chosen if chosen >> self.home & 1 else chosen
+    def without_reference(self, chosen: int) -> int:
+        """Return the set or its complement, whichever leaves out the reference bin."""
+        return self.all_bins ^ chosen if chosen >> self.reference & 1 else chosen
 
     def allowed_sign(self, chosen: int) -> int:
-        """Return the sign that the trend asks of points for one side of a cut, or 0 for any."""
+        """Return the sign that the trend demands of one side's points, or 0 for any."""
         return self.trend * ((chosen >> (self.size - 2) & 1) - (chosen & 1))
 
 
@@ -113,7 +112,7 @@ def round_edges(values: Floats) -> Floats:
     """Return the roundest number between each two quantiles, or each two of few values."""
     ordered = np.sort(values[~np.isnan(values)])
     marks = np.unique(ordered)
-    count = min(max(len(ordered) // _ROWS_PER_BIN, _FEWEST_BINS), _MOST_BINS)
+    count = min(max(len(ordered) // TUNING.rows_per_bin, TUNING.min_bins), TUNING.max_bins)
     if len(marks) > count:
         marks = np.unique(ordered[np.linspace(0, len(ordered) - 1, count).astype(int)])
         # A common value, such as zero, is parted from its neighbours on both sides.

@@ -1,7 +1,7 @@
-"""The guide of a card: boosted trees, which are thrown away once they have scored the rows.
+"""Gradient-boosted trees, the teacher that a card is distilled from. Only their scores are kept.
 
-Bands chosen greedily on the labels chase noise. Chosen on the smooth probabilities of many small,
-randomized trees, they do not.
+Bins that are chosen greedily on the labels fit noise. Chosen on the smooth probabilities of many
+small, randomized trees, they do not.
 """
 
 from __future__ import annotations
@@ -14,29 +14,21 @@ from typing import NamedTuple
 import numpy as np
 
 from hspipe.arrays import Array, Floats, Ints
-from hspipe.families.scorecard.binned import BinnedRows, side_by_side
-from hspipe.families.scorecard.cuts import BinGrid, cut_gains, histogram
+from hspipe.families.scorecard.binned import BinnedRows, stack_derivatives
 from hspipe.families.scorecard.folds import for_each_fold, out_of_fold
-from hspipe.families.scorecard.newton import Loss
+from hspipe.families.scorecard.histograms import BinGrid, histogram, split_gains
+from hspipe.families.scorecard.logistic import Loss
+from hspipe.families.scorecard.tuning import TUNING
 from hspipe.search.budget import Budget
 from hspipe.search.compiled import jitable, kernel
 
-_LEAVES = 6
-_RIDGE = 1.0
-_LEAST_GAIN = 2.0
-_ROW_SHARE = _COLUMN_SHARE = 0.7
-_CUT_SHARE = 0.2
-_TREES_PER_CHECK, _FEWEST_CHECKS, _MOST_CHECKS, _PATIENCE = 10, 12, 40, 3
-_MOST_WORK = 60_000_000  # the table's cells, for each column of points and one more, in all checks
-_LEAST_PROGRESS = 0.003  # of the explained loss
 
-
-class Draw(NamedTuple):
+class Subsample(NamedTuple):
     """What one tree may look at."""
 
     rows: Ints
     columns: Ints
-    cuts: Array  # a flag for each bin
+    splits: Array  # a flag for each bin
 
 
 def boosted_scores(
@@ -52,15 +44,16 @@ def boosted_scores(
     scores = [loss.constant() for _, loss in folds]
     rate = min(0.1 * math.sqrt(max(len(whole.weights) / 5000, 1)), 0.3)
     work = folds[0][0].codes.size * (1 + len(whole.targets))
-    best, least, blank, waited = scores, math.inf, whole.blank_value(), 0
-    for _ in range(int(np.clip(_MOST_WORK // work, _FEWEST_CHECKS, _MOST_CHECKS))):
+    best, least, blank, waited = scores, math.inf, whole.null_value(), 0
+    checks = np.clip(TUNING.boosting_work // work, TUNING.min_checks, TUNING.max_checks)
+    for _ in range(int(checks)):
         starts = [(*fold, start) for fold, start in zip(folds, scores, strict=True)]
         scores = for_each_fold(partial(_boosted, rate=rate, budget=budget), starts, budget, random)
         value = whole.value(out_of_fold(scores, [loss for _, loss in folds]))
-        waited = 0 if least - value > _LEAST_PROGRESS * abs(blank - value) else waited + 1
+        waited = 0 if least - value > TUNING.min_progress * abs(blank - value) else waited + 1
         if value < least:
             best, least = scores, value
-        if waited == _PATIENCE or budget.over:
+        if waited == TUNING.check_patience or budget.over:
             break
     return best
 
@@ -70,74 +63,77 @@ def _boosted(
 ) -> Floats:
     rows, loss, start = fold
     scores, width, fitted = start.copy(), len(rows.columns), np.flatnonzero(loss.weights)
+    n_columns = max(4, round(TUNING.column_share * width))
     is_offered = (rows.grid.is_category | (np.diff(rows.grid.starts) <= 8))[rows.owners]
-    for _ in range(_TREES_PER_CHECK):
-        draw = Draw(
-            rows=fitted[random.random(len(fitted)) < _ROW_SHARE],
-            columns=np.sort(random.permutation(width)[: max(4, round(_COLUMN_SHARE * width))]),
-            cuts=is_offered | (random.random(len(is_offered)) < _CUT_SHARE),
+    for _ in range(TUNING.trees_per_check):
+        sample = Subsample(
+            rows=fitted[random.random(len(fitted)) < TUNING.row_share],
+            columns=np.sort(random.permutation(width)[:n_columns]),
+            splits=is_offered | (random.random(len(is_offered)) < TUNING.split_share),
         )
-        leaves, sums = _grow_tree(rows.grid, draw, side_by_side(*loss.derivatives(scores)))
-        first, second = sums.T[: len(scores)], sums.T[len(scores) :]
-        scores -= (rate * (first / (second + _RIDGE)).clip(-5, 5)).take(leaves, axis=1)
+        leaves, sums = _grow_tree(rows.grid, sample, stack_derivatives(*loss.derivatives(scores)))
+        gradients, hessians = sums.T[: len(scores)], sums.T[len(scores) :]
+        steps = rate * (gradients / (hessians + TUNING.split_ridge)).clip(-5, 5)
+        scores -= steps.take(leaves, axis=1)
         if budget.over:
             break
     return scores
 
 
 @kernel
-def _grow_tree(grid: BinGrid, draw: Draw, slopes: Floats) -> tuple[Array, Floats]:
+def _grow_tree(grid: BinGrid, sample: Subsample, derivatives: Floats) -> tuple[Array, Floats]:
     """Split the best leaf, again and again. Return all rows' leaves, and each leaf's sums."""
-    leaves, moved = np.zeros(len(grid.cells), np.int64), np.empty(len(draw.rows), np.int64)
-    histograms = [histogram(grid, draw.rows, draw.columns, slopes)]
-    best = [_best_cut(grid, draw, histograms[0])]
-    for new in range(1, _LEAVES):
+    leaves, moved = np.zeros(len(grid.bins), np.int64), np.empty(len(sample.rows), np.int64)
+    histograms = [histogram(grid, sample.rows, sample.columns, derivatives)]
+    best = [_best_split(grid, sample, histograms[0])]
+    for new in range(1, TUNING.leaves):
         leaf = 0
         for other in range(new):
             if best[other][0] > best[leaf][0]:
                 leaf = other
-        gain, column, cell = best[leaf]
-        if gain <= (_LEAST_GAIN if new > 1 else 0.0):
+        gain, column, at = best[leaf]
+        if gain <= (TUNING.min_split_gain if new > 1 else 0.0):
             break
-        away = _far_side(grid, column, cell)
+        away = _far_side(grid, column, at)
         for row in range(len(leaves)):
-            leaves[row] += (new - leaf) * ((leaves[row] == leaf) & away[grid.cells[row, column]])
+            leaves[row] += (new - leaf) * ((leaves[row] == leaf) & away[grid.bins[row, column]])
         count = 0
-        for row in draw.rows:
+        for row in sample.rows:
             moved[count] = row
             count += leaves[row] == new
-        part, rest = histogram(grid, moved[:count], draw.columns, slopes), histograms[leaf]
-        for cell in range(len(part)):
+        part, rest = histogram(grid, moved[:count], sample.columns, derivatives), histograms[leaf]
+        for at in range(len(part)):
             for k in range(part.shape[1]):
-                rest[cell, k] -= part[cell, k]
+                rest[at, k] -= part[at, k]
         histograms.append(part)
-        best[leaf] = _best_cut(grid, draw, rest)
-        best.append(_best_cut(grid, draw, part))
-    sums, column = np.zeros((_LEAVES, slopes.shape[1])), draw.columns[0]
+        best[leaf] = _best_split(grid, sample, rest)
+        best.append(_best_split(grid, sample, part))
+    sums, column = np.zeros((TUNING.leaves, derivatives.shape[1])), sample.columns[0]
     for leaf in range(len(histograms)):
-        for cell in range(grid.starts[column], grid.starts[column + 1]):
-            for k in range(slopes.shape[1]):
-                sums[leaf, k] += histograms[leaf][cell, k]
+        for at in range(grid.starts[column], grid.starts[column + 1]):
+            for k in range(derivatives.shape[1]):
+                sums[leaf, k] += histograms[leaf][at, k]
     return leaves, sums
 
 
 @jitable
-def _best_cut(grid: BinGrid, draw: Draw, sums: Floats) -> tuple[float, int, int]:
-    gains = cut_gains(grid, draw.columns, sums, np.zeros(len(sums), np.bool_), _RIDGE)
-    gain, best_column, best_cell = 0.0, 0, 0
-    for column in draw.columns:
-        for cell in range(grid.starts[column], grid.starts[column + 1]):
-            if gains[cell] > gain and draw.cuts[cell]:
-                gain, best_column, best_cell = gains[cell], column, cell
-    return gain, best_column, best_cell
+def _best_split(grid: BinGrid, sample: Subsample, sums: Floats) -> tuple[float, int, int]:
+    gains = split_gains(grid, sample.columns, sums, np.zeros(len(sums), np.bool_))
+    gain, best_column, best_at = 0.0, 0, 0
+    for column in sample.columns:
+        for at in range(grid.starts[column], grid.starts[column + 1]):
+            if gains[at] > gain and sample.splits[at]:
+                gain, best_column, best_at = gains[at], column, at
+    return gain, best_column, best_at
 
 
 @jitable
-def _far_side(grid: BinGrid, column: int, cut: int) -> Array:
-    away, gap = np.zeros(grid.starts[-1], np.bool_), grid.starts[column + 1] - 1
-    if grid.is_category[column] or cut == gap:
-        away[cut] = True
+def _far_side(grid: BinGrid, column: int, split: int) -> Array:
+    """Mark the bins that a split sends away from the reference bin."""
+    away, missing = np.zeros(grid.starts[-1], np.bool_), grid.starts[column + 1] - 1
+    if grid.is_category[column] or split == missing:
+        away[split] = True
     else:
-        for cell in range(grid.starts[column], gap):
-            away[cell] = (cell > cut) != (grid.homes[column] > cut)
+        for at in range(grid.starts[column], missing):
+            away[at] = (at > split) != (grid.references[column] > split)
     return away

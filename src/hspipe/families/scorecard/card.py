@@ -26,7 +26,7 @@ class CardOptions:
 
 
 @dataclass(frozen=True)
-class Bands:
+class MergedBins:
     """One column's bands, or its groups of categories."""
 
     source: Source
@@ -55,7 +55,7 @@ class Bands:
 
 @dataclass(frozen=True)
 class PointsTable:
-    sides: tuple[Bands, ...]  # one column, or a pair
+    sides: tuple[MergedBins, ...]  # one column, or a pair
     points: Ints  # (cells, columns of points); the last side's band changes fastest
     shares: Floats  # of the training rows in each cell, which tell what is average
 
@@ -179,8 +179,10 @@ class Card(Rule):
 
     @classmethod
     def from_dict(cls, stored: dict[str, Any]) -> Self:
-        def bands(first: int, categories: int, edges: list[float], band_of: list[int]) -> Bands:
-            return Bands(Source(first, categories), np.array(edges, float), _whole(band_of))
+        def bands(
+            first: int, categories: int, edges: list[float], band_of: list[int]
+        ) -> MergedBins:
+            return MergedBins(Source(first, categories), np.array(edges, float), _whole(band_of))
 
         def table(sides: list[Any], points: list[Any], shares: list[float]) -> PointsTable:
             if min(shares) < 0 or abs(sum(shares) - 1) > 1e-5 * len(shares):  # each is rounded

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from hspipe.arrays import Floats
-from hspipe.families.scorecard.newton import Loss
+from hspipe.families.scorecard.logistic import Loss
 from hspipe.search.budget import Budget
 
 

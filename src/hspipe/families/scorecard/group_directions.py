@@ -12,12 +12,12 @@ import numpy as np
 
 from hspipe.arrays import Array, Floats, Ints
 from hspipe.families.goal import Goal
-from hspipe.families.scorecard.binned import side_by_side
-from hspipe.families.scorecard.candidates import Scout
+from hspipe.families.scorecard.binned import stack_derivatives
+from hspipe.families.scorecard.candidates import CandidateFinder
 from hspipe.families.scorecard.card import by_class
-from hspipe.families.scorecard.growth import Draft, Stepwise, Tableau
-from hspipe.families.scorecard.learning import Learned
 from hspipe.families.scorecard.shape import CardLimits, Feature, allowed_sign
+from hspipe.families.scorecard.size_path import Learned
+from hspipe.families.scorecard.stepwise import Draft, Stepwise, Tableau
 from hspipe.rates.kinds import NO_GROUP, Kinds
 
 _MOST_GROUPS = 24  # the largest; any others make do with the base
@@ -87,14 +87,15 @@ def _with_proxies(
 ) -> list[Feature]:
     """Add to the draft's features those that best tell the groups apart."""
     rows, features, count = draft.rows, list(draft.features), len(targets)
-    shape, curves = draft.shape.copy(), np.tile(weights, (count, 1))
+    shape, hessians = draft.shape.copy(), np.tile(weights, (count, 1))
     least = max(_NOISE + _NOISE_PER_GROUP * count, 0.002 * weights.sum())
     for extra in _EXTRA_LINES:
         design = rows.design(features)
         gram, moments = _normal_equations(design, targets, weights)
         fitted = np.linalg.solve(gram + _RIDGE * np.eye(len(gram)), moments).T @ design
-        slopes = side_by_side(weights * (fitted - targets), curves)
-        found = Scout(rows, features, shape, slopes, replace(limits, pairs=0)).candidates(random)
+        derivatives = stack_derivatives(weights * (fitted - targets), hessians)
+        finder = CandidateFinder(rows, features, shape, derivatives, replace(limits, pairs=0))
+        found = finder.candidates(random)
         free = [feature for feature in found if allowed_sign(rows.columns, feature) == 0]
         offered = list(dict.fromkeys([*features, *free]))
         gram, moments = _normal_equations(rows.design(offered), targets, weights)

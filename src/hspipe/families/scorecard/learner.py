@@ -12,9 +12,9 @@ from hspipe.families.goal import Goal
 from hspipe.families.learner import Candidate, Learner, ProcedureSettings
 from hspipe.families.scorecard.bins import Source
 from hspipe.families.scorecard.card import Card, CardOptions
-from hspipe.families.scorecard.learning import SizePath
 from hspipe.families.scorecard.point_moves import OUT_OF_FOLD, ScoredCard
 from hspipe.families.scorecard.repair import ConstraintRepair
+from hspipe.families.scorecard.size_path import SizePath
 from hspipe.rates.ask import Ask
 from hspipe.rates.ledger import Ledger
 from hspipe.search.budget import Budget

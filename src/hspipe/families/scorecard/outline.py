@@ -13,7 +13,7 @@ import numpy as np
 from hspipe.arrays import Floats, Ints
 from hspipe.families.figures import with_unit
 from hspipe.families.outline import CardLine, CardPart, Legend, Outline, PrintedCard, Pulls
-from hspipe.families.scorecard.card import Bands, Card, PointsTable, by_class
+from hspipe.families.scorecard.card import Card, MergedBins, PointsTable, by_class
 
 _MISSING, _OTHER = "missing", "any other"
 _OWN_WORDS = (_MISSING, _OTHER, f"or {_MISSING}", f"or {_OTHER}")
@@ -80,7 +80,7 @@ def _part(table: PointsTable, legend: Legend, sign: int) -> CardPart:
     return CardPart(tuple(column.name for column in columns), tuple(lines))
 
 
-def _intervals(side: Bands, unit: str) -> dict[int, tuple[str, ...]]:
+def _intervals(side: MergedBins, unit: str) -> dict[int, tuple[str, ...]]:
     edges, words = [with_unit(_exactly(edge), unit) for edge in side.edges.tolist()], ["any number"]
     if edges:
         inner = (f"{low} to under {high}" for low, high in pairwise(edges))
@@ -90,7 +90,7 @@ def _intervals(side: Bands, unit: str) -> dict[int, tuple[str, ...]]:
     return bands | {gap: (bands[gap][0], f"or {_MISSING}") if gap in bands else (_MISSING,)}
 
 
-def _groups(side: Bands, categories: Sequence[str]) -> dict[int, tuple[str, ...]]:
+def _groups(side: MergedBins, categories: Sequence[str]) -> dict[int, tuple[str, ...]]:
     """The group that takes unseen categories comes last."""
     bands: dict[int, tuple[str, ...]] = {}
     for band, category in zip(side.band_of.tolist(), categories, strict=False):

@@ -17,9 +17,9 @@ from hspipe.families.goal import Goal
 from hspipe.families.scorecard.bins import Source
 from hspipe.families.scorecard.card import Card, by_class
 from hspipe.families.scorecard.group_directions import GroupDirections
-from hspipe.families.scorecard.learning import Learned
 from hspipe.families.scorecard.point_moves import OUT_OF_FOLD, TRAINING, ScoredCard
 from hspipe.families.scorecard.rounding import Rounding
+from hspipe.families.scorecard.size_path import Learned
 from hspipe.rates.language import Requirement
 from hspipe.rates.ledger import Ledger
 from hspipe.search.budget import Budget

@@ -1,18 +1,16 @@
-"""From a draft to a card: whole points, and bands merged where their points agree."""
+"""Rounding a card's real points to whole ones, and merging the bins whose points agree."""
 
 from __future__ import annotations
 
 import numpy as np
 
 from hspipe.arrays import Array, Floats, Ints
-from hspipe.families.scorecard import newton
+from hspipe.families.scorecard import logistic
 from hspipe.families.scorecard.bins import Bins
-from hspipe.families.scorecard.card import Bands, Card, PointsTable
-from hspipe.families.scorecard.growth import Draft
+from hspipe.families.scorecard.card import Card, MergedBins, PointsTable
 from hspipe.families.scorecard.shape import allowed_sign, table_of
-
-_LARGEST_POINTS = 95  # leaves room for rounding, within two digits
-_FINEST_SCALE = 50.0
+from hspipe.families.scorecard.stepwise import Draft
+from hspipe.families.scorecard.tuning import TUNING
 
 
 class Rounding:
@@ -21,8 +19,8 @@ class Rounding:
     def __init__(self, draft: Draft) -> None:
         self.draft = draft
         self.signs = [0, *(allowed_sign(draft.rows.columns, f) or 0 for f in draft.features)]
-        curves = draft.loss.derivatives(draft.scores)[1]
-        blocks = newton.hessians(draft.rows.design(draft.features), curves)
+        hessians = draft.loss.derivatives(draft.scores)[1]
+        blocks = logistic.hessian_blocks(draft.rows.design(draft.features), hessians)
         # Rare features go first: common ones have the means to make up for them.
         self.orders = [np.argsort(block.diagonal(), kind="stable") for block in blocks]
         self.repairs = [
@@ -35,7 +33,7 @@ class Rounding:
         draft, points = self.draft, self.draft.points + moves
         tables = _by_bin(draft, points)[0].values()
         largest = max((np.abs(table).max() for table in tables), default=0.0)
-        scale = _LARGEST_POINTS / max(largest, _LARGEST_POINTS / _FINEST_SCALE)
+        scale = TUNING.max_points / max(largest, TUNING.max_points / TUNING.max_scale)
         by_bin, base = _by_bin(draft, self._rounded(points * scale))
         merged = [_merged(draft, key, table) for key, table in by_bin.items() if table.any()]
         # The tables of single columns come first, and among these, those that matter most.
@@ -52,7 +50,7 @@ class Rounding:
 
 
 def _by_bin(draft: Draft, points: Array) -> tuple[dict[tuple[int, ...], Array], Array]:
-    """Return each table's points for every bin, none for the home bins, and the base points."""
+    """Return each table's points by bin, with 0 for the reference bins, and the base points."""
     columns, base = draft.rows.columns, points[:, 0].copy()
     tables: dict[tuple[int, ...], Array] = {}
     for key in dict.fromkeys(map(table_of, draft.features)):
@@ -61,12 +59,12 @@ def _by_bin(draft: Draft, points: Array) -> tuple[dict[tuple[int, ...], Array], 
             np.array([columns[column].members(draft.features[i][axis].bins) for i in own], float)
             for axis, column in enumerate(key)
         )
-        paid = points.T[1:][own]
+        values = points.T[1:][own]
         for second in others:
-            paid = second[:, :, None] * paid[:, None]
-        table = np.tensordot(first.T, paid, 1).astype(points.dtype, copy=False)
-        at_home = table[tuple(columns[column].home for column in key)]
-        tables[key], base = table - at_home, base + at_home
+            values = second[:, :, None] * values[:, None]
+        table = np.tensordot(first.T, values, 1).astype(points.dtype, copy=False)
+        at_reference = table[tuple(columns[column].reference for column in key)]
+        tables[key], base = table - at_reference, base + at_reference
     return tables, base
 
 
@@ -83,27 +81,27 @@ def _merged(draft: Draft, key: tuple[int, ...], points: Ints) -> PointsTable:
         if bins.source.categories:
             side, kept = _groups(bins, lines)
         else:
-            side, kept = _intervals(bins, lines, bins.has_gaps and len(columns) == 1)
+            side, kept = _intervals(bins, lines, bins.has_missing and len(columns) == 1)
         sides.append(side)
         points = points.take(kept, axis=axis)
         firsts = np.append(-np.inf, bins.edges)  # of the values in each bin
         interval_of = np.append(np.searchsorted(side.edges, firsts, "right"), -1)
-        band_of = side.band_of if bins.source.categories else side.band_of[interval_of]
-        cells = cells * len(side) + band_of[draft.rows.codes[key[axis]]]
+        merged_of = side.band_of if bins.source.categories else side.band_of[interval_of]
+        cells = cells * len(side) + merged_of[draft.rows.codes[key[axis]]]
     points = points.reshape(-1, points.shape[-1])
     shares = np.bincount(cells, weights, len(points)) / weights.sum()
     return PointsTable(tuple(sides), points, shares.round(5))
 
 
-def _groups(bins: Bins, lines: Ints) -> tuple[Bands, Ints]:
-    _, kept, band_of = np.unique(lines, axis=0, return_index=True, return_inverse=True)
-    return Bands(bins.source, np.empty(0), band_of.ravel()), kept
+def _groups(bins: Bins, lines: Ints) -> tuple[MergedBins, Ints]:
+    _, kept, merged_of = np.unique(lines, axis=0, return_index=True, return_inverse=True)
+    return MergedBins(bins.source, np.empty(0), merged_of.ravel()), kept
 
 
-def _intervals(bins: Bins, lines: Ints, keep_gap: bool) -> tuple[Bands, Ints]:
+def _intervals(bins: Bins, lines: Ints, keep_missing: bool) -> tuple[MergedBins, Ints]:
     cuts = np.flatnonzero((lines[1:-1] != lines[:-2]).any(axis=1))
-    kept, gap_band = np.append(0, cuts + 1), int((cuts < bins.home).sum())
-    if keep_gap or (lines[-1] != lines[bins.home]).any():
-        kept, gap_band = np.append(kept, bins.size - 1), len(kept)
+    kept, missing_bin = np.append(0, cuts + 1), int((cuts < bins.reference).sum())
+    if keep_missing or (lines[-1] != lines[bins.reference]).any():
+        kept, missing_bin = np.append(kept, bins.size - 1), len(kept)
     edges: Floats = bins.edges[cuts]
-    return Bands(bins.source, edges, np.append(np.arange(len(cuts) + 1), gap_band)), kept
+    return MergedBins(bins.source, edges, np.append(np.arange(len(cuts) + 1), missing_bin)), kept

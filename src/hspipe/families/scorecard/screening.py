@@ -15,15 +15,13 @@ from hspipe.arrays import Array, Floats
 from hspipe.data.columns import find_arguments
 from hspipe.families.goal import Goal
 from hspipe.families.scorecard.bins import Source
-
-_MANY_CATEGORIES = 20
-_RISK = 0.002  # that noise passes, for each of the two tests
+from hspipe.families.scorecard.tuning import TUNING
 
 
 def doubtful_columns(goal: Goal, sources: Sequence[Source]) -> list[int]:
     """Return the columns to test. A requirement by group may need its column, whatever it says."""
     groups = find_arguments(goal.ask.columns, [column.name for column in goal.columns])
-    many = (at for at, source in enumerate(sources) if source.categories > _MANY_CATEGORIES)
+    many = (at for at, source in enumerate(sources) if source.categories > TUNING.many_categories)
     return [at for at in many if at not in groups]
 
 
@@ -42,6 +40,6 @@ def has_effect(codes: Array, gradients: Floats, hessians: Floats) -> bool:
     # The score test for a random effect: products of residuals within a category have mean 0.
     products = ((sums**2 - squares) / information).sum(axis=1)
     variances = 2 * ((squares**2 - fourths) / information**2).sum(axis=1)
-    overall = products > -ndtri(_RISK / len(sums)) * np.sqrt(variances.clip(1e-12))
+    overall = products > -ndtri(TUNING.screening_risk / len(sums)) * np.sqrt(variances.clip(1e-12))
     largest = (sums**2 / np.maximum(squares, information)).max()
-    return bool(overall.any() or largest > 2 * np.log(sums.size / _RISK))
+    return bool(overall.any() or largest > 2 * np.log(sums.size / TUNING.screening_risk))

@@ -35,7 +35,7 @@ class CardShape:
         self.columns = columns
         self.tables: dict[tuple[int, ...], list[Parts]] = {}
         self.used: set[int] = set()
-        self.lines = self.pairs = 0  # a line is a band, or a cell of a pair's table
+        self.lines = self.pairs = 0  # a line is a merged bin, or a cell of a pair's table
         for feature in features:
             self.add(feature)
 
@@ -74,9 +74,9 @@ class CardShape:
 
     def _blank(self, feature: Feature) -> list[Parts]:
         first = self.columns[feature[0].column]
-        if len(feature) == 1 and first.has_gaps:
-            return [[first.everything ^ first.gap, first.gap]]
-        return [[self.columns[column].everything] for column, _ in feature]
+        if len(feature) == 1 and first.has_missing:
+            return [[first.all_bins ^ first.missing, first.missing]]
+        return [[self.columns[column].all_bins] for column, _ in feature]
 
 
 def table_of(feature: Feature) -> tuple[int, ...]:

@@ -21,7 +21,7 @@ def cart_start(goal: Goal, depth: int, random: np.random.Generator) -> TreeRule:
 
 @without_autologging()
 def cart_tree(goal: Goal, depth: int, random: np.random.Generator, **options: Any) -> TreeRule:
-    """Fit CART, and complete it with idle splits."""
+    """Fit CART, and fill it up to the full depth with splits that send all rows one way."""
     goal = goal.sampled(_MAX_CELLS // goal.X.shape[1], random)
     cart = DecisionTreeClassifier(
         max_depth=depth, random_state=int(random.integers(2**31)), **options

@@ -1,4 +1,4 @@
-"""Growing oblique subtrees greedily, with noise, as raw material for annealing and refits."""
+"""Greedy, randomized growing of oblique subtrees, as starts for annealing and smooth fits."""
 
 from __future__ import annotations
 
@@ -7,10 +7,7 @@ from scipy.special import xlogy
 
 from hspipe.arrays import Bools, Floats, Ints
 from hspipe.families.goal import Goal
-
-_CANDIDATES = 4
-_MAX_ROWS = 1000
-_MAX_FEATURES = 60  # in one discriminant
+from hspipe.families.tree.tuning import TUNING
 
 
 def grow(
@@ -18,8 +15,8 @@ def grow(
     random: np.random.Generator,
 ) -> None:  # fmt: skip
     """Replace the subtree at `node`, which `rows` reach."""
-    if len(rows) > _MAX_ROWS:
-        rows = random.choice(rows, _MAX_ROWS, replace=False)
+    if len(rows) > TUNING.split_rows:
+        rows = random.choice(rows, TUNING.split_rows, replace=False)
     masses = np.bincount(goal.y[rows], goal.weight[rows], goal.n_classes).astype(float)
     if node >= len(planes):
         labels[node - len(planes)] = masses.argmax()
@@ -44,24 +41,24 @@ def _split(
     means = members.T @ X / masses[present, None]
     spread = X.std(axis=0) + 1e-12
     directions, places = [], np.searchsorted(present, y)
-    for _ in range(_CANDIDATES):
+    for _ in range(TUNING.split_candidates):
         side = _class_group(means, random)
         masses_by_side = masses[present] * np.array([~side, side])
         centres = masses_by_side @ means / masses_by_side.sum(axis=1, keepdims=True)
         gap = centres[1] - centres[0]
         strength = np.abs(gap) / spread * random.uniform(0.7, 1.0, len(gap))
-        features = np.argsort(-strength)[: 1 if random.random() < 0.15 else _MAX_FEATURES]
+        features = np.argsort(-strength)[: 1 if random.random() < 0.15 else TUNING.split_features]
         residuals = X - centres[side.astype(int)[places]]
         directions.append(_discriminant(residuals, gap, features, max_nonzero, random))
     projected = X @ np.array(directions).T
     order = np.argsort(projected, axis=0)
     projected = np.take_along_axis(projected, order, axis=0)
     left = np.cumsum(members[order], axis=0)[:-1]
-    disorder = _entropy(left) + _entropy(np.maximum(masses[present] - left, 0))
-    disorder += 0.03 * masses.sum() * random.random(_CANDIDATES)
-    disorder[np.diff(projected, axis=0) <= 1e-9] = np.inf
-    cut, choice = np.unravel_index(disorder.argmin(), disorder.shape)
-    if not np.isfinite(disorder[cut, choice]):
+    impurity = _entropy(left) + _entropy(np.maximum(masses[present] - left, 0))
+    impurity += 0.03 * masses.sum() * random.random(TUNING.split_candidates)
+    impurity[np.diff(projected, axis=0) <= 1e-9] = np.inf
+    cut, choice = np.unravel_index(impurity.argmin(), impurity.shape)
+    if not np.isfinite(impurity[cut, choice]):
         return None
     return np.append(directions[choice], -projected[cut : cut + 2, choice].mean())
 
@@ -77,6 +74,7 @@ def _class_group(means: Floats, random: np.random.Generator) -> Bools:
 def _discriminant(
     residuals: Floats, gap: Floats, features: Ints, limit: int | None, random: np.random.Generator
 ) -> Floats:
+    """Return a ridge linear discriminant, cut down to `limit` features by elimination."""
     if len(features) == 1:
         return np.where(np.arange(len(gap)) == features[0], np.sign(gap), 0.0)
     chosen = residuals[:, features]

@@ -1,12 +1,11 @@
-"""Making idle the splits that a reader could do without."""
+"""Pruning the splits that decide few rows. A pruned split stays, but sends all rows one way."""
 
 import numpy as np
 
 from hspipe.arrays import Ints
 from hspipe.families.goal import Goal
 from hspipe.families.tree.rule import TreeRule, either_way, leaf_paths, routed
-
-_HANDFUL, _HANDFUL_SHARE = 5, 0.02  # a small table's handful is smaller
+from hspipe.families.tree.tuning import TUNING
 
 
 def without_small_leaves(
@@ -16,7 +15,7 @@ def without_small_leaves(
 
     With `keeping`, a split stays if the requirements would be met less well without it.
     """
-    handful = min(_HANDFUL, _HANDFUL_SHARE * len(goal.y))
+    handful = min(TUNING.prune_rows, TUNING.prune_share * len(goal.y))
     weights, offsets, ledger = rule.weights.copy(), rule.offsets.copy(), goal.ledger
     goes_right = np.ascontiguousarray((rule.sums(goal.X) - offsets).T >= 0)
     predicted = routed(goes_right, rule.leaf_classes)

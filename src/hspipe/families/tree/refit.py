@@ -1,4 +1,4 @@
-"""A small tree: grown greedily, then fitted to the ask with smooth, sparse splits."""
+"""A greedy tree, refitted as a sparse soft tree to the smoothed objective and requirements."""
 
 from __future__ import annotations
 
@@ -14,26 +14,21 @@ from hspipe.families.tree.cart import cart_tree
 from hspipe.families.tree.growing import grow
 from hspipe.families.tree.pruning import without_small_leaves
 from hspipe.families.tree.rule import TreeRule, either_way, routed
+from hspipe.families.tree.tuning import TUNING
 from hspipe.search.budget import Budget
 from hspipe.thresholds.objective import ExpectedObjective
 from hspipe.thresholds.offsets import Scored, placed_offsets
 from hspipe.thresholds.sweep import Breakpoints, best_shift
 
-_MOST_CELLS = 2_000_000
-_GROWING_ROWS = 10_000  # for the first tree, whose splits all move later
-_LEAF_SHARE = 0.01  # of the rows, at least, in a leaf of the first tree
-_LEVELS = 128  # quantiles of a feature; so many that each leaf spans more than one
-_PRIOR_ROWS = 5
 _IDLE = 30.0  # the offset of a split that sends all rows one way
-_REACHES = (0.1, 0.2, 0.5, 1.5, np.inf, np.inf)  # in log-odds
 
 
 def refitted_tree(
     start: Callable[[Goal, int, np.random.Generator], Floats], depth: int, restraint: Restraint,
     goal: Goal, budget: Budget, random: np.random.Generator,
 ) -> TreeRule:  # fmt: skip
-    sample = goal.sampled(min(MOST_ROWS, max(_MOST_CELLS // goal.X.shape[1], 5000)), random)
-    planes = start(_balanced(sample.sampled(_GROWING_ROWS, random)), depth, random)
+    sample = goal.sampled(min(MOST_ROWS, max(TUNING.refit_cells // goal.X.shape[1], 5000)), random)
+    planes = start(_balanced(sample.sampled(TUNING.start_rows, random)), depth, random)
     link = _labelled(sample, planes)
     planes = fitted_to_ask(sample, link, planes, np.zeros(len(planes)), restraint, budget)
     rule = TreeRule(planes[:, :-1], -planes[:, -1], link.labels)
@@ -53,7 +48,9 @@ def _balanced(goal: Goal) -> Goal:
 
 def _on_single_features(goal: Goal, depth: int, random: np.random.Generator) -> Floats:
     coarse = replace(goal, X=_coarsened(goal.X))
-    cart = cart_tree(coarse, depth, random, criterion="entropy", min_samples_leaf=_LEAF_SHARE)
+    cart = cart_tree(
+        coarse, depth, random, criterion="entropy", min_samples_leaf=TUNING.start_leaf_share
+    )
     size = cart.weights @ feature_sizes(goal.X)
     planes: Floats = np.column_stack([cart.weights, -cart.offsets])
     return planes / np.where(size, size, 1 / _IDLE)[:, None]
@@ -61,7 +58,7 @@ def _on_single_features(goal: Goal, depth: int, random: np.random.Generator) -> 
 
 def _coarsened(X: Floats) -> Floats:
     """Round each feature down to one of its quantiles, which leaves CART fewer cuts to try."""
-    levels = np.sort(X.T)[:, :: max(len(X) // _LEVELS, 1)]
+    levels = np.sort(X.T)[:, :: max(len(X) // TUNING.start_quantiles, 1)]
     columns = zip(levels, X.T, strict=True)
     return np.array([own[own.searchsorted(x, "right") - 1] for own, x in columns]).T
 
@@ -78,12 +75,12 @@ STARTS = (_on_single_features, _on_discriminants)
 
 
 def _labelled(goal: Goal, planes: Floats) -> Link:
-    """Give the leaves the classes that suit the ask, if they were scores to be thresholded."""
+    """Give each leaf a class, by thresholds on its class frequencies that suit the requirements."""
     leaf = TreeRule(planes[:, :-1], -planes[:, -1], np.zeros(0, int)).route(goal.X)[0]
     counts = np.zeros((len(planes) + 1, goal.n_classes))
     np.add.at(counts, (leaf, goal.y), 1)
     reached = counts.any(axis=1)
-    counts += _PRIOR_ROWS * (counts.sum(axis=0) + 1) / len(leaf)
+    counts += TUNING.prior_rows * (counts.sum(axis=0) + 1) / len(leaf)
     frequencies = counts / counts.sum(axis=1, keepdims=True)
     scores, ask = np.log(frequencies), goal.ask
     overall = goal.ledger.asking(ask.without_gaps)
@@ -100,12 +97,12 @@ def _labelled(goal: Goal, planes: Floats) -> Link:
 
 
 def _placed(goal: Goal, rule: TreeRule, budget: Budget) -> TreeRule:
-    """Move each split's offset in turn, a little at first, until the exact counts meet the ask."""
+    """Move each split's offset in turn, a little at first, until the requirements are met."""
     values, offsets = (rule.sums(goal.X) - rule.offsets).T.copy(), rule.offsets.copy()
     objective = None if goal.ask.counts_margin else ExpectedObjective.of(goal.ledger)
-    for reach in _REACHES:
+    for reach in TUNING.repair_reaches:
         for split in np.flatnonzero(rule.weights.any(axis=1))[::-1]:
-            if budget.over and len(goal.y) > _GROWING_ROWS:  # with fewer rows it takes no time
+            if budget.over and len(goal.y) > TUNING.start_rows:  # with fewer rows it takes no time
                 return replace(rule, offsets=offsets)
             left, right = either_way(values >= 0, rule.leaf_classes, split)
             breakpoints = Breakpoints(goal.ledger, left, right, -values[split])

@@ -1,4 +1,4 @@
-"""The runs of the search for trees: grow a tree or a subtree, then anneal all splits."""
+"""The runs of the multistart search for trees: grow a tree or a subtree, then anneal it."""
 
 from __future__ import annotations
 
@@ -6,97 +6,86 @@ import numpy as np
 
 from hspipe.arrays import Floats, Ints
 from hspipe.families.goal import Goal
-from hspipe.families.kernel_inputs import border_for, kernel_margin
+from hspipe.families.kernel_inputs import active_rows, kernel_margin
 from hspipe.families.searcher import RuleSearcher
-from hspipe.families.tree import walk
+from hspipe.families.tree import annealing
 from hspipe.families.tree.growing import grow
 from hspipe.families.tree.rule import TreeRule, leaf_paths
-from hspipe.families.tree.split_moves import Desk
+from hspipe.families.tree.split_annealing import SplitWork
+from hspipe.families.tree.tuning import TUNING
 from hspipe.search.budget import Budget
-from hspipe.search.tallies import Progress
-
-_PLAIN = 0.05  # what a right prediction earns inside the margin, against 1 outside it
-_SWEEPS = 30
-_FEWEST_RUNS = 28  # with fewer, a large table's tree depends much on luck
-_FIRST_PRICE = 3.0  # of one row's violation
+from hspipe.search.merit import Progress
 
 
 class TreeSearcher(RuleSearcher[TreeRule]):
     def __init__(self, goal: Goal, budget: Budget, depth: int, max_nonzero: int | None) -> None:
-        super().__init__(goal, budget, 2**depth, _PLAIN)
+        super().__init__(goal, budget, 2**depth, TUNING.plain_reward)
         self.depth, self.max_nonzero = depth, max_nonzero
         n_rows, n_features = goal.X.shape
         self.n_splits = 2**depth - 1
         self.sweep_seconds = self.n_splits * 12e-6 + n_rows * depth * (150 + 4 * n_features) * 1e-9
-        self.run_seconds = _SWEEPS * self.sweep_seconds + self.n_splits * 6e-4
-        self.seconds = max(min(1.25, 0.0028 * n_rows), min(_FEWEST_RUNS * self.run_seconds, 6.0))
+        self.run_seconds = TUNING.sweeps * self.sweep_seconds + self.n_splits * 6e-4
+        self.seconds = max(min(1.25, 0.0028 * n_rows), min(TUNING.min_runs * self.run_seconds, 6.0))
 
-    def fresh(self, random: np.random.Generator) -> TreeRule:
+    def restart(self, random: np.random.Generator) -> TreeRule:
         planes = np.zeros((self.n_splits, len(self.rows.columns)))
         labels = np.zeros(self.n_splits + 1, np.int64)
         grow(self.goal, self.max_nonzero, planes, labels, 0, np.arange(len(self.goal.y)), random)
-        return self._walked(planes, labels, _SWEEPS, 0.5, 0.5, random)
+        return self._annealed(
+            planes, labels, TUNING.sweeps, TUNING.restart_temperature, 0.5, random
+        )
 
-    def reworked(self, rule: TreeRule, random: np.random.Generator) -> TreeRule:
+    def perturb(self, rule: TreeRule, random: np.random.Generator) -> TreeRule:
         planes, labels = _arrays(rule)
-        if self.depth > 1 and random.random() < 0.6:
+        if self.depth > 1 and random.random() < TUNING.regrow_probability:
             # Regrow some subtree on the path of a row that is wrong now.
             leaf = rule.route(self.goal.X)[0]
             wrong = (rule.leaf_classes[leaf] != self.goal.y) + 1e-3
             splits = leaf_paths(self.depth)[0][:, random.integers(1, self.depth)]
             node = splits[random.choice(leaf, p=wrong / wrong.sum())]
-            grow(
-                self.goal,
-                self.max_nonzero,
-                planes,
-                labels,
-                node,
-                np.flatnonzero(splits[leaf] == node),
-                random,
-            )
-        return self._walked(
-            planes,
-            labels,
-            _SWEEPS,
-            random.uniform(0.2, 0.75),
-            0.3 * random.random(),
-            random,
+            rows = np.flatnonzero(splits[leaf] == node)
+            grow(self.goal, self.max_nonzero, planes, labels, node, rows, random)
+        temperature = random.uniform(*TUNING.perturb_temperatures)
+        return self._annealed(
+            planes, labels, TUNING.sweeps, temperature, 0.3 * random.random(), random
         )
 
-    def finished(self, rule: TreeRule, seconds: float, random: np.random.Generator) -> TreeRule:
+    def polish(self, rule: TreeRule, seconds: float, random: np.random.Generator) -> TreeRule:
         sweeps = int(np.clip(seconds / self.sweep_seconds, 6, 1500))
-        found = [rule, self._walked(*_arrays(rule), sweeps * 2 // 3, 0.35, 0.0, random)]
-        best = self._pruned(self.better(*found))
+        found = self._annealed(
+            *_arrays(rule), sweeps * 2 // 3, TUNING.polish_temperature, 0.0, random
+        )
+        best = self._pruned(self.better(rule, found))
         # At this temperature the counts stay, and the splits drift to where their margins are wide.
-        widened = self._walked(
+        widened = self._annealed(
             *_arrays(best), min(sweeps // 3, 150), 1e-3, 1e-2, random, cool=False
         )
-        kept = self.judged(widened).rank[:2] >= self.judged(best).rank[:2]
+        kept = self.evaluate(widened).rank[:2] >= self.evaluate(best).rank[:2]
         return self._pruned(widened) if kept else best
 
-    def tastes(self, rule: TreeRule) -> tuple[float, ...]:
+    def tiebreaks(self, rule: TreeRule) -> tuple[float, ...]:
         leaf, margin = rule.route(self.goal.X)
-        comfort = np.minimum(margin / self.goal.norm_bound, 0.2).mean()
-        return (-len(np.unique(leaf)), comfort)
+        clearance = np.minimum(margin / self.goal.norm_bound, 0.2).mean()
+        return (-len(np.unique(leaf)), clearance)
 
-    def _walked(
-        self, planes: Floats, labels: Ints, sweeps: int, heat: float, wide_pay: float,
+    def _annealed(
+        self, planes: Floats, labels: Ints, sweeps: int, temperature: float, wide_weight: float,
         random: np.random.Generator, cool: bool = True,
     ) -> TreeRule:  # fmt: skip
         goal = self.goal
         fading = np.linspace(1, 0 if cool else 1, sweeps)
-        schedule = np.column_stack([heat * (0.15 + 0.85 * fading), wide_pay * fading**2])
-        state = walk.TreeWalk(planes, labels, planes.copy(), labels.copy(), kernel_margin(goal))
-        desk = Desk(
+        schedule = np.column_stack([temperature * (0.15 + 0.85 * fading), wide_weight * fading**2])
+        state = annealing.State(planes, labels, planes.copy(), labels.copy(), kernel_margin(goal))
+        split_work = SplitWork(
             np.zeros((3, planes.shape[1])), np.zeros((3, len(self.pays.unit))),
             float(goal.norm_bound), int(self.max_nonzero or goal.X.shape[1]),
         )  # fmt: skip
-        routes = walk.Routes.empty(len(planes), len(goal.y), self.pays)
-        scratch = walk.Scratch(routes, border_for(self.rows, self.pays), desk)
-        progress = Progress(-np.inf, _FIRST_PRICE if cool else walk.MOST_PRICE)
+        routing = annealing.Routing.empty(len(planes), len(goal.y), self.pays)
+        work = annealing.Work(routing, active_rows(self.rows, self.pays), split_work)
+        progress = Progress(-np.inf, TUNING.first_penalty if cool else TUNING.penalty_range[1])
         for piece in self.budget.slices(schedule, self.sweep_seconds):
             seed = int(random.integers(2**31))
-            progress = walk.walk(self.rows, self.pays, state, scratch, piece, progress, seed)
+            progress = annealing.anneal(self.rows, self.pays, state, work, piece, progress, seed)
         return TreeRule(state.best[:, :-1].copy(), -state.best[:, -1], state.best_labels)
 
     def _pruned(self, rule: TreeRule) -> TreeRule:
@@ -108,9 +97,9 @@ class TreeSearcher(RuleSearcher[TreeRule]):
                     return rule
                 trial = TreeRule(rule.weights.copy(), rule.offsets.copy(), rule.leaf_classes)
                 trial.weights[split], trial.offsets[split] = 0.0, offset
-                verdict = self.goal.judge(trial)
-                if not evaluation.beats(verdict):
-                    rule, evaluation = trial, verdict
+                pruned = self.goal.judge(trial)
+                if not evaluation.beats(pruned):
+                    rule, evaluation = trial, pruned
                     break
         return rule
 

@@ -10,15 +10,12 @@ from dataclasses import dataclass
 import numpy as np
 
 from hspipe.arrays import Array, Floats
-
-# A strong ridge would reward a card for spreading one step over many bands. Damping does not.
-_RIDGE, _DAMPING = 0.05, 0.5
-_HESSIAN_ROWS = 30_000  # for all columns of points together
+from hspipe.families.scorecard.tuning import TUNING
 
 
 @dataclass(frozen=True)
 class Loss:
-    """Cross-entropy against `targets`, which are shares and have the shape of the scores."""
+    """Cross-entropy against `targets`, which are probabilities and have the shape of the scores."""
 
     targets: Floats
     weights: Floats
@@ -29,12 +26,13 @@ class Loss:
         logs = np.log(means / (1 - means)) if len(means) == 1 else np.log(means / means.mean())
         return np.repeat(logs[:, None], len(self.weights), axis=1)
 
-    def softened(self, share: float) -> Loss:
-        """Mix in the classes' shares, so that nothing is gained by ever more certain scores."""
-        targets = (1 - share) * self.targets + share * shares(self.constant())
+    def smoothed(self, share: float) -> Loss:
+        """Smooth the labels, so that nothing is gained by ever more certain scores."""
+        targets = (1 - share) * self.targets + share * probabilities(self.constant())
         return Loss(targets, self.weights)
 
-    def blank_value(self) -> float:
+    def null_value(self) -> float:
+        """Return the loss of the best constant scores."""
         return self.value(self.constant())
 
     def value(self, scores: Floats) -> float:
@@ -46,16 +44,17 @@ class Loss:
         return float(self.weights @ (partition - (self.targets * scores).sum(axis=0)))
 
     def derivatives(self, scores: Floats) -> tuple[Floats, Floats]:
-        chances = shares(scores)
-        return self.weights * (chances - self.targets), self.weights * chances * (1 - chances)
+        """Return each row's gradients and Hessians in its scores."""
+        predicted = probabilities(scores)
+        return self.weights * (predicted - self.targets), self.weights * predicted * (1 - predicted)
 
-    def curvature(self, chances: Floats, move: Floats) -> float:
+    def curvature(self, predicted: Floats, move: Floats) -> float:
         """Return the second derivative along `move`."""
-        weighted = chances * move
+        weighted = predicted * move
         return float(self.weights @ ((weighted * move).sum(axis=0) - weighted.sum(axis=0) ** 2))
 
 
-def shares(scores: Floats) -> Floats:
+def probabilities(scores: Floats) -> Floats:
     if len(scores) == 1:
         return np.asarray(1 / (1 + np.exp(-scores.clip(-50, 50))))
     raised = np.exp(scores - scores.max(axis=0))
@@ -67,26 +66,27 @@ def scores_of(points: Floats, design: Array) -> Floats:
 
 
 def penalties(count: int) -> Floats:
-    return np.append(_RIDGE / 100, np.full(count - 1, _RIDGE))
+    return np.append(TUNING.ridge / 100, np.full(count - 1, TUNING.ridge))
 
 
-def gradient(design: Array, slopes: Floats, points: Floats) -> Floats:
+def gradient(design: Array, gradients: Floats, points: Floats) -> Floats:
     # `@` would keep the other threads waiting: it holds the GIL when its result is small.
-    return np.asarray(np.dot(slopes.astype(np.float32), design.T) + penalties(len(design)) * points)
+    of_loss = np.dot(gradients.astype(np.float32), design.T)
+    return np.asarray(of_loss + penalties(len(design)) * points)
 
 
-def hessians(design: Array, curves: Floats) -> Floats:
+def hessian_blocks(design: Array, hessians: Floats) -> Floats:
     """Return a Hessian for each column of points, leaving out how the columns interact."""
-    blocks = np.empty((len(curves), len(design), len(design)))
-    for block, curve in zip(blocks, curves, strict=True):
+    blocks = np.empty((len(hessians), len(design), len(design)))
+    for block, hessian in zip(blocks, hessians, strict=True):
         # Rows that weigh less than `grain` are thinned out evenly, and the rest stand in for them.
-        grain = curve.sum() / max(_HESSIAN_ROWS / len(curves), 2000) + 1e-12
-        rows = np.flatnonzero(np.diff(np.cumsum(curve / grain).astype(np.int64), prepend=0))
+        grain = hessian.sum() / max(TUNING.hessian_rows / len(hessians), 2000) + 1e-12
+        rows = np.flatnonzero(np.diff(np.cumsum(hessian / grain).astype(np.int64), prepend=0))
         scaled = design.take(rows, axis=1)
-        scaled *= np.sqrt(np.maximum(curve[rows], grain)).astype(np.float32)
+        scaled *= np.sqrt(np.maximum(hessian[rows], grain)).astype(np.float32)
         block[:] = scaled @ scaled.T
         # Neither the thinning nor single precision may make two features look alike.
-        block[np.diag_indices_from(block)] += _DAMPING + grain + 1e-6 * block.diagonal()
+        block[np.diag_indices_from(block)] += TUNING.damping + grain + 1e-6 * block.diagonal()
     return blocks + np.diag(penalties(len(design)))
 
 
@@ -97,15 +97,15 @@ def refit(design: Array, loss: Loss, points: Floats, blocks: Floats, steps: int)
     value = loss.value(scores) + (penalty * points**2).sum() / 2
     direction, last_slope, last_size = np.zeros_like(points), np.zeros_like(points), 1.0
     for _ in range(steps):
-        chances = shares(scores)
-        slope = gradient(design, loss.weights * (chances - loss.targets), points)
+        predicted = probabilities(scores)
+        slope = gradient(design, loss.weights * (predicted - loss.targets), points)
         newton = (inverses @ slope[:, :, None])[:, :, 0]
         size = float((newton * slope).sum())
         if size < 0.02:
             break
         direction = max(0.0, (size - (newton * last_slope).sum()) / last_size) * direction - newton
         last_slope, last_size, move = slope, size, scores_of(direction, design)
-        curvature = loss.curvature(chances, move) + (penalty * direction**2).sum()
+        curvature = loss.curvature(predicted, move) + (penalty * direction**2).sum()
         length = -(slope * direction).sum() / curvature
         for _ in range(20):
             tried, moved = points + length * direction, scores + length * move

@@ -1,8 +1,8 @@
-"""An annealed walk by exact line searches, for any step problem.
+"""Simulated annealing with exact line searches, for any step problem.
 
-A move changes one variable, or two so that an equality goes on holding. On a grid along that line
-a row holds at a run of points, which is a mask of bits. A branch is the "and" of its rows' masks,
-and a term the "or" of its branches', so one pass gives every total exactly at every grid point.
+A move changes one variable, or two so that an equality goes on holding. On a grid along that line,
+the points at which a row holds are a mask of bits. A branch is the "and" of its rows' masks, and a
+term the "or" of its branches', so one pass gives every total exactly at every grid point.
 """
 
 from __future__ import annotations
@@ -16,28 +16,29 @@ from scipy import sparse
 from hspipe.arrays import Array, Bools, Floats
 from hspipe.problem.ruler import Reading, Ruler
 from hspipe.search.compiled import borrowed, jitable, kernel
-from hspipe.search.line import STEPS
-from hspipe.search.packed import Nesting, Packed, nesting, packed
+from hspipe.search.csr import CSR, as_csr
+from hspipe.search.kernel_utils import randint
+from hspipe.search.line_search import STEPS
+from hspipe.search.merit import BIG_PENALTY, NEAR_MISS
 from hspipe.search.simd import trailing_zeros
-from hspipe.search.tallies import draw
 
 _POINTS = 2 * STEPS + 1
 _EVERYWHERE = (1 << _POINTS) - 1
 _COLUMN = 1000  # rows that one variable may touch; beyond that, only the nearest terms are seen
-_LEG_WORK = 0.02
-_NEAR_MISS = 0.3  # a near miss is still a miss, so it costs this part of a step
-_FORBIDDING = 1e6
+_STAGE_WORK = 0.02  # at each temperature
 
 
-class Ground(NamedTuple):
-    """What a walk sees. The lines are the steps' rows, then the domain's, then the totals."""
+class LocalProblem(NamedTuple):
+    """The problem for the kernel. Its lines are the steps' rows, the domain's, and the totals."""
 
-    columns: Packed  # each variable's coefficients in the lines; the last variable has none
-    nesting: Nesting
-    weights: Packed  # each term's, in the totals
+    columns: CSR  # each variable's coefficients in the lines; the last variable has none
+    branches: Array  # where each term's branches begin
+    rows: Array  # where each branch's rows begin
+    owners: Array  # each row's term
+    weights: CSR  # each term's, in the totals
     least: Array  # for the domain's rows
     most: Array
-    partners: Packed  # the variables of the domain's rows, and last a row of all that may move
+    partners: CSR  # the variables of the domain's rows, and last a row of all that may move
     whole: Array
     lower: Array
     upper: Array
@@ -45,7 +46,7 @@ class Ground(NamedTuple):
     unit: Array  # turns each total into steps
 
 
-class Walker:
+class Annealer:
     def __init__(self, ruler: Ruler, cushions: Floats) -> None:
         """A row counts only once it clears half its cushion, unless it is one of whole numbers."""
         self.ruler, problem = ruler, ruler.problem
@@ -63,32 +64,32 @@ class Walker:
         linear = sizes.sum(axis=1) / np.maximum((sizes != 0).sum(axis=1), 1)
         means = np.where(counts > 0, problem.total_weights / np.maximum(counts, 1), linear)
         self.unit = 1 / np.where(means > 0, means, 1.0)
-        self.price = 1.0
+        self.penalty = 1.0
 
     def annealed(
-        self, x: Floats, heat: float, work: float, random: np.random.Generator,
+        self, x: Floats, hottest: float, work: float, random: np.random.Generator,
         spend: Callable[[float], bool],
     ) -> Floats:  # fmt: skip
-        """Walk from x, a point of the domain, cooling from `heat` steps. Return the best point."""
-        problem, legs = self.ruler.problem, max(round(work / _LEG_WORK), 10)
-        reading, ground = self.ruler.read(x), None
+        """Cool from `hottest`, in steps, at a point x of the domain. Return the best point."""
+        problem, stages = self.ruler.problem, max(round(work / _STAGE_WORK), 10)
+        reading, local = self.ruler.read(x), None
         best, record = x, self._rank(reading)
-        for temperature in np.geomspace(heat, 0.04, legs):
-            if ground is None or self.seen < len(problem.terms):
-                ground, rows = self._ground(reading)
-                spend(0.002 + 4e-8 * len(ground.columns.data) + 1e-8 * len(reading.rows))
+        for temperature in np.geomspace(hottest, 0.04, stages):
+            if local is None or self.seen < len(problem.terms):
+                local, rows = self._local_problem(reading)
+                spend(0.002 + 4e-8 * len(local.columns.data) + 1e-8 * len(reading.rows))
             lines = [(reading.rows + self.slack)[rows], problem.domain.matrix @ reading.x]
             totals = problem.totals(reading.x, self._holding(reading))
             values = np.concatenate([*lines, totals])
             here, found = np.append(reading.x, 0.0), np.append(reading.x, 0.0)
-            allowance, seed = int(work / legs / 5e-9), int(random.integers(2**31))
-            self.price = _walk(
-                ground, values, here, found, temperature, self.price, allowance, seed
+            allowance, seed = int(work / stages / 5e-9), int(random.integers(2**31))
+            self.penalty = _anneal(
+                local, values, here, found, temperature, self.penalty, allowance, seed
             )
             reading = self.ruler.read(here[:-1])
             if (rank := self._rank(self.ruler.read(found[:-1]))) > record:
                 best, record = found[:-1], rank
-            if not spend(work / legs + 2 * self.ruler.work + 2e-4):
+            if not spend(work / stages + 2 * self.ruler.work + 2e-4):
                 break
         return best
 
@@ -99,7 +100,8 @@ class Walker:
         missing = self.ruler.problem.shortfalls(reading.totals)
         return -float(missing @ self.unit[1:]), float(reading.totals[0])
 
-    def _ground(self, reading: Reading) -> tuple[Ground, Array]:
+    def _local_problem(self, reading: Reading) -> tuple[LocalProblem, Array]:
+        """Return the problem near a point, and which of the steps' rows it holds."""
         ruler, problem = self.ruler, self.ruler.problem
         domain, distances = problem.domain, np.abs(reading.terms)
         radius = np.partition(distances, self.seen - 1)[self.seen - 1]
@@ -110,42 +112,48 @@ class Walker:
         lower, upper = domain.box(reading.x, np.where(domain.integer, np.ceil(reach), reach))
         partners = domain.matrix @ sparse.diags_array(1.0 * (domain.lower < domain.upper))
         lines = sparse.vstack([ruler.matrix[rows], domain.matrix, problem.linear], "csr")
-        ground = Ground(
-            packed(sparse.vstack([lines.T, sparse.csr_array((1, lines.shape[0]))])),
-            nesting(near.terms),
-            packed(near.weights.T),
+        local = LocalProblem(
+            as_csr(sparse.vstack([lines.T, sparse.csr_array((1, lines.shape[0]))])),
+            _starts(near.terms.branches_per_term),
+            _starts(near.terms.rows_per_branch),
+            near.terms.row_term.astype(np.uint32),
+            as_csr(near.weights.T),
             domain.row_lower,
             domain.row_upper,
-            packed(sparse.vstack([partners, sparse.csr_array(1.0 * self.moving[None])])),
+            as_csr(sparse.vstack([partners, sparse.csr_array(1.0 * self.moving[None])])),
             domain.integer,
             lower,
             upper,
             reach / STEPS,
             self.unit,
         )
-        return ground, rows
+        return local, rows
+
+
+def _starts(counts: Array) -> Array:
+    return np.append(0, np.cumsum(counts)).astype(np.uint32)
 
 
 @kernel
-def _walk(
-    ground: Ground, values: Array, x: Array, best: Array, temperature: float, price: float,
+def _anneal(
+    local: LocalProblem, values: Array, x: Array, best: Array, temperature: float, penalty: float,
     allowance: int, seed: int,
 ) -> float:  # fmt: skip
-    """Walk until `allowance` entries were read. Return the price of violation, which adapts."""
-    ground, values, x = borrowed((ground, values, x))
+    """Move until `allowance` entries were read. Return the penalty on violation, which adapts."""
+    local, values, x = borrowed((local, values, x))
     np.random.seed(seed)
-    (starts, lines, data), unit = ground.columns, ground.unit
+    (starts, lines, data), unit = local.columns, local.unit
     first_total, record = len(values) - len(unit), -np.inf
     rates, grid = np.zeros(len(values)), np.zeros((_POINTS + 1, len(unit)))
-    visits, move = np.zeros(len(ground.weights.starts)), np.zeros(2)
+    visits, move = np.zeros(len(local.weights.indptr)), np.zeros(2)
     while allowance > 0:
-        pair = _aim(ground, x, move)
+        pair = _draw_direction(local, x, move)
         for k in range(2):
             for at in range(starts[pair[k]], starts[pair[k] + 1]):
                 rates[lines[at]] += move[k] * data[at]
-        first, last = _span(ground, pair, move, x, values, rates)
+        first, last = _feasible_range(local, pair, move, x, values, rates)
         if first < last:
-            allowance -= _count(ground, pair, values, rates, grid, visits, allowance)
+            allowance -= _add_breakpoints(local, pair, values, rates, grid, visits, allowance)
         for total in range(len(unit)):
             for point in range(1, _POINTS):
                 grid[point, total] += grid[point - 1, total]
@@ -157,19 +165,19 @@ def _walk(
             gain, miss = grid[point, 0] * unit[0], 0.0
             for total in range(1, len(unit)):
                 short = -grid[point, total] * unit[total]
-                miss += short + _NEAR_MISS if short > 1e-9 else 0.0
-            if gain - _FORBIDDING * miss > record:
-                record = gain - _FORBIDDING * miss
+                miss += short + NEAR_MISS if short > 1e-9 else 0.0
+            if gain - BIG_PENALTY * miss > record:
+                record = gain - BIG_PENALTY * miss
                 for j in range(len(x)):
                     best[j] = x[j]
                 for k in range(2):
                     best[pair[k]] += (point - STEPS) * move[k]
             # The highest merit plus Gumbel noise is a draw by the merits' exponentials.
-            if gain - price * miss + 8 * temperature > top:
-                merit = gain - price * miss - temperature * np.log(-np.log(np.random.random()))
+            if gain - penalty * miss + 8 * temperature > top:
+                merit = gain - penalty * miss - temperature * np.log(-np.log(np.random.random()))
                 if merit > top:
                     top, chosen, chosen_miss = merit, point, miss
-        price = min(max(price * (1.003 if chosen_miss > 0 else 0.997), 0.02), 1e3)
+        penalty = min(max(penalty * (1.003 if chosen_miss > 0 else 0.997), 0.02), 1e3)
         for k in range(2):
             x[pair[k]] += (chosen - STEPS) * move[k]
             for at in range(starts[pair[k]], starts[pair[k] + 1]):
@@ -180,35 +188,35 @@ def _walk(
             values[first_total + total] = grid[chosen, total]
             for point in range(_POINTS + 1):
                 grid[point, total] = 0.0
-    return price
+    return penalty
 
 
 @jitable
-def _aim(ground: Ground, x: Array, move: Array) -> tuple[Any, Any]:
+def _draw_direction(local: LocalProblem, x: Array, move: Array) -> tuple[Any, Any]:
     """Draw two variables, and set their grid spacings in `move`. The second's may be zero."""
-    (starts, lines, data), (firsts, partners, shares) = ground.columns, ground.partners
-    everyone, scale = len(ground.least), np.exp(-4.5 * np.random.random())
-    j = np.int64(partners[firsts[everyone] + draw(len(partners) - firsts[everyone])])
+    (starts, lines, data), (firsts, partners, shares) = local.columns, local.partners
+    everyone, scale = len(local.least), np.exp(-4.5 * np.random.random())
+    j = np.int64(partners[firsts[everyone] + randint(len(partners) - firsts[everyone])])
     # The domain's rows are near the end of a column. The partner comes from one of them.
     row, own, seen = everyone, 0.0, 1
     for at in range(np.int64(starts[j + 1]) - 1, np.int64(starts[j]) - 1, -1):
-        line = np.int64(lines[at]) - len(ground.nesting.owners)
+        line = np.int64(lines[at]) - len(local.owners)
         if line < 0:
             break
         if line < everyone:
             seen += 1
-            if ground.least[line] == ground.most[line] or not draw(seen):
+            if local.least[line] == local.most[line] or not randint(seen):
                 row, own = int(line), data[at]
     for _ in range(8):  # two variables that both rest on their lower bounds cannot trade
-        at = firsts[row] + draw(np.int64(firsts[row + 1]) - firsts[row])
+        at = firsts[row] + randint(np.int64(firsts[row + 1]) - firsts[row])
         k = np.int64(partners[at])
-        if k != j and (x[j] > ground.lower[j] or x[k] > ground.lower[k]):
+        if k != j and (x[j] > local.lower[j] or x[k] > local.lower[k]):
             break
-    move[0] = np.ceil(ground.spans[j] * scale) if ground.whole[j] else ground.spans[j] * scale
-    move[1] = ground.spans[k] * scale * (2 * np.random.random() - 1)
+    move[0] = np.ceil(local.spans[j] * scale) if local.whole[j] else local.spans[j] * scale
+    move[1] = local.spans[k] * scale * (2 * np.random.random() - 1)
     if row < everyone:
         move[1] = -move[0] * own / shares[at]
-    if ground.whole[k]:
+    if local.whole[k]:
         move[1] = np.ceil(move[1] - 1e-9) if move[1] > 0 else np.floor(move[1] + 1e-9)
     if k == j or (row == everyone and np.random.random() < 0.4):
         k, move[1] = np.int64(len(x) - 1), 0.0
@@ -216,35 +224,35 @@ def _aim(ground: Ground, x: Array, move: Array) -> tuple[Any, Any]:
 
 
 @jitable
-def _span(
-    ground: Ground, pair: tuple[int, int], move: Array, x: Array, values: Array, rates: Array
+def _feasible_range(
+    local: LocalProblem, pair: tuple[int, int], move: Array, x: Array, values: Array, rates: Array
 ) -> tuple[int, int]:
     """Return the first and the last grid point in the domain."""
-    (starts, lines, data), n_rows = ground.columns, len(ground.nesting.owners)
+    (starts, lines, data), n_rows = local.columns, len(local.owners)
     back, forth = float(STEPS), float(STEPS)
     for k in range(2 if move[1] else 1):
         j = pair[k]
-        below, above = (ground.lower[j] - x[j]) / move[k], (ground.upper[j] - x[j]) / move[k]
+        below, above = (local.lower[j] - x[j]) / move[k], (local.upper[j] - x[j]) / move[k]
         back, forth = min(back, -min(below, above)), min(forth, max(below, above))
         for at in range(np.int64(starts[j + 1]) - 1, np.int64(starts[j]) - 1, -1):
             line = np.int64(lines[at])
             if line < n_rows:
                 break
-            if line - n_rows < len(ground.least) and abs(rates[line] / move[k] / data[at]) > 1e-13:
-                below = (ground.least[line - n_rows] - values[line]) / rates[line]
-                above = (ground.most[line - n_rows] - values[line]) / rates[line]
+            if line - n_rows < len(local.least) and abs(rates[line] / move[k] / data[at]) > 1e-13:
+                below = (local.least[line - n_rows] - values[line]) / rates[line]
+                above = (local.most[line - n_rows] - values[line]) / rates[line]
                 back, forth = min(back, -min(below, above)), min(forth, max(below, above))
     return STEPS - int(max(back, 0.0) + 1e-12), STEPS + int(max(forth, 0.0) + 1e-12)
 
 
 @jitable
-def _count(
-    ground: Ground, pair: tuple[int, int], values: Array, rates: Array, grid: Array, visits: Array,
-    visit: int,
+def _add_breakpoints(
+    local: LocalProblem, pair: tuple[int, int], values: Array, rates: Array, grid: Array,
+    visits: Array, visit: int,
 ) -> int:  # fmt: skip
-    """Add each term's weights where it begins to hold, and take them off where it ends."""
-    (starts, lines, _), (branches, rows, owners) = ground.columns, ground.nesting
-    (firsts, totals, weights), read = ground.weights, 0
+    """Add each term's weights to the grid where it begins to hold, and subtract where it ends."""
+    (starts, lines, _), branches, rows, owners = local[:4]
+    (firsts, totals, weights), read = local.weights, 0
     for k in range(2):
         for at in range(starts[pair[k]], starts[pair[k] + 1]):
             if lines[at] >= len(owners):

@@ -1,4 +1,4 @@
-"""Growing a card: stepwise regression on a quadratic model of the loss, by gain per line."""
+"""Stepwise selection of a card's features, by gain per line in a quadratic model of the loss."""
 
 from __future__ import annotations
 
@@ -9,20 +9,17 @@ from functools import cached_property
 import numpy as np
 
 from hspipe.arrays import Array, Floats
-from hspipe.families.scorecard import newton
-from hspipe.families.scorecard.binned import BinnedRows, side_by_side
-from hspipe.families.scorecard.candidates import Scout
-from hspipe.families.scorecard.newton import Loss
+from hspipe.families.scorecard import logistic
+from hspipe.families.scorecard.binned import BinnedRows, stack_derivatives
+from hspipe.families.scorecard.candidates import CandidateFinder
+from hspipe.families.scorecard.logistic import Loss
 from hspipe.families.scorecard.shape import CardLimits, CardShape, Feature, allowed_sign, table_of
-
-_LEAST_GAIN = 0.01
-_FREE_LINE = 0.7  # what a feature is charged that needs no new line
-_DROP_SHARE = 0.5  # of the gain per line of the best feature that found no room
+from hspipe.families.scorecard.tuning import TUNING
 
 
 @dataclass(frozen=True)
 class Draft:
-    """A card whose points are not yet whole."""
+    """A card before rounding: a logistic regression on 0/1 features, with real points."""
 
     rows: BinnedRows
     loss: Loss
@@ -41,27 +38,28 @@ class Draft:
 
     def grown(self, lines: int, limits: CardLimits, random: np.random.Generator) -> Draft:
         """Return a better draft of at most `lines` lines."""
-        slopes, curves = self.loss.derivatives(self.scores)
-        scout = Scout(self.rows, self.features, self.shape, side_by_side(slopes, curves), limits)
-        offered = dict.fromkeys([*self.features, *scout.candidates(random)])
+        gradients, hessians = self.loss.derivatives(self.scores)
+        derivatives = stack_derivatives(gradients, hessians)
+        finder = CandidateFinder(self.rows, self.features, self.shape, derivatives, limits)
+        offered = dict.fromkeys([*self.features, *finder.candidates(random)])
         features = [f for f in offered if allowed_sign(self.rows.columns, f) is not None]
         design = self.rows.design(features)
         start = np.pad(self.points, ((0, 0), (0, len(features) - len(self.features))))
-        blocks = newton.hessians(design, curves)
-        pulls = (blocks @ start[:, :, None])[:, :, 0] - newton.gradient(design, slopes, start)
-        stepwise = Stepwise(self.rows, features, Tableau(blocks, pulls, len(self.features) + 1))
+        blocks = logistic.hessian_blocks(design, hessians)
+        rhs = (blocks @ start[:, :, None])[:, :, 0] - logistic.gradient(design, gradients, start)
+        stepwise = Stepwise(self.rows, features, Tableau(blocks, rhs, len(self.features) + 1))
         kept = stepwise.select(self.shape.copy(), lines, limits)
         guesses, kept_design = (start[:, kept], stepwise.tableau.values[:, kept]), design[kept]
         start[:, kept] = min(
-            guesses, key=lambda points: self.loss.value(newton.scores_of(points, kept_design))
+            guesses, key=lambda points: self.loss.value(logistic.scores_of(points, kept_design))
         )
         while True:
             block = blocks[:, kept][:, :, kept]
-            points = newton.refit(kept_design, self.loss, start[:, kept], block, steps=5)
+            points = logistic.refit(kept_design, self.loss, start[:, kept], block, steps=5)
             is_allowed = stepwise.signs[kept] * points[0] >= 0
             if is_allowed.all():
                 chosen = [features[index - 1] for index in kept[1:]]
-                scores = newton.scores_of(points, kept_design)
+                scores = logistic.scores_of(points, kept_design)
                 return Draft(self.rows, self.loss, chosen, points, scores)
             kept, kept_design = kept[is_allowed], kept_design[is_allowed]
 
@@ -69,23 +67,23 @@ class Draft:
 class Tableau:
     """The sweep operator on `b'Ab/2 - r'b`, for each column of points at once.
 
-    `values` holds the best coefficient of each active feature, and the residual pull on each other.
+    `values` holds the best coefficient of each active feature, and the residual of each other one.
     """
 
-    def __init__(self, blocks: Floats, pulls: Floats, active: int) -> None:
+    def __init__(self, blocks: Floats, rhs: Floats, active: int) -> None:
         inverse = np.linalg.inv(blocks[:, :active, :active])
         cross = inverse @ blocks[:, :active, active:]
         rest = blocks[:, active:, active:] - blocks[:, active:, :active] @ cross
         self.matrix = np.block([[-inverse, cross], [cross.transpose(0, 2, 1), rest]])
-        own = pulls[:, None, :active]
-        self.values = np.hstack([(own @ inverse)[:, 0], pulls[:, active:] - (own @ cross)[:, 0]])
-        self.is_active = np.arange(pulls.shape[1]) < active
+        own = rhs[:, None, :active]
+        self.values = np.hstack([(own @ inverse)[:, 0], rhs[:, active:] - (own @ cross)[:, 0]])
+        self.is_active = np.arange(rhs.shape[1]) < active
         self._diagonal = np.einsum("kii->ki", self.matrix).copy()
         # The sweeps so far, as rank-one updates that are applied only to the rows that are read.
-        self._updates = np.empty((len(pulls), 0, pulls.shape[1]))
-        self._pivots = np.empty((len(pulls), 0))
+        self._updates = np.empty((len(rhs), 0, rhs.shape[1]))
+        self._pivots = np.empty((len(rhs), 0))
 
-    def worth(self) -> Floats:
+    def gains(self) -> Floats:
         """Return twice what each feature would save by entering, or lose by leaving."""
         return np.asarray((self.values**2 / (np.abs(self._diagonal) + 1e-300)).sum(axis=0))
 
@@ -116,14 +114,14 @@ class Stepwise:
 
     def select(self, shape: CardShape, lines: int, limits: CardLimits) -> Array:
         """Fill the card, drop what has become weak, and fill it again."""
-        bar = max(_DROP_SHARE * self.fill(shape, lines, limits), _LEAST_GAIN)
+        bar = max(TUNING.drop_share * self.fill(shape, lines, limits), TUNING.min_gain)
         filled = self.tableau.is_active.sum()
         while True:
-            worth = np.where(self._has_wrong_sign(), 0, self.tableau.worth())
-            worth[0] = worth[~self.tableau.is_active] = np.inf
-            if worth.min() >= bar:
+            gains = np.where(self._has_wrong_sign(), 0, self.tableau.gains())
+            gains[0] = gains[~self.tableau.is_active] = np.inf
+            if gains.min() >= bar:
                 break
-            self.tableau.toggle(int(worth.argmin()))
+            self.tableau.toggle(int(gains.argmin()))
         if len(kept := np.flatnonzero(self.tableau.is_active)) < filled:
             self.fill(
                 CardShape(self.columns, (self.features[i - 1] for i in kept[1:])), lines, limits
@@ -134,7 +132,7 @@ class Stepwise:
         return np.asarray(self.signs * self.tableau.values[0] < 0)
 
     def fill(
-        self, shape: CardShape, lines: int, limits: CardLimits, least: float = _LEAST_GAIN
+        self, shape: CardShape, lines: int, limits: CardLimits, least: float = TUNING.min_gain
     ) -> float:
         """Add features while they fit. Return the gain per line of the first that does not."""
         tableau, features = self.tableau, self.features
@@ -143,11 +141,11 @@ class Stepwise:
         def price(indices: Sequence[int]) -> None:
             for index in indices:
                 if not tableau.is_active[index]:
-                    costs[index] = max(shape.added_lines(features[index - 1]), _FREE_LINE)
+                    costs[index] = max(shape.added_lines(features[index - 1]), TUNING.min_line_cost)
 
         price(range(1, len(costs)))
         while True:
-            merits = np.where(self._has_wrong_sign(), 0, tableau.worth() / costs)
+            merits = np.where(self._has_wrong_sign(), 0, tableau.gains() / costs)
             best = int(merits.argmax())
             if merits[best] <= least:
                 return 0.0

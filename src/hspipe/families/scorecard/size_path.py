@@ -1,7 +1,7 @@
-"""Learning a card, with its size and its use of pairs chosen out of fold.
+"""Growing cards of rising size, and choosing the size and the use of pairs by cross-validation.
 
-Each fold repeats on its own rows all that reads the labels: the guide, the choice of bands and the
-points. So the out-of-fold totals are not flattered by a shape that has seen their labels.
+Each fold repeats on its own rows all that reads the labels: the boosted teacher, the choice of bins
+and the points. So no out-of-fold total has seen its row's label.
 """
 
 from __future__ import annotations
@@ -22,23 +22,12 @@ from hspipe.families.scorecard.bins import Bins
 from hspipe.families.scorecard.boosting import boosted_scores
 from hspipe.families.scorecard.card import CardOptions
 from hspipe.families.scorecard.folds import in_rounds, out_of_fold
-from hspipe.families.scorecard.growth import Draft
-from hspipe.families.scorecard.newton import Loss, shares
+from hspipe.families.scorecard.logistic import Loss, probabilities
 from hspipe.families.scorecard.screening import doubtful_columns, has_effect
 from hspipe.families.scorecard.shape import CardLimits
+from hspipe.families.scorecard.stepwise import Draft
+from hspipe.families.scorecard.tuning import TUNING
 from hspipe.search.budget import Budget
-
-_SOFTENING = 0.01
-_LINES = (4, 8, 13, 19, 26, 35, 46, 60, 77, 98, 98, 125, 160, 200, 250)
-_MOST_ENTRIES = 2000
-_PAGE = 100  # lines
-# The shares of the explained loss that have to be saved: by a line on the page, by outgrowing the
-# page, and by each line beyond it.
-_LINE_PRICE, _PAGE_PRICE, _OVERFLOW_PRICE = 1.2e-4, 0.015, 1.4e-4
-_LEAST_PRICE = 0.04  # of a line, as a loss
-_PATIENCE = 4
-_CLEAR_LEAD = 0.02  # of the explained loss
-_MOST_ROWS, _MOST_CELLS = 80_000, 20_000_000
 
 
 @dataclass(frozen=True)
@@ -62,15 +51,16 @@ class _Size:
     limits: CardLimits
     example: Draft  # one fold's, which stands in if time runs out
 
-    def price(self, explained: float) -> float:
-        price = max(explained * _LINE_PRICE, _LEAST_PRICE) * min(self.lines, _PAGE)
-        price *= min(len(self.out_of_fold), 2)  # a line for many classes is more to read
-        if (overflow := self.schedule[-1] - _PAGE) > 0:
-            price += explained * (_PAGE_PRICE + _OVERFLOW_PRICE * overflow)
-        return price
+    def penalty(self, explained: float) -> float:
+        per_line = max(explained * TUNING.line_penalty, TUNING.min_line_penalty)
+        penalty = per_line * min(self.lines, TUNING.page_lines)
+        penalty *= min(len(self.out_of_fold), 2)  # a line for many classes is more to read
+        if (overflow := self.schedule[-1] - TUNING.page_lines) > 0:
+            penalty += explained * (TUNING.page_penalty + TUNING.overflow_penalty * overflow)
+        return penalty
 
 
-class _Follower:
+class _FullPath:
     """The draft of all rows, which takes the same steps as the folds, and takes each only once."""
 
     def __init__(self, blank: Draft, budget: Budget, seed: int) -> None:
@@ -93,14 +83,14 @@ class SizePath:
 
     def __init__(self, goal: Goal, options: CardOptions, random: np.random.Generator) -> None:
         X, y, classes = goal.X, goal.y, goal.n_classes
-        room = min(max(2 * _MOST_ROWS // classes, 25_000), _MOST_CELLS // X.shape[1])
+        room = min(max(2 * TUNING.max_rows // classes, 25_000), TUNING.max_cells // X.shape[1])
         self.used, used_weights = weighted_sample(y, goal.weight, room, random)
         sample = X if len(self.used) == len(X) else X[self.used]
         columns = [Bins.fit(s, sample, options.trends.get(s, 0)) for s in options.sources]
         self.rows, self.random = BinnedRows.of(columns, sample), random
         self.splitter = goal.splitter.on_rows(self.used)
         targets = y[self.used] == np.arange(classes == 2, classes)[:, None]
-        self.labels = Loss(targets.astype(float), used_weights).softened(_SOFTENING)
+        self.labels = Loss(targets.astype(float), used_weights).smoothed(TUNING.label_smoothing)
         self.limits = CardLimits(options.max_columns or len(columns), options.max_pairs)
         self.doubtful = doubtful_columns(goal, options.sources)
 
@@ -109,12 +99,12 @@ class SizePath:
             *folds, whole = _blank_drafts(
                 self.rows, self.doubtful, self.labels, self.splitter, budget, self.random
             )
-        follower = _Follower(whole, budget, int(self.random.integers(2**63)))
+        full_path = _FullPath(whole, budget, int(self.random.integers(2**63)))
         with ThreadPoolExecutor(1) as beside, budget.part(0.75):
             for best in _best_so_far(folds, self.labels, self.limits, budget, self.random):
                 if budget.n_jobs > 1:  # growing it afterwards would leave the other cores idle
-                    beside.submit(follower.grown_like, best)
-        draft = follower.grown_like(best) or best.example
+                    beside.submit(full_path.grown_like, best)
+        draft = full_path.grown_like(best) or best.example
         return Learned(draft, self.used, self.limits, best.out_of_fold)
 
     def unvalidated(self, sizes: Sequence[int], budget: Budget) -> Iterator[Learned]:
@@ -134,37 +124,38 @@ class SizePath:
 
 
 def _schedule(labels: Loss) -> list[int]:
-    return [lines for lines in _LINES if lines <= max(_MOST_ENTRIES // len(labels.targets), 60)]
+    most = max(TUNING.max_entries // len(labels.targets), 60)
+    return [lines for lines in TUNING.sizes if lines <= most]
 
 
 def _blank_drafts(
     rows: BinnedRows, doubtful: Sequence[int], labels: Loss, splitter: Splitter, budget: Budget,
     random: np.random.Generator,
 ) -> list[Draft]:  # fmt: skip
-    """Return a draft for each fold, and last one for all rows, each aimed at its guide."""
+    """Return an empty draft for each fold and then for all rows, with its teacher's targets."""
     splits = splitter.folds(6 if len(rows) <= 10_000 else 4, random)
     trained = (np.bincount(split.train, minlength=len(rows)) for split in splits)
     losses = [replace(labels, weights=labels.weights * each) for each in trained]
 
-    def guided(own: BinnedRows) -> tuple[BinnedRows, list[tuple[BinnedRows, Loss]], list[Floats]]:
+    def boosted(own: BinnedRows) -> tuple[BinnedRows, list[tuple[BinnedRows, Loss]], list[Floats]]:
         folds = [(own.screened(loss), loss) for loss in losses]
         return own, folds, boosted_scores(folds, labels, budget, random)
 
-    # Columns of many categories have to explain what a guide without them leaves over.
+    # Columns of many categories have to explain what a teacher without them leaves over.
     every = rows
-    rows, folds, guides = guided(every.without(doubtful))
-    derivatives = labels.derivatives(out_of_fold(guides, losses))
+    rows, folds, teachers = boosted(every.without(doubtful))
+    derivatives = labels.derivatives(out_of_fold(teachers, losses))
     noise = [column for column in doubtful if not has_effect(every.codes[column], *derivatives)]
     if len(noise) < len(doubtful):
-        rows, folds, guides = guided(every.without(noise))
-    # Where the columns say much, the labels hold detail that the guide has smoothed away.
-    share = max(1 - labels.value(out_of_fold(guides, losses)) / labels.blank_value(), 0) ** 2
+        rows, folds, teachers = boosted(every.without(noise))
+    # Where the columns say much, the labels hold detail that the teacher has smoothed away.
+    share = max(1 - labels.value(out_of_fold(teachers, losses)) / labels.null_value(), 0) ** 2
     folds.append((rows.screened(labels), labels))
-    guides.append(np.mean(guides, axis=0))
-    aims = [shares(guide) + share * (labels.targets - shares(guide)) for guide in guides]
+    teachers.append(np.mean(teachers, axis=0))
+    targets = [soft + share * (labels.targets - soft) for soft in map(probabilities, teachers)]
     return [
-        Draft.blank(own, Loss(aim, loss.weights))
-        for (own, loss), aim in zip(folds, aims, strict=True)
+        Draft.blank(own, Loss(target, loss.weights))
+        for (own, loss), target in zip(folds, targets, strict=True)
     ]
 
 
@@ -175,13 +166,13 @@ def _best_so_far(
     budget: Budget,
     random: np.random.Generator,
 ) -> Iterator[_Size]:
-    """Try cards of rising size, with pairs and without. Each line has to pay its price."""
-    blank = labels.blank_value()
+    """Try cards of rising size, with pairs and without. Yield the best by penalized loss."""
+    blank = labels.null_value()
     trials: list[_Size] = []
 
     def cost(trial: _Size) -> float:
         explained = max(blank - min(other.loss for other in trials), 0.0)
-        return trial.loss + trial.price(explained)
+        return trial.loss + trial.penalty(explained)
 
     for pairs in dict.fromkeys([limits.pairs, 0]):
         path: list[_Size] = []
@@ -191,15 +182,15 @@ def _best_so_far(
             yield min(trials, key=cost)
             if budget.over:
                 return
-            if len(path) > _PATIENCE:
+            if len(path) > TUNING.size_patience:
                 # What pairs gain only grows with the size.
                 twin = trials[len(path) - 1]
-                if twin.schedule == trial.schedule and trial.loss - twin.loss > _CLEAR_LEAD * abs(
-                    blank - twin.loss
-                ):
+                lead = TUNING.pair_lead * abs(blank - twin.loss)
+                if twin.schedule == trial.schedule and trial.loss - twin.loss > lead:
                     break
                 # Give up if even as much progress again would not bring a new best.
-                progress = cost(path[-1 - _PATIENCE]) - min(map(cost, path[-_PATIENCE:]))
+                before, *lately = path[-1 - TUNING.size_patience :]
+                progress = cost(before) - min(map(cost, lately))
                 if progress <= 0 or cost(trial) - progress > min(map(cost, trials)):
                     break
         if budget.over:

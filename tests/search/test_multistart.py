@@ -1,4 +1,4 @@
-"""When the pool of restarts stops, on searchers whose results are scripted."""
+"""When the multistart search stops, on searchers whose results are scripted."""
 
 import math
 from itertools import count
@@ -6,7 +6,7 @@ from itertools import count
 import numpy as np
 
 from hspipe.search.budget import Budget
-from hspipe.search.pool import Contender, Searcher, evolved
+from hspipe.search.multistart import Individual, Searcher, evolve
 
 PLANNED = 200
 
@@ -14,24 +14,24 @@ PLANNED = 200
 class Scripted(Searcher):
     run_seconds = 1.0
 
-    def __init__(self, fresh, gain=0.0, rows=500, violation=0.0):
-        self.results, self.gain, self.rows, self.violation = fresh, gain, rows, violation
+    def __init__(self, restart, gain=0.0, rows=500, violation=0.0):
+        self.results, self.gain, self.rows, self.violation = restart, gain, rows, violation
         self.runs = count()
 
-    def fresh(self, random):
+    def restart(self, random):
         next(self.runs)
         return self.results(random)
 
-    def reworked(self, found, random):
+    def perturb(self, found, random):
         next(self.runs)
         return found + self.gain
 
-    def judged(self, found):
-        return Contender(found, (-self.violation, found), np.zeros(self.rows, bool), False)
+    def evaluate(self, found):
+        return Individual(found, (-self.violation, found), np.zeros(self.rows, bool), False)
 
 
 def runs_of(searcher):
-    evolved(searcher, PLANNED, Budget(math.inf, 1), np.random.default_rng(0), None)
+    evolve(searcher, PLANNED, Budget(math.inf, 1), np.random.default_rng(0), None)
     return next(searcher.runs)
 
 

@@ -18,7 +18,7 @@ from hspipe.thresholds.promised_offsets import certified_offsets
 KINDS = [hs.ScoreClassifier, hs.TreeClassifier]
 
 
-@pytest.mark.parametrize("kind", ["score", "tree"])
+@pytest.mark.parametrize("kind", ["score", "tree", "scorecard"])
 def test_a_small_simulation(kind):
     runs = [simulate(kind, 4000, seed, effort=0.01) for seed in range(12)]
     assert sum(run["returned"] for run in runs) >= 9
@@ -105,6 +105,7 @@ def test_the_error_rate_of_a_chain_of_offsets():
     alone = Ask.resolve(np.arange(2), maximize=hs.precision(1), subject_to=asked[0])
     both, random = alone.requiring(asked), np.random.default_rng(0)
     apart, broken = norm.ppf(0.75) + norm.ppf(0.749), {alone: 0, both: 0}
+    recalls = []
     for ask in [alone] * 40 + [both] * 20:
         y = random.integers(2, size=900)
         scores = np.column_stack([np.zeros(900), apart * y + random.normal(size=900)])
@@ -112,6 +113,10 @@ def test_the_error_rate_of_a_chain_of_offsets():
         parts = (Scored(ledger.on_rows(rows), scores[rows]) for rows in (fitting, ~fitting))
         with suppress(hs.FloorsNotMet):
             offsets = certified_offsets(*parts, Scored(ledger, scores), confidence=0.9)
-            broken[ask] += ask is both or norm.cdf(apart + offsets[1] - offsets[0]) < 0.75
+            recalls.append(norm.cdf(apart + offsets[1] - offsets[0]))
+            broken[ask] += ask is both or recalls[-1] < 0.75
     assert broken[alone] <= binom.ppf(0.95, 40, 0.1)
     assert broken[both] <= 2
+    # Refusing every time, or flagging every row, would keep the promise too.
+    assert len(recalls) - broken[both] >= 38
+    assert np.mean(recalls) < 0.85

@@ -3,7 +3,7 @@ from collections import Counter
 import numpy as np
 import pytest
 
-from hspipe.data.splits import make_folds
+from hspipe.data.splits import Folds, Splitter, fitting_rows, make_folds, weighted_sample
 from hspipe.errors import InputError
 
 LABELS = np.repeat(["a", "b"], [24, 8])
@@ -38,3 +38,30 @@ def test_no_scheme_trains_on_every_row():
 def test_impossible_folds_are_refused(arguments, message):
     with pytest.raises(InputError, match=message):
         make_folds(*arguments)
+
+
+@pytest.mark.parametrize(("rows", "count"), [(3, 5), (41, 4), (200, 6)])
+def test_validation_folds_test_each_row_once_and_share_out_each_stratum(rows, count):
+    random = np.random.default_rng(0)
+    strata = random.choice(3, rows, p=[0.7, 0.25, 0.05])
+    splits = Splitter(strata).folds(count, random)
+    assert len(splits) == min(rows, count)
+    assert sorted(np.concatenate([split.test for split in splits])) == list(range(rows))
+    assert all(sorted([*train, *test]) == list(range(rows)) for train, test in splits)
+    sizes = [np.bincount(strata[split.test], minlength=3) for split in splits]
+    assert np.ptp(sizes, axis=0).max() <= 1
+
+
+def test_calibration_rows_are_in_no_fold():
+    fitting = fitting_rows(90, seed=3)
+    splits = Splitter(np.zeros(60, int)).folds(5, np.random.default_rng(0))
+    folds = Folds.among(np.flatnonzero(fitting), splits)
+    assert np.array_equal(folds.numbers(90) >= 0, fitting)
+    assert all(fitting[train].all() for train, _ in folds.splits)
+
+
+def test_a_weighted_sample_keeps_small_strata_and_stands_for_all_rows():
+    strata = np.repeat([0, 1], [20_000, 50])
+    rows, weights = weighted_sample(strata, np.ones(20_050), 2000, np.random.default_rng(0))
+    assert np.bincount(strata[rows]) == pytest.approx([1950, 50], rel=0.07)
+    assert np.bincount(strata[rows], weights) == pytest.approx([20_000, 50], rel=0.07)

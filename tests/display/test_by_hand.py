@@ -11,7 +11,7 @@ import pytest
 import hspipe as hs
 from hspipe.classifiers.reasons import strongest_reasons
 from hspipe.data.labelled import Origin
-from hspipe.data.reading.writing import NumberStyle, Writing
+from hspipe.data.reading.recall import NumberStyle, Writing
 from hspipe.display.model_text import describe
 from hspipe.errors import InputError
 from hspipe.families.figures import limit_of, number

@@ -165,7 +165,7 @@ class FloorClassifier(FitOptions, RuleClassifier):
         """Back scikit-learn's `_repr_html_` with the model itself, once there is one."""
         if not self.__sklearn_is_fitted__():
             return str(estimator_html_repr(self))
-        from hspipe.display.model_html import as_html  # Matplotlib is slow to import
+        from hspipe.display.model_picture import as_html  # Matplotlib is slow to import
 
         return as_html(self._fitted)
 

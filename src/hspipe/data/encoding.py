@@ -20,9 +20,8 @@ from hspipe.data.reading.columns import number_columns, typed_frame
 from hspipe.data.reading.numbers import Readings, read_numbers
 from hspipe.data.reading.numerals import POINT
 from hspipe.data.reading.options import DETECT
-from hspipe.data.reading.recall import Recall
+from hspipe.data.reading.recall import NumberStyle, Recall, Writing
 from hspipe.data.reading.texts import distinct_texts
-from hspipe.data.reading.writing import NumberStyle, Writing
 from hspipe.data.values import NUMBER_TYPES, as_number_cells, column_floats
 from hspipe.errors import InputError, suggestion
 

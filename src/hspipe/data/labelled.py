@@ -13,7 +13,7 @@ import numpy as np
 import pandas as pd
 
 from hspipe.arrays import Array
-from hspipe.data.reading.writing import Writing
+from hspipe.data.reading.recall import Writing
 
 
 @dataclass(frozen=True)

@@ -13,7 +13,7 @@ from hspipe.arrays import Floats
 from hspipe.data.categories import CategoryColumn
 from hspipe.data.encoding import NumberColumn, TableEncoder
 from hspipe.data.labelled import LabelledTable, Origin
-from hspipe.data.reading.cells import as_text, listed_rows, quoted
+from hspipe.data.reading.cells import as_text, listed_rows, name_key, quoted, value_key
 from hspipe.data.reading.columns import (
     as_categories,
     note_missing_numbers,
@@ -28,10 +28,9 @@ from hspipe.data.reading.layout import positional_names
 from hspipe.data.reading.numbers import Readings, read_numbers
 from hspipe.data.reading.numerals import PERCENT
 from hspipe.data.reading.options import DETECT, ReadOptions
-from hspipe.data.reading.recall import Recall
+from hspipe.data.reading.recall import Recall, Writing
 from hspipe.data.reading.table import NO_HEADER, Table
 from hspipe.data.reading.texts import Distinct, distinct_texts
-from hspipe.data.reading.writing import Writing
 from hspipe.data.values import booleans_as_numbers
 from hspipe.errors import InputError
 
@@ -158,8 +157,8 @@ def _expectation(
     return Expectation(
         names=tuple(column.name for column in columns),
         target=origin.target,
-        medians={c.name: c.fill for c in columns if isinstance(c, NumberColumn)},
-        categories=categories,
+        medians={name_key(c.name): c.fill for c in columns if isinstance(c, NumberColumn)},
+        categories={name_key(n): set(map(value_key, known)) for n, known in categories.items()},
         layouts=encoder.layouts,
         missing=missing,
         writing=origin.writing or Writing(has_header=not positional),

@@ -6,9 +6,9 @@ import textwrap
 from pathlib import Path
 from typing import IO, Any
 
-from matplotlib import font_manager
+from matplotlib import colormaps, font_manager
 from matplotlib.figure import Figure
-from matplotlib.patches import FancyBboxPatch
+from matplotlib.patches import FancyBboxPatch, Rectangle
 from matplotlib.textpath import text_to_path
 
 from hspipe.escaping import for_plot
@@ -42,6 +42,14 @@ class Canvas:
         for row, line in enumerate(lines):
             self.write(x + PAD, top + PAD + (row + 0.5) * LINE, line)
         self.bottom = max(self.bottom, top + box_height(lines))
+
+    def figure_cell(
+        self, right: float, y: float, size: tuple[float, float], text: object, strength: float
+    ) -> None:
+        """Write in a shaded cell that ends at `right`: blue for a `strength` above 0, else red."""
+        corner, colour = (right - size[0], y - size[1] / 2), colormaps["RdBu"](0.5 + strength)
+        self.axes.add_patch(Rectangle(corner, *size, facecolor=colour, edgecolor="w"))
+        self.write(right - PAD, y, text, ha="right")
 
     def paragraphs(self, lines: list[str], **style: Any) -> None:
         self.bottom += LINE * any(lines)

@@ -5,9 +5,6 @@ from __future__ import annotations
 import math
 from collections.abc import Sequence
 
-import matplotlib
-from matplotlib.patches import Rectangle
-
 from hspipe.display.canvas import LINE, PAD, Canvas, text_length
 from hspipe.display.card_text import band_rows, card_lines
 from hspipe.families.outline import CardPart, PrintedCard
@@ -76,10 +73,7 @@ class _Panel:
             for x, cell, number, lead in zip(
                 ends, self.cells, points, _leads(points), strict=False
             ):
-                shade = matplotlib.colormaps["RdBu"](0.5 + 0.3 * lead / strongest)
-                corner = x - cell, y - _STEP / 2
-                sheet.axes.add_patch(Rectangle(corner, cell, _STEP, facecolor=shade, edgecolor="w"))
-                sheet.write(x - PAD, y, number, ha="right")
+                sheet.figure_cell(x, y, (cell, _STEP), number, 0.3 * lead / strongest)
 
 
 def _leads(points: Sequence[int]) -> list[float]:

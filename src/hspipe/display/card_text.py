@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterator, Sequence
 from itertools import zip_longest
 
-from rich.cells import cell_len
+from rich.cells import cell_len, set_cell_size
 
 from hspipe.escaping import for_terminal
 from hspipe.families.outline import CardPart, PrintedCard
@@ -30,7 +30,7 @@ def card_lines(card: PrintedCard) -> list[str]:
         left = lefts[len(part.columns)]
         for words, cells in table:
             padded = (" " * (w - cell_len(c)) + c for c, w in zip(cells, widths, strict=True))
-            lines.append(_APART.join([_padded(words, left), "  ".join(padded)]).rstrip())
+            lines.append(_APART.join([set_cell_size(words, left), "  ".join(padded)]).rstrip())
         lines.append("")
     return lines[:-1]
 
@@ -52,7 +52,9 @@ def _text_rows(part: CardPart, headings: Sequence[str]) -> list[tuple[str, list[
     for words, points in band_rows(part):
         rows.append(([_INDENT + w for w in words], list(map(str, points)) or [""] * len(headings)))
     width = max(cell_len(words[0]) for words, _ in rows)
-    return [(_APART.join([_padded(first, width), *rest]), cells) for (first, *rest), cells in rows]
+    return [
+        (_APART.join([set_cell_size(first, width), *rest]), cells) for (first, *rest), cells in rows
+    ]
 
 
 def _wrapped(values: Sequence[str]) -> list[str]:
@@ -64,7 +66,3 @@ def _wrapped(values: Sequence[str]) -> list[str]:
         else:
             lines[-1] += f", {value}"
     return lines
-
-
-def _padded(text: str, width: int) -> str:
-    return text + " " * (width - cell_len(text))

@@ -2,6 +2,9 @@
 
 from __future__ import annotations
 
+import base64
+import html
+import io
 import os
 import warnings
 from pathlib import Path
@@ -9,11 +12,10 @@ from typing import IO, Any
 
 import matplotlib
 from matplotlib import font_manager
-from matplotlib.patches import Rectangle
 
 from hspipe.display.canvas import LINE, PAD, Canvas, box_height, text_length
 from hspipe.display.card_picture import draw_card
-from hspipe.display.model_text import floor_line, leaf_note, promise_lines, title
+from hspipe.display.model_text import describe, floor_line, leaf_note, promise_lines, title
 from hspipe.errors import InputError
 from hspipe.families.outline import Leaf, Node, PrintedCard, WeightRow, WeightTable
 from hspipe.files import replacing
@@ -25,6 +27,7 @@ _OTHER_SCRIPTS = (
     "WenQuanYi Zen Hei", "Droid Sans Fallback",
 )  # fmt: skip
 _MOST_FEATURES, _MOST_TERMS = 30, 8
+_PIXELS_PER_POINT = 96 / 72
 _FONT, _GAP = 9, 44  # in points
 
 
@@ -33,10 +36,22 @@ def draw(model: FittedModel, path: str | os.PathLike[str]) -> None:
     if Path(path).suffix.lower() not in _FORMATS:
         raise InputError(f"A picture's name must end in .png, .svg or .pdf, not {Path(path).name}.")
     with replacing(path) as scratch:
-        render(model, scratch, Path(path).suffix.lower().removeprefix("."))
+        _render(model, scratch, Path(path).suffix.lower().removeprefix("."))
 
 
-def render(model: FittedModel, file: Path | IO[bytes], kind: str) -> float:
+def as_html(model: FittedModel) -> str:
+    """Return what a notebook shows: the picture, and the model's whole text beneath it."""
+    picture = io.BytesIO()
+    with warnings.catch_warnings(action="ignore"):  # a name that no font has is still in the text
+        width = _render(model, picture, "png") * _PIXELS_PER_POINT
+    source = f"data:image/png;base64,{base64.b64encode(picture.getvalue()).decode()}"
+    return (
+        f'<div><img src="{source}" width="{width:.0f}" alt="The fitted model"><details>'
+        f"<summary>As text</summary><pre>{html.escape(describe(model))}</pre></details></div>"
+    )
+
+
+def _render(model: FittedModel, file: Path | IO[bytes], kind: str) -> float:
     """Write the picture in the format `kind`, and return its width in points."""
     installed = font_manager.fontManager.get_font_names()
     fonts = ["DejaVu Sans", *(name for name in _OTHER_SCRIPTS if name in installed)]
@@ -53,7 +68,9 @@ def render(model: FittedModel, file: Path | IO[bytes], kind: str) -> float:
             _draw_tree(sheet, outline.body, model)
         sheet.paragraphs([outline.decision], weight="bold")
         sheet.paragraphs([outline.rounding], color="0.35")
-        _draw_results(sheet, model)
+        training = model.training
+        accuracy = f"On {training.rows:,} training rows: accuracy {training.accuracy:.3f}"
+        sheet.paragraphs([accuracy, *map(floor_line, training.floors), *promise_lines(model)])
         sheet.save(file, kind)
     if any("missing from" in str(warning.message) for warning in caught):
         warnings.warn("No installed font has all the characters of the names.", stacklevel=2)
@@ -73,10 +90,8 @@ def _draw_table(sheet: Canvas, table: WeightTable) -> None:
         width = max(text_length(heading, 40) * 1.15, widest, 64) + 2 * PAD
         sheet.write(x + width - PAD, 0, heading, width=40, ha="right", weight="bold")
         for at, row in enumerate(rows, start=1):
-            colour = matplotlib.colormaps["RdBu"](0.5 + 0.27 * row.pulls[column] / (strongest or 1))
-            corner = (x, (at - 0.5) * step)
-            sheet.axes.add_patch(Rectangle(corner, width, step, facecolor=colour, edgecolor="w"))
-            sheet.write(x + width - PAD, at * step, row.weights[column], ha="right")
+            strength = 0.27 * row.pulls[column] / (strongest or 1)
+            sheet.figure_cell(x + width, at * step, (width, step), row.weights[column], strength)
         x += width
     sheet.right = max(sheet.right, x)
     key = ["Blue favours the class and red counts against it, per standard deviation."]
@@ -119,9 +134,3 @@ def _draw_tree(sheet: Canvas, root: Node, model: FittedModel) -> None:
         return middle
 
     place(root, 0, 0, span(root))
-
-
-def _draw_results(sheet: Canvas, model: FittedModel) -> None:
-    training = model.training
-    lines = [f"On {training.rows:,} training rows: accuracy {training.accuracy:.3f}"]
-    sheet.paragraphs([*lines, *map(floor_line, training.floors), *promise_lines(model)])

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
 
-from rich.cells import cell_len
+from rich.cells import cell_len, set_cell_size
 
 from hspipe.data.categories import CategoryColumn
 from hspipe.data.reading.cells import counted, quoted
@@ -183,5 +183,5 @@ def _aligned(table: Sequence[Sequence[str]]) -> list[str]:
     lines = []
     for first, *others in rows:
         cells = [" " * (w - cell_len(c)) + c for c, w in zip(others, widths[1:], strict=True)]
-        lines.append("  ".join(["", first + " " * (widths[0] - cell_len(first)), *cells]))
+        lines.append("  ".join(["", set_cell_size(first, widths[0]), *cells]))
     return lines

@@ -68,9 +68,5 @@ def _floor_cells(train: FloorCheck, test: FloorCheck | None) -> list[str]:
     if test is not None and test.value is not None:
         tested = f"{test.value:.3f} ({test.interval[0]:.2f}-{test.interval[1]:.2f})"
     bound = for_terminal(f"{train.rate_name} {'at most ' * train.cap}{train.floor:g}")
-    return [
-        for_terminal("" if train.label is None else train.label),
-        bound,
-        _share(train.value),
-        tested,
-    ]
+    label = for_terminal("" if train.label is None else train.label)
+    return [label, bound, _share(train.value), tested]

@@ -4,8 +4,7 @@ from __future__ import annotations
 
 import re
 import unicodedata
-from collections import Counter
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Collection, Sequence
 
 import numpy as np
 import pandas as pd
@@ -48,14 +47,6 @@ def value_key(text: str) -> str:
 
 def _unquoted(text: str) -> str:
     return text[1:-1] if len(text) > 2 and text[0] == text[-1] == "'" else text
-
-
-def usual_spellings(counts: Mapping[str, int]) -> dict[str, str]:
-    """Map each rarer spelling of a value to its commonest."""
-    usual: dict[str, str] = {}
-    for text, _ in Counter(counts).most_common():
-        usual.setdefault(value_key(text), text)
-    return {text: usual[value_key(text)] for text in counts if usual[value_key(text)] != text}
 
 
 def matching_names(name: object, names: Sequence[object]) -> list[int]:

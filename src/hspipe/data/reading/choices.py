@@ -17,7 +17,7 @@ _SAMPLE = 100
 
 def answer_counts(column: Readings) -> dict[str, int]:
     """Count the cells if all are lists of different small numbers, and some list several."""
-    if (column.is_number | column.missing).all() and not column.proving(COMMA).any():
+    if column.is_numeric and not column.proving(COMMA).any():
         return {}
     counts: dict[str, int] = {}
     for rows in (_SAMPLE, None):  # the first rows rule out nearly every column

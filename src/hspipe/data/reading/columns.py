@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections import Counter
 from collections.abc import Collection, Iterable, Mapping
 from typing import Any
 
@@ -9,16 +10,16 @@ import pandas as pd
 
 from hspipe.arrays import Floats
 from hspipe.data.reading import kinds
-from hspipe.data.reading.cells import MISSING, as_text, quoted, usual_spellings
+from hspipe.data.reading.cells import MISSING, as_text, quoted, value_key
 from hspipe.data.reading.choices import answer_counts, holds_choices
 from hspipe.data.reading.kinds import CATEGORY, LITERAL, NUMBER
 from hspipe.data.reading.marks import detect_marks
 from hspipe.data.reading.numbers import Readings, read_numbers
 from hspipe.data.reading.numerals import POINT
-from hspipe.data.reading.options import DECIMAL_MARKS, DETECT, ReadOptions
+from hspipe.data.reading.options import DETECT, ReadOptions
+from hspipe.data.reading.recall import NumberStyle
 from hspipe.data.reading.table import Table
 from hspipe.data.reading.texts import Distinct, distinct_texts
-from hspipe.data.reading.writing import NumberStyle
 
 _REMEDY = (
     "Correct it, pass --missing with it if it means a missing value, or pass --text or --ignore"
@@ -84,10 +85,8 @@ def number_columns(
     others: Collection[Readings] = (),
 ) -> tuple[dict[str, Floats], tuple[NumberStyle, ...]]:
     """Return the values of columns that must hold numbers, judging by them and `others` alone."""
-    marks: dict[str, str | None]
-    if options.decimal:
-        marks = {reading.name: DECIMAL_MARKS[options.decimal] for reading in readings}
-    else:
+    marks = {reading.name: options.decimal_mark for reading in readings}
+    if not options.decimal:
         marks = detect_marks([*readings, *(r for r in others if r.proven_mark)], delimiter, notices)
     note_missing_numbers(readings, notices)
     values = {each.name: each.numbers(marks[each.name] or POINT, remedy) for each in readings}
@@ -101,7 +100,9 @@ def note_missing_numbers(readings: Iterable[Readings], notices: list[str]) -> No
 
 def merge_spellings(name: str, texts: Distinct, notices: list[str]) -> Distinct:
     """Give values that differ only in letter case, or as 1 and 1.0 do, their commonest spelling."""
-    usual = usual_spellings(texts.counts())
+    counts = Counter(texts.counts())
+    commonest = {value_key(text): text for text, _ in reversed(counts.most_common())}
+    usual = {text: same for text in counts if (same := commonest[value_key(text)]) != text}
     if not usual:
         return texts
     notices.append(
@@ -128,7 +129,7 @@ def _kinds(
         if not answers.get(name) and (reading.is_number | reading.missing).all()
     }
     if options.decimal:
-        marks = {DECIMAL_MARKS[options.decimal]}
+        marks = {options.decimal_mark}
     for name, reading in readings.items():
         if answers.get(name) and holds_choices(name, answers[name], marks, table.delimiter):
             found[name] = CATEGORY

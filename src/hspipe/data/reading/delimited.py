@@ -129,7 +129,7 @@ def _records(
     try:
         for row in dialect.rows(lines(), strict):
             if len(taken) > 1:
-                long_records.append(LongRecord(number, taken.copy()))
+                long_records.append((number, taken.copy()))
             taken.clear()
             number += 1
             yield row

@@ -7,16 +7,16 @@ from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 
-from hspipe.data.reading.cells import as_text, name_key, value_key
+from hspipe.data.reading.cells import as_text, matching_names, name_key, value_key
 from hspipe.data.reading.numerals import is_number, is_number_or_missing
-from hspipe.data.reading.writing import Writing
+from hspipe.data.reading.recall import Writing
 
 
 @dataclass(frozen=True)
 class Expectation:
     names: tuple[str, ...] = ()  # columns that the header should hold
     target: str = ""
-    # The rest comes from a model.
+    # The rest comes from a model. Names are stored as `name_key`, and categories as `value_key`.
     medians: Mapping[str, float] = field(default_factory=dict)  # of its columns of numbers
     categories: Mapping[str, Collection[str]] = field(default_factory=dict)  # the target's too
     layouts: tuple[tuple[str, ...], ...] = ()  # the columns that a table with no header can have
@@ -38,13 +38,16 @@ class Expectation:
     def found_in(self, cells: Iterable[object]) -> int:
         return len(self.keys.intersection(map(name_key, cells)))
 
+    def target_position(self, names: Sequence[object]) -> int | None:
+        return next(iter(matching_names(self.target, names) if self.target else []), None)
+
     def median(self, name: object) -> float | None:
         """Return None unless the model takes this column as numbers."""
-        return self._medians.get(name_key(name))
+        return self.medians.get(name_key(name))
 
     def knows(self, name: object, cell: object) -> bool | None:
         """Whether the cell is a category of that column; None if the column has none."""
-        known = self._categories.get(name_key(name))
+        known = self.categories.get(name_key(name))
         return None if known is None else value_key(as_text(cell)) in known
 
     def fit_of(self, names: Sequence[object], cells: Sequence[object]) -> float:
@@ -68,11 +71,3 @@ class Expectation:
             key=lambda names: sum(self.fit_of(names, row) for row in rows),
             default=None,
         )
-
-    @cached_property
-    def _medians(self) -> dict[str, float]:
-        return {name_key(name): median for name, median in self.medians.items()}
-
-    @cached_property
-    def _categories(self) -> dict[str, set[str]]:
-        return {name_key(n): set(map(value_key, known)) for n, known in self.categories.items()}

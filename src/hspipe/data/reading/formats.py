@@ -3,29 +3,26 @@
 from __future__ import annotations
 
 import os
+from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
 
 import pandas as pd
 
 from hspipe.data import limits
+from hspipe.data.reading.arff_files import ARFF_OPENING, read_arff
 from hspipe.data.reading.decoding import MARKUP, decode
 from hspipe.data.reading.delimited import split_cells
 from hspipe.data.reading.expectation import Expectation
 from hspipe.data.reading.gauge import RowGauge
 from hspipe.data.reading.grid import Grid
+from hspipe.data.reading.kinds import LITERAL
 from hspipe.data.reading.layout import arrange, unique_names
 from hspipe.data.reading.options import DETECT, ReadOptions
-from hspipe.data.reading.parquet_folders import read_parquet_folder
+from hspipe.data.reading.parquet_files import PARQUET_SIGNATURE, read_parquet, read_parquet_folder
 from hspipe.data.reading.sources import read_content
-from hspipe.data.reading.statistical_formats import is_statistical, read_statistical
+from hspipe.data.reading.statistical_formats import read_statistical
 from hspipe.data.reading.table import Table
-from hspipe.data.reading.typed_formats import (
-    ARFF_OPENING,
-    PARQUET_SIGNATURE,
-    read_arff,
-    read_parquet,
-)
 from hspipe.data.reading.workbooks import XLS_SIGNATURE, XLSX_SIGNATURE, sheet_rows
 from hspipe.errors import InputError
 
@@ -54,22 +51,25 @@ def _parsed(
     if options.sheet:
         raise InputError(f"A sheet was named, but {path} is not an Excel workbook.")
     if path.is_dir():
-        return _named_table(*read_parquet_folder(path, notices), notices)
-    if is_statistical(content):
-        return _named_table(*read_statistical(content, options, expected, notices), notices)
+        return _named_table(read_parquet_folder(path, notices), notices)
+    if (frame := read_statistical(content, options, expected, notices)) is not None:
+        return _named_table(frame, notices)
     if content.startswith(PARQUET_SIGNATURE) and b"\x00" in content:
-        return _named_table(*read_parquet(content), notices)
+        return _named_table(read_parquet(content), notices)
     trained = expected.writing.encoding if expected.writing else None
     text = decode(content, options.encoding, notices, trained)
     del content  # up to a gigabyte
     if ARFF_OPENING.match(text):
-        return replace(_named_table(*read_arff(text), notices), decimal="point")
+        frame, kinds = read_arff(text)
+        return replace(_named_table(frame, notices, kinds), decimal="point")
     if MARKUP.match(text):
         raise InputError(f"{path} holds JSON, HTML or XML. Save the table as CSV or .xlsx.")
     return split_cells(text, options, expected, notices)
 
 
-def _named_table(frame: pd.DataFrame, kinds: list[str], notices: list[str]) -> Table:
+def _named_table(frame: pd.DataFrame, notices: list[str], kinds: Sequence[str] = ()) -> Table:
+    """Wrap the columns of a format that names them itself, and so has no header row to find."""
+    kinds = kinds or [LITERAL if dtype == "category" else "" for dtype in frame.dtypes]
     if frame.empty:
         raise InputError("The table has no rows.")
     names = unique_names(frame.columns, notices)

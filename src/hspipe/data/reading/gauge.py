@@ -8,14 +8,11 @@ import re
 import numpy as np
 
 from hspipe.data import limits
+from hspipe.data.reading.arff_files import ARFF_OPENING
 from hspipe.data.reading.decoding import MARKUP, evident_encoding
 from hspipe.data.reading.dialects import detect_dialect
 from hspipe.data.reading.expectation import Expectation
 from hspipe.data.reading.options import ReadOptions
-from hspipe.data.reading.sources import is_packed
-from hspipe.data.reading.statistical_formats import is_statistical
-from hspipe.data.reading.typed_formats import ARFF_OPENING, PARQUET_SIGNATURE
-from hspipe.data.reading.workbooks import XLS_SIGNATURE
 
 _SMALL = 1 << 16  # a file of fewer bytes is parsed in no time
 
@@ -41,14 +38,13 @@ class RowGauge:
             limits.require_size(self._rows, self._width)
 
     def _measure(self, head: bytes) -> int:
-        binary = is_packed(head) or head.startswith((PARQUET_SIGNATURE, XLS_SIGNATURE))
-        if binary or is_statistical(head) or len(head) < _SMALL:
+        if len(head) < _SMALL:
             return 0
         encoding = evident_encoding(head) or "utf-8"
         if encoding != "utf-8":
             self._decoder = codecs.getincrementaldecoder(encoding)(errors="replace")
         text = head.decode(encoding, errors="replace").lstrip("\ufeff")
-        if "\x00" in text or MARKUP.match(text):
+        if "\x00" in text or MARKUP.match(text):  # archives and binary formats all have NULs
             return 0
         self._line_end = b"\n" if "\n" in text else b"\r"
         if ARFF_OPENING.match(text):

@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from hspipe.arrays import Bools, Ints
-from hspipe.data.reading.texts import cell_list, equal_to
+from hspipe.data.reading.texts import equal_to
 
 SAMPLE_ROWS = 500
 
@@ -53,9 +53,8 @@ class Grid:
 
     def rows(self, where: slice | Bools | Ints = slice(SAMPLE_ROWS)) -> list[Row]:
         part = self.part(where)
-        cells = zip(*(cell_list(column) for _, column in part.cells.items()), strict=True)
-        found = zip(part.numbers.tolist(), cells, part.lengths, strict=True)
-        return [Row(number, list(row[:length])) for number, row, length in found]
+        found = zip(part.numbers.tolist(), part.cells.to_numpy(object), part.lengths, strict=True)
+        return [Row(number, row[:length].tolist()) for number, row, length in found]
 
     def first_filled(self, where: Bools, width: int) -> Iterator[tuple[int, Ints]]:
         """Yield each column's position, and the rows of `where` whose first filled cell it has."""

@@ -9,10 +9,8 @@ from collections.abc import Mapping
 import numpy as np
 import pandas as pd
 
-from hspipe.arrays import Floats
 from hspipe.data.reading.cells import MISSING, UNNAMED, as_text, counted, quoted
 from hspipe.data.reading.numbers import Readings
-from hspipe.data.reading.numerals import POINT
 from hspipe.data.reading.texts import Distinct, distinct_texts
 
 NUMBER, CATEGORY, LITERAL = "number", "category", "literal"
@@ -56,16 +54,15 @@ def kind_of(reading: Readings, declared: str | None, is_first: bool, notices: li
         return NOTES
     if not present.any():
         return NUMBER if MISSING.issuperset(distinct_texts(reading.cells).cells) else CATEGORY
-    all_numbers = (reading.is_number == present).all()
     if declared == NUMBER:
-        return IDENTIFIERS if all_numbers and _numbers_rows(reading, is_first) else NUMBER
+        return IDENTIFIERS if reading.is_numeric and _numbers_rows(reading, is_first) else NUMBER
     sample = distinct_texts(reading.cells.iloc[np.flatnonzero(present)[:_SAMPLE]]).counts()
     if _are_dates(sample):
         return DATES
     if declared == TEXT:
         distinct = len(distinct_texts(reading.cells[present]).cells)
         return IDENTIFIERS if _differ_mostly(distinct, int(present.sum())) else CATEGORY
-    if all_numbers:
+    if reading.is_numeric:
         return _kind_of_numbers(reading, sample, is_first, notices)
     return _kind_of_words(reading, notices)
 
@@ -114,14 +111,14 @@ def _kind_of_numbers(
     reading: Readings, sample: Mapping[str, int], is_first: bool, notices: list[str]
 ) -> str:
     if _DATE_NAME.search(reading.name):
-        values = _present_values(reading)
+        values = reading.present_values
         as_days = (values >= _DAY_NUMBERS[0]) & (values <= _DAY_NUMBERS[1])
         if (as_days | (values > 1e9)).all():  # or Unix times
             return DATES
     if _numbers_rows(reading, is_first):
         return IDENTIFIERS
     if padded := next(filter(_PADDED.fullmatch, sample), None):
-        values = _present_values(reading)
+        values = reading.present_values
         distinct = len(np.unique(values))
         if (values == np.round(values)).all() and distinct <= min(len(values) / 2, 100):
             notices.append(
@@ -136,7 +133,7 @@ def _numbers_rows(reading: Readings, is_first: bool) -> bool:
     named = _is_identifier_name(reading.name)
     if not (named or is_first):
         return False
-    values = _present_values(reading)
+    values = reading.present_values
     if len(values) < 8 or not (values == np.round(values)).all():
         return False
     if not named and (np.diff(values) == 1).mean() <= 0.8:
@@ -148,7 +145,3 @@ def _is_identifier_name(name: str) -> bool:
     words = re.sub("(?<=[a-z])(?=[A-Z])", " ", name).lower()
     inside = _ID_INSIDE_NAME.search(name) and not _MEASURE.search(words)
     return bool(inside or _IDENTIFIER_NAME.search(name))
-
-
-def _present_values(reading: Readings) -> Floats:
-    return reading.values[reading.proven_mark or POINT][~reading.missing]

@@ -7,7 +7,6 @@ from collections.abc import Iterable, Sequence
 from dataclasses import replace
 
 import numpy as np
-import pandas as pd
 
 from hspipe.data.reading import kinds, orange, shifts
 from hspipe.data.reading.cells import UNNAMED, as_text, listed_rows
@@ -105,13 +104,9 @@ def _without_header(
     # Positions stand for names, so only a delimiter at the end of each line is dropped.
     if len(body) > 1 and body.rows_like([], start=width - 1).all():
         width -= 1
-    if layout and body.rows_like([], start=len(layout)).all():
-        return Table(_named(body.cells, layout), has_header=False)
-    return Table(_named(body.cells, positional_names(width)), has_header=False)
-
-
-def _named(cells: pd.DataFrame, names: Sequence[str]) -> pd.DataFrame:
-    return cells.iloc[:, : len(names)].set_axis(list(names), axis="columns")
+    fits = layout and body.rows_like([], start=len(layout)).all()
+    names = list(layout) if layout and fits else positional_names(width)
+    return Table(body.cells.iloc[:, : len(names)].set_axis(names, axis="columns"), has_header=False)
 
 
 def _records(

@@ -15,12 +15,27 @@ NAME_THE_MARK = "Name the decimal mark with --decimal point or --decimal comma."
 def detect_marks(
     columns: Collection[Readings], delimiter: str | None, notices: list[str]
 ) -> dict[str, str | None]:
-    """Return each column's mark, or None where nothing shows it and no value depends on it."""
-    doubtful = [column for column in columns if column.ambiguous.any()]
-    marks = choose_marks(columns, usual_mark(doubtful, delimiter))
-    for column in doubtful:
-        mark, cell = marks[column.name] or POINT, column.first(column.ambiguous)
-        if not column.proven_mark and mark not in cell:
+    """Return each column's mark: the one it proves, or the others agree on, or the usual one.
+
+    It is None where nothing shows it and no value depends on it.
+    """
+    usual = usual_mark([column for column in columns if column.ambiguous.any()], delimiter)
+    proven = {column.name: column.proven_mark for column in columns}
+    agreed = set(filter(None, proven.values()))
+    shared = next(iter(agreed)) if len(agreed) == 1 else None
+    marks = {name: mark or shared for name, mark in proven.items()}
+    for column in (column for column in columns if column.ambiguous.any()):
+        mark = marks[column.name] if agreed else usual
+        proofs = (column.proving(POINT) | column.proving(COMMA)).sum()
+        if 0 < proofs < column.ambiguous.sum():
+            # A few mistyped cells must not scale the rest of their column by a thousand.
+            others = {m for name, m in proven.items() if m and name != column.name}
+            if (others or usual) and mark not in (others or [usual]):
+                mark = None
+        if mark is None:
+            raise InputError(f"{two_meanings(column)} {NAME_THE_MARK}")
+        marks[column.name] = mark
+        if not proofs and mark not in (cell := column.first(column.ambiguous)):
             value = as_text(column.values[mark][column.ambiguous.argmax()])
             notices.append(
                 f"Column {column.name!r}: read {cell!r} as {value}. If that is wrong, pass"
@@ -33,30 +48,6 @@ def usual_mark(doubtful: Collection[Readings], delimiter: str | None) -> str | N
     """Semicolons go with decimal commas, but not always. Elsewhere 1.234 is what it seems."""
     commas = any(COMMA in column.first(column.ambiguous) for column in doubtful)
     return POINT if delimiter == "," or (delimiter != ";" and not commas) else None
-
-
-def choose_marks(columns: Collection[Readings], usual: str | None) -> dict[str, str | None]:
-    """Return each column's decimal mark: the one that it proves, or that the others agree on.
-
-    `usual` settles what the cells leave open; without it, such a cell is an error.
-    """
-    proven = {column.name: column.proven_mark for column in columns}
-    agreed = set(filter(None, proven.values()))
-    shared = next(iter(agreed)) if len(agreed) == 1 else None
-    marks = {}
-    for column in columns:
-        mark, doubts = proven[column.name] or shared, int(column.ambiguous.sum())
-        if doubts and not agreed:
-            mark = usual
-        elif proven[column.name] and doubts > (column.proving(POINT) | column.proving(COMMA)).sum():
-            # A few mistyped cells must not scale the rest of their column by a thousand.
-            others = {m for name, m in proven.items() if m and name != column.name}
-            if (others or usual) and mark not in (others or [usual]):
-                mark = None
-        if mark is None and doubts:
-            raise InputError(f"{two_meanings(column)} {NAME_THE_MARK}")
-        marks[column.name] = mark
-    return marks
 
 
 def two_meanings(column: Readings) -> str:

@@ -8,7 +8,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from hspipe.arrays import Bools
-from hspipe.data.reading.cells import listed_rows, matching_names
+from hspipe.data.reading.cells import listed_rows
 from hspipe.data.reading.expectation import Expectation
 from hspipe.data.reading.grid import SAMPLE_ROWS, Grid, Row
 from hspipe.data.reading.numerals import CURRENCY, is_number, is_number_or_missing
@@ -86,7 +86,6 @@ def _is_second_header(body: Grid, names: Sequence[object], expected: Expectation
     words = {at: cell for at, cell in enumerate(row.cells) if not is_number_or_missing(cell)}
     if not words or len(row.cells) > len(names) or any(map(is_number, row.cells)):
         return False
-    targets = matching_names(expected.target, names) if expected.target else []
     over_numbers, over_categories = set(), set()
     for at, word in words.items():
         if word in expected.missing:
@@ -104,7 +103,7 @@ def _is_second_header(body: Grid, names: Sequence[object], expected: Expectation
         return True
     # A record can have one bad cell, or several new categories.
     is_sure = len(over_numbers) > 1 or (over_numbers and len(words) == len(names))
-    has_no_class = not (over_numbers | over_categories).isdisjoint(targets)
+    has_no_class = expected.target_position(names) in over_numbers | over_categories
     return len(over_numbers | over_categories) > 1 and bool(is_sure or has_no_class)
 
 

@@ -38,6 +38,11 @@ class Readings:
     def is_number(self) -> Bools:
         return ~np.isnan(self.values[POINT]) | ~np.isnan(self.values[COMMA])
 
+    @property
+    def is_numeric(self) -> bool:
+        """Whether it holds some numbers, and nothing else but missing values."""
+        return bool(self.is_number.any() and (self.is_number | self.missing).all())
+
     @cached_property
     def proven_mark(self) -> str | None:
         """The decimal mark under which more cells are numbers, if there is one."""
@@ -49,6 +54,10 @@ class Readings:
         """Where the two marks give two different numbers, as for 1,234."""
         point, comma = self.values[POINT], self.values[COMMA]
         return (point < comma) | (point > comma)
+
+    @property
+    def present_values(self) -> Floats:
+        return self.values[self.proven_mark or POINT][~self.missing]
 
     def proving(self, mark: str) -> Bools:
         """Return where a cell is a number under this mark only."""

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 from hspipe.errors import InputError, require_choice, require_count
 
-DECIMAL_MARKS = {"point": ".", "comma": ",", ".": ".", ",": ","}
+_DECIMAL_MARKS = {"point": ".", "comma": ",", ".": ".", ",": ","}
 QUOTES = {"double": '"', "single": "'", "none": ""}
 _DELIMITER_NAMES = {"tab": "\t", r"\t": "\t", "space": " ", "comma": ",", "semicolon": ";"}
 
@@ -25,12 +25,10 @@ class ReadOptions:
     text: tuple[str, ...] = ()  # columns of categories, taken exactly as they are written
     numeric: tuple[str, ...] = ()  # columns of numbers, whatever they look like
     quote: str | None = None  # "double", "single" or "none"
-    same_unit: tuple[
-        str, ...
-    ] = ()  # at prediction: columns in the training unit, whatever its sign
+    same_unit: tuple[str, ...] = ()  # at prediction: columns taken to be in their training unit
 
     def __post_init__(self) -> None:
-        if self.decimal is not None and self.decimal not in DECIMAL_MARKS:
+        if self.decimal is not None and self.decimal_mark is None:
             require_choice("decimal mark", self.decimal, ["point", "comma"])
         if self.quote is not None:
             require_choice("quote", self.quote, QUOTES)
@@ -42,6 +40,10 @@ class ReadOptions:
             )
         if self.quote == "single" and self.separator == "'":
             raise InputError("The delimiter cannot also be the quote.")
+
+    @property
+    def decimal_mark(self) -> str | None:
+        return _DECIMAL_MARKS.get(self.decimal or "")
 
     @property
     def separator(self) -> str | None:

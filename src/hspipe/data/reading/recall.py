@@ -4,8 +4,9 @@ from __future__ import annotations
 
 import math
 from collections.abc import Collection, Mapping
-from dataclasses import dataclass, field
+from dataclasses import asdict, dataclass, field
 from decimal import Decimal
+from typing import Any
 
 import numpy as np
 
@@ -14,14 +15,37 @@ from hspipe.data.reading.cells import name_key, quoted
 from hspipe.data.reading.marks import NAME_THE_MARK, two_meanings, usual_mark
 from hspipe.data.reading.numbers import Readings
 from hspipe.data.reading.numerals import COMMA, PERCENT, POINT
-from hspipe.data.reading.options import DECIMAL_MARKS, ReadOptions
-from hspipe.data.reading.writing import NumberStyle, Writing
+from hspipe.data.reading.options import ReadOptions
 from hspipe.errors import InputError
 
 _MARK_NAMES = {POINT: "point", COMMA: "comma"}
 _OTHER_MARK = {POINT: COMMA, COMMA: POINT}
 _MARK_BESIDE = {",": POINT, ";": COMMA}  # the mark that each delimiter suggests
 _IN_PYTHON = "Convert the column to numbers first."
+
+
+@dataclass(frozen=True)
+class NumberStyle:
+    name: str  # of the column
+    decimal: str | None = None  # "." or ","; None if nothing in the file showed it
+    unit: str = ""  # "%", a currency, or "" for bare numbers
+
+
+@dataclass(frozen=True)
+class Writing:
+    has_header: bool = True
+    has_row_names: bool = False  # a first column that the header does not name, as R writes it
+    delimiter: str | None = None
+    encoding: str | None = None  # only if the user named it
+    numbers: tuple[NumberStyle, ...] = ()
+
+    def to_dict(self) -> dict[str, Any]:
+        return {**asdict(self), "numbers": [asdict(style) for style in self.numbers]}
+
+    @classmethod
+    def from_dict(cls, stored: Mapping[str, Any]) -> Writing:
+        numbers = tuple(NumberStyle(**style) for style in stored["numbers"])
+        return cls(**{**stored, "numbers": numbers})
 
 
 @dataclass(frozen=True)
@@ -44,7 +68,7 @@ class Recall:
         # A column that kept its mark says nothing new about the others.
         news = {c.proven_mark for c in columns if c.proven_mark != styles[c.name].decimal}
         proven = {m for m in _MARK_NAMES if any(column.proving(m).any() for column in columns)}
-        named = self.options and self.options.decimal and DECIMAL_MARKS[self.options.decimal]
+        named = self.options.decimal_mark if self.options else None
         found = {}
         changed: dict[str, list[str]] = {}
         for column in wanted:

@@ -8,9 +8,10 @@ import io
 import lzma
 import re
 import tempfile
+import warnings
 import zipfile
-import zlib
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from pathlib import Path, PurePosixPath
 from typing import IO, Any
 
@@ -36,34 +37,36 @@ _UNREAD = {
 }
 _DOCUMENT_PARTS = {"[Content_Types].xml", "mimetype"}  # of Office and OpenDocument files
 NO_TABLE = re.compile(r"(?:readme|licen[cs]e)\b.*|.*\.(?:md|pdf|names)|thumbs\.db", re.IGNORECASE)
-# zipfile raises RuntimeError for a password, and for a method that it lacks.
-_DAMAGE = (EOFError, OSError, RuntimeError, lzma.LZMAError, zipfile.BadZipFile, zlib.error)
 
 
 def read_content(path: Path, watcher: Callable[[], Watcher]) -> bytes:
+    """Return the unpacked bytes. Each layer of compression gets a new `watcher`."""
     try:
         _require_small(path.stat().st_size, "bytes")
         with path.open("rb") as file:
             content = _drained(file, watcher(), "bytes", rereads=file.seekable())
     except OSError as error:
         raise InputError(f"Cannot read {path}: {error.strerror}.") from error
+    damaged = f"{path} is compressed, and is damaged or has a password"
     for _ in range(_MOST_LAYERS + 1):
-        try:
+        with reporting_damage(lambda error: f"{damaged}: {error}."):
             if (stream := _unpacking(content, path)) is None:
                 return content
             with stream:
                 content = _drained(stream, watcher(), "bytes unpacked")
-        except InputError:
-            raise
-        except (*_DAMAGE, ValueError) as error:
-            raise InputError(
-                f"{path} is compressed, and is damaged or has a password: {error}."
-            ) from error
     raise InputError(f"{path} is compressed many times over. Unpack it first.")
 
 
-def is_packed(content: bytes) -> bool:
-    return content.startswith(_ZIP) or any(re.match(s, content) for s in (*_STREAMS, *_UNREAD))
+@contextmanager
+def reporting_damage(describe: Callable[[Exception], str]) -> Iterator[None]:
+    """Turn a library's failure into one line. A damaged file can raise nearly anything."""
+    try:
+        with warnings.catch_warnings(action="ignore"):
+            yield
+    except (InputError, MemoryError):
+        raise
+    except Exception as error:
+        raise InputError(describe(error)) from error
 
 
 def _drained(stream: IO[bytes], watch: Watcher, what: str, rereads: bool = False) -> bytes:

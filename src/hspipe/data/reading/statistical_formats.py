@@ -4,18 +4,17 @@ from __future__ import annotations
 
 import io
 import re
-import warnings
 from collections.abc import Callable
 from typing import Any, TypeAlias
 
 import pandas as pd
 
 from hspipe.data import limits
-from hspipe.data.reading import kinds
 from hspipe.data.reading.cells import as_text, matching_names, quoted
 from hspipe.data.reading.decoding import decode
 from hspipe.data.reading.expectation import Expectation
 from hspipe.data.reading.options import ReadOptions
+from hspipe.data.reading.sources import reporting_damage
 from hspipe.errors import InputError
 
 # The columns, and for some of them the label of each value that has one.
@@ -29,41 +28,38 @@ _SAS_DATE = re.compile(
 _SAS_DATETIME = re.compile(r"DATETIME|DATEAMPM|[BEI]\w?8601D[NTZ]")
 
 
-def is_statistical(content: bytes) -> bool:
-    return any(re.match(signature, content) for signature in _FORMATS)
-
-
 def read_statistical(
     content: bytes, options: ReadOptions, expected: Expectation, notices: list[str]
-) -> tuple[pd.DataFrame, list[str]]:
-    """Return the columns, and the kind that the file states for each, if any."""
-    program, read = next(found for start, found in _FORMATS.items() if re.match(start, content))
-    try:
-        with warnings.catch_warnings(action="ignore"):
-            frame, value_labels = read(content, options.encoding, notices)
-    except InputError:
-        raise
-    except Exception as error:  # a damaged file raises nearly anything in these libraries
+) -> pd.DataFrame | None:
+    """Return the columns, or None if the content is in none of these formats."""
+    if (
+        found := next((f for start, f in _FORMATS.items() if re.match(start, content)), None)
+    ) is None:
+        return None
+    program, read = found
+
+    def describe(error: Exception) -> str:
         cause = as_text(error)[:100].rstrip(".") or type(error).__name__
         hint = " Name its encoding with --encoding." if isinstance(error, UnicodeError) else ""
-        raise InputError(f"The {program} file is damaged or unreadable: {cause}.{hint}") from error
-    limits.require_size(*frame.shape)
+        return f"The {program} file is damaged or unreadable: {cause}.{hint}"
+
+    with reporting_damage(describe):
+        frame, value_labels = read(content, options.encoding, notices)
     for name, column in frame.select_dtypes("datetime").items():
         if column.equals(column.dt.normalize()):
             frame[name] = column.dt.date
-    labelled = []
     for name, labels in value_labels.items():
         values = frame[name].dropna().unique().tolist()
         if _takes_labels(name, values, labels, options, expected):
-            frame[name] = frame[name].map({value: labels.get(value) or value for value in values})
-            labelled.append(name)
+            shown = {value: labels.get(value) or value for value in values}
+            frame[name] = frame[name].map(shown).astype("category")
         elif not expected.predicting and (used := [v for v in values if v in labels]):
             meanings = quoted([f"{as_text(value)} = {labels[value]}" for value in sorted(used)], 3)
             notices.append(
                 f"Column {name!r} was read without its value labels ({meanings}). If a code means"
                 " a missing value, pass --missing with it."
             )
-    return frame, [kinds.LITERAL if name in labelled else "" for name in frame]
+    return frame
 
 
 def _takes_labels(
@@ -119,7 +115,7 @@ def _xport(content: bytes, encoding: str | None, notices: list[str]) -> _Labelle
 def _decode_cells(frame: pd.DataFrame, encoding: str | None, notices: list[str]) -> None:
     """An XPORT file names no encoding, so its text is judged as that of a CSV file is."""
     names = list(frame.select_dtypes(object))
-    cells = list({cell: None for name in names for cell in frame[name].unique()})
+    cells = pd.unique(frame[names].to_numpy().ravel("F"))
     lines = b"\n".join(re.sub(rb"[\0\n\x1a]", b" ", cell) for cell in cells)
     texts = dict(zip(cells, decode(lines, encoding, notices).split("\n"), strict=False))
     for name in names:

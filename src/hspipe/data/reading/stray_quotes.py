@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import re
 from collections.abc import Callable
-from typing import NamedTuple
+from typing import TypeAlias
 
 from hspipe.data.reading.cells import as_text, listed_rows
 from hspipe.data.reading.dialects import Dialect
@@ -13,11 +13,7 @@ from hspipe.data.reading.numerals import is_number, is_number_or_missing
 from hspipe.errors import InputError
 
 _SHORT = 3  # so few lines can have a row's number of delimiters by chance
-
-
-class LongRecord(NamedTuple):
-    number: int
-    lines: list[str]
+LongRecord: TypeAlias = tuple[int, list[str]]  # a row's number, and the several lines that it takes
 
 
 def check_long_records(

@@ -30,30 +30,22 @@ class Distinct:
 
     @classmethod
     def of(cls, column: pd.Series[Any]) -> Distinct:
-        if isinstance(column.dtype, pd.CategoricalDtype):
-            return cls._of_codes(column.cat.codes.to_numpy(), column.cat.categories)
         if column.dtype == object and pd.api.types.infer_dtype(column) not in ("string", "boolean"):
-            return cls._of_mixed(column)
+            # Hashing the cells themselves would take True for 1, and fail on a list.
+            seen: dict[tuple[type, str], tuple[int, Any]] = {}
+            found = [seen.setdefault((type(c), str(c)), (len(seen), c))[0] for c in column.tolist()]
+            return cls(np.array(found, dtype=np.int64), [cell for _, cell in seen.values()])
         if (texts := arrow_texts(column)) is not None:
             encoded = texts.dictionary_encode()
             return cls(encoded.indices.to_numpy(), encoded.dictionary.to_pylist())
-        return cls._of_codes(*pd.factorize(column))
-
-    @classmethod
-    def _of_codes(cls, codes: Array, values: pd.Index[Any]) -> Distinct:
-        """Take pandas' codes, where -1 is a missing value and some `values` may not occur."""
+        if isinstance(column.dtype, pd.CategoricalDtype):
+            codes, values = column.cat.codes.to_numpy(), column.cat.categories
+        else:
+            codes, values = pd.factorize(column)
         # Iterating would widen a float32, and spell 0.1 as 0.10000000149.
         cells = list(values.to_numpy() if values.dtype.kind == "f" else values.tolist())
-        if codes.min(initial=0) < 0:
-            return cls(codes.astype(np.intp) + 1, [None, *cells]).part(slice(None))
-        return cls(codes.astype(np.intp), cells).part(slice(None))
-
-    @classmethod
-    def _of_mixed(cls, column: pd.Series[Any]) -> Distinct:
-        """Hashing would take True for 1, and fail on a list."""
-        seen: dict[tuple[type, str], tuple[int, Any]] = {}
-        codes = [seen.setdefault((type(c), str(c)), (len(seen), c))[0] for c in column.tolist()]
-        return cls(np.array(codes, dtype=np.int64), [cell for _, cell in seen.values()])
+        gaps = int(codes.min(initial=0) < 0)  # pandas codes a missing value as -1
+        return cls(codes.astype(np.intp) + gaps, [None] * gaps + cells).part(slice(None))
 
     def part(self, rows: Bools | slice) -> Distinct:
         """Keep some rows, and only the cells that they hold."""
@@ -109,11 +101,6 @@ def as_column(texts: Texts, tidy: Callable[[Texts], Texts]) -> Any:
 
 def repeats(texts: Texts) -> bool:
     return len(texts) > SAMPLE and len(texts[:SAMPLE].unique()) < SAMPLE / 4
-
-
-def cell_list(column: pd.Series[Any]) -> list[Any]:
-    texts = arrow_texts(column)
-    return list(column.to_numpy(dtype=object)) if texts is None else list(texts.to_pylist())
 
 
 def arrow_texts(column: pd.Series[Any]) -> Texts | None:

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from hspipe.arrays import Bools
-from hspipe.data.reading.cells import as_text, matching_names
+from hspipe.data.reading.cells import as_text
 from hspipe.data.reading.expectation import Expectation
 from hspipe.data.reading.grid import SAMPLE_ROWS, Grid, Row
 from hspipe.data.reading.numbers import Readings, read_numbers
@@ -35,11 +35,11 @@ def subtotals(body: Grid, names: Sequence[object], expected: Expectation) -> Boo
     is_record = ~found
     for rows in labelled.values():
         is_record[rows] = False
+    sample = np.flatnonzero(is_record)[:SAMPLE_ROWS]
     for at, rows in labelled.items():
         if not 0 < len(rows) <= is_record.sum():
             continue
-        others = read_numbers(body.cells[at].iloc[np.flatnonzero(is_record)[:SAMPLE_ROWS]])
-        among_numbers = others.is_number.any() and (others.is_number | others.missing).all()
+        among_numbers = read_numbers(body.cells[at].iloc[sample]).is_numeric
         starts, misses = np.append(0, rows + 1), 0
         labels = distinct_texts(body.cells[at].iloc[rows])
         for code, label in enumerate(labels.cells):
@@ -81,10 +81,7 @@ def ends_in_totals(body: Grid, names: Sequence[object], expected: Expectation) -
         if expected.fit_of(names, last.cells) < 0:
             return expected.median(names[at]) is not None or _sums_up(last, above, label)
         return len(above) > 1 and _sums_up(last, above, label)
-    labels = read_numbers(above[at].iloc[:SAMPLE_ROWS])
-    if labels.is_number.any() and (labels.is_number | labels.missing).all():
-        return True
-    for target in matching_names(expected.target, names)[:1] if expected.target else []:
+    if (target := expected.target_position(names)) is not None:
         cell = body.cells[target].iloc[-1]
         is_class = cell != "" and equal_to(above[target], cell).any()
         if is_class and not is_number(cell):

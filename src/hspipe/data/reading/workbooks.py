@@ -5,7 +5,6 @@ from __future__ import annotations
 import io
 import itertools
 import re
-import warnings
 import zipfile
 from collections.abc import Callable, Collection, Iterable, Iterator
 from functools import partial
@@ -14,9 +13,14 @@ from typing import Any
 from hspipe.data import limits
 from hspipe.data.reading.cells import as_text, matching_names, name_key, quoted
 from hspipe.data.reading.numerals import Percentage
+from hspipe.data.reading.sources import reporting_damage
 from hspipe.errors import InputError, suggestion
 
 XLSX_SIGNATURE, XLS_SIGNATURE = b"PK\x03\x04", b"\xd0\xcf\x11\xe0"
+_DAMAGED = (
+    "The file is damaged, has a password, or is not an Excel workbook ({}). Save the table as .xlsx"
+    " or CSV."
+)
 _NUMBERS = (int, float, Percentage)
 _Sheet = Callable[[], Iterable[Iterable[object]]]
 
@@ -25,21 +29,12 @@ def sheet_rows(
     content: bytes, name: str | None, expected: Collection[str], notices: list[str]
 ) -> list[list[object]]:
     """Return the rows of the named sheet, or of the only one that has the `expected` columns."""
-    try:
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore")  # about styles and extensions, which are not read
-            sheets, hidden = _xls(content) if content.startswith(XLS_SIGNATURE) else _xlsx(content)
-            chosen = _named(name, sheets) if name else _likeliest(sheets, hidden, expected)
-            if len(sheets) > 1:
-                notices.append(f"Read the sheet {chosen!r}.")
-            return list(_rows(sheets[chosen]))
-    except InputError:
-        raise
-    except Exception as error:  # a damaged file raises nearly anything in these libraries
-        raise InputError(
-            "The file is damaged, has a password, or is not an Excel workbook"
-            f" ({type(error).__name__}). Save the table as .xlsx or CSV."
-        ) from error
+    with reporting_damage(lambda error: _DAMAGED.format(type(error).__name__)):
+        sheets, hidden = _xls(content) if content.startswith(XLS_SIGNATURE) else _xlsx(content)
+        chosen = _named(name, sheets) if name else _likeliest(sheets, hidden, expected)
+        if len(sheets) > 1:
+            notices.append(f"Read the sheet {chosen!r}.")
+        return list(_rows(sheets[chosen]))
 
 
 def _xlsx(content: bytes) -> tuple[dict[str, _Sheet], set[str]]:
@@ -58,18 +53,14 @@ def _xlsx(content: bytes) -> tuple[dict[str, _Sheet], set[str]]:
 
 def _xlsx_rows(sheet: Any) -> Iterator[list[object]]:
     for row in sheet.iter_rows():
-        yield [
-            _as_shown(cell.value, cell.number_format)
-            if type(cell.value) in _NUMBERS
-            else cell.value
-            for cell in row
-        ]
+        yield [_as_shown(cell.value, cell.number_format) for cell in row]
 
 
-def _as_shown(number: float, number_format: str) -> float:
+def _as_shown(value: Any, number_format: str) -> object:
     """A percent sign in quotes, or after a backslash, is mere text and scales nothing."""
-    scaled = "%" in number_format and "%" in re.sub(r'"[^"]*"|[\\_*].', "", number_format)
-    return Percentage(number) if scaled else number
+    marked = type(value) in _NUMBERS and "%" in number_format
+    scaled = marked and "%" in re.sub(r'"[^"]*"|[\\_*].', "", number_format)
+    return Percentage(value) if scaled else value
 
 
 def _xls(content: bytes) -> tuple[dict[str, _Sheet], set[str]]:

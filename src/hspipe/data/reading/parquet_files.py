@@ -1,4 +1,4 @@
-"""Reading a folder of Parquet parts, as Spark and Hive write a table."""
+"""Reading a Parquet file, or a folder of Parquet parts as Spark and Hive write them."""
 
 from __future__ import annotations
 
@@ -8,25 +8,32 @@ from pathlib import Path
 from urllib.parse import unquote
 
 import pandas as pd
+import pyarrow.parquet
 
 from hspipe.data import limits
-from hspipe.data.reading.cells import counted, quoted
-from hspipe.data.reading.sources import NO_TABLE, read_content
-from hspipe.data.reading.typed_formats import PARQUET_SIGNATURE, read_parquet
+from hspipe.data.reading.cells import as_text, counted, quoted
+from hspipe.data.reading.sources import NO_TABLE, read_content, reporting_damage
 from hspipe.errors import InputError
 
+PARQUET_SIGNATURE = b"PAR1"
 _NO_VALUE = "__HIVE_DEFAULT_PARTITION__"
 # These keep the parts of earlier versions beside the current ones.
 _VERSIONED = {"_delta_log": "Delta", ".hoodie": "Hudi"}
 
 
-def read_parquet_folder(folder: Path, notices: list[str]) -> tuple[pd.DataFrame, list[str]]:
-    """Return the parts' rows in the order of their names, and the kind of each column, if any.
+def read_parquet(content: bytes, where: str = "") -> pd.DataFrame:
+    """Return the columns, with any named index among them. An error starts with `where`."""
+    with reporting_damage(lambda error: f"{where}The Parquet file is damaged: {as_text(error)}"):
+        file = pyarrow.parquet.ParquetFile(pyarrow.BufferReader(content))
+        limits.require_size(file.metadata.num_rows, file.metadata.num_columns)
+        frame: pd.DataFrame = file.read().to_pandas(integer_object_nulls=True)
+    named = [name for name in frame.index.names if name is not None and name not in frame.columns]
+    return frame.reset_index(level=named) if named else frame
 
-    A subfolder such as `region=north` gives its rows a column.
-    """
+
+def read_parquet_folder(folder: Path, notices: list[str]) -> pd.DataFrame:
+    """Return the parts' rows. A subfolder such as `region=north` gives its rows a column."""
     frames: list[pd.DataFrame] = []
-    kinds: dict[str, str] = {}
     rows = size = 0
     for path in _parts(folder):
         content = read_content(path, lambda: lambda chunk: None)
@@ -34,11 +41,7 @@ def read_parquet_folder(folder: Path, notices: list[str]) -> tuple[pd.DataFrame,
         limits.require_within(limits.FILE_BYTES, size, "bytes", "Use a sample of the parts.")
         if not content.startswith(PARQUET_SIGNATURE):
             raise InputError(f"A folder is read as Parquet parts, and {path} is not one.")
-        try:
-            frame, stated = read_parquet(content)
-        except InputError as error:
-            raise InputError(f"{path}: {error}") from error
-        kinds = dict(zip(frame.columns, stated, strict=True)) | kinds
+        frame = read_parquet(content, f"{path}: ")
         for name, equals, value in (p.partition("=") for p in path.relative_to(folder).parts[:-1]):
             if equals and unquote(name) not in frame:
                 frame[unquote(name)] = "" if value == _NO_VALUE else unquote(value)
@@ -53,7 +56,8 @@ def read_parquet_folder(folder: Path, notices: list[str]) -> tuple[pd.DataFrame,
     )
     if uneven := [name for name in whole if not all(name in frame for frame in frames)]:
         notices.append(f"Some parts lack {quoted(uneven)}, which is taken as missing there.")
-    return whole, [kinds.get(name, "") for name in whole.columns]
+    # Parts with different categories lose that type when they are joined.
+    return whole.astype(dict.fromkeys(frames[0].select_dtypes("category"), "category"))
 
 
 def _parts(folder: Path) -> list[Path]:

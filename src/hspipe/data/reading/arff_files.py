@@ -1,4 +1,4 @@
-"""Parquet and ARFF, whose files name their columns themselves."""
+"""Reading Weka's ARFF files, which declare the type of each column."""
 
 from __future__ import annotations
 
@@ -9,10 +9,8 @@ import pandas as pd
 
 from hspipe.data import limits
 from hspipe.data.reading import kinds
-from hspipe.data.reading.cells import as_text
 from hspipe.errors import InputError
 
-PARQUET_SIGNATURE = b"PAR1"
 ARFF_OPENING = re.compile(r"(?:\s|%[^\r\n]*+)*+@relation\s", re.IGNORECASE)
 # The library knows no dates, and cuts the fraction off an "integer"; so all are read as text.
 _ARFF_SCALAR = re.compile(
@@ -20,24 +18,6 @@ _ARFF_SCALAR = re.compile(
     re.IGNORECASE,
 )
 _ARFF_KINDS = {"date": kinds.DATES, "string": kinds.TEXT}
-
-
-def read_parquet(content: bytes) -> tuple[pd.DataFrame, list[str]]:
-    """Return the columns, and the kind that the file states for each, if any."""
-    import pyarrow
-    import pyarrow.parquet
-
-    try:
-        file = pyarrow.parquet.ParquetFile(pyarrow.BufferReader(content))
-        limits.require_size(file.metadata.num_rows, file.metadata.num_columns)
-        frame: pd.DataFrame = file.read().to_pandas(integer_object_nulls=True)
-    except InputError:
-        raise
-    except (pyarrow.ArrowException, OSError, LookupError, TypeError, ValueError) as error:
-        raise InputError(f"The Parquet file is damaged: {as_text(error)}") from error
-    named = [name for name in frame.index.names if name is not None and name not in frame.columns]
-    frame = frame.reset_index(level=named) if named else frame
-    return frame, [kinds.LITERAL if dtype == "category" else "" for dtype in frame.dtypes]
 
 
 def read_arff(text: str) -> tuple[pd.DataFrame, list[str]]:

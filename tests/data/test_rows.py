@@ -200,6 +200,9 @@ def test_each_subtotal_sums_its_own_block_and_the_total_sums_all(train):
 def test_a_record_with_many_gaps_gets_its_prediction(train, first, line):
     model = train(report(first), ignore=("who",))
     assert len(model.features(report(first, line))) == 21
+    if line.islower() and " " in line:
+        return  # a last line of prose is a footnote
+    assert len(model.features([*report(first), line])) == 21
 
 
 @pytest.mark.parametrize(

@@ -157,7 +157,7 @@ def _footnotes(tail: list[Row], names: Sequence[object], expected: Expectation) 
     while end < len(tail) and tail[end].number == tail[end - 1].number + 1:
         text = str(tail[end].filled[0])
         alone = len(tail[end].cells) == 1 and not re.fullmatch(r"[\w.-]+", text)
-        if alone or ": " in text or text.count(" ") > 3:
+        if alone or _is_prose(text):
             break
         end += 1
     return len(tail) - end

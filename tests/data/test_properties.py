@@ -16,10 +16,10 @@ import pyarrow as pa
 import pytest
 
 from hspipe.data.reading import delimited
-from hspipe.data.reading.bulk_numerals import read_cells, read_texts
 from hspipe.data.reading.cells import as_text
 from hspipe.data.reading.dialects import Dialect
-from hspipe.data.reading.texts import tidied
+from hspipe.data.reading.text_arrays import normalized
+from hspipe.data.reading.vectorized_numbers import read_cells, read_texts
 from hspipe.errors import InputError
 
 WORDS = ["Average", "Total", "Köln, Süd", 'a 15" screen', "it's", "New York", "a;b", "#1", "c", "d"]
@@ -200,13 +200,13 @@ def test_a_column_is_read_as_its_cells_are_one_by_one(pieces):
 
 def test_a_column_is_tidied_as_its_cells_are():
     cells = [form.format(chr(code)) for code in range(1, 0x2100) for form in ("{}", "e{} a")]
-    assert tidied(pa.array(cells)).to_pylist() == list(map(as_text, cells))
+    assert normalized(pa.array(cells)).to_pylist() == list(map(as_text, cells))
 
 
 @pytest.mark.parametrize("delimiter", ",\t ")
 def test_both_splitters_give_the_same_cells(delimiter):
     def rows(block):
-        cells = zip(*(tidied(column).to_pylist() for column in block.columns), strict=True)
+        cells = zip(*(normalized(column).to_pylist() for column in block.columns), strict=True)
         return [
             (row[:size] if any(row) else ()) for row, size in zip(cells, block.lengths, strict=True)
         ]
@@ -215,8 +215,8 @@ def test_both_splitters_give_the_same_cells(delimiter):
     pieces = ["a", "b", "1", delimiter, delimiter, " ", '"', '"a"', '""', "\n", "\n", "\r\n", "\r"]
     for _ in range(1500):
         text = "".join(draw.choices(pieces, k=draw.randint(1, 12)))
-        if fast := delimited._split_fast(text, dialect):
-            assert rows(fast) == rows(delimited._split_carefully(text, dialect, [])), repr(text)
+        if fast := delimited._split_with_arrow(text, dialect):
+            assert rows(fast) == rows(delimited._split_with_csv(text, dialect, [])), repr(text)
             compared += 1
     assert compared > 200
 

@@ -11,7 +11,7 @@ import pytest
 import hspipe as hs
 from hspipe.classifiers.reasons import strongest_reasons
 from hspipe.data.labelled import Origin
-from hspipe.data.reading.recall import NumberStyle, Writing
+from hspipe.data.reading.training_format import NumberFormat, TrainingFormat
 from hspipe.display.model_text import describe
 from hspipe.errors import InputError
 from hspipe.families.figures import limit_of, number
@@ -187,7 +187,7 @@ def test_a_trees_reasons_come_from_the_rows_own_path():
 def written_in(unit, rule):
     """Return a model whose column `pay` was written in `unit`."""
     model = model_with(rule, FRAME.assign(pay=FRAME["pay"] / 100))
-    origin = Origin(writing=Writing(numbers=(NumberStyle("pay", None, unit),)))
+    origin = Origin(writing=TrainingFormat(numbers=(NumberFormat("pay", None, unit),)))
     return replace(model, encoder=replace(model.encoder, origin=origin))
 
 

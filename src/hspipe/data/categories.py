@@ -13,7 +13,7 @@ import pandas as pd
 
 from hspipe.arrays import Ints
 from hspipe.data.reading.cells import MISSING, as_text, counted, quoted
-from hspipe.data.reading.texts import Distinct
+from hspipe.data.reading.text_arrays import Factorized
 from hspipe.data.values import KnownValues
 from hspipe.errors import InputError
 
@@ -51,7 +51,7 @@ class CategoryColumn:
     ) -> tuple[Ints, list[str]]:
         """Return each cell's position among the categories or -1, and notices of what was new."""
         missing = MISSING | set(map(as_text, also_missing))
-        distinct, found, gaps = Distinct.of(cells), [], 0
+        distinct, found, gaps = Factorized.of(cells), [], 0
         unseen: Counter[str] = Counter()
         for cell, count in zip(distinct.cells, np.bincount(distinct.codes).tolist(), strict=True):
             text = as_text(cell)

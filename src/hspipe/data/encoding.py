@@ -16,12 +16,12 @@ from hspipe.data.categories import CategoryColumn
 from hspipe.data.columns import as_pandas, find_columns
 from hspipe.data.labelled import Origin
 from hspipe.data.reading.cells import counted, quoted
-from hspipe.data.reading.columns import number_columns, typed_frame
-from hspipe.data.reading.numbers import Readings, read_numbers
-from hspipe.data.reading.numerals import POINT
+from hspipe.data.reading.feature_columns import number_columns, typed_frame
+from hspipe.data.reading.number_syntax import POINT
 from hspipe.data.reading.options import DETECT
-from hspipe.data.reading.recall import NumberStyle, Recall, Writing
-from hspipe.data.reading.texts import distinct_texts
+from hspipe.data.reading.parsed_numbers import ParsedNumbers, read_numbers
+from hspipe.data.reading.text_arrays import distinct_texts
+from hspipe.data.reading.training_format import NumberFormat, TrainingFormat, TrainingFormatParser
 from hspipe.data.values import NUMBER_TYPES, as_number_cells, column_floats
 from hspipe.errors import InputError, suggestion
 
@@ -70,7 +70,7 @@ class TableEncoder:
         """
         kinds: dict[str, str] = {}
         notices: list[str] = []
-        styles: dict[str, NumberStyle] = {}
+        styles: dict[str, NumberFormat] = {}
         if origin is None:
             frame, kinds, styles = typed_frame(frame, notices)
         columns: list[NumberColumn | CategoryColumn] = []
@@ -86,8 +86,8 @@ class TableEncoder:
             raise InputError(" ".join(["No column is left to learn from.", *notices]))
         if origin is None:
             names = [column.name for column in columns if isinstance(column, NumberColumn)]
-            numbers = tuple(styles.get(name) or NumberStyle(name) for name in names)
-            origin = Origin(writing=Writing(numbers=numbers))
+            numbers = tuple(styles.get(name) or NumberFormat(name) for name in names)
+            origin = Origin(writing=TrainingFormat(numbers=numbers))
         encoder = cls(tuple(columns), origin, tuple(notices))
         remedy = "Leave out columns that have many categories, with --ignore."
         limits.require_within(limits.FEATURES, len(encoder.feature_names), "features", remedy)
@@ -152,12 +152,14 @@ class TableEncoder:
         written = [each for each in readings if not is_any_real_numeric_dtype(each.cells)]
         others = self.unused_numbers(cells) if written else []
         if self.origin.writing is not None:
-            values = Recall(self.origin.writing).numbers(written, remedy, notices, others)
+            values = TrainingFormatParser(self.origin.writing).numbers(
+                written, remedy, notices, others
+            )
         else:
             values, _ = number_columns(written, DETECT, ",", remedy, [], others)
         return {r.name: r.numbers(POINT, remedy) for r in readings if r.name not in values} | values
 
-    def unused_numbers(self, cells: pd.DataFrame) -> list[Readings]:
+    def unused_numbers(self, cells: pd.DataFrame) -> list[ParsedNumbers]:
         """Read the unused columns of numbers that are `present`: they may show a decimal mark."""
         names = {column.name for column in self.columns if isinstance(column, NumberColumn)}
         return [read_numbers(cells[name]) for name in sorted(names & self.unused) if name in cells]

@@ -13,7 +13,7 @@ import numpy as np
 import pandas as pd
 
 from hspipe.arrays import Array
-from hspipe.data.reading.recall import Writing
+from hspipe.data.reading.training_format import TrainingFormat
 
 
 @dataclass(frozen=True)
@@ -23,7 +23,7 @@ class Origin:
     columns: tuple[str, ...] = ()  # all of them, in order
     target: str = ""
     missing: tuple[str, ...] = ()  # the user's own spellings of a missing value
-    writing: Writing | None = None  # None where it was not recorded
+    writing: TrainingFormat | None = None  # None where it was not recorded
 
     @property
     def units(self) -> dict[str, str]:
@@ -42,7 +42,7 @@ class Origin:
     @classmethod
     def from_dict(cls, stored: Mapping[str, Any]) -> Origin:
         columns, missing = (tuple(map(str, stored[key])) for key in ("columns", "missing"))
-        writing = Writing.from_dict(stored["writing"]) if stored.get("writing") else None
+        writing = TrainingFormat.from_dict(stored["writing"]) if stored.get("writing") else None
         return cls(columns, str(stored["target"]), missing, writing)
 
 

@@ -14,23 +14,23 @@ from hspipe.data.categories import CategoryColumn
 from hspipe.data.encoding import NumberColumn, TableEncoder
 from hspipe.data.labelled import LabelledTable, Origin
 from hspipe.data.reading.cells import as_text, listed_rows, name_key, quoted, value_key
-from hspipe.data.reading.columns import (
+from hspipe.data.reading.column_types import CATEGORY, NUMBER, VERBATIM
+from hspipe.data.reading.feature_columns import (
     as_categories,
     note_missing_numbers,
     number_columns,
     typed_features,
 )
-from hspipe.data.reading.expectation import Expectation
 from hspipe.data.reading.formats import read_table
-from hspipe.data.reading.kinds import CATEGORY, LITERAL, NUMBER
-from hspipe.data.reading.labels import as_classes, read_labels
-from hspipe.data.reading.layout import positional_names
-from hspipe.data.reading.numbers import Readings, read_numbers
-from hspipe.data.reading.numerals import PERCENT
+from hspipe.data.reading.number_syntax import PERCENT
 from hspipe.data.reading.options import DETECT, ReadOptions
-from hspipe.data.reading.recall import Recall, Writing
+from hspipe.data.reading.parsed_numbers import ParsedNumbers, read_numbers
+from hspipe.data.reading.schema import Schema
 from hspipe.data.reading.table import NO_HEADER, Table
-from hspipe.data.reading.texts import Distinct, distinct_texts
+from hspipe.data.reading.table_extraction import positional_names
+from hspipe.data.reading.target_column import as_classes, read_labels
+from hspipe.data.reading.text_arrays import Factorized, distinct_texts
+from hspipe.data.reading.training_format import TrainingFormat, TrainingFormatParser
 from hspipe.data.values import booleans_as_numbers
 from hspipe.errors import InputError
 
@@ -47,11 +47,11 @@ def read_labelled(
 
     The columns that `groups` names are kept, also where they are ignored or set aside as features.
     """
-    table = read_table(path, options, Expectation((str(target),), str(target)))
+    table = read_table(path, options, Schema((str(target),), str(target)))
     target, notices = table.column(str(target)), list(table.notices)
     options = replace(options, decimal=options.decimal or table.decimal)
     ignored, forced = _ignored(table, target, options, notices), _forced(table, options)
-    literal = forced.get(target) == LITERAL or table.declared.get(target) == LITERAL
+    literal = forced.get(target) == VERBATIM or table.declared.get(target) == VERBATIM
     has_class, texts = read_labels(table.cells[target], literal, tuple(options.missing), notices)
     cells = table.cells.drop(columns=[target, *ignored])
     if cells.shape[1] == 0:
@@ -69,7 +69,7 @@ def read_labelled(
         else:
             kind, written = forced.get(column, CATEGORY), table.cells.loc[cells.index, column]
             kept[name] = as_categories(written, kind, options, notices)
-    writing = Writing(
+    writing = TrainingFormat(
         table.has_header, table.has_row_names, table.delimiter, options.encoding, styles
     )
     missing = tuple(map(as_text, options.missing))
@@ -95,14 +95,14 @@ def read_features(
     for name in (*options.numeric, *options.same_unit):
         table.column(name)  # a misspelt name is an error
     features, notices = encoder.select(table.cells).copy(), list(table.notices)
-    readings = []
+    parsed = []
     for column in encoder.needed:
         if isinstance(column, NumberColumn):
-            readings.append(read_numbers(booleans_as_numbers(features[column.name]), missing))
+            parsed.append(read_numbers(booleans_as_numbers(features[column.name]), missing))
         elif options.missing:
             cells = features[column.name]
             features[column.name] = cells.astype(object).mask(distinct_texts(cells).among(missing))
-    for name, values in _numbers(readings, encoder, table, options, notices).items():
+    for name, values in _numbers(parsed, encoder, table, options, notices).items():
         features[name] = values
     return replace(table, notices=tuple(notices)), features
 
@@ -122,7 +122,7 @@ def _ignored(table: Table, target: str, options: ReadOptions, notices: list[str]
 
 
 def _forced(table: Table, options: ReadOptions) -> dict[str, str]:
-    forced = {table.column(name): LITERAL for name in options.text}
+    forced = {table.column(name): VERBATIM for name in options.text}
     for name in map(table.column, options.numeric):
         if forced.setdefault(name, NUMBER) != NUMBER:
             raise InputError(f"Column {name!r} cannot be both --text and --numeric.")
@@ -130,8 +130,8 @@ def _forced(table: Table, options: ReadOptions) -> dict[str, str]:
 
 
 def _without_remarks(
-    cells: pd.DataFrame, labels: Distinct, notices: list[str]
-) -> tuple[pd.DataFrame, Distinct]:
+    cells: pd.DataFrame, labels: Factorized, notices: list[str]
+) -> tuple[pd.DataFrame, Factorized]:
     """A remark in the target's column would otherwise become a class."""
     remarks = np.bincount(labels.codes)[labels.codes] == 1
     for _, column in cells.items():
@@ -142,34 +142,34 @@ def _without_remarks(
         written = quoted([labels.cells[code] for code in labels.codes[remarks]])
         rows = listed_rows(list(cells.index[remarks]))
         notices.append(f"Dropped {rows} with nothing but {written}.")
-    return cells[~remarks], Distinct(labels.codes[~remarks], labels.cells)
+    return cells[~remarks], Factorized(labels.codes[~remarks], labels.cells)
 
 
 def _expectation(
     encoder: TableEncoder, classes: Iterable[object], missing: tuple[str, ...]
-) -> Expectation:
+) -> Schema:
     origin, columns = encoder.origin, encoder.columns
     categories = {c.name: c.categories for c in columns if isinstance(c, CategoryColumn)}
     if origin.target and (labels := tuple(map(as_text, classes))):
         categories[origin.target] = labels
     # Models of format version 1 show only by their columns' names that there was no header.
     positional = bool(origin.columns) and [*origin.columns] == positional_names(len(origin.columns))
-    return Expectation(
+    return Schema(
         names=tuple(column.name for column in columns),
         target=origin.target,
         medians={name_key(c.name): c.fill for c in columns if isinstance(c, NumberColumn)},
         categories={name_key(n): set(map(value_key, known)) for n, known in categories.items()},
         layouts=encoder.layouts,
         missing=missing,
-        writing=origin.writing or Writing(has_header=not positional),
+        writing=origin.writing or TrainingFormat(has_header=not positional),
     )
 
 
 def _with_training_names(
-    table: Table, encoder: TableEncoder, expected: Expectation, options: ReadOptions
+    table: Table, encoder: TableEncoder, expected: Schema, options: ReadOptions
 ) -> Table:
     if table.has_header:
-        if expected.headerless and not expected.found_in(table.cells.columns):
+        if expected.headerless and not expected.count_names(table.cells.columns):
             raise InputError(
                 "The model was trained on a table with no header. Pass --no-header if this has"
                 " none either, or call its columns column_1, column_2 and so on."
@@ -185,7 +185,7 @@ def _with_training_names(
 
 
 def _numbers(
-    readings: list[Readings],
+    parsed: list[ParsedNumbers],
     encoder: TableEncoder,
     table: Table,
     options: ReadOptions,
@@ -194,11 +194,11 @@ def _numbers(
     remedy = "Correct it, or pass --missing with it if it means a missing value."
     others = encoder.unused_numbers(encoder.present(table.cells))
     if (writing := encoder.origin.writing) is not None:
-        note_missing_numbers(readings, notices)
+        note_missing_numbers(parsed, notices)
         medians = {c.name: c.fill for c in encoder.columns if isinstance(c, NumberColumn)}
-        recall = Recall(writing, options, table.delimiter, medians)
-        return recall.numbers(readings, remedy, notices, others)
-    values, styles = number_columns(readings, options, table.delimiter, remedy, notices, others)
+        recall = TrainingFormatParser(writing, options, table.delimiter, medians)
+        return recall.numbers(parsed, remedy, notices, others)
+    values, styles = number_columns(parsed, options, table.delimiter, remedy, notices, others)
     if percents := [style.name for style in styles if style.unit == PERCENT]:
         notices.append(
             f"Read 22% as 0.22 in {quoted(percents)}. The model does not record whether its"

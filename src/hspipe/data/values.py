@@ -12,7 +12,7 @@ from pandas.api.types import infer_dtype, is_any_real_numeric_dtype
 
 from hspipe.arrays import Array, Floats
 from hspipe.data.reading.cells import as_text, value_key
-from hspipe.data.reading.texts import Distinct
+from hspipe.data.reading.text_arrays import Factorized
 
 NUMBER_TYPES = ("integer", "floating", "mixed-integer-float", "decimal")  # as `infer_dtype` says
 _BOOLEANS = {"false": 0, "true": 1}
@@ -92,7 +92,7 @@ def booleans_as_numbers(cells: pd.Series[Any]) -> pd.Series[Any]:
     """Replace True and False, as booleans or as words, by 1 and 0."""
     if not any(as_text(cell).casefold() in _BOOLEANS for cell in cells.dropna().iloc[:100]):
         return cells
-    distinct = Distinct.of(cells)
+    distinct = Factorized.of(cells)
     read = [_BOOLEANS.get(as_text(cell).casefold(), cell) for cell in distinct.cells]
     return pd.Series(np.array(read, object)[distinct.codes], cells.index, name=cells.name)
 

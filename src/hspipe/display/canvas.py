@@ -1,4 +1,4 @@
-"""The page on which models are drawn."""
+"""A Matplotlib page for drawing text, boxes and shaded cells at fixed positions."""
 
 from __future__ import annotations
 

@@ -1,4 +1,4 @@
-"""A scorecard as a picture: its tables of shaded points, flowing down the columns of a page."""
+"""Drawing a scorecard: its tables of points, shaded and laid out in columns."""
 
 from __future__ import annotations
 
@@ -15,34 +15,34 @@ _MOST_FIGURES = 2500
 _BOLD = 1.15
 
 
-def draw_card(sheet: Canvas, card: PrintedCard) -> None:
+def draw_card(canvas: Canvas, card: PrintedCard) -> None:
     if not card.parts:
-        sheet.paragraphs(card_lines(card))
+        canvas.paragraphs(card_lines(card))
         return
-    panels: list[_Panel] = []
+    tables: list[_MeasuredTable] = []
     figures = 0
     for part in card.parts:
         figures += len(part.lines) * len(card.headings)
-        panels += [_Panel(part, card.headings)] * (figures <= _MOST_FIGURES or not panels)
-    strongest = max(abs(lead) for panel in panels for _, p in panel.rows for lead in _leads(p))
-    area = sum(panel.width * panel.height for panel in panels)
-    height = max(math.sqrt(area / _PAGE_SHAPE), 12 * _STEP, *(panel.height for panel in panels))
+        tables += [_MeasuredTable(part, card.headings)] * (figures <= _MOST_FIGURES or not tables)
+    strongest = max(abs(lead) for table in tables for _, p in table.rows for lead in _centered(p))
+    area = sum(table.width * table.height for table in tables)
+    height = max(math.sqrt(area / _PAGE_SHAPE), 12 * _STEP, *(table.height for table in tables))
     x = 0.0
-    for column in _flowed(panels, height):
-        y, width = 0.0, max(panel.width for panel in column)
-        for panel in column:
-            panel.draw(sheet, x, y, width, strongest or 1)
-            y += panel.height
-        sheet.right = max(sheet.right, x + width)
+    for column in _page_columns(tables, height):
+        y, width = 0.0, max(table.width for table in column)
+        for table in column:
+            table.draw(canvas, x, y, width, strongest or 1)
+            y += table.height
+        canvas.right = max(canvas.right, x + width)
         x += width + 4 * PAD
     key = ["Take one line from each table. Blue favours the class, and red counts against it."]
-    if hidden := len(card.parts) - len(panels):
+    if hidden := len(card.parts) - len(tables):
         key.append(f"The last {hidden:,} tables are left out here; the text has them all.")
-    sheet.paragraphs(key, color="0.35")
+    canvas.paragraphs(key, color="0.35")
 
 
-class _Panel:
-    """One table, measured."""
+class _MeasuredTable:
+    """One of the card's tables, with the widths of its columns and its height."""
 
     def __init__(self, part: CardPart, headings: Sequence[str]) -> None:
         self.names = [part.columns[0], *(f"and {name}" for name in part.columns[1:])]
@@ -56,39 +56,38 @@ class _Panel:
         self.width = sum(self.sides) + sum(self.cells)
         self.height = (len(self.rows) + 1.8) * _STEP
 
-    def draw(self, sheet: Canvas, left: float, top: float, width: float, strongest: float) -> None:
+    def draw(self, canvas: Canvas, left: float, top: float, width: float, strongest: float) -> None:
         starts = [left, left + self.sides[0]]
         ends = [left + width - sum(self.cells[at + 1 :]) for at in range(len(self.cells))]
         for x, name in zip(starts, self.names, strict=False):
-            sheet.write(x, top, name, weight="bold")
+            canvas.write(x, top, name, weight="bold")
         for x, heading in zip(ends, self.headings, strict=True):
-            sheet.write(x - PAD, top, heading, width=24, ha="right", color="0.35")
+            canvas.write(x - PAD, top, heading, width=24, ha="right", color="0.35")
         for at, (words, points) in enumerate(self.rows, start=1):
             y = top + at * _STEP
             if at == 1 or (len(words) == 2 and words[0] and points):
                 colour = "0.3" if at == 1 else "0.85"
-                sheet.axes.plot([left, left + width], [y - _STEP / 2] * 2, color=colour, lw=0.7)
+                canvas.axes.plot([left, left + width], [y - _STEP / 2] * 2, color=colour, lw=0.7)
             for x, text in zip(starts, words, strict=False):
-                sheet.write(x, y, text)
-            for x, cell, number, lead in zip(
-                ends, self.cells, points, _leads(points), strict=False
-            ):
-                sheet.figure_cell(x, y, (cell, _STEP), number, 0.3 * lead / strongest)
+                canvas.write(x, y, text)
+            shades = [0.3 * each / strongest for each in _centered(points)]
+            for x, cell, number, shade in zip(ends, self.cells, points, shades, strict=False):
+                canvas.figure_cell(x, y, (cell, _STEP), number, shade)
 
 
-def _leads(points: Sequence[int]) -> list[float]:
-    """Among many classes, only the differences decide."""
+def _centered(points: Sequence[int]) -> list[float]:
+    """Subtract the mean over the classes, since only the differences between them decide."""
     level = sum(points) / len(points) if len(points) > 1 else 0
     return [each - level for each in points]
 
 
-def _flowed(panels: Sequence[_Panel], height: float) -> list[list[_Panel]]:
+def _page_columns(tables: Sequence[_MeasuredTable], height: float) -> list[list[_MeasuredTable]]:
     """Fill columns of about this height, as evenly as the order allows."""
-    total = sum(panel.height for panel in panels)
+    total = sum(table.height for table in tables)
     count = max(round(total / height), 1)
-    columns: dict[int, list[_Panel]] = {}
+    columns: dict[int, list[_MeasuredTable]] = {}
     above = 0.0
-    for panel in panels:
-        columns.setdefault(int(count * (above + panel.height / 2) / total), []).append(panel)
-        above += panel.height
+    for table in tables:
+        columns.setdefault(int(count * (above + table.height / 2) / total), []).append(table)
+        above += table.height
     return list(columns.values())

@@ -1,4 +1,4 @@
-"""A scorecard's tables of points as lines of text."""
+"""Formatting a scorecard's tables of points as lines of text."""
 
 from __future__ import annotations
 
@@ -58,7 +58,7 @@ def _text_rows(part: CardPart, headings: Sequence[str]) -> list[tuple[str, list[
 
 
 def _wrapped(values: Sequence[str]) -> list[str]:
-    """Every line but the last ends in a comma."""
+    """Wrap a list of categories into lines, of which all but the last end in a comma."""
     lines = [values[0]]
     for value in values[1:]:
         if cell_len(lines[-1]) + cell_len(value) + 2 > _BAND_WIDTH:

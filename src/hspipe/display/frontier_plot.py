@@ -1,4 +1,4 @@
-"""The objective against one rate, with the points that no other beats joined up."""
+"""Plotting the Pareto frontier of the objective against one bounded rate."""
 
 from __future__ import annotations
 

@@ -1,4 +1,4 @@
-"""A fitted model as a picture: a shaded table of weights, a card, or a tree."""
+"""Drawing a fitted model, as a table of weights, a scorecard or a tree, to a file or HTML."""
 
 from __future__ import annotations
 
@@ -58,46 +58,46 @@ def _render(model: FittedModel, file: Path | IO[bytes], kind: str) -> float:
     style: Any = {"font.family": fonts, "font.size": _FONT, "text.usetex": False}
     with matplotlib.rc_context(style), warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always")
-        sheet, outline = Canvas(), model.outline
-        sheet.write(0, -2 * LINE, title(model, outline), width=140, weight="bold")
+        canvas, outline = Canvas(), model.outline
+        canvas.write(0, -2 * LINE, title(model, outline), width=140, weight="bold")
         if isinstance(outline.body, WeightTable):
-            _draw_table(sheet, outline.body)
+            _draw_table(canvas, outline.body)
         elif isinstance(outline.body, PrintedCard):
-            draw_card(sheet, outline.body)
+            draw_card(canvas, outline.body)
         else:
-            _draw_tree(sheet, outline.body, model)
-        sheet.paragraphs([outline.decision], weight="bold")
-        sheet.paragraphs([outline.rounding], color="0.35")
+            _draw_tree(canvas, outline.body, model)
+        canvas.paragraphs([outline.decision], weight="bold")
+        canvas.paragraphs([outline.rounding], color="0.35")
         training = model.training
         accuracy = f"On {training.rows:,} training rows: accuracy {training.accuracy:.3f}"
-        sheet.paragraphs([accuracy, *map(floor_line, training.floors), *promise_lines(model)])
-        sheet.save(file, kind)
+        canvas.paragraphs([accuracy, *map(floor_line, training.floors), *promise_lines(model)])
+        canvas.save(file, kind)
     if any("missing from" in str(warning.message) for warning in caught):
         warnings.warn("No installed font has all the characters of the names.", stacklevel=2)
-    return 72 * sheet.figure.get_figwidth()
+    return 72 * canvas.figure.get_figwidth()
 
 
-def _draw_table(sheet: Canvas, table: WeightTable) -> None:
+def _draw_table(canvas: Canvas, table: WeightTable) -> None:
     ranked = sorted(table.rows, key=lambda row: -max(map(abs, row.pulls)))
     rows, strongest = ranked[:_MOST_FEATURES], max(map(abs, ranked[0].pulls)) if ranked else 0.0
     if table.constants:
         rows.append(WeightRow("(constant)", table.constants, (0.0,) * len(table.constants)))
     step, x = LINE + PAD, max((text_length(row.name) for row in rows), default=0) + 2 * PAD
     for at, row in enumerate(rows, start=1):
-        sheet.write(0, at * step, row.name)
+        canvas.write(0, at * step, row.name)
     for column, heading in enumerate(table.headings):
         widest = max((text_length(row.weights[column]) for row in rows), default=0)
         width = max(text_length(heading, 40) * 1.15, widest, 64) + 2 * PAD
-        sheet.write(x + width - PAD, 0, heading, width=40, ha="right", weight="bold")
+        canvas.write(x + width - PAD, 0, heading, width=40, ha="right", weight="bold")
         for at, row in enumerate(rows, start=1):
             strength = 0.27 * row.pulls[column] / (strongest or 1)
-            sheet.figure_cell(x + width, at * step, (width, step), row.weights[column], strength)
+            canvas.figure_cell(x + width, at * step, (width, step), row.weights[column], strength)
         x += width
-    sheet.right = max(sheet.right, x)
+    canvas.right = max(canvas.right, x)
     key = ["Blue favours the class and red counts against it, per standard deviation."]
     if (hidden := len(ranked) - _MOST_FEATURES) > 0:
         key.append(f"Weaker features are left out here ({hidden:,}); the text has them all.")
-    sheet.paragraphs(key, color="0.35")
+    canvas.paragraphs(key, color="0.35")
 
 
 def _lines(node: Node) -> list[str]:
@@ -109,7 +109,7 @@ def _lines(node: Node) -> list[str]:
     return [*lines, *filter(None, [node.comparison])]
 
 
-def _draw_tree(sheet: Canvas, root: Node, model: FittedModel) -> None:
+def _draw_tree(canvas: Canvas, root: Node, model: FittedModel) -> None:
     palette = matplotlib.colormaps["Set3"]
     colours = {label: palette(code % 12) for code, label in enumerate(model.classes.tolist())}
 
@@ -121,15 +121,15 @@ def _draw_tree(sheet: Canvas, root: Node, model: FittedModel) -> None:
         """Draw a node in the middle of its strip of the page, and return that height."""
         lines, middle = _lines(node), top + room / 2
         width = max(map(text_length, lines)) + 2.5 * PAD
-        sheet.box(x, middle, width, lines, colours[node.label] if isinstance(node, Leaf) else "w")
+        canvas.box(x, middle, width, lines, colours[node.label] if isinstance(node, Leaf) else "w")
         if isinstance(node, Leaf):
             return middle
         edge, stretch = x + width, room / (span(node.yes) + span(node.no))
         for answer, child in (("yes", node.yes), ("no", node.no)):
             y = place(child, edge + _GAP, top, span(child) * stretch)
             xs = [edge, edge + _GAP / 4, edge + _GAP / 4, edge + _GAP]
-            sheet.axes.plot(xs, [middle, middle, y, y], color="0.4", linewidth=0.8)
-            sheet.write(edge + _GAP * 0.62, y - PAD, answer, ha="center", color="0.35")
+            canvas.axes.plot(xs, [middle, middle, y, y], color="0.4", linewidth=0.8)
+            canvas.write(edge + _GAP * 0.62, y - PAD, answer, ha="center", color="0.35")
             top += span(child) * stretch
         return middle
 

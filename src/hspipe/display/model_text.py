@@ -1,4 +1,4 @@
-"""A fitted model as text, in the table's own units and names."""
+"""Describing a fitted model and its results as text, in the training table's names and units."""
 
 from __future__ import annotations
 
@@ -177,7 +177,7 @@ def _input_lines(model: FittedModel, outline: Outline) -> list[str]:
 
 
 def _aligned(table: Sequence[Sequence[str]]) -> list[str]:
-    """The first column is set left and the others right."""
+    """Return a table's lines, with the first column aligned left and the others right."""
     rows = [list(map(for_terminal, row)) for row in table]
     widths = [max(map(cell_len, column)) for column in zip(*rows, strict=True)]
     lines = []

@@ -1,4 +1,4 @@
-"""The solves of an experiment as CSV files, from which DVC draws its plots."""
+"""Writing an experiment's results as CSV files, from which DVC draws its plots."""
 
 from collections.abc import Sequence
 from pathlib import Path

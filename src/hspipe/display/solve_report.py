@@ -1,4 +1,4 @@
-"""The solves of an experiment, as short tables."""
+"""Summarizing an experiment's solves and requirements as text tables."""
 
 from collections.abc import Iterator, Sequence
 

@@ -6,7 +6,7 @@ from decimal import Decimal
 import numpy as np
 
 from hspipe.arrays import Floats
-from hspipe.data.reading.numerals import PERCENT
+from hspipe.data.reading.number_syntax import PERCENT
 from hspipe.data.scaling import Scaling
 
 _FEW_DIGITS, _MORE_DIGITS, _MOST_DIGITS = 4, 6, 13

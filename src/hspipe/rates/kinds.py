@@ -11,7 +11,7 @@ import pandas as pd
 
 from hspipe.arrays import Array, Ints
 from hspipe.data.columns import named_columns
-from hspipe.data.reading.texts import distinct_texts
+from hspipe.data.reading.text_arrays import distinct_texts
 
 NO_GROUP = ""  # no group has this name, since an empty cell is a missing value
 # So few rows with no value are strays. As a group they would dictate the model.

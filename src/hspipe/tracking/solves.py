@@ -79,7 +79,7 @@ def log_result(run: Run, result: Evaluated, settings: object) -> None:
 
 
 def _log_artifacts(run: Run, result: Evaluated, settings: object) -> None:
-    from hspipe.display.convergence import draw_convergence  # Matplotlib is slow to import
+    from hspipe.display.convergence_plot import draw_convergence  # Matplotlib is slow to import
 
     with tempfile.TemporaryDirectory() as scratch:
         folder, solved = Path(scratch), result.solved

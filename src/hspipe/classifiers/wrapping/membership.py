@@ -16,7 +16,7 @@ from hspipe.arrays import Array, Floats, Ints
 from hspipe.classifiers.wrapping.scorer import Scorer, take_rows
 from hspipe.data.categories import CategoryColumn
 from hspipe.data.columns import as_pandas, find_columns
-from hspipe.data.reading.texts import distinct_texts
+from hspipe.data.reading.text_arrays import distinct_texts
 from hspipe.data.splits import Folds
 from hspipe.errors import InputError
 from hspipe.fitting.frames import encoder_for

@@ -8,7 +8,7 @@ import re
 import pandas as pd
 
 from hspipe.data import limits
-from hspipe.data.reading import kinds
+from hspipe.data.reading.column_types import DATES, NUMBER, TEXT, VERBATIM
 from hspipe.errors import InputError
 
 ARFF_OPENING = re.compile(r"(?:\s|%[^\r\n]*+)*+@relation\s", re.IGNORECASE)
@@ -17,7 +17,7 @@ _ARFF_SCALAR = re.compile(
     r"""^(\s*@attribute)\s+('[^']*'|"[^"]*"|\S+)\s+(numeric|real|integer|date|string)\b.*""",
     re.IGNORECASE,
 )
-_ARFF_KINDS = {"date": kinds.DATES, "string": kinds.TEXT}
+_ARFF_KINDS = {"date": DATES, "string": TEXT}
 
 
 def read_arff(text: str) -> tuple[pd.DataFrame, list[str]]:
@@ -27,7 +27,7 @@ def read_arff(text: str) -> tuple[pd.DataFrame, list[str]]:
     scalars: list[str] = []
 
     def as_string(attribute: re.Match[str]) -> str:
-        scalars.append(_ARFF_KINDS.get(attribute[3].lower(), kinds.NUMBER))
+        scalars.append(_ARFF_KINDS.get(attribute[3].lower(), NUMBER))
         return f"{attribute[1]} {attribute[2]} string"
 
     lines = (
@@ -48,5 +48,5 @@ def read_arff(text: str) -> tuple[pd.DataFrame, list[str]]:
         fault = re.sub(r"(?<!^)(?=[A-Z])", " ", type(error).__name__).lower()
         raise InputError(f"The ARFF file has a fault in {place}: {fault}.") from error
     types, stated = dict(document["attributes"]), iter(scalars)
-    declared = [next(stated) if kind == "STRING" else kinds.LITERAL for kind in types.values()]
+    declared = [next(stated) if kind == "STRING" else VERBATIM for kind in types.values()]
     return pd.DataFrame(rows, columns=list(types), dtype=object), declared

@@ -1,4 +1,4 @@
-"""The text of cells and names: tidying it, and matching one spelling to another."""
+"""Normalizing the text of cells and column names, and quoting them in messages."""
 
 from __future__ import annotations
 

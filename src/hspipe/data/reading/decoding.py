@@ -1,4 +1,4 @@
-"""From a text file's bytes to its characters."""
+"""Detecting a text file's encoding, and decoding it."""
 
 from __future__ import annotations
 
@@ -28,8 +28,8 @@ MARKUP = re.compile(r'\s*(?:<\?xml|<!doctype|<html|<table|\[\s*[{\[]|\{\s*")', r
 _UTF8_LETTER = re.compile(rb"[\xc2-\xc5][\x80-\xbf]|\xe2[\x80-\x82][\x80-\xbf]")
 
 
-def evident_encoding(content: bytes, named: str | None = None) -> str | None:
-    """A byte-order mark outranks the `named` encoding, since it cannot be wrong."""
+def declared_encoding(content: bytes, named: str | None = None) -> str | None:
+    """Return the encoding of a byte-order mark, or else the `named` one, or else any UTF-16."""
     marked = next((name for mark, name in _MARKS.items() if content.startswith(mark)), None)
     return marked or named or _unmarked_utf16(content)
 
@@ -38,7 +38,7 @@ def decode(
     content: bytes, encoding: str | None, notices: list[str], trained: str | None = None
 ) -> str:
     """Return the text. `trained` is the code page of the model's training file."""
-    known = evident_encoding(content, encoding)
+    known = declared_encoding(content, encoding)
     try:
         text = content.decode(known or "utf-8")
     except LookupError:
@@ -76,7 +76,7 @@ def _require_text(text: str) -> None:
 
 
 def _unmarked_utf16(content: bytes) -> str | None:
-    """Digits and delimiters in UTF-16 have a zero in every other byte."""
+    """Detect UTF-16 with no byte-order mark: its digits have a zero in every other byte."""
     even, odd = content[0:2000:2], content[1:2000:2]
     for zeros, others, name in ((odd, even, "utf-16-le"), (even, odd, "utf-16-be")):
         if zeros.count(0) > len(zeros) / 5 + 10 * others.count(0):
@@ -85,7 +85,7 @@ def _unmarked_utf16(content: bytes) -> str | None:
 
 
 def _as_western(content: bytes, notices: list[str]) -> str:
-    """Code pages are not marked. Take the commonest if its words look right, and show them."""
+    """Decode as Windows-1252 if the words then look Western, and show some in a notice."""
     text = content.decode("cp1252", errors="replace")
     _require_text(text)
     words = dict.fromkeys(word for word in re.split(r'[,;|"\t\r\n ]+', text) if not word.isascii())

@@ -1,4 +1,4 @@
-"""Splitting CSV, TSV and their kin into cells: by PyArrow, or row by row where that is unsafe."""
+"""Splitting CSV or TSV text into cells, with PyArrow or else with the slower csv module."""
 
 from __future__ import annotations
 
@@ -22,11 +22,18 @@ from hspipe.data.reading.dialects import (
     detect_dialect,
     with_plain_header,
 )
-from hspipe.data.reading.expectation import Expectation
 from hspipe.data.reading.grid import Grid
 from hspipe.data.reading.options import ReadOptions
-from hspipe.data.reading.stray_quotes import LongRecord, check_long_records
-from hspipe.data.reading.texts import Texts, as_column, bytes_of, changed_where, matches, tidied
+from hspipe.data.reading.schema import Schema
+from hspipe.data.reading.stray_quotes import MultilineRecord, check_multiline_records
+from hspipe.data.reading.text_arrays import (
+    Texts,
+    as_column,
+    bytes_of,
+    changed_where,
+    matches,
+    normalized,
+)
 from hspipe.errors import InputError
 
 _BATCH = 10_000
@@ -38,26 +45,26 @@ class _Block(NamedTuple):
     lengths: Ints
 
 
-def split_cells(text: str, options: ReadOptions, expected: Expectation, notices: list[str]) -> Grid:
+def split_cells(text: str, options: ReadOptions, expected: Schema, notices: list[str]) -> Grid:
     text = with_plain_header(text, options, expected)
     dialect = detect_dialect(text, options, expected)
     limits.require_size(0, dialect.width)
     if declared := DECLARED_DELIMITER.match(text):
         text = "\n" + text[declared.end() :]
-    long_records: list[LongRecord] = []
-    block = _split_fast(text, dialect) or _split_carefully(text, dialect, long_records)
-    tidy = _without_single_quotes if options.quote is None and dialect.quote == '"' else tidied
+    multiline: list[MultilineRecord] = []
+    block = _split_with_arrow(text, dialect) or _split_with_csv(text, dialect, multiline)
+    tidy = _without_single_quotes if options.quote is None and dialect.quote == '"' else normalized
     columns = [as_column(column, tidy) for column in block.columns]
     rows = pd.RangeIndex(1, len(block.lengths) + 1)
     cells = pd.DataFrame(dict(enumerate(columns)), rows, copy=False)
     last_line = re.split(r"[\r\n]", text[-100_000:].rstrip())[-1]
     grid = Grid(cells, block.lengths, dialect.delimiter, last_line.startswith('"'))
-    if long_records and options.quote is None:
-        check_long_records(long_records, grid, dialect, notices)
+    if multiline and options.quote is None:
+        check_multiline_records(multiline, grid, dialect, notices)
     return grid
 
 
-def _split_fast(text: str, dialect: Dialect) -> _Block | None:
+def _split_with_arrow(text: str, dialect: Dialect) -> _Block | None:
     """Return None unless PyArrow is sure to split the text as the csv module would."""
     if dialect.backslashes or not dialect.delimiter.isascii() or not dialect.is_plain(text):
         return None
@@ -102,9 +109,9 @@ def _arrow_table(text: str, dialect: Dialect, on_odd_row: Any) -> Any:
     )
 
 
-def _split_carefully(text: str, dialect: Dialect, long_records: list[LongRecord]) -> _Block:
+def _split_with_csv(text: str, dialect: Dialect, multiline: list[MultilineRecord]) -> _Block:
     try:
-        return _stacked(_records(text, dialect, long_records, strict=True))
+        return _stacked(_records(text, dialect, multiline, strict=True))
     except InputError as error:
         if not isinstance(error.__cause__, csv.Error):
             raise
@@ -115,9 +122,9 @@ def _split_carefully(text: str, dialect: Dialect, long_records: list[LongRecord]
 
 
 def _records(
-    text: str, dialect: Dialect, long_records: list[LongRecord], strict: bool
+    text: str, dialect: Dialect, multiline: list[MultilineRecord], strict: bool
 ) -> Iterator[list[str]]:
-    """Yield the rows, and note in `long_records` those that take several lines."""
+    """Yield the rows, and note in `multiline` those that take several lines."""
     taken: list[str] = []
 
     def lines() -> Iterator[str]:
@@ -129,7 +136,7 @@ def _records(
     try:
         for row in dialect.rows(lines(), strict):
             if len(taken) > 1:
-                long_records.append((number, taken.copy()))
+                multiline.append((number, taken.copy()))
             taken.clear()
             number += 1
             yield row
@@ -169,7 +176,7 @@ def _joined(blocks: list[_Block]) -> _Block:
 
 def _without_single_quotes(texts: Texts) -> Texts:
     """Take 'yes' as yes, in a file that has double quotes too."""
-    texts = tidied(texts)
+    texts = normalized(texts)
     if not (bytes_of(texts) == ord("'")).any():
         return texts
     return changed_where(texts, matches(texts, "^'[^']*'$"), lambda text: text[1:-1].strip())

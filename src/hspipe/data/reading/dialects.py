@@ -1,4 +1,4 @@
-"""How a text file separates and quotes its cells."""
+"""Detecting a CSV file's dialect: its delimiter, its quote character and its escapes."""
 
 from __future__ import annotations
 
@@ -14,10 +14,10 @@ from typing import Any
 
 import pyarrow as pa
 
-from hspipe.data.reading.expectation import Expectation
-from hspipe.data.reading.numerals import is_number, is_number_or_missing
+from hspipe.data.reading.number_syntax import is_number, is_number_or_missing
 from hspipe.data.reading.options import QUOTES, ReadOptions
-from hspipe.data.reading.texts import matches
+from hspipe.data.reading.schema import Schema
+from hspipe.data.reading.text_arrays import matches
 
 # In a tie the earlier wins, since commas also occur inside numbers and prose.
 _DELIMITERS = "\t;|,"
@@ -58,10 +58,10 @@ class Dialect:
             return True
         quote, end = self.quote, rf"{_escaped(self.delimiter)}\r\n"
         cell = rf"{quote}(?:[^{quote}\r\n]|{quote * 2})*{quote}| *(?:[^{quote} {end}][^{end}]*)?"
-        return _made_of(text, cell, self.delimiter)
+        return _cells_match(text, cell, self.delimiter)
 
 
-def detect_dialect(text: str, options: ReadOptions, expected: Expectation) -> Dialect:
+def detect_dialect(text: str, options: ReadOptions, expected: Schema) -> Dialect:
     declared = DECLARED_DELIMITER.match(text)
     sample = text[declared.end() if declared else 0 : _SAMPLE_CHARACTERS]
     if len(text) > _SAMPLE_CHARACTERS:
@@ -73,19 +73,19 @@ def detect_dialect(text: str, options: ReadOptions, expected: Expectation) -> Di
     return replace(dialect, width=max(widths, key=lambda width: (widths[width], width), default=1))
 
 
-def with_plain_header(text: str, options: ReadOptions, expected: Expectation) -> str:
+def with_plain_header(text: str, options: ReadOptions, expected: Schema) -> str:
     """Turn a header that is written as a comment, as NumPy's savetxt does, into a row."""
     comments = _LEADING_COMMENTS.match(text)
     if not comments or options.header_row == 0:
         return text
     below = text[comments.end() : comments.end() + _SAMPLE_CHARACTERS]
     dialect = detect_dialect(below, options, expected)
-    named_below = max(map(expected.found_in, _top_rows(below, dialect)[:1]), default=0)
+    named_below = max(map(expected.count_names, _top_rows(below, dialect)[:1]), default=0)
     lines = comments[0].splitlines(keepends=True)
     for position, line in reversed(list(enumerate(lines))):
         for delimiter in (*dialect.delimiter.strip(" "), *_DELIMITERS, " "):
             names = [*itertools.chain(*_top_rows(line[2:], Dialect(delimiter)))]
-            found = expected.found_in(names)
+            found = expected.count_names(names)
             as_trained = expected.predicting and found == len(names) == len(expected.keys)
             is_header = found > named_below and (len(names) == dialect.width or as_trained)
             if is_header and not names[0].startswith("of "):  # "# of rooms" is a name
@@ -109,19 +109,21 @@ def _top_rows(sample: str, dialect: Dialect) -> list[list[str]]:
     return rows
 
 
-def _delimiter(sample: str, options: ReadOptions, expected: Expectation) -> str:
+def _delimiter(sample: str, options: ReadOptions, expected: Schema) -> str:
     trained = expected.writing.delimiter if expected.writing else None
     candidates = dict.fromkeys([*_DELIMITERS, " ", *(trained or "")])
     split = {each: _top_rows(sample, _quoting(sample, each, options)) for each in candidates}
-    found = {each: expected.found_in(itertools.chain(*rows[:50])) for each, rows in split.items()}
-    share = {each: _share_alike(rows) for each, rows in split.items()}
+    found = {
+        each: expected.count_names(itertools.chain(*rows[:50])) for each, rows in split.items()
+    }
+    share = {each: _share_of_modal_width(rows) for each, rows in split.items()}
     best = max((each for each in split if each != " "), key=lambda d: (found[d], share[d]))
     if trained and found[trained] == max(found.values()):
         # A few rows, or a single column, can fit several delimiters.
         rows = split[trained]
         widths = {len(names) for names in expected.layouts}
         as_trained = found[trained] or (rows and len(rows[-1]) in widths)
-        header_splits = any(len(row) > 1 and expected.found_in(row) for row in split[best][:50])
+        header_splits = any(len(row) > 1 and expected.count_names(row) for row in split[best][:50])
         if as_trained and (share[trained] >= share[best] or (found[best] and not header_splits)):
             return trained
         if as_trained and expected.headerless and _has_decimal_commas(rows, expected):
@@ -136,13 +138,13 @@ def _delimiter(sample: str, options: ReadOptions, expected: Expectation) -> str:
     return " " if share[best] < 0.5 or explained else best
 
 
-def _has_decimal_commas(rows: list[list[str]], expected: Expectation) -> bool:
+def _has_decimal_commas(rows: list[list[str]], expected: Schema) -> bool:
     """Whether the rows are lone numbers such as 1,5, which the training file had too."""
     marks = {style.decimal for style in expected.writing.numbers} if expected.writing else set()
     return "," in marks and all(len(row) == 1 and is_number_or_missing(row[0]) for row in rows)
 
 
-def _share_alike(rows: list[list[str]]) -> float:
+def _share_of_modal_width(rows: list[list[str]]) -> float:
     """Return the share of rows that split into the same number of parts, comments aside."""
     rows = [row for row in rows if row[0] != "#" and not row[0].startswith("# ")] or rows
     widths = Counter(len(row) for row in rows if len(row) > 1)
@@ -164,7 +166,7 @@ def _has_single_quotes(text: str, delimiter: str) -> bool:
     end = rf"{_escaped(delimiter)}\r\n"
     opened = re.search(rf"(?:^|[{end}]) *'", text[:_SAMPLE_CHARACTERS])
     cell = rf""" *(?:'(?:[^'\r\n]|''|\\')*' *|[^'" {end}][^{end}]*)?"""
-    return bool(opened) and _made_of(text, cell, delimiter)
+    return bool(opened) and _cells_match(text, cell, delimiter)
 
 
 def _has_escapes(text: str, delimiter: str, quote: str) -> bool:
@@ -176,11 +178,11 @@ def _has_escapes(text: str, delimiter: str, quote: str) -> bool:
     escaped = (
         rf" *{quote}(?:[^{quote}\\]|\\(?s:.)|{quote * 2})*{quote} *|(?:[^{quote}\\{end}]|\\.)*"
     )
-    return not _made_of(text, doubled, delimiter) and _made_of(text, escaped, delimiter)
+    return not _cells_match(text, doubled, delimiter) and _cells_match(text, escaped, delimiter)
 
 
-def _made_of(text: str, cell: str, delimiter: str) -> bool:
-    """RE2 takes one pass over the text, whatever the pattern."""
+def _cells_match(text: str, cell: str, delimiter: str) -> bool:
+    """Whether every cell matches the pattern `cell`. Arrow's RE2 checks that in one pass."""
     pattern = rf"\A(?:(?:{cell})[{_escaped(delimiter)}\r\n])*(?:{cell})\z"
     return bool(matches(pa.array([text], pa.large_string()), pattern)[0])
 

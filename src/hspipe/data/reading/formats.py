@@ -11,41 +11,39 @@ import pandas as pd
 
 from hspipe.data import limits
 from hspipe.data.reading.arff_files import ARFF_OPENING, read_arff
+from hspipe.data.reading.column_types import VERBATIM
 from hspipe.data.reading.decoding import MARKUP, decode
 from hspipe.data.reading.delimited import split_cells
-from hspipe.data.reading.expectation import Expectation
-from hspipe.data.reading.gauge import RowGauge
+from hspipe.data.reading.file_bytes import read_content
 from hspipe.data.reading.grid import Grid
-from hspipe.data.reading.kinds import LITERAL
-from hspipe.data.reading.layout import arrange, unique_names
 from hspipe.data.reading.options import DETECT, ReadOptions
 from hspipe.data.reading.parquet_files import PARQUET_SIGNATURE, read_parquet, read_parquet_folder
-from hspipe.data.reading.sources import read_content
+from hspipe.data.reading.row_counter import RowCounter
+from hspipe.data.reading.schema import Schema
 from hspipe.data.reading.statistical_formats import read_statistical
 from hspipe.data.reading.table import Table
+from hspipe.data.reading.table_extraction import extract_table, unique_names
 from hspipe.data.reading.workbooks import XLS_SIGNATURE, XLSX_SIGNATURE, sheet_rows
 from hspipe.errors import InputError
 
 
 def read_table(
-    path: str | os.PathLike[str], options: ReadOptions = DETECT, expected: Expectation | None = None
+    path: str | os.PathLike[str], options: ReadOptions = DETECT, expected: Schema | None = None
 ) -> Table:
     """Read the cells. What is `expected` helps to find the sheet, the delimiter and the header."""
-    expected = expected or Expectation()
+    expected = expected or Schema()
     notices: list[str] = []
     table = _parsed(Path(path), options, expected, notices)
     if isinstance(table, Grid):
-        table = arrange(table, options, expected, notices)
+        table = extract_table(table, options, expected, notices)
     limits.require_size(*table.cells.shape)
     if not table.has_header:
         notices.append("Found no header, so the columns are column_1, column_2 and so on.")
     return replace(table, notices=tuple(notices))
 
 
-def _parsed(
-    path: Path, options: ReadOptions, expected: Expectation, notices: list[str]
-) -> Grid | Table:
-    content = b"" if path.is_dir() else read_content(path, lambda: RowGauge(options, expected))
+def _parsed(path: Path, options: ReadOptions, expected: Schema, notices: list[str]) -> Grid | Table:
+    content = b"" if path.is_dir() else read_content(path, lambda: RowCounter(options, expected))
     if content.startswith((XLSX_SIGNATURE, XLS_SIGNATURE)):
         return Grid.of_rows(sheet_rows(content, options.sheet, expected.names, notices))
     if options.sheet:
@@ -69,7 +67,7 @@ def _parsed(
 
 def _named_table(frame: pd.DataFrame, notices: list[str], kinds: Sequence[str] = ()) -> Table:
     """Wrap the columns of a format that names them itself, and so has no header row to find."""
-    kinds = kinds or [LITERAL if dtype == "category" else "" for dtype in frame.dtypes]
+    kinds = kinds or [VERBATIM if dtype == "category" else "" for dtype in frame.dtypes]
     if frame.empty:
         raise InputError("The table has no rows.")
     names = unique_names(frame.columns, notices)

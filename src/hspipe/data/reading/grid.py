@@ -1,4 +1,4 @@
-"""All the rows of a text file or a sheet, stored by column."""
+"""The raw rows of a text file or a sheet, before the header and the records are found."""
 
 from __future__ import annotations
 
@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from hspipe.arrays import Bools, Ints
-from hspipe.data.reading.texts import equal_to
+from hspipe.data.reading.text_arrays import equal_to
 
 SAMPLE_ROWS = 500
 

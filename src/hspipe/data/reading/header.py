@@ -6,17 +6,22 @@ import statistics
 from collections.abc import Collection
 
 from hspipe.data.reading.cells import MISSING, name_key, quoted
-from hspipe.data.reading.expectation import Expectation
-from hspipe.data.reading.grid import Row
+from hspipe.data.reading.grid import Grid, Row
 from hspipe.data.reading.notes import is_comment, is_note
-from hspipe.data.reading.numerals import is_number
+from hspipe.data.reading.number_syntax import is_number
+from hspipe.data.reading.schema import Schema
 from hspipe.errors import InputError
 
 _SEARCHED_ROWS = 50
 
 
-def find_start(rows: list[Row], expected: Expectation, no_header: bool) -> tuple[int, bool]:
+def find_start(grid: Grid, header_row: int | None, expected: Schema) -> tuple[int, bool]:
     """Return the position of the table's first row, and whether that is a header."""
+    if header_row:
+        if header_row not in grid.cells.index:
+            raise InputError(f"The header cannot be in row {header_row}: that row is empty.")
+        return int(grid.numbers.searchsorted(header_row)), True
+    rows = grid.rows()
     # Titles and notes may outnumber the rows of a very short table, so they are not counted.
     sizes = [size for row in rows if (size := len(row.filled)) > 1]
     usual = statistics.median_high(sizes) if len(sizes) > 1 else 1
@@ -26,8 +31,8 @@ def find_start(rows: list[Row], expected: Expectation, no_header: bool) -> tuple
         for row in top
     ]
     below_titles = titles.index(False) if False in titles else len(top) - 1
-    found = [expected.found_in(row.cells) for row in top]
-    if no_header:
+    found = [expected.count_names(row.cells) for row in top]
+    if header_row == 0:
         return below_titles, False
     if expected.headerless and not any(found):
         for at, row in enumerate(top[: below_titles + 1]):
@@ -39,11 +44,11 @@ def find_start(rows: list[Row], expected: Expectation, no_header: bool) -> tuple
         if found[at] > 1 or (len(row.filled) > usual / 2 and (found[at] or not is_comment(row)))
     ]
 
-    def merit(at: int) -> tuple[int, bool, bool]:
+    def rank(at: int) -> tuple[int, bool, bool]:
         is_full = bool(found[at]) and len(top[at].filled) + 1 >= usual
         return found[at], is_full, not is_comment(top[at])
 
-    best = max(wide, key=merit, default=0)
+    best = max(wide, key=rank, default=0)
     if expected.predicting and max(found) == len(expected.keys) > found[best]:
         best = found.index(len(expected.keys))
     as_trained = expected.predicting and found[best] == len(expected.keys)
@@ -58,11 +63,11 @@ def find_start(rows: list[Row], expected: Expectation, no_header: bool) -> tuple
     return below_titles, False
 
 
-def _fits_the_model(row: Row, expected: Expectation) -> bool:
-    names = expected.layout_for([row.cells])
+def _fits_the_model(row: Row, expected: Schema) -> bool:
+    names = expected.best_column_order([row.cells])
     if names is None:
         return False
-    fit = expected.fit_of(names, row.cells)
+    fit = expected.match_score(names, row.cells)
     gaps = any(cell in MISSING for cell in row.cells)  # which a header does not have
     return fit > 0 or (fit == 0 and gaps and (not is_note(row) or row.cells[0] == ""))
 

@@ -1,4 +1,4 @@
-"""Rows inside or under a table that are no records: comments, notes and further headers."""
+"""Dropping the rows that are not records: comments, notes, footnotes and extra headers."""
 
 from __future__ import annotations
 
@@ -9,10 +9,15 @@ import numpy as np
 
 from hspipe.arrays import Bools
 from hspipe.data.reading.cells import listed_rows
-from hspipe.data.reading.expectation import Expectation
 from hspipe.data.reading.grid import SAMPLE_ROWS, Grid, Row
-from hspipe.data.reading.numerals import CURRENCY, is_number, is_number_or_missing
-from hspipe.data.reading.texts import distinct_texts, equal_to
+from hspipe.data.reading.number_syntax import (
+    CURRENCY,
+    MISSING_NUMBER,
+    is_number,
+    is_number_or_missing,
+)
+from hspipe.data.reading.schema import Schema
+from hspipe.data.reading.text_arrays import containing, distinct_texts, equal_to
 from hspipe.data.reading.totals import ends_in_totals, subtotals
 
 _LETTER = re.compile(r"[^\W\d_]")
@@ -31,7 +36,7 @@ def is_note(row: Row) -> bool:
 
 
 def without_notes(
-    body: Grid, names: Sequence[object], expected: Expectation, notices: list[str]
+    body: Grid, names: Sequence[object], expected: Schema, notices: list[str]
 ) -> Grid:
     """Drop comment lines, further headers such as a row of units, notes, subtotals and totals."""
     kept = body.without(_comments(body, names, expected))
@@ -55,11 +60,9 @@ def without_notes(
     return kept
 
 
-def _comments(body: Grid, names: Sequence[object], expected: Expectation) -> Bools:
-    """A line that starts with # is a record if its cells are like those of the other rows."""
-    first = body.cells.iloc[:, 0]
-    hashed = (first.astype(str) if first.dtype == object else first).str.startswith("#")
-    found: Bools = hashed.to_numpy(dtype=bool, copy=True)
+def _comments(body: Grid, names: Sequence[object], expected: Schema) -> Bools:
+    """Find the lines that start with #, except those whose cells look like a record's."""
+    found = containing(body.cells[0], "^#").copy()
     if not found.any():
         return found
     others = body.rows(np.flatnonzero(~found)[:20])
@@ -71,7 +74,9 @@ def _comments(body: Grid, names: Sequence[object], expected: Expectation) -> Boo
     ]
 
     def is_record(row: Row) -> bool:
-        if expected.knows(names[0], row.cells[0]) or not (is_comment(row) or len(row.cells) == 1):
+        if expected.is_known(names[0], row.cells[0]) or not (
+            is_comment(row) or len(row.cells) == 1
+        ):
             return True
         complete = len(row.cells) >= len(names) and len(row.filled) > 1
         return complete and all(is_number_or_missing(row.cells[at]) for at in numeric)
@@ -80,7 +85,7 @@ def _comments(body: Grid, names: Sequence[object], expected: Expectation) -> Boo
     return found
 
 
-def _is_second_header(body: Grid, names: Sequence[object], expected: Expectation) -> bool:
+def _is_second_header(body: Grid, names: Sequence[object], expected: Schema) -> bool:
     """Whether the first row has only words, such as "kg", that are no values of their columns."""
     (row,), below = body.rows(slice(1)), body.cells.iloc[1:]
     words = {at: cell for at, cell in enumerate(row.cells) if not is_number_or_missing(cell)}
@@ -90,7 +95,7 @@ def _is_second_header(body: Grid, names: Sequence[object], expected: Expectation
     for at, word in words.items():
         if word in expected.missing:
             continue
-        if expected.knows(names[at], word) or equal_to(below[at], word).any():
+        if expected.is_known(names[at], word) or equal_to(below[at], word).any():
             return False
         counts = distinct_texts(below[at].iloc[:SAMPLE_ROWS]).counts()
         numbers = sum(count for text, count in counts.items() if is_number(text))
@@ -107,7 +112,7 @@ def _is_second_header(body: Grid, names: Sequence[object], expected: Expectation
     return len(over_numbers | over_categories) > 1 and bool(is_sure or has_no_class)
 
 
-def _notes_between(body: Grid, names: Sequence[object], expected: Expectation) -> Bools:
+def _notes_between(body: Grid, names: Sequence[object], expected: Schema) -> Bools:
     """Find the nearly empty rows that start with text unlike the rest of its column."""
     sizes = np.zeros(len(body), dtype=np.int16)
     for _, column in body.cells.items():
@@ -119,16 +124,16 @@ def _notes_between(body: Grid, names: Sequence[object], expected: Expectation) -
         return found
     for at, rows in body.first_filled(sparse, len(names)):
         others = distinct_texts(body.cells[at].iloc[np.flatnonzero(~sparse)[:SAMPLE_ROWS]]).counts()
-        usual = {text: n for text, n in others.items() if is_number(text) or _is_word(text)}
+        usual = {text: n for text, n in others.items() if text.casefold() not in MISSING_NUMBER}
         numeric = expected.median(names[at]) is not None or (usual and all(map(is_number, usual)))
         coded = sum(usual.values()) >= _FEWEST_CELLS and all(map(_CODE.fullmatch, usual))
         texts = distinct_texts(body.cells[at].iloc[rows])
         unknown = [
             text
             for text in texts.cells
-            if not (text in usual or text in expected.missing or expected.knows(names[at], text))
+            if not (text in usual or text in expected.missing or expected.is_known(names[at], text))
             and _LETTER.search(text)
-            and _is_word(text)
+            and not is_number_or_missing(text)
         ]
         has_prose = not (usual or numeric) or any(map(_is_prose, usual))
         found[rows] = texts.among(set() if has_prose else set(filter(_is_prose, unknown)))
@@ -138,10 +143,6 @@ def _notes_between(body: Grid, names: Sequence[object], expected: Expectation) -
     return found
 
 
-def _is_word(text: str) -> bool:
-    return not is_number_or_missing(text)
-
-
 def _is_prose(text: str) -> bool:
     """Whether it reads like a label or a sentence. A name, however long, has capitals."""
     words = text.split()
@@ -149,9 +150,9 @@ def _is_prose(text: str) -> bool:
     return is_sentence or ": " in text or text.endswith(":")
 
 
-def _footnotes(tail: list[Row], names: Sequence[object], expected: Expectation) -> int:
+def _footnotes(tail: list[Row], names: Sequence[object], expected: Schema) -> int:
     end = len(tail)
-    while end > 1 and is_note(tail[end - 1]) and expected.fit_of(names, tail[end - 1].cells) <= 0:
+    while end > 1 and is_note(row := tail[end - 1]) and expected.match_score(names, row.cells) <= 0:
         end -= 1
     # A row that holds only a name may be a record. A note stands apart, or is a line of prose.
     while end < len(tail) and tail[end].number == tail[end - 1].number + 1:

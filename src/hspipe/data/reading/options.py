@@ -1,4 +1,4 @@
-"""What a user can say about a file when it does not say so itself."""
+"""The user's options for reading a table, such as its delimiter and its encoding."""
 
 from __future__ import annotations
 

@@ -12,7 +12,7 @@ import pyarrow.parquet
 
 from hspipe.data import limits
 from hspipe.data.reading.cells import as_text, counted, quoted
-from hspipe.data.reading.sources import NO_TABLE, read_content, reporting_damage
+from hspipe.data.reading.file_bytes import NO_TABLE, read_content, reporting_damage
 from hspipe.errors import InputError
 
 PARQUET_SIGNATURE = b"PAR1"

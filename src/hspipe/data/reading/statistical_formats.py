@@ -12,9 +12,9 @@ import pandas as pd
 from hspipe.data import limits
 from hspipe.data.reading.cells import as_text, matching_names, quoted
 from hspipe.data.reading.decoding import decode
-from hspipe.data.reading.expectation import Expectation
+from hspipe.data.reading.file_bytes import reporting_damage
 from hspipe.data.reading.options import ReadOptions
-from hspipe.data.reading.sources import reporting_damage
+from hspipe.data.reading.schema import Schema
 from hspipe.errors import InputError
 
 # The columns, and for some of them the label of each value that has one.
@@ -29,14 +29,13 @@ _SAS_DATETIME = re.compile(r"DATETIME|DATEAMPM|[BEI]\w?8601D[NTZ]")
 
 
 def read_statistical(
-    content: bytes, options: ReadOptions, expected: Expectation, notices: list[str]
+    content: bytes, options: ReadOptions, expected: Schema, notices: list[str]
 ) -> pd.DataFrame | None:
     """Return the columns, or None if the content is in none of these formats."""
-    if (
-        found := next((f for start, f in _FORMATS.items() if re.match(start, content)), None)
-    ) is None:
+    found = [entry for signature, entry in _FORMATS.items() if re.match(signature, content)]
+    if not found:
         return None
-    program, read = found
+    program, read = found[0]
 
     def describe(error: Exception) -> str:
         cause = as_text(error)[:100].rstrip(".") or type(error).__name__
@@ -67,14 +66,14 @@ def _takes_labels(
     values: list[Any],
     labels: dict[Any, str],
     options: ReadOptions,
-    expected: Expectation,
+    expected: Schema,
 ) -> bool:
     """A column is read by its labels if all its values have one, or as the model knows it."""
     if expected.median(name) is not None or matching_names(name, options.numeric):
         return False
-    if any(expected.knows(name, label) for label in labels.values()):
+    if any(expected.is_known(name, label) for label in labels.values()):
         return True
-    if any(expected.knows(name, value) for value in (*labels, *values)):
+    if any(expected.is_known(name, value) for value in (*labels, *values)):
         return False
     return bool(matching_names(name, options.text)) or all(value in labels for value in values)
 
@@ -135,10 +134,6 @@ def _require_one_whole_table(content: bytes) -> None:
         raise InputError("The SAS transport file holds several tables. Export just one.")
 
 
-def _cport(content: bytes, encoding: str | None, notices: list[str]) -> _Labelled:
-    raise InputError("Only SAS reads the files of PROC CPORT. Save the table as .sas7bdat or CSV.")
-
-
 def _stata(content: bytes, encoding: str | None, notices: list[str]) -> _Labelled:
     if content.startswith(b"<") and b"</stata_dta>" not in content[-100:]:
         raise EOFError("it is cut short")
@@ -185,7 +180,6 @@ _FORMATS: dict[bytes, tuple[str, _Reader]] = {
     rb"\0{12}\xc2\xea\x81\x60": ("SAS", _sas7bdat),
     rb"HEADER RECORD\*{7}LIBRARY": ("SAS", _xport),
     rb"HEADER RECORD\*{7}LIBV8": ("SAS", _xport_8),
-    rb"\*\*COMPRESSED\*\* \*\*COMPRESSED": ("SAS", _cport),
     rb"<stata_dta>|[\x66-\x73][\x01\x02]\x01": ("Stata", _stata),
     rb"\$FL[23]@\(#\)": ("SPSS", _spss),
 }

@@ -1,4 +1,4 @@
-"""Telling a cell with line breaks from rows that two stray quotes have swallowed."""
+"""Detecting unbalanced quotes that join several CSV rows into one cell."""
 
 from __future__ import annotations
 
@@ -9,15 +9,15 @@ from typing import TypeAlias
 from hspipe.data.reading.cells import as_text, listed_rows
 from hspipe.data.reading.dialects import Dialect
 from hspipe.data.reading.grid import Grid
-from hspipe.data.reading.numerals import is_number, is_number_or_missing
+from hspipe.data.reading.number_syntax import is_number, is_number_or_missing
 from hspipe.errors import InputError
 
 _SHORT = 3  # so few lines can have a row's number of delimiters by chance
-LongRecord: TypeAlias = tuple[int, list[str]]  # a row's number, and the several lines that it takes
+MultilineRecord: TypeAlias = tuple[int, list[str]]  # a row's number, and its lines
 
 
-def check_long_records(
-    records: list[LongRecord], grid: Grid, dialect: Dialect, notices: list[str]
+def check_multiline_records(
+    records: list[MultilineRecord], grid: Grid, dialect: Dialect, notices: list[str]
 ) -> None:
     """Refuse a row whose lines look like rows of their own."""
     sample = [row.cells for row in grid.rows() if len(row.cells) == dialect.width][1:]

@@ -1,4 +1,4 @@
-"""A table's cells, as the file has them."""
+"""A table as it was read from a file: named columns of cells, not yet converted."""
 
 from __future__ import annotations
 

@@ -10,11 +10,11 @@ import pandas as pd
 
 from hspipe.arrays import Bools
 from hspipe.data.reading.cells import as_text
-from hspipe.data.reading.expectation import Expectation
 from hspipe.data.reading.grid import SAMPLE_ROWS, Grid, Row
-from hspipe.data.reading.numbers import Readings, read_numbers
-from hspipe.data.reading.numerals import is_number, is_number_or_missing, read_numeral
-from hspipe.data.reading.texts import containing, distinct_texts, equal_to
+from hspipe.data.reading.number_syntax import is_number, is_number_or_missing, parse_cell
+from hspipe.data.reading.parsed_numbers import ParsedNumbers, read_numbers
+from hspipe.data.reading.schema import Schema
+from hspipe.data.reading.text_arrays import containing, distinct_texts, equal_to
 
 # In the syntax that Python and RE2 share.
 _SUBTOTAL = r"sub[ -]?totals?|zwischensumme|sous-total"
@@ -25,7 +25,7 @@ _MOST_CHECKED = 20  # rows of one label, whose sums are checked
 _MOST_MISSES = 100
 
 
-def subtotals(body: Grid, names: Sequence[object], expected: Expectation) -> Bools:
+def subtotals(body: Grid, names: Sequence[object], expected: Schema) -> Bools:
     """Find the rows with a label like "North Total" that sum up the records above them."""
     found = np.zeros(len(body), dtype=bool)
     labelled = {}
@@ -44,7 +44,7 @@ def subtotals(body: Grid, names: Sequence[object], expected: Expectation) -> Boo
         labels = distinct_texts(body.cells[at].iloc[rows])
         for code, label in enumerate(labels.cells):
             members = np.flatnonzero(labels.codes == code)
-            if expected.knows(names[at], label):
+            if expected.is_known(names[at], label):
                 continue
             is_total = among_numbers or bool(re.match(rf"(?i)(?:{_SUBTOTAL})\b", label))
             if not is_total and misses < _MOST_MISSES:
@@ -68,17 +68,17 @@ def _sums_up_block(body: Grid, is_record: Bools, start: int, position: int) -> b
     return any(_sums_up(row, block.cells, label) for block in blocks)
 
 
-def ends_in_totals(body: Grid, names: Sequence[object], expected: Expectation) -> bool:
-    """The word "Total" or "Average" is not enough: it can be a category or a name."""
+def ends_in_totals(body: Grid, names: Sequence[object], expected: Schema) -> bool:
+    """Whether the last row holds totals. The word "Total" alone may be a category or a name."""
     (last,), above = body.rows(slice(-1, None)), body.cells.iloc[:-1]
     label = _TOTAL.fullmatch(str(last.filled[0]))
     at = last.cells.index(last.filled[0])
-    if not label or at >= len(names) or equal_to(above[at], label[0]).any():
+    if not label or at >= len(names):
         return False
-    if expected.knows(names[at], label[0]):
+    if expected.is_known(names[at], label[0]) or equal_to(above[at], label[0]).any():
         return False
     if expected.predicting:
-        if expected.fit_of(names, last.cells) < 0:
+        if expected.match_score(names, last.cells) < 0:
             return expected.median(names[at]) is not None or _sums_up(last, above, label)
         return len(above) > 1 and _sums_up(last, above, label)
     if (target := expected.target_position(names)) is not None:
@@ -96,13 +96,13 @@ def _sums_up(last: Row, above: pd.DataFrame, label: re.Match[str]) -> bool:
     verdicts = [
         _is_summary(cell, read_numbers(above[at]), is_mean=bool(label["mean"]))
         for at, cell in enumerate(last.cells)
-        if is_number(cell) and read_numeral(cell).point != 0  # zeros agree too easily
+        if is_number(cell) and parse_cell(cell).point != 0  # zeros agree too easily
     ]
     return sum(verdicts) > len(verdicts) / 2 or len(last.filled) == 1
 
 
-def _is_summary(cell: object, column: Readings, is_mean: bool) -> bool:
-    numeral = read_numeral(cell)
+def _is_summary(cell: object, column: ParsedNumbers, is_mean: bool) -> bool:
+    numeral = parse_cell(cell)
     decimals = re.search(r"[.,](\d+)\D*$", as_text(cell))
     rounding = 0.5 * 10.0 ** -((len(decimals[1]) if decimals else 0) + 2 * (numeral.unit == "%"))
     for value, values in zip(numeral[:2], column.values.values(), strict=True):

@@ -1,4 +1,4 @@
-"""The cells of one sheet of an Excel workbook."""
+"""Choosing a sheet of an Excel workbook, and reading its cells."""
 
 from __future__ import annotations
 
@@ -12,8 +12,8 @@ from typing import Any
 
 from hspipe.data import limits
 from hspipe.data.reading.cells import as_text, matching_names, name_key, quoted
-from hspipe.data.reading.numerals import Percentage
-from hspipe.data.reading.sources import reporting_damage
+from hspipe.data.reading.file_bytes import reporting_damage
+from hspipe.data.reading.number_syntax import Percentage
 from hspipe.errors import InputError, suggestion
 
 XLSX_SIGNATURE, XLS_SIGNATURE = b"PK\x03\x04", b"\xd0\xcf\x11\xe0"
@@ -31,7 +31,7 @@ def sheet_rows(
     """Return the rows of the named sheet, or of the only one that has the `expected` columns."""
     with reporting_damage(lambda error: _DAMAGED.format(type(error).__name__)):
         sheets, hidden = _xls(content) if content.startswith(XLS_SIGNATURE) else _xlsx(content)
-        chosen = _named(name, sheets) if name else _likeliest(sheets, hidden, expected)
+        chosen = _named(name, sheets) if name else _best_sheet(sheets, hidden, expected)
         if len(sheets) > 1:
             notices.append(f"Read the sheet {chosen!r}.")
         return list(_rows(sheets[chosen]))
@@ -53,11 +53,11 @@ def _xlsx(content: bytes) -> tuple[dict[str, _Sheet], set[str]]:
 
 def _xlsx_rows(sheet: Any) -> Iterator[list[object]]:
     for row in sheet.iter_rows():
-        yield [_as_shown(cell.value, cell.number_format) for cell in row]
+        yield [_with_percent_format(cell.value, cell.number_format) for cell in row]
 
 
-def _as_shown(value: Any, number_format: str) -> object:
-    """A percent sign in quotes, or after a backslash, is mere text and scales nothing."""
+def _with_percent_format(value: Any, number_format: str) -> object:
+    """Mark a number that Excel shows as a percentage. A quoted or escaped % does not count."""
     marked = type(value) in _NUMBERS and "%" in number_format
     scaled = marked and "%" in re.sub(r'"[^"]*"|[\\_*].', "", number_format)
     return Percentage(value) if scaled else value
@@ -76,7 +76,7 @@ def _xls(content: bytes) -> tuple[dict[str, _Sheet], set[str]]:
     def value(cell: Any) -> object:
         if cell.ctype == xlrd.XL_CELL_NUMBER:
             shown = book.format_map.get(book.xf_list[cell.xf_index].format_key)
-            return _as_shown(cell.value, (shown and shown.format_str) or "")
+            return _with_percent_format(cell.value, (shown and shown.format_str) or "")
         return conversions[cell.ctype](cell.value) if cell.ctype in conversions else cell.value
 
     def rows(sheet: Any) -> Iterator[list[object]]:
@@ -87,7 +87,7 @@ def _xls(content: bytes) -> tuple[dict[str, _Sheet], set[str]]:
 
 
 def _rows(sheet: _Sheet) -> Iterator[list[object]]:
-    """Numbers stay numbers, and everything else becomes text."""
+    """Yield the rows without their trailing blanks. Every cell but a number becomes text."""
     width = filled_rows = 0
     for cells in sheet():
         row = [cell if type(cell) in _NUMBERS else as_text(cell) for cell in cells]
@@ -105,15 +105,15 @@ def _named(name: str, sheets: Collection[str]) -> str:
     raise InputError(f"The workbook has no sheet {name!r}. {suggestion(name, names)}")
 
 
-def _likeliest(sheets: dict[str, _Sheet], hidden: set[str], expected: Collection[str]) -> str:
-    keys, merits = set(map(name_key, expected)), {}
+def _best_sheet(sheets: dict[str, _Sheet], hidden: set[str], expected: Collection[str]) -> str:
+    keys, ranks = set(map(name_key, expected)), {}
     for name, sheet in sheets.items():
         top = list(itertools.islice(filter(None, _rows(sheet)), 50))
         found = max((len(keys.intersection(map(name_key, row))) for row in top), default=0)
-        merits[name] = (bool(top) and name not in hidden, found, len(top) > 1)
-    best = [name for name, merit in merits.items() if merit == max(merits.values())]
-    if len(best) > 1 and merits[best[0]][0]:
-        if keys and not merits[best[0]][1]:
+        ranks[name] = (bool(top) and name not in hidden, found, len(top) > 1)
+    best = [name for name, rank in ranks.items() if rank == max(ranks.values())]
+    if len(best) > 1 and ranks[best[0]][0]:
+        if keys and not ranks[best[0]][1]:
             raise InputError(
                 f"None of the sheets {quoted(best, 10)} has a column {quoted(expected, 1)}."
                 " Check the name, or choose a sheet with --sheet."

@@ -1,4 +1,4 @@
-"""Finding the table among a sheet's rows: its header, its records and its columns' names."""
+"""Extracting the table from raw rows: its column names, and the rows that are records."""
 
 from __future__ import annotations
 
@@ -6,17 +6,15 @@ import statistics
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
 
-import numpy as np
-
-from hspipe.data.reading import kinds, orange, shifts
+from hspipe.data.reading import column_types, misaligned_rows, orange_headers
 from hspipe.data.reading.cells import UNNAMED, as_text, listed_rows
-from hspipe.data.reading.expectation import Expectation
 from hspipe.data.reading.grid import Grid, Row
 from hspipe.data.reading.header import find_start
 from hspipe.data.reading.notes import without_notes
 from hspipe.data.reading.options import ReadOptions
+from hspipe.data.reading.schema import Schema
 from hspipe.data.reading.table import Table
-from hspipe.data.reading.texts import equal_to
+from hspipe.data.reading.text_arrays import equal_to
 from hspipe.errors import InputError
 
 
@@ -38,13 +36,13 @@ def unique_names(cells: Iterable[object], notices: list[str]) -> list[str]:
     return list(names)
 
 
-def arrange(grid: Grid, options: ReadOptions, expected: Expectation, notices: list[str]) -> Table:
-    """Return the records under their row numbers. The caller adds the notices to the table."""
+def extract_table(grid: Grid, options: ReadOptions, expected: Schema, notices: list[str]) -> Table:
+    """Return the records under their column names, indexed by their row numbers in the file."""
     is_blank = grid.rows_like([])
     blank, grid = grid.numbers[is_blank], grid.without(is_blank)
     if not len(grid):
         raise InputError("The file is empty.")
-    first, has_header = _start(grid, options.header_row, expected)
+    first, has_header = find_start(grid, options.header_row, expected)
     if first:
         notices.append(f"Skipped {listed_rows(grid.numbers[:first].tolist())} above the table.")
     read = _under_header if has_header else _without_header
@@ -55,20 +53,10 @@ def arrange(grid: Grid, options: ReadOptions, expected: Expectation, notices: li
     return replace(table, delimiter=grid.delimiter)
 
 
-def _start(grid: Grid, header_row: int | None, expected: Expectation) -> tuple[int, bool]:
-    if not header_row:
-        return find_start(grid.rows(), expected, no_header=header_row == 0)
-    if header_row not in grid.cells.index:
-        raise InputError(f"The header cannot be in row {header_row}: that row is empty.")
-    return int(np.searchsorted(grid.numbers, header_row)), True
-
-
-def _under_header(
-    grid: Grid, options: ReadOptions, expected: Expectation, notices: list[str]
-) -> Table:
+def _under_header(grid: Grid, options: ReadOptions, expected: Schema, notices: list[str]) -> Table:
     header, *below = grid.rows(slice(20))
-    names, declared = orange.prefixed_names(header)
-    skipped, types = orange.type_rows(header, below, grid.delimiter, expected)
+    names, declared = orange_headers.prefixed_names(header)
+    skipped, types = orange_headers.type_rows(header, below, grid.delimiter, expected)
     if skipped:
         numbers = [row.number for row in below[:skipped]]
         notices.append(f"Took the columns' types from {listed_rows(numbers)}.")
@@ -77,27 +65,27 @@ def _under_header(
         repeats = listed_rows(body.numbers[again].tolist())
         notices.append(f"Skipped the repeated header in {repeats}.")
         body = body.without(again)
-    if has_row_names := shifts.has_row_names(header, body, expected):
+    if has_row_names := misaligned_rows.has_row_names(header, body, expected):
         notices.append("Took the first cell of each row as its name: the header is one cell short.")
-        names, declared = ["", *names], [kinds.IDENTIFIERS, *declared]
+        names, declared = ["", *names], [column_types.IDENTIFIERS, *declared]
     body = _records(body, Row(header.number, names), names, options, expected, notices)
     names = [*names, *[""] * (body.cells.shape[1] - len(names))]
     kept = [name != "" or not equal_to(body.cells[at], "").all() for at, name in enumerate(names)]
     unique = unique_names(names, notices)
     cells = body.cells.set_axis(unique, axis="columns").loc[:, kept]
-    kind_of = {name: kind for name, kind in zip(unique, declared, strict=False) if kind}
-    return Table(cells, has_row_names=has_row_names, declared=kind_of)
+    stated = {name: kind for name, kind in zip(unique, declared, strict=False) if kind}
+    return Table(cells, has_row_names=has_row_names, declared=stated)
 
 
 def _without_header(
-    grid: Grid, options: ReadOptions, expected: Expectation, notices: list[str]
+    grid: Grid, options: ReadOptions, expected: Schema, notices: list[str]
 ) -> Table:
     sample = grid.rows()
     usual = statistics.mode([len(row.cells) for row in sample if len(row.cells) > 1] or [1])
     if grid.delimiter is None:  # a sheet's rows end at their last filled cell
         usual = max(len(row.cells) for row in sample)
     alike = [row for row in sample if len(row.cells) == usual]
-    layout = expected.layout_for([row.cells for row in alike[:50]])
+    layout = expected.best_column_order([row.cells for row in alike[:50]])
     model = max(alike, key=lambda row: len(row.filled))
     body = _records(grid, model, layout or positional_names(usual), options, expected, notices)
     width = int(body.lengths.max())
@@ -114,7 +102,7 @@ def _records(
     model: Row,
     names: Sequence[object],
     options: ReadOptions,
-    expected: Expectation,
+    expected: Schema,
     notices: list[str],
 ) -> Grid:
     if len(body) and len(model.filled) > 1:
@@ -122,7 +110,7 @@ def _records(
     if not len(body):
         raise InputError("The table has a header and no rows.")
     if body.delimiter is not None:
-        shifts.check_lengths(body, model, notices)
+        misaligned_rows.check_lengths(body, model, notices)
         if options.quote != "double":
-            shifts.check_split_numbers(body, names, expected)
+            misaligned_rows.check_split_numbers(body, names, expected)
     return body

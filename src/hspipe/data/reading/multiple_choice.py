@@ -1,13 +1,13 @@
-"""Telling the answers to a multiple-choice question, such as "1,3", from decimals."""
+"""Detecting columns of multiple-choice answers, such as "1,3", which look like decimals."""
 
 from __future__ import annotations
 
 import re
 from collections.abc import Collection, Mapping
 
-from hspipe.data.reading.numbers import Readings
-from hspipe.data.reading.numerals import COMMA, POINT
-from hspipe.data.reading.texts import distinct_texts
+from hspipe.data.reading.number_syntax import COMMA, POINT
+from hspipe.data.reading.parsed_numbers import ParsedNumbers
+from hspipe.data.reading.text_arrays import distinct_texts
 from hspipe.errors import InputError
 
 _LIST = re.compile(r"(?:0|[1-9]\d?)(?:, ?(?:0|[1-9]\d?))*")
@@ -15,7 +15,7 @@ _QUARTERS = {25, 5, 75}
 _SAMPLE = 100
 
 
-def answer_counts(column: Readings) -> dict[str, int]:
+def answer_counts(column: ParsedNumbers) -> dict[str, int]:
     """Count the cells if all are lists of different small numbers, and some list several."""
     if column.is_numeric and not column.proving(COMMA).any():
         return {}

@@ -1,30 +1,30 @@
-"""The column types that Orange writes into a table's header."""
+"""Reading the column types that the Orange toolkit writes into a table's header."""
 
 from __future__ import annotations
 
 import re
 from collections.abc import Sequence
 
-from hspipe.data.reading import kinds
+from hspipe.data.reading import column_types
 from hspipe.data.reading.cells import as_text
-from hspipe.data.reading.expectation import Expectation
 from hspipe.data.reading.grid import Row
-from hspipe.data.reading.numerals import is_number_or_missing
+from hspipe.data.reading.number_syntax import is_number_or_missing
+from hspipe.data.reading.schema import Schema
 
 _TYPES = {
-    **dict.fromkeys(["c", "continuous", "numeric"], kinds.NUMBER),
-    **dict.fromkeys(["d", "discrete", "categorical"], kinds.LITERAL),
-    **dict.fromkeys(["s", "string", "text"], kinds.IDENTIFIERS),
-    **dict.fromkeys(["t", "time"], kinds.DATES),
+    **dict.fromkeys(["c", "continuous", "numeric"], column_types.NUMBER),
+    **dict.fromkeys(["d", "discrete", "categorical"], column_types.VERBATIM),
+    **dict.fromkeys(["s", "string", "text"], column_types.IDENTIFIERS),
+    **dict.fromkeys(["t", "time"], column_types.DATES),
 }
 _UNUSED = {"m", "meta", "i", "ignore", "w", "weight"}
 _FLAGS = {"c", "class", *_UNUSED}
-_TELLING = {"continuous", "discrete", "categorical", "class", "meta"}
+_UNMISTAKABLE = {"continuous", "discrete", "categorical", "class", "meta"}
 _PREFIXED = re.compile(r"(?=[^#])([cmi]?)([CDST]?)#(.+)")
 
 
 def type_rows(
-    header: Row, below: Sequence[Row], delimiter: str | None, expected: Expectation
+    header: Row, below: Sequence[Row], delimiter: str | None, expected: Schema
 ) -> tuple[int, list[str]]:
     """Return how many rows under the header give types and flags, and each column's kind."""
     if len(below) < 2 or below[0].number != header.number + 1:
@@ -41,11 +41,11 @@ def type_rows(
     if not all(not cell or cell in _TYPES or " " in cell for cell in types):
         return 0, []
     words = [*(cell for cell in types if cell in _TYPES), *set().union(*flags) & _FLAGS]
-    found = [_TYPES.get(cell, kinds.LITERAL if cell else "") for cell in types]
+    found = [_TYPES.get(cell, column_types.VERBATIM if cell else "") for cell in types]
     # Letters, and words such as "text", could be data, so they must be borne out.
     likely = delimiter == "\t" and words and not (flags and all(flags))
-    likely = likely and expected.fit_of(header.cells, types) < len(below[0].filled)
-    if not (likely or _TELLING.intersection(words)):
+    likely = likely and expected.match_score(header.cells, types) < len(below[0].filled)
+    if not (likely or _UNMISTAKABLE.intersection(words)):
         return 0, []
     data = [_padded(row, width) for row in below[1 + has_flags :]]
     for at, cell in enumerate(types):
@@ -53,7 +53,7 @@ def type_rows(
             return 0, []
     for at, column_flags in enumerate(flags):
         if column_flags & _UNUSED:
-            found[at] = kinds.UNUSED
+            found[at] = column_types.UNUSED
     return 1 + has_flags, found
 
 
@@ -67,7 +67,7 @@ def prefixed_names(header: Row) -> tuple[list[object], list[str]]:
 
 
 def _prefixed_kind(flag: str, letter: str) -> str:
-    return kinds.UNUSED if flag in _UNUSED else _TYPES.get(letter.lower(), "")
+    return column_types.UNUSED if flag in _UNUSED else _TYPES.get(letter.lower(), "")
 
 
 def _padded(row: Row, width: int) -> list[str]:

@@ -1,4 +1,4 @@
-"""What `read_numeral` gives for each cell of a column, computed by Arrow where it can be."""
+"""Parsing a whole column of numbers with Arrow, with the same results as `number_syntax.py`."""
 
 from __future__ import annotations
 
@@ -10,43 +10,44 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from hspipe.arrays import Bools, Floats, Ints
-from hspipe.data.reading import numerals
+from hspipe.data.reading import number_syntax
 from hspipe.data.reading.cells import MISSING
-from hspipe.data.reading.numerals import COMMA, PERCENT, POINT
-from hspipe.data.reading.texts import (
+from hspipe.data.reading.number_syntax import COMMA, PERCENT, POINT
+from hspipe.data.reading.text_arrays import (
     SAMPLE,
     Texts,
     bytes_of,
     flags,
     matches,
+    normalized,
     offsets_of,
     repeats,
-    tidied,
 )
 
-_EDGE = rf"(?:[()+\-−–－ %％]|{numerals.CURRENCY})*"
+_EDGE = rf"(?:[()+\-−–－ %％]|{number_syntax.CURRENCY})*"
 # Wider than the grammar: it only spares names and dates the slow reading.
 _NUMBER_LIKE = rf"^{_EDGE}[\d０-９.,．，'’ ]+(?:[eE][+\-−–－]?[\d０-９]+)?{_EDGE}$"
 
 
-class Numerals(NamedTuple):
+class NumberArrays(NamedTuple):
     point: Floats
     comma: Floats
     missing: Bools
     units: dict[str, Bools]  # the cells that carry each unit
 
-    def take(self, codes: Ints) -> Numerals:
+    def take(self, codes: Ints) -> NumberArrays:
         units = {unit: where[codes] for unit, where in self.units.items()}
         point = self.point[codes]
         alike = np.array_equal(self.point, self.comma, equal_nan=True)
-        return Numerals(point, point if alike else self.comma[codes], self.missing[codes], units)
+        comma = point if alike else self.comma[codes]
+        return NumberArrays(point, comma, self.missing[codes], units)
 
 
-def read_cells(cells: Sequence[object]) -> Numerals:
+def read_cells(cells: Sequence[object]) -> NumberArrays:
     """Read cells of any type, one by one."""
-    read = list(map(numerals.read_numeral, cells))
+    read = list(map(number_syntax.parse_cell, cells))
     units = np.array([each.unit for each in read], dtype=str)
-    return Numerals(
+    return NumberArrays(
         np.array([each.point for each in read], dtype=float),
         np.array([each.comma for each in read], dtype=float),
         np.array([each.missing for each in read], dtype=bool),
@@ -54,23 +55,24 @@ def read_cells(cells: Sequence[object]) -> Numerals:
     )
 
 
-def read_texts(texts: Texts) -> Numerals:
+def read_texts(texts: Texts) -> NumberArrays:
+    """Parse an Arrow array of strings. Cells that repeat are parsed only once."""
     if repeats(texts):
         encoded = texts.dictionary_encode()
-        return _read_tidy(tidied(encoded.dictionary)).take(encoded.indices.to_numpy())
-    return _read_tidy(tidied(texts))
+        return _parse_normalized(normalized(encoded.dictionary)).take(encoded.indices.to_numpy())
+    return _parse_normalized(normalized(texts))
 
 
-def _read_tidy(texts: Texts) -> Numerals:
-    if plain := _read_plain(texts):
+def _parse_normalized(texts: Texts) -> NumberArrays:
+    if plain := _parse_by_cast(texts):
         return plain
     size = len(texts)
     missing = flags(pc.is_in(texts, pa.array(sorted(MISSING)))).copy()
-    read = Numerals(np.full(size, np.nan), np.full(size, np.nan), missing, {})
+    read = NumberArrays(np.full(size, np.nan), np.full(size, np.nan), missing, {})
     if missing.all():
         return read
     where, bare, unit = _without_unit(texts, ~missing)
-    if unit != PERCENT and (plain := _read_plain(bare)):
+    if unit != PERCENT and (plain := _parse_by_cast(bare)):
         read.point[where], read.comma[where] = plain.point, plain.comma
     else:
         read.point[where] = _values(bare, POINT, unit == PERCENT)
@@ -81,23 +83,23 @@ def _read_tidy(texts: Texts) -> Numerals:
     if unit:
         read.units[unit] = where & ~left
     if left.any():
-        _read_the_rest(texts, np.flatnonzero(left), read)
+        _parse_remaining(texts, np.flatnonzero(left), read)
     return read
 
 
 def _without_unit(texts: Texts, present: Bools) -> tuple[Bools, Texts, str]:
     """Return the cells that have the first cell's unit, if it has one, with that taken off."""
-    found = numerals.UNIT.search(texts[int(present.argmax())].as_py())
+    found = number_syntax.UNIT.search(texts[int(present.argmax())].as_py())
     if not found:
         return present, texts if present.all() else texts.filter(present), ""
     affix = found[0].lstrip("+-")
     where = present & flags((pc.ends_with if found["after"] else pc.starts_with)(texts, affix))
     span = (0, -len(affix)) if found["after"] else (len(affix),)
-    return where, pc.utf8_slice_codeunits(texts.filter(where), *span), numerals.unit_in(found)
+    return where, pc.utf8_slice_codeunits(texts.filter(where), *span), number_syntax.unit_in(found)
 
 
-def _read_plain(texts: Texts) -> Numerals | None:
-    """The fastest way, where every cell is empty or like 1.5, or else like 1,5."""
+def _parse_by_cast(texts: Texts) -> NumberArrays | None:
+    """Parse by one Arrow cast, if all cells are like 1.5 or all like 1,5. Else return None."""
     content, starts = bytes_of(texts), offsets_of(texts)
     starts, missing = starts - starts[0], starts[1:] == starts[:-1]
     commas = content == ord(COMMA)
@@ -116,11 +118,11 @@ def _read_plain(texts: Texts) -> Numerals | None:
         return None
     others = _under_other_mark(dotted, values)
     point, comma = (others, values) if has_commas else (values, others)
-    return Numerals(point, comma, missing, {})
+    return NumberArrays(point, comma, missing, {})
 
 
 def _under_other_mark(texts: Texts, values: Floats) -> Floats:
-    """Read cells like 1.5 as if the point grouped thousands. Only those like 1.500 then have it."""
+    """Return the values if the point separated thousands: 1.500 gives 1500, and 1.5 NaN."""
     content, starts = bytes_of(texts), offsets_of(texts)
     if not (content == ord(POINT)).any():
         return values
@@ -144,7 +146,7 @@ def _under_other_mark(texts: Texts, values: Floats) -> Floats:
 
 
 def _values(texts: Texts, mark: str, percent: bool) -> Floats:
-    valid = matches(texts, rf"^(?:{numerals.grammar(mark)})$")
+    valid = matches(texts, rf"^(?:{number_syntax.grammar(mark)})$")
     if percent:
         valid &= ~matches(texts, "[eE]")
     plain = texts.filter(valid)
@@ -158,9 +160,9 @@ def _values(texts: Texts, mark: str, percent: bool) -> Floats:
     return values
 
 
-def _read_the_rest(texts: Texts, rows: Ints, read: Numerals) -> None:
+def _parse_remaining(texts: Texts, rows: Ints, read: NumberArrays) -> None:
     rest = texts.take(rows)
-    gaps = flags(pc.is_in(pc.ascii_lower(rest), pa.array(sorted(numerals.MISSING_NUMBER))))
+    gaps = flags(pc.is_in(pc.ascii_lower(rest), pa.array(sorted(number_syntax.MISSING_NUMBER))))
     read.missing[rows[gaps]] = True
     likely = matches(rest, _NUMBER_LIKE) & ~gaps
     encoded, rows = rest.filter(likely).dictionary_encode(), rows[likely]

@@ -1,4 +1,4 @@
-"""One number as people write it: 1,234.5 or 1.234,5 or 1 234,5 or (12) or $12 or 12%."""
+"""Parsing one number as people write it: 1,234.5 or 1.234,5 or 1 234,5 or (12) or $12 or 12%."""
 
 from __future__ import annotations
 
@@ -21,7 +21,7 @@ class Percentage(float):
     """A spreadsheet's number that is shown with a percent sign: 0.22 for 22%."""
 
 
-class Numeral(NamedTuple):
+class ParsedCell(NamedTuple):
     point: float  # the value if the decimal mark is a point, NaN if it is then no number
     comma: float
     missing: bool
@@ -43,13 +43,13 @@ _GRAMMARS = {mark: re.compile(grammar(mark), re.ASCII) for mark in (POINT, COMMA
 _TO_PLAIN = {POINT: str.maketrans("", "", ", '"), COMMA: str.maketrans(",", ".", ". '")}
 
 
-def read_numeral(cell: object) -> Numeral:
+def parse_cell(cell: object) -> ParsedCell:
     text = as_text(cell)
     if text.casefold() in MISSING_NUMBER:
-        return Numeral(math.nan, math.nan, True, "")
+        return ParsedCell(math.nan, math.nan, True, "")
     if not isinstance(cell, str | bytes):
         value = _parse(text, POINT)
-        return Numeral(value, value, False, PERCENT if isinstance(cell, Percentage) else "")
+        return ParsedCell(value, value, False, PERCENT if isinstance(cell, Percentage) else "")
     text, unit = text.translate(_SIGNS), ""
     if text.startswith("(") and text.endswith(")"):
         text = f"-{text[1:-1]}"
@@ -59,7 +59,7 @@ def read_numeral(cell: object) -> Numeral:
         unit = unit_in(found)
         text = text[: found.start()] + (found["sign"] or "") + text[found.end() :]
     percent = unit == PERCENT
-    return Numeral(_parse(text, POINT, percent), _parse(text, COMMA, percent), False, unit)
+    return ParsedCell(_parse(text, POINT, percent), _parse(text, COMMA, percent), False, unit)
 
 
 def unit_in(found: re.Match[str]) -> str:
@@ -68,7 +68,7 @@ def unit_in(found: re.Match[str]) -> str:
 
 
 def is_number(cell: object) -> bool:
-    numeral = read_numeral(cell)
+    numeral = parse_cell(cell)
     return not (math.isnan(numeral.point) and math.isnan(numeral.comma))
 
 

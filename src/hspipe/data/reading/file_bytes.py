@@ -1,4 +1,4 @@
-"""A file's bytes, unpacked if it is compressed, and never more of them than the limit."""
+"""Reading a file's bytes within the size limit, and decompressing them."""
 
 from __future__ import annotations
 
@@ -19,7 +19,7 @@ from hspipe.data import limits
 from hspipe.data.reading.cells import quoted
 from hspipe.errors import InputError
 
-Watcher = Callable[[bytes], None]  # sees each chunk in turn, and may refuse the file
+ChunkCheck = Callable[[bytes], None]  # sees each chunk in turn, and may refuse the file
 _CHUNK = 1 << 20
 _IN_MEMORY = 1 << 28  # more waits on disk, so that a refusal costs little memory
 _MOST_LAYERS = 3
@@ -33,27 +33,28 @@ _UNREAD = {
     rb"\x28\xb5\x2f\xfd": "compressed with Zstandard",
     rb"7z\xbc\xaf": "compressed with 7-Zip",
     rb"Rar!\x1a": "compressed with RAR",
+    rb"\*\*COMPRESSED\*\* \*\*COMPRESSED": "compressed with PROC CPORT, which only SAS reads",
     rb"(?s).{257}ustar[\0 ]": "a tar archive",
 }
 _DOCUMENT_PARTS = {"[Content_Types].xml", "mimetype"}  # of Office and OpenDocument files
 NO_TABLE = re.compile(r"(?:readme|licen[cs]e)\b.*|.*\.(?:md|pdf|names)|thumbs\.db", re.IGNORECASE)
 
 
-def read_content(path: Path, watcher: Callable[[], Watcher]) -> bytes:
-    """Return the unpacked bytes. Each layer of compression gets a new `watcher`."""
+def read_content(path: Path, new_check: Callable[[], ChunkCheck]) -> bytes:
+    """Return the unpacked bytes. Each layer of compression gets a new `new_check`."""
     try:
         _require_small(path.stat().st_size, "bytes")
         with path.open("rb") as file:
-            content = _drained(file, watcher(), "bytes", rereads=file.seekable())
+            content = _read_checked(file, new_check(), "bytes", rereads=file.seekable())
     except OSError as error:
         raise InputError(f"Cannot read {path}: {error.strerror}.") from error
     damaged = f"{path} is compressed, and is damaged or has a password"
     for _ in range(_MOST_LAYERS + 1):
         with reporting_damage(lambda error: f"{damaged}: {error}."):
-            if (stream := _unpacking(content, path)) is None:
+            if (stream := _decompressed_stream(content, path)) is None:
                 return content
             with stream:
-                content = _drained(stream, watcher(), "bytes unpacked")
+                content = _read_checked(stream, new_check(), "bytes unpacked")
     raise InputError(f"{path} is compressed many times over. Unpack it first.")
 
 
@@ -69,8 +70,8 @@ def reporting_damage(describe: Callable[[Exception], str]) -> Iterator[None]:
         raise InputError(describe(error)) from error
 
 
-def _drained(stream: IO[bytes], watch: Watcher, what: str, rereads: bool = False) -> bytes:
-    """Read it all. A stream that `rereads` cheaply is not kept until it has passed the watcher."""
+def _read_checked(stream: IO[bytes], check: ChunkCheck, what: str, rereads: bool = False) -> bytes:
+    """Read the stream, checking each chunk. If it `rereads` cheaply, keep none until the end."""
     head = stream.read(limits.CELLS)
     _require_small(len(head), what)
     if len(head) < limits.CELLS:  # each cell takes a byte, so there is nothing to watch for
@@ -80,7 +81,7 @@ def _drained(stream: IO[bytes], watch: Watcher, what: str, rereads: bool = False
         while chunk := start.read(_CHUNK) or stream.read(_CHUNK):
             size += len(chunk)
             _require_small(size, what)
-            watch(chunk)
+            check(chunk)
             if not rereads:
                 kept.write(chunk)
         whole = stream if rereads else kept
@@ -92,7 +93,7 @@ def _require_small(size: int, what: str) -> None:
     limits.require_within(limits.FILE_BYTES, size, what, "Use a sample, or split the file.")
 
 
-def _unpacking(content: bytes, path: Path) -> IO[bytes] | None:
+def _decompressed_stream(content: bytes, path: Path) -> IO[bytes] | None:
     for signature, description in _UNREAD.items():
         if re.match(signature, content):
             raise InputError(f"{path} is {description}. Unpack it first.")

@@ -1,4 +1,4 @@
-"""Deciding what one column holds: numbers, categories, or nothing to learn from."""
+"""Inferring a column's type: numbers, categories, or dates and identifiers to set aside."""
 
 from __future__ import annotations
 
@@ -10,13 +10,14 @@ import numpy as np
 import pandas as pd
 
 from hspipe.data.reading.cells import MISSING, UNNAMED, as_text, counted, quoted
-from hspipe.data.reading.numbers import Readings
-from hspipe.data.reading.texts import Distinct, distinct_texts
+from hspipe.data.reading.parsed_numbers import ParsedNumbers
+from hspipe.data.reading.text_arrays import Factorized, distinct_texts
 
-NUMBER, CATEGORY, LITERAL = "number", "category", "literal"
+NUMBER, CATEGORY, VERBATIM = "number", "category", "literal"
 TEXT = "text"  # what a file may declare: categories or free text, but no numbers
 DATES, IDENTIFIERS, NOTES = "dates or times", "identifiers or free text", "unnamed notes"
 UNUSED = "the file marks them"
+SET_ASIDE = (DATES, IDENTIFIERS, NOTES, UNUSED)  # each reads after "Set aside as"
 _MONTH = r"(?:jan|f[eé][bv]|m[aä]r|a[pv]r|ma[iy]|ju[nil]|aug|ao[uû]|sep|o[ck]t|nov|d[eé][cz])\w*\.?"
 _TIME = r"\d{1,2}:\d\d(?::\d\d(?:[.,]\d+)?)? ?(?:[ap]m|z|utc|gmt|[+-]\d\d:?\d\d)?"
 _DAY = "|".join(
@@ -47,27 +48,29 @@ FEW = 12  # this many different values can be a list of categories, numbers or n
 _SAMPLE = 1000
 
 
-def kind_of(reading: Readings, declared: str | None, is_first: bool, notices: list[str]) -> str:
-    """A `declared` NUMBER or TEXT is kept, unless the column turns out to name or date its rows."""
-    present = ~reading.missing
-    if reading.name.startswith(UNNAMED) and present.mean() < 0.5:
+def infer_type(
+    parsed: ParsedNumbers, declared: str | None, is_first: bool, notices: list[str]
+) -> str:
+    """Return the type. A `declared` NUMBER or TEXT is kept, except for identifiers and dates."""
+    present = ~parsed.missing
+    if parsed.name.startswith(UNNAMED) and present.mean() < 0.5:
         return NOTES
     if not present.any():
-        return NUMBER if MISSING.issuperset(distinct_texts(reading.cells).cells) else CATEGORY
+        return NUMBER if MISSING.issuperset(distinct_texts(parsed.cells).cells) else CATEGORY
     if declared == NUMBER:
-        return IDENTIFIERS if reading.is_numeric and _numbers_rows(reading, is_first) else NUMBER
-    sample = distinct_texts(reading.cells.iloc[np.flatnonzero(present)[:_SAMPLE]]).counts()
+        return IDENTIFIERS if parsed.is_numeric and _is_row_identifier(parsed, is_first) else NUMBER
+    sample = distinct_texts(parsed.cells.iloc[np.flatnonzero(present)[:_SAMPLE]]).counts()
     if _are_dates(sample):
         return DATES
     if declared == TEXT:
-        distinct = len(distinct_texts(reading.cells[present]).cells)
-        return IDENTIFIERS if _differ_mostly(distinct, int(present.sum())) else CATEGORY
-    if reading.is_numeric:
-        return _kind_of_numbers(reading, sample, is_first, notices)
-    return _kind_of_words(reading, notices)
+        distinct = len(distinct_texts(parsed.cells[present]).cells)
+        return IDENTIFIERS if _is_mostly_unique(distinct, int(present.sum())) else CATEGORY
+    if parsed.is_numeric:
+        return _type_of_numbers(parsed, sample, is_first, notices)
+    return _type_of_text(parsed, notices)
 
 
-def _differ_mostly(distinct: int, rows: int) -> bool:
+def _is_mostly_unique(distinct: int, rows: int) -> bool:
     """Whether a column has too many different values for them to be categories."""
     return distinct > max(FEW, rows / 2) or distinct == rows >= 8
 
@@ -80,17 +83,17 @@ def _are_dates(sample: Mapping[str, int]) -> bool:
     return all(count <= spare for count in itertools.accumulate(others))
 
 
-def _kind_of_words(reading: Readings, notices: list[str]) -> str:
-    wordy, rows = ~reading.missing & ~reading.is_number, int((~reading.missing).sum())
-    cells = Distinct.of(reading.cells)
+def _type_of_text(parsed: ParsedNumbers, notices: list[str]) -> str:
+    wordy, rows = ~parsed.missing & ~parsed.is_number, int((~parsed.missing).sum())
+    cells = Factorized.of(parsed.cells)
     words = cells.part(wordy)
     if len(words.cells) <= _SAMPLE:  # among more, a few spellings change no verdict
         words = words.mapped(as_text)
     distinct_words, share_of_words = len(words.cells), len(words.codes) / rows
-    distinct_numbers = len(cells.part(reading.is_number).mapped(as_text).cells)
-    if _differ_mostly(distinct_words + distinct_numbers, rows):
+    distinct_numbers = len(cells.part(parsed.is_number).mapped(as_text).cells)
+    if _is_mostly_unique(distinct_words + distinct_numbers, rows):
         # Mostly numbers, with a few words among them, is a column of numbers with bad cells.
-        named = _is_identifier_name(reading.name) and distinct_words > FEW / 4
+        named = _is_identifier_name(parsed.name) and distinct_words > FEW / 4
         if named or share_of_words > 0.8 or (distinct_words > FEW and share_of_words > 0.2):
             return IDENTIFIERS
     if not distinct_numbers:
@@ -100,40 +103,40 @@ def _kind_of_words(reading: Readings, notices: list[str]) -> str:
     listed = distinct_numbers <= FEW and share_of_words >= 0.05 and repeated
     if listed or (share_of_words > 0.5 and distinct_numbers <= max(distinct_words, 2)):
         notices.append(
-            f"Column {reading.name!r} mixes numbers with {quoted(words.cells, 3)}, and was read as"
+            f"Column {parsed.name!r} mixes numbers with {quoted(words.cells, 3)}, and was read as"
             " categories. For numbers, pass --numeric with its name and --missing with the words."
         )
         return CATEGORY
     return NUMBER
 
 
-def _kind_of_numbers(
-    reading: Readings, sample: Mapping[str, int], is_first: bool, notices: list[str]
+def _type_of_numbers(
+    parsed: ParsedNumbers, sample: Mapping[str, int], is_first: bool, notices: list[str]
 ) -> str:
-    if _DATE_NAME.search(reading.name):
-        values = reading.present_values
+    if _DATE_NAME.search(parsed.name):
+        values = parsed.present_values
         as_days = (values >= _DAY_NUMBERS[0]) & (values <= _DAY_NUMBERS[1])
         if (as_days | (values > 1e9)).all():  # or Unix times
             return DATES
-    if _numbers_rows(reading, is_first):
+    if _is_row_identifier(parsed, is_first):
         return IDENTIFIERS
     if padded := next(filter(_PADDED.fullmatch, sample), None):
-        values = reading.present_values
+        values = parsed.present_values
         distinct = len(np.unique(values))
         if (values == np.round(values)).all() and distinct <= min(len(values) / 2, 100):
             notices.append(
-                f"Column {reading.name!r} has codes like {padded!r}, and was read as"
+                f"Column {parsed.name!r} has codes like {padded!r}, and was read as"
                 f" {counted(distinct, 'category', 'categories')} (--numeric reads it as numbers)."
             )
             return CATEGORY
     return NUMBER
 
 
-def _numbers_rows(reading: Readings, is_first: bool) -> bool:
-    named = _is_identifier_name(reading.name)
+def _is_row_identifier(parsed: ParsedNumbers, is_first: bool) -> bool:
+    named = _is_identifier_name(parsed.name)
     if not (named or is_first):
         return False
-    values = reading.present_values
+    values = parsed.present_values
     if len(values) < 8 or not (values == np.round(values)).all():
         return False
     if not named and (np.diff(values) == 1).mean() <= 0.8:

@@ -1,4 +1,4 @@
-"""A column's cells as numbers, under either decimal mark."""
+"""A column parsed as numbers twice: once with a decimal point, and once with a decimal comma."""
 
 from __future__ import annotations
 
@@ -13,21 +13,21 @@ import pandas as pd
 import pyarrow as pa
 
 from hspipe.arrays import Bools, Floats
-from hspipe.data.reading.bulk_numerals import Numerals, read_cells, read_texts
 from hspipe.data.reading.cells import as_text, quoted
-from hspipe.data.reading.numerals import COMMA, PERCENT, POINT, Percentage, read_numeral
-from hspipe.data.reading.texts import SAMPLE, Distinct, arrow_texts, distinct_texts
+from hspipe.data.reading.number_syntax import COMMA, PERCENT, POINT, Percentage, parse_cell
+from hspipe.data.reading.text_arrays import SAMPLE, Factorized, arrow_texts, distinct_texts
+from hspipe.data.reading.vectorized_numbers import NumberArrays, read_cells, read_texts
 from hspipe.data.values import column_floats
 from hspipe.errors import InputError
 
 
 @dataclass(frozen=True, eq=False)
-class Readings:
-    """A column's cells as numbers under each decimal mark, NaN where they are none."""
+class ParsedNumbers:
+    """A cell "proves" a mark if it is a number only with that mark, as 2.5 is with a point."""
 
     cells: pd.Series[Any]
     missing: Bools
-    values: dict[str, Floats]
+    values: dict[str, Floats]  # for each decimal mark; NaN where a cell is then no number
     units: dict[str, Bools]  # the cells that carry "%", or each currency
 
     @property
@@ -68,7 +68,7 @@ class Readings:
         return f"{cell * 100:g}%" if isinstance(cell, Percentage) else as_text(cell)
 
     def place(self, where: Bools) -> str:
-        """Describe the first of some cells."""
+        """Say where the first of some cells is and what it holds, for an error message."""
         row, others = self.cells.index[int(where.argmax())], int(where.sum()) - 1
         more = f" (and {others:,} more like it)" if others else ""
         return f"Row {row} of column {self.name!r} holds {quoted([self.first(where)])}{more}"
@@ -104,29 +104,27 @@ class Readings:
         return usual
 
 
-def read_numbers(column: pd.Series[Any], also_missing: Collection[str] = ()) -> Readings:
-    """Read cells that hold text, numbers or both. A missing value is one that means "unknown"."""
-    point, comma, missing, units = _numerals(column)
+def read_numbers(column: pd.Series[Any], also_missing: Collection[str] = ()) -> ParsedNumbers:
+    """Parse cells that hold text, numbers or both. Cells in `also_missing` count as missing."""
+    point, comma, missing, units = _parse_column(column)
     for token in map(as_text, also_missing):
-        value = read_numeral(token).point
+        value = parse_cell(token).point
         missing |= (point == value) | (np.isnan(point) & (comma == value))
         if np.isnan(value):
             unread = np.isnan(point) & ~missing
             missing[unread] = distinct_texts(column[unread]).among([token])
         point, comma = np.where(missing, np.nan, point), np.where(missing, np.nan, comma)
-    return Readings(column, missing, {POINT: point, COMMA: comma}, units)
+    return ParsedNumbers(column, missing, {POINT: point, COMMA: comma}, units)
 
 
-def _numerals(column: pd.Series[Any]) -> Numerals:
+def _parse_column(column: pd.Series[Any]) -> NumberArrays:
     if pd.api.types.is_any_real_numeric_dtype(column):
         values = column_floats(column)
-        finite = (
-            np.where(infinite, np.nan, values) if (infinite := np.isinf(values)).any() else values
-        )
-        return Numerals(finite, finite, np.isnan(values), {})
+        finite = np.where(np.isinf(values), np.nan, values)
+        return NumberArrays(finite, finite, np.isnan(values), {})
     if (texts := arrow_texts(column)) is not None:
         return read_texts(texts)
-    distinct = Distinct.of(column)
+    distinct = Factorized.of(column)
     if len(distinct.cells) > SAMPLE and all(isinstance(cell, str) for cell in distinct.cells):
         with contextlib.suppress(UnicodeError):
             return read_texts(pa.array(distinct.cells)).take(distinct.codes)

@@ -1,4 +1,4 @@
-"""Rows whose cells may not lie under their names: too many, too few, or a number split in two."""
+"""Detecting misaligned CSV rows: too many cells, too few, or a number split at its comma."""
 
 from __future__ import annotations
 
@@ -10,9 +10,9 @@ from typing import NamedTuple
 import numpy as np
 
 from hspipe.data.reading.cells import as_text, listed_rows
-from hspipe.data.reading.expectation import Expectation
 from hspipe.data.reading.grid import SAMPLE_ROWS, Grid, Row
-from hspipe.data.reading.numerals import CURRENCY
+from hspipe.data.reading.number_syntax import CURRENCY
+from hspipe.data.reading.schema import Schema
 from hspipe.errors import InputError
 
 _HEAD = re.compile(rf"[(+-]?(?:{CURRENCY})? ?-?(\d+)")
@@ -20,7 +20,7 @@ _TAIL = re.compile(rf"(\d+)(?:\.\d+)? ?(?:%|{CURRENCY})?\)?")
 _QUOTE_IT = "Put quotes round cells that hold the delimiter"
 
 
-class _Pair(NamedTuple):
+class _CellPair(NamedTuple):
     """Two neighbouring cells that could be one number, split at its comma."""
 
     at: int
@@ -37,7 +37,7 @@ class _Pair(NamedTuple):
         return self.is_thousands and self.tail.startswith("0")
 
 
-def has_row_names(header: Row, body: Grid, expected: Expectation) -> bool:
+def has_row_names(header: Row, body: Grid, expected: Schema) -> bool:
     """Whether each row starts with a name that the header leaves out, as R writes them."""
     width = len(header.cells)
     usual = body.lengths > 1  # footnotes aside
@@ -50,8 +50,8 @@ def has_row_names(header: Row, body: Grid, expected: Expectation) -> bool:
     labels = [as_text(row.cells[0]) for row in rows]
     numbered = body.quotes_first_cells and all(map(str.isdigit, labels))
     if expected.writing and expected.writing.has_row_names:
-        shifted = sum(expected.fit_of(header.cells, row.cells[1:]) for row in rows)
-        unshifted = sum(expected.fit_of(header.cells, row.cells) for row in rows)
+        shifted = sum(expected.match_score(header.cells, row.cells[1:]) for row in rows)
+        unshifted = sum(expected.match_score(header.cells, row.cells) for row in rows)
         if any(row.cells[-1] for row in rows) or shifted + 2 * numbered > unshifted:
             return numbered or not all(_starts_split(row, header, expected) for row in pairs)
     if body.rows_like([], start=width).all():
@@ -63,13 +63,13 @@ def has_row_names(header: Row, body: Grid, expected: Expectation) -> bool:
     return numbered or ((counted or body.quotes_first_cells) and not split)
 
 
-def _starts_split(pairs: list[_Pair], header: Row, expected: Expectation) -> bool:
+def _starts_split(pairs: list[_CellPair], header: Row, expected: Schema) -> bool:
     """Whether a row that starts 90,500 holds 90500, and not the name 90 and then 500."""
     return any(not p.at and _is_split(p, header.cells, expected, int(p.tail)) for p in pairs)
 
 
 def check_lengths(body: Grid, model: Row, notices: list[str]) -> None:
-    """Compare the rows with `model`, which is the header or a row of the usual length."""
+    """Refuse rows longer than `model`, the header or a typical row, and note shorter ones."""
     width = max(at for at, cell in enumerate(model.cells, 1) if cell != "")
     long = body.lengths > len(model.cells)
     if long.any() and (overfull := long & ~body.rows_like([], start=width)).any():
@@ -92,7 +92,7 @@ def check_lengths(body: Grid, model: Row, notices: list[str]) -> None:
         )
 
 
-def check_split_numbers(body: Grid, names: Sequence[object], expected: Expectation) -> None:
+def check_split_numbers(body: Grid, names: Sequence[object], expected: Schema) -> None:
     """Refuse rows such as 90,000 under two names, which still have a cell for every column."""
     if body.delimiter not in (",", " "):
         return
@@ -102,9 +102,9 @@ def check_split_numbers(body: Grid, names: Sequence[object], expected: Expectati
     rows = body.rows(np.flatnonzero(extra)[:SAMPLE_ROWS]) if extra.any() else []
     found = [(row, list(_pairs(row, body.delimiter))) for row in rows]
     if expected.predicting:
-        suspects = _suspects_for_model(found, body, names, expected)
+        suspects = _splits_at_prediction(found, body, names, expected)
     else:
-        suspects = _suspects_in_training(found, body.without(extra), names, expected)
+        suspects = _splits_in_training(found, body.without(extra), names, expected)
     for row, pair in suspects:
         number = body.delimiter.join(map(str, row.cells[pair.at : pair.at + 2]))
         raise InputError(
@@ -114,14 +114,14 @@ def check_split_numbers(body: Grid, names: Sequence[object], expected: Expectati
         )
 
 
-def _suspects_for_model(
-    long: list[tuple[Row, list[_Pair]]], body: Grid, names: Sequence[object], expected: Expectation
-) -> Iterator[tuple[Row, _Pair]]:
-    def signs(pair: _Pair) -> int:
-        if pair.at >= len(names) or expected.knows(names[pair.at], pair.head):
+def _splits_at_prediction(
+    long: list[tuple[Row, list[_CellPair]]], body: Grid, names: Sequence[object], expected: Schema
+) -> Iterator[tuple[Row, _CellPair]]:
+    def signs(pair: _CellPair) -> int:
+        if pair.at >= len(names) or expected.is_known(names[pair.at], pair.head):
             return 0
         following = names[pair.at + 1] if pair.at + 1 < len(names) else ""
-        known = expected.knows(following, pair.tail)
+        known = expected.is_known(following, pair.tail)
         misplaced = pair.is_padded if known is None else not known
         return _is_split(pair, names, expected, int(pair.head)) + misplaced
 
@@ -133,15 +133,15 @@ def _suspects_for_model(
         yield from ((row, pair) for pair in thousands if signs(pair) == 2)
 
 
-def _suspects_in_training(
-    long: list[tuple[Row, list[_Pair]]], rest: Grid, names: Sequence[object], expected: Expectation
-) -> Iterator[tuple[Row, _Pair]]:
+def _splits_in_training(
+    long: list[tuple[Row, list[_CellPair]]], rest: Grid, names: Sequence[object], expected: Schema
+) -> Iterator[tuple[Row, _CellPair]]:
     found = [
         (row, [p for p in pairs if p.is_thousands and p.at < len(names)]) for row, pairs in long
     ]
     if not found or not all(pairs for _, pairs in found):
         return
-    if not len(rest) and expected.found_in(names[-1:]):
+    if not len(rest) and expected.count_names(names[-1:]):
         return  # shifted back, no row would have a class
     yield from ((row, pair) for row, pairs in found for pair in pairs if pair.is_padded)
     others = [any(p.is_thousands for p in _pairs(row, rest.delimiter)) for row in rest.rows()]
@@ -149,7 +149,7 @@ def _suspects_in_training(
         yield found[0][0], found[0][1][0]
 
 
-def _is_split(pair: _Pair, names: Sequence[object], expected: Expectation, alone: int) -> bool:
+def _is_split(pair: _CellPair, names: Sequence[object], expected: Schema, alone: int) -> bool:
     """Whether the two cells, joined, are nearer to the training median than `alone` is."""
     median = expected.median(names[pair.at]) if pair.at < len(names) else None
     if not median or not pair.is_thousands:
@@ -157,11 +157,11 @@ def _is_split(pair: _Pair, names: Sequence[object], expected: Expectation, alone
     return abs(median) > math.sqrt(alone * int(pair.head + pair.tail))
 
 
-def _pairs(row: Row, delimiter: str | None) -> Iterator[_Pair]:
+def _pairs(row: Row, delimiter: str | None) -> Iterator[_CellPair]:
     if delimiter not in (",", " "):
         return
     for at, (left, right) in enumerate(zip(row.cells, row.cells[1:], strict=False)):
         if (head := _HEAD.fullmatch(str(left))) and (tail := _TAIL.fullmatch(str(right))):
-            pair = _Pair(at, head[1], tail[1])
+            pair = _CellPair(at, head[1], tail[1])
             if delimiter == "," or pair.is_thousands:
                 yield pair

@@ -1,4 +1,4 @@
-"""From a training table's cells to its columns of numbers and of categories."""
+"""Converting a training table's cells to feature columns of numbers or categories."""
 
 from __future__ import annotations
 
@@ -9,17 +9,17 @@ from typing import Any
 import pandas as pd
 
 from hspipe.arrays import Floats
-from hspipe.data.reading import kinds
+from hspipe.data.reading import column_types
 from hspipe.data.reading.cells import MISSING, as_text, quoted, value_key
-from hspipe.data.reading.choices import answer_counts, holds_choices
-from hspipe.data.reading.kinds import CATEGORY, LITERAL, NUMBER
-from hspipe.data.reading.marks import detect_marks
-from hspipe.data.reading.numbers import Readings, read_numbers
-from hspipe.data.reading.numerals import POINT
+from hspipe.data.reading.column_types import CATEGORY, NUMBER, VERBATIM
+from hspipe.data.reading.decimal_marks import detect_marks
+from hspipe.data.reading.multiple_choice import answer_counts, holds_choices
+from hspipe.data.reading.number_syntax import POINT
 from hspipe.data.reading.options import DETECT, ReadOptions
-from hspipe.data.reading.recall import NumberStyle
+from hspipe.data.reading.parsed_numbers import ParsedNumbers, read_numbers
 from hspipe.data.reading.table import Table
-from hspipe.data.reading.texts import Distinct, distinct_texts
+from hspipe.data.reading.text_arrays import Factorized, distinct_texts
+from hspipe.data.reading.training_format import NumberFormat
 
 _REMEDY = (
     "Correct it, pass --missing with it if it means a missing value, or pass --text or --ignore"
@@ -29,15 +29,15 @@ _REMEDY = (
 
 def typed_features(
     table: Table, forced: Mapping[str, str], options: ReadOptions, notices: list[str]
-) -> tuple[pd.DataFrame, tuple[NumberStyle, ...]]:
+) -> tuple[pd.DataFrame, tuple[NumberFormat, ...]]:
     """Return numbers as floats and categories as text, and how the numbers were written."""
     cells = table.cells
-    found, readings = _kinds(table, forced, options, notices)
-    numeric = [readings[name] for name, kind in found.items() if kind == NUMBER]
+    found, columns = _kinds(table, forced, options, notices)
+    numeric = [columns[name] for name, kind in found.items() if kind == NUMBER]
     numbers, styles = number_columns(numeric, options, table.delimiter, _REMEDY, notices)
-    for why in (kinds.DATES, kinds.IDENTIFIERS, kinds.NOTES, kinds.UNUSED):
+    for why in column_types.SET_ASIDE:
         if names := [name for name, kind in found.items() if kind == why]:
-            keepable = why in (kinds.IDENTIFIERS, kinds.UNUSED)
+            keepable = why in (column_types.IDENTIFIERS, column_types.UNUSED)
             hint = " (--numeric or --text keeps a column)" if keepable else ""
             notices.append(f"Set aside as {why}: {quoted(names, 10)}{hint}.")
     typed = {
@@ -45,60 +45,58 @@ def typed_features(
         if kind == NUMBER
         else as_categories(cells[name], kind, options, notices)
         for name, kind in found.items()
-        if kind in (NUMBER, CATEGORY, LITERAL)
+        if kind in (NUMBER, CATEGORY, VERBATIM)
     }
     return pd.DataFrame(typed, index=cells.index, copy=False), styles
 
 
 def typed_frame(
     frame: pd.DataFrame, notices: list[str]
-) -> tuple[pd.DataFrame, dict[str, str], dict[str, NumberStyle]]:
+) -> tuple[pd.DataFrame, dict[str, str], dict[str, NumberFormat]]:
     """Read a DataFrame's columns of text, where they have too many values to be a plain list.
 
     Return it with its numbers converted, why columns are to be set aside, and the numbers' styles.
     """
     typed, aside = frame.copy(deep=False), {}
-    styles: dict[str, NumberStyle] = {}
+    styles: dict[str, NumberFormat] = {}
     remedy = 'Correct it, leave it empty, or give the column the type "category".'
     for position, (label, cells) in enumerate(frame.items()):
         is_text = pd.api.types.infer_dtype(cells) in ("string", "mixed", "mixed-integer")
-        if not is_text or len(Distinct.of(cells).cells) <= kinds.FEW:
+        if not is_text or len(Factorized.of(cells).cells) <= column_types.FEW:
             continue
-        reading = read_numbers(cells)
-        kind = kinds.kind_of(reading, None, False, [])
+        parsed = read_numbers(cells)
+        kind = column_types.infer_type(parsed, None, False, [])
         if kind == NUMBER:
-            values, (styles[reading.name],) = number_columns(
-                [reading], DETECT, ",", remedy, notices
-            )
-            typed.isetitem(position, values[reading.name])
+            values, (styles[parsed.name],) = number_columns([parsed], DETECT, ",", remedy, notices)
+            typed.isetitem(position, values[parsed.name])
         elif kind != CATEGORY:
             aside[str(label)] = kind
     return typed, aside, styles
 
 
 def number_columns(
-    readings: Collection[Readings],
+    columns: Collection[ParsedNumbers],
     options: ReadOptions,
     delimiter: str | None,
     remedy: str,
     notices: list[str],
-    others: Collection[Readings] = (),
-) -> tuple[dict[str, Floats], tuple[NumberStyle, ...]]:
+    others: Collection[ParsedNumbers] = (),
+) -> tuple[dict[str, Floats], tuple[NumberFormat, ...]]:
     """Return the values of columns that must hold numbers, judging by them and `others` alone."""
-    marks = {reading.name: options.decimal_mark for reading in readings}
+    marks = {parsed.name: options.decimal_mark for parsed in columns}
     if not options.decimal:
-        marks = detect_marks([*readings, *(r for r in others if r.proven_mark)], delimiter, notices)
-    note_missing_numbers(readings, notices)
-    values = {each.name: each.numbers(marks[each.name] or POINT, remedy) for each in readings}
-    return values, tuple(NumberStyle(each.name, marks[each.name], each.unit()) for each in readings)
+        marks = detect_marks([*columns, *(r for r in others if r.proven_mark)], delimiter, notices)
+    note_missing_numbers(columns, notices)
+    values = {each.name: each.numbers(marks[each.name] or POINT, remedy) for each in columns}
+    return values, tuple(NumberFormat(each.name, marks[each.name], each.unit()) for each in columns)
 
 
-def note_missing_numbers(readings: Iterable[Readings], notices: list[str]) -> None:
-    gappy = (each for each in readings if each.missing.any())
+def note_missing_numbers(columns: Iterable[ParsedNumbers], notices: list[str]) -> None:
+    gappy = (each for each in columns if each.missing.any())
     _note_missing({c.name: distinct_texts(c.cells[c.missing]).cells for c in gappy}, notices)
 
 
-def merge_spellings(name: str, texts: Distinct, notices: list[str]) -> Distinct:
+def merge_spellings(name: str, texts: Factorized, notices: list[str]) -> Factorized:
     """Give values that differ only in letter case, or as 1 and 1.0 do, their commonest spelling."""
     counts = Counter(texts.counts())
     commonest = {value_key(text): text for text, _ in reversed(counts.most_common())}
@@ -114,23 +112,23 @@ def merge_spellings(name: str, texts: Distinct, notices: list[str]) -> Distinct:
 
 def _kinds(
     table: Table, forced: Mapping[str, str], options: ReadOptions, notices: list[str]
-) -> tuple[dict[str, str], dict[str, Readings]]:
+) -> tuple[dict[str, str], dict[str, ParsedNumbers]]:
     names = list(table.cells.columns)
     found = {name: forced.get(name) or table.declared.get(name, "") for name in names}
-    readings = {
+    columns = {
         name: read_numbers(table.cells[name], options.missing)
         for name in names
-        if found[name] in ("", NUMBER, kinds.TEXT)
+        if found[name] in ("", NUMBER, column_types.TEXT)
     }
-    answers = {name: answer_counts(readings[name]) for name in readings if not found[name]}
+    answers = {name: answer_counts(columns[name]) for name in columns if not found[name]}
     marks = {
-        reading.proven_mark
-        for name, reading in readings.items()
-        if not answers.get(name) and (reading.is_number | reading.missing).all()
+        parsed.proven_mark
+        for name, parsed in columns.items()
+        if not answers.get(name) and parsed.is_numeric
     }
     if options.decimal:
         marks = {options.decimal_mark}
-    for name, reading in readings.items():
+    for name, parsed in columns.items():
         if answers.get(name) and holds_choices(name, answers[name], marks, table.delimiter):
             found[name] = CATEGORY
             example = next(text for text in answers[name] if "," in text)
@@ -140,8 +138,8 @@ def _kinds(
             )
         elif name not in forced:
             is_first = name == names[0] and len(names) > 1
-            found[name] = kinds.kind_of(reading, found[name] or None, is_first, notices)
-    return found, readings
+            found[name] = column_types.infer_type(parsed, found[name] or None, is_first, notices)
+    return found, columns
 
 
 def as_categories(

@@ -1,19 +1,19 @@
-"""Settling each column's decimal mark from the file alone."""
+"""Detecting whether each column of numbers has a decimal point or a decimal comma."""
 
 from __future__ import annotations
 
 from collections.abc import Collection
 
 from hspipe.data.reading.cells import as_text
-from hspipe.data.reading.numbers import Readings
-from hspipe.data.reading.numerals import COMMA, POINT
+from hspipe.data.reading.number_syntax import COMMA, POINT
+from hspipe.data.reading.parsed_numbers import ParsedNumbers
 from hspipe.errors import InputError
 
 NAME_THE_MARK = "Name the decimal mark with --decimal point or --decimal comma."
 
 
 def detect_marks(
-    columns: Collection[Readings], delimiter: str | None, notices: list[str]
+    columns: Collection[ParsedNumbers], delimiter: str | None, notices: list[str]
 ) -> dict[str, str | None]:
     """Return each column's mark: the one it proves, or the others agree on, or the usual one.
 
@@ -33,7 +33,7 @@ def detect_marks(
             if (others or usual) and mark not in (others or [usual]):
                 mark = None
         if mark is None:
-            raise InputError(f"{two_meanings(column)} {NAME_THE_MARK}")
+            raise InputError(f"{describe_ambiguity(column)} {NAME_THE_MARK}")
         marks[column.name] = mark
         if not proofs and mark not in (cell := column.first(column.ambiguous)):
             value = as_text(column.values[mark][column.ambiguous.argmax()])
@@ -44,13 +44,13 @@ def detect_marks(
     return marks
 
 
-def usual_mark(doubtful: Collection[Readings], delimiter: str | None) -> str | None:
-    """Semicolons go with decimal commas, but not always. Elsewhere 1.234 is what it seems."""
+def usual_mark(doubtful: Collection[ParsedNumbers], delimiter: str | None) -> str | None:
+    """Return the mark to assume for cells like 1.234, or None if no assumption is safe."""
     commas = any(COMMA in column.first(column.ambiguous) for column in doubtful)
     return POINT if delimiter == "," or (delimiter != ";" and not commas) else None
 
 
-def two_meanings(column: Readings) -> str:
+def describe_ambiguity(column: ParsedNumbers) -> str:
     first = column.ambiguous.argmax()
     point, comma = (as_text(column.values[mark][first]) for mark in (POINT, COMMA))
     return f"{column.place(column.ambiguous)}, which may be {point} or {comma}."

@@ -1,4 +1,4 @@
-"""Whole columns of cells at a time: what cells.py does for one cell, without a loop in Python."""
+"""Vectorized operations on columns of text, with Arrow arrays and factorized columns."""
 
 from __future__ import annotations
 
@@ -22,14 +22,14 @@ _UNTIDY = r"[^\x20-\x7e\xa1-\xac\xae-\x{2ff}€]|  "
 
 
 @dataclass(frozen=True, eq=False)
-class Distinct:
-    """A column as its different cells, and each row's position among them."""
+class Factorized:
+    """A column as its unique cells, and for each row the index of its cell among them."""
 
     codes: Ints
     cells: list[Any]
 
     @classmethod
-    def of(cls, column: pd.Series[Any]) -> Distinct:
+    def of(cls, column: pd.Series[Any]) -> Factorized:
         if column.dtype == object and pd.api.types.infer_dtype(column) not in ("string", "boolean"):
             # Hashing the cells themselves would take True for 1, and fail on a list.
             seen: dict[tuple[type, str], tuple[int, Any]] = {}
@@ -47,24 +47,21 @@ class Distinct:
         gaps = int(codes.min(initial=0) < 0)  # pandas codes a missing value as -1
         return cls(codes.astype(np.intp) + gaps, [None] * gaps + cells).part(slice(None))
 
-    def part(self, rows: Bools | slice) -> Distinct:
+    def part(self, rows: Bools | slice) -> Factorized:
         """Keep some rows, and only the cells that they hold."""
         codes, occurs = self.codes[rows], np.zeros(len(self.cells), dtype=bool)
         occurs[codes[:SAMPLE]] = True
         if occurs.all():
-            return Distinct(codes, self.cells)
+            return Factorized(codes, self.cells)
         occurs[codes] = True
-        if not occurs[: np.count_nonzero(occurs)].all():
-            codes = (np.cumsum(occurs) - 1)[codes]
-        return Distinct(codes, list(itertools.compress(self.cells, occurs)))
+        codes = (np.cumsum(occurs) - 1)[codes]
+        return Factorized(codes, list(itertools.compress(self.cells, occurs)))
 
-    def mapped(self, change: Callable[[Any], str]) -> Distinct:
+    def mapped(self, change: Callable[[Any], str]) -> Factorized:
         """Change each cell, and merge those that become equal."""
         merged: dict[str, int] = {}
         moves = [merged.setdefault(change(cell), len(merged)) for cell in self.cells]
-        if len(merged) == len(moves):
-            return Distinct(self.codes, list(merged))
-        return Distinct(np.array(moves, dtype=np.int64)[self.codes], list(merged))
+        return Factorized(np.array(moves, dtype=np.int64)[self.codes], list(merged))
 
     def counts(self) -> dict[str, int]:
         """Return how often each text occurs."""
@@ -83,19 +80,17 @@ class Distinct:
         )
 
 
-def distinct_texts(column: pd.Series[Any]) -> Distinct:
-    return Distinct.of(column).mapped(as_text)
+def distinct_texts(column: pd.Series[Any]) -> Factorized:
+    return Factorized.of(column).mapped(as_text)
 
 
 def as_column(texts: Texts, tidy: Callable[[Texts], Texts]) -> Any:
-    """Store the cells for pandas. Those that repeat are stored, and tidied, only once."""
+    """Return a pandas array of the normalized cells, which is categorical if they repeat."""
     if not repeats(texts):
         return pd.arrays.ArrowExtensionArray(tidy(texts))
     written = texts.dictionary_encode()
     merged = tidy(written.dictionary).dictionary_encode()
-    codes = written.indices.to_numpy()
-    if len(merged.dictionary) < len(written.dictionary):
-        codes = merged.indices.to_numpy()[codes]
+    codes = merged.indices.to_numpy()[written.indices.to_numpy()]
     return pd.Categorical.from_codes(codes, pd.Index(merged.dictionary.to_pylist()), validate=False)
 
 
@@ -151,7 +146,7 @@ def offsets_of(texts: Texts) -> Array:
     return np.frombuffer(texts.buffers()[1], dtype=np.int32, count=count)[texts.offset :]
 
 
-def tidied(texts: Texts) -> Texts:
+def normalized(texts: Texts) -> Texts:
     """Return `as_text` of each cell."""
     if _is_visible_ascii(texts):
         return texts

@@ -1,4 +1,4 @@
-"""The classes in a table's target column."""
+"""Reading the target column as class labels."""
 
 from __future__ import annotations
 
@@ -14,9 +14,9 @@ import pandas as pd
 from hspipe.arrays import Array, Bools
 from hspipe.data import limits
 from hspipe.data.reading.cells import MISSING, as_text, counted, listed_rows, quoted
-from hspipe.data.reading.columns import merge_spellings
-from hspipe.data.reading.numerals import is_number
-from hspipe.data.reading.texts import Distinct, distinct_texts
+from hspipe.data.reading.feature_columns import merge_spellings
+from hspipe.data.reading.number_syntax import is_number
+from hspipe.data.reading.text_arrays import Factorized, distinct_texts
 from hspipe.errors import InputError
 
 _INTEGER = re.compile(r"0|-?[1-9][0-9]{0,17}")
@@ -27,7 +27,7 @@ _RARE = 0.1
 
 def read_labels(
     cells: pd.Series[Any], literal: bool, also_missing: tuple[str, ...], notices: list[str]
-) -> tuple[Bools, Distinct]:
+) -> tuple[Bools, Factorized]:
     """Return which rows have a class, and the classes of those rows as tidy text."""
     name, texts = str(cells.name), distinct_texts(cells)
     missing = {"", *map(as_text, also_missing)}
@@ -40,14 +40,14 @@ def read_labels(
         how = f" (it holds {quoted(written)}; --text makes that a class)" if written else ""
         rows = listed_rows(list(cells.index[absent]))
         notices.append(f"Dropped {rows} with no class in {name!r}{how}.")
-    texts = Distinct(texts.codes[~absent], texts.cells)
+    texts = Factorized(texts.codes[~absent], texts.cells)
     if literal:
         return ~absent, texts
     return ~absent, merge_spellings(name, texts.mapped(_without_exponent), notices)
 
 
-def as_classes(name: str, texts: Distinct, notices: list[str]) -> Array:
-    """Check the labels. They become integers only if that changes no spelling."""
+def as_classes(name: str, texts: Factorized, notices: list[str]) -> Array:
+    """Check the classes, and return the labels: as integers if that changes no spelling."""
     counts, rows = texts.counts(), len(texts.codes)
     remedy = f"Is {name!r} the right target? Measured values must be grouped into classes first."
     limits.require_within(limits.CLASSES, len(counts), "classes", remedy)
@@ -73,7 +73,7 @@ def _without_exponent(text: str) -> str:
 
 
 def _missing_spellings(name: str, counts: Counter[str], notices: list[str]) -> set[str]:
-    """Tell "NA" for a missing class from "NA" for North America, or ask."""
+    """Return the labels that mean "missing". "NA" may be North America, so a doubt is refused."""
     suspects = MISSING.intersection(counts)
     others = [text for text in counts if text not in suspects]
     among_codes = all(map(_CODE.fullmatch, others)) and {"YES", "TRUE"}.isdisjoint(others)

@@ -9,18 +9,16 @@ import numpy as np
 
 from hspipe.data import limits
 from hspipe.data.reading.arff_files import ARFF_OPENING
-from hspipe.data.reading.decoding import MARKUP, evident_encoding
+from hspipe.data.reading.decoding import MARKUP, declared_encoding
 from hspipe.data.reading.dialects import detect_dialect
-from hspipe.data.reading.expectation import Expectation
 from hspipe.data.reading.options import ReadOptions
+from hspipe.data.reading.schema import Schema
 
-_SMALL = 1 << 16  # a file of fewer bytes is parsed in no time
 
+class RowCounter:
+    """Call it with each chunk. In doubt it counts too few rows, since parsing checks again."""
 
-class RowGauge:
-    """Where it is unsure it counts too few rows, since parsing checks the limits again."""
-
-    def __init__(self, options: ReadOptions, expected: Expectation) -> None:
+    def __init__(self, options: ReadOptions, expected: Schema) -> None:
         self._options, self._expected = options, expected
         self._width: int | None = None  # 0 for a file that is not measured
         self._rows = -1  # the header is none
@@ -30,17 +28,15 @@ class RowGauge:
 
     def __call__(self, chunk: bytes) -> None:
         if self._width is None:
-            self._width = self._measure(chunk)
+            self._width = self._column_count(chunk)
         if self._width:
             if self._decoder:
                 chunk = self._decoder.decode(chunk).encode()
             self._rows += self._count(chunk)
             limits.require_size(self._rows, self._width)
 
-    def _measure(self, head: bytes) -> int:
-        if len(head) < _SMALL:
-            return 0
-        encoding = evident_encoding(head) or "utf-8"
+    def _column_count(self, head: bytes) -> int:
+        encoding = declared_encoding(head) or "utf-8"
         if encoding != "utf-8":
             self._decoder = codecs.getincrementaldecoder(encoding)(errors="replace")
         text = head.decode(encoding, errors="replace").lstrip("\ufeff")
@@ -68,6 +64,6 @@ class RowGauge:
         return int(closing.sum())
 
     def _opens_quotes(self, chunk: bytes) -> bool:
-        """A quote that starts no cell, as in 15", hides no line end."""
+        """Whether any quote starts a cell. One that does not, as in 15", is just a character."""
         starts = (self._delimiter, self._line_end, b" ")
         return chunk.startswith(b'"') or any(start + b'"' in chunk for start in starts)

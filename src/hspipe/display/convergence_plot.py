@@ -1,4 +1,4 @@
-"""How a solve went, iterate by iterate."""
+"""Plotting a solve's objective, rates and ε at each iterate."""
 
 from __future__ import annotations
 

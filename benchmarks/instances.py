@@ -16,9 +16,9 @@ import hspipe as hs
 from benchmarks.jobs import Job, Record
 from hspipe.arrays import Floats, Ints
 from hspipe.families.score.rule import ScoreRule
-from hspipe.rates.ask import Ask
 from hspipe.rates.assessment import Assessment
-from hspipe.rates.ledger import Ledger
+from hspipe.rates.constraints import RateConstraints
+from hspipe.rates.specification import Specification
 from hspipe.stages.fold import TEST, TRAINING
 from hspipe.study.appendix import model_arguments, paper_method, paper_start
 from hspipe.study.instances import Instance, paper_instances
@@ -121,15 +121,15 @@ def measured(peer: Any, instance: Instance) -> Record:
 def logistic(instance: Instance, split: Split) -> Any:
     """Fit with C=100, then tune each offset in turn on a grid: floors first, then accuracy."""
     fit = LogisticRegression(C=100, max_iter=2000).fit(split.X, split.y)
-    ledger, offsets = Ledger.plain(_ask(instance, split), split.y), fit.intercept_.copy()
+    rates, offsets = RateConstraints.plain(_ask(instance, split), split.y), fit.intercept_.copy()
     products = split.X @ fit.coef_.T
 
     def merit(code: int, shift: float) -> tuple[float, int, float]:
         predicted = (products + offsets + shift * (fit.classes_ == code)).argmax(axis=1)
-        violation = ledger.violation(ledger.counts(predicted))
+        violation = rates.violation(rates.counts(predicted))
         return -violation, (predicted == split.y).sum(), -abs(shift)
 
-    for code in ledger.ask.needed_classes * 3:
+    for code in rates.spec.needed_classes * 3:
         offsets[code] += max(np.linspace(-8, 8, 321), key=partial(merit, code))
     return lambda X: ScoreRule(fit.coef_, offsets).decide(X)[0]
 
@@ -156,14 +156,16 @@ def _scaled(instance: Instance) -> Split:
     return Split(prepared.scaling.apply(X), y, prepared.scaling.apply(X_test), y_test)
 
 
-def _ask(instance: Instance, split: Split) -> Ask:
+def _ask(instance: Instance, split: Split) -> Specification:
     floors = {name: model_arguments(instance)[name] for name in ("min_precision", "min_recall")}
-    return Ask.resolve(np.unique(split.y), **floors)
+    return Specification.resolve(np.unique(split.y), **floors)
 
 
 def _figures(instance: Instance, split: Split, predict: Any) -> Record:
     def assessed(X: Floats, y: Ints) -> Assessment:
-        return Ledger.plain(_ask(instance, split), y).assess(np.asarray(predict(X), np.int64))
+        return RateConstraints.plain(_ask(instance, split), y).assess(
+            np.asarray(predict(X), np.int64)
+        )
 
     training, test = assessed(split.X, split.y), assessed(split.X_test, split.y_test)
     return {

@@ -22,7 +22,7 @@ from benchmarks.promise import CONFIDENCE, REPETITIONS, TWO_CLASSES, draw
 from benchmarks.scale import KINDS
 from hspipe.arrays import Array, Floats, Ints
 
-ASKS = ("false_positives", "selection", "precision", "f1", "each_group", "parity")
+SPECIFICATIONS = ("false_positives", "selection", "precision", "f1", "each_group", "parity")
 _GAPS = (0.01, 0.02, 0.05)
 _POPULATION = 400_000
 _PROMISED = [
@@ -34,10 +34,14 @@ _PROMISED = [
 
 def jobs() -> list[Job]:
     asks = [
-        Job("asks", f"asks-{kind}-{table}-{ask}", partial(ask_on_table, kind, table, ask))
+        Job(
+            "asks",
+            f"asks-{kind}-{table}-{spec}",
+            partial(specification_on_table, kind, table, spec),
+        )
         for kind in KINDS
         for table in binary_tables()
-        for ask in ASKS
+        for spec in SPECIFICATIONS
     ]
     parity = [
         Job("parity", f"parity-{table}-{split}-{gap}", partial(beside_fairlearn, table, split, gap))
@@ -55,7 +59,7 @@ def jobs() -> list[Job]:
     return asks + parity + promised + advised
 
 
-def ask_on_table(kind: str, table: str, name: str) -> Record:
+def specification_on_table(kind: str, table: str, name: str) -> Record:
     """Fit, and recount with pandas. A table with no group column gets two random groups."""
     case = load(table)
     (label,) = case.floors

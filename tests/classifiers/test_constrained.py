@@ -28,12 +28,12 @@ from sklearn.utils.estimator_checks import parametrize_with_checks
 
 import hspipe as hs
 from hspipe.errors import Advice, InputError
-from hspipe.families.goal import Goal
-from hspipe.families.offsets.formulation import OffsetTask
+from hspipe.families.offsets.formulation import OffsetFormulation
 from hspipe.families.offsets.rule import OffsetRule
+from hspipe.families.training_problem import TrainingProblem
 from hspipe.fitting.solving import optimized
-from hspipe.rates.ask import Ask
-from hspipe.rates.ledger import Ledger
+from hspipe.rates.constraints import RateConstraints
+from hspipe.rates.specification import Specification
 
 pytestmark = pytest.mark.filterwarnings("ignore::hspipe.errors.Advice")
 FLOOR = {"maximize": "recall", "min_precision": {"yes": 0.8}}
@@ -139,16 +139,18 @@ def test_true_probabilities_get_the_rule_that_theory_gives():
 def test_the_step_problem_has_the_optimum_that_enumeration_finds(aim):
     X, y = logits(14, 3, seed=3)
     X = X.round()  # so that a grid of thirds visits every rule that has no ties
-    ask = Ask.resolve(np.arange(3), subject_to=hs.false_positive_rate(0) <= 0.15, **aim)
-    goal, none = Goal(X, Ledger.plain(ask, y), 1e-9, 20.0), np.zeros((3, 0))
+    spec = Specification.resolve(np.arange(3), subject_to=hs.false_positive_rate(0) <= 0.15, **aim)
+    problem, none = TrainingProblem(X, RateConstraints.plain(spec, y), 1e-9, 20.0), np.zeros((3, 0))
     places = np.arange(-8, 8, 1 / 3)
     grid = [(at + 0.1, 0, 0) for at in places] if aim else product([9], places + 9.1, places + 9.2)
-    seen = [goal.judge(OffsetRule(none, np.array(at))) for at in grid]
+    seen = [problem.judge(OffsetRule(none, np.array(at))) for at in grid]
     start, full = OffsetRule(none, np.array([9.0, 0, 0])), hs.MethodSettings(name="full_mip")
-    family = SimpleNamespace(formulation=lambda goal, rule: OffsetTask(goal, by_group=False))
-    rule, _ = optimized(family, goal, start, full, "highs", 60, np.random.default_rng(0))
-    assert goal.judge(rule).feasible
-    assert goal.judge(rule).objective == max(each.objective for each in seen if each.feasible)
+    family = SimpleNamespace(
+        formulation=lambda problem, rule: OffsetFormulation(problem, by_group=False)
+    )
+    rule, _ = optimized(family, problem, start, full, "highs", 60, np.random.default_rng(0))
+    assert problem.judge(rule).feasible
+    assert problem.judge(rule).objective == max(each.objective for each in seen if each.feasible)
 
 
 def test_groups_in_x_get_their_own_thresholds_only_when_a_requirement_needs_them():

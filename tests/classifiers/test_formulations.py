@@ -8,19 +8,19 @@ import pytest
 
 import hspipe as hs
 from hspipe.families import formulation
-from hspipe.families.goal import Goal
-from hspipe.families.score.formulation import ScoreTask
+from hspipe.families.score.formulation import ScoreFormulation
 from hspipe.families.score.rule import ScoreRule
+from hspipe.families.training_problem import TrainingProblem
 from hspipe.families.tree.family import TreeFamily
-from hspipe.families.tree.formulation import TreeTask
+from hspipe.families.tree.formulation import TreeFormulation
 from hspipe.families.tree.rule import TreeRule
 from hspipe.fitting.solving import optimized
-from hspipe.rates.ask import Ask
-from hspipe.rates.kinds import Kinds
+from hspipe.rates.constraints import RateConstraints
 from hspipe.rates.language import as_fraction
-from hspipe.rates.ledger import Ledger
+from hspipe.rates.specification import Specification
+from hspipe.rates.strata import Strata
 
-FLOORS = Ask.resolve(np.arange(3), min_precision={0: 0.75, 2: 1}, min_recall={1: 0.5})
+FLOORS = Specification.resolve(np.arange(3), min_precision={0: 0.75, 2: 1}, min_recall={1: 0.5})
 
 
 @pytest.mark.parametrize("complete", [True, False])
@@ -30,25 +30,30 @@ def test_totals_equal_direct_counts_even_at_ties(seed, depth, complete, monkeypa
     monkeypatch.setattr(formulation, "_NEARBY_ENTRIES", 1)
     random = np.random.default_rng(seed)
     X, y = random.integers(-1, 2, (50, 2)).astype(float), random.integers(3, size=50)
-    goal = Goal(X, Ledger(FLOORS, Kinds.of(y), random.integers(4, size=50).astype(float)), 1.0, 5.0)
+    problem = TrainingProblem(
+        X,
+        RateConstraints(FLOORS, Strata.of(y), random.integers(4, size=50).astype(float)),
+        1.0,
+        5.0,
+    )
     planes = random.integers(-1, 2, (2**depth - 1 if depth else 3, 3)).astype(float)
-    rule, task = ScoreRule(planes[:, :2], planes[:, 2]), ScoreTask(goal)
+    rule, task = ScoreRule(planes[:, :2], planes[:, 2]), ScoreFormulation(problem)
     if depth:
         rule, task = (
             TreeRule(rule.weights, rule.offsets, random.integers(3, size=2**depth)),
-            TreeTask(goal, depth),
+            TreeFormulation(problem, depth),
         )
     x = task.settled(task.point(rule))
-    problem = task.normal_form(x, complete)
+    form = task.normal_form(x, complete)
     predicted, margin = rule.decide(X)
-    expected = [np.average((predicted == y) & (margin >= 1), weights=goal.weight)]
+    expected = [np.average((predicted == y) & (margin >= 1), weights=problem.weight)]
     hits = np.bincount(y[predicted == y], minlength=3)
     for code, floor in ((0, 0.75), (2, 1)):
         expected += [hits[code] - floor * (predicted == code).sum(), hits[code] - 1]
     expected.append(hits[1] - np.ceil((y == 1).sum() / 2))
-    assert problem.complete == complete
-    assert problem.domain.contains(x)
-    assert problem.totals(x, problem.terms.hold(x)) == pytest.approx(expected)
+    assert form.complete == complete
+    assert form.domain.contains(x)
+    assert form.totals(x, form.terms.hold(x)) == pytest.approx(expected)
 
 
 def test_the_first_class_wins_ties_and_zero_goes_right():
@@ -61,10 +66,12 @@ def test_floors_are_compared_as_the_fractions_that_were_meant():
     assert [as_fraction(f) for f in (0.9, 5 / 6, np.float32(0.7))] == [
         Fraction(9, 10), Fraction(5, 6), Fraction(7, 10)
     ]  # fmt: skip
-    ledger = Ledger.plain(Ask.resolve(np.arange(2), min_precision={0: 0.55}), np.arange(120) // 60)
+    rates = RateConstraints.plain(
+        Specification.resolve(np.arange(2), min_precision={0: 0.55}), np.arange(120) // 60
+    )
     assert 0.55 * 100 > 55
-    assert ledger.violation(np.array([[55, 5, 0], [45, 15, 0]])) == 0
-    assert ledger.violation(np.array([[0, 60, 0], [0, 60, 0]])) == 1
+    assert rates.violation(np.array([[55, 5, 0], [45, 15, 0]])) == 0
+    assert rates.violation(np.array([[0, 60, 0], [0, 60, 0]])) == 1
 
 
 @pytest.mark.parametrize("solver", ["highs", "gurobi"])
@@ -90,9 +97,13 @@ def test_the_ip_changes_leaf_labels_and_features(band_rule):
     settings, random = hs.MethodSettings(band_rule=band_rule), np.random.default_rng(0)
 
     def solved(rows, weights, labels):
-        goal = Goal(X[:rows], Ledger.plain(Ask((0, 1)), y[:rows]), 1.0, 10.0)
+        problem = TrainingProblem(
+            X[:rows], RateConstraints.plain(Specification((0, 1)), y[:rows]), 1.0, 10.0
+        )
         start = TreeRule(np.array([weights]), np.zeros(1), np.array(labels))
-        return optimized(TreeFamily(1, max_nonzero=1), goal, start, settings, "highs", 60, random)
+        return optimized(
+            TreeFamily(1, max_nonzero=1), problem, start, settings, "highs", 60, random
+        )
 
     rule, outcome = solved(150, [0.0, 10.0], [0, 0])
     assert outcome.history[0].objective < outcome.objective == 1

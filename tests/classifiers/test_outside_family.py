@@ -29,9 +29,9 @@ class NearestMean(Rule):
 
 
 class MeanLearner(Learner):
-    def fit(self, goal, effort, budget, random, seed):
-        means = [goal.X[goal.y == code].mean(axis=0) for code in range(goal.n_classes)]
-        return NearestMean(np.array(means), np.zeros(goal.n_classes))
+    def fit(self, problem, effort, budget, random, seed):
+        means = [problem.X[problem.y == code].mean(axis=0) for code in range(problem.n_classes)]
+        return NearestMean(np.array(means), np.zeros(problem.n_classes))
 
 
 class MeanFamily(Family):

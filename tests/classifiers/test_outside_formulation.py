@@ -11,13 +11,13 @@ from hspipe.classifiers.base import FloorClassifier
 from hspipe.display.model_text import describe
 from hspipe.errors import InputError
 from hspipe.families.family import Family
-from hspipe.families.formulation import RuleTask
+from hspipe.families.formulation import Formulation
 from hspipe.families.learner import Learner
-from hspipe.families.outline import Condition, Leaf, Outline
 from hspipe.families.registry import FAMILIES
 from hspipe.families.rule import Rule
-from hspipe.families.score.formulation import ScoreTask
+from hspipe.families.score.formulation import ScoreFormulation
 from hspipe.families.score.rule import ScoreRule
+from hspipe.families.view import Condition, Leaf, View
 
 
 @dataclass(frozen=True)
@@ -42,12 +42,12 @@ class CutRule(Rule):
         return self.cut.shape == (1,) and n_classes == 2
 
 
-class CutTask(RuleTask):
+class CutFormulation(Formulation):
     """The score problem, with every weight and offset fixed but one."""
 
-    def __init__(self, goal):
-        super().__init__(goal)
-        self.scores = ScoreTask(replace(goal, X=goal.X[:, :1], margin=1e-6))
+    def __init__(self, problem):
+        super().__init__(problem)
+        self.scores = ScoreFormulation(replace(problem, X=problem.X[:, :1], margin=1e-6))
 
     def rule(self, x):
         return CutRule(-self.scores.rule(x).offsets[1:])
@@ -69,7 +69,7 @@ class CutTask(RuleTask):
 class FirstCut(Learner):
     cut: float
 
-    def fit(self, goal, effort, budget, random, seed):
+    def fit(self, problem, effort, budget, random, seed):
         return seed or CutRule(np.array([self.cut]))
 
 
@@ -80,8 +80,8 @@ class CutFamily(Family):
     name = "cut"
     rule_type = CutRule
 
-    def formulation(self, goal, rule):
-        return CutTask(goal)
+    def formulation(self, problem, rule):
+        return CutFormulation(problem)
 
     def learner(self):
         return FirstCut(self.first_cut)
@@ -89,7 +89,7 @@ class CutFamily(Family):
     def view(self, rule, legend):
         question = (f"{legend.features[0]} > {rule.cut[0]:.2f}",)
         body = Condition(question, "", *map(Leaf, legend.labels[::-1]))
-        return Outline("A cut{}", body, np.arange(len(legend.features)) == 0, "unlimited")
+        return View("A cut{}", body, np.arange(len(legend.features)) == 0, "unlimited")
 
 
 @dataclass(eq=False, repr=False)

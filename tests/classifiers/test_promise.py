@@ -8,9 +8,9 @@ import hspipe as hs
 from benchmarks.promise import CONFIDENCE, FLOORS, THREE_CLASSES, draw, simulate
 from hspipe.data.splits import fitting_rows
 from hspipe.families.score.rule import ScoreRule
-from hspipe.rates.ask import Ask
 from hspipe.rates.assessment import FloorCheck, missed_on_test
-from hspipe.rates.ledger import Ledger
+from hspipe.rates.constraints import RateConstraints
+from hspipe.rates.specification import Specification
 from hspipe.thresholds.offsets import Scored
 from hspipe.thresholds.promised_margins import certified_thresholds
 from hspipe.thresholds.promised_offsets import certified_offsets
@@ -30,11 +30,15 @@ def test_a_small_simulation(kind):
 def test_the_error_rate_in_the_worst_case():
     """Precision is just under the floor at every threshold, so every promise is a false one."""
     rule, random = ScoreRule(np.array([[0.0], [1.0]]), np.zeros(2)), np.random.default_rng(0)
-    ask, fitting, false = Ask.resolve(np.arange(2), min_precision={1: 0.8}), fitting_rows(900, 0), 0
+    spec, fitting, false = (
+        Specification.resolve(np.arange(2), min_precision={1: 0.8}),
+        fitting_rows(900, 0),
+        0,
+    )
     for _ in range(1000):
         X, y = random.random((900, 1)), (random.random(900) < 0.799).astype(int)
         try:
-            certified_thresholds(rule.decide(X), y, fitting, ask, confidence=0.9)
+            certified_thresholds(rule.decide(X), y, fitting, spec, confidence=0.9)
             false += 1
         except hs.FloorsNotMet:
             pass
@@ -102,19 +106,19 @@ def test_a_floor_missed_on_test_rows_is_said_plainly():
 def test_the_error_rate_of_a_chain_of_offsets():
     """Recall is 0.75 where the false-positive rate is 0.251, so no offset keeps both bounds."""
     asked = [hs.recall(1) >= 0.75, hs.false_positive_rate(1) <= 0.25]
-    alone = Ask.resolve(np.arange(2), maximize=hs.precision(1), subject_to=asked[0])
+    alone = Specification.resolve(np.arange(2), maximize=hs.precision(1), subject_to=asked[0])
     both, random = alone.requiring(asked), np.random.default_rng(0)
     apart, broken = norm.ppf(0.75) + norm.ppf(0.749), {alone: 0, both: 0}
     recalls = []
-    for ask in [alone] * 40 + [both] * 20:
+    for spec in [alone] * 40 + [both] * 20:
         y = random.integers(2, size=900)
         scores = np.column_stack([np.zeros(900), apart * y + random.normal(size=900)])
-        ledger, fitting = Ledger.plain(ask, y), fitting_rows(900, 0)
-        parts = (Scored(ledger.on_rows(rows), scores[rows]) for rows in (fitting, ~fitting))
+        rates, fitting = RateConstraints.plain(spec, y), fitting_rows(900, 0)
+        parts = (Scored(rates.on_rows(rows), scores[rows]) for rows in (fitting, ~fitting))
         with suppress(hs.FloorsNotMet):
-            offsets = certified_offsets(*parts, Scored(ledger, scores), confidence=0.9)
+            offsets = certified_offsets(*parts, Scored(rates, scores), confidence=0.9)
             recalls.append(norm.cdf(apart + offsets[1] - offsets[0]))
-            broken[ask] += ask is both or recalls[-1] < 0.75
+            broken[spec] += spec is both or recalls[-1] < 0.75
     assert broken[alone] <= binom.ppf(0.95, 40, 0.1)
     assert broken[both] <= 2
     # Refusing every time, or flagging every row, would keep the promise too.

@@ -151,7 +151,7 @@ def test_idsa_pip_meets_the_requirements_in_whole_points():
     free = find_start(model._inputs(X, y, model._recipe()))
     model.set_params(subject_to=["recall(bad, by=sex) >= 0.6", "precision(bad) >= 0.55"])
     inputs = model._inputs(X, y, model._recipe(), groups=group)
-    assert not inputs.goal.judge(free.rule).feasible
+    assert not inputs.problem.judge(free.rule).feasible
     fitted = fit(inputs, replace(free, room=()), diagnose=False)
     assert (fitted.shortfall, fitted.outcome.made_by) == (None, "card+idsa_pip")
     assert min(rate("recall", fitted.predict(X), y, group == g) for g in "fm") >= Fraction("0.6")

@@ -4,27 +4,29 @@ import threading
 import numpy as np
 import pytest
 
-from hspipe.families.goal import Goal
 from hspipe.families.learner import Candidate, ProcedureSettings
 from hspipe.families.score.rule import ScoreRule
+from hspipe.families.training_problem import TrainingProblem
 from hspipe.fitting.cross_validation import CrossValidation
-from hspipe.rates.ask import Ask
-from hspipe.rates.ledger import Ledger
+from hspipe.rates.constraints import RateConstraints
+from hspipe.rates.specification import Specification
 from hspipe.search.budget import Budget
 
 
 def validation(n_jobs):
     random = np.random.default_rng(0)
     X = random.normal(size=(400, 2))
-    goal = Goal(X, Ledger.plain(Ask((0, 1)), (X[:, 0] > 0) * 1), 1.0, 10.0)
-    return CrossValidation(goal, ProcedureSettings(), 2800, Budget(math.inf, n_jobs), random)
+    problem = TrainingProblem(
+        X, RateConstraints.plain(Specification((0, 1)), (X[:, 0] > 0) * 1), 1.0, 10.0
+    )
+    return CrossValidation(problem, ProcedureSettings(), 2800, Budget(math.inf, n_jobs), random)
 
 
-def option(sign, smooth=False, before=lambda goal, budget: None):
+def option(sign, smooth=False, before=lambda problem, budget: None):
     """An option that is always right, or with a negative sign always wrong."""
 
-    def fit(goal, budget, random):
-        before(goal, budget)
+    def fit(problem, budget, random):
+        before(problem, budget)
         return ScoreRule(np.array([[0.0, 0.0], [sign, 0.0]]), np.zeros(2))
 
     return Candidate("fixed", (fit,), final=smooth)
@@ -37,15 +39,15 @@ def test_trials_come_in_the_order_of_the_options_and_the_folds(n_jobs):
     trials = own.trials(options, [], 4)
     assert [[t.merit for t in each] for each in trials] == [[m] * 4 for m in (1, 0, 0, 1)]
     for trial, (_, rows) in zip(trials[0], own.folds, strict=True):
-        assert (trial.scores.argmax(axis=1) == own.goal.y[rows]).all()
+        assert (trial.scores.argmax(axis=1) == own.problem.y[rows]).all()
 
 
 @pytest.mark.parametrize("slow", [0, 1])
 def test_a_fold_that_ends_before_an_unfinished_one_does_not_take_its_place(slow):
     own, last_began = validation(2), threading.Event()
 
-    def before(goal, budget):
-        held_out = [not np.isin(own.goal.X[rows[0], 0], goal.X) for _, rows in own.folds]
+    def before(problem, budget):
+        held_out = [not np.isin(own.problem.X[rows[0], 0], problem.X) for _, rows in own.folds]
         if held_out[3]:
             last_began.set()
         if held_out[slow]:

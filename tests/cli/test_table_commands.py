@@ -259,7 +259,7 @@ def test_help_loads_no_heavy_library(command):
     assert loaded.isdisjoint({"numpy", "pandas", "hydra", "mlflow", "dvc"})
 
 
-def test_any_ask_from_the_command_line_with_its_scores(hspipe):
+def test_any_specification_from_the_command_line_with_its_scores(hspipe):
     random = np.random.default_rng(0)
     x, region = random.normal(size=200), random.choice(["north", "south"], 200)
     kind = np.where(x + random.normal(size=200) > 0.5, "fraud", "fine")

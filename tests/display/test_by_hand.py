@@ -15,8 +15,8 @@ from hspipe.data.reading.training_format import NumberFormat, TrainingFormat
 from hspipe.display.model_text import describe
 from hspipe.errors import InputError
 from hspipe.families.figures import limit_of, number
-from hspipe.families.outline import Legend
 from hspipe.families.score.rule import ScoreRule
+from hspipe.families.view import Legend
 from hspipe.rates.promise import Promise
 from tests.display.test_model_reports import FRAME, IDLE, PAY, A, B, model_with, rules_of, tree
 
@@ -48,7 +48,7 @@ def promised(model, thresholds, abstain=None):
     floors = dict.fromkeys(thresholds, 0.5)
     recipe = replace(model.recipe, min_precision=floors, abstain=abstain)
     promise = Promise(0.9, 100, floors, thresholds, False)
-    return replace(model, recipe=recipe, ask=recipe.ask(model.classes), promise=promise)
+    return replace(model, recipe=recipe, spec=recipe.spec(model.classes), promise=promise)
 
 
 @pytest.mark.parametrize("abstain", [None, "ask"])

@@ -5,13 +5,13 @@ import math
 import numpy as np
 import pytest
 
-from hspipe.families.goal import Goal
 from hspipe.families.score import ascent
 from hspipe.families.score.gradient import GradientWork
 from hspipe.families.score.rule import ScoreRule
 from hspipe.families.score.searcher import ScoreSearcher
-from hspipe.rates.ask import Ask
-from hspipe.rates.ledger import Ledger
+from hspipe.families.training_problem import TrainingProblem
+from hspipe.rates.constraints import RateConstraints
+from hspipe.rates.specification import Specification
 from hspipe.search.budget import Budget
 from hspipe.search.compiled import kernel
 from hspipe.search.simd import bitmask, lane_sum, load, padded, store, where
@@ -38,16 +38,16 @@ def test_an_ascent_on_the_rows_near_a_border_reports_the_count_of_all_rows(rows)
     random = np.random.default_rng(rows)
     y = np.arange(rows) % 3
     X = random.normal(size=(rows, 4)) + np.eye(3, 4)[y]
-    goal = Goal(X, Ledger.plain(Ask((0, 1, 2)), y), 1.0, 10.0)
-    searcher, planes = ScoreSearcher(goal, Budget(math.inf, 1)), 3 * np.eye(3, 5)
-    before = goal.judge(ScoreRule(planes[:, :-1].copy(), planes[:, -1].copy()))
-    blocks, pays = searcher.blocks, searcher.pays
-    state = ascent.State.at(planes, planes.copy(), 0 * planes, np.zeros(len(pays.unit)))
+    problem = TrainingProblem(X, RateConstraints.plain(Specification((0, 1, 2)), y), 1.0, 10.0)
+    searcher, planes = ScoreSearcher(problem, Budget(math.inf, 1)), 3 * np.eye(3, 5)
+    before = problem.judge(ScoreRule(planes[:, :-1].copy(), planes[:, -1].copy()))
+    blocks, coefs = searcher.blocks, searcher.coefs
+    state = ascent.State.at(planes, planes.copy(), 0 * planes, np.zeros(len(coefs.unit)))
     options = ascent.Options(1.0, 10.0, 0.15, 1.0, 1.0, searcher.tolerance, 0.6)
-    near, work = blocks.blank(), GradientWork.empty(blocks, pays, searcher.label)
+    near, work = blocks.blank(), GradientWork.empty(blocks, coefs, searcher.label)
     widths = np.geomspace(3, 0.01, 200)
-    merit = ascent.ascend(blocks, near, pays, state, options, work, widths, -np.inf)
-    after = goal.judge(ScoreRule(state.best[:, :-1], state.best[:, -1]))
+    merit = ascent.ascend(blocks, near, coefs, state, options, work, widths, -np.inf)
+    after = problem.judge(ScoreRule(state.best[:, :-1], state.best[:, -1]))
     assert near.weight.any()
     assert after.objective > before.objective
     assert merit == pytest.approx(rows * (after.objective + searcher.plain * after.tiebreak))

@@ -4,15 +4,15 @@ import numpy as np
 import pytest
 from sklearn.metrics import roc_auc_score
 
-from hspipe.families.goal import Goal
 from hspipe.families.scorecard import size_path
 from hspipe.families.scorecard.bins import Source, round_edges, roundest
 from hspipe.families.scorecard.card import CardOptions
 from hspipe.families.scorecard.rounding import Rounding
 from hspipe.families.scorecard.stepwise import Tableau
-from hspipe.rates.ask import Ask
-from hspipe.rates.kinds import Kinds
-from hspipe.rates.ledger import Ledger
+from hspipe.families.training_problem import TrainingProblem
+from hspipe.rates.constraints import RateConstraints
+from hspipe.rates.specification import Specification
+from hspipe.rates.strata import Strata
 from hspipe.search.budget import Budget
 
 
@@ -21,10 +21,15 @@ def learn(X, y, sources=None, weights=None, seconds=600, monotone=(), n_jobs=1, 
     sources = sources or [Source(column) for column in range(X.shape[1])]
     weights = np.ones(len(y)) if weights is None else weights
     y = np.asarray(y, np.int64)
-    goal = Goal(X, Ledger(Ask(tuple(range(y.max() + 1))), Kinds.of(y), weights), 1.0, 1.0)
+    problem = TrainingProblem(
+        X,
+        RateConstraints(Specification(tuple(range(y.max() + 1))), Strata.of(y), weights),
+        1.0,
+        1.0,
+    )
     trends = {sources[column]: trend for column, trend in dict(monotone).items()}
     options = CardOptions(sources, trends=trends, **limits)
-    learner = size_path.SizePath(goal, options, np.random.default_rng(0))
+    learner = size_path.SizePath(problem, options, np.random.default_rng(0))
     learned = learner.validated(Budget(seconds, n_jobs))
     card, scale = Rounding(learned.draft).card()
     totals = card.totals(X)

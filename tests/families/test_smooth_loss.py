@@ -22,7 +22,7 @@ def plain_loss(values, shifts, terms):
     sharp, soft = (
         chances(v, terms.gains.shape[1]) for v in (SHARPNESS * values, values + shifts[:, None])
     )
-    totals = np.tensordot(terms.pays[:, KIND], sharp)
+    totals = np.tensordot(terms.coefs[:, KIND], sharp)
     pulls = np.maximum(terms.prices - terms.stiffness * totals, 0)
     value = (pulls**2 / terms.stiffness).sum() / 2 - (WEIGHT @ (terms.gains[KIND] * sharp)).sum()
     return value - terms.likelihood * np.log((terms.likely[KIND] * soft).sum(axis=1)).sum(), totals
@@ -35,7 +35,7 @@ def by_differences(function, point):
 
 
 def evaluated(values, shifts, terms):
-    loss = SmoothLoss(KIND, WEIGHT, len(values), terms.pays.shape)
+    loss = SmoothLoss(KIND, WEIGHT, len(values), terms.coefs.shape)
     padded = np.ascontiguousarray(values[:, loss.places], np.float32)
     loss(padded + 1, shifts, terms)  # which must leave no trace
     value, slopes, shift_slopes = loss(padded, shifts, terms)

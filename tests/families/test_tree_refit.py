@@ -1,12 +1,12 @@
 import numpy as np
 import pytest
 
-from hspipe.families.goal import Goal
-from hspipe.families.smooth_ask import Restraint
+from hspipe.families.smooth_fit import Regularization
+from hspipe.families.training_problem import TrainingProblem
 from hspipe.families.tree import refit
 from hspipe.families.tree.rule import TreeRule, either_way, routed
-from hspipe.rates.ask import Ask
-from hspipe.rates.ledger import Ledger
+from hspipe.rates.constraints import RateConstraints
+from hspipe.rates.specification import Specification
 from hspipe.search.budget import Budget
 
 
@@ -19,10 +19,12 @@ def test_with_no_time_left_only_a_short_table_has_its_splits_placed(monkeypatch,
     random = np.random.default_rng(0)
     X = random.normal(size=(rows, 3))
     y = (X[:, 0] + random.normal(size=rows) > 0) * 1
-    goal = Goal(X, Ledger.plain(Ask((0, 1)), y), 1.0, 100.0)
-    rule = refit.refitted_tree(refit.STARTS[0], 2, Restraint(1, 2, 0.1), goal, Budget(0, 1), random)
+    problem = TrainingProblem(X, RateConstraints.plain(Specification((0, 1)), y), 1.0, 100.0)
+    rule = refit.refitted_tree(
+        refit.STARTS[0], 2, Regularization(1, 2, 0.1), problem, Budget(0, 1), random
+    )
     assert bool(shifts) == placed
-    assert goal.judge(rule).tiebreak > 0.7
+    assert problem.judge(rule).tiebreak > 0.7
 
 
 def test_classes_from_the_sides_of_the_splits_are_the_rules_own():
@@ -40,8 +42,8 @@ def test_the_first_tree_of_a_long_table_finds_cuts_in_skewed_and_two_valued_feat
     random = np.random.default_rng(0)
     X = np.column_stack([random.lognormal(0, 4, 8000), random.random(8000) < 0.03])
     y = ((X[:, 0] < 0.05) | (X[:, 1] > 0)) * 1
-    goal = Goal(X, Ledger.plain(Ask((0, 1)), y), 1.0, 100.0)
-    planes = refit.STARTS[0](goal, 2, random)
+    problem = TrainingProblem(X, RateConstraints.plain(Specification((0, 1)), y), 1.0, 100.0)
+    planes = refit.STARTS[0](problem, 2, random)
     leaf = TreeRule(planes[:, :-1], -planes[:, -1], np.zeros(4, int)).route(X)[0]
     counts = np.bincount(2 * leaf + y, minlength=8).reshape(4, 2)
     assert counts.min(axis=1).sum() < 0.01 * len(y)

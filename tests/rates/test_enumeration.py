@@ -11,7 +11,7 @@ from tests import recount
 X = np.arange(8.0)[:, None]
 GROUPS = np.array(list("fmmffmfm"))
 TWO, THREE = np.array(list("abaabbab")), np.array(list("abacbbcc"))
-ASKS = {
+SPECIFICATIONS = {
     "accuracy, precision": (None, [hs.precision("b") >= 0.7]),
     "accuracy, parity": (None, [hs.gap(hs.selection_rate("b", by="g")) <= 0]),
     "balanced": (hs.balanced_accuracy(), [hs.selection_rate("b") <= 0.25]),
@@ -40,13 +40,17 @@ def labellings(depth, classes):
 @pytest.mark.parametrize(
     ("depth", "y", "name"),
     [
-        *((depth, y, name) for depth, y in [(None, TWO), (None, THREE), (1, TWO)] for name in ASKS),
+        *(
+            (depth, y, name)
+            for depth, y in [(None, TWO), (None, THREE), (1, TWO)]
+            for name in SPECIFICATIONS
+        ),
         (2, TWO, "recall, false positives"),  # most asks take several seconds at this depth
         (2, TWO, "precision, recall by group"),
     ],
 )
 def test_the_full_mip_equals_enumeration(depth, y, name):
-    (objective, requirements), rate = ASKS[name], ASKS[name][0] or hs.accuracy()
+    (objective, requirements), rate = SPECIFICATIONS[name], SPECIFICATIONS[name][0] or hs.accuracy()
     lower = rate.name in ("cost", "false_positive_rate")
     values = [
         recount.value(rate, y, predicted) or 0
@@ -72,7 +76,7 @@ def test_the_full_mip_equals_enumeration(depth, y, name):
 @pytest.mark.parametrize(
     "model", [hs.ScoreClassifier(start="svm"), hs.TreeClassifier(1, start="cart")]
 )
-def test_every_method_repairs_a_start_for_any_ask(model, method):
+def test_every_method_repairs_a_start_for_any_specification(model, method):
     asked = [hs.recall("b", by="g") >= 1, hs.selection_rate("b") <= 0.9]
     model.set_params(maximize=hs.f1("b"), subject_to=asked, method=method, norm_bound=30)
     predicted = model.fit(X, TWO, sensitive_features=GROUPS).predict(X)

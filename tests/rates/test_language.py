@@ -61,7 +61,7 @@ def test_text_is_never_evaluated(tmp_path):
         ({"subject_to": [hs.recall("yes")]}, "not a requirement"),
     ],
 )
-def test_a_wrong_ask_gets_one_line_before_any_solving(arguments, message, monkeypatch):
+def test_a_wrong_requirement_gets_one_line_before_any_solving(arguments, message, monkeypatch):
     monkeypatch.setattr("hspipe.classifiers.base.fit", None)
     with pytest.raises(InputError, match=message) as caught:
         hs.ScoreClassifier(**arguments).fit(X, Y)

@@ -13,8 +13,8 @@ import pytest
 import hspipe as hs
 from hspipe.cli import main
 from hspipe.errors import InputError
-from hspipe.rates.ask import Ask
 from hspipe.rates.parsing import parse_rate, parse_rate_or_requirement, parse_requirements
+from hspipe.rates.specification import Specification
 
 X = pd.DataFrame({"pay": np.arange(8.0), "sex": list("ffffmmmm"), "city": list("abababab")})
 Y = ["no"] * 5 + ["yes"] * 3
@@ -100,13 +100,13 @@ def test_classes_that_have_no_literal_are_found_again():
     grade = enum.StrEnum("Grade", ["good", "bad"])
     for labels in ([date(2020, 1, 1), date(2021, 1, 1)], list(grade)):
         classes, asked = np.array(labels, object), hs.recall(labels[1]) >= 0.5
-        assert Ask.resolve(classes, subject_to=repr(asked)).requirements == (asked,)
+        assert Specification.resolve(classes, subject_to=repr(asked)).requirements == (asked,)
 
 
 def test_the_objective_that_plain_recall_stands_for_reads_back():
     classes, floors = np.array([1, 2, 3]), {1: 0.5, 3: 0.5}
-    mean = Ask.resolve(classes, maximize="recall", min_precision=floors).objective
-    assert Ask.resolve(classes, maximize=repr(mean)).objective == mean
+    mean = Specification.resolve(classes, maximize="recall", min_precision=floors).objective
+    assert Specification.resolve(classes, maximize=repr(mean)).objective == mean
 
 
 @pytest.mark.parametrize(

@@ -6,8 +6,8 @@ import numpy as np
 import pytest
 
 import hspipe as hs
-from hspipe.rates.ask import Ask
-from hspipe.rates.ledger import Ledger
+from hspipe.rates.constraints import RateConstraints
+from hspipe.rates.specification import Specification
 from hspipe.thresholds.objective import ExpectedObjective
 from hspipe.thresholds.smoothed import Movable, SmoothedProblem
 
@@ -28,12 +28,14 @@ def test_it_comes_near_the_best_pair_of_thresholds(case, seed):
     group = random.integers(2, size=ROWS)
     scores = np.column_stack([np.zeros(ROWS), random.normal(1.5 * group - 1, 1.5)])
     y = (scores[:, 1] > random.logistic(size=ROWS)) * 1
-    ledger = Ledger.plain(Ask.resolve(np.arange(2), **case), y, {"g": group.astype(str)})
-    directions, objective = np.column_stack([np.ones(ROWS), group]), ExpectedObjective.of(ledger)
+    rates = RateConstraints.plain(
+        Specification.resolve(np.arange(2), **case), y, {"g": group.astype(str)}
+    )
+    directions, objective = np.column_stack([np.ones(ROWS), group]), ExpectedObjective.of(rates)
 
     def judged(amounts):
         predicted = (scores + directions @ amounts).argmax(axis=1)
-        return ledger.totals(ledger.counts(predicted)), objective.value(predicted)
+        return rates.totals(rates.counts(predicted)), objective.value(predicted)
 
     grid = product(np.arange(-3, 3, 0.1), repeat=2)
     tried = [judged(np.array([[0, first], [0, second - first]])) for first, second in grid]
@@ -41,8 +43,8 @@ def test_it_comes_near_the_best_pair_of_thresholds(case, seed):
 
     free, amounts = np.array([[False, True]] * 2), np.zeros((2, 2))
     problem = SmoothedProblem(
-        [Movable(ledger, scores, directions)],
-        ledger.kinds.of_row,
+        [Movable(rates, scores, directions)],
+        rates.strata.of_row,
         objective,
         1 / ROWS,
         free,

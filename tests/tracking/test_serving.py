@@ -66,7 +66,7 @@ def test_the_logged_model_is_served_from_a_new_process(tmp_path, monkeypatch, ca
         "MLFLOW_TRACKING_URI": f"sqlite:///{tmp_path}/mlflow.db",
     }
 
-    def ask(table, form="application/json"):
+    def spec(table, form="application/json"):
         records = f'{{"dataframe_records": {table.to_json(orient="records")}}}'
         body = table.to_csv(index=False) if form == "text/csv" else records
         url = f"http://127.0.0.1:{port}/invocations"
@@ -78,12 +78,12 @@ def test_the_logged_model_is_served_from_a_new_process(tmp_path, monkeypatch, ca
         [*serve, "-p", str(port), "--env-manager=local"], tmp_path, env=environment
     ) as server:
         wait_until(lambda: "running on" in log(tmp_path), server)
-        assert ask(rows) == ask(rows, "text/csv") == expected
-        assert ask(rows.iloc[[0]]) + ask(rows.iloc[[1]]) == expected[:2]
-        ask(rows.assign(town="Brest"))
+        assert spec(rows) == spec(rows, "text/csv") == expected
+        assert spec(rows.iloc[[0]]) + spec(rows.iloc[[1]]) == expected[:2]
+        spec(rows.assign(town="Brest"))
         assert "Brest" in log(tmp_path)
         with pytest.raises(HTTPError, match="400"):
-            ask(rows.drop(columns="âge"))
+            spec(rows.drop(columns="âge"))
 
 
 @pytest.mark.usefixtures("empty_store")

@@ -98,7 +98,7 @@ def _point(bound: float, model: FittedModel, varied: Requirement) -> FrontierPoi
     seen, rate, reached = model.training, varied.rate, None
     if rate.label is not None:
         code = class_code(rate.label, model.classes, "target_class")
-        rate, reached = replace(rate, label=model.ask.labels[code]), seen.classes[code].precision
+        rate, reached = replace(rate, label=model.spec.labels[code]), seen.classes[code].precision
     value = value_along(seen, replace(varied, rate=rate))
     fitted = FloorClassifier._holding(model)
     return FrontierPoint(bound, fitted, seen.accuracy, seen.objective, reached, value)

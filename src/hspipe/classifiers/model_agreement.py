@@ -19,7 +19,7 @@ def require_agreement(model: FittedModel, document: Mapping[str, Any]) -> None:
     _check_columns(model)
     _check_counts(model.training)
     _check_rates(model.training, document["training"])
-    if model.ask.objective.name != "cost" and not -1e-9 <= model.training.objective <= 1 + 1e-9:
+    if model.spec.objective.name != "cost" and not -1e-9 <= model.training.objective <= 1 + 1e-9:
         raise DamagedModel("training.objective", "is not between 0 and 1")
     if model.shortfall is None and not model.training.floors_met:
         raise DamagedModel("shortfall", "is null, though 'training' has a floor that is not met")
@@ -105,10 +105,10 @@ def _check_promise(model: FittedModel) -> None:
         raise DamagedModel("promise.calibration_rows", "exceeds 'training.rows'")
     if promise.others and not promise.thresholds:
         return
-    floors = {labels[code]: floor for code, floor in model.ask.precision_floors.items()}
+    floors = {labels[code]: floor for code, floor in model.spec.precision_floors.items()}
     if not floors or set(promise.thresholds) != set(floors):
         raise DamagedModel("promise", "names other classes than the floors in 'training'")
     if not all(math.isclose(promise.min_precision[label], floors[label]) for label in floors):
         raise DamagedModel("promise", "has other floors than 'training'")
-    if model.recipe.abstain is None and not len(model.ask.free_classes):
+    if model.recipe.abstain is None and not len(model.spec.free_classes):
         raise DamagedModel("parameters.abstain", "is null, though every class has a floor")

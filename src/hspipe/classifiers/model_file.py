@@ -18,15 +18,15 @@ from hspipe.data.encoding import TableEncoder
 from hspipe.data.profile import TableProfile
 from hspipe.data.scaling import Scaling
 from hspipe.errors import DamagedModel, InputError
-from hspipe.families.outline import LeafCounts
+from hspipe.families.view import LeafCounts
 from hspipe.files import write_text
 from hspipe.fitting.model import FittedModel
 from hspipe.fitting.recipe import Recipe
 from hspipe.methods.settings import MethodSettings
 from hspipe.milp.program import SolverSettings
-from hspipe.rates.ask import Ask
 from hspipe.rates.assessment import Assessment
 from hspipe.rates.promise import Promise
+from hspipe.rates.specification import Specification
 from hspipe.rates.storing import restored, stored
 from hspipe.version import __version__
 
@@ -69,7 +69,7 @@ def to_document(model: FittedModel) -> dict[str, Any]:
         "promise": model.promise and model.promise.to_dict(),
         "training": model.training.to_dict(),
         "leaves": [each._asdict() for each in model.leaves],
-        "objective": {"rate": stored(model.ask.objective), "minimizes": model.ask.minimizes},
+        "objective": {"rate": stored(model.spec.objective), "minimizes": model.spec.minimizes},
         "shortfall": model.shortfall,
         "notes": model.notes,
         "parameters": _stored_parameters(model.recipe),
@@ -107,16 +107,16 @@ def _restored(document: Mapping[str, Any]) -> FittedModel:
     recipe = part("parameters", lambda p: Recipe.of(document["kind"], _restored_parameters(p)))
     classes = part("classes", lambda labels: _classes(labels, np.dtype(document["class_dtype"])))
     training = part("training", Assessment.from_dict)
-    ask = part("training", lambda _: _requiring(training, classes))
+    spec = part("training", lambda _: _requiring(training, classes))
     leaves = document["leaves"] if document["version"] > 1 else ()
     if document["version"] > 1:
-        ask = part("objective", lambda aim: ask.aiming(restored(aim["rate"]), aim["minimizes"]))
+        spec = part("objective", lambda aim: spec.aiming(restored(aim["rate"]), aim["minimizes"]))
     return FittedModel(
         recipe=recipe,
         classes=classes,
         rule=part("rule", recipe.family.rule_type.from_dict),
         standardized_rule=part("standardized_rule", recipe.family.rule_type.from_dict),
-        ask=ask,
+        spec=spec,
         notes=tuple(document["notes"] if document["version"] > 1 else ()),
         leaves=tuple(LeafCounts(**each) for each in leaves),
         scaling=part("scaling", _scaling),
@@ -136,12 +136,12 @@ def _classes(labels: list[Any], dtype: np.dtype[Any]) -> Array:
     return classes
 
 
-def _requiring(training: Assessment, classes: Array) -> Ask:
+def _requiring(training: Assessment, classes: Array) -> Specification:
     """Go by the record of the fit: the parameters may have been set anew since."""
     if [counts.label for counts in training.classes] != classes.tolist():
         raise ValueError("its labels differ from 'classes'")
     listed = dict.fromkeys(check.requirement for check in training.floors)
-    return Ask.resolve(classes, subject_to=list(listed))
+    return Specification.resolve(classes, subject_to=list(listed))
 
 
 def _scaling(plain: Mapping[str, list[float]]) -> Scaling:

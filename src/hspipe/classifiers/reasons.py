@@ -49,7 +49,7 @@ def _by_columns(
     model: FittedModel, X: Floats, predicted: Ints
 ) -> tuple[list[tuple[int, ...]], Floats]:
     """Return the table's columns behind each term, with the features of one column together."""
-    if (weigh := model.outline.reasons) is None:
+    if (weigh := model.view.reasons) is None:
         raise InputError(f"A model of the kind {model.recipe.family.name!r} gives no reasons.")
     features, strengths = weigh(X, predicted)
     widths = [len(each.feature_names) for each in model.encoder.columns] if model.encoder else None

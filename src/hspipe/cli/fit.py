@@ -48,7 +48,7 @@ def main(arguments: list[str]) -> int:
     from hspipe.classifiers.model_file import save
     from hspipe.cli import progress
     from hspipe.display.model_text import results, rule_text
-    from hspipe.families.outline import PrintedCard
+    from hspipe.families.view import PrintedCard
     from hspipe.jobs import stopping
     from hspipe.stages import evaluate, fold, solve, standardize, warm_start
 
@@ -62,7 +62,7 @@ def main(arguments: list[str]) -> int:
         if not solved.shortfall:
             save(solved.model, out)  # first, so that a failure to print loses nothing
         evaluation = evaluate.evaluate(prepared, solved)
-        if isinstance(solved.model.outline.body, PrintedCard) and not solved.shortfall:
+        if isinstance(solved.model.view.body, PrintedCard) and not solved.shortfall:
             say(["", *rule_text(solved.model).split("\n")])
         say(["", *results(solved.model, evaluation.test), *evaluation.warnings])
         say(filter(None, [solved.origin]))

@@ -9,7 +9,7 @@ import pandas as pd
 from tabulate import tabulate
 
 from hspipe.cli.experiment import Conclusion
-from hspipe.display.solve_report import goal_of
+from hspipe.display.solve_report import problem_of
 from hspipe.escaping import for_csv, for_terminal
 from hspipe.files import write_text
 
@@ -79,8 +79,8 @@ def _ranking(rows: Sequence[SweepRow]) -> tuple[str, float]:
     tested = all("test/accuracy" in row.means for row in rows if "train/accuracy" in row.means)
     part = "test" if tested else "train"
     models = (each.solved.model for row in rows if row.ended for each in row.ended.results)
-    asks = [model.ask for model in models if model is not None]
-    if len({goal_of(ask) for ask in asks}) == 1 and not asks[0].counts_margin:
+    asks = [model.spec for model in models if model is not None]
+    if len({problem_of(spec) for spec in asks}) == 1 and not asks[0].counts_margin:
         return f"{part}/objective", asks[0].sense
     return f"{part}/accuracy", 1.0
 

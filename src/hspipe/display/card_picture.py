@@ -7,7 +7,7 @@ from collections.abc import Sequence
 
 from hspipe.display.canvas import LINE, PAD, Canvas, text_length
 from hspipe.display.card_text import band_rows, card_lines
-from hspipe.families.outline import CardPart, PrintedCard
+from hspipe.families.view import CardPart, PrintedCard
 
 _STEP = LINE + 2
 _PAGE_SHAPE = 1.3  # width over height

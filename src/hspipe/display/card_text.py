@@ -8,7 +8,7 @@ from itertools import zip_longest
 from rich.cells import cell_len, set_cell_size
 
 from hspipe.escaping import for_terminal
-from hspipe.families.outline import CardPart, PrintedCard
+from hspipe.families.view import CardPart, PrintedCard
 
 _BAND_WIDTH = 40  # past which a list of categories goes on in the next line
 _INDENT, _APART = "  ", "   "

@@ -11,8 +11,8 @@ from matplotlib.figure import Figure
 
 from hspipe.escaping import for_plot
 from hspipe.files import replacing
-from hspipe.rates.ask import Ask
 from hspipe.rates.language import Rate, Requirement
+from hspipe.rates.specification import Specification
 
 PlotPoint: TypeAlias = tuple[float, float]  # (rate, objective), such as (precision, accuracy)
 
@@ -49,7 +49,7 @@ def plot_front(
 def draw_frontier(
     path: str | os.PathLike[str],
     varied: Requirement,
-    ask: Ask | None,
+    spec: Specification | None,
     training: Sequence[tuple[float, PlotPoint]],
     test: Sequence[tuple[float, PlotPoint]] = (),
     unmet: Sequence[float] = (),
@@ -57,7 +57,7 @@ def draw_frontier(
     """Save points, each with its bound, as a picture in the format that the suffix names."""
     figure = Figure(figsize=(6.4, 4.4), layout="constrained")
     axes, word = figure.subplots(), "cap" if varied.cap else "floor"
-    signs = (-1 if varied.cap else 1, ask.sense if ask else 1)
+    signs = (-1 if varied.cap else 1, spec.sense if spec else 1)
     for rows, label, colour, marker, rise in (
         (training, "training rows", "#0072b2", "o", 6),
         (test, "test rows", "#d55e00", "s", -12),
@@ -75,7 +75,7 @@ def draw_frontier(
         axes.text(bound, 0.02, f"{word} {bound:g} not met", color="grey", fontsize=8, **where)
     axes.set_title(f"Each point is labelled with its {word}", fontsize=10)
     axes.set_xlabel(_in_words(varied.rate))
-    axes.set_ylabel(_in_words(ask.objective) if ask else "Accuracy")
+    axes.set_ylabel(_in_words(spec.objective) if spec else "Accuracy")
     axes.margins(0.1)
     axes.grid(alpha=0.3)
     if training or test:

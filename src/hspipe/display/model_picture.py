@@ -17,7 +17,7 @@ from hspipe.display.canvas import LINE, PAD, Canvas, box_height, text_length
 from hspipe.display.card_picture import draw_card
 from hspipe.display.model_text import describe, floor_line, leaf_note, promise_lines, title
 from hspipe.errors import InputError
-from hspipe.families.outline import Leaf, Node, PrintedCard, WeightRow, WeightTable
+from hspipe.families.view import Leaf, Node, PrintedCard, WeightRow, WeightTable
 from hspipe.files import replacing
 from hspipe.fitting.model import FittedModel
 
@@ -58,16 +58,16 @@ def _render(model: FittedModel, file: Path | IO[bytes], kind: str) -> float:
     style: Any = {"font.family": fonts, "font.size": _FONT, "text.usetex": False}
     with matplotlib.rc_context(style), warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always")
-        canvas, outline = Canvas(), model.outline
-        canvas.write(0, -2 * LINE, title(model, outline), width=140, weight="bold")
-        if isinstance(outline.body, WeightTable):
-            _draw_table(canvas, outline.body)
-        elif isinstance(outline.body, PrintedCard):
-            draw_card(canvas, outline.body)
+        canvas, view = Canvas(), model.view
+        canvas.write(0, -2 * LINE, title(model, view), width=140, weight="bold")
+        if isinstance(view.body, WeightTable):
+            _draw_table(canvas, view.body)
+        elif isinstance(view.body, PrintedCard):
+            draw_card(canvas, view.body)
         else:
-            _draw_tree(canvas, outline.body, model)
-        canvas.paragraphs([outline.decision], weight="bold")
-        canvas.paragraphs([outline.rounding], color="0.35")
+            _draw_tree(canvas, view.body, model)
+        canvas.paragraphs([view.decision], weight="bold")
+        canvas.paragraphs([view.rounding], color="0.35")
         training = model.training
         accuracy = f"On {training.rows:,} training rows: accuracy {training.accuracy:.3f}"
         canvas.paragraphs([accuracy, *map(floor_line, training.floors), *promise_lines(model)])

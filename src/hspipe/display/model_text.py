@@ -11,10 +11,10 @@ from hspipe.data.reading.cells import counted, quoted
 from hspipe.display.card_text import card_lines
 from hspipe.escaping import for_terminal
 from hspipe.families.figures import number, with_unit
-from hspipe.families.outline import Leaf, LeafCounts, Node, Outline, PrintedCard, WeightTable
+from hspipe.families.view import Leaf, LeafCounts, Node, PrintedCard, View, WeightTable
 from hspipe.fitting.model import FittedModel
-from hspipe.rates.ask import Ask
 from hspipe.rates.assessment import Assessment, FloorCheck
+from hspipe.rates.specification import Specification
 
 _WIDTH = 100
 _CLASSES_ACROSS = 6
@@ -26,21 +26,21 @@ def describe(model: FittedModel) -> str:
 
 
 def rule_text(model: FittedModel) -> str:
-    outline = model.outline
-    parts = [[title(model, outline)], _rule_lines(outline)]
-    parts += [[outline.decision] * bool(outline.decision), _input_lines(model, outline)]
+    view = model.view
+    parts = [[title(model, view)], _rule_lines(view)]
+    parts += [[view.decision] * bool(view.decision), _input_lines(model, view)]
     return "\n\n".join("\n".join(map(for_terminal, part)) for part in parts if part)
 
 
-def title(model: FittedModel, outline: Outline) -> str:
-    return outline.title.format(f" for {model.target!r}" if model.target else "")
+def title(model: FittedModel, view: View) -> str:
+    return view.title.format(f" for {model.target!r}" if model.target else "")
 
 
 def results(model: FittedModel, test: Assessment | None = None) -> list[str]:
     """Return how the model does on its training rows and on any test rows, and its promise."""
-    lines = _assessment_lines(model.training, "training", model.ask)
+    lines = _assessment_lines(model.training, "training", model.spec)
     if test is not None:
-        lines += ["", *_assessment_lines(test, "test", model.ask)]
+        lines += ["", *_assessment_lines(test, "test", model.spec)]
     if promise := promise_lines(model):
         lines += ["", *promise]
     elif model.training.floors and not model.shortfall and test is None:
@@ -61,7 +61,7 @@ def promise_lines(model: FittedModel) -> list[str]:
     if (promise := model.promise) is None:
         return [model.shortfall] if model.shortfall and model.training.floors_met else []
     lines, abstain = [promise.statement()], model.recipe.abstain
-    if not (model.legend.thresholds or promise.shifts) or not (margin := model.outline.margin):
+    if not (model.legend.thresholds or promise.shifts) or not (margin := model.view.margin):
         return lines
     if promise.thresholds:
         instead = "the best class with no floor" if abstain is None else repr(abstain)
@@ -71,7 +71,7 @@ def promise_lines(model: FittedModel) -> list[str]:
         )
         lines += [f"Threshold of {k!r}: {number(at)}" for k, at in promise.thresholds.items()]
     if promise.shifts:
-        shifts = zip(model.ask.labels, promise.shifts, strict=True)
+        shifts = zip(model.spec.labels, promise.shifts, strict=True)
         lines.append(
             "Rows near a limit may get another class. A class scores the least distance past a"
             " limit on the way to its nearest leaf, plus its shift, and the highest score wins."
@@ -88,7 +88,7 @@ def leaf_note(counts: LeafCounts) -> str:
     return f"{note}, precision {counts.hits / counts.claims:.3f}" if counts.claims else note
 
 
-def _assessment_lines(assessment: Assessment, role: str, ask: Ask) -> list[str]:
+def _assessment_lines(assessment: Assessment, role: str, spec: Specification) -> list[str]:
     abstained = f", abstained on {assessment.abstained:,}" if assessment.abstained else ""
     rows = counted(assessment.rows, f"{role} row")
     table = [["class", "rows", "predicted", "precision", "recall"]]
@@ -97,9 +97,9 @@ def _assessment_lines(assessment: Assessment, role: str, ask: Ask) -> list[str]:
         sizes = f"{counts.support:,}", f"{counts.claims:,}"
         table.append([str(counts.label), *sizes, precision, f"{counts.recall:.3f}"])
     lines = [f"On {rows}: accuracy {assessment.accuracy:.3f}{abstained}", *_aligned(table)]
-    if not ask.counts_margin:
-        verb = "Minimized" if ask.minimizes else "Maximized"
-        lines.append(f"{verb} {ask.objective}: {assessment.objective:.3f}")
+    if not spec.counts_margin:
+        verb = "Minimized" if spec.minimizes else "Maximized"
+        lines.append(f"{verb} {spec.objective}: {assessment.objective:.3f}")
     for check in assessment.floors:
         low, high = check.interval
         # On training rows the model was chosen to pass, so an interval would mislead.
@@ -108,8 +108,8 @@ def _assessment_lines(assessment: Assessment, role: str, ask: Ask) -> list[str]:
     return lines
 
 
-def _rule_lines(outline: Outline) -> list[str]:
-    if isinstance(body := outline.body, PrintedCard):
+def _rule_lines(view: View) -> list[str]:
+    if isinstance(body := view.body, PrintedCard):
         return card_lines(body)
     return list(_table_lines(body) if isinstance(body, WeightTable) else _tree_lines(body, ""))
 
@@ -152,12 +152,12 @@ def _tree_lines(node: Node, indent: str, keyword: str = "if") -> Iterator[str]:
         yield from _tree_lines(node.no, indent, "elif")
 
 
-def _input_lines(model: FittedModel, outline: Outline) -> list[str]:
-    names, used = model.legend.features, outline.used
-    if isinstance(outline.body, PrintedCard):  # it names whole columns, and has bands for gaps
+def _input_lines(model: FittedModel, view: View) -> list[str]:
+    names, used = model.legend.features, view.used
+    if isinstance(view.body, PrintedCard):  # it names whole columns, and has bands for gaps
         unused = [column.name for column in model.legend.columns if not used[column.first]]
         return [f"Not used: {quoted(unused, 10)}."] * bool(unused)
-    lines = [outline.rounding] * bool(outline.rounding)
+    lines = [view.rounding] * bool(view.rounding)
     if (model.legend.groups[used] >= 0).any():
         lines.append("A term like 'column = value' is 1 where it is true, and 0 elsewhere.")
     if unused := [name for name, is_used in zip(names, used, strict=True) if not is_used]:

@@ -73,8 +73,8 @@ def _classes(rows: Sequence[Evaluated]) -> pd.DataFrame:
 def write_frontier(folder: Path, rows: Sequence[Evaluated], varied: Requirement) -> None:
     from hspipe.display.frontier_plot import draw_frontier  # Matplotlib is slow to import
 
-    ask = next((row.solved.model.ask for row in rows if row.solved.model), None)
-    by_accuracy = ask is None or ask.counts_margin
+    spec = next((row.solved.model.spec for row in rows if row.solved.model), None)
+    by_accuracy = spec is None or spec.counts_margin
     records = []
     points: dict[str, list[tuple[float, tuple[float, float]]]] = {"train": [], "test": []}
     for row in rows:
@@ -92,7 +92,7 @@ def write_frontier(folder: Path, rows: Sequence[Evaluated], varied: Requirement)
     table, picture = (folder / name for name in FRONTIER_FILES)
     _write_csv(table, pd.DataFrame(records))
     unmet = sorted({record["floor"] for record in records if not record["met"]})
-    draw_frontier(picture, varied, ask, points["train"], points["test"], unmet)
+    draw_frontier(picture, varied, spec, points["train"], points["test"], unmet)
 
 
 def _write_csv(path: Path, table: pd.DataFrame) -> None:

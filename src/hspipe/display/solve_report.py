@@ -6,8 +6,8 @@ from tabulate import tabulate
 
 from hspipe.classifiers.solved import Evaluated
 from hspipe.escaping import for_terminal
-from hspipe.rates.ask import Ask
 from hspipe.rates.assessment import FloorCheck
+from hspipe.rates.specification import Specification
 
 
 def summary(rows: Sequence[Evaluated]) -> str:
@@ -15,9 +15,9 @@ def summary(rows: Sequence[Evaluated]) -> str:
     figures = (f"{of}\n{name}" for name in ("objective", "accuracy") for of in ("train", "test"))
     headers = ["", "floors", *figures, "seconds", "made by"]
     parts = [tabulate(map(_solve_cells, rows), headers, disable_numparse=True)]
-    ask = next((row.solved.model.ask for row in rows if row.solved.model), None)
-    if ask is not None and not ask.counts_margin:
-        parts.insert(0, for_terminal(f"The objective is to {goal_of(ask)}."))
+    spec = next((row.solved.model.spec for row in rows if row.solved.model), None)
+    if spec is not None and not spec.counts_margin:
+        parts.insert(0, for_terminal(f"The objective is to {problem_of(spec)}."))
     if floors := [[row.name, *_floor_cells(*pair)] for row in rows for pair in row.floors()]:
         headers = ["", "class", "requirement", "train", "test (95% interval)"]
         parts.append(tabulate(floors, headers, disable_numparse=True))
@@ -30,8 +30,8 @@ def summary(rows: Sequence[Evaluated]) -> str:
     return "\n\n".join(parts)
 
 
-def goal_of(ask: Ask) -> str:
-    return f"{'minimize' if ask.minimizes else 'maximize'} {ask.objective}"
+def problem_of(spec: Specification) -> str:
+    return f"{'minimize' if spec.minimizes else 'maximize'} {spec.objective}"
 
 
 def _solve_cells(row: Evaluated) -> list[str]:

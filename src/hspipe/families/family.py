@@ -7,11 +7,11 @@ from dataclasses import dataclass
 from typing import ClassVar, Generic
 
 from hspipe.errors import InputError
-from hspipe.families.formulation import RuleTask
-from hspipe.families.goal import Goal
+from hspipe.families.formulation import Formulation
 from hspipe.families.learner import Learner
-from hspipe.families.outline import Legend, Outline
 from hspipe.families.rule import R, Rule
+from hspipe.families.training_problem import TrainingProblem
+from hspipe.families.view import Legend, View
 
 
 @dataclass
@@ -27,13 +27,13 @@ class Family(ABC, Generic[R]):
     def learner(self) -> Learner[R]:
         """Import the learner only here: it may need Numba, which a loaded model never does."""
 
-    def view(self, rule: R, legend: Legend) -> Outline:
+    def view(self, rule: R, legend: Legend) -> View:
         """Lay out a rule for people to read, with the reasons for its predictions."""
         raise InputError(f"A model of the kind {self.name!r} cannot be shown.")
 
-    def formulation(self, goal: Goal, rule: R) -> RuleTask[R] | None:
+    def formulation(self, problem: TrainingProblem, rule: R) -> Formulation[R] | None:
         """State the problem with step functions, for PIP to improve on `rule`, if it could."""
         return None
 
-    def check(self, goal: Goal) -> None:
+    def check(self, problem: TrainingProblem) -> None:
         """Refuse bad arguments, and a problem that no rule of the family can solve."""

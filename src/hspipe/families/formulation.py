@@ -1,4 +1,4 @@
-"""What the formulations share: pays as weights on terms, and bounded planes."""
+"""What the formulations share: counts as weighted sums of steps, and bounded hyperplanes."""
 
 from __future__ import annotations
 
@@ -13,8 +13,8 @@ from scipy import sparse
 
 from hspipe.arrays import Array, Floats, Ints, Sparse
 from hspipe.errors import InputError
-from hspipe.families.goal import Goal
 from hspipe.families.rule import R
+from hspipe.families.training_problem import TrainingProblem
 from hspipe.milp.builder import Builder
 from hspipe.problem.domain import Domain
 from hspipe.problem.step_problem import MAX_ENTRIES, Evaluation, StepProblem, Task
@@ -23,11 +23,11 @@ from hspipe.problem.terms import Terms
 _NEARBY_ENTRIES = 1_000_000  # in a normal form that need hold only near the incumbent
 
 
-class RuleTask(Task, Generic[R]):
+class Formulation(Task, Generic[R]):
     """A training problem as a step problem, whose points stand for rules."""
 
-    def __init__(self, goal: Goal) -> None:
-        self.goal = goal
+    def __init__(self, problem: TrainingProblem) -> None:
+        self.problem = problem
 
     @abstractmethod
     def rule(self, x: Floats) -> R: ...
@@ -37,12 +37,12 @@ class RuleTask(Task, Generic[R]):
 
     @property
     def ceiling(self) -> float:
-        return self.goal.ceiling(self.goal.n_classes)
+        return self.problem.ceiling(self.problem.n_classes)
 
     def evaluate(self, x: Floats) -> Evaluation:
         rule = self.rule(x)
-        decided = rule.decide(self.goal.X)
-        return replace(self.goal.judge(rule, decided), details=self.goal.details(decided[0]))
+        decided = rule.decide(self.problem.X)
+        return replace(self.problem.judge(rule, decided), details=self.problem.details(decided[0]))
 
 
 @dataclass(frozen=True)
@@ -54,8 +54,8 @@ class TermGroup:
     gate: Ints | int = -1
 
 
-class PaidTask(RuleTask[R]):
-    """Total 0 is the objective, and the others are the ledger's conditions."""
+class CountFormulation(Formulation[R]):
+    """Total 0 is the objective, and the others are the requirements' conditions."""
 
     @abstractmethod
     def _domain(self) -> Domain: ...
@@ -68,8 +68,8 @@ class PaidTask(RuleTask[R]):
         """Return the terms of the `near` rows, and the totals' linear parts and constants."""
 
     def normal_form(self, x: Floats, complete: bool) -> StepProblem:
-        goal = self.goal
-        rows, entries = np.arange(len(goal.y)), self.entries_per_row()
+        problem = self.problem
+        rows, entries = np.arange(len(problem.y)), self.entries_per_row()
         if complete and entries * len(rows) > MAX_ENTRIES:
             raise InputError(
                 f"This method would build {entries * len(rows):,} coefficients, past the limit of"
@@ -77,13 +77,13 @@ class PaidTask(RuleTask[R]):
             )
         count = len(rows) if complete else max(_NEARBY_ENTRIES // entries, 20)
         if count < len(rows):
-            margin = self.rule(x).decide(goal.X)[1]
-            edge = goal.margin * goal.ask.counts_margin
+            margin = self.rule(x).decide(problem.X)[1]
+            edge = problem.margin * problem.spec.counts_margin
             rows = np.argsort(np.minimum(margin, np.abs(margin - edge)), kind="stable")
         groups, linear, constant = self.formulate(x, rows[:count], rows[count:])
         groups = groups or [TermGroup(Terms.joined([], len(x)), np.zeros((len(constant), 0)))]
-        _, constants, unit = goal.ledger.conditions
-        constant += np.append(goal.gains[1], constants.astype(float) * unit)
+        _, constants, unit = problem.rates.conditions
+        constant += np.append(problem.gains[1], constants.astype(float) * unit)
         return StepProblem(
             domain=self._domain(),
             terms=Terms.joined([group.terms for group in groups], len(x)),
@@ -97,39 +97,43 @@ class PaidTask(RuleTask[R]):
 
     @cached_property
     def table(self) -> Floats:
-        """What a prediction pays, as (totals, kinds, classes), whatever its margin."""
-        goal, (pays, _, unit) = self.goal, self.goal.ledger.conditions
-        gains = goal.gains[0] * (not goal.ask.counts_margin)
-        return np.concatenate([gains[None], pays.astype(float) * unit[:, None, None]])
+        """What a prediction adds, as (totals, strata, classes), whatever its margin."""
+        problem, (coefs, _, unit) = self.problem, self.problem.rates.conditions
+        gains = problem.gains[0] * (not problem.spec.counts_margin)
+        return np.concatenate([gains[None], coefs.astype(float) * unit[:, None, None]])
 
     @property
-    def paid_classes(self) -> list[int]:
+    def counted_classes(self) -> list[int]:
         return np.flatnonzero(self.table.any(axis=(0, 1))).tolist()
 
-    def pays(self, rows: Ints, codes: Ints | int) -> Floats:
-        """Return what each row adds to each total if it gets its class among `codes`."""
-        pays = self.table[:, self.goal.ledger.kinds.of_row[rows], codes]
-        pays[0] *= self.goal.weight[rows]
-        return pays
+    @property
+    def term_groups(self) -> int:
+        return max(self.problem.spec.counts_margin + len(self.counted_classes), 1)
 
-    def claims(self, rows: Ints, code: int) -> Iterator[tuple[Ints, Floats, bool]]:
+    def coefs(self, rows: Ints, codes: Ints | int) -> Floats:
+        """Return what each row adds to each total if it gets its class among `codes`."""
+        coefs = self.table[:, self.problem.rates.strata.of_row[rows], codes]
+        coefs[0] *= self.problem.weight[rows]
+        return coefs
+
+    def rewards(self, rows: Ints, code: int) -> Iterator[tuple[Ints, Floats, bool]]:
         """Yield the rows that gain by getting a class, and then those that gain by not getting it.
 
-        A negative pay is that constant, plus a reward where the class is not predicted.
+        A negative coefficient is that constant, plus a reward where the class is not predicted.
         """
-        pays = self.pays(rows, code)
-        for lost, rewards in ((False, np.maximum(pays, 0)), (True, np.maximum(-pays, 0))):
-            if (paid := rewards.any(axis=0)).any():
-                yield rows[paid], rewards[:, paid], lost
+        coefs = self.coefs(rows, code)
+        for lost, rewards in ((False, np.maximum(coefs, 0)), (True, np.maximum(-coefs, 0))):
+            if (rewarded := rewards.any(axis=0)).any():
+                yield rows[rewarded], rewards[:, rewarded], lost
 
-    def margin_pays(self, rows: Ints) -> Floats:
+    def margin_coefs(self, rows: Ints) -> Floats:
         """Return what each row adds to each total by being right with the margin."""
-        pays = np.zeros((len(self.table), len(rows)))
-        pays[0] = self.goal.shares[rows]
-        return pays
+        coefs = np.zeros((len(self.table), len(rows)))
+        coefs[0] = self.problem.shares[rows]
+        return coefs
 
 
-class LeadTask(PaidTask[R]):
+class ArgmaxFormulation(CountFormulation[R]):
     """For rules that predict the first class with the highest score."""
 
     @abstractmethod
@@ -137,29 +141,33 @@ class LeadTask(PaidTask[R]):
         """Make the terms "the class leads every rival by `margin`", or their complements."""
 
     def formulate(self, x: Floats, near: Ints, far: Ints) -> tuple[list[TermGroup], Floats, Floats]:
-        goal = self.goal
-        predicted, margin = self.rule(x).decide(goal.X[far])
-        constant, groups = self.pays(far, predicted).sum(axis=1), []
-        if goal.ask.counts_margin:
-            constant[0] = goal.shares[far] @ ((predicted == goal.y[far]) & (margin >= goal.margin))
-            clear = self.leads(near, goal.y[near], goal.margin)
-            groups.append(TermGroup(clear, self.margin_pays(near)))
-        for code in self.paid_classes:
-            for rows, rewards, lost in self.claims(near, code):
+        problem = self.problem
+        predicted, margin = self.rule(x).decide(problem.X[far])
+        constant, groups = self.coefs(far, predicted).sum(axis=1), []
+        if problem.spec.counts_margin:
+            constant[0] = problem.shares[far] @ (
+                (predicted == problem.y[far]) & (margin >= problem.margin)
+            )
+            clear = self.leads(near, problem.y[near], problem.margin)
+            groups.append(TermGroup(clear, self.margin_coefs(near)))
+        for code in self.counted_classes:
+            for rows, rewards, lost in self.rewards(near, code):
                 groups.append(TermGroup(self.leads(rows, code, 0.0, lost), rewards))
                 constant -= lost * rewards.sum(axis=1)
         return groups, np.zeros((len(constant), len(x))), constant
 
 
-class PlaneTask(PaidTask[R]):
+class PlaneFormulation(CountFormulation[R]):
     """The variables are planes (w, b), bounds u ≥ |w|, and with an L0 limit binaries s.
 
     Σ u ≤ τ,   |b| ≤ τ,   |w| ≤ τ s,   Σ s ≤ max_nonzero
     """
 
-    def __init__(self, goal: Goal, n_planes: int, max_nonzero: int | None = None) -> None:
-        super().__init__(goal)
-        bound, n_features = goal.norm_bound, self.features.shape[1]
+    def __init__(
+        self, problem: TrainingProblem, n_planes: int, max_nonzero: int | None = None
+    ) -> None:
+        super().__init__(problem)
+        bound, n_features = problem.norm_bound, self.features.shape[1]
         self.builder = builder = Builder()
         self.planes = builder.columns((n_planes, n_features + 1), -bound, bound)
         self.sizes = builder.columns((n_planes, n_features), 0, bound)
@@ -180,16 +188,16 @@ class PlaneTask(PaidTask[R]):
     @property
     def features(self) -> Floats:
         """What the planes weigh."""
-        return self.goal.X
+        return self.problem.X
 
     def settled(self, x: Floats) -> Floats:
         x = x.copy()
         weights = x[self.planes[:, :-1]]
-        weights[np.abs(weights) < 1e-11 * self.goal.norm_bound] = 0.0
+        weights[np.abs(weights) < 1e-11 * self.problem.norm_bound] = 0.0
         if self.used is not None:
             weights[x[self.used] < 0.5] = 0.0
             x[self.used] = weights != 0
-        excess = np.abs(weights).sum(axis=1, keepdims=True) / self.goal.norm_bound
+        excess = np.abs(weights).sum(axis=1, keepdims=True) / self.problem.norm_bound
         weights /= np.where(excess > 1 + 1e-12, excess, 1.0)
         x[self.planes[:, :-1]], x[self.sizes] = weights, np.abs(weights)
         return x
@@ -212,7 +220,7 @@ class PlaneTask(PaidTask[R]):
     def plane_reach(self, rows: Ints) -> Floats:
         """Bound |w·x + b| on each row, by the L1 limit."""
         largest = np.abs(self.features[rows]).max(axis=1, initial=0.0)
-        reach: Floats = self.goal.norm_bound * (largest + 1)
+        reach: Floats = self.problem.norm_bound * (largest + 1)
         return reach
 
     def with_planes(self, weights: Floats, offsets: Floats) -> Floats:

@@ -2,46 +2,48 @@
 
 import numpy as np
 
-from hspipe.families.goal import Goal
+from hspipe.families.training_problem import TrainingProblem
 from hspipe.search.line_search import ActiveRows
-from hspipe.search.merit import CONSTRAINTS, PLAIN, WITH_MARGIN, Pays, Rows
+from hspipe.search.merit import CONSTRAINTS, PLAIN, WITH_MARGIN, Coefficients, Rows
 from hspipe.search.simd import padded
 
 _TIEBREAK = 0.002  # what any right prediction gains, where accuracy is not the objective
 
 
-def kernel_rows(goal: Goal) -> Rows:
-    n_rows, n_features = goal.X.shape
+def kernel_rows(problem: TrainingProblem) -> Rows:
+    n_rows, n_features = problem.X.shape
     columns = padded((n_features + 1, n_rows))
-    columns[:-1, :n_rows], columns[-1, :n_rows] = goal.X.T, 1.0
-    return Rows(columns, goal.y, goal.ledger.kinds.of_row, goal.shares * len(goal.y))
+    columns[:-1, :n_rows], columns[-1, :n_rows] = problem.X.T, 1.0
+    return Rows(columns, problem.y, problem.rates.strata.of_row, problem.shares * len(problem.y))
 
 
-def kernel_pays(goal: Goal, plain: float) -> Pays:
+def kernel_coefficients(problem: TrainingProblem, plain: float) -> Coefficients:
     """`plain` is what a right prediction earns inside the margin, against 1 outside it."""
-    ledger, (pays, constant, unit) = goal.ledger, goal.ledger.conditions
-    gains = goal.gains[0] * goal.weight.mean() / goal.gain_unit  # about 1 for each row that pays
-    right = ledger.right[:, :-1]
+    rates, (coefs, constant, unit) = problem.rates, problem.rates.conditions
+    gains = problem.gains[0] * problem.weight.mean() / problem.gain_unit  # about 1 for a row
+    right = rates.right[:, :-1]
     own = np.maximum(gains, 0) * right
     table = np.zeros((*gains.shape, CONSTRAINTS + len(unit)))
-    table[..., CONSTRAINTS:] = pays.transpose(1, 2, 0)
-    table[..., WITH_MARGIN] = own + _TIEBREAK * right * (not goal.ask.counts_margin)
+    table[..., CONSTRAINTS:] = coefs.transpose(1, 2, 0)
+    table[..., WITH_MARGIN] = own + _TIEBREAK * right * (not problem.spec.counts_margin)
     table[..., PLAIN] = table[..., WITH_MARGIN] + (gains - own) * (1 + plain) / (
-        plain if wants_margin(goal) else 1
+        plain if wants_margin(problem) else 1
     )
-    weights = (1.0, plain) if wants_margin(goal) else (plain, 1.0)
-    return Pays(table, np.append([0.0, 0.0], constant.astype(float)), np.append(weights, unit))
+    weights = (1.0, plain) if wants_margin(problem) else (plain, 1.0)
+    return Coefficients(
+        table, np.append([0.0, 0.0], constant.astype(float)), np.append(weights, unit)
+    )
 
 
-def wants_margin(goal: Goal) -> bool:
+def wants_margin(problem: TrainingProblem) -> bool:
     """Whether the search prefers rows that clear the margin to rows that are merely right."""
-    return goal.cautious or goal.ask.counts_margin
+    return problem.cautious or problem.spec.counts_margin
 
 
-def active_rows(rows: Rows, pays: Pays) -> ActiveRows:
-    return ActiveRows.empty(len(rows.columns), len(rows.kind), len(pays.unit))
+def active_rows(rows: Rows, coefs: Coefficients) -> ActiveRows:
+    return ActiveRows.empty(len(rows.columns), len(rows.stratum), len(coefs.unit))
 
 
-def kernel_margin(goal: Goal) -> float:
+def kernel_margin(problem: TrainingProblem) -> float:
     """A margin a hair wider survives the rounding when scaling is folded into the weights."""
-    return goal.margin * (1 + 1e-8)
+    return problem.margin * (1 + 1e-8)

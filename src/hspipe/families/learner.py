@@ -10,11 +10,11 @@ from typing import Any, ClassVar, Generic, TypeAlias
 import numpy as np
 
 from hspipe.arrays import Ints
-from hspipe.families.goal import Goal
 from hspipe.families.rule import R, Rule
+from hspipe.families.training_problem import TrainingProblem
 from hspipe.search.budget import Budget
 
-QuickFit: TypeAlias = Callable[[Goal, Budget, np.random.Generator], Rule]
+QuickFit: TypeAlias = Callable[[TrainingProblem, Budget, np.random.Generator], Rule]
 
 USUAL_BOUND, WIDEST_BOUND = 100.0, 1000.0  # norm bounds, in margins
 
@@ -30,7 +30,7 @@ class Candidate:
 
     name: str
     fits: tuple[QuickFit, ...] = ()  # from different starts; the folds take them in turn
-    place: Callable[[Goal], tuple[Rule, Ints]] | None = None
+    place: Callable[[TrainingProblem], tuple[Rule, Ints]] | None = None
     final: bool = False  # its own fit is the model, and not a preview of a whole search
     bound: float = USUAL_BOUND
     narrowed: Mapping[str, Any] = field(default_factory=dict)  # smaller values of the options
@@ -59,20 +59,25 @@ class Learner(ABC, Generic[R]):
 
     @abstractmethod
     def fit(
-        self, goal: Goal, effort: float, budget: Budget, random: np.random.Generator, seed: R | None
+        self,
+        problem: TrainingProblem,
+        effort: float,
+        budget: Budget,
+        random: np.random.Generator,
+        seed: R | None,
     ) -> R:
         """Follow the training rows as closely as it takes, from `seed` if there is one."""
 
     def candidates(
-        self, goal: Goal, searching: bool, budget: Budget, random: np.random.Generator
+        self, problem: TrainingProblem, searching: bool, budget: Budget, random: np.random.Generator
     ) -> list[Candidate]:
         """List the ways to fit, the least flexible first. `searching` is False for `paper_fit`."""
         return []
 
-    def paper_fit(self, goal: Goal, random: np.random.Generator) -> R:
+    def paper_fit(self, problem: TrainingProblem, random: np.random.Generator) -> R:
         raise NotImplementedError
 
-    def pruned(self, rule: R, goal: Goal) -> R:
+    def pruned(self, rule: R, problem: TrainingProblem) -> R:
         """Drop from a validated search's rule what fits only a handful of rows."""
         return rule
 

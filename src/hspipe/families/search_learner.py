@@ -8,13 +8,13 @@ from dataclasses import replace
 
 import numpy as np
 
-from hspipe.families.goal import Goal
 from hspipe.families.learner import Candidate, Learner
 from hspipe.families.rule import R
 from hspipe.families.searcher import RuleSearcher
-from hspipe.families.smooth_ask import Link, Restraint, fitted_to_ask
-from hspipe.rates.ask import Ask
-from hspipe.rates.ledger import Ledger
+from hspipe.families.smooth_fit import Link, Regularization, smooth_fit
+from hspipe.families.training_problem import TrainingProblem
+from hspipe.rates.constraints import RateConstraints
+from hspipe.rates.specification import Specification
 from hspipe.search.budget import Budget
 from hspipe.search.multistart import evolve
 
@@ -25,46 +25,51 @@ _compiled: set[type] = set()
 
 class SearchLearner(Learner[R]):
     @abstractmethod
-    def searcher(self, goal: Goal, budget: Budget) -> RuleSearcher[R]: ...
+    def searcher(self, problem: TrainingProblem, budget: Budget) -> RuleSearcher[R]: ...
 
     @abstractmethod
-    def grid(self, goal: Goal, searching: bool) -> list[Candidate]:
+    def grid(self, problem: TrainingProblem, searching: bool) -> list[Candidate]:
         """List the candidates of `norm_bound="auto"`."""
 
     def candidates(
-        self, goal: Goal, searching: bool, budget: Budget, random: np.random.Generator
+        self, problem: TrainingProblem, searching: bool, budget: Budget, random: np.random.Generator
     ) -> list[Candidate]:
-        return self.grid(goal, searching) if math.isinf(goal.norm_bound) else []
+        return self.grid(problem, searching) if math.isinf(problem.norm_bound) else []
 
     def fit(
-        self, goal: Goal, effort: float, budget: Budget, random: np.random.Generator, seed: R | None
+        self,
+        problem: TrainingProblem,
+        effort: float,
+        budget: Budget,
+        random: np.random.Generator,
+        seed: R | None,
     ) -> R:
-        sample = goal.sampled(_SAMPLE_ROWS, random)
-        searcher, rounds = self.searcher(sample, budget), _rounds(goal)
-        short = _CAUTIOUS_RUNS * rounds * searcher.run_seconds if goal.cautious else math.inf
+        sample = problem.sampled(_SAMPLE_ROWS, random)
+        searcher, rounds = self.searcher(sample, budget), _rounds(problem)
+        short = _CAUTIOUS_RUNS * rounds * searcher.run_seconds if problem.cautious else math.inf
         seconds = effort * min(searcher.seconds, short)
         # Floors met on a sample are not yet met on all rows, so the last run is sure of some time.
-        with budget.part(0.9 if sample is goal else 0.5):
+        with budget.part(0.9 if sample is problem else 0.5):
             for _ in range(rounds):
-                if not goal.ledger.is_linear:
+                if not problem.rates.is_linear:
                     searcher = self.searcher(replace(sample, near=seed), budget)
                 seed = evolve(searcher, 0.9 * seconds / rounds, budget, random, seed)
         assert seed is not None
-        rule, last = seed, self.searcher(replace(goal, near=seed), budget)
-        seconds *= 0.1 * math.sqrt(len(goal.y) / len(sample.y))
+        rule, last = seed, self.searcher(replace(problem, near=seed), budget)
+        seconds *= 0.1 * math.sqrt(len(problem.y) / len(sample.y))
         # A rule from a sample has further to go, by luck in part, and two tries suit two cores.
-        shares = [1.0] if sample is goal else [0.5, 0.5]
+        shares = [1.0] if sample is problem else [0.5, 0.5]
         tries = budget.run(
             lambda part, own: last.evaluate(last.polish(rule, part * seconds, own)), shares, random
         )
         return max(tries, key=lambda each: each.rank).found
 
     def search_within(self, bound: float) -> Candidate:
-        def fit(goal: Goal, budget: Budget, random: np.random.Generator) -> R:
-            searcher = self.searcher(goal, budget)
+        def fit(problem: TrainingProblem, budget: Budget, random: np.random.Generator) -> R:
+            searcher = self.searcher(problem, budget)
             rule = searcher.quick_run(random)
-            for _ in range(_rounds(goal) - 1):
-                searcher = self.searcher(replace(goal, near=rule), budget)
+            for _ in range(_rounds(problem) - 1):
+                searcher = self.searcher(replace(problem, near=rule), budget)
                 rule = searcher.better(rule, searcher.quick_run(random))
             return rule
 
@@ -74,14 +79,14 @@ class SearchLearner(Learner[R]):
         if type(self) in _compiled:
             return
         X, y = np.array([[0.0, 1.0], [1.0, 0.0], [2.0, 2.0]]), np.array([0, 1, 1])
-        goal = Goal(X, Ledger.plain(Ask((0, 1)), y), 1.0, 10.0)
+        problem = TrainingProblem(X, RateConstraints.plain(Specification((0, 1)), y), 1.0, 10.0)
         budget = Budget(math.inf, 1)
-        self.searcher(goal, budget).restart(np.random.default_rng(0))
+        self.searcher(problem, budget).restart(np.random.default_rng(0))
         link = Link(lambda values: values.argmax(axis=0), np.arange(2), np.eye(2))
-        fitted_to_ask(goal, link, np.ones((2, 3)), np.zeros(2), Restraint(1, 1, 1), budget)
+        smooth_fit(problem, link, np.ones((2, 3)), np.zeros(2), Regularization(1, 1, 1), budget)
         _compiled.add(type(self))
 
 
-def _rounds(goal: Goal) -> int:
+def _rounds(problem: TrainingProblem) -> int:
     """A ratio is searched as a short sequence of linear objectives, each made at the last rule."""
-    return 1 if goal.ledger.is_linear else 3
+    return 1 if problem.rates.is_linear else 3

@@ -19,7 +19,7 @@ from hspipe.search.simd import (
     load,
     padded,
     store,
-    vectors_by_kind,
+    vectors_by_stratum,
     where,
 )
 
@@ -29,29 +29,31 @@ SHARPNESS = 2.0  # of the smoothed steps, against the likelihood's
 class Lagrangian(NamedTuple):
     """The terms of the loss: the objective, augmented conditions, and the log-likelihood."""
 
-    gains: Floats  # (kinds, outcomes), for each unit of weight
-    pays: Floats  # (conditions, kinds, outcomes), for each row
+    gains: Floats  # (strata, outcomes), for each unit of weight
+    coefs: Floats  # (conditions, strata, outcomes), for each row
     prices: Floats  # the constraints' Lagrange multipliers
     stiffness: Floats  # the weights of the constraints' quadratic penalties
-    likely: Floats  # (kinds, outcomes): the chance of the kind's class, given the outcome
+    likely: Floats  # (strata, outcomes): the chance of the stratum's class, given the outcome
     likelihood: float
 
 
 class _Workspace(NamedTuple):
-    kind: Array  # (vectors,)
+    stratum: Array  # (vectors,)
     weights: Array  # (2, rows): 1 for each real row, and its weight
     nodes: Array  # (planes and then outcomes, lanes)
     gates: Array  # (planes, lanes)
-    counts: Array  # (kinds, outcomes): the expected rows, and later the penalty's slope in them
+    counts: Array  # (strata, outcomes): the expected rows, and later the penalty's slope in them
     totals: Array  # (conditions,)
 
 
 class SmoothLoss:
-    """The rows of each kind are padded to whole vectors. `places` lists them in that order."""
+    """The rows of each stratum are padded to whole vectors. `places` lists them in that order."""
 
-    def __init__(self, kind: Ints, weight: Floats, n_planes: int, shape: tuple[int, ...]) -> None:
-        """`shape` is that of the terms' pays."""
-        kind_of_vector, places, used = vectors_by_kind(kind)
+    def __init__(
+        self, stratum: Ints, weight: Floats, n_planes: int, shape: tuple[int, ...]
+    ) -> None:
+        """`shape` is that of the terms' coefficients."""
+        kind_of_vector, places, used = vectors_by_stratum(stratum)
         self.places, self.used = places.ravel(), used.ravel()
         weights = np.array([self.used, self.used * weight[self.places]], np.float32)
         nodes, gates = (padded((n_planes + more, LANES32), np.float32) for more in (shape[2], 0))
@@ -72,18 +74,18 @@ class SmoothLoss:
 @jitable
 def _penalty(terms: Lagrangian, counts: Array, totals: Array) -> float:
     """Return the constraints' penalty, and put in `counts` each cell's multiplier-weighted sum."""
-    pays, penalty = terms.pays, 0.0
+    coefs, penalty = terms.coefs, 0.0
     for c in range(len(totals)):
         totals[c] = 0.0
         for j in range(counts.size):
-            totals[c] += pays.flat[c * counts.size + j] * counts.flat[j]
+            totals[c] += coefs.flat[c * counts.size + j] * counts.flat[j]
     clear(counts)
     for c in range(len(totals)):
         multiplier = terms.prices[c] - terms.stiffness[c] * totals[c]
         if multiplier > 0:
             penalty += multiplier * multiplier / terms.stiffness[c] / 2
             for j in range(counts.size):
-                counts.flat[j] += multiplier * pays.flat[c * counts.size + j]
+                counts.flat[j] += multiplier * coefs.flat[c * counts.size + j]
     return penalty
 
 
@@ -100,15 +102,15 @@ def _expected_counts(values: Array, gains: Array, work: _Workspace) -> float:
     """Set the expected count of rows in each outcome, and return their objective."""
     n_planes, gain = len(values), 0.0
     clear(work.counts)
-    for vector in range(len(work.kind)):
-        i, kind = vector * LANES32, work.kind[vector]
+    for vector in range(len(work.stratum)):
+        i, stratum = vector * LANES32, work.stratum[vector]
         for k in range(n_planes):
             store(work.gates, (k, 0), load(values, (k, i)))
         forward(SHARPNESS, work.nodes, work.gates)
         for o in range(gains.shape[1]):
             chance = load(work.nodes, (n_planes + o, 0))
-            work.counts[kind, o] += lane_sum(chance * load(work.weights, (0, i)))
-            gain += gains[kind, o] * lane_sum(chance * load(work.weights, (1, i)))
+            work.counts[stratum, o] += lane_sum(chance * load(work.weights, (0, i)))
+            gain += gains[stratum, o] * lane_sum(chance * load(work.weights, (1, i)))
     return gain
 
 
@@ -124,21 +126,21 @@ def _loss(
     values, terms, work = borrowed((values, terms, work))
     nodes, gates, n_planes, n_outcomes = work.nodes, work.gates, len(values), work.counts.shape[1]
     value = -_expected_counts(values, terms.gains, work) + _penalty(terms, work.counts, work.totals)
-    for vector in range(len(work.kind)):
-        i, kind = vector * LANES32, work.kind[vector]
+    for vector in range(len(work.stratum)):
+        i, stratum = vector * LANES32, work.stratum[vector]
         used, weight = load(work.weights, (0, i)), load(work.weights, (1, i))
-        for is_likelihood in range(2):  # both it and the pays are means over the outcomes
+        for is_likelihood in range(2):  # like the counts, a mean over the outcomes
             for k in range(n_planes):
                 store(gates, (k, 0), load(values, (k, i)) + shifts[k] * is_likelihood)
             forward(1.0 if is_likelihood else SHARPNESS, nodes, gates)
             each, mean = terms.likely if is_likelihood else work.counts, broadcast(np.float32(0))
             gaining = 0.0 * weight if is_likelihood else weight
             for o in range(n_outcomes):
-                pay = each[kind, o] + terms.gains[kind, o] * gaining
-                mean += load(nodes, (n_planes + o, 0)) * pay
+                coef = each[stratum, o] + terms.gains[stratum, o] * gaining
+                mean += load(nodes, (n_planes + o, 0)) * coef
             factor = used * (terms.likelihood / mean) if is_likelihood else used * SHARPNESS
             for o in range(n_outcomes):
-                above = each[kind, o] + terms.gains[kind, o] * gaining - mean
+                above = each[stratum, o] + terms.gains[stratum, o] * gaining - mean
                 store(nodes, (n_planes + o, 0), load(nodes, (n_planes + o, 0)) * above * factor)
             backward(nodes, gates)
             for k in range(n_planes):

@@ -33,9 +33,11 @@ def _recall_hints(inputs: Inputs, training: Assessment) -> Iterator[str]:
     """Accuracy gives up a rare class, which is seldom what a floor on its precision is for."""
     if inputs.recipe.maximize is not None or inputs.recipe.minimize is not None:
         return
-    for code in inputs.goal.ask.precision_floors:
+    for code in inputs.problem.spec.precision_floors:
         found = training.classes[code]
-        own = (each for each in inputs.goal.ask.requirements if each.rate == recall(found.label))
+        own = (
+            each for each in inputs.problem.spec.requirements if each.rate == recall(found.label)
+        )
         floors = [float(each.bound) for each in own if not each.cap]
         if found.recall < min(max(floors, default=0.0) + _NEAR_RECALL_FLOOR, 0.95):
             yield (

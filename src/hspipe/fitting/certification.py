@@ -25,7 +25,7 @@ def finished(inputs: Inputs, rule: Rule, plan: Plan, outcome: FitOutcome) -> Fit
     recipe, scaling, refusal, promise = inputs.recipe, inputs.scaling, None, None
     # A weight on a column of zeros is arbitrary, and would act on new rows.
     rule = recipe.family.learner().completed(
-        rule.blind_to(np.asarray(~inputs.goal.X.any(axis=0))), plan.norm_bound
+        rule.blind_to(np.asarray(~inputs.problem.X.any(axis=0))), plan.norm_bound
     )
     if recipe.confidence is not None:
         try:
@@ -33,14 +33,14 @@ def finished(inputs: Inputs, rule: Rule, plan: Plan, outcome: FitOutcome) -> Fit
         except FloorsNotMet as error:
             refusal = str(error)
     predictor = Predictor(
-        recipe=recipe, classes=inputs.classes, ask=inputs.ledger.ask, promise=promise,
+        recipe=recipe, classes=inputs.classes, spec=inputs.rates.spec, promise=promise,
         rule=rule.substituted(scaling.mean, scaling.scale), encoder=inputs.encoder,
     )  # fmt: skip
-    training = predictor.tally(inputs.X, inputs.ledger)
+    training = predictor.tally(inputs.X, inputs.rates)
     shortfall = refusal or training.shortfall()
     if promise is not None:  # it has moved the rule since the method judged it
-        verdict = inputs.goal.judge(rule, predictor.decide(inputs.X[inputs.fitting]))
-        outcome = replace(outcome, objective=predictor.ask.sense * verdict.objective)
+        verdict = inputs.problem.judge(rule, predictor.decide(inputs.X[inputs.fitting]))
+        outcome = replace(outcome, objective=predictor.spec.sense * verdict.objective)
     if (outcome.violation == 0) != (shortfall is None):
         # Calibration, or a floor that only its tightened form missed, has the last word.
         status: Status = "no_feasible_found" if shortfall else "feasible"
@@ -50,40 +50,40 @@ def finished(inputs: Inputs, rule: Rule, plan: Plan, outcome: FitOutcome) -> Fit
     if shortfall and outcome.stop_reason == "time_limit":
         shortfall += " The time limit ended the search."
     as_given = not (recipe.standardize or rule.unscaled)
-    if shortfall and as_given and np.abs(inputs.goal.X.mean(axis=0)).max() > 100:
+    if shortfall and as_given and np.abs(inputs.problem.X.mean(axis=0)).max() > 100:
         shortfall += " The features are far from zero: try standardize=True."
     advice = () if shortfall else (*plan.notes, *advice_on(inputs, training))
     return FittedModel(
         **vars(predictor), standardized_rule=rule, scaling=scaling, norm_bound=plan.norm_bound,
         training=training, shortfall=shortfall, outcome=outcome, profile=inputs.profile,
-        leaves=predictor.leaf_counts(inputs.X, inputs.ledger.y),
-        notes=(*inputs.ledger.kinds.notices(), *advice),
+        leaves=predictor.leaf_counts(inputs.X, inputs.rates.y),
+        notes=(*inputs.rates.strata.notices(), *advice),
     )  # fmt: skip
 
 
 def _certified(inputs: Inputs, rule: Rule, optimism: Sequence[float]) -> tuple[Rule, Promise]:
     """Return the rule, perhaps with other offsets, and its promise; or raise `FloorsNotMet`."""
-    ledger, fitting, confidence = inputs.ledger, inputs.fitting, inputs.recipe.confidence
+    rates, fitting, confidence = inputs.rates, inputs.fitting, inputs.recipe.confidence
     assert confidence is not None
-    ask, own = ledger.ask, rule.substituted(inputs.scaling.mean, inputs.scaling.scale)
-    unpromised = any(not each.promised for each in ask.requirements)
+    spec, own = rates.spec, rule.substituted(inputs.scaling.mean, inputs.scaling.scale)
+    unpromised = any(not each.promised for each in spec.requirements)
     promise = Promise(float(confidence), int((~fitting).sum()), {}, {}, unpromised)
     try:
         if inputs.by_thresholds:
-            limits = certified_thresholds(own.decide(inputs.X), ledger.y, fitting, ask, confidence)
-            floors = {ask.labels[code]: floor for code, floor in ask.precision_floors.items()}
+            limits = certified_thresholds(own.decide(inputs.X), rates.y, fitting, spec, confidence)
+            floors = {spec.labels[code]: floor for code, floor in spec.precision_floors.items()}
             return rule, replace(promise, min_precision=floors, thresholds=limits)
-        scores = own.scores(inputs.X, len(ask.labels))
-        parts = (Scored(ledger.on_rows(rows), scores[rows]) for rows in (fitting, ~fitting))
+        scores = own.scores(inputs.X, len(spec.labels))
+        parts = (Scored(rates.on_rows(rows), scores[rows]) for rows in (fitting, ~fitting))
         planning, held_out = parts
         offsets = certified_offsets(
-            planning, held_out, Scored(ledger, scores), confidence, optimism, rule.whole
+            planning, held_out, Scored(rates, scores), confidence, optimism, rule.whole
         )
     except FloorsNotMet as error:
         raise FloorsNotMet(
             f"No promise at confidence {confidence:g}: {error}. {RETRYING}"
         ) from None
-    promised = tuple(repr(each) for each in ask.requirements if each.promised)
+    promised = tuple(repr(each) for each in spec.requirements if each.promised)
     shifted = rule.shifted(offsets) if offsets.any() else rule
     shifts = tuple(offsets.tolist()) if shifted is None else ()
     return shifted or rule, replace(promise, others=promised, shifts=shifts)

@@ -17,9 +17,9 @@ from hspipe.fitting.inputs import Inputs
 from hspipe.fitting.model import FittedModel
 from hspipe.fitting.solving import unproved
 from hspipe.fitting.start import Plan
-from hspipe.rates.ask import ACCURACY
 from hspipe.rates.assessment import FloorCheck
 from hspipe.rates.language import Requirement
+from hspipe.rates.specification import ACCURACY
 from hspipe.search.budget import Budget
 
 _EFFORT = 0.1  # of a whole search
@@ -36,20 +36,22 @@ def diagnosed(inputs: Inputs, model: FittedModel, plan: Plan, seconds: float) ->
     # Testing a second rule would spend a promise's confidence.
     if (found := diagnosis.solution) is None or inputs.recipe.confidence is not None:
         return replace(model, shortfall=f"{model.shortfall} {cause}".strip())
-    objective = inputs.goal.ask.sense * diagnosis.goal.judge(found).objective
+    objective = inputs.problem.spec.sense * diagnosis.problem.judge(found).objective
     outcome = unproved(replace(outcome, violation=0.0, objective=objective))
     outcome = replace(outcome, made_by="search", reason="no other start met the requirements")
-    return finished(inputs, found, replace(plan, norm_bound=diagnosis.goal.norm_bound), outcome)
+    return finished(inputs, found, replace(plan, norm_bound=diagnosis.problem.norm_bound), outcome)
 
 
 class _Diagnosis:
     def __init__(self, inputs: Inputs, rule: Rule, seconds: float) -> None:
         self.recipe = recipe = inputs.recipe
         widest = WIDEST_BOUND * recipe.margin
-        self.goal = replace(inputs.goal, norm_bound=widest) if recipe.validates else inputs.goal
+        self.problem = (
+            replace(inputs.problem, norm_bound=widest) if recipe.validates else inputs.problem
+        )
         self.budget = Budget(seconds, effective_n_jobs(recipe.n_jobs))
         self.random = np.random.default_rng([inputs.seed, 3])
-        self.requirements = self.goal.ask.requirements
+        self.requirements = self.problem.spec.requirements
         self.tried: list[tuple[Rule, list[FloorCheck]]] = []  # with each requirement's worst check
         self._note(rule)
 
@@ -110,15 +112,17 @@ class _Diagnosis:
     def _search(self, kept: Sequence[int], pushed: Requirement | None = None) -> None:
         if self.budget.over:
             return
-        ask = self.goal.ask.requiring(self.requirements[at] for at in kept)
-        ask = replace(ask, objective=ACCURACY, minimizes=False)
+        spec = self.problem.spec.requiring(self.requirements[at] for at in kept)
+        spec = replace(spec, objective=ACCURACY, minimizes=False)
         if pushed is not None and pushed.rate.by is None:
-            ask = replace(ask, objective=pushed.rate, minimizes=pushed.cap)
-        effort, goal = _EFFORT * self.recipe.search_effort, self.goal.asking(ask)
+            spec = replace(spec, objective=pushed.rate, minimizes=pushed.cap)
+        effort, problem = _EFFORT * self.recipe.search_effort, self.problem.with_spec(spec)
         seed = next((r for r, checks in self.tried if all(checks[at].met for at in kept)), None)
-        self._note(self.recipe.family.learner().fit(goal, effort, self.budget, self.random, seed))
+        self._note(
+            self.recipe.family.learner().fit(problem, effort, self.budget, self.random, seed)
+        )
 
     def _note(self, rule: Rule) -> None:
-        ledger = self.goal.ledger
-        counts = ledger.counts(rule.decide(self.goal.X)[0])
-        self.tried.append((rule, [ledger.worst(counts, each) for each in self.requirements]))
+        rates = self.problem.rates
+        counts = rates.counts(rule.decide(self.problem.X)[0])
+        self.tried.append((rule, [rates.worst(counts, each) for each in self.requirements]))

@@ -13,8 +13,8 @@ import numpy as np
 
 from hspipe.arrays import Floats, Ints
 from hspipe.data.splits import Split
-from hspipe.families.goal import Goal
 from hspipe.families.learner import Candidate, ProcedureSettings
+from hspipe.families.training_problem import TrainingProblem
 from hspipe.fitting.optimism import Optimism, chance_gaps
 from hspipe.search.budget import Budget
 from hspipe.thresholds.offsets import Scored, placed_offsets
@@ -38,17 +38,17 @@ class Trial(NamedTuple):
     scores: Floats  # of the held-out rows, in units of a typical lead
 
 
-def can_validate(goal: Goal) -> bool:
+def can_validate(problem: TrainingProblem) -> bool:
     """Whether there are enough rows, and enough of any one class that the objective is about."""
-    label, labels = goal.ask.objective.label, goal.ask.labels
-    scarce = label is not None and np.sum(goal.y == labels.index(label)) < _MIN_CLASS_ROWS
-    return len(goal.y) >= _MIN_ROWS and not scarce
+    label, labels = problem.spec.objective.label, problem.spec.labels
+    scarce = label is not None and np.sum(problem.y == labels.index(label)) < _MIN_CLASS_ROWS
+    return len(problem.y) >= _MIN_ROWS and not scarce
 
 
 class CrossValidation:
     def __init__(
         self,
-        goal: Goal,
+        problem: TrainingProblem,
         settings: ProcedureSettings,
         work: float,
         budget: Budget,
@@ -56,18 +56,20 @@ class CrossValidation:
     ) -> None:
         """`work` is the rows, summed over the folds, that the fits of one candidate may take."""
         self.settings, self.budget, self.random = settings, budget, random
-        most = max(min(_MAX_CELLS // goal.X.shape[1], settings.validation_rows), 1000)
-        rarest = np.bincount(goal.y, minlength=goal.n_classes)[goal.ask.needed_classes]
-        wanted = _RARE_ROWS * len(goal.y) // max(rarest.min(initial=len(goal.y)), 1)
-        self.goal = goal.sampled(max(most, min(wanted, 4 * most)), random)
-        self.folds = _folds(self.goal, work, random)
+        most = max(min(_MAX_CELLS // problem.X.shape[1], settings.validation_rows), 1000)
+        rarest = np.bincount(problem.y, minlength=problem.n_classes)[problem.spec.needed_classes]
+        wanted = _RARE_ROWS * len(problem.y) // max(rarest.min(initial=len(problem.y)), 1)
+        self.problem = problem.sampled(max(most, min(wanted, 4 * most)), random)
+        self.folds = _folds(self.problem, work, random)
         # Chance alone opens a gap between small groups, which only a useless model would avoid.
-        self.tolerant = self.goal.ask.with_room([-each for each in chance_gaps(self.goal.ledger)])
+        self.tolerant = self.problem.spec.tightened(
+            [-each for each in chance_gaps(self.problem.rates)]
+        )
 
     def trials(
-        self, candidates: Sequence[Candidate], room: Sequence[float], folds: int
+        self, candidates: Sequence[Candidate], tightening: Sequence[float], folds: int
     ) -> list[tuple[Trial, ...]]:
-        """Fit each candidate on so many folds, with this room. Return each candidate's trials.
+        """Fit each candidate on so many folds, with tightened bounds. Return each one's trials.
 
         If time runs out, only the first folds count, as far as they are complete.
         """
@@ -82,7 +84,7 @@ class CrossValidation:
         def job(item: tuple[int, list[int]], stream: np.random.Generator) -> None:
             fold, batch = item
             for at in batch:
-                trial = self._trial(candidates[at], room, fold, stream)
+                trial = self._trial(candidates[at], tightening, fold, stream)
                 if self.budget.over:
                     return
                 found[fold][at] = trial
@@ -94,30 +96,34 @@ class CrossValidation:
         ]
 
     def _trial(
-        self, candidate: Candidate, room: Sequence[float], fold: int, random: np.random.Generator
+        self,
+        candidate: Candidate,
+        tightening: Sequence[float],
+        fold: int,
+        random: np.random.Generator,
     ) -> Trial:
-        goal = self.goal
-        inside, outside = map(goal.on_rows, self.folds[fold])
-        bound, cautious = candidate.bound * goal.margin, not goal.ask.counts_margin
-        aim = replace(inside.tightened(room), norm_bound=bound, cautious=cautious)
+        problem = self.problem
+        inside, outside = map(problem.on_rows, self.folds[fold])
+        bound, cautious = candidate.bound * problem.margin, not problem.spec.counts_margin
+        aim = replace(inside.tightened(tightening), norm_bound=bound, cautious=cautious)
         rule = candidate.fits[fold % len(candidate.fits)](aim, self.budget, random)
         (predicted, margin), decided = rule.decide(inside.X), rule.decide(outside.X)
-        own, new = inside.ledger.counts(predicted), outside.ledger.counts(decided[0])
-        merit = outside.judge(rule, decided).tiebreak / (goal.gain_unit * len(goal.y))
-        penalty = _REPAIR * aim.ledger.violation(own) / len(inside.y)
-        penalty += self.settings.size_penalty * rule.size / len(goal.y)
-        scores = rule.scores(outside.X, goal.n_classes) / (np.median(margin) or 1.0)
-        totals = outside.ledger.asking(self.tolerant).totals(new) / len(outside.y)
+        own, new = inside.rates.counts(predicted), outside.rates.counts(decided[0])
+        merit = outside.judge(rule, decided).tiebreak / (problem.gain_unit * len(problem.y))
+        penalty = _REPAIR * aim.rates.violation(own) / len(inside.y)
+        penalty += self.settings.size_penalty * rule.size / len(problem.y)
+        scores = rule.scores(outside.X, problem.n_classes) / (np.median(margin) or 1.0)
+        totals = outside.rates.with_spec(self.tolerant).totals(new) / len(outside.y)
         return Trial(own, new, totals, merit, penalty, scores)
 
     def choose(
-        self, candidates: list[Candidate], room: Sequence[float]
+        self, candidates: list[Candidate], tightening: Sequence[float]
     ) -> tuple[Candidate, Optimism] | None:
         """Return the candidate that does best on held-out rows; None if time ran out first."""
-        trials = self.trials(candidates, room, len(self.folds))
+        trials = self.trials(candidates, tightening, len(self.folds))
         if not trials:
             return None
-        merits = _merits if self.goal.ask.counts_margin else self._rethresholded
+        merits = _merits if self.problem.spec.counts_margin else self._rethresholded
         table = np.array(
             [np.subtract(merits(each), [t.penalty for t in each]) for each in trials]
         ).T
@@ -135,33 +141,33 @@ class CrossValidation:
 
         The objective at one bound is a noisy figure, so it is averaged over bounds nearby.
         """
-        goal, folds = self.goal, [split.test for split in self.folds[: len(trials)]]
-        ledger, scores = (
-            goal.ledger.on_rows(np.concatenate(folds)),
+        problem, folds = self.problem, [split.test for split in self.folds[: len(trials)]]
+        rates, scores = (
+            problem.rates.on_rows(np.concatenate(folds)),
             np.vstack([t.scores for t in trials]),
         )
-        bounds = np.array([float(each.bound) for each in goal.ask.requirements])
+        bounds = np.array([float(each.bound) for each in problem.spec.requirements])
         parts, merits = np.cumsum([len(rows) for rows in folds])[:-1], np.zeros(len(folds))
         for share in _NEARBY if len(bounds) else [0.0]:
-            near = ledger.asking(
-                self.tolerant.with_room(list(share * np.minimum(bounds, 1 - bounds)))
+            near = rates.with_spec(
+                self.tolerant.tightened(list(share * np.minimum(bounds, 1 - bounds)))
             )
             predicted = (scores + placed_offsets([Scored(near, scores)], passes=3)).argmax(axis=1)
             merits -= _REPAIR * near.violation(near.counts(predicted)) / len(predicted)
             for at, (rows, own) in enumerate(zip(folds, np.split(predicted, parts), strict=True)):
-                part = goal.ledger.on_rows(rows)
-                value = goal.ask.sense * part.value(part.counts(own, part.weight))
-                merits[at] += value / (goal.gain_unit * len(goal.y))
+                part = problem.rates.on_rows(rows)
+                value = problem.spec.sense * part.value(part.counts(own, part.weight))
+                merits[at] += value / (problem.gain_unit * len(problem.y))
         return list(merits / (len(_NEARBY) if len(bounds) else 1))
 
-    def optimism_of(self, candidate: Candidate, room: Sequence[float]) -> Optimism | None:
+    def optimism_of(self, candidate: Candidate, tightening: Sequence[float]) -> Optimism | None:
         """Return None if time runs out before one fold is done."""
-        trials = self.trials([candidate], room, _FOLDS)
+        trials = self.trials([candidate], tightening, _FOLDS)
         return self._optimism(trials[0]) if trials else None
 
     def _optimism(self, trials: Sequence[Trial]) -> Optimism:
         inside, outside = np.sum([(t.inside, t.outside) for t in trials], axis=0)
-        return Optimism.of(self.goal.ledger, inside, outside, self.settings.caution)
+        return Optimism.of(self.problem.rates, inside, outside, self.settings.caution)
 
 
 def _merits(trials: Sequence[Trial]) -> list[float]:
@@ -172,13 +178,16 @@ def _merits(trials: Sequence[Trial]) -> list[float]:
     return [trial.merit + _REPAIR * float(trial.totals @ missed) for trial in trials]
 
 
-def _folds(goal: Goal, work: float, random: np.random.Generator) -> list[Split]:
+def _folds(problem: TrainingProblem, work: float, random: np.random.Generator) -> list[Split]:
     """Small tables give noisy estimates and cheap fits, so they get more folds."""
-    least = _FOLDS if goal.ask.requirements or not goal.ask.counts_margin else 2
-    count = int(np.clip(round(work / (len(goal.y) + 300)), 2, 12))
+    least = _FOLDS if problem.spec.requirements or not problem.spec.counts_margin else 2
+    count = int(np.clip(round(work / (len(problem.y) + 300)), 2, 12))
     count = max(
-        min(count, len(goal.y) // 30) if goal.ask.counts_margin else count // _FOLDS * _FOLDS, least
+        min(count, len(problem.y) // 30)
+        if problem.spec.counts_margin
+        else count // _FOLDS * _FOLDS,
+        least,
     )
     count += count % 2  # an odd one would leave a core idle
-    repeats = [goal.splitter.folds(_FOLDS, random) for _ in range(0, count, _FOLDS)]
+    repeats = [problem.splitter.folds(_FOLDS, random) for _ in range(0, count, _FOLDS)]
     return list(chain(*repeats))[:count]

@@ -13,10 +13,10 @@ from hspipe.fitting.procedure import find_start, fit
 from hspipe.fitting.recipe import Recipe
 from hspipe.fitting.solving import unproved
 from hspipe.fitting.start import Plan
-from hspipe.rates.ask import Ask
 from hspipe.rates.assessment import Assessment
 from hspipe.rates.language import Rate, Requirement
 from hspipe.rates.parsing import parse_rate_or_requirement
+from hspipe.rates.specification import Specification
 
 
 class FrontierCut(KeyboardInterrupt):
@@ -81,13 +81,13 @@ def fit_along(
 
 def requirement_along(along: Rate | Requirement | str, classes: Array) -> Requirement:
     """Return the requirement whose bound is to be varied."""
-    (varied,) = Ask.resolve(classes, subject_to=_as_requirement(along)).requirements
+    (varied,) = Specification.resolve(classes, subject_to=_as_requirement(along)).requirements
     return varied
 
 
 def recipe_along(recipe: Recipe, varied: Requirement, classes: Array) -> Recipe:
     """Put `varied` in the place of any like bound on its rate."""
-    listed = Ask.resolve(classes, subject_to=recipe.subject_to).requirements
+    listed = Specification.resolve(classes, subject_to=recipe.subject_to).requirements
     kept = [each for each in listed if (each.rate, each.cap) != (varied.rate, varied.cap)]
     return replace(recipe, subject_to=[*kept, varied])
 
@@ -115,12 +115,12 @@ def _as_requirement(along: Rate | Requirement | str) -> Requirement | str:
 
 def _merit(model: FittedModel) -> float:
     """Accuracy with the margin is what fitting maximizes, and it can cost plain accuracy."""
-    ask, seen = model.ask, model.training
-    return seen.accuracy if ask.counts_margin else ask.sense * seen.objective
+    spec, seen = model.spec, model.training
+    return seen.accuracy if spec.counts_margin else spec.sense * seen.objective
 
 
 def _taken_over(inputs: Inputs, donor: FittedModel) -> FittedModel:
-    if inputs.goal.ask == donor.ask:
+    if inputs.problem.spec == donor.spec:
         return donor
     assert donor.outcome is not None
     plan = Plan(norm_bound=donor.norm_bound)

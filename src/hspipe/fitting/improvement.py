@@ -20,27 +20,30 @@ _MOST_ROWS_TO_POLISH = 20_000  # among more, the few rows that a band can win ar
 
 
 def improve(inputs: Inputs, start: Start, listener: Listener | None) -> tuple[Rule, FitOutcome]:
-    recipe, family, goal = inputs.recipe, start.family(inputs), start.goal(inputs)
+    recipe, family, problem = inputs.recipe, start.family(inputs), start.problem(inputs)
     left = 0.0 if start.stop_reason == "interrupted" else inputs.seconds - start.seconds
-    asked, before, rounds = method_settings(recipe.method), goal.judge(start.rule), 1
+    asked, before, rounds = method_settings(recipe.method), problem.judge(start.rule), 1
     settings, random = asked, np.random.default_rng([inputs.seed, 2])
     if asked.work_limit is None and asked.is_adaptive:
         settings = replace(asked, work_limit=_planned_work(inputs, start, before.feasible))
     persistence = None if recipe.searches else Persistence(restarts=False)
     if settings.work_limit and asked.work_limit is None and recipe.searches and before.feasible:
         # PIP wins a few rows at any size, so it gets a shorter trial among many rows.
-        rounds = min(round(len(goal.y) / family.learner().settings.rows_per_round), _MOST_ROUNDS)
+        rounds = min(round(len(problem.y) / family.learner().settings.rows_per_round), _MOST_ROUNDS)
     rule, outcome = optimized(
-        family, goal, start.rule, settings, recipe.solver, left, random, listener=listener,
-        persistence=persistence, instalments=max(rounds, 1),
+        family, problem, start.rule, settings, recipe.solver, left, random, listener=listener,
+        persistence=persistence, parts=max(rounds, 1),
     )  # fmt: skip
     smaller = start.rule is not recipe.family.learner().completed(start.rule, start.norm_bound)
     narrower = (
-        family.formulation_is_local or smaller or start.narrowed or goal.ask != inputs.goal.ask
+        family.formulation_is_local
+        or smaller
+        or start.narrowed
+        or problem.spec != inputs.problem.spec
     )
     if narrower or recipe.confidence is not None:
         outcome = unproved(outcome)  # the problem solved was not quite the one asked
-    after = goal.judge(rule)
+    after = problem.judge(rule)
     gained = (after.violation, -after.objective) < (before.violation, -before.objective)
     made_by = f"{start.made_by}+{settings.name}" if gained else start.made_by
     outcome = _with_stop_reason(outcome, start, asked)
@@ -48,7 +51,7 @@ def improve(inputs: Inputs, start: Start, listener: Listener | None) -> tuple[Ru
 
 
 def _planned_work(inputs: Inputs, start: Start, feasible: bool) -> float:
-    recipe, n_rows = inputs.recipe, len(inputs.goal.y)
+    recipe, n_rows = inputs.recipe, len(inputs.problem.y)
     from_afar = _WORK_FROM_AFAR * min(1.0, 0.05 + n_rows / 200)
     if start.final and recipe.confidence is not None:
         return 0.0  # the promise places the thresholds anew, and may be meant to meet the floors

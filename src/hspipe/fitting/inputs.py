@@ -19,24 +19,24 @@ from hspipe.data.profile import TableProfile
 from hspipe.data.scaling import Scaling
 from hspipe.data.splits import fitting_rows
 from hspipe.errors import InputError, require_count, require_number
-from hspipe.families.goal import Goal
+from hspipe.families.training_problem import TrainingProblem
 from hspipe.fitting.frames import array_encoder, as_numbers, encoded, encoder_for, table_columns
 from hspipe.fitting.recipe import Recipe
-from hspipe.rates.ask import Ask, is_precision_floor
-from hspipe.rates.kinds import Kinds, group_columns
-from hspipe.rates.ledger import Ledger
-from hspipe.rates.promise import calibration_room
+from hspipe.rates.constraints import RateConstraints
+from hspipe.rates.promise import tightening_for_promise
+from hspipe.rates.specification import Specification, is_precision_floor
+from hspipe.rates.strata import Strata, group_columns
 
 
 @dataclass(frozen=True)
 class Inputs:
     recipe: Recipe
     X: Floats  # every row, in the user's units
-    ledger: Ledger  # of every row
+    rates: RateConstraints  # of every row
     classes: Array
     fitting: Bools  # False for calibration rows
     scaling: Scaling
-    goal: Goal  # on the fitting rows
+    problem: TrainingProblem  # on the fitting rows
     seed: int
     encoder: TableEncoder | None = None  # which has made X from a table
     profile: TableProfile | None = None  # of the fitting rows
@@ -48,24 +48,24 @@ class Inputs:
     @property
     def by_thresholds(self) -> bool:
         """Whether a promise comes from thresholds on the margin, and not from offsets."""
-        ask = self.goal.ask
-        if not all(is_precision_floor(each) for each in ask.requirements if each.promised):
+        spec = self.problem.spec
+        if not all(is_precision_floor(each) for each in spec.requirements if each.promised):
             return False
-        plain = ask.counts_margin and not self.recipe.family.rule_type.whole
+        plain = spec.counts_margin and not self.recipe.family.rule_type.whole
         return plain or self.recipe.abstain is not None
 
     @cached_property
-    def promise_room(self) -> list[float]:
+    def promise_tightening(self) -> list[float]:
         """By how much to tighten each bound in training, so that a promise is likely."""
-        ask, confidence = self.goal.ask, self.recipe.confidence
+        spec, confidence = self.problem.spec, self.recipe.confidence
         if confidence is None:
-            return [0.0] * len(ask.requirements)
-        risk = (1 - confidence) / (len(ask.precision_floors) if self.by_thresholds else 1)
+            return [0.0] * len(spec.requirements)
+        risk = (1 - confidence) / (len(spec.precision_floors) if self.by_thresholds else 1)
         settings = self.recipe.family.learner().settings
-        amounts = calibration_room(self.goal.ledger, risk, settings.power)
+        amounts = tightening_for_promise(self.problem.rates, risk, settings.power)
         return [
             min(settings.gap_tightening * by, 0.9 * each.bound) if each.rate.gap else by
-            for by, each in zip(amounts, ask.requirements, strict=True)
+            for by, each in zip(amounts, spec.requirements, strict=True)
         ]
 
 
@@ -79,7 +79,7 @@ def prepare(
     """
     recipe.check()
     classes, codes = class_codes(y)
-    ask = recipe.ask(classes)
+    spec = recipe.spec(classes)
     shared = not isinstance(recipe.min_recall, Mapping) and recipe.min_recall not in (None, 0, 0.1)
     if shared and not recipe.min_precision:
         warnings.warn(
@@ -87,11 +87,11 @@ def prepare(
             " Name the classes, as in min_recall={'good': 0.9}.",
             stacklevel=4,
         )
-    _check_promise(recipe, ask)
+    _check_promise(recipe, spec)
     seed = _seed(recipe.random_state)
     fitting = fitting_rows(len(X), seed) if recipe.confidence else np.ones(len(X), bool)
     rows = slice(None) if fitting.all() else fitting
-    kinds = Kinds.of(codes, group_columns(ask.columns, len(X), groups, X))
+    strata = Strata.of(codes, group_columns(spec.columns, len(X), groups, X))
     if isinstance(X, pd.DataFrame) and encoder is None:
         encoder = encoder_for(X.iloc[rows])
         X = numbers if encoder.is_plain and (numbers := as_numbers(X)) is not None else X
@@ -100,16 +100,16 @@ def prepare(
     require_finite(X, encoder.feature_names if encoder else None, reads_gaps)
     if scaling is None:
         scaling = Scaling.fit(X[rows]) if recipe.standardize else Scaling.identity(X.shape[1])
-    ledger = Ledger(ask, kinds, _weights(sample_weight, len(X)))
-    ledger.require_sound_groups()
+    rates = RateConstraints(spec, strata, _weights(sample_weight, len(X)))
+    rates.require_sound_groups()
     bound = np.inf if recipe.validates else float(recipe.norm_bound)
-    fitted = ledger if fitting.all() else ledger.on_rows(fitting)
+    fitted = rates if fitting.all() else rates.on_rows(fitting)
     seen = X[rows] if recipe.family.rule_type.unscaled else scaling.apply(X[rows])
     columns = table_columns(encoder, X.shape[1])
-    goal = Goal(seen, fitted, float(recipe.margin), bound, columns=columns)
-    recipe.family.check(goal)
+    problem = TrainingProblem(seen, fitted, float(recipe.margin), bound, columns=columns)
+    recipe.family.check(problem)
     profile = TableProfile.of(given[rows], encoder or array_encoder(X.shape[1]))
-    return Inputs(recipe, X, ledger, classes, fitting, scaling, goal, seed, encoder, profile)
+    return Inputs(recipe, X, rates, classes, fitting, scaling, problem, seed, encoder, profile)
 
 
 def class_codes(y: Array) -> tuple[Array, Ints]:
@@ -137,13 +137,13 @@ def require_finite(X: Floats, names: Any, allow_gaps: bool = False) -> None:
         )
 
 
-def _check_promise(recipe: Recipe, ask: Ask) -> None:
+def _check_promise(recipe: Recipe, spec: Specification) -> None:
     if recipe.confidence is None:
         return
     require_number("confidence", recipe.confidence, above=0, most=1)
     if recipe.confidence == 1:
         raise InputError("confidence must be below 1: no sample gives certainty.")
-    promised = [each for each in ask.requirements if each.promised]
+    promised = [each for each in spec.requirements if each.promised]
     if not promised:
         raise InputError(
             "confidence promises the requirements in subject_to and min_precision; subject_to is"
@@ -152,12 +152,12 @@ def _check_promise(recipe: Recipe, ask: Ask) -> None:
     if not all(map(is_precision_floor, promised)):
         if recipe.abstain is not None:
             raise InputError("abstain goes with a promise of precision floors alone. Leave it out.")
-    elif recipe.abstain is None and not len(ask.free_classes):
+    elif recipe.abstain is None and not len(spec.free_classes):
         raise InputError(
             "Every class has a precision floor, so confidence needs abstain: the label for rows"
             " that miss their class's threshold."
         )
-    elif recipe.abstain in [ask.labels[code] for code in ask.precision_floors]:
+    elif recipe.abstain in [spec.labels[code] for code in spec.precision_floors]:
         raise InputError(f"abstain={recipe.abstain!r} is a class with a floor; choose another.")
 
 

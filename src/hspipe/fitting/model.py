@@ -12,16 +12,16 @@ from hspipe.data.encoding import TableEncoder
 from hspipe.data.feed import FeedCheck
 from hspipe.data.profile import TableProfile
 from hspipe.data.scaling import Scaling
-from hspipe.families.outline import LeafCounts, Legend, Outline
 from hspipe.families.rule import Rule, leaders
+from hspipe.families.view import LeafCounts, Legend, View
 from hspipe.fitting.frames import array_encoder, encoded, table_columns
 from hspipe.fitting.recipe import Recipe
 from hspipe.methods.events import Outcome
-from hspipe.rates.ask import Ask
 from hspipe.rates.assessment import Assessment
-from hspipe.rates.kinds import group_columns
-from hspipe.rates.ledger import Ledger
+from hspipe.rates.constraints import RateConstraints
 from hspipe.rates.promise import Promise
+from hspipe.rates.specification import Specification
+from hspipe.rates.strata import group_columns
 
 # A file of version 1 has its threshold at some row's very margin, which rounding must not undo.
 _ON_THRESHOLD = 1 - 1e-10
@@ -40,7 +40,7 @@ class Predictor:
     recipe: Recipe
     classes: Array
     rule: Rule  # in the user's units
-    ask: Ask
+    spec: Specification
     promise: Promise | None = None
     encoder: TableEncoder | None = None
 
@@ -66,9 +66,9 @@ class Predictor:
         doubtful = margin < _ON_THRESHOLD * self._thresholds[codes]
         if not doubtful.any():
             return codes, margin
-        labels, abstain = self.ask.labels, self.recipe.abstain
+        labels, abstain = self.spec.labels, self.recipe.abstain
         if abstain is None:
-            codes[doubtful] = self.rule.fallback(X[doubtful], self.ask.free_classes)
+            codes[doubtful] = self.rule.fallback(X[doubtful], self.spec.free_classes)
         else:
             codes[doubtful] = labels.index(abstain) if abstain in labels else -1
         return codes, np.where(doubtful, 0.0, margin)
@@ -81,11 +81,11 @@ class Predictor:
         scores, rows, codes = self._shifted_scores(X), np.arange(len(X)), self.decide(X)[0]
         if self.promise is not None and self.promise.thresholds:
             # A class with a threshold stands above the best free class by what it has to spare.
-            (first, margin), free = self.rule.decide(X), self.ask.free_classes
+            (first, margin), free = self.rule.decide(X), self.spec.free_classes
             spare = scores - scores.max(axis=1, keepdims=True)
             spare[rows, first] = margin
             level = scores[:, free].max(axis=1, keepdims=True) if len(free) else 0.0
-            floored = list(self.ask.precision_floors)
+            floored = list(self.spec.precision_floors)
             scores[:, floored] = level + (spare - self._thresholds)[:, floored]
         tied = rows[(codes >= 0) & (scores.argmax(axis=1) != codes)]
         scores[tied, codes[tied]] = np.nextafter(scores[tied].max(axis=1), np.inf)
@@ -95,12 +95,14 @@ class Predictor:
         """Judge the model on labelled rows. A class that it never saw counts as a miss."""
         codes = {label: code for code, label in enumerate(self.classes.tolist())}
         truth = np.array([codes.get(label, -2) for label in np.asarray(y).ravel().tolist()])
-        columns = group_columns(self.ask.columns, len(truth), groups, X)
-        return self.tally(self.numeric(X), Ledger.plain(self.ask, truth.astype(np.int64), columns))
+        columns = group_columns(self.spec.columns, len(truth), groups, X)
+        return self.tally(
+            self.numeric(X), RateConstraints.plain(self.spec, truth.astype(np.int64), columns)
+        )
 
-    def tally(self, X: Floats, ledger: Ledger) -> Assessment:
+    def tally(self, X: Floats, rates: RateConstraints) -> Assessment:
         predicted, margin = self.decide(X)
-        return ledger.assess(predicted, margin >= self.recipe.margin)
+        return rates.assess(predicted, margin >= self.recipe.margin)
 
     def leaf_counts(self, X: Floats, y: Ints) -> tuple[LeafCounts, ...]:
         counts = self.rule.leaf_counts(X, y, self.decide(X)[0])
@@ -116,7 +118,7 @@ class Predictor:
     @property
     def _thresholds(self) -> Floats:
         known = {} if self.promise is None else self.promise.thresholds
-        return np.array([known.get(label, 0.0) for label in self.ask.labels])
+        return np.array([known.get(label, 0.0) for label in self.spec.labels])
 
     def _shifted_scores(self, X: Floats) -> Floats:
         shifts = self.promise.shifts if self.promise is not None else ()
@@ -163,7 +165,7 @@ class FittedModel(Predictor):
                 for _ in column.feature_names
             ]
         labels, shifts = self.classes.tolist(), self.promise.shifts if self.promise else ()
-        rates = self.ask.objective, *(each.rate for each in self.ask.requirements)
+        rates = self.spec.objective, *(each.rate for each in self.spec.requirements)
         focus = next((labels.index(rate.label) for rate in rates if rate.label in labels), 1)
         thresholds = {code: at for code, at in enumerate(self._thresholds.tolist()) if at > 0}
         return Legend(
@@ -173,5 +175,5 @@ class FittedModel(Predictor):
         )  # fmt: skip
 
     @property
-    def outline(self) -> Outline:
+    def view(self) -> View:
         return self.recipe.family.view(self.rule, self.legend)

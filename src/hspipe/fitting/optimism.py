@@ -8,7 +8,7 @@ import numpy as np
 
 from hspipe.arrays import Floats, Ints
 from hspipe.rates.assessment import FloorCheck
-from hspipe.rates.ledger import Ledger
+from hspipe.rates.constraints import RateConstraints
 
 _USUAL_VARIANCE = 0.2  # of one row's part in a rate
 _ON_ALL_ROWS = 0.75  # all the rows flatter a fit less than a fold's do
@@ -23,13 +23,15 @@ class Optimism:
     hopeless: list[FloorCheck]  # missed by more than any tightening makes up for
 
     @classmethod
-    def of(cls, ledger: Ledger, inside: Ints, outside: Ints, standard_errors: float) -> Optimism:
+    def of(
+        cls, rates: RateConstraints, inside: Ints, outside: Ints, standard_errors: float
+    ) -> Optimism:
         """Compare the counts on the rows that were fitted with those out of fold."""
         amounts, caution, missed, hopeless = [], [], [], []
-        for each, chance in zip(ledger.ask.requirements, chance_gaps(ledger), strict=True):
-            own, new = (ledger.worst(counts, each) for counts in (inside, outside))
+        for each, chance in zip(rates.spec.requirements, chance_gaps(rates), strict=True):
+            own, new = (rates.worst(counts, each) for counts in (inside, outside))
             lead = 0.0 if None in (own.value, new.value) else max(own.slack - new.slack - chance, 0)
-            bound, rows = new.floor, max(new.total * ledger.sizes.sum() / outside.sum(), 1)
+            bound, rows = new.floor, max(new.total * rates.sizes.sum() / outside.sum(), 1)
             noise = 0.0 if each.rate.gap else np.sqrt(bound * (1 - bound) / rows)
             most = _FARTHEST * (bound if each.cap else 1 - bound) * each.promised
             amounts.append(min(_ON_ALL_ROWS * lead, most))
@@ -40,9 +42,9 @@ class Optimism:
         return cls(np.array(amounts), np.array(caution), missed, hopeless)
 
 
-def chance_gaps(ledger: Ledger) -> list[float]:
+def chance_gaps(rates: RateConstraints) -> list[float]:
     """Return, for each gap, the standard error between its two smallest groups; otherwise 0."""
-    counts = ledger.counts(ledger.y)
-    spreads = (ledger.checks(counts, each)[0].spread or () for each in ledger.ask.requirements)
+    counts = rates.counts(rates.y)
+    spreads = (rates.checks(counts, each)[0].spread or () for each in rates.spec.requirements)
     sizes = (sorted(share.total for share in spread)[:2] for spread in spreads)
     return [float(np.sqrt(sum(_USUAL_VARIANCE / size for size in each))) for each in sizes]

@@ -40,7 +40,7 @@ def find_start(inputs: Inputs, neighbour: Rule | None = None) -> Start:
     budget = Budget(_START_SHARE * inputs.seconds, effective_n_jobs(recipe.n_jobs))
     # The paper's starts never look at the budget, so only an exception can stop them.
     with threadpool_limits(1), budget.noting_interrupts() if recipe.searches else nullcontext():
-        candidates = learner.candidates(inputs.goal, recipe.searches, budget, random)
+        candidates = learner.candidates(inputs.problem, recipe.searches, budget, random)
         selection = select(inputs, candidates, budget, random)
         start = Placement(inputs, selection, budget, random).start(candidates, neighbour)
     return replace(start, seconds=time.perf_counter() - began, stop_reason=budget.ending)
@@ -60,7 +60,7 @@ def fit(
         except KeyboardInterrupt:  # the rule is found, and only has to be counted
             outcome = replace(outcome, stop_reason="interrupted")
             model = finished(inputs, rule, start, outcome)
-        if not model.shortfall or inputs.goal.judge(rule).feasible:
+        if not model.shortfall or inputs.problem.judge(rule).feasible:
             return model
         if outcome.stop_reason == "solver_failed" and recipe.on_infeasible == "raise":
             raise SolverError(SOLVER_FAILED)

@@ -14,8 +14,8 @@ from hspipe.families.registry import FAMILIES
 from hspipe.methods.settings import MethodSettings, method_settings
 from hspipe.milp.program import SolverSettings, solver_settings
 from hspipe.milp.registry import require_installed
-from hspipe.rates.ask import Ask
 from hspipe.rates.language import Rate, Requirement
+from hspipe.rates.specification import Specification
 
 
 @dataclass(kw_only=True, eq=False, repr=False)
@@ -73,9 +73,9 @@ class Recipe(FitOptions):
     def searches(self) -> bool:
         return self.start == "search"
 
-    def ask(self, classes: Array) -> Ask:
+    def spec(self, classes: Array) -> Specification:
         names = ("maximize", "minimize", "subject_to", "min_precision", "min_recall")
-        return Ask.resolve(classes, **{name: getattr(self, name) for name in names})
+        return Specification.resolve(classes, **{name: getattr(self, name) for name in names})
 
     def check(self) -> None:
         if isinstance(self.subject_to, Iterator):

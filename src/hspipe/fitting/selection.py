@@ -5,8 +5,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from hspipe.families.goal import Goal
 from hspipe.families.learner import Candidate
+from hspipe.families.training_problem import TrainingProblem
 from hspipe.fitting.cross_validation import CrossValidation, can_validate
 from hspipe.fitting.inputs import Inputs
 from hspipe.fitting.start import Plan
@@ -26,49 +26,56 @@ class Selection(NamedTuple):
 def select(
     inputs: Inputs, candidates: list[Candidate], budget: Budget, random: np.random.Generator
 ) -> Selection:
-    recipe, goal, room = inputs.recipe, inputs.goal, inputs.promise_room
+    recipe, problem, tightening = inputs.recipe, inputs.problem, inputs.promise_tightening
     learner, effort = recipe.family.learner(), recipe.search_effort
 
     def taking(
         best: Candidate | None, reason: str, validated: bool = False, **known: Any
     ) -> Selection:
         best = best or Candidate(learner.name)
-        bound = best.bound * recipe.margin if recipe.validates else goal.norm_bound
+        bound = best.bound * recipe.margin if recipe.validates else problem.norm_bound
         narrowed = {k: v for k, v in best.narrowed.items() if v != vars(recipe.family)[k]}
         plan = Plan(
-            norm_bound=bound, made_by=best.name, reason=reason, room=room, narrowed=narrowed
+            norm_bound=bound,
+            made_by=best.name,
+            reason=reason,
+            tightening=tightening,
+            narrowed=narrowed,
         )
         return Selection(best, replace(plan, **known), validated)
 
     if candidates and candidates[0].place:
         return taking(candidates[0], candidates[0].reason)
-    if recipe.validates and not can_validate(goal):
+    if recipe.validates and not can_validate(problem):
         return taking(None, "there are too few rows to validate")
     if not candidates:
         return taking(None, "it was asked for")
     rows = round(learner.settings.validation_rows * min(2 * effort**0.5, 1))
     settings = replace(learner.settings, validation_rows=rows)
     work = effort * settings.validation_work / len(candidates)
-    validation = CrossValidation(goal, settings, work, budget, random)
+    validation = CrossValidation(problem, settings, work, budget, random)
     with budget.part(_VALIDATION_SHARE):
-        if (chosen := validation.choose(candidates, room)) is None:
+        if (chosen := validation.choose(candidates, tightening)) is None:
             return taking(None, "there was no time to validate")
     (best, optimism), reason = chosen, f"validation preferred it among {len(candidates)} options"
     # A full IP is asked for to get the optimum of the problem as it stands.
     if not (recipe.searches and method_settings(recipe.method).uses_bands):
         return taking(best, reason, notes=only_training(optimism.missed))
 
-    def whole_search(fold: Goal, budget: Budget, random: np.random.Generator) -> Any:
+    def whole_search(fold: TrainingProblem, budget: Budget, random: np.random.Generator) -> Any:
         own = replace(recipe.family, **best.narrowed).learner()
         return own.fit(fold, effort, budget.nested(), random, None)
 
     caution = optimism.caution * (recipe.confidence is None)
-    if (optimism.amounts + caution).any() and not (best.final or goal.ask.counts_margin):
+    if (optimism.amounts + caution).any() and not (best.final or problem.spec.counts_margin):
         with budget.part(_VALIDATION_SHARE):  # it overfits more than the quick searches did
-            searched, first = replace(best, fits=(whole_search,)), room + optimism.amounts + caution
+            searched, first = (
+                replace(best, fits=(whole_search,)),
+                tightening + optimism.amounts + caution,
+            )
             optimism = validation.optimism_of(searched, list(first)) or optimism
     return taking(
-        best, reason, True, room=(room + optimism.amounts + caution).tolist(),
+        best, reason, True, tightening=(tightening + optimism.amounts + caution).tolist(),
         optimism=optimism.amounts.tolist(),
         notes=only_training(optimism.hopeless) if recipe.confidence is None else [],
     )  # fmt: skip

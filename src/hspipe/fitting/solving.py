@@ -7,9 +7,9 @@ import numpy as np
 
 from hspipe.arrays import Floats
 from hspipe.families.family import Family
-from hspipe.families.formulation import RuleTask
-from hspipe.families.goal import Goal
+from hspipe.families.formulation import Formulation
 from hspipe.families.rule import R
+from hspipe.families.training_problem import TrainingProblem
 from hspipe.methods.events import Certificate, Iterate, Listener, Outcome, Status
 from hspipe.methods.persistence import Persistence
 from hspipe.methods.settings import MethodSettings
@@ -25,11 +25,11 @@ _BAND_ROUNDS = 3  # by partial IPs, which share the work
 _FINAL_STOPS = ("proved", "interrupted", "time_limit", "solver_failed")
 
 
-class _KeptRule(RuleTask[R]):
+class _KeptRule(Formulation[R]):
     """A problem with no variables, so that a rule is reported as any other solve's start is."""
 
-    def __init__(self, goal: Goal, kept: R) -> None:
-        super().__init__(goal)
+    def __init__(self, problem: TrainingProblem, kept: R) -> None:
+        super().__init__(problem)
         self.kept = kept
 
     def rule(self, x: Floats) -> R:
@@ -46,23 +46,23 @@ class _KeptRule(RuleTask[R]):
 
 
 def optimized(
-    family: Family[R], goal: Goal, rule: R, settings: MethodSettings, solver: str | SolverSettings,
-    seconds: float, random: np.random.Generator, *, listener: Listener | None = None,
-    persistence: Persistence | None = None, instalments: int = 1,
+    family: Family[R], problem: TrainingProblem, rule: R, settings: MethodSettings,
+    solver: str | SolverSettings, seconds: float, random: np.random.Generator, *,
+    listener: Listener | None = None, persistence: Persistence | None = None, parts: int = 1,
 ) -> tuple[R, Outcome]:  # fmt: skip
     """Improve `rule`, and report the objective as the user named it.
 
     A ratio is solved as a sequence of linear objectives, each made at the last rule (Dinkelbach).
     Only a round that gains nothing proves anything about it. The work may be given in
-    `instalments`, of which each has to earn the next.
+    `parts`, of which each has to earn the next.
     """
-    rounds = 1 if goal.ledger.is_linear else _BAND_ROUNDS if settings.uses_bands else _MOST_ROUNDS
-    rounds = max(rounds, instalments)
-    least_gain = WORTHWHILE * goal.gain_unit * len(goal.y) if instalments > 1 else 0.0
+    rounds = 1 if problem.rates.is_linear else _BAND_ROUNDS if settings.uses_bands else _MOST_ROUNDS
+    rounds = max(rounds, parts)
+    least_gain = WORTHWHILE * problem.gain_unit * len(problem.y) if parts > 1 else 0.0
     if settings.work_limit and settings.uses_bands:
         settings = replace(settings, work_limit=settings.work_limit / rounds)
     history: list[Iterate] = []
-    sense, spent, found_at = goal.ask.sense, 0.0, 0.0
+    sense, spent, found_at = problem.spec.sense, 0.0, 0.0
 
     def listen(iterate: Iterate) -> None:
         if iterate.index or not history:  # a later round starts where the last one ended
@@ -80,14 +80,14 @@ def optimized(
                 listener(history[-1])
 
     for _ in range(rounds):
-        near, before = replace(goal, near=rule), goal.judge(rule)
+        near, before = replace(problem, near=rule), problem.judge(rule)
         has_work = settings.work_limit != 0 and seconds > spent
         if not has_work or (task := family.formulation(near, rule)) is None:
             task, settings = _KeptRule(near, rule), replace(settings, work_limit=0.0)
         outcome = optimize(
             task, task.point(rule), settings, solver_settings(solver), seconds=seconds - spent,
             random=random, listener=listen, persistence=persistence,
-            proves_gains=goal.ledger.is_linear,
+            proves_gains=problem.rates.is_linear,
         )  # fmt: skip
         reached = history[-1].epsilon  # the next solve goes on from it, so that ε never rises
         settings = replace(settings, epsilons=tuple(min(e, reached) for e in settings.epsilons))
@@ -96,7 +96,7 @@ def optimized(
         moved = (outcome.violation, -outcome.objective) < to_beat
         found_at = spent + outcome.seconds_to_best if moved else found_at
         spent += outcome.seconds
-        if not goal.ledger.is_linear and outcome.status != "infeasible":
+        if not problem.rates.is_linear and outcome.status != "infeasible":
             kept = outcome.status == "optimal" and (not moved or outcome.objective >= task.ceiling)
             outcome = outcome if kept else unproved(outcome)
         slight = before.feasible and outcome.objective - before.objective < least_gain

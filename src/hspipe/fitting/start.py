@@ -7,8 +7,8 @@ from dataclasses import dataclass, field, replace
 from typing import Any
 
 from hspipe.families.family import Family
-from hspipe.families.goal import Goal
 from hspipe.families.rule import Rule
+from hspipe.families.training_problem import TrainingProblem
 from hspipe.fitting.inputs import Inputs
 
 
@@ -20,15 +20,17 @@ class Plan:
     made_by: str = "start"
     reason: str = ""
     final: bool = False  # held-out rows say that fitting more closely would do harm
-    room: Sequence[float] = ()  # by how much each bound is tightened
+    tightening: Sequence[float] = ()  # by how much each bound is tightened
     optimism: Sequence[float] = ()  # by how much the fit's own rows flatter each requirement's rate
     narrowed: Mapping[str, Any] = field(default_factory=dict)  # smaller values of the options
     notes: Sequence[str] = ()  # for the user
     tightened: bool = False  # as the first release stored it: by a promise's usual amounts
 
-    def goal(self, inputs: Inputs) -> Goal:
-        goal = inputs.goal.tightened(inputs.promise_room if self.tightened else self.room)
-        return replace(goal, norm_bound=self.norm_bound)
+    def problem(self, inputs: Inputs) -> TrainingProblem:
+        problem = inputs.problem.tightened(
+            inputs.promise_tightening if self.tightened else self.tightening
+        )
+        return replace(problem, norm_bound=self.norm_bound)
 
     def family(self, inputs: Inputs) -> Family[Any]:
         return replace(inputs.recipe.family, **self.narrowed)
@@ -45,12 +47,14 @@ class Start(Plan):
     stop_reason: str = "work_limit"  # or "time_limit" or "interrupted"
 
     def to_dict(self) -> dict[str, Any]:
-        return {**vars(self), "rule": self.rule.to_dict()}
+        known = {"room" if key == "tightening" else key: value for key, value in vars(self).items()}
+        return {**known, "rule": self.rule.to_dict()}
 
     @classmethod
     def from_dict(cls, stored: Mapping[str, Any], family: type[Family[Any]]) -> Start:
-        known = {key: value for key, value in stored.items() if key != "unbeatable"}  # never true
+        known = {"tightening" if key == "room" else key: value for key, value in stored.items()}
+        known.pop("unbeatable", None)  # which was stored, and never true
         return cls(**{**known, "rule": family.rule_type.from_dict(stored["rule"])})
 
     def is_feasible(self, inputs: Inputs) -> bool:
-        return self.goal(inputs).judge(self.rule).feasible
+        return self.problem(inputs).judge(self.rule).feasible

@@ -12,11 +12,11 @@ from hspipe.rates.language import Rate, Requirement, as_fraction
 
 _TAIL = 0.025
 _ADVICE = "Expect new rows to miss, too; confidence gives a promise or refuses."
-ROOM_TOO_DEAR = (
+TIGHTENING_TOO_DEAR = (
     "Only the training rows keep the requirements: clearing them by enough for out-of-fold"
     f" predictions to keep them cost too much accuracy. {_ADVICE}"
 )
-WITHOUT_ROOM = (
+NOT_TIGHTENED = (
     "Only the training rows keep the requirements: no model was found that clears them by"
     f" enough for out-of-fold predictions to keep them. {_ADVICE}"
 )

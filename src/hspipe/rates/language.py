@@ -15,7 +15,7 @@ from hspipe.errors import InputError, require_number
 
 
 class Cells(NamedTuple):
-    """Marks on the table of counts, which has a row for each kind and a column for each class."""
+    """Marks on the table of counts, which has a row by stratum and a column by class."""
 
     own: Bools  # the row is of the rate's class
     claimed: Bools  # the prediction is

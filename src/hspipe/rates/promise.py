@@ -1,4 +1,4 @@
-"""Requirements that hold on new rows: the promise, the room it needs, and why it is refused."""
+"""Requirements that hold on new rows: the promise, its tightening, and why it is refused."""
 
 from __future__ import annotations
 
@@ -13,8 +13,8 @@ from scipy.special import ndtri
 from hspipe.certify.binomial import rate_needed, trials_needed
 from hspipe.data.splits import CALIBRATION_SHARE
 from hspipe.rates.assessment import FloorCheck
+from hspipe.rates.constraints import RateConstraints
 from hspipe.rates.language import Requirement
-from hspipe.rates.ledger import Ledger
 
 HELD_OUT = CALIBRATION_SHARE / (1 - CALIBRATION_SHARE)  # for each fitting row
 RETRYING = (
@@ -76,12 +76,12 @@ class Promise:
         )
 
 
-def calibration_room(ledger: Ledger, risk: float, power: float) -> list[float]:
+def tightening_for_promise(rates: RateConstraints, risk: float, power: float) -> list[float]:
     """Return by how much to clear each bound, for its test to pass with about this `power`."""
-    perfect = ledger.counts(ledger.y)
+    perfect = rates.counts(rates.y)
 
-    def room(requirement: Requirement) -> float:
-        checks, bound = ledger.checks(perfect, requirement), float(requirement.bound)
+    def tightening(requirement: Requirement) -> float:
+        checks, bound = rates.checks(perfect, requirement), float(requirement.bound)
         if (spread := checks[0].spread) is not None:
             errors = sorted(np.sqrt(0.2 / (HELD_OUT * share.total)) for share in spread)
             return min(float(-ndtri(risk / 2)) * sum(errors[-2:]), 0.8 * bound)
@@ -91,13 +91,13 @@ def calibration_room(ledger: Ledger, risk: float, power: float) -> list[float]:
         floor = 1 - bound if requirement.cap else bound
         return max(rate_needed(floor, max(round(rows), 1), risk, power) - floor, 0.0)
 
-    return [room(each) if each.promised else 0.0 for each in ledger.ask.requirements]
+    return [tightening(each) if each.promised else 0.0 for each in rates.spec.requirements]
 
 
 def refusal(check: FloorCheck, risk: float, flawless: bool = False) -> str:
     """Say why a check on held-out rows did not pass, and what a new fit could be promised.
 
-    If the model is `flawless` on all rows, a new one will be too, and the advice needs no room.
+    If the model is `flawless` on all rows, a new one will be too, and the advice can be exact.
     """
     bound = f"{'at most ' * check.cap}{check.floor:g}"
     opening = f"for {check.phrase(bound)}, calibration had"

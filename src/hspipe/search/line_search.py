@@ -137,8 +137,8 @@ def _crossings(active: ActiveRows, rows: range, spacing: float, side: int, thres
         upward = (steps > 0.0) | ((steps == 0.0) & (speed < 0.0))
         store(grid, (len(grid) - 2, lane), steps + where(upward, STEPS + 1.0, STEPS - 1e-9))
         store(grid, (len(grid) - 1, lane), where(ahead >= 0.0, -1.0, 1.0))
-        pays = load(active.gains, (side, i)) if threshold else broadcast(1.0)
-        marks |= bitmask((steps * steps < _ON_GRID) & (pays != 0.0)) << lane
+        coefs = load(active.gains, (side, i)) if threshold else broadcast(1.0)
+        marks |= bitmask((steps * steps < _ON_GRID) & (coefs != 0.0)) << lane
     return marks
 
 

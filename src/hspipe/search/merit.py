@@ -19,14 +19,14 @@ class Rows(NamedTuple):
 
     columns: Array  # (features, then ones; rows, padded)
     label: Array
-    kind: Array
+    stratum: Array
     weight: Array  # in the objective; constraints count rows
 
 
-class Pays(NamedTuple):
+class Coefficients(NamedTuple):
     """The linear map from each row's predicted class to the totals."""
 
-    table: Array  # (kinds, predicted class, totals); whole numbers for requirements
+    table: Array  # (strata, predicted class, totals); whole numbers for requirements
     constant: Array  # the totals of no rows
     unit: Array  # scales each total to rows, and weighs the two objectives
 
@@ -53,7 +53,7 @@ def merit(totals: Array, unit: Array, penalty: float) -> float:
 
 
 @llvm_inlined
-def add_rows(sums: Array, pays: Array, totals: Array) -> None:
+def add_rows(sums: Array, coefs: Array, totals: Array) -> None:
     """Add some rows to the totals. `sums` is their weight with margin, weight, and count."""
     for c in range(len(totals)):
-        totals[c] += sums[min(c, CONSTRAINTS)] * pays[c]
+        totals[c] += sums[min(c, CONSTRAINTS)] * coefs[c]

@@ -45,17 +45,17 @@ def padded(shape: tuple[int, ...], dtype: Any = np.float64) -> Array:
     return buffer[first : first + size].reshape(shape)
 
 
-def vectors_by_kind(kind: Ints) -> tuple[Ints, Ints, Bools]:
-    """Group rows into vectors of single precision, each of one kind.
+def vectors_by_stratum(stratum: Ints) -> tuple[Ints, Ints, Bools]:
+    """Group rows into vectors of single precision, each of one stratum.
 
-    Return each vector's kind, the row in each of its lanes, and whether that lane is in use.
+    Return each vector's stratum, the row in each of its lanes, and whether that lane is in use.
     """
-    sizes = np.bincount(kind)
+    sizes = np.bincount(stratum)
     of_vector = np.repeat(np.arange(len(sizes)), -(-sizes // LANES32))
     lanes = np.arange(len(of_vector) * LANES32).reshape(-1, LANES32)
     used = lanes < (np.searchsorted(of_vector, of_vector) * LANES32 + sizes[of_vector])[:, None]
-    places = np.full(lanes.shape, len(kind) - 1)
-    places[used] = np.argsort(kind, kind="stable")
+    places = np.full(lanes.shape, len(stratum) - 1)
+    places[used] = np.argsort(stratum, kind="stable")
     return of_vector, places, used
 
 

@@ -16,9 +16,9 @@ from hspipe.data.summary import summarize
 from hspipe.data.tables import read_labelled
 from hspipe.errors import require_choice
 from hspipe.files import read_json, replacing, write_json
-from hspipe.rates.ask import listed_requirements
 from hspipe.rates.language import Rate
 from hspipe.rates.parsing import parse_rate_or_requirement
+from hspipe.rates.specification import listed_requirements
 from hspipe.stages import ARTIFACTS
 
 _FEATURES, _TABLE = ARTIFACTS / "ingest/features.parquet", ARTIFACTS / "ingest/table.json"

@@ -9,8 +9,8 @@ from pathlib import Path
 
 from hspipe.errors import InputError
 from hspipe.jobs.store import JobFiles, Record, cache_key
-from hspipe.rates.ask import is_precision_floor
 from hspipe.rates.assessment import Assessment
+from hspipe.rates.specification import is_precision_floor
 from hspipe.study.instances import (
     PARETO_CLASS,
     Instance,

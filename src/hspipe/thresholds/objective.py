@@ -14,7 +14,7 @@ from scipy.optimize import minimize
 from scipy.special import log_softmax, softmax
 
 from hspipe.arrays import Array, Floats, Ints
-from hspipe.rates.ledger import Ledger
+from hspipe.rates.constraints import RateConstraints
 
 _EVEN_ROWS = 1000  # of the rarest class, at which labels and probabilities count alike
 _CALIBRATION_CELLS = 60_000  # rows times classes
@@ -28,16 +28,16 @@ class ExpectedObjective:
     coefficients: Floats  # (2, true class, predicted class): the numerator's and the denominator's
 
     @classmethod
-    def of(cls, ledger: Ledger, log_odds: Floats | None = None) -> ExpectedObjective:
+    def of(cls, rates: RateConstraints, log_odds: Floats | None = None) -> ExpectedObjective:
         """Without out-of-fold `log_odds`, it is the objective on the labels as they are."""
-        count, weight = len(ledger.ask.labels), ledger.weight / (ledger.weight.mean() or 1.0)
-        masses = np.eye(count)[ledger.y]
+        count, weight = len(rates.spec.labels), rates.weight / (rates.weight.mean() or 1.0)
+        masses = np.eye(count)[rates.y]
         if log_odds is not None:
             trust = 1 - _EVEN_ROWS / (_EVEN_ROWS + masses.sum(axis=0).min())
-            masses = trust * masses + (1 - trust) * _calibrated(log_odds, ledger.y, weight)
+            masses = trust * masses + (1 - trust) * _calibrated(log_odds, rates.y, weight)
         coefficients = np.zeros((2, count, count))
-        coefficients[:, ledger.kinds.label] = np.array(ledger.ratio)[..., :-1]
-        coefficients[0] *= ledger.ask.sense
+        coefficients[:, rates.strata.label] = np.array(rates.ratio)[..., :-1]
+        coefficients[0] *= rates.spec.sense
         return cls(masses * weight[:, None], coefficients)
 
     def on_rows(self, rows: Ints) -> ExpectedObjective:

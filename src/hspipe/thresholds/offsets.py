@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from hspipe.arrays import Array, Floats
-from hspipe.rates.ledger import Ledger
+from hspipe.rates.constraints import RateConstraints
 from hspipe.thresholds.objective import ExpectedObjective
 from hspipe.thresholds.sweep import Breakpoints, best_shift
 
@@ -14,7 +14,7 @@ from hspipe.thresholds.sweep import Breakpoints, best_shift
 class Scored(NamedTuple):
     """Rows with a score for each class. The first class with the highest score is predicted."""
 
-    ledger: Ledger
+    rates: RateConstraints
     scores: Array
 
 
@@ -27,16 +27,16 @@ def placed_offsets(
     They maximize `objective` on the last sample, by default on its labels. With `least` they are
     as small as they can be instead. With `whole` the scores and the offsets are whole numbers.
     """
-    last = samples[-1].ledger
-    offsets = np.zeros(len(last.ask.labels))
-    bound = np.any([each.ledger.conditions.pays.any(axis=(0, 1)) for each in samples], axis=0)
+    last = samples[-1].rates
+    offsets = np.zeros(len(last.spec.labels))
+    bound = np.any([each.rates.conditions.coefs.any(axis=(0, 1)) for each in samples], axis=0)
     movable = np.flatnonzero(bound if least else bound | last.gains()[0].any(axis=0))
     objective = None if least else objective or ExpectedObjective.of(last)
     for _ in range(passes):
         before = offsets.copy()
         for code in movable[:1] if len(offsets) == 2 else movable:
             points = [
-                Breakpoints.of_class(s.ledger, s.scores + offsets, code, whole) for s in samples
+                Breakpoints.of_class(s.rates, s.scores + offsets, code, whole) for s in samples
             ]
             offsets[code] += best_shift(points, objective, whole=whole)
         if len(offsets) == 2 or np.array_equal(offsets, before):

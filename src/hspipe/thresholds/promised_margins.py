@@ -12,10 +12,10 @@ from hspipe.arrays import Bools, Floats, Ints
 from hspipe.certify.binomial import lower_limit, z_score
 from hspipe.certify.ordering import passing
 from hspipe.errors import FloorsNotMet
-from hspipe.rates.ask import Ask
 from hspipe.rates.assessment import FloorCheck
 from hspipe.rates.language import as_fraction
 from hspipe.rates.promise import refusal
+from hspipe.rates.specification import Specification
 
 _KEPT_SHARES = np.linspace(0.25, 1.0, 76)  # of a class's predictions, at each threshold
 _RISK_SHARES = (0.7, 0.15, 0.15)  # at the surest threshold, halfway to zero, and at zero
@@ -25,10 +25,10 @@ class _Thresholds:
     """Falling thresholds on the margin of one class's predictions. The last is zero."""
 
     def __init__(
-        self, decided: tuple[Ints, Floats], y: Ints, fitting: Bools, ask: Ask, code: int
+        self, decided: tuple[Ints, Floats], y: Ints, fitting: Bools, spec: Specification, code: int
     ) -> None:
         self.margin, self.claimed, self.own = decided[1], decided[0] == code, y == code
-        self.floor, self.grid = ask.precision_floors.get(code, 0), np.zeros(1)
+        self.floor, self.grid = spec.precision_floors.get(code, 0), np.zeros(1)
         if len(margins := self.margin[self.claimed & fitting]):
             # Each lies halfway between two distinct margins, so that rounding moves no row across.
             distinct = np.unique(np.append(margins, 0.0))
@@ -37,7 +37,7 @@ class _Thresholds:
             self.grid = cuts[cuts.searchsorted(np.quantile(margins, 1 - _KEPT_SHARES), "right") - 1]
             self.grid[-1] = 0.0
         self.hits, claims = self.counts(np.ones(len(y), bool))
-        self.find_enough = self.hits >= ask.hits_needed(code, int(self.own.sum()))
+        self.find_enough = self.hits >= spec.hits_needed(code, int(self.own.sum()))
         precise = self.hits.astype(object) >= as_fraction(self.floor) * claims.astype(object)
         self.usable = self.find_enough & precise  # these meet the class's floors on all rows
 
@@ -56,14 +56,14 @@ class _Thresholds:
 
 
 def certified_thresholds(
-    decided: tuple[Ints, Floats], y: Ints, fitting: Bools, ask: Ask, confidence: float
+    decided: tuple[Ints, Floats], y: Ints, fitting: Bools, spec: Specification, confidence: float
 ) -> dict[Any, float]:
     """Choose each class's loosest certified threshold, or raise `FloorsNotMet` with the reason."""
-    risk, found, reasons = (1 - confidence) / len(ask.precision_floors), {}, []
-    for code in ask.precision_floors:
+    risk, found, reasons = (1 - confidence) / len(spec.precision_floors), {}, []
+    for code in spec.precision_floors:
         try:
-            thresholds = _Thresholds(decided, y, fitting, ask, code)
-            found[ask.labels[code]] = _certified(thresholds, fitting, risk, ask.labels[code])
+            thresholds = _Thresholds(decided, y, fitting, spec, code)
+            found[spec.labels[code]] = _certified(thresholds, fitting, risk, spec.labels[code])
         except FloorsNotMet as error:
             reasons.append(str(error))
     if reasons:
@@ -71,11 +71,11 @@ def certified_thresholds(
     return found
 
 
-def doubtful_rows(predicted: Ints, margin: Floats, y: Ints, ask: Ask) -> Bools | None:
+def doubtful_rows(predicted: Ints, margin: Floats, y: Ints, spec: Specification) -> Bools | None:
     """Mark the rows that thresholds must give up to reach the floors; None if none can."""
     doubtful = np.zeros(len(y), bool)
-    for code in ask.needed_classes:
-        own = _Thresholds((predicted, margin), y, np.ones(len(y), bool), ask, code)
+    for code in spec.needed_classes:
+        own = _Thresholds((predicted, margin), y, np.ones(len(y), bool), spec, code)
         if not own.usable.any():
             return None
         doubtful |= own.claimed & (margin < own.grid[own.usable][-1])

@@ -15,7 +15,7 @@ from hspipe.certify.binomial import z_score
 from hspipe.certify.ordering import passing
 from hspipe.errors import FloorsNotMet
 from hspipe.rates.assessment import FloorCheck
-from hspipe.rates.promise import HELD_OUT, calibration_room, refusal
+from hspipe.rates.promise import HELD_OUT, refusal, tightening_for_promise
 from hspipe.thresholds.offsets import Scored, placed_offsets
 
 # A candidate is placed for each of these multiples of the usual tightening.
@@ -38,24 +38,24 @@ def certified_offsets(
     `planning` must hold none of the `held_out` rows. `optimism` is by how much it flatters each
     requirement's rate. Raises `FloorsNotMet`, with the reason.
     """
-    risk, ledger = 1 - confidence, held_out.ledger
-    optimism = list(optimism) or [0.0] * len(ledger.ask.requirements)
+    risk, rates = 1 - confidence, held_out.rates
+    optimism = list(optimism) or [0.0] * len(rates.spec.requirements)
     chain = [each.offsets for each in _chain(planning, risk, optimism, whole)]
 
     def failures(position: int, level: float) -> list[FloorCheck]:
-        counts = ledger.counts((held_out.scores + chain[position]).argmax(axis=1))
-        promised = (each for each in ledger.ask.requirements if each.promised)
-        checks = (c for each in promised for c in ledger.checks(counts, each, training.ledger))
+        counts = rates.counts((held_out.scores + chain[position]).argmax(axis=1))
+        promised = (each for each in rates.spec.requirements if each.promised)
+        checks = (c for each in promised for c in rates.checks(counts, each, training.rates))
         return [check for check in checks if not check.passes(level)]
 
     passed = passing([risk] + [0.0] * (len(chain) - 1), lambda *test: not failures(*test))
     if not passed:
         raise FloorsNotMet("; ".join(refusal(check, risk) for check in failures(0, risk)[:4]))
     for position in reversed(passed):  # any choice among certified candidates is sound
-        seen = training.ledger.assess((training.scores + chain[position]).argmax(axis=1))
+        seen = training.rates.assess((training.scores + chain[position]).argmax(axis=1))
         if seen.floors_met:
             return chain[position]
-    at_fault = (each for each in ledger.ask.requirements if not each.promised)
+    at_fault = (each for each in rates.spec.requirements if not each.promised)
     missed = next(check for check in seen.floors if not check.met)
     raise FloorsNotMet(
         f"the models that passed fail on the training rows, where {missed.need()} and has"
@@ -67,14 +67,14 @@ def certified_offsets(
 
 def _chain(planning: Scored, risk: float, optimism: list[float], whole: bool) -> list[_Candidate]:
     """Return candidates that are each less sure to pass than the one before, and better."""
-    room = np.array(calibration_room(planning.ledger, risk, 0.5))
+    tightening = np.array(tightening_for_promise(planning.rates, risk, 0.5))
     rows = np.arange(0, len(planning.scores), 1 + len(planning.scores) // _MOST_ROWS)
-    ledger, scores = planning.ledger.on_rows(rows), planning.scores[rows]
+    rates, scores = planning.rates.on_rows(rows), planning.scores[rows]
     placed = [np.zeros(scores.shape[1])]
     for multiple in _MULTIPLES:
-        aim = ledger.asking(ledger.ask.with_room((optimism + multiple * room).tolist()))
+        aim = rates.with_spec(rates.spec.tightened((optimism + multiple * tightening).tolist()))
         placed.append(
-            placed_offsets([Scored(aim, scores)], least=aim.ask.counts_margin, whole=whole)
+            placed_offsets([Scored(aim, scores)], least=aim.spec.counts_margin, whole=whole)
         )
     candidates = [_candidate(planning, offsets, optimism) for offsets in np.unique(placed, axis=0)]
     chain: list[_Candidate] = []
@@ -85,15 +85,15 @@ def _chain(planning: Scored, risk: float, optimism: list[float], whole: bool) ->
 
 
 def _candidate(planning: Scored, offsets: Floats, optimism: list[float]) -> _Candidate:
-    ledger, predicted = planning.ledger, (planning.scores + offsets).argmax(axis=1)
-    counts, scores = ledger.counts(predicted), []
-    for requirement, bias in zip(ledger.ask.requirements, optimism, strict=True):
-        for check in ledger.checks(counts, requirement):
+    rates, predicted = planning.rates, (planning.scores + offsets).argmax(axis=1)
+    counts, scores = rates.counts(predicted), []
+    for requirement, bias in zip(rates.spec.requirements, optimism, strict=True):
+        for check in rates.checks(counts, requirement):
             if requirement.promised:
                 scores.append(_expected_z(check, bias))
             elif not check.met:
                 scores.append(-1e9)
-    objective = ledger.ask.sense * ledger.value(ledger.counts(predicted, ledger.weight))
+    objective = rates.spec.sense * rates.value(rates.counts(predicted, rates.weight))
     return _Candidate(offsets, min(scores), objective)
 
 

@@ -18,7 +18,7 @@ from scipy.optimize import minimize
 
 from hspipe.arrays import Bools, Floats, Ints
 from hspipe.data.splits import weighted_sample
-from hspipe.rates.ledger import Ledger
+from hspipe.rates.constraints import RateConstraints
 from hspipe.thresholds.objective import ExpectedObjective
 
 _MOST_CELLS, _LEAST_ROWS = 40_000, 5000  # of the sample that stands for all rows
@@ -32,7 +32,7 @@ _ITERATIONS = 25
 class Movable(NamedTuple):
     """Rows whose scores become `scores + directions @ amounts`."""
 
-    ledger: Ledger
+    rates: RateConstraints
     scores: Floats  # (rows, classes), in log-odds
     directions: Floats  # (rows, directions); the first is all ones
 
@@ -40,25 +40,25 @@ class Movable(NamedTuple):
 class SmoothedProblem:
     """Meet the requirements on each of the `samples`, and maximize `objective` on the last.
 
-    The samples are one or two scorings of the same rows, whose kinds are `kinds`. These may be only
-    some of the ledgers' rows. `row_gain` is what one row adds to the objective, and `free` marks
+    The samples are one or two scorings of the same rows, which lie in `strata` and may stand
+    for more rows in each. `row_gain` is what one row adds to the objective, and `free` marks
     the amounts that may change, as (directions, classes).
     """
 
     def __init__(
-        self, samples: Sequence[Movable], kinds: Ints, objective: ExpectedObjective,
+        self, samples: Sequence[Movable], strata: Ints, objective: ExpectedObjective,
         row_gain: float, free: Bools, random: np.random.Generator,
     ) -> None:  # fmt: skip
-        most, sizes = max(_MOST_CELLS // free.shape[1], _LEAST_ROWS), samples[0].ledger.sizes
-        rows = weighted_sample(kinds, np.ones(len(kinds)), most, random)[0]
-        rows = rows[np.argsort(kinds[rows], kind="stable")]
-        kinds, masses = kinds[rows], objective.masses[rows]
-        self.weight, self.free = sizes[kinds] / np.bincount(kinds)[kinds], free
-        self.spans = list(pairwise(np.searchsorted(kinds, np.arange(len(sizes) + 1))))
+        most, sizes = max(_MOST_CELLS // free.shape[1], _LEAST_ROWS), samples[0].rates.sizes
+        rows = weighted_sample(strata, np.ones(len(strata)), most, random)[0]
+        rows = rows[np.argsort(strata[rows], kind="stable")]
+        strata, masses = strata[rows], objective.masses[rows]
+        self.weight, self.free = sizes[strata] / np.bincount(strata)[strata], free
+        self.spans = list(pairwise(np.searchsorted(strata, np.arange(len(sizes) + 1))))
         self.scores = [each.scores[rows].T.copy() for each in samples]
         self.directions = [each.directions[rows].T.copy() for each in samples]
-        conditions = (each.ledger.conditions for each in samples)
-        self.pays = [each.pays.astype(float) * each.unit[:, None, None] for each in conditions]
+        conditions = (each.rates.conditions for each in samples)
+        self.coefs = [each.coefs.astype(float) * each.unit[:, None, None] for each in conditions]
         self.terms = objective.table[rows].T * self.weight
         # All is measured in the rows of the rarest class, so that the figures are near 1.
         by_class = self.weight @ masses
@@ -73,7 +73,7 @@ class SmoothedProblem:
         the penalty on a violation step by step.
         """
         count = len(exact)  # the last variables are each sample's worst violation
-        slack = np.repeat(np.eye(count), [len(pays) for pays in self.pays], axis=0)
+        slack = np.repeat(np.eye(count), [len(coefs) for coefs in self.coefs], axis=0)
         origin, sizes = start[self.free], np.sqrt((self.directions[0] ** 2).mean(axis=1))
         radius = (_TRUST_RADIUS / np.maximum(sizes, 0.05))[np.nonzero(self.free)[0]]
 
@@ -131,14 +131,14 @@ class SmoothedProblem:
 
     def _totals(self, sample: int, shares: Floats) -> tuple[Floats, Floats]:
         """Return the conditions' totals, and their slopes as (conditions, directions, classes)."""
-        count = len(self.pays[sample])
+        count = len(self.coefs[sample])
         totals, slopes = np.zeros(count), np.zeros((count, *self.free.shape))
-        for kind, (first, end) in enumerate(self.spans):
-            own, pays = shares[:, first:end], self.pays[sample][:, kind]
+        for stratum, (first, end) in enumerate(self.spans):
+            own, coefs = shares[:, first:end], self.coefs[sample][:, stratum]
             moving = (self.directions[sample][:, first:end] * self.weight[first:end])[:, None] * own
             sums = moving.sum(axis=2)
-            totals += pays @ sums[0]
-            slopes += pays[:, None] * sums - np.tensordot(pays, moving @ own.T, (1, 1))
+            totals += coefs @ sums[0]
+            slopes += coefs[:, None] * sums - np.tensordot(coefs, moving @ own.T, (1, 1))
         return totals, slopes
 
     def _objective(self, shares: Floats) -> tuple[float, Floats]:

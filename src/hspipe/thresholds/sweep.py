@@ -13,28 +13,28 @@ from typing import NamedTuple
 import numpy as np
 
 from hspipe.arrays import Array, Floats, Ints
-from hspipe.rates.ledger import Ledger
+from hspipe.rates.constraints import RateConstraints
 from hspipe.thresholds.objective import ExpectedObjective, ratio
 
 _MOST_SHIFTS = 20_000
 _APART = 1e-9  # breakpoints that are nearer than this, beside the largest, count as tied
-_LEAST_RATE = 1e-6
+_LEAST_DIRECTION = 1e-6
 
 
 class Breakpoints(NamedTuple):
     """Each row has the class `before` while the shift is below `at`, and then the class `after`."""
 
-    ledger: Ledger
+    rates: RateConstraints
     before: Ints
     after: Ints
     at: Floats  # infinite for a row that never changes
 
     @classmethod
     def of_class(
-        cls, ledger: Ledger, scores: Array, code: int, whole: bool = False,
-        rates: Floats | None = None,
+        cls, rates: RateConstraints, scores: Array, code: int, whole: bool = False,
+        direction: Floats | None = None,
     ) -> Breakpoints:  # fmt: skip
-        """Shift one class's score, in each row by its rate if there are `rates`, which are ≥ 0.
+        """Shift one class's score, in each row times its entry of any `direction`, which is ≥ 0.
 
         `whole` scores can tie, and the first class then wins.
         """
@@ -42,10 +42,10 @@ class Breakpoints(NamedTuple):
         others[:, code] = -np.inf
         rivals = others.argmax(axis=1)
         at = others[np.arange(len(others)), rivals] - scores[:, code] + whole * (rivals < code)
-        if rates is not None:
+        if direction is not None:
             never = np.where(scores.argmax(axis=1) == code, -np.inf, np.inf)
-            at = np.divide(at, rates, out=never, where=rates > _LEAST_RATE)
-        return cls(ledger, rivals, np.full(len(at), code), at)
+            at = np.divide(at, direction, out=never, where=direction > _LEAST_DIRECTION)
+        return cls(rates, rivals, np.full(len(at), code), at)
 
 
 class Sweep:
@@ -55,7 +55,7 @@ class Sweep:
     """
 
     def __init__(self, breakpoints: Breakpoints, shifts: Array) -> None:
-        self.ledger, before, after, at = breakpoints
+        self.rates, before, after, at = breakpoints
         self.predicted = np.where(at <= 0, after, before)  # with no shift
         self.zero = int(shifts.searchsorted(0))
         self.grid = np.concatenate([shifts[: self.zero], [0], shifts[self.zero :]])
@@ -64,11 +64,11 @@ class Sweep:
         self.turns = self.grid.searchsorted(at[self.rows])
 
     def violations(self, cells: Array | None = None) -> Floats:
-        pays, constant, unit = (each.astype(float) for each in self.ledger.conditions)
-        totals = np.einsum("ikc,kc->i", pays, self._counts[:, :-1]) + constant
-        first = self.ledger.kinds.of_row[self.rows] * pays.shape[2]
+        coefs, constant, unit = (each.astype(float) for each in self.rates.conditions)
+        totals = np.einsum("ikc,kc->i", coefs, self._counts[:, :-1]) + constant
+        first = self.rates.strata.of_row[self.rows] * coefs.shape[2]
         after, before = first + self.after, first + self.before
-        sums = self._sums((table.take(after) - table.take(before) for table in pays), cells)
+        sums = self._sums((table.take(after) - table.take(before) for table in coefs), cells)
         return np.asarray(np.maximum(-totals - sums, 0) @ unit)
 
     def objectives(self, objective: ExpectedObjective, cells: Array | None = None) -> Floats:
@@ -77,12 +77,12 @@ class Sweep:
 
     def rows_right(self) -> Floats:
         """Return how many more rows are right than with no shift."""
-        y = self.ledger.y[self.rows]
+        y = self.rates.y[self.rows]
         return self._sums([(self.after == y) * 1.0 - (self.before == y)])[..., 0]
 
     @cached_property
     def _counts(self) -> Array:
-        return self.ledger.counts(self.predicted)
+        return self.rates.counts(self.predicted)
 
     def _sums(self, changes: Iterable[Floats], cells: Array | None = None) -> Floats:
         """Add up each figure's changes in the moving rows, as (cells, shifts, figures)."""

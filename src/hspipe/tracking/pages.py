@@ -41,10 +41,10 @@ def _jobs_beside(job: RunData) -> str:
     """Ask for the jobs of this one's sweep, best first."""
     rows = "test" if "test/accuracy" in job.metrics else "train"
     accuracy, objective = (f"metrics.`{rows}/{name}`" for name in ("accuracy", "objective"))
-    goal = job.params.get("objective", "maximize accuracy")
+    problem = job.params.get("objective", "maximize accuracy")
     query = {
         "searchFilter": f"tags.kind = 'job' and tags.sweep = '{job.tags['sweep']}'",
-        "orderByKey": accuracy if goal.startswith("maximize accuracy") else objective,
-        "orderByAsc": str(goal.startswith("minimize")).lower(),
+        "orderByKey": accuracy if problem.startswith("maximize accuracy") else objective,
+        "orderByAsc": str(problem.startswith("minimize")).lower(),
     }
     return urlencode(query, quote_via=quote)

@@ -7,7 +7,7 @@ from pathlib import Path
 import pandas as pd
 
 from hspipe.classifiers.solved import Evaluated
-from hspipe.display.solve_report import goal_of
+from hspipe.display.solve_report import problem_of
 from hspipe.files import write_json
 from hspipe.tracking.names import key
 from hspipe.tracking.runs import Run
@@ -45,10 +45,10 @@ def log_origins(run: Run, results: Sequence[Evaluated]) -> None:
     """Log what was asked of the solves, and what made their models."""
     makers = sorted({result.solved.made_by for result in results if result.solved.made_by})
     run.log_tags({"made_by": ", ".join(makers) or None})
-    asks = [result.solved.model.ask for result in results if result.solved.model]
-    if asks and all(ask == asks[0] for ask in asks):  # those of a frontier differ
+    asks = [result.solved.model.spec for result in results if result.solved.model]
+    if asks and all(spec == asks[0] for spec in asks):  # those of a frontier differ
         listed = dict(enumerate(asks[0].requirements, start=1))
-        run.log_params({"objective": goal_of(asks[0]), "requirement": listed})
+        run.log_params({"objective": problem_of(asks[0]), "requirement": listed})
 
 
 def log_result(run: Run, result: Evaluated, settings: object) -> None:

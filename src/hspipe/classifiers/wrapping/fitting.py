@@ -21,8 +21,8 @@ from hspipe.fitting.inputs import Inputs, class_codes, prepare
 from hspipe.fitting.model import FittedModel
 from hspipe.fitting.procedure import fit
 from hspipe.fitting.recipe import Recipe
-from hspipe.rates.ask import Ask
-from hspipe.rates.kinds import group_columns
+from hspipe.rates.specification import Specification
+from hspipe.rates.strata import group_columns
 
 _FOLDS = 5
 _TOO_FEW = 0.1  # of the other classes' rows, which is too few predictions for them
@@ -33,7 +33,7 @@ class Evidence:
     """The way from a row to what the rule reads: a score for each class, and then its groups."""
 
     scorer: Scorer
-    ask: Ask
+    spec: Specification
     memberships: tuple[Membership, ...] = ()
 
     def of(self, X: Any) -> Floats:
@@ -41,7 +41,7 @@ class Evidence:
         return np.column_stack([self.given(self.scorer.scores(X)), *groups])
 
     def given(self, scores: Floats) -> Floats:
-        return rescaled(scores, self.ask) if self.scorer.gives_chances else scores
+        return rescaled(scores, self.spec) if self.scorer.gives_chances else scores
 
 
 @dataclass(frozen=True)
@@ -56,18 +56,20 @@ def fit_wrapped(
     estimator: Any, prefit: bool, X: Any, y: Array, recipe: Recipe, sample_weight: Any, groups: Any
 ) -> WrappedFit:
     # All that can be refused is refused before the first, perhaps long, fit.
-    columns = group_columns(recipe.ask(class_codes(y)[0]).columns, len(y), groups, X)
+    columns = group_columns(recipe.spec(class_codes(y)[0]).columns, len(y), groups, X)
     inputs = prepare(np.zeros((len(y), 1)), y, recipe, sample_weight, groups=columns)
     random = np.random.default_rng([inputs.seed, 4])
-    folds = Folds.among(np.flatnonzero(inputs.fitting), inputs.goal.splitter.folds(_FOLDS, random))
+    folds = Folds.among(
+        np.flatnonzero(inputs.fitting), inputs.problem.splitter.folds(_FOLDS, random)
+    )
     scorer = Scorer(estimator, inputs.classes)
     if prefit:
         _require_fitted_to(estimator, inputs.classes)
         scorer, scores = prefitted(scorer, X), scorer.scores(X)
     else:
-        weight = None if sample_weight is None else inputs.ledger.weight
+        weight = None if sample_weight is None else inputs.rates.weight
         scorer, scores = cross_fitted(scorer, X, y, weight, folds, recipe.n_jobs)
-    evidence = Evidence(scorer, inputs.ledger.ask)
+    evidence = Evidence(scorer, inputs.rates.spec)
     given = evidence.given(scores)
     found = (membership(name, names, X, folds, recipe.n_jobs) for name, names in columns.items())
     offered = [each for each in found if each is not None]
@@ -100,8 +102,8 @@ def _one_class_note(model: FittedModel) -> list[str]:
 def _over(inputs: Inputs, given: Floats, groups: list[Floats]) -> Inputs:
     """Put the evidence in the place of X."""
     X = np.column_stack([given, *groups])
-    goal = replace(inputs.goal, X=X[inputs.fitting])
-    return replace(inputs, X=X, scaling=Scaling.identity(X.shape[1]), goal=goal)
+    problem = replace(inputs.problem, X=X[inputs.fitting])
+    return replace(inputs, X=X, scaling=Scaling.identity(X.shape[1]), problem=problem)
 
 
 def _require_fitted_to(estimator: Any, classes: Array) -> None:

@@ -20,7 +20,7 @@ from hspipe.data.reading.text_arrays import distinct_texts
 from hspipe.data.splits import Folds
 from hspipe.errors import InputError
 from hspipe.fitting.frames import encoder_for
-from hspipe.rates.kinds import group_names
+from hspipe.rates.strata import group_names
 
 _MOST_GUESSED = 20  # groups
 

@@ -4,15 +4,15 @@ import numpy as np
 from scipy.special import softmax
 
 from hspipe.arrays import Floats, Ints
-from hspipe.rates.ask import Ask
+from hspipe.rates.specification import Specification
 
 
-def rescaled(log_chances: Floats, ask: Ask) -> Floats:
+def rescaled(log_chances: Floats, spec: Specification) -> Floats:
     """Return the scores for which offsets are the best rule, if the probabilities are right.
 
     Two classes rank their rows alike on any scale.
     """
-    labels, objective = ask.labels, ask.objective
+    labels, objective = spec.labels, spec.objective
     if len(labels) == 2 or not objective.classes:
         return log_chances
     if objective.costs:
@@ -20,7 +20,7 @@ def rescaled(log_chances: Floats, ask: Ask) -> Floats:
         for true, predicted, cost in objective.costs:
             savings[:, labels.index(predicted)] -= cost * chances[:, labels.index(true)]
         return savings
-    return _against_the_rest(log_chances, ask.counted_classes)
+    return _against_the_rest(log_chances, spec.counted_classes)
 
 
 def _against_the_rest(log_chances: Floats, named: Ints) -> Floats:

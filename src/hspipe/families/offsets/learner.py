@@ -8,10 +8,10 @@ from itertools import product
 import numpy as np
 
 from hspipe.arrays import Floats, Ints
-from hspipe.families.goal import Goal
 from hspipe.families.learner import Candidate, Learner, ProcedureSettings
 from hspipe.families.offsets.rule import OffsetRule, lead_spread, moving_classes
 from hspipe.families.score.rule import ScoreRule
+from hspipe.families.training_problem import TrainingProblem
 from hspipe.search.budget import Budget
 from hspipe.thresholds.objective import ExpectedObjective
 from hspipe.thresholds.offsets import Scored, placed_offsets
@@ -31,91 +31,103 @@ class OffsetLearner(Learner[ScoreRule]):
     settings = ProcedureSettings(method_work=1.0, rows_per_round=math.inf, gap_tightening=1.7)
 
     def candidates(
-        self, goal: Goal, searching: bool, budget: Budget, random: np.random.Generator
+        self, problem: TrainingProblem, searching: bool, budget: Budget, random: np.random.Generator
     ) -> list[Candidate]:
-        def place(aim: Goal) -> tuple[OffsetRule, Ints]:
+        def place(aim: TrainingProblem) -> tuple[OffsetRule, Ints]:
             rule = self.fit(aim, 1.0, budget, random, None)
             return rule, rule.decide(aim.X)[0]  # the given scores are out of fold already
 
-        final = not goal.ask.requirements or len(goal.y) > _MANY_ROWS
+        final = not problem.spec.requirements or len(problem.y) > _MANY_ROWS
         reason = "it did best on the scores of rows that the model had not seen"
         return [Candidate("search", (), place, final, reason=reason)]
 
     def fit(
-        self, goal: Goal, effort: float, budget: Budget, random: np.random.Generator,
+        self, problem: TrainingProblem, effort: float, budget: Budget, random: np.random.Generator,
         seed: ScoreRule | None,
     ) -> OffsetRule:  # fmt: skip
-        shared = _shared(goal, budget, random)
-        if goal.X.shape[1] == goal.n_classes or not goal.ask.columns:
+        shared = _shared(problem, budget, random)
+        if problem.X.shape[1] == problem.n_classes or not problem.spec.columns:
             return shared
         # Groups are told apart only for the sake of a requirement, and never for the objective.
-        overall = replace(goal, ledger=goal.ledger.keeping(lambda each: each.rate.by is None))
-        if goal.judge(ungrouped := _shared(overall, budget, random)).feasible:
+        overall = replace(problem, rates=problem.rates.keeping(lambda each: each.rate.by is None))
+        if problem.judge(ungrouped := _shared(overall, budget, random)).feasible:
             return ungrouped
-        smoothed = _smoothed(goal, ungrouped, True, budget, random)
-        swept = [_swept(goal, each, budget) for each in [*smoothed] or [ungrouped]]
-        grouped = _best(goal, shared, _placed(goal, _best(goal, *swept)))
-        if goal.judge(shared).feasible and not _clearly_better(goal, grouped, shared):
+        smoothed = _smoothed(problem, ungrouped, True, budget, random)
+        swept = [_swept(problem, each, budget) for each in [*smoothed] or [ungrouped]]
+        grouped = _best(problem, shared, _placed(problem, _best(problem, *swept)))
+        if problem.judge(shared).feasible and not _clearly_better(problem, grouped, shared):
             return shared
         return grouped
 
 
-def _shared(goal: Goal, budget: Budget, random: np.random.Generator) -> OffsetRule:
+def _shared(problem: TrainingProblem, budget: Budget, random: np.random.Generator) -> OffsetRule:
     """Search for offsets that are the same in every group."""
-    count = goal.n_classes
-    rule = _placed(goal, OffsetRule(np.zeros((count, goal.X.shape[1] - count)), np.zeros(count)))
-    if len(moving_classes(goal.ask)) > 1 and goal.ask.requirements:
-        smoothed = _smoothed(goal, rule, False, budget, random)
-        rule = _best(goal, rule, *(_placed(goal, each) for each in smoothed))
+    count = problem.n_classes
+    rule = _placed(
+        problem, OffsetRule(np.zeros((count, problem.X.shape[1] - count)), np.zeros(count))
+    )
+    if len(moving_classes(problem.spec)) > 1 and problem.spec.requirements:
+        smoothed = _smoothed(problem, rule, False, budget, random)
+        rule = _best(problem, rule, *(_placed(problem, each) for each in smoothed))
     return rule
 
 
-def _placed(goal: Goal, rule: OffsetRule) -> OffsetRule:
-    return rule.shifted(placed_offsets([Scored(goal.ledger, rule.scores(goal.X))]))
+def _placed(problem: TrainingProblem, rule: OffsetRule) -> OffsetRule:
+    return rule.shifted(placed_offsets([Scored(problem.rates, rule.scores(problem.X))]))
 
 
 def _smoothed(
-    goal: Goal, first: OffsetRule, by_group: bool, budget: Budget, random: np.random.Generator
+    problem: TrainingProblem,
+    first: OffsetRule,
+    by_group: bool,
+    budget: Budget,
+    random: np.random.Generator,
 ) -> Iterator[OffsetRule]:
     """Move all offsets at once, and yield the rule that each width of smoothing ends with."""
-    ledger, count, unit = goal.ledger, goal.n_classes, lead_spread(goal.X, goal.n_classes) / 2
-    directions = np.column_stack([np.ones(len(goal.X)), goal.X[:, count:]])
+    rates, count, unit = (
+        problem.rates,
+        problem.n_classes,
+        lead_spread(problem.X, problem.n_classes) / 2,
+    )
+    directions = np.column_stack([np.ones(len(problem.X)), problem.X[:, count:]])
     free = np.zeros((directions.shape[1], count), bool)
-    free[: None if by_group else 1, moving_classes(goal.ask)] = True
+    free[: None if by_group else 1, moving_classes(problem.spec)] = True
     if free.sum() > _MOST_SMOOTHED:
         return
-    problem = SmoothedProblem(
-        [Movable(ledger, first.scores(goal.X) / unit, directions)], ledger.kinds.of_row,
-        ExpectedObjective.of(ledger), replace(goal, near=first).gain_unit, free, random,
+    smoothed = SmoothedProblem(
+        [Movable(rates, first.scores(problem.X) / unit, directions)], rates.strata.of_row,
+        ExpectedObjective.of(rates), replace(problem, near=first).gain_unit, free, random,
     )  # fmt: skip
     for gently in (False, True) if by_group else (False,):
         amounts, rule = np.zeros(free.shape), first
         for width in _WIDTHS:
             if budget.over:
                 return
-            exact = ledger.totals(ledger.counts(rule.decide(goal.X)[0]))
-            amounts = problem.solve(amounts, [exact], width, gently and width == _WIDTHS[0])
+            exact = rates.totals(rates.counts(rule.decide(problem.X)[0]))
+            amounts = smoothed.solve(amounts, [exact], width, gently and width == _WIDTHS[0])
             yield (rule := OffsetRule(unit * amounts[1:].T, first.offsets + unit * amounts[0]))
 
 
-def _swept(goal: Goal, rule: OffsetRule, budget: Budget) -> OffsetRule:
+def _swept(problem: TrainingProblem, rule: OffsetRule, budget: Budget) -> OffsetRule:
     """Move one group's offset or one class's at a time, by exact sweeps near the rule."""
-    count, scores = goal.n_classes, rule.scores(goal.X)
+    count, scores = problem.n_classes, rule.scores(problem.X)
     table, objective = (
         np.column_stack([rule.weights, rule.offsets]),
-        ExpectedObjective.of(goal.ledger),
+        ExpectedObjective.of(problem.rates),
     )
     # Less its least value, a group's feature leaves the other groups' rows where they are.
-    lowest: Floats = np.append(goal.X[:, count:].min(axis=0), 0.0)
-    rates = np.column_stack([goal.X[:, count:], np.ones(len(goal.X))]) - lowest
+    lowest: Floats = np.append(problem.X[:, count:].min(axis=0), 0.0)
+    directions = np.column_stack([problem.X[:, count:], np.ones(len(problem.X))]) - lowest
     for _ in range(_PASSES):
         before = table.copy()
-        for code, at in product(moving_classes(goal.ask), range(len(lowest))):
+        for code, at in product(moving_classes(problem.spec), range(len(lowest))):
             if budget.over:
                 break
-            breakpoints = Breakpoints.of_class(goal.ledger, scores, code, rates=rates[:, at])
+            breakpoints = Breakpoints.of_class(
+                problem.rates, scores, code, direction=directions[:, at]
+            )
             step = best_shift([breakpoints], objective, nearest=_NEAREST)
-            scores[:, code] += step * rates[:, at]
+            scores[:, code] += step * directions[:, at]
             table[code, at] += step
             table[code, -1] -= step * lowest[at]
         if np.array_equal(table, before):
@@ -123,13 +135,15 @@ def _swept(goal: Goal, rule: OffsetRule, budget: Budget) -> OffsetRule:
     return OffsetRule(table[:, :-1], table[:, -1])
 
 
-def _best(goal: Goal, *rules: OffsetRule) -> OffsetRule:
-    verdicts = [(-each.violation, each.objective) for each in map(goal.judge, rules)]
+def _best(problem: TrainingProblem, *rules: OffsetRule) -> OffsetRule:
+    verdicts = [(-each.violation, each.objective) for each in map(problem.judge, rules)]
     return rules[verdicts.index(max(verdicts))]
 
 
-def _clearly_better(goal: Goal, rule: OffsetRule, other: OffsetRule) -> bool:
+def _clearly_better(problem: TrainingProblem, rule: OffsetRule, other: OffsetRule) -> bool:
     """Compare two rules by a paired test on the rows where they differ."""
-    gains, kinds = replace(goal, near=other).gains[0], goal.ledger.kinds.of_row
-    ours, theirs = (gains[kinds, each.decide(goal.X)[0]] * goal.weight for each in (rule, other))
+    gains, strata = replace(problem, near=other).gains[0], problem.rates.strata.of_row
+    ours, theirs = (
+        gains[strata, each.decide(problem.X)[0]] * problem.weight for each in (rule, other)
+    )
     return bool((ours - theirs).sum() > _CLEAR_GAIN * np.linalg.norm(ours - theirs))

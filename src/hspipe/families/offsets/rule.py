@@ -5,7 +5,7 @@ from typing import Self
 
 from hspipe.arrays import Bools, Floats, Ints
 from hspipe.families.score.rule import ScoreRule
-from hspipe.rates.ask import Ask
+from hspipe.rates.specification import Specification
 
 
 @dataclass(frozen=True)
@@ -33,10 +33,10 @@ def lead_spread(X: Floats, n_classes: int) -> float:
     return float((X[:, 1:n_classes] - X[:, :1]).std(axis=0).mean()) or 1.0
 
 
-def moving_classes(ask: Ask) -> Ints:
+def moving_classes(spec: Specification) -> Ints:
     """Among classes that nothing counts, the model's own choice stands.
 
     Only differences count, so at least one class stays.
     """
-    named = ask.counted_classes
-    return named[1:] if len(named) == len(ask.labels) else named
+    named = spec.counted_classes
+    return named[1:] if len(named) == len(spec.labels) else named

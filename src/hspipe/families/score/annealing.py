@@ -25,7 +25,7 @@ from hspipe.search.merit import (
     CONSTRAINTS,
     PLAIN,
     WITH_MARGIN,
-    Pays,
+    Coefficients,
     Progress,
     Rows,
     add_rows,
@@ -50,16 +50,16 @@ class Work(NamedTuple):
     group: Array  # (classes,): 1 for those that move
     leaders: Array  # (outside and inside the group; best score, its lead, and its class; rows)
     near: Array  # the indices of the active rows
-    sums: Array  # (kinds, predicted class, 3): weight with margin, weight, and rows
+    sums: Array  # (strata, predicted class, 3): weight with margin, weight, and rows
     totals: Array
     direction: Array
 
     @classmethod
-    def empty(cls, rows: Rows, pays: Pays) -> "Work":
-        (n_kinds, n_classes, size), n_rows = pays.table.shape, len(rows.kind)
+    def empty(cls, rows: Rows, coefs: Coefficients) -> "Work":
+        (n_strata, n_classes, size), n_rows = coefs.table.shape, len(rows.stratum)
         return cls(
             padded((n_classes, n_rows)), np.ones(n_classes, np.int64), padded((2, 3, n_rows)),
-            np.zeros(n_rows, np.int64), np.zeros((n_kinds, n_classes, CONSTRAINTS + 1)),
+            np.zeros(n_rows, np.int64), np.zeros((n_strata, n_classes, CONSTRAINTS + 1)),
             np.zeros(size), np.zeros(len(rows.columns)),
         )  # fmt: skip
 
@@ -83,33 +83,39 @@ def _find_leaders(scores: Array, group: Array, leaders: Array) -> None:
 
 
 @jitable
-def _select_active(rows: Rows, pays: Pays, state: State, work: Work, active: ActiveRows) -> int:
+def _select_active(
+    rows: Rows, coefs: Coefficients, state: State, work: Work, active: ActiveRows
+) -> int:
     """Set the totals, and copy out the rows near the boundary between the group and the rest."""
-    table, leaders, sums, margin, n = pays.table, work.leaders, work.sums, state.margin, 0
+    table, leaders, sums, margin, n = coefs.table, work.leaders, work.sums, state.margin, 0
     clear(sums)
-    for i in range(len(rows.kind)):
-        value, kind, weight = leaders[1, 0, i] - leaders[0, 0, i], rows.kind[i], rows.weight[i]
+    for i in range(len(rows.stratum)):
+        value, stratum, weight = (
+            leaders[1, 0, i] - leaders[0, 0, i],
+            rows.stratum[i],
+            rows.weight[i],
+        )
         side = 1 if value >= 0 else 0
         predicted, is_clear = int(leaders[side, 2, i]), leaders[side, 1, i] >= margin
-        sums[kind, predicted, WITH_MARGIN] += weight * (is_clear & (abs(value) >= margin))
-        sums[kind, predicted, PLAIN] += weight
-        sums[kind, predicted, CONSTRAINTS] += 1
+        sums[stratum, predicted, WITH_MARGIN] += weight * (is_clear & (abs(value) >= margin))
+        sums[stratum, predicted, PLAIN] += weight
+        sums[stratum, predicted, CONSTRAINTS] += 1
         work.near[n] = i
         n += abs(value) < margin + state.window
-    copy(pays.constant, work.totals)
-    for kind in range(len(sums)):
+    copy(coefs.constant, work.totals)
+    for stratum in range(len(sums)):
         for k in range(sums.shape[1]):
-            add_rows(sums[kind, k], table[kind, k], work.totals)
+            add_rows(sums[stratum, k], table[stratum, k], work.totals)
     for at in range(n):
         i = work.near[at]
-        kind, weight = rows.kind[i], rows.weight[i]
+        stratum, weight = rows.stratum[i], rows.weight[i]
         outer, inner = int(leaders[0, 2, i]), int(leaders[1, 2, i])
         active.value[at] = leaders[1, 0, i] - leaders[0, 0, i]
         clear_inside, clear_outside = leaders[1, 1, i] >= margin, leaders[0, 1, i] >= margin
-        active.gains[0, at] = weight * table[kind, inner, WITH_MARGIN] * clear_inside
-        active.gains[1, at] = weight * table[kind, outer, WITH_MARGIN] * clear_outside
+        active.gains[0, at] = weight * table[stratum, inner, WITH_MARGIN] * clear_inside
+        active.gains[1, at] = weight * table[stratum, outer, WITH_MARGIN] * clear_outside
         for c in range(PLAIN, len(work.totals)):
-            active.flips[c, at] = table[kind, inner, c] - table[kind, outer, c]
+            active.flips[c, at] = table[stratum, inner, c] - table[stratum, outer, c]
         active.flips[PLAIN, at] *= weight
     load_columns(active, rows.columns, work.near, n)
     return n
@@ -186,11 +192,11 @@ def _move_group(
 
 @kernel
 def anneal(
-    rows: Rows, pays: Pays, state: State, work: Work, active: ActiveRows, schedule: Array,
+    rows: Rows, coefs: Coefficients, state: State, work: Work, active: ActiveRows, schedule: Array,
     progress: Progress, seed: int,
 ) -> Progress:  # fmt: skip
     """Visit a group of classes for each row [temperature, its leading class] of `schedule`."""
-    rows, pays, state, work, active = borrowed((rows, pays, state, work, active))
+    rows, coefs, state, work, active = borrowed((rows, coefs, state, work, active))
     np.random.seed(seed)
     (rise, fall), (least, most) = TUNING.penalty_factors, TUNING.penalty_range
     planes, group, (best, penalty) = state.planes, work.group, progress
@@ -200,17 +206,17 @@ def anneal(
         together = n_classes > 3 and np.random.random() < 0.25
         for k in range(n_classes):
             if group[k]:  # it moved in the last visit
-                matvec(rows.columns, len(rows.kind), planes[k], work.scores[k])
+                matvec(rows.columns, len(rows.stratum), planes[k], work.scores[k])
             group[k] = k == lead or (together and planes[k, axis] > planes[lead, axis])
         _find_leaders(work.scores, group, work.leaders)
-        n = _select_active(rows, pays, state, work, active)
-        reached = merit(work.totals, pays.unit, BIG_PENALTY)
+        n = _select_active(rows, coefs, state, work, active)
+        reached = merit(work.totals, coefs.unit, BIG_PENALTY)
         if reached > best:
             best = reached
             copy(planes, state.best)
-        penalty *= rise if violation(work.totals, pays.unit) else fall
+        penalty *= rise if violation(work.totals, coefs.unit) else fall
         penalty = min(max(penalty, least), most)
         if n:
-            criterion = Criterion(pays.unit, penalty, schedule[visit, 0], state.margin, 0.0, 0.0)
+            criterion = Criterion(coefs.unit, penalty, schedule[visit, 0], state.margin, 0.0, 0.0)
             _move_group(state, lead, work, active, n, criterion)
     return Progress(best, penalty)

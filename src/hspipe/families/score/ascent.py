@@ -17,7 +17,7 @@ from hspipe.families.score.row_blocks import RowBlocks, copy_near
 from hspipe.families.score.tuning import TUNING
 from hspipe.search.compiled import borrowed, kernel, llvm_inlined
 from hspipe.search.kernel_utils import copy
-from hspipe.search.merit import BIG_PENALTY, CONSTRAINTS, Pays, merit
+from hspipe.search.merit import BIG_PENALTY, CONSTRAINTS, Coefficients, merit
 from hspipe.search.simd import LANES32, broadcast, lane_sum, load, where
 
 
@@ -90,13 +90,13 @@ def _step(state: State, work: GradientWork, length: float, bound: float) -> None
 
 
 @llvm_inlined
-def _set_dual_values(pays: Pays, multipliers: Array, dual_values: Array) -> None:
-    for kind in range(len(dual_values)):
+def _set_dual_values(coefs: Coefficients, multipliers: Array, dual_values: Array) -> None:
+    for stratum in range(len(dual_values)):
         for k in range(dual_values.shape[1]):
             dual_value = 0.0
             for c in range(CONSTRAINTS, len(multipliers)):
-                dual_value += multipliers[c] * pays.unit[c] * pays.table[kind, k, c]
-            dual_values[kind, k] = dual_value
+                dual_value += multipliers[c] * coefs.unit[c] * coefs.table[stratum, k, c]
+            dual_values[stratum, k] = dual_value
 
 
 @llvm_inlined
@@ -130,43 +130,45 @@ def _update_multipliers(multipliers: Array, totals: Array, unit: Array, options:
 
 @kernel
 def ascend(
-    blocks: RowBlocks, near: RowBlocks, pays: Pays, state: State, options: Options,
+    blocks: RowBlocks, near: RowBlocks, coefs: Coefficients, state: State, options: Options,
     work: GradientWork, widths: Array, best: float,
 ) -> float:  # fmt: skip
     """Take a step at each of the sigmoids' `widths`, and return the best merit so far."""
-    blocks, near, pays, state, options, work = borrowed((blocks, near, pays, state, options, work))
-    totals, left_out, every = state.totals[0], state.totals[1], len(blocks.kind)
+    blocks, near, coefs, state, options, work = borrowed(
+        (blocks, near, coefs, state, options, work)
+    )
+    totals, left_out, every = state.totals[0], state.totals[1], len(blocks.stratum)
     count, age, reach, candidate_merit = 0, TUNING.active_steps, 0.0, best
     for at in range(len(widths)):
         width = widths[at]
         smoothing = Smoothing(options.margin, 1 / width, options.sharpness / width)
-        _set_dual_values(pays, state.multipliers, work.dual_values)
+        _set_dual_values(coefs, state.multipliers, work.dual_values)
         if count:
-            evaluate(near, count, pays, state.planes, smoothing, work, totals)
+            evaluate(near, count, coefs, state.planes, smoothing, work, totals)
             for c in range(len(totals)):
                 totals[c] += left_out[c]
         else:
-            evaluate(blocks, every, pays, state.planes, smoothing, work, totals)
+            evaluate(blocks, every, coefs, state.planes, smoothing, work, totals)
             reach = TUNING.active_reach * width
             if at % 5 == 0 and _share_within(work.distances, reach) < TUNING.active_share:
                 count, age = copy_near(blocks, work.distances, reach, near), 0
                 copy(state.planes, state.anchor)
-                evaluate(near, count, pays, state.planes, smoothing, work, left_out)
+                evaluate(near, count, coefs, state.planes, smoothing, work, left_out)
                 for c in range(len(totals)):
                     left_out[c] = totals[c] - left_out[c]
-        reached = merit(totals, pays.unit, BIG_PENALTY)
+        reached = merit(totals, coefs.unit, BIG_PENALTY)
         if reached > max(candidate_merit, best):
             candidate_merit = reached
             copy(state.planes, state.candidate)
-        _update_multipliers(state.multipliers, totals, pays.unit, options)
+        _update_multipliers(state.multipliers, totals, coefs.unit, options)
         _step(state, work, options.step_size * width, options.bound)
         age += 1
         going_on = count and age < TUNING.active_steps and at + 1 < len(widths)
         if going_on and _drift(state.planes, state.anchor) < options.drift * reach:
             continue
         if candidate_merit > best and count:
-            evaluate(blocks, every, pays, state.candidate, smoothing, work, totals)
-            candidate_merit = merit(totals, pays.unit, BIG_PENALTY)
+            evaluate(blocks, every, coefs, state.candidate, smoothing, work, totals)
+            candidate_merit = merit(totals, coefs.unit, BIG_PENALTY)
         if candidate_merit > best:
             best = candidate_merit
             copy(state.candidate, state.best)

@@ -4,12 +4,12 @@ from dataclasses import replace
 from functools import partial
 
 from hspipe.families.family import Family
-from hspipe.families.goal import Goal
 from hspipe.families.learner import Learner
-from hspipe.families.outline import Legend, Outline
-from hspipe.families.score.formulation import ScoreTask
-from hspipe.families.score.outline import score_outline, score_pulls
+from hspipe.families.score.formulation import ScoreFormulation
 from hspipe.families.score.rule import ScoreRule
+from hspipe.families.score.view import score_contributions, score_view
+from hspipe.families.training_problem import TrainingProblem
+from hspipe.families.view import Legend, View
 
 
 class ScoreFamily(Family[ScoreRule]):
@@ -20,8 +20,8 @@ class ScoreFamily(Family[ScoreRule]):
 
         return ScoreLearner()
 
-    def view(self, rule: ScoreRule, legend: Legend) -> Outline:
-        return replace(score_outline(rule, legend), reasons=partial(score_pulls, rule, legend))
+    def view(self, rule: ScoreRule, legend: Legend) -> View:
+        return replace(score_view(rule, legend), reasons=partial(score_contributions, rule, legend))
 
-    def formulation(self, goal: Goal, rule: ScoreRule) -> ScoreTask:
-        return ScoreTask(goal)
+    def formulation(self, problem: TrainingProblem, rule: ScoreRule) -> ScoreFormulation:
+        return ScoreFormulation(problem)

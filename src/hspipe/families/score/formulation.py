@@ -4,9 +4,9 @@ With lead(s, j, k) = (w_j − w_k)·x_s + b_j − b_k, and the first class winni
 
     accuracy     Σ_s share_s · [lead(s, y_s, k) ≥ margin for all k]
     claim(s, j)  lead(s, j, k) > 0 for k < j, and ≥ 0 for k > j
-    any other    Σ_s Σ_j pay[kind_s, j] · claim(s, j)
+    any other    Σ_s Σ_j coef[stratum_s, j] · claim(s, j)
 
-A pay of −β becomes −β plus a reward of β for "some other class beats j".
+A coefficient of −β becomes −β plus a reward of β for "some other class beats j".
 """
 
 from __future__ import annotations
@@ -14,15 +14,15 @@ from __future__ import annotations
 import numpy as np
 
 from hspipe.arrays import Floats, Ints
-from hspipe.families.formulation import LeadTask, PlaneTask
-from hspipe.families.goal import Goal
+from hspipe.families.formulation import ArgmaxFormulation, PlaneFormulation
 from hspipe.families.score.rule import ScoreRule
+from hspipe.families.training_problem import TrainingProblem
 from hspipe.problem.terms import Terms
 
 
-class ScoreTask(PlaneTask[ScoreRule], LeadTask[ScoreRule]):
-    def __init__(self, goal: Goal) -> None:
-        super().__init__(goal, goal.n_classes)
+class ScoreFormulation(PlaneFormulation[ScoreRule], ArgmaxFormulation[ScoreRule]):
+    def __init__(self, problem: TrainingProblem) -> None:
+        super().__init__(problem, problem.n_classes)
 
     def rule(self, x: Floats) -> ScoreRule:
         return ScoreRule(x[self.planes[:, :-1]], x[self.planes[:, -1]])
@@ -31,11 +31,10 @@ class ScoreTask(PlaneTask[ScoreRule], LeadTask[ScoreRule]):
         return self.with_planes(rule.weights, rule.offsets)
 
     def entries_per_row(self) -> int:
-        kinds = max(self.goal.ask.counts_margin + len(self.paid_classes), 1)
-        return kinds * (self.goal.n_classes - 1) * 2 * len(self.planes.T)
+        return self.term_groups * (self.problem.n_classes - 1) * 2 * len(self.planes.T)
 
     def leads(self, rows: Ints, codes: Ints | int, margin: float, lost: bool = False) -> Terms:
-        count = self.goal.n_classes - 1
+        count = self.problem.n_classes - 1
         own = np.broadcast_to(codes, rows.shape)[:, None]
         rivals = np.arange(count) + (np.arange(count) >= own)
         pairs = np.stack(np.broadcast_arrays(own, rivals), axis=-1)

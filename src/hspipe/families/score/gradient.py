@@ -8,7 +8,7 @@ from hspipe.arrays import Array
 from hspipe.families.score.row_blocks import RowBlocks
 from hspipe.search.compiled import jitable, llvm_inlined
 from hspipe.search.kernel_utils import clear, copy
-from hspipe.search.merit import CONSTRAINTS, PLAIN, WITH_MARGIN, Pays
+from hspipe.search.merit import CONSTRAINTS, PLAIN, WITH_MARGIN, Coefficients
 from hspipe.search.simd import LANES32, bitmask, broadcast, lane_sum, load, padded, store, where
 
 _LOWEST = np.float32(-1e30)
@@ -17,20 +17,20 @@ _LOWEST = np.float32(-1e30)
 class GradientWork(NamedTuple):
     """The arrays that `evaluate` reads and fills."""
 
-    label: Array  # (kinds,)
-    watched: Array  # (kinds, classes): whether a constraint or a cost depends on the prediction
-    dual_values: Array  # (kinds, classes): a prediction's coefficients, times the multipliers
+    label: Array  # (strata,)
+    watched: Array  # (strata, classes): whether a constraint or a cost depends on the prediction
+    dual_values: Array  # (strata, classes): a prediction's coefficients, times the multipliers
     planes32: Array  # the planes, in single precision
     score_slopes: Array  # (classes, lanes): a block's scores, and then the gradient in them
     slopes: Array  # (classes, features and ones, lanes): the gradient, not yet added up
     distances: Array  # (blocks, lanes): from each row to the nearest boundary that matters to it
 
     @classmethod
-    def empty(cls, blocks: RowBlocks, pays: Pays, label: Array) -> "GradientWork":
-        shape = pays.table.shape[1], blocks.columns.shape[1]
-        costs = (pays.table[..., PLAIN] != 0) & (label[:, None] != np.arange(shape[0]))
-        watched = costs | pays.table[..., CONSTRAINTS:].any(axis=2)
-        shapes = shape[:1], shape, blocks.kind.shape
+    def empty(cls, blocks: RowBlocks, coefs: Coefficients, label: Array) -> "GradientWork":
+        shape = coefs.table.shape[1], blocks.columns.shape[1]
+        costs = (coefs.table[..., PLAIN] != 0) & (label[:, None] != np.arange(shape[0]))
+        watched = costs | coefs.table[..., CONSTRAINTS:].any(axis=2)
+        shapes = shape[:1], shape, blocks.stratum.shape
         vectors = (padded((*each, LANES32), np.float32) for each in shapes)
         return cls(label, watched, np.zeros(watched.shape), np.zeros(shape, np.float32), *vectors)
 
@@ -68,24 +68,24 @@ def _top_two(columns: Array, block: int, work: GradientWork) -> tuple[Any, Any, 
 
 @jitable
 def evaluate(
-    blocks: RowBlocks, count: int, pays: Pays, planes: Array, smoothing: Smoothing,
+    blocks: RowBlocks, count: int, coefs: Coefficients, planes: Array, smoothing: Smoothing,
     work: GradientWork, totals: Array,
 ) -> None:  # fmt: skip
     """Set `totals` and the gradient, `work.slopes`, from the first `count` blocks."""
-    columns, table, unit, score_slopes = blocks.columns, pays.table, pays.unit, work.score_slopes
+    columns, table, unit, score_slopes = blocks.columns, coefs.table, coefs.unit, work.score_slopes
     (n_classes, width), slopes = planes.shape, work.slopes
     copy(planes, work.planes32)
-    copy(pays.constant, totals)
+    copy(coefs.constant, totals)
     clear(slopes)
     for block in range(count):
-        kind, weight = blocks.kind[block], load(blocks.weight, (block, 0))
-        label, present = work.label[kind], load(columns, (block, width - 1, 0))
+        stratum, weight = blocks.stratum[block], load(blocks.weight, (block, 0))
+        label, present = work.label[stratum], load(columns, (block, width - 1, 0))
         first, second, first_at, second_at = _top_two(columns, block, work)
         # Each row raises its own class's score against the best other one.
         is_right = first_at == label
         lead = load(score_slopes, (label, 0)) - where(is_right, second, first)
         beyond = lead - smoothing.margin
-        clear_gain, gain = table[kind, label, WITH_MARGIN], table[kind, label, PLAIN]
+        clear_gain, gain = table[stratum, label, WITH_MARGIN], table[stratum, label, PLAIN]
         totals[WITH_MARGIN] += clear_gain * lane_sum(where(beyond >= 0.0, weight, 0.0))
         totals[PLAIN] += gain * lane_sum(where(is_right, weight, 0.0))
         on_own = unit[WITH_MARGIN] * clear_gain * _sigmoid_slope(beyond * smoothing.sharpness)
@@ -97,17 +97,17 @@ def evaluate(
         # So does each class whose prediction enters a constraint or has a cost.
         for k in range(n_classes):
             partial = broadcast(np.float32(0))
-            if work.watched[kind, k]:
-                leads, cost = first_at == k, table[kind, k, PLAIN] if k != label else 0.0
+            if work.watched[stratum, k]:
+                leads, cost = first_at == k, table[stratum, k, PLAIN] if k != label else 0.0
                 if bitmask(leads):
                     predicted = lane_sum(where(leads, present, 0.0))
                     for c in range(CONSTRAINTS, len(totals)):
-                        totals[c] += predicted * table[kind, k, c]
+                        totals[c] += predicted * table[stratum, k, c]
                     if cost:
                         totals[PLAIN] += cost * lane_sum(where(leads, weight, 0.0))
-                if cost or work.dual_values[kind, k]:
+                if cost or work.dual_values[stratum, k]:
                     ahead = load(score_slopes, (k, 0)) - where(leads, second, first)
-                    partial = work.dual_values[kind, k] + unit[PLAIN] * cost * weight
+                    partial = work.dual_values[stratum, k] + unit[PLAIN] * cost * weight
                     partial *= _sigmoid_slope(ahead * smoothing.constraint_sharpness)
                     on_first += where(leads, 0.0, partial)
                     on_second += where(leads, partial, 0.0)

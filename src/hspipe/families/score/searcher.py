@@ -7,18 +7,18 @@ from dataclasses import dataclass
 import numpy as np
 
 from hspipe.arrays import Array, Floats
-from hspipe.families.goal import Goal
 from hspipe.families.kernel_inputs import active_rows, kernel_margin
 from hspipe.families.rule import leaders
 from hspipe.families.score import annealing, ascent
 from hspipe.families.score.gradient import GradientWork
-from hspipe.families.score.logistic import shifted_to_ask
+from hspipe.families.score.logistic import with_placed_offsets
 from hspipe.families.score.row_blocks import row_blocks
 from hspipe.families.score.rule import ScoreRule
 from hspipe.families.score.tuning import TUNING
 from hspipe.families.searcher import RuleSearcher
+from hspipe.families.training_problem import TrainingProblem
 from hspipe.search.budget import Budget
-from hspipe.search.merit import CONSTRAINTS, Pays, Progress
+from hspipe.search.merit import CONSTRAINTS, Coefficients, Progress
 
 
 @dataclass(frozen=True)
@@ -29,15 +29,15 @@ class _WithMultipliers(ScoreRule):
 
 
 class ScoreSearcher(RuleSearcher[ScoreRule]):
-    def __init__(self, goal: Goal, budget: Budget) -> None:
-        super().__init__(goal, budget, goal.n_classes, TUNING.plain_reward)
+    def __init__(self, problem: TrainingProblem, budget: Budget) -> None:
+        super().__init__(problem, budget, problem.n_classes, TUNING.plain_reward)
         self.blocks, self.places = row_blocks(self.rows)
-        self.label = np.zeros(len(self.pays.table), np.int64)
-        self.label[self.rows.kind] = self.rows.label
-        self.tolerance = _tolerances(goal, self.pays)
-        (n_rows, n_features), n_classes = goal.X.shape, goal.n_classes
-        self.feature_size = max(float(np.linalg.norm(goal.X) / np.sqrt(goal.X.size)), 1e-3)
-        self.unit = goal.norm_bound / 10 * min(self.feature_size, 10.0)  # a typical lead
+        self.label = np.zeros(len(self.coefs.table), np.int64)
+        self.label[self.rows.stratum] = self.rows.label
+        self.tolerance = _tolerances(problem, self.coefs)
+        (n_rows, n_features), n_classes = problem.X.shape, problem.n_classes
+        self.feature_size = max(float(np.linalg.norm(problem.X) / np.sqrt(problem.X.size)), 1e-3)
+        self.unit = problem.norm_bound / 10 * min(self.feature_size, 10.0)  # a typical lead
         self.step_seconds = 1.2e-6 + (n_rows + 128) * (n_classes * (n_features + 12) + 45) * 3e-11
         self.visit_seconds = 5e-5 + n_rows * (28 + 2 * n_classes + 0.2 * n_features) * 1e-9
         self.visits = 4 * n_classes
@@ -64,15 +64,15 @@ class ScoreSearcher(RuleSearcher[ScoreRule]):
         kind = random.choice(shares._fields, p=shares)
         if kind == "anneal":
             return self._annealed(rule, 5 * self.visits, random.uniform(0.2, 0.7), random)
-        goal, emphasis = self.goal, None
+        problem, emphasis = self.problem, None
         logs = TUNING.row_log_widths if kind in ("boost", "noise") else TUNING.other_log_widths
         width = 10 ** random.uniform(*logs)
         if kind == "boost":
-            emphasis = np.ones(len(goal.y))
+            emphasis = np.ones(len(problem.y))
             rows = self._near_misses(rule, 3 * width, int(random.integers(1, 6)), random)[0]
             emphasis[rows] = 10 ** random.uniform(0.5, 1.7)
         elif kind == "noise":
-            emphasis = random.lognormal(0, random.uniform(0.5, 1.5), len(goal.y))
+            emphasis = random.lognormal(0, random.uniform(0.5, 1.5), len(problem.y))
         elif kind == "reweight":
             emphasis = self._class_emphasis(rule, random)
         elif kind == "carve":
@@ -87,60 +87,62 @@ class ScoreSearcher(RuleSearcher[ScoreRule]):
             visits = max(round(seconds / self.visit_seconds), 20)
             annealed = self._annealed(rule, visits, TUNING.polish_temperature, random)
             rule = self.better(rule, annealed)
-        if self.budget.cut_short and not self.goal.judge(rule).feasible:
-            rule = self.better(rule, shifted_to_ask(self.goal, rule))
+        if self.budget.cut_short and not self.problem.judge(rule).feasible:
+            rule = self.better(rule, with_placed_offsets(self.problem, rule))
         return ScoreRule(rule.weights, rule.offsets)
 
     def _discriminant(self, random: np.random.Generator) -> ScoreRule:
         """Return a linear discriminant with random shrinkage and priors, scaled to the bound."""
-        goal = self.goal
-        members = (goal.y[:, None] == np.arange(goal.n_classes)) * self.rows.weight[:, None]
+        problem = self.problem
+        members = (problem.y[:, None] == np.arange(problem.n_classes)) * self.rows.weight[:, None]
         masses = members.sum(axis=0) + 1e-9
-        means = members.T @ goal.X / masses[:, None]
-        some = slice(None, None, 1 + len(goal.y) // 2000)
-        residuals = goal.X[some] - means[goal.y[some]]
+        means = members.T @ problem.X / masses[:, None]
+        some = slice(None, None, 1 + len(problem.y) // 2000)
+        residuals = problem.X[some] - means[problem.y[some]]
         ridge = 10 ** random.uniform(-2.5, 0) * self.feature_size**2
         weights = _ridge_solve(residuals, ridge, means.T).T
         offsets = random.random() * np.log(masses) - (weights * means).sum(axis=1) / 2
         rule = ScoreRule(weights - np.median(weights, axis=0), offsets - np.median(offsets))
-        return rule.stretched(goal.norm_bound)
+        return rule.stretched(problem.norm_bound)
 
     def _carved(self, rule: ScoreRule, random: np.random.Generator) -> ScoreRule:
         """Two classes that the margin cannot separate both earn nothing: shrink one to a corner."""
-        goal, planes = self.goal, _planes(rule)
+        problem, planes = self.problem, _planes(rule)
         (row,), (rival,) = self._near_misses(rule, 3.0, 1, random)
-        loser, winner = random.permutation([goal.y[row], rival])
-        pair = np.flatnonzero((goal.y == loser) | (goal.y == winner))
-        X, side = goal.X[pair] - goal.X[pair].mean(axis=0), goal.y[pair] == loser
+        loser, winner = random.permutation([problem.y[row], rival])
+        pair = np.flatnonzero((problem.y == loser) | (problem.y == winner))
+        X, side = problem.X[pair] - problem.X[pair].mean(axis=0), problem.y[pair] == loser
         ridge = 10 ** random.uniform(-3, 0) * np.mean(X**2) + 1e-12
         direction = _ridge_solve(X, ridge, X.T @ side)
         direction *= random.lognormal(0, 0.5, len(direction))
-        direction *= random.uniform(0.3, 2.0) * goal.norm_bound / (np.abs(direction).sum() + 1e-12)
-        if np.diff(rule.scores(goal.X[pair])[:, [winner, loser]]).mean() > 0:
+        direction *= (
+            random.uniform(0.3, 2.0) * problem.norm_bound / (np.abs(direction).sum() + 1e-12)
+        )
+        if np.diff(rule.scores(problem.X[pair])[:, [winner, loser]]).mean() > 0:
             planes[winner] = planes[loser]
         weights = planes[winner, :-1] + direction
-        weights *= min(goal.norm_bound / (np.abs(weights).sum() + 1e-12), 1.0)
-        lead = goal.X[pair] @ (weights - planes[winner, :-1]) - planes[winner, -1]
+        weights *= min(problem.norm_bound / (np.abs(weights).sum() + 1e-12), 1.0)
+        lead = problem.X[pair] @ (weights - planes[winner, :-1]) - planes[winner, -1]
         offset = -np.quantile(lead, 1 - random.uniform(0.02, 0.25))
-        planes[loser] = [*weights, np.clip(offset, -goal.norm_bound, goal.norm_bound)]
-        return _rule(planes, np.zeros(len(self.pays.unit)))
+        planes[loser] = [*weights, np.clip(offset, -problem.norm_bound, problem.norm_bound)]
+        return _rule(planes, np.zeros(len(self.coefs.unit)))
 
     def _class_emphasis(self, rule: ScoreRule, random: np.random.Generator) -> Floats:
         """Weigh the classes at random, and one that is often mistaken much more or less."""
-        goal = self.goal
-        wrong = (rule.decide(goal.X)[0] != goal.y) + 1e-3
-        emphasis = random.lognormal(0, 0.4, goal.n_classes)
-        emphasis[random.choice(goal.y, p=wrong / wrong.sum())] *= random.choice([0.05, 0.3, 4.0])
-        return emphasis[goal.y]
+        problem = self.problem
+        wrong = (rule.decide(problem.X)[0] != problem.y) + 1e-3
+        emphasis = random.lognormal(0, 0.4, problem.n_classes)
+        emphasis[random.choice(problem.y, p=wrong / wrong.sum())] *= random.choice([0.05, 0.3, 4.0])
+        return emphasis[problem.y]
 
     def _near_misses(
         self, rule: ScoreRule, reach: float, count: int, random: np.random.Generator
     ) -> tuple[Array, Array]:
         """Draw rows that miss the margin by about `reach` units or less, with their rivals."""
-        goal, rows = self.goal, np.arange(len(self.goal.y))
-        scores = rule.scores(goal.X)
-        own, scores[rows, goal.y] = scores[rows, goal.y], -np.inf
-        lack = (goal.margin + scores.max(axis=1) - own) / (reach * self.unit)
+        problem, rows = self.problem, np.arange(len(self.problem.y))
+        scores = rule.scores(problem.X)
+        own, scores[rows, problem.y] = scores[rows, problem.y], -np.inf
+        lack = (problem.margin + scores.max(axis=1) - own) / (reach * self.unit)
         chance = (lack > 0) / (1 + lack**2) + 1e-12
         drawn = random.choice(rows, count, p=chance / chance.sum())
         return drawn, scores[drawn].argmax(axis=1)
@@ -148,15 +150,15 @@ class ScoreSearcher(RuleSearcher[ScoreRule]):
     def _multipliers(self, rule: ScoreRule) -> Floats:
         if isinstance(rule, _WithMultipliers):
             return rule.multipliers.copy()
-        return np.zeros(len(self.pays.unit))
+        return np.zeros(len(self.coefs.unit))
 
     def _ascended(
         self, rule: ScoreRule, first_width: float, steps: int, emphasis: Floats | None,
         random: np.random.Generator,
     ) -> ScoreRule:  # fmt: skip
         """Narrow the sigmoids. For the first part, each row's weight is times its `emphasis`."""
-        goal, planes, multipliers = self.goal, _planes(rule), self._multipliers(rule)
-        last_width = float(np.clip(0.02 * goal.margin / self.unit, 0.002, 0.02))
+        problem, planes, multipliers = self.problem, _planes(rule), self._multipliers(rule)
+        last_width = float(np.clip(0.02 * problem.margin / self.unit, 0.002, 0.02))
         widths = self.unit * np.geomspace(first_width, last_width, steps)
         phases = [(self.blocks, widths)]
         if emphasis is not None:
@@ -164,27 +166,30 @@ class ScoreSearcher(RuleSearcher[ScoreRule]):
             weight = self.blocks.weight * emphasis.astype(np.float32)[self.places]
             phases = [(self.blocks._replace(weight=weight), early), (self.blocks, late)]
         plain, log_rate, sharpness = random.uniform([0, -0.5, 0.4], [0.4, 0.6, 1.0])
-        pays, size = self.pays, max(self.feature_size, 1)
-        if goal.ask.counts_margin:
-            pays = pays._replace(unit=np.concatenate([[1, plain], pays.unit[CONSTRAINTS:]]))
+        coefs, size = self.coefs, max(self.feature_size, 1)
+        if problem.spec.counts_margin:
+            coefs = coefs._replace(unit=np.concatenate([[1, plain], coefs.unit[CONSTRAINTS:]]))
         options = ascent.Options(
-            goal.margin, goal.norm_bound, TUNING.step_size / size, 10**log_rate, sharpness,
+            problem.margin, problem.norm_bound, TUNING.step_size / size, 10**log_rate, sharpness,
             self.tolerance, TUNING.active_drift / size,
         )  # fmt: skip
         best, velocity = planes.copy(), np.zeros_like(planes)
-        near, work = self.blocks.blank(), GradientWork.empty(self.blocks, pays, self.label)
+        near, work = self.blocks.blank(), GradientWork.empty(self.blocks, coefs, self.label)
         for blocks, schedule in phases:
             state, merit = ascent.State.at(planes, best, velocity, multipliers), -np.inf
             for piece in self.budget.slices(schedule, self.step_seconds):
-                merit = ascent.ascend(blocks, near, pays, state, options, work, piece, merit)
+                merit = ascent.ascend(blocks, near, coefs, state, options, work, piece, merit)
         return _rule(best, multipliers)
 
     def _annealed(
         self, rule: ScoreRule, visits: int, temperature: float, random: np.random.Generator
     ) -> ScoreRule:
-        margin, bound = kernel_margin(self.goal), self.goal.norm_bound
+        margin, bound = kernel_margin(self.problem), self.problem.norm_bound
         state = annealing.State(_planes(rule), _planes(rule), margin, bound, 0.5 * self.unit)
-        work, active = annealing.Work.empty(self.rows, self.pays), active_rows(self.rows, self.pays)
+        work, active = (
+            annealing.Work.empty(self.rows, self.coefs),
+            active_rows(self.rows, self.coefs),
+        )
         progress = Progress(-np.inf, TUNING.first_penalty)
         leads = self._losing_classes(rule, visits, random)
         temperatures = np.linspace(temperature, TUNING.last_temperature, visits)
@@ -192,25 +197,25 @@ class ScoreSearcher(RuleSearcher[ScoreRule]):
         for piece in self.budget.slices(schedule, self.visit_seconds):
             seed = int(random.integers(2**31))
             progress = annealing.anneal(
-                self.rows, self.pays, state, work, active, piece, progress, seed
+                self.rows, self.coefs, state, work, active, piece, progress, seed
             )
         return _rule(state.best, self._multipliers(rule))
 
     def _losing_classes(self, rule: ScoreRule, count: int, random: np.random.Generator) -> Array:
         """Draw classes, mostly by their part in the rows that earn nothing."""
-        goal = self.goal
-        predicted, lead = leaders(goal.X @ rule.weights.T + rule.offsets)
-        missed = (predicted != goal.y) | (lead < goal.margin)
-        both = np.concatenate([goal.y[missed], predicted[missed]])
-        losses = np.bincount(both, minlength=goal.n_classes)
-        chance = losses + TUNING.even_visits * (len(both) + 1) / goal.n_classes
-        return random.choice(goal.n_classes, count, p=chance / chance.sum())
+        problem = self.problem
+        predicted, lead = leaders(problem.X @ rule.weights.T + rule.offsets)
+        missed = (predicted != problem.y) | (lead < problem.margin)
+        both = np.concatenate([problem.y[missed], predicted[missed]])
+        losses = np.bincount(both, minlength=problem.n_classes)
+        chance = losses + TUNING.even_visits * (len(both) + 1) / problem.n_classes
+        return random.choice(problem.n_classes, count, p=chance / chance.sum())
 
 
-def _tolerances(goal: Goal, pays: Pays) -> Floats:
+def _tolerances(problem: TrainingProblem, coefs: Coefficients) -> Floats:
     """Return, for each constraint, a violation that is small beside the rows that it counts."""
-    paying = goal.ledger.sizes @ (pays.table.max(axis=1) > 0)
-    tolerance: Floats = 2 + np.maximum(0.01 * paying, 0.1 * np.abs(pays.constant * pays.unit))
+    paying = problem.rates.sizes @ (coefs.table.max(axis=1) > 0)
+    tolerance: Floats = 2 + np.maximum(0.01 * paying, 0.1 * np.abs(coefs.constant * coefs.unit))
     return tolerance
 
 

@@ -13,10 +13,10 @@ import numpy as np
 from scipy import sparse
 
 from hspipe.arrays import Floats, Ints
-from hspipe.families.formulation import LeadTask
-from hspipe.families.goal import Goal
+from hspipe.families.formulation import ArgmaxFormulation
 from hspipe.families.scorecard.bins import Source
 from hspipe.families.scorecard.card import Card
+from hspipe.families.training_problem import TrainingProblem
 from hspipe.milp.builder import Builder
 from hspipe.problem.domain import Domain
 from hspipe.problem.terms import Terms
@@ -24,9 +24,9 @@ from hspipe.problem.terms import Terms
 _REACH = 30
 
 
-class CardTask(LeadTask[Card]):
-    def __init__(self, goal: Goal, card: Card, trends: Mapping[Source, int]) -> None:
-        super().__init__(goal)
+class CardFormulation(ArgmaxFormulation[Card]):
+    def __init__(self, problem: TrainingProblem, card: Card, trends: Mapping[Source, int]) -> None:
+        super().__init__(problem)
         self.card, self.builder = card, Builder()
         self.variables = [
             self.builder.columns(points.shape, points - _REACH, points + _REACH, integer=True)
@@ -46,11 +46,10 @@ class CardTask(LeadTask[Card]):
         return np.rint(x) + 0.0
 
     def entries_per_row(self) -> int:
-        kinds = max(self.goal.ask.counts_margin + len(self.paid_classes), 1)
-        return kinds * (self.goal.n_classes - 1) * 2 * len(self.variables)
+        return self.term_groups * (self.problem.n_classes - 1) * 2 * len(self.variables)
 
     def leads(self, rows: Ints, codes: Ints | int, margin: float, lost: bool = False) -> Terms:
-        count, X = self.goal.n_classes - 1, self.goal.X[rows]
+        count, X = self.problem.n_classes - 1, self.problem.X[rows]
         own = np.broadcast_to(codes, rows.shape)[:, None]
         rivals = np.arange(count) + (np.arange(count) >= own)
         cells = self.card.cells(X)

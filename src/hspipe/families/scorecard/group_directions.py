@@ -11,14 +11,14 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from hspipe.arrays import Array, Floats, Ints
-from hspipe.families.goal import Goal
 from hspipe.families.scorecard.binned import stack_derivatives
 from hspipe.families.scorecard.candidates import CandidateFinder
 from hspipe.families.scorecard.card import by_class
 from hspipe.families.scorecard.shape import CardLimits, Feature, allowed_sign
 from hspipe.families.scorecard.size_path import Learned
 from hspipe.families.scorecard.stepwise import Draft, Stepwise, Tableau
-from hspipe.rates.kinds import NO_GROUP, Kinds
+from hspipe.families.training_problem import TrainingProblem
+from hspipe.rates.strata import NO_GROUP, Strata
 
 _MOST_GROUPS = 24  # the largest; any others make do with the base
 _RIDGE = 0.5
@@ -37,9 +37,13 @@ class GroupDirections:
 
     @classmethod
     def of(
-        cls, learned: Learned, goal: Goal, offsets: Floats, random: np.random.Generator
+        cls,
+        learned: Learned,
+        problem: TrainingProblem,
+        offsets: Floats,
+        random: np.random.Generator,
     ) -> GroupDirections:
-        draft, members = learned.draft, _members(goal.ledger.kinds, learned.rows)
+        draft, members = learned.draft, _members(problem.rates.strata, learned.rows)
         ones = np.ones((len(learned.rows), 1))
         if not len(members):
             return cls(draft, np.eye(1, len(draft.features) + 1), (ones, ones))
@@ -50,7 +54,7 @@ class GroupDirections:
         members -= (members @ weights / weights.sum())[:, None]
         spreads = np.sqrt(members**2 @ weights / weights.sum()) + 1e-3
         features = _with_proxies(draft, learned.limits, members / spreads[:, None], weights, random)
-        design, splitter = draft.rows.design(features), goal.splitter.on_rows(learned.rows)
+        design, splitter = draft.rows.design(features), problem.splitter.on_rows(learned.rows)
         folds = [split.test for split in splitter.folds(_FOLDS, random)]
         parts = [_normal_equations(design[:, f], members[:, f], weights[f]) for f in folds]
         gram, moments = (sum(each) for each in zip(*parts, strict=True))
@@ -67,10 +71,10 @@ class GroupDirections:
         )
 
 
-def _members(kinds: Kinds, rows: Ints) -> Floats:
+def _members(strata: Strata, rows: Ints) -> Floats:
     """Return a row of flags for each group. Of two groups, one is enough."""
-    of_row, flags = kinds.of_row[rows], []
-    for names in kinds.groups.values():
+    of_row, flags = strata.of_row[rows], []
+    for names in strata.groups.values():
         groups = sorted(set(names) - {NO_GROUP})
         flags += [(names == group)[of_row] for group in groups[len(groups) <= 2 :]]
     flags.sort(key=lambda flag: -int(flag.sum()))

@@ -8,15 +8,15 @@ from dataclasses import dataclass
 import numpy as np
 
 from hspipe.arrays import Ints
-from hspipe.families.goal import Goal
 from hspipe.families.learner import Candidate, Learner, ProcedureSettings
 from hspipe.families.scorecard.bins import Source
 from hspipe.families.scorecard.card import Card, CardOptions
 from hspipe.families.scorecard.point_moves import OUT_OF_FOLD, ScoredCard
 from hspipe.families.scorecard.repair import ConstraintRepair
 from hspipe.families.scorecard.size_path import SizePath
-from hspipe.rates.ask import Ask
-from hspipe.rates.ledger import Ledger
+from hspipe.families.training_problem import TrainingProblem
+from hspipe.rates.constraints import RateConstraints
+from hspipe.rates.specification import Specification
 from hspipe.search.budget import Budget
 from hspipe.thresholds.objective import ExpectedObjective
 
@@ -26,7 +26,7 @@ _SIZES, _SIZES_FOR_FEW_ROWS = (19, 60, 160), (8, 19, 60)  # in lines
 
 @dataclass
 class CardLearner(Learner[Card]):
-    options_for: Callable[[Goal], CardOptions]
+    options_for: Callable[[TrainingProblem], CardOptions]
 
     name = "card"
     ignores = ("norm_bound", "standardize", "search_effort", "margin")
@@ -34,46 +34,54 @@ class CardLearner(Learner[Card]):
     settings = ProcedureSettings(method_work=0.0)
 
     def candidates(
-        self, goal: Goal, searching: bool, budget: Budget, random: np.random.Generator
+        self, problem: TrainingProblem, searching: bool, budget: Budget, random: np.random.Generator
     ) -> list[Candidate]:
-        if np.count_nonzero(goal.weight) < _FEWEST_ROWS:
+        if np.count_nonzero(problem.weight) < _FEWEST_ROWS:
             return []
-        options = self.options_for(goal)
-        learned = budget.once(lambda own: SizePath(goal, options, own).validated(budget), random)
+        options = self.options_for(problem)
+        learned = budget.once(lambda own: SizePath(problem, options, own).validated(budget), random)
 
-        def place(aim: Goal) -> tuple[Card, Ints]:
+        def place(aim: TrainingProblem) -> tuple[Card, Ints]:
             best = ConstraintRepair(aim, learned, options.trends, budget, random).best()
             return best.card, best.predicted(OUT_OF_FOLD)
 
         return [Candidate("card", (), place, final=True, reason="validation preferred its size")]
 
     def fit(
-        self, goal: Goal, effort: float, budget: Budget, random: np.random.Generator,
+        self, problem: TrainingProblem, effort: float, budget: Budget, random: np.random.Generator,
         seed: Card | None,
     ) -> Card:  # fmt: skip
-        return budget.once(lambda own: self._closest(goal, seed, budget, own), random)
+        return budget.once(lambda own: self._closest(problem, seed, budget, own), random)
 
     def compile(self) -> None:
         y = np.arange(4) % 2
-        goal = Goal(y[:, None].astype(float), Ledger.plain(Ask((0, 1)), y), 1.0, 1.0)
-        SizePath(goal, CardOptions((Source(0),)), np.random.default_rng(0)).warm_up()
+        problem = TrainingProblem(
+            y[:, None].astype(float), RateConstraints.plain(Specification((0, 1)), y), 1.0, 1.0
+        )
+        SizePath(problem, CardOptions((Source(0),)), np.random.default_rng(0)).warm_up()
 
     def _closest(
-        self, goal: Goal, seed: Card | None, budget: Budget, random: np.random.Generator
+        self,
+        problem: TrainingProblem,
+        seed: Card | None,
+        budget: Budget,
+        random: np.random.Generator,
     ) -> Card:
         """Try the seed and then ever larger cards, until one meets the requirements."""
-        best, options = None, self.options_for(goal)
+        best, options = None, self.options_for(problem)
         if seed is not None:
-            best = ScoredCard(seed, goal.X, [goal.ledger] * 2, ExpectedObjective.of(goal.ledger))
+            best = ScoredCard(
+                seed, problem.X, [problem.rates] * 2, ExpectedObjective.of(problem.rates)
+            )
             best.place_base()
             if budget.over:
                 return best.card
-        sizes = _SIZES if len(goal.y) >= _FEWEST_ROWS else _SIZES_FOR_FEW_ROWS
-        drafts = SizePath(goal, options, random).unvalidated(sizes, budget)
+        sizes = _SIZES if len(problem.y) >= _FEWEST_ROWS else _SIZES_FOR_FEW_ROWS
+        drafts = SizePath(problem, options, random).unvalidated(sizes, budget)
         while best is None or (best.merit().training and not budget.over):
             if (learned := next(drafts, None)) is None:
                 break
-            found = ConstraintRepair(goal, learned, options.trends, budget, random).best()
+            found = ConstraintRepair(problem, learned, options.trends, budget, random).best()
             best = found if best is None or found.merit().training < best.merit().training else best
         assert best is not None
         return best.card

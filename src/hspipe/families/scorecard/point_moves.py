@@ -10,7 +10,7 @@ import numpy as np
 from hspipe.arrays import Array, Floats, Ints
 from hspipe.families.scorecard.bins import Source
 from hspipe.families.scorecard.card import Card, by_class
-from hspipe.rates.ledger import Ledger
+from hspipe.rates.constraints import RateConstraints
 from hspipe.search.budget import Budget
 from hspipe.thresholds.objective import ExpectedObjective
 from hspipe.thresholds.offsets import Scored, placed_offsets
@@ -36,11 +36,11 @@ class ScoredCard:
     """A card with its totals on the training rows, and out of fold, as its points move."""
 
     def __init__(
-        self, card: Card, X: Floats, ledgers: Sequence[Ledger], objective: ExpectedObjective,
-        excess: Ints | int = 0,
+        self, card: Card, X: Floats, constraints: Sequence[RateConstraints],
+        objective: ExpectedObjective, excess: Ints | int = 0,
     ) -> None:  # fmt: skip
         """`excess` is by how much each row's out-of-fold totals exceed its own."""
-        self.start, self.ledgers, self.objective = card, ledgers, objective
+        self.start, self.constraints, self.objective = card, constraints, objective
         self.blocks = [points.copy() for points in card.blocks]
         self.cells = card.cells(X)
         earned = (p.take(cell, axis=0) for p, cell in zip(self.blocks, self.cells, strict=True))
@@ -56,15 +56,15 @@ class ScoredCard:
         return np.asarray(self.scores[scoring].argmax(axis=1))
 
     def counts(self, scoring: int) -> Ints:
-        return self.ledgers[scoring].counts(self.predicted(scoring))
+        return self.constraints[scoring].counts(self.predicted(scoring))
 
     def merit(self) -> Merit:
-        own, new = (self.ledgers[s].violation(self.counts(s)) for s in (TRAINING, OUT_OF_FOLD))
+        own, new = (self.constraints[s].violation(self.counts(s)) for s in (TRAINING, OUT_OF_FOLD))
         return Merit(own, new, -self.objective.value(self.predicted(OUT_OF_FOLD)))
 
-    def place_base(self, passes: int = 6, ledgers: Sequence[Ledger] = ()) -> None:
+    def place_base(self, passes: int = 6, constraints: Sequence[RateConstraints] = ()) -> None:
         """Give each class the base with the best merit, perhaps under other requirements."""
-        samples = list(map(Scored, ledgers or self.ledgers, self.scores))
+        samples = list(map(Scored, constraints or self.constraints, self.scores))
         offsets = placed_offsets(samples, self.objective, whole=True, passes=passes)
         for code in self.codes:
             self._move(-1, 0, code, round(offsets[code] - offsets[: self.codes[0]].sum()))
@@ -79,8 +79,8 @@ class ScoredCard:
             best, move = 0.0, None
             for code in self.codes:
                 own, new = (
-                    Sweep(Breakpoints.of_class(ledger, scores, code, whole=True), _SHIFTS)
-                    for ledger, scores in zip(self.ledgers, self.scores, strict=True)
+                    Sweep(Breakpoints.of_class(rates, scores, code, whole=True), _SHIFTS)
+                    for rates, scores in zip(self.constraints, self.scores, strict=True)
                 )
                 for block, cells in enumerate(self.cells):
                     violations, objectives = (

@@ -13,15 +13,15 @@ from functools import cached_property
 import numpy as np
 
 from hspipe.arrays import Floats, Ints
-from hspipe.families.goal import Goal
 from hspipe.families.scorecard.bins import Source
 from hspipe.families.scorecard.card import Card, by_class
 from hspipe.families.scorecard.group_directions import GroupDirections
 from hspipe.families.scorecard.point_moves import OUT_OF_FOLD, TRAINING, ScoredCard
 from hspipe.families.scorecard.rounding import Rounding
 from hspipe.families.scorecard.size_path import Learned
+from hspipe.families.training_problem import TrainingProblem
+from hspipe.rates.constraints import RateConstraints
 from hspipe.rates.language import Requirement
-from hspipe.rates.ledger import Ledger
 from hspipe.search.budget import Budget
 from hspipe.thresholds.objective import ExpectedObjective
 from hspipe.thresholds.smoothed import Movable, SmoothedProblem
@@ -38,57 +38,61 @@ _Found = tuple[ScoredCard, Ints]  # with the excess of the out-of-fold totals, f
 class _Sample:
     """Some of the rows, with what a card is judged by on them."""
 
-    goal: Goal
-    out_of_fold: Ledger  # what should hold there
+    problem: TrainingProblem
+    out_of_fold: RateConstraints  # what should hold there
     objective: ExpectedObjective
     rows: Ints | slice  # among all rows
 
     @cached_property
-    def firm(self) -> Ledger:
+    def firm(self) -> RateConstraints:
         """A gap is too noisy to hold exactly out of fold, where only luck could give it."""
         return self.out_of_fold.keeping(lambda each: not each.rate.gap)
 
     def on_rows(self, rows: Ints) -> _Sample:
-        parts = self.goal.on_rows(rows), self.out_of_fold.on_rows(rows)
+        parts = self.problem.on_rows(rows), self.out_of_fold.on_rows(rows)
         return _Sample(*parts, self.objective.on_rows(rows), rows)
 
     def scored(self, card: Card, excess: Ints) -> ScoredCard:
-        ledgers = self.goal.ledger, self.firm
-        return ScoredCard(card, self.goal.X, ledgers, self.objective, excess[self.rows])
+        constraints = self.problem.rates, self.firm
+        return ScoredCard(card, self.problem.X, constraints, self.objective, excess[self.rows])
 
     def totals(self, scored: ScoredCard) -> list[Floats]:
         """Return by how many rows each condition is met, in training and out of fold."""
-        pays, _, unit = self.out_of_fold.conditions
-        firm = {str(each.tolist()) for each in self.firm.conditions.pays}
-        is_gap = np.array([str(each.tolist()) not in firm for each in pays], bool)
-        spans = np.ptp(pays.astype(float), axis=2) * unit[:, None]
+        coefs, _, unit = self.out_of_fold.conditions
+        firm = {str(each.tolist()) for each in self.firm.conditions.coefs}
+        is_gap = np.array([str(each.tolist()) not in firm for each in coefs], bool)
+        spans = np.ptp(coefs.astype(float), axis=2) * unit[:, None]
         noise = np.sqrt(_GAP_NOISE * spans**2 @ self.out_of_fold.sizes) * is_gap
         own, new = scored.counts(TRAINING), scored.counts(OUT_OF_FOLD)
-        return [self.goal.ledger.totals(own), self.out_of_fold.totals(new) + noise]
+        return [self.problem.rates.totals(own), self.out_of_fold.totals(new) + noise]
 
 
 class ConstraintRepair:
     def __init__(
-        self, goal: Goal, learned: Learned, trends: Mapping[Source, int], budget: Budget,
-        random: np.random.Generator,
+        self, problem: TrainingProblem, learned: Learned, trends: Mapping[Source, int],
+        budget: Budget, random: np.random.Generator,
     ) -> None:  # fmt: skip
-        self.goal, self.learned, self.trends = goal, learned, trends
+        self.problem, self.learned, self.trends = problem, learned, trends
         self.budget, self.random = budget, random
         self.rounding = Rounding(learned.draft)
         self.plain, self.scale = self.rounding.card()
         own, unseen, log_odds = learned.draft.scores, learned.out_of_fold, None
         self.excess = np.zeros(own.T.shape) if unseen is None else (unseen - own).T
         if unseen is not None:
-            totals = self.plain.totals(goal.X) + self._for_all_rows(self.scale * self.excess)
+            totals = self.plain.totals(problem.X) + self._for_all_rows(self.scale * self.excess)
             log_odds = by_class(totals) / self.scale
-        aimed = goal.ledger.keeping(lambda each: each.promised and unseen is not None)
-        objective = ExpectedObjective.of(goal.ledger, log_odds)
-        self.whole = self.part = _Sample(goal, aimed, objective, slice(None))
-        self.smooths = bool(goal.ask.requirements and (goal.ask.columns or goal.n_classes > 2))
-        rarest = np.bincount(goal.y, minlength=goal.n_classes).min()
-        share = max(_PLANNING_CELLS / len(goal.y) / goal.n_classes, _RARE_ROWS / max(rarest, 1))
-        if share < 0.7 and (goal.ask.columns or goal.n_classes > 2):
-            self.part = self.whole.on_rows(np.flatnonzero(random.random(len(goal.y)) < share))
+        aimed = problem.rates.keeping(lambda each: each.promised and unseen is not None)
+        objective = ExpectedObjective.of(problem.rates, log_odds)
+        self.whole = self.part = _Sample(problem, aimed, objective, slice(None))
+        self.smooths = bool(
+            problem.spec.requirements and (problem.spec.columns or problem.n_classes > 2)
+        )
+        rarest = np.bincount(problem.y, minlength=problem.n_classes).min()
+        share = max(
+            _PLANNING_CELLS / len(problem.y) / problem.n_classes, _RARE_ROWS / max(rarest, 1)
+        )
+        if share < 0.7 and (problem.spec.columns or problem.n_classes > 2):
+            self.part = self.whole.on_rows(np.flatnonzero(random.random(len(problem.y)) < share))
 
     def best(self) -> ScoredCard:
         scored, excess = min(self._tried(), key=lambda found: found[0].merit())
@@ -97,26 +101,30 @@ class ConstraintRepair:
         return self._finished(self.whole, scored.card, excess, passes=1)[0]
 
     def _tried(self) -> list[_Found]:
-        sample, goal, excess = self.part, self.goal, self._for_all_rows(self.scale * self.excess)
+        sample, problem, excess = (
+            self.part,
+            self.problem,
+            self._for_all_rows(self.scale * self.excess),
+        )
         scored = sample.scored(self.plain, excess)
 
         def placed(counts: Callable[[Requirement], bool]) -> bool:
             """Place the base for some of the requirements. Return whether it meets them all."""
-            scored.place_base(ledgers=[each.keeping(counts) for each in scored.ledgers])
+            scored.place_base(constraints=[each.keeping(counts) for each in scored.constraints])
             return all((totals >= 0).all() for totals in sample.totals(scored))
 
         is_met = placed(lambda each: each.rate.by is None)
-        is_late = self.budget.over and (is_met or not goal.ask.columns)
-        if is_late or (is_met and (goal.n_classes == 2 or not self.smooths)):
+        is_late = self.budget.over and (is_met or not problem.spec.columns)
+        if is_late or (is_met and (problem.n_classes == 2 or not self.smooths)):
             return [(scored, excess)]
-        if goal.ask.columns:
+        if problem.spec.columns:
             is_met = placed(lambda each: not each.rate.gap)
         offsets = by_class((scored.card.base - self.plain.base)[None] / self.scale)[0]
         found = list(self._smoothed(offsets)) if self.smooths else []
         if is_met:
             found.append((scored, excess))
         # With the base alone, only luck in single cells can meet requirements by group.
-        elif not goal.ask.columns or all(each.merit().training for each, _ in found):
+        elif not problem.spec.columns or all(each.merit().training for each, _ in found):
             scored.place_base()
             found.append(self._finished(sample, scored.card, excess))
         return found
@@ -124,18 +132,23 @@ class ConstraintRepair:
     def _finished(self, sample: _Sample, card: Card, excess: Ints, passes: int = 4) -> _Found:
         """With groups the cells go first: the base closes a gap by giving all rows one class."""
         scored = sample.scored(card, excess)
-        if not self.goal.ask.columns:
+        if not self.problem.spec.columns:
             scored.place_base(passes)
-        if self.goal.ask.columns or scored.merit().training:
-            scored.repair(self.trends, replace(sample.goal, near=self.plain).gain_unit, self.budget)
+        if self.problem.spec.columns or scored.merit().training:
+            scored.repair(
+                self.trends, replace(sample.problem, near=self.plain).gain_unit, self.budget
+            )
             scored.place_base(passes)
         return scored, excess
 
     def _smoothed(self, offsets: Floats) -> Iterator[_Found]:
         """Yield cards from ever less smoothing, each corrected by the exact counts of the last."""
-        directions = GroupDirections.of(self.learned, self.goal, offsets, self.random)
-        problem, columns = self._problem(directions), slice(self.goal.n_classes == 2, None)
-        start = np.zeros(problem.free.shape)
+        directions = GroupDirections.of(self.learned, self.problem, offsets, self.random)
+        smoothed, columns = (
+            self._smoothed_problem(directions),
+            slice(self.problem.n_classes == 2, None),
+        )
+        start = np.zeros(smoothed.free.shape)
         start[0] = offsets
         draft = directions.draft
         rounding = self.rounding if draft is self.learned.draft else Rounding(draft)
@@ -146,34 +159,37 @@ class ConstraintRepair:
             return card, self._for_all_rows(scale * (self.excess + (unseen - own) @ amounts))
 
         # With groups there are local optima, and each way of starting avoids some of them.
-        for gently in (False, True) if self.goal.ask.columns else (False,):
+        for gently in (False, True) if self.problem.spec.columns else (False,):
             amounts, (card, excess) = start, moved(start)
             for width in _WIDTHS:
                 if self.budget.over:
                     return
                 exact = self.part.totals(self.part.scored(card, excess))
-                amounts = problem.solve(amounts, exact, width, gently and width == _WIDTHS[0])
+                amounts = smoothed.solve(amounts, exact, width, gently and width == _WIDTHS[0])
                 card, excess = moved(amounts)
                 yield self._finished(self.part, card, excess)
 
-    def _problem(self, directions: GroupDirections) -> SmoothedProblem:
-        goal, used, own = self.part.goal, self.learned.rows, self.learned.draft.scores.T
+    def _smoothed_problem(self, directions: GroupDirections) -> SmoothedProblem:
+        problem, used, own = self.part.problem, self.learned.rows, self.learned.draft.scores.T
         samples = [
-            Movable(goal.ledger, by_class(own), directions.values[TRAINING]),
+            Movable(problem.rates, by_class(own), directions.values[TRAINING]),
             Movable(self.part.out_of_fold, by_class(own + self.excess), directions.values[-1]),
         ]
-        free = np.ones((len(directions.points), goal.n_classes), bool)
-        if goal.n_classes == 2:
+        free = np.ones((len(directions.points), problem.n_classes), bool)
+        if problem.n_classes == 2:
             free[:, 0] = False
         else:
-            grouped = goal.ledger.keeping(lambda each: each.rate.by is not None)
-            free[1:] = grouped.conditions.pays.any(axis=(0, 1))
-        kinds, objective = self.goal.ledger.kinds.of_row[used], self.whole.objective.on_rows(used)
-        row_gain = replace(goal, near=self.plain).gain_unit
-        return SmoothedProblem(samples, kinds, objective, row_gain, free, self.random)
+            grouped = problem.rates.keeping(lambda each: each.rate.by is not None)
+            free[1:] = grouped.conditions.coefs.any(axis=(0, 1))
+        strata, objective = (
+            self.problem.rates.strata.of_row[used],
+            self.whole.objective.on_rows(used),
+        )
+        row_gain = replace(problem, near=self.plain).gain_unit
+        return SmoothedProblem(samples, strata, objective, row_gain, free, self.random)
 
     def _for_all_rows(self, excess: Floats) -> Ints:
         """Rows that the draft never saw are out of fold as they are."""
-        spread = np.zeros((len(self.goal.y), excess.shape[1]), np.int64)
+        spread = np.zeros((len(self.problem.y), excess.shape[1]), np.int64)
         spread[self.learned.rows] = np.rint(excess)
         return spread

@@ -13,14 +13,14 @@ from scipy.special import ndtri
 
 from hspipe.arrays import Array, Floats
 from hspipe.data.columns import find_arguments
-from hspipe.families.goal import Goal
 from hspipe.families.scorecard.bins import Source
 from hspipe.families.scorecard.tuning import TUNING
+from hspipe.families.training_problem import TrainingProblem
 
 
-def doubtful_columns(goal: Goal, sources: Sequence[Source]) -> list[int]:
+def doubtful_columns(problem: TrainingProblem, sources: Sequence[Source]) -> list[int]:
     """Return the columns to test. A requirement by group may need its column, whatever it says."""
-    groups = find_arguments(goal.ask.columns, [column.name for column in goal.columns])
+    groups = find_arguments(problem.spec.columns, [column.name for column in problem.columns])
     many = (at for at, source in enumerate(sources) if source.categories > TUNING.many_categories)
     return [at for at in many if at not in groups]
 

@@ -16,7 +16,6 @@ import numpy as np
 
 from hspipe.arrays import Floats, Ints
 from hspipe.data.splits import Splitter, weighted_sample
-from hspipe.families.goal import Goal
 from hspipe.families.scorecard.binned import BinnedRows
 from hspipe.families.scorecard.bins import Bins
 from hspipe.families.scorecard.boosting import boosted_scores
@@ -27,6 +26,7 @@ from hspipe.families.scorecard.screening import doubtful_columns, has_effect
 from hspipe.families.scorecard.shape import CardLimits
 from hspipe.families.scorecard.stepwise import Draft
 from hspipe.families.scorecard.tuning import TUNING
+from hspipe.families.training_problem import TrainingProblem
 from hspipe.search.budget import Budget
 
 
@@ -81,18 +81,20 @@ class _FullPath:
 class SizePath:
     """Drafts of rising size, each grown from the last, as a regularization path is."""
 
-    def __init__(self, goal: Goal, options: CardOptions, random: np.random.Generator) -> None:
-        X, y, classes = goal.X, goal.y, goal.n_classes
-        room = min(max(2 * TUNING.max_rows // classes, 25_000), TUNING.max_cells // X.shape[1])
-        self.used, used_weights = weighted_sample(y, goal.weight, room, random)
+    def __init__(
+        self, problem: TrainingProblem, options: CardOptions, random: np.random.Generator
+    ) -> None:
+        X, y, classes = problem.X, problem.y, problem.n_classes
+        size = min(max(2 * TUNING.max_rows // classes, 25_000), TUNING.max_cells // X.shape[1])
+        self.used, used_weights = weighted_sample(y, problem.weight, size, random)
         sample = X if len(self.used) == len(X) else X[self.used]
         columns = [Bins.fit(s, sample, options.trends.get(s, 0)) for s in options.sources]
         self.rows, self.random = BinnedRows.of(columns, sample), random
-        self.splitter = goal.splitter.on_rows(self.used)
+        self.splitter = problem.splitter.on_rows(self.used)
         targets = y[self.used] == np.arange(classes == 2, classes)[:, None]
         self.labels = Loss(targets.astype(float), used_weights).smoothed(TUNING.label_smoothing)
         self.limits = CardLimits(options.max_columns or len(columns), options.max_pairs)
-        self.doubtful = doubtful_columns(goal, options.sources)
+        self.doubtful = doubtful_columns(problem, options.sources)
 
     def validated(self, budget: Budget) -> Learned:
         with budget.part(0.35):

@@ -16,7 +16,7 @@ from hspipe.search.merit import (
     CONSTRAINTS,
     PLAIN,
     WITH_MARGIN,
-    Pays,
+    Coefficients,
     Progress,
     Rows,
     add_rows,
@@ -39,16 +39,16 @@ class Routing(NamedTuple):
 
     values: Array  # (splits, rows)
     places: Array  # (3, rows): each row's leaf, the rows at a split, and those that it decides
-    sums: Array  # (leaves, kinds, 3): weight with margin, weight, and rows
+    sums: Array  # (leaves, strata, 3): weight with margin, weight, and rows
     options: Array  # (leaves, classes, totals): what each leaf would add with each class
     totals: Array  # the present ones, and a trial's
 
     @classmethod
-    def empty(cls, n_splits: int, n_rows: int, pays: Pays) -> "Routing":
-        n_kinds, n_classes, size = pays.table.shape
+    def empty(cls, n_splits: int, n_rows: int, coefs: Coefficients) -> "Routing":
+        n_strata, n_classes, size = coefs.table.shape
         return cls(
             padded((n_splits, n_rows)), np.zeros((3, n_rows), np.int64),
-            np.zeros((n_splits + 1, n_kinds, CONSTRAINTS + 1)),
+            np.zeros((n_splits + 1, n_strata, CONSTRAINTS + 1)),
             np.zeros((n_splits + 1, n_classes, size)), np.zeros((2, size)),
         )  # fmt: skip
 
@@ -73,32 +73,34 @@ def _descend(values: Array, row: int, node: int, end: int) -> tuple[int, float]:
 
 
 @jitable
-def _relabel(rows: Rows, pays: Pays, state: State, routing: Routing, penalty: float) -> None:
+def _relabel(
+    rows: Rows, coefs: Coefficients, state: State, routing: Routing, penalty: float
+) -> None:
     """Route every row, give each leaf its best class, and set the totals."""
     labels, sums, options, n_splits = state.labels, routing.sums, routing.options, len(state.planes)
     totals, trial = routing.totals[0], routing.totals[1]
-    n_kinds, n_classes, size = pays.table.shape
+    n_strata, n_classes, size = coefs.table.shape
     clear(sums)
-    for i in range(len(rows.kind)):
+    for i in range(len(rows.stratum)):
         node, least = _descend(routing.values, i, 0, n_splits)
-        leaf, kind = node - n_splits, rows.kind[i]
+        leaf, stratum = node - n_splits, rows.stratum[i]
         routing.places[0, i] = leaf
-        sums[leaf, kind, WITH_MARGIN] += rows.weight[i] * (least >= state.margin)
-        sums[leaf, kind, PLAIN] += rows.weight[i]
-        sums[leaf, kind, CONSTRAINTS] += 1
+        sums[leaf, stratum, WITH_MARGIN] += rows.weight[i] * (least >= state.margin)
+        sums[leaf, stratum, PLAIN] += rows.weight[i]
+        sums[leaf, stratum, CONSTRAINTS] += 1
     clear(options)
-    copy(pays.constant, totals)
+    copy(coefs.constant, totals)
     for leaf in range(len(labels)):
-        for kind in range(n_kinds):
-            for k in range(n_classes if sums[leaf, kind, CONSTRAINTS] else 0):
-                add_rows(sums[leaf, kind], pays.table[kind, k], options[leaf, k])
+        for stratum in range(n_strata):
+            for k in range(n_classes if sums[leaf, stratum, CONSTRAINTS] else 0):
+                add_rows(sums[leaf, stratum], coefs.table[stratum, k], options[leaf, k])
         for c in range(size):
             totals[c] += options[leaf, labels[leaf], c]
     for leaf in range(len(labels)):
         for k in range(n_classes):
             for c in range(size):
                 trial[c] = totals[c] + options[leaf, k, c] - options[leaf, labels[leaf], c]
-            if merit(trial, pays.unit, penalty) > merit(totals, pays.unit, penalty) + 1e-9:
+            if merit(trial, coefs.unit, penalty) > merit(totals, coefs.unit, penalty) + 1e-9:
                 labels[leaf] = k
                 copy(trial, totals)
 
@@ -132,16 +134,16 @@ def _select_active(
     n_splits = len(values)
     for at in range(count):
         i = routing.places[1, at]
-        kind, weight = rows.kind[i], rows.weight[i]
+        stratum, weight = rows.stratum[i], rows.weight[i]
         clear_above = weight * (_descend(values, i, 0, split)[1] >= margin)
         left, left_margin = _descend(values, i, 2 * split + 1, n_splits)
         right, right_margin = _descend(values, i, 2 * split + 2, n_splits)
         left, right = labels[left - n_splits], labels[right - n_splits]
-        on_right = clear_above * (right_margin >= margin) * table[kind, right, WITH_MARGIN]
-        on_left = clear_above * (left_margin >= margin) * table[kind, left, WITH_MARGIN]
+        on_right = clear_above * (right_margin >= margin) * table[stratum, right, WITH_MARGIN]
+        on_left = clear_above * (left_margin >= margin) * table[stratum, left, WITH_MARGIN]
         matters = on_left + on_right > 0
         for c in range(PLAIN, len(base)):
-            change = table[kind, right, c] - table[kind, left, c]
+            change = table[stratum, right, c] - table[stratum, left, c]
             flips[c, n] = change * weight if c == PLAIN else change
             matters |= flips[c, n] != 0
             base[c] -= flips[c, n] * (values[split, i] >= 0)
@@ -154,7 +156,7 @@ def _select_active(
 
 @numba_inlined
 def _sweep(
-    rows: Rows, pays: Pays, state: State, work: Work, penalty: float, temperature: float,
+    rows: Rows, coefs: Coefficients, state: State, work: Work, penalty: float, temperature: float,
     wide_weight: float,
 ) -> None:  # fmt: skip
     """Anneal each split in turn."""
@@ -164,11 +166,11 @@ def _sweep(
     for split in range(n_splits):
         count, plane = _rows_at(rows, state, routing, split, split_work.bound), state.planes[split]
         copy(totals, base)
-        n = _select_active(rows, pays.table, state, routing, split, count, active, base)
+        n = _select_active(rows, coefs.table, state, routing, split, count, active, base)
         wide = max(2 * state.margin, 0.5 * split_work.bound * math.exp(-3 * np.random.random()))
-        criterion = Criterion(pays.unit, penalty, temperature, state.margin, wide, wide_weight)
+        criterion = Criterion(coefs.unit, penalty, temperature, state.margin, wide, wide_weight)
         if n and anneal_split(plane, active, n, criterion, split_work, totals):
-            matvec(rows.columns, len(rows.kind), plane, values[split])
+            matvec(rows.columns, len(rows.stratum), plane, values[split])
             for at in range(count):
                 i = routing.places[1, at]
                 routing.places[0, i] = _descend(values, i, split, n_splits)[0] - n_splits
@@ -176,28 +178,28 @@ def _sweep(
 
 @kernel
 def anneal(
-    rows: Rows, pays: Pays, state: State, work: Work, schedule: Array,
+    rows: Rows, coefs: Coefficients, state: State, work: Work, schedule: Array,
     progress: Progress, seed: int,
 ) -> Progress:  # fmt: skip
     """Sweep all splits once for each row [temperature, weight of a wide margin] of `schedule`."""
-    rows, pays, state, work = borrowed((rows, pays, state, work))
+    rows, coefs, state, work = borrowed((rows, coefs, state, work))
     np.random.seed(seed)
     (rise, fall), (least, most) = TUNING.penalty_factors, TUNING.penalty_range
     routing = work.routing
     planes, totals, (best, penalty) = state.planes, routing.totals[0], progress
     for split in range(len(planes)):
-        matvec(rows.columns, len(rows.kind), planes[split], routing.values[split])
+        matvec(rows.columns, len(rows.stratum), planes[split], routing.values[split])
     for sweep in range(len(schedule) + 1):
-        _relabel(rows, pays, state, routing, penalty)
-        reached = merit(totals, pays.unit, BIG_PENALTY)
+        _relabel(rows, coefs, state, routing, penalty)
+        reached = merit(totals, coefs.unit, BIG_PENALTY)
         if reached >= best - 1e-7:
             best = reached
             copy(state.labels, state.best_labels)
             copy(planes, state.best)
         if sweep == len(schedule):
             break
-        penalty *= rise if violation(totals, pays.unit) else fall
+        penalty *= rise if violation(totals, coefs.unit) else fall
         penalty = min(max(penalty, least), most)
         temperature, wide_weight = schedule[sweep, 0], schedule[sweep, 1]
-        _sweep(rows, pays, state, work, penalty, temperature, wide_weight)
+        _sweep(rows, coefs, state, work, penalty, temperature, wide_weight)
     return Progress(best, penalty)

@@ -6,29 +6,31 @@ import numpy as np
 from sklearn.tree import DecisionTreeClassifier
 
 from hspipe.autologging import without_autologging
-from hspipe.families.goal import Goal
+from hspipe.families.training_problem import TrainingProblem
 from hspipe.families.tree.rule import TreeRule
 
 _MAX_CELLS = 800_000  # scikit-learn's fit cannot be interrupted, so it sees a bounded sample
 
 
-def cart_start(goal: Goal, depth: int, random: np.random.Generator) -> TreeRule:
+def cart_start(problem: TrainingProblem, depth: int, random: np.random.Generator) -> TreeRule:
     """Fit CART, with each split scaled up to the norm bound."""
-    tree = cart_tree(goal, depth, random)
-    stretch = goal.norm_bound / tree.norms
+    tree = cart_tree(problem, depth, random)
+    stretch = problem.norm_bound / tree.norms
     return TreeRule(tree.weights * stretch[:, None], tree.offsets * stretch, tree.leaf_classes)
 
 
 @without_autologging()
-def cart_tree(goal: Goal, depth: int, random: np.random.Generator, **options: Any) -> TreeRule:
+def cart_tree(
+    problem: TrainingProblem, depth: int, random: np.random.Generator, **options: Any
+) -> TreeRule:
     """Fit CART, and fill it up to the full depth with splits that send all rows one way."""
-    goal = goal.sampled(_MAX_CELLS // goal.X.shape[1], random)
+    problem = problem.sampled(_MAX_CELLS // problem.X.shape[1], random)
     cart = DecisionTreeClassifier(
         max_depth=depth, random_state=int(random.integers(2**31)), **options
     )
-    nodes = cart.fit(goal.X, goal.y, sample_weight=goal.weight).tree_
+    nodes = cart.fit(problem.X, problem.y, sample_weight=problem.weight).tree_
     n_splits = 2**depth - 1
-    weights, offsets = np.zeros((n_splits, goal.X.shape[1])), np.ones(n_splits)
+    weights, offsets = np.zeros((n_splits, problem.X.shape[1])), np.ones(n_splits)
     source = np.zeros(2 * n_splits + 1, np.int64)
     for split in range(n_splits):
         node = source[split]

@@ -3,9 +3,9 @@
 The binary c[t, j] gives leaf t the class j. With reach(s, t) true where row s lands in leaf t:
 
     accuracy     Σ_s Σ_t share_s · c[t, y_s] · [reach(s, t) with the margin at every split]
-    any other    Σ_s Σ_t Σ_j pay[kind_s, j] · c[t, j] · reach(s, t)
+    any other    Σ_s Σ_t Σ_j coef[stratum_s, j] · c[t, j] · reach(s, t)
 
-The labels enter as the terms' gates, so a partial IP can change them whatever its band. A pay of
+The labels enter as the terms' gates, so a partial IP can change them whatever its band. A term
 −β·c becomes −β·c plus a reward of β·c for "the row turns away at some split".
 """
 
@@ -14,22 +14,24 @@ from __future__ import annotations
 import numpy as np
 
 from hspipe.arrays import Floats, Ints
-from hspipe.families.formulation import PlaneTask, TermGroup
-from hspipe.families.goal import Goal
+from hspipe.families.formulation import PlaneFormulation, TermGroup
+from hspipe.families.training_problem import TrainingProblem
 from hspipe.families.tree.rule import TreeRule, leaf_paths
 from hspipe.problem.terms import Terms
 
 
-class TreeTask(PlaneTask[TreeRule]):
-    def __init__(self, goal: Goal, depth: int, max_nonzero: int | None = None) -> None:
+class TreeFormulation(PlaneFormulation[TreeRule]):
+    def __init__(
+        self, problem: TrainingProblem, depth: int, max_nonzero: int | None = None
+    ) -> None:
         self.depth, self.n_leaves = depth, 1 << depth
-        super().__init__(goal, self.n_leaves - 1, max_nonzero)
-        self.labels = self.builder.columns((self.n_leaves, goal.n_classes), 0, 1, integer=True)
+        super().__init__(problem, self.n_leaves - 1, max_nonzero)
+        self.labels = self.builder.columns((self.n_leaves, problem.n_classes), 0, 1, integer=True)
         self.builder.put(self.builder.rows((self.n_leaves, 1), 1, 1), self.labels, 1)
 
     @property
     def ceiling(self) -> float:
-        return self.goal.ceiling(self.n_leaves)
+        return self.problem.ceiling(self.n_leaves)
 
     def rule(self, x: Floats) -> TreeRule:
         classes = x[self.labels].argmax(axis=1)
@@ -41,24 +43,23 @@ class TreeTask(PlaneTask[TreeRule]):
         return x
 
     def entries_per_row(self) -> int:
-        kinds = max(self.goal.ask.counts_margin + len(self.paid_classes), 1)
-        return kinds * self.n_leaves * self.depth * (len(self.planes.T) + 4)
+        return self.term_groups * self.n_leaves * self.depth * (len(self.planes.T) + 4)
 
     def formulate(self, x: Floats, near: Ints, far: Ints) -> tuple[list[TermGroup], Floats, Floats]:
-        goal = self.goal
-        leaf, margin = self.rule(x).route(goal.X[far])
+        problem = self.problem
+        leaf, margin = self.rule(x).route(problem.X[far])
         linear, groups = np.zeros((len(self.table), len(x))), []
-        if goal.ask.counts_margin:
-            paid = goal.shares[far] * (margin >= goal.margin)
-            np.add.at(linear[0], self.labels[leaf, goal.y[far]], paid)
-            shares = np.repeat(self.margin_pays(near), self.n_leaves, axis=1)
-            gates = self.labels.T[goal.y[near]].ravel()
-            groups.append(TermGroup(self._paths(near, goal.margin), shares, gates))
-        for code in self.paid_classes:
+        if problem.spec.counts_margin:
+            rewarded = problem.shares[far] * (margin >= problem.margin)
+            np.add.at(linear[0], self.labels[leaf, problem.y[far]], rewarded)
+            shares = np.repeat(self.margin_coefs(near), self.n_leaves, axis=1)
+            gates = self.labels.T[problem.y[near]].ravel()
+            groups.append(TermGroup(self._paths(near, problem.margin), shares, gates))
+        for code in self.counted_classes:
             gate = self.labels[:, code]
-            for total, pays in zip(linear, self.pays(far, code), strict=True):
-                total[gate] += np.bincount(leaf, pays, self.n_leaves)
-            for rows, rewards, missed in self.claims(near, code):
+            for total, coefs in zip(linear, self.coefs(far, code), strict=True):
+                total[gate] += np.bincount(leaf, coefs, self.n_leaves)
+            for rows, rewards, missed in self.rewards(near, code):
                 weights = np.repeat(rewards, self.n_leaves, axis=1)
                 terms = self._paths(rows, 0.0, missed)
                 groups.append(TermGroup(terms, weights, np.tile(gate, len(rows))))

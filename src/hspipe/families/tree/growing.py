@@ -6,38 +6,44 @@ import numpy as np
 from scipy.special import xlogy
 
 from hspipe.arrays import Bools, Floats, Ints
-from hspipe.families.goal import Goal
+from hspipe.families.training_problem import TrainingProblem
 from hspipe.families.tree.tuning import TUNING
 
 
 def grow(
-    goal: Goal, max_nonzero: int | None, planes: Floats, labels: Ints, node: int, rows: Ints,
-    random: np.random.Generator,
+    problem: TrainingProblem, max_nonzero: int | None, planes: Floats, labels: Ints, node: int,
+    rows: Ints, random: np.random.Generator,
 ) -> None:  # fmt: skip
     """Replace the subtree at `node`, which `rows` reach."""
     if len(rows) > TUNING.split_rows:
         rows = random.choice(rows, TUNING.split_rows, replace=False)
-    masses = np.bincount(goal.y[rows], goal.weight[rows], goal.n_classes).astype(float)
+    masses = np.bincount(problem.y[rows], problem.weight[rows], problem.n_classes).astype(float)
     if node >= len(planes):
         labels[node - len(planes)] = masses.argmax()
         return
-    planes[node], planes[node, -1] = 0.0, -goal.norm_bound
+    planes[node], planes[node, -1] = 0.0, -problem.norm_bound
     if (masses > 0).sum() > 1:
-        plane = _split(goal, max_nonzero, rows[goal.weight[rows] > 0], masses, random)
+        plane = _split(problem, max_nonzero, rows[problem.weight[rows] > 0], masses, random)
         if plane is not None:
-            planes[node] = plane * goal.norm_bound / max(np.abs(plane[:-1]).sum(), abs(plane[-1]))
-    right = goal.X[rows] @ planes[node, :-1] + planes[node, -1] >= 0
-    grow(goal, max_nonzero, planes, labels, 2 * node + 1, rows[~right], random)
-    grow(goal, max_nonzero, planes, labels, 2 * node + 2, rows[right], random)
+            planes[node] = (
+                plane * problem.norm_bound / max(np.abs(plane[:-1]).sum(), abs(plane[-1]))
+            )
+    right = problem.X[rows] @ planes[node, :-1] + planes[node, -1] >= 0
+    grow(problem, max_nonzero, planes, labels, 2 * node + 1, rows[~right], random)
+    grow(problem, max_nonzero, planes, labels, 2 * node + 2, rows[right], random)
 
 
 def _split(
-    goal: Goal, max_nonzero: int | None, rows: Ints, masses: Floats, random: np.random.Generator
+    problem: TrainingProblem,
+    max_nonzero: int | None,
+    rows: Ints,
+    masses: Floats,
+    random: np.random.Generator,
 ) -> Floats | None:
     """Cut, by entropy, the best of a few single features and discriminants of class groups."""
-    X, y = goal.X[rows], goal.y[rows]
+    X, y = problem.X[rows], problem.y[rows]
     present = np.flatnonzero(masses)
-    members = (y[:, None] == present) * goal.weight[rows, None]
+    members = (y[:, None] == present) * problem.weight[rows, None]
     means = members.T @ X / masses[present, None]
     spread = X.std(axis=0) + 1e-12
     directions, places = [], np.searchsorted(present, y)

@@ -5,10 +5,10 @@ from functools import partial
 
 import numpy as np
 
-from hspipe.families.goal import Goal
 from hspipe.families.learner import USUAL_BOUND, WIDEST_BOUND, Candidate, ProcedureSettings
 from hspipe.families.search_learner import SearchLearner
-from hspipe.families.smooth_ask import Restraint
+from hspipe.families.smooth_fit import Regularization
+from hspipe.families.training_problem import TrainingProblem
 from hspipe.families.tree.cart import cart_start
 from hspipe.families.tree.pruning import without_small_leaves
 from hspipe.families.tree.refit import STARTS, refitted_tree
@@ -21,9 +21,9 @@ _FEW_FEATURES = 5
 # The smooth fits, each with the levels by which it is shallower than allowed. Their L1 penalty
 # chooses how many features each split uses.
 _SMOOTH = (
-    (1, Restraint(1, 3, 0.2, 0.2)),
-    (0, Restraint(1, 5, 0.2, 0.15)),
-    (0, Restraint(1, 2, 0.1, 0.15)),
+    (1, Regularization(1, 3, 0.2, 0.2)),
+    (0, Regularization(1, 5, 0.2, 0.15)),
+    (0, Regularization(1, 2, 0.1, 0.15)),
 )
 
 
@@ -39,37 +39,41 @@ class TreeLearner(SearchLearner[TreeRule]):
             size_penalty=0.25, caution=0.3, power=0.9, method_work=1.0, rows_per_round=30,
         )  # fmt: skip
 
-    def searcher(self, goal: Goal, budget: Budget) -> TreeSearcher:
-        return TreeSearcher(goal, budget, self.max_depth, self.max_nonzero)
+    def searcher(self, problem: TrainingProblem, budget: Budget) -> TreeSearcher:
+        return TreeSearcher(problem, budget, self.max_depth, self.max_nonzero)
 
-    def paper_fit(self, goal: Goal, random: np.random.Generator) -> TreeRule:
-        return cart_start(goal, self.max_depth, random)
+    def paper_fit(self, problem: TrainingProblem, random: np.random.Generator) -> TreeRule:
+        return cart_start(problem, self.max_depth, random)
 
-    def pruned(self, rule: TreeRule, goal: Goal) -> TreeRule:
-        return without_small_leaves(rule, goal, goal.norm_bound, keeping=True)
+    def pruned(self, rule: TreeRule, problem: TrainingProblem) -> TreeRule:
+        return without_small_leaves(rule, problem, problem.norm_bound, keeping=True)
 
     def completed(self, rule: TreeRule, norm_bound: float) -> TreeRule:
         return rule.deepened(self.max_depth, norm_bound)
 
-    def grid(self, goal: Goal, searching: bool) -> list[Candidate]:
+    def grid(self, problem: TrainingProblem, searching: bool) -> list[Candidate]:
         if not searching:
             return [self.search_within(bound) for bound in _BOUNDS]
         # A tree keeps a leaf for each class if it can.
-        least = min(self.max_depth, (goal.n_classes - 1).bit_length())
+        least = min(self.max_depth, (problem.n_classes - 1).bit_length())
         depths = ((max(self.max_depth - fewer, least), penalty) for fewer, penalty in _SMOOTH)
         smooth = [self._smooth(depth, penalty) for depth, penalty in dict.fromkeys(depths)]
         few = min(self.max_nonzero or _FEW_FEATURES, _FEW_FEATURES)
         sparse = [self._search(USUAL_BOUND, max_nonzero=few)]
-        if not goal.ask.counts_margin:
+        if not problem.spec.counts_margin:
             return [*smooth, *sparse]
         both = sorted({least, self.max_depth})
         dense = [self._search(bound, max_depth=depth) for bound in _BOUNDS for depth in both]
-        return [*smooth, *sparse * (few < min(self.max_nonzero or np.inf, goal.X.shape[1])), *dense]
+        return [
+            *smooth,
+            *sparse * (few < min(self.max_nonzero or np.inf, problem.X.shape[1])),
+            *dense,
+        ]
 
     def _search(self, bound: float, **narrowed: int) -> Candidate:
         return replace(replace(self, **narrowed).search_within(bound), narrowed=narrowed)
 
-    def _smooth(self, depth: int, penalty: Restraint) -> Candidate:
+    def _smooth(self, depth: int, penalty: Regularization) -> Candidate:
         penalty = penalty._replace(max_nonzero=self.max_nonzero)
         fits = tuple(partial(refitted_tree, start, depth, penalty) for start in STARTS)
         return Candidate("refit", fits, None, True, WIDEST_BOUND, {"max_depth": depth})

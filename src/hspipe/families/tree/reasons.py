@@ -3,13 +3,13 @@
 import numpy as np
 
 from hspipe.arrays import Floats, Ints
-from hspipe.families.outline import Legend, Pulls
 from hspipe.families.tree.rule import TreeRule, leaf_paths
+from hspipe.families.view import Contributions, Legend
 
 _TIE = 1e-9  # a value right on a limit is still a reason
 
 
-def tree_pulls(rule: TreeRule, legend: Legend, X: Floats, predicted: Ints) -> Pulls:
+def tree_contributions(rule: TreeRule, legend: Legend, X: Floats, predicted: Ints) -> Contributions:
     """Share out among the features each row's distance past the splits that give it its class.
 
     A split's distance is measured in standard deviations, from the point on the split that is
@@ -29,7 +29,7 @@ def tree_pulls(rule: TreeRule, legend: Legend, X: Floats, predicted: Ints) -> Pu
             shares = (weights * scale / spread) ** 2
             parts = weights * (X[rows] - mean) + shares * (weights @ mean - rule.offsets[node])
             strengths[rows] += signs[rows, level, None] * parts / spread + _TIE * shares
-    return Pulls([[at] for at in range(X.shape[1])], strengths)
+    return Contributions([[at] for at in range(X.shape[1])], strengths)
 
 
 def _classes_under(rule: TreeRule, node: int) -> set[int]:

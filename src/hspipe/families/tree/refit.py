@@ -8,8 +8,8 @@ from dataclasses import replace
 import numpy as np
 
 from hspipe.arrays import Floats
-from hspipe.families.goal import Goal
-from hspipe.families.smooth_ask import MOST_ROWS, Link, Restraint, feature_sizes, fitted_to_ask
+from hspipe.families.smooth_fit import MOST_ROWS, Link, Regularization, feature_sizes, smooth_fit
+from hspipe.families.training_problem import TrainingProblem
 from hspipe.families.tree.cart import cart_tree
 from hspipe.families.tree.growing import grow
 from hspipe.families.tree.pruning import without_small_leaves
@@ -24,34 +24,38 @@ _IDLE = 30.0  # the offset of a split that sends all rows one way
 
 
 def refitted_tree(
-    start: Callable[[Goal, int, np.random.Generator], Floats], depth: int, restraint: Restraint,
-    goal: Goal, budget: Budget, random: np.random.Generator,
+    start: Callable[[TrainingProblem, int, np.random.Generator], Floats], depth: int,
+    penalty: Regularization, problem: TrainingProblem, budget: Budget, random: np.random.Generator,
 ) -> TreeRule:  # fmt: skip
-    sample = goal.sampled(min(MOST_ROWS, max(TUNING.refit_cells // goal.X.shape[1], 5000)), random)
+    sample = problem.sampled(
+        min(MOST_ROWS, max(TUNING.refit_cells // problem.X.shape[1], 5000)), random
+    )
     planes = start(_balanced(sample.sampled(TUNING.start_rows, random)), depth, random)
     link = _labelled(sample, planes)
-    planes = fitted_to_ask(sample, link, planes, np.zeros(len(planes)), restraint, budget)
+    planes = smooth_fit(sample, link, planes, np.zeros(len(planes)), penalty, budget)
     rule = TreeRule(planes[:, :-1], -planes[:, -1], link.labels)
-    rule = _placed(goal, without_small_leaves(rule, goal, _IDLE), budget)
-    rule = without_small_leaves(rule, goal, _IDLE, keeping=True)
+    rule = _placed(problem, without_small_leaves(rule, problem, _IDLE), budget)
+    rule = without_small_leaves(rule, problem, _IDLE, keeping=True)
     active = rule.weights.any(axis=1)
-    stretch = goal.norm_bound / rule.norms[active].max(initial=1e-9)
-    offsets = np.where(active, stretch * rule.offsets, np.sign(rule.offsets) * goal.norm_bound)
+    stretch = problem.norm_bound / rule.norms[active].max(initial=1e-9)
+    offsets = np.where(active, stretch * rule.offsets, np.sign(rule.offsets) * problem.norm_bound)
     return replace(rule, weights=stretch * rule.weights, offsets=offsets)
 
 
-def _balanced(goal: Goal) -> Goal:
+def _balanced(problem: TrainingProblem) -> TrainingProblem:
     """Let rare classes weigh more, so that they get leaves."""
-    balance = np.bincount(goal.y, minlength=goal.n_classes)[goal.y] ** -0.5
-    return replace(goal, ledger=replace(goal.ledger, weight=goal.weight * balance))
+    balance = np.bincount(problem.y, minlength=problem.n_classes)[problem.y] ** -0.5
+    return replace(problem, rates=replace(problem.rates, weight=problem.weight * balance))
 
 
-def _on_single_features(goal: Goal, depth: int, random: np.random.Generator) -> Floats:
-    coarse = replace(goal, X=_coarsened(goal.X))
+def _on_single_features(
+    problem: TrainingProblem, depth: int, random: np.random.Generator
+) -> Floats:
+    coarse = replace(problem, X=_coarsened(problem.X))
     cart = cart_tree(
         coarse, depth, random, criterion="entropy", min_samples_leaf=TUNING.start_leaf_share
     )
-    size = cart.weights @ feature_sizes(goal.X)
+    size = cart.weights @ feature_sizes(problem.X)
     planes: Floats = np.column_stack([cart.weights, -cart.offsets])
     return planes / np.where(size, size, 1 / _IDLE)[:, None]
 
@@ -63,10 +67,18 @@ def _coarsened(X: Floats) -> Floats:
     return np.array([own[own.searchsorted(x, "right") - 1] for own, x in columns]).T
 
 
-def _on_discriminants(goal: Goal, depth: int, random: np.random.Generator) -> Floats:
-    planes, labels = np.zeros((2**depth - 1, goal.X.shape[1] + 1)), np.zeros(2**depth, np.int64)
-    grow(replace(goal, norm_bound=_IDLE), None, planes, labels, 0, np.arange(len(goal.y)), random)
-    spread = (goal.X @ planes[:, :-1].T).std(axis=0)
+def _on_discriminants(problem: TrainingProblem, depth: int, random: np.random.Generator) -> Floats:
+    planes, labels = np.zeros((2**depth - 1, problem.X.shape[1] + 1)), np.zeros(2**depth, np.int64)
+    grow(
+        replace(problem, norm_bound=_IDLE),
+        None,
+        planes,
+        labels,
+        0,
+        np.arange(len(problem.y)),
+        random,
+    )
+    spread = (problem.X @ planes[:, :-1].T).std(axis=0)
     return np.asarray(planes / np.where(spread > 1e-9, spread, 1)[:, None])
 
 
@@ -74,40 +86,44 @@ def _on_discriminants(goal: Goal, depth: int, random: np.random.Generator) -> Fl
 STARTS = (_on_single_features, _on_discriminants)
 
 
-def _labelled(goal: Goal, planes: Floats) -> Link:
+def _labelled(problem: TrainingProblem, planes: Floats) -> Link:
     """Give each leaf a class, by thresholds on its class frequencies that suit the requirements."""
-    leaf = TreeRule(planes[:, :-1], -planes[:, -1], np.zeros(0, int)).route(goal.X)[0]
-    counts = np.zeros((len(planes) + 1, goal.n_classes))
-    np.add.at(counts, (leaf, goal.y), 1)
+    leaf = TreeRule(planes[:, :-1], -planes[:, -1], np.zeros(0, int)).route(problem.X)[0]
+    counts = np.zeros((len(planes) + 1, problem.n_classes))
+    np.add.at(counts, (leaf, problem.y), 1)
     reached = counts.any(axis=1)
     counts += TUNING.prior_rows * (counts.sum(axis=0) + 1) / len(leaf)
     frequencies = counts / counts.sum(axis=1, keepdims=True)
-    scores, ask = np.log(frequencies), goal.ask
-    overall = goal.ledger.asking(ask.without_gaps)
-    offsets = placed_offsets([Scored(overall, scores[leaf])], least=ask.counts_margin, passes=2)
+    scores, spec = np.log(frequencies), problem.spec
+    overall = problem.rates.with_spec(spec.without_gaps)
+    offsets = placed_offsets([Scored(overall, scores[leaf])], least=spec.counts_margin, passes=2)
     labels = (scores + offsets).argmax(axis=1)
     # Smooth splits can move a border between classes, but cannot make one.
-    wanted = range(goal.n_classes) if goal.n_classes == 2 else ask.needed_classes
+    wanted = range(problem.n_classes) if problem.n_classes == 2 else spec.needed_classes
     for code in wanted:
-        shared = np.bincount(labels[reached], minlength=goal.n_classes)[labels] > 1
+        shared = np.bincount(labels[reached], minlength=problem.n_classes)[labels] > 1
         spare = reached & (shared | ~np.isin(labels, wanted))
         if code not in labels[reached] and spare.any():
             labels[np.argmax(frequencies[:, code] * spare)] = code
     return Link(lambda values: routed(values >= 0, labels), labels, frequencies)
 
 
-def _placed(goal: Goal, rule: TreeRule, budget: Budget) -> TreeRule:
+def _placed(problem: TrainingProblem, rule: TreeRule, budget: Budget) -> TreeRule:
     """Move each split's offset in turn, a little at first, until the requirements are met."""
-    values, offsets = (rule.sums(goal.X) - rule.offsets).T.copy(), rule.offsets.copy()
-    objective = None if goal.ask.counts_margin else ExpectedObjective.of(goal.ledger)
+    values, offsets = (rule.sums(problem.X) - rule.offsets).T.copy(), rule.offsets.copy()
+    objective = None if problem.spec.counts_margin else ExpectedObjective.of(problem.rates)
     for reach in TUNING.repair_reaches:
         for split in np.flatnonzero(rule.weights.any(axis=1))[::-1]:
-            if budget.over and len(goal.y) > TUNING.start_rows:  # with fewer rows it takes no time
+            if (
+                budget.over and len(problem.y) > TUNING.start_rows
+            ):  # with fewer rows it takes no time
                 return replace(rule, offsets=offsets)
             left, right = either_way(values >= 0, rule.leaf_classes, split)
-            breakpoints = Breakpoints(goal.ledger, left, right, -values[split])
+            breakpoints = Breakpoints(problem.rates, left, right, -values[split])
             shift = best_shift([breakpoints], objective, reach=reach)
             values[split], offsets[split] = values[split] + shift, offsets[split] - shift
-        if not goal.ledger.violation(goal.ledger.counts(routed(values >= 0, rule.leaf_classes))):
+        if not problem.rates.violation(
+            problem.rates.counts(routed(values >= 0, rule.leaf_classes))
+        ):
             break
     return replace(rule, offsets=offsets)

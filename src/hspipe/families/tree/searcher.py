@@ -5,9 +5,9 @@ from __future__ import annotations
 import numpy as np
 
 from hspipe.arrays import Floats, Ints
-from hspipe.families.goal import Goal
 from hspipe.families.kernel_inputs import active_rows, kernel_margin
 from hspipe.families.searcher import RuleSearcher
+from hspipe.families.training_problem import TrainingProblem
 from hspipe.families.tree import annealing
 from hspipe.families.tree.growing import grow
 from hspipe.families.tree.rule import TreeRule, leaf_paths
@@ -18,10 +18,12 @@ from hspipe.search.merit import Progress
 
 
 class TreeSearcher(RuleSearcher[TreeRule]):
-    def __init__(self, goal: Goal, budget: Budget, depth: int, max_nonzero: int | None) -> None:
-        super().__init__(goal, budget, 2**depth, TUNING.plain_reward)
+    def __init__(
+        self, problem: TrainingProblem, budget: Budget, depth: int, max_nonzero: int | None
+    ) -> None:
+        super().__init__(problem, budget, 2**depth, TUNING.plain_reward)
         self.depth, self.max_nonzero = depth, max_nonzero
-        n_rows, n_features = goal.X.shape
+        n_rows, n_features = problem.X.shape
         self.n_splits = 2**depth - 1
         self.sweep_seconds = self.n_splits * 12e-6 + n_rows * depth * (150 + 4 * n_features) * 1e-9
         self.run_seconds = TUNING.sweeps * self.sweep_seconds + self.n_splits * 6e-4
@@ -30,7 +32,15 @@ class TreeSearcher(RuleSearcher[TreeRule]):
     def restart(self, random: np.random.Generator) -> TreeRule:
         planes = np.zeros((self.n_splits, len(self.rows.columns)))
         labels = np.zeros(self.n_splits + 1, np.int64)
-        grow(self.goal, self.max_nonzero, planes, labels, 0, np.arange(len(self.goal.y)), random)
+        grow(
+            self.problem,
+            self.max_nonzero,
+            planes,
+            labels,
+            0,
+            np.arange(len(self.problem.y)),
+            random,
+        )
         return self._annealed(
             planes, labels, TUNING.sweeps, TUNING.restart_temperature, 0.5, random
         )
@@ -39,12 +49,12 @@ class TreeSearcher(RuleSearcher[TreeRule]):
         planes, labels = _arrays(rule)
         if self.depth > 1 and random.random() < TUNING.regrow_probability:
             # Regrow some subtree on the path of a row that is wrong now.
-            leaf = rule.route(self.goal.X)[0]
-            wrong = (rule.leaf_classes[leaf] != self.goal.y) + 1e-3
+            leaf = rule.route(self.problem.X)[0]
+            wrong = (rule.leaf_classes[leaf] != self.problem.y) + 1e-3
             splits = leaf_paths(self.depth)[0][:, random.integers(1, self.depth)]
             node = splits[random.choice(leaf, p=wrong / wrong.sum())]
             rows = np.flatnonzero(splits[leaf] == node)
-            grow(self.goal, self.max_nonzero, planes, labels, node, rows, random)
+            grow(self.problem, self.max_nonzero, planes, labels, node, rows, random)
         temperature = random.uniform(*TUNING.perturb_temperatures)
         return self._annealed(
             planes, labels, TUNING.sweeps, temperature, 0.3 * random.random(), random
@@ -64,40 +74,42 @@ class TreeSearcher(RuleSearcher[TreeRule]):
         return self._pruned(widened) if kept else best
 
     def tiebreaks(self, rule: TreeRule) -> tuple[float, ...]:
-        leaf, margin = rule.route(self.goal.X)
-        clearance = np.minimum(margin / self.goal.norm_bound, 0.2).mean()
+        leaf, margin = rule.route(self.problem.X)
+        clearance = np.minimum(margin / self.problem.norm_bound, 0.2).mean()
         return (-len(np.unique(leaf)), clearance)
 
     def _annealed(
         self, planes: Floats, labels: Ints, sweeps: int, temperature: float, wide_weight: float,
         random: np.random.Generator, cool: bool = True,
     ) -> TreeRule:  # fmt: skip
-        goal = self.goal
+        problem = self.problem
         fading = np.linspace(1, 0 if cool else 1, sweeps)
         schedule = np.column_stack([temperature * (0.15 + 0.85 * fading), wide_weight * fading**2])
-        state = annealing.State(planes, labels, planes.copy(), labels.copy(), kernel_margin(goal))
+        state = annealing.State(
+            planes, labels, planes.copy(), labels.copy(), kernel_margin(problem)
+        )
         split_work = SplitWork(
-            np.zeros((3, planes.shape[1])), np.zeros((3, len(self.pays.unit))),
-            float(goal.norm_bound), int(self.max_nonzero or goal.X.shape[1]),
+            np.zeros((3, planes.shape[1])), np.zeros((3, len(self.coefs.unit))),
+            float(problem.norm_bound), int(self.max_nonzero or problem.X.shape[1]),
         )  # fmt: skip
-        routing = annealing.Routing.empty(len(planes), len(goal.y), self.pays)
-        work = annealing.Work(routing, active_rows(self.rows, self.pays), split_work)
+        routing = annealing.Routing.empty(len(planes), len(problem.y), self.coefs)
+        work = annealing.Work(routing, active_rows(self.rows, self.coefs), split_work)
         progress = Progress(-np.inf, TUNING.first_penalty if cool else TUNING.penalty_range[1])
         for piece in self.budget.slices(schedule, self.sweep_seconds):
             seed = int(random.integers(2**31))
-            progress = annealing.anneal(self.rows, self.pays, state, work, piece, progress, seed)
+            progress = annealing.anneal(self.rows, self.coefs, state, work, piece, progress, seed)
         return TreeRule(state.best[:, :-1].copy(), -state.best[:, -1], state.best_labels)
 
     def _pruned(self, rule: TreeRule) -> TreeRule:
         """Make idle every split that the tree does as well without."""
-        evaluation = self.goal.judge(rule)
+        evaluation = self.problem.judge(rule)
         for split in np.flatnonzero(rule.weights.any(axis=1))[::-1]:
-            for offset in (self.goal.norm_bound, -self.goal.norm_bound):
+            for offset in (self.problem.norm_bound, -self.problem.norm_bound):
                 if self.budget.over:
                     return rule
                 trial = TreeRule(rule.weights.copy(), rule.offsets.copy(), rule.leaf_classes)
                 trial.weights[split], trial.offsets[split] = 0.0, offset
-                pruned = self.goal.judge(trial)
+                pruned = self.problem.judge(trial)
                 if not evaluation.beats(pruned):
                     rule, evaluation = trial, pruned
                     break

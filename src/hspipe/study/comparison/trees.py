@@ -10,10 +10,10 @@ import numpy as np
 from hspipe.arrays import Bools, Floats, Ints
 from hspipe.errors import InputError
 from hspipe.milp.program import Limits, SolverSettings, SolverStop
-from hspipe.rates.ask import Ask
 from hspipe.rates.assessment import Assessment
+from hspipe.rates.constraints import RateConstraints
 from hspipe.rates.language import as_fraction
-from hspipe.rates.ledger import Ledger
+from hspipe.rates.specification import Specification
 
 NO_SPLIT = -1
 _MAX_LEVELS = 5
@@ -36,7 +36,7 @@ class Questions:
 
 
 def threshold_questions(X: Floats) -> Questions:
-    """Ask whether a feature exceeds each midpoint between its values, in rising order."""
+    """Specification whether a feature exceeds each midpoint between its values, in rising order."""
     cuts = [_midpoints(column) for column in X.T]
     return _questions(cuts, [np.full(len(cut), np.inf) for cut in cuts])
 
@@ -171,7 +171,9 @@ class TreeProblem:
 def assess_classes(predicted: Ints, y: Ints, min_precision: Mapping[int, float]) -> Assessment:
     """Judge the predictions of a model that has no margin. Classes are numbered from 0."""
     classes = np.arange(max(predicted.max(), y.max(), *min_precision) + 1)
-    return Ledger.plain(Ask.resolve(classes, min_precision=min_precision), y).assess(predicted)
+    return RateConstraints.plain(
+        Specification.resolve(classes, min_precision=min_precision), y
+    ).assess(predicted)
 
 
 def ancestors(depth: int) -> Bools:

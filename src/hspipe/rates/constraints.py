@@ -1,8 +1,8 @@
-"""An ask on some rows, as one table of pays.
+"""An objective and requirements on some rows, as linear functions of a confusion matrix.
 
-A classifier's outcome is the table `counts[kind, predicted class]`, whose last column is for
+A classifier's outcome is the table `counts[stratum, predicted class]`, whose last column is for
 abstentions. The objective is a ratio of two linear functions of it. Each requirement is one or more
-conditions  Σ pays · counts + constant ≥ 0  in whole numbers, so that they are compared exactly.
+conditions  Σ coefs · counts + constant ≥ 0  in whole numbers, so that they compare exactly.
 """
 
 from __future__ import annotations
@@ -18,50 +18,52 @@ import numpy as np
 
 from hspipe.arrays import Array, Bools, Floats, Ints
 from hspipe.errors import InputError
-from hspipe.rates.ask import Ask
 from hspipe.rates.assessment import Assessment, ClassCounts, FloorCheck, GroupShare
-from hspipe.rates.kinds import NO_GROUP, Kinds
 from hspipe.rates.language import SHARES, Cells, Rate, Requirement, as_fraction
+from hspipe.rates.specification import Specification
+from hspipe.rates.strata import NO_GROUP, Strata
 
 _MOST_GROUPS, _MOST_GAP_GROUPS = 200, 20  # a gap is a condition for each pair of groups
 
 
 class Conditions(NamedTuple):
-    pays: Array  # (conditions, kinds, classes)
+    coefs: Array  # (conditions, strata, classes)
     constant: Array
     unit: Floats  # turns a total into rows
 
 
 @dataclass(frozen=True)
-class Ledger:
-    ask: Ask
-    kinds: Kinds
+class RateConstraints:
+    spec: Specification
+    strata: Strata
     weight: Floats  # of each row in the objective; requirements count rows
 
     @classmethod
-    def plain(cls, ask: Ask, y: Ints, columns: dict[str, Array] | None = None) -> Ledger:
-        return cls(ask, Kinds.of(y, columns), np.ones(len(y)))
+    def plain(
+        cls, spec: Specification, y: Ints, columns: dict[str, Array] | None = None
+    ) -> RateConstraints:
+        return cls(spec, Strata.of(y, columns), np.ones(len(y)))
 
-    def on_rows(self, rows: Array) -> Ledger:
-        return Ledger(self.ask, self.kinds.on_rows(rows), self.weight[rows])
+    def on_rows(self, rows: Array) -> RateConstraints:
+        return RateConstraints(self.spec, self.strata.on_rows(rows), self.weight[rows])
 
-    def asking(self, ask: Ask) -> Ledger:
-        return self if ask == self.ask else replace(self, ask=ask)
+    def with_spec(self, spec: Specification) -> RateConstraints:
+        return self if spec == self.spec else replace(self, spec=spec)
 
-    def keeping(self, wanted: Callable[[Requirement], bool]) -> Ledger:
-        return self.asking(self.ask.requiring(filter(wanted, self.ask.requirements)))
+    def keeping(self, wanted: Callable[[Requirement], bool]) -> RateConstraints:
+        return self.with_spec(self.spec.requiring(filter(wanted, self.spec.requirements)))
 
     @cached_property
     def y(self) -> Ints:
-        return self.kinds.label[self.kinds.of_row]
+        return self.strata.label[self.strata.of_row]
 
     @cached_property
     def sizes(self) -> Ints:
-        return np.bincount(self.kinds.of_row, minlength=len(self.kinds))
+        return np.bincount(self.strata.of_row, minlength=len(self.strata))
 
     @cached_property
     def masses(self) -> Floats:
-        return np.bincount(self.kinds.of_row, self.weight, len(self.kinds)).astype(float)
+        return np.bincount(self.strata.of_row, self.weight, len(self.strata)).astype(float)
 
     @property
     def right(self) -> Bools:
@@ -70,14 +72,14 @@ class Ledger:
 
     def counts(self, predicted: Ints, weight: Floats | None = None) -> Array:
         """Tabulate class codes, of which a negative one is an abstention."""
-        width = len(self.ask.labels) + 1
-        cells = self.kinds.of_row * width + np.where(predicted < 0, width - 1, predicted)
-        return np.bincount(cells, weight, len(self.kinds) * width).reshape(-1, width)
+        width = len(self.spec.labels) + 1
+        cells = self.strata.of_row * width + np.where(predicted < 0, width - 1, predicted)
+        return np.bincount(cells, weight, len(self.strata) * width).reshape(-1, width)
 
     @cached_property
     def ratio(self) -> tuple[Array, Array]:
-        """The objective's numerator and denominator, as a pay for each cell."""
-        rate, labels = self.ask.objective, self.ask.labels
+        """The objective's numerator and denominator, as a coefficient for each cell."""
+        rate, labels = self.spec.objective, self.spec.labels
         cells = self._cells(rate.label)
         if rate.name in SHARES:
             hit, among = SHARES[rate.name](cells)
@@ -107,38 +109,38 @@ class Ledger:
         return _is_fixed(self.ratio[1])
 
     def gains(self, masses: Floats | None = None) -> tuple[Floats, float]:
-        """Return (gain[kind, class], constant): the objective to maximize, for each unit of weight.
+        """Return the objective to maximize, as gain[stratum, class] by weight, and a constant.
 
         A ratio is made linear at `masses`, so that it is higher just where this form is higher
         (Dinkelbach). The gains are shifted so that most wrong predictions gain nothing.
         """
-        top, bottom = (self.ask.sense * table[:, :-1] for table in self.ratio)
+        top, bottom = (self.spec.sense * table[:, :-1] for table in self.ratio)
         level, under = 0.0, abs(float(self.masses @ bottom.mean(axis=1))) or 1.0
         if masses is not None and not self.is_linear:
             level, under = self.value(masses), float(np.vdot(self.ratio[1], masses)) or under
         gains = (top - level * bottom) / under
         wrong = np.sort(np.where(self.right[:, :-1], np.inf, gains), axis=1)
-        usual = wrong[:, (len(self.ask.labels) - 1) // 2]
-        return gains - usual[:, None], self.ask.sense * level + float(usual @ self.masses)
+        usual = wrong[:, (len(self.spec.labels) - 1) // 2]
+        return gains - usual[:, None], self.spec.sense * level + float(usual @ self.masses)
 
     @cached_property
     def conditions(self) -> Conditions:
         strictest: dict[bytes | str, tuple[Array, int]] = {}
-        for requirement in self.ask.requirements:
-            for pays, constant in self._conditions(requirement):
-                key = str(pays.tolist()) if pays.dtype == object else pays.tobytes()
-                strictest[key] = pays, min(constant, strictest.get(key, (pays, constant))[1])
-        shape = len(strictest), len(self.kinds), len(self.ask.labels) + 1
-        pays = np.array([pays for pays, _ in strictest.values()], None if strictest else int)
-        pays = pays.reshape(shape)[..., :-1]
-        spread = pays.max(axis=(1, 2), initial=0) - pays.min(axis=(1, 2), initial=0)
-        constants = np.array([constant for _, constant in strictest.values()], pays.dtype)
-        return Conditions(pays, constants, 1 / np.maximum(spread.astype(float), 1))
+        for requirement in self.spec.requirements:
+            for coefs, constant in self._conditions(requirement):
+                key = str(coefs.tolist()) if coefs.dtype == object else coefs.tobytes()
+                strictest[key] = coefs, min(constant, strictest.get(key, (coefs, constant))[1])
+        shape = len(strictest), len(self.strata), len(self.spec.labels) + 1
+        coefs = np.array([coefs for coefs, _ in strictest.values()], None if strictest else int)
+        coefs = coefs.reshape(shape)[..., :-1]
+        spread = coefs.max(axis=(1, 2), initial=0) - coefs.min(axis=(1, 2), initial=0)
+        constants = np.array([constant for _, constant in strictest.values()], coefs.dtype)
+        return Conditions(coefs, constants, 1 / np.maximum(spread.astype(float), 1))
 
     def totals(self, counts: Ints) -> Floats:
         """Return by how many rows each condition is met; the sign is exact."""
-        pays, constant, unit = self.conditions
-        exact = np.tensordot(pays, counts[:, :-1].astype(pays.dtype)) + constant
+        coefs, constant, unit = self.conditions
+        exact = np.tensordot(coefs, counts[:, :-1].astype(coefs.dtype)) + constant
         totals: Floats = exact.astype(float) * unit
         return totals
 
@@ -146,7 +148,7 @@ class Ledger:
         return float(np.maximum(-self.totals(counts), 0).sum())
 
     def checks(
-        self, counts: Ints, requirement: Requirement, whole: Ledger | None = None
+        self, counts: Ints, requirement: Requirement, whole: RateConstraints | None = None
     ) -> list[FloorCheck]:
         """Set a requirement beside the value reached: once for each group, unless it is a gap.
 
@@ -168,23 +170,25 @@ class Ledger:
 
     def assess(self, predicted: Ints, clear: Bools | None = None) -> Assessment:
         """Count predictions. `clear` marks the rows that have the margin."""
-        counts, labels, right = self.counts(predicted), self.ask.labels, predicted == self.y
-        own = self.kinds.label[:, None] == np.arange(len(labels))
+        counts, labels, right = self.counts(predicted), self.spec.labels, predicted == self.y
+        own = self.strata.label[:, None] == np.arange(len(labels))
         by_class = self.sizes @ own, counts.sum(axis=0), (counts[:, :-1] * own).sum(axis=0)
-        paid = right if clear is None else right & clear
+        rewarded = right if clear is None else right & clear
         n_rows = max(len(right), 1)
         return Assessment(
             rows=len(right),
             accuracy=int(right.sum()) / n_rows,
-            objective=int(paid.sum()) / n_rows if self.ask.counts_margin else self.value(counts),
+            objective=int(rewarded.sum()) / n_rows
+            if self.spec.counts_margin
+            else self.value(counts),
             abstained=int(counts[:, -1].sum()),
             classes=tuple(map(ClassCounts, labels, *(each.tolist() for each in by_class))),
-            floors=tuple(c for each in self.ask.requirements for c in self.checks(counts, each)),
+            floors=tuple(c for each in self.spec.requirements for c in self.checks(counts, each)),
         )
 
     def require_sound_groups(self) -> None:
         """Refuse a rate that some group cannot have, and groups past counting."""
-        for requirement in self.ask.requirements:
+        for requirement in self.spec.requirements:
             rate, shares = requirement.rate, list(self._shares(requirement.rate))
             most = _MOST_GAP_GROUPS if rate.gap else _MOST_GROUPS
             if len(shares) > most:
@@ -202,7 +206,7 @@ class Ledger:
                     )
 
     def _cells(self, label: object) -> Cells:
-        labels, true = self.ask.labels, self.kinds.label[:, None]
+        labels, true = self.spec.labels, self.strata.label[:, None]
         code = labels.index(label) if label in labels else len(labels) + 1
         predicted = np.arange(len(labels) + 1)
         return Cells(*np.broadcast_arrays(true == code, predicted == code, true == predicted, True))
@@ -212,7 +216,7 @@ class Ledger:
         if rate.by is None:
             yield None, hit, among
             return
-        names = self.kinds.groups[rate.by]
+        names = self.strata.groups[rate.by]
         for group in sorted(set(names[self.sizes > 0]) - {NO_GROUP}):
             yield group, hit & (names == group)[:, None], among & (names == group)[:, None]
 

@@ -14,16 +14,16 @@ from hspipe.families.figures import (
     unit_name,
     with_unit,
 )
-from hspipe.families.outline import Condition, Leaf, LeafCounts, Legend, Node, Outline
 from hspipe.families.tree.rule import TreeRule
+from hspipe.families.view import Condition, Leaf, LeafCounts, Legend, Node, View
 
 _INFEASIBLE = 2  # SciPy's status
 
 
-def tree_outline(rule: TreeRule, legend: Legend) -> Outline:
+def tree_view(rule: TreeRule, legend: Legend) -> View:
     planes = [weights for weights in rule.weights if weights.any()]
     digits = [sum_digits(weights, legend.scaling) for weights in planes]
-    return Outline(
+    return View(
         "Decision tree{}",
         _pruned_tree(rule, legend),
         rule.used,

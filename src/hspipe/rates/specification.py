@@ -1,4 +1,4 @@
-"""What is asked of a classifier, checked against its classes."""
+"""A classifier's objective and requirements, checked against its classes."""
 
 from __future__ import annotations
 
@@ -21,7 +21,7 @@ _LOWER_IS_BETTER = ("cost", "false_positive_rate")
 
 
 @dataclass(frozen=True)
-class Ask:
+class Specification:
     """An objective and requirements, whose classes are all among `labels`."""
 
     labels: tuple[Any, ...]
@@ -33,22 +33,22 @@ class Ask:
     def resolve(
         cls, classes: Array, *, maximize: Any = None, minimize: Any = None, subject_to: Any = None,
         min_precision: Any = None, min_recall: Any = None,
-    ) -> Ask:  # fmt: skip
+    ) -> Specification:  # fmt: skip
         """Check what a user asked, as objects or as text."""
         requirements = list(_short_forms(min_precision, min_recall, classes))
         for each, written in listed_requirements(subject_to):
             requirements.append(replace(each, rate=_resolved(each.rate, classes, written)))
-        ask = cls(tuple(classes.tolist()), requirements=tuple(requirements))
+        spec = cls(tuple(classes.tolist()), requirements=tuple(requirements))
         if maximize is not None and minimize is not None:
             raise InputError("Give either maximize or minimize.")
         if maximize is None and minimize is None:
-            return ask
-        objective = _objective(maximize if minimize is None else minimize, ask, classes)
+            return spec
+        objective = _objective(maximize if minimize is None else minimize, spec, classes)
         either_way = objective.name == "selection_rate"
         if not either_way and (objective.name in _LOWER_IS_BETTER) != (minimize is not None):
             verb = "minimize" if minimize is None else "maximize"
             raise InputError(f"{objective} is something to {verb}.")
-        return replace(ask, objective=objective, minimizes=minimize is not None)
+        return replace(spec, objective=objective, minimizes=minimize is not None)
 
     @property
     def sense(self) -> float:
@@ -92,7 +92,7 @@ class Ask:
         return np.flatnonzero([any(label in own for own in counted) for label in self.labels])
 
     @property
-    def without_gaps(self) -> Ask:
+    def without_gaps(self) -> Specification:
         """What a first threshold should meet: one moved to close a gap is far from the best."""
         return self.requiring(each for each in self.requirements if not each.rate.gap)
 
@@ -102,7 +102,7 @@ class Ask:
         floors = (r for r in self.requirements if replace(r.rate, by=None) == recall and not r.cap)
         return max([1, *(math.ceil(as_fraction(each.bound) * support) for each in floors)])
 
-    def aiming(self, objective: Rate, minimizes: bool) -> Ask:
+    def aiming(self, objective: Rate, minimizes: bool) -> Specification:
         """Take an objective whose classes were resolved before, as from a model file."""
         if objective.name == "fbeta":
             require_number("The beta of an F-score", objective.detail, above=0)
@@ -110,17 +110,19 @@ class Ask:
             raise InputError(f"Unknown class {unknown[0]!r} in {objective}.")
         return replace(self, objective=objective, minimizes=minimizes)
 
-    def requiring(self, requirements: Iterable[Requirement]) -> Ask:
+    def requiring(self, requirements: Iterable[Requirement]) -> Specification:
         return replace(self, requirements=tuple(requirements))
 
-    def with_room(self, room: Sequence[float]) -> Ask:
-        """Move each bound inwards by its room, to the nearest thousandth."""
+    def tightened(self, tightening: Sequence[float]) -> Specification:
+        """Move each bound inwards by its amount, to the nearest thousandth."""
 
         def moved(each: Requirement, by: float) -> Requirement:
             bound = round(float(each.bound) + (-by if each.cap else by), 3 if by > 0.01 else 4)
             return replace(each, bound=min(max(bound, 0.0), 1.0)) if abs(by) >= 1e-4 else each
 
-        return self.requiring(map(moved, self.requirements, room)) if len(room) else self
+        return (
+            self.requiring(map(moved, self.requirements, tightening)) if len(tightening) else self
+        )
 
 
 def is_precision_floor(each: Requirement) -> bool:
@@ -163,9 +165,9 @@ def _short_forms(min_precision: Any, min_recall: Any, classes: Array) -> Iterato
                 yield Requirement(Rate(name, classes.tolist()[code]), floor, source=f"min_{name}")
 
 
-def _objective(given: Any, ask: Ask, classes: Array) -> Rate:
+def _objective(given: Any, spec: Specification, classes: Array) -> Rate:
     if isinstance(given, str) and given.strip() == "recall":
-        floors = (r for r in ask.requirements if r.rate.name == "precision" and not r.cap)
+        floors = (r for r in spec.requirements if r.rate.name == "precision" and not r.cap)
         if not (floored := tuple(dict.fromkeys(each.rate.label for each in floors))):
             raise InputError(
                 "Plain 'recall' is that of the classes with a precision floor, and there is none."

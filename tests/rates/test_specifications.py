@@ -54,7 +54,7 @@ def claims(rows, seed=0, base=-2.0):
     ],
     ids=str,
 )
-def test_an_ask_is_met_saved_and_loaded(kind, objective, asked, least, tmp_path):
+def test_a_specification_is_met_saved_and_loaded(kind, objective, asked, least, tmp_path):
     X, y = claims(900)
     model = kind(maximize=objective, subject_to=asked, **QUICK).fit(X, y)
     predicted = model.predict(X)
@@ -89,9 +89,11 @@ def test_stray_rows_with_no_group_are_named_and_many_are_a_group():
     assert [check.group for check in model.training_.floors] == ["(missing)", "north", "south"]
 
 
-@pytest.mark.parametrize(("room", "kept"), [(0.01, True), (0.28, False)])
-def test_room_is_given_up_where_it_costs_much_accuracy(monkeypatch, room, kept):
-    chosen = Selection(Candidate("search"), Plan(norm_bound=100, room=[room, 0.0]), validated=True)
+@pytest.mark.parametrize(("tightening", "kept"), [(0.01, True), (0.28, False)])
+def test_tightening_is_given_up_where_it_costs_much_accuracy(monkeypatch, tightening, kept):
+    chosen = Selection(
+        Candidate("search"), Plan(norm_bound=100, tightening=[tightening, 0.0]), validated=True
+    )
     monkeypatch.setattr(procedure, "select", lambda *_: chosen)
     X, y = claims(900)
     model = hs.ScoreClassifier(min_precision={"fraud": 0.63}, **QUICK).fit(X, y)

@@ -1,4 +1,4 @@
-"""Sorting rows into kinds, by their true class and their groups."""
+"""Sorting rows into strata: one for each combination of true class and groups."""
 
 from __future__ import annotations
 
@@ -19,13 +19,13 @@ _STRAY_ROWS, _STRAY_SHARE = 20, 0.01
 
 
 @dataclass(frozen=True)
-class Kinds:
+class Strata:
     of_row: Ints
-    label: Ints  # each kind's class code; negative for a class that the model never saw
-    groups: Mapping[str, Array]  # for each column, the name of each kind's group
+    label: Ints  # each stratum's class code; negative for a class that the model never saw
+    groups: Mapping[str, Array]  # for each column, the name of each stratum's group
 
     @classmethod
-    def of(cls, y: Ints, columns: Mapping[str, Array] | None = None) -> Kinds:
+    def of(cls, y: Ints, columns: Mapping[str, Array] | None = None) -> Strata:
         of_row = pd.factorize(y, sort=True)[0]
         for names in (columns or {}).values():
             codes, known = pd.factorize(names, sort=True)
@@ -46,7 +46,7 @@ class Kinds:
             if count
         ]
 
-    def on_rows(self, rows: Array) -> Kinds:
+    def on_rows(self, rows: Array) -> Strata:
         return replace(self, of_row=self.of_row[rows])
 
 

@@ -12,8 +12,8 @@ import numpy as np
 
 from hspipe.arrays import Floats, Ints
 from hspipe.families.figures import with_unit
-from hspipe.families.outline import CardLine, CardPart, Legend, Outline, PrintedCard, Pulls
 from hspipe.families.scorecard.card import Card, MergedBins, PointsTable, by_class
+from hspipe.families.view import CardLine, CardPart, Contributions, Legend, PrintedCard, View
 
 _MISSING, _OTHER = "missing", "any other"
 _OWN_WORDS = (_MISSING, _OTHER, f"or {_MISSING}", f"or {_OTHER}")
@@ -21,7 +21,7 @@ _MOST_NAMED = 3  # beside "any other", which takes in the rest anyway
 _PLAIN = re.compile(r"[^\s,'\"]+( [^\s,'\"]+)*")
 
 
-def card_outline(card: Card, legend: Legend, focus: int) -> Outline:
+def card_view(card: Card, legend: Legend, focus: int) -> View:
     """Two classes have their points in favour of the class `focus`."""
     used = np.zeros(len(legend.features), bool)
     used[[at for table in card.tables for at in _features(table)]] = True
@@ -32,10 +32,10 @@ def card_outline(card: Card, legend: Legend, focus: int) -> Outline:
             sign * int(card.base[0]), lambda total: f"{total:.0f}", whole=True
         )
         title = f"Scorecard{{}}: add up the points for {_braced(legend.labels[focus])}"
-        return Outline(title, PrintedCard(("points",), parts), used, "", rule)
+        return View(title, PrintedCard(("points",), parts), used, "", rule)
     start = CardPart(("(start)",), (CardLine((("every row",),), tuple(card.base.tolist())),))
     parts = (start, *(_part(table, legend, 1) for table in card.tables))
-    return Outline(
+    return View(
         "Scorecard{}: add up the points for each class",
         PrintedCard(tuple(map(str, legend.labels)), parts),
         used,
@@ -44,7 +44,7 @@ def card_outline(card: Card, legend: Legend, focus: int) -> Outline:
     )
 
 
-def card_pulls(card: Card, X: Floats, predicted: Ints) -> Pulls:
+def card_contributions(card: Card, X: Floats, predicted: Ints) -> Contributions:
     """Set each row's points beside the average row's, and its class beside the best other one."""
     scores, rows = card.scores(X), np.arange(len(X))
     scores[rows, predicted] = -np.inf
@@ -52,7 +52,7 @@ def card_pulls(card: Card, X: Floats, predicted: Ints) -> Pulls:
     for at, table in enumerate(card.tables):
         points, cells = by_class(table.points - table.shares @ table.points), table.locate(X)
         strengths[:, at] = points[cells, predicted] - points[cells, rivals]
-    return Pulls([_features(table) for table in card.tables] or [[0]], strengths)
+    return Contributions([_features(table) for table in card.tables] or [[0]], strengths)
 
 
 def _features(table: PointsTable) -> list[int]:

@@ -118,7 +118,7 @@ Node: TypeAlias = Leaf | Condition
 
 
 @dataclass(frozen=True)
-class Outline:
+class View:
     title: str  # with {} where the target's name goes
     body: WeightTable | PrintedCard | Node
     used: Bools  # features
@@ -126,10 +126,10 @@ class Outline:
     decision: str = ""  # how the body's figures give a class
     rounding: str = ""
     # Weighs why each row of X has its predicted class, which a promise may have changed.
-    reasons: Callable[[Floats, Ints], Pulls] | None = None
+    reasons: Callable[[Floats, Ints], Contributions] | None = None
 
 
-class Pulls(NamedTuple):
+class Contributions(NamedTuple):
     """How strongly each term of a rule speaks for each row's prediction; against, if negative."""
 
     features: Sequence[Sequence[int]]  # that each term reads; terms on the same columns are summed

@@ -6,19 +6,19 @@ import numpy as np
 
 from hspipe.arrays import Floats, Ints
 from hspipe.families.figures import number, rounding_note, sum_digits, unit_name
-from hspipe.families.outline import Legend, Outline, Pulls, WeightRow, WeightTable
 from hspipe.families.score.rule import ScoreRule
+from hspipe.families.view import Contributions, Legend, View, WeightRow, WeightTable
 
 
-def score_outline(rule: ScoreRule, legend: Legend) -> Outline:
+def score_view(rule: ScoreRule, legend: Legend) -> View:
     if len(legend.labels) == 2:
-        return _net_outline(rule, legend)
+        return _net_view(rule, legend)
     # Only the differences between classes decide.
     relative = rule.weights - rule.weights.mean(axis=0)
     digits = max(sum_digits(each, legend.scaling) for each in rule.weights)
     rows = _rows(rule.weights, relative, legend, digits)
     constants = tuple(number(each, digits) for each in rule.offsets)
-    return Outline(
+    return View(
         "Scores{}: the class with the highest sum of weight * value wins",
         WeightTable(tuple(map(str, legend.labels)), rows, constants),
         rule.used,
@@ -27,20 +27,22 @@ def score_outline(rule: ScoreRule, legend: Legend) -> Outline:
     )
 
 
-def score_pulls(rule: ScoreRule, legend: Legend, X: Floats, predicted: Ints) -> Pulls:
+def score_contributions(
+    rule: ScoreRule, legend: Legend, X: Floats, predicted: Ints
+) -> Contributions:
     """Set each row beside the average training row, and its class beside the best other one."""
     scores = rule.scores(X)
     scores[np.arange(len(X)), predicted] = -np.inf
     net = rule.weights[predicted] - rule.weights[scores.argmax(axis=1)]
-    return Pulls([[at] for at in range(X.shape[1])], net * (X - legend.scaling.mean))
+    return Contributions([[at] for at in range(X.shape[1])], net * (X - legend.scaling.mean))
 
 
-def _net_outline(rule: ScoreRule, legend: Legend) -> Outline:
+def _net_view(rule: ScoreRule, legend: Legend) -> View:
     ours, theirs = legend.focus, 1 - legend.focus
     net, constant = (each[ours] - each[theirs] for each in (rule.weights, rule.offsets))
     digits = sum_digits(net, legend.scaling)
     rows = _rows(net[None], net[None], legend, digits)
-    return Outline(
+    return View(
         "Score{}: add up weight * value",
         WeightTable((f"weight for {legend.labels[ours]!r}",), rows),
         net != 0,

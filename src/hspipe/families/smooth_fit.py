@@ -1,8 +1,8 @@
-"""Fitting planes to the ask itself, with its steps made smooth and the weights held small.
+"""Fitting hyperplanes to the objective and the requirements, smoothed and regularized.
 
-Each row's class becomes a chance for each class, so that the objective and the conditions are
-smooth sums of the same pays. An augmented Lagrangian keeps the conditions. Its multipliers follow
-the exact counts, since the smooth ones are blurred.
+Each row's class becomes a probability for each class, so that the objective and the conditions are
+smooth sums. An augmented Lagrangian keeps the conditions. Its multipliers follow the exact counts,
+since the smooth ones are blurred.
 """
 
 from __future__ import annotations
@@ -14,7 +14,7 @@ import numpy as np
 from scipy.optimize import minimize
 
 from hspipe.arrays import Array, Bools, Floats, Ints
-from hspipe.families.goal import Goal
+from hspipe.families.training_problem import TrainingProblem
 from hspipe.search.budget import Budget
 
 MOST_ROWS = 40_000
@@ -24,7 +24,7 @@ _CORNER = 0.02  # the L1 penalty is rounded within this of zero
 _SPARE = 1.0  # rows by which a condition on groups is cleared, since no offset could mend it
 
 
-class Restraint(NamedTuple):
+class Regularization(NamedTuple):
     """What holds a fit back, in rows of the objective."""
 
     ridge: float
@@ -43,7 +43,7 @@ class Link(NamedTuple):
 
 
 def feature_sizes(X: Floats) -> Floats:
-    """Return the unit in which each weight is restrained.
+    """Return the unit in which each weight is regularized.
 
     A standardized rare category has large values, and would be fitted to its few rows.
     """
@@ -53,9 +53,9 @@ def feature_sizes(X: Floats) -> Floats:
     return np.where(sizes > 0, sizes, 1.0)
 
 
-def fitted_to_ask(
-    goal: Goal, link: Link, planes: Floats, calibration: Floats, restraint: Restraint,
-    budget: Budget,
+def smooth_fit(
+    problem: TrainingProblem, link: Link, planes: Floats, calibration: Floats,
+    penalty: Regularization, budget: Budget,
 ) -> Floats:  # fmt: skip
     """Improve `planes`, whose last column holds the offsets.
 
@@ -63,18 +63,18 @@ def fitted_to_ask(
     """
     from hspipe.families.smooth_loss import Lagrangian, SmoothLoss  # Numba is slow to import
 
-    ledger, sizes, centre = goal.ledger, feature_sizes(goal.X), goal.X.mean(axis=0)
-    whole, _, unit = ledger.conditions
-    pays = whole.astype(float) * unit[:, None, None]
-    stakes = np.tensordot(np.abs(pays), ledger.counts(goal.y)[:, :-1])
-    stiffness, prices = 1 / np.sqrt(np.maximum(stakes, 10)), np.zeros(len(pays))
-    pays, likely = pays.take(link.labels, axis=2), link.frequencies.T.take(ledger.kinds.label, 0)
-    smooth = SmoothLoss(ledger.kinds.of_row, goal.weight, len(planes), pays.shape)
+    rates, sizes, centre = problem.rates, feature_sizes(problem.X), problem.X.mean(axis=0)
+    whole, _, unit = rates.conditions
+    coefs = whole.astype(float) * unit[:, None, None]
+    stakes = np.tensordot(np.abs(coefs), rates.counts(problem.y)[:, :-1])
+    stiffness, prices = 1 / np.sqrt(np.maximum(stakes, 10)), np.zeros(len(coefs))
+    coefs, likely = coefs.take(link.labels, axis=2), link.frequencies.T.take(rates.strata.label, 0)
+    smooth = SmoothLoss(rates.strata.of_row, problem.weight, len(planes), coefs.shape)
     columns = np.ones((len(sizes) + 1, len(smooth.places)), np.float32)
-    columns[:-1] = ((goal.X - centre) / sizes)[smooth.places].T
+    columns[:-1] = ((problem.X - centre) / sizes)[smooth.places].T
     planes = np.column_stack([planes[:, :-1] * sizes, planes[:, -1] + planes[:, :-1] @ centre])
-    spare, kept = _SPARE * bool(goal.ask.columns), np.ones(planes.shape, bool)
-    predicted = np.empty_like(goal.y)
+    spare, kept = _SPARE * bool(problem.spec.columns), np.ones(planes.shape, bool)
+    predicted = np.empty_like(problem.y)
 
     def loss(flat: Floats, terms: Lagrangian) -> tuple[float, Floats]:
         trial, shifts = flat[: planes.size].reshape(planes.shape), flat[planes.size :]
@@ -83,35 +83,35 @@ def fitted_to_ask(
         value, slopes, shift_slopes = smooth(values, shifts, terms)
         gradient = np.dot(slopes, columns.T).astype(float)
         size = np.hypot(weights, _CORNER)
-        gradient[:, :-1] += (restraint.ridge + restraint.lasso / size) * weights
-        value += restraint.ridge / 2 * np.vdot(weights, weights) + restraint.lasso * size.sum()
+        gradient[:, :-1] += (penalty.ridge + penalty.lasso / size) * weights
+        value += penalty.ridge / 2 * np.vdot(weights, weights) + penalty.lasso * size.sum()
         return value, np.append(gradient * kept, shift_slopes)
 
     for done in range(_MOST_ROUNDS if spare else _ROUNDS):
         if _DENSE_ROUNDS <= done < _ROUNDS:  # by halves, so that the other weights can make up
-            kept[:, :-1] = _strong(planes[:, :-1], restraint, 2 ** (_ROUNDS - 1 - done))
+            kept[:, :-1] = _strong(planes[:, :-1], penalty, 2 ** (_ROUNDS - 1 - done))
             planes = planes * kept
         values = planes.astype(np.float32) @ columns
         predicted[smooth.places[smooth.used]] = link.classes(values)[smooth.used]
-        totals = ledger.totals(ledger.counts(predicted))
+        totals = rates.totals(rates.counts(predicted))
         if budget.over or (done >= _ROUNDS and (totals >= 0).all()):
             break
         totals -= spare * max(done - _ROUNDS + 2, 1)
         prices = np.maximum(prices - stiffness * totals, 0) if done else prices
-        gains = ledger.gains(ledger.counts(predicted, goal.weight))[0] / goal.gain_unit
+        gains = rates.gains(rates.counts(predicted, problem.weight))[0] / problem.gain_unit
         gains = gains.take(link.labels, axis=1)
-        terms = Lagrangian(gains, pays, prices, stiffness, likely, float(restraint.likelihood))
+        terms = Lagrangian(gains, coefs, prices, stiffness, likely, float(penalty.likelihood))
         smooth(values, calibration, terms)  # for its totals, which the exact ones correct
         terms = terms._replace(prices=prices - stiffness * (totals - smooth.totals))
         first = np.append(planes, calibration)
         flat = minimize(loss, first, (terms,), "L-BFGS-B", jac=True, options={"maxiter": _STEPS}).x
         planes, calibration = flat[: planes.size].reshape(planes.shape), flat[planes.size :]
-    weights = planes[:, :-1] * _strong(planes[:, :-1], restraint._replace(least_weight=0)) / sizes
+    weights = planes[:, :-1] * _strong(planes[:, :-1], penalty._replace(least_weight=0)) / sizes
     return np.column_stack([weights, planes[:, -1] - weights @ centre])
 
 
-def _strong(weights: Floats, restraint: Restraint, lenience: int = 1) -> Bools:
+def _strong(weights: Floats, penalty: Regularization, lenience: int = 1) -> Bools:
     """Mark the weights to keep, which are at least each plane's largest."""
     ranks = np.argsort(np.argsort(-np.abs(weights), axis=1), axis=1)
-    large = (np.abs(weights) >= restraint.least_weight / lenience) | (ranks == 0)
-    return np.asarray(large & (ranks < lenience * (restraint.max_nonzero or weights.shape[1])))
+    large = (np.abs(weights) >= penalty.least_weight / lenience) | (ranks == 0)
+    return np.asarray(large & (ranks < lenience * (penalty.max_nonzero or weights.shape[1])))

@@ -16,6 +16,10 @@ class InputError(HspipeError, ValueError):
     """Data or settings that cannot be used."""
 
 
+class UnknownClass(InputError):
+    """A name that spells none of the classes."""
+
+
 class DamagedModel(InputError):
     """A part of a model file is missing, misshapen, or at odds with another."""
 

@@ -164,6 +164,19 @@ def test_a_promise_is_saved_and_shown(hspipe):
     assert "Predict 'approuvé' if the total is at least" in shown
 
 
+@pytest.mark.parametrize(
+    ("classes", "written", "label"),
+    [(["yes", "no"], " NO", "no"), ([1, 0], "0.0", 0), (["yes", "no"], "Ask", "Ask")],
+)
+def test_abstain_finds_a_class_as_the_other_flags_do(hspipe, classes, written, label):
+    rows = loans(400)
+    rows["décision"] = np.where(rows["décision"] == "approuvé", *classes)
+    rows.to_csv("loans.csv", index=False)
+    floor = f"{classes[0]}=0.7"
+    hspipe(*FIT, "--min-precision", floor, "--confidence", "0.9", "--abstain", written)
+    assert hs.load("model.json").abstain == label
+
+
 @pytest.mark.parametrize("model", [[], ["--model", "tree", "--max-depth", "2"]])
 def test_reasons_quote_the_rows_own_cells(hspipe, model):
     hspipe(*FIT, *model)

@@ -5,12 +5,13 @@ from __future__ import annotations
 import argparse
 import shlex
 import sys
+from contextlib import suppress
 from dataclasses import Field, asdict, fields, replace
 from typing import TYPE_CHECKING, Any
 
 from hspipe.cli.arguments import Parser, output_path, reading_options, say
 from hspipe.cli.exits import INTERRUPTED
-from hspipe.errors import FloorsNotMet, InputError
+from hspipe.errors import FloorsNotMet, InputError, UnknownClass
 from hspipe.families.options import family_classes
 
 if TYPE_CHECKING:
@@ -130,7 +131,9 @@ def _with_floors(model: ModelConfig, options: argparse.Namespace, labels: list[A
     if None in recall and not precision:
         raise InputError("With no --min-precision, --min-recall needs a class: CLASS=0.5.")
     shared = recall.pop(None, model.min_recall)
-    abstain = next((label for label in classes if str(label) == options.abstain), options.abstain)
+    if (abstain := options.abstain) is not None:
+        with suppress(UnknownClass):  # then it is a label of its own
+            abstain = find_class(as_text(abstain), classes)
     recalls = {**dict.fromkeys(precision, shared), **recall} if recall else shared
     return replace(model, min_precision=precision, min_recall=recalls, abstain=abstain)
 

@@ -8,7 +8,7 @@ import numpy as np
 from hspipe.arrays import Array
 from hspipe.data.reading.cells import as_text, quoted
 from hspipe.data.values import KnownValues
-from hspipe.errors import InputError, suggestion
+from hspipe.errors import InputError, UnknownClass, suggestion
 
 # YAML reads these words as booleans, also where they name a class.
 _YAML_WORDS = {True: ("true", "yes", "on"), False: ("false", "no", "off")}
@@ -33,7 +33,7 @@ def _spelt(spellings: list[Any], classes: list[Any], where: str = "") -> Any:
         known = KnownValues([as_text(label) for label in classes])
         found = sorted({code for each in spellings for code in known.matching(each)})
     if not found:
-        raise InputError(f"Unknown class {name!r}{where}. {suggestion(name, classes)}")
+        raise UnknownClass(f"Unknown class {name!r}{where}. {suggestion(name, classes)}")
     if len(found) > 1:
         fitting = quoted([classes[code] for code in found])
         raise InputError(f"The class {name!r}{where} may be any of {fitting}. Spell it exactly.")

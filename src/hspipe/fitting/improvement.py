@@ -10,7 +10,7 @@ from hspipe.fitting.model import FitOutcome
 from hspipe.fitting.solving import optimized, unproved
 from hspipe.fitting.start import Start
 from hspipe.methods.events import Listener, Outcome
-from hspipe.methods.persistence import Persistence
+from hspipe.methods.heuristics.scheduler import HeuristicSettings
 from hspipe.methods.settings import MethodSettings, method_settings
 
 CUT_SHORT = ("interrupted", "time_limit", "solver_failed")
@@ -26,13 +26,13 @@ def improve(inputs: Inputs, start: Start, listener: Listener | None) -> tuple[Ru
     settings, random = asked, np.random.default_rng([inputs.seed, 2])
     if asked.work_limit is None and asked.is_adaptive:
         settings = replace(asked, work_limit=_planned_work(inputs, start, before.feasible))
-    persistence = None if recipe.searches else Persistence(restarts=False)
+    heuristics = None if recipe.searches else HeuristicSettings(local_search=False)
     if settings.work_limit and asked.work_limit is None and recipe.searches and before.feasible:
         # PIP wins a few rows at any size, so it gets a shorter trial among many rows.
         rounds = min(round(len(problem.y) / family.learner().settings.rows_per_round), _MOST_ROUNDS)
     rule, outcome = optimized(
         family, problem, start.rule, settings, recipe.solver, left, random, listener=listener,
-        persistence=persistence, parts=max(rounds, 1),
+        heuristics=heuristics, parts=max(rounds, 1),
     )  # fmt: skip
     smaller = start.rule is not recipe.family.learner().completed(start.rule, start.norm_bound)
     narrower = (

@@ -11,9 +11,9 @@ from hspipe.families.formulation import Formulation
 from hspipe.families.rule import R
 from hspipe.families.training_problem import TrainingProblem
 from hspipe.methods.events import Certificate, Iterate, Listener, Outcome, Status
-from hspipe.methods.persistence import Persistence
+from hspipe.methods.heuristics.scheduler import HeuristicSettings
+from hspipe.methods.optimize import optimize
 from hspipe.methods.settings import MethodSettings
-from hspipe.methods.shrinkage import optimize
 from hspipe.milp.program import SolverSettings, solver_settings
 from hspipe.problem.step_problem import StepProblem
 from hspipe.search.multistart import WORTHWHILE
@@ -48,7 +48,7 @@ class _KeptRule(Formulation[R]):
 def optimized(
     family: Family[R], problem: TrainingProblem, rule: R, settings: MethodSettings,
     solver: str | SolverSettings, seconds: float, random: np.random.Generator, *,
-    listener: Listener | None = None, persistence: Persistence | None = None, parts: int = 1,
+    listener: Listener | None = None, heuristics: HeuristicSettings | None = None, parts: int = 1,
 ) -> tuple[R, Outcome]:  # fmt: skip
     """Improve `rule`, and report the objective as the user named it.
 
@@ -86,7 +86,7 @@ def optimized(
             task, settings = _KeptRule(near, rule), replace(settings, work_limit=0.0)
         outcome = optimize(
             task, task.point(rule), settings, solver_settings(solver), seconds=seconds - spent,
-            random=random, listener=listen, persistence=persistence,
+            random=random, listener=listen, heuristics=heuristics,
             proves_gains=problem.rates.is_linear,
         )  # fmt: skip
         reached = history[-1].epsilon  # the next solve goes on from it, so that ε never rises

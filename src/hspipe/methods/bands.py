@@ -1,4 +1,7 @@
-"""The rules that choose which terms get a binary in the next partial IP."""
+"""The rules that choose the band: the terms near zero that get binaries in the next partial IP.
+
+`QuantileBand` is the rule of the paper's Algorithm 3. `AdaptiveBand` is ours, for smaller IPs.
+"""
 
 from __future__ import annotations
 
@@ -8,13 +11,12 @@ from typing import Protocol
 import numpy as np
 
 from hspipe.arrays import Bools, Floats, Ints
-from hspipe.methods.screening import Band, Screen
+from hspipe.methods.screening import Band, Screening
 from hspipe.methods.settings import MethodSettings
-from hspipe.problem.step_problem import StepProblem
 
 _LOOSE_TERMS = 8  # a constraint that can spare this many terms is left out, and checked afterwards
 _GATE_PERIOD = 3  # gates are free in one subproblem of so many
-_MOVING_VARIABLES = 24
+_MOVING_VARIABLES = 24  # at most about so many are free at once
 
 
 @dataclass(frozen=True)
@@ -25,8 +27,8 @@ class Feedback:
 
 
 class BandRule(Protocol):
-    def band(self, whole: Screen) -> Band:
-        """Plan a partial IP, given the screen of the whole domain at the incumbent."""
+    def band(self, whole: Screening) -> Band:
+        """Plan a partial IP, given the whole domain's screening at the incumbent."""
 
     def adapt(self, feedback: Feedback) -> None: ...
 
@@ -42,7 +44,7 @@ def band_rule(settings: MethodSettings, random: np.random.Generator) -> BandRule
 class FullBand:
     """Every term is free."""
 
-    def band(self, whole: Screen) -> Band:
+    def band(self, whole: Screening) -> Band:
         return Band.freeing(whole, whole.undecided)
 
     def adapt(self, feedback: Feedback) -> None:
@@ -55,7 +57,7 @@ class QuantileBand:
     def __init__(self, settings: MethodSettings, random: np.random.Generator) -> None:
         self.settings, self.random, self.share = settings, random, settings.band_share
 
-    def band(self, whole: Screen) -> Band:
+    def band(self, whole: Screening) -> Band:
         problem, values = whole.problem, whole.term_values
         terms = problem.terms
         above = np.where(values == 0, self.random.random(len(terms)) < 0.5, values > 0)
@@ -87,7 +89,7 @@ class AdaptiveBand:
         self.size, self.box_share = float(settings.band_size), settings.box_share
         self.watch_all, self.turn, self.stalled = False, 0, 0
 
-    def band(self, whole: Screen) -> Band:
+    def band(self, whole: Screening) -> Band:
         problem, size = whole.problem, round(self.size)
         self.turn += 1
         if problem.complete and whole.undecided.sum() <= size:
@@ -117,7 +119,7 @@ class AdaptiveBand:
             self.size *= 1.0 if feedback.gained else 1.2
             self.box_share = min(self.box_share * 1.3, 1.0)
 
-    def _boxed(self, whole: Screen, moving: Bools) -> Screen:
+    def _boxed(self, whole: Screening, moving: Bools) -> Screening:
         problem = whole.problem
         domain = problem.domain
         radius = self.box_share * domain.widths
@@ -125,9 +127,9 @@ class AdaptiveBand:
         if self.turn % _GATE_PERIOD:
             radius[problem.gate[problem.gate >= 0]] = 0.0
         lower, upper = domain.box(whole.x, radius)
-        return Screen(problem, whole.x, whole.epsilon, whole.branches, lower, upper)
+        return Screening(problem, whole.x, whole.epsilon, whole.branches, lower, upper)
 
-    def _moving_variables(self, whole: Screen, wanted: Bools) -> Bools:
+    def _moving_variables(self, whole: Screening, wanted: Bools) -> Bools:
         """Take the blocks that stand in the way of some failing terms near zero."""
         problem = whole.problem
         block, terms = problem.domain.block, problem.terms
@@ -144,7 +146,7 @@ class AdaptiveBand:
                 break
         return moving
 
-    def _nearest(self, screen: Screen, candidates: Bools, urgent: Bools, size: int) -> Bools:
+    def _nearest(self, screen: Screening, candidates: Bools, urgent: Bools, size: int) -> Bools:
         terms = screen.problem.terms
         nearness = terms.best_of(terms.branch_values(screen.nearness), screen.branches)
         distance = np.abs(nearness) * np.where(urgent, 0.2, 1.0)
@@ -164,8 +166,3 @@ class AdaptiveBand:
         ranked = members[np.argsort(distances, kind="stable")]
         noise = self.random.lognormal(0.0, 0.6, len(ranked))
         return ranked[np.argsort((np.arange(len(ranked)) + 5) * noise)]
-
-
-def whole_screen(problem: StepProblem, x: Floats, epsilon: float, branches: Bools | None) -> Screen:
-    branches = np.ones(len(problem.terms.rows_per_branch), bool) if branches is None else branches
-    return Screen(problem, x, epsilon, branches, problem.domain.lower, problem.domain.upper)

@@ -1,4 +1,4 @@
-"""The conditions under which the paper's theory makes the answer a local maximizer."""
+"""Checking the conditions of the paper's convergence theorem, which give a local maximizer."""
 
 from __future__ import annotations
 
@@ -7,12 +7,11 @@ from dataclasses import replace
 import numpy as np
 
 from hspipe.arrays import Bools, Floats
-from hspipe.methods.bands import whole_screen
-from hspipe.methods.centring import THIN_CUSHION, cushion_sizes
 from hspipe.methods.events import Certificate
-from hspipe.methods.partial_ip import Pricing
-from hspipe.methods.run import SolveState
-from hspipe.methods.screening import Band
+from hspipe.methods.interior import THIN_CLEARANCE, clearance_scales
+from hspipe.methods.partial_ip import Penalties
+from hspipe.methods.screening import Band, Screening
+from hspipe.methods.state import SolveState
 from hspipe.methods.subproblem import solve_band
 from hspipe.milp.program import Limits
 from hspipe.problem.decomposition import active_branches
@@ -56,8 +55,8 @@ def _is_fixed_point(run: SolveState, problem: StepProblem, epsilon: float) -> bo
     a term at zero, or been pulled by the proximal term.
     """
     domain, objective = problem.domain, run.best.evaluation.objective
-    local, x = _seen_from(problem, run.best.x)
-    screen = whole_screen(local, x, epsilon, None)
+    local, x = _centred_at(problem, run.best.x)
+    screen = Screening.whole(local, x, epsilon, None)
     holding = screen.term_values >= 0
     rounding = 1e-13 * abs(objective)
     if (
@@ -72,18 +71,18 @@ def _is_fixed_point(run: SolveState, problem: StepProblem, epsilon: float) -> bo
     if noise < 1e-15 * max(abs(value), _BOX * problem.objective_unit):
         return False
     band = Band.freeing(screen, np.abs(screen.term_values) <= _ZERO)
-    attempt = solve_band(band, Pricing(), Limits(nodes=_NODES, absolute_gap=0.0), run.call_solver)
+    attempt = solve_band(band, Penalties(), Limits(nodes=_NODES, absolute_gap=0.0), run.call_solver)
     return attempt.stop == "optimal" and bool(attempt.bound <= value + noise)
 
 
-def _seen_from(problem: StepProblem, x: Floats) -> tuple[StepProblem, Floats]:
-    """Restate the problem in small moves from x, with x's cushions and rounding taken out."""
+def _centred_at(problem: StepProblem, x: Floats) -> tuple[StepProblem, Floats]:
+    """Restate the problem in small moves from x, with x's clearances and rounding taken out."""
     domain, terms = problem.domain, problem.terms
     centre = np.where(domain.integer, 0.0, x)
     lower, upper = domain.box(x, np.where(domain.integer, 0.0, _BOX * domain.widths))
     values = terms.row_values(x, 0.0)
     rows = np.flatnonzero(~terms.strict & (values > -1e-12) & (values < 100 * _ZERO))
-    rows = rows[values[rows] <= 2 * THIN_CUSHION * cushion_sizes(problem, x, rows)]
+    rows = rows[values[rows] <= 2 * THIN_CLEARANCE * clearance_scales(problem, x, rows)]
     values[rows] = 0.0
     activity, rounding = domain.matrix @ x, 1e-12 * (abs(domain.matrix) @ np.abs(x))
     below, above = (

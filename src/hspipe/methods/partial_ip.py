@@ -1,4 +1,4 @@
-"""The partial IP of a band, as sparse arrays.
+"""The partial IP that the paper's Algorithm 3 solves for a band, in big-M form.
 
 maximize    total 0  −  (ρ/2)‖x − centre‖²  −  λ Σ residuals
 subject to  total i + residual i ≥ 0                 for each watched constraint
@@ -15,7 +15,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from hspipe.arrays import Bools, Floats, Ints
-from hspipe.methods.ladders import add_ladders
+from hspipe.methods.mixing import add_mixing_rows
 from hspipe.methods.screening import Band
 from hspipe.milp.builder import Builder
 from hspipe.milp.program import Program
@@ -25,7 +25,7 @@ from hspipe.problem.step_problem import StepProblem
 
 
 @dataclass(frozen=True)
-class Pricing:
+class Penalties:
     """What the subproblem subtracts from the objective. Without a penalty, constraints are hard."""
 
     penalty: float | None = None
@@ -64,7 +64,7 @@ def needed_rows(band: Band) -> Bools:
     return branches[terms.row_branch] & (screen.lowest < 0)
 
 
-def build(band: Band, rows: Bools, pricing: Pricing) -> PartialIP:
+def build(band: Band, rows: Bools, penalties: Penalties) -> PartialIP:
     """Build the partial IP with the marked rows. Leaving out a held row only relaxes it."""
     screen, problem = band.screen, band.screen.problem
     terms, domain = problem.terms, problem.domain
@@ -81,12 +81,12 @@ def build(band: Band, rows: Bools, pricing: Pricing) -> PartialIP:
     holding = screen.term_values >= 0
     watched = np.flatnonzero(band.watched[1:]) + 1
     missing = problem.shortfalls(problem.totals(screen.x, holding))[watched - 1]
-    soft = len(watched) if pricing.penalty is not None and missing.any() else 0
+    soft = len(watched) if penalties.penalty is not None and missing.any() else 0
 
     scale = _objective_scale(problem, soft > 0)
     builder = Builder()
-    pull = pricing.proximal_weight * (domain.in_steps)
-    centre = screen.x if pricing.centre is None else pricing.centre
+    pull = penalties.proximal_weight * (domain.in_steps)
+    centre = screen.x if penalties.centre is None else penalties.centre
     x = builder.columns(
         len(screen.x),
         screen.lower,
@@ -102,17 +102,19 @@ def build(band: Band, rows: Bools, pricing: Pricing) -> PartialIP:
     constraints = builder.rows(len(watched), lower=-constant[watched])
     builder.put_block(constraints, x, linear[watched])
     builder.put_block(constraints, switches, rewards[watched])
-    price = scale * (pricing.penalty or 0.0) * _objective_span(problem)
+    # The penalty is in units of the objective's size, so that it outweighs it in any units.
+    span = max(float(problem.total_weights[0]), problem.objective_unit)
+    price = scale * (penalties.penalty or 0.0) * span
     # Without a cap, a variable that is worth more than the penalty would buy residual for ever.
     caps = missing + np.where(problem.has_linear_part, problem.total_weights, np.inf)[watched]
     residuals = builder.columns(soft, upper=caps[:soft], gain=-price)
     builder.put(constraints[:soft], residuals, 1.0)
 
     _link_switches(builder, band, switching & (several | gated), owner, switches)
-    step_rows, rungs = _add_step_rows(builder, band, np.flatnonzero(rows), switched, switches)
-    others = len(switches) + soft + len(rungs)
+    step_rows, levels = _add_step_rows(builder, band, np.flatnonzero(rows), switched, switches)
+    others = len(switches) + soft + len(levels)
 
-    curvature = np.concatenate([scale * (pull + problem.bends), np.zeros(others)])
+    curvature = np.concatenate([scale * (pull + problem.hessian), np.zeros(others)])
     offset = scale * (constant[0] - pull @ centre**2 / 2)
     program = builder.program(offset, curvature if curvature.any() else None)
     if domain.typical is not None:
@@ -123,7 +125,7 @@ def build(band: Band, rows: Bools, pricing: Pricing) -> PartialIP:
     on = (branch_values >= 0) & (problem.gate_values(screen.x)[owner] > 0)
     first_on = np.zeros(len(switched))
     first_on[np.flatnonzero(on)[np.unique(owner[on], return_index=True)[1]]] = 1.0
-    start = np.concatenate([screen.x, first_on, missing[:soft], rungs])
+    start = np.concatenate([screen.x, first_on, missing[:soft], levels])
     return PartialIP(band, program, start, scale, step_rows, switched, switches, residuals)
 
 
@@ -163,14 +165,14 @@ def _add_step_rows(
     branch_switch = problem.gate[terms.branch_term]
     branch_switch[switched] = switches
     switch = branch_switch[terms.row_branch[rows]]
-    on_ladders, rungs = add_ladders(builder, screen, rows, switch)
-    rows, switch = rows[~on_ladders], switch[~on_ladders]
+    mixed, levels = add_mixing_rows(builder, screen, rows, switch)
+    rows, switch = rows[~mixed], switch[~mixed]
     lowest = np.where(switch >= 0, -screen.big_m[rows], 0.0)
     offset = terms.offset[rows] - screen.epsilon * terms.strict[rows]
     added = builder.rows(len(rows), lower=lowest - offset)
     builder.put_block(added, np.arange(len(screen.x)), terms.matrix[rows])
     builder.put(added[switch >= 0], switch[switch >= 0], lowest[switch >= 0])
-    return added, rungs
+    return added, levels
 
 
 def _objective_scale(problem: StepProblem, penalized: bool) -> float:
@@ -182,8 +184,3 @@ def _objective_scale(problem: StepProblem, penalized: bool) -> float:
     costs = np.concatenate([problem.rewards, problem.costs * problem.domain.units])
     factor = cost_factor(scale * costs, least=1e-4)
     return scale * (min(factor, 1.0) if penalized else factor)
-
-
-def _objective_span(problem: StepProblem) -> float:
-    """The objective's order of magnitude, so that the penalty outweighs it in any units."""
-    return max(float(problem.total_weights[0]), problem.objective_unit)

@@ -1,4 +1,4 @@
-"""Progressive integer programming on one ε-problem (the paper's Algorithm 3)."""
+"""The paper's Algorithm 3, progressive integer programming (PIP), at the current round's ε."""
 
 from __future__ import annotations
 
@@ -7,18 +7,18 @@ import time
 import numpy as np
 
 from hspipe.arrays import Bools
-from hspipe.methods.bands import BandRule, Feedback, whole_screen
-from hspipe.methods.partial_ip import Pricing
-from hspipe.methods.run import Point, SolveState
-from hspipe.problem.decomposition import active_branches, one_per_term
+from hspipe.methods.bands import BandRule, Feedback
+from hspipe.methods.partial_ip import Penalties
+from hspipe.methods.screening import Screening
+from hspipe.methods.state import Point, SolveState
+from hspipe.problem.decomposition import one_per_term
 from hspipe.problem.step_problem import StepProblem
 
 
-def progress(
+def progressive_ip(
     run: SolveState,
     problem: StepProblem,
     start: Point,
-    epsilon: float,
     branches: Bools | None,
     rule: BandRule,
     work_limit: float,
@@ -28,34 +28,26 @@ def progress(
     Return whether `max_iterations` ended them while they still gained.
     """
     settings, current, stalled = run.settings, start, 0
-    pricing = Pricing(settings.infeasibility_penalty, settings.proximal_weight, start.x)
-    whole = whole_screen(problem, current.x, epsilon, branches)
+    penalties = Penalties(settings.infeasibility_penalty, settings.proximal_weight, start.x)
+    whole = Screening.whole(problem, current.x, run.epsilon, branches)
     for _ in range(settings.max_iterations if settings.uses_bands else 1):
         if run.over or run.work >= work_limit or stalled >= settings.max_stalled:
             return False
         began = time.perf_counter()
         band = rule.band(whole)
-        reached, attempt = run.attempt(band, pricing, current, began)
-        gained = reached is not current
-        rule.adapt(
-            Feedback(gained, attempt.stop == "optimal", attempt.promised_gain and not gained)
-        )
+        reached, attempt = run.attempt(band, penalties, current, began)
+        gained, solved = reached is not current, attempt.stop == "optimal"
+        rule.adapt(Feedback(gained, solved, attempt.promised_gain and not gained))
         current, stalled = reached, 0 if gained else stalled + 1
-        exhausted = band.restricts_nothing and attempt.stop == "optimal"
+        exhausted = band.restricts_nothing and solved
         if gained and branches is not None and settings.is_adaptive:
-            followed = _followed(run, problem, current, epsilon, branches)
-            exhausted &= np.array_equal(followed, branches)
-            branches = followed
+            # Decompose anew, keeping each old branch that is still active.
+            old, active = branches, run.active_branches(problem, current.x)
+            priority = old * len(old) - np.arange(len(old), dtype=float)
+            branches = one_per_term(problem.terms, active, priority)
+            exhausted &= np.array_equal(old, branches)
         if exhausted:
             return False
         if gained:
-            whole = whole_screen(problem, current.x, epsilon, branches)
+            whole = Screening.whole(problem, current.x, run.epsilon, branches)
     return settings.uses_bands and not stalled
-
-
-def _followed(
-    run: SolveState, problem: StepProblem, point: Point, epsilon: float, old: Bools
-) -> Bools:
-    """Decompose anew at `point`, keeping each old branch that is still active."""
-    active = active_branches(problem.terms, point.x, epsilon, run.settings.piece_tolerance)
-    return one_per_term(problem.terms, active, old * len(old) - np.arange(len(old), dtype=float))

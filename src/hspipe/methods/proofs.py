@@ -11,10 +11,10 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from hspipe.arrays import Floats
-from hspipe.methods.bands import FullBand, whole_screen
-from hspipe.methods.partial_ip import Pricing
-from hspipe.methods.run import SolveState
-from hspipe.methods.subproblem import Attempt
+from hspipe.methods.partial_ip import Penalties
+from hspipe.methods.screening import Band
+from hspipe.methods.state import SolveState
+from hspipe.methods.subproblem import SubproblemResult
 from hspipe.methods.ties import doubtful_rows, excluding, rounded_rows, whole_rows, with_strictness
 from hspipe.problem.step_problem import StepProblem
 from hspipe.problem.units import row_ranges, typical_row_sizes
@@ -22,8 +22,8 @@ from hspipe.problem.units import row_ranges, typical_row_sizes
 _SMALL_TERMS = 100
 _PROOF_NODES = 2000
 _FINEST_EPSILON = 1e-7  # the least that the solvers' tolerances can tell from zero
-_TIES_TRIED = 24
-_RETREATS = 3
+_TIES_TRIED = 24  # whole-number points that are judged one by one
+_RETREATS = 3  # full IPs that give up ties which failed
 
 
 @dataclass(frozen=True)
@@ -72,7 +72,9 @@ def finest(problem: StepProblem, last: float) -> Finest:
 def prove(run: SolveState) -> Proof:
     """Confirm what the last full IP showed, or look for a proof that nothing is feasible."""
     problem, last = run.normal_form(anew=False), run.settings.schedule[-1]
-    if not run.best.evaluation.feasible and not run.over and _is_in_reach(run, problem):
+    solved_softly = run.settings.name == "full_mip" and run.last_stop == "optimal"
+    in_reach = solved_softly or _is_small(run, problem)
+    if not run.best.evaluation.feasible and not run.over and in_reach:
         solve_in_full(run, problem, last)
     if (attempt := run.last_full_ip) is None or run.at_ceiling:
         return Proof()
@@ -80,7 +82,7 @@ def prove(run: SolveState) -> Proof:
     solved = was_empty or attempt.stop == "optimal"
     # A penalty only relaxes the constraints, but it can leave the bound far from the optimum.
     loose = attempt.penalized and not _claim(run, attempt, 0.0).closed
-    fragile = _shuns_presolve(problem) and problem.terms.strict.any()
+    fragile = _is_presolve_unsafe(problem) and problem.terms.strict.any()
     if fine.is_finer or (solved and (loose or fragile)):
         if not run.over and (solved or run.work < (run.settings.work_limit or math.inf)):
             attempt = solve_in_full(run, fine.problem, fine.epsilon)
@@ -98,26 +100,21 @@ def _is_small(run: SolveState, problem: StepProblem) -> bool:
     return run.settings.is_adaptive and problem.complete and len(problem.terms) <= _SMALL_TERMS
 
 
-def _shuns_presolve(problem: StepProblem) -> bool:
+def _is_presolve_unsafe(problem: StepProblem) -> bool:
     """Presolve can round a tiny ε the wrong way, above all in a row of whole numbers."""
     domain = problem.domain
     return len(problem.terms) <= _SMALL_TERMS or bool((domain.integer & domain.in_steps).any())
 
 
-def _is_in_reach(run: SolveState, problem: StepProblem) -> bool:
-    solved = run.settings.name == "full_mip" and run.last_stop == "optimal"
-    return solved or _is_small(run, problem)
-
-
-def solve_in_full(run: SolveState, problem: StepProblem, epsilon: float) -> Attempt:
-    band = FullBand().band(whole_screen(problem, run.best.x, run.shrink_to(epsilon), None))
-    limits = replace(run.limits(band), presolve=not _shuns_presolve(problem))
+def solve_in_full(run: SolveState, problem: StepProblem, epsilon: float) -> SubproblemResult:
+    band = Band.full(problem, run.best.x, run.shrink_to(epsilon))
+    limits = replace(run.limits(band), presolve=not _is_presolve_unsafe(problem))
     if not run.best.evaluation.feasible and _is_small(run, problem):
         limits = replace(limits, nodes=_PROOF_NODES)
-    return run.attempt(band, Pricing(), run.best, limits=limits)[1]
+    return run.attempt(band, Penalties(), run.best, limits=limits)[1]
 
 
-def _claim(run: SolveState, attempt: Attempt, resolution: float) -> Proof:
+def _claim(run: SolveState, attempt: SubproblemResult, resolution: float) -> Proof:
     """Return what a full IP shows, unless the incumbent contradicts it."""
     evaluation, bound = run.best.evaluation, attempt.bound
     if attempt.stop == "infeasible":
@@ -132,7 +129,7 @@ def _claim(run: SolveState, attempt: Attempt, resolution: float) -> Proof:
     return Proof(closed, max(bound, evaluation.objective), resolution)
 
 
-def _try_ties(run: SolveState, problem: StepProblem, fine: Finest) -> Attempt | None:
+def _try_ties(run: SolveState, problem: StepProblem, fine: Finest) -> SubproblemResult | None:
     """Judge, best first, the whole-number points whose ties may round in their favour.
 
     Return a full IP's verdict on all points if these ran out, and no other variable can move.
@@ -157,17 +154,21 @@ def _try_ties(run: SolveState, problem: StepProblem, fine: Finest) -> Attempt | 
     return None
 
 
-def _avoid_false_ties(run: SolveState, wary: StepProblem, fine: Finest, attempt: Attempt) -> None:
+def _avoid_false_ties(
+    run: SolveState, cautious: StepProblem, fine: Finest, attempt: SubproblemResult
+) -> None:
     """While the solver counts on ties that fail as written, ask their rows to be clear."""
     for _ in range(_RETREATS):
         if run.over or attempt.stop != "optimal" or _is_reached(run, attempt.bound):
             return
-        suspects = rounded_rows(wary) & ~wary.terms.strict
-        suspects &= np.abs(wary.terms.row_values(attempt.candidates[0], 0.0)) <= 1e-9
+        suspects = rounded_rows(cautious) & ~cautious.terms.strict
+        suspects &= np.abs(cautious.terms.row_values(attempt.candidates[0], 0.0)) <= 1e-9
         if not suspects.any():
             return
-        wary = with_strictness(wary, wary, suspects, strict=True)
-        attempt = solve_in_full(run, finest(wary, run.settings.schedule[-1]).problem, fine.epsilon)
+        cautious = with_strictness(cautious, cautious, suspects, strict=True)
+        attempt = solve_in_full(
+            run, finest(cautious, run.settings.schedule[-1]).problem, fine.epsilon
+        )
 
 
 def _is_reached(run: SolveState, bound: float) -> bool:

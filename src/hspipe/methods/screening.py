@@ -1,4 +1,4 @@
-"""What can happen to each row, branch and term inside a box."""
+"""Which terms a box decides, by interval arithmetic, and the band of those that get binaries."""
 
 from __future__ import annotations
 
@@ -14,7 +14,7 @@ _NOISE = 1e-9
 
 
 @dataclass(frozen=True)
-class Screen:
+class Screening:
     """The ε-problem, kept to the given `branches`, in the box [lower, upper] round x."""
 
     problem: StepProblem
@@ -23,6 +23,14 @@ class Screen:
     branches: Bools
     lower: Floats
     upper: Floats
+
+    @classmethod
+    def whole(
+        cls, problem: StepProblem, x: Floats, epsilon: float, kept: Bools | None
+    ) -> Screening:
+        """Take the whole domain for the box, and all branches unless some are `kept`."""
+        branches = np.ones(len(problem.terms.rows_per_branch), bool) if kept is None else kept
+        return cls(problem, x, epsilon, branches, problem.domain.lower, problem.domain.upper)
 
     @cached_property
     def values(self) -> Floats:
@@ -73,11 +81,6 @@ class Screen:
         possible = self.problem.terms.count(self.possible_branches) > 0
         return possible & ~self.certain & (self.problem.gate_values(self.upper) > 0)
 
-    @property
-    def is_whole_domain(self) -> bool:
-        domain = self.problem.domain
-        return bool((self.lower <= domain.lower).all() and (self.upper >= domain.upper).all())
-
 
 @dataclass(frozen=True)
 class Band:
@@ -86,15 +89,15 @@ class Band:
     Any other undecided term is counted as failing. Constraints that are not `watched` are left out.
     """
 
-    screen: Screen
+    screen: Screening
     free: Bools
     held: Bools
     watched: Bools  # (1 + constraints,)
-    lazy: bool = False
+    lazy: bool = False  # held rows far from zero are added only once an answer breaks them
 
     @classmethod
     def freeing(
-        cls, screen: Screen, free: Bools, watched: Bools | None = None, lazy: bool = False
+        cls, screen: Screening, free: Bools, watched: Bools | None = None, lazy: bool = False
     ) -> Band:
         """Free the given terms, and hold the others that hold now."""
         watched = np.ones(len(screen.problem.constant), bool) if watched is None else watched
@@ -103,10 +106,17 @@ class Band:
             screen, free & matters, ~free & matters & (screen.term_values >= 0), watched, lazy
         )
 
+    @classmethod
+    def full(cls, problem: StepProblem, x: Floats, epsilon: float) -> Band:
+        whole = Screening.whole(problem, x, epsilon, None)
+        return cls.freeing(whole, whole.undecided)
+
     @property
     def restricts_nothing(self) -> bool:
         """Whether this is the full IP of the (perhaps decomposed) ε-problem."""
         screen = self.screen
         matters = screen.undecided & (self.watched @ screen.problem.weights > 0)
         frees_all = self.watched.all() and not (matters & ~self.free).any()
-        return bool(frees_all) and screen.problem.complete and screen.is_whole_domain
+        domain = screen.problem.domain
+        unboxed = ((screen.lower <= domain.lower) & (screen.upper >= domain.upper)).all()
+        return bool(frees_all and unboxed) and screen.problem.complete

@@ -1,4 +1,4 @@
-"""Solving one partial IP: lazy rows, then an LP that moves the answer off the steps' edges."""
+"""Solving one partial IP, with lazy constraints, and collecting the points to be judged."""
 
 from __future__ import annotations
 
@@ -10,8 +10,8 @@ import numpy as np
 
 from hspipe.arrays import Bools, Floats
 from hspipe.errors import InputError
-from hspipe.methods.centring import Solver, lifted, on_edges, tied
-from hspipe.methods.partial_ip import PartialIP, Pricing, build, needed_rows
+from hspipe.methods.interior import Solver, moved_inside, on_edges, tie_points
+from hspipe.methods.partial_ip import PartialIP, Penalties, build, needed_rows
 from hspipe.methods.screening import Band
 from hspipe.milp.program import Limits, Program, SolverStop
 
@@ -20,7 +20,7 @@ _MARGIN = 1e-5  # stands in for a coarser ε where no row is strict
 
 
 @dataclass
-class Attempt:
+class SubproblemResult:
     """A subproblem's candidates, the safest first, and what it took. Nothing here is trusted."""
 
     candidates: list[Floats] = field(default_factory=list)
@@ -36,16 +36,18 @@ class Attempt:
     found_at: float = 0.0  # on the `time.perf_counter` clock
 
 
-def solve_band(band: Band, pricing: Pricing, limits: Limits, solver: Solver) -> Attempt:
+def solve_band(
+    band: Band, penalties: Penalties, limits: Limits, solver: Solver
+) -> SubproblemResult:
     needed = needed_rows(band)
     rows = _first_rows(band, needed) if band.lazy else needed
-    attempt = Attempt()
+    attempt = SubproblemResult()
     for _ in range(_LAZY_ROUNDS):
-        ip = build(band, rows, pricing)
+        ip = build(band, rows, penalties)
         began = time.perf_counter()
         solution = solver(ip.program, replace(limits, tolerance=_tolerance(band, rows)), ip.start)
         if solution.stop == "unbounded":
-            if _rises_for_ever(ip.program, solver):
+            if _has_improving_ray(ip.program, solver):
                 raise InputError(
                     "The objective is unbounded wherever the constraints can be met: bound the"
                     " variables in its linear part."
@@ -68,7 +70,7 @@ def solve_band(band: Band, pricing: Pricing, limits: Limits, solver: Solver) -> 
         broken = _broken_rows(ip, solution.x, needed & ~rows)
         if solution.stop == "interrupted" or not broken.any():
             if solution.stop != "interrupted":
-                _centre(attempt, ip, solution.x, pricing, solver)
+                _add_interior_points(attempt, ip, solution.x, penalties, solver)
             break
         rows = rows | broken
     else:
@@ -118,19 +120,19 @@ def _with_whole_choices(band: Band, rows: Bools, available: Bools) -> Bools:
     return rows | (available & (touched & several)[terms.row_term])
 
 
-def _centre(
-    attempt: Attempt, ip: PartialIP, solution: Floats, pricing: Pricing, solver: Solver
+def _add_interior_points(
+    attempt: SubproblemResult, ip: PartialIP, solution: Floats, penalties: Penalties, solver: Solver
 ) -> None:
     """Put first the solution moved off its edges, and the points at which its forced ties hold."""
     problem, point = ip.band.screen.problem, ip.point(solution)
-    penalty = pricing.penalty if attempt.penalized else None
-    clear = lifted(ip.band, point, ip.required_branches(solution), penalty, solver)
+    penalty = penalties.penalty if attempt.penalized else None
+    clear = moved_inside(ip.band, point, ip.required_branches(solution), penalty, solver)
     attempt.forced = on_edges(problem, point if clear is None else clear)
-    found = [] if clear is None else [clear, *tied(problem, clear)]
-    attempt.candidates[:0] = [*found, *tied(problem, point)]
+    found = [] if clear is None else [clear, *tie_points(problem, clear)]
+    attempt.candidates[:0] = [*found, *tie_points(problem, point)]
 
 
-def _rises_for_ever(program: Program, solver: Solver) -> bool:
+def _has_improving_ray(program: Program, solver: Solver) -> bool:
     """Look for a direction in which the objective grows and no bound or row is ever met."""
     sizes = np.ones(len(program.gain)) if program.sizes is None else program.sizes
     moves = sizes if program.curvature is None else sizes * (program.curvature == 0)

@@ -1,7 +1,7 @@
-"""Ties that only their author's arithmetic can decide.
+"""Rows that are zero in exact arithmetic, and whose sign in floating point decides a step.
 
-0.1 · 3 − 0.3 is above zero and 0.3 · 3 − 0.9 is below it. A solver takes both for zero, and no
-cushion can move a whole number.
+0.1 · 3 − 0.3 is above zero and 0.3 · 3 − 0.9 is below it. A solver takes both for zero, and a whole
+number cannot be nudged off the edge, so a proof has to try such ties both ways.
 """
 
 from __future__ import annotations

@@ -27,6 +27,15 @@ class Builder:
         self._rows: list[list[Array]] = [[np.empty(0), np.empty(0)]]
         self._entries: list[list[Array]] = [[np.empty(0, int), np.empty(0, int), np.empty(0)]]
 
+    @classmethod
+    def extending(cls, program: Program) -> Builder:
+        """Begin with the columns and rows of `program`."""
+        builder, (count, size) = cls(), program.matrix.shape
+        columns = builder.columns(size, program.lower, program.upper, program.gain, program.integer)
+        rows = builder.rows(count, program.row_lower, program.row_upper)
+        builder.put_block(rows, columns, program.matrix)
+        return builder
+
     def columns(
         self,
         shape: int | tuple[int, ...],

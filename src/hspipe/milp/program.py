@@ -7,7 +7,7 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from typing import Literal, Protocol, TypeAlias
 
-from hspipe.arrays import Bools, Floats, Sparse
+from hspipe.arrays import Bools, Floats, Ints, Sparse
 from hspipe.errors import InputError, require_choice, require_count
 from hspipe.milp.registry import SOLVERS
 
@@ -74,6 +74,28 @@ class Program:
 
 
 @dataclass(frozen=True)
+class LPUpdate:
+    """Change the LP that the solver's process keeps, and solve it from its last basis.
+
+    minimize  cost·y   subject to   Σ y_j column_j = sides,   lower ≤ y ≤ upper
+
+    The vectors cover all the columns that there are after the change. A process keeps one program,
+    so one that has lost it answers "stalled".
+    """
+
+    key: int
+    fresh: bool  # begin a new program, with no columns
+    dropped: Ints
+    added: Sparse  # a row for each new column
+    cost: Floats
+    lower: Floats
+    upper: Floats
+    sides: Floats
+    iterations: int
+    seconds: float
+
+
+@dataclass(frozen=True)
 class Limits:
     """When a solve ends. A stall is a stretch with a solution in hand and no better one."""
 
@@ -102,7 +124,7 @@ class Solution:
     iterations: int = 0
     seconds: float = 0.0
     seconds_to_best: float = 0.0
-    duals: Floats | None = None  # of a kept program's rows
+    duals: Floats | None = None  # of the rows, after an `LPUpdate`
 
 
 OnIncumbent: TypeAlias = Callable[[Floats], None]

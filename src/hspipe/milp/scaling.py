@@ -1,4 +1,4 @@
-"""A program in units that suit a solver, with the way back.
+"""Scaling the rows, columns and objective of a program for a solver.
 
 Solvers have absolute tolerances: HiGHS drops entries under 1e-9, and ignores costs under 1e-7.
 All factors are powers of two, which change no digit.
@@ -7,7 +7,8 @@ All factors are powers of two, which change no digit.
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass, replace
+from collections.abc import Callable
+from dataclasses import replace
 
 import numpy as np
 
@@ -30,33 +31,13 @@ def cost_factor(costs: Floats, least: float = _LEAST_COST) -> float:
     return float(power_of_two(min(wanted, _GREATEST_COST / sizes.max())))
 
 
-@dataclass(frozen=True)
-class Scaled:
-    """`program` is `original` in the variables y, where x = origin + unit · y."""
-
-    original: Program
-    program: Program
-    origin: Floats
-    unit: Floats
-    factor: float  # on the objective
-    faithful: bool  # every entry that matters is large enough for a solver to keep
-
-    def inward(self, x: Floats) -> Floats:
-        return (x - self.origin) / self.unit
-
-    def outward(self, solution: Solution) -> Solution:
-        x = y = solution.x
-        if y is not None:
-            x = np.where(y <= self.program.lower, self.original.lower, self.origin + self.unit * y)
-            x = np.where(y >= self.program.upper, self.original.upper, x)
-        if self.faithful:
-            return replace(solution, x=x, bound=solution.bound / self.factor)
-        stop = "failed" if solution.stop in ("infeasible", "unbounded") else solution.stop
-        return replace(solution, stop=stop, x=x, bound=math.inf)
-
-
-def scaled(program: Program, sizes: Floats) -> Scaled:
-    """Measure each variable from the point of its range nearest zero, in units of its size."""
+def solve_scaled(
+    program: Program,
+    sizes: Floats,
+    start: Floats | None,
+    solve: Callable[[Program, Floats | None], Solution],
+) -> Solution:
+    """Solve in the variables y, where x = origin + unit · y, and return the answer in x."""
     widths = program.upper - program.lower
     origin = np.clip(0.0, program.lower, program.upper)
     unit = np.where(program.integer, 1.0, power_of_two(np.minimum(sizes, widths)))
@@ -81,12 +62,21 @@ def scaled(program: Program, sizes: Floats) -> Scaled:
         offset=factor * program.objective(origin),
         curvature=None if program.curvature is None else factor * curvature * moving**2,
     )
-    return Scaled(program, seen, origin, unit, factor, faithful)
+    solution = solve(seen, None if start is None else (start - origin) / unit)
+    x = y = solution.x
+    if y is not None:
+        x = np.where(y <= seen.lower, program.lower, origin + unit * y)
+        x = np.where(y >= seen.upper, program.upper, x)
+    if faithful:
+        return replace(solution, x=x, bound=solution.bound / factor)
+    stop = "failed" if solution.stop in ("infeasible", "unbounded") else solution.stop
+    return replace(solution, stop=stop, x=x, bound=math.inf)
 
 
 def _row_factors(
     program: Program, matrix: Sparse, origin: Floats, spans: Floats
 ) -> tuple[Floats, bool]:
+    """Return the factors, and whether a solver then keeps every entry that matters."""
     entries = np.abs(matrix.data)
     # A row is never stretched so far that the rounding in its constant would show.
     greatest = np.maximum(row_maxima(matrix, entries), abs(program.matrix) @ np.abs(1e-4 * origin))

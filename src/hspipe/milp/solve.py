@@ -26,10 +26,9 @@ import numpy as np
 
 from hspipe.arrays import Floats
 from hspipe.errors import SolverError
-from hspipe.milp.kept import Revision
-from hspipe.milp.program import Limits, Program, Solution, SolverSettings, SolverStop
+from hspipe.milp.program import Limits, LPUpdate, Program, Solution, SolverSettings, SolverStop
 from hspipe.milp.registry import SOLVERS, require_installed
-from hspipe.milp.scaling import scaled
+from hspipe.milp.scaling import solve_scaled
 from hspipe.milp.worker import GREETING
 
 _GRACE_SECONDS = 0.3
@@ -58,17 +57,17 @@ def solve(
         return Solution("time_limit")
     if program.sizes is None:
         return _supervised(program, settings, limits, start)
-    seen = scaled(program, program.sizes)
-    start = None if start is None else seen.inward(start)
-    return seen.outward(_supervised(seen.program, settings, limits, start))
+    return solve_scaled(
+        program, program.sizes, start, lambda seen, at: _supervised(seen, settings, limits, at)
+    )
 
 
-def revise(revision: Revision, settings: SolverSettings) -> Solution:
-    """Solve a kept program again. HiGHS does that, in the process of the solver in `settings`."""
-    if revision.seconds <= 0:
+def revise(update: LPUpdate, settings: SolverSettings) -> Solution:
+    """Update the kept LP and solve it: by HiGHS, in the process of the solver in `settings`."""
+    if update.seconds <= 0:
         return Solution("time_limit")
     beside = SolverSettings(options={"threads": _threads(settings)})
-    return _supervised(revision, beside, Limits(revision.seconds), None)
+    return _supervised(update, beside, Limits(update.seconds), None)
 
 
 @contextmanager
@@ -89,7 +88,7 @@ def _threads(settings: SolverSettings) -> bool | int | float | str:
 
 
 def _supervised(
-    program: Program | Revision, settings: SolverSettings, limits: Limits, start: Floats | None
+    program: Program | LPUpdate, settings: SolverSettings, limits: Limits, start: Floats | None
 ) -> Solution:
     began, settings = time.perf_counter(), replace(settings, options=dict(settings.options))
     key = os.getpid(), _threads(settings)

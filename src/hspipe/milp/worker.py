@@ -13,8 +13,8 @@ from importlib import import_module
 from typing import Any
 
 from hspipe.errors import HspipeError, SolverError
-from hspipe.milp.kept import Revision
-from hspipe.milp.tangents import solve_by_tangents
+from hspipe.milp.outer_approximation import solve_by_outer_approximation
+from hspipe.milp.program import LPUpdate
 
 GREETING = b"hspipe solver ready\n"  # anything before it was printed while Python started
 
@@ -38,13 +38,13 @@ def main() -> None:
     while True:
         entry, program, settings, limits, start = jobs.get()
         try:
-            if isinstance(program, Revision):
+            if isinstance(program, LPUpdate):
                 threads = settings.options["threads"]
-                send(import_module("hspipe.milp.highs_kept").solve(program, threads))
+                send(import_module("hspipe.milp.highs_incremental").solve(program, threads))
                 continue
             solve = import_module(entry.module).solve
             if program.curvature is not None and not entry.quadratic:
-                solve = partial(solve_by_tangents, solve)
+                solve = partial(solve_by_outer_approximation, solve)
             send(solve(program, settings, limits, start, send))
         except HspipeError as error:
             send(error)

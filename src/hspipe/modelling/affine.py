@@ -67,6 +67,11 @@ class Affine:
     matrices: Mapping[Unknown, Sparse]
     offset: Floats
 
+    @classmethod
+    def of(cls, unknown: Unknown, offset: float = 0.0) -> Affine:
+        identity = sparse.eye_array(len(unknown), format="csr")
+        return cls({unknown: identity}, np.full(len(unknown), offset))
+
     def __len__(self) -> int:
         return len(self.offset)
 

@@ -80,7 +80,7 @@ class Combination:
         atoms = dict.fromkeys(atom for part in parts for atom in part.atoms)
         return cls(
             Affine.stacked([part.affine for part in parts]),
-            {a: sparse.vstack([part._weights(a) for part in parts], "csr") for a in atoms},
+            {a: sparse.vstack([part.weights_on(a) for part in parts], "csr") for a in atoms},
         )
 
     def __len__(self) -> int:
@@ -146,8 +146,7 @@ class Combination:
         """Write each binary variable z as the step of z − 1."""
         atoms = dict(self.atoms)
         for unknown, weights in self.affine.matrices.items():
-            identity = sparse.eye_array(len(unknown), format="csr")
-            own = Piece(Affine({unknown: identity}, -np.ones(len(unknown))), whole=True)
+            own = Piece(Affine.of(unknown, -1.0), whole=True)
             atoms[Steps(Lattice((own,), ((0,),), ((0,),)))] = weights
         return Combination(Affine({}, self.affine.offset), atoms)
 
@@ -164,7 +163,7 @@ class Combination:
                     return taken if sign > 0 else -taken
         return None
 
-    def _weights(self, atom: Atom) -> Sparse:
+    def weights_on(self, atom: Atom) -> Sparse:
         known = self.atoms.get(atom)
         return sparse.csr_array((len(self), len(atom))) if known is None else known
 

@@ -1,4 +1,4 @@
-"""From expressions to the normal form, with the way back to the user's variables."""
+"""Compiling an objective and constraints to the normal form, and evaluating them as written."""
 
 from __future__ import annotations
 
@@ -12,28 +12,27 @@ from scipy import sparse
 from hspipe.arrays import Floats, Sparse
 from hspipe.errors import InputError
 from hspipe.modelling.affine import Affine, Unknown
-from hspipe.modelling.bounding import bounded
+from hspipe.modelling.bound_tightening import bounded
 from hspipe.modelling.combination import Combination, Extremum
 from hspipe.modelling.expressions import Constraint, Expression
 from hspipe.modelling.formula import Tape
 from hspipe.modelling.lattice import Lattice
 from hspipe.modelling.squares import residuals
 from hspipe.problem.domain import Domain
-from hspipe.problem.quantiles import with_quantile_bounds
+from hspipe.problem.quantile_cuts import with_quantile_bounds
 from hspipe.problem.step_problem import MAX_ENTRIES, Evaluation, StepProblem
 from hspipe.problem.terms import Terms
-from hspipe.problem.units import restated, row_ranges
+from hspipe.problem.units import rescaled, row_ranges
 
 _WIDEST_ROW = 1e7
 _ROUNDING = 1e-12  # relative, in a constraint's sum
 
 
-class WrittenTask:
+class CompiledProblem:
     """Maximize `objective` under `constraints`.
 
-    An extremum outside any step gets a helper variable that bounds it from its harmless side,
-    and a square gets one that equals its argument.
-    Steps are judged on the expressions as they were written, never on the normal form.
+    A maximum or minimum outside any step gets an epigraph variable, and a square gets a variable
+    that equals its argument. Steps are judged on the expressions as they were written.
     """
 
     def __init__(self, objective: Expression, constraints: Sequence[Constraint]) -> None:
@@ -58,10 +57,10 @@ class WrittenTask:
         self._residuals = residuals(objective._combination)
         if count := len(self._residuals):
             self._columns.append(own := _free(count))
-            self._rows.append((_itself(own) + -self._residuals, True))
+            self._rows.append((Affine.of(own) + -self._residuals, True))
         plain = self._compiled(combinations, linear)
         _warn_if_wide(plain)
-        self.problem, self._factors = restated(plain)
+        self.problem, self._factors = rescaled(plain)
         self.presolved = with_quantile_bounds(self.problem) or self.problem
         self._noise = _ROUNDING * (np.abs(linear.offset) + 0.01 * plain.total_weights)
         self._noise_per_variable = _ROUNDING * abs(plain.linear)
@@ -110,7 +109,7 @@ class WrittenTask:
     def _helper(self, atom: Extremum) -> Unknown:
         if atom not in self._helpers:
             self._helpers[atom] = _free(len(atom))
-            own = _itself(self._helpers[atom])
+            own = Affine.of(self._helpers[atom])
             for argument in atom.arguments:
                 above = own + -self._linearized(argument)
                 self._rows.append((above if atom.sign > 0 else -above, False))
@@ -120,8 +119,7 @@ class WrittenTask:
         columns = self._columns
         constant, parts, weights = linear.offset.copy(), [], [sparse.csr_array((len(linear), 0))]
         for atom in dict.fromkeys(atom for total in totals for atom in total.steps):
-            blocks = [t.atoms.get(atom, sparse.csr_array((len(t), len(atom)))) for t in totals]
-            signed = sparse.vstack(blocks, "csr")
+            signed = sparse.vstack([total.weights_on(atom) for total in totals], "csr")
             # −w·[holds] is −w plus w·[fails].
             constant += signed.minimum(0).sum(axis=1)
             for negated, part in ((False, signed), (True, -signed)):
@@ -161,10 +159,6 @@ class WrittenTask:
 
 def _free(size: int) -> Unknown:
     return Unknown(np.full(size, -np.inf), np.full(size, np.inf), False, None)
-
-
-def _itself(unknown: Unknown) -> Affine:
-    return Affine({unknown: sparse.eye_array(len(unknown), format="csr")}, np.zeros(len(unknown)))
 
 
 def _warn_if_wide(problem: StepProblem) -> None:

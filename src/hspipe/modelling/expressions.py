@@ -19,7 +19,7 @@ from hspipe.arrays import Array, Floats, Ints
 from hspipe.errors import InputError
 from hspipe.modelling.affine import Affine
 from hspipe.modelling.combination import Combination, Extremum, Squares
-from hspipe.modelling.formula import Formula, greatest, least, of_list
+from hspipe.modelling.formula import Formula, folded, of_list
 from hspipe.modelling.interop import as_array
 from hspipe.modelling.numpy_calls import Builders, called
 
@@ -308,7 +308,7 @@ def written(function: Callable[..., Any], *operands: Expression) -> Formula:
 def extremum(sign: int, values: list[Any]) -> Expression:
     parts = [as_expression(value) for value in values]
     arguments, shape = _broadcast(parts)
-    formula = written(greatest if sign > 0 else least, *parts)
+    formula = written(partial(folded, np.maximum if sign > 0 else np.minimum), *parts)
     return Expression(_extremum_of(sign, arguments), formula, shape)
 
 

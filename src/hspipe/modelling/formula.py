@@ -1,4 +1,4 @@
-"""An expression as its author wrote it: the same NumPy operations, in the same order.
+"""An expression's computation graph: the NumPy operations as they were written, in their order.
 
 Multiplying out changes the rounding (49 · (1/49) is not 1), and with it a step at its edge.
 """
@@ -63,20 +63,12 @@ class Tape:
         return [results[place] for place in self._outputs]
 
 
-def closed_step(inner: Any) -> Any:
-    return (inner >= 0).astype(float)
+def indicator(compare: np.ufunc, inner: Any) -> Any:
+    return compare(inner, 0).astype(float)
 
 
-def open_step(inner: Any) -> Any:
-    return (inner > 0).astype(float)
-
-
-def greatest(*operands: Any) -> Any:
-    return reduce(np.maximum, operands)
-
-
-def least(*operands: Any) -> Any:
-    return reduce(np.minimum, operands)
+def folded(function: np.ufunc, *operands: Any) -> Any:
+    return reduce(function, operands)
 
 
 def with_options(function: Callable[..., Any], args: Any, options: Any, operand: Any) -> Any:

@@ -20,7 +20,7 @@ from hspipe.modelling.expressions import (
     joined,
     written,
 )
-from hspipe.modelling.formula import closed_step, open_step
+from hspipe.modelling.formula import indicator
 from hspipe.modelling.lattice import lowest
 
 
@@ -40,7 +40,7 @@ def step(expression: Any, open: bool = False) -> Expression:
         raise InputError("A step cannot stand inside a step; use hs.all or hs.any to join steps.")
     inner._combination.refuse_squares("inside a step")
     steps = Steps(inner._combination.lattice().with_strictness(bool(open)))
-    formula = written(open_step if open else closed_step, inner)
+    formula = written(partial(indicator, np.greater if open else np.greater_equal), inner)
     return Expression(Combination.of(steps), formula, inner.shape)
 
 

@@ -1,4 +1,4 @@
-"""Piecewise-affine functions as a maximum of minima of affine rows.
+"""The lattice form of piecewise-affine functions: a maximum of minima of affine rows.
 
 Sums, minima and negation keep this form by distributing, so sizes multiply; hence the limit.
 Read with "or" for maximum and "and" for minimum, it is also the normal form of step terms.

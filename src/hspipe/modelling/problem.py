@@ -1,4 +1,4 @@
-"""A problem as the user states it."""
+"""`hs.Problem`: checking what the user states, solving it, and reporting in the user's terms."""
 
 from __future__ import annotations
 
@@ -13,14 +13,14 @@ import numpy as np
 from hspipe.arrays import Floats
 from hspipe.errors import InputError, SolverError, require_count, require_number
 from hspipe.methods.events import Iterate, Listener, cut_short_by
-from hspipe.methods.first_point import first_point, nearest, within
+from hspipe.methods.heuristics.first_point import first_point, nearest, within
+from hspipe.methods.heuristics.scheduler import HeuristicSettings, is_small, planned_work
 from hspipe.methods.observing import observable
-from hspipe.methods.persistence import Persistence, is_small, planned_work
+from hspipe.methods.optimize import optimize
 from hspipe.methods.settings import MethodSettings, method_settings
-from hspipe.methods.shrinkage import optimize
 from hspipe.milp.program import SolverSettings, solver_settings
 from hspipe.milp.registry import require_installed
-from hspipe.modelling.compiler import WrittenTask
+from hspipe.modelling.compiler import CompiledProblem
 from hspipe.modelling.expressions import Constraint, as_expression, numbers
 from hspipe.modelling.progress import ProgressLog
 from hspipe.modelling.result import ProblemIterate, Result
@@ -63,7 +63,7 @@ class Problem:
         for constraint in constraints:
             if not isinstance(constraint, Constraint):
                 raise InputError(f"subject_to holds {constraint!r}, which is not a constraint.")
-        self._task = WrittenTask(objective, constraints)
+        self._task = CompiledProblem(objective, constraints)
 
     @observable
     def solve(
@@ -150,7 +150,7 @@ class Problem:
 
         outcome = optimize(
             task, first.x, settings, backend, seconds=left, random=random, listener=listen,
-            persistence=Persistence(effort, finds_start=start is None),
+            heuristics=HeuristicSettings(effort, finds_start=start is None),
         )  # fmt: skip
         return Result(
             status=outcome.status,

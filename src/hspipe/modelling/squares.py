@@ -1,4 +1,4 @@
-"""The squares of an objective, as few as possible and each of one helper variable."""
+"""An objective's squares as residuals, reduced by QR to at most one more than its variables."""
 
 from __future__ import annotations
 

@@ -2,13 +2,11 @@
 
 from __future__ import annotations
 
-import math
 import operator
 from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
-from scipy import sparse
 
 from hspipe.errors import InputError, require_count
 from hspipe.modelling.affine import Affine, Unknown
@@ -43,7 +41,6 @@ class Variable(Expression):
         for length in lengths:
             require_count("The size of a variable", length)
         shape = tuple(map(int, lengths))
-        count = math.prod(shape)
         try:
             low, high = (
                 np.broadcast_to(
@@ -58,10 +55,8 @@ class Variable(Expression):
         if not ((low <= high) & (low < np.inf) & (high > -np.inf)).all():
             raise InputError("No value lies between this variable's lower and upper bounds.")
         self._unknown = Unknown(low, high, bool(integer), name)
-        identity = sparse.eye_array(count, format="csr")
-        own = Combination(Affine({self._unknown: identity}, np.zeros(count)), {})
         formula = Formula(self._unknown)
         if len(shape) != 1:
             shaping = operator.methodcaller("reshape", shape) if shape else operator.itemgetter(0)
             formula = Formula(shaping, (formula,))
-        super().__init__(own, formula, shape)
+        super().__init__(Combination(Affine.of(self._unknown), {}), formula, shape)

@@ -37,6 +37,11 @@ class Domain:
         return np.where(self.in_steps, self.upper - self.lower, np.inf)
 
     @property
+    def step_bounds(self) -> tuple[Floats, Floats]:
+        """The bounds of the variables inside steps, and zeros for the others."""
+        return np.where(self.in_steps, self.lower, 0.0), np.where(self.in_steps, self.upper, 0.0)
+
+    @property
     def origin(self) -> Floats:
         """The point within the bounds that is nearest to zero."""
         origin: Floats = np.clip(0.0, self.lower, self.upper)

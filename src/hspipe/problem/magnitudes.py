@@ -1,4 +1,4 @@
-"""The sizes of numbers and rows, for those who scale them."""
+"""Helpers for scaling: powers of two, and the maxima and multiples of sparse rows."""
 
 from __future__ import annotations
 

@@ -1,4 +1,4 @@
-"""A problem in normal form, and what the methods ask of whoever states one."""
+"""The normal form of a problem with step functions, and the `Task` that a method is given."""
 
 from __future__ import annotations
 
@@ -39,8 +39,16 @@ class StepProblem:
     curvature: Floats | None = None
 
     @cached_property
-    def bends(self) -> Floats:
+    def hessian(self) -> Floats:
         return np.zeros(len(self.domain.lower)) if self.curvature is None else self.curvature
+
+    @property
+    def is_gated(self) -> bool:
+        return bool((self.gate >= 0).any())
+
+    @property
+    def squares(self) -> int:
+        return int(np.count_nonzero(self.hessian))
 
     @property
     def entries(self) -> int:
@@ -62,6 +70,9 @@ class StepProblem:
         if self.curvature is not None:
             totals[0] -= self.curvature @ x**2 / 2
         return totals
+
+    def approximate_totals(self, x: Floats, epsilon: float) -> Floats:
+        return self.totals(x, self.terms.hold_approximately(x, epsilon))
 
     @cached_property
     def largest_weights(self) -> Floats:
@@ -90,7 +101,7 @@ class StepProblem:
     @cached_property
     def slopes(self) -> Floats:
         """How steep the objective is in each variable, at its typical size."""
-        return np.abs(self.costs) + self.bends * self.domain.sizes / 2
+        return np.abs(self.costs) + self.hessian * self.domain.sizes / 2
 
     @cached_property
     def objective_unit(self) -> float:
@@ -104,10 +115,9 @@ class StepProblem:
         domain = self.domain
         jumps = np.abs(np.concatenate([self.rewards, self.costs[domain.integer]]))
         unit = max(float(self.largest_weights[0]), float(np.abs(self.costs) @ domain.sizes))
-        unit = max(unit, 1e-3 * float(self.bends @ domain.sizes**2))
-        return min(
-            1e-6 * (unit or 1.0), 0.25 * float(jumps[jumps > NEGLIGIBLE * unit].min(initial=np.inf))
-        )
+        unit = max(unit, 1e-3 * float(self.hessian @ domain.sizes**2))
+        lightest = float(jumps[jumps > NEGLIGIBLE * unit].min(initial=np.inf))
+        return min(1e-6 * (unit or 1.0), 0.25 * lightest)
 
     @cached_property
     def has_linear_part(self) -> Bools:

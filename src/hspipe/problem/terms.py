@@ -85,6 +85,14 @@ class Terms:
         return self.branch_term[self.row_branch]
 
     @cached_property
+    def first_rows(self) -> Ints:
+        return np.cumsum(self.rows_per_branch) - self.rows_per_branch
+
+    @cached_property
+    def first_branches(self) -> Ints:
+        return np.cumsum(self.branches_per_term) - self.branches_per_term
+
+    @cached_property
     def magnitudes(self) -> Sparse:
         return abs(self.matrix)
 
@@ -98,17 +106,13 @@ class Terms:
         return values - self.strict * (epsilon - min(epsilon, _ROUNDING))
 
     def branch_values(self, row_values: Floats) -> Floats:
-        values = np.full(len(self.rows_per_branch), np.inf)
-        np.minimum.at(values, self.row_branch, row_values)
-        return values
+        return _reduced(np.minimum, row_values, self.first_rows)
 
     def best_of(self, branch_values: Floats, branches: Bools | None = None) -> Floats:
         """Return each term's highest value over all its branches, or over the given ones."""
         if branches is not None:
             branch_values = np.where(branches, branch_values, -np.inf)
-        values = np.full(len(self), -np.inf)
-        np.maximum.at(values, self.branch_term, branch_values)
-        return values
+        return _reduced(np.maximum, branch_values, self.first_branches)
 
     def count(self, branches: Bools) -> Ints:
         """Return how many of the marked branches each term has."""
@@ -123,3 +127,7 @@ class Terms:
     def hold_approximately(self, x: Floats, epsilon: float, branches: Bools | None = None) -> Bools:
         """Evaluate the ε-approximation, decomposed if `branches` is given."""
         return self.best_of(self.branch_values(self.row_values(x, epsilon)), branches) >= 0
+
+
+def _reduced(function: np.ufunc, values: Floats, firsts: Ints) -> Floats:
+    return values if len(firsts) == len(values) else function.reduceat(values, firsts)

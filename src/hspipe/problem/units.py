@@ -1,4 +1,4 @@
-"""Restating a problem so that its author's units do not matter.
+"""Scaling a problem, so that the units in which it was written do not matter.
 
 The variables and the objective keep their units. Each variable learns its typical size, by which
 programs are scaled for a solver. Rows and constraints are multiplied by powers of two, which change
@@ -13,9 +13,9 @@ import numpy as np
 from scipy import sparse
 
 from hspipe.arrays import Bools, Floats, Ints
-from hspipe.problem.bounds import implied_bounds
 from hspipe.problem.domain import Domain
 from hspipe.problem.magnitudes import NEGLIGIBLE, WIDEST, power_of_two, row_maxima, rows_times
+from hspipe.problem.propagation import implied_bounds
 from hspipe.problem.step_problem import StepProblem
 from hspipe.problem.terms import Terms
 
@@ -24,9 +24,9 @@ _FAR = 16.0  # a factor by which a size may be off before it is worth correcting
 _OUTLYING = 1e7  # and by which one is so far from another that it tells nothing about it
 
 
-def restated(problem: StepProblem) -> tuple[StepProblem, Floats]:
+def rescaled(problem: StepProblem) -> tuple[StepProblem, Floats]:
     """Return the problem in even units, and the factor on each of its totals."""
-    domain = _without_idle_range(problem.domain)
+    domain = _with_tighter_bounds(problem.domain)
     domain = replace(domain, typical=_typical_sizes(problem, domain))
     weights, linear = problem.largest_weights, abs(problem.linear) @ domain.sizes
     sizes = np.where(weights > NEGLIGIBLE * linear, weights, linear)
@@ -57,7 +57,7 @@ def typical_row_sizes(terms: Terms, domain: Domain) -> Floats:
 
 def _even_terms(terms: Terms, domain: Domain) -> Terms:
     """Stretch rows that ε would swallow, and shrink those in which a solver would overlook it."""
-    lower, upper = (np.where(domain.in_steps, side, 0.0) for side in (domain.lower, domain.upper))
+    lower, upper = domain.step_bounds
     middle = terms.row_values((lower + upper) / 2, 0.0)
     size = power_of_two(row_ranges(terms, domain) + np.abs(middle))
     shrink = np.maximum(WIDEST / 2 / size, 1 / power_of_two(typical_row_sizes(terms, domain)))
@@ -70,7 +70,7 @@ def _even_terms(terms: Terms, domain: Domain) -> Terms:
     )
 
 
-def _without_idle_range(domain: Domain) -> Domain:
+def _with_tighter_bounds(domain: Domain) -> Domain:
     """Draw in the bounds that lie far outside what the linear constraints allow."""
     lower, upper = implied_bounds(domain)
     if (lower > upper).any():
@@ -91,7 +91,7 @@ def _without_idle_range(domain: Domain) -> Domain:
 def _typical_sizes(problem: StepProblem, domain: Domain) -> Floats:
     """Return for each variable the geometric mean of its range and of the sizes that its rows ask.
 
-    A row asks for the size at which the variable weighs as much as the row's constant, or as its
+    A row asks for the size at which the variable's term is as large as the row's constant, or its
     steps. Where these are zero or tiny, it passes on the sizes of the variables that have one.
     """
     matrix = abs(sparse.vstack([problem.terms.matrix, domain.matrix, problem.linear], "csr"))
@@ -143,7 +143,7 @@ def _plausible(votes: Floats, columns: Ints, widths: Floats, in_steps: Bools) ->
 
 def _with_even_residuals(problem: StepProblem, sizes: Floats) -> Floats:
     """Give the squared variables one size, which is what the others in their rows make of them."""
-    squared, matrix = problem.bends > 0, problem.domain.matrix
+    squared, matrix = problem.hessian > 0, problem.domain.matrix
     if not squared.any():
         return sizes
     rows = abs(matrix) @ squared > 0

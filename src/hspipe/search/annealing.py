@@ -14,7 +14,7 @@ import numpy as np
 from scipy import sparse
 
 from hspipe.arrays import Array, Bools, Floats
-from hspipe.problem.ruler import Reading, Ruler
+from hspipe.problem.row_scaling import RowScaling, Slacks
 from hspipe.search.compiled import borrowed, jitable, kernel
 from hspipe.search.csr import CSR, as_csr
 from hspipe.search.kernel_utils import randint
@@ -47,16 +47,16 @@ class LocalProblem(NamedTuple):
 
 
 class Annealer:
-    def __init__(self, ruler: Ruler, cushions: Floats) -> None:
-        """A row counts only once it clears half its cushion, unless it is one of whole numbers."""
-        self.ruler, problem = ruler, ruler.problem
-        smooth = (problem.terms.magnitudes @ ~problem.domain.integer > 0) & (cushions > 0)
-        self.slack = np.where(smooth, -cushions / 2, ruler.slack)
+    def __init__(self, scaling: RowScaling, clearances: Floats) -> None:
+        """A row counts only once it has half its clearance, unless it is one of whole numbers."""
+        self.scaling, problem = scaling, scaling.problem
+        smooth = (problem.terms.magnitudes @ ~problem.domain.integer > 0) & (clearances > 0)
+        self.slack = np.where(smooth, -clearances / 2, scaling.tolerance)
         domain, weights = problem.domain, problem.weights
         self.moving = (domain.in_steps | domain.integer) & (domain.lower < domain.upper)
-        touched = ruler.matrix.nnz / len(ruler.columns)
+        touched = scaling.matrix.nnz / len(scaling.columns)
         self.seen = min(int(len(problem.terms) * _COLUMN / touched) + 1, len(problem.terms))
-        sizes = np.abs(problem.linear @ sparse.diags_array(ruler.units / 30))
+        sizes = np.abs(problem.linear @ sparse.diags_array(scaling.units / 30))
         sizes = sparse.csr_array(
             sizes.multiply(~domain.integer) + abs(problem.linear) * domain.integer
         )
@@ -71,47 +71,47 @@ class Annealer:
         spend: Callable[[float], bool],
     ) -> Floats:  # fmt: skip
         """Cool from `hottest`, in steps, at a point x of the domain. Return the best point."""
-        problem, stages = self.ruler.problem, max(round(work / _STAGE_WORK), 10)
-        reading, local = self.ruler.read(x), None
-        best, record = x, self._rank(reading)
+        problem, stages = self.scaling.problem, max(round(work / _STAGE_WORK), 10)
+        slacks, local = self.scaling.slacks(x), None
+        best, record = x, self._rank(slacks)
         for temperature in np.geomspace(hottest, 0.04, stages):
             if local is None or self.seen < len(problem.terms):
-                local, rows = self._local_problem(reading)
-                spend(0.002 + 4e-8 * len(local.columns.data) + 1e-8 * len(reading.rows))
-            lines = [(reading.rows + self.slack)[rows], problem.domain.matrix @ reading.x]
-            totals = problem.totals(reading.x, self._holding(reading))
+                local, rows = self._local_problem(slacks)
+                spend(0.002 + 4e-8 * len(local.columns.data) + 1e-8 * len(slacks.rows))
+            lines = [(slacks.rows + self.slack)[rows], problem.domain.matrix @ slacks.x]
+            totals = problem.totals(slacks.x, self._holding(slacks))
             values = np.concatenate([*lines, totals])
-            here, found = np.append(reading.x, 0.0), np.append(reading.x, 0.0)
+            here, found = np.append(slacks.x, 0.0), np.append(slacks.x, 0.0)
             allowance, seed = int(work / stages / 5e-9), int(random.integers(2**31))
             self.penalty = _anneal(
                 local, values, here, found, temperature, self.penalty, allowance, seed
             )
-            reading = self.ruler.read(here[:-1])
-            if (rank := self._rank(self.ruler.read(found[:-1]))) > record:
+            slacks = self.scaling.slacks(here[:-1])
+            if (rank := self._rank(self.scaling.slacks(found[:-1]))) > record:
                 best, record = found[:-1], rank
-            if not spend(work / stages + 2 * self.ruler.work + 2e-4):
+            if not spend(work / stages + 2 * self.scaling.work + 2e-4):
                 break
         return best
 
-    def _holding(self, reading: Reading) -> Bools:
-        return self.ruler.term_values(reading.rows + self.slack)[1] >= 0
+    def _holding(self, slacks: Slacks) -> Bools:
+        return self.scaling.term_values(slacks.rows + self.slack)[1] >= 0
 
-    def _rank(self, reading: Reading) -> tuple[float, float]:
-        missing = self.ruler.problem.shortfalls(reading.totals)
-        return -float(missing @ self.unit[1:]), float(reading.totals[0])
+    def _rank(self, slacks: Slacks) -> tuple[float, float]:
+        missing = self.scaling.problem.shortfalls(slacks.totals)
+        return -float(missing @ self.unit[1:]), float(slacks.totals[0])
 
-    def _local_problem(self, reading: Reading) -> tuple[LocalProblem, Array]:
+    def _local_problem(self, slacks: Slacks) -> tuple[LocalProblem, Array]:
         """Return the problem near a point, and which of the steps' rows it holds."""
-        ruler, problem = self.ruler, self.ruler.problem
-        domain, distances = problem.domain, np.abs(reading.terms)
+        scaling, problem = self.scaling, self.scaling.problem
+        domain, distances = problem.domain, np.abs(slacks.terms)
         radius = np.partition(distances, self.seen - 1)[self.seen - 1]
         rows = (distances <= radius)[problem.terms.row_term]
         near = problem.with_rows(rows)
-        reach = 0.6 * radius * ruler.units if self.seen < len(distances) else domain.widths
-        reach = np.where(domain.in_steps, np.minimum(reach, domain.widths), 10 * ruler.units)
-        lower, upper = domain.box(reading.x, np.where(domain.integer, np.ceil(reach), reach))
+        reach = 0.6 * radius * scaling.units if self.seen < len(distances) else domain.widths
+        reach = np.where(domain.in_steps, np.minimum(reach, domain.widths), 10 * scaling.units)
+        lower, upper = domain.box(slacks.x, np.where(domain.integer, np.ceil(reach), reach))
         partners = domain.matrix @ sparse.diags_array(1.0 * (domain.lower < domain.upper))
-        lines = sparse.vstack([ruler.matrix[rows], domain.matrix, problem.linear], "csr")
+        lines = sparse.vstack([scaling.matrix[rows], domain.matrix, problem.linear], "csr")
         local = LocalProblem(
             as_csr(sparse.vstack([lines.T, sparse.csr_array((1, lines.shape[0]))])),
             _starts(near.terms.branches_per_term),

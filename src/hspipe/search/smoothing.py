@@ -16,7 +16,7 @@ from scipy import sparse
 
 from hspipe.arrays import Array, Floats, Ints, Sparse
 from hspipe.problem.magnitudes import rows_times
-from hspipe.problem.ruler import Ruler
+from hspipe.problem.row_scaling import RowScaling
 from hspipe.search.compiled import kernel
 from hspipe.search.csr import CSR, as_csr
 
@@ -40,12 +40,12 @@ class Polyhedron(NamedTuple):
 class Smoother:
     """Unless it is `compiled`, Python runs the projection itself, which suits a few variables."""
 
-    def __init__(self, ruler: Ruler, compiled: bool) -> None:
-        self.ruler, problem, units = ruler, ruler.problem, ruler.units
+    def __init__(self, scaling: RowScaling, compiled: bool) -> None:
+        self.scaling, problem, units = scaling, scaling.problem, scaling.units
         domain, scaled = problem.domain, sparse.diags_array(units)
         self.advance = _advance if compiled else inspect.unwrap(_advance)
-        self.block = ruler.block.astype(np.float32)
-        self.offset = (ruler.offset + ruler.slack).astype(np.float32)
+        self.block = scaling.block.astype(np.float32)
+        self.offset = (scaling.offset + scaling.tolerance).astype(np.float32)
         self.weights = problem.weights
         if len(problem.constant) <= _FEW_TOTALS:
             self.weights = self.weights.toarray().astype(np.float32)
@@ -63,19 +63,21 @@ class Smoother:
         )
         self.slopes = self.region.rows.data[: totals.size].reshape(totals.shape)
         entries = len(self.region.rows.data)
-        self.sweeps = int(np.clip(ruler.matrix.nnz // (10 * entries), 4, 20))
-        self.step_work = 7e-5 + 1.3 * ruler.work + 4e-9 * self.weights.size
+        self.sweeps = int(np.clip(scaling.matrix.nnz // (10 * entries), 4, 20))
+        self.step_work = 7e-5 + 1.3 * scaling.work + 4e-9 * self.weights.size
         self.step_work += (4e-9 if compiled else 2e-6) * self.sweeps * entries
         if sparse.issparse(self.weights):
-            self.step_work += 1e-4 + 5e-10 * self.weights.nnz * ruler.matrix.nnz / len(self.offset)
+            self.step_work += 1e-4 + 5e-10 * self.weights.nnz * scaling.matrix.nnz / len(
+                self.offset
+            )
 
     def annealed(
         self, x: Floats, widths: Floats, noise: Floats, spend: Callable[[float], bool]
     ) -> Floats:
         """Step at each of the `widths`, while `spend` allows. `noise` scales the terms' slopes."""
-        ruler, region = self.ruler, self.region
-        z, velocity, push = x / ruler.units, np.zeros(len(x)), 1.0
-        columns, constant = ruler.columns, ruler.problem.constant
+        scaling, region = self.scaling, self.region
+        z, velocity, push = x / scaling.units, np.zeros(len(x)), 1.0
+        columns, constant = scaling.columns, scaling.problem.constant
         region.duals[:], noise = 0.0, noise.astype(np.float32)
         for done, width in enumerate(widths.tolist()):
             totals, self.slopes[:] = constant + self.linear @ z, self.linear
@@ -87,13 +89,13 @@ class Smoother:
             push = min(max(push * (1.15 if moved < step_size else 0.8), 0.02), 10.0)
             if not spend(self.step_work):
                 break
-        return z * ruler.units
+        return z * scaling.units
 
     def _add_steps(self, z: Floats, width: float, noise: Array | float, totals: Floats) -> None:
         """Add the steps' values to the totals, and the ramps' slopes to theirs."""
-        ruler, weights, owners = self.ruler, self.weights, self.ruler.problem.terms.row_term
-        rows = self.block @ (z * ruler.units)[ruler.columns].astype(np.float32) + self.offset
-        values = ruler.term_values(rows)[1]
+        scaling, weights, owners = self.scaling, self.weights, self.scaling.problem.terms.row_term
+        rows = self.block @ (z * scaling.units)[scaling.columns].astype(np.float32) + self.offset
+        values = scaling.term_values(rows)[1]
         totals += weights @ (values >= 0).astype(np.float32)
         spread = 1 + np.minimum(np.abs(values) / width, _FARTHEST) ** 2
         ramps = noise * (spread < _FARTHEST**2) / (2 * width * spread * np.sqrt(spread))
@@ -107,7 +109,7 @@ class Smoother:
             slopes = slopes.toarray() if sparse.issparse(slopes) else slopes
         else:
             slopes = np.array([gradient @ self.block for gradient in gradients])
-        self.slopes[:, ruler.columns] += slopes * ruler.units[ruler.columns]
+        self.slopes[:, scaling.columns] += slopes * scaling.units[scaling.columns]
 
 
 def _scattered(gradients: Array | Sparse, columns: Ints, width: int) -> Array | Sparse:

@@ -1,4 +1,4 @@
-"""Presolve for chance constraints: one that can spare k terms bounds a row by its (k+1)-th worst.
+"""Quantile cuts: a chance constraint that can spare k terms bounds a row by its (k+1)-th worst.
 
 Rows that point the same way are ordered by what they ask. A point below one of them fails all the
 terms that ask more, so the constraint sets a level that every feasible point reaches. That level
@@ -57,7 +57,7 @@ def parallels(matrix: Sparse, domain: Domain) -> tuple[Sparse, Floats, Floats, I
     largest = row_maxima(matrix, np.abs(matrix.data))
     lengths = np.where(largest > 0, largest, 1.0)
     directions = rows_times(1 / lengths, matrix)
-    reach = np.where(domain.in_steps, np.maximum(np.abs(domain.lower), np.abs(domain.upper)), 0.0)
+    reach = np.abs(domain.step_bounds).max(axis=0)
     sizes = abs(directions) @ reach
     marks = directions @ np.random.default_rng(0).uniform(1, 2, directions.shape[1])
     _, firsts, groups = np.unique(marks.astype(np.float32), return_index=True, return_inverse=True)
@@ -82,10 +82,10 @@ def _levels(problem: StepProblem, leader: Ints, asked: Floats) -> Floats:
     most = np.bincount(linear.row, linear.data * np.where(linear.data, best, 0), linear.shape[0])
     sums = np.abs(problem.constant) + np.abs(most) + problem.total_weights
     spare = problem.constant + most + problem.total_weights + 1e-9 * sums
-    stakes = problem.weights[1:][:, terms.row_term[rows]].tocoo()
-    total, row = stakes.row + 1, rows[stakes.col]
+    constraint_weights = problem.weights[1:][:, terms.row_term[rows]].tocoo()
+    total, row = constraint_weights.row + 1, rows[constraint_weights.col]
     order = np.lexsort((-asked[row], leader[row], total))
-    total, row, weight = total[order], row[order], stakes.data[order]
+    total, row, weight = total[order], row[order], constraint_weights.data[order]
     opening = np.diff(total * len(leader) + leader[row], prepend=-1) != 0
     before = np.cumsum(weight) - weight
     lost = before - np.maximum.accumulate(np.where(opening, before, 0.0)) + weight

@@ -1,7 +1,7 @@
-"""What every relaxation of a problem has in common, as rows `matrix @ move ≥ level` with prices.
+"""The rows that all the hinge LPs of a problem share, as `matrix @ move ≥ level` with prices.
 
-A move is x − origin in the given units. The domain's rows have an infinite price. A variable that
-only bounds a maximum of two rows is replaced by one priced row, and a square by its chords.
+A move is x − origin in the given units. The domain's rows have an infinite price. An epigraph
+variable of a maximum of two rows is replaced by one priced row, and a square by its chords.
 """
 
 from __future__ import annotations
@@ -18,7 +18,7 @@ _KNOTS = np.concatenate([-_CHORD_ENDS[::-1], [0.0], _CHORD_ENDS])
 _SNAP = 1e-10
 
 
-class StandingRows:
+class StaticRows:
     """In order: the domain with its bounds, the totals, the maxima and the chords."""
 
     def __init__(self, problem: StepProblem, units: Floats, origin: Floats) -> None:
@@ -41,7 +41,7 @@ class StandingRows:
         others = np.ones(len(levels), bool)
         others[pairs] = False
         self.bounded, self.totals = bounded[others], np.flatnonzero(problem.has_linear_part[1:]) + 1
-        self.curved = np.flatnonzero(self.moving & (problem.bends > 0))
+        self.curved = np.flatnonzero(self.moving & (problem.hessian > 0))
         picks = self.seen(sparse.eye_array(len(origin), format="csr")[self.curved])
         blocks = [
             self.seen(hard[others]),
@@ -61,10 +61,10 @@ class StandingRows:
         self.levels[maxima] = self.side_levels[:count] - self.side_levels[count:]
         self.prices[maxima] = costs
         self.prices[largest == 0] = self.least_duals[largest == 0] = 0.0
-        bends = (problem.bends * units)[self.curved]
-        self.prices[self.chords] = np.outer(bends, (_KNOTS[2:] - _KNOTS[:-2]) / 2).ravel()
-        slopes = [self.gain, (self.prices * self.sizes)[maxima], bends * units[self.curved]]
-        self.pull = float(np.abs(np.concatenate(slopes)).max(initial=0.0))
+        hessian = (problem.hessian * units)[self.curved]
+        self.prices[self.chords] = np.outer(hessian, (_KNOTS[2:] - _KNOTS[:-2]) / 2).ravel()
+        slopes = [self.gain, (self.prices * self.sizes)[maxima], hessian * units[self.curved]]
+        self.steepest = float(np.abs(np.concatenate(slopes)).max(initial=0.0))
 
     def __len__(self) -> int:
         return len(self.levels)
@@ -92,7 +92,7 @@ class StandingRows:
         if len(self.curved):
             knots = centre[self.curved, None] + np.outer(self.units[self.curved], _KNOTS)
             levels[self.chords] = (knots[:, 1:-1] - self.origin[self.curved, None]).ravel()
-            last_slopes = -(problem.bends * self.units)[self.curved] * knots[:, -2:].mean(axis=1)
+            last_slopes = -(problem.hessian * self.units)[self.curved] * knots[:, -2:].mean(axis=1)
             gain[np.cumsum(self.moving)[self.curved] - 1] += last_slopes
         return gain, levels / self.sizes, prices
 
@@ -132,7 +132,7 @@ def _bounding_two_rows(problem: StepProblem, rows: Sparse, equal: Bools) -> tupl
     Return them, and their first rows followed by their second rows.
     """
     domain, columns = problem.domain, rows.tocsc()
-    plain = ~domain.integer & ~domain.in_steps & (problem.bends == 0)
+    plain = ~domain.integer & ~domain.in_steps & (problem.hessian == 0)
     plain[problem.linear[1:].indices] = False
     found = np.flatnonzero(plain & (np.diff(columns.indptr) == 2))
     entries = columns.indptr[found] + np.arange(2)[:, None]

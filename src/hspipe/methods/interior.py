@@ -1,4 +1,7 @@
-"""Moving a solver's answer off the steps' edges, where the order of a sum would decide a count."""
+"""Moving a solver's answer off the steps' edges, where the order of a sum would decide a count.
+
+An LP with the binaries fixed gives each row that must hold a small clearance above zero.
+"""
 
 from __future__ import annotations
 
@@ -6,23 +9,23 @@ from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
-from scipy import sparse
 
 from hspipe.arrays import Bools, Floats, Ints
-from hspipe.methods.partial_ip import PartialIP, Pricing, build, needed_rows
-from hspipe.methods.screening import Band, Screen
+from hspipe.methods.partial_ip import PartialIP, Penalties, build, needed_rows
+from hspipe.methods.screening import Band, Screening
+from hspipe.milp.builder import Builder
 from hspipe.milp.program import Limits, Program, Solution
 from hspipe.problem.magnitudes import is_short, row_maxima
 from hspipe.problem.step_problem import StepProblem
 
-THIN_CUSHION = 1e-8  # of a row's size, where a linear objective pays for it
-_THICK_CUSHION = 1e-5
+THIN_CLEARANCE = 1e-8  # of a row's size, where a linear objective pays for it
+_THICK_CLEARANCE = 1e-5
 _BOX = 1e-5  # of each variable's range
 
 Solver = Callable[[Program, Limits, Floats | None], Solution]
 
 
-def lifted(
+def moved_inside(
     band: Band, point: Floats, required: Bools, penalty: float | None, solver: Solver
 ) -> Floats | None:
     """Keep the `required` branches, and lift each of their rows a little above zero if it can."""
@@ -30,16 +33,16 @@ def lifted(
     domain, terms = problem.domain, problem.terms
     lower, upper = domain.box(point, np.where(domain.integer, 0.0, _BOX * domain.widths))
     sure = old.branches & (terms.branch_values(old.lowest) > 0)
-    screen = Screen(problem, point, old.epsilon, required | sure, lower, upper)
+    screen = Screening(problem, point, old.epsilon, required | sure, lower, upper)
     held = (terms.count(required | sure) > 0) & ~screen.certain & (problem.gate_values(point) > 0)
     fixed = Band(screen, np.zeros(len(terms), bool), held, band.watched)
     rows = needed_rows(fixed)
-    lp = build(fixed, rows, Pricing(penalty))
-    found = solver(_with_cushions(lp, np.flatnonzero(rows)), Limits(tolerance=1e-9), None).x
+    lp = build(fixed, rows, Penalties(penalty))
+    found = solver(_with_clearances(lp, np.flatnonzero(rows)), Limits(tolerance=1e-9), None).x
     return None if found is None else lp.point(found)
 
 
-def tied(problem: StepProblem, x: Floats) -> list[Floats]:
+def tie_points(problem: StepProblem, x: Floats) -> list[Floats]:
     """Return points beside x for rows that can only tie, as in x ≥ 1/2 and x ≤ 1/2."""
     terms, points = problem.terms, [problem.domain.rounded(x, 9)]
     single = np.flatnonzero((np.diff(terms.matrix.indptr) == 1) & ~terms.strict)
@@ -70,8 +73,8 @@ def on_edges(problem: StepProblem, x: Floats) -> Bools:
     return (best >= 0) & (worst < 0) & (problem.gate_values(x) > 0)
 
 
-def cushion_sizes(problem: StepProblem, x: Floats, rows: Ints) -> Floats:
-    """Return the sizes of the given rows, of which their cushions are a share."""
+def clearance_scales(problem: StepProblem, x: Floats, rows: Ints) -> Floats:
+    """Return the sizes of the given rows, of which their clearances are a share."""
     domain, matrix = problem.domain, problem.terms.magnitudes[rows]
     sizes = np.maximum(domain.sizes, 1e-4 * np.where(domain.in_steps, domain.widths, 0.0))
     largest = row_maxima(matrix, matrix.data * sizes[matrix.indices])
@@ -79,25 +82,17 @@ def cushion_sizes(problem: StepProblem, x: Floats, rows: Ints) -> Floats:
     return np.maximum(largest, above_rounding)
 
 
-def _with_cushions(lp: PartialIP, rows: Ints) -> Program:
+def _with_clearances(lp: PartialIP, rows: Ints) -> Program:
     program, count, screen = lp.program, len(rows), lp.band.screen
     domain = screen.problem.domain
     pull = np.abs(program.gain[: len(screen.x)] * domain.units)[~domain.integer].max(initial=0.0)
     if screen.problem.curvature is not None:
         pull += lp.scale * screen.problem.objective_unit
-    heights = np.full(count, THIN_CUSHION if pull else _THICK_CUSHION)
-    lifts = sparse.csr_array(
-        (-cushion_sizes(screen.problem, screen.x, rows), (lp.step_rows, np.arange(count))),
-        shape=(len(program.row_lower), count),
-    )
-    return replace(
-        program,
-        gain=np.concatenate([program.gain, np.full(count, 1e3 * max(pull, 1.0))]),
-        lower=np.concatenate([program.lower, np.zeros(count)]),
-        upper=np.concatenate([program.upper, heights]),
-        integer=np.concatenate([program.integer, np.zeros(count, bool)])
-        & np.concatenate([program.lower < program.upper, np.zeros(count, bool)]),
-        matrix=sparse.hstack([program.matrix, lifts], "csr"),
-        curvature=None if program.curvature is None else np.pad(program.curvature, (0, count)),
-        sizes=None if program.sizes is None else np.concatenate([program.sizes, heights]),
-    )
+    heights = np.full(count, THIN_CLEARANCE if pull else _THICK_CLEARANCE)
+    unfixed = program.integer & (program.lower < program.upper)
+    builder = Builder.extending(replace(program, integer=unfixed))
+    clearances = builder.columns(count, upper=heights, gain=1e3 * max(pull, 1.0))
+    builder.put(lp.step_rows, clearances, -clearance_scales(screen.problem, screen.x, rows))
+    curvature = None if program.curvature is None else np.pad(program.curvature, (0, count))
+    sizes = None if program.sizes is None else np.concatenate([program.sizes, heights])
+    return replace(builder.program(program.offset, curvature), sizes=sizes)

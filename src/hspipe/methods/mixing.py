@@ -1,4 +1,4 @@
-"""A tighter form for the free rows of a partial IP that point the same way.
+"""The extended formulation of a mixing set, for the parallel free rows of a partial IP.
 
 Such rows ask d·x for levels h_1 ≥ h_2 ≥ … above a bound L. With u_j for "level j is reached",
 
@@ -12,15 +12,15 @@ from __future__ import annotations
 import numpy as np
 
 from hspipe.arrays import Bools, Floats, Ints
-from hspipe.methods.screening import Screen
+from hspipe.methods.screening import Screening
 from hspipe.milp.builder import Builder
-from hspipe.problem.quantiles import parallels
+from hspipe.problem.quantile_cuts import parallels
 
 _WORTHWHILE = 20  # rows
 
 
-def add_ladders(
-    builder: Builder, screen: Screen, rows: Ints, switches: Ints
+def add_mixing_rows(
+    builder: Builder, screen: Screening, rows: Ints, switches: Ints
 ) -> tuple[Bools, Floats]:
     """Take the rows that presolve bounded. Mark them, and return the new columns' values at x."""
     terms, domain = screen.problem.terms, screen.problem.domain
@@ -31,15 +31,15 @@ def add_ladders(
     directions, lengths, _, leader = parallels(terms.matrix[rows], domain)
     asked = (screen.epsilon * terms.strict[rows] - terms.offset[rows]) / lengths
     order = np.lexsort((-asked, leader))
-    leaders, tops, ladder = np.unique(leader[order], return_index=True, return_inverse=True)
+    leaders, tops, group = np.unique(leader[order], return_index=True, return_inverse=True)
     floors = np.minimum.reduceat((asked - screen.big_m[rows] / lengths)[order], tops)
-    levels, lowest = asked[order], np.diff(ladder, append=-1) != 0
-    below = np.where(lowest, floors[ladder], np.roll(levels, -1))
+    levels, lowest = asked[order], np.diff(group, append=-1) != 0
+    below = np.where(lowest, floors[group], np.roll(levels, -1))
 
     reached = builder.columns(len(rows), upper=1)
     heights = builder.rows(len(leaders), lower=floors)
     builder.put_block(heights, np.arange(len(screen.x)), directions[leaders])
-    builder.put(heights[ladder], reached, below - levels)
+    builder.put(heights[group], reached, below - levels)
     for greater, less in ((reached, switches[order]), (reached[~lowest] + 1, reached[~lowest])):
         ordered = builder.rows(len(less), lower=0)
         builder.put(ordered, greater, 1.0)

@@ -1,4 +1,4 @@
-"""A problem's rows measured as distances from their edges, so that any two can be compared."""
+"""Equilibrating the steps' rows, so that their values are distances and can be compared."""
 
 from __future__ import annotations
 
@@ -15,7 +15,7 @@ TOUCHING = 1e-10  # a distance that is only a solver's rounding
 _DENSE_SHARE = 0.2
 
 
-class Ruler:
+class RowScaling:
     """With each variable counted in its `units`, every row of `matrix` has length 1."""
 
     def __init__(self, problem: StepProblem) -> None:
@@ -26,35 +26,35 @@ class Ruler:
         self.lengths = np.where(lengths > 0, lengths, 1.0)
         self.matrix = rows_times(1 / self.lengths, terms.matrix)
         self.offset = terms.offset / self.lengths
-        self.slack = np.where(terms.strict, -TOUCHING, TOUCHING)
+        self.tolerance = np.where(terms.strict, -TOUCHING, TOUCHING)
         self.columns = np.flatnonzero(problem.domain.in_steps)
         block = self.matrix[:, self.columns]
         self.is_dense = block.nnz > _DENSE_SHARE * len(lengths) * len(self.columns)
         self.block: Array | Sparse = block.toarray() if self.is_dense else block
-        self.first_rows = np.cumsum(terms.rows_per_branch) - terms.rows_per_branch
-        self.first_branches = np.cumsum(terms.branches_per_term) - terms.branches_per_term
+        per_entry = 3e-10 if self.is_dense else 1e-9
+        self.work = float(per_entry * self.block.size + 1.2e-8 * len(self.offset))  # of `slacks`
 
     @cached_property
-    def work(self) -> float:
-        """What one reading costs."""
-        per_entry = 3e-10 if self.is_dense else 1e-9
-        return float(per_entry * self.block.size + 1.2e-8 * len(self.offset))
+    def middle_and_reach(self) -> tuple[Floats, Floats]:
+        """Each row's value in the middle of the bounds, and how far they let it move from that."""
+        lower, upper = self.problem.domain.step_bounds
+        return self.slacks((lower + upper) / 2).rows, abs(self.matrix) @ (upper - lower) / 2
 
-    def read(self, x: Floats) -> Reading:
+    def slacks(self, x: Floats) -> Slacks:
         rows = self.block @ x[self.columns] + self.offset
-        return Reading(self, x, rows, *self.term_values(rows + self.slack))
+        return Slacks(self, x, rows, *self.term_values(rows + self.tolerance))
 
     def term_values(self, rows: Array) -> tuple[Floats, Floats]:
         """Return the values of the branches, and of the terms."""
-        branches = _reduced(np.minimum, rows, self.first_rows)
-        return branches, _reduced(np.maximum, branches, self.first_branches)
+        branches = self.problem.terms.branch_values(rows)
+        return branches, self.problem.terms.best_of(branches)
 
 
 @dataclass(frozen=True)
-class Reading:
+class Slacks:
     """How far each row, branch and term is above its edge at x. One that touches it holds."""
 
-    ruler: Ruler
+    scaling: RowScaling
     x: Floats
     rows: Floats
     branches: Floats
@@ -66,22 +66,18 @@ class Reading:
 
     @cached_property
     def totals(self) -> Floats:
-        return self.ruler.problem.totals(self.x, self.holding)
+        return self.scaling.problem.totals(self.x, self.holding)
 
     @cached_property
     def leading_rows(self) -> Bools:
         """Mark the rows of each term's first best branch."""
-        terms = self.ruler.problem.terms
+        terms = self.scaling.problem.terms
         if len(self.terms) == len(self.branches):
             return np.ones(len(self.rows), bool)
         best = np.flatnonzero(self.branches == self.terms[terms.branch_term])
         leading = np.zeros(len(self.branches), bool)
         leading[best[np.diff(terms.branch_term[best], prepend=-1) > 0]] = True
         return leading[terms.row_branch]
-
-
-def _reduced(function: np.ufunc, values: Floats, firsts: Array) -> Floats:
-    return values if len(firsts) == len(values) else function.reduceat(values, firsts)
 
 
 def _balanced(squares: Sparse, sizes: Floats) -> Floats:

@@ -1,4 +1,4 @@
-"""A separable concave quadratic objective on a solver that takes only linear ones."""
+"""Outer approximation by tangent cuts, for a concave quadratic objective on a linear solver."""
 
 from __future__ import annotations
 
@@ -15,7 +15,7 @@ _MAX_ROUNDS = 40
 _GAP = 1e-6
 
 
-def solve_by_tangents(
+def solve_by_outer_approximation(
     solve: Backend,
     program: Program,
     settings: SolverSettings,
@@ -64,13 +64,8 @@ def solve_by_tangents(
 def _with_tangents(program: Program, points: Floats) -> Program:
     assert program.curvature is not None
     curved = np.flatnonzero(program.curvature)
-    builder = Builder()
-    x = builder.columns(
-        len(program.gain), program.lower, program.upper, program.gain, program.integer
-    )
+    builder = Builder.extending(program)
     squares = builder.columns(len(curved), gain=-program.curvature[curved] / 2)
-    rows = builder.rows(len(program.row_lower), program.row_lower, program.row_upper)
-    builder.put_block(rows, x, program.matrix)
     cuts = builder.rows(points.shape, lower=-(points**2))
     builder.put(cuts, squares, 1.0)
     builder.put(cuts, curved, -2 * points)

@@ -1,4 +1,4 @@
-"""Finite bounds for the variables inside steps, where only the linear constraints give them."""
+"""Finite bounds for the variables inside steps: by propagation, or else by an LP for each."""
 
 from __future__ import annotations
 
@@ -11,8 +11,8 @@ from hspipe.errors import InputError
 from hspipe.milp.program import Limits, Program, SolverSettings
 from hspipe.milp.solve import solve
 from hspipe.modelling.affine import Unknown
-from hspipe.problem.bounds import implied_bounds
 from hspipe.problem.domain import Domain
+from hspipe.problem.propagation import implied_bounds
 
 _ROOM = 0.01  # of a range, so that no rounding in a bound can cut a point off
 
@@ -28,7 +28,7 @@ def bounded(domain: Domain, columns: Sequence[Unknown]) -> Domain:
         ends = np.sort(np.clip(ends, *stated), axis=0)
     owners = np.repeat(np.arange(len(columns)), [len(unknown) for unknown in columns])
     for side, column in np.argwhere(missing & np.isinf(ends)):
-        ends[side, column] = _furthest(domain, column, 2.0 * side - 1, columns[owners[column]])
+        ends[side, column] = _extreme_value(domain, column, 2.0 * side - 1, columns[owners[column]])
     ends = np.where(missing, ends, stated)
     # A bound of zero was written as such, and steps often tie there.
     sizes = np.abs(np.where(domain.in_steps, ends, 0.0))
@@ -38,7 +38,7 @@ def bounded(domain: Domain, columns: Sequence[Unknown]) -> Domain:
     return replace(domain, lower=np.minimum(lower, upper), upper=upper)
 
 
-def _furthest(domain: Domain, column: int, direction: float, owner: Unknown) -> float:
+def _extreme_value(domain: Domain, column: int, direction: float, owner: Unknown) -> float:
     size = len(domain.lower)
     program = Program(
         direction * (np.arange(size) == column), domain.lower, domain.upper, np.zeros(size, bool),

@@ -1,4 +1,4 @@
-"""The bounds on each variable that follow from the linear constraints, one row at a time."""
+"""Bound propagation: the bounds on each variable that single linear constraints imply."""
 
 from __future__ import annotations
 

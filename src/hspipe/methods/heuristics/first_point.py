@@ -1,4 +1,4 @@
-"""Finding a start in the domain, for a problem that comes without one."""
+"""A first point: by L1 projection, and on a small problem by differential evolution."""
 
 from __future__ import annotations
 
@@ -9,8 +9,8 @@ from functools import reduce
 import numpy as np
 
 from hspipe.arrays import Floats
-from hspipe.methods.centring import Solver
-from hspipe.methods.run import Point, judged
+from hspipe.methods.interior import Solver
+from hspipe.methods.state import Point, judged
 from hspipe.milp.builder import Builder
 from hspipe.milp.program import Limits, Solution, SolverSettings, SolverStop
 from hspipe.milp.solve import solve
@@ -53,14 +53,14 @@ def first_point(
     solver: SolverSettings,
     seconds: float,
     random: np.random.Generator,
-    breeding: bool,
+    evolving: bool,
 ) -> Solution:
-    """Return the domain's middle or, with `breeding`, a better point bred from random ones."""
+    """Return the domain's middle or, with `evolving`, a better point evolved from random ones."""
     domain, deadline = problem.domain, time.perf_counter() + _TIME_SHARE * seconds
     bounded = np.isfinite(domain.lower) & np.isfinite(domain.upper)
     lower, upper = np.where(bounded, domain.lower, 0.0), np.where(bounded, domain.upper, 0.0)
     middle = nearest(domain, task.settled((lower + upper) / 2), within(solver, seconds))
-    if middle.x is None or middle.stop == "interrupted" or not breeding:
+    if middle.x is None or middle.stop == "interrupted" or not evolving:
         return middle
     population = [judged(task, middle.x)]
     planned = min(
@@ -78,13 +78,13 @@ def first_point(
         for trial in range(planned):
             if time.perf_counter() >= deadline:
                 break
-            _breed(task, domain, population, trial % _POPULATION, random)
+            _evolve(task, domain, population, trial % _POPULATION, random)
     except KeyboardInterrupt:
         stop = "interrupted"
     return Solution(stop, _fittest(population).x)
 
 
-def _breed(
+def _evolve(
     task: Task, domain: Domain, population: list[Point], index: int, random: np.random.Generator
 ) -> None:
     """Make one move of differential evolution. Moves along differences keep linear equalities."""

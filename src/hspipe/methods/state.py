@@ -1,4 +1,4 @@
-"""The state of one solve: its incumbent, its budgets and its history."""
+"""The state of one solve: its incumbent, its current ε, its budgets and its history."""
 
 from __future__ import annotations
 
@@ -7,27 +7,27 @@ import time
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
 from hspipe.arrays import Bools, Floats
-from hspipe.methods.bands import FullBand, whole_screen
-from hspipe.methods.centring import lifted, on_edges, tied
 from hspipe.methods.events import Iterate, Listener
-from hspipe.methods.partial_ip import Pricing
+from hspipe.methods.interior import moved_inside, on_edges, tie_points
+from hspipe.methods.partial_ip import Penalties
 from hspipe.methods.screening import Band
 from hspipe.methods.settings import MethodSettings
-from hspipe.methods.subproblem import Attempt, solve_band
-from hspipe.milp.kept import Revision
-from hspipe.milp.program import Limits, Program, Solution, SolverSettings, SolverStop
+from hspipe.methods.subproblem import SubproblemResult, solve_band
+from hspipe.milp.program import Limits, LPUpdate, Program, Solution, SolverSettings, SolverStop
 from hspipe.milp.solve import revise, solve
+from hspipe.problem.decomposition import active_branches
 from hspipe.problem.magnitudes import power_of_two
 from hspipe.problem.step_problem import Evaluation, StepProblem, Task
 
 _ADAPTIVE_NODES = 50
 _SMALL_PROBLEM_NODES = 500  # where the band takes in every term
 _BUILD_SECONDS_PER_ENTRY = 1.5e-7
-_CENTRING_SECONDS = 0.3  # an LP may finish past the deadline, so that the last answer is usable
+_GRACE_SECONDS = 0.3  # an LP may finish past the deadline, so that the last answer is usable
 _MAX_FAILURES = 3
 
 
@@ -43,6 +43,8 @@ def judged(task: Task, x: Floats) -> Point:
 
 
 class SolveState:
+    """Every solver call goes through here, to be charged as work and to have its point judged."""
+
     def __init__(
         self,
         task: Task,
@@ -64,7 +66,7 @@ class SolveState:
         self.cut_factor = 1.0  # what an IP costs, over what its pivots do
         self.full_ip_nodes = _SMALL_PROBLEM_NODES
         self.last_stop: SolverStop | None = None  # of the last subproblem
-        self.last_full_ip: Attempt | None = None  # of the whole problem, as the last ε states it
+        self.last_full_ip: SubproblemResult | None = None  # undecomposed, and at the last ε
         self._move = ""
         self._form: tuple[StepProblem, Point] | None = None
 
@@ -78,11 +80,8 @@ class SolveState:
 
     @property
     def at_ceiling(self) -> bool:
-        evaluation = self.best.evaluation
-        ceiling = self.task.ceiling
-        return evaluation.feasible and evaluation.objective >= ceiling - 1e-12 * min(
-            abs(ceiling), 1e6
-        )
+        best, ceiling = self.best.evaluation, self.task.ceiling
+        return best.feasible and best.objective >= ceiling - 1e-12 * min(abs(ceiling), 1e6)
 
     @property
     def out_of_time(self) -> bool:
@@ -109,10 +108,13 @@ class SolveState:
         self.epsilon = min(self.epsilon, epsilon)
         return self.epsilon
 
+    def active_branches(self, problem: StepProblem, x: Floats) -> Bools:
+        return active_branches(problem.terms, x, self.epsilon, self.settings.piece_tolerance)
+
     def is_cut_off(self) -> bool:
         """Whether the incumbent is feasible, but not in the current round's ε-problem."""
-        problem, x = self.normal_form(), self.best.x
-        totals = problem.totals(x, problem.terms.hold_approximately(x, self.epsilon))
+        problem = self.normal_form()
+        totals = problem.approximate_totals(self.best.x, self.epsilon)
         return self.best.evaluation.feasible and bool(problem.shortfalls(totals).any())
 
     @contextmanager
@@ -125,7 +127,7 @@ class SolveState:
             self._move = ""
 
     def has_gained(self, before: Evaluation) -> bool:
-        """Whether the incumbent is better by more than cushions and rounding."""
+        """Whether the incumbent is better by more than clearances and rounding."""
         now = self.best.evaluation
         gain = now.objective - before.objective
         return now.violation < 0.999 * before.violation or gain > self.tolerance
@@ -139,7 +141,7 @@ class SolveState:
         return form[0]
 
     def call_solver(self, program: Program, limits: Limits, start: Floats | None) -> Solution:
-        grace = 0.0 if start is not None else _CENTRING_SECONDS
+        grace = 0.0 if start is not None else _GRACE_SECONDS
         seconds = min(limits.seconds, self.seconds_left + grace)
         solution = solve(program, self.solver, replace(limits, seconds=seconds), start)
         self.interrupted |= solution.stop == "interrupted"
@@ -150,35 +152,34 @@ class SolveState:
         self.work += 0.003 + size * 8e-6 + pivots * (self.cut_factor if solution.nodes else 1.0)
         return solution
 
-    def revise(self, revision: Revision, entries: int) -> Solution:
-        solution = revise(replace(revision, seconds=self.seconds_left), self.solver)
+    def revise(self, update: LPUpdate, entries: int) -> Solution:
+        solution = revise(replace(update, seconds=self.seconds_left), self.solver)
         self.interrupted |= solution.stop == "interrupted"
         self.failures += solution.stop == "failed"
-        columns, rows = len(revision.cost), len(revision.sides)
+        columns, rows = len(update.cost), len(update.sides)
         self.work += 1.2e-3 + 3e-8 * entries + 5e-7 * columns + 1.2e-6 * rows
         self.work += solution.iterations * (8e-6 + 1.2e-9 * entries + 5e-8 * rows + 5e-9 * columns)
         return solution
 
     def offer(self, x: Floats, problem: StepProblem, ties: Bools) -> Point:
-        """Judge a point that no partial IP made. The terms marked in `ties` may be on edges."""
+        """Judge a heuristic's point, and keep it if it gains. Only `ties` may stay on edges."""
         point, before = judged(self.task, x), self.best
         self.work += 5e-4 + 1e-9 * problem.entries
         if ties.any() and not point.evaluation.beats(before.evaluation):
-            for other in (judged(self.task, beside) for beside in tied(problem, x)):
+            for other in (judged(self.task, beside) for beside in tie_points(problem, x)):
                 point = other if other.evaluation.beats(point.evaluation) else point
         if point.evaluation.beats(before.evaluation):
-            band = FullBand().band(whole_screen(problem, point.x, self.epsilon, None))
-            clear = self._off_edges(point, before, band, Attempt(forced=ties))
+            band = Band.full(problem, point.x, self.epsilon)
+            clear = self._off_edges(point, before, band, SubproblemResult(forced=ties))
             self.work += 1e-3 + 1e-8 * problem.entries
             if clear.evaluation.beats(before.evaluation):
                 self.best, self.found_at = clear, time.perf_counter()
                 length = distance(problem, before.x, clear.x)
-                iterate = replace(self.iterate(self.epsilon, problem), move=self._move)
-                self._publish(replace(iterate, step_length=length, solver_status="none"))
+                self.record(problem, move=self._move, step_length=length, solver_status="none")
         return point
 
     def stretch(self) -> None:
-        """Where only its direction matters, keep the incumbent from dwindling to nothing."""
+        """If the steps depend only on the direction of x, scale the incumbent up to its bounds."""
         problem, x = self.normal_form(anew=False), self.best.x
         domain = problem.domain
         if problem.terms.is_cone and (used := domain.in_steps & (x != 0)).any():
@@ -187,28 +188,29 @@ class SolveState:
             if room >= 2 and not self.best.evaluation.beats(point.evaluation):
                 self.best = point
 
-    def limits(self, band: Band) -> Limits:
+    def limits(self, band: Band, nodes: int | None = None, light: bool = False) -> Limits:
         settings = self.settings
-        by_rule = _ADAPTIVE_NODES if band.lazy else self.full_ip_nodes
+        if nodes is None and settings.is_adaptive:
+            nodes = _ADAPTIVE_NODES if band.lazy else self.full_ip_nodes
         return Limits(
             seconds=settings.subproblem_seconds or math.inf,
-            nodes=settings.node_limit or (by_rule if settings.is_adaptive else None),
+            nodes=settings.node_limit or nodes,
             stall_seconds=settings.stall_seconds or math.inf,
             stall_nodes=settings.stall_nodes,
-            light=band.lazy,
+            light=light or band.lazy,
         )
 
     def attempt(
         self,
         band: Band,
-        pricing: Pricing,
+        penalties: Penalties,
         current: Point,
         began: float | None = None,
         limits: Limits | None = None,
-    ) -> tuple[Point, Attempt]:
+    ) -> tuple[Point, SubproblemResult]:
         """Solve one partial IP, and return the best of `current` and its true candidates."""
         screen, began, failures = band.screen, began or time.perf_counter(), self.failures
-        attempt = solve_band(band, pricing, limits or self.limits(band), self.call_solver)
+        attempt = solve_band(band, penalties, limits or self.limits(band), self.call_solver)
         self.work += 0.005 + 2e-8 * screen.problem.terms.matrix.nnz + 1.5e-7 * len(screen.values)
         self.last_stop = attempt.stop
         self.failures = max(self.failures, failures + (attempt.stop == "failed"))
@@ -221,51 +223,46 @@ class SolveState:
         before = self.best
         if current.evaluation.beats(before.evaluation):
             self.best, self.found_at = current, attempt.found_at
-        whole = band.restricts_nothing and screen.branches.all() and not pricing.proximal_weight
+        whole = band.restricts_nothing and screen.branches.all() and not penalties.proximal_weight
         alike = self.settings.is_adaptive and not screen.problem.terms.strict.any()  # at every ε
-        if whole and (alike or screen.epsilon == self.settings.schedule[-1]):
+        if whole and (alike or self.epsilon == self.settings.schedule[-1]):
             self.last_full_ip = attempt
-        self._publish(
-            replace(
-                self.iterate(screen.epsilon, screen.problem),
-                band_size=int(band.free.sum()),
-                binaries=attempt.binaries,
-                rows=attempt.rows,
-                step_length=distance(screen.problem, before.x, self.best.x),
-                solver_status=attempt.stop,
-                gap=relative_gap(attempt.value, attempt.bound, screen.problem.objective_unit),
-                build_seconds=time.perf_counter() - began - attempt.solve_seconds,
-                solve_seconds=attempt.solve_seconds,
-                move="start" if self._move == "start" else "full_ip" if whole else "partial_ip",
-            )
+        self.record(
+            screen.problem,
+            band_size=int(band.free.sum()),
+            binaries=attempt.binaries,
+            rows=attempt.rows,
+            step_length=distance(screen.problem, before.x, self.best.x),
+            solver_status=attempt.stop,
+            gap=relative_gap(attempt.value, attempt.bound, screen.problem.objective_unit),
+            build_seconds=time.perf_counter() - began - attempt.solve_seconds,
+            solve_seconds=attempt.solve_seconds,
+            move="start" if self._move == "start" else "full_ip" if whole else "partial_ip",
         )
         return current, attempt
 
-    def record_start(self, problem: StepProblem | None) -> None:
-        self._publish(replace(self.iterate(self.epsilon, problem), move="start"))
-
-    def iterate(self, epsilon: float, problem: StepProblem | None) -> Iterate:
-        x, evaluation = self.best.x, self.best.evaluation
-        surrogate = evaluation.objective
-        if problem is not None:
-            surrogate = problem.totals(x, problem.terms.hold_approximately(x, epsilon))[0]
-        return Iterate(
+    def record(self, problem: StepProblem | None, **fields: Any) -> None:
+        """Add the incumbent to the history, with the current ε and other fields of `Iterate`."""
+        x, best = self.best.x, self.best.evaluation
+        surrogate = problem.approximate_totals(x, self.epsilon)[0] if problem else best.objective
+        iterate = Iterate(
             index=len(self.history),
-            epsilon=epsilon,
+            epsilon=self.epsilon,
             x=x,
-            objective=evaluation.objective,
-            violation=evaluation.violation,
+            objective=best.objective,
+            violation=best.violation,
             surrogate_objective=float(surrogate),
-            details=evaluation.details,
+            details=best.details,
             total_seconds=self.elapsed,
+            **fields,
         )
-
-    def _publish(self, iterate: Iterate) -> None:
         self.history.append(iterate)
         if self.listener is not None:
             self.listener(iterate)
 
-    def _off_edges(self, point: Point, current: Point, band: Band, attempt: Attempt) -> Point:
+    def _off_edges(
+        self, point: Point, current: Point, band: Band, attempt: SubproblemResult
+    ) -> Point:
         """Replace a point on an edge by one beside it, unless the tie is forced."""
         screen, problem = band.screen, band.screen.problem
         edges = on_edges(problem, point.x)
@@ -277,13 +274,13 @@ class SolveState:
         values = problem.terms.branch_values(problem.terms.row_values(point.x, screen.epsilon))
         linear = replace(band, watched=problem.has_linear_part)
         penalty = None if ours.feasible else self.settings.infeasibility_penalty
-        x = lifted(linear, point.x, values >= -1e-10, penalty, self.call_solver)
+        x = moved_inside(linear, point.x, values >= -1e-10, penalty, self.call_solver)
         clear = point if x is None else judged(self.task, x)
         return clear if _is_as_good(problem, clear.evaluation, ours) else point
 
 
 def _is_as_good(problem: StepProblem, ours: Evaluation, theirs: Evaluation) -> bool:
-    """Whether `ours` is behind by no more than cushions cost."""
+    """Whether `ours` is behind by no more than clearances cost."""
     domain = problem.domain
     cost = 1e-6 * (problem.slopes * domain.sizes)[~domain.integer].sum()
     as_feasible = ours.feasible or (

@@ -12,11 +12,11 @@ from sklearn.datasets import make_classification
 
 import hspipe as hs
 from benchmarks.general_families import FAMILIES, Consensus, Policy, Portfolio, SparseFit, instance
-from hspipe.methods.hinges import Charges, HingeLP
+from hspipe.methods.heuristics.hinge_lp import HingeLP, Hinges
 from hspipe.milp.program import SolverSettings
 from hspipe.milp.solve import _close_idle, revise
 from hspipe.problem.restriction import restricted
-from hspipe.problem.ruler import Ruler
+from hspipe.problem.row_scaling import RowScaling
 from hspipe.search.annealing import Annealer
 
 
@@ -114,8 +114,9 @@ def test_a_small_problem_waits_for_no_compiler():
         "import numpy as np, hspipe as hs; x = hs.Variable(3, -1, 1);"
         "A = np.random.default_rng(0).normal(size=(150, 4));"
         "hs.Problem(hs.step(A[:, 1:] @ x - A[:, 0]).sum()).solve(effort=0.1);"
-        "from hspipe.search import smoothing, wandering;"
-        "print(any(k.signatures for k in (smoothing._advance, wandering._walk)))"
+        "from hspipe.search import smoothing, annealing;"
+        "from inspect import getclosurevars; kernels = smoothing._advance, annealing._anneal;"
+        "print(any(getclosurevars(k).nonlocals['dispatcher'].signatures for k in kernels))"
     )
     assert subprocess.check_output([sys.executable, "-c", program], text=True) == "False\n"
 
@@ -144,16 +145,16 @@ def test_relaxations_match_a_plain_lp_as_prices_change_and_the_process_is_lost()
     A, b = random.normal(size=(600, 5)), random.normal(-2, 1, 600)
     C, d = random.normal(size=(8, 5)), random.normal(size=8)
     task = hs.Problem(hs.step(A @ x - b).sum() - hs.norm1(C @ x - d), [x.sum() == 1])._task
-    ruler = Ruler(task.problem)
-    near = ruler.read(task.settled(np.full(13, 0.2)))
-    lp = HingeLP(ruler, near.x, lambda revision, _: revise(revision, SolverSettings()))
+    scaling = RowScaling(task.problem)
+    near = scaling.slacks(task.settled(np.full(13, 0.2)))
+    lp = HingeLP(scaling, near.x, lambda update, _: revise(update, SolverSettings()))
     for turn in range(6):
         prices = random.exponential(size=600) * (random.random(600) < 0.6)
-        charges = Charges(prices * ruler.lengths, np.zeros(600), np.zeros(1), 0.0)
+        hinges = Hinges(prices * scaling.lengths, np.zeros(600), np.zeros(1), 0.0)
         if turn == 3:
             _close_idle()
-            assert lp.solve(charges, near, lambda: None) is None
-        near = lp.solve(charges, near, lambda: None).reading
+            assert lp.solve(hinges, near, lambda: None) is None
+        near = lp.solve(hinges, near, lambda: None).slacks
         short, errors = np.eye(608)[:600], np.eye(608)[600:]
         plain = linprog(
             np.concatenate([np.zeros(5), prices, np.ones(8)]),
@@ -176,8 +177,8 @@ def test_the_walk_finds_the_best_whole_numbers_within_the_constraints():
     task = hs.Problem(weights @ either + x[0] / 2, [x.sum() == 1, either.sum() <= 42])._task
     grid = np.stack(np.meshgrid(*[np.arange(-3.0, 4)] * 4), -1).reshape(-1, 4)
     judged = [task.evaluate(point) for point in grid[grid.sum(axis=1) == 1]]
-    walker = Annealer(Ruler(task.problem), np.zeros(len(task.problem.terms.offset)))
-    found = task.evaluate(walker.annealed(np.eye(4)[0], 3.0, 0.03, random, lambda _: True))
+    annealer = Annealer(RowScaling(task.problem), np.zeros(len(task.problem.terms.offset)))
+    found = task.evaluate(annealer.annealed(np.eye(4)[0], 3.0, 0.03, random, lambda _: True))
     assert found.feasible
     assert found.objective == max(each.objective for each in judged if each.feasible)
 

@@ -1,4 +1,4 @@
-"""The LP relaxation of a partial IP, in a form that is cheap to solve again and again.
+"""The LP relaxation of a partial IP as a weighted hinge loss, solved in the dual, warm-started.
 
 Once its binary may be a fraction, a term loses its reward in proportion to how far its rows fall
 short. So every relaxation is
@@ -23,12 +23,11 @@ import numpy as np
 from scipy import sparse
 
 from hspipe.arrays import Bools, Floats, Ints, Sparse
-from hspipe.methods.standing_rows import StandingRows
-from hspipe.milp.kept import Revision
-from hspipe.milp.program import Solution
-from hspipe.problem.ruler import Reading, Ruler
+from hspipe.methods.heuristics.static_rows import StaticRows
+from hspipe.milp.program import LPUpdate, Solution
+from hspipe.problem.row_scaling import RowScaling, Slacks
 
-Reviser = Callable[[Revision, int], Solution]  # also gets the number of entries loaded
+Reviser = Callable[[LPUpdate, int], Solution]  # also gets the number of entries loaded
 
 _keys = count()
 _ROUNDS = 25  # of loading the rows that an answer breaks
@@ -37,8 +36,8 @@ _PRICE_RANGE = 1e5
 
 
 @dataclass(frozen=True)
-class Charges:
-    """What one relaxation asks. The totals' linear parts must reach `needs`, at `need_price`."""
+class Hinges:
+    """One LP's weights. The totals' linear parts must reach `needs`, at `need_price`."""
 
     prices: Floats  # of a unit of each row's distance
     levels: Floats
@@ -48,50 +47,58 @@ class Charges:
 
 
 @dataclass(frozen=True)
-class Vertex:
-    reading: Reading
-    duals: Floats  # what a unit of each row's distance is worth
+class LPPoint:
+    slacks: Slacks
+    duals: Floats  # what it is worth to let each term fall short by a unit
     total_duals: Floats
+    merit: tuple[float, float]  # minus the violation, and the objective
+
+    @classmethod
+    def at(cls, slacks: Slacks, duals: Floats, total_duals: Floats) -> LPPoint:
+        violation = float(slacks.scaling.problem.shortfalls(slacks.totals).sum())
+        return cls(slacks, duals, total_duals, (-violation, float(slacks.totals[0])))
+
+    @property
+    def feasible(self) -> bool:
+        return self.merit[0] == 0
 
 
 class HingeLP:
     """Gates keep the values that they have at `origin`."""
 
-    def __init__(self, ruler: Ruler, origin: Floats, revise: Reviser) -> None:
-        self.ruler, self.revise, self.key = ruler, revise, next(_keys)
-        self.standing = StandingRows(ruler.problem, ruler.units, origin)
-        self.step_rows: Sparse = self.standing.seen(ruler.matrix)
-        self.at_origin = ruler.read(origin).rows
+    def __init__(self, scaling: RowScaling, origin: Floats, revise: Reviser) -> None:
+        self.scaling, self.revise, self.key = scaling, revise, next(_keys)
+        self.static = StaticRows(scaling.problem, scaling.units, origin)
+        self.step_rows: Sparse = self.static.seen(scaling.matrix)
+        self.at_origin = scaling.slacks(origin).rows
         self.sizes = np.diff(self.step_rows.indptr)
-        self.batch = 40 + 2 * min(len(ruler.columns), self.step_rows.shape[1])
+        self.batch = 40 + 2 * min(len(scaling.columns), self.step_rows.shape[1])
         self.loaded: Ints | None = None
         self.idle = np.empty(0, bool)  # marks the loaded rows that are outside the basis
 
-    def solve(
-        self, charges: Charges, near: Reading, on_reading: Callable[[], None]
-    ) -> Vertex | None:
+    def solve(self, hinges: Hinges, near: Slacks, on_solve: Callable[[], None]) -> LPPoint | None:
         """Return None if the solver stopped, or if the whole numbers allow no point."""
-        priced, room = (charges.prices > 0) & (self.sizes > 0), near.rows - charges.levels
+        priced, room = (hinges.prices > 0) & (self.sizes > 0), near.rows - hinges.levels
         wanted = priced & (room <= _BROKEN)
         if wanted.sum() > 8 * self.batch:
-            wanted = _least(charges.prices * room, wanted, 8 * self.batch)
+            wanted = _least(hinges.prices * room, wanted, 8 * self.batch)
         wanted |= _least(room, priced & (room > _BROKEN), self.batch)
         for turn in range(_ROUNDS):
-            vertex = self._solved(charges, near.x, wanted, tidy=not turn)
+            vertex = self._solved(hinges, near.x, wanted, tidy=not turn)
             if vertex is None:
                 return None
-            on_reading()
-            room = vertex.reading.rows - charges.levels
+            on_solve()
+            room = vertex.slacks.rows - hinges.levels
             left_out = priced.copy()
             left_out[self.loaded] = False
             broken = left_out & (room < -_BROKEN)
             if not broken.any():
                 break
-            wanted = _least(charges.prices * room, broken, self.batch << min(turn, 5))
+            wanted = _least(hinges.prices * room, broken, self.batch << min(turn, 5))
         return vertex
 
-    def _solved(self, charges: Charges, centre: Floats, wanted: Bools, tidy: bool) -> Vertex | None:
-        standing, fresh, first = self.standing, self.loaded is None, len(self.standing)
+    def _solved(self, hinges: Hinges, centre: Floats, wanted: Bools, tidy: bool) -> LPPoint | None:
+        static, fresh, first = self.static, self.loaded is None, len(self.static)
         old = np.empty(0, int) if self.loaded is None else self.loaded
         spare = np.flatnonzero(self.idle & ~wanted[old]) if tidy and not fresh else old[:0]
         dropped = spare if len(spare) > max(2 * self.batch, len(old) // 2) else old[:0]
@@ -99,34 +106,36 @@ class HingeLP:
         new[old] = False
         added = np.flatnonzero(new)
         rows = np.concatenate([np.delete(old, dropped), added])
-        gain, own_levels, own_prices = standing.stated(
-            centre, charges.needs, charges.need_price, charges.whole
+        gain, own_levels, own_prices = static.stated(
+            centre, hinges.needs, hinges.need_price, hinges.whole
         )
-        prices = np.concatenate([own_prices, charges.prices[rows]])
+        prices = np.concatenate([own_prices, hinges.prices[rows]])
         highest = prices[np.isfinite(prices)].max(initial=0.0)
-        scale = max(standing.pull, highest / _PRICE_RANGE) or 1.0
+        scale = max(static.steepest, highest / _PRICE_RANGE) or 1.0
         block = self.step_rows[added]
-        revision = Revision(
+        update = LPUpdate(
             key=self.key,
             fresh=fresh,
             dropped=first + dropped,
-            added=sparse.vstack([standing.matrix, block], "csr") if fresh else block,
-            cost=-np.concatenate([own_levels, charges.levels[rows] - self.at_origin[rows]]),
-            lower=np.concatenate([standing.least_duals, np.zeros(len(rows))]),
+            added=sparse.vstack([static.matrix, block], "csr") if fresh else block,
+            cost=-np.concatenate([own_levels, hinges.levels[rows] - self.at_origin[rows]]),
+            lower=np.concatenate([static.least_duals, np.zeros(len(rows))]),
             upper=prices / scale,
             sides=-gain / scale,
             iterations=2000 + 30 * len(gain),
             seconds=np.inf,
         )
-        found = self.revise(revision, standing.matrix.nnz + int(self.sizes[rows].sum()))
+        found = self.revise(update, static.matrix.nnz + int(self.sizes[rows].sum()))
         if found.x is None or found.duals is None:
             self.loaded = None
             return None
-        reading, duals = self.ruler.read(standing.point(-found.duals)), np.zeros(len(wanted))
+        slacks, duals = self.scaling.slacks(static.point(-found.duals)), np.zeros(len(wanted))
         duals[rows] = scale * found.x[first:]
         self.loaded = rows
-        self.idle = (duals[rows] == 0) & (np.abs(reading.rows - charges.levels)[rows] > 1e-6)
-        return Vertex(reading, duals, standing.total_duals(scale * found.x[:first]))
+        self.idle = (duals[rows] == 0) & (np.abs(slacks.rows - hinges.levels)[rows] > 1e-6)
+        terms = self.scaling.problem.terms
+        duals = np.bincount(terms.row_term, duals, len(terms)).astype(float)
+        return LPPoint.at(slacks, duals, static.total_duals(scale * found.x[:first]))
 
 
 def _least(values: Floats, among: Bools, count: int) -> Bools:

@@ -1,4 +1,4 @@
-"""The kept linear program, on HiGHS."""
+"""An LP that stays in HiGHS with its basis, and is solved again after each `LPUpdate`."""
 
 from __future__ import annotations
 
@@ -6,15 +6,14 @@ import highspy
 import numpy as np
 
 from hspipe.milp.highs import STOPS
-from hspipe.milp.kept import Revision
-from hspipe.milp.program import Solution
+from hspipe.milp.program import LPUpdate, Solution
 
 _OPTIONS = {
     "output_flag": False,
     "presolve": "off",
     "solver": "simplex",
     "dual_feasibility_tolerance": 1e-9,
-    "simplex_dual_edge_weight_strategy": 1,  # Devex, which needs no setting up at each revision
+    "simplex_dual_edge_weight_strategy": 1,  # Devex, which needs no setting up at each update
     "simplex_scale_strategy": 0,
 }
 
@@ -27,12 +26,12 @@ class _KeptProgram:
         self.sides, none = np.zeros(sides), np.empty(0, np.int32)
         self.highs.addRows(sides, self.sides, self.sides, 0, none, none, np.empty(0))
 
-    def revise(self, revision: Revision) -> None:
-        highs, added, new = self.highs, revision.added, revision.added.shape[0]
-        if len(revision.dropped):
-            highs.deleteCols(len(revision.dropped), revision.dropped.astype(np.int32))
-        old = len(revision.cost) - new
-        cost, lower, upper = revision.cost, revision.lower, revision.upper
+    def revise(self, update: LPUpdate) -> None:
+        highs, added, new = self.highs, update.added, update.added.shape[0]
+        if len(update.dropped):
+            highs.deleteCols(len(update.dropped), update.dropped.astype(np.int32))
+        old = len(update.cost) - new
+        cost, lower, upper = update.cost, update.lower, update.upper
         if old:
             columns = np.arange(old, dtype=np.int32)
             highs.changeColsCost(old, columns, cost[:old])
@@ -42,24 +41,24 @@ class _KeptProgram:
             highs.addCols(
                 new, cost[old:], lower[old:], upper[old:], added.nnz, starts, rows, added.data
             )
-        for row in np.flatnonzero(revision.sides != self.sides).tolist():
-            highs.changeRowBounds(row, revision.sides[row], revision.sides[row])
-        self.sides = revision.sides
+        for row in np.flatnonzero(update.sides != self.sides).tolist():
+            highs.changeRowBounds(row, update.sides[row], update.sides[row])
+        self.sides = update.sides
 
 
 _kept: dict[int, _KeptProgram] = {}
 
 
-def solve(revision: Revision, threads: object) -> Solution:
-    if revision.fresh:
+def solve(update: LPUpdate, threads: object) -> Solution:
+    if update.fresh:
         _kept.clear()
-        _kept[revision.key] = _KeptProgram(len(revision.sides), threads)
-    if (model := _kept.get(revision.key)) is None:
+        _kept[update.key] = _KeptProgram(len(update.sides), threads)
+    if (model := _kept.get(update.key)) is None:
         return Solution("stalled")
-    model.revise(revision)
+    model.revise(update)
     highs = model.highs
-    highs.setOptionValue("simplex_iteration_limit", revision.iterations)
-    highs.setOptionValue("time_limit", highs.getRunTime() + revision.seconds)
+    highs.setOptionValue("simplex_iteration_limit", update.iterations)
+    highs.setOptionValue("time_limit", highs.getRunTime() + update.seconds)
     highs.run()
     # Whoever revises a program can do without one answer, so numerical trouble is no failure.
     stop = STOPS.get(highs.getModelStatus().name, "stalled")

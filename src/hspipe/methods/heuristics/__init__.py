@@ -1,0 +1,1 @@
+"""Primal heuristics, called moves: `portfolio` chooses them, and `scheduler` gives them turns."""

@@ -1,0 +1,131 @@
+"""Solving one LP relaxation for given prices on the terms, and offering its point to the solve."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+from functools import cached_property
+
+import numpy as np
+
+from hspipe.arrays import Bools, Floats
+from hspipe.methods.heuristics import tuning
+from hspipe.methods.heuristics.hinge_lp import HingeLP, Hinges, LPPoint
+from hspipe.methods.heuristics.rounding import rounded_whole
+from hspipe.methods.state import SolveState
+from hspipe.problem.row_scaling import RowScaling
+from hspipe.problem.step_problem import StepProblem
+
+_CLEARANCE = 5e-8  # a distance that no order of summing can undo
+
+
+class Relaxation:
+    """The problem's relaxations, with its gates as they are at `origin`."""
+
+    def __init__(
+        self, run: SolveState, problem: StepProblem, origin: Floats, random: np.random.Generator
+    ) -> None:
+        if (closed := problem.gate_values(origin) == 0).any():
+            problem = problem.with_rows(~closed[problem.terms.row_term])
+        self.run, self.problem, self.scaling = run, problem, RowScaling(problem)
+        self.lp = HingeLP(self.scaling, origin, run.revise)
+        self._clearances, self.ties = _clearances(self.scaling)
+        self.rewards = problem.weights[[0]].toarray()[0]
+        self.constraint_weights = problem.weights[1:]
+        self.has_whole = bool((problem.domain.integer & self.lp.static.moving).any())
+        self.steepest = self.lp.static.steepest
+        self.draws = random.random(len(problem.terms))
+        run.work += 0.006 + 8e-8 * problem.entries
+
+    @property
+    def strictness(self) -> Floats:
+        """The current round's ε on each strict row, as a distance."""
+        distances: Floats = self.problem.terms.strict * self.run.epsilon / self.scaling.lengths
+        return distances
+
+    @property
+    def clearances(self) -> Floats:
+        return self._clearances + self.strictness
+
+    def at(self, x: Floats) -> LPPoint:
+        no_duals = np.zeros(len(self.problem.terms)), np.zeros(len(self.problem.constant))
+        return LPPoint.at(self.scaling.slacks(x), *no_duals)
+
+    def step(
+        self, near: LPPoint, prices: Floats, held: Bools, margins: Floats | None = None,
+        whole: bool = True,
+    ) -> LPPoint | None:  # fmt: skip
+        """Price each term's best branch. The totals' linear parts count on the `held` terms.
+
+        Unless they are kept `whole`, whole numbers are relaxed.
+        """
+        problem, slacks, run = self.problem, near.slacks, self.run
+        if run.over:
+            return None
+        terms = problem.terms
+        hinges = Hinges(
+            prices[terms.row_term] * slacks.leading_rows,
+            self.clearances if margins is None else self.clearances + margins[terms.row_term],
+            needs=-problem.constant - problem.weights @ held,
+            need_price=self._need_price(prices),
+            whole=slacks.x if whole and self.has_whole else None,
+        )
+        point = self.lp.solve(hinges, slacks, self._count_work)
+        return self._offered(point) if point and (whole or not self.has_whole) else point
+
+    def ramps(self, near: LPPoint, weights: Floats, width: float) -> tuple[Floats, Floats]:
+        """Return prices from big-Ms that are about `width` for near terms, and margins to aim at.
+
+        Without a margin, shrinking everything to zero would look as good as getting it right.
+        """
+        margins = ~self.ties * width / 2
+        short = np.maximum(margins - near.slacks.terms, 0.0) / width
+        # A tie is met only by giving way entirely, so its big-M is simply its shortfall.
+        fading = np.where(self.ties, 1.0, (short < tuning.RAMP_REACH) / (1 + short))
+        prices = weights * fading / (width * (1 + short))
+        owners, slacks = self.problem.terms.row_term, near.slacks
+        charged = slacks.leading_rows & (prices > 0)[owners] & (slacks.rows < margins[owners])
+        crowd = charged.sum() / tuning.MOST_PRICED_ROWS
+        return prices * (crowd * self.draws < 1) * max(crowd, 1.0), margins
+
+    @cached_property
+    def big_ms(self) -> Floats:
+        """How far each term can fall short, within the bounds."""
+        scaling, (middle, reach) = self.scaling, self.scaling.middle_and_reach
+        lowest = np.maximum(middle - reach, self.problem.terms.least / scaling.lengths)
+        return np.maximum(-scaling.term_values(lowest)[1], 1e-6)
+
+    def rounded(self, near: LPPoint) -> LPPoint:
+        """Round the whole numbers, for the next step to keep."""
+        x = rounded_whole(self.problem.domain, near.slacks.x, self.lp.static.moving)
+        return self.at(x)
+
+    def _count_work(self) -> None:
+        self.run.work += self.scaling.work + 3e-8 * len(self._clearances)
+
+    def _need_price(self, prices: Floats) -> float:
+        sizes = self.lp.static.sizes[self.lp.static.needed]
+        return (
+            max(100 * self.steepest, prices.max(initial=0.0)) / sizes.min() if len(sizes) else 0.0
+        )
+
+    def _offered(self, point: LPPoint) -> LPPoint:
+        run, problem = self.run, self.problem
+        best = run.best.evaluation
+        better = point.feasible and point.merit[1] > best.objective + 1e-3 * run.tolerance
+        if better or not best.feasible or not problem.complete:
+            truth = run.offer(point.slacks.x, problem, self.ties).evaluation
+            if not problem.complete:
+                return replace(point, merit=(-truth.violation, truth.objective))
+        return point
+
+
+def _clearances(scaling: RowScaling) -> tuple[Floats, Bools]:
+    """Return how far each row is asked to clear its edge, and the terms that can only tie."""
+    terms, domain = scaling.problem.terms, scaling.problem.domain
+    (lower, upper), highest = domain.step_bounds, np.add(*scaling.middle_and_reach)
+    # The rows of a branch such as a ≥ b and b ≥ a add up to nothing, wherever they are read.
+    anywhere = scaling.slacks(np.random.default_rng(0).uniform(lower, upper)).rows
+    cancelling = np.abs(np.bincount(terms.row_branch, anywhere)) < _CLEARANCE
+    tying = ~terms.strict & ((np.abs(highest) < _CLEARANCE) | cancelling[terms.row_branch])
+    clearances = np.where(tying, 0.0, _CLEARANCE)
+    return clearances, np.bincount(terms.row_term[tying], minlength=len(terms)) > 0

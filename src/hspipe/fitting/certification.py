@@ -24,14 +24,13 @@ def finished(inputs: Inputs, rule: Rule, plan: Plan, outcome: FitOutcome) -> Fit
     """Fold the scaling into the rule, and judge what the user will get on the user's own rows."""
     recipe, scaling, refusal, promise = inputs.recipe, inputs.scaling, None, None
     # A weight on a column of zeros is arbitrary, and would act on new rows.
-    rule = recipe.family.learner().completed(
-        rule.blind_to(np.asarray(~inputs.problem.X.any(axis=0))), plan.norm_bound
-    )
+    rule = rule.blind_to(np.asarray(~inputs.problem.X.any(axis=0)))
+    rule = inputs.learner.completed(rule, plan.norm_bound)
     if recipe.confidence is not None:
         try:
             rule, promise = _certified(inputs, rule, plan.optimism)
         except FloorsNotMet as error:
-            refusal = str(error)
+            refusal = f"No promise at confidence {recipe.confidence:g}: {error}. {RETRYING}"
     predictor = Predictor(
         recipe=recipe, classes=inputs.classes, spec=inputs.rates.spec, promise=promise,
         rule=rule.substituted(scaling.mean, scaling.scale), encoder=inputs.encoder,
@@ -68,21 +67,15 @@ def _certified(inputs: Inputs, rule: Rule, optimism: Sequence[float]) -> tuple[R
     spec, own = rates.spec, rule.substituted(inputs.scaling.mean, inputs.scaling.scale)
     unpromised = any(not each.promised for each in spec.requirements)
     promise = Promise(float(confidence), int((~fitting).sum()), {}, {}, unpromised)
-    try:
-        if inputs.by_thresholds:
-            limits = certified_thresholds(own.decide(inputs.X), rates.y, fitting, spec, confidence)
-            floors = {spec.labels[code]: floor for code, floor in spec.precision_floors.items()}
-            return rule, replace(promise, min_precision=floors, thresholds=limits)
-        scores = own.scores(inputs.X, len(spec.labels))
-        parts = (Scored(rates.on_rows(rows), scores[rows]) for rows in (fitting, ~fitting))
-        planning, held_out = parts
-        offsets = certified_offsets(
-            planning, held_out, Scored(rates, scores), confidence, optimism, rule.whole
-        )
-    except FloorsNotMet as error:
-        raise FloorsNotMet(
-            f"No promise at confidence {confidence:g}: {error}. {RETRYING}"
-        ) from None
+    if inputs.by_thresholds:
+        limits = certified_thresholds(own.decide(inputs.X), rates.y, fitting, spec, confidence)
+        floors = {spec.labels[code]: floor for code, floor in spec.precision_floors.items()}
+        return rule, replace(promise, min_precision=floors, thresholds=limits)
+    scores = own.scores(inputs.X, len(spec.labels))
+    planning, held_out = (Scored(rates.on_rows(at), scores[at]) for at in (fitting, ~fitting))
+    offsets = certified_offsets(
+        planning, held_out, Scored(rates, scores), confidence, optimism, rule.whole
+    )
     promised = tuple(repr(each) for each in spec.requirements if each.promised)
     shifted = rule.shifted(offsets) if offsets.any() else rule
     shifts = tuple(offsets.tolist()) if shifted is None else ()

@@ -45,10 +45,8 @@ def diagnosed(inputs: Inputs, model: FittedModel, plan: Plan, seconds: float) ->
 class _Diagnosis:
     def __init__(self, inputs: Inputs, rule: Rule, seconds: float) -> None:
         self.recipe = recipe = inputs.recipe
-        widest = WIDEST_BOUND * recipe.margin
-        self.problem = (
-            replace(inputs.problem, norm_bound=widest) if recipe.validates else inputs.problem
-        )
+        bound = WIDEST_BOUND * recipe.margin if recipe.validates else inputs.problem.norm_bound
+        self.problem, self.learner = replace(inputs.problem, norm_bound=bound), inputs.learner
         self.budget = Budget(seconds, effective_n_jobs(recipe.n_jobs))
         self.random = np.random.default_rng([inputs.seed, 3])
         self.requirements = self.problem.spec.requirements
@@ -118,9 +116,7 @@ class _Diagnosis:
             spec = replace(spec, objective=pushed.rate, minimizes=pushed.cap)
         effort, problem = _EFFORT * self.recipe.search_effort, self.problem.with_spec(spec)
         seed = next((r for r, checks in self.tried if all(checks[at].met for at in kept)), None)
-        self._note(
-            self.recipe.family.learner().fit(problem, effort, self.budget, self.random, seed)
-        )
+        self._note(self.learner.fit(problem, effort, self.budget, self.random, seed))
 
     def _note(self, rule: Rule) -> None:
         rates = self.problem.rates

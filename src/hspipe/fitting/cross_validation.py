@@ -47,13 +47,9 @@ def can_validate(problem: TrainingProblem) -> bool:
 
 class CrossValidation:
     def __init__(
-        self,
-        problem: TrainingProblem,
-        settings: ProcedureSettings,
-        work: float,
-        budget: Budget,
+        self, problem: TrainingProblem, settings: ProcedureSettings, work: float, budget: Budget,
         random: np.random.Generator,
-    ) -> None:
+    ) -> None:  # fmt: skip
         """`work` is the rows, summed over the folds, that the fits of one candidate may take."""
         self.settings, self.budget, self.random = settings, budget, random
         most = max(min(_MAX_CELLS // problem.X.shape[1], settings.validation_rows), 1000)
@@ -62,9 +58,8 @@ class CrossValidation:
         self.problem = problem.sampled(max(most, min(wanted, 4 * most)), random)
         self.folds = _folds(self.problem, work, random)
         # Chance alone opens a gap between small groups, which only a useless model would avoid.
-        self.tolerant = self.problem.spec.tightened(
-            [-each for each in chance_gaps(self.problem.rates)]
-        )
+        leeway = [-each for each in chance_gaps(self.problem.rates)]
+        self.tolerant = self.problem.spec.tightened(leeway)
 
     def trials(
         self, candidates: Sequence[Candidate], tightening: Sequence[float], folds: int
@@ -75,9 +70,8 @@ class CrossValidation:
         """
         # A fold's smooth fits are one job, since side by side they would contend for the GIL.
         smooth = [at for at, candidate in enumerate(candidates) if candidate.final]
-        batches = [smooth] * bool(smooth) + [
-            [at] for at in range(len(candidates)) if at not in smooth
-        ]
+        searches = [[at] for at, candidate in enumerate(candidates) if not candidate.final]
+        batches = [smooth, *searches] if smooth else searches
         numbers = range(min(folds, len(self.folds)))
         found: list[dict[int, Trial]] = [{} for _ in numbers]
 
@@ -91,17 +85,12 @@ class CrossValidation:
 
         self.budget.run(job, list(product(numbers, batches)), self.random)
         complete = list(takewhile(lambda trials: len(trials) == len(candidates), found))
-        return [
-            tuple(trials[at] for trials in complete) for at in range(len(candidates)) if complete
-        ]
+        return list(zip(*([own[at] for at in sorted(own)] for own in complete), strict=True))
 
     def _trial(
-        self,
-        candidate: Candidate,
-        tightening: Sequence[float],
-        fold: int,
+        self, candidate: Candidate, tightening: Sequence[float], fold: int,
         random: np.random.Generator,
-    ) -> Trial:
+    ) -> Trial:  # fmt: skip
         problem = self.problem
         inside, outside = map(problem.on_rows, self.folds[fold])
         bound, cautious = candidate.bound * problem.margin, not problem.spec.counts_margin
@@ -124,9 +113,8 @@ class CrossValidation:
         if not trials:
             return None
         merits = _merits if self.problem.spec.counts_margin else self._rethresholded
-        table = np.array(
-            [np.subtract(merits(each), [t.penalty for t in each]) for each in trials]
-        ).T
+        penalties = [[trial.penalty for trial in each] for each in trials]
+        table = np.subtract([merits(each) for each in trials], penalties).T  # (folds, candidates)
         # A whole search overfits more than these quick fits, so a closer fit has to win clearly.
         means = table.mean(axis=0)
         deficits = table[:, [means.argmax()]] - table
@@ -142,16 +130,13 @@ class CrossValidation:
         The objective at one bound is a noisy figure, so it is averaged over bounds nearby.
         """
         problem, folds = self.problem, [split.test for split in self.folds[: len(trials)]]
-        rates, scores = (
-            problem.rates.on_rows(np.concatenate(folds)),
-            np.vstack([t.scores for t in trials]),
-        )
+        rates = problem.rates.on_rows(np.concatenate(folds))
+        scores = np.vstack([trial.scores for trial in trials])
         bounds = np.array([float(each.bound) for each in problem.spec.requirements])
         parts, merits = np.cumsum([len(rows) for rows in folds])[:-1], np.zeros(len(folds))
         for share in _NEARBY if len(bounds) else [0.0]:
-            near = rates.with_spec(
-                self.tolerant.tightened(list(share * np.minimum(bounds, 1 - bounds)))
-            )
+            moves = list(share * np.minimum(bounds, 1 - bounds))
+            near = rates.with_spec(self.tolerant.tightened(moves))
             predicted = (scores + placed_offsets([Scored(near, scores)], passes=3)).argmax(axis=1)
             merits -= _REPAIR * near.violation(near.counts(predicted)) / len(predicted)
             for at, (rows, own) in enumerate(zip(folds, np.split(predicted, parts), strict=True)):
@@ -180,14 +165,10 @@ def _merits(trials: Sequence[Trial]) -> list[float]:
 
 def _folds(problem: TrainingProblem, work: float, random: np.random.Generator) -> list[Split]:
     """Small tables give noisy estimates and cheap fits, so they get more folds."""
-    least = _FOLDS if problem.spec.requirements or not problem.spec.counts_margin else 2
-    count = int(np.clip(round(work / (len(problem.y) + 300)), 2, 12))
-    count = max(
-        min(count, len(problem.y) // 30)
-        if problem.spec.counts_margin
-        else count // _FOLDS * _FOLDS,
-        least,
-    )
+    spec, n_rows = problem.spec, len(problem.y)
+    count = int(np.clip(round(work / (n_rows + 300)), 2, 12))
+    count = min(count, n_rows // 30) if spec.counts_margin else count // _FOLDS * _FOLDS
+    count = max(count, _FOLDS if spec.requirements or not spec.counts_margin else 2)
     count += count % 2  # an odd one would leave a core idle
     repeats = [problem.splitter.folds(_FOLDS, random) for _ in range(0, count, _FOLDS)]
     return list(chain(*repeats))[:count]

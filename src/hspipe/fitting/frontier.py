@@ -105,12 +105,9 @@ def _as_requirement(along: Rate | Requirement | str) -> Requirement | str:
         return along if isinstance(along, str) else rate
     if not isinstance(rate, Rate):
         raise InputError(f"along must be a rate such as hs.recall('good'), not {along!r:.80}.")
-    cap = rate.is_usually_capped
-    return (
-        f"{along} {'<=' if cap else '>='} 0"
-        if isinstance(along, str)
-        else Requirement(rate, 0, cap)
-    )
+    if isinstance(along, str):
+        return f"{along} {'<=' if rate.is_usually_capped else '>='} 0"
+    return Requirement(rate, 0, rate.is_usually_capped)
 
 
 def _merit(model: FittedModel) -> float:

@@ -29,19 +29,14 @@ def improve(inputs: Inputs, start: Start, listener: Listener | None) -> tuple[Ru
     heuristics = None if recipe.searches else HeuristicSettings(local_search=False)
     if settings.work_limit and asked.work_limit is None and recipe.searches and before.feasible:
         # PIP wins a few rows at any size, so it gets a shorter trial among many rows.
-        rounds = min(round(len(problem.y) / family.learner().settings.rows_per_round), _MOST_ROUNDS)
+        rounds = min(round(len(problem.y) / inputs.learner.settings.rows_per_round), _MOST_ROUNDS)
     rule, outcome = optimized(
         family, problem, start.rule, settings, recipe.solver, left, random, listener=listener,
         heuristics=heuristics, parts=max(rounds, 1),
     )  # fmt: skip
-    smaller = start.rule is not recipe.family.learner().completed(start.rule, start.norm_bound)
-    narrower = (
-        family.formulation_is_local
-        or smaller
-        or start.narrowed
-        or problem.spec != inputs.problem.spec
-    )
-    if narrower or recipe.confidence is not None:
+    smaller = start.rule is not inputs.learner.completed(start.rule, start.norm_bound)
+    restricted = smaller or start.narrowed or family.formulation_is_local
+    if restricted or problem.spec != inputs.problem.spec or recipe.confidence is not None:
         outcome = unproved(outcome)  # the problem solved was not quite the one asked
     after = problem.judge(rule)
     gained = (after.violation, -after.objective) < (before.violation, -before.objective)
@@ -63,7 +58,7 @@ def _planned_work(inputs: Inputs, start: Start, feasible: bool) -> float:
         return 0.0
     # A small table needs little, and on a large one the few rows to be won are worth little.
     by_size = min(n_rows / 150, max(5000 / n_rows, 1.0))
-    return recipe.search_effort * min(recipe.family.learner().settings.method_work, by_size)
+    return recipe.search_effort * min(inputs.learner.settings.method_work, by_size)
 
 
 def _with_stop_reason(outcome: Outcome, start: Start, asked: MethodSettings) -> Outcome:

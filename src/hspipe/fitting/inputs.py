@@ -1,7 +1,5 @@
 """Checking a recipe and data, before any solving."""
 
-from __future__ import annotations
-
 import warnings
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -19,6 +17,7 @@ from hspipe.data.profile import TableProfile
 from hspipe.data.scaling import Scaling
 from hspipe.data.splits import fitting_rows
 from hspipe.errors import InputError, require_count, require_number
+from hspipe.families.learner import Learner
 from hspipe.families.training_problem import TrainingProblem
 from hspipe.fitting.frames import array_encoder, as_numbers, encoded, encoder_for, table_columns
 from hspipe.fitting.recipe import Recipe
@@ -41,6 +40,10 @@ class Inputs:
     encoder: TableEncoder | None = None  # which has made X from a table
     profile: TableProfile | None = None  # of the fitting rows
 
+    @cached_property
+    def learner(self) -> Learner[Any]:
+        return self.recipe.family.learner()
+
     @property
     def seconds(self) -> float:
         return np.inf if self.recipe.time_limit is None else float(self.recipe.time_limit)
@@ -61,7 +64,7 @@ class Inputs:
         if confidence is None:
             return [0.0] * len(spec.requirements)
         risk = (1 - confidence) / (len(spec.precision_floors) if self.by_thresholds else 1)
-        settings = self.recipe.family.learner().settings
+        settings = self.learner.settings
         amounts = tightening_for_promise(self.problem.rates, risk, settings.power)
         return [
             min(settings.gap_tightening * by, 0.9 * each.bound) if each.rate.gap else by

@@ -96,9 +96,8 @@ class Predictor:
         codes = {label: code for code, label in enumerate(self.classes.tolist())}
         truth = np.array([codes.get(label, -2) for label in np.asarray(y).ravel().tolist()])
         columns = group_columns(self.spec.columns, len(truth), groups, X)
-        return self.tally(
-            self.numeric(X), RateConstraints.plain(self.spec, truth.astype(np.int64), columns)
-        )
+        rates = RateConstraints.plain(self.spec, truth.astype(np.int64), columns)
+        return self.tally(self.numeric(X), rates)
 
     def tally(self, X: Floats, rates: RateConstraints) -> Assessment:
         predicted, margin = self.decide(X)

@@ -33,7 +33,7 @@ _START_SHARE = 0.85  # of the time limit
 
 def find_start(inputs: Inputs, neighbour: Rule | None = None) -> Start:
     """Take steps 2 and 3. `neighbour` is a rule within the same norm bound to begin from."""
-    recipe, learner = inputs.recipe, inputs.recipe.family.learner()
+    recipe, learner = inputs.recipe, inputs.learner
     if recipe.validates or recipe.searches:
         learner.compile()
     began, random = time.perf_counter(), np.random.default_rng([inputs.seed, 1])

@@ -20,29 +20,21 @@ _VALIDATION_SHARE = 0.4  # of the start's time, to choose; and then of the rest,
 class Selection(NamedTuple):
     candidate: Candidate
     plan: Plan
-    validated: bool  # the fit should generalize, and need not be the optimum on its own rows
+    validated: bool = False  # the fit should generalize, and need not be the training optimum
 
 
 def select(
     inputs: Inputs, candidates: list[Candidate], budget: Budget, random: np.random.Generator
 ) -> Selection:
     recipe, problem, tightening = inputs.recipe, inputs.problem, inputs.promise_tightening
-    learner, effort = recipe.family.learner(), recipe.search_effort
+    learner, effort = inputs.learner, recipe.search_effort
 
-    def taking(
-        best: Candidate | None, reason: str, validated: bool = False, **known: Any
-    ) -> Selection:
+    def taking(best: Candidate | None, reason: str, **known: Any) -> Selection:
         best = best or Candidate(learner.name)
         bound = best.bound * recipe.margin if recipe.validates else problem.norm_bound
         narrowed = {k: v for k, v in best.narrowed.items() if v != vars(recipe.family)[k]}
-        plan = Plan(
-            norm_bound=bound,
-            made_by=best.name,
-            reason=reason,
-            tightening=tightening,
-            narrowed=narrowed,
-        )
-        return Selection(best, replace(plan, **known), validated)
+        plan = Plan(norm_bound=bound, made_by=best.name, tightening=tightening, narrowed=narrowed)
+        return Selection(best, replace(plan, reason=reason, **known))
 
     if candidates and candidates[0].place:
         return taking(candidates[0], candidates[0].reason)
@@ -68,14 +60,11 @@ def select(
 
     caution = optimism.caution * (recipe.confidence is None)
     if (optimism.amounts + caution).any() and not (best.final or problem.spec.counts_margin):
-        with budget.part(_VALIDATION_SHARE):  # it overfits more than the quick searches did
-            searched, first = (
-                replace(best, fits=(whole_search,)),
-                tightening + optimism.amounts + caution,
-            )
-            optimism = validation.optimism_of(searched, list(first)) or optimism
-    return taking(
-        best, reason, True, tightening=(tightening + optimism.amounts + caution).tolist(),
-        optimism=optimism.amounts.tolist(),
-        notes=only_training(optimism.hopeless) if recipe.confidence is None else [],
-    )  # fmt: skip
+        searched = replace(best, fits=(whole_search,))  # it overfits more than the quick ones did
+        with budget.part(_VALIDATION_SHARE):
+            first = list(tightening + optimism.amounts + caution)
+            optimism = validation.optimism_of(searched, first) or optimism
+    total = (tightening + optimism.amounts + caution).tolist()
+    notes = only_training(optimism.hopeless) if recipe.confidence is None else []
+    taken = taking(best, reason, tightening=total, optimism=optimism.amounts.tolist(), notes=notes)
+    return taken._replace(validated=True)

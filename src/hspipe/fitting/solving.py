@@ -1,4 +1,4 @@
-"""Running a method on a training problem."""
+"""Running PIP, or another of the paper's methods, on a family's formulation."""
 
 from dataclasses import replace
 from typing import TypeVar
@@ -22,6 +22,7 @@ Ended = TypeVar("Ended", bound=Outcome)
 
 _MOST_ROUNDS = 30  # for a ratio by full IPs, which take a handful
 _BAND_ROUNDS = 3  # by partial IPs, which share the work
+_OBJECTIVES = ("objective", "surrogate_objective")
 _FINAL_STOPS = ("proved", "interrupted", "time_limit", "solver_failed")
 
 
@@ -53,8 +54,8 @@ def optimized(
     """Improve `rule`, and report the objective as the user named it.
 
     A ratio is solved as a sequence of linear objectives, each made at the last rule (Dinkelbach).
-    Only a round that gains nothing proves anything about it. The work may be given in
-    `parts`, of which each has to earn the next.
+    Only a round that gains nothing proves anything about it. The work may be split into `parts`,
+    each of which runs only if the last has gained enough.
     """
     rounds = 1 if problem.rates.is_linear else _BAND_ROUNDS if settings.uses_bands else _MOST_ROUNDS
     rounds = max(rounds, parts)
@@ -66,16 +67,9 @@ def optimized(
 
     def listen(iterate: Iterate) -> None:
         if iterate.index or not history:  # a later round starts where the last one ended
-            values = sense * iterate.objective + 0.0, sense * iterate.surrogate_objective + 0.0
-            history.append(
-                replace(
-                    iterate,
-                    index=len(history),
-                    objective=values[0],
-                    surrogate_objective=values[1],
-                    total_seconds=spent + iterate.total_seconds,
-                )
-            )
+            signed = {name: sense * getattr(iterate, name) + 0.0 for name in _OBJECTIVES}
+            elapsed = spent + iterate.total_seconds
+            history.append(replace(iterate, index=len(history), total_seconds=elapsed, **signed))
             if listener is not None:
                 listener(history[-1])
 
@@ -113,12 +107,5 @@ def unproved(outcome: Ended) -> Ended:
     """Drop what was proved, for an outcome that is carried over to a different problem."""
     status: Status = "feasible" if outcome.violation == 0 else "no_feasible_found"
     reason = "converged" if outcome.stop_reason == "proved" else outcome.stop_reason
-    return replace(
-        outcome,
-        status=status,
-        stop_reason=reason,
-        bound=None,
-        gap=None,
-        resolution=None,
-        certificate=Certificate(),
-    )
+    unknown = replace(outcome, bound=None, gap=None, resolution=None, certificate=Certificate())
+    return replace(unknown, status=status, stop_reason=reason)

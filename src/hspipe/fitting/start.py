@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from typing import Any
+from typing import Any, Self
 
 from hspipe.families.family import Family
 from hspipe.families.rule import Rule
@@ -34,6 +34,9 @@ class Plan:
 
     def family(self, inputs: Inputs) -> Family[Any]:
         return replace(inputs.recipe.family, **self.narrowed)
+
+    def eased(self, share: float, notes: Sequence[str]) -> Self:
+        return replace(self, tightening=[share * each for each in self.tightening], notes=notes)
 
     def giving(self, rule: Rule, **changes: Any) -> Start:
         known: dict[str, Any] = {**vars(self), **changes, "rule": rule}

@@ -159,8 +159,7 @@ class RateConstraints:
             GroupShare(group, int(counts[hit].sum()), int(counts[among].sum()))
             for group, hit, among in (whole or self)._shares(rate)
         ]
-        asked = FloorCheck(rate.label, rate.name, float(as_fraction(requirement.bound)), 0, 0)
-        asked = replace(asked, cap=requirement.cap, by=rate.by)
+        asked = FloorCheck(rate.label, rate.name, requirement.bound, 0, 0, requirement.cap, rate.by)
         if rate.gap:
             return [replace(asked, spread=tuple(s for s in shares if s.total or whole))]
         return [replace(asked, group=group, hits=hit, total=total) for group, hit, total in shares]
@@ -173,14 +172,12 @@ class RateConstraints:
         counts, labels, right = self.counts(predicted), self.spec.labels, predicted == self.y
         own = self.strata.label[:, None] == np.arange(len(labels))
         by_class = self.sizes @ own, counts.sum(axis=0), (counts[:, :-1] * own).sum(axis=0)
-        rewarded = right if clear is None else right & clear
+        clear = right if clear is None else right & clear
         n_rows = max(len(right), 1)
         return Assessment(
             rows=len(right),
             accuracy=int(right.sum()) / n_rows,
-            objective=int(rewarded.sum()) / n_rows
-            if self.spec.counts_margin
-            else self.value(counts),
+            objective=int(clear.sum()) / n_rows if self.spec.counts_margin else self.value(counts),
             abstained=int(counts[:, -1].sum()),
             classes=tuple(map(ClassCounts, labels, *(each.tolist() for each in by_class))),
             floors=tuple(c for each in self.spec.requirements for c in self.checks(counts, each)),

@@ -142,7 +142,7 @@ class ScorecardClassifier(ScorecardOptions, FloorClassifier):
         and with -1 it never raises it. The columns of an array are named by their positions.
 
     The other parameters and attributes are those of `ScoreClassifier`, but there are no weights,
-    so `norm_bound` and `standardize` do not change the card.
+    so `norm_bound`, `standardize`, `margin` and `search_effort` get a note and have no effect.
 
     Attributes
     ----------

@@ -13,7 +13,7 @@ from scipy.special import softmax
 from scipy.stats import norm
 from sklearn.base import BaseEstimator, ClassifierMixin, clone
 from sklearn.compose import make_column_transformer
-from sklearn.ensemble import HistGradientBoostingClassifier
+from sklearn.ensemble import HistGradientBoostingClassifier, StackingClassifier, VotingClassifier
 from sklearn.exceptions import NotFittedError
 from sklearn.feature_extraction.text import CountVectorizer
 from sklearn.frozen import FrozenEstimator
@@ -327,6 +327,8 @@ def test_requirements_that_conflict_are_named_and_leave_no_model():
     ("estimator", "arguments", "message"),
     [
         (LinearRegression(), {}, "has neither"),
+        (make_pipeline(StandardScaler(), LinearRegression()), {}, "has neither"),
+        (VotingClassifier([("bayes", GaussianNB())]), {}, "has neither"),
         (LogisticRegression, {}, "must be an instance"),
         (LogisticRegression(), {"prefit": True}, "needs a fitted classifier"),
         (GaussianNB().fit(np.eye(3), [0, 1, 7]), {"prefit": True}, r"classes \[0, 1, 7\]"),
@@ -342,6 +344,16 @@ def test_bad_arguments_are_refused_by_name(estimator, arguments, message):
     with pytest.raises((InputError, NotFittedError), match=message):
         hs.ConstrainedClassifier(estimator, **arguments).fit(*logits(60, 3))
     assert not Given.seen
+
+
+@pytest.mark.parametrize("nest", [clone, lambda stack: make_pipeline(StandardScaler(), stack)])
+def test_scores_that_come_only_with_the_fit_are_used(nest):
+    X, y = logits(90, 2)
+    found = []
+    for final in (None, LogisticRegression()):  # which is the default
+        stack = nest(StackingClassifier([("bayes", GaussianNB())], final, cv=2))
+        found.append(hs.ConstrainedClassifier(stack).fit(X, y).decision_function(X))
+    np.testing.assert_array_equal(*found)
 
 
 def test_save_refuses_with_the_reason(tmp_path):

@@ -19,7 +19,7 @@ from hspipe.arrays import Array, Floats, Ints
 from hspipe.classifiers.base import RuleClassifier
 from hspipe.classifiers.wrapping.feed import feed_check_for, feed_faults
 from hspipe.classifiers.wrapping.fitting import WrappedFit, fit_wrapped
-from hspipe.classifiers.wrapping.inspection import takes_weights
+from hspipe.classifiers.wrapping.inspection import may_gain_scores, require_scores, takes_weights
 from hspipe.data.columns import as_pandas
 from hspipe.data.feed import warn_of
 from hspipe.errors import InputError
@@ -237,11 +237,8 @@ class ConstrainedClassifier(CommonOptions, MetaEstimatorMixin, RuleClassifier): 
             raise InputError(f"prefit must be True or False, not {self.prefit!r}.")
         if isinstance(estimator, type):
             raise InputError(f"estimator must be an instance, such as {estimator.__name__}().")
-        if not any(hasattr(estimator, name) for name in ("predict_proba", "decision_function")):
-            raise InputError(
-                "estimator must be a classifier with predict_proba or decision_function, and"
-                f" {type(estimator).__name__} has neither."
-            )
+        if not may_gain_scores(estimator):
+            require_scores(estimator)
         if get_tags(self).input_tags.pairwise and not self._is_prefit:
             raise InputError(
                 "A precomputed kernel or distance cannot be split into folds here. Fit the"

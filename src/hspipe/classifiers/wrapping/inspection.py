@@ -10,11 +10,15 @@ from typing import Any
 import numpy as np
 import pandas as pd
 from sklearn import get_config
+from sklearn.base import is_classifier
 from sklearn.pipeline import Pipeline
 from sklearn.utils import get_tags
 from sklearn.utils.metadata_routing import MetadataRouter, get_routing_for_object
 from sklearn.utils.validation import has_fit_parameter
 
+from hspipe.errors import InputError
+
+_SCORING = ("predict_proba", "decision_function")
 _COLLECTIONS = (list, tuple, set, range, np.ndarray, pd.Index, pd.Series)
 # Arguments that hold an entry for each column, and those that list some columns.
 _PER_COLUMN = re.compile(r"monoton|^mc$|^feature_(weights|types|contri|penalty)|_(by|penalty)_feat")
@@ -29,6 +33,20 @@ def parts(estimator: Any) -> list[Any]:
 def comes_from(estimator: Any, *libraries: str) -> bool:
     """Whether all of its parts are classes of these libraries."""
     return all(type(part).__module__.partition(".")[0] in libraries for part in parts(estimator))
+
+
+def require_scores(estimator: Any) -> None:
+    if not any(hasattr(estimator, name) for name in _SCORING):
+        raise InputError(
+            "estimator must be a classifier with predict_proba or decision_function, and"
+            f" {type(estimator).__name__} has neither."
+        )
+
+
+def may_gain_scores(estimator: Any) -> bool:
+    """Whether only a fit can tell if it has scores, as when a stack makes its final estimator."""
+    declared = any(hasattr(type(estimator), name) for name in _SCORING)
+    return declared and hasattr(estimator, "__sklearn_tags__") and is_classifier(estimator)
 
 
 def reads_frames(estimator: Any, frame: pd.DataFrame) -> bool:

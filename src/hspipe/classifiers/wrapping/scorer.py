@@ -12,7 +12,7 @@ from sklearn.utils.parallel import Parallel, delayed
 
 from hspipe.arrays import Array, Floats, Ints
 from hspipe.autologging import without_autologging
-from hspipe.classifiers.wrapping.inspection import needs_class_codes, takes_gaps, takes_weights
+from hspipe.classifiers.wrapping import inspection
 from hspipe.classifiers.wrapping.layout import ColumnOrder, ColumnTypes
 from hspipe.data.encoding import TableEncoder
 from hspipe.data.splits import Folds
@@ -45,7 +45,7 @@ class Scorer:
     ) -> tuple[Scorer, Floats]:
         """Fit on all rows that have a fold, and score each row by a fit that has not seen it."""
         features = self._features(X)
-        weighs = weight is not None and takes_weights(self.estimator)
+        weighs = weight is not None and inspection.takes_weights(self.estimator)
 
         def fitted(rows: Ints) -> Scorer:
             weighted = {"sample_weight": weight[rows]} if weighs and weight is not None else {}
@@ -72,7 +72,7 @@ class Scorer:
             model.fit(features, y, **weighted)
         except ValueError:
             labels, codes = np.unique(y, return_inverse=True)
-            if not needs_class_codes(model) or np.array_equal(y, codes):
+            if not inspection.needs_class_codes(model) or np.array_equal(y, codes):
                 raise
         else:
             return replace(self, estimator=model)
@@ -84,9 +84,10 @@ class Scorer:
             return self.layout.restored(X)
         if self.encoder is None:
             return X
-        return self.encoder.transform(X, fill=not takes_gaps(self.estimator))
+        return self.encoder.transform(X, fill=not inspection.takes_gaps(self.estimator))
 
     def _scores(self, features: Any) -> Floats:
+        inspection.require_scores(self.estimator)
         method = "predict_proba" if self.gives_chances else "decision_function"
         own = np.asarray(getattr(self.estimator, method)(features), np.float64)
         if self.gives_chances:

@@ -174,7 +174,10 @@ def summary_rows(out: Path) -> Iterator[dict[str, str]]:
 
     for kind in KINDS:
         if len(asks := frame("asks")) and len(asks := asks[asks.kind == kind]):
-            yield {"Check": f"Six specifications met, {kind}", "Result": f"{asks.met.sum()} of {len(asks)}"}
+            yield {
+                "Check": f"Six specifications met, {kind}",
+                "Result": f"{asks.met.sum()} of {len(asks)}",
+            }
         if len(runs := frame(f"three-{kind}")):
             result = (
                 f"{runs.returned.sum()} returned and {runs.broken.sum()} broken, of {len(runs)}"

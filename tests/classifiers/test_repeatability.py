@@ -9,7 +9,7 @@ import pytest
 from sklearn.datasets import load_breast_cancer
 
 import hspipe as hs
-from hspipe.classifiers.solved import Solved
+from hspipe.classifiers.results import SolveResult
 
 FIT = """
 import numpy as np, hspipe as hs
@@ -58,4 +58,4 @@ def test_a_fit_that_solved_no_subproblem_says_what_made_it():
         "start_kept",
         1,
     )
-    assert Solved.of(model._fitted).origin.endswith("no subproblem ran.")
+    assert SolveResult.of(model._fitted).origin.endswith("no subproblem ran.")

@@ -13,7 +13,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from hspipe.classifiers.solved import Solved
+from hspipe.classifiers.results import SolveResult
 from hspipe.data.labelled import LabelledTable
 from hspipe.files import read_json
 from hspipe.study import classifier_tasks, comparison_tasks, instances
@@ -107,7 +107,7 @@ def test_sigterm_keeps_the_incumbent_and_closes_the_runs(tmp_path, monkeypatch):
     monkeypatch.setattr(Run, "log_iterate", lambda *_: signal.raise_signal(signal.SIGTERM))
     assert main(arguments) == 130
     (incumbent,) = tmp_path.glob("tree/*/full-mip-*.incumbent.json")
-    assert Solved.from_dict(read_json(incumbent)["solved"]).model.rule.depth == 3
+    assert SolveResult.from_dict(read_json(incumbent)["solved"]).model.rule.depth == 3
     assert not finished(tmp_path)
     assert [status for _, status in runs(tmp_path)] == ["KILLED", "KILLED"]
 

@@ -170,7 +170,7 @@ class FloorClassifier(FitOptions, RuleClassifier):
         return as_html(self._fitted)
 
     @staticmethod
-    def _holding(model: FittedModel) -> FloorClassifier:
+    def _from_model(model: FittedModel) -> FloorClassifier:
         estimator = _ESTIMATORS[model.recipe.family.name](**model.recipe.parameters)
         estimator._model = model
         estimator.n_features_in_ = len(model.feature_names or ()) or model.n_features

@@ -174,4 +174,4 @@ def load(path: str | os.PathLike[str]) -> FloorClassifier:
     It predicts exactly as the fitted one did. A model from ``hspipe fit`` takes a DataFrame with
     the columns of the original table.
     """
-    return FloorClassifier._holding(model_file.read(path))
+    return FloorClassifier._from_model(model_file.read(path))

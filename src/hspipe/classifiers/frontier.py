@@ -100,5 +100,5 @@ def _point(bound: float, model: FittedModel, varied: Requirement) -> FrontierPoi
         code = class_code(rate.label, model.classes, "target_class")
         rate, reached = replace(rate, label=model.spec.labels[code]), seen.classes[code].precision
     value = value_along(seen, replace(varied, rate=rate))
-    fitted = FloorClassifier._holding(model)
+    fitted = FloorClassifier._from_model(model)
     return FrontierPoint(bound, fitted, seen.accuracy, seen.objective, reached, value)

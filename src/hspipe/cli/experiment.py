@@ -7,7 +7,7 @@ from dataclasses import dataclass, field, replace
 from functools import cached_property, partial
 from pathlib import Path
 
-from hspipe.classifiers.solved import Evaluated
+from hspipe.classifiers.results import FoldResult
 from hspipe.cli import progress
 from hspipe.config.naming import experiment_folder, run_name, shown_settings, title
 from hspipe.config.settings import Config
@@ -66,7 +66,7 @@ class Conclusion:
     """How an experiment ended."""
 
     experiment: Experiment
-    results: list[Evaluated]
+    results: list[FoldResult]
     reused: int  # folds
     report: Sequence[Path] = ()  # written only when every fold has finished
 

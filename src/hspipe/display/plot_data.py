@@ -6,7 +6,7 @@ from typing import Any
 
 import pandas as pd
 
-from hspipe.classifiers.solved import Evaluated
+from hspipe.classifiers.results import FoldResult
 from hspipe.escaping import for_csv
 from hspipe.files import write_text
 from hspipe.fitting.frontier import value_along
@@ -16,7 +16,7 @@ from hspipe.rates.language import Requirement
 FRONTIER_FILES = ("frontier.csv", "frontier.png")
 
 
-def write_plot_data(folder: Path, rows: Sequence[Evaluated]) -> None:
+def write_plot_data(folder: Path, rows: Sequence[FoldResult]) -> None:
     _write_csv(folder / "convergence.csv", _convergence(rows))
     _write_csv(folder / "floors.csv", _floors(rows))
     _write_csv(folder / "classes.csv", _classes(rows))
@@ -28,7 +28,7 @@ def requirement_label(check: FloorCheck) -> str:
     return f"{subject}{check.rate_name} {'≤' if check.cap else '≥'} {check.floor:g}"
 
 
-def _convergence(rows: Sequence[Evaluated]) -> pd.DataFrame:
+def _convergence(rows: Sequence[FoldResult]) -> pd.DataFrame:
     names = ["epsilon", "objective", "surrogate_objective", "violation"]
     records = [
         [row.name, iterate["index"], *(iterate[name] for name in names), row.solved.made_by]
@@ -38,7 +38,7 @@ def _convergence(rows: Sequence[Evaluated]) -> pd.DataFrame:
     return pd.DataFrame(records, columns=["solve", "iterate", *names, "made_by"])
 
 
-def _floors(rows: Sequence[Evaluated]) -> pd.DataFrame:
+def _floors(rows: Sequence[FoldResult]) -> pd.DataFrame:
     def text(value: object) -> str | None:
         return None if value is None else for_csv(value)
 
@@ -53,7 +53,7 @@ def _floors(rows: Sequence[Evaluated]) -> pd.DataFrame:
     return pd.DataFrame(records, columns=[*columns.split(), "bound", "by", "group", "requirement"])
 
 
-def _classes(rows: Sequence[Evaluated]) -> pd.DataFrame:
+def _classes(rows: Sequence[FoldResult]) -> pd.DataFrame:
     """Pool the counts of all solves, so that each class has one bar for each kind of row."""
     counts = pd.DataFrame(
         [
@@ -70,7 +70,7 @@ def _classes(rows: Sequence[Evaluated]) -> pd.DataFrame:
     )
 
 
-def write_frontier(folder: Path, rows: Sequence[Evaluated], varied: Requirement) -> None:
+def write_frontier(folder: Path, rows: Sequence[FoldResult], varied: Requirement) -> None:
     from hspipe.display.frontier_plot import draw_frontier  # Matplotlib is slow to import
 
     spec = next((row.solved.model.spec for row in rows if row.solved.model), None)

@@ -4,13 +4,13 @@ from collections.abc import Iterator, Sequence
 
 from tabulate import tabulate
 
-from hspipe.classifiers.solved import Evaluated
+from hspipe.classifiers.results import FoldResult
 from hspipe.escaping import for_terminal
 from hspipe.rates.assessment import FloorCheck
 from hspipe.rates.specification import Specification
 
 
-def summary(rows: Sequence[Evaluated]) -> str:
+def summary(rows: Sequence[FoldResult]) -> str:
     """Return a table of the solves, a table of their floors, and what else needs saying."""
     figures = (f"{of}\n{name}" for name in ("objective", "accuracy") for of in ("train", "test"))
     headers = ["", "floors", *figures, "seconds", "made by"]
@@ -34,7 +34,7 @@ def problem_of(spec: Specification) -> str:
     return f"{'minimize' if spec.minimizes else 'maximize'} {spec.objective}"
 
 
-def _solve_cells(row: Evaluated) -> list[str]:
+def _solve_cells(row: FoldResult) -> list[str]:
     train, test = row.train, row.test
     if train is None:
         return [row.name, "NOT MET", *["-"] * 6]
@@ -45,7 +45,7 @@ def _solve_cells(row: Evaluated) -> list[str]:
     return [row.name, verdict, *map(_share, shares), seconds, row.solved.made_by or "-"]
 
 
-def _notes(row: Evaluated) -> Iterator[str]:
+def _notes(row: FoldResult) -> Iterator[str]:
     solved = row.solved
     if solved.shortfall:
         yield solved.shortfall

@@ -4,7 +4,7 @@ import hashlib
 from dataclasses import dataclass
 from pathlib import Path
 
-from hspipe.classifiers.solved import INCUMBENT, Solved
+from hspipe.classifiers.results import INCUMBENT, SolveResult
 from hspipe.files import write_text
 from hspipe.jobs.store import Ending, JobFiles, Record
 
@@ -15,7 +15,7 @@ _BESIDE = {"running": "running.json", "failed": "error.txt", "incumbent": INCUMB
 class FoldFiles(JobFiles):
     roles: str  # of the fold's rows: a result for other rows does not count
 
-    def record(self, solves: list[Solved]) -> Record:
+    def record(self, solves: list[SolveResult]) -> Record:
         return {"rows": self._rows(), "solves": [each.to_dict() for each in solves], "run_ids": []}
 
     def beside(self, kind: str) -> Path:
@@ -49,6 +49,6 @@ class FoldFiles(JobFiles):
         return hashlib.sha256(self.roles.encode()).hexdigest()
 
 
-def solves_in(ending: Ending) -> list[Solved]:
+def solves_in(ending: Ending) -> list[SolveResult]:
     """Return one solve, or one for each floor of a frontier."""
-    return [Solved.from_dict(fields) for fields in (ending.record or {}).get("solves", [])]
+    return [SolveResult.from_dict(fields) for fields in (ending.record or {}).get("solves", [])]

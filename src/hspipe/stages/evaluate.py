@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 
 from hspipe.arrays import Array
-from hspipe.classifiers.solved import Evaluated, Solved
+from hspipe.classifiers.results import FoldResult, SolveResult
 from hspipe.config.frontier import varied_requirement
 from hspipe.config.naming import shown_settings
 from hspipe.config.settings import Config
@@ -22,25 +22,25 @@ from hspipe.tracking.runs import Run
 from hspipe.tracking.solves import log_result, mean_metrics
 
 
-def evaluate(prepared: Prepared, solved: Solved) -> Evaluated:
+def evaluate(prepared: Prepared, solved: SolveResult) -> FoldResult:
     model = solved.model
     parts = [(*prepared.as_read(roles), prepared.groups(roles)) for roles in (TRAINING, TEST)]
     assessed = [model.assess(X, y, by) for X, y, by in parts if model is not None and len(y)]
-    return Evaluated(prepared.fold.number, solved, *assessed)
+    return FoldResult(prepared.fold.number, solved, *assessed)
 
 
-def track(run: Run, prepared: Prepared, solved: Solved, config: Config) -> None:
+def track(run: Run, prepared: Prepared, solved: SolveResult, config: Config) -> None:
     log_result(run, evaluate(prepared, solved), shown_settings(config))
 
 
-def succeeded(results: Sequence[Evaluated], config: Config) -> bool:
+def succeeded(results: Sequence[FoldResult], config: Config) -> bool:
     """A frontier is expected to run into floors that are too high; nothing else may miss one."""
     met = [result.solved.shortfall is None for result in results]
     return any(met) if config.frontier.floors else all(met)
 
 
 def write_report(
-    folder: Path, results: Sequence[Evaluated], config: Config, labels: Array
+    folder: Path, results: Sequence[FoldResult], config: Config, labels: Array
 ) -> list[Path]:
     """Write metrics.json, with the means over `results`, and plots/. Return the files."""
     _write_metrics(folder / "metrics.json", {"format": FORMAT, **mean_metrics(results)})
@@ -51,7 +51,7 @@ def write_report(
 
 
 def report_frontier(
-    folder: Path, results: Sequence[Evaluated], config: Config, labels: Array
+    folder: Path, results: Sequence[FoldResult], config: Config, labels: Array
 ) -> None:
     write_frontier(folder, results, varied_requirement(config.frontier, np.unique(labels)))
 
@@ -71,7 +71,7 @@ def on_disk(config: Config) -> bool:
     solves, folder = read_json(SOLVES), ARTIFACTS / "evaluate"
     folds = stored_prepared()
     results = [
-        evaluate(prepared, Solved.from_dict(fields))
+        evaluate(prepared, SolveResult.from_dict(fields))
         for prepared in folds
         for fields in solves[str(prepared.fold.number)]
     ]

@@ -12,7 +12,7 @@ from pathlib import Path
 
 import numpy as np
 
-from hspipe.classifiers.solved import Evaluated, Solved
+from hspipe.classifiers.results import FoldResult, SolveResult
 from hspipe.config.frontier import recipe_at, varied_requirement
 from hspipe.config.naming import (
     experiment_folder,
@@ -45,14 +45,14 @@ ShowProgress = Callable[[str], AbstractContextManager[Listener]]
 
 def solve(
     prepared: Prepared, start: Start | None, config: Config, listener: Listener | None = None
-) -> Solved:
+) -> SolveResult:
     """Improve `start`, or find one first. Missed floors and Ctrl-C raise nothing."""
     inputs = inputs_of(prepared, config)
     start = start or find_start(inputs)
-    return Solved.of(prepared.for_its_table(fit(inputs, start, listener)), start.seconds)
+    return SolveResult.of(prepared.for_its_table(fit(inputs, start, listener)), start.seconds)
 
 
-def solve_frontier(prepared: Prepared, config: Config) -> tuple[list[Solved], bool]:
+def solve_frontier(prepared: Prepared, config: Config) -> tuple[list[SolveResult], bool]:
     """Solve for each bound of `config.frontier`, in place of `warm_start` and `solve`.
 
     Return the finished points, and whether Ctrl-C left others unfinished.
@@ -66,9 +66,9 @@ def solve_frontier(prepared: Prepared, config: Config) -> tuple[list[Solved], bo
     except FrontierCut as stop:
         points, cut = stop.points, True
     return [
-        Solved.of(prepared.for_its_table(model), floor=bound)
+        SolveResult.of(prepared.for_its_table(model), floor=bound)
         if model is not None
-        else Solved(shortfall=f"No model reached {replace(varied, bound=bound)}.", floor=bound)
+        else SolveResult(shortfall=f"No model reached {replace(varied, bound=bound)}.", floor=bound)
         for bound, model in points
     ], cut
 
@@ -112,7 +112,7 @@ class FoldSolve:
             return ending
         return guarded(job.files, partial(self._note_runs, job, ending, parent))
 
-    def results(self, ending: Ending) -> list[Evaluated]:
+    def results(self, ending: Ending) -> list[FoldResult]:
         """Evaluate a finished fold. Of any other, tell what went wrong."""
         if trouble := self.files.trouble(ending):
             logging.getLogger(__name__).warning(f"{self.name} {trouble}")
@@ -157,7 +157,7 @@ class FoldSolve:
         job.files.write(record)
         return replace(ending, record=record)
 
-    def _replay(self, job: Job, solved: Solved, parent: Run) -> str | None:
+    def _replay(self, job: Job, solved: SolveResult, parent: Run) -> str | None:
         tags = {**job.tags, "floor": solved.floor}
         with parent.child(self.run_name(solved.floor), params=job.params, tags=tags) as run:
             for fields in solved.iterates:

@@ -2,7 +2,7 @@
 
 from dataclasses import replace
 
-from hspipe.classifiers.solved import Solved
+from hspipe.classifiers.results import SolveResult
 from hspipe.config.frontier import recipe_at
 from hspipe.config.recipe import build_recipe
 from hspipe.config.settings import Config
@@ -54,7 +54,7 @@ def on_disk(config: Config) -> None:
                 start = warm_start(prepared, config)
             if stop.requested:
                 model = fit(inputs_of(prepared, config), replace(start, stop_reason="interrupted"))
-                Solved.of(prepared.for_its_table(model)).save_model(UNFINISHED)
+                SolveResult.of(prepared.for_its_table(model)).save_model(UNFINISHED)
                 raise Stopped(f"Stopped. The best model so far is in {UNFINISHED}")
             starts[prepared.fold.number] = start.to_dict()
     write_json(_STARTS, starts)

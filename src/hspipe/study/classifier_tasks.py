@@ -4,7 +4,7 @@ import math
 from dataclasses import replace
 from typing import Any
 
-from hspipe.classifiers.solved import Solved
+from hspipe.classifiers.results import SolveResult
 from hspipe.config.naming import shown_settings
 from hspipe.config.settings import Config, ModelConfig
 from hspipe.families.registry import FAMILIES
@@ -103,7 +103,7 @@ def _with_limit(config: Config, max_nonzero: int) -> Config:
 
 def _solve(
     task: StudyTask, prepared: Prepared, config: Config, start: Start | None, run: Run | None
-) -> Solved:
+) -> SolveResult:
     seconds = task.study.budget.method_seconds
     if seconds is None and task.method == FULL_MIP:
         seconds = appendix.FULL_MIP_SECONDS

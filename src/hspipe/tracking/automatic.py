@@ -9,7 +9,7 @@ from dataclasses import asdict, replace
 from functools import partial
 from typing import Any
 
-from hspipe.classifiers.solved import Evaluated, Solved
+from hspipe.classifiers.results import FoldResult, SolveResult
 from hspipe.fitting.model import FittedModel
 from hspipe.methods.observing import observe_with
 from hspipe.methods.settings import method_settings
@@ -109,8 +109,8 @@ def _log_fit(run: Run, model: FittedModel, params: Mapping[str, Any], seconds: f
     for iterate in model.outcome.history:
         run.log_iterate(iterate)
     run.log_tags({"model": model.recipe.family.name})
-    solved = Solved.of(model, start_seconds=seconds - model.outcome.seconds)
-    log_result(run, Evaluated(1, solved, model.training), flatten(params))
+    solved = SolveResult.of(model, start_seconds=seconds - model.outcome.seconds)
+    log_result(run, FoldResult(1, solved, model.training), flatten(params))
 
 
 def _log_solve(run: Run, result: Result) -> None:

@@ -6,7 +6,7 @@ from pathlib import Path
 
 import pandas as pd
 
-from hspipe.classifiers.solved import Evaluated
+from hspipe.classifiers.results import FoldResult
 from hspipe.display.solve_report import problem_of
 from hspipe.files import write_json
 from hspipe.tracking.names import key
@@ -14,7 +14,7 @@ from hspipe.tracking.runs import Run
 from hspipe.tracking.serving import log_model
 
 
-def solve_metrics(result: Evaluated) -> dict[str, float]:
+def solve_metrics(result: FoldResult) -> dict[str, float]:
     """Return the figures by "/"-separated name, leaving out those that are undefined."""
     solved = result.solved
     metrics: dict[str, float | None] = {"floors_met": not solved.shortfall, "bound": solved.bound}
@@ -36,12 +36,12 @@ def solve_metrics(result: Evaluated) -> dict[str, float]:
     return {name: float(value) for name, value in metrics.items() if value is not None}
 
 
-def mean_metrics(results: Sequence[Evaluated]) -> dict[str, float]:
+def mean_metrics(results: Sequence[FoldResult]) -> dict[str, float]:
     means = pd.DataFrame(map(solve_metrics, results)).mean()
     return {str(name): float(value) for name, value in means.items()}
 
 
-def log_origins(run: Run, results: Sequence[Evaluated]) -> None:
+def log_origins(run: Run, results: Sequence[FoldResult]) -> None:
     """Log what was asked of the solves, and what made their models."""
     makers = sorted({result.solved.made_by for result in results if result.solved.made_by})
     run.log_tags({"made_by": ", ".join(makers) or None})
@@ -51,7 +51,7 @@ def log_origins(run: Run, results: Sequence[Evaluated]) -> None:
         run.log_params({"objective": problem_of(asks[0]), "requirement": listed})
 
 
-def log_result(run: Run, result: Evaluated, settings: object) -> None:
+def log_result(run: Run, result: FoldResult, settings: object) -> None:
     """Log how a solve ended."""
     if run.id is None:
         return
@@ -78,7 +78,7 @@ def log_result(run: Run, result: Evaluated, settings: object) -> None:
         _log_artifacts(run, result, settings)
 
 
-def _log_artifacts(run: Run, result: Evaluated, settings: object) -> None:
+def _log_artifacts(run: Run, result: FoldResult, settings: object) -> None:
     from hspipe.display.convergence_plot import draw_convergence  # Matplotlib is slow to import
 
     with tempfile.TemporaryDirectory() as scratch:

@@ -23,7 +23,7 @@ _STARTS = {
 
 
 @dataclass(frozen=True, kw_only=True)
-class Solved:
+class SolveResult:
     """A model that misses its floors is kept, with its `shortfall`."""
 
     model: FittedModel | None = None  # None for a frontier's floor that was not met
@@ -42,7 +42,7 @@ class Solved:
     @classmethod
     def of(
         cls, model: FittedModel, start_seconds: float = 0.0, floor: float | None = None
-    ) -> Solved:
+    ) -> SolveResult:
         outcome = model.outcome
         assert outcome is not None
         return cls(
@@ -64,7 +64,7 @@ class Solved:
         )
 
     @classmethod
-    def from_dict(cls, fields: dict[str, Any]) -> Solved:
+    def from_dict(cls, fields: dict[str, Any]) -> SolveResult:
         return cls(**{**fields, "model": fields["model"] and from_document(fields["model"])})
 
     def to_dict(self) -> dict[str, Any]:
@@ -101,9 +101,9 @@ class Solved:
 
 
 @dataclass(frozen=True)
-class Evaluated:
+class FoldResult:
     fold: int
-    solved: Solved
+    solved: SolveResult
     train: Assessment | None = None  # None without a model
     test: Assessment | None = None  # None also when the fold has no test rows
 

@@ -25,9 +25,9 @@ _PAIRS = 9  # on a shared host, the same fit can take half as long again
 _COMPILE = """
 import sys, time, numba
 from hspipe.families.registry import FAMILIES
-began = time.perf_counter()
+began = time.process_time()
 FAMILIES[sys.argv[1]]().learner().compile()
-print(time.perf_counter() - began)
+print(time.process_time() - began)
 """
 _FITS = (("score", 10), ("tree", 100), ("score", "auto"), ("tree", "auto"), ("scorecard", "auto"))
 

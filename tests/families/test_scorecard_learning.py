@@ -4,9 +4,10 @@ import numpy as np
 import pytest
 from sklearn.metrics import roc_auc_score
 
+from hspipe.families.rule import TableColumn
 from hspipe.families.scorecard import size_path
-from hspipe.families.scorecard.bins import Source, round_edges, roundest
-from hspipe.families.scorecard.card import CardOptions
+from hspipe.families.scorecard.bins import round_edges, roundest
+from hspipe.families.scorecard.options import ScorecardOptions
 from hspipe.families.scorecard.rounding import Rounding
 from hspipe.families.scorecard.stepwise import Tableau
 from hspipe.families.training_problem import TrainingProblem
@@ -16,9 +17,9 @@ from hspipe.rates.strata import Strata
 from hspipe.search.budget import Budget
 
 
-def learn(X, y, sources=None, weights=None, seconds=600, monotone=(), n_jobs=1, **limits):
+def learn(X, y, columns=None, weights=None, seconds=600, n_jobs=1, **options):
     """Return the card, and each row's out-of-fold totals."""
-    sources = sources or [Source(column) for column in range(X.shape[1])]
+    columns = columns or [TableColumn(f"x{at}", at) for at in range(X.shape[1])]
     weights = np.ones(len(y)) if weights is None else weights
     y = np.asarray(y, np.int64)
     problem = TrainingProblem(
@@ -26,10 +27,9 @@ def learn(X, y, sources=None, weights=None, seconds=600, monotone=(), n_jobs=1, 
         RateConstraints(Specification(tuple(range(y.max() + 1))), Strata.of(y), weights),
         1.0,
         1.0,
+        columns=tuple(columns),
     )
-    trends = {sources[column]: trend for column, trend in dict(monotone).items()}
-    options = CardOptions(sources, trends=trends, **limits)
-    learner = size_path.SizePath(problem, options, np.random.default_rng(0))
+    learner = size_path.SizePath(problem, ScorecardOptions(**options), np.random.default_rng(0))
     learned = learner.validated(Budget(seconds, n_jobs))
     card, scale = Rounding(learned.draft).card()
     totals = card.totals(X)
@@ -106,7 +106,7 @@ def test_missing_is_a_band_of_its_own(random):
 
 def test_categories_merge_and_an_unseen_one_follows_the_commonest(random):
     codes = np.append(random.integers(12, size=900), np.full(200, 3))
-    card = learn(np.eye(12)[codes], codes % 2, [Source(0, categories=12)]).card
+    card = learn(np.eye(12)[codes], codes % 2, [TableColumn("x", 0, tuple("abcdefghijkl"))]).card
     band_of = card.tables[0].sides[0].band_of
     assert len(set(band_of)) <= 4
     assert not set(band_of[0:12:2]) & set(band_of[1:12:2])

@@ -1,7 +1,5 @@
 """A family of models is a rule, a learner and a view, with a formulation where it has one."""
 
-from __future__ import annotations
-
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
 from typing import ClassVar, Generic

@@ -1,19 +1,17 @@
 """What the formulations share: counts as weighted sums of steps, and bounded hyperplanes."""
 
-from __future__ import annotations
-
 from abc import abstractmethod
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Generic
+from typing import Generic, TypeVar
 
 import numpy as np
 from scipy import sparse
 
-from hspipe.arrays import Array, Floats, Ints, Sparse
+from hspipe.arrays import Array, Bools, Floats, Ints, Sparse
 from hspipe.errors import InputError
-from hspipe.families.rule import R
+from hspipe.families.rule import PlaneRule, R
 from hspipe.families.training_problem import TrainingProblem
 from hspipe.milp.builder import Builder
 from hspipe.problem.domain import Domain
@@ -21,6 +19,8 @@ from hspipe.problem.step_problem import MAX_ENTRIES, Evaluation, StepProblem, Ta
 from hspipe.problem.terms import Terms
 
 _NEARBY_ENTRIES = 1_000_000  # in a normal form that need hold only near the incumbent
+
+P = TypeVar("P", bound=PlaneRule)
 
 
 class Formulation(Task, Generic[R]):
@@ -57,8 +57,11 @@ class TermGroup:
 class CountFormulation(Formulation[R]):
     """Total 0 is the objective, and the others are the requirements' conditions."""
 
+    builder: Builder  # holds the variables, and the linear constraints on them
+
     @abstractmethod
-    def _domain(self) -> Domain: ...
+    def variable_roles(self) -> tuple[Bools, Ints]:
+        """Return `in_steps` and `block` of the `Domain`."""
 
     @abstractmethod
     def entries_per_row(self) -> int: ...
@@ -84,8 +87,10 @@ class CountFormulation(Formulation[R]):
         groups = groups or [TermGroup(Terms.joined([], len(x)), np.zeros((len(constant), 0)))]
         _, constants, unit = problem.rates.conditions
         constant += np.append(problem.gains[1], constants.astype(float) * unit)
+        program = self.builder.program()
+        variables = program.lower, program.upper, program.integer, *self.variable_roles()
         return StepProblem(
-            domain=self._domain(),
+            domain=Domain(*variables, program.matrix, program.row_lower, program.row_upper),
             terms=Terms.joined([group.terms for group in groups], len(x)),
             weights=sparse.hstack([sparse.csr_array(group.weights) for group in groups], "csr"),
             linear=sparse.csr_array(linear),
@@ -132,6 +137,11 @@ class CountFormulation(Formulation[R]):
         coefs[0] = self.problem.shares[rows]
         return coefs
 
+    def sparse_rows(self, data: Array, columns: Ints, width: int) -> Sparse:
+        """Make a row of every `width` entries of `data`, which weigh the variables `columns`."""
+        entries = data.ravel(), columns.ravel(), np.arange(0, data.size + 1, width)
+        return sparse.csr_array(entries, shape=(data.size // width, self.builder.n_columns))
+
 
 class ArgmaxFormulation(CountFormulation[R]):
     """For rules that predict the first class with the highest score."""
@@ -145,9 +155,8 @@ class ArgmaxFormulation(CountFormulation[R]):
         predicted, margin = self.rule(x).decide(problem.X[far])
         constant, groups = self.coefs(far, predicted).sum(axis=1), []
         if problem.spec.counts_margin:
-            constant[0] = problem.shares[far] @ (
-                (predicted == problem.y[far]) & (margin >= problem.margin)
-            )
+            rewarded = (predicted == problem.y[far]) & (margin >= problem.margin)
+            constant[0] = problem.shares[far] @ rewarded
             clear = self.leads(near, problem.y[near], problem.margin)
             groups.append(TermGroup(clear, self.margin_coefs(near)))
         for code in self.counted_classes:
@@ -157,7 +166,7 @@ class ArgmaxFormulation(CountFormulation[R]):
         return groups, np.zeros((len(constant), len(x))), constant
 
 
-class PlaneFormulation(CountFormulation[R]):
+class PlaneFormulation(CountFormulation[P]):
     """The variables are planes (w, b), bounds u ≥ |w|, and with an L0 limit binaries s.
 
     Σ u ≤ τ,   |b| ≤ τ,   |w| ≤ τ s,   Σ s ≤ max_nonzero
@@ -209,11 +218,7 @@ class PlaneFormulation(CountFormulation[R]):
         features = features.reshape(len(rows), *[1] * (len(shape) - 1), self.planes.shape[1])
         data = np.broadcast_to(signs, shape)[..., None] * features
         columns = self.planes[np.broadcast_to(planes, shape)]
-        width = shape[-1] * self.planes.shape[1]
-        matrix = sparse.csr_array(
-            (data.ravel(), columns.ravel(), np.arange(0, data.size + 1, width)),
-            shape=(data.size // width, self.builder.n_columns),
-        )
+        matrix = self.sparse_rows(data, columns, shape[-1] * self.planes.shape[1])
         matrix.eliminate_zeros()
         return matrix
 
@@ -223,26 +228,16 @@ class PlaneFormulation(CountFormulation[R]):
         reach: Floats = self.problem.norm_bound * (largest + 1)
         return reach
 
-    def with_planes(self, weights: Floats, offsets: Floats) -> Floats:
+    def point(self, rule: P) -> Floats:
         x = np.zeros(self.builder.n_columns)
-        x[self.planes] = np.column_stack([weights, offsets])
+        x[self.planes] = rule.planes
         if self.used is not None:
-            x[self.used] = weights != 0
+            x[self.used] = rule.weights != 0
         return x
 
-    def _domain(self) -> Domain:
-        program = self.builder.program()
-        block = np.full(len(program.lower), -1)
+    def variable_roles(self) -> tuple[Bools, Ints]:
+        block = np.full(self.builder.n_columns, -1)
         for columns in (self.planes, self.sizes, self.used):
             if columns is not None:
                 block[columns] = np.arange(len(self.planes))[:, None]
-        return Domain(
-            program.lower,
-            program.upper,
-            program.integer,
-            np.isin(np.arange(len(block)), self.planes),
-            block,
-            program.matrix,
-            program.row_lower,
-            program.row_upper,
-        )
+        return np.isin(np.arange(len(block)), self.planes), block

@@ -1,7 +1,5 @@
 """What a family's learner gives the fitting procedure: a fit, and any candidates to validate."""
 
-from __future__ import annotations
-
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
@@ -59,13 +57,9 @@ class Learner(ABC, Generic[R]):
 
     @abstractmethod
     def fit(
-        self,
-        problem: TrainingProblem,
-        effort: float,
-        budget: Budget,
-        random: np.random.Generator,
+        self, problem: TrainingProblem, effort: float, budget: Budget, random: np.random.Generator,
         seed: R | None,
-    ) -> R:
+    ) -> R:  # fmt: skip
         """Follow the training rows as closely as it takes, from `seed` if there is one."""
 
     def candidates(

@@ -110,9 +110,27 @@ class PlaneRule(Rule):
     weights: Floats  # (planes, features)
     offsets: Floats
 
+    offset_sign: ClassVar[int] = 1  # -1 if the offsets are subtracted from the sums
+
+    @classmethod
+    def of(cls, planes: Floats, *others: Any) -> Self:
+        """Make a rule of its `planes`, and of any further fields."""
+        return cls(planes[:, :-1].copy(), cls.offset_sign * planes[:, -1], *others)
+
+    @property
+    def planes(self) -> Floats:
+        """A new array with a row for each sum: its weights, and last the constant that is added."""
+        constants = self.offset_sign * self.offsets
+        return np.ascontiguousarray(np.column_stack([self.weights, constants]))
+
     @classmethod
     def stored_types(cls) -> dict[str, Any]:
         return super().stored_types() | {"weights": list[list[float]], "offsets": list[float]}
+
+    def substituted(self, shift: Floats, scale: Floats) -> Self:
+        weights = self.weights / scale
+        offsets = self.offsets - self.offset_sign * (weights @ shift)
+        return replace(self, weights=weights, offsets=offsets)
 
     def sums(self, X: Floats) -> Floats:
         """Return `X @ weights.T`, added in one order: BLAS's order depends on the batch."""
@@ -139,12 +157,8 @@ class PlaneRule(Rule):
     def size(self) -> int:
         return int(np.count_nonzero(self.weights))
 
-    @property
-    def used(self) -> Bools:
-        return np.asarray(self.weights.any(axis=0))
-
     def used_features(self, n_features: int) -> Bools:
-        return self.used
+        return np.asarray(self.weights.any(axis=0))
 
     def blind_to(self, features: Bools) -> Self:
         return replace(self, weights=self.weights * ~features)

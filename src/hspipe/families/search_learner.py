@@ -1,7 +1,5 @@
 """The learner of scores and trees, whose closest fit comes from a multistart search."""
 
-from __future__ import annotations
-
 import math
 from abc import abstractmethod
 from dataclasses import replace
@@ -11,10 +9,8 @@ import numpy as np
 from hspipe.families.learner import Candidate, Learner
 from hspipe.families.rule import R
 from hspipe.families.searcher import RuleSearcher
-from hspipe.families.smooth_fit import Link, Regularization, smooth_fit
-from hspipe.families.training_problem import TrainingProblem
-from hspipe.rates.constraints import RateConstraints
-from hspipe.rates.specification import Specification
+from hspipe.families.smooth_fit import Link, Regularization, fitted_planes
+from hspipe.families.training_problem import TrainingProblem, toy_problem
 from hspipe.search.budget import Budget
 from hspipe.search.multistart import evolve
 
@@ -24,26 +20,26 @@ _compiled: set[type] = set()
 
 
 class SearchLearner(Learner[R]):
+    bounds: tuple[float, ...]  # the norm bounds that validation compares
+
     @abstractmethod
     def searcher(self, problem: TrainingProblem, budget: Budget) -> RuleSearcher[R]: ...
 
     @abstractmethod
-    def grid(self, problem: TrainingProblem, searching: bool) -> list[Candidate]:
+    def grid(self, problem: TrainingProblem) -> list[Candidate]:
         """List the candidates of `norm_bound="auto"`."""
 
     def candidates(
         self, problem: TrainingProblem, searching: bool, budget: Budget, random: np.random.Generator
     ) -> list[Candidate]:
-        return self.grid(problem, searching) if math.isinf(problem.norm_bound) else []
+        if not math.isinf(problem.norm_bound):
+            return []
+        return self.grid(problem) if searching else [*map(self.search_within, self.bounds)]
 
     def fit(
-        self,
-        problem: TrainingProblem,
-        effort: float,
-        budget: Budget,
-        random: np.random.Generator,
+        self, problem: TrainingProblem, effort: float, budget: Budget, random: np.random.Generator,
         seed: R | None,
-    ) -> R:
+    ) -> R:  # fmt: skip
         sample = problem.sampled(_SAMPLE_ROWS, random)
         searcher, rounds = self.searcher(sample, budget), _rounds(problem)
         short = _CAUTIOUS_RUNS * rounds * searcher.run_seconds if problem.cautious else math.inf
@@ -78,12 +74,10 @@ class SearchLearner(Learner[R]):
     def compile(self) -> None:
         if type(self) in _compiled:
             return
-        X, y = np.array([[0.0, 1.0], [1.0, 0.0], [2.0, 2.0]]), np.array([0, 1, 1])
-        problem = TrainingProblem(X, RateConstraints.plain(Specification((0, 1)), y), 1.0, 10.0)
-        budget = Budget(math.inf, 1)
+        problem, budget = toy_problem(), Budget(math.inf, 1)
         self.searcher(problem, budget).restart(np.random.default_rng(0))
-        link = Link(lambda values: values.argmax(axis=0), np.arange(2), np.eye(2))
-        smooth_fit(problem, link, np.ones((2, 3)), np.zeros(2), Regularization(1, 1, 1), budget)
+        link, penalty = Link.argmax(2), Regularization(1, 1, 1)
+        fitted_planes(problem, link, np.ones((2, 3)), np.zeros(2), penalty, budget)
         _compiled.add(type(self))
 
 

@@ -1,14 +1,18 @@
-"""The runs of a multistart search, for one kind of rule."""
+"""What the searches for scores and for trees share: their kernels' inputs, and ranking rules."""
 
 from abc import abstractmethod
 
 import numpy as np
 
-from hspipe.families.kernel_inputs import kernel_coefficients, kernel_rows
 from hspipe.families.rule import R
 from hspipe.families.training_problem import TrainingProblem
 from hspipe.search.budget import Budget
+from hspipe.search.line_search import ActiveRows
+from hspipe.search.merit import CONSTRAINTS, PLAIN, WITH_MARGIN, Coefficients, Rows
 from hspipe.search.multistart import Individual, Searcher
+from hspipe.search.simd import padded
+
+_TIEBREAK = 0.002  # what any right prediction gains, where accuracy is not the objective
 
 
 class RuleSearcher(Searcher[R]):
@@ -21,11 +25,11 @@ class RuleSearcher(Searcher[R]):
     ) -> None:
         """`plain` is what a right prediction earns inside the margin, against 1 outside it."""
         self.problem, self.budget, self.ceiling = problem, budget, problem.ceiling(most_classes)
-        self.plain, self.rows, self.coefs = (
-            plain,
-            kernel_rows(problem),
-            kernel_coefficients(problem, plain),
-        )
+        self.plain, self.rows, self.coefs = plain, _rows(problem), _coefficients(problem, plain)
+        # What each row adds to the objective by being right.
+        self.own_gains = problem.weight * problem.gains[0][self.rows.stratum, problem.y].clip(0)
+        # A margin a hair wider survives the rounding when scaling is folded into the weights.
+        self.kernel_margin = problem.margin * (1 + 1e-8)
 
     @abstractmethod
     def polish(self, rule: R, seconds: float, random: np.random.Generator) -> R:
@@ -43,23 +47,41 @@ class RuleSearcher(Searcher[R]):
         problem = self.problem
         predicted, margin = rule.decide(problem.X)
         evaluation = problem.judge(rule, (predicted, margin))
-        rewarded, value = (
-            (predicted == problem.y) & (margin >= problem.margin),
-            evaluation.objective,
-        )
+        right, value = predicted == problem.y, evaluation.objective
+        rewarded = right & (margin >= problem.margin)
         if problem.spec.counts_margin:
             value += self.plain * evaluation.tiebreak
         elif problem.cautious:
-            doubtful = (predicted == problem.y) & ~rewarded
-            value -= float(problem.own_gains @ doubtful) / (1 + self.plain)
-        share = value / (
-            problem.gain_unit * len(rewarded)
-        )  # so that a row is worth what it is to accuracy
+            value -= float(self.own_gains @ (right & ~rewarded)) / (1 + self.plain)
+        share = value / (problem.gain_unit * len(right))  # a row is worth what it is to accuracy
         rank = (-evaluation.violation, share, evaluation.tiebreak, *self.tiebreaks(rule))
         reached = evaluation.objective if problem.spec.counts_margin else value
-        return Individual(
-            rule, rank, rewarded, evaluation.feasible and reached >= self.ceiling - 1e-12
-        )
+        is_perfect = evaluation.feasible and reached >= self.ceiling - 1e-12
+        return Individual(rule, rank, rewarded, is_perfect)
 
     def better(self, *rules: R) -> R:
         return max(rules, key=lambda rule: self.evaluate(rule).rank)
+
+    def empty_active_rows(self) -> ActiveRows:
+        return ActiveRows.empty(len(self.rows.columns), len(self.problem.y), len(self.coefs.unit))
+
+
+def _rows(problem: TrainingProblem) -> Rows:
+    n_rows, n_features = problem.X.shape
+    columns = padded((n_features + 1, n_rows))
+    columns[:-1, :n_rows], columns[-1, :n_rows] = problem.X.T, 1.0
+    return Rows(columns, problem.y, problem.rates.strata.of_row, problem.shares * n_rows)
+
+
+def _coefficients(problem: TrainingProblem, plain: float) -> Coefficients:
+    (coefs, constant, unit), right = problem.rates.conditions, problem.rates.right[:, :-1]
+    gains = problem.gains[0] * problem.weight.mean() / problem.gain_unit  # about 1 for a row
+    own = np.maximum(gains, 0) * right
+    # The weights of the rows that clear the margin, and of those that are merely right.
+    weights = (1.0, plain) if problem.cautious or problem.spec.counts_margin else (plain, 1.0)
+    table = np.zeros((*gains.shape, CONSTRAINTS + len(unit)))
+    table[..., WITH_MARGIN] = own + _TIEBREAK * right * (not problem.spec.counts_margin)
+    table[..., PLAIN] = table[..., WITH_MARGIN] + (gains - own) * (1 + plain) / weights[PLAIN]
+    table[..., CONSTRAINTS:] = coefs.transpose(1, 2, 0)
+    constants = np.append([0.0, 0.0], constant.astype(float))
+    return Coefficients(table, constants, np.append(weights, unit))

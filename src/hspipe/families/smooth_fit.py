@@ -5,8 +5,6 @@ smooth sums. An augmented Lagrangian keeps the conditions. Its multipliers follo
 since the smooth ones are blurred.
 """
 
-from __future__ import annotations
-
 from collections.abc import Callable
 from typing import NamedTuple
 
@@ -16,6 +14,7 @@ from scipy.optimize import minimize
 from hspipe.arrays import Array, Bools, Floats, Ints
 from hspipe.families.training_problem import TrainingProblem
 from hspipe.search.budget import Budget
+from hspipe.thresholds.offsets import Scored, placed_offsets
 
 MOST_ROWS = 40_000
 _STEPS = 15  # in a round, after which the multipliers move
@@ -41,6 +40,11 @@ class Link(NamedTuple):
     labels: Ints  # of the outcomes
     frequencies: Floats  # (outcomes, classes)
 
+    @classmethod
+    def argmax(cls, n_classes: int) -> "Link":
+        """Each class has a plane, and the highest wins."""
+        return cls(lambda values: values.argmax(axis=0), np.arange(n_classes), np.eye(n_classes))
+
 
 def feature_sizes(X: Floats) -> Floats:
     """Return the unit in which each weight is regularized.
@@ -53,7 +57,13 @@ def feature_sizes(X: Floats) -> Floats:
     return np.where(sizes > 0, sizes, 1.0)
 
 
-def smooth_fit(
+def starting_offsets(problem: TrainingProblem, scores: Floats) -> Floats:
+    """Place each class's offset roughly. Gaps between groups are left for the smooth fit."""
+    overall = Scored(problem.rates.with_spec(problem.spec.without_gaps), scores)
+    return placed_offsets([overall], least=problem.spec.counts_margin, passes=2)
+
+
+def fitted_planes(
     problem: TrainingProblem, link: Link, planes: Floats, calibration: Floats,
     penalty: Regularization, budget: Budget,
 ) -> Floats:  # fmt: skip

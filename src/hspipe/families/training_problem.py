@@ -69,22 +69,14 @@ class TrainingProblem:
         spans = np.ptp(self.gains[0], axis=1)
         return float(spans @ self.rates.masses / max(self.rates.sizes @ (spans > 0), 1)) or 1.0
 
-    @cached_property
-    def own_gains(self) -> Floats:
-        """What each row adds to the objective by being right."""
-        strata = self.rates.strata
-        return self.weight * np.maximum(self.gains[0][strata.of_row, self.y], 0)
-
     def ceiling(self, most_classes: int) -> float:
         """Bound the objective of a rule that predicts so many classes, the needed among them."""
         if not self.rates.is_linear:
             return 1.0
         if not self.spec.counts_margin:
             return float(self.gains[0].max(axis=1) @ self.rates.masses) + self.gains[1]
-        masses, required = (
-            np.bincount(self.y, self.shares, self.n_classes),
-            self.spec.needed_classes,
-        )
+        masses = np.bincount(self.y, self.shares, self.n_classes)
+        required = self.spec.needed_classes
         others = np.sort(np.delete(masses, required))[::-1]
         return float(masses[required].sum() + others[: max(most_classes - len(required), 0)].sum())
 
@@ -127,3 +119,10 @@ class TrainingProblem:
             details[f"precision/{each.label}"] = each.precision or 0.0
             details[f"recall/{each.label}"] = each.recall
         return details | {"/".join(check.path): check.value or 0.0 for check in seen.floors}
+
+
+def toy_problem() -> TrainingProblem:
+    """Return three rows, on which a learner can run its kernels in order to compile them."""
+    X, y = np.array([[0.0, 1.0], [1.0, 0.0], [2.0, 2.0]]), np.array([0, 1, 1])
+    rates = RateConstraints.plain(Specification((0, 1)), y)
+    return TrainingProblem(X, rates, 1.0, 10.0, columns=(TableColumn("a", 0), TableColumn("b", 1)))

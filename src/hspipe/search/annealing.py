@@ -5,8 +5,6 @@ the points at which a row holds are a mask of bits. A branch is the "and" of its
 term the "or" of its branches', so one pass gives every total exactly at every grid point.
 """
 
-from __future__ import annotations
-
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
@@ -16,8 +14,7 @@ from scipy import sparse
 from hspipe.arrays import Array, Bools, Floats
 from hspipe.problem.row_scaling import RowScaling, Slacks
 from hspipe.search.compiled import borrowed, jitable, kernel
-from hspipe.search.csr import CSR, as_csr
-from hspipe.search.kernel_utils import randint
+from hspipe.search.kernel_utils import CSR, as_csr, randint
 from hspipe.search.line_search import STEPS
 from hspipe.search.merit import BIG_PENALTY, NEAR_MISS
 from hspipe.search.simd import trailing_zeros
@@ -57,9 +54,8 @@ class Annealer:
         touched = scaling.matrix.nnz / len(scaling.columns)
         self.seen = min(int(len(problem.terms) * _COLUMN / touched) + 1, len(problem.terms))
         sizes = np.abs(problem.linear @ sparse.diags_array(scaling.units / 30))
-        sizes = sparse.csr_array(
-            sizes.multiply(~domain.integer) + abs(problem.linear) * domain.integer
-        )
+        of_integers = abs(problem.linear) * domain.integer
+        sizes = sparse.csr_array(sizes.multiply(~domain.integer) + of_integers)
         counts = np.diff(weights.indptr)
         linear = sizes.sum(axis=1) / np.maximum((sizes != 0).sum(axis=1), 1)
         means = np.where(counts > 0, problem.total_weights / np.maximum(counts, 1), linear)

@@ -7,10 +7,10 @@ import signal
 import threading
 import time
 from collections.abc import Callable, Iterator, Sequence
-from concurrent.futures import ThreadPoolExecutor
+from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import contextmanager
 from types import FrameType
-from typing import TypeVar
+from typing import Any, TypeVar
 
 import numpy as np
 
@@ -77,9 +77,8 @@ class Budget:
     @property
     def ending(self) -> str:
         """Why the search stopped."""
-        return (
-            "interrupted" if self.interrupted else "time_limit" if self.cut_short else "work_limit"
-        )
+        unless_interrupted = "time_limit" if self.cut_short else "work_limit"
+        return "interrupted" if self.interrupted else unless_interrupted
 
     def slices(self, schedule: Array, step_seconds: float) -> Iterator[Array]:
         """Yield a kernel's schedule in pieces, since a running kernel cannot be stopped."""
@@ -114,3 +113,35 @@ class Budget:
                     return [result for future in futures for result in future.result()]
                 except KeyboardInterrupt:
                     self.interrupted = True
+
+    def in_rounds(
+        self, steps: Sequence[Callable[..., Any]], folds: Sequence[Any], random: np.random.Generator
+    ) -> Iterator[list[Any]]:
+        """Yield the folds after each step, until time runs out. The first is always taken.
+
+        A thread that would wait for the rest of a round begins the next, which may not be wanted.
+        """
+        streams = [random.spawn(len(folds)) for _ in steps]
+        pool = ThreadPoolExecutor(self.n_jobs)
+
+        def queued(number: int, before: Sequence[Future[Any]]) -> list[Future[Any]]:
+            def taken(fold: int) -> Any:
+                start = before[fold].result() if number else folds[fold]
+                is_late = number and (start is None or self.over)
+                return None if is_late else steps[number](start, random=streams[number][fold])
+
+            if number == len(steps):
+                return []
+            return [pool.submit(taken, fold) for fold in range(len(folds))]
+
+        try:
+            jobs = queued(0, [])
+            for following in range(1, len(steps) + 1):
+                ahead = queued(following, jobs) if self.n_jobs > 1 else []
+                results = [job.result() for job in jobs]
+                if any(each is None for each in results):
+                    return
+                yield results
+                jobs = ahead or queued(following, jobs)
+        finally:
+            pool.shutdown(cancel_futures=True)

@@ -1,9 +1,26 @@
-"""Copying, clearing and random draws for kernels, quicker to compile than NumPy's own."""
+"""Sparse matrices for kernels, and copies and random draws that compile faster than NumPy's."""
+
+from typing import NamedTuple
 
 import numpy as np
+from scipy import sparse
 
-from hspipe.arrays import Array
+from hspipe.arrays import Array, Sparse
 from hspipe.search.compiled import llvm_inlined
+
+
+class CSR(NamedTuple):
+    """A sparse matrix as plain arrays. Unsigned indices spare the check for negative ones."""
+
+    indptr: Array
+    indices: Array
+    data: Array
+
+
+def as_csr(matrix: Sparse) -> CSR:
+    rows = sparse.csr_array(matrix, dtype=float, copy=True)
+    rows.sort_indices()
+    return CSR(rows.indptr.astype(np.uint32), rows.indices.astype(np.uint32), rows.data)
 
 
 @llvm_inlined

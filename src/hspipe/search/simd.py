@@ -159,9 +159,8 @@ def _as_vector(context: Any, builder: Any, value: Any, kind: Any, lanes: Vector)
     empty = ir.Constant(context.get_value_type(lanes), ir.Undefined)
     number = context.cast(builder, value, kind, lanes.dtype)
     first = builder.insert_element(empty, number, ir.IntType(32)(0))
-    return builder.shuffle_vector(
-        first, empty, ir.Constant(ir.VectorType(ir.IntType(32), lanes.count), None)
-    )
+    zeros = ir.Constant(ir.VectorType(ir.IntType(32), lanes.count), None)
+    return builder.shuffle_vector(first, empty, zeros)
 
 
 def _picked(builder: Any, vector: Any, places: range) -> Any:

@@ -5,8 +5,6 @@ momentum, and is projected on the domain and on the linearized constraints, whic
 from the true steps and their slopes from the ramps.
 """
 
-from __future__ import annotations
-
 import inspect
 from collections.abc import Callable
 from typing import NamedTuple
@@ -18,7 +16,7 @@ from hspipe.arrays import Array, Floats, Ints, Sparse
 from hspipe.problem.magnitudes import rows_times
 from hspipe.problem.row_scaling import RowScaling
 from hspipe.search.compiled import kernel
-from hspipe.search.csr import CSR, as_csr
+from hspipe.search.kernel_utils import CSR, as_csr
 
 _FEW_TOTALS = 4
 _MOMENTUM = 0.8
@@ -62,14 +60,12 @@ class Smoother:
             domain.upper / units,
         )
         self.slopes = self.region.rows.data[: totals.size].reshape(totals.shape)
-        entries = len(self.region.rows.data)
-        self.sweeps = int(np.clip(scaling.matrix.nnz // (10 * entries), 4, 20))
+        entries, nonzeros = len(self.region.rows.data), scaling.matrix.nnz
+        self.sweeps = int(np.clip(nonzeros // (10 * entries), 4, 20))
         self.step_work = 7e-5 + 1.3 * scaling.work + 4e-9 * self.weights.size
         self.step_work += (4e-9 if compiled else 2e-6) * self.sweeps * entries
         if sparse.issparse(self.weights):
-            self.step_work += 1e-4 + 5e-10 * self.weights.nnz * scaling.matrix.nnz / len(
-                self.offset
-            )
+            self.step_work += 1e-4 + 5e-10 * self.weights.nnz * nonzeros / len(self.offset)
 
     def annealed(
         self, x: Floats, widths: Floats, noise: Floats, spend: Callable[[float], bool]
@@ -83,9 +79,8 @@ class Smoother:
             totals, self.slopes[:] = constant + self.linear @ z, self.linear
             self._add_steps(z, width, noise if 2 * done < len(widths) else 1.0, totals)
             step_size = _STEP_SIZE * width * len(columns) ** 0.5
-            moved = self.advance(
-                z, velocity, region, totals, push * step_size, step_size, self.sweeps
-            )
+            ascent = push * step_size
+            moved = self.advance(z, velocity, region, totals, ascent, step_size, self.sweeps)
             push = min(max(push * (1.15 if moved < step_size else 0.8), 0.02), 10.0)
             if not spend(self.step_work):
                 break

@@ -23,7 +23,7 @@ class OffsetFormulation(ScoreFormulation):
         return self.problem.X[:, self.problem.n_classes :]
 
     def rule(self, x: Floats) -> OffsetRule:
-        return OffsetRule(x[self.planes[:, :-1]], x[self.planes[:, -1]])
+        return OffsetRule.of(x[self.planes])
 
     def normal_form(self, x: Floats, complete: bool) -> StepProblem:
         form = super().normal_form(x, complete)
@@ -47,10 +47,8 @@ class OffsetFormulation(ScoreFormulation):
         return np.array([np.bincount(firsts[alike.ravel()], each, len(rows)) for each in coefs])
 
     def leads(self, rows: Ints, codes: Ints | int, margin: float, lost: bool = False) -> Terms:
-        terms, given = (
-            super().leads(rows, codes, margin, lost),
-            self.problem.X[rows, : len(self.planes)],
-        )
+        terms = super().leads(rows, codes, margin, lost)
+        given = self.problem.X[rows, : len(self.planes)]
         own = np.arange(len(self.planes)) == np.broadcast_to(codes, rows.shape)[:, None]
         leads = (np.repeat(given[own], len(self.planes) - 1) - given[~own]) * (-1 if lost else 1)
         return replace(terms, offset=terms.offset + leads, least=terms.least + leads)

@@ -33,9 +33,9 @@ class OffsetLearner(Learner[ScoreRule]):
     def candidates(
         self, problem: TrainingProblem, searching: bool, budget: Budget, random: np.random.Generator
     ) -> list[Candidate]:
-        def place(aim: TrainingProblem) -> tuple[OffsetRule, Ints]:
-            rule = self.fit(aim, 1.0, budget, random, None)
-            return rule, rule.decide(aim.X)[0]  # the given scores are out of fold already
+        def place(tightened: TrainingProblem) -> tuple[OffsetRule, Ints]:
+            rule = self.fit(tightened, 1.0, budget, random, None)
+            return rule, rule.decide(tightened.X)[0]  # the given scores are out of fold already
 
         final = not problem.spec.requirements or len(problem.y) > _MANY_ROWS
         reason = "it did best on the scores of rows that the model had not seen"
@@ -62,10 +62,8 @@ class OffsetLearner(Learner[ScoreRule]):
 
 def _shared(problem: TrainingProblem, budget: Budget, random: np.random.Generator) -> OffsetRule:
     """Search for offsets that are the same in every group."""
-    count = problem.n_classes
-    rule = _placed(
-        problem, OffsetRule(np.zeros((count, problem.X.shape[1] - count)), np.zeros(count))
-    )
+    count, n_groups = problem.n_classes, problem.X.shape[1] - problem.n_classes
+    rule = _placed(problem, OffsetRule(np.zeros((count, n_groups)), np.zeros(count)))
     if len(moving_classes(problem.spec)) > 1 and problem.spec.requirements:
         smoothed = _smoothed(problem, rule, False, budget, random)
         rule = _best(problem, rule, *(_placed(problem, each) for each in smoothed))
@@ -77,18 +75,12 @@ def _placed(problem: TrainingProblem, rule: OffsetRule) -> OffsetRule:
 
 
 def _smoothed(
-    problem: TrainingProblem,
-    first: OffsetRule,
-    by_group: bool,
-    budget: Budget,
+    problem: TrainingProblem, first: OffsetRule, by_group: bool, budget: Budget,
     random: np.random.Generator,
-) -> Iterator[OffsetRule]:
+) -> Iterator[OffsetRule]:  # fmt: skip
     """Move all offsets at once, and yield the rule that each width of smoothing ends with."""
-    rates, count, unit = (
-        problem.rates,
-        problem.n_classes,
-        lead_spread(problem.X, problem.n_classes) / 2,
-    )
+    rates, count = problem.rates, problem.n_classes
+    unit = lead_spread(problem.X, count) / 2
     directions = np.column_stack([np.ones(len(problem.X)), problem.X[:, count:]])
     free = np.zeros((directions.shape[1], count), bool)
     free[: None if by_group else 1, moving_classes(problem.spec)] = True
@@ -110,11 +102,8 @@ def _smoothed(
 
 def _swept(problem: TrainingProblem, rule: OffsetRule, budget: Budget) -> OffsetRule:
     """Move one group's offset or one class's at a time, by exact sweeps near the rule."""
-    count, scores = problem.n_classes, rule.scores(problem.X)
-    table, objective = (
-        np.column_stack([rule.weights, rule.offsets]),
-        ExpectedObjective.of(problem.rates),
-    )
+    rates, count, scores = problem.rates, problem.n_classes, rule.scores(problem.X)
+    table, objective = np.column_stack([rule.weights, rule.offsets]), ExpectedObjective.of(rates)
     # Less its least value, a group's feature leaves the other groups' rows where they are.
     lowest: Floats = np.append(problem.X[:, count:].min(axis=0), 0.0)
     directions = np.column_stack([problem.X[:, count:], np.ones(len(problem.X))]) - lowest
@@ -123,9 +112,7 @@ def _swept(problem: TrainingProblem, rule: OffsetRule, budget: Budget) -> Offset
         for code, at in product(moving_classes(problem.spec), range(len(lowest))):
             if budget.over:
                 break
-            breakpoints = Breakpoints.of_class(
-                problem.rates, scores, code, direction=directions[:, at]
-            )
+            breakpoints = Breakpoints.of_class(rates, scores, code, direction=directions[:, at])
             step = best_shift([breakpoints], objective, nearest=_NEAREST)
             scores[:, code] += step * directions[:, at]
             table[code, at] += step
@@ -143,7 +130,6 @@ def _best(problem: TrainingProblem, *rules: OffsetRule) -> OffsetRule:
 def _clearly_better(problem: TrainingProblem, rule: OffsetRule, other: OffsetRule) -> bool:
     """Compare two rules by a paired test on the rows where they differ."""
     gains, strata = replace(problem, near=other).gains[0], problem.rates.strata.of_row
-    ours, theirs = (
-        gains[strata, each.decide(problem.X)[0]] * problem.weight for each in (rule, other)
-    )
-    return bool((ours - theirs).sum() > _CLEAR_GAIN * np.linalg.norm(ours - theirs))
+    ours, theirs = (gains[strata, each.decide(problem.X)[0]] for each in (rule, other))
+    differences = ours * problem.weight - theirs * problem.weight
+    return bool(differences.sum() > _CLEAR_GAIN * np.linalg.norm(differences))

@@ -12,13 +12,13 @@ from typing import NamedTuple
 import numpy as np
 
 from hspipe.arrays import Array
-from hspipe.families.score.gradient import GradientWork, Smoothing, evaluate
-from hspipe.families.score.row_blocks import RowBlocks, copy_near
+from hspipe.families.score.gradient import GradientWork, RowBlocks, Smoothing, evaluate
 from hspipe.families.score.tuning import TUNING
-from hspipe.search.compiled import borrowed, kernel, llvm_inlined
+from hspipe.search import simd
+from hspipe.search.compiled import borrowed, jitable, kernel, llvm_inlined
 from hspipe.search.kernel_utils import copy
 from hspipe.search.merit import BIG_PENALTY, CONSTRAINTS, Coefficients, merit
-from hspipe.search.simd import LANES32, broadcast, lane_sum, load, where
+from hspipe.search.simd import LANES32, bitmask, broadcast, lane_sum, load, store, where
 
 
 class State(NamedTuple):
@@ -34,9 +34,8 @@ class State(NamedTuple):
     @classmethod
     def at(cls, planes: Array, best: Array, velocity: Array, multipliers: Array) -> "State":
         mean_square, totals = np.zeros(len(planes)), np.zeros((2, len(multipliers)))
-        return cls(
-            planes, best, best.copy(), best.copy(), velocity, mean_square, multipliers, totals
-        )
+        candidate, anchor = best.copy(), best.copy()
+        return cls(planes, best, candidate, anchor, velocity, mean_square, multipliers, totals)
 
 
 class Options(NamedTuple):
@@ -107,6 +106,27 @@ def _share_within(distances: Array, reach: float) -> float:
     return lane_sum(counts) / (len(distances) * LANES32)  # type: ignore[no-any-return]
 
 
+@jitable
+def _copy_near(blocks: RowBlocks, distances: Array, reach: float, near: RowBlocks) -> int:
+    """Copy the rows within `reach` of a boundary to `near`, and return their count of blocks."""
+    width, last, free = blocks.columns.shape[1], -1, 0
+    for block in range(len(blocks.stratum)):
+        marks = bitmask(load(distances, (block, 0)) < reach)
+        while marks:
+            lane, marks = simd.trailing_zeros(marks), marks & (marks - 1)
+            if not free or near.stratum[last] != blocks.stratum[block]:
+                last, free = last + 1, LANES32
+                near.stratum[last] = blocks.stratum[block]
+                store(near.weight, (last, 0), 0.0)
+                for j in range(width):
+                    store(near.columns, (last, j, 0), 0.0)
+            free -= 1
+            near.weight[last, free] = blocks.weight[block, lane]
+            for j in range(width):
+                near.columns[last, j, free] = blocks.columns[block, j, lane]
+    return last + 1
+
+
 @llvm_inlined
 def _drift(planes: Array, anchor: Array) -> float:
     """Return the farthest that any plane has moved."""
@@ -134,9 +154,8 @@ def ascend(
     work: GradientWork, widths: Array, best: float,
 ) -> float:  # fmt: skip
     """Take a step at each of the sigmoids' `widths`, and return the best merit so far."""
-    blocks, near, coefs, state, options, work = borrowed(
-        (blocks, near, coefs, state, options, work)
-    )
+    arguments = blocks, near, coefs, state, options, work
+    blocks, near, coefs, state, options, work = borrowed(arguments)
     totals, left_out, every = state.totals[0], state.totals[1], len(blocks.stratum)
     count, age, reach, candidate_merit = 0, TUNING.active_steps, 0.0, best
     for at in range(len(widths)):
@@ -151,7 +170,7 @@ def ascend(
             evaluate(blocks, every, coefs, state.planes, smoothing, work, totals)
             reach = TUNING.active_reach * width
             if at % 5 == 0 and _share_within(work.distances, reach) < TUNING.active_share:
-                count, age = copy_near(blocks, work.distances, reach, near), 0
+                count, age = _copy_near(blocks, work.distances, reach, near), 0
                 copy(state.planes, state.anchor)
                 evaluate(near, count, coefs, state.planes, smoothing, work, left_out)
                 for c in range(len(totals)):

@@ -1,13 +1,10 @@
 """The family of linear scores."""
 
-from dataclasses import replace
-from functools import partial
-
 from hspipe.families.family import Family
 from hspipe.families.learner import Learner
 from hspipe.families.score.formulation import ScoreFormulation
 from hspipe.families.score.rule import ScoreRule
-from hspipe.families.score.view import score_contributions, score_view
+from hspipe.families.score.view import score_view
 from hspipe.families.training_problem import TrainingProblem
 from hspipe.families.view import Legend, View
 
@@ -21,7 +18,7 @@ class ScoreFamily(Family[ScoreRule]):
         return ScoreLearner()
 
     def view(self, rule: ScoreRule, legend: Legend) -> View:
-        return replace(score_view(rule, legend), reasons=partial(score_contributions, rule, legend))
+        return score_view(rule, legend)
 
     def formulation(self, problem: TrainingProblem, rule: ScoreRule) -> ScoreFormulation:
         return ScoreFormulation(problem)

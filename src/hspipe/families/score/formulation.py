@@ -9,8 +9,6 @@ With lead(s, j, k) = (w_j − w_k)·x_s + b_j − b_k, and the first class winni
 A coefficient of −β becomes −β plus a reward of β for "some other class beats j".
 """
 
-from __future__ import annotations
-
 import numpy as np
 
 from hspipe.arrays import Floats, Ints
@@ -25,10 +23,7 @@ class ScoreFormulation(PlaneFormulation[ScoreRule], ArgmaxFormulation[ScoreRule]
         super().__init__(problem, problem.n_classes)
 
     def rule(self, x: Floats) -> ScoreRule:
-        return ScoreRule(x[self.planes[:, :-1]], x[self.planes[:, -1]])
-
-    def point(self, rule: ScoreRule) -> Floats:
-        return self.with_planes(rule.weights, rule.offsets)
+        return ScoreRule.of(x[self.planes])
 
     def entries_per_row(self) -> int:
         return self.term_groups * (self.problem.n_classes - 1) * 2 * len(self.planes.T)

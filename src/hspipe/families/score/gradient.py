@@ -1,17 +1,41 @@
-"""One pass over the rows: the exact totals of linear scores, and their smoothed gradient."""
+"""One pass over the rows: the exact totals of linear scores, and their smoothed gradient.
+
+The rows are held in single precision, in blocks of one SIMD vector.
+"""
 
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from hspipe.arrays import Array
-from hspipe.families.score.row_blocks import RowBlocks
+from hspipe.arrays import Array, Ints
+from hspipe.search import simd
 from hspipe.search.compiled import jitable, llvm_inlined
 from hspipe.search.kernel_utils import clear, copy
-from hspipe.search.merit import CONSTRAINTS, PLAIN, WITH_MARGIN, Coefficients
+from hspipe.search.merit import CONSTRAINTS, PLAIN, WITH_MARGIN, Coefficients, Rows
 from hspipe.search.simd import LANES32, bitmask, broadcast, lane_sum, load, padded, store, where
 
 _LOWEST = np.float32(-1e30)
+
+
+class RowBlocks(NamedTuple):
+    """A block holds rows of one stratum. Where these run out, all its columns hold zeros."""
+
+    columns: Array  # (blocks, features and ones, lanes)
+    weight: Array  # (blocks, lanes)
+    stratum: Array  # (blocks,)
+
+    def blank(self) -> "RowBlocks":
+        columns, weight = (padded(each.shape, np.float32) for each in self[:2])
+        return RowBlocks(columns, weight, np.zeros_like(self.stratum))
+
+
+def row_blocks(rows: Rows) -> tuple[RowBlocks, Ints]:
+    """Return the blocks, and the row in each of their lanes: the last one where there is none."""
+    stratum, places, used = simd.vectors_by_stratum(rows.stratum)
+    columns = padded((len(stratum), len(rows.columns), LANES32), np.float32)
+    for j, column in enumerate(rows.columns):
+        columns[:, j] = column[places] * used
+    return RowBlocks(columns, (rows.weight[places] * used).astype(np.float32), stratum), places
 
 
 class GradientWork(NamedTuple):

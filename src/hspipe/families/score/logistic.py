@@ -1,7 +1,5 @@
 """Logistic regression, with its offsets moved to meet the requirements. It overfits least."""
 
-from __future__ import annotations
-
 import numpy as np
 from scipy.optimize import minimize
 
@@ -35,9 +33,8 @@ def logistic_fit(
     ridge /= n_rows
     centre = problem.X.mean(axis=0)
     if n_features <= _MAX_WHITENED:
-        variances, axes = np.linalg.eigh(
-            problem.X.T @ problem.X / n_rows - np.outer(centre, centre)
-        )
+        covariance = problem.X.T @ problem.X / n_rows - np.outer(centre, centre)
+        variances, axes = np.linalg.eigh(covariance)
     else:
         variances, axes = problem.X.var(axis=0), None
     scale = 1 / np.sqrt(np.maximum(variances, 0) + 10 * ridge)
@@ -68,7 +65,5 @@ def logistic_fit(
 
     first = np.zeros(problem.n_classes * (n_features + 1))
     options = {"maxiter": steps, "ftol": 1e-8, "gtol": 1e-6}
-    fit = minimize(
-        loss, first, jac=True, method="L-BFGS-B", callback=heed_deadline, options=options
-    )
+    fit = minimize(loss, first, (), "L-BFGS-B", jac=True, callback=heed_deadline, options=options)
     return rule_at(fit.x)

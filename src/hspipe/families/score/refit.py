@@ -5,13 +5,13 @@ from itertools import product
 import numpy as np
 
 from hspipe.arrays import Ints
+from hspipe.families import smooth_fit
 from hspipe.families.score.logistic import logistic_fit, with_placed_offsets
 from hspipe.families.score.rule import ScoreRule
 from hspipe.families.score.tuning import TUNING
-from hspipe.families.smooth_fit import MOST_ROWS, Link, Regularization, feature_sizes, smooth_fit
+from hspipe.families.smooth_fit import MOST_ROWS, Link, Regularization, feature_sizes
 from hspipe.families.training_problem import TrainingProblem
 from hspipe.search.budget import Budget
-from hspipe.thresholds.offsets import Scored, placed_offsets
 from hspipe.thresholds.sweep import Breakpoints, best_shift
 
 
@@ -20,17 +20,13 @@ def refitted_rule(
 ) -> ScoreRule:
     sample = problem.sampled(MOST_ROWS, random)
     first = logistic_fit(sample, TUNING.refit_ridge, budget, steps=25)
-    scored = Scored(sample.rates.with_spec(problem.spec.without_gaps), first.scores(sample.X))
-    offsets = placed_offsets([scored], least=problem.spec.counts_margin, passes=2)
-    planes = np.column_stack([first.weights, first.offsets + offsets])
+    offsets = smooth_fit.starting_offsets(sample, first.scores(sample.X))
+    planes, link = first.shifted(offsets).planes, Link.argmax(problem.n_classes)
     planes -= planes.mean(axis=0)
-    codes = np.arange(problem.n_classes)
-    link = Link(lambda values: values.argmax(axis=0), codes, np.eye(len(codes)))
-    planes = smooth_fit(sample, link, planes, -offsets, penalty, budget)
-    rule = ScoreRule(planes[:, :-1].copy(), planes[:, -1].copy())
-    return with_placed_offsets(
-        problem, _repaired(problem, rule, budget) if problem.spec.columns else rule
-    )
+    rule = ScoreRule.of(smooth_fit.fitted_planes(sample, link, planes, -offsets, penalty, budget))
+    if problem.spec.columns:
+        rule = _repaired(problem, rule, budget)
+    return with_placed_offsets(problem, rule)
 
 
 def _repaired(problem: TrainingProblem, rule: ScoreRule, budget: Budget) -> ScoreRule:
@@ -39,8 +35,8 @@ def _repaired(problem: TrainingProblem, rule: ScoreRule, budget: Budget) -> Scor
     An offset alone could do so only by giving nearly every row one class.
     """
     rates, scores = problem.rates, rule.scores(problem.X)
-    weights, offsets, low = rule.weights.copy(), rule.offsets.copy(), problem.X.min(axis=0)
-    sizes, features = feature_sizes(problem.X), _separating_features(problem)
+    planes, low, sizes = rule.planes, problem.X.min(axis=0), feature_sizes(problem.X)
+    features = _separating_features(problem)
     codes = np.flatnonzero(rates.conditions.coefs.any(axis=(0, 1)))
     for reach, code, feature in product(TUNING.repair_reaches, codes, [*features, None]):
         if budget.over or not rates.violation(rates.counts(scores.argmax(axis=1))):
@@ -52,11 +48,11 @@ def _repaired(problem: TrainingProblem, rule: ScoreRule, budget: Budget) -> Scor
         shift = best_shift([breakpoints], None, reach=reach)
         scores[:, code] += shift * direction
         if feature is None:
-            offsets[code] += shift
+            planes[code, -1] += shift
         else:
-            weights[code, feature] += shift / sizes[feature]
-            offsets[code] -= shift * low[feature] / sizes[feature]
-    return ScoreRule(weights, offsets)
+            planes[code, feature] += shift / sizes[feature]
+            planes[code, -1] -= shift * low[feature] / sizes[feature]
+    return ScoreRule.of(planes)
 
 
 def _separating_features(problem: TrainingProblem) -> Ints:

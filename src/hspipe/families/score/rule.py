@@ -1,4 +1,4 @@
-"""A weighted sum for each class."""
+"""The rule of linear scores: a weighted sum for each class, of which the highest wins."""
 
 from dataclasses import dataclass, replace
 from typing import Self
@@ -16,10 +16,6 @@ class ScoreRule(PlaneRule):
 
     def shifted(self, offsets: Floats) -> Self:
         return replace(self, offsets=self.offsets + offsets)
-
-    def substituted(self, shift: Floats, scale: Floats) -> Self:
-        weights = self.weights / scale
-        return replace(self, weights=weights, offsets=self.offsets - weights @ shift)
 
     def stretched(self, norm: float) -> "ScoreRule":
         factor = norm / max(self.norm, 1e-9)

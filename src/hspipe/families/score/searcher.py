@@ -1,18 +1,14 @@
 """The runs of the multistart search for scores: gradient ascent, then simulated annealing."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass
 
 import numpy as np
 
 from hspipe.arrays import Array, Floats
-from hspipe.families.kernel_inputs import active_rows, kernel_margin
 from hspipe.families.rule import leaders
 from hspipe.families.score import annealing, ascent
-from hspipe.families.score.gradient import GradientWork
+from hspipe.families.score.gradient import GradientWork, row_blocks
 from hspipe.families.score.logistic import with_placed_offsets
-from hspipe.families.score.row_blocks import row_blocks
 from hspipe.families.score.rule import ScoreRule
 from hspipe.families.score.tuning import TUNING
 from hspipe.families.searcher import RuleSearcher
@@ -107,7 +103,7 @@ class ScoreSearcher(RuleSearcher[ScoreRule]):
 
     def _carved(self, rule: ScoreRule, random: np.random.Generator) -> ScoreRule:
         """Two classes that the margin cannot separate both earn nothing: shrink one to a corner."""
-        problem, planes = self.problem, _planes(rule)
+        problem, planes, bound = self.problem, rule.planes, self.problem.norm_bound
         (row,), (rival,) = self._near_misses(rule, 3.0, 1, random)
         loser, winner = random.permutation([problem.y[row], rival])
         pair = np.flatnonzero((problem.y == loser) | (problem.y == winner))
@@ -115,17 +111,15 @@ class ScoreSearcher(RuleSearcher[ScoreRule]):
         ridge = 10 ** random.uniform(-3, 0) * np.mean(X**2) + 1e-12
         direction = _ridge_solve(X, ridge, X.T @ side)
         direction *= random.lognormal(0, 0.5, len(direction))
-        direction *= (
-            random.uniform(0.3, 2.0) * problem.norm_bound / (np.abs(direction).sum() + 1e-12)
-        )
+        direction *= random.uniform(0.3, 2.0) * bound / (np.abs(direction).sum() + 1e-12)
         if np.diff(rule.scores(problem.X[pair])[:, [winner, loser]]).mean() > 0:
             planes[winner] = planes[loser]
         weights = planes[winner, :-1] + direction
-        weights *= min(problem.norm_bound / (np.abs(weights).sum() + 1e-12), 1.0)
+        weights *= min(bound / (np.abs(weights).sum() + 1e-12), 1.0)
         lead = problem.X[pair] @ (weights - planes[winner, :-1]) - planes[winner, -1]
         offset = -np.quantile(lead, 1 - random.uniform(0.02, 0.25))
-        planes[loser] = [*weights, np.clip(offset, -problem.norm_bound, problem.norm_bound)]
-        return _rule(planes, np.zeros(len(self.coefs.unit)))
+        planes[loser] = [*weights, np.clip(offset, -bound, bound)]
+        return _WithMultipliers.of(planes, np.zeros(len(self.coefs.unit)))
 
     def _class_emphasis(self, rule: ScoreRule, random: np.random.Generator) -> Floats:
         """Weigh the classes at random, and one that is often mistaken much more or less."""
@@ -157,7 +151,7 @@ class ScoreSearcher(RuleSearcher[ScoreRule]):
         random: np.random.Generator,
     ) -> ScoreRule:  # fmt: skip
         """Narrow the sigmoids. For the first part, each row's weight is times its `emphasis`."""
-        problem, planes, multipliers = self.problem, _planes(rule), self._multipliers(rule)
+        problem, planes, multipliers = self.problem, rule.planes, self._multipliers(rule)
         last_width = float(np.clip(0.02 * problem.margin / self.unit, 0.002, 0.02))
         widths = self.unit * np.geomspace(first_width, last_width, steps)
         phases = [(self.blocks, widths)]
@@ -179,27 +173,22 @@ class ScoreSearcher(RuleSearcher[ScoreRule]):
             state, merit = ascent.State.at(planes, best, velocity, multipliers), -np.inf
             for piece in self.budget.slices(schedule, self.step_seconds):
                 merit = ascent.ascend(blocks, near, coefs, state, options, work, piece, merit)
-        return _rule(best, multipliers)
+        return _WithMultipliers.of(best, multipliers)
 
     def _annealed(
         self, rule: ScoreRule, visits: int, temperature: float, random: np.random.Generator
     ) -> ScoreRule:
-        margin, bound = kernel_margin(self.problem), self.problem.norm_bound
-        state = annealing.State(_planes(rule), _planes(rule), margin, bound, 0.5 * self.unit)
-        work, active = (
-            annealing.Work.empty(self.rows, self.coefs),
-            active_rows(self.rows, self.coefs),
-        )
+        rows, coefs, bound = self.rows, self.coefs, self.problem.norm_bound
+        state = annealing.State(rule.planes, rule.planes, self.kernel_margin, bound, self.unit / 2)
+        work, active = annealing.Work.empty(rows, coefs), self.empty_active_rows()
         progress = Progress(-np.inf, TUNING.first_penalty)
         leads = self._losing_classes(rule, visits, random)
         temperatures = np.linspace(temperature, TUNING.last_temperature, visits)
         schedule = np.column_stack([temperatures, leads])
         for piece in self.budget.slices(schedule, self.visit_seconds):
             seed = int(random.integers(2**31))
-            progress = annealing.anneal(
-                self.rows, self.coefs, state, work, active, piece, progress, seed
-            )
-        return _rule(state.best, self._multipliers(rule))
+            progress = annealing.anneal(rows, coefs, state, work, active, piece, progress, seed)
+        return _WithMultipliers.of(state.best, self._multipliers(rule))
 
     def _losing_classes(self, rule: ScoreRule, count: int, random: np.random.Generator) -> Array:
         """Draw classes, mostly by their part in the rows that earn nothing."""
@@ -214,8 +203,8 @@ class ScoreSearcher(RuleSearcher[ScoreRule]):
 
 def _tolerances(problem: TrainingProblem, coefs: Coefficients) -> Floats:
     """Return, for each constraint, a violation that is small beside the rows that it counts."""
-    paying = problem.rates.sizes @ (coefs.table.max(axis=1) > 0)
-    tolerance: Floats = 2 + np.maximum(0.01 * paying, 0.1 * np.abs(coefs.constant * coefs.unit))
+    counted = problem.rates.sizes @ (coefs.table.max(axis=1) > 0)
+    tolerance: Floats = 2 + np.maximum(0.01 * counted, 0.1 * np.abs(coefs.constant * coefs.unit))
     return tolerance
 
 
@@ -227,11 +216,3 @@ def _ridge_solve(residuals: Floats, ridge: float, targets: Floats) -> Floats:
         return np.linalg.solve(scatter, targets).astype(float)
     gram = residuals @ residuals.T + count * ridge * np.eye(count)
     return (targets - residuals.T @ np.linalg.solve(gram, residuals @ targets)) / ridge
-
-
-def _planes(rule: ScoreRule) -> Floats:
-    return np.ascontiguousarray(np.column_stack([rule.weights, rule.offsets]))
-
-
-def _rule(planes: Floats, multipliers: Floats) -> ScoreRule:
-    return _WithMultipliers(planes[:, :-1].copy(), planes[:, -1].copy(), multipliers)

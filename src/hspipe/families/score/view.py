@@ -21,15 +21,14 @@ def score_view(rule: ScoreRule, legend: Legend) -> View:
     return View(
         "Scores{}: the class with the highest sum of weight * value wins",
         WeightTable(tuple(map(str, legend.labels)), rows, constants),
-        rule.used,
+        rule.used_features(len(legend.features)),
         "its lead over the next score",
         rounding=_note(rows, legend, digits),
+        reasons=partial(_contributions, rule, legend),
     )
 
 
-def score_contributions(
-    rule: ScoreRule, legend: Legend, X: Floats, predicted: Ints
-) -> Contributions:
+def _contributions(rule: ScoreRule, legend: Legend, X: Floats, predicted: Ints) -> Contributions:
     """Set each row beside the average training row, and its class beside the best other one."""
     scores = rule.scores(X)
     scores[np.arange(len(X)), predicted] = -np.inf
@@ -49,6 +48,7 @@ def _net_view(rule: ScoreRule, legend: Legend) -> View:
         "",
         legend.two_class_rule(float(constant), partial(number, digits=digits)),
         _note(rows, legend, digits),
+        partial(_contributions, rule, legend),
     )
 
 
@@ -62,11 +62,8 @@ def _rows(weights: Floats, relative: Floats, legend: Legend, digits: int) -> tup
     for at in np.flatnonzero(weights.any(axis=0)).tolist():
         name, column = legend.features[at], weights[:, at]
         unit = legend.step(at, np.abs(column).max())
-        rows.append(
-            WeightRow(
-                name if unit == 1 else f"{name}, per {unit_name(unit, legend.unit(at))}",
-                tuple(number(weight * unit, digits) for weight in column),
-                tuple(relative[:, at] * legend.scaling.scale[at]),
-            )
-        )
+        if unit != 1:
+            name = f"{name}, per {unit_name(unit, legend.unit(at))}"
+        figures = tuple(number(weight * unit, digits) for weight in column)
+        rows.append(WeightRow(name, figures, tuple(relative[:, at] * legend.scaling.scale[at])))
     return tuple(rows)

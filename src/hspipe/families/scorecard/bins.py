@@ -1,17 +1,22 @@
-"""Binning each column finely, at round numbers. A finished card merges these bins."""
+"""Binning each column finely, at round numbers, with any monotone trend. A card merges bins."""
 
 from __future__ import annotations
 
 import math
+from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import pairwise
+from numbers import Integral
 
 import numpy as np
 
 from hspipe.arrays import Array, Floats
+from hspipe.data.columns import find_arguments
+from hspipe.errors import InputError, suggestion
 from hspipe.families.rule import TableColumn
 from hspipe.families.scorecard.tuning import TUNING
+from hspipe.families.training_problem import TrainingProblem
 
 _FEW_EDGES = 30  # up to which comparing with each is faster than a search
 
@@ -27,6 +32,10 @@ class Source:
     def of(cls, column: TableColumn) -> Source:
         return cls(column.first, len(column.categories))
 
+    @property
+    def features(self) -> range:
+        return range(self.first, self.first + max(self.categories, 1))
+
     def codes(self, X: Floats, edges: Floats) -> Array:
         """Number the intervals or the categories. The last code is for missing or unseen."""
         if self.categories:
@@ -34,9 +43,7 @@ class Source:
             return np.where(flags.any(axis=1), flags.argmax(axis=1), self.categories)
         values = np.ascontiguousarray(X[:, self.first])
         if len(edges) > _FEW_EDGES:
-            return np.where(
-                np.isnan(values), len(edges) + 1, np.searchsorted(edges, values, "right")
-            )
+            return np.where(np.isnan(values), len(edges) + 1, edges.searchsorted(values, "right"))
         found = np.isnan(values) * np.uint8(len(edges) + 1)
         for edge in edges:
             found += values >= edge
@@ -106,6 +113,32 @@ class Bins:
     def allowed_sign(self, chosen: int) -> int:
         """Return the sign that the trend demands of one side's points, or 0 for any."""
         return self.trend * ((chosen >> (self.size - 2) & 1) - (chosen & 1))
+
+
+def monotone_trends(monotone: object, problem: TrainingProblem) -> dict[Source, int]:
+    """Check the argument `monotone`, and return the trend of each column that it names."""
+    if monotone is None:
+        return {}
+    if not isinstance(monotone, Mapping):
+        raise InputError(
+            f"monotone must map columns to 1 or -1, such as {{'income': 1}}, not {monotone!r:.80}."
+        )
+    names, trends = [column.name for column in problem.columns], {}
+    for (key, trend), at in zip(monotone.items(), find_arguments(monotone, names), strict=True):
+        if at is None:
+            raise InputError(
+                f"monotone names {key!r}, which is not among the columns to learn from."
+                f" {suggestion(key, names)}"
+            )
+        column = problem.columns[at]
+        if not isinstance(trend, Integral) or isinstance(trend, bool) or trend not in (-1, 0, 1):
+            raise InputError(f"monotone must give {key!r} 1, -1 or 0, not {trend!r:.80}.")
+        if trend and column.categories:
+            raise InputError(f"monotone needs numbers, and column {key!r} holds categories.")
+        if trend and problem.n_classes > 2:
+            raise InputError(f"monotone needs two classes, and there are {problem.n_classes}.")
+        trends[Source.of(column)] = int(trend)
+    return trends
 
 
 def round_edges(values: Floats) -> Floats:

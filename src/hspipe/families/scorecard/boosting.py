@@ -4,23 +4,23 @@ Bins that are chosen greedily on the labels fit noise. Chosen on the smooth prob
 small, randomized trees, they do not.
 """
 
-from __future__ import annotations
-
 import math
 from collections.abc import Sequence
+from concurrent.futures import ThreadPoolExecutor
 from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
 from hspipe.arrays import Array, Floats, Ints
-from hspipe.families.scorecard.binned import BinnedRows, stack_derivatives
-from hspipe.families.scorecard.folds import for_each_fold, out_of_fold
-from hspipe.families.scorecard.histograms import BinGrid, histogram, split_gains
-from hspipe.families.scorecard.logistic import Loss
+from hspipe.families.scorecard import binned
+from hspipe.families.scorecard.binned import BinGrid, BinnedRows, histogram, split_gains
+from hspipe.families.scorecard.logistic import Loss, out_of_fold
 from hspipe.families.scorecard.tuning import TUNING
 from hspipe.search.budget import Budget
 from hspipe.search.compiled import jitable, kernel
+
+Fold = tuple[BinnedRows, Loss]  # its loss gives no weight to the rows that it holds out
 
 
 class Subsample(NamedTuple):
@@ -32,23 +32,20 @@ class Subsample(NamedTuple):
 
 
 def boosted_scores(
-    folds: Sequence[tuple[BinnedRows, Loss]],
-    whole: Loss,
-    budget: Budget,
-    random: np.random.Generator,
+    folds: Sequence[Fold], whole: Loss, budget: Budget, random: np.random.Generator
 ) -> list[Floats]:
-    """Return each fold's scores of all rows, after the number of trees that validates best.
-
-    A fold's loss gives no weight to the rows that the fold holds out.
-    """
+    """Return each fold's scores of all rows, after the number of trees that validates best."""
     scores = [loss.constant() for _, loss in folds]
     rate = min(0.1 * math.sqrt(max(len(whole.weights) / 5000, 1)), 0.3)
     work = folds[0][0].codes.size * (1 + len(whole.targets))
     best, least, blank, waited = scores, math.inf, whole.null_value(), 0
     checks = np.clip(TUNING.boosting_work // work, TUNING.min_checks, TUNING.max_checks)
     for _ in range(int(checks)):
-        starts = [(*fold, start) for fold, start in zip(folds, scores, strict=True)]
-        scores = for_each_fold(partial(_boosted, rate=rate, budget=budget), starts, budget, random)
+        # Unlike `Budget.run`, this skips no fold, however late it is.
+        with ThreadPoolExecutor(budget.n_jobs) as pool:
+            each = pool.map if budget.n_jobs > 1 else map
+            streams = random.spawn(len(folds))
+            scores = list(each(partial(_boosted, rate, budget), folds, scores, streams))
         value = whole.value(out_of_fold(scores, [loss for _, loss in folds]))
         waited = 0 if least - value > TUNING.min_progress * abs(blank - value) else waited + 1
         if value < least:
@@ -59,9 +56,9 @@ def boosted_scores(
 
 
 def _boosted(
-    fold: tuple[BinnedRows, Loss, Floats], rate: float, budget: Budget, random: np.random.Generator
+    rate: float, budget: Budget, fold: Fold, start: Floats, random: np.random.Generator
 ) -> Floats:
-    rows, loss, start = fold
+    rows, loss = fold
     scores, width, fitted = start.copy(), len(rows.columns), np.flatnonzero(loss.weights)
     n_columns = max(4, round(TUNING.column_share * width))
     is_offered = (rows.grid.is_category | (np.diff(rows.grid.starts) <= 8))[rows.owners]
@@ -71,7 +68,8 @@ def _boosted(
             columns=np.sort(random.permutation(width)[:n_columns]),
             splits=is_offered | (random.random(len(is_offered)) < TUNING.split_share),
         )
-        leaves, sums = _grow_tree(rows.grid, sample, stack_derivatives(*loss.derivatives(scores)))
+        derivatives = binned.stack_derivatives(*loss.derivatives(scores))
+        leaves, sums = _grow_tree(rows.grid, sample, derivatives)
         gradients, hessians = sums.T[: len(scores)], sums.T[len(scores) :]
         steps = rate * (gradients / (hessians + TUNING.split_ridge)).clip(-5, 5)
         scores -= steps.take(leaves, axis=1)

@@ -1,7 +1,5 @@
 """Proposing features to add to a card: the best splits of one column, and pairs of splits."""
 
-from __future__ import annotations
-
 from collections import Counter
 from collections.abc import Iterator, Sequence
 from itertools import product

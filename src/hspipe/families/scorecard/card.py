@@ -1,10 +1,8 @@
 """A finished card: tables of whole-number points, which add up to a total."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 from typing import Any, Self
 
 import numpy as np
@@ -18,19 +16,11 @@ _CHUNK_CELLS = 200_000
 
 
 @dataclass(frozen=True)
-class CardOptions:
-    sources: Sequence[Source]
-    max_columns: int | None = None
-    max_pairs: int = 10
-    trends: Mapping[Source, int] = field(default_factory=dict)
-
-
-@dataclass(frozen=True)
 class MergedBins:
-    """One column's bands, or its groups of categories."""
+    """One column's intervals, or its groups of categories."""
 
     source: Source
-    edges: Floats  # a value on an edge belongs to the band above
+    edges: Floats  # a value on an edge belongs to the interval above
     band_of: Ints  # for each interval or category, and last for a missing or unseen value
 
     def __len__(self) -> int:
@@ -49,19 +39,23 @@ class MergedBins:
         else:
             sound = np.array_equal(self.band_of[:-1], intervals) and all(np.diff(self.edges) > 0)
         within = 0 <= source.first <= n_features - max(source.categories, 1)
-        bands = np.unique(self.band_of)
-        return sound and within and np.array_equal(bands, np.arange(len(bands)))
+        bins = np.unique(self.band_of)
+        return sound and within and np.array_equal(bins, np.arange(len(bins)))
 
 
 @dataclass(frozen=True)
 class PointsTable:
     sides: tuple[MergedBins, ...]  # one column, or a pair
-    points: Ints  # (cells, columns of points); the last side's band changes fastest
+    points: Ints  # (cells, columns of points); the last side's bin changes fastest
     shares: Floats  # of the training rows in each cell, which tell what is average
 
     @property
     def shape(self) -> tuple[int, ...]:
         return tuple(map(len, self.sides))
+
+    @property
+    def features(self) -> list[int]:
+        return [at for side in self.sides for at in side.source.features]
 
     def locate(self, X: Floats) -> Ints:
         """Return each row's cell."""
@@ -73,13 +67,17 @@ class PointsTable:
         cells, pairs = np.arange(len(self.points)).reshape(self.shape), [np.empty((0, 2), int)]
         for axis, side in enumerate(self.sides):
             if trend := trends.get(side.source):
-                bands = np.moveaxis(cells, axis, 0)[: len(side.edges) + 1][::trend]
-                pairs.append(np.column_stack([bands[:-1].ravel(), bands[1:].ravel()]))
+                bins = np.moveaxis(cells, axis, 0)[: len(side.edges) + 1][::trend]
+                pairs.append(np.column_stack([bins[:-1].ravel(), bins[1:].ravel()]))
         return np.concatenate(pairs)
+
+    def to_dict(self) -> dict[str, Any]:
+        sides = [side.to_dict() for side in self.sides]
+        return {"sides": sides, "points": self.points.tolist(), "shares": self.shares.tolist()}
 
 
 @dataclass(frozen=True)
-class _StoredBands:
+class _StoredBins:
     first: int
     categories: int
     edges: list[float]
@@ -88,7 +86,7 @@ class _StoredBands:
 
 @dataclass(frozen=True)
 class _StoredTable:
-    sides: list[_StoredBands]
+    sides: list[_StoredBins]
     points: list[list[int]]
     shares: list[float]
 
@@ -157,21 +155,11 @@ class Card(Rule):
         return all(side.source in known for table in self.tables for side in table.sides)
 
     def used_features(self, n_features: int) -> Bools:
-        used = np.zeros(n_features, bool)
-        for source in (side.source for table in self.tables for side in table.sides):
-            used[source.first : source.first + max(source.categories, 1)] = True
-        return used
+        used = [at for table in self.tables for at in table.features]
+        return np.isin(np.arange(n_features), used)
 
     def to_dict(self) -> dict[str, Any]:
-        tables = [
-            {
-                "sides": [side.to_dict() for side in table.sides],
-                "points": table.points.tolist(),
-                "shares": table.shares.tolist(),
-            }
-            for table in self.tables
-        ]
-        return {"tables": tables, "base": self.base.tolist()}
+        return {"tables": [table.to_dict() for table in self.tables], "base": self.base.tolist()}
 
     @classmethod
     def stored_types(cls) -> dict[str, Any]:
@@ -179,15 +167,13 @@ class Card(Rule):
 
     @classmethod
     def from_dict(cls, stored: dict[str, Any]) -> Self:
-        def bands(
-            first: int, categories: int, edges: list[float], band_of: list[int]
-        ) -> MergedBins:
+        def side(first: int, categories: int, edges: list[float], band_of: list[int]) -> MergedBins:
             return MergedBins(Source(first, categories), np.array(edges, float), _whole(band_of))
 
         def table(sides: list[Any], points: list[Any], shares: list[float]) -> PointsTable:
             if min(shares) < 0 or abs(sum(shares) - 1) > 1e-5 * len(shares):  # each is rounded
                 raise ValueError("a table's shares must be at least 0, and add up to 1")
-            return PointsTable(tuple(bands(**s) for s in sides), _whole(points), np.array(shares))
+            return PointsTable(tuple(side(**s) for s in sides), _whole(points), np.array(shares))
 
         return cls(tuple(table(**each) for each in stored["tables"]), _whole(stored["base"]))
 

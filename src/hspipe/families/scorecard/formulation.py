@@ -1,24 +1,20 @@
 """A card's points as a step problem: linear scores in whole numbers, over its cells as features.
 
-The bands stay as they are, and each number of points may move by `_REACH`. Totals are whole, so
+The bins stay as they are, and each number of points may move by `_REACH`. Totals are whole, so
 every edge lies halfway between two of them.
 """
-
-from __future__ import annotations
 
 import math
 from collections.abc import Mapping
 
 import numpy as np
-from scipy import sparse
 
-from hspipe.arrays import Floats, Ints
+from hspipe.arrays import Bools, Floats, Ints
 from hspipe.families.formulation import ArgmaxFormulation
 from hspipe.families.scorecard.bins import Source
 from hspipe.families.scorecard.card import Card
 from hspipe.families.training_problem import TrainingProblem
 from hspipe.milp.builder import Builder
-from hspipe.problem.domain import Domain
 from hspipe.problem.terms import Terms
 
 _REACH = 30
@@ -61,21 +57,13 @@ class CardFormulation(ArgmaxFormulation[Card]):
             columns = earned[np.arange(len(X))[:, None, None], pairs]
             signs = np.array([[1], [-1]])
         width, way = math.prod(columns.shape[2:]), -1.0 if lost else 1.0
-        data = way * np.broadcast_to(signs, columns.shape)
-        matrix = sparse.csr_array(
-            (data.ravel(), columns.ravel(), np.arange(0, data.size + 1, width)),
-            shape=(len(X) * count, self.builder.n_columns),
-        )
+        matrix = self.sparse_rows(way * np.broadcast_to(signs, columns.shape), columns, width)
         needed = np.maximum(math.ceil(margin), rivals < own)
         shape = (len(X), count, 1) if lost else (len(X), 1, count)
         offsets = (way * (0.5 - needed)).reshape(shape)
         return Terms.uniform(matrix, offsets, np.array(False), np.array(-np.inf), shape, lost)
 
-    def _domain(self) -> Domain:
-        program = self.builder.program()
+    def variable_roles(self) -> tuple[Bools, Ints]:
         block = np.repeat(np.arange(len(self.variables)), [own.size for own in self.variables])
         block[self.variables[-1]] = -1
-        return Domain(
-            program.lower, program.upper, program.integer, np.ones(len(block), bool), block,
-            program.matrix, program.row_lower, program.row_upper,
-        )  # fmt: skip
+        return np.ones(len(block), bool), block

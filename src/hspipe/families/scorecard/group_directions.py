@@ -4,8 +4,6 @@ A direction is the regression of membership in a group on the card's features, a
 decision. Where the group's column is a feature, that is just the group's own line.
 """
 
-from __future__ import annotations
-
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -35,40 +33,36 @@ class GroupDirections:
     points: Floats  # (directions, 1 + features)
     values: tuple[Floats, Floats]  # (rows, directions), on the draft's rows and out of fold
 
-    @classmethod
-    def of(
-        cls,
-        learned: Learned,
-        problem: TrainingProblem,
-        offsets: Floats,
-        random: np.random.Generator,
-    ) -> GroupDirections:
-        draft, members = learned.draft, _members(problem.rates.strata, learned.rows)
-        ones = np.ones((len(learned.rows), 1))
-        if not len(members):
-            return cls(draft, np.eye(1, len(draft.features) + 1), (ones, ones))
-        ordered = np.sort(by_class(draft.scores.T) + offsets, axis=1)
-        nearness = 1 / np.cosh(((ordered[:, -1] - ordered[:, -2]) / 2).clip(0, 3)) ** 2
-        weights = draft.loss.weights * nearness
-        weights *= weights.sum() / (weights**2).sum()  # to add up to the rows that they are worth
-        members -= (members @ weights / weights.sum())[:, None]
-        spreads = np.sqrt(members**2 @ weights / weights.sum()) + 1e-3
-        features = _with_proxies(draft, learned.limits, members / spreads[:, None], weights, random)
-        design, splitter = draft.rows.design(features), problem.splitter.on_rows(learned.rows)
-        folds = [split.test for split in splitter.folds(_FOLDS, random)]
-        parts = [_normal_equations(design[:, f], members[:, f], weights[f]) for f in folds]
-        gram, moments = (sum(each) for each in zip(*parts, strict=True))
-        gram = gram + _RIDGE * np.eye(len(design))
-        points, unseen = np.linalg.solve(gram, moments).T, np.empty(members.T.shape)
-        for fold, (own_gram, own_moments) in zip(folds, parts, strict=True):
-            others = np.linalg.solve(gram - own_gram, moments - own_moments)
-            unseen[fold] = design[:, fold].T @ others
-        padded = np.pad(draft.points, ((0, 0), (0, len(features) - len(draft.features))))
-        return cls(
-            replace(draft, features=features, points=padded),
-            np.vstack([np.eye(1, len(design)), points]),
-            (np.hstack([ones, design.T @ points.T]), np.hstack([ones, unseen])),
-        )
+
+def group_directions(
+    learned: Learned, problem: TrainingProblem, offsets: Floats, random: np.random.Generator
+) -> GroupDirections:
+    draft, members = learned.draft, _members(problem.rates.strata, learned.rows)
+    ones = np.ones((len(learned.rows), 1))
+    if not len(members):
+        return GroupDirections(draft, np.eye(1, len(draft.features) + 1), (ones, ones))
+    ordered = np.sort(by_class(draft.scores.T) + offsets, axis=1)
+    nearness = 1 / np.cosh(((ordered[:, -1] - ordered[:, -2]) / 2).clip(0, 3)) ** 2
+    weights = draft.loss.weights * nearness
+    weights *= weights.sum() / (weights**2).sum()  # to add up to the rows that they are worth
+    members -= (members @ weights / weights.sum())[:, None]
+    spreads = np.sqrt(members**2 @ weights / weights.sum()) + 1e-3
+    features = _with_proxies(draft, learned.limits, members / spreads[:, None], weights, random)
+    design, splitter = draft.rows.design(features), problem.splitter.on_rows(learned.rows)
+    folds = [split.test for split in splitter.folds(_FOLDS, random)]
+    parts = [_normal_equations(design[:, f], members[:, f], weights[f]) for f in folds]
+    gram, moments = (sum(each) for each in zip(*parts, strict=True))
+    gram = gram + _RIDGE * np.eye(len(design))
+    points, unseen = np.linalg.solve(gram, moments).T, np.empty(members.T.shape)
+    for fold, (own_gram, own_moments) in zip(folds, parts, strict=True):
+        others = np.linalg.solve(gram - own_gram, moments - own_moments)
+        unseen[fold] = design[:, fold].T @ others
+    padded = np.pad(draft.points, ((0, 0), (0, len(features) - len(draft.features))))
+    return GroupDirections(
+        replace(draft, features=features, points=padded),
+        np.vstack([np.eye(1, len(design)), points]),
+        (np.hstack([ones, design.T @ points.T]), np.hstack([ones, unseen])),
+    )
 
 
 def _members(strata: Strata, rows: Ints) -> Floats:
@@ -105,9 +99,8 @@ def _with_proxies(
         gram, moments = _normal_equations(rows.design(offered), targets, weights)
         blocks = np.tile(gram + _RIDGE * np.eye(len(gram)), (count, 1, 1))
         tableau = Tableau(blocks, moments.T, len(features) + 1)
-        Stepwise(rows, offered, tableau).fill(
-            shape, draft.shape.lines + extra + count, limits, least
-        )
+        lines = draft.shape.lines + extra + count
+        Stepwise(rows, offered, tableau).fill(shape, lines, limits, least)
         if tableau.is_active.sum() == len(features) + 1:
             break
         features = [offered[index] for index in np.flatnonzero(tableau.is_active[1:])]

@@ -1,22 +1,18 @@
 """The ways to fit a card: of the size that cross-validation prefers, or as large as it takes."""
 
-from __future__ import annotations
-
-from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
 from hspipe.arrays import Ints
 from hspipe.families.learner import Candidate, Learner, ProcedureSettings
-from hspipe.families.scorecard.bins import Source
-from hspipe.families.scorecard.card import Card, CardOptions
+from hspipe.families.scorecard.card import Card
+from hspipe.families.scorecard.options import ScorecardOptions
 from hspipe.families.scorecard.point_moves import OUT_OF_FOLD, ScoredCard
 from hspipe.families.scorecard.repair import ConstraintRepair
 from hspipe.families.scorecard.size_path import SizePath
-from hspipe.families.training_problem import TrainingProblem
-from hspipe.rates.constraints import RateConstraints
-from hspipe.rates.specification import Specification
+from hspipe.families.training_problem import TrainingProblem, toy_problem
 from hspipe.search.budget import Budget
 from hspipe.thresholds.objective import ExpectedObjective
 
@@ -26,7 +22,7 @@ _SIZES, _SIZES_FOR_FEW_ROWS = (19, 60, 160), (8, 19, 60)  # in lines
 
 @dataclass
 class CardLearner(Learner[Card]):
-    options_for: Callable[[TrainingProblem], CardOptions]
+    options: ScorecardOptions
 
     name = "card"
     ignores = ("norm_bound", "standardize", "search_effort", "margin")
@@ -38,11 +34,11 @@ class CardLearner(Learner[Card]):
     ) -> list[Candidate]:
         if np.count_nonzero(problem.weight) < _FEWEST_ROWS:
             return []
-        options = self.options_for(problem)
-        learned = budget.once(lambda own: SizePath(problem, options, own).validated(budget), random)
+        path = partial(SizePath, problem, self.options)
+        learned = budget.once(lambda own: path(own).validated(budget), random)
 
-        def place(aim: TrainingProblem) -> tuple[Card, Ints]:
-            best = ConstraintRepair(aim, learned, options.trends, budget, random).best()
+        def place(tightened: TrainingProblem) -> tuple[Card, Ints]:
+            best = ConstraintRepair(tightened, learned, budget, random).best()
             return best.card, best.predicted(OUT_OF_FOLD)
 
         return [Candidate("card", (), place, final=True, reason="validation preferred its size")]
@@ -51,37 +47,27 @@ class CardLearner(Learner[Card]):
         self, problem: TrainingProblem, effort: float, budget: Budget, random: np.random.Generator,
         seed: Card | None,
     ) -> Card:  # fmt: skip
-        return budget.once(lambda own: self._closest(problem, seed, budget, own), random)
+        """Try the seed and then ever larger cards, until one meets the requirements."""
+        sizes = _SIZES if len(problem.y) >= _FEWEST_ROWS else _SIZES_FOR_FEW_ROWS
+
+        def closest(own: np.random.Generator) -> Card:
+            best, rates = None, problem.rates
+            if seed is not None:
+                best = ScoredCard(seed, problem.X, [rates, rates], ExpectedObjective.of(rates))
+                best.place_base()
+                if budget.over:
+                    return best.card
+            drafts = SizePath(problem, self.options, own).unvalidated(sizes, budget)
+            while best is None or (best.merit().training and not budget.over):
+                if (learned := next(drafts, None)) is None:
+                    break
+                found = ConstraintRepair(problem, learned, budget, own).best()
+                if best is None or found.merit().training < best.merit().training:
+                    best = found
+            assert best is not None
+            return best.card
+
+        return budget.once(closest, random)
 
     def compile(self) -> None:
-        y = np.arange(4) % 2
-        problem = TrainingProblem(
-            y[:, None].astype(float), RateConstraints.plain(Specification((0, 1)), y), 1.0, 1.0
-        )
-        SizePath(problem, CardOptions((Source(0),)), np.random.default_rng(0)).warm_up()
-
-    def _closest(
-        self,
-        problem: TrainingProblem,
-        seed: Card | None,
-        budget: Budget,
-        random: np.random.Generator,
-    ) -> Card:
-        """Try the seed and then ever larger cards, until one meets the requirements."""
-        best, options = None, self.options_for(problem)
-        if seed is not None:
-            best = ScoredCard(
-                seed, problem.X, [problem.rates] * 2, ExpectedObjective.of(problem.rates)
-            )
-            best.place_base()
-            if budget.over:
-                return best.card
-        sizes = _SIZES if len(problem.y) >= _FEWEST_ROWS else _SIZES_FOR_FEW_ROWS
-        drafts = SizePath(problem, options, random).unvalidated(sizes, budget)
-        while best is None or (best.merit().training and not budget.over):
-            if (learned := next(drafts, None)) is None:
-                break
-            found = ConstraintRepair(problem, learned, options.trends, budget, random).best()
-            best = found if best is None or found.merit().training < best.merit().training else best
-        assert best is not None
-        return best.card
+        SizePath(toy_problem(), ScorecardOptions(), np.random.default_rng(0)).compile()

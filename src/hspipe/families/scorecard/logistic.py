@@ -5,6 +5,7 @@ Scores are (columns of points, rows): one column for two classes, and else one f
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -52,6 +53,12 @@ class Loss:
         """Return the second derivative along `move`."""
         weighted = predicted * move
         return float(self.weights @ ((weighted * move).sum(axis=0) - weighted.sum(axis=0) ** 2))
+
+
+def out_of_fold(scores: Sequence[Floats], losses: Sequence[Loss]) -> Floats:
+    """Take each row's scores from the fold that gave it no weight."""
+    held = [own * (loss.weights == 0) for own, loss in zip(scores, losses, strict=True)]
+    return np.asarray(sum(held))
 
 
 def probabilities(scores: Floats) -> Floats:

@@ -1,7 +1,5 @@
 """Moving a card's whole points to meet requirements: the base freely, and single cells a little."""
 
-from __future__ import annotations
-
 from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
@@ -83,13 +81,10 @@ class ScoredCard:
                     for rates, scores in zip(self.constraints, self.scores, strict=True)
                 )
                 for block, cells in enumerate(self.cells):
-                    violations, objectives = (
-                        own.violations(cells),
-                        new.objectives(self.objective, cells),
-                    )
+                    objectives = new.objectives(self.objective, cells)
                     costs = np.maximum((-merit.loss - objectives) / row_gain, 0)
                     costs += _COST_OF_A_POINT * (np.abs(_SHIFTS) + 1)
-                    gains = (merit.training - violations - 1e-9) / costs
+                    gains = (merit.training - own.violations(cells) - 1e-9) / costs
                     gains *= self._allowed(block, code, trends)[: len(gains)]
                     cell, at = np.unravel_index(gains.argmax(), gains.shape)
                     if gains[cell, at] > best:

@@ -6,16 +6,15 @@ the points first. They are then rounded anew, and single cells make up for the l
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 
 from hspipe.arrays import Floats, Ints
-from hspipe.families.scorecard.bins import Source
 from hspipe.families.scorecard.card import Card, by_class
-from hspipe.families.scorecard.group_directions import GroupDirections
+from hspipe.families.scorecard.group_directions import GroupDirections, group_directions
 from hspipe.families.scorecard.point_moves import OUT_OF_FOLD, TRAINING, ScoredCard
 from hspipe.families.scorecard.rounding import Rounding
 from hspipe.families.scorecard.size_path import Learned
@@ -69,11 +68,11 @@ class _Sample:
 
 class ConstraintRepair:
     def __init__(
-        self, problem: TrainingProblem, learned: Learned, trends: Mapping[Source, int],
-        budget: Budget, random: np.random.Generator,
+        self, problem: TrainingProblem, learned: Learned, budget: Budget,
+        random: np.random.Generator,
     ) -> None:  # fmt: skip
-        self.problem, self.learned, self.trends = problem, learned, trends
-        self.budget, self.random = budget, random
+        self.problem, self.learned, self.budget, self.random = problem, learned, budget, random
+        self.trends = {bins.source: bins.trend for bins in learned.draft.rows.columns}
         self.rounding = Rounding(learned.draft)
         self.plain, self.scale = self.rounding.card()
         own, unseen, log_odds = learned.draft.scores, learned.out_of_fold, None
@@ -81,17 +80,14 @@ class ConstraintRepair:
         if unseen is not None:
             totals = self.plain.totals(problem.X) + self._for_all_rows(self.scale * self.excess)
             log_odds = by_class(totals) / self.scale
-        aimed = problem.rates.keeping(lambda each: each.promised and unseen is not None)
+        promised = problem.rates.keeping(lambda each: each.promised and unseen is not None)
         objective = ExpectedObjective.of(problem.rates, log_odds)
-        self.whole = self.part = _Sample(problem, aimed, objective, slice(None))
-        self.smooths = bool(
-            problem.spec.requirements and (problem.spec.columns or problem.n_classes > 2)
-        )
-        rarest = np.bincount(problem.y, minlength=problem.n_classes).min()
-        share = max(
-            _PLANNING_CELLS / len(problem.y) / problem.n_classes, _RARE_ROWS / max(rarest, 1)
-        )
-        if share < 0.7 and (problem.spec.columns or problem.n_classes > 2):
+        self.whole = self.part = _Sample(problem, promised, objective, slice(None))
+        is_hard = bool(problem.spec.columns) or problem.n_classes > 2  # for the base alone
+        self.smooths = is_hard and bool(problem.spec.requirements)
+        rarest = max(np.bincount(problem.y, minlength=problem.n_classes).min(), 1)
+        share = max(_PLANNING_CELLS / len(problem.y) / problem.n_classes, _RARE_ROWS / rarest)
+        if share < 0.7 and is_hard:
             self.part = self.whole.on_rows(np.flatnonzero(random.random(len(problem.y)) < share))
 
     def best(self) -> ScoredCard:
@@ -101,11 +97,8 @@ class ConstraintRepair:
         return self._finished(self.whole, scored.card, excess, passes=1)[0]
 
     def _tried(self) -> list[_Found]:
-        sample, problem, excess = (
-            self.part,
-            self.problem,
-            self._for_all_rows(self.scale * self.excess),
-        )
+        sample, problem = self.part, self.problem
+        excess = self._for_all_rows(self.scale * self.excess)
         scored = sample.scored(self.plain, excess)
 
         def placed(counts: Callable[[Requirement], bool]) -> bool:
@@ -135,19 +128,16 @@ class ConstraintRepair:
         if not self.problem.spec.columns:
             scored.place_base(passes)
         if self.problem.spec.columns or scored.merit().training:
-            scored.repair(
-                self.trends, replace(sample.problem, near=self.plain).gain_unit, self.budget
-            )
+            row_gain = replace(sample.problem, near=self.plain).gain_unit
+            scored.repair(self.trends, row_gain, self.budget)
             scored.place_base(passes)
         return scored, excess
 
     def _smoothed(self, offsets: Floats) -> Iterator[_Found]:
         """Yield cards from ever less smoothing, each corrected by the exact counts of the last."""
-        directions = GroupDirections.of(self.learned, self.problem, offsets, self.random)
-        smoothed, columns = (
-            self._smoothed_problem(directions),
-            slice(self.problem.n_classes == 2, None),
-        )
+        directions = group_directions(self.learned, self.problem, offsets, self.random)
+        smoothed = self._smoothed_problem(directions)
+        columns = slice(self.problem.n_classes == 2, None)  # the classes that have points
         start = np.zeros(smoothed.free.shape)
         start[0] = offsets
         draft = directions.draft
@@ -181,10 +171,8 @@ class ConstraintRepair:
         else:
             grouped = problem.rates.keeping(lambda each: each.rate.by is not None)
             free[1:] = grouped.conditions.coefs.any(axis=(0, 1))
-        strata, objective = (
-            self.problem.rates.strata.of_row[used],
-            self.whole.objective.on_rows(used),
-        )
+        strata = self.problem.rates.strata.of_row[used]
+        objective = self.whole.objective.on_rows(used)
         row_gain = replace(problem, near=self.plain).gain_unit
         return SmoothedProblem(samples, strata, objective, row_gain, free, self.random)
 

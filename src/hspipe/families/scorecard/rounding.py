@@ -1,7 +1,5 @@
 """Rounding a card's real points to whole ones, and merging the bins whose points agree."""
 
-from __future__ import annotations
-
 import numpy as np
 
 from hspipe.arrays import Array, Floats, Ints

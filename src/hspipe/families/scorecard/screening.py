@@ -4,25 +4,20 @@ Sorted by their outcomes, hundreds of small categories always split into a good 
 a stepwise search would take such a column even if it were noise.
 """
 
-from __future__ import annotations
-
-from collections.abc import Sequence
-
 import numpy as np
 from scipy.special import ndtri
 
 from hspipe.arrays import Array, Floats
 from hspipe.data.columns import find_arguments
-from hspipe.families.scorecard.bins import Source
 from hspipe.families.scorecard.tuning import TUNING
 from hspipe.families.training_problem import TrainingProblem
 
 
-def doubtful_columns(problem: TrainingProblem, sources: Sequence[Source]) -> list[int]:
+def doubtful_columns(problem: TrainingProblem) -> list[int]:
     """Return the columns to test. A requirement by group may need its column, whatever it says."""
     groups = find_arguments(problem.spec.columns, [column.name for column in problem.columns])
-    many = (at for at, source in enumerate(sources) if source.categories > TUNING.many_categories)
-    return [at for at in many if at not in groups]
+    sizes = enumerate(len(column.categories) for column in problem.columns)
+    return [at for at, size in sizes if size > TUNING.many_categories and at not in groups]
 
 
 def has_effect(codes: Array, gradients: Floats, hessians: Floats) -> bool:

@@ -45,8 +45,12 @@ class CardShape:
         return twin
 
     def add(self, feature: Feature) -> None:
-        key, sides = table_of(feature), self._sides_with(feature)
+        key = table_of(feature)
         before = self.tables.get(key)
+        sides = [
+            [piece for part in parts for piece in (part & bins, part & ~bins) if piece]
+            for parts, (_, bins) in zip(before or self._blank(feature), feature, strict=True)
+        ]
         self.lines += _cells(sides) - (_cells(before) if before else 0)
         self.pairs += len(key) == 2 and before is None
         self.tables[key] = sides
@@ -61,16 +65,8 @@ class CardShape:
     def admits(self, feature: Feature, limits: CardLimits) -> bool:
         key = table_of(feature)
         is_new_pair = len(key) == 2 and key not in self.tables
-        return (
-            self.pairs + is_new_pair <= limits.pairs and len(self.used.union(key)) <= limits.columns
-        )
-
-    def _sides_with(self, feature: Feature) -> list[Parts]:
-        sides = self.tables.get(table_of(feature)) or self._blank(feature)
-        return [
-            [piece for part in parts for piece in (part & bins, part & ~bins) if piece]
-            for parts, (_, bins) in zip(sides, feature, strict=True)
-        ]
+        n_columns = len(self.used.union(key))
+        return self.pairs + is_new_pair <= limits.pairs and n_columns <= limits.columns
 
     def _blank(self, feature: Feature) -> list[Parts]:
         first = self.columns[feature[0].column]

@@ -4,8 +4,6 @@ Each fold repeats on its own rows all that reads the labels: the boosted teacher
 and the points. So no out-of-fold total has seen its row's label.
 """
 
-from __future__ import annotations
-
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
@@ -15,13 +13,12 @@ from functools import partial
 import numpy as np
 
 from hspipe.arrays import Floats, Ints
-from hspipe.data.splits import Splitter, weighted_sample
+from hspipe.data.splits import weighted_sample
 from hspipe.families.scorecard.binned import BinnedRows
-from hspipe.families.scorecard.bins import Bins
-from hspipe.families.scorecard.boosting import boosted_scores
-from hspipe.families.scorecard.card import CardOptions
-from hspipe.families.scorecard.folds import in_rounds, out_of_fold
-from hspipe.families.scorecard.logistic import Loss, probabilities
+from hspipe.families.scorecard.bins import Bins, Source, monotone_trends
+from hspipe.families.scorecard.boosting import Fold, boosted_scores
+from hspipe.families.scorecard.logistic import Loss, out_of_fold, probabilities
+from hspipe.families.scorecard.options import ScorecardOptions
 from hspipe.families.scorecard.screening import doubtful_columns, has_effect
 from hspipe.families.scorecard.shape import CardLimits
 from hspipe.families.scorecard.stepwise import Draft
@@ -82,28 +79,29 @@ class SizePath:
     """Drafts of rising size, each grown from the last, as a regularization path is."""
 
     def __init__(
-        self, problem: TrainingProblem, options: CardOptions, random: np.random.Generator
+        self, problem: TrainingProblem, options: ScorecardOptions, random: np.random.Generator
     ) -> None:
         X, y, classes = problem.X, problem.y, problem.n_classes
         size = min(max(2 * TUNING.max_rows // classes, 25_000), TUNING.max_cells // X.shape[1])
         self.used, used_weights = weighted_sample(y, problem.weight, size, random)
         sample = X if len(self.used) == len(X) else X[self.used]
-        columns = [Bins.fit(s, sample, options.trends.get(s, 0)) for s in options.sources]
+        trends = monotone_trends(options.monotone, problem)
+        columns = [Bins.fit(s, sample, trends.get(s, 0)) for s in map(Source.of, problem.columns)]
         self.rows, self.random = BinnedRows.of(columns, sample), random
         self.splitter = problem.splitter.on_rows(self.used)
         targets = y[self.used] == np.arange(classes == 2, classes)[:, None]
         self.labels = Loss(targets.astype(float), used_weights).smoothed(TUNING.label_smoothing)
         self.limits = CardLimits(options.max_columns or len(columns), options.max_pairs)
-        self.doubtful = doubtful_columns(problem, options.sources)
+        self.doubtful = doubtful_columns(problem)
+        most_lines = max(TUNING.max_entries // len(targets), 60)
+        self.schedule = [lines for lines in TUNING.sizes if lines <= most_lines]
 
     def validated(self, budget: Budget) -> Learned:
         with budget.part(0.35):
-            *folds, whole = _blank_drafts(
-                self.rows, self.doubtful, self.labels, self.splitter, budget, self.random
-            )
+            *folds, whole = self._blank_drafts(budget)
         full_path = _FullPath(whole, budget, int(self.random.integers(2**63)))
         with ThreadPoolExecutor(1) as beside, budget.part(0.75):
-            for best in _best_so_far(folds, self.labels, self.limits, budget, self.random):
+            for best in self._best_so_far(folds, budget):
                 if budget.n_jobs > 1:  # growing it afterwards would leave the other cores idle
                     beside.submit(full_path.grown_like, best)
         draft = full_path.grown_like(best) or best.example
@@ -112,105 +110,82 @@ class SizePath:
     def unvalidated(self, sizes: Sequence[int], budget: Budget) -> Iterator[Learned]:
         """Yield drafts of so many lines, which follow the labels as closely as they can."""
         draft = Draft.blank(self.rows.screened(self.labels), self.labels)
-        for lines in _schedule(self.labels):
+        for lines in self.schedule:
             draft = draft.grown(lines, self.limits, self.random)
             if lines in sizes or budget.over:
                 yield Learned(draft, self.used, self.limits, None)
             if lines >= max(sizes):
                 return
 
-    def warm_up(self) -> None:
+    def compile(self) -> None:
         """Call every kernel once."""
         boosted_scores([(self.rows, self.labels)], self.labels, Budget(0, 1), self.random)
         Draft.blank(self.rows, self.labels).grown(2, self.limits, self.random)
 
+    def _blank_drafts(self, budget: Budget) -> list[Draft]:
+        """Return an empty draft for each fold and then for all rows, with its teacher's targets."""
+        every, doubtful, labels = self.rows, self.doubtful, self.labels
+        splits = self.splitter.folds(6 if len(every) <= 10_000 else 4, self.random)
+        trained = (np.bincount(split.train, minlength=len(every)) for split in splits)
+        losses = [replace(labels, weights=labels.weights * each) for each in trained]
 
-def _schedule(labels: Loss) -> list[int]:
-    most = max(TUNING.max_entries // len(labels.targets), 60)
-    return [lines for lines in TUNING.sizes if lines <= most]
+        def boosted(own: BinnedRows) -> tuple[BinnedRows, list[Fold], list[Floats]]:
+            folds = [(own.screened(loss), loss) for loss in losses]
+            return own, folds, boosted_scores(folds, labels, budget, self.random)
 
+        # Columns of many categories have to explain what a teacher without them leaves over.
+        rows, folds, teachers = boosted(every.without(doubtful))
+        derivatives = labels.derivatives(out_of_fold(teachers, losses))
+        noise = [column for column in doubtful if not has_effect(every.codes[column], *derivatives)]
+        if len(noise) < len(doubtful):
+            rows, folds, teachers = boosted(every.without(noise))
+        # Where the columns say much, the labels hold detail that the teacher has smoothed away.
+        share = max(1 - labels.value(out_of_fold(teachers, losses)) / labels.null_value(), 0) ** 2
+        folds.append((rows.screened(labels), labels))
+        teachers.append(np.mean(teachers, axis=0))
+        targets = [soft + share * (labels.targets - soft) for soft in map(probabilities, teachers)]
+        return [
+            Draft.blank(own, Loss(target, loss.weights))
+            for (own, loss), target in zip(folds, targets, strict=True)
+        ]
 
-def _blank_drafts(
-    rows: BinnedRows, doubtful: Sequence[int], labels: Loss, splitter: Splitter, budget: Budget,
-    random: np.random.Generator,
-) -> list[Draft]:  # fmt: skip
-    """Return an empty draft for each fold and then for all rows, with its teacher's targets."""
-    splits = splitter.folds(6 if len(rows) <= 10_000 else 4, random)
-    trained = (np.bincount(split.train, minlength=len(rows)) for split in splits)
-    losses = [replace(labels, weights=labels.weights * each) for each in trained]
+    def _best_so_far(self, folds: list[Draft], budget: Budget) -> Iterator[_Size]:
+        """Try cards of rising size, with pairs and without. Yield the best by penalized loss."""
+        blank = self.labels.null_value()
+        trials: list[_Size] = []
 
-    def boosted(own: BinnedRows) -> tuple[BinnedRows, list[tuple[BinnedRows, Loss]], list[Floats]]:
-        folds = [(own.screened(loss), loss) for loss in losses]
-        return own, folds, boosted_scores(folds, labels, budget, random)
+        def cost(trial: _Size) -> float:
+            explained = max(blank - min(other.loss for other in trials), 0.0)
+            return trial.loss + trial.penalty(explained)
 
-    # Columns of many categories have to explain what a teacher without them leaves over.
-    every = rows
-    rows, folds, teachers = boosted(every.without(doubtful))
-    derivatives = labels.derivatives(out_of_fold(teachers, losses))
-    noise = [column for column in doubtful if not has_effect(every.codes[column], *derivatives)]
-    if len(noise) < len(doubtful):
-        rows, folds, teachers = boosted(every.without(noise))
-    # Where the columns say much, the labels hold detail that the teacher has smoothed away.
-    share = max(1 - labels.value(out_of_fold(teachers, losses)) / labels.null_value(), 0) ** 2
-    folds.append((rows.screened(labels), labels))
-    teachers.append(np.mean(teachers, axis=0))
-    targets = [soft + share * (labels.targets - soft) for soft in map(probabilities, teachers)]
-    return [
-        Draft.blank(own, Loss(target, loss.weights))
-        for (own, loss), target in zip(folds, targets, strict=True)
-    ]
-
-
-def _best_so_far(
-    folds: Sequence[Draft],
-    labels: Loss,
-    limits: CardLimits,
-    budget: Budget,
-    random: np.random.Generator,
-) -> Iterator[_Size]:
-    """Try cards of rising size, with pairs and without. Yield the best by penalized loss."""
-    blank = labels.null_value()
-    trials: list[_Size] = []
-
-    def cost(trial: _Size) -> float:
-        explained = max(blank - min(other.loss for other in trials), 0.0)
-        return trial.loss + trial.penalty(explained)
-
-    for pairs in dict.fromkeys([limits.pairs, 0]):
-        path: list[_Size] = []
-        for trial in _trials(folds, labels, replace(limits, pairs=pairs), budget, random):
-            path.append(trial)
-            trials.append(trial)
-            yield min(trials, key=cost)
+        for pairs in dict.fromkeys([self.limits.pairs, 0]):
+            path: list[_Size] = []
+            for trial in self._trials(folds, replace(self.limits, pairs=pairs), budget):
+                path.append(trial)
+                trials.append(trial)
+                yield min(trials, key=cost)
+                if budget.over:
+                    return
+                if len(path) > TUNING.size_patience:
+                    # What pairs gain only grows with the size.
+                    twin = trials[len(path) - 1]
+                    lead = TUNING.pair_lead * abs(blank - twin.loss)
+                    if twin.schedule == trial.schedule and trial.loss - twin.loss > lead:
+                        break
+                    # Give up if even as much progress again would not bring a new best.
+                    before, *lately = path[-1 - TUNING.size_patience :]
+                    progress = cost(before) - min(map(cost, lately))
+                    if progress <= 0 or cost(trial) - progress > min(map(cost, trials)):
+                        break
             if budget.over:
                 return
-            if len(path) > TUNING.size_patience:
-                # What pairs gain only grows with the size.
-                twin = trials[len(path) - 1]
-                lead = TUNING.pair_lead * abs(blank - twin.loss)
-                if twin.schedule == trial.schedule and trial.loss - twin.loss > lead:
-                    break
-                # Give up if even as much progress again would not bring a new best.
-                before, *lately = path[-1 - TUNING.size_patience :]
-                progress = cost(before) - min(map(cost, lately))
-                if progress <= 0 or cost(trial) - progress > min(map(cost, trials)):
-                    break
-        if budget.over:
-            return
 
-
-def _trials(
-    folds: Sequence[Draft],
-    labels: Loss,
-    limits: CardLimits,
-    budget: Budget,
-    random: np.random.Generator,
-) -> Iterator[_Size]:
-    schedule = _schedule(labels)
-    steps = [partial(Draft.grown, lines=lines, limits=limits) for lines in schedule]
-    for step, grown in enumerate(in_rounds(steps, folds, budget, random), 1):
-        scores = out_of_fold([draft.scores for draft in grown], [draft.loss for draft in grown])
-        size = np.mean([draft.shape.lines for draft in grown])
-        yield _Size(scores, labels.value(scores), float(size), schedule[:step], limits, grown[0])
-        if size < schedule[step - 1] / 2:
-            return
+    def _trials(self, folds: list[Draft], limits: CardLimits, budget: Budget) -> Iterator[_Size]:
+        schedule, labels = self.schedule, self.labels
+        steps = [partial(Draft.grown, lines=lines, limits=limits) for lines in schedule]
+        for step, grown in enumerate(budget.in_rounds(steps, folds, self.random), 1):
+            scores = out_of_fold([draft.scores for draft in grown], [draft.loss for draft in grown])
+            size = float(np.mean([draft.shape.lines for draft in grown]))
+            yield _Size(scores, labels.value(scores), size, schedule[:step], limits, grown[0])
+            if size < schedule[step - 1] / 2:
+                return

@@ -123,9 +123,8 @@ class Stepwise:
                 break
             self.tableau.toggle(int(gains.argmin()))
         if len(kept := np.flatnonzero(self.tableau.is_active)) < filled:
-            self.fill(
-                CardShape(self.columns, (self.features[i - 1] for i in kept[1:])), lines, limits
-            )
+            features = [self.features[index - 1] for index in kept[1:]]
+            self.fill(CardShape(self.columns, features), lines, limits)
         return np.flatnonzero(self.tableau.is_active)
 
     def _has_wrong_sign(self) -> Array:

@@ -1,11 +1,10 @@
 """A card in words, which are exact: adding its points by hand gives the prediction."""
 
-from __future__ import annotations
-
 import re
 from collections.abc import Sequence
 from dataclasses import replace
 from decimal import Decimal
+from functools import partial
 from itertools import pairwise, product
 
 import numpy as np
@@ -23,8 +22,7 @@ _PLAIN = re.compile(r"[^\s,'\"]+( [^\s,'\"]+)*")
 
 def card_view(card: Card, legend: Legend, focus: int) -> View:
     """Two classes have their points in favour of the class `focus`."""
-    used = np.zeros(len(legend.features), bool)
-    used[[at for table in card.tables for at in _features(table)]] = True
+    used, reasons = card.used_features(len(legend.features)), partial(_contributions, card)
     if len(card.base) == 1:
         sign = 1 if focus else -1
         parts = tuple(_part(table, legend, sign) for table in card.tables)
@@ -32,7 +30,7 @@ def card_view(card: Card, legend: Legend, focus: int) -> View:
             sign * int(card.base[0]), lambda total: f"{total:.0f}", whole=True
         )
         title = f"Scorecard{{}}: add up the points for {_braced(legend.labels[focus])}"
-        return View(title, PrintedCard(("points",), parts), used, "", rule)
+        return View(title, PrintedCard(("points",), parts), used, "", rule, reasons=reasons)
     start = CardPart(("(start)",), (CardLine((("every row",),), tuple(card.base.tolist())),))
     parts = (start, *(_part(table, legend, 1) for table in card.tables))
     return View(
@@ -41,10 +39,11 @@ def card_view(card: Card, legend: Legend, focus: int) -> View:
         used,
         "its lead over the next total",
         "Predict the class with the highest total, and of equal totals the first.",
+        reasons=reasons,
     )
 
 
-def card_contributions(card: Card, X: Floats, predicted: Ints) -> Contributions:
+def _contributions(card: Card, X: Floats, predicted: Ints) -> Contributions:
     """Set each row's points beside the average row's, and its class beside the best other one."""
     scores, rows = card.scores(X), np.arange(len(X))
     scores[rows, predicted] = -np.inf
@@ -52,12 +51,7 @@ def card_contributions(card: Card, X: Floats, predicted: Ints) -> Contributions:
     for at, table in enumerate(card.tables):
         points, cells = by_class(table.points - table.shares @ table.points), table.locate(X)
         strengths[:, at] = points[cells, predicted] - points[cells, rivals]
-    return Contributions([_features(table) for table in card.tables] or [[0]], strengths)
-
-
-def _features(table: PointsTable) -> list[int]:
-    sources = (side.source for side in table.sides)
-    return [s.first + at for s in sources for at in range(max(s.categories, 1))]
+    return Contributions([table.features for table in card.tables] or [[0]], strengths)
 
 
 def _braced(label: object) -> str:
@@ -75,8 +69,8 @@ def _part(table: PointsTable, legend: Legend, sign: int) -> CardPart:
     ]
     points, lines = sign * table.points.reshape(*table.shape, -1), []
     for cell in product(*(side.items() for side in sides)):
-        bands, words = zip(*cell, strict=True)
-        lines.append(CardLine(words, tuple(points[bands].tolist())))
+        bins, words = zip(*cell, strict=True)
+        lines.append(CardLine(words, tuple(points[bins].tolist())))
     return CardPart(tuple(column.name for column in columns), tuple(lines))
 
 
@@ -85,19 +79,19 @@ def _intervals(side: MergedBins, unit: str) -> dict[int, tuple[str, ...]]:
     if edges:
         inner = (f"{low} to under {high}" for low, high in pairwise(edges))
         words = [f"under {edges[0]}", *inner, f"{edges[-1]} or more"]
-    bands: dict[int, tuple[str, ...]] = {band: (text,) for band, text in enumerate(words)}
+    bins: dict[int, tuple[str, ...]] = {code: (text,) for code, text in enumerate(words)}
     gap = int(side.band_of[-1])
-    return bands | {gap: (bands[gap][0], f"or {_MISSING}") if gap in bands else (_MISSING,)}
+    return bins | {gap: (bins[gap][0], f"or {_MISSING}") if gap in bins else (_MISSING,)}
 
 
 def _groups(side: MergedBins, categories: Sequence[str]) -> dict[int, tuple[str, ...]]:
     """The group that takes unseen categories comes last."""
-    bands: dict[int, tuple[str, ...]] = {}
-    for band, category in zip(side.band_of.tolist(), categories, strict=False):
-        bands[band] = (*bands.get(band, ()), _category(category))
-    named = bands.pop(other := int(side.band_of[-1]), ())
+    bins: dict[int, tuple[str, ...]] = {}
+    for code, category in zip(side.band_of.tolist(), categories, strict=False):
+        bins[code] = (*bins.get(code, ()), _category(category))
+    named = bins.pop(other := int(side.band_of[-1]), ())
     named = tuple(name for name in named if name != _MISSING) * (len(named) <= _MOST_NAMED)
-    return dict(sorted(bands.items())) | {other: (*named, f"or {_OTHER}") if named else (_OTHER,)}
+    return dict(sorted(bins.items())) | {other: (*named, f"or {_OTHER}") if named else (_OTHER,)}
 
 
 def _category(text: str) -> str:

@@ -1,7 +1,6 @@
 """The family of oblique trees."""
 
-from dataclasses import dataclass, replace
-from functools import partial
+from dataclasses import dataclass
 
 from hspipe.errors import InputError, require_count
 from hspipe.families.family import Family
@@ -9,7 +8,6 @@ from hspipe.families.learner import Learner
 from hspipe.families.training_problem import TrainingProblem
 from hspipe.families.tree.formulation import TreeFormulation
 from hspipe.families.tree.options import TreeOptions
-from hspipe.families.tree.reasons import tree_contributions
 from hspipe.families.tree.rule import TreeRule
 from hspipe.families.tree.view import tree_view
 from hspipe.families.view import Legend, View
@@ -27,7 +25,7 @@ class TreeFamily(TreeOptions, Family[TreeRule]):
         return TreeLearner(int(self.max_depth), self.max_nonzero)
 
     def view(self, rule: TreeRule, legend: Legend) -> View:
-        return replace(tree_view(rule, legend), reasons=partial(tree_contributions, rule, legend))
+        return tree_view(rule, legend)
 
     def formulation(self, problem: TrainingProblem, rule: TreeRule) -> TreeFormulation:
         return TreeFormulation(problem, rule.depth, self.max_nonzero)

@@ -9,8 +9,6 @@ The labels enter as the terms' gates, so a partial IP can change them whatever i
 −β·c becomes −β·c plus a reward of β·c for "the row turns away at some split".
 """
 
-from __future__ import annotations
-
 import numpy as np
 
 from hspipe.arrays import Floats, Ints
@@ -34,11 +32,10 @@ class TreeFormulation(PlaneFormulation[TreeRule]):
         return self.problem.ceiling(self.n_leaves)
 
     def rule(self, x: Floats) -> TreeRule:
-        classes = x[self.labels].argmax(axis=1)
-        return TreeRule(x[self.planes[:, :-1]], -x[self.planes[:, -1]], classes)
+        return TreeRule.of(x[self.planes], x[self.labels].argmax(axis=1))
 
     def point(self, rule: TreeRule) -> Floats:
-        x = self.with_planes(rule.weights, -rule.offsets)
+        x = super().point(rule)
         x[self.labels[np.arange(self.n_leaves), rule.leaf_classes]] = 1.0
         return x
 

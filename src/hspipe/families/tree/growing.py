@@ -1,45 +1,82 @@
-"""Greedy, randomized growing of oblique subtrees, as starts for annealing and smooth fits."""
+"""Greedy trees to start from: scikit-learn's CART, and randomized oblique trees."""
 
-from __future__ import annotations
+from typing import Any
 
 import numpy as np
 from scipy.special import xlogy
+from sklearn.tree import DecisionTreeClassifier
 
 from hspipe.arrays import Bools, Floats, Ints
+from hspipe.autologging import without_autologging
 from hspipe.families.training_problem import TrainingProblem
+from hspipe.families.tree.rule import TreeRule
 from hspipe.families.tree.tuning import TUNING
 
+_CART_CELLS = 800_000  # scikit-learn's fit cannot be interrupted, so it sees a bounded sample
 
-def grow(
-    problem: TrainingProblem, max_nonzero: int | None, planes: Floats, labels: Ints, node: int,
-    rows: Ints, random: np.random.Generator,
-) -> None:  # fmt: skip
-    """Replace the subtree at `node`, which `rows` reach."""
-    if len(rows) > TUNING.split_rows:
-        rows = random.choice(rows, TUNING.split_rows, replace=False)
-    masses = np.bincount(problem.y[rows], problem.weight[rows], problem.n_classes).astype(float)
-    if node >= len(planes):
-        labels[node - len(planes)] = masses.argmax()
-        return
-    planes[node], planes[node, -1] = 0.0, -problem.norm_bound
-    if (masses > 0).sum() > 1:
-        plane = _split(problem, max_nonzero, rows[problem.weight[rows] > 0], masses, random)
-        if plane is not None:
-            planes[node] = (
-                plane * problem.norm_bound / max(np.abs(plane[:-1]).sum(), abs(plane[-1]))
-            )
-    right = problem.X[rows] @ planes[node, :-1] + planes[node, -1] >= 0
-    grow(problem, max_nonzero, planes, labels, 2 * node + 1, rows[~right], random)
-    grow(problem, max_nonzero, planes, labels, 2 * node + 2, rows[right], random)
+
+@without_autologging()
+def cart_tree(
+    problem: TrainingProblem, depth: int, random: np.random.Generator, **options: Any
+) -> TreeRule:
+    """Fit CART, and fill it up to the full depth with splits that send all rows one way."""
+    problem = problem.sampled(_CART_CELLS // problem.X.shape[1], random)
+    seed = int(random.integers(2**31))
+    cart = DecisionTreeClassifier(max_depth=depth, random_state=seed, **options)
+    nodes = cart.fit(problem.X, problem.y, sample_weight=problem.weight).tree_
+    n_splits = 2**depth - 1
+    weights, offsets = np.zeros((n_splits, problem.X.shape[1])), np.ones(n_splits)
+    source = np.zeros(2 * n_splits + 1, np.int64)
+    for split in range(n_splits):
+        node = source[split]
+        children = [node, node]
+        if nodes.children_left[node] >= 0:
+            weights[split, nodes.feature[node]], offsets[split] = 1.0, nodes.threshold[node]
+            children = [nodes.children_left[node], nodes.children_right[node]]
+        source[2 * split + 1 : 2 * split + 3] = children
+    classes = cart.classes_[nodes.value[source[n_splits:], 0].argmax(axis=1)]
+    return TreeRule(weights, offsets, classes)
+
+
+def oblique_tree(
+    problem: TrainingProblem, depth: int, max_nonzero: int | None, random: np.random.Generator
+) -> TreeRule:
+    planes = np.zeros((2**depth - 1, problem.X.shape[1] + 1))
+    blank = TreeRule.of(planes, np.zeros(2**depth, np.int64))
+    return regrown(blank, 0, np.arange(len(problem.y)), problem, max_nonzero, random)
+
+
+def regrown(
+    tree: TreeRule, node: int, rows: Ints, problem: TrainingProblem, max_nonzero: int | None,
+    random: np.random.Generator,
+) -> TreeRule:  # fmt: skip
+    """Return the tree with a new subtree at `node`, which `rows` reach."""
+    planes, labels, bound = tree.planes, tree.leaf_classes.copy(), problem.norm_bound
+
+    def grow(node: int, rows: Ints) -> None:
+        if len(rows) > TUNING.split_rows:
+            rows = random.choice(rows, TUNING.split_rows, replace=False)
+        masses = np.bincount(problem.y[rows], problem.weight[rows], problem.n_classes).astype(float)
+        if node >= len(planes):
+            labels[node - len(planes)] = masses.argmax()
+            return
+        planes[node], planes[node, -1] = 0.0, -bound
+        if (masses > 0).sum() > 1:
+            plane = _split(problem, max_nonzero, rows[problem.weight[rows] > 0], masses, random)
+            if plane is not None:
+                planes[node] = plane * bound / max(np.abs(plane[:-1]).sum(), abs(plane[-1]))
+        right = problem.X[rows] @ planes[node, :-1] + planes[node, -1] >= 0
+        grow(2 * node + 1, rows[~right])
+        grow(2 * node + 2, rows[right])
+
+    grow(node, rows)
+    return TreeRule.of(planes, labels)
 
 
 def _split(
-    problem: TrainingProblem,
-    max_nonzero: int | None,
-    rows: Ints,
-    masses: Floats,
+    problem: TrainingProblem, max_nonzero: int | None, rows: Ints, masses: Floats,
     random: np.random.Generator,
-) -> Floats | None:
+) -> Floats | None:  # fmt: skip
     """Cut, by entropy, the best of a few single features and discriminants of class groups."""
     X, y = problem.X[rows], problem.y[rows]
     present = np.flatnonzero(masses)

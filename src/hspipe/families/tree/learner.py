@@ -1,4 +1,4 @@
-"""The ways to fit an oblique tree: smooth fits of a few depths, or an annealed search."""
+"""The ways to fit an oblique tree: smooth fits of a few depths, annealing, or CART."""
 
 from dataclasses import dataclass, replace
 from functools import partial
@@ -9,14 +9,13 @@ from hspipe.families.learner import USUAL_BOUND, WIDEST_BOUND, Candidate, Proced
 from hspipe.families.search_learner import SearchLearner
 from hspipe.families.smooth_fit import Regularization
 from hspipe.families.training_problem import TrainingProblem
-from hspipe.families.tree.cart import cart_start
+from hspipe.families.tree.growing import cart_tree
 from hspipe.families.tree.pruning import without_small_leaves
 from hspipe.families.tree.refit import STARTS, refitted_tree
 from hspipe.families.tree.rule import TreeRule
 from hspipe.families.tree.searcher import TreeSearcher
 from hspipe.search.budget import Budget
 
-_BOUNDS = (5.0, 20.0, USUAL_BOUND, WIDEST_BOUND)
 _FEW_FEATURES = 5
 # The smooth fits, each with the levels by which it is shallower than allowed. Their L1 penalty
 # chooses how many features each split uses.
@@ -32,6 +31,8 @@ class TreeLearner(SearchLearner[TreeRule]):
     max_depth: int
     max_nonzero: int | None
 
+    bounds = (5.0, 20.0, USUAL_BOUND, WIDEST_BOUND)
+
     def __post_init__(self) -> None:
         # A tree's margin ranks its rows poorly, so a threshold cannot make up for a near miss.
         self.settings = ProcedureSettings(
@@ -43,7 +44,10 @@ class TreeLearner(SearchLearner[TreeRule]):
         return TreeSearcher(problem, budget, self.max_depth, self.max_nonzero)
 
     def paper_fit(self, problem: TrainingProblem, random: np.random.Generator) -> TreeRule:
-        return cart_start(problem, self.max_depth, random)
+        """Fit CART, which ignores the floors, with each split scaled up to the norm bound."""
+        tree = cart_tree(problem, self.max_depth, random)
+        stretch = problem.norm_bound / tree.norms
+        return TreeRule.of(tree.planes * stretch[:, None], tree.leaf_classes)
 
     def pruned(self, rule: TreeRule, problem: TrainingProblem) -> TreeRule:
         return without_small_leaves(rule, problem, problem.norm_bound, keeping=True)
@@ -51,9 +55,7 @@ class TreeLearner(SearchLearner[TreeRule]):
     def completed(self, rule: TreeRule, norm_bound: float) -> TreeRule:
         return rule.deepened(self.max_depth, norm_bound)
 
-    def grid(self, problem: TrainingProblem, searching: bool) -> list[Candidate]:
-        if not searching:
-            return [self.search_within(bound) for bound in _BOUNDS]
+    def grid(self, problem: TrainingProblem) -> list[Candidate]:
         # A tree keeps a leaf for each class if it can.
         least = min(self.max_depth, (problem.n_classes - 1).bit_length())
         depths = ((max(self.max_depth - fewer, least), penalty) for fewer, penalty in _SMOOTH)
@@ -63,12 +65,10 @@ class TreeLearner(SearchLearner[TreeRule]):
         if not problem.spec.counts_margin:
             return [*smooth, *sparse]
         both = sorted({least, self.max_depth})
-        dense = [self._search(bound, max_depth=depth) for bound in _BOUNDS for depth in both]
-        return [
-            *smooth,
-            *sparse * (few < min(self.max_nonzero or np.inf, problem.X.shape[1])),
-            *dense,
-        ]
+        dense = [self._search(bound, max_depth=depth) for bound in self.bounds for depth in both]
+        if few >= min(self.max_nonzero or np.inf, problem.X.shape[1]):  # the dense are as sparse
+            return [*smooth, *dense]
+        return [*smooth, *sparse, *dense]
 
     def _search(self, bound: float, **narrowed: int) -> Candidate:
         return replace(replace(self, **narrowed).search_within(bound), narrowed=narrowed)

@@ -1,4 +1,4 @@
-"""A tree of weighted sums."""
+"""The rule of an oblique decision tree, each of whose splits tests a weighted sum."""
 
 from dataclasses import dataclass, replace
 from typing import Any, Self
@@ -18,6 +18,8 @@ class TreeRule(PlaneRule):
     """
 
     leaf_classes: Ints
+
+    offset_sign = -1
 
     @classmethod
     def stored_types(cls) -> dict[str, Any]:
@@ -65,17 +67,11 @@ class TreeRule(PlaneRule):
 
     def nearness(self, X: Floats) -> Floats:
         """Return, for each leaf, the least value towards it at a split on the way."""
-        values, nearness = (
-            self.sums(X) - self.offsets,
-            np.full((len(X), len(self.leaf_classes)), np.inf),
-        )
+        values = self.sums(X) - self.offsets
+        nearness = np.full((len(X), len(self.leaf_classes)), np.inf)
         for splits, signs in zip(*(each.T for each in leaf_paths(self.depth)), strict=True):
             nearness = np.minimum(nearness, values[:, splits] * signs)
         return nearness
-
-    def substituted(self, shift: Floats, scale: Floats) -> Self:
-        weights = self.weights / scale
-        return replace(self, weights=weights, offsets=self.offsets + weights @ shift)
 
     def deepened(self, depth: int, idle_offset: float) -> Self:
         """Return the same rule as a tree of `depth` levels, by adding idle splits."""

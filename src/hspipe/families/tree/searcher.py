@@ -1,15 +1,11 @@
 """The runs of the multistart search for trees: grow a tree or a subtree, then anneal it."""
 
-from __future__ import annotations
-
 import numpy as np
 
-from hspipe.arrays import Floats, Ints
-from hspipe.families.kernel_inputs import active_rows, kernel_margin
 from hspipe.families.searcher import RuleSearcher
 from hspipe.families.training_problem import TrainingProblem
 from hspipe.families.tree import annealing
-from hspipe.families.tree.growing import grow
+from hspipe.families.tree.growing import oblique_tree, regrown
 from hspipe.families.tree.rule import TreeRule, leaf_paths
 from hspipe.families.tree.split_annealing import SplitWork
 from hspipe.families.tree.tuning import TUNING
@@ -24,29 +20,16 @@ class TreeSearcher(RuleSearcher[TreeRule]):
         super().__init__(problem, budget, 2**depth, TUNING.plain_reward)
         self.depth, self.max_nonzero = depth, max_nonzero
         n_rows, n_features = problem.X.shape
-        self.n_splits = 2**depth - 1
-        self.sweep_seconds = self.n_splits * 12e-6 + n_rows * depth * (150 + 4 * n_features) * 1e-9
-        self.run_seconds = TUNING.sweeps * self.sweep_seconds + self.n_splits * 6e-4
+        n_splits = 2**depth - 1
+        self.sweep_seconds = n_splits * 12e-6 + n_rows * depth * (150 + 4 * n_features) * 1e-9
+        self.run_seconds = TUNING.sweeps * self.sweep_seconds + n_splits * 6e-4
         self.seconds = max(min(1.25, 0.0028 * n_rows), min(TUNING.min_runs * self.run_seconds, 6.0))
 
     def restart(self, random: np.random.Generator) -> TreeRule:
-        planes = np.zeros((self.n_splits, len(self.rows.columns)))
-        labels = np.zeros(self.n_splits + 1, np.int64)
-        grow(
-            self.problem,
-            self.max_nonzero,
-            planes,
-            labels,
-            0,
-            np.arange(len(self.problem.y)),
-            random,
-        )
-        return self._annealed(
-            planes, labels, TUNING.sweeps, TUNING.restart_temperature, 0.5, random
-        )
+        rule = oblique_tree(self.problem, self.depth, self.max_nonzero, random)
+        return self._annealed(rule, TUNING.sweeps, TUNING.restart_temperature, 0.5, random)
 
     def perturb(self, rule: TreeRule, random: np.random.Generator) -> TreeRule:
-        planes, labels = _arrays(rule)
         if self.depth > 1 and random.random() < TUNING.regrow_probability:
             # Regrow some subtree on the path of a row that is wrong now.
             leaf = rule.route(self.problem.X)[0]
@@ -54,22 +37,16 @@ class TreeSearcher(RuleSearcher[TreeRule]):
             splits = leaf_paths(self.depth)[0][:, random.integers(1, self.depth)]
             node = splits[random.choice(leaf, p=wrong / wrong.sum())]
             rows = np.flatnonzero(splits[leaf] == node)
-            grow(self.problem, self.max_nonzero, planes, labels, node, rows, random)
+            rule = regrown(rule, node, rows, self.problem, self.max_nonzero, random)
         temperature = random.uniform(*TUNING.perturb_temperatures)
-        return self._annealed(
-            planes, labels, TUNING.sweeps, temperature, 0.3 * random.random(), random
-        )
+        return self._annealed(rule, TUNING.sweeps, temperature, 0.3 * random.random(), random)
 
     def polish(self, rule: TreeRule, seconds: float, random: np.random.Generator) -> TreeRule:
         sweeps = int(np.clip(seconds / self.sweep_seconds, 6, 1500))
-        found = self._annealed(
-            *_arrays(rule), sweeps * 2 // 3, TUNING.polish_temperature, 0.0, random
-        )
+        found = self._annealed(rule, sweeps * 2 // 3, TUNING.polish_temperature, 0.0, random)
         best = self._pruned(self.better(rule, found))
         # At this temperature the counts stay, and the splits drift to where their margins are wide.
-        widened = self._annealed(
-            *_arrays(best), min(sweeps // 3, 150), 1e-3, 1e-2, random, cool=False
-        )
+        widened = self._annealed(best, min(sweeps // 3, 150), 1e-3, 1e-2, random, cool=False)
         kept = self.evaluate(widened).rank[:2] >= self.evaluate(best).rank[:2]
         return self._pruned(widened) if kept else best
 
@@ -79,26 +56,25 @@ class TreeSearcher(RuleSearcher[TreeRule]):
         return (-len(np.unique(leaf)), clearance)
 
     def _annealed(
-        self, planes: Floats, labels: Ints, sweeps: int, temperature: float, wide_weight: float,
+        self, rule: TreeRule, sweeps: int, temperature: float, wide_weight: float,
         random: np.random.Generator, cool: bool = True,
     ) -> TreeRule:  # fmt: skip
-        problem = self.problem
+        problem, margin = self.problem, self.kernel_margin
+        planes, labels = rule.planes, rule.leaf_classes
         fading = np.linspace(1, 0 if cool else 1, sweeps)
         schedule = np.column_stack([temperature * (0.15 + 0.85 * fading), wide_weight * fading**2])
-        state = annealing.State(
-            planes, labels, planes.copy(), labels.copy(), kernel_margin(problem)
-        )
+        state = annealing.State(planes, labels.copy(), planes.copy(), labels.copy(), margin)
         split_work = SplitWork(
             np.zeros((3, planes.shape[1])), np.zeros((3, len(self.coefs.unit))),
             float(problem.norm_bound), int(self.max_nonzero or problem.X.shape[1]),
         )  # fmt: skip
         routing = annealing.Routing.empty(len(planes), len(problem.y), self.coefs)
-        work = annealing.Work(routing, active_rows(self.rows, self.coefs), split_work)
+        work = annealing.Work(routing, self.empty_active_rows(), split_work)
         progress = Progress(-np.inf, TUNING.first_penalty if cool else TUNING.penalty_range[1])
         for piece in self.budget.slices(schedule, self.sweep_seconds):
             seed = int(random.integers(2**31))
             progress = annealing.anneal(self.rows, self.coefs, state, work, piece, progress, seed)
-        return TreeRule(state.best[:, :-1].copy(), -state.best[:, -1], state.best_labels)
+        return TreeRule.of(state.best, state.best_labels)
 
     def _pruned(self, rule: TreeRule) -> TreeRule:
         """Make idle every split that the tree does as well without."""
@@ -114,7 +90,3 @@ class TreeSearcher(RuleSearcher[TreeRule]):
                     rule, evaluation = trial, pruned
                     break
         return rule
-
-
-def _arrays(rule: TreeRule) -> tuple[Floats, Ints]:
-    return np.column_stack([rule.weights, -rule.offsets]), rule.leaf_classes.copy()

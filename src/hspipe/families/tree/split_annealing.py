@@ -10,19 +10,10 @@ import numpy as np
 
 from hspipe.arrays import Array
 from hspipe.families.tree.tuning import TUNING
+from hspipe.search import line_search
 from hspipe.search.compiled import jitable, numba_inlined
 from hspipe.search.kernel_utils import clear, copy, randint, triangular
-from hspipe.search.line_search import (
-    STEPS,
-    ActiveRows,
-    Criterion,
-    StepRange,
-    choose_step,
-    dot,
-    matvec,
-    pivot,
-    set_rates,
-)
+from hspipe.search.line_search import STEPS, ActiveRows, Criterion, StepRange, dot
 from hspipe.search.merit import PLAIN, WITH_MARGIN, merit
 from hspipe.search.simd import LANES64, broadcast, lane_sum, load, store, where
 
@@ -87,7 +78,7 @@ def _draw_direction(
             if plane[j] != 0 or spare > 0:
                 spare -= plane[j] == 0 and direction[j] == 0
                 direction[j] = triangular()
-        pivot(active, n, direction)
+        line_search.pivot(active, n, direction)
 
 
 @jitable
@@ -116,7 +107,7 @@ def _gradient_direction(
             entering, strongest = j, abs(along)
     if entering >= 0 and np.random.random() < 0.5:
         direction[entering] = dot(gradient, columns[entering], n)
-        pivot(active, n, direction)
+        line_search.pivot(active, n, direction)
 
 
 @jitable
@@ -126,7 +117,7 @@ def _kick(plane: Array, active: ActiveRows, n: int, scratch: Array) -> None:
     clear(scratch)
     if plane[feature] != 0 and np.random.random() < 0.8:
         scratch[feature] = -plane[feature]
-        pivot(active, n, scratch)
+        line_search.pivot(active, n, scratch)
         for j in range(len(plane)):
             plane[j] += scratch[j]
         return
@@ -158,17 +149,17 @@ def anneal_split(
         _kick(plane, active, n, moved)
         if not _rescale(plane, bound):
             plane[-1] = -bound
-        matvec(active.columns, n, plane, value)
+        line_search.matvec(active.columns, n, plane, value)
         _count(value, active, n, criterion, base, totals)
     for _ in range(TUNING.moves):
         reach = 1.5 * bound * math.exp(-4.5 * np.random.random())
         _draw_direction(plane, active, n, work.max_nonzero, 0.5 * reach, direction)
-        speed = set_rates(active, n, direction)
+        speed = line_search.set_rates(active, n, direction)
         if speed < 1e-9:
             continue
         copy(totals, trial)
         grid = StepRange(reach / (STEPS * speed), -STEPS, STEPS)
-        step = grid.spacing * choose_step(active, n, grid, criterion, trial)
+        step = grid.spacing * line_search.choose_step(active, n, grid, criterion, trial)
         for j in range(len(plane)):
             moved[j] = plane[j] + step * direction[j]
         # Stretching back to the bound changes the margins, so the move is counted again.

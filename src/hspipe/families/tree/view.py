@@ -1,23 +1,20 @@
-"""A tree as nested conditions in plain words."""
+"""A tree as nested conditions in plain words, and what sends each row along its path."""
 
 import operator
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 from scipy.optimize import Bounds, LinearConstraint, milp
 
-from hspipe.families.figures import (
-    limit_of,
-    number,
-    rounding_note,
-    sum_digits,
-    unit_name,
-    with_unit,
-)
-from hspipe.families.tree.rule import TreeRule
-from hspipe.families.view import Condition, Leaf, LeafCounts, Legend, Node, View
+from hspipe.arrays import Floats, Ints
+from hspipe.families import figures
+from hspipe.families.figures import number, sum_digits
+from hspipe.families.tree.rule import TreeRule, leaf_paths
+from hspipe.families.view import Condition, Contributions, Leaf, LeafCounts, Legend, Node, View
 
 _INFEASIBLE = 2  # SciPy's status
+_TIE = 1e-9  # a value right on a limit is still a reason
 
 
 def tree_view(rule: TreeRule, legend: Legend) -> View:
@@ -26,9 +23,10 @@ def tree_view(rule: TreeRule, legend: Legend) -> View:
     return View(
         "Decision tree{}",
         _pruned_tree(rule, legend),
-        rule.used,
+        rule.used_features(len(legend.features)),
         "the least distance of a sum from its limit on the row's path",
-        rounding=rounding_note(min(digits)) if digits else "",
+        rounding=figures.rounding_note(min(digits)) if digits else "",
+        reasons=partial(_contributions, rule, legend),
     )
 
 
@@ -96,13 +94,11 @@ def _reachable(rule: TreeRule, legend: Legend, path: dict[int, bool]) -> bool:
     sides = np.column_stack([signs[:, None] * weights, -1.0 * ~right])
     # One category at most: an unseen one sets none.
     one_each = np.unique(groups[is_category])[:, None] == np.append(groups, -1)
+    lower, upper = np.where(is_category, 0.0, -np.inf), np.where(is_category, 1.0, np.inf)
     result = milp(
         c=np.append(np.zeros(len(groups)), -1.0),
         integrality=np.append(is_category, False),
-        bounds=Bounds(
-            np.append(np.where(is_category, 0.0, -np.inf), 0.0),
-            np.append(np.where(is_category, 1.0, np.inf), 1.0),
-        ),
+        bounds=Bounds(np.append(lower, 0.0), np.append(upper, 1.0)),
         constraints=[LinearConstraint(sides, lb=signs * offsets), LinearConstraint(one_each, ub=1)],
         options={"node_limit": 1000},
     )
@@ -125,7 +121,8 @@ def _split(
         return Condition(terms, "", *((no, yes) if otherwise else (yes, no)))
     sign = ">=" if weights[first] > 0 else "<="
     if not keep_units and len(used) == 1:
-        limit = with_unit(limit_of(weights[first], offset, digits), legend.unit(first))
+        figure = figures.limit_of(weights[first], offset, digits)
+        limit = figures.with_unit(figure, legend.unit(first))
         return Condition((f"{names[first]} {sign} {limit}",), "", yes, no)
     units = {f: legend.step(f, weights[f]) for f in used}
     divisor = np.sign(weights[first]) if keep_units else weights[first] * units[first]
@@ -141,5 +138,35 @@ def _term(weight: float, feature: int, unit: float, legend: Legend, digits: int)
     if legend.groups[feature] >= 0:
         name = f"[{name}]"
     elif unit != 1:
-        name = f"({name} / {unit_name(unit, legend.unit(feature))})"
+        name = f"({name} / {figures.unit_name(unit, legend.unit(feature))})"
     return f"{'-' if weight < 0 else '+'} {name if size == '1' else f'{size} * {name}'}"
+
+
+def _contributions(rule: TreeRule, legend: Legend, X: Floats, predicted: Ints) -> Contributions:
+    """Share out among the features each row's distance past the splits that give it its class.
+
+    A split's distance is measured in standard deviations, from the point on the split that is
+    nearest to the average training row.
+    """
+    leaf = rule.route(X)[0]
+    moved = rule.leaf_classes[leaf] != predicted  # by a promise, to the class's nearest leaf
+    own = rule.leaf_classes == predicted[moved, None]
+    leaf[moved] = np.where(own, rule.nearness(X[moved]), -np.inf).argmax(axis=1)
+    splits, signs = (each[leaf] for each in leaf_paths(rule.depth))
+    mean, scale = legend.scaling.mean, legend.scaling.scale
+    strengths = np.zeros(X.shape)
+    for node, weights in enumerate(rule.weights):
+        rows, level = np.nonzero(splits == node)
+        if weights.any() and len(_classes_under(rule, node)) > 1:
+            spread = np.linalg.norm(weights * scale)
+            shares = (weights * scale / spread) ** 2
+            parts = weights * (X[rows] - mean) + shares * (weights @ mean - rule.offsets[node])
+            strengths[rows] += signs[rows, level, None] * parts / spread + _TIE * shares
+    return Contributions([[at] for at in range(X.shape[1])], strengths)
+
+
+def _classes_under(rule: TreeRule, node: int) -> set[int]:
+    if node >= len(rule.offsets):
+        return {int(rule.leaf_classes[node - len(rule.offsets)])}
+    sides = (0, 1) if rule.weights[node].any() else (int(rule.offsets[node] <= 0),)
+    return set().union(*(_classes_under(rule, 2 * node + 1 + side) for side in sides))

@@ -1,7 +1,6 @@
 import numpy as np
 import pytest
 
-from hspipe.families.scorecard.folds import in_rounds
 from hspipe.search.budget import Budget
 
 
@@ -10,7 +9,7 @@ def drawing(fold, random):
 
 
 def rounds(steps, budget):
-    return in_rounds(steps, [[0], [1], [2]], budget, np.random.default_rng(0))
+    return budget.in_rounds(steps, [[0], [1], [2]], np.random.default_rng(0))
 
 
 def test_each_round_continues_the_last_and_any_number_of_threads_gives_the_same():

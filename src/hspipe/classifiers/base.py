@@ -1,4 +1,4 @@
-"""What the estimators share: each checks its arguments, calls `fit`, and exposes the result."""
+"""The estimators' base classes: they check X and y, call the fitting procedure, and predict."""
 
 from __future__ import annotations
 
@@ -22,7 +22,7 @@ from hspipe.data.columns import as_pandas
 from hspipe.data.feed import warn_of
 from hspipe.data.values import as_floats
 from hspipe.errors import Advice, FloorsNotMet, InputError
-from hspipe.fitting.frames import as_numbers, with_uniform_labels
+from hspipe.fitting.frames import as_numbers, is_numeric, with_uniform_labels
 from hspipe.fitting.inputs import Inputs, prepare, require_finite
 from hspipe.fitting.model import FittedModel
 from hspipe.fitting.procedure import fit
@@ -51,6 +51,17 @@ class RuleClassifier(ClassifierMixin, BaseEstimator):  # type: ignore[misc]
     result_ = exposed("outcome")
     promise_ = exposed("promise")
 
+    def predict(self, X: Any) -> Array:
+        """Return a label for each row of X; with a promise, that may be `abstain`."""
+        return self._fitted.labels(self._features(X))
+
+    def decision_function(self, X: Any) -> Floats:
+        """Return a score for each row and class; the predicted class has the highest.
+
+        Two classes have one score for each row, positive where ``classes_[1]`` is predicted.
+        """
+        return self._fitted.scores(self._features(X))
+
     def score(self, X: Any, y: Any, sample_weight: Any = None) -> float:
         """Return the accuracy. An abstention counts as wrong."""
         y, sample_weight = as_pandas(y), as_pandas(sample_weight)
@@ -76,6 +87,10 @@ class RuleClassifier(ClassifierMixin, BaseEstimator):  # type: ignore[misc]
     def _recipe(self) -> Recipe:
         raise NotImplementedError
 
+    def _features(self, X: Any) -> Floats:
+        """Return what the rule reads, and warn of columns that look broken."""
+        raise NotImplementedError
+
     def _keep(self, model: FittedModel, notices: Iterable[str] = ()) -> Self:
         """End a fit: keep the model or refuse it, and give any advice."""
         interrupted = model.outcome is not None and model.outcome.stop_reason == "interrupted"
@@ -98,7 +113,7 @@ class RuleClassifier(ClassifierMixin, BaseEstimator):  # type: ignore[misc]
 
 @dataclass(kw_only=True, eq=False, repr=False)
 class FloorClassifier(FitOptions, RuleClassifier):
-    """One whose family is hspipe's own, so that it can be shown and saved."""
+    """An estimator of one of hspipe's own families, so that it can be shown and saved."""
 
     _kind: ClassVar[str]  # the name of its family
 
@@ -141,17 +156,6 @@ class FloorClassifier(FitOptions, RuleClassifier):
         self._forget()
         inputs = self._inputs(X, y, self._recipe(), sample_weight, sensitive_features)
         return self._keep(self._fit(inputs), inputs.encoder.notices if inputs.encoder else ())
-
-    def predict(self, X: Any) -> Array:
-        """Return a label for each row of X; with a promise, that may be `abstain`."""
-        return self._fitted.labels(self._features(X))
-
-    def decision_function(self, X: Any) -> Floats:
-        """Return a score for each row and class; the predicted class has the highest.
-
-        Two classes have one score for each row, positive where ``classes_[1]`` is predicted.
-        """
-        return self._fitted.scores(self._features(X))
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the model as JSON, for `hspipe.load`."""
@@ -242,7 +246,7 @@ def _is_table(X: Any) -> bool:
     if not isinstance(X, pd.DataFrame) or X.empty:
         return False
     named = X.columns.is_unique and not X.columns.equals(pd.RangeIndex(X.shape[1]))
-    return named or (numbers := as_numbers(X)) is None or bool(np.isnan(numbers).any())
+    return named or not is_numeric(X)
 
 
 def _widened(X: Any) -> Any:

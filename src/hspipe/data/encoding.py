@@ -1,10 +1,9 @@
-"""From a table's columns to a matrix of numbers, by what the training rows held."""
-
-from __future__ import annotations
+"""Encoding a table as a matrix: numbers pass, categories are one-hot, and gaps are imputed."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import asdict, dataclass, field
-from typing import Any
+from itertools import accumulate
+from typing import Any, Self
 
 import numpy as np
 import pandas as pd
@@ -62,7 +61,7 @@ class TableEncoder:
     @classmethod
     def fit(
         cls, frame: pd.DataFrame, *, keep_constant: bool = False, origin: Origin | None = None
-    ) -> TableEncoder:
+    ) -> Self:
         """Learn from training rows, whose columns are numbers or else are taken as categories.
 
         A frame with no `origin` did not pass the file reader, so the reader's rules are applied
@@ -98,6 +97,15 @@ class TableEncoder:
         return [name for column in self.columns for name in column.feature_names]
 
     @property
+    def names(self) -> list[str]:
+        return [column.name for column in self.columns]
+
+    @property
+    def starts(self) -> list[int]:
+        """The position of each column's first feature."""
+        return list(accumulate((len(each.feature_names) for each in self.columns[:-1]), initial=0))
+
+    @property
     def needed(self) -> list[NumberColumn | CategoryColumn]:
         return [column for column in self.columns if column.name not in self.unused]
 
@@ -111,8 +119,7 @@ class TableEncoder:
     def layouts(self) -> tuple[tuple[str, ...], ...]:
         """The training table's columns, with or without its target and its unused columns."""
         unlabelled = tuple(name for name in self.origin.columns if name != self.origin.target)
-        used = tuple(column.name for column in self.columns)
-        return tuple(filter(None, (self.origin.columns, unlabelled, used)))
+        return tuple(filter(None, (self.origin.columns, unlabelled, tuple(self.names))))
 
     def transform(self, frame: Any, *, fill: bool = True) -> Floats:
         return self.encode(frame, fill=fill)[0]
@@ -139,7 +146,7 @@ class TableEncoder:
                 codes, remarks = column.codes(cells[column.name], self.origin.missing, fill)
                 columns.append(codes)
                 notices += remarks
-        return _matrix(columns, [len(column.feature_names) for column in self.columns]), notices
+        return _matrix(columns, self.starts, width), notices
 
     def numbers(self, cells: pd.DataFrame, notices: list[str]) -> dict[str, Floats]:
         """Read the columns of numbers in use, among the columns that are `present`."""
@@ -167,11 +174,11 @@ class TableEncoder:
     def select(self, frame: Any) -> pd.DataFrame:
         """Return the model's columns, with zeros in those that are `unused`."""
         needed = self.present(frame)[[column.name for column in self.needed]]
-        return needed.reindex(columns=[column.name for column in self.columns], fill_value=0.0)
+        return needed.reindex(columns=self.names, fill_value=0.0)
 
     def present(self, frame: Any) -> pd.DataFrame:
         """Find the model's columns by name, or by position if the data has no names."""
-        frame, wanted = as_pandas(frame), [column.name for column in self.columns]
+        frame, wanted = as_pandas(frame), self.names
         if not isinstance(frame, pd.DataFrame):
             if np.ndim(frame) != 2:
                 raise InputError("The data must be a table, with a row for each prediction.")
@@ -185,7 +192,7 @@ class TableEncoder:
 
     def _goes_by_position(self, labels: list[Any]) -> bool:
         """Whether a frame's labels cannot be the names that training had."""
-        wanted, names = {column.name for column in self.columns}, set(map(str, labels))
+        wanted, names = set(self.names), set(map(str, labels))
         if labels == list(range(len(labels))):
             return not wanted <= names
         numbered = self.is_plain and all(map(str.isdecimal, wanted))
@@ -203,11 +210,11 @@ class TableEncoder:
 
     def to_dict(self) -> dict[str, Any]:
         kinds = {NumberColumn: "number", CategoryColumn: "category"}
-        columns = [{"kind": kinds[type(column)], **_plain(column)} for column in self.columns]
+        columns = [{"kind": kinds[type(column)], **asdict(column)} for column in self.columns]
         return {"columns": columns, "origin": self.origin.to_dict()}
 
     @classmethod
-    def from_dict(cls, stored: Mapping[str, Any]) -> TableEncoder:
+    def from_dict(cls, stored: Mapping[str, Any]) -> Self:
         try:
             columns = tuple(map(_stored_column, stored["columns"]))
             if len({column.name for column in columns}) < len(columns):
@@ -217,27 +224,19 @@ class TableEncoder:
             raise InputError(f"The stored preprocessing is damaged: {error!r}.") from error
 
 
-def _matrix(columns: Sequence[Array], widths: Sequence[int]) -> Floats:
+def _matrix(columns: Sequence[Array], starts: Sequence[int], width: int) -> Floats:
     """Lay out columns of values, and columns of codes as 0/1 features, with none for -1."""
-    X = np.zeros((len(columns[0]), sum(widths)))
-    starts = np.cumsum([0, *widths])
+    X = np.zeros((len(columns[0]), width))
     for top in range(0, len(X), _BLOCK):
         block = X[top : top + _BLOCK]
-        flat, rows = block.reshape(-1), np.arange(len(block)) * X.shape[1]
-        for start, column in zip(starts, columns, strict=False):
+        flat, rows = block.reshape(-1), np.arange(len(block)) * width
+        for start, column in zip(starts, columns, strict=True):
             part = column[top : top + _BLOCK]
             if part.dtype.kind == "f":
                 block[:, start] = part
             else:
                 flat[(rows + start + part)[part >= 0]] = 1.0
     return X
-
-
-def _plain(column: NumberColumn | CategoryColumn) -> dict[str, Any]:
-    return {
-        key: list(value) if isinstance(value, tuple) else value
-        for key, value in asdict(column).items()
-    }
 
 
 def _stored_column(stored: Mapping[str, Any]) -> NumberColumn | CategoryColumn:
@@ -249,9 +248,7 @@ def _stored_column(stored: Mapping[str, Any]) -> NumberColumn | CategoryColumn:
     raise ValueError(f"column {name!r} has a wrong kind or fill")
 
 
-def _learn(
-    name: str, cells: pd.Series[Any], keep_constant: bool
-) -> NumberColumn | CategoryColumn | str:
+def _learn(name: str, cells: pd.Series, keep_constant: bool) -> NumberColumn | CategoryColumn | str:
     """Return what the column becomes, or why it is set aside."""
     if cells.isna().all():
         return "empty"

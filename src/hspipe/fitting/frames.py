@@ -1,7 +1,6 @@
-"""DataFrames as they come, with text, categories, booleans and gaps."""
+"""Choosing the encoder for an estimator's X, and turning X into a matrix of features with it."""
 
 from collections.abc import Sequence
-from itertools import accumulate
 from typing import Any
 
 import numpy as np
@@ -30,6 +29,11 @@ def as_numbers(frame: pd.DataFrame) -> Floats | None:
     return numbers
 
 
+def is_numeric(frame: pd.DataFrame, allow_gaps: bool = False) -> bool:
+    numbers = as_numbers(frame)
+    return numbers is not None and (allow_gaps or not np.isnan(numbers).any())
+
+
 def with_uniform_labels(X: Any) -> Any:
     """Write all of a frame's labels as text if some are, since scikit-learn refuses a mixture."""
     if not isinstance(X, pd.DataFrame) or not any(isinstance(label, str) for label in X.columns):
@@ -51,17 +55,15 @@ def encoder_for(frame: pd.DataFrame) -> TableEncoder:
 
 def array_encoder(n_features: int, names: Sequence[str] | None = None) -> TableEncoder:
     """Name the columns of a model that takes numbers alone. It has nothing to fill a gap with."""
-    names = names or [column.name for column in table_columns(None, n_features)]
+    names = names or array_labels(n_features)
     return TableEncoder(tuple(NumberColumn(name, np.nan) for name in names))
 
 
 def table_columns(encoder: TableEncoder | None, n_features: int) -> tuple[TableColumn, ...]:
-    if encoder is None:
-        return tuple(TableColumn(name, at) for at, name in enumerate(array_labels(n_features)))
-    firsts = accumulate((len(column.feature_names) for column in encoder.columns), initial=0)
+    encoder = encoder or array_encoder(n_features)
     return tuple(
         TableColumn(column.name, first, getattr(column, "categories", ()))
-        for column, first in zip(encoder.columns, firsts, strict=False)
+        for column, first in zip(encoder.columns, encoder.starts, strict=True)
     )
 
 

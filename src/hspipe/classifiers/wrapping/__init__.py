@@ -1,1 +1,1 @@
-"""Requirements on any scikit-learn classifier."""
+"""`ConstrainedClassifier`: requirements on any other classifier. Start at `stacking.py`."""

@@ -1,32 +1,27 @@
-"""The public classifier that puts requirements on any other."""
-
-from __future__ import annotations
+"""`ConstrainedClassifier`, the meta-estimator that puts requirements on any other classifier."""
 
 import copy
 import os
 from dataclasses import dataclass, fields, replace
-from typing import Any, NoReturn, Self
+from typing import Any, NoReturn, Self, cast
 
 import numpy as np
-import pandas as pd
 from sklearn.base import MetaEstimatorMixin, clone
 from sklearn.frozen import FrozenEstimator
 from sklearn.utils import Tags, get_tags, indexable
 from sklearn.utils.multiclass import check_classification_targets
-from sklearn.utils.validation import check_is_fitted, validate_data
+from sklearn.utils.validation import validate_data
 
-from hspipe.arrays import Array, Floats, Ints
-from hspipe.classifiers.base import RuleClassifier
-from hspipe.classifiers.wrapping.feed import feed_check_for, feed_faults
-from hspipe.classifiers.wrapping.fitting import WrappedFit, fit_wrapped
+from hspipe.arrays import Array, Floats
+from hspipe.classifiers.base import RuleClassifier, exposed
+from hspipe.classifiers.wrapping.feed import feed_faults
 from hspipe.classifiers.wrapping.inspection import may_gain_scores, require_scores, takes_weights
+from hspipe.classifiers.wrapping.stacking import StackedModel, fit_stacked
 from hspipe.data.columns import as_pandas
 from hspipe.data.feed import warn_of
 from hspipe.errors import InputError
 from hspipe.families.offsets.family import OffsetFamily
-from hspipe.families.offsets.rule import OffsetRule
 from hspipe.fitting.frames import with_uniform_labels
-from hspipe.fitting.model import FittedModel
 from hspipe.fitting.recipe import CommonOptions, Recipe
 from hspipe.methods.observing import observable
 
@@ -93,6 +88,11 @@ class ConstrainedClassifier(CommonOptions, MetaEstimatorMixin, RuleClassifier): 
     estimator: Any
     prefit: bool = False
 
+    estimator_ = exposed("scorer.estimator")
+    encoder_ = exposed("scorer.encoder")
+    folds_ = exposed("folds")
+    group_offsets_ = exposed("group_offsets")
+
     def fit(
         self, X: Any, y: Any, sample_weight: Any = None, sensitive_features: Any = None
     ) -> Self:
@@ -119,24 +119,11 @@ class ConstrainedClassifier(CommonOptions, MetaEstimatorMixin, RuleClassifier): 
         return self._keep(model, notices)
 
     @observable
-    def _fit_rule(self, X: Any, y: Array, sample_weight: Any, groups: Any) -> FittedModel:
-        wrapped = fit_wrapped(
-            self.estimator, self._is_prefit, X, y, self._recipe(), sample_weight, groups
-        )
+    def _fit_rule(self, X: Any, y: Array, sample_weight: Any, groups: Any) -> StackedModel:
+        recipe = self._recipe()
+        model = fit_stacked(self.estimator, self._is_prefit, X, y, recipe, sample_weight, groups)
         validate_data(self, with_uniform_labels(as_pandas(X)), skip_check_array=True)
-        self._wrapped, self._feed_check = wrapped, feed_check_for(X)
-        return wrapped.model
-
-    def predict(self, X: Any) -> Array:
-        """Return a label for each row of X; with a promise, that may be `abstain`."""
-        return self._fitted.predict(self._evidence(X))
-
-    def decision_function(self, X: Any) -> Floats:
-        """Return a score for each row and class; the predicted class has the highest.
-
-        Two classes have one score for each row, positive where ``classes_[1]`` is predicted.
-        """
-        return self._fitted.scores(self._evidence(X))
+        return model
 
     def save(self, path: str | os.PathLike[str]) -> NoReturn:
         """Refuse: only a pickle can hold the estimator."""
@@ -147,39 +134,16 @@ class ConstrainedClassifier(CommonOptions, MetaEstimatorMixin, RuleClassifier): 
         )
 
     @property
-    def estimator_(self) -> Any:
-        return self._whole.evidence.scorer.estimator
-
-    @property
-    def encoder_(self) -> Any:
-        return self._whole.evidence.scorer.encoder
-
-    @property
-    def folds_(self) -> Ints:
-        return self._whole.folds
-
-    @property
     def training_predictions_(self) -> Array:
-        return self._fitted.predict(self._whole.training)
+        return self._fitted.labels(self._fitted.training_features)
 
     @property
     def training_scores_(self) -> Floats:
-        return self._fitted.scores(self._whole.training)
+        return self._fitted.scores(self._fitted.training_features)
 
     @property
     def offsets_(self) -> Floats:
-        return np.asarray(self._rule.offsets - self._rule.offsets[0])
-
-    @property
-    def group_offsets_(self) -> pd.DataFrame:
-        table = (self._rule.weights - self._rule.weights[0]).T
-        groups: list[tuple[str, str]] = []
-        for each in self._whole.evidence.memberships:
-            own = table[len(groups) : len(groups) + len(each.groups)]
-            own -= each.shares @ own  # the features are centred
-            groups += [(each.column, group) for group in each.groups]
-        index = pd.MultiIndex.from_tuples(groups, names=["column", "group"])
-        return pd.DataFrame(table, index, self.classes_)
+        return np.asarray(self._fitted.rule.offsets - self._fitted.rule.offsets[0])
 
     def __sklearn_clone__(self) -> Self:
         """A prefitted model is kept as it is: a clone of it would not be fitted."""
@@ -195,10 +159,8 @@ class ConstrainedClassifier(CommonOptions, MetaEstimatorMixin, RuleClassifier): 
         tags = super().__sklearn_tags__()
         if hasattr(self.estimator, "__sklearn_tags__"):
             inner = get_tags(self.estimator)
-            tags.input_tags, tags.non_deterministic = (
-                replace(inner.input_tags),
-                inner.non_deterministic,
-            )
+            tags.input_tags = replace(inner.input_tags)
+            tags.non_deterministic = inner.non_deterministic
             if inner.classifier_tags is not None:
                 tags.classifier_tags = replace(inner.classifier_tags, multi_label=False)
         return tags
@@ -208,28 +170,18 @@ class ConstrainedClassifier(CommonOptions, MetaEstimatorMixin, RuleClassifier): 
         return bool(self.prefit) or isinstance(self.estimator, FrozenEstimator)
 
     @property
-    def _whole(self) -> WrappedFit:
-        check_is_fitted(self)
-        return self._wrapped
+    def _fitted(self) -> StackedModel:
+        return cast(StackedModel, super()._fitted)
 
-    @property
-    def _rule(self) -> OffsetRule:
-        rule = self._fitted.rule
-        assert isinstance(rule, OffsetRule)
-        return rule
-
-    def _evidence(self, X: Any) -> Floats:
-        evidence = self._whole.evidence.of(X)
-        warn_of(feed_faults(self._feed_check, X, self._whole.evidence.of), stacklevel=3)
-        return evidence
+    def _features(self, X: Any) -> Floats:
+        model = self._fitted
+        features = model.features(X)
+        warn_of(feed_faults(model.table_check, X, model.features), stacklevel=3)
+        return features
 
     def _recipe(self) -> Recipe:
         asked = {each.name: getattr(self, each.name) for each in fields(CommonOptions)}
         return Recipe(family=OffsetFamily(), **_SETTINGS, **asked)
-
-    def _forget(self) -> None:
-        super()._forget()
-        self.__dict__.pop("_wrapped", None)
 
     def _check_estimator(self) -> None:
         estimator = self.estimator

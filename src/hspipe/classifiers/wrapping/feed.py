@@ -1,6 +1,4 @@
-"""The check of a feed for a wrapped estimator, which does not say what columns it uses."""
-
-from __future__ import annotations
+"""Finding broken columns, as `data/feed.py` does, for an estimator that may ignore some of them."""
 
 from collections.abc import Callable
 from contextlib import suppress
@@ -39,7 +37,7 @@ def feed_faults(check: FeedCheck | None, X: Any, scores: Callable[[Any], Floats]
         numbers = _numbers(X)
         alike = numbers is not None and numbers.shape[1] == len(check.encoder.columns)
         return check.faults(numbers) if alike else {}
-    names = [column.name for column in check.encoder.columns]
+    names = check.encoder.names
     positions = dict(zip(names, find_columns(names, X.columns), strict=True))
     absent = frozenset(name for name in names if positions[name] is None)
     faults = replace(check, encoder=replace(check.encoder, unused=absent)).faults(X)

@@ -1,7 +1,5 @@
 """What a wrapped estimator's arguments and tags say about the input that it takes."""
 
-from __future__ import annotations
-
 import re
 from collections.abc import Iterator, Mapping
 from numbers import Integral
@@ -25,14 +23,14 @@ _PER_COLUMN = re.compile(r"monoton|^mc$|^feature_(weights|types|contri|penalty)|
 _LISTING = re.compile(r"interaction|categorical|feature(?!_range)|column|cols$")
 
 
-def parts(estimator: Any) -> list[Any]:
+def _parts(estimator: Any) -> list[Any]:
     """Return the estimator and all that are nested in it."""
     return [estimator, *(value for _, value in _arguments(estimator) if _is_estimator(value))]
 
 
 def comes_from(estimator: Any, *libraries: str) -> bool:
     """Whether all of its parts are classes of these libraries."""
-    return all(type(part).__module__.partition(".")[0] in libraries for part in parts(estimator))
+    return all(type(part).__module__.partition(".")[0] in libraries for part in _parts(estimator))
 
 
 def require_scores(estimator: Any) -> None:
@@ -50,7 +48,7 @@ def may_gain_scores(estimator: Any) -> bool:
 
 
 def reads_frames(estimator: Any, frame: pd.DataFrame) -> bool:
-    """Whether it has its own way with a table: it has a pipeline, or names columns."""
+    """Whether it handles a DataFrame itself: it has a pipeline, or names columns."""
     columns = set(map(str, frame.columns))
     for value in (estimator, *(value for _, value in _arguments(estimator))):
         listed = value if isinstance(value, Mapping | list | tuple) else ()
@@ -63,13 +61,18 @@ def takes_only_numbers(estimator: Any) -> bool:
     """Whether it is known to refuse text, and to read a category such as 3 as a quantity."""
     return comes_from(estimator, "sklearn") and not any(
         hasattr(part, "categorical_features") or _has_tag(part, "categorical")
-        for part in parts(estimator)
+        for part in _parts(estimator)
     )
 
 
 def takes_gaps(estimator: Any) -> bool:
     """A pipeline's tag does not speak for all its steps."""
     return not isinstance(estimator, Pipeline) and _has_tag(estimator, "allow_nan")
+
+
+def any_takes_gaps(estimator: Any) -> bool:
+    """A search does not pass on the tag of its model."""
+    return any(map(takes_gaps, _parts(estimator)))
 
 
 def takes_weights(estimator: Any) -> bool:
@@ -92,7 +95,7 @@ def takes_weights(estimator: Any) -> bool:
 
 def needs_class_codes(estimator: Any) -> bool:
     """Whether it may refuse any classes but 0, 1, 2 and so on, as XGBoost does."""
-    kinds = (kind for part in parts(estimator) for kind in type(part).__mro__)
+    kinds = (kind for part in _parts(estimator) for kind in type(part).__mro__)
     return any(kind.__module__.startswith("xgboost.") for kind in kinds)
 
 

@@ -1,9 +1,7 @@
 """Giving a later table the columns and types of the one that a wrapped estimator was fitted on."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 import pandas as pd
@@ -14,14 +12,14 @@ from hspipe.data.categories import CategoryColumn
 from hspipe.data.columns import as_pandas, find_columns
 from hspipe.data.encoding import NumberColumn, TableEncoder
 from hspipe.data.reading.cells import as_text
-from hspipe.fitting.frames import encoder_for
+from hspipe.fitting.frames import array_encoder, encoder_for
 
 
 @dataclass(frozen=True)
 class ColumnOrder:
     """Puts the columns in training's order, under its names, and leaves their values alone."""
 
-    labels: pd.Index[Any]
+    labels: pd.Index
 
     def restored(self, X: Any) -> Any:
         X = as_pandas(X)
@@ -37,14 +35,14 @@ class ColumnOrder:
 class ColumnTypes:
     """Also gives each column the type, and each category the spelling, that training had."""
 
-    dtypes: pd.Series[Any]  # by label
+    dtypes: pd.Series  # by label
     fills: dict[str, float]  # the median of each column of numbers
-    values: dict[str, pd.Index[Any]]  # of each column of categories or text
-    gappy: frozenset[str]  # the columns that had gaps
+    values: dict[str, pd.Index]  # of each column of categories or text
+    had_gaps: frozenset[str]  # names of columns
     takes_gaps: bool
 
     @classmethod
-    def fit(cls, frame: pd.DataFrame, takes_gaps: bool) -> ColumnTypes:
+    def fit(cls, frame: pd.DataFrame, takes_gaps: bool) -> Self:
         numbers = encoder_for(frame.loc[:, [dtype.kind in "biuf" for dtype in frame.dtypes]])
         values = {}
         for label, cells in frame.items():
@@ -53,13 +51,12 @@ class ColumnTypes:
             elif infer_dtype(cells) == "string" and cells.nunique() <= limits.CATEGORIES:
                 values[str(label)] = pd.Index(cells.dropna().unique())
         fills = {column.name: float(column.fill) for column in numbers.columns}
-        gappy = frozenset(map(str, frame.columns[frame.isna().any()]))
-        return cls(frame.dtypes, fills, values, gappy, takes_gaps)
+        had_gaps = frozenset(map(str, frame.columns[frame.isna().any()]))
+        return cls(frame.dtypes, fills, values, had_gaps, takes_gaps)
 
     def restored(self, X: Any) -> pd.DataFrame:
         names = list(map(str, self.dtypes.index))
-        frame = TableEncoder(tuple(NumberColumn(name, 0.0) for name in names)).select(X)
-        frame = frame.copy(deep=False)
+        frame = array_encoder(len(names), names).select(X).copy(deep=False)
         for at, ((name, cells), dtype) in enumerate(zip(frame.items(), self.dtypes, strict=True)):
             if name in self.values:
                 frame.isetitem(at, self._categories(cells, dtype))
@@ -67,19 +64,19 @@ class ColumnTypes:
                 frame.isetitem(at, self._numbers(cells, dtype))
         return frame.set_axis(self.dtypes.index, axis="columns")
 
-    def _numbers(self, cells: pd.Series[Any], dtype: Any) -> Any:
+    def _numbers(self, cells: pd.Series, dtype: Any) -> Any:
         name = str(cells.name)
-        fill = not self.takes_gaps and name not in self.gappy
+        fill = not self.takes_gaps and name not in self.had_gaps
         if cells.dtype == dtype and not (fill and cells.isna().any()):
             return cells.array
         reader = TableEncoder((NumberColumn(name, self.fills[name]),))
         numbers = reader.transform(cells.to_frame(), fill=fill)[:, 0]
         return pd.array(numbers, dtype) if dtype.kind == "f" else numbers
 
-    def _categories(self, cells: pd.Series[Any], dtype: Any) -> Any:
+    def _categories(self, cells: pd.Series, dtype: Any) -> Any:
         known = self.values[str(cells.name)]
         codes = known.get_indexer(pd.Index(cells))
-        others = (codes < 0) & ~(cells.isna().to_numpy() & (cells.name in self.gappy))
+        others = (codes < 0) & ~(cells.isna().to_numpy() & (cells.name in self.had_gaps))
         if others.any() and len(known):
             spellings = CategoryColumn.fit(str(cells.name), dict.fromkeys(map(as_text, known), 1))
             position = {as_text(value): at for at, value in enumerate(known)}

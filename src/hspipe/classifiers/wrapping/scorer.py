@@ -1,9 +1,7 @@
-"""Getting scores from somebody else's classifier, for rows that it was not fitted on."""
-
-from __future__ import annotations
+"""Cross-fitting the wrapped classifier, and reading a score for each class from it."""
 
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 from sklearn.base import clone
@@ -18,7 +16,7 @@ from hspipe.data.encoding import TableEncoder
 from hspipe.data.splits import Folds
 from hspipe.errors import InputError
 
-_LEAST_CHANCE = 1e-30
+_LEAST_PROBABILITY = 1e-30
 
 
 @dataclass(frozen=True)
@@ -32,7 +30,7 @@ class Scorer:
     coded: Array | None = None  # the class of each code, if the estimator was fitted on codes
 
     @property
-    def gives_chances(self) -> bool:
+    def has_proba(self) -> bool:
         return hasattr(self.estimator, "predict_proba")
 
     def scores(self, X: Any) -> Floats:
@@ -42,30 +40,30 @@ class Scorer:
     @without_autologging()
     def cross_fitted(
         self, X: Any, y: Array, weight: Floats | None, folds: Folds, n_jobs: int | None
-    ) -> tuple[Scorer, Floats]:
+    ) -> tuple[Self, Floats]:
         """Fit on all rows that have a fold, and score each row by a fit that has not seen it."""
         features = self._features(X)
-        weighs = weight is not None and inspection.takes_weights(self.estimator)
+        passed = weight if weight is not None and inspection.takes_weights(self.estimator) else None
 
         def fitted(rows: Ints) -> Scorer:
-            weighted = {"sample_weight": weight[rows]} if weighs and weight is not None else {}
-            return self._fitted(take_rows(features, rows), y[rows], weighted)
+            weighted = {} if passed is None else {"sample_weight": passed[rows]}
+            return self._fitted(_safe_indexing(features, rows), y[rows], weighted)
 
         def on_fold(inside: Ints, outside: Ints) -> Floats:
             seen = y[inside if weight is None else inside[weight[inside] > 0]]
             if len(np.unique(seen)) > 1:
-                return fitted(inside)._scores(take_rows(features, outside))
+                return fitted(inside)._scores(_safe_indexing(features, outside))
             return np.tile(np.isin(self.classes, seen) - 1.0, (len(outside), 1))
 
         whole, scores = fitted(folds.rows), np.empty((len(y), len(self.classes)))
         if len(others := np.flatnonzero(folds.numbers(len(y)) < 0)):
-            scores[others] = whole._scores(take_rows(features, others))
+            scores[others] = whole._scores(_safe_indexing(features, others))
         parts = Parallel(n_jobs, prefer="threads")(delayed(on_fold)(*each) for each in folds.splits)
         for split, part in zip(folds.splits, parts, strict=True):
             scores[split.test] = part
         return whole, scores
 
-    def _fitted(self, features: Any, y: Array, weighted: dict[str, Floats]) -> Scorer:
+    def _fitted(self, features: Any, y: Array, weighted: dict[str, Floats]) -> Self:
         """Give the labels themselves where they are taken, since `class_weight` may name them."""
         model = clone(self.estimator)
         try:
@@ -88,15 +86,15 @@ class Scorer:
 
     def _scores(self, features: Any) -> Floats:
         inspection.require_scores(self.estimator)
-        method = "predict_proba" if self.gives_chances else "decision_function"
+        method = "predict_proba" if self.has_proba else "decision_function"
         own = np.asarray(getattr(self.estimator, method)(features), np.float64)
-        if self.gives_chances:
-            own = np.log(np.maximum(own, _LEAST_CHANCE))
+        if self.has_proba:
+            own = np.log(np.maximum(own, _LEAST_PROBABILITY))
         elif own.ndim == 1 or own.shape[1] == 1:
             own = np.column_stack([np.zeros(len(own)), own])
         known = np.asarray(self.estimator.classes_ if self.coded is None else self.coded).tolist()
         name = type(self.estimator).__name__
-        if own.shape[1:] != (len(known),) or (len(known) > 2 and self._is_pairwise()):
+        if own.shape[1:] != (len(known),) or (len(known) > 2 and self._is_one_vs_one()):
             raise InputError(
                 f"{name}.{method} must give a score for each class. For a support vector machine,"
                 " set decision_function_shape='ovr'."
@@ -108,17 +106,8 @@ class Scorer:
         scores[:, [self.classes.tolist().index(label) for label in known]] = own
         return scores
 
-    def _is_pairwise(self) -> bool:
+    def _is_one_vs_one(self) -> bool:
         """Three classes have three pairs, so the shape alone does not tell."""
-        shapes = (
-            v for k, v in _parameters(self.estimator).items() if "decision_function_shape" in k
-        )
-        return not self.gives_chances and "ovo" in shapes
-
-
-def take_rows(X: Any, rows: Ints) -> Any:
-    return _safe_indexing(X, rows)
-
-
-def _parameters(estimator: Any) -> dict[str, Any]:
-    return dict(estimator.get_params()) if hasattr(estimator, "get_params") else {}
+        params = self.estimator.get_params() if hasattr(self.estimator, "get_params") else {}
+        shapes = [value for name, value in params.items() if "decision_function_shape" in name]
+        return not self.has_proba and "ovo" in shapes

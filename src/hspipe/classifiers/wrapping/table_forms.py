@@ -4,8 +4,6 @@ It gets the table itself if it can take it. If not, it gets the encoder's featur
 would move one of its settings to another column.
 """
 
-from __future__ import annotations
-
 import logging
 from dataclasses import replace
 from typing import Any
@@ -13,6 +11,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 from pandas.api.types import infer_dtype
+from sklearn.exceptions import NotFittedError
 
 from hspipe.arrays import Array, Floats
 from hspipe.classifiers.wrapping import inspection
@@ -23,14 +22,25 @@ from hspipe.data.encoding import TableEncoder
 from hspipe.data.reading.cells import quoted
 from hspipe.data.splits import Folds
 from hspipe.errors import InputError
-from hspipe.fitting.frames import as_numbers, encoder_for
+from hspipe.fitting.frames import encoder_for, is_numeric
 
 _log = logging.getLogger(__name__)
 
 
-def prefitted(scorer: Scorer, X: Any) -> Scorer:
-    """Let a fitted estimator find the columns of X again in later tables."""
-    return replace(scorer, layout=ColumnOrder(X.columns)) if isinstance(X, pd.DataFrame) else scorer
+def prefitted(scorer: Scorer, X: Any) -> tuple[Scorer, Floats]:
+    """Score X by a fitted estimator, and let it find the columns of X again in later tables."""
+    estimator, classes = scorer.estimator, scorer.classes.tolist()
+    if not hasattr(estimator, "classes_"):
+        raise NotFittedError(
+            f"prefit=True needs a fitted classifier, and this {type(estimator).__name__} has no"
+            " classes_. Fit it first, or leave prefit out."
+        )
+    if set(known := np.asarray(estimator.classes_).tolist()) != set(classes):
+        raise InputError(
+            f"The fitted model has the classes {known}, and y has {classes}. They must be the same."
+        )
+    layout = ColumnOrder(X.columns) if isinstance(X, pd.DataFrame) else None
+    return replace(scorer, layout=layout), scorer.scores(X)
 
 
 def cross_fitted(
@@ -52,18 +62,18 @@ def cross_fitted(
             errors.append(error)
             return None
 
-    training, has_own_way = frame.iloc[folds.rows], inspection.reads_frames(estimator, frame)
+    training, reads_frames = frame.iloc[folds.rows], inspection.reads_frames(estimator, frame)
     reads_pandas = inspection.comes_from(estimator, "sklearn", "lightgbm", "xgboost")
-    if frame is not X and (has_own_way or not reads_pandas) and (found := attempt(X)):
+    if frame is not X and (reads_frames or not reads_pandas) and (found := attempt(X)):
         return found
-    if has_own_way:
+    if reads_frames:
         if found := attempt(frame, layout=ColumnOrder(frame.columns)):
             return found
         if not _is_about_cells(errors[-1], frame):
             raise errors[-1]
     elif _may_take(estimator, frame) and (found := attempt(frame, **_typed(estimator, training))):
         return found
-    own_error = errors[-1] if has_own_way else None
+    own_error = errors[-1] if reads_frames else None
 
     encoder, labels = encoder_for(training), list(map(str, frame.columns))
     settings = inspection.column_settings(estimator, labels, len(encoder.feature_names))
@@ -88,20 +98,14 @@ def cross_fitted(
 def _typed(estimator: Any, training: pd.DataFrame) -> dict[str, Any]:
     """Return the fields of a `Scorer` that hands a table over with the types of `training`."""
     # The encoder of a table of numbers keeps each column in place, so it names the features.
-    encoder = None if as_numbers(training) is None else encoder_for(training)
-    return {"layout": ColumnTypes.fit(training, _any_takes_gaps(estimator)), "encoder": encoder}
+    encoder = encoder_for(training) if is_numeric(training, allow_gaps=True) else None
+    layout = ColumnTypes.fit(training, inspection.any_takes_gaps(estimator))
+    return {"layout": layout, "encoder": encoder}
 
 
 def _may_take(estimator: Any, frame: pd.DataFrame) -> bool:
-    if not inspection.takes_only_numbers(estimator):
-        return True
-    numbers = as_numbers(frame)
-    return numbers is not None and (_any_takes_gaps(estimator) or not np.isnan(numbers).any())
-
-
-def _any_takes_gaps(estimator: Any) -> bool:
-    """A search does not pass on the tag of its model."""
-    return any(map(inspection.takes_gaps, inspection.parts(estimator)))
+    only_numbers = inspection.takes_only_numbers(estimator)
+    return not only_numbers or is_numeric(frame, allow_gaps=inspection.any_takes_gaps(estimator))
 
 
 def _moved(settings: dict[str, set[Any]], labels: list[str], encoder: TableEncoder) -> list[str]:
@@ -114,8 +118,5 @@ def _moved(settings: dict[str, set[Any]], labels: list[str], encoder: TableEncod
 
 def _is_about_cells(error: Exception, frame: pd.DataFrame) -> bool:
     """Whether an estimator that takes only numbers has met text or a gap."""
-    numbers = as_numbers(frame)
     signs = ("convert string to float", "non-numeric", "contains NaN", "NAType", "dtypes", "DType")
-    return (numbers is None or bool(np.isnan(numbers).any())) and any(
-        sign in str(error) for sign in signs
-    )
+    return not is_numeric(frame) and any(sign in str(error) for sign in signs)

@@ -1,7 +1,5 @@
 """Features that say which group a row is in, so that groups can have offsets of their own."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass
 from typing import Any, TypeAlias
 
@@ -13,7 +11,7 @@ from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import StandardScaler
 
 from hspipe.arrays import Array, Floats, Ints
-from hspipe.classifiers.wrapping.scorer import Scorer, take_rows
+from hspipe.classifiers.wrapping.scorer import Scorer
 from hspipe.data.categories import CategoryColumn
 from hspipe.data.columns import as_pandas, find_columns
 from hspipe.data.reading.text_arrays import distinct_texts
@@ -22,11 +20,11 @@ from hspipe.errors import InputError
 from hspipe.fitting.frames import encoder_for
 from hspipe.rates.strata import group_names
 
-_MOST_GUESSED = 20  # groups
+_MOST_PREDICTED = 20  # groups
 
 
 @dataclass(frozen=True)
-class ReadGroups:
+class ObservedGroups:
     """A column of X. A group that fitting did not see gets the average offset."""
 
     column: str
@@ -55,7 +53,7 @@ class ReadGroups:
 
 
 @dataclass(frozen=True)
-class GuessedGroups:
+class PredictedGroups:
     """Groups that X does not hold: each group's probability, by a logistic regression on X."""
 
     column: str
@@ -73,38 +71,40 @@ class GuessedGroups:
         )
 
 
-Membership: TypeAlias = ReadGroups | GuessedGroups
+GroupFeatures: TypeAlias = ObservedGroups | PredictedGroups
 
 
-def membership(
+def group_features(
     column: str, given: Array, X: Any, folds: Folds, n_jobs: int | None
-) -> tuple[Membership, Floats] | None:
+) -> tuple[GroupFeatures, Floats] | None:
     """Learn from the rows that have a fold. Return each row's features, as a new row's would be."""
     X = as_pandas(X)
     rows, is_frame = folds.rows, isinstance(X, pd.DataFrame)
     groups, counts = np.unique(given[rows], return_counts=True)
     if len(groups) < 2:
         return None
-    if is_frame and (read := _read_groups(column, given, X, rows)):
-        return read, read.features(X)
-    if len(groups) > _MOST_GUESSED or not (is_frame or _is_numeric(X)):
+    if is_frame and (observed := _observed_groups(column, given, X, rows)):
+        return observed, observed.features(X)
+    if len(groups) > _MOST_PREDICTED or not (is_frame or _is_numeric(X)):
         return None
     try:
-        encoder = encoder_for(take_rows(X, rows)) if is_frame else None
+        encoder = encoder_for(X.iloc[rows]) if is_frame else None
     except InputError:  # such as a table of free text alone
         return None
-    guesser = make_pipeline(
+    logistic = make_pipeline(
         StandardScaler(with_mean=not sparse.issparse(X)),
         LogisticRegression(max_iter=1000, tol=1e-3),
     )
-    scorer, scores = Scorer(guesser, groups, encoder).cross_fitted(
+    scorer, scores = Scorer(logistic, groups, encoder).cross_fitted(
         _finite(X), given, None, folds, n_jobs
     )
-    guessed = GuessedGroups(column, groups, counts / len(rows), scorer)
-    return guessed, np.exp(scores) - guessed.shares
+    predicted = PredictedGroups(column, groups, counts / len(rows), scorer)
+    return predicted, np.exp(scores) - predicted.shares
 
 
-def _read_groups(column: str, given: Array, X: pd.DataFrame, rows: Ints) -> ReadGroups | None:
+def _observed_groups(
+    column: str, given: Array, X: pd.DataFrame, rows: Ints
+) -> ObservedGroups | None:
     """Use X's column of that name only if it parts the rows as the given groups do.
 
     Bands of age in `sensitive_features` often keep the name of the ages in X.
@@ -121,7 +121,7 @@ def _read_groups(column: str, given: Array, X: pd.DataFrame, rows: Ints) -> Read
     counts = texts.part(np.isin(np.arange(len(X)), rows)).counts()
     source = CategoryColumn.fit(str(X.columns[position]), counts)
     shares = np.array([counts[text] for text in source.categories]) / len(rows)
-    return ReadGroups(column, source, shares, frozenset(map(str, X.columns)))
+    return ObservedGroups(column, source, shares, frozenset(map(str, X.columns)))
 
 
 def _is_numeric(X: Any) -> bool:

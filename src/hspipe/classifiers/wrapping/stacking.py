@@ -1,0 +1,146 @@
+"""Stacking: make features from another classifier, then fit a rule to them by the one procedure.
+
+The features are the classifier's out-of-fold score for each class, and then each row's groups.
+"""
+
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy.special import softmax
+
+from hspipe.arrays import Array, Floats, Ints
+from hspipe.classifiers.wrapping.feed import feed_check_for
+from hspipe.classifiers.wrapping.groups import GroupFeatures, group_features
+from hspipe.classifiers.wrapping.scorer import Scorer
+from hspipe.classifiers.wrapping.table_forms import cross_fitted, prefitted
+from hspipe.data.feed import FeedCheck
+from hspipe.data.scaling import Scaling
+from hspipe.data.splits import Folds
+from hspipe.families.offsets.rule import OffsetRule
+from hspipe.fitting.inputs import Inputs, class_codes, prepare
+from hspipe.fitting.model import FittedModel
+from hspipe.fitting.procedure import fit
+from hspipe.fitting.recipe import Recipe
+from hspipe.rates.specification import Specification
+from hspipe.rates.strata import group_columns
+
+_FOLDS = 5
+_TOO_FEW = 0.1  # of the other classes' rows, which is too few predictions for them
+
+
+@dataclass(frozen=True, kw_only=True)
+class StackedModel(FittedModel):
+    """A fitted rule, with the classifier and the groups that make its features."""
+
+    rule: OffsetRule
+    scorer: Scorer
+    groups: tuple[GroupFeatures, ...]
+    training_features: Floats  # on which the requirements hold
+    folds: Ints  # of each row, or -1
+    table_check: FeedCheck | None  # of the columns of X, which the rule never sees
+
+    def features(self, X: Any) -> Floats:
+        groups = [each.features(X) for each in self.groups]
+        return np.column_stack([_rescaled(self.scorer.scores(X), self.scorer, self.spec), *groups])
+
+    @property
+    def group_offsets(self) -> pd.DataFrame:
+        table = (self.rule.weights - self.rule.weights[0]).T
+        names: list[tuple[str, str]] = []
+        for each in self.groups:
+            own = table[len(names) : len(names) + len(each.groups)]
+            own -= each.shares @ own  # the features are centred
+            names += [(each.column, group) for group in each.groups]
+        index = pd.MultiIndex.from_tuples(names, names=["column", "group"])
+        return pd.DataFrame(table, index, self.classes)
+
+
+def fit_stacked(
+    estimator: Any, prefit: bool, X: Any, y: Array, recipe: Recipe, sample_weight: Any, groups: Any
+) -> StackedModel:
+    # All that can be refused is refused before the first, perhaps long, fit.
+    columns = group_columns(recipe.spec(class_codes(y)[0]).columns, len(y), groups, X)
+    inputs = prepare(np.zeros((len(y), 1)), y, recipe, sample_weight, groups=columns)
+    splits = inputs.problem.splitter.folds(_FOLDS, np.random.default_rng([inputs.seed, 4]))
+    folds = Folds.among(np.flatnonzero(inputs.fitting), splits)
+
+    # Make the features: the scores, and then the groups.
+    scorer = Scorer(estimator, inputs.classes)
+    if prefit:
+        scorer, scores = prefitted(scorer, X)
+    else:
+        weight = None if sample_weight is None else inputs.rates.weight
+        scorer, scores = cross_fitted(scorer, X, y, weight, folds, recipe.n_jobs)
+    scores = _rescaled(scores, scorer, inputs.rates.spec)
+    found = [
+        group_features(name, given, X, folds, recipe.n_jobs) for name, given in columns.items()
+    ]
+    offered = [each for each in found if each is not None]
+    features = np.column_stack([scores, *(values for _, values in offered)])
+
+    model = fit(_with_features(inputs, features))
+
+    rule = model.rule
+    assert isinstance(rule, OffsetRule)
+    if offered and not rule.weights.any():  # so prediction needs no groups
+        offered, features, rule = [], scores, replace(rule, weights=rule.weights[:, :0])
+    notes = [*(scorer.encoder.notices if scorer.encoder else ()), *model.notes]
+    notes += [each.note() for each, _ in offered]
+    notes += _one_class_note(model) if columns and not model.shortfall else []
+    return StackedModel(
+        **vars(replace(model, rule=rule, notes=tuple(notes))),
+        scorer=scorer,
+        groups=tuple(each for each, _ in offered),
+        training_features=features,
+        folds=np.full(len(y), -1) if prefit else folds.numbers(len(y)),
+        table_check=feed_check_for(X),
+    )
+
+
+def _with_features(inputs: Inputs, X: Floats) -> Inputs:
+    problem = replace(inputs.problem, X=X[inputs.fitting])
+    return replace(inputs, X=X, scaling=Scaling.identity(X.shape[1]), problem=problem)
+
+
+def _rescaled(scores: Floats, scorer: Scorer, spec: Specification) -> Floats:
+    """Return the scores for which offsets are the best rule, if the probabilities are right.
+
+    Two classes rank their rows alike on any scale.
+    """
+    labels, objective = spec.labels, spec.objective
+    if not scorer.has_proba or len(labels) == 2 or not objective.classes:
+        return scores
+    if objective.costs:
+        proba, savings = softmax(scores, axis=1), np.zeros(scores.shape)
+        for true, predicted, cost in objective.costs:
+            savings[:, labels.index(predicted)] -= cost * proba[:, labels.index(true)]
+        return savings
+    return _against_the_rest(scores, spec.counted_classes)
+
+
+def _against_the_rest(log_proba: Floats, named: Ints) -> Floats:
+    """Give each named class its log odds against all others, and the best unnamed class zero.
+
+    Whether a prediction is right depends on its class's own probability, and not on how the rest
+    is shared out.
+    """
+    scores = log_proba.copy()
+    if len(named) < scores.shape[1]:
+        scores -= np.delete(log_proba, named, axis=1).max(axis=1, keepdims=True)
+    for code in named:
+        rest = np.logaddexp.reduce(np.delete(log_proba, code, axis=1), axis=1)
+        scores[:, code] = log_proba[:, code] - rest
+    return scores
+
+
+def _one_class_note(model: FittedModel) -> list[str]:
+    """A gap can always be closed by giving every row one class, which helps nobody."""
+    rows, most = model.training.rows, max(model.training.classes, key=lambda each: each.claims)
+    if rows - most.claims >= _TOO_FEW * (rows - most.support):
+        return []
+    return [
+        f"The rule gives {most.claims:,} of {rows:,} rows the class {most.label!r}, so it tells"
+        " little. Loosen the requirements by group, or merge small groups."
+    ]

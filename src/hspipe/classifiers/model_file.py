@@ -1,7 +1,5 @@
 """The model file: versioned JSON that holds the preprocessing too, and no code."""
 
-from __future__ import annotations
-
 import json
 import os
 from collections.abc import Callable, Mapping
@@ -32,7 +30,12 @@ from hspipe.version import __version__
 
 FORMAT = "hspipe-model"
 VERSION = 3
-_ASKED = ("maximize", "minimize", "subject_to")
+# What stands in for the keys that each version lacks.
+_LACKING: dict[int, dict[str, Any]] = {
+    1: {"objective": None, "notes": (), "leaves": (), "profile": None},
+    2: {"profile": None},
+}
+_RATE_ARGUMENTS = ("maximize", "minimize", "subject_to")
 
 
 def save(model: FittedModel, path: str | os.PathLike[str]) -> None:
@@ -98,6 +101,10 @@ def from_document(document: Any) -> FittedModel:
 
 
 def _restored(document: Mapping[str, Any]) -> FittedModel:
+    from pydantic import TypeAdapter
+
+    document = {**document, **_LACKING.get(document["version"], {})}
+
     def part(key: str, restore: Callable[[Any], Any]) -> Any:
         try:
             return None if document[key] is None else restore(document[key])
@@ -107,9 +114,8 @@ def _restored(document: Mapping[str, Any]) -> FittedModel:
     recipe = part("parameters", lambda p: Recipe.of(document["kind"], _restored_parameters(p)))
     classes = part("classes", lambda labels: _classes(labels, np.dtype(document["class_dtype"])))
     training = part("training", Assessment.from_dict)
-    spec = part("training", lambda _: _requiring(training, classes))
-    leaves = document["leaves"] if document["version"] > 1 else ()
-    if document["version"] > 1:
+    spec = part("training", lambda _: _specification(training, classes))
+    if document["objective"] is not None:
         spec = part("objective", lambda aim: spec.aiming(restored(aim["rate"]), aim["minimizes"]))
     return FittedModel(
         recipe=recipe,
@@ -117,11 +123,11 @@ def _restored(document: Mapping[str, Any]) -> FittedModel:
         rule=part("rule", recipe.family.rule_type.from_dict),
         standardized_rule=part("standardized_rule", recipe.family.rule_type.from_dict),
         spec=spec,
-        notes=tuple(document["notes"] if document["version"] > 1 else ()),
-        leaves=tuple(LeafCounts(**each) for each in leaves),
+        notes=tuple(document["notes"]),
+        leaves=tuple(LeafCounts(**each) for each in document["leaves"]),
         scaling=part("scaling", _scaling),
         encoder=part("encoder", TableEncoder.from_dict),
-        profile=part("profile", TableProfile.from_dict) if document["version"] > 2 else None,
+        profile=part("profile", TypeAdapter(TableProfile).validate_python),
         promise=part("promise", Promise.from_dict),
         training=training,
         feature_names=part("feature_names", tuple),
@@ -136,7 +142,7 @@ def _classes(labels: list[Any], dtype: np.dtype[Any]) -> Array:
     return classes
 
 
-def _requiring(training: Assessment, classes: Array) -> Specification:
+def _specification(training: Assessment, classes: Array) -> Specification:
     """Go by the record of the fit: the parameters may have been set anew since."""
     if [counts.label for counts in training.classes] != classes.tolist():
         raise ValueError("its labels differ from 'classes'")
@@ -152,7 +158,7 @@ def _scaling(plain: Mapping[str, list[float]]) -> Scaling:
 
 def _stored_parameters(recipe: Recipe) -> dict[str, Any]:
     parameters = recipe.parameters
-    parameters |= {name: stored(parameters[name]) for name in _ASKED}
+    parameters |= {name: stored(parameters[name]) for name in _RATE_ARGUMENTS}
     for name in ("min_precision", "min_recall"):
         if isinstance(parameters[name], Mapping):  # as pairs, since JSON keys can only be text
             parameters[name] = list(parameters[name].items())
@@ -169,7 +175,7 @@ def _stored_parameters(recipe: Recipe) -> dict[str, Any]:
 
 
 def _restored_parameters(plain: Mapping[str, Any]) -> dict[str, Any]:
-    parameters = dict(plain) | {name: restored(plain.get(name)) for name in _ASKED}
+    parameters = dict(plain) | {name: restored(plain.get(name)) for name in _RATE_ARGUMENTS}
     for name in ("min_precision", "min_recall"):
         if isinstance(parameters[name], list):
             parameters[name] = dict(parameters[name])

@@ -1,7 +1,6 @@
 """Each row's strongest reasons for its prediction, in the table's own names and values."""
 
 from collections.abc import Mapping
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -33,10 +32,8 @@ def strongest_reasons(model: FittedModel, X: Floats, cells: pd.DataFrame) -> Arr
         strengths = np.take_along_axis(strengths, order, axis=1)
         for term in np.unique(order):
             row, rank = np.nonzero((order == term) & (strengths != 0))
-            facts = zip(
-                *(_facts(cells.iloc[row + rows.start, at], units) for at in terms[term]),
-                strict=True,
-            )
+            by_column = [_facts(cells.iloc[row + rows.start, at], units) for at in terms[term]]
+            facts = zip(*by_column, strict=True)
             reasons[rows][row, rank] = [
                 "despite " * against + " and ".join(fact)
                 for against, fact in zip((strengths[row, rank] < 0).tolist(), facts, strict=True)
@@ -52,8 +49,7 @@ def _by_columns(
     if (weigh := model.view.reasons) is None:
         raise InputError(f"A model of the kind {model.recipe.family.name!r} gives no reasons.")
     features, strengths = weigh(X, predicted)
-    widths = [len(each.feature_names) for each in model.encoder.columns] if model.encoder else None
-    column_of = np.repeat(np.arange(len(widths)), widths) if widths else np.arange(X.shape[1])
+    column_of = np.searchsorted(model.reader.starts, np.arange(X.shape[1]), side="right") - 1
     members: dict[tuple[int, ...], list[int]] = {}
     for term, read in enumerate(features):
         members.setdefault(tuple(np.unique(column_of[list(read)]).tolist()), []).append(term)
@@ -61,7 +57,7 @@ def _by_columns(
     return list(members), sums.reshape(len(members), len(X)).T
 
 
-def _facts(cells: "pd.Series[Any]", units: Mapping[str, str]) -> list[str]:
+def _facts(cells: pd.Series, units: Mapping[str, str]) -> list[str]:
     texts = list(map(as_text, cells.tolist()))
     if (unit := units.get(str(cells.name))) and pd.api.types.is_numeric_dtype(cells):
         texts = [text and with_unit(text, unit) for text in texts]

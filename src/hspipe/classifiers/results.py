@@ -1,10 +1,8 @@
-"""The end of one solve in an experiment, as it is stored, and how it does on a fold's rows."""
-
-from __future__ import annotations
+"""An experiment's results: each solve as it is stored, and its figures on a fold's rows."""
 
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any
+from typing import Any, Self
 
 from hspipe.classifiers.model_file import from_document, save, to_document
 from hspipe.fitting.model import FittedModel
@@ -40,9 +38,7 @@ class SolveResult:
     iterates: list[dict[str, Any]] = field(default_factory=list, repr=False)  # Iterate's fields
 
     @classmethod
-    def of(
-        cls, model: FittedModel, start_seconds: float = 0.0, floor: float | None = None
-    ) -> SolveResult:
+    def of(cls, model: FittedModel, start_seconds: float = 0.0, floor: float | None = None) -> Self:
         outcome = model.outcome
         assert outcome is not None
         return cls(
@@ -64,7 +60,7 @@ class SolveResult:
         )
 
     @classmethod
-    def from_dict(cls, fields: dict[str, Any]) -> SolveResult:
+    def from_dict(cls, fields: dict[str, Any]) -> Self:
         return cls(**{**fields, "model": fields["model"] and from_document(fields["model"])})
 
     def to_dict(self) -> dict[str, Any]:
@@ -80,9 +76,8 @@ class SolveResult:
         if self.made_by is None:
             return None
         start, _, method = self.made_by.partition("+")
-        text = f"Made by {_STARTS.get(start, repr(start))}" + f", as {self.reason}" * bool(
-            self.reason
-        )
+        reason = f", as {self.reason}" if self.reason else ""
+        text = f"Made by {_STARTS.get(start, repr(start))}{reason}"
         if method:
             return f"{text}, and improved by {method}."
         ran = len(self.iterates) > 1
@@ -102,6 +97,8 @@ class SolveResult:
 
 @dataclass(frozen=True)
 class FoldResult:
+    """A solve, assessed on the training and test rows of its fold."""
+
     fold: int
     solved: SolveResult
     train: Assessment | None = None  # None without a model

@@ -1,12 +1,10 @@
 """A column of categories, and finding them again however a later table spells them."""
 
-from __future__ import annotations
-
 from collections import Counter
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
+from typing import Self
 
 import numpy as np
 import pandas as pd
@@ -29,7 +27,7 @@ class CategoryColumn:
     fill: str  # the category that a missing value counts as
 
     @classmethod
-    def fit(cls, name: str, counts: Mapping[str, int]) -> CategoryColumn:
+    def fit(cls, name: str, counts: Mapping[str, int]) -> Self:
         categories = tuple(sorted(counts, key=lambda text: (not text, text.casefold(), text)))
         fills = sorted(_LOST_BY_PANDAS.intersection(categories))
         return cls(name, categories, fills[0] if fills else max(categories, key=counts.__getitem__))
@@ -47,7 +45,7 @@ class CategoryColumn:
         return self.fill != "" and self.fill in _LOST_BY_PANDAS
 
     def codes(
-        self, cells: pd.Series[Any], also_missing: Collection[str], fill: bool = True
+        self, cells: pd.Series, also_missing: Collection[str], fill: bool = True
     ) -> tuple[Ints, list[str]]:
         """Return each cell's position among the categories or -1, and notices of what was new."""
         missing = MISSING | set(map(as_text, also_missing))

@@ -3,8 +3,6 @@
 Every argument that names a column is resolved here. `values.py` reads what the column holds.
 """
 
-from __future__ import annotations
-
 from collections import Counter
 from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from typing import Any
@@ -82,7 +80,7 @@ def find_arguments(names: Iterable[object], labels: Sequence[object]) -> list[in
 
 def named_columns(
     names: Sequence[str], X: Any, extra: Any, n_rows: int, what: str
-) -> dict[str, pd.Series[Any]]:
+) -> dict[str, pd.Series]:
     """Return each named column from `extra`, which is fit's `sensitive_features`, or else from X.
 
     A single column that has no name of its own is taken for the one that is asked for. `what` says

@@ -1,7 +1,5 @@
 """Fetching a published file once, and trusting it only if its checksum is right."""
 
-from __future__ import annotations
-
 import contextlib
 import hashlib
 import http.client

@@ -1,19 +1,17 @@
-"""Noticing a broken feed: a column that has gone blank, changed its unit, or has new categories.
+"""Checking the rows given to `predict` for columns gone blank, in a new unit or of new categories.
 
 This is no test for drift. Rows from one end of the training table, or of one group, are ordinary.
 A fault has to be large, and also beyond chance by Fisher's exact test against the training rows.
 """
 
-from __future__ import annotations
-
 import warnings
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 
-from hspipe.arrays import Floats, Ints
+from hspipe.arrays import Bools, Floats, Ints
 from hspipe.data.categories import CategoryColumn
 from hspipe.data.encoding import NumberColumn, TableEncoder
 from hspipe.data.profile import (
@@ -45,11 +43,15 @@ class _Proportion(NamedTuple):
     hits: int
     total: int
 
+    @classmethod
+    def of(cls, where: Bools) -> Self:
+        return cls(int(where.sum()), len(where))
+
     @property
     def value(self) -> float:
         return self.hits / max(self.total, 1)
 
-    def exceeds(self, usual: _Proportion) -> bool:
+    def exceeds(self, usual: Self) -> bool:
         """Whether this share is much larger than the usual one, and not by chance."""
         rise = min(_LEAST_RISE, (1 - usual.value) / 2)
         if self.hits < _FEWEST_ROWS or self.value < usual.value + rise:
@@ -89,7 +91,7 @@ class FeedCheck:
             columns = list(column_values(rows, self.encoder))
         except InputError:  # only prediction itself may refuse rows
             return {}
-        known, found = self._known(), {}
+        known, found = self._training_statistics(), {}
         for column, values in columns:
             usual = known[column.name]
             if isinstance(column, CategoryColumn):
@@ -104,18 +106,15 @@ class FeedCheck:
     def _rows(self) -> int:
         return self.profile.rows if self.profile else self.training_rows
 
-    def _known(self) -> dict[str, Any]:
+    def _training_statistics(self) -> dict[str, Any]:
         """Return each column's profile, or else the moments of its first feature."""
-        columns, width = self.encoder.columns, 0
+        names, scaling, starts = self.encoder.names, self.scaling, self.encoder.starts
         if self.profile is not None:
-            return {c.name: own for c, own in zip(columns, self.profile.columns, strict=True)}
-        known = {}
-        for column in columns:
-            known[column.name] = _Moments(0.0, np.inf)
-            if self.scaling is not None:
-                known[column.name] = _Moments(self.scaling.mean[width], self.scaling.scale[width])
-            width += len(column.feature_names)
-        return known
+            return dict(zip(names, self.profile.columns, strict=True))
+        if scaling is None:
+            return dict.fromkeys(names, _Moments(0.0, np.inf))
+        moments = map(_Moments, scaling.mean[starts], scaling.scale[starts])
+        return dict(zip(names, moments, strict=True))
 
     def _of_categories(
         self, column: CategoryColumn, codes: Ints, cells: Any, usual: CategoryProfile | _Moments
@@ -126,11 +125,11 @@ class FeedCheck:
             novel, gaps = usual.unseen + usual.counts.count(1), usual.gaps
             if column.fill_reads_as_gap:
                 gaps += usual.counts[names.index(column.fill)]
-            blank = _gone_blank(_Proportion(seen.gaps, len(codes)), _Proportion(gaps, self._rows))
+            usual_gaps: _Proportion | None = _Proportion(gaps, self._rows)
         else:
             novel, had_gaps = len(names), "" in column.categories or column.fill_reads_as_gap
-            none = None if had_gaps else _Proportion(0, self._rows)
-            blank = _gone_blank(_Proportion(seen.gaps, len(codes)), none)
+            usual_gaps = None if had_gaps else _Proportion(0, self._rows)
+        blank = _gone_blank(_Proportion(seen.gaps, len(codes)), usual_gaps)
         unseen = _Proportion(seen.unseen, len(codes))
         if blank or not unseen.exceeds(_Proportion(min(novel, self._rows), self._rows)):
             return blank
@@ -144,15 +143,14 @@ class FeedCheck:
         self, column: NumberColumn, values: Floats, usual: NumberProfile | _Moments, fewest: int
     ) -> str:
         known = values[np.isfinite(values)]
-        gaps = _Proportion(len(values) - len(known), len(values))
-        if isinstance(usual, _Moments):
-            blank = _gone_blank(gaps, None)
-            if blank or len(known) < fewest:
-                return blank
-            return _off_the_moments(known, column.fill, usual, self._rows)
-        blank = _gone_blank(gaps, _Proportion(usual.gaps, self._rows))
-        if blank or len(known) < fewest or not usual.magnitudes:
+        usual_gaps = None if isinstance(usual, _Moments) else _Proportion(usual.gaps, self._rows)
+        blank = _gone_blank(_Proportion(len(values) - len(known), len(values)), usual_gaps)
+        if blank or len(known) < fewest:
             return blank
+        if isinstance(usual, _Moments):
+            return _far_from_moments(known, column.fill, usual, self._rows)
+        if not usual.magnitudes:
+            return ""
         return _rescaled(known, usual) or _out_of_range(known, usual) or _zeroed(known, usual)
 
 
@@ -175,10 +173,7 @@ def _gone_blank(gaps: _Proportion, usual: _Proportion | None) -> str:
 
 
 def _zeroed(values: Floats, usual: NumberProfile) -> str:
-    zeros, before = (
-        _Proportion(int((values == 0).sum()), len(values)),
-        _Proportion(usual.zeros, sum(usual.counts)),
-    )
+    zeros, before = _Proportion.of(values == 0), _Proportion(usual.zeros, sum(usual.counts))
     if before.value >= _RARE or zeros.value < 0.5 or not zeros.exceeds(before):
         return ""
     return (
@@ -198,13 +193,12 @@ def _rescaled(values: Floats, usual: NumberProfile) -> str:
         logs, new, old = (sign * np.log(each[::sign]) for each in (magnitudes, here, before))
         has_moved = new[2] - old[2] >= np.log(_LEAST_FACTOR)
         outside = logs > old[4] + (_ROUNDING if has_moved else np.log(_LEAST_FACTOR))
-        has_left = _Proportion(int(outside.sum()), len(logs)).exceeds(_Proportion(0, total))
+        has_left = _Proportion.of(outside).exceeds(_Proportion(0, total))
         if has_left and not has_moved:
-            where = (
-                f"{in_size} in {_percent(_Proportion(int(outside.sum()), len(values)))} of the rows"
-            )
+            share = _percent(_Proportion(int(outside.sum()), len(values)))
+            where = f"{in_size} in {share} of the rows"
             return _other_unit(np.exp(sign * np.median(logs[outside])), before[2], where)
-        high = _Proportion(int((logs > old[3] + _ROUNDING).sum()), len(logs))
+        high = _Proportion.of(logs > old[3] + _ROUNDING)
         if has_left or (_is_shifted(new, old) and high.exceeds(_Proportion(total // 4, total))):
             return _other_unit(here[2], before[2], f"{in_size} here")
     return ""
@@ -231,13 +225,13 @@ def _out_of_range(values: Floats, usual: NumberProfile) -> str:
     )
 
 
-def _off_the_moments(values: Floats, median: float, usual: _Moments, rows: int) -> str:
+def _far_from_moments(values: Floats, median: float, usual: _Moments, rows: int) -> str:
     """Use only bounds that hold for any distribution. `median` is NaN if it is not known."""
     magnitudes, typical = np.abs(values), np.median(values)
     # By Markov's inequality, at most a ninth of the training rows were this large.
-    large = _Proportion(int((magnitudes > 3 * np.hypot(*usual)).sum()), len(values))
+    large = _Proportion.of(magnitudes > 3 * np.hypot(*usual))
     # At least half of them were as large as their median.
-    small = _Proportion(int((magnitudes < abs(median) / _CLEAR_FACTOR).sum()), len(values))
+    small = _Proportion.of(magnitudes < abs(median) / _CLEAR_FACTOR)
     is_far = abs(typical - usual.mean) > _FAR_DEVIATIONS * usual.deviation
     has_grown = large.value > 0.5 and large.exceeds(_Proportion(rows // 9, rows))
     if is_far or has_grown or (small.value > 0.9 and small.exceeds(_Proportion(rows // 2, rows))):

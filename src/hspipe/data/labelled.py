@@ -1,19 +1,17 @@
-"""Features with a class for each row."""
-
-from __future__ import annotations
+"""A table to learn from, and what a model remembers of the file that it came from."""
 
 import hashlib
 import json
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import asdict, dataclass, field
 from functools import cached_property
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 import pandas as pd
 
 from hspipe.arrays import Array
-from hspipe.data.reading.training_format import TrainingFormat
+from hspipe.data.reading.training_format import NumberFormat, TrainingFormat
 
 
 @dataclass(frozen=True)
@@ -32,17 +30,15 @@ class Origin:
         return {style.name: style.unit for style in styles if style.unit}
 
     def to_dict(self) -> dict[str, Any]:
-        return {
-            "columns": list(self.columns),
-            "target": self.target,
-            "missing": list(self.missing),
-            "writing": self.writing and self.writing.to_dict(),
-        }
+        return asdict(self)
 
     @classmethod
-    def from_dict(cls, stored: Mapping[str, Any]) -> Origin:
+    def from_dict(cls, stored: Mapping[str, Any]) -> Self:
         columns, missing = (tuple(map(str, stored[key])) for key in ("columns", "missing"))
-        writing = TrainingFormat.from_dict(stored["writing"]) if stored.get("writing") else None
+        writing = None
+        if plain := stored.get("writing"):
+            numbers = tuple(NumberFormat(**each) for each in plain["numbers"])
+            writing = TrainingFormat(**{**plain, "numbers": numbers})
         return cls(columns, str(stored["target"]), missing, writing)
 
 

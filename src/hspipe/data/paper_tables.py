@@ -1,7 +1,5 @@
 """The 14 tables of Zheng, Liu, Wang and Pang, as their repository publishes them."""
 
-from __future__ import annotations
-
 import io
 from dataclasses import dataclass
 

@@ -1,10 +1,8 @@
 """How each column was distributed in training, so that later rows can be compared with it."""
 
-from __future__ import annotations
-
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 from dataclasses import asdict, dataclass, replace
-from typing import Any, TypeAlias
+from typing import Any, Self, TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -27,7 +25,7 @@ class NumberProfile:
     magnitudes: tuple[float, ...]  # as `magnitude_quartiles` gives them
 
     @classmethod
-    def of(cls, values: Floats) -> NumberProfile:
+    def of(cls, values: Floats) -> Self:
         known = values[np.isfinite(values)]
         distinct, counts = np.unique(known, return_counts=True)
         below = np.cumsum(np.append(0, counts))
@@ -51,7 +49,7 @@ class CategoryProfile:
     counts: tuple[int, ...]  # for each of `named_categories`
 
     @classmethod
-    def of(cls, column: CategoryColumn, codes: Ints) -> CategoryProfile:
+    def of(cls, column: CategoryColumn, codes: Ints) -> Self:
         unseen, *counts, gaps = np.bincount(codes + 1, minlength=len(named_categories(column)) + 2)
         return cls(int(gaps), int(unseen), tuple(map(int, counts)))
 
@@ -65,7 +63,7 @@ class TableProfile:
     columns: tuple[ColumnProfile, ...]  # in the encoder's order
 
     @classmethod
-    def of(cls, X: Any, encoder: TableEncoder) -> TableProfile:
+    def of(cls, X: Any, encoder: TableEncoder) -> Self:
         rows = sampled(X, encoder)
         columns = (
             CategoryProfile.of(column, values)
@@ -90,14 +88,6 @@ class TableProfile:
             for each in self.columns
         ]
         return {"rows": self.rows, "columns": columns}
-
-    @classmethod
-    def from_dict(cls, stored: Mapping[str, Any]) -> TableProfile:
-        def column(kind: str, **plain: Any) -> ColumnProfile:
-            fields: Any = {k: tuple(v) if isinstance(v, list) else v for k, v in plain.items()}
-            return NumberProfile(**fields) if kind == "number" else CategoryProfile(**fields)
-
-        return cls(stored["rows"], tuple(column(**each) for each in stored["columns"]))
 
 
 def magnitude_quartiles(values: Floats) -> tuple[float, ...]:

@@ -1,8 +1,7 @@
 """Scaling features to mean 0 and variance 1."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass
+from typing import Self
 
 import numpy as np
 
@@ -15,7 +14,7 @@ class Scaling:
     scale: Floats
 
     @classmethod
-    def fit(cls, X: Floats) -> Scaling:
+    def fit(cls, X: Floats) -> Self:
         if (gaps := np.isnan(X)).any():  # each counts as its column's mean
             X = np.where(gaps, np.nansum(X, axis=0) / np.maximum((~gaps).sum(axis=0), 1), X)
         # A constant column must become exactly zero, whatever the rounding in its mean.
@@ -25,7 +24,7 @@ class Scaling:
         return cls(mean, np.where(varies & (spread > 0), spread, 1.0))
 
     @classmethod
-    def identity(cls, n_features: int) -> Scaling:
+    def identity(cls, n_features: int) -> Self:
         return cls(np.zeros(n_features), np.ones(n_features))
 
     def apply(self, X: Floats) -> Floats:

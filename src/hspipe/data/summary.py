@@ -1,7 +1,5 @@
 """Saying what was read."""
 
-from __future__ import annotations
-
 import numpy as np
 import pandas as pd
 

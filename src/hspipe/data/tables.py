@@ -1,7 +1,5 @@
 """A user's file as a table to learn from, or as the columns that a model predicts from."""
 
-from __future__ import annotations
-
 import os
 from collections.abc import Iterable
 from dataclasses import replace
@@ -89,7 +87,7 @@ def read_features(
     `classes` help to notice cells that have slipped into the target's column.
     """
     missing = (*encoder.origin.missing, *map(as_text, options.missing))
-    expected = _expectation(encoder, classes, missing)
+    expected = _expected_schema(encoder, classes, missing)
     table = _with_training_names(read_table(path, options, expected), encoder, expected, options)
     options = replace(options, decimal=options.decimal or table.decimal)
     for name in (*options.numeric, *options.same_unit):
@@ -145,7 +143,7 @@ def _without_remarks(
     return cells[~remarks], Factorized(labels.codes[~remarks], labels.cells)
 
 
-def _expectation(
+def _expected_schema(
     encoder: TableEncoder, classes: Iterable[object], missing: tuple[str, ...]
 ) -> Schema:
     origin, columns = encoder.origin, encoder.columns
@@ -155,7 +153,7 @@ def _expectation(
     # Models of format version 1 show only by their columns' names that there was no header.
     positional = bool(origin.columns) and [*origin.columns] == positional_names(len(origin.columns))
     return Schema(
-        names=tuple(column.name for column in columns),
+        names=tuple(encoder.names),
         target=origin.target,
         medians={name_key(c.name): c.fill for c in columns if isinstance(c, NumberColumn)},
         categories={name_key(n): set(map(value_key, known)) for n, known in categories.items()},
@@ -196,8 +194,8 @@ def _numbers(
     if (writing := encoder.origin.writing) is not None:
         note_missing_numbers(parsed, notices)
         medians = {c.name: c.fill for c in encoder.columns if isinstance(c, NumberColumn)}
-        recall = TrainingFormatParser(writing, options, table.delimiter, medians)
-        return recall.numbers(parsed, remedy, notices, others)
+        parser = TrainingFormatParser(writing, options, table.delimiter, medians)
+        return parser.numbers(parsed, remedy, notices, others)
     values, styles = number_columns(parsed, options, table.delimiter, remedy, notices, others)
     if percents := [style.name for style in styles if style.unit == PERCENT]:
         notices.append(

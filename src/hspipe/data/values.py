@@ -1,7 +1,5 @@
 """Reading a column's values alike, whatever type or spelling they come in."""
 
-from __future__ import annotations
-
 import contextlib
 from collections.abc import Callable, Sequence
 from typing import Any
@@ -70,13 +68,13 @@ def is_narrow(dtype: Any) -> bool:
     return bool(dtype.kind == "f" and _numpy_type(dtype).itemsize < 8)
 
 
-def column_floats(cells: pd.Series[Any]) -> Floats:
+def column_floats(cells: pd.Series) -> Floats:
     """Return a column of numbers as float64, with NaN for gaps."""
     dtype = _numpy_type(cells.dtype) if is_narrow(cells.dtype) else np.float64
     return as_floats(cells.to_numpy(dtype, na_value=np.nan))
 
 
-def as_number_cells(cells: pd.Series[Any]) -> pd.Series[Any]:
+def as_number_cells(cells: pd.Series) -> pd.Series:
     """Prepare a column that must hold numbers, but may store them as objects or booleans."""
     if is_any_real_numeric_dtype(cells):
         return cells
@@ -88,7 +86,7 @@ def as_number_cells(cells: pd.Series[Any]) -> pd.Series[Any]:
     return booleans_as_numbers(cells)
 
 
-def booleans_as_numbers(cells: pd.Series[Any]) -> pd.Series[Any]:
+def booleans_as_numbers(cells: pd.Series) -> pd.Series:
     """Replace True and False, as booleans or as words, by 1 and 0."""
     if not any(as_text(cell).casefold() in _BOOLEANS for cell in cells.dropna().iloc[:100]):
         return cells

@@ -1,7 +1,5 @@
 """A Matplotlib page for drawing text, boxes and shaded cells at fixed positions."""
 
-from __future__ import annotations
-
 import textwrap
 from pathlib import Path
 from typing import IO, Any

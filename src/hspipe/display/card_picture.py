@@ -1,7 +1,5 @@
 """Drawing a scorecard: its tables of points, shaded and laid out in columns."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Sequence
 

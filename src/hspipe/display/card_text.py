@@ -1,7 +1,5 @@
 """Formatting a scorecard's tables of points as lines of text."""
 
-from __future__ import annotations
-
 from collections.abc import Iterator, Sequence
 from itertools import zip_longest
 

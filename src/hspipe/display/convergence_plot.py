@@ -1,7 +1,5 @@
 """Plotting a solve's objective, rates and ε at each iterate."""
 
-from __future__ import annotations
-
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any

@@ -1,7 +1,5 @@
 """Plotting the Pareto frontier of the objective against one bounded rate."""
 
-from __future__ import annotations
-
 import os
 from collections.abc import Iterable, Sequence
 from typing import Any, TypeAlias

@@ -1,7 +1,5 @@
 """Drawing a fitted model, as a table of weights, a scorecard or a tree, to a file or HTML."""
 
-from __future__ import annotations
-
 import base64
 import html
 import io

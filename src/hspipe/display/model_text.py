@@ -1,7 +1,5 @@
 """Describing a fitted model and its results as text, in the training table's names and units."""
 
-from __future__ import annotations
-
 from collections.abc import Iterator, Sequence
 
 from rich.cells import cell_len, set_cell_size

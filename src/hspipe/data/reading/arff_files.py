@@ -1,7 +1,5 @@
 """Reading Weka's ARFF files, which declare the type of each column."""
 
-from __future__ import annotations
-
 import io
 import re
 

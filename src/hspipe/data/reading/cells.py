@@ -1,7 +1,5 @@
 """Normalizing the text of cells and column names, and quoting them in messages."""
 
-from __future__ import annotations
-
 import re
 import unicodedata
 from collections.abc import Collection, Sequence

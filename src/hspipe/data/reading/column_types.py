@@ -1,7 +1,5 @@
 """Inferring a column's type: numbers, categories, or dates and identifiers to set aside."""
 
-from __future__ import annotations
-
 import itertools
 import re
 from collections.abc import Mapping

@@ -1,7 +1,5 @@
 """Detecting whether each column of numbers has a decimal point or a decimal comma."""
 
-from __future__ import annotations
-
 from collections.abc import Collection
 
 from hspipe.data.reading.cells import as_text

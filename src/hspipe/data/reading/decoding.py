@@ -1,7 +1,5 @@
 """Detecting a text file's encoding, and decoding it."""
 
-from __future__ import annotations
-
 import codecs
 import re
 

@@ -1,7 +1,5 @@
 """Splitting CSV or TSV text into cells, with PyArrow or else with the slower csv module."""
 
-from __future__ import annotations
-
 import csv
 import io
 import itertools

@@ -1,7 +1,5 @@
 """Detecting a CSV file's dialect: its delimiter, its quote character and its escapes."""
 
-from __future__ import annotations
-
 import contextlib
 import csv
 import io

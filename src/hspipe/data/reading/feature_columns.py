@@ -1,10 +1,7 @@
 """Converting a training table's cells to feature columns of numbers or categories."""
 
-from __future__ import annotations
-
 from collections import Counter
 from collections.abc import Collection, Iterable, Mapping
-from typing import Any
 
 import pandas as pd
 
@@ -143,8 +140,8 @@ def _kinds(
 
 
 def as_categories(
-    cells: pd.Series[Any], kind: str, options: ReadOptions, notices: list[str]
-) -> pd.Series[Any]:
+    cells: pd.Series, kind: str, options: ReadOptions, notices: list[str]
+) -> pd.Series:
     missing = {"", *map(as_text, options.missing), *(MISSING if kind == CATEGORY else ())}
     texts = distinct_texts(cells)
     _note_missing({str(cells.name): missing.intersection(texts.cells)}, notices)

@@ -1,7 +1,5 @@
 """Reading a file's bytes within the size limit, and decompressing them."""
 
-from __future__ import annotations
-
 import bz2
 import gzip
 import io

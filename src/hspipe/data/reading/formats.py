@@ -1,7 +1,5 @@
 """Reading a user's file: its format is told from the content, and handed to the right reader."""
 
-from __future__ import annotations
-
 import os
 from collections.abc import Sequence
 from dataclasses import replace

@@ -1,10 +1,8 @@
 """The raw rows of a text file or a sheet, before the header and the records are found."""
 
-from __future__ import annotations
-
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, replace
-from typing import NamedTuple
+from typing import NamedTuple, Self
 
 import numpy as np
 import pandas as pd
@@ -32,7 +30,7 @@ class Grid:
     quotes_first_cells: bool = False
 
     @classmethod
-    def of_rows(cls, rows: list[list[object]]) -> Grid:
+    def of_rows(cls, rows: list[list[object]]) -> Self:
         lengths = np.array(list(map(len, rows)), dtype=np.int64)
         width = int(lengths.max(initial=1))
         padded = [row + [""] * (width - len(row)) for row in rows]
@@ -45,10 +43,10 @@ class Grid:
     def numbers(self) -> Ints:
         return self.cells.index.to_numpy()
 
-    def part(self, rows: slice | Bools | Ints) -> Grid:
+    def part(self, rows: slice | Bools | Ints) -> Self:
         return replace(self, cells=self.cells.iloc[rows], lengths=self.lengths[rows])
 
-    def without(self, dropped: Bools) -> Grid:
+    def without(self, dropped: Bools) -> Self:
         return self.part(~dropped) if dropped.any() else self
 
     def rows(self, where: slice | Bools | Ints = slice(SAMPLE_ROWS)) -> list[Row]:

@@ -1,7 +1,5 @@
 """Finding the row where a table starts, and whether that row names the columns."""
 
-from __future__ import annotations
-
 import statistics
 from collections.abc import Collection
 

@@ -1,7 +1,5 @@
 """Detecting misaligned CSV rows: too many cells, too few, or a number split at its comma."""
 
-from __future__ import annotations
-
 import math
 import re
 from collections.abc import Iterator, Sequence

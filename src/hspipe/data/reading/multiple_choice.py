@@ -1,7 +1,5 @@
 """Detecting columns of multiple-choice answers, such as "1,3", which look like decimals."""
 
-from __future__ import annotations
-
 import re
 from collections.abc import Collection, Mapping
 

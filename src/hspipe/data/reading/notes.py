@@ -1,7 +1,5 @@
 """Dropping the rows that are not records: comments, notes, footnotes and extra headers."""
 
-from __future__ import annotations
-
 import re
 from collections.abc import Sequence
 
@@ -74,9 +72,8 @@ def _comments(body: Grid, names: Sequence[object], expected: Schema) -> Bools:
     ]
 
     def is_record(row: Row) -> bool:
-        if expected.is_known(names[0], row.cells[0]) or not (
-            is_comment(row) or len(row.cells) == 1
-        ):
+        may_be_comment = is_comment(row) or len(row.cells) == 1
+        if not may_be_comment or expected.is_known(names[0], row.cells[0]):
             return True
         complete = len(row.cells) >= len(names) and len(row.filled) > 1
         return complete and all(is_number_or_missing(row.cells[at]) for at in numeric)

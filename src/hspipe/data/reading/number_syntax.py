@@ -1,7 +1,5 @@
 """Parsing one number as people write it: 1,234.5 or 1.234,5 or 1 234,5 or (12) or $12 or 12%."""
 
-from __future__ import annotations
-
 import math
 import re
 from decimal import Decimal

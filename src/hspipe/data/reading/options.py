@@ -1,7 +1,5 @@
 """The user's options for reading a table, such as its delimiter and its encoding."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass
 
 from hspipe.errors import InputError, require_choice, require_count

@@ -1,7 +1,5 @@
 """Reading the column types that the Orange toolkit writes into a table's header."""
 
-from __future__ import annotations
-
 import re
 from collections.abc import Sequence
 

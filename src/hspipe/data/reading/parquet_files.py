@@ -1,7 +1,5 @@
 """Reading a Parquet file, or a folder of Parquet parts as Spark and Hive write them."""
 
-from __future__ import annotations
-
 import os
 import re
 from pathlib import Path

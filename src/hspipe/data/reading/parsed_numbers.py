@@ -1,12 +1,9 @@
 """A column parsed as numbers twice: once with a decimal point, and once with a decimal comma."""
 
-from __future__ import annotations
-
 import contextlib
 from collections.abc import Collection
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -25,7 +22,7 @@ from hspipe.errors import InputError
 class ParsedNumbers:
     """A cell "proves" a mark if it is a number only with that mark, as 2.5 is with a point."""
 
-    cells: pd.Series[Any]
+    cells: pd.Series
     missing: Bools
     values: dict[str, Floats]  # for each decimal mark; NaN where a cell is then no number
     units: dict[str, Bools]  # the cells that carry "%", or each currency
@@ -104,7 +101,7 @@ class ParsedNumbers:
         return usual
 
 
-def read_numbers(column: pd.Series[Any], also_missing: Collection[str] = ()) -> ParsedNumbers:
+def read_numbers(column: pd.Series, also_missing: Collection[str] = ()) -> ParsedNumbers:
     """Parse cells that hold text, numbers or both. Cells in `also_missing` count as missing."""
     point, comma, missing, units = _parse_column(column)
     for token in map(as_text, also_missing):
@@ -117,7 +114,7 @@ def read_numbers(column: pd.Series[Any], also_missing: Collection[str] = ()) -> 
     return ParsedNumbers(column, missing, {POINT: point, COMMA: comma}, units)
 
 
-def _parse_column(column: pd.Series[Any]) -> NumberArrays:
+def _parse_column(column: pd.Series) -> NumberArrays:
     if pd.api.types.is_any_real_numeric_dtype(column):
         values = column_floats(column)
         finite = np.where(np.isinf(values), np.nan, values)

@@ -1,7 +1,5 @@
 """Counting a text file's rows as its bytes arrive, to refuse a huge one before it is parsed."""
 
-from __future__ import annotations
-
 import codecs
 import re
 

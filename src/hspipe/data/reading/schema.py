@@ -1,7 +1,5 @@
 """The columns that a file is expected to have, which help to find its header and its records."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field

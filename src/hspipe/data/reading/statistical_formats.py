@@ -1,7 +1,5 @@
 """Reading the data files of SAS, Stata and SPSS, with their value labels and dates."""
 
-from __future__ import annotations
-
 import io
 import re
 from collections.abc import Callable
@@ -62,11 +60,7 @@ def read_statistical(
 
 
 def _takes_labels(
-    name: str,
-    values: list[Any],
-    labels: dict[Any, str],
-    options: ReadOptions,
-    expected: Schema,
+    name: str, values: list[Any], labels: dict[Any, str], options: ReadOptions, expected: Schema
 ) -> bool:
     """A column is read by its labels if all its values have one, or as the model knows it."""
     if expected.median(name) is not None or matching_names(name, options.numeric):

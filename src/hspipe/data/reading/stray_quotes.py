@@ -1,7 +1,5 @@
 """Detecting unbalanced quotes that join several CSV rows into one cell."""
 
-from __future__ import annotations
-
 import re
 from collections.abc import Callable
 from typing import TypeAlias

@@ -1,7 +1,5 @@
 """A table as it was read from a file: named columns of cells, not yet converted."""
 
-from __future__ import annotations
-
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 

@@ -1,7 +1,5 @@
 """Extracting the table from raw rows: its column names, and the rows that are records."""
 
-from __future__ import annotations
-
 import statistics
 from collections.abc import Iterable, Sequence
 from dataclasses import replace

@@ -1,11 +1,8 @@
 """Reading the target column as class labels."""
 
-from __future__ import annotations
-
 import difflib
 import re
 from collections import Counter
-from typing import Any
 from unicodedata import normalize
 
 import numpy as np
@@ -26,7 +23,7 @@ _RARE = 0.1
 
 
 def read_labels(
-    cells: pd.Series[Any], literal: bool, also_missing: tuple[str, ...], notices: list[str]
+    cells: pd.Series, literal: bool, also_missing: tuple[str, ...], notices: list[str]
 ) -> tuple[Bools, Factorized]:
     """Return which rows have a class, and the classes of those rows as tidy text."""
     name, texts = str(cells.name), distinct_texts(cells)
@@ -63,9 +60,8 @@ def as_classes(name: str, texts: Factorized, notices: list[str]) -> Array:
                 f"Class {text!r} has only {counted(count, 'row')}. Is it a misspelt {near[0]!r}?"
             )
     labels = np.array([text if text in counts else "0" for text in texts.cells], dtype=str)
-    return (labels.astype(np.int64) if all(map(_INTEGER.fullmatch, counts)) else labels)[
-        texts.codes
-    ]
+    are_integers = all(map(_INTEGER.fullmatch, counts))
+    return (labels.astype(np.int64) if are_integers else labels)[texts.codes]
 
 
 def _without_exponent(text: str) -> str:

@@ -29,7 +29,7 @@ class Factorized:
     cells: list[Any]
 
     @classmethod
-    def of(cls, column: pd.Series[Any]) -> Factorized:
+    def of(cls, column: pd.Series) -> Factorized:
         if column.dtype == object and pd.api.types.infer_dtype(column) not in ("string", "boolean"):
             # Hashing the cells themselves would take True for 1, and fail on a list.
             seen: dict[tuple[type, str], tuple[int, Any]] = {}
@@ -75,12 +75,11 @@ class Factorized:
         """Return the text of each row, and a missing value for an empty one."""
         filled = np.array(list(map(bool, self.cells)), dtype=bool)
         codes = np.where(filled, np.cumsum(filled) - 1, -1)[self.codes]
-        return pd.Categorical.from_codes(
-            codes, pd.Index([*filter(None, self.cells)]), validate=False
-        )
+        categories = pd.Index([*filter(None, self.cells)])
+        return pd.Categorical.from_codes(codes, categories, validate=False)
 
 
-def distinct_texts(column: pd.Series[Any]) -> Factorized:
+def distinct_texts(column: pd.Series) -> Factorized:
     return Factorized.of(column).mapped(as_text)
 
 
@@ -98,7 +97,7 @@ def repeats(texts: Texts) -> bool:
     return len(texts) > SAMPLE and len(texts[:SAMPLE].unique()) < SAMPLE / 4
 
 
-def arrow_texts(column: pd.Series[Any]) -> Texts | None:
+def arrow_texts(column: pd.Series) -> Texts | None:
     """Return the column as Arrow strings, if it is stored so. A null becomes empty."""
     if getattr(column.dtype, "storage", None) != "pyarrow":
         return None
@@ -118,7 +117,7 @@ def matches(texts: Texts, pattern: str) -> Bools:
     return flags(pc.match_substring_regex(texts, pattern))
 
 
-def containing(column: pd.Series[Any], pattern: str) -> Bools:
+def containing(column: pd.Series, pattern: str) -> Bools:
     """Return where a cell is text that has a match of `pattern`."""
     if (texts := arrow_texts(column)) is not None:
         return matches(texts, pattern)
@@ -126,7 +125,7 @@ def containing(column: pd.Series[Any], pattern: str) -> Bools:
     return matches(pa.array(distinct.cells, pa.string()), pattern)[distinct.codes]
 
 
-def equal_to(column: pd.Series[Any], cell: object) -> Bools:
+def equal_to(column: pd.Series, cell: object) -> Bools:
     return (column == cell).to_numpy(dtype=bool, na_value=False)
 
 

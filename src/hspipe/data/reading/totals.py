@@ -1,7 +1,5 @@
 """Recognizing the rows of totals, subtotals and averages that reports put among the records."""
 
-from __future__ import annotations
-
 import re
 from collections.abc import Sequence
 

@@ -1,12 +1,9 @@
 """The format of a model's training file, and reading a new table's numbers in that format."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Collection, Mapping
-from dataclasses import asdict, dataclass, field
+from dataclasses import dataclass, field
 from decimal import Decimal
-from typing import Any
 
 import numpy as np
 
@@ -38,14 +35,6 @@ class TrainingFormat:
     delimiter: str | None = None
     encoding: str | None = None  # only if the user named it
     numbers: tuple[NumberFormat, ...] = ()
-
-    def to_dict(self) -> dict[str, Any]:
-        return {**asdict(self), "numbers": [asdict(style) for style in self.numbers]}
-
-    @classmethod
-    def from_dict(cls, stored: Mapping[str, Any]) -> TrainingFormat:
-        numbers = tuple(NumberFormat(**style) for style in stored["numbers"])
-        return cls(**{**stored, "numbers": numbers})
 
 
 @dataclass(frozen=True)

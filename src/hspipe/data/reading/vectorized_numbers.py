@@ -136,9 +136,8 @@ def _under_other_mark(texts: Texts, values: Floats) -> Floats:
         first = content.take(starts[:-1], mode="clip")
         digits = np.diff(starts) - 4 - ((first == ord("-")) | (first == ord("+")))
         # Up to three digits, with no leading zero.
-        grouped &= np.abs(values) >= np.array([np.inf, 1, 10, 100, np.inf]).take(
-            digits, mode="clip"
-        )
+        least = np.array([np.inf, 1, 10, 100, np.inf])
+        grouped &= np.abs(values) >= least.take(digits, mode="clip")
         if has_letters:
             grouped[grouped] = ~matches(texts.filter(grouped), "[eE]")
         others[grouped] = np.rint(values[grouped] * 1000)

@@ -1,7 +1,5 @@
 """Choosing a sheet of an Excel workbook, and reading its cells."""
 
-from __future__ import annotations
-
 import io
 import itertools
 import re

@@ -4,7 +4,7 @@ from http.server import BaseHTTPRequestHandler, HTTPServer
 
 import pytest
 
-from hspipe.data import download, paper_tables
+from hspipe.data import paper_tables
 from hspipe.data.datasets import load_dataset
 from hspipe.errors import InputError
 
@@ -25,7 +25,7 @@ class Handler(BaseHTTPRequestHandler):
 
 @pytest.fixture
 def cache(tmp_path, monkeypatch):
-    monkeypatch.setattr(download.platformdirs, "user_cache_path", lambda name: tmp_path / "cache")
+    monkeypatch.setattr(paper_tables.platformdirs, "user_cache_path", lambda name: tmp_path / "cache")
     return tmp_path / "cache" / "tree" / "tiny.csv"
 
 

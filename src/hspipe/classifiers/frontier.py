@@ -35,15 +35,10 @@ class FrontierPoint:
 
 
 def frontier(
-    estimator: FloorClassifier,
-    X: Any,
-    y: Any,
-    target_class: Any = None,
-    floors: Iterable[float] = (),
-    *,
-    along: Rate | Requirement | str | None = None,
+    estimator: FloorClassifier, X: Any, y: Any, target_class: Any = None,
+    floors: Iterable[float] = (), *, along: Rate | Requirement | str | None = None,
     sensitive_features: Any = None,
-) -> list[FrontierPoint]:
+) -> list[FrontierPoint]:  # fmt: skip
     """Fit a copy of `estimator` for each precision floor on `target_class`, or `along` any rate.
 
     With `along`, `floors` holds that rate's bounds. They are caps on a gap, a false-positive rate

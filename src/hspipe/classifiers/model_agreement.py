@@ -12,6 +12,7 @@ from hspipe.fitting.frames import table_columns
 from hspipe.fitting.model import FittedModel
 from hspipe.fitting.recipe import Recipe
 from hspipe.rates.assessment import Assessment
+from hspipe.rates.promise import Promise
 
 
 def require_agreement(model: FittedModel, document: Mapping[str, Any]) -> None:
@@ -26,7 +27,7 @@ def require_agreement(model: FittedModel, document: Mapping[str, Any]) -> None:
     if model.leaves:
         _check_leaves(model)
     if model.promise is not None:
-        _check_promise(model)
+        _check_promise(model, model.promise)
     try:
         require_sound_arguments(model.recipe)
     except InputError as error:
@@ -96,9 +97,8 @@ def _check_leaves(model: FittedModel) -> None:
         raise DamagedModel("leaves", "does not fit the rule and the training rows")
 
 
-def _check_promise(model: FittedModel) -> None:
-    promise, labels = model.promise, model.classes.tolist()
-    assert promise is not None
+def _check_promise(model: FittedModel, promise: Promise) -> None:
+    labels = model.classes.tolist()
     if len(promise.shifts) not in (0, len(labels)):
         raise DamagedModel("promise.shifts", f"does not fit {len(labels)} classes")
     if promise.calibration_rows > model.training.rows:

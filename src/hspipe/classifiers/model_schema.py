@@ -1,5 +1,6 @@
-"""The shape of a model file, which is checked whole before any of it is used.
+"""The pydantic schema of a model file, which is checked whole before any of it is used.
 
+A class whose name ends in a number is a part as that version of the format has it.
 A new key goes into `_Version3`. A family's rule and arguments need nothing here: they are taken
 from `Rule.stored_types` and from the family's own fields. `model_agreement.py` compares the parts.
 """
@@ -99,29 +100,29 @@ class _StoredCategories(_Part):
         return fill
 
 
-class _StoredStyle(_ClosedPart):
+class _StoredNumberFormat(_ClosedPart):
     name: str
     decimal: Literal[".", ","] | None
     unit: str
 
 
-class _StoredWriting(_ClosedPart):
+class _StoredTrainingFormat(_ClosedPart):
     has_header: bool
     has_row_names: bool
     delimiter: Annotated[str, Field(pattern=r'^[^"\r\n]$')] | None
     encoding: str | None
-    numbers: list[_StoredStyle]
+    numbers: list[_StoredNumberFormat]
 
 
 class _Origin1(_Part):
     columns: _Names
     target: str
     missing: list[str]
-    writing: _StoredWriting | None = None
+    writing: _StoredTrainingFormat | None = None
 
 
 class _Origin2(_Origin1):
-    writing: _StoredWriting | None = Field()
+    writing: _StoredTrainingFormat | None = Field()
 
 
 class _Encoder1(_Part):
@@ -154,14 +155,14 @@ class _PromisedClass(_Part):
     threshold: NonNegativeFloat
 
 
-class _StoredPromise(_Part):
+class _Promise1(_Part):
     confidence: _Confidence
     calibration_rows: Annotated[_Count, Field(gt=0)]
     has_recall_floors: bool
     classes: Annotated[list[_PromisedClass], Field(min_length=1)]
 
 
-class _Promise2(_StoredPromise):
+class _Promise2(_Promise1):
     classes: list[_PromisedClass]
     others: list[str]
     shifts: list[float]
@@ -195,7 +196,7 @@ class _StoredCounts(_Part):
     recall: _Share
 
 
-class _StoredFloor(_Part):
+class _Floor1(_Part):
     label: _Label
     kind: Literal["precision", "recall"]
     floor: _Share
@@ -215,7 +216,7 @@ class _StoredFloor(_Part):
         return self
 
 
-class _Floor2(_StoredFloor):
+class _Floor2(_Floor1):
     kind: Literal[*SHARES]  # type: ignore[valid-type]
     label: _Label | None  # type: ignore[assignment]
     cap: bool
@@ -234,16 +235,16 @@ class _Floor2(_StoredFloor):
         return self
 
 
-class _StoredTraining(_Part):
+class _Training1(_Part):
     rows: _Count
     accuracy: _Share
     objective: _Share
     abstained: _Count
     classes: list[_StoredCounts]
-    floors: list[_StoredFloor]
+    floors: list[_Floor1]
 
 
-class _Training2(_StoredTraining):
+class _Training2(_Training1):
     objective: float
     floors: list[_Floor2]  # type: ignore[assignment]
 
@@ -323,8 +324,8 @@ class _Version1(_Part):
     encoder: _Encoder1 | None
     scaling: _StoredScaling
     norm_bound: PositiveFloat
-    promise: _StoredPromise | None
-    training: _StoredTraining
+    promise: _Promise1 | None
+    training: _Training1
     shortfall: str | None
 
 

@@ -83,9 +83,6 @@ class SolveResult:
         ran = len(self.iterates) > 1
         return f"{text}; {'the method found nothing better' if ran else 'no subproblem ran'}."
 
-    def named(self, name: str) -> str:
-        return name if self.floor is None else f"{name} floor {self.floor:g}"
-
     def save_model(self, folder: Path) -> Path:
         """Name the file so that a model which misses its floors is never taken for a success."""
         name = "model.json" if self.floor is None else f"model-{self.floor}.json"
@@ -106,7 +103,8 @@ class FoldResult:
 
     @property
     def name(self) -> str:
-        return self.solved.named(f"fold {self.fold}")
+        floor = self.solved.floor
+        return f"fold {self.fold}" + ("" if floor is None else f" floor {floor:g}")
 
     @property
     def warnings(self) -> list[str]:

@@ -1,13 +1,21 @@
-"""The 14 tables of Zheng, Liu, Wang and Pang, as their repository publishes them."""
+"""The 14 tables of Zheng, Liu, Wang and Pang: each is downloaded once, and checked by its hash."""
 
+import contextlib
+import hashlib
+import http.client
 import io
+import os
+import urllib.request
 from dataclasses import dataclass
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
+import platformdirs
 
-from hspipe.data.download import fetch
 from hspipe.data.labelled import LabelledTable
+from hspipe.errors import InputError
+from hspipe.files import replacing
 
 REPOSITORY = "zhengke1111/HSCOP_classification"
 ADDRESS = f"https://raw.githubusercontent.com/{REPOSITORY}/1f8070c1623b8e8ca6af9cdf3ed29856ed09f7cd"
@@ -22,6 +30,9 @@ _SPECIES = (
     "Polynemus paradiseus", "Sillaginopsis panijus", "Otolithoides pama", "Puntius lateristriga",
     "Coilia dussumieri",
 )  # fmt: skip
+DATA_DIR_VARIABLE = "HSPIPE_DATA_DIR"
+_TIMEOUT_SECONDS = 30
+_MOST_BYTES = 50_000_000
 
 
 @dataclass(frozen=True)
@@ -102,7 +113,7 @@ TABLES = {
 def load_paper_table(name: str) -> LabelledTable:
     table, family = TABLES[name], name.partition("/")[0]
     address = f"{ADDRESS}/{_FOLDERS[family]}/{table.stem}.csv"
-    content = fetch(f"{family}/{table.stem}.csv", address, table.sha256)
+    content = _fetch(f"{family}/{table.stem}.csv", address, table.sha256)
     frame = pd.read_csv(io.BytesIO(content), dtype=object)  # as text, to be converted exactly
     complete = frame.dropna().reset_index(drop=True)
     values = complete.pop(table.target)
@@ -118,3 +129,50 @@ def load_paper_table(name: str) -> LabelledTable:
         notices=(f"Dropped {dropped} rows with an empty cell.",) if dropped else (),
         credit=f"{table.source}; as prepared by Zheng, Liu, Wang and Pang, github.com/{REPOSITORY}",
     )
+
+
+def _fetch(name: str, address: str, sha256: str) -> bytes:
+    """Return the file from HSPIPE_DATA_DIR if that is set, else from the cache or `address`."""
+    if folder := os.environ.get(DATA_DIR_VARIABLE):
+        return _read_local_copy(Path(folder).expanduser() / name, address, sha256)
+    cached = platformdirs.user_cache_path("hspipe") / name
+    with contextlib.suppress(OSError):
+        if _matches(content := cached.read_bytes(), sha256):
+            return content
+    content = _download(name, address, sha256)
+    # A cache that cannot be written costs only another download.
+    with contextlib.suppress(OSError), replacing(cached) as scratch:
+        scratch.write_bytes(content)
+    return content
+
+
+def _read_local_copy(path: Path, address: str, sha256: str) -> bytes:
+    remedy = f"Put {address} there, or unset {DATA_DIR_VARIABLE} to download it."
+    try:
+        content = path.read_bytes()
+    except OSError as error:
+        raise InputError(f"Cannot read {path}: {error.strerror}. {remedy}") from error
+    if not _matches(content, sha256):
+        raise InputError(f"{path} has the wrong SHA-256 checksum. {remedy}")
+    return content
+
+
+def _download(name: str, address: str, sha256: str) -> bytes:
+    try:
+        with urllib.request.urlopen(address, timeout=_TIMEOUT_SECONDS) as response:
+            content: bytes = response.read(_MOST_BYTES)
+            cut_short = bool(response.length)  # the bytes promised and not yet read
+    except (OSError, http.client.HTTPException) as error:
+        cause = str(error)
+    else:
+        if _matches(content, sha256):
+            return content
+        cause = "the connection was cut" if cut_short else "the SHA-256 checksum is wrong"
+    raise InputError(
+        f"Cannot download {address}: {cause}. With no network, set {DATA_DIR_VARIABLE} to a"
+        f" folder that holds the file as {name}."
+    )
+
+
+def _matches(content: bytes, sha256: str) -> bool:
+    return hashlib.sha256(content).hexdigest() == sha256

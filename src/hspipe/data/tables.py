@@ -36,11 +36,9 @@ __all__ = ["LabelledTable", "ReadOptions", "Table", "read_features", "read_label
 
 
 def read_labelled(
-    path: str | os.PathLike[str],
-    target: str,
-    options: ReadOptions = DETECT,
+    path: str | os.PathLike[str], target: str, options: ReadOptions = DETECT,
     groups: Iterable[str] = (),
-) -> LabelledTable:
+) -> LabelledTable:  # fmt: skip
     """Read a table to learn from. Rows with no class are dropped.
 
     The columns that `groups` names are kept, also where they are ignored or set aside as features.
@@ -76,11 +74,9 @@ def read_labelled(
 
 
 def read_features(
-    path: str | os.PathLike[str],
-    encoder: TableEncoder,
-    options: ReadOptions = DETECT,
+    path: str | os.PathLike[str], encoder: TableEncoder, options: ReadOptions = DETECT,
     classes: Iterable[object] = (),
-) -> tuple[Table, pd.DataFrame]:
+) -> tuple[Table, pd.DataFrame]:  # fmt: skip
     """Read a table to predict for. Return it, and the columns that `encoder` needs.
 
     Each column is read as it was written in training, whatever it looks like here. The model's
@@ -183,12 +179,9 @@ def _with_training_names(
 
 
 def _numbers(
-    parsed: list[ParsedNumbers],
-    encoder: TableEncoder,
-    table: Table,
-    options: ReadOptions,
+    parsed: list[ParsedNumbers], encoder: TableEncoder, table: Table, options: ReadOptions,
     notices: list[str],
-) -> dict[str, Floats]:
+) -> dict[str, Floats]:  # fmt: skip
     remedy = "Correct it, or pass --missing with it if it means a missing value."
     others = encoder.unused_numbers(encoder.present(table.cells))
     if (writing := encoder.origin.writing) is not None:

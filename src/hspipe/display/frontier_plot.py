@@ -28,14 +28,9 @@ def non_dominated(points: Iterable[PlotPoint], signs: PlotPoint = (1, 1)) -> lis
 
 
 def plot_front(
-    axes: Axes,
-    points: Sequence[PlotPoint],
-    *,
-    label: str,
-    colour: str,
-    marker: str = "o",
+    axes: Axes, points: Sequence[PlotPoint], *, label: str, colour: str, marker: str = "o",
     signs: PlotPoint = (1, 1),
-) -> None:
+) -> None:  # fmt: skip
     """Join the non-dominated points, and show the others faintly."""
     if not points:
         return
@@ -45,13 +40,10 @@ def plot_front(
 
 
 def draw_frontier(
-    path: str | os.PathLike[str],
-    varied: Requirement,
-    spec: Specification | None,
-    training: Sequence[tuple[float, PlotPoint]],
-    test: Sequence[tuple[float, PlotPoint]] = (),
+    path: str | os.PathLike[str], varied: Requirement, spec: Specification | None,
+    training: Sequence[tuple[float, PlotPoint]], test: Sequence[tuple[float, PlotPoint]] = (),
     unmet: Sequence[float] = (),
-) -> None:
+) -> None:  # fmt: skip
     """Save points, each with its bound, as a picture in the format that the suffix names."""
     figure = Figure(figsize=(6.4, 4.4), layout="constrained")
     axes, word = figure.subplots(), "cap" if varied.cap else "floor"

@@ -2,14 +2,18 @@
 
 import itertools
 import re
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 
 import numpy as np
 import pandas as pd
 
 from hspipe.data.reading.cells import MISSING, UNNAMED, as_text, counted, quoted
-from hspipe.data.reading.parsed_numbers import ParsedNumbers
+from hspipe.data.reading.number_syntax import COMMA, POINT
+from hspipe.data.reading.options import ReadOptions
+from hspipe.data.reading.parsed_numbers import ParsedNumbers, read_numbers
+from hspipe.data.reading.table import Table
 from hspipe.data.reading.text_arrays import Factorized, distinct_texts
+from hspipe.errors import InputError
 
 NUMBER, CATEGORY, VERBATIM = "number", "category", "literal"
 TEXT = "text"  # what a file may declare: categories or free text, but no numbers
@@ -44,6 +48,42 @@ _MEASURE = re.compile(r"(?<![a-z])(?:days?|months?|years?|age|count|cnt|amount|a
 _PADDED = re.compile(r"0\d+")
 FEW = 12  # this many different values can be a list of categories, numbers or not
 _SAMPLE = 1000
+_LIST = re.compile(r"(?:0|[1-9]\d?)(?:, ?(?:0|[1-9]\d?))*")
+_QUARTERS = {25, 5, 75}
+_FIRST_ROWS = 100
+
+
+def infer_types(
+    table: Table, forced: Mapping[str, str], options: ReadOptions, notices: list[str]
+) -> tuple[dict[str, str], dict[str, ParsedNumbers]]:
+    """Return each column's type, and the columns that were parsed as numbers to find it."""
+    names = list(table.cells.columns)
+    found = {name: forced.get(name) or table.declared.get(name, "") for name in names}
+    columns = {
+        name: read_numbers(table.cells[name], options.missing)
+        for name in names
+        if found[name] in ("", NUMBER, TEXT)
+    }
+    answers = {name: _answer_counts(columns[name]) for name in columns if not found[name]}
+    marks = {
+        parsed.proven_mark
+        for name, parsed in columns.items()
+        if not answers.get(name) and parsed.is_numeric
+    }
+    if options.decimal:
+        marks = {options.decimal_mark}
+    for name, parsed in columns.items():
+        if answers.get(name) and _holds_choices(name, answers[name], marks, table.delimiter):
+            found[name] = CATEGORY
+            example = next(text for text in answers[name] if "," in text)
+            notices.append(
+                f"Column {name!r} has lists of choices like {example!r}, and was read as"
+                " categories (--numeric reads it as numbers)."
+            )
+        elif name not in forced:
+            is_first = name == names[0] and len(names) > 1
+            found[name] = infer_type(parsed, found[name] or None, is_first, notices)
+    return found, columns
 
 
 def infer_type(
@@ -146,3 +186,52 @@ def _is_identifier_name(name: str) -> bool:
     words = re.sub("(?<=[a-z])(?=[A-Z])", " ", name).lower()
     inside = _ID_INSIDE_NAME.search(name) and not _MEASURE.search(words)
     return bool(inside or _IDENTIFIER_NAME.search(name))
+
+
+def _answer_counts(column: ParsedNumbers) -> dict[str, int]:
+    """Count the cells if all are multiple-choice answers, and some list several, as "1,3" does."""
+    if column.is_numeric and not column.proving(COMMA).any():
+        return {}
+    counts: dict[str, int] = {}
+    for rows in (_FIRST_ROWS, None):  # the first rows rule out nearly every column
+        counts = distinct_texts(column.cells.iloc[:rows]).part(~column.missing[:rows]).counts()
+        if not all(map(_is_answer, counts)):
+            return {}
+    return counts if any(COMMA in text for text in counts) else {}
+
+
+def _holds_choices(
+    name: str, counts: Mapping[str, int], other_marks: Collection[str | None], delimiter: str | None
+) -> bool:
+    """Decide for a column that has `_answer_counts`, given the marks of the other columns."""
+    if any(text.count(COMMA) > 1 or " " in text for text in counts):
+        return True
+    answers = list(map(_picks, counts))
+    pairs = [picks for picks in answers if len(picks) == 2]
+    alone = {picks[0] for picks in answers if len(picks) == 1}
+    all_alone = alone.issuperset(pick for pair in pairs for pick in pair)
+    repeats = len(counts) <= sum(counts.values()) / 2
+    if POINT in other_marks and COMMA not in other_marks:
+        # One cell with a comma among many numbers is more likely a slip than an answer.
+        listed = sum(count for text, count in counts.items() if COMMA in text)
+        return all_alone or (repeats and listed > 1 and all(first for first, _ in pairs))
+    ordered = all(0 < first < second <= 20 for first, second in pairs)
+    if _QUARTERS.issuperset(second for _, second in pairs):
+        return False
+    if not (all_alone or (ordered and (repeats or len(pairs) >= 8))):
+        return False
+    if COMMA in other_marks or delimiter == ";":
+        example = next(text for text in counts if COMMA in text)
+        raise InputError(
+            f"Column {name!r} holds cells like {example!r}, which may be decimals or lists of"
+            f" choices. Pass --numeric {name!r} or --text {name!r}."
+        )
+    return True
+
+
+def _is_answer(text: str) -> bool:
+    return bool(_LIST.fullmatch(text)) and len(set(_picks(text))) == text.count(COMMA) + 1
+
+
+def _picks(text: str) -> list[int]:
+    return list(map(int, text.split(COMMA)))

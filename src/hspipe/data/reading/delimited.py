@@ -1,11 +1,14 @@
-"""Splitting CSV or TSV text into cells, with PyArrow or else with the slower csv module."""
+"""Splitting CSV or TSV text into cells, with PyArrow or else with the slower csv module.
+
+A stray quote that joins several rows into one cell is refused.
+"""
 
 import csv
 import io
 import itertools
 import re
-from collections.abc import Iterable, Iterator
-from typing import Any, NamedTuple
+from collections.abc import Callable, Iterable, Iterator
+from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -14,6 +17,7 @@ import pyarrow.csv
 
 from hspipe.arrays import Ints
 from hspipe.data import limits
+from hspipe.data.reading.cells import as_text, listed_rows
 from hspipe.data.reading.dialects import (
     DECLARED_DELIMITER,
     Dialect,
@@ -21,9 +25,9 @@ from hspipe.data.reading.dialects import (
     with_plain_header,
 )
 from hspipe.data.reading.grid import Grid
+from hspipe.data.reading.number_syntax import is_number, is_number_or_missing
 from hspipe.data.reading.options import ReadOptions
 from hspipe.data.reading.schema import Schema
-from hspipe.data.reading.stray_quotes import MultilineRecord, check_multiline_records
 from hspipe.data.reading.text_arrays import (
     Texts,
     as_column,
@@ -36,6 +40,8 @@ from hspipe.errors import InputError
 
 _BATCH = 10_000
 _MOST_ODD_ROWS = 10_000
+_SHORT = 3  # so few lines can have a row's number of delimiters by chance
+_MultilineRecord: TypeAlias = tuple[int, list[str]]  # a row's number, and its lines
 
 
 class _Block(NamedTuple):
@@ -49,7 +55,7 @@ def split_cells(text: str, options: ReadOptions, expected: Schema, notices: list
     limits.require_size(0, dialect.width)
     if declared := DECLARED_DELIMITER.match(text):
         text = "\n" + text[declared.end() :]
-    multiline: list[MultilineRecord] = []
+    multiline: list[_MultilineRecord] = []
     block = _split_with_arrow(text, dialect) or _split_with_csv(text, dialect, multiline)
     tidy = _without_single_quotes if options.quote is None and dialect.quote == '"' else normalized
     columns = [as_column(column, tidy) for column in block.columns]
@@ -58,7 +64,7 @@ def split_cells(text: str, options: ReadOptions, expected: Schema, notices: list
     last_line = re.split(r"[\r\n]", text[-100_000:].rstrip())[-1]
     grid = Grid(cells, block.lengths, dialect.delimiter, last_line.startswith('"'))
     if multiline and options.quote is None:
-        check_multiline_records(multiline, grid, dialect, notices)
+        _check_multiline_records(multiline, grid, dialect, notices)
     return grid
 
 
@@ -107,7 +113,7 @@ def _arrow_table(text: str, dialect: Dialect, on_odd_row: Any) -> Any:
     )
 
 
-def _split_with_csv(text: str, dialect: Dialect, multiline: list[MultilineRecord]) -> _Block:
+def _split_with_csv(text: str, dialect: Dialect, multiline: list[_MultilineRecord]) -> _Block:
     try:
         return _stacked(_records(text, dialect, multiline, strict=True))
     except InputError as error:
@@ -120,7 +126,7 @@ def _split_with_csv(text: str, dialect: Dialect, multiline: list[MultilineRecord
 
 
 def _records(
-    text: str, dialect: Dialect, multiline: list[MultilineRecord], strict: bool
+    text: str, dialect: Dialect, multiline: list[_MultilineRecord], strict: bool
 ) -> Iterator[list[str]]:
     """Yield the rows, and note in `multiline` those that take several lines."""
     taken: list[str] = []
@@ -178,3 +184,50 @@ def _without_single_quotes(texts: Texts) -> Texts:
     if not (bytes_of(texts) == ord("'")).any():
         return texts
     return changed_where(texts, matches(texts, "^'[^']*'$"), lambda text: text[1:-1].strip())
+
+
+def _check_multiline_records(
+    records: list[_MultilineRecord], grid: Grid, dialect: Dialect, notices: list[str]
+) -> None:
+    """Refuse a row whose lines look like rows of their own."""
+    sample = [row.cells for row in grid.rows() if len(row.cells) == dialect.width][1:]
+    columns = [[as_text(row[at]) for row in sample if row[at]] for at in range(dialect.width)]
+    numeric = [sum(map(is_number, column)) > 0.8 * len(column) for column in columns]
+    known = [set(column) if len(set(column)) <= len(column) / 2 else set() for column in columns]
+    split, doubtful = _splitter(dialect), []
+
+    def is_row(cells: list[str], few_lines: bool) -> bool:
+        return all(
+            is_number_or_missing(cell) if numbers else not (few_lines and seen) or cell in seen
+            for cell, numbers, seen in zip(cells, numeric, known, strict=True)
+            if cell and dialect.quote not in cell
+        )
+
+    for number, lines in records:
+        split_lines = [split(line) for line in lines if line.strip()]
+        whole = [cells for cells in split_lines if len(cells) == dialect.width]
+        if len(whole) < 2 or len(whole) <= len(split_lines) / 2:
+            continue
+        rows = sum(is_row(cells, len(split_lines) <= _SHORT) for cells in whole)
+        if rows > len(split_lines) / 2:
+            raise InputError(
+                f"A quote in row {number} is closed only in row {number + len(lines) - 1}, and the"
+                " lines it takes in look like rows. Pass --quote none if quotes are ordinary"
+                " characters in this file, or --quote double if that is one cell."
+            )
+        doubtful.append(number)
+    if doubtful:
+        notices.append(
+            f"A quoted cell takes several lines in {listed_rows(doubtful)}. If those lines are rows"
+            " of their own, pass --quote none."
+        )
+
+
+def _splitter(dialect: Dialect) -> Callable[[str], list[str]]:
+    """Split one line, where a quote that does not enclose a cell is an ordinary character."""
+    quote, end = dialect.quote, re.escape(dialect.delimiter)
+    enclosed = rf" *{quote}((?:[^{quote}]|{quote * 2})*+){quote} *"
+    cell = re.compile(rf"(?:{enclosed}| *([^{end}]*))(?:{end})")
+    return lambda line: [
+        as_text(inside or bare) for inside, bare in cell.findall(line.strip(" \n") + end[-1])
+    ]

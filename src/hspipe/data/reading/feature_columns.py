@@ -10,7 +10,6 @@ from hspipe.data.reading import column_types
 from hspipe.data.reading.cells import MISSING, as_text, quoted, value_key
 from hspipe.data.reading.column_types import CATEGORY, NUMBER, VERBATIM
 from hspipe.data.reading.decimal_marks import detect_marks
-from hspipe.data.reading.multiple_choice import answer_counts, holds_choices
 from hspipe.data.reading.number_syntax import POINT
 from hspipe.data.reading.options import DETECT, ReadOptions
 from hspipe.data.reading.parsed_numbers import ParsedNumbers, read_numbers
@@ -29,7 +28,7 @@ def typed_features(
 ) -> tuple[pd.DataFrame, tuple[NumberFormat, ...]]:
     """Return numbers as floats and categories as text, and how the numbers were written."""
     cells = table.cells
-    found, columns = _kinds(table, forced, options, notices)
+    found, columns = column_types.infer_types(table, forced, options, notices)
     numeric = [columns[name] for name, kind in found.items() if kind == NUMBER]
     numbers, styles = number_columns(numeric, options, table.delimiter, _REMEDY, notices)
     for why in column_types.SET_ASIDE:
@@ -72,13 +71,9 @@ def typed_frame(
 
 
 def number_columns(
-    columns: Collection[ParsedNumbers],
-    options: ReadOptions,
-    delimiter: str | None,
-    remedy: str,
-    notices: list[str],
-    others: Collection[ParsedNumbers] = (),
-) -> tuple[dict[str, Floats], tuple[NumberFormat, ...]]:
+    columns: Collection[ParsedNumbers], options: ReadOptions, delimiter: str | None, remedy: str,
+    notices: list[str], others: Collection[ParsedNumbers] = (),
+) -> tuple[dict[str, Floats], tuple[NumberFormat, ...]]:  # fmt: skip
     """Return the values of columns that must hold numbers, judging by them and `others` alone."""
     marks = {parsed.name: options.decimal_mark for parsed in columns}
     if not options.decimal:
@@ -105,38 +100,6 @@ def merge_spellings(name: str, texts: Factorized, notices: list[str]) -> Factori
         " (--text keeps them apart)."
     )
     return texts.mapped(lambda text: usual.get(text, text))
-
-
-def _kinds(
-    table: Table, forced: Mapping[str, str], options: ReadOptions, notices: list[str]
-) -> tuple[dict[str, str], dict[str, ParsedNumbers]]:
-    names = list(table.cells.columns)
-    found = {name: forced.get(name) or table.declared.get(name, "") for name in names}
-    columns = {
-        name: read_numbers(table.cells[name], options.missing)
-        for name in names
-        if found[name] in ("", NUMBER, column_types.TEXT)
-    }
-    answers = {name: answer_counts(columns[name]) for name in columns if not found[name]}
-    marks = {
-        parsed.proven_mark
-        for name, parsed in columns.items()
-        if not answers.get(name) and parsed.is_numeric
-    }
-    if options.decimal:
-        marks = {options.decimal_mark}
-    for name, parsed in columns.items():
-        if answers.get(name) and holds_choices(name, answers[name], marks, table.delimiter):
-            found[name] = CATEGORY
-            example = next(text for text in answers[name] if "," in text)
-            notices.append(
-                f"Column {name!r} has lists of choices like {example!r}, and was read as"
-                " categories (--numeric reads it as numbers)."
-            )
-        elif name not in forced:
-            is_first = name == names[0] and len(names) > 1
-            found[name] = column_types.infer_type(parsed, found[name] or None, is_first, notices)
-    return found, columns
 
 
 def as_categories(

@@ -75,12 +75,9 @@ class TrainingFormatParser:
         return found
 
     def _mark(
-        self,
-        column: ParsedNumbers,
-        style: NumberFormat,
-        new: Collection[str | None],
+        self, column: ParsedNumbers, style: NumberFormat, new: Collection[str | None],
         proven: set[str],
-    ) -> str:
+    ) -> str:  # fmt: skip
         own = [mark for mark in _MARK_NAMES if column.proving(mark).any()]
         if len(own) > 1:  # the cells with the other mark are then reported as no numbers
             return style.decimal or column.proven_mark or POINT

@@ -40,7 +40,7 @@ class Scorer:
     @without_autologging()
     def cross_fitted(
         self, X: Any, y: Array, weight: Floats | None, folds: Folds, n_jobs: int | None
-    ) -> tuple[Self, Floats]:
+    ) -> tuple["Scorer", Floats]:
         """Fit on all rows that have a fold, and score each row by a fit that has not seen it."""
         features = self._features(X)
         passed = weight if weight is not None and inspection.takes_weights(self.estimator) else None

@@ -91,9 +91,8 @@ def test_stray_rows_with_no_group_are_named_and_many_are_a_group():
 
 @pytest.mark.parametrize(("tightening", "kept"), [(0.01, True), (0.28, False)])
 def test_tightening_is_given_up_where_it_costs_much_accuracy(monkeypatch, tightening, kept):
-    chosen = Selection(
-        Candidate("search"), Plan(norm_bound=100, tightening=[tightening, 0.0]), validated=True
-    )
+    plan = Plan(norm_bound=100.0, tightening=[tightening, 0.0])
+    chosen = Selection(Candidate("search"), plan, validated=True)
     monkeypatch.setattr(procedure, "select", lambda *_: chosen)
     X, y = claims(900)
     model = hs.ScoreClassifier(min_precision={"fraud": 0.63}, **QUICK).fit(X, y)

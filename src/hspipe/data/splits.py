@@ -49,8 +49,10 @@ class Splitter:
         return Splitter(self.strata[rows])
 
     def folds(self, count: int, random: np.random.Generator) -> list[Split]:
-        """Test each row once. With fewer rows than `count`, there are fewer folds."""
-        shuffled = random.permutation(len(self.strata))
+        return self.deal(count, random.permutation(len(self.strata)))
+
+    def deal(self, count: int, shuffled: Ints) -> list[Split]:
+        """Deal each stratum's rows to the folds in turn. There are no more folds than rows."""
         dealt = shuffled[np.argsort(self.strata[shuffled], kind="stable")]
         tests = (dealt[fold::count] for fold in range(min(count, len(dealt))))
         return [Split(np.delete(np.arange(len(dealt)), test), test) for test in tests]

@@ -20,17 +20,18 @@ class Scored(NamedTuple):
 
 def placed_offsets(
     samples: Sequence[Scored], objective: ExpectedObjective | None = None, *, least: bool = False,
-    whole: bool = False, passes: int = 8,
+    whole: bool = False, passes: int = 8, classes: Sequence[int] = (),
 ) -> Floats:  # fmt: skip
     """Return offsets that meet the requirements on each of the `samples`, or come nearest.
 
     They maximize `objective` on the last sample, by default on its labels. With `least` they are
     as small as they can be instead. With `whole` the scores and the offsets are whole numbers.
+    Only `classes` move, by default those whose predictions are counted.
     """
     last = samples[-1].rates
     offsets = np.zeros(len(last.spec.labels))
     bound = np.any([each.rates.conditions.coefs.any(axis=(0, 1)) for each in samples], axis=0)
-    movable = np.flatnonzero(bound if least else bound | last.gains()[0].any(axis=0))
+    movable = classes or np.flatnonzero(bound if least else bound | last.gains()[0].any(axis=0))
     objective = None if least else objective or ExpectedObjective.of(last)
     for _ in range(passes):
         before = offsets.copy()

@@ -125,7 +125,9 @@ class SizePath:
     def _blank_drafts(self, budget: Budget) -> list[Draft]:
         """Return an empty draft for each fold and then for all rows, with its teacher's targets."""
         every, doubtful, labels = self.rows, self.doubtful, self.labels
-        splits = self.splitter.folds(6 if len(every) <= 10_000 else 4, self.random)
+        # Any other way to shuffle would change the card that a seed gives.
+        shuffled = np.argsort(self.random.random(len(every)))
+        splits = self.splitter.deal(6 if len(every) <= 10_000 else 4, shuffled)
         trained = (np.bincount(split.train, minlength=len(every)) for split in splits)
         losses = [replace(labels, weights=labels.weights * each) for each in trained]
 

@@ -1,7 +1,5 @@
 """The errors that users see, and the checks that several packages share."""
 
-from __future__ import annotations
-
 import difflib
 import math
 from collections.abc import Iterable

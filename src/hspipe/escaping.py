@@ -1,6 +1,4 @@
-"""Keeping users' text as text, wherever it is shown or stored. For HTML, use `html.escape`."""
-
-from __future__ import annotations
+"""Escaping users' text for terminals, plots, CSV and file names. For HTML, use `html.escape`."""
 
 import hashlib
 import re

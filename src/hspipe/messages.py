@@ -1,4 +1,4 @@
-"""The library only logs. A command chooses the function that shows INFO and above."""
+"""Where the library's log messages go: a command chooses the function that shows INFO and above."""
 
 import logging
 from collections.abc import Callable, Iterator

@@ -1,0 +1,33 @@
+"""The public names for editors and type checkers, which cannot follow the lazy imports."""
+
+from hspipe.classifiers.estimators import ScorecardClassifier as ScorecardClassifier
+from hspipe.classifiers.estimators import ScoreClassifier as ScoreClassifier
+from hspipe.classifiers.estimators import TreeClassifier as TreeClassifier
+from hspipe.classifiers.estimators import load as load
+from hspipe.classifiers.frontier import frontier as frontier
+from hspipe.classifiers.wrapping.estimator import ConstrainedClassifier as ConstrainedClassifier
+from hspipe.errors import FloorsNotMet as FloorsNotMet
+from hspipe.methods.settings import MethodSettings as MethodSettings
+from hspipe.milp.program import SolverSettings as SolverSettings
+from hspipe.modelling.functions import all as all
+from hspipe.modelling.functions import any as any
+from hspipe.modelling.functions import concatenate as concatenate
+from hspipe.modelling.functions import maximum as maximum
+from hspipe.modelling.functions import minimum as minimum
+from hspipe.modelling.functions import norm1 as norm1
+from hspipe.modelling.functions import step as step
+from hspipe.modelling.functions import sum_squares as sum_squares
+from hspipe.modelling.problem import Problem as Problem
+from hspipe.modelling.variable import Variable as Variable
+from hspipe.rates.language import accuracy as accuracy
+from hspipe.rates.language import balanced_accuracy as balanced_accuracy
+from hspipe.rates.language import cost as cost
+from hspipe.rates.language import f1 as f1
+from hspipe.rates.language import false_positive_rate as false_positive_rate
+from hspipe.rates.language import fbeta as fbeta
+from hspipe.rates.language import gap as gap
+from hspipe.rates.language import precision as precision
+from hspipe.rates.language import recall as recall
+from hspipe.rates.language import selection_rate as selection_rate
+from hspipe.tracking.automatic import autolog as autolog
+from hspipe.version import __version__ as __version__

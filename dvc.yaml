@@ -38,7 +38,6 @@ stages:
       - src/hspipe/stages/__init__.py
       - src/hspipe/stages/__main__.py
       - src/hspipe/stages/ingest.py
-      - src/hspipe/stages/source.py
       - src/hspipe/tracking/__init__.py
       - src/hspipe/tracking/names.py
       - src/hspipe/tracking/settings.py
@@ -71,7 +70,6 @@ stages:
       - src/hspipe/stages/__init__.py
       - src/hspipe/stages/__main__.py
       - src/hspipe/stages/ingest.py
-      - src/hspipe/stages/source.py
       - src/hspipe/tracking/__init__.py
       - src/hspipe/tracking/names.py
       - src/hspipe/tracking/settings.py

@@ -17,8 +17,9 @@ from threadpoolctl import threadpool_limits
 from hspipe.families.registry import FAMILIES
 from hspipe.files import write_text
 from hspipe.jobs import runner
+from hspipe.jobs.parent import open_parent
 from hspipe.jobs.stopping import interruptible
-from hspipe.jobs.store import Ending, JobFiles, Record
+from hspipe.jobs.store import JobFiles, JobOutcome, Record
 from hspipe.tracking.settings import TrackingSettings
 
 
@@ -32,7 +33,7 @@ class Job:
 class RecordFiles(JobFiles):
     """Other programs read a group's folder, so all that shows in it is bare records."""
 
-    def beside(self, kind: str) -> Path:
+    def status_file(self, kind: str) -> Path:
         return self.path.with_name(f".{self.path.stem}.{kind}.json")
 
     def result(self) -> Record | None:
@@ -49,7 +50,7 @@ def run(jobs: Sequence[Job], out: Path, n_jobs: int) -> None:
     waiting = [pair for pair in zip(jobs, files, strict=True) if pair[1].result() is None]
     with (
         tempfile.TemporaryDirectory() as locks,
-        runner.supervising(TrackingSettings(enabled=False), "benchmarks") as (parent, stop),
+        open_parent(TrackingSettings(enabled=False), "benchmarks") as (parent, stop),
     ):
         cores = tuple(usable_cores()[:n_jobs])
         numbered = [
@@ -81,10 +82,10 @@ def warm_up() -> None:
         family().learner().compile()
 
 
-def _measure(job: Job, locks: str, cores: tuple[int, ...], _: object) -> Ending:
+def _measure(job: Job, locks: str, cores: tuple[int, ...], _: object) -> JobOutcome:
     with interruptible():
         _settle(locks, cores)
-        return Ending(job.measure())
+        return JobOutcome(job.measure())
 
 
 @cache
@@ -100,6 +101,6 @@ def _settle(locks: str, cores: tuple[int, ...]) -> BaseFileLock:
                 return lock
 
 
-def _tell(job: runner.Job, ending: Ending) -> None:
-    if not ending.interrupted:
-        print(job.name + (f" failed: {ending.error}" if ending.error else ""), flush=True)
+def _tell(job: runner.Job, outcome: JobOutcome) -> None:
+    if not outcome.interrupted:
+        print(job.name + (f" failed: {outcome.error}" if outcome.error else ""), flush=True)

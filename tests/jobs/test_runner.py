@@ -8,8 +8,9 @@ import pytest
 from benchmarks import jobs as benchmarks
 from hspipe.cli.exits import exit_status
 from hspipe.errors import Stopped
-from hspipe.jobs.runner import Job, perform, perform_all, supervising
-from hspipe.jobs.store import Ending, JobFiles, cache_key
+from hspipe.jobs.parent import open_parent
+from hspipe.jobs.runner import Job, perform, perform_all
+from hspipe.jobs.store import JobFiles, JobOutcome, cache_key
 from hspipe.tracking.settings import TrackingSettings
 
 UNTRACKED = TrackingSettings(enabled=False)
@@ -25,29 +26,32 @@ def names(folder):
 
 def test_a_job_is_tried_until_it_finishes_and_then_never_again(tmp_path):
     def marked(_):
-        return Ending({"files": names(tmp_path)})
+        return JobOutcome({"files": names(tmp_path)})
 
-    with supervising(UNTRACKED, "all") as (parent, _):
+    with open_parent(UNTRACKED, "all") as (parent, _):
         failing = job(tmp_path, "a", lambda _: 1 / 0)
         assert perform(failing, parent).error == failing.files.error()
         assert "ZeroDivisionError" in failing.files.error()
-        perform(job(tmp_path, "a", lambda _: Ending({"best": 1}, interrupted=True)), parent)
+        perform(job(tmp_path, "a", lambda _: JobOutcome({"best": 1}, interrupted=True)), parent)
         assert names(tmp_path) == ["a.incumbent.json"]
         done = perform(job(tmp_path, "a", marked), parent)
         assert done.record == {"files": ["a.incumbent.json", "a.running.json"]}
         assert names(tmp_path) == ["a.json"]
-        assert perform(failing, parent) == Ending(done.record, reused=True)
+        assert perform(failing, parent) == JobOutcome(done.record, reused=True)
 
 
 def test_a_dead_worker_is_filed_and_workers_messages_reach_the_user(tmp_path, capfd):
-    jobs = [job(tmp_path, "a", lambda _: os._exit(1)), job(tmp_path, "b", lambda _: Ending({1: 2}))]
+    jobs = [
+        job(tmp_path, "a", lambda _: os._exit(1)),
+        job(tmp_path, "b", lambda _: JobOutcome({1: 2})),
+    ]
 
-    def tell(job, ending):
-        logging.getLogger("hspipe.test").info(f"{job.name}: {ending.error}")
+    def tell(job, outcome):
+        logging.getLogger("hspipe.test").info(f"{job.name}: {outcome.error}")
         (tmp_path / f"{job.name}.shown").write_text(str(logging.getLogger("hspipe").handlers))
 
     def command():
-        with supervising(UNTRACKED, "all") as (parent, stop):
+        with open_parent(UNTRACKED, "all") as (parent, stop):
             perform_all(jobs, 2, parent, stop, tell)
         return 0
 
@@ -60,9 +64,11 @@ def test_a_dead_worker_is_filed_and_workers_messages_reach_the_user(tmp_path, ca
 
 
 def test_after_a_signal_no_job_begins(tmp_path):
-    first = job(tmp_path, "a", lambda _: signal.raise_signal(signal.SIGTERM) or Ending({"x": 1}))
-    jobs = [first, job(tmp_path, "b", lambda _: Ending({"x": 2}))]
-    with pytest.raises(Stopped), supervising(UNTRACKED, "all") as (parent, stop):
+    first = job(
+        tmp_path, "a", lambda _: signal.raise_signal(signal.SIGTERM) or JobOutcome({"x": 1})
+    )
+    jobs = [first, job(tmp_path, "b", lambda _: JobOutcome({"x": 2}))]
+    with pytest.raises(Stopped), open_parent(UNTRACKED, "all") as (parent, stop):
         perform_all(jobs, 1, parent, stop, lambda *_: None)
     assert names(tmp_path) == ["a.json"]
 

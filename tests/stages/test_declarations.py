@@ -12,10 +12,10 @@ import pytest
 import yaml
 
 import hspipe
-from hspipe.cli.stages import STAGES
 from hspipe.config.compose import load_config
 from hspipe.config.naming import stage_code
 from hspipe.config.settings import Config
+from hspipe.stages.__main__ import STAGES
 from tests.stages.support import QUICK, ROOT
 
 pathspec = pytest.importorskip("pathspec")  # it comes with DVC

@@ -9,9 +9,9 @@ from pathlib import Path
 import pytest
 
 import hspipe as hs
-from hspipe.cli.stages import STAGES
 from hspipe.config.params import read_params
 from hspipe.data.datasets import load_dataset
+from hspipe.stages.__main__ import STAGES
 from tests.stages.support import ROOT, edit, tracked
 
 pytest.importorskip("dvc")

@@ -16,11 +16,11 @@ import pytest
 import hspipe as hs
 from hspipe.cli import experiment, main
 from hspipe.cli.sweep import run_sweep
+from hspipe.cli.ui import page_paths
 from hspipe.config.compose import composing
 from hspipe.config.sweeps import compose_sweep
 from hspipe.data.datasets import load_dataset
 from hspipe.stages.solve import FoldSolve
-from hspipe.tracking.pages import page_paths
 from tests.stages.support import (
     ENDLESS,
     HSPIPE,
@@ -157,7 +157,7 @@ def test_the_driver_saves_the_results_of_a_worker_that_lacks_its_folder(tmp_path
     def launch(jobs, parent, stop):
         far = replace(jobs[0].config, output=str(tmp_path / "not on this machine"))
         job = replace(jobs[0], config=far, folder=Path(far.output, "job"))
-        return [experiment.run_one(job, parent, stop)]
+        return [experiment.solve_folds(job, parent, stop)]
 
     assert run_sweep(composed, launch) is True
     assert hs.load(results(tmp_path)[0].with_name("model.json")).floors_met_

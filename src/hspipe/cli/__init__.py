@@ -6,9 +6,17 @@ from collections.abc import Sequence
 from importlib import import_module
 
 from hspipe import __version__
-from hspipe.cli.commands import COMMANDS
 from hspipe.cli.exits import exit_status
 
+# Each command is the module of that name.
+COMMANDS = {
+    "fit": "learn a model from a table, with floors on precision and recall",
+    "predict": "write a model's prediction for each row of a table",
+    "show": "print a model as rules or weights, or draw it",
+    "run": "run an experiment from the configs, tracked in MLflow",
+    "ui": "browse and compare the tracked runs",
+    "study": "rerun the experiments of the paper, and write a report",
+}
 _EXAMPLE = """example:
   hspipe fit loans.csv --target outcome --min-precision repaid=0.95 --out model.json
   hspipe show model.json --picture model.png

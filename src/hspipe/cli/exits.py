@@ -1,4 +1,4 @@
-"""How every command shows the library's messages, and how it ends."""
+"""Printing a command's messages, and turning its errors into one line and an exit status."""
 
 import io
 import logging
@@ -35,7 +35,7 @@ def exit_status(command: Callable[[], int], *, as_module: bool = False) -> int:
             status = command()
         sys.stdout.flush()
     except SystemExit as stop:  # from argparse, which has printed the help or the fault
-        _write("", sys.stdout)
+        write_line("", sys.stdout, end="")
         return stop.code if isinstance(stop.code, int) else fail(stop.code, FAILED)
     except BrokenPipeError:
         _discard_output(sys.stdout)
@@ -52,15 +52,11 @@ def exit_status(command: Callable[[], int], *, as_module: bool = False) -> int:
     return status
 
 
-def write_line(line: str, stream: TextIO) -> None:
+def write_line(line: str, stream: TextIO, end: str = "\n") -> None:
     """Print a message. If its reader has left, as `head` does, the command's work goes on."""
-    # One write, so that the lines of parallel workers do not run into each other.
-    _write(f"{line}\n", stream)
-
-
-def _write(text: str, stream: TextIO) -> None:
     try:
-        print(text, end="", file=stream, flush=True)
+        # One write, so that the lines of parallel workers do not run into each other.
+        print(line + end, end="", file=stream, flush=True)
     except BrokenPipeError:
         _discard_output(stream)
 

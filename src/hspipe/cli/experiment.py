@@ -1,4 +1,4 @@
-"""All the stages in one process, for one set of settings."""
+"""Running all the stages for one set of settings, as `hspipe run` and each job of a sweep do."""
 
 import sys
 import tempfile
@@ -16,21 +16,20 @@ from hspipe.data.labelled import LabelledTable
 from hspipe.data.summary import summarize
 from hspipe.display.solve_report import summary
 from hspipe.files import write_json
-from hspipe.jobs.cluster import Courier
-from hspipe.jobs.journal import Journal
-from hspipe.jobs.runner import supervising
+from hspipe.jobs.cluster import DriverFiles
+from hspipe.jobs.parent import ParentState, open_parent
 from hspipe.jobs.stopping import Stop
-from hspipe.jobs.store import Ending
+from hspipe.jobs.store import JobOutcome
 from hspipe.stages.evaluate import succeeded, write_report
 from hspipe.stages.ingest import group_names, ingest
-from hspipe.stages.solve import FoldSolve, describe, journal_path
+from hspipe.stages.solve import FoldSolve, log_experiment, parent_state
 from hspipe.stages.standardize import Prepared, prepare_folds
 from hspipe.stages.warm_start import check
 from hspipe.tracking.connection import resolve_uri
 from hspipe.tracking.runs import Run
 from hspipe.tracking.solves import log_origins, mean_metrics
 
-Endings = list[Ending] | None  # of each fold; None if the worker crashed or never began
+FoldOutcomes = list[JobOutcome] | None  # None if the worker crashed or never began
 
 
 @dataclass(frozen=True)
@@ -54,17 +53,15 @@ class Experiment:
     def folds(self) -> list[FoldSolve]:
         return [FoldSolve(each, self.config, self.folder, self.label) for each in self.prepared]
 
-    def stored(self) -> Endings:
-        """Return the endings if every fold is already solved and tracked."""
+    def stored(self) -> FoldOutcomes:
+        """Return the outcomes if every fold is already solved and tracked."""
         records = [(fold, fold.files.result()) for fold in self.folds()]
         done = all(record and fold.is_tracked(record) for fold, record in records)
-        return [Ending(record, reused=True) for _, record in records] if done else None
+        return [JobOutcome(record, reused=True) for _, record in records] if done else None
 
 
 @dataclass(frozen=True)
-class Conclusion:
-    """How an experiment ended."""
-
+class ExperimentResult:
     experiment: Experiment
     results: list[FoldResult]
     reused: int  # folds
@@ -104,64 +101,62 @@ def run_single(job: Composed) -> bool:
     notices = folds[0].prepared.encoder.notices
     print(*summarize(experiment.table), *notices, sep="\n", file=sys.stderr)
     experiment.folder.mkdir(parents=True, exist_ok=True)
-    stored, journal = experiment.stored(), Journal.at(journal_path(experiment.folder, config))
-    if journal.closed:
-        journal = Journal(journal.path)
-    idle = stored is not None and journal.run_id is None
+    stored, state = experiment.stored(), parent_state(experiment.folder, config)
+    if state.closed:
+        state = ParentState(state.path)
+    idle = stored is not None and state.run_id is None
     tracking = replace(config.tracking, enabled=False) if idle else config.tracking
-    with supervising(tracking, run_name(config, job.overrides), journal=journal) as (parent, stop):
-        describe(parent, config, experiment.table.digest)
+    with open_parent(tracking, run_name(config, job.overrides), state=state) as (parent, stop):
+        log_experiment(parent, config, experiment.table.digest)
         with stop.watching():
-            endings = stored or run_one(experiment, parent, stop, live=True)
-        ended = conclude(experiment, endings, stop)
-        if ended.results:
-            reused = f" ({ended.reused} of {len(folds)} folds reused)" if ended.reused else ""
-            print(f"\n{experiment.heading}{reused}\n{summary(ended.results)}")
-        if ended.report:
+            outcomes = stored or solve_folds(experiment, parent, stop, live=True)
+        result = collect_results(experiment, outcomes, stop)
+        if result.results:
+            reused = f" ({result.reused} of {len(folds)} folds reused)" if result.reused else ""
+            print(f"\n{experiment.heading}{reused}\n{summary(result.results)}")
+        if result.report:
             print(f"Models and metrics: {experiment.folder}")
-        ended.log_to(parent)
-    journal.close_if(bool(ended.report) and parent.complete)
-    return ended.passed
+        result.log_to(parent)
+    if result.report and parent.complete:
+        state.close()
+    return result.passed
 
 
-def run_one(
-    experiment: Experiment,
-    parent: Run,
-    stop: Stop,
-    live: bool = False,
-    courier: Courier | None = None,
-) -> Endings:
+def solve_folds(
+    experiment: Experiment, parent: Run, stop: Stop, live: bool = False,
+    driver_files: DriverFiles | None = None,
+) -> FoldOutcomes:  # fmt: skip
     """Solve the folds in this process, which may be a worker on another machine."""
-    show, endings = partial(progress.display, live=live), []
-    courier = courier if courier and courier.needed else None
-    elsewhere = courier is not None or not Path(experiment.config.output).is_dir()
+    show, outcomes = partial(progress.display, live=live), []
+    remote = driver_files if driver_files and driver_files.is_remote else None
+    elsewhere = remote is not None or not Path(experiment.config.output).is_dir()
     with tempfile.TemporaryDirectory() as scratch:
         for fold in experiment.folds():
-            if stop.requested or (courier and courier.exists(stop.flag)):
+            if stop.requested or (remote and remote.exists(stop.flag)):
                 break
             own = replace(fold, folder=Path(scratch)) if elsewhere else fold
-            if courier:
-                courier.fetch(fold.files.path.parent, own.files.path.parent)
-            endings.append(own.perform(parent, show))
-            if courier:
-                courier.deliver(own.files.path.parent, fold.files.path.parent)
+            if remote:
+                remote.download(fold.files.path.parent, own.files.path.parent)
+            outcomes.append(own.perform(parent, show))
+            if remote:
+                remote.upload(own.files.path.parent, fold.files.path.parent)
     if stop.orphaned and parent.id is not None:  # the driver can no longer close it
         parent.mark_killed(parent.id)
-    return endings
+    return outcomes
 
 
-def conclude(experiment: Experiment, endings: Endings, stop: Stop) -> Conclusion:
+def collect_results(experiment: Experiment, outcomes: FoldOutcomes, stop: Stop) -> ExperimentResult:
     """Save an experiment's results, and its report if they are all there."""
     config, folds, results = experiment.config, experiment.folds(), []
-    if endings is None and not stop.requested:
+    if outcomes is None and not stop.requested:
         print(f"{experiment.heading} failed: its worker process died.", file=sys.stderr)
-    for fold, ending in zip(folds, endings or [], strict=False):
-        if not ending.reused:  # it may have ended on another machine
-            fold.files.keep(ending)
-        results += fold.results(ending)
-    reused = sum(ending.reused for ending in endings or [])
-    if len({result.fold for result in results}) < len(folds):
-        return Conclusion(experiment, results, reused)
+    for fold, outcome in zip(folds, outcomes or [], strict=False):
+        if not outcome.reused:  # it may have ended on another machine
+            fold.files.save(outcome)
+        results += fold.results(outcome)
+    reused = sum(outcome.reused for outcome in outcomes or [])
+    if len({each.fold for each in results}) < len(folds):
+        return ExperimentResult(experiment, results, reused)
     write_json(experiment.folder / "config.json", shown_settings(config))
     report = write_report(experiment.folder, results, config, experiment.table.labels)
-    return Conclusion(experiment, results, reused, report)
+    return ExperimentResult(experiment, results, reused, report)

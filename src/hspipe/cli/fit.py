@@ -181,11 +181,8 @@ def _parser() -> Parser:
     add("--target", required=True, metavar="COLUMN", help="the column that holds the classes")
     add("--out", default="model.json", metavar="MODEL", help="default: model.json")
 
-    add = (
-        parser.add_argument_group("objective (default: accuracy)")
-        .add_mutually_exclusive_group()
-        .add_argument
-    )
+    objective = parser.add_argument_group("objective (default: accuracy)")
+    add = objective.add_mutually_exclusive_group().add_argument
     add(
         "--maximize", metavar="RATE",
         help="recall(CLASS), precision(CLASS), f1(CLASS), fbeta(CLASS, 2) or balanced_accuracy;"

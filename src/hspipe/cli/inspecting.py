@@ -10,12 +10,14 @@ from hydra._internal.hydra import Hydra
 from hydra.types import RunMode
 from omegaconf import OmegaConf
 
-from hspipe.cli.commands import COMMANDS
+from hspipe.cli import COMMANDS
 from hspipe.config.compose import quoted
 from hspipe.errors import InputError
 
 
-def answer(hydra: Hydra, options: argparse.Namespace, parser: argparse.ArgumentParser) -> bool:
+def answer_flags(
+    hydra: Hydra, options: argparse.Namespace, parser: argparse.ArgumentParser
+) -> bool:
     """Print what a flag asks for. Return False if none asks."""
     name, overrides = options.config_name, [quoted(override) for override in options.overrides]
     if (options.package or options.resolve) and not options.cfg:

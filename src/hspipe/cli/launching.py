@@ -13,12 +13,12 @@ from hydra.types import HydraContext
 from hydra.utils import instantiate
 from omegaconf import DictConfig, OmegaConf
 
-from hspipe.cli.experiment import Endings, Experiment, run_one
+from hspipe.cli.experiment import Experiment, FoldOutcomes, solve_folds
 from hspipe.config.compose import plain_errors
 from hspipe.errors import HspipeError, InputError
-from hspipe.jobs.cluster import Courier, join_ray, ray_crashes
+from hspipe.jobs.cluster import join_ray, ray_crashes
 from hspipe.jobs.stopping import Stop
-from hspipe.jobs.workers import ending_with_driver, for_worker, isolating_crashes
+from hspipe.jobs.workers import Crashes, ending_with_driver, for_worker, isolating_crashes
 from hspipe.tracking.runs import Run
 
 
@@ -33,34 +33,32 @@ class HydraLaunch:
         with plain_errors():
             callbacks: Any = _JobCallbacks(master)
         self.context = HydraContext(GlobalHydra.instance().config_loader(), callbacks)
+        self.crashes: Crashes = (BrokenExecutor,)
 
-    def __call__(self, jobs: Sequence[Experiment], parent: Run, stop: Stop) -> list[Endings]:
-        courier: Courier | None = None
-        crashes: tuple[type[BaseException], ...] = (BrokenExecutor,)
+    def __call__(self, jobs: Sequence[Experiment], parent: Run, stop: Stop) -> list[FoldOutcomes]:
+        driver_files = None
         if self.settings._target_.endswith(".RayLauncher"):
             options: Any = OmegaConf.to_container(self.settings.ray.init, resolve=True)
-            courier, crashes = join_ray(options), ray_crashes()
-        run = for_worker(partial(run_one, parent=parent, stop=stop, courier=courier), stop)
+            driver_files, self.crashes = join_ray(options), ray_crashes()
+        solve = partial(solve_folds, parent=parent, stop=stop, driver_files=driver_files)
+        launch = partial(self._launch, for_worker(solve, stop))
         with stop.watching():  # after Ray has started, because Ray takes SIGTERM for itself
-            return isolating_crashes(partial(self._launch, run, crashes), jobs, crashes)
+            return isolating_crashes(launch, jobs, self.crashes)
 
     def _launch(
-        self,
-        run: Callable[[Experiment], Endings],
-        crashes: tuple[type[BaseException], ...],
-        batch: Sequence[Experiment],
-    ) -> list[Endings]:
+        self, solve: Callable[[Experiment], FoldOutcomes], batch: Sequence[Experiment]
+    ) -> list[FoldOutcomes]:
         overrides = [[*job.overrides, "hydra.job.chdir=false"] for job in batch]
         try:
             launcher = Plugins.instance().instantiate_launcher(
                 hydra_context=self.context,
-                task_function=partial(_task, run, batch),
+                task_function=lambda _: solve(batch[HydraConfig.get().job.num]),
                 config=self.master,
             )
             if hasattr(launcher, "joblib"):
                 launcher.joblib |= ending_with_driver()
             done = launcher.launch(overrides, initial_job_idx=0)
-        except crashes:
+        except self.crashes:
             raise
         except Exception as error:  # not a job's: those come back in `done`
             cause = " ".join(str(error).split())[:300] or type(error).__name__
@@ -68,12 +66,6 @@ class HydraLaunch:
                 raise InputError(f"Bad setting under hydra.launcher: {cause}") from None
             raise HspipeError(f"The launcher failed: {cause}") from None
         return [each.return_value for each in done]
-
-
-def _task(
-    run: Callable[[Experiment], Endings], jobs: Sequence[Experiment], _: DictConfig
-) -> Endings:
-    return run(jobs[HydraConfig.get().job.num])
 
 
 class _JobCallbacks:

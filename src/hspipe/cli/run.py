@@ -39,14 +39,14 @@ def main(arguments: list[str]) -> int:
         return 0
 
     # Imported late, so that --help answers at once and a mistyped key nearly so.
-    from hspipe.cli.inspecting import answer
+    from hspipe.cli.inspecting import answer_flags
     from hspipe.config.compose import composing, plain_errors
     from hspipe.config.sweeps import compose_single, compose_sweep, listed_sweep
 
     name, overrides = options.config_name, options.overrides
     with composing(options.config_dir) as hydra:
         with plain_errors(options.config_dir):
-            if answer(hydra, options, parser):
+            if answer_flags(hydra, options, parser):
                 return 0
             single = None if options.multirun else compose_single(name, overrides)
             jobs = [single] if single else compose_sweep(name, overrides)

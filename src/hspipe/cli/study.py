@@ -14,9 +14,8 @@ conf/study.yaml lists the settings, and docs/study.md explains them.
 
 
 def main(arguments: list[str] | None, command: str = "hspipe study") -> int:
-    options = overrides_parser(command, _DESCRIPTION, _EXAMPLES.format(command)).parse_args(
-        arguments
-    )
+    parser = overrides_parser(command, _DESCRIPTION, _EXAMPLES.format(command))
+    options = parser.parse_args(arguments)
 
     # Imported late, so that --help answers at once and a mistyped key nearly so.
     from hspipe.study.settings import compose_study, to_study

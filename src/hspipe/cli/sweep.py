@@ -5,7 +5,7 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
 
-from hspipe.cli.experiment import Conclusion, Endings, Experiment, conclude, plan
+from hspipe.cli.experiment import Experiment, ExperimentResult, FoldOutcomes, collect_results, plan
 from hspipe.cli.launching import HydraLaunch
 from hspipe.cli.sweep_table import SweepRow, as_text, write_csv
 from hspipe.config.naming import experiment_tags, shortened
@@ -15,15 +15,14 @@ from hspipe.display.solve_report import summary
 from hspipe.errors import HspipeError
 from hspipe.escaping import for_terminal
 from hspipe.files import write_text
-from hspipe.jobs.journal import Journal
-from hspipe.jobs.runner import supervising
+from hspipe.jobs.parent import ParentState, open_parent
 from hspipe.jobs.stopping import Stop
 from hspipe.jobs.store import cache_key
 from hspipe.stages.ingest import group_names, ingest
-from hspipe.stages.solve import describe
+from hspipe.stages.solve import log_experiment
 from hspipe.tracking.runs import Run
 
-Launch = Callable[[Sequence[Experiment], Run, Stop], list[Endings]]
+Launch = Callable[[Sequence[Experiment], Run, Stop], list[FoldOutcomes]]
 
 
 def run_sweep(jobs: Sequence[Composed], launch: Launch | None = None) -> bool:
@@ -35,34 +34,37 @@ def run_sweep(jobs: Sequence[Composed], launch: Launch | None = None) -> bool:
     planned = _plan(jobs, [" ".join(label) for label in labels])
     experiments = list(planned.values())
     first, stored = experiments[0].config, {at: each.stored() for at, each in planned.items()}
-    waiting = [planned[at] for at, endings in stored.items() if endings is None]
+    waiting = [planned[at] for at, outcomes in stored.items() if outcomes is None]
     for experiment in waiting:
         Path(experiment.config.output).mkdir(parents=True, exist_ok=True)
 
     folder = Path(first.output, f"sweep-{cache_key(sorted(map(_key, experiments)))}")
-    journal = Journal.at(folder / "parent.json")
-    if journal.closed and waiting:
-        journal = Journal(journal.path)
-    tracking = replace(first.tracking, enabled=False) if journal.closed else first.tracking
-    name = f"{shortened(', '.join(varied[0]))} sweep {journal.stamp}".strip()
-    with supervising(tracking, name, {"sweep": journal.stamp}, journal) as (parent, stop):
+    state = ParentState.load(folder / "parent.json")
+    if state.closed and waiting:
+        state = ParentState(state.path)
+    tracking = replace(first.tracking, enabled=False) if state.closed else first.tracking
+    name = f"{shortened(', '.join(varied[0]))} sweep {state.stamp}".strip()
+    with open_parent(tracking, name, {"sweep": state.stamp}, state) as (parent, stop):
         for tags in {e.table.digest: _tags(e) for e in experiments}.values():
             parent.log_dataset(str(tags["dataset"]), str(tags["data_sha256"]))
         launched = iter(launch(waiting, parent, stop) if waiting else [])
         parent.close_children()  # of workers and machines that died
-        ended = {at: conclude(planned[at], stored[at] or next(launched), stop) for at in planned}
-        for conclusion in ended.values():
-            _report(conclusion, parent, journal)
-        rows = [
-            SweepRow(settings, ended.get(at), stop.requested) for at, settings in enumerate(varied)
-        ]
+        results = {
+            at: collect_results(each, stored[at] or next(launched), stop)
+            for at, each in planned.items()
+        }
+        rows = [SweepRow(settings) for settings in varied]
+        for at, result in results.items():
+            _report(result, parent, state)
+            rows[at] = _row(varied[at], result, stop)
         write_csv(table := folder / "jobs.csv", rows)
         parent.log_files([table])
-        passed = sum(conclusion.passed for conclusion in ended.values())
-        print(f"\nSweep {journal.stamp}: {passed} of {len(jobs)} jobs succeeded. Table: {table}")
+        passed = sum(result.passed for result in results.values())
+        print(f"\nSweep {state.stamp}: {passed} of {len(jobs)} jobs succeeded. Table: {table}")
         print(as_text(rows))
         parent.status = "FINISHED" if passed == len(jobs) else "FAILED"
-    journal.close_if(parent.complete and {*map(_key, experiments)} <= {*journal.reported})
+    if parent.complete and all(_key(each) in state.reported for each in experiments):
+        state.close()
     return passed == len(jobs)
 
 
@@ -90,25 +92,33 @@ def _plan(jobs: Sequence[Composed], labels: Sequence[str]) -> Mapping[int, Exper
     return planned
 
 
-def _report(ended: Conclusion, parent: Run, journal: Journal) -> None:
+def _report(result: ExperimentResult, parent: Run, state: ParentState) -> None:
     """Give a finished job its summary on disk, and a run of its own with the means."""
-    if not ended.report:
+    if not result.report:
         return
-    experiment = ended.experiment
-    write_text(experiment.folder / "summary.txt", summary(ended.results) + "\n")
-    for result in ended.results:
-        if result.solved.shortfall:
-            shortfall = f"{experiment.heading} {result.name}: {result.solved.shortfall}"
+    experiment = result.experiment
+    write_text(experiment.folder / "summary.txt", summary(result.results) + "\n")
+    for fold in result.results:
+        if fold.solved.shortfall:
+            shortfall = f"{experiment.heading} {fold.name}: {fold.solved.shortfall}"
             print(for_terminal(shortfall), file=sys.stderr)
-    if _key(experiment) in journal.reported:
+    if _key(experiment) in state.reported:
         return
     tags = {**_tags(experiment), "job": experiment.heading}
     with parent.child(shortened(experiment.heading), tags=tags, kind="job") as run:
-        describe(run, experiment.config, experiment.table.digest)
-        ended.log_to(run)
+        log_experiment(run, experiment.config, experiment.table.digest)
+        result.log_to(run)
     if run.complete:
-        journal.reported.append(_key(experiment))
-        journal.save()
+        state.reported.append(_key(experiment))
+        state.save()
+
+
+def _row(settings: Mapping[str, str], result: ExperimentResult, stop: Stop) -> SweepRow:
+    if result.report:
+        verdict = "ok" if result.passed else "NOT MET"
+    else:
+        verdict = "stopped" if stop.requested else "failed"
+    return SweepRow(settings, verdict, result.results, result.means, result.experiment.folder.name)
 
 
 def _tags(experiment: Experiment) -> dict[str, object]:

@@ -2,40 +2,26 @@
 
 import math
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 
 import pandas as pd
 from tabulate import tabulate
 
-from hspipe.cli.experiment import Conclusion
+from hspipe.classifiers.results import FoldResult
 from hspipe.display.solve_report import problem_of
 from hspipe.escaping import for_csv, for_terminal
 from hspipe.files import write_text
+from hspipe.tracking.solves import made_by
 
 
 @dataclass(frozen=True)
 class SweepRow:
     settings: Mapping[str, str]  # those that vary
-    ended: Conclusion | None  # None for a job that was left out
-    stopped: bool = False  # whether a signal ended the sweep
-
-    @property
-    def means(self) -> Mapping[str, float]:
-        return self.ended.means if self.ended else {}
-
-    @property
-    def made_by(self) -> str:
-        results = self.ended.results if self.ended else []
-        return ", ".join(sorted({each.solved.made_by for each in results if each.solved.made_by}))
-
-    @property
-    def verdict(self) -> str:
-        if self.ended is None:
-            return "left out"
-        if not self.ended.report:
-            return "stopped" if self.stopped else "failed"
-        return "ok" if self.ended.passed else "NOT MET"
+    verdict: str = "left out"
+    results: Sequence[FoldResult] = ()
+    means: Mapping[str, float] = field(default_factory=dict)
+    folder: str | None = None
 
 
 def as_text(rows: Sequence[SweepRow]) -> str:
@@ -47,7 +33,7 @@ def as_text(rows: Sequence[SweepRow]) -> str:
             *(for_terminal(row.settings.get(key, "")) for key in keys),
             row.verdict,
             *(_figure(name, row.means.get(name)) for name in shown),
-            row.made_by,
+            made_by(row.results),
         ]
         for row in _best_first(rows)
     ]
@@ -61,8 +47,8 @@ def write_csv(path: Path, rows: Sequence[SweepRow]) -> None:
         {
             **{key: for_csv(row.settings.get(key, "")) for key in keys},
             "result": row.verdict,
-            "made_by": row.made_by,
-            "folder": row.ended and row.ended.experiment.folder.name,
+            "made_by": made_by(row.results),
+            "folder": row.folder,
             **row.means,
         }
         for row in _best_first(rows)
@@ -78,10 +64,10 @@ def _ranking(rows: Sequence[SweepRow]) -> tuple[str, float]:
     """Return the metric to rank by, and its sign: the objective if all share one, or accuracy."""
     tested = all("test/accuracy" in row.means for row in rows if "train/accuracy" in row.means)
     part = "test" if tested else "train"
-    models = (each.solved.model for row in rows if row.ended for each in row.ended.results)
-    asks = [model.spec for model in models if model is not None]
-    if len({problem_of(spec) for spec in asks}) == 1 and not asks[0].counts_margin:
-        return f"{part}/objective", asks[0].sense
+    models = (each.solved.model for row in rows for each in row.results)
+    specs = [model.spec for model in models if model is not None]
+    if len({problem_of(spec) for spec in specs}) == 1 and not specs[0].counts_margin:
+        return f"{part}/objective", specs[0].sense
     return f"{part}/accuracy", 1.0
 
 

@@ -1,4 +1,4 @@
-"""`hspipe ui`: MLflow's pages, opened on the table of runs."""
+"""`hspipe ui`: MLflow's pages, opened on the table of runs. Its front page leads to traces."""
 
 import os
 import signal
@@ -6,11 +6,12 @@ import socket
 import subprocess
 import sys
 import time
+from typing import Any
+from urllib.parse import quote, urlencode
 
 from hspipe.cli.arguments import Parser
-from hspipe.errors import HspipeError, InputError, require_count
-from hspipe.tracking.connection import resolve_uri, without_password
-from hspipe.tracking.pages import page_paths
+from hspipe.errors import HspipeError, InputError, require_count, suggestion
+from hspipe.tracking.connection import Client, connect, resolve_uri, without_password
 from hspipe.tracking.settings import TrackingSettings
 
 _HOST = "127.0.0.1"
@@ -38,6 +39,43 @@ def main(arguments: list[str]) -> int:
         _show(without_password(uri).rstrip("/"), pages)
         return 0
     return _serve(uri, options.port, pages)
+
+
+def page_paths(uri: str, experiment: str) -> dict[str, str]:
+    """Return, by what it shows, each address from the server's root."""
+    store = connect(uri)
+    if store.database is not None and not store.database.is_file():
+        raise InputError(f"There are no runs yet in {store.database}: `hspipe run` makes some.")
+    try:
+        return store.call(lambda client: _paths(client, experiment))
+    except InputError:
+        raise
+    except Exception as error:
+        raise HspipeError(f"Cannot read {without_password(uri)}: {store.cause(error)}") from None
+
+
+def _paths(client: Client, name: str) -> dict[str, str]:
+    if (found := client.get_experiment_by_name(name)) is None:
+        known = [each.name for each in client.search_experiments()]
+        raise InputError(f"The store has no experiment {name!r}. {suggestion(name, known)}")
+    table = f"/#/experiments/{found.experiment_id}/runs?workflowType=machine_learning"
+    paths = {"All runs": table}
+    for job in client.search_runs([found.experiment_id], "tags.kind = 'job'", max_results=1):
+        paths["The jobs of the latest sweep"] = f"{table}&{_sweep_query(job.data)}"
+    return paths
+
+
+def _sweep_query(job: Any) -> str:
+    """Return the query for the jobs of this run's sweep, best first."""
+    rows = "test" if "test/accuracy" in job.metrics else "train"
+    accuracy, objective = (f"metrics.`{rows}/{name}`" for name in ("accuracy", "objective"))
+    problem = job.params.get("objective", "maximize accuracy")
+    query = {
+        "searchFilter": f"tags.kind = 'job' and tags.sweep = '{job.tags['sweep']}'",
+        "orderByKey": accuracy if problem.startswith("maximize accuracy") else objective,
+        "orderByAsc": str(problem.startswith("minimize")).lower(),
+    }
+    return urlencode(query, quote_via=quote)
 
 
 def _serve(uri: str, port: int, pages: dict[str, str]) -> int:

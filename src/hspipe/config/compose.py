@@ -1,4 +1,4 @@
-"""From conf/ and overrides to settings, with each of Hydra's errors as one line."""
+"""Composing the settings from conf/ and overrides with Hydra, whose errors each become one line."""
 
 import re
 from collections.abc import Iterator, Sequence

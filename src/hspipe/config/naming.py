@@ -16,11 +16,11 @@ from hspipe.tracking.provenance import NUMERICAL_PACKAGES, versions
 
 # Overrides that a run's name leaves out: the title tells them, or they do not bear on the result.
 _UNNAMED = re.compile(r"[+~]*((data|model|method|output|n_jobs)=|data\.|tracking\b)")
-_BESIDE_THE_STAGES = ("cli", "study")  # no stage imports these packages
+_UNUSED_BY_STAGES = ("cli", "study")  # packages
 
 
 def title(config: Config) -> str:
-    return " ".join(_subject(config).values())
+    return " ".join(_title_parts(config).values())
 
 
 def run_name(config: Config, overrides: Sequence[str] = ()) -> str:
@@ -34,7 +34,7 @@ def shortened(overrides: str) -> str:
 
 
 def experiment_tags(config: Config, digest: str) -> dict[str, object]:
-    return {**_subject(config), "data_sha256": digest}
+    return {**_title_parts(config), "data_sha256": digest}
 
 
 def shown_settings(config: Config) -> dict[str, Any]:
@@ -54,7 +54,7 @@ def experiment_folder(config: Config, digest: str) -> Path:
     return Path(config.output) / f"{words}-{cache_key(settings, digest, _code_key())}"
 
 
-def _subject(config: Config) -> dict[str, str]:
+def _title_parts(config: Config) -> dict[str, str]:
     dataset = Path(config.data.path).stem if config.data.path else config.data.name
     return {"dataset": dataset, "model": config.model.name, "method": config.method.name}
 
@@ -62,7 +62,7 @@ def _subject(config: Config) -> dict[str, str]:
 def stage_code() -> list[Path]:
     root = Path(hspipe.__file__).parent
     files = sorted(root.rglob("*.py"))
-    return [path for path in files if path.relative_to(root).parts[0] not in _BESIDE_THE_STAGES]
+    return [path for path in files if path.relative_to(root).parts[0] not in _UNUSED_BY_STAGES]
 
 
 @cache

@@ -1,4 +1,4 @@
-"""From settings to the recipe of a fit."""
+"""Turning a run's settings into the `Recipe` of a fit, or of one point of a frontier."""
 
 import re
 from collections.abc import Mapping
@@ -8,11 +8,13 @@ from typing import Any
 import numpy as np
 
 from hspipe.arrays import Array
-from hspipe.config.settings import FAMILY_OPTIONS, Config
+from hspipe.config.settings import FAMILY_OPTIONS, Config, FrontierConfig
 from hspipe.errors import InputError
 from hspipe.families.registry import FAMILIES
+from hspipe.fitting.frontier import recipe_along, requirement_along
 from hspipe.fitting.recipe import FitOptions, Recipe
 from hspipe.rates.labels import find_class
+from hspipe.rates.language import Requirement, precision
 
 # A class name may itself hold commas and equals signs: only "=number," ends an entry.
 _ENTRY_END = re.compile(r"=\s*+([-+]?[\d.]++(?:[eE][-+]?\d++)?)\s*+(?:,|$)")
@@ -34,6 +36,20 @@ def build_recipe(config: Config, labels: Array) -> Recipe:
         if option.metadata["by_column"] and isinstance(given.get(option.name), str):
             given[option.name] = _trends(option.name, given[option.name])
     return replace(Recipe.of(model.name, given), foreign=foreign)
+
+
+def varied_requirement(frontier: FrontierConfig, classes: Array) -> Requirement:
+    if frontier.along is not None:
+        return requirement_along(frontier.along, classes)
+    return precision(find_class(frontier.target_class, classes.tolist())) >= 0
+
+
+def recipe_at(frontier: FrontierConfig, recipe: Recipe, classes: Array, bound: float) -> Recipe:
+    varied = varied_requirement(frontier, classes)
+    if frontier.along is not None:
+        return recipe_along(recipe, replace(varied, bound=bound), classes)
+    # As a short form, the floor brings `min_recall` with it.
+    return replace(recipe, min_precision={**(recipe.min_precision or {}), varied.rate.label: bound})
 
 
 def _floors(setting: str, written: object, classes: list[Any]) -> dict[Any, Any]:

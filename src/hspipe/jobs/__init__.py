@@ -1,1 +1,1 @@
-"""The one resumable runner: keys, atomic results, signals and workers."""
+"""Running jobs resumably: stored results, signals, worker processes and Ray."""

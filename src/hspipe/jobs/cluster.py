@@ -29,33 +29,33 @@ class _Disk:
 
 
 @dataclass(frozen=True)
-class Courier:
-    """Carries a job's folder to a worker and back, so that a result outlives its machine."""
+class DriverFiles:
+    """Copies a job's folder to a worker and back, so that a result outlives its machine."""
 
     disk: Any
     driver_node: str
 
     @property
-    def needed(self) -> bool:
+    def is_remote(self) -> bool:
         """Whether this process is on another machine than the driver."""
         return bool(import_module("ray").get_runtime_context().get_node_id() != self.driver_node)
 
-    def exists(self, drivers: Path) -> bool:
-        return bool(self._ask("exists", drivers))
+    def exists(self, on_driver: Path) -> bool:
+        return bool(self._call("exists", on_driver))
 
-    def fetch(self, drivers: Path, own: Path) -> None:
-        _Disk().write(own, self._ask("read", drivers))
+    def download(self, on_driver: Path, own: Path) -> None:
+        _Disk().write(own, self._call("read", on_driver))
 
-    def deliver(self, own: Path, drivers: Path) -> None:
-        self._ask("write", drivers, _Disk().read(own))
+    def upload(self, own: Path, on_driver: Path) -> None:
+        self._call("write", on_driver, _Disk().read(own))
 
-    def _ask(self, method: str, *arguments: object) -> Any:
+    def _call(self, method: str, *arguments: object) -> Any:
         # `ray.get` would give up this task's core, and Ray would start one more job on it.
         return getattr(self.disk, method).remote(*arguments).future().result()
 
 
-def join_ray(options: Mapping[str, Any]) -> Courier | None:
-    """Start or join a cluster. A Ray Client stands outside of it, and so gets no courier."""
+def join_ray(options: Mapping[str, Any]) -> DriverFiles | None:
+    """Start or join a cluster. Return None for a Ray Client, which stands outside of it."""
     os.environ.setdefault("RAY_USAGE_STATS_ENABLED", "0")
     os.environ.setdefault("RAY_ENABLE_UV_RUN_RUNTIME_ENV", "0")
     ray = import_module("ray")
@@ -68,7 +68,7 @@ def join_ray(options: Mapping[str, Any]) -> Courier | None:
     node = ray.get_runtime_context().get_node_id()
     here = ray.util.scheduling_strategies.NodeAffinitySchedulingStrategy(node, soft=False)
     actor = ray.remote(num_cpus=0, max_restarts=-1, max_task_retries=3, scheduling_strategy=here)
-    return Courier(actor(_Disk).remote(), node)
+    return DriverFiles(actor(_Disk).remote(), node)
 
 
 def ray_crashes() -> tuple[type[BaseException], ...]:

@@ -6,9 +6,9 @@ from pathlib import Path
 
 from hspipe.classifiers.results import INCUMBENT, SolveResult
 from hspipe.files import write_text
-from hspipe.jobs.store import Ending, JobFiles, Record
+from hspipe.jobs.store import JobFiles, JobOutcome, Record
 
-_BESIDE = {"running": "running.json", "failed": "error.txt", "incumbent": INCUMBENT}
+_STATUS_FILES = {"running": "running.json", "failed": "error.txt", "incumbent": INCUMBENT}
 
 
 @dataclass(frozen=True)
@@ -18,30 +18,32 @@ class FoldFiles(JobFiles):
     def record(self, solves: list[SolveResult]) -> Record:
         return {"rows": self._rows(), "solves": [each.to_dict() for each in solves], "run_ids": []}
 
-    def beside(self, kind: str) -> Path:
-        return self.path.with_name(_BESIDE[kind])
+    def status_file(self, kind: str) -> Path:
+        return self.path.with_name(_STATUS_FILES[kind])
 
     def result(self) -> Record | None:
         record = super().result()
         return record if record and record.get("rows") == self._rows() else None
 
-    def keep(self, ending: Ending) -> None:
+    def save(self, outcome: JobOutcome) -> None:
         """Save the models first, and then the record that marks the fold as finished."""
-        for solved in solves_in(ending):
+        for solved in solves_in(outcome):
             solved.save_model(self.path.parent)
-        if ending.finished:
-            super().keep(ending)
-        elif ending.traceback and not ending.foreseen:
-            write_text(self.beside("failed"), ending.traceback)
+        if outcome.finished:
+            super().save(outcome)
+        elif outcome.traceback and not outcome.expected:
+            write_text(self.status_file("failed"), outcome.traceback)
 
-    def trouble(self, ending: Ending) -> str | None:
+    def failure_message(self, outcome: JobOutcome) -> str | None:
         """Say what went wrong, in words that follow the job's name."""
-        if ending.error is not None:
-            more = "" if ending.foreseen else f". The traceback is in {self.beside('failed')}."
-            return f"failed: {ending.error}{more}"
-        if ending.interrupted and (incumbent := self.beside("incumbent")).exists():
+        if outcome.error is not None:
+            more = (
+                "" if outcome.expected else f". The traceback is in {self.status_file('failed')}."
+            )
+            return f"failed: {outcome.error}{more}"
+        if outcome.interrupted and (incumbent := self.status_file("incumbent")).exists():
             return f"was interrupted. Its best model is {incumbent}"
-        if ending.interrupted and (points := len((ending.record or {}).get("solves", []))):
+        if outcome.interrupted and (points := len((outcome.record or {}).get("solves", []))):
             return f"was interrupted. Its finished points ({points}) are in {self.path.parent}"
         return None
 
@@ -49,6 +51,6 @@ class FoldFiles(JobFiles):
         return hashlib.sha256(self.roles.encode()).hexdigest()
 
 
-def solves_in(ending: Ending) -> list[SolveResult]:
+def solves_in(outcome: JobOutcome) -> list[SolveResult]:
     """Return one solve, or one for each floor of a frontier."""
-    return [SolveResult.from_dict(fields) for fields in (ending.record or {}).get("solves", [])]
+    return [SolveResult.from_dict(fields) for fields in (outcome.record or {}).get("solves", [])]

@@ -19,9 +19,9 @@ from typing import Any
 
 _SIGNALS = (signal.SIGINT, signal.SIGTERM)
 _POLL_SECONDS = 0.1
-_PATIENCE_SECONDS = 3.0  # after this long, a second signal stops the driver where it stands
+_FORCE_AFTER_SECONDS = 3.0  # after this long, a second signal stops the driver at once
 _REPEAT_SECONDS = 4.0
-_FAREWELL_SECONDS = 15.0  # for a worker whose driver is gone to save its incumbent
+_GRACE_SECONDS = 15.0  # for a worker whose driver is gone to save its incumbent
 _FIRST_PARENT = os.getppid()
 
 _working = threading.Event()
@@ -33,8 +33,8 @@ _raised_at = -math.inf
 
 @dataclass(frozen=True)
 class Stop:
-    flag: Path
-    driver: int
+    flag: Path  # a file that exists once a stop is requested
+    driver: int  # the process id of the command
 
     @property
     def orphaned(self) -> bool:
@@ -84,10 +84,10 @@ class Stop:
             if time.monotonic() - _raised_at > _REPEAT_SECONDS:
                 _raised_at = time.monotonic()
                 raise KeyboardInterrupt
-        elif os.getpid() == self.driver and self._waited() > _PATIENCE_SECONDS:
+        elif os.getpid() == self.driver and self._request_age() > _FORCE_AFTER_SECONDS:
             raise KeyboardInterrupt
 
-    def _waited(self) -> float:
+    def _request_age(self) -> float:
         return time.time() - self.flag.stat().st_mtime
 
 
@@ -108,7 +108,7 @@ def end_with(driver: int) -> None:
     def watch() -> None:
         while os.getppid() == driver:
             time.sleep(_POLL_SECONDS)
-        deadline = time.monotonic() + _FAREWELL_SECONDS
+        deadline = time.monotonic() + _GRACE_SECONDS
         while _working.is_set() and time.monotonic() < deadline:
             time.sleep(_POLL_SECONDS)
         os._exit(1)

@@ -1,4 +1,4 @@
-"""How a job ended, and its files on disk, under a key made from its inputs."""
+"""The outcome of a job, its files on disk, and the key that names them by its inputs."""
 
 import hashlib
 import json
@@ -18,14 +18,12 @@ def cache_key(*inputs: object) -> str:
 
 
 @dataclass(frozen=True)
-class Ending:
-    """How a job ended."""
-
+class JobOutcome:
     record: Record | None = None  # the result, or the best so far of an interrupted job
     interrupted: bool = False
     error: str | None = None
     traceback: str | None = None
-    foreseen: bool = True  # whether the error's message was written for the user
+    expected: bool = True  # whether the error's message was written for the user
     reused: bool = False
     run_id: str | None = None  # the tracked run, if the store got all of it
 
@@ -40,7 +38,7 @@ class JobFiles:
 
     path: Path
 
-    def beside(self, kind: str) -> Path:
+    def status_file(self, kind: str) -> Path:
         return self.path.with_suffix(f".{kind}.json")
 
     def result(self) -> Record | None:
@@ -48,18 +46,18 @@ class JobFiles:
         return read_json(self.path, {}) or None
 
     def error(self) -> Any:
-        return read_json(self.beside("failed"), {}).get("error")
+        return read_json(self.status_file("failed"), {}).get("error")
 
-    def keep(self, ending: Ending) -> None:
-        if ending.error is not None:
-            failure = {"error": ending.error, "traceback": ending.traceback}
-            write_json(self.beside("failed"), failure)
-        elif ending.record is not None and ending.interrupted:
-            write_json(self.beside("incumbent"), ending.record)
-        elif ending.record is not None:
-            self.write(ending.record)
+    def save(self, outcome: JobOutcome) -> None:
+        if outcome.error is not None:
+            failure = {"error": outcome.error, "traceback": outcome.traceback}
+            write_json(self.status_file("failed"), failure)
+        elif outcome.record is not None and outcome.interrupted:
+            write_json(self.status_file("incumbent"), outcome.record)
+        elif outcome.record is not None:
+            self.write(outcome.record)
             for leftover in ("failed", "incumbent"):
-                self.beside(leftover).unlink(missing_ok=True)
+                self.status_file(leftover).unlink(missing_ok=True)
 
     def write(self, record: Record) -> None:
         write_json(self.path, record)

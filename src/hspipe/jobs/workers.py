@@ -12,6 +12,7 @@ from hspipe.messages import current_display, shown_by
 
 In = TypeVar("In")
 Out = TypeVar("Out")
+Crashes = tuple[type[BaseException], ...]  # the errors that a dead worker causes
 
 
 def run_in_processes(
@@ -46,9 +47,7 @@ def for_worker(function: Callable[[In], Out], stop: Stop) -> Callable[[In], Out 
 
 
 def isolating_crashes(
-    launch: Callable[[Sequence[In]], list[Out | None]],
-    items: Sequence[In],
-    crashes: tuple[type[BaseException], ...],
+    launch: Callable[[Sequence[In]], list[Out | None]], items: Sequence[In], crashes: Crashes
 ) -> list[Out | None]:
     """A dead worker takes its pool with it, so halve the batch until the cause stands alone.
 

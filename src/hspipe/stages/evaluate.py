@@ -8,8 +8,8 @@ import numpy as np
 
 from hspipe.arrays import Array
 from hspipe.classifiers.results import FoldResult, SolveResult
-from hspipe.config.frontier import varied_requirement
 from hspipe.config.naming import shown_settings
+from hspipe.config.recipe import varied_requirement
 from hspipe.config.settings import Config
 from hspipe.display.plot_data import write_frontier, write_plot_data
 from hspipe.display.solve_report import summary

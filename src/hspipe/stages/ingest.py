@@ -1,4 +1,4 @@
-"""Read the table."""
+"""The first stage: read the table, with its labels and the columns that name groups."""
 
 import logging
 from collections.abc import Mapping, Sequence

@@ -13,7 +13,6 @@ from pathlib import Path
 import numpy as np
 
 from hspipe.classifiers.results import FoldResult, SolveResult
-from hspipe.config.frontier import recipe_at, varied_requirement
 from hspipe.config.naming import (
     experiment_folder,
     experiment_tags,
@@ -21,6 +20,7 @@ from hspipe.config.naming import (
     shown_settings,
     title,
 )
+from hspipe.config.recipe import recipe_at, varied_requirement
 from hspipe.config.settings import Config
 from hspipe.display.plot_data import FRONTIER_FILES
 from hspipe.files import write_json
@@ -28,10 +28,10 @@ from hspipe.fitting.frontier import FrontierCut, fit_along
 from hspipe.fitting.procedure import find_start, fit
 from hspipe.fitting.start import Start
 from hspipe.jobs.folds import FoldFiles, solves_in
-from hspipe.jobs.journal import Journal
-from hspipe.jobs.runner import Job, guarded, perform, supervising
+from hspipe.jobs.parent import ParentState, open_parent
+from hspipe.jobs.runner import Job, catching_failures, perform
 from hspipe.jobs.stopping import deferring_signals, interruptible
-from hspipe.jobs.store import Ending, Record
+from hspipe.jobs.store import JobOutcome, Record
 from hspipe.methods.events import Iterate, Listener
 from hspipe.stages import SOLVES, UNFINISHED
 from hspipe.stages.evaluate import evaluate, report_frontier, succeeded, track
@@ -100,25 +100,25 @@ class FoldSolve:
         tracking, runs = self.config.tracking, record["run_ids"]
         return not tracking.enabled or (bool(runs) and is_stored(tracking, runs[-1]))
 
-    def perform(self, parent: Run, show: ShowProgress) -> Ending:
+    def perform(self, parent: Run, show: ShowProgress) -> JobOutcome:
         config, number = self.config, self.prepared.fold.number
         tags = experiment_tags(config, self.prepared.table.digest)
         tags |= {"fold": number, "solver": config.solver.name, "start": config.start}
         tags["job"] = self.label or None
         work, live = partial(self._work, show), not config.frontier.floors
         job = Job(self.name, self.files, work, tags, shown_settings(config), self.run_name(), live)
-        ending = perform(job, parent)
-        if ending.record is None or ending.interrupted or self.is_tracked(ending.record):
-            return ending
-        return guarded(job.files, partial(self._note_runs, job, ending, parent))
+        outcome = perform(job, parent)
+        if outcome.record is None or outcome.interrupted or self.is_tracked(outcome.record):
+            return outcome
+        return catching_failures(job.files, partial(self._store_run_ids, job, outcome, parent))
 
-    def results(self, ending: Ending) -> list[FoldResult]:
-        """Evaluate a finished fold. Of any other, tell what went wrong."""
-        if trouble := self.files.trouble(ending):
-            logging.getLogger(__name__).warning(f"{self.name} {trouble}")
-        return [evaluate(self.prepared, solved) for solved in solves_in(ending) if ending.finished]
+    def results(self, outcome: JobOutcome) -> list[FoldResult]:
+        """Evaluate a finished fold. For any other, log what went wrong."""
+        if failure := self.files.failure_message(outcome):
+            logging.getLogger(__name__).warning(f"{self.name} {failure}")
+        return [evaluate(self.prepared, each) for each in solves_in(outcome) if outcome.finished]
 
-    def _work(self, show: ShowProgress, run: Run) -> Ending:
+    def _work(self, show: ShowProgress, run: Run) -> JobOutcome:
         prepared, config = self.prepared, self.config
         if config.frontier.floors:
             return self._frontier(show)
@@ -130,13 +130,13 @@ class FoldSolve:
 
         with show(self.name) as shown, interruptible():
             solved = solve(prepared, self.start, config, listen)
-        ending = Ending(self.files.record([solved]), interrupted=solved.interrupted)
+        outcome = JobOutcome(self.files.record([solved]), interrupted=solved.interrupted)
         if run.id is not None:
-            self.files.keep(ending)  # before the store, which may be slow or down
+            self.files.save(outcome)  # before the store, which may be slow or down
             track(run, prepared, solved, config)
-        return ending
+        return outcome
 
-    def _frontier(self, show: ShowProgress) -> Ending:
+    def _frontier(self, show: ShowProgress) -> JobOutcome:
         with show(self.name), interruptible():
             points, cut = solve_frontier(self.prepared, self.config)
         folder = self.files.path.parent
@@ -145,17 +145,16 @@ class FoldSolve:
         if cut and points:
             results = [evaluate(self.prepared, point) for point in points]
             report_frontier(folder, results, self.config, self.prepared.table.labels)
-        return Ending(self.files.record(points), interrupted=cut)
+        return JobOutcome(self.files.record(points), interrupted=cut)
 
-    def _note_runs(self, job: Job, ending: Ending, parent: Run) -> Ending:
-        """File the fold's runs with its result. Solves that had none are tracked only now."""
-        late = ending.reused or not job.tracked
-        runs = (
-            [self._replay(job, s, parent) for s in solves_in(ending)] if late else [ending.run_id]
-        )
-        record = {**(ending.record or {}), "run_ids": runs if all(runs) else []}
+    def _store_run_ids(self, job: Job, outcome: JobOutcome, parent: Run) -> JobOutcome:
+        """Save the fold's run ids with its result. Solves that had none are tracked only now."""
+        runs = [outcome.run_id]
+        if outcome.reused or not job.tracked:
+            runs = [self._replay(job, solved, parent) for solved in solves_in(outcome)]
+        record = {**(outcome.record or {}), "run_ids": runs if all(runs) else []}
         job.files.write(record)
-        return replace(ending, record=record)
+        return replace(outcome, record=record)
 
     def _replay(self, job: Job, solved: SolveResult, parent: Run) -> str | None:
         tags = {**job.tags, "floor": solved.floor}
@@ -166,8 +165,8 @@ class FoldSolve:
         return run.id if run.complete else None
 
 
-def describe(run: Run, config: Config, digest: str) -> None:
-    """Say what the run of a whole experiment is about."""
+def log_experiment(run: Run, config: Config, digest: str) -> None:
+    """Log the tags, data set and settings of a whole experiment."""
     tags = experiment_tags(config, digest)
     run.log_tags(tags)
     run.log_dataset(str(tags["dataset"]), digest)
@@ -175,9 +174,10 @@ def describe(run: Run, config: Config, digest: str) -> None:
         run.log_params(shown_settings(config))
 
 
-def journal_path(folder: Path, config: Config) -> Path:
+def parent_state(folder: Path, config: Config) -> ParentState:
     only = config.folds.only
-    return folder / ("parent.json" if only is None else f"parent-of-fold-{only}.json")
+    name = "parent.json" if only is None else f"parent-of-fold-{only}.json"
+    return ParentState.load(folder / name)
 
 
 def on_disk(config: Config, show: ShowProgress) -> bool:
@@ -186,9 +186,9 @@ def on_disk(config: Config, show: ShowProgress) -> bool:
     folder = experiment_folder(config, digest := tables[0].table.digest)
     folds = [FoldSolve(each, config, folder, start=starts.get(each.fold.number)) for each in tables]
     name = f"{os.environ.get('DVC_EXP_NAME', '')} {title(config)}".strip()
-    journal = Journal.at(journal_path(folder, config))
-    with supervising(config.tracking, name, journal=journal) as (parent, stop), stop.watching():
-        describe(parent, config, digest)
+    state = parent_state(folder, config)
+    with open_parent(config.tracking, name, state=state) as (parent, stop), stop.watching():
+        log_experiment(parent, config, digest)
         by_fold = {
             fold.prepared.fold.number: fold.results(fold.perform(parent, show))
             for fold in folds

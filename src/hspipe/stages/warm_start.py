@@ -3,8 +3,7 @@
 from dataclasses import replace
 
 from hspipe.classifiers.results import SolveResult
-from hspipe.config.frontier import recipe_at
-from hspipe.config.recipe import build_recipe
+from hspipe.config.recipe import build_recipe, recipe_at
 from hspipe.config.settings import Config
 from hspipe.errors import Stopped
 from hspipe.families.registry import FAMILIES
@@ -34,9 +33,8 @@ def check(prepared: Prepared, config: Config) -> None:
     """Raise what this stage and the next would raise for bad input, without solving."""
     inputs = inputs_of(prepared, config)
     for floor in config.frontier.floors:
-        inputs_of(
-            prepared, config, recipe_at(config.frontier, inputs.recipe, inputs.classes, floor)
-        )
+        recipe = recipe_at(config.frontier, inputs.recipe, inputs.classes, floor)
+        inputs_of(prepared, config, recipe)
 
 
 def warm_start(prepared: Prepared, config: Config) -> Start:

@@ -8,7 +8,8 @@ from typing import Any
 import pandas as pd
 
 from hspipe.data.datasets import load_dataset
-from hspipe.jobs.runner import perform_all, supervising
+from hspipe.jobs.parent import open_parent
+from hspipe.jobs.runner import perform_all
 from hspipe.messages import RESULTS
 from hspipe.milp.registry import require_installed
 from hspipe.study.report import tables
@@ -16,7 +17,7 @@ from hspipe.study.report.page import write_report
 from hspipe.study.report.results import OURS, read_published, result_table
 from hspipe.study.settings import Study
 from hspipe.study.tasks import planned, selected
-from hspipe.study.worker import as_job, tell
+from hspipe.study.worker import as_job, log_outcome
 from hspipe.tracking.names import flatten, key
 from hspipe.tracking.runs import Run
 
@@ -38,14 +39,14 @@ def run_study(study: Study, *, solve: bool = True, report: bool = True) -> bool:
     if not (waiting or report):
         tracking = replace(tracking, enabled=False)
     name, tags = f"study {study.budget.name}", {"budget": study.budget.name}
-    with supervising(tracking, name, tags) as (parent, stop):
+    with open_parent(tracking, name, tags) as (parent, stop):
         parent.log_params({**_settings(study), "studies": study.studies, "only": study.only})
         if solve:
             _LOG.info(f"{len(waiting)} of {len(tasks)} solves to do.")
             needed = {task.needs.files: task.needs for task in waiting if task.needs is not None}
             for phase in (needed.values(), waiting):
                 jobs = [as_job(task) for task in phase if task.files.result() is None]
-                perform_all([] if stop.requested else jobs, study.n_jobs, parent, stop, tell)
+                perform_all([] if stop.requested else jobs, study.n_jobs, parent, stop, log_outcome)
         if report and not stop.requested:
             _report(study, published, parent)
         unfinished = sum(task.files.result() is None for task in tasks)

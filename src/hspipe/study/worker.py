@@ -5,7 +5,7 @@ from functools import partial
 
 from hspipe.errors import HspipeError
 from hspipe.jobs.runner import Job
-from hspipe.jobs.store import Ending, Record
+from hspipe.jobs.store import JobOutcome, Record
 from hspipe.study import classifier_tasks, comparison_tasks
 from hspipe.study.tasks import COMPARISONS, MAX_NONZERO, SPLIT_PRICE, START, StudyTask
 from hspipe.tracking.runs import Run
@@ -23,15 +23,17 @@ def as_job(task: StudyTask) -> Job:
     return Job(task.name, task.files, partial(_work, task), tags)
 
 
-def tell(job: Job, ending: Ending) -> None:
-    if not ending.finished:
-        _LOG.warning(f"{job.name}: {f'failed: {ending.error}' if ending.error else 'interrupted'}")
-    elif (record := ending.record) and "feasible" in record:
+def log_outcome(job: Job, outcome: JobOutcome) -> None:
+    if not outcome.finished:
+        _LOG.warning(
+            f"{job.name}: {f'failed: {outcome.error}' if outcome.error else 'interrupted'}"
+        )
+    elif (record := outcome.record) and "feasible" in record:
         floors = "floors met" if record["feasible"] else "floors missed"
         _LOG.info(f"{job.name}: training accuracy {record['train_accuracy']:.3f}, {floors}")
 
 
-def _work(task: StudyTask, run: Run) -> Ending:
+def _work(task: StudyTask, run: Run) -> JobOutcome:
     if task.method in _PREPARE:
         record = _PREPARE[task.method](task)
         run.log_metrics({task.method: record.get("tuned")})
@@ -39,7 +41,7 @@ def _work(task: StudyTask, run: Run) -> Ending:
         record = comparison_tasks.solve_comparison(task, _given(task.needs), run)
     else:
         record = classifier_tasks.solve_instance(task, _given(task.needs), run)
-    return Ending(record, interrupted=record.get("stop") == "interrupted")
+    return JobOutcome(record, interrupted=record.get("stop") == "interrupted")
 
 
 def _given(needed: StudyTask | None) -> Record:

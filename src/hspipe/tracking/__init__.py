@@ -1,1 +1,1 @@
-"""Recording solves in MLflow, as one listener to progress events."""
+"""Recording experiments and solves in MLflow, and serving the models that are logged there."""

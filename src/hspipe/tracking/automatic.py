@@ -21,8 +21,6 @@ from hspipe.tracking.runs import Run, parent_run
 from hspipe.tracking.settings import TrackingSettings
 from hspipe.tracking.solves import log_result
 
-_FIGURES = ("objective", "violation", "bound", "gap", "seconds", "seconds_to_best")
-
 
 def autolog(
     *,
@@ -50,15 +48,12 @@ def autolog(
 
 
 def _tracked(
-    uri: str | None,
-    experiment: str | None,
-    artifacts: bool,
-    work: Callable[[], Any],
+    uri: str | None, experiment: str | None, artifacts: bool, work: Callable[[], Any],
     arguments: Mapping[str, Any],
-) -> Any:
+) -> Any:  # fmt: skip
     subject = arguments["self"]
     is_estimator = hasattr(subject, "get_params")
-    params = _spelt_out(subject.get_params(deep=False) if is_estimator else arguments)
+    params = _full_params(subject.get_params(deep=False) if is_estimator else arguments)
     tags = {"kind": "solve", "estimator" if is_estimator else "model": type(subject).__name__}
     tags |= {name: params[name]["name"] for name in ("method", "solver") if name in params}
     settings, outer = _destination(uri, experiment)
@@ -79,7 +74,7 @@ def _tracked(
     return answer
 
 
-def _spelt_out(given: Mapping[str, Any]) -> dict[str, Any]:
+def _full_params(given: Mapping[str, Any]) -> dict[str, Any]:
     """Give the method's and the solver's settings in full, under the pipeline's names."""
     params = {name: value for name, value in given.items() if name != "self"}
     if isinstance(params.get("start"), Mapping):
@@ -116,9 +111,10 @@ def _log_fit(run: Run, model: FittedModel, params: Mapping[str, Any], seconds: f
 def _log_solve(run: Run, result: Result) -> None:
     for iterate in result.history:
         run.log_iterate(iterate)
+    figures = ("bound", "gap", "seconds", "seconds_to_best")
     last = result.history[-1].index if result.history else 0
-    run.log_metrics({f"result/{name}": getattr(result, name) for name in _FIGURES[:2]}, last)
-    run.log_metrics({name: getattr(result, name) for name in _FIGURES[2:]}, last)
+    run.log_metrics({f"result/{n}": getattr(result, n) for n in ("objective", "violation")}, last)
+    run.log_metrics({name: getattr(result, name) for name in figures}, last)
     run.log_tags({"status": result.status, "stop_reason": result.stop_reason})
     failed = "FAILED" if result.objective is None else "FINISHED"
     run.status = "KILLED" if result.stop_reason == "interrupted" else failed

@@ -1,6 +1,4 @@
-"""Talking to a tracking store, so that its failures cost little time and never a result."""
-
-from __future__ import annotations
+"""The connection to an MLflow store. A store that fails costs little time, and never a result."""
 
 import logging
 import os
@@ -10,7 +8,7 @@ from collections.abc import Callable, Iterator
 from contextlib import AbstractContextManager, contextmanager, nullcontext
 from functools import cache
 from pathlib import Path
-from typing import TYPE_CHECKING, TypeVar
+from typing import TYPE_CHECKING, TypeAlias, TypeVar
 from urllib.parse import urlsplit
 
 from filelock import FileLock
@@ -18,11 +16,12 @@ from filelock import FileLock
 if TYPE_CHECKING:
     from mlflow import MlflowClient
 
+Client: TypeAlias = "MlflowClient"  # for annotations, which must not import MLflow
 T = TypeVar("T")
 
 _SQLITE = "sqlite:///"
 _DATABASES = ("sqlite", "postgresql", "mysql", "mssql")
-_REST_SECONDS = 60.0  # how long a store that failed is left alone
+_RETRY_SECONDS = 60.0  # how long a store that failed is left alone
 _ENVIRONMENT = {
     "MLFLOW_SUPPRESS_PRINTING_URL_TO_STDOUT": "true",
     "MLFLOW_ENABLE_ARTIFACTS_PROGRESS_BAR": "false",
@@ -56,27 +55,27 @@ class Connection:
     def __init__(self, uri: str) -> None:
         self.uri = uri
         self.database = Path(uri.removeprefix(_SQLITE)) if uri.startswith(_SQLITE) else None
-        self._client: MlflowClient | None = None
-        self._resting_until = 0.0
+        self._client: Client | None = None
+        self._retry_at = 0.0
 
-    def attempt(self, action: Callable[[MlflowClient], T]) -> T | None:
+    def attempt(self, action: Callable[[Client], T]) -> T | None:
         """Return `action(client)`, or warn and return None if the store fails."""
-        if time.monotonic() < self._resting_until:
+        if time.monotonic() < self._retry_at:
             return None
         try:
             return self.call(action)
         except Exception as error:
             refused = getattr(error, "error_code", "INTERNAL_ERROR") != "INTERNAL_ERROR"
             if not refused:
-                self._resting_until = time.monotonic() + _REST_SECONDS
+                self._retry_at = time.monotonic() + _RETRY_SECONDS
             logging.getLogger(__name__).warning(
                 f"Warning: not tracked in {without_password(self.uri)}; results are still saved"
                 f" on disk. {self.cause(error)}"
             )
             return None
 
-    def call(self, action: Callable[[MlflowClient], T]) -> T:
-        with _brief_and_quiet(), self._lock():
+    def call(self, action: Callable[[Client], T]) -> T:
+        with _mlflow_configured(), self._lock():
             self._client = self._client or self._open()
             return action(self._client)
 
@@ -90,7 +89,7 @@ class Connection:
         self.database.parent.mkdir(parents=True, exist_ok=True)
         return FileLock(f"{self.database}.lock", timeout=120)
 
-    def _open(self) -> MlflowClient:
+    def _open(self) -> Client:
         from mlflow import MlflowClient
         from sqlalchemy import NullPool, create_engine
 
@@ -106,7 +105,7 @@ def connect(uri: str) -> Connection:
 
 
 @contextmanager
-def _brief_and_quiet() -> Iterator[None]:
+def _mlflow_configured() -> Iterator[None]:
     """Set MLflow up for one call of ours, and leave the user's own calls to it as they were."""
     os.environ.setdefault("MLFLOW_DISABLE_TELEMETRY", "true")
     import mlflow  # noqa: F401  (takes seconds, so it waits until something is logged)

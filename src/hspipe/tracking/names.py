@@ -11,7 +11,7 @@ _MAX_KEY, _MAX_VALUE = 250, 5000  # MLflow refuses a whole batch for one entry p
 
 
 def safe_name(text: object) -> str:
-    """Return `text` if it is harmless as one part of a key, or else a unique likeness."""
+    """Return `text` if it is valid as one part of a key, or else a similar name with a checksum."""
     original = str(text)
     name = re.sub(r"[^\w.\- ]|\.{2,}|^[. ]|[. ]$", "_", unicodedata.normalize("NFC", original))
     if name == original and 0 < len(name) <= _MAX_LENGTH:
@@ -36,7 +36,7 @@ def flatten(settings: Mapping[Any, Any], prefix: str = "") -> dict[str, str]:
 
 
 def storable_key(name: str) -> str:
-    """Return `name` if MLflow takes it as a key, or else a unique likeness."""
+    """Return `name` if MLflow takes it as a key, or else a similar name with a checksum."""
     parts = name.split("/")
     if not all(re.fullmatch(r"(?!\.\.|\.$)[\w.\- ]+", part) for part in parts):
         name = key(*parts)

@@ -1,4 +1,4 @@
-"""Which code made a run."""
+"""The tags that say what made a run: package versions, the Git commit, the command and the user."""
 
 import getpass
 import os
@@ -20,11 +20,8 @@ NUMERICAL_PACKAGES = ("numpy", "scipy", "pandas", "scikit-learn", "numba", "high
 @cache
 def versions() -> dict[str, str]:
     found = {"hspipe": __version__, "python": platform.python_version()}
-    for package in (
-        *NUMERICAL_PACKAGES,
-        *(solver.package for solver in SOLVERS.values()),
-        "mlflow",
-    ):
+    solvers = [solver.package for solver in SOLVERS.values()]
+    for package in (*NUMERICAL_PACKAGES, *solvers, "mlflow"):
         with suppress(PackageNotFoundError):
             found[package] = version(package)
     return found

@@ -5,25 +5,21 @@ from __future__ import annotations
 import json
 import math
 import time
-from collections.abc import Callable, Iterable, Iterator, Mapping
+from collections.abc import Callable, Collection, Iterable, Iterator, Mapping
 from contextlib import contextmanager
-from dataclasses import dataclass, field, replace
-from importlib import import_module
+from dataclasses import dataclass, field
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, get_args
+from typing import Any, get_args
 
 from hspipe.errors import HspipeError
 from hspipe.escaping import for_file_name
 from hspipe.methods.events import Iterate
 from hspipe.milp.program import SolverStop
 from hspipe.rates.language import CLASSLESS
-from hspipe.tracking.connection import connect, resolve_uri
+from hspipe.tracking.connection import Client, connect, resolve_uri
 from hspipe.tracking.names import flatten, key, storable_key, storable_text
 from hspipe.tracking.provenance import provenance_tags
 from hspipe.tracking.settings import TrackingSettings
-
-if TYPE_CHECKING:
-    from mlflow import MlflowClient
 
 # Metrics are numbers, so a status is logged as its place here. Only ever append.
 SOLVER_STATUSES = ("start", *get_args(SolverStop))
@@ -42,6 +38,7 @@ class Run:
     """A run that any process can log to. It does nothing when tracking is off or has failed."""
 
     settings: TrackingSettings
+    uri: str  # of the store, as `resolve_uri` gives it
     tags: dict[str, str]  # children inherit them
     id: str | None = None
     experiment_id: str = ""
@@ -53,17 +50,14 @@ class Run:
 
     @contextmanager
     def child(
-        self,
-        name: str,
-        *,
-        params: Mapping[str, Any] | None = None,
-        tags: Mapping[str, object] | None = None,
-        kind: str = "solve",
-    ) -> Iterator[Run]:
-        run = Run(self.settings, {**self.tags, **_texts(tags or {}), "kind": kind})
+        self, name: str, *, params: Mapping[str, Any] | None = None,
+        tags: Mapping[str, object] | None = None, kind: str = "solve",
+    ) -> Iterator[Run]:  # fmt: skip
+        run = Run(self.settings, self.uri, {**self.tags, **_texts(tags or {}), "kind": kind})
         if self.id is not None:
             run.tags["mlflow.parentRunId"] = self.id
-            run._open(name, lambda _: self.experiment_id)
+            run.experiment_id = self.experiment_id
+            run._open(name)
         with run._closing():
             run.log_params(params or {})
             if kind == "solve" and {"dataset", "data_sha256"} <= run.tags.keys():
@@ -90,13 +84,13 @@ class Run:
             self._flush()
 
     def log_params(self, params: Mapping[str, Any]) -> None:
-        self._batch(params=_texts(flatten(params)))
+        self._log_batch("params", _texts(flatten(params)).items())
 
     def log_tags(self, tags: Mapping[str, object]) -> None:
-        self._batch(tags=_texts(tags))
+        self._log_batch("tags", _texts(tags).items())
 
     def log_files(self, paths: Iterable[Path]) -> None:
-        def send(client: MlflowClient, run_id: str) -> None:
+        def send(client: Client, run_id: str) -> None:
             for path in paths:
                 client.log_artifact(run_id, str(path))
 
@@ -105,7 +99,7 @@ class Run:
     def log_dataset(self, name: str, digest: str) -> None:
         """Fill the Dataset column. Only the table's name and checksum reach the store."""
 
-        def send(client: MlflowClient, run_id: str) -> None:
+        def send(client: Client, run_id: str) -> None:
             from mlflow.entities import Dataset, DatasetInput
 
             source = json.dumps({"tags": {"data_sha256": digest}})
@@ -117,7 +111,7 @@ class Run:
     def close_children(self) -> None:
         """Close the children that are still open, once no process is left to close them."""
 
-        def close(client: MlflowClient, run_id: str) -> None:
+        def close(client: Client, run_id: str) -> None:
             still_open = f"tags.mlflow.parentRunId = '{run_id}' and attributes.status = 'RUNNING'"
             for child in client.search_runs([self.experiment_id], still_open):
                 client.set_terminated(child.info.run_id, "KILLED")
@@ -127,24 +121,23 @@ class Run:
     def mark_killed(self, run_id: str) -> None:
         """Close another run, if its process died without closing it."""
 
-        def close(client: MlflowClient) -> None:
+        def close(client: Client) -> None:
             if _status(client, self.experiment_id, run_id) == "RUNNING":
                 client.set_terminated(run_id, "KILLED")
 
-        if self.id is not None and self.settings.uri is not None:
-            connect(self.settings.uri).attempt(close)
+        if self.id is not None:
+            connect(self.uri).attempt(close)
 
-    def send(self, action: Callable[[MlflowClient, str], object]) -> None:
+    def send(self, action: Callable[[Client, str], object]) -> None:
         """Call `action(client, run id)`, and note it if the store fails."""
-        run_id, uri = self.id, self.settings.uri
-        sent = run_id and uri and connect(uri).attempt(lambda client: [action(client, run_id)])
+        run_id = self.id
+        sent = run_id and connect(self.uri).attempt(lambda client: [action(client, run_id)])
         self.complete &= bool(sent)
 
-    def _open(
-        self, name: str, experiment: Callable[[MlflowClient], str], resume: str | None = None
-    ) -> None:
-        def create(client: MlflowClient) -> None:
-            self.experiment_id = experiment(client)
+    def _open(self, name: str, resume: str | None = None) -> None:
+        def create(client: Client) -> None:
+            if not self.experiment_id:  # a child has its parent's
+                self.experiment_id = _experiment_id(client, self.settings.experiment, self.uri)
             if resume is not None and _status(client, self.experiment_id, resume):
                 client.update_run(resume, "RUNNING")
                 self.id, self.resumed = resume, True
@@ -153,8 +146,7 @@ class Run:
             run = client.create_run(self.experiment_id, tags=self.tags, run_name=shown)
             self.id = run.info.run_id
 
-        assert self.settings.uri is not None
-        connect(self.settings.uri).attempt(create)
+        connect(self.uri).attempt(create)
 
     @contextmanager
     def _closing(self) -> Iterator[None]:
@@ -170,48 +162,37 @@ class Run:
             self.send(lambda client, run_id: client.set_terminated(run_id, self.status))
 
     def _flush(self) -> None:
-        self._batch(metrics=self._waiting)
+        self._log_batch("metrics", self._waiting)
         self._waiting, self._flushed_at = [], time.monotonic()
 
-    def _batch(
-        self,
-        metrics: list[tuple[str, float, int, int]] | None = None,
-        params: Mapping[str, str] | None = None,
-        tags: Mapping[str, str] | None = None,
-    ) -> None:
-        def send(client: MlflowClient, run_id: str) -> None:
-            entities = import_module("mlflow.entities")
-            client.log_batch(
-                run_id,
-                [entities.Metric(*metric) for metric in metrics or ()],
-                [entities.Param(*param) for param in (params or {}).items()],
-                [entities.RunTag(*tag) for tag in (tags or {}).items()],
-            )
+    def _log_batch(self, kind: str, entries: Collection[tuple[Any, ...]]) -> None:
+        def send(client: Client, run_id: str) -> None:
+            from mlflow.entities import Metric, Param, RunTag
 
-        if metrics or params or tags:
+            entity: Any = {"metrics": Metric, "params": Param, "tags": RunTag}[kind]
+            batch: dict[str, Any] = {kind: [entity(*entry) for entry in entries]}
+            client.log_batch(run_id, **batch)
+
+        if entries:
             self.send(send)
 
 
 @contextmanager
 def parent_run(
-    settings: TrackingSettings,
-    name: str,
-    *,
-    tags: Mapping[str, object] | None = None,
+    settings: TrackingSettings, name: str, *, tags: Mapping[str, object] | None = None,
     resume: str | None = None,
-) -> Iterator[Run]:
+) -> Iterator[Run]:  # fmt: skip
     """Open a new run, or go on in the run `resume` if the store has it."""
-    uri = resolve_uri(settings.uri)
-    run = Run(replace(settings, uri=uri), {"kind": "experiment", **_texts(tags or {})})
+    run = Run(settings, resolve_uri(settings.uri), {"kind": "experiment", **_texts(tags or {})})
     if settings.enabled:
         run.tags.update(_texts(provenance_tags()))
-        run._open(name, lambda client: _experiment_id(client, settings.experiment, uri), resume)
+        run._open(name, resume)
     with run._closing():
         yield run
 
 
 def is_stored(settings: TrackingSettings, run_id: str) -> bool:
-    def find(client: MlflowClient) -> bool:
+    def find(client: Client) -> bool:
         found = client.get_experiment_by_name(settings.experiment)
         return found is not None and _status(client, found.experiment_id, run_id) is not None
 
@@ -225,21 +206,19 @@ def _detail_key(name: str) -> str:
     return key(kind, *rest) if by_group else key(*name.split("/", 1))
 
 
-def _status(client: MlflowClient, experiment_id: str, run_id: str) -> str | None:
+def _status(client: Client, experiment_id: str, run_id: str) -> str | None:
     runs = client.search_runs([experiment_id], f"attributes.run_id = '{run_id}'")
     return str(runs[0].info.status) if runs else None
 
 
-def _experiment_id(client: MlflowClient, name: str, uri: str) -> str:
+def _experiment_id(client: Client, name: str, uri: str) -> str:
     from mlflow.exceptions import MlflowException
 
     if (found := client.get_experiment_by_name(name)) is not None:
         return str(found.experiment_id)
     # Artifacts go beside a local database, wherever the process happens to run.
     database = connect(uri).database
-    location = (
-        None if database is None else (database.parent / "mlruns" / for_file_name(name)).as_uri()
-    )
+    location = (database.parent / "mlruns" / for_file_name(name)).as_uri() if database else None
     try:
         return client.create_experiment(name, location, _EXPERIMENT_TAGS)
     except MlflowException:  # another process may have been quicker

@@ -1,7 +1,5 @@
 """A model file as an MLflow model. Logged models name this module, so it must not move."""
 
-from __future__ import annotations
-
 import logging
 import sys
 import tempfile
@@ -9,7 +7,7 @@ import warnings
 from functools import cache
 from importlib.metadata import version
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -21,11 +19,9 @@ from hspipe.data.values import as_floats
 from hspipe.errors import InputError
 from hspipe.escaping import for_terminal
 from hspipe.fitting.inputs import require_finite
+from hspipe.tracking.connection import Client
 from hspipe.tracking.provenance import NUMERICAL_PACKAGES
 from hspipe.tracking.runs import Run
-
-if TYPE_CHECKING:
-    from mlflow import MlflowClient
 
 _NAME = "model"
 # To read and encode rows, check the file, and serve.
@@ -35,7 +31,7 @@ _ALSO_NEEDED = ("narwhals", "pyarrow", "pydantic", "mlflow")
 def log_model(run: Run, model_file: Path) -> None:
     """Log the model as `runs:/RUN/model`."""
 
-    def send(client: MlflowClient, run_id: str) -> None:
+    def send(client: Client, run_id: str) -> None:
         from mlflow.entities import LoggedModelOutput
 
         logged = client.create_logged_model(run.experiment_id, _NAME, source_run_id=run_id)

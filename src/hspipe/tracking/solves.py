@@ -41,14 +41,17 @@ def mean_metrics(results: Sequence[FoldResult]) -> dict[str, float]:
     return {str(name): float(value) for name, value in means.items()}
 
 
+def made_by(results: Sequence[FoldResult]) -> str:
+    return ", ".join(sorted({each.solved.made_by for each in results if each.solved.made_by}))
+
+
 def log_origins(run: Run, results: Sequence[FoldResult]) -> None:
     """Log what was asked of the solves, and what made their models."""
-    makers = sorted({result.solved.made_by for result in results if result.solved.made_by})
-    run.log_tags({"made_by": ", ".join(makers) or None})
-    asks = [result.solved.model.spec for result in results if result.solved.model]
-    if asks and all(spec == asks[0] for spec in asks):  # those of a frontier differ
-        listed = dict(enumerate(asks[0].requirements, start=1))
-        run.log_params({"objective": problem_of(asks[0]), "requirement": listed})
+    run.log_tags({"made_by": made_by(results) or None})
+    specs = [result.solved.model.spec for result in results if result.solved.model]
+    if specs and all(spec == specs[0] for spec in specs):  # those of a frontier differ
+        listed = dict(enumerate(specs[0].requirements, start=1))
+        run.log_params({"objective": problem_of(specs[0]), "requirement": listed})
 
 
 def log_result(run: Run, result: FoldResult, settings: object) -> None:

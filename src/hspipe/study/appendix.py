@@ -1,4 +1,4 @@
-"""The settings of the paper's appendix, in our names."""
+"""The method and solver settings that the paper's appendix gives for each instance."""
 
 from typing import Any
 

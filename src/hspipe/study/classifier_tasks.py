@@ -1,4 +1,4 @@
-"""The tasks that our classifiers solve: the paper's methods and our default."""
+"""Running a study's tasks that fit hspipe's classifiers: the paper's methods and our default."""
 
 import math
 from dataclasses import replace
@@ -19,7 +19,7 @@ from hspipe.stages.standardize import Prepared, standardize
 from hspipe.stages.warm_start import warm_start
 from hspipe.study import appendix
 from hspipe.study.report.results import FULL_MIP
-from hspipe.study.tasks import DEFAULTS, PAPER_METHODS, START, StudyTask, figures
+from hspipe.study.tasks import DEFAULTS, PAPER_METHODS, START, StudyTask, model_record
 from hspipe.study.warm_up import warmed_up
 from hspipe.tracking.runs import Run
 
@@ -61,7 +61,7 @@ def solve_instance(task: StudyTask, given: Record, run: Run) -> Record:
     track(run, prepared, solved, config)
     train, test = evaluate(prepared, solved).by_rows().values()
     return {
-        **figures(task.instance, train, test),
+        **model_record(task.instance, train, test),
         "objective": train.objective,
         "seconds": solved.seconds,
         "seconds_to_best": solved.seconds_to_best,

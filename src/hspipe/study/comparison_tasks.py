@@ -1,4 +1,4 @@
-"""The tasks that the comparison models solve."""
+"""Running a study's tasks that fit the comparison models: CART and the optimal trees."""
 
 import time
 from dataclasses import replace
@@ -17,7 +17,7 @@ from hspipe.study.comparison.cart import tuned_cart
 from hspipe.study.comparison.flow import flow_oct
 from hspipe.study.comparison.trees import Fitted, Floor, TreeProblem, assess_classes
 from hspipe.study.instances import PARETO_CLASS
-from hspipe.study.tasks import StudyTask, figures
+from hspipe.study.tasks import StudyTask, model_record
 from hspipe.study.warm_up import warmed_up
 from hspipe.tracking.names import key
 from hspipe.tracking.runs import Run
@@ -25,14 +25,14 @@ from hspipe.tracking.runs import Run
 
 def tune_price(task: StudyTask) -> Record:
     budget = task.study.budget
-    problem, validation = _pose(task, task.instance.prepare(), budget.tuning_seconds)
+    problem, validation = _tree_problem(task, task.instance.prepare(), budget.tuning_seconds)
     with warmed_up(problem.solver):
         return {"tuned": tune_split_price(problem, validation, budget.split_prices)}
 
 
 def solve_comparison(task: StudyTask, given: Record, run: Run) -> Record:
     prepared, floors = task.instance.prepare(), task.instance.min_precision
-    problem, validation = _pose(task, prepared, task.study.budget.comparison_seconds)
+    problem, validation = _tree_problem(task, prepared, task.study.budget.comparison_seconds)
     X, y = problem.X, problem.y
     with warmed_up(problem.solver):
         began = time.perf_counter()
@@ -44,7 +44,7 @@ def solve_comparison(task: StudyTask, given: Record, run: Run) -> Record:
     seconds = time.perf_counter() - began
     parts = (X, y), prepared.encoded(TEST)
     train, test = (assess_classes(model.predict(rows), truth, floors) for rows, truth in parts)
-    record = figures(task.instance, train, test)
+    record = model_record(task.instance, train, test)
     for part in ("train", "test"):
         run.log_metrics({key(part, "accuracy"): record[f"{part}_accuracy"]})
         run.log_metrics({key(part, "precision", PARETO_CLASS): record[f"{part}_precision"]})
@@ -55,7 +55,7 @@ def solve_comparison(task: StudyTask, given: Record, run: Run) -> Record:
     return record | {"seconds": seconds, "stop": stop, "tuned": given.get("tuned")}
 
 
-def _pose(task: StudyTask, prepared: Prepared, seconds: float) -> tuple[TreeProblem, Bools]:
+def _tree_problem(task: StudyTask, prepared: Prepared, seconds: float) -> tuple[TreeProblem, Bools]:
     """Return the problem on the training rows, and which of them tuning holds out."""
     limits = Limits(seconds=seconds, nodes=task.study.budget.comparison_nodes)
     assert task.instance.depth is not None

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
+from itertools import product
 
 import pandas as pd
 
@@ -94,34 +95,22 @@ class ParetoGrid:
 
 
 def paper_instances() -> list[Instance]:
-    return score_instances() + tree_instances()
-
-
-def score_instances() -> list[Instance]:
     instances = []
     for table, (label, levels, always, added) in _SCORE.items():
         sets = [{label: floor, **always, **more} for more in ({}, added) for floor in levels]
-        instances += [
-            Instance(f"score-{table}-p{number}-f{fold}", f"score/{table}", fold, floors)
-            for number, floors in enumerate(sets, start=1)
-            for fold in FOLDS
-        ]
+        for (number, floors), fold in product(enumerate(sets, start=1), FOLDS):
+            name = f"score-{table}-p{number}-f{fold}"
+            instances.append(Instance(name, f"score/{table}", fold, floors))
+    for table, (label, by_depth) in _TREE.items():
+        for (depth, floor), fold in product(zip(DEPTHS, by_depth, strict=True), FOLDS):
+            instances.append(_tree("tree", table, depth, fold, {label: floor}))
     return instances
-
-
-def tree_instances() -> list[Instance]:
-    return [
-        _tree("tree", table, depth, fold, {label: floor}, _TREE_NONZERO)
-        for table, (label, floors) in _TREE.items()
-        for depth, floor in zip(DEPTHS, floors, strict=True)
-        for fold in FOLDS
-    ]
 
 
 def pareto_grids() -> list[ParetoGrid]:
     return [
         ParetoGrid(
-            _tree("pareto", table, depth, fold, {}, _PARETO_NONZERO),
+            _tree("pareto", table, depth, fold, {}),
             tuple((lowest + step * index) / 100 for index in range(10)),
         )
         for table, (lowest_floors, step) in _PARETO.items()
@@ -144,14 +133,8 @@ def bundled_grids() -> list[ParetoGrid]:
     return [ParetoGrid(free, tuple(floor / 100 for floor in range(88, 98)))]
 
 
-def _tree(
-    study: str,
-    table: str,
-    depth: int,
-    fold: int,
-    floors: Mapping[int, float],
-    nonzero: Mapping[str, tuple[tuple[int, ...], ...]],
-) -> Instance:
+def _tree(study: str, table: str, depth: int, fold: int, floors: Mapping[int, float]) -> Instance:
+    nonzero = _PARETO_NONZERO if study == "pareto" else _TREE_NONZERO
     limit = nonzero[table][DEPTHS.index(depth)][fold - 1] if table in nonzero else None
     name = f"{study}-{table}-d{depth}-f{fold}"
     return Instance(name, f"tree/{table}", fold, floors, depth, limit)

@@ -1,4 +1,4 @@
-"""What a study has to compute, and where each result is filed."""
+"""The tasks of a study, one for each instance and method, and the file that holds each result."""
 
 from __future__ import annotations
 
@@ -34,7 +34,7 @@ PAPER_METHODS = {
 DEFAULTS = (DEFAULT, "C-Default", "U-Default")
 COMPARISONS = ("FlowOCT", "BendersOCT", "C-BinOCT", "U-BinOCT", "CART")
 # Not methods, but work that several methods share.
-START, SPLIT_PRICE, MAX_NONZERO = PREPARATIONS = ("start", "split_price", "max_nonzero")
+START, SPLIT_PRICE, MAX_NONZERO = "start", "split_price", "max_nonzero"
 
 _METHOD_LIMITS = ("solver", "band_rule", "method_seconds", "method_work")
 # The parts of a budget on which each result depends.
@@ -78,7 +78,7 @@ class StudyTask:
         return {"study": self.part, **place, "method": self.method}
 
 
-def figures(instance: Instance, train: Assessment, test: Assessment) -> Record:
+def model_record(instance: Instance, train: Assessment, test: Assessment) -> Record:
     """Return what is recorded of every model, ours or another's."""
     record: Record = {"train_accuracy": train.accuracy, "test_accuracy": test.accuracy}
     if instance.min_precision:

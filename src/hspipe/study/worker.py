@@ -1,4 +1,4 @@
-"""A study's task as a job for the runner."""
+"""Turning a study's task into a job for the runner, and the work that the job does."""
 
 import logging
 from functools import partial

@@ -4,11 +4,12 @@ from sklearn.datasets import load_wine
 from sklearn.tree import DecisionTreeClassifier
 
 from hspipe.data.datasets import load_dataset
+from hspipe.milp.program import Limits, SolverSettings
 from hspipe.study.comparison.cart import GRID, cart_start, tuned_cart
 from hspipe.study.comparison.trees import (
+    BinaryProblem,
     Floor,
-    Sample,
-    TreeGoal,
+    TreeProblem,
     level_questions,
     threshold_questions,
 )
@@ -33,9 +34,10 @@ def test_cart_is_chosen_on_validation_rows_and_refitted_on_all():
 def test_the_start_gives_up_accuracy_to_meet_a_floor(questions):
     table = load_dataset("balance_scale")
     X, y = table.features.to_numpy(), np.unique(table.labels, return_inverse=True)[1]
-    sample = Sample.of(questions(X), X, y)
+    problem = TreeProblem(X, y, 2, SolverSettings(), Limits())
     plain, floored = (
-        cart_start(TreeGoal(sample, 2, floor)).predict(X) for floor in (None, Floor(1, 0.88))
+        cart_start(BinaryProblem(problem, questions(X), floor)).predict(X)
+        for floor in (None, Floor(1, 0.88))
     )
     assert np.mean(y[plain == 1] == 1) < 0.88 <= np.mean(y[floored == 1] == 1)
     assert np.mean(plain == y) > np.mean(floored == y)

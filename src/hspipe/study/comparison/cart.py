@@ -7,7 +7,7 @@ from sklearn.model_selection import ParameterGrid
 from sklearn.tree import DecisionTreeClassifier
 
 from hspipe.arrays import Bools, Floats, Ints
-from hspipe.study.comparison.trees import NO_SPLIT, QuestionTree, TreeGoal, ancestors
+from hspipe.study.comparison.trees import NO_SPLIT, BinaryProblem, QuestionTree, ancestors
 
 GRID = ParameterGrid(
     {
@@ -33,45 +33,47 @@ def tuned_cart(X: Floats, y: Ints, validation: Bools, depth: int, seed: int = 0)
     return cart(max(GRID, key=accuracy)).fit(X, y)
 
 
-def cart_start(goal: TreeGoal) -> QuestionTree:
+def cart_start(data: BinaryProblem) -> QuestionTree:
     """Return the best of a few greedy trees. It may miss the floor.
 
     Below a node that does not split, nothing splits and all leaves have one class.
     """
-    y, counts = goal.sample.y, goal.sample.counts
-    aims = [(y, counts)]
-    if goal.floor is not None:
-        # A tree grown to single out the class, and wary of false claims, has purer leaves of it.
-        own = (y == goal.floor.label).astype(np.int64)
-        aims += [(own, counts * np.where(own, 1, wariness)) for wariness in (1, 4, 16)]
-    shapes = [_grow(goal, *aim, criterion) for aim in aims for criterion in ("gini", "entropy")]
-    return max((label_leaves(goal, asked) for asked in shapes), key=goal.merit)
+    y, counts = data.y, data.counts
+    targets = [(y, counts)]
+    if data.floor is not None:
+        # A tree for this class alone, with a cost on false positives, has purer leaves of it.
+        own = (y == data.floor.label).astype(np.int64)
+        targets += [(own, counts * np.where(own, 1, cost)) for cost in (1, 4, 16)]
+    shapes = [
+        _grow(data, *each, criterion) for each in targets for criterion in ("gini", "entropy")
+    ]
+    return max((label_leaves(data, asked) for asked in shapes), key=data.merit)
 
 
-def label_leaves(goal: TreeGoal, asked: Ints) -> QuestionTree:
+def label_leaves(data: BinaryProblem, asked: Ints) -> QuestionTree:
     """Give each leaf its commonest class, or the floor's class to the leaves purest in it."""
-    sample, n_splits = goal.sample, len(asked)
-    shape = QuestionTree(sample.questions, asked, np.zeros(n_splits + 1, np.int64))
-    tally = np.zeros((n_splits + 1, sample.n_classes))
-    np.add.at(tally, (shape.leaves(sample.answers), sample.y), sample.counts)
+    n_splits = data.n_splits
+    shape = QuestionTree(data.questions, asked, np.zeros(n_splits + 1, np.int64))
+    tally = np.zeros((n_splits + 1, data.n_classes))
+    np.add.at(tally, (shape.leaves(data.answers), data.y), data.counts)
     # The rows at a node that does not split all end in its first leaf.
     source = np.arange(n_splits + 1)
-    for below in ancestors(goal.depth)[:n_splits, n_splits:][asked == NO_SPLIT][::-1]:
+    for below in ancestors(data.depth)[:n_splits, n_splits:][asked == NO_SPLIT][::-1]:
         source[below] = below.argmax()
     labellings = [tally.argmax(axis=1)]
-    if goal.floor is not None:
-        label = goal.floor.label
+    if data.floor is not None:
+        label = data.floor.label
         rank = np.argsort(np.argsort(-tally[:, label] / np.maximum(tally.sum(axis=1), 1)))
         tally[:, label] = -1
         labellings += [np.where(rank <= last, label, tally.argmax(axis=1)) for last in rank]
-    trees = (QuestionTree(sample.questions, asked, labels[source]) for labels in labellings)
-    return max(trees, key=goal.merit)
+    trees = (QuestionTree(data.questions, asked, labels[source]) for labels in labellings)
+    return max(trees, key=data.merit)
 
 
-def _grow(goal: TreeGoal, target: Ints, weights: Ints, criterion: str) -> Ints:
-    cart = DecisionTreeClassifier(criterion=criterion, max_depth=goal.depth, random_state=0)
-    grown = cart.fit(goal.sample.answers, target, sample_weight=weights).tree_
-    asked = np.full(2**goal.depth - 1, NO_SPLIT)
+def _grow(data: BinaryProblem, target: Ints, weights: Ints, criterion: str) -> Ints:
+    cart = DecisionTreeClassifier(criterion=criterion, max_depth=data.depth, random_state=0)
+    grown = cart.fit(data.answers, target, sample_weight=weights).tree_
+    asked = np.full(data.n_splits, NO_SPLIT)
     pending = [(0, 0)]
     while pending:
         node, theirs = pending.pop()

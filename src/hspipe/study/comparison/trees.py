@@ -1,8 +1,6 @@
-"""Trees of yes-or-no questions about single features, and how they are judged."""
+"""What the optimal-tree models share: binary features (questions), trees, and their objective."""
 
-from __future__ import annotations
-
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass
 
 import numpy as np
@@ -27,16 +25,13 @@ class Questions:
     low: Floats
     high: Floats
 
-    def __len__(self) -> int:
-        return len(self.feature)
-
     def answers(self, X: Floats) -> Bools:
         values = X[:, self.feature]
         return (self.low < values) & (values <= self.high)
 
 
 def threshold_questions(X: Floats) -> Questions:
-    """Specification whether a feature exceeds each midpoint between its values, in rising order."""
+    """Ask whether a feature exceeds each midpoint between its values, in rising order."""
     cuts = [_midpoints(column) for column in X.T]
     return _questions(cuts, [np.full(len(cut), np.inf) for cut in cuts])
 
@@ -71,8 +66,11 @@ class QuestionTree:
             node = 2 * node + 1 + (answers[rows, question] & (question != NO_SPLIT))
         return node - len(self.asked)
 
+    def classify(self, answers: Bools) -> Ints:
+        return self.leaf_classes[self.leaves(answers)]
+
     def predict(self, X: Floats) -> Ints:
-        return self.leaf_classes[self.leaves(self.questions.answers(X))]
+        return self.classify(self.questions.answers(X))
 
 
 @dataclass(frozen=True)
@@ -93,65 +91,9 @@ class Floor:
 
     @property
     def weights(self) -> tuple[int, int]:
-        """Return whole numbers (a, b) such that the floor reads `a·hits >= b·false claims`."""
+        """Return integers (a, b) for the floor's form `a·true positives >= b·false positives`."""
         share = as_fraction(self.precision)
         return share.denominator - share.numerator, share.numerator
-
-
-@dataclass(frozen=True)
-class Sample:
-    """Training rows, with those merged that have the same answers and class."""
-
-    questions: Questions
-    answers: Bools  # (rows, questions)
-    y: Ints
-    counts: Ints
-
-    @classmethod
-    def of(cls, questions: Questions, X: Floats, y: Ints) -> Sample:
-        rows = np.column_stack([questions.answers(X), y])
-        distinct, counts = np.unique(rows, axis=0, return_counts=True)
-        return cls(questions, distinct[:, :-1].astype(bool), distinct[:, -1], counts)
-
-    @property
-    def n_classes(self) -> int:
-        return int(self.y.max()) + 1
-
-
-@dataclass(frozen=True)
-class TreeGoal:
-    """Maximize `(1 − split_price)·rows right − split_price·splits`, under the floor if any."""
-
-    sample: Sample
-    depth: int
-    floor: Floor | None = None
-    split_price: float = 0.0
-
-    def merit(self, tree: QuestionTree) -> tuple[float, float]:
-        """Rank a tree by evaluating it: first by minus its shortfall, then by the objective."""
-        sample = self.sample
-        predicted = tree.leaf_classes[tree.leaves(sample.answers)]
-        right = predicted == sample.y
-        splits = np.count_nonzero(tree.asked != NO_SPLIT)
-        value = (1 - self.split_price) * sample.counts[right].sum() - self.split_price * splits
-        if self.floor is None:
-            return 0.0, float(value)
-        rows = np.repeat(predicted, sample.counts), np.repeat(sample.y, sample.counts)
-        (check,) = assess_classes(*rows, {self.floor.label: self.floor.precision}).floors
-        return 0.0 if check.met else (check.value or 0) - 1, float(value)
-
-    def is_met(self, tree: QuestionTree) -> bool:
-        return self.merit(tree)[0] == 0
-
-    def conclude(self, start: QuestionTree, found: QuestionTree | None, stop: SolverStop) -> Fitted:
-        """Keep the better tree, and drop a proof that evaluation contradicts."""
-        best = start if found is None else max(found, start, key=self.merit)
-        met = self.is_met(best)
-        if stop == "optimal":
-            upheld = met and found is not None and np.allclose(self.merit(found), self.merit(best))
-        else:
-            upheld = not (stop == "infeasible" and met)
-        return Fitted(best, stop if upheld else "failed", met)
 
 
 @dataclass(frozen=True)
@@ -164,16 +106,56 @@ class TreeProblem:
     solver: SolverSettings
     limits: Limits
 
-    def sample(self, ask: Callable[[Floats], Questions]) -> Sample:
-        return Sample.of(ask(self.X), self.X, self.y)
+
+class BinaryProblem:
+    """A `TreeProblem` on the rows' answers to `questions`, with equal rows merged and counted.
+
+    It maximizes `(1 − split_price)·rows right − split_price·splits`, under the floor if any.
+    """
+
+    def __init__(
+        self, problem: TreeProblem, questions: Questions, floor: Floor | None = None,
+        split_price: float = 0.0,
+    ) -> None:  # fmt: skip
+        self.questions, self.floor, self.split_price = questions, floor, split_price
+        self.depth, self.n_splits = problem.depth, 2**problem.depth - 1
+        rows = np.column_stack([questions.answers(problem.X), problem.y])
+        distinct, self.counts = np.unique(rows, axis=0, return_counts=True)
+        self.answers, self.y = distinct[:, :-1].astype(bool), distinct[:, -1]
+        self.n_classes = int(self.y.max()) + 1
+        self.class_counts = self.counts[:, None] * np.eye(self.n_classes)[self.y]
+
+    def merit(self, tree: QuestionTree) -> tuple[float, float]:
+        """Rank a tree by evaluating it: first by minus its shortfall, then by the objective."""
+        predicted = tree.classify(self.answers)
+        right = self.counts[predicted == self.y].sum()
+        splits = np.count_nonzero(tree.asked != NO_SPLIT)
+        value = (1 - self.split_price) * right - self.split_price * splits
+        if self.floor is None:
+            return 0.0, float(value)
+        rows = np.repeat(predicted, self.counts), np.repeat(self.y, self.counts)
+        (check,) = assess_classes(*rows, {self.floor.label: self.floor.precision}).floors
+        return 0.0 if check.met else (check.value or 0) - 1, float(value)
+
+    def meets_floor(self, tree: QuestionTree) -> bool:
+        return self.merit(tree)[0] == 0
+
+    def verified(self, start: QuestionTree, found: QuestionTree | None, stop: SolverStop) -> Fitted:
+        """Keep the better tree, and drop a proof that evaluation contradicts."""
+        best = start if found is None else max(found, start, key=self.merit)
+        met = self.meets_floor(best)
+        if stop == "optimal":
+            upheld = met and found is not None and np.allclose(self.merit(found), self.merit(best))
+        else:
+            upheld = not (stop == "infeasible" and met)
+        return Fitted(best, stop if upheld else "failed", met)
 
 
 def assess_classes(predicted: Ints, y: Ints, min_precision: Mapping[int, float]) -> Assessment:
     """Judge the predictions of a model that has no margin. Classes are numbered from 0."""
     classes = np.arange(max(predicted.max(), y.max(), *min_precision) + 1)
-    return RateConstraints.plain(
-        Specification.resolve(classes, min_precision=min_precision), y
-    ).assess(predicted)
+    spec = Specification.resolve(classes, min_precision=min_precision)
+    return RateConstraints.plain(spec, y).assess(predicted)
 
 
 def ancestors(depth: int) -> Bools:

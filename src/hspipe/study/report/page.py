@@ -26,9 +26,8 @@ def write_report(
     """Write the report of `results.result_table`, and return its files, the page first."""
     made = {"unfinished": unfinished, **tables.comparisons(results)}
     shown = {name: table for name, table in made.items() if not table.empty} | {"results": results}
-    picture = (
-        _png(figures.summary_figure(shown["summary"], budgets)) if "summary" in shown else None
-    )
+    summary = shown.get("summary")
+    picture = None if summary is None else _png(figures.summary_figure(summary, budgets))
     listed = pd.DataFrame({"setting": list(settings), "value": list(map(str, settings.values()))})
     page = _render(title=title, settings=listed, summary_png=picture, figures=figures, **shown)
     contents = {"report.html": page.encode(), "summary.png": picture}

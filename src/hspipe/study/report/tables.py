@@ -5,7 +5,7 @@ import pandas as pd
 
 from hspipe.study.report.results import DEFAULT, FULL_MIP, OURS, PUBLISHED, ROUNDING
 
-_WHO = ["study", "method", "source"]
+_METHOD_KEYS = ["study", "method", "source"]
 _RATIO_BINS = ["below 1", "1", "(1, 1.2]", "(1.2, 1.5]", "(1.5, 2]", "above 2"]
 _LEAST_SECONDS = 0.1
 _UNMET = ["only Full MIP infeasible", "infeasible"]
@@ -24,7 +24,7 @@ def summary(results: pd.DataFrame) -> pd.DataFrame:
     """Sum up the score and tree studies. A model that misses a floor has objective 0."""
     rows = _with_best(results)
     rows["objective"] = rows["objective"].fillna(0)
-    figures = rows.groupby(_WHO, observed=True).agg(
+    figures = rows.groupby(_METHOD_KEYS, observed=True).agg(
         instances=("instance", "size"),
         share_feasible=("feasible", "mean"),
         share_best=("best", "mean"),
@@ -39,7 +39,7 @@ def summary(results: pd.DataFrame) -> pd.DataFrame:
 
 def shares(results: pd.DataFrame, column: str) -> pd.DataFrame:
     """Return each method's share of "feasible" or of "best" instances, by data set."""
-    groups = _with_best(results).groupby([*_WHO, "dataset"], observed=True)
+    groups = _with_best(results).groupby([*_METHOD_KEYS, "dataset"], observed=True)
     return groups[column].mean().rename("share").reset_index()
 
 
@@ -64,11 +64,9 @@ def time_ratios(results: pd.DataFrame) -> pd.DataFrame:
     )
     lead = pairs["objective"] - pairs["objective_base"].fillna(-1)
     pairs = pairs[(lead > 0) | ((lead == 0) & (pairs["study"] == "tree"))]
-    ratio = pairs["seconds"].clip(lower=_LEAST_SECONDS) / pairs["seconds_base"].clip(
-        lower=_LEAST_SECONDS
-    )
-    curve = [*_WHO, "baseline", "depth"]
-    table = pairs[[*curve, "instance"]].assign(time_ratio=ratio)
+    times = pairs[["seconds", "seconds_base"]].clip(lower=_LEAST_SECONDS)
+    curve = [*_METHOD_KEYS, "baseline", "depth"]
+    table = pairs[[*curve, "instance"]].assign(time_ratio=times["seconds"] / times["seconds_base"])
     table = table.sort_values([*curve, "time_ratio"], ignore_index=True)
     ratios = table.groupby(curve, observed=True, dropna=False)["time_ratio"]
     return table.assign(cumulative_share=ratios.rank(method="max", pct=True))

@@ -1,14 +1,9 @@
 """Rules on the source as a whole."""
 
-import ast
 from graphlib import CycleError, TopologicalSorter
-from importlib import import_module
-from pathlib import Path
 
 import grimp
 import pytest
-
-import hspipe
 
 
 def import_cycle(package):
@@ -44,12 +39,3 @@ def test_a_circle_is_found(tmp_path, monkeypatch, closing):
     assert import_cycle("circle") == []
     (tmp_path / "circle/inner/c.py").write_text(closing)
     assert set(import_cycle("circle")) == {"circle.a", "circle.b", "circle.inner.c"}
-
-
-def test_type_checkers_see_the_public_names():
-    stub = ast.parse(Path(hspipe.__file__).with_suffix(".pyi").read_text())
-    imports = [each for each in stub.body if isinstance(each, ast.ImportFrom)]
-    modules = {name.asname: each.module for each in imports for name in each.names}
-    assert sorted(modules) == dir(hspipe)
-    for name, module in modules.items():
-        assert getattr(hspipe, name) is getattr(import_module(module), name)

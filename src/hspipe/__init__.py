@@ -4,54 +4,25 @@ The names in `__all__` are the public interface, with `all` and `any`, which are
 `import *` does not hide Python's own. Every submodule is private.
 """
 
+import ast
 from importlib import import_module
+from pathlib import Path
 
 from hspipe.version import __version__ as __version__
 
-# Imported on first use, so that `hspipe --help` and the solver process start at once.
-# __init__.pyi lists the same names.
-_NAMES_BY_MODULE = {
-    "classifiers.estimators": ["ScoreClassifier", "ScorecardClassifier", "TreeClassifier", "load"],
-    "classifiers.frontier": ["frontier"],
-    "classifiers.wrapping.estimator": ["ConstrainedClassifier"],
-    "errors": ["FloorsNotMet"],
-    "methods.settings": ["MethodSettings"],
-    "milp.program": ["SolverSettings"],
-    "modelling.functions": [
-        "all",
-        "any",
-        "concatenate",
-        "maximum",
-        "minimum",
-        "norm1",
-        "step",
-        "sum_squares",
-    ],
-    "modelling.problem": ["Problem"],
-    "modelling.variable": ["Variable"],
-    "rates.language": [
-        "accuracy",
-        "balanced_accuracy",
-        "cost",
-        "f1",
-        "false_positive_rate",
-        "fbeta",
-        "gap",
-        "precision",
-        "recall",
-        "selection_rate",
-    ],
-    "tracking.automatic": ["autolog"],
-}
-_MODULE_OF = {name: module for module, names in _NAMES_BY_MODULE.items() for name in names}
-__all__ = sorted(_MODULE_OF.keys() - {"all", "any"})
+# __init__.pyi lists the public names, for type checkers too. Each is imported on first use, so
+# that `hspipe --help` and the solver process start at once.
+_STUB = ast.parse(Path(__file__).with_suffix(".pyi").read_text(encoding="utf-8"))
+_IMPORTS = [node for node in _STUB.body if isinstance(node, ast.ImportFrom)]
+_MODULE_OF = {alias.name: node.module for node in _IMPORTS for alias in node.names}
+__all__ = sorted(_MODULE_OF.keys() - {"all", "any", "__version__"})
 
 
 def __getattr__(name: str) -> object:
     if name not in _MODULE_OF:
         raise AttributeError(f"module 'hspipe' has no attribute {name!r}")
-    return getattr(import_module(f"hspipe.{_MODULE_OF[name]}"), name)
+    return getattr(import_module(_MODULE_OF[name]), name)
 
 
 def __dir__() -> list[str]:
-    return [*_MODULE_OF, "__version__"]
+    return list(_MODULE_OF)

@@ -1,4 +1,4 @@
-"""The public names for editors and type checkers, which cannot follow the lazy imports."""
+"""The one list of public names. Type checkers read it, and so does __init__.py at run time."""
 
 from hspipe.classifiers.estimators import ScorecardClassifier as ScorecardClassifier
 from hspipe.classifiers.estimators import ScoreClassifier as ScoreClassifier

@@ -150,7 +150,7 @@ def test_a_sweep_expands_as_hydra_does_and_calls_its_callbacks(tmp_path, monkeyp
     assert main(["run", "-m", "seed=interval(0,1)"]) == 2
 
 
-def test_the_driver_saves_the_results_of_a_worker_that_lacks_its_folder(tmp_path):
+def test_the_driver_saves_the_results_of_a_worker_that_lacks_its_folder(tmp_path, monkeypatch):
     with composing():
         composed = compose_sweep("config", [*QUICK, "tracking=none", f"output={tmp_path}/outputs"])
 
@@ -159,7 +159,8 @@ def test_the_driver_saves_the_results_of_a_worker_that_lacks_its_folder(tmp_path
         job = replace(jobs[0], config=far, folder=Path(far.output, "job"))
         return [experiment.solve_folds(job, parent, stop)]
 
-    assert run_sweep(composed, launch) is True
+    monkeypatch.setattr("hspipe.cli.sweep.Launcher", lambda _: launch)
+    assert run_sweep(composed) is True
     assert hs.load(results(tmp_path)[0].with_name("model.json")).floors_met_
     assert [path.name for path in tmp_path.iterdir()] == ["outputs"]
 

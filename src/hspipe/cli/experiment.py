@@ -11,7 +11,7 @@ from hspipe.classifiers.results import FoldResult
 from hspipe.cli import progress
 from hspipe.config.naming import experiment_folder, run_name, shown_settings, title
 from hspipe.config.settings import Config
-from hspipe.config.sweeps import Composed
+from hspipe.config.sweeps import JobSettings
 from hspipe.data.labelled import LabelledTable
 from hspipe.data.summary import summarize
 from hspipe.display.solve_report import summary
@@ -94,7 +94,7 @@ def plan(
     return Experiment(config, folds, folder, tuple(overrides), label)
 
 
-def run_single(job: Composed) -> bool:
+def run_single(job: JobSettings) -> bool:
     """Solve the folds that are not finished, report on all, and say whether all succeeded."""
     experiment = plan(job.config, ingest(job.config.data, group_names(job.config)))
     config, folds = experiment.config, experiment.folds()

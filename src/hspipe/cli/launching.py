@@ -22,7 +22,7 @@ from hspipe.jobs.workers import Crashes, ending_with_driver, for_worker, isolati
 from hspipe.tracking.runs import Run
 
 
-class HydraLaunch:
+class Launcher:
     """The launcher that the settings choose. Making it checks what can be checked beforehand."""
 
     def __init__(self, master: DictConfig) -> None:

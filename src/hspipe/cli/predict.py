@@ -9,13 +9,13 @@ from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
 from hspipe.cli.arguments import Parser, output_path, reading_options, say
+from hspipe.data.reading.options import ReadOptions
 from hspipe.errors import InputError
 from hspipe.escaping import for_csv
 from hspipe.files import replacing
 
 if TYPE_CHECKING:
     from hspipe.arrays import Floats
-    from hspipe.data.reading.options import ReadOptions
     from hspipe.data.tables import Table
     from hspipe.fitting.model import FittedModel
 

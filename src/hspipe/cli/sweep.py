@@ -1,15 +1,15 @@
 """`hspipe run -m`: a job for each combination of overrides, and one parent run that holds all."""
 
 import sys
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
 
-from hspipe.cli.experiment import Experiment, ExperimentResult, FoldOutcomes, collect_results, plan
-from hspipe.cli.launching import HydraLaunch
+from hspipe.cli.experiment import Experiment, ExperimentResult, collect_results, plan
+from hspipe.cli.launching import Launcher
 from hspipe.cli.sweep_table import SweepRow, as_text, write_csv
 from hspipe.config.naming import experiment_tags, shortened
-from hspipe.config.sweeps import Composed
+from hspipe.config.sweeps import JobSettings
 from hspipe.data.labelled import LabelledTable
 from hspipe.display.solve_report import summary
 from hspipe.errors import HspipeError
@@ -22,12 +22,10 @@ from hspipe.stages.ingest import group_names, ingest
 from hspipe.stages.solve import log_experiment
 from hspipe.tracking.runs import Run
 
-Launch = Callable[[Sequence[Experiment], Run, Stop], list[FoldOutcomes]]
 
-
-def run_sweep(jobs: Sequence[Composed], launch: Launch | None = None) -> bool:
+def run_sweep(jobs: Sequence[JobSettings]) -> bool:
     """Run the jobs that are not finished, report on all, and say whether all succeeded."""
-    launch = launch or HydraLaunch(jobs[0].whole)
+    launch = Launcher(jobs[0].whole)
     common = set(jobs[0].overrides).intersection(*(job.overrides for job in jobs))
     labels = [[each for each in job.overrides if each not in common] for job in jobs]
     varied = [dict(map(_setting, label)) for label in labels]
@@ -73,7 +71,7 @@ def _setting(override: str) -> tuple[str, str]:
     return key, value[1:-1] if value[:1] in "'\"" and value[-1:] == value[:1] else value
 
 
-def _plan(jobs: Sequence[Composed], labels: Sequence[str]) -> Mapping[int, Experiment]:
+def _plan(jobs: Sequence[JobSettings], labels: Sequence[str]) -> Mapping[int, Experiment]:
     """Return, by position, the jobs whose input is good. A bad one holds up no other."""
     tables: dict[str, LabelledTable] = {}
     planned, refused = {}, []

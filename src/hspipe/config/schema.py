@@ -55,9 +55,5 @@ def to_config(composed: DictConfig) -> Config:
     checked: Any = OmegaConf.to_container(OmegaConf.merge(OmegaConf.structured(SCHEMA), plain))
     del checked["example"]
     hints = get_type_hints(Config)
-    return Config(
-        **{
-            name: hints[name](**value) if isinstance(value, dict) else value
-            for name, value in checked.items()
-        }
-    )
+    groups = {name: hints[name](**own) for name, own in checked.items() if isinstance(own, dict)}
+    return Config(**checked | groups)

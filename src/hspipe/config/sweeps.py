@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field
+from functools import partial
 from itertools import product
 
 from hydra import compose
@@ -18,9 +19,7 @@ from hspipe.errors import InputError
 
 
 @dataclass(frozen=True)
-class Composed:
-    """The settings of one job."""
-
+class JobSettings:
     config: Config
     whole: DictConfig = field(repr=False)  # with Hydra's own settings
 
@@ -34,7 +33,7 @@ def listed_sweep(whole: DictConfig) -> list[str]:
     return [f"{key}={values}" for key, values in (whole.hydra.sweeper.get("params") or {}).items()]
 
 
-def compose_single(config_name: str, overrides: Sequence[str]) -> Composed | None:
+def compose_single(config_name: str, overrides: Sequence[str]) -> JobSettings | None:
     """Return the one job, or None if `hydra.mode` asks for a sweep. Call it in `composing`."""
     overrides, hydra = [quoted(override) for override in overrides], GlobalHydra.instance().hydra
     assert hydra is not None
@@ -47,12 +46,9 @@ def compose_single(config_name: str, overrides: Sequence[str]) -> Composed | Non
     return None if whole.hydra.mode == RunMode.MULTIRUN else _typed(whole)
 
 
-def compose_sweep(config_name: str, overrides: Sequence[str]) -> list[Composed]:
+def compose_sweep(config_name: str, overrides: Sequence[str]) -> list[JobSettings]:
     """Return a job for each combination. The command line overrides `hydra.sweeper.params`."""
-
-    def composed(combination: list[str]) -> DictConfig:
-        return compose(config_name, combination, return_hydra_config=True)
-
+    composed = partial(compose, config_name, return_hydra_config=True)
     jobs = []
     for combination in _combinations(overrides):
         whole = composed(combination)
@@ -67,9 +63,9 @@ def compose_sweep(config_name: str, overrides: Sequence[str]) -> list[Composed]:
     return jobs
 
 
-def _typed(whole: DictConfig) -> Composed:
+def _typed(whole: DictConfig) -> JobSettings:
     settings = OmegaConf.masked_copy(whole, [str(key) for key in whole if key != "hydra"])
-    return Composed(to_config(settings), whole)
+    return JobSettings(to_config(settings), whole)
 
 
 def _combinations(overrides: Sequence[str]) -> list[list[str]]:

@@ -44,7 +44,7 @@ def _link_source(path: str | None) -> None:
             link.symlink_to(os.path.relpath(Path(path).absolute(), ARTIFACTS.resolve()))
         except (OSError, ValueError):  # as on Windows without its developer mode
             link.write_text(path, encoding="utf-8")
-            logging.getLogger("hspipe.stages").warning(
+            logging.getLogger("hspipe.stages").warning(  # `__name__` is "__main__" here
                 f"Warning: no link can be made to {path}, so DVC will not notice edits to it."
                 " After one, run `dvc repro --force`."
             )

@@ -47,7 +47,9 @@ def fit_along(
     def at(bound: float, neighbour: FittedModel | None = None) -> Inputs:
         if (recipe := recipe_at(bound)).confidence is not None:
             raise InputError("A frontier is drawn on training rows; leave confidence unset.")
-        return prepare(replace(recipe, norm_bound=neighbour.norm_bound) if neighbour else recipe)
+        if neighbour and "norm_bound" not in recipe.family.learner().ignores:
+            recipe = replace(recipe, norm_bound=neighbour.norm_bound)
+        return prepare(recipe)
 
     rising = sorted(float(bound) for bound in bounds if at(bound))  # each is checked first
     if not rising:

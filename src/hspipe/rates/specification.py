@@ -67,12 +67,8 @@ class Specification:
     @property
     def precision_floors(self) -> dict[int, float]:
         """The highest floor under each class's overall precision, by class code."""
-        floors = sorted(
-            (self.labels.index(each.rate.label), float(each.bound))
-            for each in self.requirements
-            if is_precision_floor(each)
-        )
-        return dict(floors)
+        floors = filter(is_precision_floor, self.requirements)
+        return dict(sorted((self.labels.index(each.rate.label), each.bound) for each in floors))
 
     @property
     def free_classes(self) -> Ints:
@@ -113,16 +109,14 @@ class Specification:
     def requiring(self, requirements: Iterable[Requirement]) -> Specification:
         return replace(self, requirements=tuple(requirements))
 
-    def tightened(self, tightening: Sequence[float]) -> Specification:
+    def tightened(self, amounts: Sequence[float]) -> Specification:
         """Move each bound inwards by its amount, to the nearest thousandth."""
 
         def moved(each: Requirement, by: float) -> Requirement:
-            bound = round(float(each.bound) + (-by if each.cap else by), 3 if by > 0.01 else 4)
+            bound = round(each.bound + (-by if each.cap else by), 3 if by > 0.01 else 4)
             return replace(each, bound=min(max(bound, 0.0), 1.0)) if abs(by) >= 1e-4 else each
 
-        return (
-            self.requiring(map(moved, self.requirements, tightening)) if len(tightening) else self
-        )
+        return self.requiring(map(moved, self.requirements, amounts)) if len(amounts) else self
 
 
 def is_precision_floor(each: Requirement) -> bool:
@@ -173,9 +167,7 @@ def _objective(given: Any, spec: Specification, classes: Array) -> Rate:
                 "Plain 'recall' is that of the classes with a precision floor, and there is none."
                 " Name the class, as in recall(CLASS)."
             )
-        return (
-            Rate("recall", floored[0]) if len(floored) == 1 else Rate("mean_recall", detail=floored)
-        )
+        return Rate("mean_recall", detail=floored) if floored[1:] else Rate("recall", floored[0])
     rate = parse_rate(given) if isinstance(given, str) else given
     if not isinstance(rate, Rate):
         raise InputError(

@@ -23,3 +23,9 @@ def test_a_floor_out_of_reach_leaves_a_gap():
     X, y = np.repeat([[0.0], [1.0]], 4, axis=0), list("aaabbbba")
     low, high = hs.frontier(hs.ScoreClassifier(), X, y, "a", [0.7, 0.9])
     assert (low.precision, high.model) == (0.75, None)
+
+
+def test_a_cards_points_get_no_note_on_arguments_that_were_not_given():
+    X = np.arange(60.0)[:, None]
+    points = hs.frontier(hs.ScorecardClassifier(), X, X[:, 0] >= 30, True, [0.7, 0.9])
+    assert [point.model.notes_ for point in points] == [(), ()]

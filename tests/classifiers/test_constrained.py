@@ -1,6 +1,7 @@
 """Requirements on somebody else's classifier."""
 
 import pickle
+import signal
 import subprocess
 import sys
 from itertools import product
@@ -31,6 +32,7 @@ from hspipe.errors import Advice, InputError
 from hspipe.families.offsets.formulation import OffsetFormulation
 from hspipe.families.offsets.rule import OffsetRule
 from hspipe.families.training_problem import TrainingProblem
+from hspipe.fitting import conflicts
 from hspipe.fitting.solving import optimized
 from hspipe.rates.constraints import RateConstraints
 from hspipe.rates.specification import Specification
@@ -372,3 +374,12 @@ hs.ConstrainedClassifier(GaussianNB(), min_precision={1: 0.99}).fit(*load_iris(r
 print("numba" in sys.modules)
 """
     assert subprocess.check_output([sys.executable, "-c", code], text=True).strip() == "False"
+
+
+def test_ctrl_c_while_a_conflict_is_sought_keeps_the_model(monkeypatch):
+    monkeypatch.setattr(conflicts._Diagnosis, "cause", lambda _: signal.raise_signal(signal.SIGINT))
+    asked = [hs.precision("yes") >= 0.95, hs.recall("yes") >= 0.95]
+    model = hs.ConstrainedClassifier(LogisticRegression(), subject_to=asked)
+    with pytest.raises(KeyboardInterrupt):
+        model.fit(*people())
+    assert (model.result_.stop_reason, model.floors_met_) == ("interrupted", False)

@@ -3,6 +3,7 @@ from contextlib import suppress
 import numpy as np
 import pytest
 from scipy.stats import binom, binomtest, norm
+from sklearn.naive_bayes import GaussianNB
 
 import hspipe as hs
 from benchmarks.promise import CONFIDENCE, FLOORS, THREE_CLASSES, draw, simulate
@@ -124,3 +125,15 @@ def test_the_error_rate_of_a_chain_of_offsets():
     # Refusing every time, or flagging every row, would keep the promise too.
     assert len(recalls) - broken[both] >= 38
     assert np.mean(recalls) < 0.85
+
+
+@pytest.mark.parametrize(
+    ("abstain", "message"), [(1, "class with a floor"), (None, "needs abstain")]
+)
+def test_an_abstain_set_after_the_fit_cannot_void_the_promise(abstain, message):
+    X, y = draw(THREE_CLASSES[:2], 3000, np.random.default_rng(0))
+    floors = {"min_precision": {0: 0.9, 1: 0.9}, "confidence": 0.9, "abstain": -1}
+    model = hs.ConstrainedClassifier(GaussianNB(), **floors).fit(X, y)
+    assert "unsure" in model.set_params(abstain="unsure").predict(X)
+    with pytest.raises(ValueError, match=message):
+        model.set_params(abstain=abstain).predict(X)

@@ -138,3 +138,26 @@ def test_the_expected_objective_is_nearer_the_truth_than_the_labels_are():
         errors.append(np.abs(np.array(values) - chance[flagged == 1].mean()))
     labels, expected = np.mean(errors, axis=0)
     assert expected < 0.8 * labels
+
+
+def separating(leads, y, **options):
+    spec = Specification.resolve(np.arange(2), min_precision={1: 1.0}, min_recall=1.0)
+    scored = Scored(RateConstraints.plain(spec, y * 1), np.column_stack([0 * leads, leads]))
+    return np.diff(placed_offsets([scored], **options))[0]
+
+
+@pytest.mark.parametrize("first", [15_000, 15_001])
+def test_the_one_feasible_place_among_very_many_is_found(first):
+    leads, y = np.linspace(-1, 3, 50_000), np.arange(50_000) >= first
+    assert np.array_equal(leads + separating(leads, y) > 0, y)
+
+
+def test_one_huge_score_hides_no_other_place():
+    leads, y = np.array([-1.0, 0.5, 2.0, 1e10]), np.array([False, False, True, True])
+    assert np.array_equal(leads + separating(leads, y) > 0, y)
+
+
+def test_a_rule_far_inside_its_bounds_is_not_moved():
+    spec = Specification.resolve(np.arange(2), subject_to=hs.selection_rate(1) <= 0.1)
+    scored = Scored(RateConstraints.plain(spec, np.arange(2)), np.array([[9.0, 0], [5, 0]]))
+    assert not placed_offsets([scored], least=True).any()

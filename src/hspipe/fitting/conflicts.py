@@ -30,7 +30,8 @@ def diagnosed(inputs: Inputs, model: FittedModel, plan: Plan, seconds: float) ->
     """Add the cause to the model's shortfall, or replace the model if a search meets all."""
     diagnosis, outcome = _Diagnosis(inputs, model.standardized_rule, seconds), model.outcome
     assert outcome is not None
-    cause = diagnosis.cause()
+    with diagnosis.budget.noting_interrupts():
+        cause = diagnosis.cause()
     if diagnosis.budget.interrupted:
         return replace(model, outcome=replace(outcome, stop_reason="interrupted"))
     # Testing a second rule would spend a promise's confidence.

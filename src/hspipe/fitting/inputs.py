@@ -155,13 +155,8 @@ def _check_promise(recipe: Recipe, spec: Specification) -> None:
     if not all(map(is_precision_floor, promised)):
         if recipe.abstain is not None:
             raise InputError("abstain goes with a promise of precision floors alone. Leave it out.")
-    elif recipe.abstain is None and not len(spec.free_classes):
-        raise InputError(
-            "Every class has a precision floor, so confidence needs abstain: the label for rows"
-            " that miss their class's threshold."
-        )
-    elif recipe.abstain in [spec.labels[code] for code in spec.precision_floors]:
-        raise InputError(f"abstain={recipe.abstain!r} is a class with a floor; choose another.")
+    else:
+        spec.require_fallback(recipe.abstain)
 
 
 def _seed(random_state: Any) -> int:

@@ -62,6 +62,8 @@ class Predictor:
         """Return class codes, -1 for an abstention, and margins."""
         if self.promise is not None and self.promise.shifts:
             return leaders(self._shifted_scores(X))
+        if self.promise is not None and self.promise.thresholds:
+            self.spec.require_fallback(self.recipe.abstain)  # it may be set after the fit
         codes, margin = self.rule.decide(X)
         doubtful = margin < _ON_THRESHOLD * self._thresholds[codes]
         if not doubtful.any():

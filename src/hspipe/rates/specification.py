@@ -98,6 +98,16 @@ class Specification:
         floors = (r for r in self.requirements if replace(r.rate, by=None) == recall and not r.cap)
         return max([1, *(math.ceil(as_fraction(each.bound) * support) for each in floors)])
 
+    def require_fallback(self, abstain: Any) -> None:
+        """Refuse an `abstain` that cannot take the rows which a promise's thresholds give up."""
+        if abstain is None and not len(self.free_classes):
+            raise InputError(
+                "Every class has a precision floor, so confidence needs abstain: the label for rows"
+                " that miss their class's threshold."
+            )
+        if abstain in [self.labels[code] for code in self.precision_floors]:
+            raise InputError(f"abstain={abstain!r} is a class with a floor; choose another.")
+
     def aiming(self, objective: Rate, minimizes: bool) -> Specification:
         """Take an objective whose classes were resolved before, as from a model file."""
         if objective.name == "fbeta":

@@ -16,8 +16,8 @@ from hspipe.arrays import Array, Floats, Ints
 from hspipe.rates.constraints import RateConstraints
 from hspipe.thresholds.objective import ExpectedObjective, ratio
 
-_MOST_SHIFTS = 20_000
-_APART = 1e-9  # breakpoints that are nearer than this, beside the largest, count as tied
+_MOST_SUMS = 10_000_000  # shifts times conditions, in memory at once
+_APART = 1e-9  # breakpoints that are nearer than this, beside their usual size, count as tied
 _LEAST_DIRECTION = 1e-6
 
 
@@ -68,8 +68,11 @@ class Sweep:
         totals = np.einsum("ikc,kc->i", coefs, self._counts[:, :-1]) + constant
         first = self.rates.strata.of_row[self.rows] * coefs.shape[2]
         after, before = first + self.after, first + self.before
-        sums = self._sums((table.take(after) - table.take(before) for table in coefs), cells)
-        return np.asarray(np.maximum(-totals - sums, 0) @ unit)
+        violations, step = [], 1 + _MOST_SUMS // len(self.grid)
+        for part in (slice(at, at + step) for at in range(0, max(len(coefs), 1), step)):
+            sums = self._sums((own.take(after) - own.take(before) for own in coefs[part]), cells)
+            violations.append(np.maximum(-totals[part] - sums, 0) @ unit[part])
+        return np.asarray(sum(violations))
 
     def objectives(self, objective: ExpectedObjective, cells: Array | None = None) -> Floats:
         changes = objective.terms(self.rows, self.after) - objective.terms(self.rows, self.before)
@@ -96,7 +99,7 @@ class Sweep:
 
 def best_shift(
     samples: Sequence[Breakpoints], objective: ExpectedObjective | None, *, whole: bool = False,
-    reach: float = np.inf, nearest: int = _MOST_SHIFTS,
+    reach: float = np.inf, nearest: int | None = None,
 ) -> float:  # fmt: skip
     """Return the best shift within `reach`, among the `nearest` places on either side.
 
@@ -104,29 +107,31 @@ def best_shift(
     `objective`, it has the highest on the last sample, and the most rows right there. Last, it is
     the smallest.
     """
-    shifts = _places(np.concatenate([each.at for each in samples]), whole, nearest)
+    shifts = _places(np.concatenate([each.at for each in samples]), whole)
+    if nearest is not None:
+        middle = int(shifts.searchsorted(0))
+        shifts = shifts[max(middle - nearest, 0) : middle + nearest + 1]
     shifts = shifts[np.abs(shifts) <= max(reach, np.abs(shifts).min())]
     sweeps = [Sweep(each, shifts) for each in samples]
     keys = [sweep.violations()[0].round(9) for sweep in sweeps]
     if objective is not None:
         keys += [-sweeps[-1].objectives(objective)[0].round(12), -sweeps[-1].rows_right()[0]]
-    return float(shifts[np.lexsort([np.abs(shifts), *keys[::-1]])[0]])
+    best = np.arange(len(shifts))
+    for key in (*keys, np.abs(shifts)):
+        best = best[key[best] == key[best].min()]
+    return float(shifts[best[0]])
 
 
-def _places(breakpoints: Floats, whole: bool, nearest: int) -> Floats:
-    """Return a shift halfway between each two distinct breakpoints, and past both ends."""
+def _places(breakpoints: Floats, whole: bool) -> Floats:
+    """Return a shift between each two distinct breakpoints, and past both ends: 0, or halfway."""
     distinct = np.unique(breakpoints[np.isfinite(breakpoints)])
     if not len(distinct):
         return np.zeros(1)
-    ends = np.concatenate([[distinct[0] - 1], distinct, [distinct[-1] + 1]])
-    shifts, apart = (ends[:-1] + ends[1:]) / 2, _APART * np.abs(ends).max()
+    apart = _APART * np.maximum(np.abs(distinct), max(abs(distinct[len(distinct) // 2]), 1))
+    ends = np.concatenate([distinct[:1] - 1 - apart[0], distinct, distinct[-1:] + 1 + apart[-1]])
+    shifts = (ends[:-1] + ends[1:]) / 2
     shifts = np.floor(shifts) if whole else shifts
-    here = (ends[:-1] <= (0 if whole else -apart)) & (ends[1:] > apart)
-    shifts[here] = 0.0
-    kept = np.flatnonzero(np.diff(ends) > apart)
-    if nearest < _MOST_SHIFTS:
-        middle = np.searchsorted(shifts[kept], 0)
-        return np.asarray(shifts[kept[max(middle - nearest, 0) : middle + nearest + 1]])
-    tried = here.copy()
-    tried[kept[:: 1 + len(kept) // _MOST_SHIFTS]] = tried[0] = tried[-1] = True
-    return np.asarray(shifts[tried])
+    lower = np.append(-np.inf, distinct + apart * (not whole))
+    upper = np.append(distinct - apart, np.inf)
+    shifts[(lower <= 0) & (upper > 0)] = 0.0
+    return np.asarray(shifts[lower < upper])

@@ -20,7 +20,7 @@ def require_agreement(model: FittedModel, document: Mapping[str, Any]) -> None:
     _check_columns(model)
     _check_counts(model.training)
     _check_rates(model.training, document["training"])
-    if model.spec.objective.name != "cost" and not -1e-9 <= model.training.objective <= 1 + 1e-9:
+    if not model.spec.objective.costs and not -1e-9 <= model.training.objective <= 1 + 1e-9:
         raise DamagedModel("training.objective", "is not between 0 and 1")
     if model.shortfall is None and not model.training.floors_met:
         raise DamagedModel("shortfall", "is null, though 'training' has a floor that is not met")

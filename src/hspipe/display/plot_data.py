@@ -1,4 +1,4 @@
-"""Writing an experiment's results as CSV files, from which DVC draws its plots."""
+"""Writing an experiment's results as CSV files for DVC's plots, and the frontier as a PNG."""
 
 from collections.abc import Sequence
 from pathlib import Path

@@ -1,4 +1,8 @@
-"""Features that say which group a row is in, so that groups can have offsets of their own."""
+"""Group membership as features, so that each group can have its own offsets.
+
+They are centred indicators if X has the group column, and otherwise centred probabilities from a
+logistic regression on X.
+"""
 
 from dataclasses import dataclass
 from typing import Any, TypeAlias

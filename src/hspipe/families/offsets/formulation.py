@@ -1,4 +1,4 @@
-"""Offsets as a step problem: that of linear scores, with the given scores added to each lead."""
+"""The formulation for PIP of class and group offsets, added to another classifier's scores."""
 
 from collections.abc import Iterator
 from dataclasses import replace

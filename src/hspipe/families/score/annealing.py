@@ -1,4 +1,7 @@
-"""Simulated annealing of linear scores on the exact counts: some classes move against the rest."""
+"""Simulated annealing of linear scores, on the exact objective and constraint counts.
+
+Each move adds one vector to the weights and offsets of one class, or of a subset of classes.
+"""
 
 import math
 from typing import NamedTuple

@@ -1,4 +1,4 @@
-"""One pass over the rows: the exact totals of linear scores, and their smoothed gradient.
+"""Exact objective and constraint values of linear scores, and a smoothed gradient, in one pass.
 
 The rows are held in single precision, in blocks of one SIMD vector.
 """

@@ -1,6 +1,7 @@
 """The binned training rows, with their histograms and split gains, as in gradient boosting.
 
-A row of `derivatives` holds the gradient for each column of points, and then the Hessians.
+A row of `derivatives` holds the gradient for each class's score, and then the Hessians. Two classes
+have a single score.
 """
 
 from __future__ import annotations

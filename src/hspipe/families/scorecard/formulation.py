@@ -1,7 +1,6 @@
-"""A card's points as a step problem: linear scores in whole numbers, over its cells as features.
+"""The formulation of a scorecard for PIP: its points are integer variables, and its bins fixed.
 
-The bins stay as they are, and each number of points may move by `_REACH`. Totals are whole, so
-every edge lies halfway between two of them.
+Each variable may move by `_REACH`. Scores are integers, so each step is placed at a half-integer.
 """
 
 import math

@@ -1,4 +1,4 @@
-"""The ways to fit a card: of the size that cross-validation prefers, or as large as it takes."""
+"""Fitting a scorecard: at its cross-validated size, or growing until it meets the requirements."""
 
 from dataclasses import dataclass
 from functools import partial

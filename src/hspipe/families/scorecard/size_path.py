@@ -1,7 +1,7 @@
-"""Growing cards of rising size, and choosing the size and the use of pairs by cross-validation.
+"""Choosing a scorecard's size, and whether it has two-column interactions, by cross-validation.
 
-Each fold repeats on its own rows all that reads the labels: the boosted teacher, the choice of bins
-and the points. So no out-of-fold total has seen its row's label.
+Each fold repeats every step that reads the labels: the boosted trees (the teacher) that give soft
+targets, the choice of bins, and the points. So no out-of-fold score has seen its row's label.
 """
 
 from collections import defaultdict

@@ -1,4 +1,7 @@
-"""Stepwise selection of a card's features, by gain per line in a quadratic model of the loss."""
+"""Stepwise logistic regression that selects a scorecard's 0/1 features.
+
+Features are ranked by the loss that they save, to second order, for each line of the printed card.
+"""
 
 from __future__ import annotations
 

@@ -1,1 +1,1 @@
-"""The model families, each with its rule, formulation, starts and search."""
+"""The model families, each with its rule, learner, view and formulation."""

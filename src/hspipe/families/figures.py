@@ -1,4 +1,4 @@
-"""Numbers as a reader wants them: few digits, no exponents, and weights per a sensible unit."""
+"""Formatting the numbers of a printed model: few digits, no exponents, and the columns' units."""
 
 import math
 from decimal import Decimal
@@ -37,16 +37,6 @@ def sum_digits(weights: Floats, scaling: Scaling) -> int:
     spread = float(np.linalg.norm(weights * scaling.scale))
     distance = float(np.abs(weights * scaling.mean).sum()) / (spread or 1.0)
     return _FEW_DIGITS + int(math.log10(min(max(distance, 1.0), 10.0 ** (_MOST_DIGITS - 4))))
-
-
-def unit_of(feature: int, weight: float, scaling: Scaling, written: str) -> float:
-    """Return a power of ten near a column's spread, which its weight suggests if nothing else."""
-    known = scaling.mean[feature] or scaling.scale[feature] != 1
-    spread = scaling.scale[feature] if known else 1 / max(abs(weight), 1e-300)
-    power = math.floor(math.log10(np.clip(spread, 1e-300, 1e300)) + 0.3)
-    if written == PERCENT:  # never 1, which would leave open whether 83% counts as 83 or 0.83
-        return 10.0 ** (power or -1)
-    return 1.0 if abs(power) <= (1 if known else 2) else 10.0**power
 
 
 def unit_name(unit: float, written: str) -> str:

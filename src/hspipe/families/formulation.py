@@ -1,4 +1,4 @@
-"""What the formulations share: counts as weighted sums of steps, and bounded hyperplanes."""
+"""Base classes that state a training problem with step functions, so that PIP can solve it."""
 
 from abc import abstractmethod
 from collections.abc import Iterator
@@ -40,9 +40,16 @@ class Formulation(Task, Generic[R]):
         return self.problem.ceiling(self.problem.n_classes)
 
     def evaluate(self, x: Floats) -> Evaluation:
-        rule = self.rule(x)
-        decided = rule.decide(self.problem.X)
-        return replace(self.problem.judge(rule, decided), details=self.problem.details(decided[0]))
+        """Judge a point, with the figures that a solve reports at each iterate."""
+        problem, rule = self.problem, self.rule(x)
+        decided = rule.decide(problem.X)
+        seen = problem.rates.assess(decided[0])
+        details = {"accuracy": seen.accuracy}
+        for each in (seen.classes[code] for code in problem.spec.needed_classes):
+            details[f"precision/{each.label}"] = each.precision or 0.0
+            details[f"recall/{each.label}"] = each.recall
+        details |= {"/".join(check.path): check.value or 0.0 for check in seen.floors}
+        return replace(problem.judge(rule, decided), details=details)
 
 
 @dataclass(frozen=True)

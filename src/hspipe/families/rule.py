@@ -1,4 +1,4 @@
-"""What every decision rule can do, over class codes 0, 1, ..."""
+"""The base classes of fitted models, called rules. They predict the class codes 0, 1, ..."""
 
 from abc import ABC, abstractmethod
 from collections.abc import Sequence

@@ -1,4 +1,7 @@
-"""The learner of scores and trees, whose closest fit comes from a multistart search."""
+"""What the learners of scores and of trees share: fitting a rule by a multistart search.
+
+A `SearchLearner` plans the search, and a family's `RuleSearcher` makes its runs.
+"""
 
 import math
 from abc import abstractmethod
@@ -8,15 +11,69 @@ import numpy as np
 
 from hspipe.families.learner import Candidate, Learner
 from hspipe.families.rule import R
-from hspipe.families.searcher import RuleSearcher
 from hspipe.families.smooth_fit import Link, Regularization, fitted_planes
 from hspipe.families.training_problem import TrainingProblem, toy_problem
 from hspipe.search.budget import Budget
-from hspipe.search.multistart import evolve
+from hspipe.search.line_search import ActiveRows
+from hspipe.search.merit import CONSTRAINTS, PLAIN, WITH_MARGIN, Coefficients, Rows
+from hspipe.search.multistart import Individual, Searcher, evolve
+from hspipe.search.simd import padded
 
 _SAMPLE_ROWS = 10_000  # restarts see this many rows; the last run sees all
 _CAUTIOUS_RUNS = 6  # a longer search would fit the noise
+_TIEBREAK = 0.002  # what any right prediction gains, where accuracy is not the objective
 _compiled: set[type] = set()
+
+
+class RuleSearcher(Searcher[R]):
+    """The runs of one kind of rule on one training problem."""
+
+    seconds: float  # an estimate for the whole search, which sets its length
+
+    def __init__(
+        self, problem: TrainingProblem, budget: Budget, most_classes: int, plain: float
+    ) -> None:
+        """`plain` is what a right prediction earns inside the margin, against 1 outside it."""
+        self.problem, self.budget, self.ceiling = problem, budget, problem.ceiling(most_classes)
+        self.plain, self.rows, self.coefs = plain, _rows(problem), _coefficients(problem, plain)
+        # What each row adds to the objective by being right.
+        self.own_gains = problem.weight * problem.gains[0][self.rows.stratum, problem.y].clip(0)
+        # A margin a hair wider survives the rounding when scaling is folded into the weights.
+        self.kernel_margin = problem.margin * (1 + 1e-8)
+
+    @abstractmethod
+    def polish(self, rule: R, seconds: float, random: np.random.Generator) -> R:
+        """Fit a rule that may come from a sample to all the rows."""
+
+    def tiebreaks(self, rule: R) -> tuple[float, ...]:
+        """Rank rules that are otherwise as good; more is better."""
+        return ()
+
+    def quick_run(self, random: np.random.Generator) -> R:
+        """Return the one run by which validation judges a whole search."""
+        return self.restart(random)
+
+    def evaluate(self, rule: R) -> Individual[R]:
+        problem = self.problem
+        predicted, margin = rule.decide(problem.X)
+        evaluation = problem.judge(rule, (predicted, margin))
+        right, value = predicted == problem.y, evaluation.objective
+        rewarded = right & (margin >= problem.margin)
+        if problem.spec.counts_margin:
+            value += self.plain * evaluation.tiebreak
+        elif problem.cautious:
+            value -= float(self.own_gains @ (right & ~rewarded)) / (1 + self.plain)
+        share = value / (problem.gain_unit * len(right))  # a row is worth what it is to accuracy
+        rank = (-evaluation.violation, share, evaluation.tiebreak, *self.tiebreaks(rule))
+        reached = evaluation.objective if problem.spec.counts_margin else value
+        is_perfect = evaluation.feasible and reached >= self.ceiling - 1e-12
+        return Individual(rule, rank, rewarded, is_perfect)
+
+    def better(self, *rules: R) -> R:
+        return max(rules, key=lambda rule: self.evaluate(rule).rank)
+
+    def empty_active_rows(self) -> ActiveRows:
+        return ActiveRows.empty(len(self.rows.columns), len(self.problem.y), len(self.coefs.unit))
 
 
 class SearchLearner(Learner[R]):
@@ -84,3 +141,24 @@ class SearchLearner(Learner[R]):
 def _rounds(problem: TrainingProblem) -> int:
     """A ratio is searched as a short sequence of linear objectives, each made at the last rule."""
     return 1 if problem.rates.is_linear else 3
+
+
+def _rows(problem: TrainingProblem) -> Rows:
+    n_rows, n_features = problem.X.shape
+    columns = padded((n_features + 1, n_rows))
+    columns[:-1, :n_rows], columns[-1, :n_rows] = problem.X.T, 1.0
+    return Rows(columns, problem.y, problem.rates.strata.of_row, problem.shares * n_rows)
+
+
+def _coefficients(problem: TrainingProblem, plain: float) -> Coefficients:
+    (coefs, constant, unit), right = problem.rates.conditions, problem.rates.right[:, :-1]
+    gains = problem.gains[0] * problem.weight.mean() / problem.gain_unit  # about 1 for a row
+    own = np.maximum(gains, 0) * right
+    # The weights of the rows that clear the margin, and of those that are merely right.
+    weights = (1.0, plain) if problem.cautious or problem.spec.counts_margin else (plain, 1.0)
+    table = np.zeros((*gains.shape, CONSTRAINTS + len(unit)))
+    table[..., WITH_MARGIN] = own + _TIEBREAK * right * (not problem.spec.counts_margin)
+    table[..., PLAIN] = table[..., WITH_MARGIN] + (gains - own) * (1 + plain) / weights[PLAIN]
+    table[..., CONSTRAINTS:] = coefs.transpose(1, 2, 0)
+    constants = np.append([0.0, 0.0], constant.astype(float))
+    return Coefficients(table, constants, np.append(weights, unit))

@@ -26,7 +26,7 @@ class TrainingProblem:
     rates: RateConstraints
     margin: float
     norm_bound: float
-    cautious: bool = False  # a search should ask for the margin even if the objective does not
+    cautious: bool = False  # a search should seek the margin even if the objective does not
     near: Rule | None = None  # where an objective that is a ratio is made linear
     columns: tuple[TableColumn, ...] = ()
 
@@ -110,15 +110,6 @@ class TrainingProblem:
             objective=objective,
             tiebreak=float(self.weight[right].sum()) / total,
         )
-
-    def details(self, predicted: Ints) -> dict[str, float]:
-        """Return the figures that a solve reports at each iterate."""
-        seen = self.rates.assess(predicted)
-        details = {"accuracy": seen.accuracy}
-        for each in (seen.classes[code] for code in self.spec.needed_classes):
-            details[f"precision/{each.label}"] = each.precision or 0.0
-            details[f"recall/{each.label}"] = each.recall
-        return details | {"/".join(check.path): check.value or 0.0 for check in seen.floors}
 
 
 def toy_problem() -> TrainingProblem:

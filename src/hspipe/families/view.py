@@ -8,8 +8,9 @@ from dataclasses import dataclass, field
 from typing import Any, NamedTuple, TypeAlias
 
 from hspipe.arrays import Bools, Floats, Ints
+from hspipe.data.reading.number_syntax import PERCENT
 from hspipe.data.scaling import Scaling
-from hspipe.families.figures import number, unit_of
+from hspipe.families.figures import number
 from hspipe.families.rule import TableColumn
 
 
@@ -27,7 +28,7 @@ class Legend:
     groups: Ints  # for each feature, the position of its column of categories, or -1 for a number
     labels: list[Any]
     scaling: Scaling
-    focus: int = 1  # the class that was asked about
+    focus: int = 1  # of two classes, the one that the weights or points favour
     thresholds: Mapping[int, float] = field(default_factory=dict)  # by class; all above zero
     shifts: Sequence[float] = ()
     abstain: Any = None
@@ -39,9 +40,16 @@ class Legend:
         return self.units.get(self.features[feature], "")
 
     def step(self, feature: int, weight: float) -> float:
-        """Return the amount of a feature for which its weight is shown."""
-        is_category = self.groups[feature] >= 0
-        return 1.0 if is_category else unit_of(feature, weight, self.scaling, self.unit(feature))
+        """Return the amount that a feature's weight is shown for: a power of 10 near its spread."""
+        if self.groups[feature] >= 0:
+            return 1.0
+        known = self.scaling.mean[feature] or self.scaling.scale[feature] != 1
+        # If the column's spread is not known, its weight suggests it.
+        spread = self.scaling.scale[feature] if known else 1 / max(abs(weight), 1e-300)
+        power = math.floor(math.log10(min(max(spread, 1e-300), 1e300)) + 0.3)
+        if self.unit(feature) == PERCENT:  # never 1, or 83% might count as either 83 or 0.83
+            return 10.0 ** (power or -1)
+        return 1.0 if abs(power) <= (1 if known else 2) else 10.0**power
 
     def two_class_rule(
         self, constant: float, spell: Callable[[float], str] = number, whole: bool = False

@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy import sparse
 
-from hspipe.arrays import Array, Bools, Floats
+from hspipe.arrays import Array, Floats
 from hspipe.problem.row_scaling import RowScaling, Slacks
 from hspipe.search.compiled import borrowed, jitable, kernel
 from hspipe.search.kernel_utils import CSR, as_csr, randint
@@ -74,9 +74,9 @@ class Annealer:
             if local is None or self.seen < len(problem.terms):
                 local, rows = self._local_problem(slacks)
                 spend(0.002 + 4e-8 * len(local.columns.data) + 1e-8 * len(slacks.rows))
-            lines = [(slacks.rows + self.slack)[rows], problem.domain.matrix @ slacks.x]
-            totals = problem.totals(slacks.x, self._holding(slacks))
-            values = np.concatenate([*lines, totals])
+            shifted = slacks.rows + self.slack
+            totals = problem.totals(slacks.x, self.scaling.term_values(shifted)[1] >= 0)
+            values = np.concatenate([shifted[rows], problem.domain.matrix @ slacks.x, totals])
             here, found = np.append(slacks.x, 0.0), np.append(slacks.x, 0.0)
             allowance, seed = int(work / stages / 5e-9), int(random.integers(2**31))
             self.penalty = _anneal(
@@ -88,9 +88,6 @@ class Annealer:
             if not spend(work / stages + 2 * self.scaling.work + 2e-4):
                 break
         return best
-
-    def _holding(self, slacks: Slacks) -> Bools:
-        return self.scaling.term_values(slacks.rows + self.slack)[1] >= 0
 
     def _rank(self, slacks: Slacks) -> tuple[float, float]:
         missing = self.scaling.problem.shortfalls(slacks.totals)

@@ -9,8 +9,7 @@ from sklearn.svm import LinearSVC
 
 from hspipe.autologging import without_autologging
 from hspipe.families.learner import USUAL_BOUND, WIDEST_BOUND, Candidate
-from hspipe.families.score.logistic import logistic_rule
-from hspipe.families.score.refit import refitted_rule
+from hspipe.families.score.logistic import logistic_rule, refitted_rule
 from hspipe.families.score.rule import ScoreRule
 from hspipe.families.score.searcher import ScoreSearcher
 from hspipe.families.search_learner import SearchLearner

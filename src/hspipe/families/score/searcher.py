@@ -11,10 +11,10 @@ from hspipe.families.score.gradient import GradientWork, row_blocks
 from hspipe.families.score.logistic import with_placed_offsets
 from hspipe.families.score.rule import ScoreRule
 from hspipe.families.score.tuning import TUNING
-from hspipe.families.searcher import RuleSearcher
+from hspipe.families.search_learner import RuleSearcher
 from hspipe.families.training_problem import TrainingProblem
 from hspipe.search.budget import Budget
-from hspipe.search.merit import CONSTRAINTS, Coefficients, Progress
+from hspipe.search.merit import CONSTRAINTS, Progress
 
 
 @dataclass(frozen=True)
@@ -30,7 +30,10 @@ class ScoreSearcher(RuleSearcher[ScoreRule]):
         self.blocks, self.places = row_blocks(self.rows)
         self.label = np.zeros(len(self.coefs.table), np.int64)
         self.label[self.rows.stratum] = self.rows.label
-        self.tolerance = _tolerances(problem, self.coefs)
+        # For each constraint, a violation that is small beside the rows that it counts.
+        table, constant, unit = self.coefs
+        counted = problem.rates.sizes @ (table.max(axis=1) > 0)
+        self.tolerance = 2 + np.maximum(0.01 * counted, 0.1 * np.abs(constant * unit))
         (n_rows, n_features), n_classes = problem.X.shape, problem.n_classes
         self.feature_size = max(float(np.linalg.norm(problem.X) / np.sqrt(problem.X.size)), 1e-3)
         self.unit = problem.norm_bound / 10 * min(self.feature_size, 10.0)  # a typical lead
@@ -199,13 +202,6 @@ class ScoreSearcher(RuleSearcher[ScoreRule]):
         losses = np.bincount(both, minlength=problem.n_classes)
         chance = losses + TUNING.even_visits * (len(both) + 1) / problem.n_classes
         return random.choice(problem.n_classes, count, p=chance / chance.sum())
-
-
-def _tolerances(problem: TrainingProblem, coefs: Coefficients) -> Floats:
-    """Return, for each constraint, a violation that is small beside the rows that it counts."""
-    counted = problem.rates.sizes @ (coefs.table.max(axis=1) > 0)
-    tolerance: Floats = 2 + np.maximum(0.01 * counted, 0.1 * np.abs(coefs.constant * coefs.unit))
-    return tolerance
 
 
 def _ridge_solve(residuals: Floats, ridge: float, targets: Floats) -> Floats:

@@ -1,1 +1,1 @@
-"""Scorecards: whole-number points for bands of columns, and for cells of a few pairs."""
+"""Scorecards: whole-number points for bins of columns, and for cells of a few pairs."""

@@ -1,4 +1,4 @@
-"""From a draft to a card that meets the requirements, on the training rows and out of fold.
+"""Turning a fitted draft into a card that meets the requirements, in training and out of fold.
 
 Moving the base alone is usually enough. With groups, or with many classes, a smoothed solve moves
 the points first. They are then rounded anew, and single cells make up for the last few rows.

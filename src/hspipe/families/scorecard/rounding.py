@@ -77,7 +77,8 @@ def _merged(draft: Draft, key: tuple[int, ...], points: Ints) -> PointsTable:
     for axis, bins in enumerate(columns):
         lines = np.moveaxis(points, axis, 0).reshape(bins.size, -1)
         if bins.source.categories:
-            side, kept = _groups(bins, lines)
+            _, kept, groups = np.unique(lines, axis=0, return_index=True, return_inverse=True)
+            side = MergedBins(bins.source, np.empty(0), groups.ravel())
         else:
             side, kept = _intervals(bins, lines, bins.has_missing and len(columns) == 1)
         sides.append(side)
@@ -89,11 +90,6 @@ def _merged(draft: Draft, key: tuple[int, ...], points: Ints) -> PointsTable:
     points = points.reshape(-1, points.shape[-1])
     shares = np.bincount(cells, weights, len(points)) / weights.sum()
     return PointsTable(tuple(sides), points, shares.round(5))
-
-
-def _groups(bins: Bins, lines: Ints) -> tuple[MergedBins, Ints]:
-    _, kept, merged_of = np.unique(lines, axis=0, return_index=True, return_inverse=True)
-    return MergedBins(bins.source, np.empty(0), merged_of.ravel()), kept
 
 
 def _intervals(bins: Bins, lines: Ints, keep_missing: bool) -> tuple[MergedBins, Ints]:

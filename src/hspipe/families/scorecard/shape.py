@@ -80,7 +80,7 @@ def table_of(feature: Feature) -> tuple[int, ...]:
 
 
 def allowed_sign(columns: Sequence[Bins], feature: Feature) -> int | None:
-    """Return the sign that the trends ask of a feature's points: 0 for any, None if they clash."""
+    """Return the sign that the trends give a feature's points: 0 for any, None if they clash."""
     if not (columns[feature[0][0]].trend or columns[feature[-1][0]].trend):
         return 0
     signs = {columns[column].allowed_sign(bins) for column, bins in feature} - {0}

@@ -29,7 +29,8 @@ def card_view(card: Card, legend: Legend, focus: int) -> View:
         rule = replace(legend, focus=focus).two_class_rule(
             sign * int(card.base[0]), lambda total: f"{total:.0f}", whole=True
         )
-        title = f"Scorecard{{}}: add up the points for {_braced(legend.labels[focus])}"
+        label = repr(legend.labels[focus]).replace("{", "{{").replace("}", "}}")
+        title = "Scorecard{}: add up the points for " + label
         return View(title, PrintedCard(("points",), parts), used, "", rule, reasons=reasons)
     start = CardPart(("(start)",), (CardLine((("every row",),), tuple(card.base.tolist())),))
     parts = (start, *(_part(table, legend, 1) for table in card.tables))
@@ -52,10 +53,6 @@ def _contributions(card: Card, X: Floats, predicted: Ints) -> Contributions:
         points, cells = by_class(table.points - table.shares @ table.points), table.locate(X)
         strengths[:, at] = points[cells, predicted] - points[cells, rivals]
     return Contributions([table.features for table in card.tables] or [[0]], strengths)
-
-
-def _braced(label: object) -> str:
-    return repr(label).replace("{", "{{").replace("}", "}}")
 
 
 def _part(table: PointsTable, legend: Legend, sign: int) -> CardPart:

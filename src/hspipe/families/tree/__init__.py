@@ -1,1 +1,1 @@
-"""Oblique trees."""
+"""Oblique decision trees, whose splits test weighted sums of the features."""

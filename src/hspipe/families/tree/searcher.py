@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from hspipe.families.searcher import RuleSearcher
+from hspipe.families.search_learner import RuleSearcher
 from hspipe.families.training_problem import TrainingProblem
 from hspipe.families.tree import annealing
 from hspipe.families.tree.growing import oblique_tree, regrown

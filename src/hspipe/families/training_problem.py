@@ -99,17 +99,14 @@ class TrainingProblem:
     def judge(self, rule: Rule, decided: tuple[Ints, Floats] | None = None) -> Evaluation:
         predicted, margin = decided or rule.decide(self.X)
         rates, right, total = self.rates, predicted == self.y, float(self.weight.sum()) or 1.0
-        counts = rates.counts(predicted)
         if self.spec.counts_margin:
             objective = float(self.weight[right & (margin >= self.margin)].sum()) / total
         else:
             objective = self.spec.sense * rates.value(rates.counts(predicted, self.weight))
         within = rule.norm <= self.norm_bound * (1 + NORM_SLACK)
-        return Evaluation(
-            violation=rates.violation(counts) if within else np.inf,
-            objective=objective,
-            tiebreak=float(self.weight[right].sum()) / total,
-        )
+        violation = rates.violation(rates.counts(predicted)) if within else np.inf
+        accuracy = float(self.weight[right].sum()) / total
+        return Evaluation(violation=violation, objective=objective, tiebreak=accuracy)
 
 
 def toy_problem() -> TrainingProblem:

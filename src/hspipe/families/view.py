@@ -93,7 +93,7 @@ class WeightTable:
 
 
 class CardLine(NamedTuple):
-    bands: tuple[tuple[str, ...], ...]  # for each column, the values that the line covers
+    values: tuple[tuple[str, ...], ...]  # for each column, those that the line covers
     points: tuple[int, ...]
 
 

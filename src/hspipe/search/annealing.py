@@ -14,7 +14,7 @@ from scipy import sparse
 from hspipe.arrays import Array, Floats
 from hspipe.problem.row_scaling import RowScaling, Slacks
 from hspipe.search.compiled import borrowed, jitable, kernel
-from hspipe.search.kernel_utils import CSR, as_csr, randint
+from hspipe.search.kernel_utils import CSR, as_csr, clear, copy, randint
 from hspipe.search.line_search import STEPS
 from hspipe.search.merit import BIG_PENALTY, NEAR_MISS
 from hspipe.search.simd import trailing_zeros
@@ -48,7 +48,7 @@ class Annealer:
         """A row counts only once it has half its clearance, unless it is one of whole numbers."""
         self.scaling, problem = scaling, scaling.problem
         smooth = (problem.terms.magnitudes @ ~problem.domain.integer > 0) & (clearances > 0)
-        self.slack = np.where(smooth, -clearances / 2, scaling.tolerance)
+        self.shifts = np.where(smooth, -clearances / 2, scaling.tolerance)
         domain, weights = problem.domain, problem.weights
         self.moving = (domain.in_steps | domain.integer) & (domain.lower < domain.upper)
         touched = scaling.matrix.nnz / len(scaling.columns)
@@ -74,7 +74,7 @@ class Annealer:
             if local is None or self.seen < len(problem.terms):
                 local, rows = self._local_problem(slacks)
                 spend(0.002 + 4e-8 * len(local.columns.data) + 1e-8 * len(slacks.rows))
-            shifted = slacks.rows + self.slack
+            shifted = slacks.rows + self.shifts
             totals = problem.totals(slacks.x, self.scaling.term_values(shifted)[1] >= 0)
             values = np.concatenate([shifted[rows], problem.domain.matrix @ slacks.x, totals])
             here, found = np.append(slacks.x, 0.0), np.append(slacks.x, 0.0)
@@ -161,8 +161,7 @@ def _anneal(
                 miss += short + NEAR_MISS if short > 1e-9 else 0.0
             if gain - BIG_PENALTY * miss > record:
                 record = gain - BIG_PENALTY * miss
-                for j in range(len(x)):
-                    best[j] = x[j]
+                copy(x, best)
                 for k in range(2):
                     best[pair[k]] += (point - STEPS) * move[k]
             # The highest merit plus Gumbel noise is a draw by the merits' exponentials.
@@ -179,8 +178,7 @@ def _anneal(
             allowance -= 40 + 6 * len(unit) + (np.int64(starts[pair[k] + 1]) - starts[pair[k]]) // 3
         for total in range(len(unit)):
             values[first_total + total] = grid[chosen, total]
-            for point in range(_POINTS + 1):
-                grid[point, total] = 0.0
+        clear(grid)
     return penalty
 
 

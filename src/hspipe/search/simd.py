@@ -119,8 +119,9 @@ def lane_sum(_: Any, vector: Any) -> Any:
     def build(_: Any, builder: Any, __: Any, values: Any) -> Any:
         sums = values[0]
         while (half := sums.type.count // 2) > 0:
-            halves = (_picked(builder, sums, range(first, first + half)) for first in (0, half))
-            sums = builder.fadd(*halves)
+            kind = ir.VectorType(ir.IntType(32), half)
+            places = (ir.Constant(kind, list(range(first, first + half))) for first in (0, half))
+            sums = builder.fadd(*(builder.shuffle_vector(sums, sums, each) for each in places))
         return builder.extract_element(sums, ir.IntType(32)(0))
 
     return vector.dtype(vector), build
@@ -161,11 +162,6 @@ def _as_vector(context: Any, builder: Any, value: Any, kind: Any, lanes: Vector)
     first = builder.insert_element(empty, number, ir.IntType(32)(0))
     zeros = ir.Constant(ir.VectorType(ir.IntType(32), lanes.count), None)
     return builder.shuffle_vector(first, empty, zeros)
-
-
-def _picked(builder: Any, vector: Any, places: range) -> Any:
-    order = ir.Constant(ir.VectorType(ir.IntType(32), len(places)), list(places))
-    return builder.shuffle_vector(vector, vector, order)
 
 
 def _define(function: Any, emit: Callable[..., Any], compares: bool = False) -> None:

@@ -99,23 +99,19 @@ def _repaired(problem: TrainingProblem, rule: ScoreRule, budget: Budget) -> Scor
     An offset alone could do so only by giving nearly every row one class.
     """
     rates, scores = problem.rates, rule.scores(problem.X)
-    planes, low, sizes = rule.planes, problem.X.min(axis=0), feature_sizes(problem.X)
-    features = _separating_features(problem)
+    # The offset, last in a plane, is like the weight of a feature that is always 1.
+    low, sizes = np.append(problem.X.min(axis=0), 0.0), np.append(feature_sizes(problem.X), 1.0)
+    planes, features = rule.planes, [*_separating_features(problem), -1]
     codes = np.flatnonzero(rates.conditions.coefs.any(axis=(0, 1)))
-    for reach, code, feature in product(TUNING.repair_reaches, codes, [*features, None]):
+    for reach, code, at in product(TUNING.repair_reaches, codes, features):
         if budget.over or not rates.violation(rates.counts(scores.argmax(axis=1))):
             break
-        direction = np.ones(len(scores))
-        if feature is not None:
-            direction = (problem.X[:, feature] - low[feature]) / sizes[feature]
+        direction = np.ones(len(scores)) if at < 0 else (problem.X[:, at] - low[at]) / sizes[at]
         breakpoints = Breakpoints.of_class(rates, scores, code, direction=direction)
         shift = best_shift([breakpoints], None, reach=reach)
         scores[:, code] += shift * direction
-        if feature is None:
-            planes[code, -1] += shift
-        else:
-            planes[code, feature] += shift / sizes[feature]
-            planes[code, -1] -= shift * low[feature] / sizes[feature]
+        planes[code, at] += shift / sizes[at]
+        planes[code, -1] -= shift * low[at] / sizes[at]
     return ScoreRule.of(planes)
 
 

@@ -28,8 +28,7 @@ class ScoreSearcher(RuleSearcher[ScoreRule]):
     def __init__(self, problem: TrainingProblem, budget: Budget) -> None:
         super().__init__(problem, budget, problem.n_classes, TUNING.plain_reward)
         self.blocks, self.places = row_blocks(self.rows)
-        self.label = np.zeros(len(self.coefs.table), np.int64)
-        self.label[self.rows.stratum] = self.rows.label
+        self.label = problem.rates.strata.label.astype(np.int64)
         # For each constraint, a violation that is small beside the rows that it counts.
         table, constant, unit = self.coefs
         counted = problem.rates.sizes @ (table.max(axis=1) > 0)

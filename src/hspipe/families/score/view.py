@@ -18,14 +18,11 @@ def score_view(rule: ScoreRule, legend: Legend) -> View:
     digits = max(sum_digits(each, legend.scaling) for each in rule.weights)
     rows = _rows(rule.weights, relative, legend, digits)
     constants = tuple(number(each, digits) for each in rule.offsets)
-    return View(
-        "Scores{}: the class with the highest sum of weight * value wins",
-        WeightTable(tuple(map(str, legend.labels)), rows, constants),
-        rule.used_features(len(legend.features)),
-        "its lead over the next score",
-        rounding=_note(rows, legend, digits),
-        reasons=partial(_contributions, rule, legend),
-    )
+    title = "Scores{}: the class with the highest sum of weight * value wins"
+    table = WeightTable(tuple(map(str, legend.labels)), rows, constants)
+    used, reasons = rule.used_features(len(legend.features)), partial(_contributions, rule, legend)
+    margin = "its lead over the next score"
+    return View(title, table, used, margin, rounding=_note(rows, legend, digits), reasons=reasons)
 
 
 def _contributions(rule: ScoreRule, legend: Legend, X: Floats, predicted: Ints) -> Contributions:
@@ -41,15 +38,10 @@ def _net_view(rule: ScoreRule, legend: Legend) -> View:
     net, constant = (each[ours] - each[theirs] for each in (rule.weights, rule.offsets))
     digits = sum_digits(net, legend.scaling)
     rows = _rows(net[None], net[None], legend, digits)
-    return View(
-        "Score{}: add up weight * value",
-        WeightTable((f"weight for {legend.labels[ours]!r}",), rows),
-        net != 0,
-        "",
-        legend.two_class_rule(float(constant), partial(number, digits=digits)),
-        _note(rows, legend, digits),
-        partial(_contributions, rule, legend),
-    )
+    table = WeightTable((f"weight for {legend.labels[ours]!r}",), rows)
+    decision = legend.two_class_rule(float(constant), partial(number, digits=digits))
+    rounding, reasons = _note(rows, legend, digits), partial(_contributions, rule, legend)
+    return View("Score{}: add up weight * value", table, net != 0, "", decision, rounding, reasons)
 
 
 def _note(rows: tuple[WeightRow, ...], legend: Legend, digits: int) -> str:

@@ -4,8 +4,6 @@ A row of `derivatives` holds the gradient for each class's score, and then the H
 have a single score.
 """
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 from typing import NamedTuple
 
@@ -48,7 +46,7 @@ class BinnedRows:
         self._holds: dict[Clause, Array] = {}
 
     @classmethod
-    def of(cls, columns: Sequence[Bins], X: Floats) -> BinnedRows:
+    def of(cls, columns: Sequence[Bins], X: Floats) -> "BinnedRows":
         codes = np.empty((len(columns), len(X)), np.uint16)
         for row, bins in zip(codes, columns, strict=True):
             row[:] = bins.source.codes(X, bins.edges)
@@ -81,7 +79,7 @@ class BinnedRows:
         is_edge = np.zeros(len(sums), np.bool_) if is_edge is None else is_edge
         return split_gains(self.grid, np.arange(len(self.columns)), sums, is_edge)
 
-    def screened(self, loss: Loss) -> BinnedRows:
+    def screened(self, loss: Loss) -> "BinnedRows":
         """Of very many columns, keep those whose best single split gains the most."""
         if len(self.columns) <= TUNING.max_columns:
             return self
@@ -91,7 +89,7 @@ class BinnedRows:
         best = np.maximum.reduceat(gains, self.grid.starts[:-1])
         return self.without(np.argsort(-best, kind="stable")[TUNING.max_columns :].tolist())
 
-    def without(self, dropped: Sequence[int]) -> BinnedRows:
+    def without(self, dropped: Sequence[int]) -> "BinnedRows":
         """Leave columns out. If that is all of them, one stays as a constant."""
         if not dropped:
             return self

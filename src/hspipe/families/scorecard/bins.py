@@ -1,13 +1,12 @@
 """Binning each column finely, at round numbers, with any monotone trend. A card merges bins."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import pairwise
 from numbers import Integral
+from typing import Self
 
 import numpy as np
 
@@ -29,7 +28,7 @@ class Source:
     categories: int = 0  # none for a number
 
     @classmethod
-    def of(cls, column: TableColumn) -> Source:
+    def of(cls, column: TableColumn) -> Self:
         return cls(column.first, len(column.categories))
 
     @property
@@ -61,7 +60,7 @@ class Bins:
     trend: int = 0  # 1 if the total may only rise with the value, -1 if it may only fall
 
     @classmethod
-    def fit(cls, source: Source, X: Floats, trend: int = 0) -> Bins:
+    def fit(cls, source: Source, X: Floats, trend: int = 0) -> Self:
         edges = np.empty(0) if source.categories else round_edges(X[:, source.first])
         size = source.categories or len(edges) + 1
         counts = np.bincount(source.codes(X, edges), minlength=size + 1)

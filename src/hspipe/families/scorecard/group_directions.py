@@ -92,7 +92,7 @@ def _with_proxies(
         gram, moments = _normal_equations(design, targets, weights)
         fitted = np.linalg.solve(gram + _RIDGE * np.eye(len(gram)), moments).T @ design
         derivatives = stack_derivatives(weights * (fitted - targets), hessians)
-        finder = CandidateFinder(rows, features, shape, derivatives, replace(limits, pairs=0))
+        finder = CandidateFinder(rows, features, shape, derivatives, limits._replace(pairs=0))
         found = finder.candidates(random)
         free = [feature for feature in found if allowed_sign(rows.columns, feature) == 0]
         offered = list(dict.fromkeys([*features, *free]))

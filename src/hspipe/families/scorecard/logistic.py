@@ -3,8 +3,6 @@
 Scores are (columns of points, rows): one column for two classes, and else one for each class.
 """
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 from dataclasses import dataclass
 
@@ -27,7 +25,7 @@ class Loss:
         logs = np.log(means / (1 - means)) if len(means) == 1 else np.log(means / means.mean())
         return np.repeat(logs[:, None], len(self.weights), axis=1)
 
-    def smoothed(self, share: float) -> Loss:
+    def smoothed(self, share: float) -> "Loss":
         """Smooth the labels, so that nothing is gained by ever more certain scores."""
         targets = (1 - share) * self.targets + share * probabilities(self.constant())
         return Loss(targets, self.weights)

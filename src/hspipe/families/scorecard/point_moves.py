@@ -63,10 +63,9 @@ class ScoredCard:
     def place_base(self, passes: int = 6, constraints: Sequence[RateConstraints] = ()) -> None:
         """Give each class the base with the best merit, perhaps under other requirements."""
         samples = list(map(Scored, constraints or self.constraints, self.scores))
-        offsets = placed_offsets(
-            samples, self.objective, whole=True, passes=passes, classes=self.codes
-        )
-        for code in self.codes:
+        codes = self.codes
+        offsets = placed_offsets(samples, self.objective, whole=True, passes=passes, classes=codes)
+        for code in codes:
             self._move(-1, 0, code, round(offsets[code]))
 
     def repair(self, trends: Mapping[Source, int], row_gain: float, budget: Budget) -> None:

@@ -4,8 +4,6 @@ Moving the base alone is usually enough. With groups, or with many classes, a sm
 the points first. They are then rounded anew, and single cells make up for the last few rows.
 """
 
-from __future__ import annotations
-
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -47,7 +45,7 @@ class _Sample:
         """A gap is too noisy to hold exactly out of fold, where only luck could give it."""
         return self.out_of_fold.keeping(lambda each: not each.rate.gap)
 
-    def on_rows(self, rows: Ints) -> _Sample:
+    def on_rows(self, rows: Ints) -> "_Sample":
         parts = self.problem.on_rows(rows), self.out_of_fold.on_rows(rows)
         return _Sample(*parts, self.objective.on_rows(rows), rows)
 

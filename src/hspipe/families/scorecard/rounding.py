@@ -97,5 +97,5 @@ def _intervals(bins: Bins, lines: Ints, keep_missing: bool) -> tuple[MergedBins,
     kept, missing_bin = np.append(0, cuts + 1), int((cuts < bins.reference).sum())
     if keep_missing or (lines[-1] != lines[bins.reference]).any():
         kept, missing_bin = np.append(kept, bins.size - 1), len(kept)
-    edges: Floats = bins.edges[cuts]
-    return MergedBins(bins.source, edges, np.append(np.arange(len(cuts) + 1), missing_bin)), kept
+    merged_of = np.append(np.arange(len(cuts) + 1), missing_bin)
+    return MergedBins(bins.source, bins.edges[cuts], merged_of), kept

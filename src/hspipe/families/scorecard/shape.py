@@ -4,13 +4,10 @@ A clause says that a column lies in a set of bins. A feature is one clause, or t
 different columns. The features on the same columns add up to one table.
 """
 
-from __future__ import annotations
-
 import copy
 import math
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
-from typing import NamedTuple, TypeAlias
+from typing import NamedTuple, Self, TypeAlias
 
 from hspipe.families.scorecard.bins import Bins
 
@@ -24,8 +21,7 @@ Feature: TypeAlias = tuple[Clause, ...]  # in the order of the columns
 Parts: TypeAlias = list[int]  # the sets of bins that make one side of a table
 
 
-@dataclass(frozen=True)
-class CardLimits:
+class CardLimits(NamedTuple):
     columns: int
     pairs: int
 
@@ -39,7 +35,7 @@ class CardShape:
         for feature in features:
             self.add(feature)
 
-    def copy(self) -> CardShape:
+    def copy(self) -> Self:
         twin = copy.copy(self)
         twin.tables, twin.used = dict(self.tables), set(self.used)
         return twin

@@ -57,24 +57,6 @@ class _Size:
         return penalty
 
 
-class _FullPath:
-    """The draft of all rows, which takes the same steps as the folds, and takes each only once."""
-
-    def __init__(self, blank: Draft, budget: Budget, seed: int) -> None:
-        self.budget, self.seed = budget, seed
-        self.paths: dict[CardLimits, list[Draft]] = defaultdict(lambda: [blank])
-
-    def grown_like(self, size: _Size) -> Draft | None:
-        """Return None if time runs out first."""
-        path = self.paths[size.limits]
-        for lines in size.schedule[len(path) - 1 :]:
-            if self.budget.over:
-                return None
-            random = np.random.default_rng([self.seed, len(path)])
-            path.append(path[-1].grown(lines, size.limits, random))
-        return path[len(size.schedule)]
-
-
 class SizePath:
     """Drafts of rising size, each grown from the last, as a regularization path is."""
 
@@ -99,12 +81,24 @@ class SizePath:
     def validated(self, budget: Budget) -> Learned:
         with budget.part(0.35):
             *folds, whole = self._blank_drafts(budget)
-        full_path = _FullPath(whole, budget, int(self.random.integers(2**63)))
+        seed = int(self.random.integers(2**63))
+        paths: dict[CardLimits, list[Draft]] = defaultdict(lambda: [whole])
+
+        def grown_like(size: _Size) -> Draft | None:
+            """Take the folds' steps on all rows, each only once. None means that time ran out."""
+            path = paths[size.limits]
+            for lines in size.schedule[len(path) - 1 :]:
+                if budget.over:
+                    return None
+                random = np.random.default_rng([seed, len(path)])
+                path.append(path[-1].grown(lines, size.limits, random))
+            return path[len(size.schedule)]
+
         with ThreadPoolExecutor(1) as beside, budget.part(0.75):
             for best in self._best_so_far(folds, budget):
                 if budget.n_jobs > 1:  # growing it afterwards would leave the other cores idle
-                    beside.submit(full_path.grown_like, best)
-        draft = full_path.grown_like(best) or best.example
+                    beside.submit(grown_like, best)
+        draft = grown_like(best) or best.example
         return Learned(draft, self.used, self.limits, best.out_of_fold)
 
     def unvalidated(self, sizes: Sequence[int], budget: Budget) -> Iterator[Learned]:
@@ -162,7 +156,7 @@ class SizePath:
 
         for pairs in dict.fromkeys([self.limits.pairs, 0]):
             path: list[_Size] = []
-            for trial in self._trials(folds, replace(self.limits, pairs=pairs), budget):
+            for trial in self._trials(folds, self.limits._replace(pairs=pairs), budget):
                 path.append(trial)
                 trials.append(trial)
                 yield min(trials, key=cost)

@@ -3,8 +3,6 @@
 Features are ranked by the loss that they save, to second order, for each line of the printed card.
 """
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
@@ -31,7 +29,7 @@ class Draft:
     scores: Floats
 
     @classmethod
-    def blank(cls, rows: BinnedRows, loss: Loss) -> Draft:
+    def blank(cls, rows: BinnedRows, loss: Loss) -> "Draft":
         scores = loss.constant()
         return cls(rows, loss, [], scores[:, :1], scores)
 
@@ -39,7 +37,7 @@ class Draft:
     def shape(self) -> CardShape:
         return CardShape(self.rows.columns, self.features)
 
-    def grown(self, lines: int, limits: CardLimits, random: np.random.Generator) -> Draft:
+    def grown(self, lines: int, limits: CardLimits, random: np.random.Generator) -> "Draft":
         """Return a better draft of at most `lines` lines."""
         gradients, hessians = self.loss.derivatives(self.scores)
         derivatives = stack_derivatives(gradients, hessians)

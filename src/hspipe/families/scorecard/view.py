@@ -34,14 +34,10 @@ def card_view(card: Card, legend: Legend, focus: int) -> View:
         return View(title, PrintedCard(("points",), parts), used, "", rule, reasons=reasons)
     start = CardPart(("(start)",), (CardLine((("every row",),), tuple(card.base.tolist())),))
     parts = (start, *(_part(table, legend, 1) for table in card.tables))
-    return View(
-        "Scorecard{}: add up the points for each class",
-        PrintedCard(tuple(map(str, legend.labels)), parts),
-        used,
-        "its lead over the next total",
-        "Predict the class with the highest total, and of equal totals the first.",
-        reasons=reasons,
-    )
+    title = "Scorecard{}: add up the points for each class"
+    printed = PrintedCard(tuple(map(str, legend.labels)), parts)
+    decision = "Predict the class with the highest total, and of equal totals the first."
+    return View(title, printed, used, "its lead over the next total", decision, reasons=reasons)
 
 
 def _contributions(card: Card, X: Floats, predicted: Ints) -> Contributions:

@@ -1,6 +1,6 @@
 """The rule of an oblique decision tree, each of whose splits tests a weighted sum."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any, Self
 
 import numpy as np
@@ -78,12 +78,9 @@ class TreeRule(PlaneRule):
         if (copies := 2 ** (depth - self.depth)) == 1:
             return self
         added = (copies - 1) * len(self.leaf_classes)
-        return replace(
-            self,
-            weights=np.pad(self.weights, ((0, added), (0, 0))),
-            offsets=np.pad(self.offsets, (0, added), constant_values=idle_offset),
-            leaf_classes=np.repeat(self.leaf_classes, copies),
-        )
+        weights = np.pad(self.weights, ((0, added), (0, 0)))
+        offsets = np.pad(self.offsets, (0, added), constant_values=idle_offset)
+        return type(self)(weights, offsets, np.repeat(self.leaf_classes, copies))
 
     def fits(self, n_features: int, n_classes: int) -> bool:
         leaves = self.leaf_classes

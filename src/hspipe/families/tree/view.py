@@ -20,14 +20,10 @@ _TIE = 1e-9  # a value right on a limit is still a reason
 def tree_view(rule: TreeRule, legend: Legend) -> View:
     planes = [weights for weights in rule.weights if weights.any()]
     digits = [sum_digits(weights, legend.scaling) for weights in planes]
-    return View(
-        "Decision tree{}",
-        _pruned_tree(rule, legend),
-        rule.used_features(len(legend.features)),
-        "the least distance of a sum from its limit on the row's path",
-        rounding=figures.rounding_note(min(digits)) if digits else "",
-        reasons=partial(_contributions, rule, legend),
-    )
+    rounding = figures.rounding_note(min(digits)) if digits else ""
+    margin = "the least distance of a sum from its limit on the row's path"
+    used, reasons = rule.used_features(len(legend.features)), partial(_contributions, rule, legend)
+    return View("Decision tree{}", _pruned_tree(rule, legend), used, margin, "", rounding, reasons)
 
 
 def _pruned_tree(rule: TreeRule, legend: Legend) -> Node:

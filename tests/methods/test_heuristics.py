@@ -12,7 +12,8 @@ from sklearn.datasets import make_classification
 
 import hspipe as hs
 from benchmarks.general_families import FAMILIES, Consensus, Policy, Portfolio, SparseFit, instance
-from hspipe.methods.heuristics.hinge_lp import HingeLP, Hinges
+from hspipe.methods.heuristics.hinge_lp import HingeLP
+from hspipe.methods.heuristics.static_rows import Hinges
 from hspipe.milp.program import SolverSettings
 from hspipe.milp.solve import _close_idle, revise
 from hspipe.problem.restriction import restricted

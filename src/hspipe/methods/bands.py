@@ -120,8 +120,7 @@ class AdaptiveBand:
             self.box_share = min(self.box_share * 1.3, 1.0)
 
     def _boxed(self, whole: Screening, moving: Bools) -> Screening:
-        problem = whole.problem
-        domain = problem.domain
+        problem, domain = whole.problem, whole.problem.domain
         radius = self.box_share * domain.widths
         radius = np.where(moving, np.where(domain.integer, np.ceil(radius), radius), 0.0)
         if self.turn % _GATE_PERIOD:
@@ -148,14 +147,10 @@ class AdaptiveBand:
 
     def _nearest(self, screen: Screening, candidates: Bools, urgent: Bools, size: int) -> Bools:
         terms = screen.problem.terms
-        nearness = terms.best_of(terms.branch_values(screen.nearness), screen.branches)
+        nearness = terms.term_values(screen.nearness, screen.branches)
         distance = np.abs(nearness) * np.where(urgent, 0.2, 1.0)
-        holding, failing = (
-            self._jittered(side, distance[side])
-            for side in (
-                np.flatnonzero(candidates & mask) for mask in (nearness >= 0, nearness < 0)
-            )
-        )
+        sides = (np.flatnonzero(candidates & side) for side in (nearness >= 0, nearness < 0))
+        holding, failing = (self._jittered(side, distance[side]) for side in sides)
         free = np.zeros(len(terms), bool)
         free[holding[: max(size // 2, size - len(failing))]] = True
         free[failing[: size - free.sum()]] = True

@@ -44,7 +44,7 @@ def _on_an_open_edge(terms: Terms, x: Floats, epsilon: float) -> Bools:
     values = terms.row_values(x, 0.0)
     touching = terms.branch_values(values) >= -_ZERO
     edgy = terms.branch_values(np.where(terms.strict, values - epsilon, np.inf)) <= _ZERO
-    safe = terms.best_of(terms.branch_values(values - epsilon * terms.strict)) > _ZERO
+    safe = terms.term_values(values - epsilon * terms.strict) > _ZERO
     return (terms.count(touching & edgy) > 0) & ~safe
 
 
@@ -58,11 +58,8 @@ def _is_fixed_point(run: SolveState, problem: StepProblem, epsilon: float) -> bo
     local, x = _centred_at(problem, run.best.x)
     screen = Screening.whole(local, x, epsilon, None)
     holding = screen.term_values >= 0
-    rounding = 1e-13 * abs(objective)
-    if (
-        abs(problem.totals(run.best.x, holding)[0] - objective)
-        > problem.objective_tolerance + rounding
-    ):
+    tolerance = problem.objective_tolerance + 1e-13 * abs(objective)
+    if abs(problem.totals(run.best.x, holding)[0] - objective) > tolerance:
         return False  # a tie fell the other way in its author's arithmetic
     # The gentlest slope sets the standard, so that a steep one cannot hide it.
     slopes = np.abs(problem.costs * _BOX * domain.sizes)[local.domain.lower < local.domain.upper]
@@ -92,12 +89,7 @@ def _centred_at(problem: StepProblem, x: Floats) -> tuple[StepProblem, Floats]:
     whole = domain.matrix @ (x - centre)
     constant = problem.constant + problem.linear @ centre
     constant[0] = 0.0
-    moves = replace(
-        domain,
-        lower=lower - centre,
-        upper=upper - centre,
-        row_lower=whole - below,
-        row_upper=whole + above,
-    )
+    moves = replace(domain, lower=lower - centre, upper=upper - centre)
+    moves = replace(moves, row_lower=whole - below, row_upper=whole + above)
     shifted = replace(terms, offset=values - terms.matrix @ (x - centre))
     return replace(problem, domain=moves, terms=shifted, constant=constant), x - centre

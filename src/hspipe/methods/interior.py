@@ -69,7 +69,7 @@ def on_edges(problem: StepProblem, x: Floats) -> Bools:
     exact = (values[rows] == 0) & ~(rounded & ((matrix != 0) @ (x != 0).astype(int) > 1))
     settled = rows[exact | (row_maxima(matrix, ~problem.domain.integer[matrix.indices]) == 0)]
     noise[settled] = 0.0
-    best, worst = (terms.best_of(terms.branch_values(values + s * noise)) for s in (1, -1))
+    best, worst = (terms.term_values(values + s * noise) for s in (1, -1))
     return (best >= 0) & (worst < 0) & (problem.gate_values(x) > 0)
 
 

@@ -70,8 +70,7 @@ def build(band: Band, rows: Bools, penalties: Penalties) -> PartialIP:
     terms, domain = problem.terms, problem.domain
     gated = problem.gate >= 0
     several = terms.count(screen.possible_branches) > 1
-    present = np.bincount(terms.row_term[rows], minlength=len(terms)) > 0
-    switching = band.free | (band.held & several & present)
+    switching = band.free | (band.held & several & terms.having(rows))
     switched = np.flatnonzero(screen.possible_branches & switching[terms.branch_term])
     owner = terms.branch_term[switched]
 
@@ -87,13 +86,8 @@ def build(band: Band, rows: Bools, penalties: Penalties) -> PartialIP:
     builder = Builder()
     pull = penalties.proximal_weight * (domain.in_steps)
     centre = screen.x if penalties.centre is None else penalties.centre
-    x = builder.columns(
-        len(screen.x),
-        screen.lower,
-        screen.upper,
-        scale * (linear[0] + pull * centre),
-        domain.integer,
-    )
+    gain = scale * (linear[0] + pull * centre)
+    x = builder.columns(len(screen.x), screen.lower, screen.upper, gain, domain.integer)
     switches = builder.columns(len(switched), 0, 1, scale * rewards[[0]].toarray()[0], True)
     moved = abs(domain.matrix) @ (screen.lower < screen.upper) > 0
     limits = builder.rows(int(moved.sum()), domain.row_lower[moved], domain.row_upper[moved])

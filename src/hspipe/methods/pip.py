@@ -16,13 +16,9 @@ from hspipe.problem.step_problem import StepProblem
 
 
 def progressive_ip(
-    run: SolveState,
-    problem: StepProblem,
-    start: Point,
-    branches: Bools | None,
-    rule: BandRule,
+    run: SolveState, problem: StepProblem, start: Point, branches: Bools | None, rule: BandRule,
     work_limit: float,
-) -> bool:
+) -> bool:  # fmt: skip
     """Solve partial IPs from `start` until they stop gaining. A full IP is the one-step case.
 
     Return whether `max_iterations` ended them while they still gained.

@@ -61,12 +61,9 @@ def finest(problem: StepProblem, last: float) -> Finest:
     margins, asked = np.where(whole, 1.0, margins), asked & ~whole
     shift = terms.strict * (margins - epsilon)
     shifted = replace(terms, offset=terms.offset - shift, least=terms.least - shift)
-    return Finest(
-        replace(problem, terms=shifted),
-        epsilon,
-        float((margins[asked] / ranges[asked]).max(initial=0.0)),
-        bool((margins[asked] < last).any() or whole.any()),
-    )
+    resolution = float((margins[asked] / ranges[asked]).max(initial=0.0))
+    is_finer = bool((margins[asked] < last).any() or whole.any())
+    return Finest(replace(problem, terms=shifted), epsilon, resolution, is_finer)
 
 
 def prove(run: SolveState) -> Proof:
@@ -145,11 +142,9 @@ def _try_ties(run: SolveState, problem: StepProblem, fine: Finest) -> Subproblem
         if attempt.stop not in ("optimal", "infeasible"):
             return None
         if attempt.stop == "infeasible" or _is_reached(run, attempt.bound):
-            best = run.best.evaluation
-            verdict = (
-                replace(attempt, stop="optimal", bound=best.objective) if best.feasible else attempt
-            )
-            return verdict if (domain.integer | (domain.lower == domain.upper)).all() else None
+            if (best := run.best.evaluation).feasible:
+                attempt = replace(attempt, stop="optimal", bound=best.objective)
+            return attempt if (domain.integer | (domain.lower == domain.upper)).all() else None
         lenient = excluding(lenient, attempt.candidates[0])
     return None
 
@@ -166,9 +161,8 @@ def _avoid_false_ties(
         if not suspects.any():
             return
         cautious = with_strictness(cautious, cautious, suspects, strict=True)
-        attempt = solve_in_full(
-            run, finest(cautious, run.settings.schedule[-1]).problem, fine.epsilon
-        )
+        stricter = finest(cautious, run.settings.schedule[-1]).problem
+        attempt = solve_in_full(run, stricter, fine.epsilon)
 
 
 def _is_reached(run: SolveState, bound: float) -> bool:
@@ -177,4 +171,4 @@ def _is_reached(run: SolveState, bound: float) -> bool:
 
 
 def _tolerance(run: SolveState, bound: float) -> float:
-    return run.normal_form(anew=False).objective_tolerance + 1e-14 * abs(bound)
+    return run.tolerance + 1e-14 * abs(bound)

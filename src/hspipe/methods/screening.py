@@ -38,8 +38,7 @@ class Screening:
 
     @cached_property
     def term_values(self) -> Floats:
-        terms = self.problem.terms
-        return terms.best_of(terms.branch_values(self.values), self.branches)
+        return self.problem.terms.term_values(self.values, self.branches)
 
     @cached_property
     def _middle_and_reach(self) -> tuple[Floats, Floats]:
@@ -72,8 +71,7 @@ class Screening:
     @cached_property
     def certain(self) -> Bools:
         """The terms that hold everywhere in the box."""
-        terms = self.problem.terms
-        return terms.best_of(terms.branch_values(self.lowest), self.branches) >= 0
+        return self.problem.terms.term_values(self.lowest, self.branches) >= 0
 
     @cached_property
     def undecided(self) -> Bools:
@@ -102,9 +100,8 @@ class Band:
         """Free the given terms, and hold the others that hold now."""
         watched = np.ones(len(screen.problem.constant), bool) if watched is None else watched
         matters = screen.undecided & (watched @ screen.problem.weights > 0)
-        return cls(
-            screen, free & matters, ~free & matters & (screen.term_values >= 0), watched, lazy
-        )
+        held = ~free & matters & (screen.term_values >= 0)
+        return cls(screen, free & matters, held, watched, lazy)
 
     @classmethod
     def full(cls, problem: StepProblem, x: Floats, epsilon: float) -> Band:

@@ -46,14 +46,9 @@ class SolveState:
     """Every solver call goes through here, to be charged as work and to have its point judged."""
 
     def __init__(
-        self,
-        task: Task,
-        start: Floats,
-        settings: MethodSettings,
-        solver: SolverSettings,
-        seconds: float,
-        listener: Listener | None,
-    ) -> None:
+        self, task: Task, start: Floats, settings: MethodSettings, solver: SolverSettings,
+        seconds: float, listener: Listener | None,
+    ) -> None:  # fmt: skip
         self.task, self.settings, self.solver, self.listener = task, settings, solver, listener
         self.began = self.found_at = time.perf_counter()
         self.deadline = self.began + seconds
@@ -201,13 +196,9 @@ class SolveState:
         )
 
     def attempt(
-        self,
-        band: Band,
-        penalties: Penalties,
-        current: Point,
-        began: float | None = None,
+        self, band: Band, penalties: Penalties, current: Point, began: float | None = None,
         limits: Limits | None = None,
-    ) -> tuple[Point, SubproblemResult]:
+    ) -> tuple[Point, SubproblemResult]:  # fmt: skip
         """Solve one partial IP, and return the best of `current` and its true candidates."""
         screen, began, failures = band.screen, began or time.perf_counter(), self.failures
         attempt = solve_band(band, penalties, limits or self.limits(band), self.call_solver)
@@ -283,10 +274,8 @@ def _is_as_good(problem: StepProblem, ours: Evaluation, theirs: Evaluation) -> b
     """Whether `ours` is behind by no more than clearances cost."""
     domain = problem.domain
     cost = 1e-6 * (problem.slopes * domain.sizes)[~domain.integer].sum()
-    as_feasible = ours.feasible or (
-        not theirs.feasible and ours.violation <= theirs.violation + 1e-6
-    )
-    return as_feasible and bool(ours.objective >= theirs.objective - cost)
+    as_near = not theirs.feasible and ours.violation <= theirs.violation + 1e-6
+    return (ours.feasible or as_near) and bool(ours.objective >= theirs.objective - cost)
 
 
 def relative_gap(value: float, bound: float | None, unit: float) -> float | None:

@@ -65,12 +65,11 @@ def solve_band(
         attempt.value = value / ip.scale
         attempt.promised_gain = value > ip.program.objective(ip.start) + 1e-6
         attempt.candidates = [point, *attempt.candidates]
-        if band.lazy and not attempt.promised_gain:
+        if solution.stop == "interrupted" or (band.lazy and not attempt.promised_gain):
             break
         broken = _broken_rows(ip, solution.x, needed & ~rows)
-        if solution.stop == "interrupted" or not broken.any():
-            if solution.stop != "interrupted":
-                _add_interior_points(attempt, ip, solution.x, penalties, solver)
+        if not broken.any():
+            _add_interior_points(attempt, ip, solution.x, penalties, solver)
             break
         rows = rows | broken
     else:
@@ -105,7 +104,7 @@ def _broken_rows(ip: PartialIP, solution: Floats, left_out: Bools) -> Bools:
     screen, terms = ip.band.screen, ip.band.screen.problem.terms
     values = terms.row_values(ip.point(solution), screen.epsilon)
     required = ip.required_branches(solution)
-    failing = terms.best_of(terms.branch_values(values), required) < -1e-7
+    failing = terms.term_values(values, required) < -1e-7
     exposed = left_out & required[terms.row_branch]
     if not (exposed & failing[terms.row_term]).any():
         return np.zeros_like(left_out)
@@ -115,9 +114,8 @@ def _broken_rows(ip: PartialIP, solution: Floats, left_out: Bools) -> Bools:
 def _with_whole_choices(band: Band, rows: Bools, available: Bools) -> Bools:
     """A term with a choice of branches binds only once it has all its rows."""
     terms = band.screen.problem.terms
-    touched = np.bincount(terms.row_term[rows], minlength=len(terms)) > 0
     several = terms.count(band.screen.possible_branches) > 1
-    return rows | (available & (touched & several)[terms.row_term])
+    return rows | (available & (terms.having(rows) & several)[terms.row_term])
 
 
 def _add_interior_points(

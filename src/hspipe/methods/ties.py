@@ -57,10 +57,8 @@ def excluding(problem: StepProblem, x: Floats) -> StepProblem:
     columns = np.flatnonzero(problem.domain.integer & problem.domain.in_steps)
     picks = sparse.eye_array(len(x), format="csr")[columns]
     moves = sparse.vstack([picks, -picks], "csr")
-    offset = (-(moves @ x) - 1)[:, None]
-    differs = Terms.uniform(
-        moves, offset, np.array(False), np.array(-np.inf), (1, 2 * len(columns), 1)
-    )
+    offset, shape = (-(moves @ x) - 1)[:, None], (1, 2 * len(columns), 1)
+    differs = Terms.uniform(moves, offset, np.array(False), np.array(-np.inf), shape)
     return replace(
         problem,
         terms=Terms.joined([problem.terms, differs], len(x)),

@@ -73,17 +73,9 @@ class Builder:
         rows, columns, values = map(np.concatenate, zip(*self._entries, strict=True))
         matrix = sparse.csr_array((values, (rows, columns)), shape=(self.n_rows, self.n_columns))
         matrix.eliminate_zeros()
-        return Program(
-            gain=gain.astype(float),
-            lower=lower.astype(float),
-            upper=upper.astype(float),
-            integer=integer.astype(bool),
-            matrix=matrix,
-            row_lower=row_lower,
-            row_upper=row_upper,
-            offset=offset,
-            curvature=curvature,
-        )
+        gain, lower, upper = (part.astype(float) for part in (gain, lower, upper))
+        whole = integer.astype(bool)
+        return Program(gain, lower, upper, whole, matrix, row_lower, row_upper, offset, curvature)
 
 
 def _flat(*parts: ArrayLike) -> list[Array]:

@@ -33,12 +33,9 @@ _STOPS: dict[int, SolverStop] = {
 
 
 def solve(
-    program: Program,
-    settings: SolverSettings,
-    limits: Limits,
-    start: Floats | None,
+    program: Program, settings: SolverSettings, limits: Limits, start: Floats | None,
     on_incumbent: OnIncumbent,
-) -> Solution:
+) -> Solution:  # fmt: skip
     try:
         with gurobipy.Model(env=_environment()) as model:
             _configure(model, settings, limits)

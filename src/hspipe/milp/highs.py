@@ -39,12 +39,9 @@ _LIGHT = {
 
 
 def solve(
-    program: Program,
-    settings: SolverSettings,
-    limits: Limits,
-    start: Floats | None,
+    program: Program, settings: SolverSettings, limits: Limits, start: Floats | None,
     on_incumbent: OnIncumbent,
-) -> Solution:
+) -> Solution:  # fmt: skip
     solution = _run(program, settings, limits, start, on_incumbent)
     if solution.stop in ("infeasible", "unbounded", "failed"):
         # Feasible big-M models are called infeasible at times, most often by presolve.
@@ -57,12 +54,9 @@ def solve(
 
 
 def _run(
-    program: Program,
-    settings: SolverSettings,
-    limits: Limits,
-    start: Floats | None,
+    program: Program, settings: SolverSettings, limits: Limits, start: Floats | None,
     on_incumbent: OnIncumbent,
-) -> Solution:
+) -> Solution:  # fmt: skip
     began = time.perf_counter()
     highs = _configured(settings, limits)
     matrix = program.matrix

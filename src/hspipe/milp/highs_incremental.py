@@ -66,6 +66,5 @@ def solve(update: LPUpdate, threads: object) -> Solution:
     if stop != "optimal":
         return Solution(stop, iterations=iterations)
     found = highs.getSolution()
-    return Solution(
-        stop, np.array(found.col_value), iterations=iterations, duals=np.array(found.row_dual)
-    )
+    x, duals = np.array(found.col_value), np.array(found.row_dual)
+    return Solution(stop, x, iterations=iterations, duals=duals)

@@ -16,13 +16,9 @@ _GAP = 1e-6
 
 
 def solve_by_outer_approximation(
-    solve: Backend,
-    program: Program,
-    settings: SolverSettings,
-    limits: Limits,
-    start: Floats | None,
-    on_incumbent: OnIncumbent,
-) -> Solution:
+    solve: Backend, program: Program, settings: SolverSettings, limits: Limits,
+    start: Floats | None, on_incumbent: OnIncumbent,
+) -> Solution:  # fmt: skip
     """Replace each x² by its tangents, adding those at each answer until the bound is met."""
     assert program.curvature is not None
     began, size = time.perf_counter(), len(program.gain)
@@ -38,13 +34,10 @@ def solve_by_outer_approximation(
     best, nodes, iterations = None, 0, 0
     for _ in range(_MAX_ROUNDS):
         seed = start if best is None else best
-        solution = solve(
-            _with_tangents(program, points),
-            settings,
-            replace(limits, seconds=max(limits.seconds - (time.perf_counter() - began), 0.0)),
-            None if seed is None else np.concatenate([seed, seed[curved] ** 2]),
-            lambda x: on_incumbent(x[:size]),
-        )
+        seed = None if seed is None else np.concatenate([seed, seed[curved] ** 2])
+        linear = _with_tangents(program, points)
+        left = replace(limits, seconds=max(limits.seconds - (time.perf_counter() - began), 0.0))
+        solution = solve(linear, settings, left, seed, lambda x: on_incumbent(x[:size]))
         nodes, iterations = nodes + solution.nodes, iterations + solution.iterations
         if solution.x is None:
             break

@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
-from typing import Literal, Protocol, TypeAlias
+from typing import Literal, TypeAlias
 
 from hspipe.arrays import Bools, Floats, Ints, Sparse
 from hspipe.errors import InputError, require_choice, require_count
@@ -128,12 +128,5 @@ class Solution:
 
 
 OnIncumbent: TypeAlias = Callable[[Floats], None]
-
-
-class Backend(Protocol):
-    """The `solve` of a solver's module. It reports each better point as it finds it."""
-
-    def __call__(
-        self, program: Program, settings: SolverSettings, limits: Limits, start: Floats | None,
-        on_incumbent: OnIncumbent,
-    ) -> Solution: ...  # fmt: skip
+# The `solve` of a solver's module. It gets a start or None, and reports each better point at once.
+Backend = Callable[[Program, SolverSettings, Limits, Floats | None, OnIncumbent], Solution]

@@ -110,12 +110,9 @@ def _supervised(
                 raise answer
             elif isinstance(answer, Solution):
                 seconds = time.perf_counter() - began
-                return replace(
-                    answer,
-                    x=best if answer.x is None else answer.x,
-                    seconds=seconds,
-                    seconds_to_best=seconds if best is None else found_at,
-                )
+                x = best if answer.x is None else answer.x
+                found_at = seconds if best is None else found_at
+                return replace(answer, x=x, seconds=seconds, seconds_to_best=found_at)
             else:
                 stop = "failed"
                 break

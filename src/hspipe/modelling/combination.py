@@ -111,9 +111,8 @@ class Combination:
             for theirs, their_weights in other.steps.items():
                 rows, i, j, weights = _pairs(our_weights, their_weights)
                 both = Steps(lowest([ours.condition.take(i), theirs.condition.take(j)]))
-                atoms[both] = sparse.csr_array(
-                    (weights, (rows, np.arange(len(rows)))), shape=(len(self), len(rows))
-                )
+                places = rows, np.arange(len(rows))
+                atoms[both] = sparse.csr_array((weights, places), shape=(len(self), len(rows)))
         a, b = self.affine.offset, other.affine.offset
         return Combination(Affine({}, -a * b), atoms) + self.scaled(b) + other.scaled(a)
 
@@ -205,9 +204,8 @@ class Combination:
                 places = np.arange(part.nnz) - part.indptr[entries.row]
                 for place in range(places.max(initial=-1) + 1):
                     here = places == place
-                    pick = sparse.csr_array(
-                        (entries.data[here], (entries.row[here], entries.col[here])), part.shape
-                    )
+                    picked = entries.row[here], entries.col[here]
+                    pick = sparse.csr_array((entries.data[here], picked), part.shape)
                     inner = atom.lattice
                     pieces = tuple(Piece(piece.rows.mapped(pick)) for piece in inner.pieces)
                     scaled = Lattice(pieces, inner.joins, inner.meets)
@@ -226,9 +224,5 @@ def _pairs(left: Sparse, right: Sparse) -> tuple[Ints, Ints, Ints, Floats]:
     first = np.repeat(np.arange(ours.nnz), partners)
     within = np.arange(len(first)) - np.repeat(np.cumsum(partners) - partners, partners)
     second = right.indptr[ours.row[first]] + within
-    return (
-        ours.row[first],
-        ours.col[first],
-        right.indices[second],
-        ours.data[first] * right.data[second],
-    )
+    products = ours.data[first] * right.data[second]
+    return ours.row[first], ours.col[first], right.indices[second], products

@@ -17,7 +17,6 @@ from hspipe.modelling.combination import Combination, Extremum
 from hspipe.modelling.expressions import Constraint, Expression
 from hspipe.modelling.formula import Tape
 from hspipe.modelling.lattice import Lattice
-from hspipe.modelling.squares import residuals
 from hspipe.problem.domain import Domain
 from hspipe.problem.quantile_cuts import with_quantile_bounds
 from hspipe.problem.step_problem import MAX_ENTRIES, Evaluation, StepProblem
@@ -54,7 +53,7 @@ class CompiledProblem:
         combinations = [total._combination for total in totals]
         linear = Affine.stacked([self._linearized(total) for total in combinations])
         self._columns = [*self.unknowns, *self._helpers.values()]
-        self._residuals = residuals(objective._combination)
+        self._residuals = _residuals(objective._combination)
         if count := len(self._residuals):
             self._columns.append(own := _free(count))
             self._rows.append((Affine.of(own) + -self._residuals, True))
@@ -189,3 +188,23 @@ def _terms(condition: Lattice, columns: Sequence[Unknown], negated: bool) -> Ter
         least=np.full(len(rows), -np.inf),
         negated=np.full(count, negated),
     )
+
+
+def _residuals(objective: Combination) -> Affine:
+    """Return rows r such that the objective loses Σ r². QR reduces many dense rows to a few."""
+    parts = []
+    for atom, weights in objective.squares.items():
+        losses = -weights.toarray()[0]
+        parts.append(atom.argument.scaled(np.sqrt(losses)).take(np.flatnonzero(losses)))
+    if not len(rows := Affine.stacked(parts)):
+        return rows
+    unknowns = list(rows.matrices)
+    matrix = rows.matrix(unknowns)
+    if len(rows) <= matrix.shape[1] + 1 or matrix.nnz < matrix.shape[1] ** 2 / 2:
+        return rows
+    triangle = np.asarray(np.linalg.qr(np.column_stack([matrix.toarray(), rows.offset]), mode="r"))
+    # What rounding leaves of a dependent column would only mislead a solver.
+    triangle[np.abs(triangle) < 1e-14 * np.abs(triangle).max(axis=0)] = 0.0
+    blocks = np.split(triangle, np.cumsum([len(unknown) for unknown in unknowns]), axis=1)
+    matrices = {u: sparse.csr_array(block) for u, block in zip(unknowns, blocks, strict=False)}
+    return Affine(matrices, triangle[:, -1])

@@ -20,8 +20,7 @@ from hspipe.errors import InputError
 from hspipe.modelling.affine import Affine
 from hspipe.modelling.combination import Combination, Extremum, Squares
 from hspipe.modelling.formula import Formula, folded, of_list
-from hspipe.modelling.interop import as_array
-from hspipe.modelling.numpy_calls import Builders, called
+from hspipe.modelling.numpy_calls import Builders, as_array, called
 
 Axis: TypeAlias = int | tuple[int, ...] | None
 
@@ -131,9 +130,8 @@ class Expression:
         return as_expression(other) - self
 
     def __mul__(self, other: Any) -> Expression:
-        return (
-            self @ other if self._star_is_matmul(other) else _elementwise(operator.mul, self, other)
-        )
+        is_matmul = self._star_is_matmul(other)
+        return self @ other if is_matmul else _elementwise(operator.mul, self, other)
 
     def __rmul__(self, other: Any) -> Expression:
         return self.__rmatmul__(other) if self._star_is_matmul(other) else self * other
@@ -210,9 +208,7 @@ class Expression:
     def _groups(self, axis: Axis) -> Ints:
         """Return a row of places for each element that is left once `axis` is reduced."""
         try:
-            axes = (
-                tuple(range(self.ndim)) if axis is None else normalize_axis_tuple(axis, self.ndim)
-            )
+            axes = normalize_axis_tuple(range(self.ndim) if axis is None else axis, self.ndim)
         except (TypeError, ValueError):
             raise InputError(f"axis={axis!r} does not fit the shape {self.shape}.") from None
         places = np.moveaxis(self._places(), axes, range(-len(axes), 0))
@@ -281,9 +277,8 @@ def numbers(value: Any) -> Floats:
     except (TypeError, ValueError) as error:
         if isinstance(error.__cause__, InputError):  # NumPy wraps a comparison's refusal
             raise error.__cause__ from None
-        raise InputError(
-            f"Expected numbers or an expression, not {type(value).__name__}."
-        ) from None
+        kind = type(value).__name__
+        raise InputError(f"Expected numbers or an expression, not {kind}.") from None
     if not np.isfinite(array).all():
         raise InputError("The data in an expression contain NaN or infinity.")
     return array

@@ -1,14 +1,16 @@
-"""NumPy's functions on expressions: each one works, or is refused with the right spelling."""
+"""Calls of NumPy and pandas on expressions: each works, or is refused with the right spelling."""
 
 from __future__ import annotations
 
 import operator
 from collections.abc import Callable
 from functools import partial
+from types import FrameType
 from typing import Any, NamedTuple
 
 import numpy as np
 
+from hspipe.arrays import Array
 from hspipe.errors import InputError
 from hspipe.modelling.formula import with_options
 
@@ -89,9 +91,8 @@ def called(function: Any, args: Any, options: dict[str, Any], build: Builders) -
 
 def _elementwise(function: Any, args: Any, build: Builders) -> Any:
     first = build.expression(args[0]) if function not in (np.dot, np.matmul) else args[0]
-    if function in _OPERATORS and (
-        isinstance(function, np.ufunc) or len(args) == 1 + (function is np.outer)
-    ):
+    only_operands = isinstance(function, np.ufunc) or len(args) == 1 + (function is np.outer)
+    if function in _OPERATORS and only_operands:
         return _OPERATORS[function](first, *map(build.expression, args[1:]))
     if function in (np.maximum, np.minimum):
         return build.extremum(1 if function is np.maximum else -1, list(args))
@@ -112,3 +113,37 @@ def _differences(x: Any, n: int = 1, axis: int = -1) -> Any:
     for _ in range(n):
         x = np.delete(x, 0, axis) - np.delete(x, -1, axis)
     return x
+
+
+def as_array(expression: Any, caller: FrameType) -> Array:
+    """Return one opaque object, which makes SciPy hand `A @ x` back to the expression.
+
+    pandas never hands `@` back. It converts the other side and multiplies by itself, and only the
+    caller's name tells that from any other conversion.
+    """
+    name = caller.f_code.co_qualname
+    if name == "Series.dot" and len(expression.shape) == 1:
+        return np.full(expression.size, _SeriesProduct(expression), object)
+    if name in ("DataFrame.dot", "Series.dot"):
+        raise InputError(
+            "pandas cannot multiply this by an expression. Write frame.to_numpy() @ x, or"
+            " np.dot(frame, x); x @ frame works as it is."
+        )
+    opaque = np.empty((), object)
+    opaque[()] = expression
+    return opaque
+
+
+class _SeriesProduct:
+    """Collects the weights of a dot product, and becomes `weights @ expression` at the last one."""
+
+    def __init__(self, expression: Any) -> None:
+        self.expression = expression
+        self.weights: list[Any] = []
+
+    def __rmul__(self, weight: Any) -> Any:
+        self.weights.append(weight)
+        return self if len(self.weights) < self.expression.size else self.weights @ self.expression
+
+    def __add__(self, later: Any) -> Any:
+        return later

@@ -41,13 +41,10 @@ class Variable(Expression):
         for length in lengths:
             require_count("The size of a variable", length)
         shape = tuple(map(int, lengths))
+        bounds = -np.inf if lower is None else lower, np.inf if upper is None else upper
         try:
-            low, high = (
-                np.broadcast_to(
-                    np.asarray(default if bound is None else bound, float), shape or 1
-                ).flatten()
-                for bound, default in ((lower, -np.inf), (upper, np.inf))
-            )
+            arrays = (np.asarray(bound, float) for bound in bounds)
+            low, high = (np.broadcast_to(array, shape or 1).flatten() for array in arrays)
         except (TypeError, ValueError):
             raise InputError(f"Bounds must be numbers, or arrays of shape {shape}.") from None
         if integer:

@@ -41,9 +41,9 @@ def with_quantile_bounds(problem: StepProblem) -> StepProblem | None:
         row_lower=np.concatenate([domain.row_lower, levels[bounded]]),
         row_upper=np.concatenate([domain.row_upper, np.full(len(bounded), np.inf)]),
     )
-    certain = terms.best_of(terms.branch_values(np.where(sure, 1.0, -1.0))) > 0
-    constant = problem.constant + problem.weights @ (certain & (problem.gate < 0))
+    certain = terms.term_values(np.where(sure, 1.0, -1.0)) > 0
     certain &= problem.gate < 0
+    constant = problem.constant + problem.weights @ certain
     rows = ~certain[terms.row_term] & ~(sure & (problem.gate < 0)[terms.row_term])
     tighter = replace(problem, domain=narrower, terms=replace(terms, least=least))
     return replace(tighter.with_rows(rows), constant=constant)

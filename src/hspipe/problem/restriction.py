@@ -17,9 +17,8 @@ def restricted(problem: StepProblem, x: Floats, moving: Bools) -> StepProblem:
     met = np.where(terms.strict, values > 0, values >= 0)
     possible, sure = (terms.branch_values(rows - 0.5) > 0 for rows in (met | live, met & ~live))
     opened, certain = problem.gate_values(x) > 0, terms.count(sure) > 0
-    rest = problem.with_rows(
-        live & possible[terms.row_branch] & (opened & ~certain)[terms.row_term]
-    )
+    undecided = (opened & ~certain)[terms.row_term]
+    rest = problem.with_rows(live & possible[terms.row_branch] & undecided)
     lower, upper = (np.where(moving, side, x) for side in (domain.lower, domain.upper))
     matrix = rest.terms.matrix.copy()
     offset = rest.terms.offset + matrix @ (x * ~moving)

@@ -57,7 +57,7 @@ class StepProblem:
 
     def with_rows(self, rows: Bools) -> StepProblem:
         """Keep the marked rows, and the terms that have one."""
-        kept = np.flatnonzero(np.bincount(self.terms.row_term[rows], minlength=len(self.terms)))
+        kept = np.flatnonzero(self.terms.having(rows))
         terms = self.terms.with_rows(rows)
         return replace(self, terms=terms, weights=self.weights[:, kept], gate=self.gate[kept])
 

@@ -38,15 +38,9 @@ class Terms:
         """Make (terms, branches, rows) alike; the other arrays broadcast to that shape."""
         count, branches, rows = shape
         offset, strict, least = (np.broadcast_to(a, shape).ravel() for a in (offset, strict, least))
-        return cls(
-            sparse.csr_array(matrix),
-            offset.astype(float),
-            strict,
-            np.full(count * branches, rows),
-            np.full(count, branches),
-            least,
-            np.full(count, negated),
-        )
+        matrix, offset = sparse.csr_array(matrix), offset.astype(float)
+        per_branch, per_term = np.full(count * branches, rows), np.full(count, branches)
+        return cls(matrix, offset, strict, per_branch, per_term, least, np.full(count, negated))
 
     @classmethod
     def joined(cls, parts: Sequence[Terms], n_variables: int) -> Terms:
@@ -114,6 +108,13 @@ class Terms:
             branch_values = np.where(branches, branch_values, -np.inf)
         return _reduced(np.maximum, branch_values, self.first_branches)
 
+    def term_values(self, row_values: Floats, branches: Bools | None = None) -> Floats:
+        return self.best_of(self.branch_values(row_values), branches)
+
+    def having(self, rows: Bools) -> Bools:
+        """Mark the terms that have one of the marked rows."""
+        return np.bincount(self.row_term[rows], minlength=len(self)) > 0
+
     def count(self, branches: Bools) -> Ints:
         """Return how many of the marked branches each term has."""
         return np.bincount(self.branch_term[branches], minlength=len(self))
@@ -122,11 +123,11 @@ class Terms:
         """Evaluate the true step functions."""
         values = self.row_values(x, 0.0)
         satisfied = np.where(self.strict, values > 0, values >= 0)
-        return self.best_of(self.branch_values(satisfied - 0.5)) > 0
+        return self.term_values(satisfied - 0.5) > 0
 
     def hold_approximately(self, x: Floats, epsilon: float, branches: Bools | None = None) -> Bools:
         """Evaluate the ε-approximation, decomposed if `branches` is given."""
-        return self.best_of(self.branch_values(self.row_values(x, epsilon)), branches) >= 0
+        return self.term_values(self.row_values(x, epsilon), branches) >= 0
 
 
 def _reduced(function: np.ufunc, values: Floats, firsts: Ints) -> Floats:

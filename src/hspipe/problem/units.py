@@ -62,12 +62,8 @@ def _even_terms(terms: Terms, domain: Domain) -> Terms:
     size = power_of_two(row_ranges(terms, domain) + np.abs(middle))
     shrink = np.maximum(WIDEST / 2 / size, 1 / power_of_two(typical_row_sizes(terms, domain)))
     factors = np.where(size < 1, 1 / size, np.minimum(shrink, 1.0))
-    return replace(
-        terms,
-        matrix=rows_times(factors, terms.matrix),
-        offset=factors * terms.offset,
-        least=factors * terms.least,
-    )
+    matrix = rows_times(factors, terms.matrix)
+    return replace(terms, matrix=matrix, offset=factors * terms.offset, least=factors * terms.least)
 
 
 def _with_tighter_bounds(domain: Domain) -> Domain:
@@ -81,11 +77,9 @@ def _with_tighter_bounds(domain: Domain) -> Domain:
     pinned = margin <= 1e-15 * stated  # to zero, which suggests no size
     margin = np.where((stated > _FAR * margin) & ~pinned, margin, np.inf)
     lower, upper = lower - margin, upper + margin
-    return replace(
-        domain,
-        lower=np.maximum(domain.lower, np.where(domain.integer, np.floor(lower), lower)),
-        upper=np.minimum(domain.upper, np.where(domain.integer, np.ceil(upper), upper)),
-    )
+    lower = np.maximum(domain.lower, np.where(domain.integer, np.floor(lower), lower))
+    upper = np.minimum(domain.upper, np.where(domain.integer, np.ceil(upper), upper))
+    return replace(domain, lower=lower, upper=upper)
 
 
 def _typical_sizes(problem: StepProblem, domain: Domain) -> Floats:

@@ -48,13 +48,9 @@ def nearest(domain: Domain, target: Floats, solver: Solver) -> Solution:
 
 
 def first_point(
-    task: Task,
-    problem: StepProblem,
-    solver: SolverSettings,
-    seconds: float,
-    random: np.random.Generator,
-    evolving: bool,
-) -> Solution:
+    task: Task, problem: StepProblem, solver: SolverSettings, seconds: float,
+    random: np.random.Generator, evolving: bool,
+) -> Solution:  # fmt: skip
     """Return the domain's middle or, with `evolving`, a better point evolved from random ones."""
     domain, deadline = problem.domain, time.perf_counter() + _TIME_SHARE * seconds
     bounded = np.isfinite(domain.lower) & np.isfinite(domain.upper)
@@ -63,15 +59,13 @@ def first_point(
     if middle.x is None or middle.stop == "interrupted" or not evolving:
         return middle
     population = [judged(task, middle.x)]
-    planned = min(
-        15 * len(problem.terms), _MAX_TRIALS, _MAX_ENTRIES // (problem.terms.matrix.nnz + 1)
-    )
+    affordable = _MAX_ENTRIES // (problem.terms.matrix.nnz + 1)
+    planned = min(15 * len(problem.terms), _MAX_TRIALS, affordable)
     stop: SolverStop = "optimal"
     try:
         while len(population) < _POPULATION and (left := deadline - time.perf_counter()) > 0:
-            found = nearest(
-                domain, task.settled(random.uniform(lower, upper)), within(solver, left)
-            )
+            target = task.settled(random.uniform(lower, upper))
+            found = nearest(domain, target, within(solver, left))
             if found.stop == "interrupted":
                 raise KeyboardInterrupt
             population.append(judged(task, middle.x if found.x is None else found.x))

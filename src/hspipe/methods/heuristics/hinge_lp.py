@@ -23,7 +23,7 @@ import numpy as np
 from scipy import sparse
 
 from hspipe.arrays import Bools, Floats, Ints, Sparse
-from hspipe.methods.heuristics.static_rows import StaticRows
+from hspipe.methods.heuristics.static_rows import Hinges, StaticRows
 from hspipe.milp.program import LPUpdate, Solution
 from hspipe.problem.row_scaling import RowScaling, Slacks
 
@@ -33,17 +33,6 @@ _keys = count()
 _ROUNDS = 25  # of loading the rows that an answer breaks
 _BROKEN = 1e-9
 _PRICE_RANGE = 1e5
-
-
-@dataclass(frozen=True)
-class Hinges:
-    """One LP's weights. The totals' linear parts must reach `needs`, at `need_price`."""
-
-    prices: Floats  # of a unit of each row's distance
-    levels: Floats
-    needs: Floats
-    need_price: float
-    whole: Floats | None = None  # a point whose whole numbers are kept; without it they are relaxed
 
 
 @dataclass(frozen=True)
@@ -106,9 +95,7 @@ class HingeLP:
         new[old] = False
         added = np.flatnonzero(new)
         rows = np.concatenate([np.delete(old, dropped), added])
-        gain, own_levels, own_prices = static.stated(
-            centre, hinges.needs, hinges.need_price, hinges.whole
-        )
+        gain, own_levels, own_prices = static.stated(centre, hinges)
         prices = np.concatenate([own_prices, hinges.prices[rows]])
         highest = prices[np.isfinite(prices)].max(initial=0.0)
         scale = max(static.steepest, highest / _PRICE_RANGE) or 1.0

@@ -47,13 +47,12 @@ class LocalSearch:
         """Ascend from wide ramps, or from narrower ones at the incumbent; then polish the point."""
         run, random, scaling = self.run, self.random, self.smoother.scaling
         domain, x = scaling.problem.domain, run.best.x
+        no_jitter = np.ones(len(scaling.problem.terms))
         fresh = self.smoothed < 2 or random.random() < tuning.RESTART_SHARE
         if fresh:
             ends = (np.where(domain.in_steps, side, x) for side in (domain.lower, domain.upper))
             x = x + (random.uniform(0.3, 1) if self.smoothed else 0.3) * (random.uniform(*ends) - x)
-            x = self.smoother.annealed(
-                x, np.full(3, 1e-9), np.ones(len(scaling.problem.terms)), self._spend
-            )
+            x = self.smoother.annealed(x, np.full(3, 1e-9), no_jitter, self._spend)
         distances = np.abs(scaling.slacks(x).terms) + 1e-9
         share = random.uniform(0.4, 0.9) if fresh else np.exp(random.uniform(-4, -0.7))
         jitter = random.lognormal(0.0, random.uniform(0, 0.8) * (self.smoothed > 0), len(distances))
@@ -64,15 +63,14 @@ class LocalSearch:
         distances = np.abs(scaling.slacks(x).terms) + 1e-9
         last = np.quantile(distances, min(0.7 * len(scaling.columns) / len(distances), 0.1))
         widths = np.geomspace(0.2 * first, np.clip(last, 1e-4 * first, 0.1 * first), steps)
-        x = self.smoother.annealed(x, widths, np.ones(len(jitter)), self._spend)
+        x = self.smoother.annealed(x, widths, no_jitter, self._spend)
         diver = self.moves.diver(x)
         relaxation = diver.relaxation
         by_lp = relaxation.steepest > 0 or relaxation.ties.any() or not self.compiled
         if by_lp and not relaxation.has_whole:
             return self.moves.confirmed(self.moves.with_ramps(x).polished(relaxation.at(x)))
-        x = run.task.settled(
-            relaxation.rounded(relaxation.at(x)).slacks.x if relaxation.has_whole else x
-        )
+        x = relaxation.rounded(relaxation.at(x)).slacks.x if relaxation.has_whole else x
+        x = run.task.settled(x)
         if not domain.contains(x):
             found = nearest(domain, x, run.call_solver).x
             x = run.best.x if found is None else run.task.settled(found)

@@ -6,16 +6,19 @@ from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
+from scipy import sparse
 
 from hspipe.arrays import Bools, Floats
 from hspipe.methods.heuristics import tuning
-from hspipe.methods.heuristics.hinge_lp import HingeLP, Hinges, LPPoint
-from hspipe.methods.heuristics.rounding import rounded_whole
+from hspipe.methods.heuristics.hinge_lp import HingeLP, LPPoint
+from hspipe.methods.heuristics.static_rows import Hinges
 from hspipe.methods.state import SolveState
+from hspipe.problem.domain import Domain
 from hspipe.problem.row_scaling import RowScaling
 from hspipe.problem.step_problem import StepProblem
 
 _CLEARANCE = 5e-8  # a distance that no order of summing can undo
+_NOISE = 1e-7
 
 
 class Relaxation:
@@ -96,17 +99,15 @@ class Relaxation:
 
     def rounded(self, near: LPPoint) -> LPPoint:
         """Round the whole numbers, for the next step to keep."""
-        x = rounded_whole(self.problem.domain, near.slacks.x, self.lp.static.moving)
-        return self.at(x)
+        return self.at(_rounded_whole(self.problem.domain, near.slacks.x, self.lp.static.moving))
 
     def _count_work(self) -> None:
         self.run.work += self.scaling.work + 3e-8 * len(self._clearances)
 
     def _need_price(self, prices: Floats) -> float:
         sizes = self.lp.static.sizes[self.lp.static.needed]
-        return (
-            max(100 * self.steepest, prices.max(initial=0.0)) / sizes.min() if len(sizes) else 0.0
-        )
+        strongest = max(100 * self.steepest, prices.max(initial=0.0))
+        return strongest / sizes.min() if len(sizes) else 0.0
 
     def _offered(self, point: LPPoint) -> LPPoint:
         run, problem = self.run, self.problem
@@ -128,4 +129,31 @@ def _clearances(scaling: RowScaling) -> tuple[Floats, Bools]:
     cancelling = np.abs(np.bincount(terms.row_branch, anywhere)) < _CLEARANCE
     tying = ~terms.strict & ((np.abs(highest) < _CLEARANCE) | cancelling[terms.row_branch])
     clearances = np.where(tying, 0.0, _CLEARANCE)
-    return clearances, np.bincount(terms.row_term[tying], minlength=len(terms)) > 0
+    return clearances, terms.having(tying)
+
+
+def _rounded_whole(domain: Domain, x: Floats, moving: Bools) -> Floats:
+    """Round down, then up again by falling fraction while the rows of whole numbers allow it.
+
+    A variable outside the steps often only permits others to be nonzero, so any need rounds it up.
+    """
+    whole = domain.integer & moving
+    rows = sparse.vstack([domain.matrix, -domain.matrix], "csr")
+    levels = np.concatenate([domain.row_lower, -domain.row_upper])
+    entries, room = rows.tocoo(), rows @ x - levels
+    rising = entries.data > 0
+    spare = np.where(whole & ~domain.in_steps, x - domain.lower, 0.0)
+    np.minimum.at(spare, entries.col[rising], room[entries.row[rising]] / entries.data[rising])
+    needed = x - np.where(np.isfinite(spare), np.maximum(spare, 0.0), 0.0)
+    x = np.where(whole, np.floor(needed + _NOISE), x)
+    pure = abs(rows) @ ~domain.integer == 0
+    columns, room = rows[pure].tocsc(), (rows @ x - levels)[pure]
+    fractions = np.where(whole, needed - x, 0.0)
+    for j in np.argsort(-fractions, kind="stable")[: (fractions > _NOISE).sum()]:
+        own = slice(columns.indptr[j], columns.indptr[j + 1])
+        touched, change = columns.indices[own], columns.data[own]
+        wanted = not domain.in_steps[j] or fractions[j] >= 0.5 or (room[touched] < -_NOISE).any()
+        if wanted and ((room[touched] + change >= -_NOISE) | (change > 0)).all():
+            x[j] += 1
+            room[touched] += change
+    return x

@@ -6,6 +6,8 @@ variable of a maximum of two rows is replaced by one priced row, and a square by
 
 from __future__ import annotations
 
+from dataclasses import dataclass
+
 import numpy as np
 from scipy import sparse
 
@@ -16,6 +18,17 @@ from hspipe.problem.step_problem import StepProblem
 _CHORD_ENDS = 3.0 ** np.arange(-10, 2)  # on each side of the last point, in the variable's units
 _KNOTS = np.concatenate([-_CHORD_ENDS[::-1], [0.0], _CHORD_ENDS])
 _SNAP = 1e-10
+
+
+@dataclass(frozen=True)
+class Hinges:
+    """One LP's weights. The totals' linear parts must reach `needs`, at `need_price`."""
+
+    prices: Floats  # of a unit of each row's distance
+    levels: Floats
+    needs: Floats
+    need_price: float
+    whole: Floats | None = None  # a point whose whole numbers are kept; without it they are relaxed
 
 
 class StaticRows:
@@ -76,19 +89,17 @@ class StaticRows:
         scaled.eliminate_zeros()
         return scaled if all else scaled[:, np.flatnonzero(self.moving)]
 
-    def stated(
-        self, centre: Floats, needs: Floats, need_price: float, whole: Floats | None
-    ) -> tuple[Floats, Floats, Floats]:
+    def stated(self, centre: Floats, hinges: Hinges) -> tuple[Floats, Floats, Floats]:
         """Return the gain, the levels and the prices, with chords that are finest at `centre`."""
         problem, gain = self.problem, self.gain.copy()
         levels, prices = self.levels.copy(), self.prices * self.sizes
         if len(self.totals):
-            levels[self.needed] = (needs - problem.linear @ self.origin)[self.totals]
-            prices[self.needed] = need_price
-        if whole is not None:
+            levels[self.needed] = (hinges.needs - problem.linear @ self.origin)[self.totals]
+            prices[self.needed] = hinges.need_price
+        if hinges.whole is not None:
             rows = np.flatnonzero((self.bounded >= 0) & problem.domain.integer[self.bounded])
             signs = self.matrix.data[self.matrix.indptr[rows]]
-            levels[rows] = signs * (whole - self.origin)[self.bounded[rows]]
+            levels[rows] = signs * (hinges.whole - self.origin)[self.bounded[rows]]
         if len(self.curved):
             knots = centre[self.curved, None] + np.outer(self.units[self.curved], _KNOTS)
             levels[self.chords] = (knots[:, 1:-1] - self.origin[self.curved, None]).ravel()

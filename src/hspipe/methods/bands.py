@@ -3,8 +3,6 @@
 `QuantileBand` is the rule of the paper's Algorithm 3. `AdaptiveBand` is ours, for smaller IPs.
 """
 
-from __future__ import annotations
-
 from dataclasses import dataclass
 from typing import Protocol
 

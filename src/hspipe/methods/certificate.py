@@ -1,7 +1,5 @@
 """Checking the conditions of the paper's convergence theorem, which give a local maximizer."""
 
-from __future__ import annotations
-
 from dataclasses import replace
 
 import numpy as np

@@ -1,7 +1,5 @@
 """What a solve reports while it runs, and when it ends."""
 
-from __future__ import annotations
-
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from typing import Literal, TypeAlias

@@ -3,8 +3,6 @@
 An LP with the binaries fixed gives each row that must hold a small clearance above zero.
 """
 
-from __future__ import annotations
-
 from collections.abc import Callable
 from dataclasses import replace
 

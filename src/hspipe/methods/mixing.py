@@ -7,8 +7,6 @@ Such rows ask d·x for levels h_1 ≥ h_2 ≥ … above a bound L. With u_j for 
 allows the same whole-number points as a big-M for each row, and far fewer fractional ones.
 """
 
-from __future__ import annotations
-
 import numpy as np
 
 from hspipe.arrays import Bools, Floats, Ints

@@ -1,7 +1,5 @@
 """One solve from start to end: improve the point, try to prove it, and report."""
 
-from __future__ import annotations
-
 import math
 import warnings
 

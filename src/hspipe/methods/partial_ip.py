@@ -8,8 +8,6 @@ subject to  total i + residual i ≥ 0                 for each watched constrai
 A held term with one branch needs no binary: its switch is its gate, or the constant 1.
 """
 
-from __future__ import annotations
-
 from dataclasses import dataclass, replace
 
 import numpy as np

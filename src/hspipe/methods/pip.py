@@ -1,7 +1,5 @@
 """The paper's Algorithm 3, progressive integer programming (PIP), at the current round's ε."""
 
-from __future__ import annotations
-
 import time
 
 import numpy as np

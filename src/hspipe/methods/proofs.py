@@ -3,8 +3,6 @@
 The last ε can hide a thin set, so every claim is confirmed at the finest ε that a solver resolves.
 """
 
-from __future__ import annotations
-
 import math
 from dataclasses import dataclass, replace
 

@@ -1,7 +1,5 @@
 """The settings of the five methods."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass
 from itertools import pairwise
 

@@ -4,8 +4,6 @@ Algorithm 1 solves each decomposed problem as a full IP, and Algorithm 2 by PIP.
 leave out the shrinking, the decomposition, or both.
 """
 
-from __future__ import annotations
-
 from collections.abc import Iterable
 
 import numpy as np

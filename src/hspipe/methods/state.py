@@ -1,7 +1,5 @@
 """The state of one solve: its incumbent, its current ε, its budgets and its history."""
 
-from __future__ import annotations
-
 import math
 import time
 from collections.abc import Iterator

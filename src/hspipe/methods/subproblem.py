@@ -1,7 +1,5 @@
 """Solving one partial IP, with lazy constraints, and collecting the points to be judged."""
 
-from __future__ import annotations
-
 import math
 import time
 from dataclasses import dataclass, field, replace

@@ -4,8 +4,6 @@
 number cannot be nudged off the edge, so a proof has to try such ties both ways.
 """
 
-from __future__ import annotations
-
 from dataclasses import replace
 
 import numpy as np

@@ -1,7 +1,5 @@
 """An LP that stays in HiGHS with its basis, and is solved again after each `LPUpdate`."""
 
-from __future__ import annotations
-
 import highspy
 import numpy as np
 

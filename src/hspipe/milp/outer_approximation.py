@@ -1,7 +1,5 @@
 """Outer approximation by tangent cuts, for a concave quadratic objective on a linear solver."""
 
-from __future__ import annotations
-
 import time
 from dataclasses import replace
 

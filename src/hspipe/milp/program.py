@@ -1,7 +1,5 @@
 """What goes into a solver and what comes out."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field

@@ -4,8 +4,6 @@ Solvers have absolute tolerances: HiGHS drops entries under 1e-9, and ignores co
 All factors are powers of two, which change no digit.
 """
 
-from __future__ import annotations
-
 import math
 from collections.abc import Callable
 from dataclasses import replace

@@ -1,7 +1,5 @@
 """The solver's process: reads pickled jobs on standard input and answers on standard output."""
 
-from __future__ import annotations
-
 import os
 import pickle
 import queue

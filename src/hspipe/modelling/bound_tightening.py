@@ -1,7 +1,5 @@
 """Finite bounds for the variables inside steps: by propagation, or else by an LP for each."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 from dataclasses import replace
 

@@ -1,7 +1,5 @@
 """Compiling an objective and constraints to the normal form, and evaluating them as written."""
 
-from __future__ import annotations
-
 import warnings
 from collections.abc import Sequence
 from functools import cached_property

@@ -1,7 +1,5 @@
 """The functions of the modelling interface."""
 
-from __future__ import annotations
-
 import operator
 from collections.abc import Iterable
 from functools import partial, reduce

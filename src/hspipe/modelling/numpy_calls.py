@@ -1,7 +1,5 @@
 """Calls of NumPy and pandas on expressions: each works, or is refused with the right spelling."""
 
-from __future__ import annotations
-
 import operator
 from collections.abc import Callable
 from functools import partial

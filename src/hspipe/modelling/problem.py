@@ -1,7 +1,5 @@
 """`hs.Problem`: checking what the user states, solving it, and reporting in the user's terms."""
 
-from __future__ import annotations
-
 import math
 import time
 from collections.abc import Iterable, Mapping

@@ -1,7 +1,5 @@
 """Showing a solve's progress on standard error."""
 
-from __future__ import annotations
-
 import logging
 import math
 

@@ -1,7 +1,5 @@
 """The answer to a problem, in the user's own terms."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass, field
 from typing import Any
 

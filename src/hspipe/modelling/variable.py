@@ -1,7 +1,5 @@
 """The decision variables."""
 
-from __future__ import annotations
-
 import operator
 from collections.abc import Sequence
 from typing import Any

@@ -1,7 +1,5 @@
 """The piecewise-affine decomposition: keeping one nearly active branch of each term."""
 
-from __future__ import annotations
-
 from collections.abc import Iterator
 from itertools import islice, product
 

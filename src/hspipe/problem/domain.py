@@ -1,7 +1,5 @@
 """The part of a problem that has no steps: a mixed-integer polyhedron."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass
 from functools import cached_property
 

@@ -1,7 +1,5 @@
 """Helpers for scaling: powers of two, and the maxima and multiples of sparse rows."""
 
-from __future__ import annotations
-
 import numpy as np
 from numpy.typing import ArrayLike
 

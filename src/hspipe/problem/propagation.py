@@ -1,7 +1,5 @@
 """Bound propagation: the bounds on each variable that single linear constraints imply."""
 
-from __future__ import annotations
-
 import numpy as np
 from scipy import sparse
 

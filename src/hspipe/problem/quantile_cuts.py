@@ -5,8 +5,6 @@ terms that ask more, so the constraint sets a level that every feasible point re
 becomes a linear constraint, the rows beneath it go, and the others get a small big-M.
 """
 
-from __future__ import annotations
-
 from dataclasses import replace
 
 import numpy as np

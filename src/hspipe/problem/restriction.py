@@ -1,7 +1,5 @@
 """What is left of a problem when only some of its variables may move."""
 
-from __future__ import annotations
-
 from dataclasses import replace
 
 import numpy as np

@@ -5,8 +5,6 @@ programs are scaled for a solver. Rows and constraints are multiplied by powers 
 no sign, so that ε and the infeasibility penalty mean much the same in any units.
 """
 
-from __future__ import annotations
-
 from dataclasses import replace
 
 import numpy as np

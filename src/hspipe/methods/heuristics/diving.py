@@ -3,8 +3,6 @@
 Failing terms are added by their distance from holding, and held ones dropped by their dual price.
 """
 
-from __future__ import annotations
-
 import math
 
 import numpy as np

@@ -1,7 +1,5 @@
 """A first point: by L1 projection, and on a small problem by differential evolution."""
 
-from __future__ import annotations
-
 import time
 from dataclasses import replace
 from functools import reduce

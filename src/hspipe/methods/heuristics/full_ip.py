@@ -1,7 +1,5 @@
 """The full IP as one move among others: tried where it is small, or its relaxation is tight."""
 
-from __future__ import annotations
-
 import math
 from dataclasses import replace
 

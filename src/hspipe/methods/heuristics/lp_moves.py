@@ -1,7 +1,5 @@
 """The moves made of LP relaxations and partial IPs. Each works a little and offers its point."""
 
-from __future__ import annotations
-
 from contextlib import suppress
 from dataclasses import replace
 

@@ -1,7 +1,5 @@
 """Which moves suit a problem, and the share of the work that each gets before it has gained."""
 
-from __future__ import annotations
-
 from collections.abc import Callable
 from dataclasses import dataclass
 

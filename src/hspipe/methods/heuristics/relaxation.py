@@ -1,7 +1,5 @@
 """Solving one LP relaxation for given prices on the terms, and offering its point to the solve."""
 
-from __future__ import annotations
-
 from dataclasses import replace
 from functools import cached_property
 

@@ -5,8 +5,6 @@ distance from holding, and shrinks from LP to LP, so that far terms are given up
 constraints enter by Lagrange multipliers, which rise while they are missed.
 """
 
-from __future__ import annotations
-
 import numpy as np
 
 from hspipe.arrays import Floats

@@ -3,8 +3,6 @@
 A move's weight is its share in the portfolio, raised while it gains.
 """
 
-from __future__ import annotations
-
 import math
 from dataclasses import dataclass
 

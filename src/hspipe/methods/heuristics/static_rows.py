@@ -4,8 +4,6 @@ A move is x − origin in the given units. The domain's rows have an infinite pr
 variable of a maximum of two rows is replaced by one priced row, and a square by its chords.
 """
 
-from __future__ import annotations
-
 from dataclasses import dataclass
 
 import numpy as np

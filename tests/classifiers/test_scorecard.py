@@ -14,6 +14,7 @@ from sklearn.utils.estimator_checks import parametrize_with_checks
 
 import hspipe as hs
 from hspipe.errors import Advice, InputError
+from hspipe.families.scorecard.family import ScorecardFamily
 from hspipe.fitting.procedure import find_start, fit
 
 pytestmark = pytest.mark.filterwarnings("ignore::hspipe.errors.Advice")
@@ -145,6 +146,13 @@ def test_monotone_survives_the_moves_that_close_a_gap():
         assert np.diff(scores, axis=0).min() == 0
 
 
+def test_a_card_that_is_kept_builds_no_formulation(monkeypatch):
+    monkeypatch.setattr(ScorecardFamily, "formulation", lambda *_: pytest.fail("it was built"))
+    X, y, _ = loans(300)
+    result = hs.ScorecardClassifier(min_precision={"bad": 0.55}).fit(X, y).result_
+    assert (result.status, result.stop_reason, len(result.history)) == ("feasible", "start_kept", 1)
+
+
 def test_idsa_pip_meets_the_requirements_in_whole_points():
     X, y, group = loans(300)
     model = hs.ScorecardClassifier(monotone={"income": 1}, search_effort=0.2)
@@ -152,7 +160,7 @@ def test_idsa_pip_meets_the_requirements_in_whole_points():
     model.set_params(subject_to=["recall(bad, by=sex) >= 0.6", "precision(bad) >= 0.55"])
     inputs = model._inputs(X, y, model._recipe(), groups=group)
     assert not inputs.problem.judge(free.rule).feasible
-    fitted = fit(inputs, replace(free, room=()), diagnose=False)
+    fitted = fit(inputs, replace(free, tightening=()), diagnose=False)
     assert (fitted.shortfall, fitted.outcome.made_by) == (None, "card+idsa_pip")
     assert min(rate("recall", fitted.predict(X), y, group == g) for g in "fm") >= Fraction("0.6")
     scores = [fitted.scores(fitted.numeric(X.assign(income=v))) for v in range(0, 100, 2)]

@@ -17,7 +17,7 @@ def advice_on(inputs: Inputs, training: Assessment) -> list[str]:
 
 def _idle_arguments(inputs: Inputs) -> Iterator[str]:
     recipe, family = inputs.recipe, inputs.recipe.family
-    idle = dict.fromkeys(inputs.learner.ignores, f"a {family.name}")
+    idle = dict.fromkeys(inputs.learner.ignores, f"how a {family.name} is learned")
     if recipe.searches:
         idle["unconstrained_seconds"] = "a fit with start='search'"
     if recipe.confidence is None:

@@ -40,3 +40,19 @@ def test_floors_find_their_classes(written, labels, expected):
 def test_bad_floors_are_refused(written, message):
     with pytest.raises(InputError, match=message):
         floors(written, ["good", "bad"])
+
+
+@pytest.mark.parametrize(
+    ("written", "labels", "expected"),
+    [
+        (" NO", ["yes", "no"], "no"),
+        (False, ["yes", "no"], "no"),  # as YAML reads `no`
+        (0, ["0", "1"], "0"),
+        ("0.0", [0, 1], 0),
+        ("Ask", ["yes", "no"], "Ask"),
+        (-1, [0, 1], -1),
+        (None, ["None", "Some"], None),
+    ],
+)
+def test_abstain_is_a_class_or_else_a_label_of_its_own(written, labels, expected):
+    assert build_recipe(Config(model=ModelConfig(abstain=written)), labels).abstain == expected

@@ -5,13 +5,12 @@ from __future__ import annotations
 import argparse
 import shlex
 import sys
-from contextlib import suppress
 from dataclasses import Field, asdict, fields, replace
 from typing import TYPE_CHECKING, Any
 
 from hspipe.cli.arguments import Parser, output_path, reading_options, say
 from hspipe.cli.exits import INTERRUPTED
-from hspipe.errors import FloorsNotMet, InputError, UnknownClass
+from hspipe.errors import FloorsNotMet, InputError
 from hspipe.families.options import family_classes
 
 if TYPE_CHECKING:
@@ -106,7 +105,7 @@ def _config(options: argparse.Namespace) -> Config:
         model=ModelConfig(
             name=options.model,
             subject_to=options.require or None,
-            **given("maximize", "minimize", "confidence"),
+            **given("maximize", "minimize", "confidence", "abstain"),
             **own,
         ),
         n_jobs=options.jobs,
@@ -131,11 +130,8 @@ def _with_floors(model: ModelConfig, options: argparse.Namespace, labels: list[A
     if None in recall and not precision:
         raise InputError("With no --min-precision, --min-recall needs a class: CLASS=0.5.")
     shared = recall.pop(None, model.min_recall)
-    if (abstain := options.abstain) is not None:
-        with suppress(UnknownClass):  # then it is a label of its own
-            abstain = find_class(as_text(abstain), classes)
     recalls = {**dict.fromkeys(precision, shared), **recall} if recall else shared
-    return replace(model, min_precision=precision, min_recall=recalls, abstain=abstain)
+    return replace(model, min_precision=precision, min_recall=recalls)
 
 
 def _flag(option: Field[Any]) -> str:

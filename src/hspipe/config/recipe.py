@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Mapping
+from contextlib import suppress
 from dataclasses import fields, replace
 from typing import Any
 
@@ -9,7 +10,7 @@ import numpy as np
 
 from hspipe.arrays import Array
 from hspipe.config.settings import FAMILY_OPTIONS, Config, FrontierConfig
-from hspipe.errors import InputError
+from hspipe.errors import InputError, UnknownClass
 from hspipe.families.registry import FAMILIES
 from hspipe.fitting.frontier import recipe_along, requirement_along
 from hspipe.fitting.recipe import FitOptions, Recipe
@@ -29,6 +30,9 @@ def build_recipe(config: Config, labels: Array) -> Recipe:
     given = {name: value for name, value in (vars(config) | vars(model)).items() if name in names}
     given["min_precision"] = _floors("min_precision", model.min_precision, classes) or None
     given |= {"min_recall": recall, "random_state": config.seed, "on_infeasible": "warn"}
+    if model.abstain is not None:
+        with suppress(UnknownClass):  # then it is a label of its own
+            given["abstain"] = find_class(model.abstain, classes)
     foreign = {}
     for option in FAMILY_OPTIONS:
         if option.name not in given and getattr(model, option.name) != option.default:

@@ -145,6 +145,7 @@ def test_the_wrapper_finds_a_group_however_it_is_spelt(fitted, later):
         lambda X: X.astype("float32"),
         lambda X: X.astype("Float32").assign(other=1.0),
         lambda X: X.to_numpy("float32"),
+        lambda X: list(X.to_numpy("float32")),
         lambda X: polars.from_pandas(X.astype("float32")),
     ],
 )

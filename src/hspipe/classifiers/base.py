@@ -5,6 +5,7 @@ from __future__ import annotations
 import os
 import warnings
 from collections.abc import Iterable
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from operator import attrgetter
 from typing import Any, ClassVar, Self
@@ -20,7 +21,7 @@ from hspipe.arrays import Array, Floats
 from hspipe.classifiers import model_file
 from hspipe.data.columns import as_pandas
 from hspipe.data.feed import warn_of
-from hspipe.data.values import as_floats
+from hspipe.data.values import as_floats, is_narrow
 from hspipe.errors import Advice, FloorsNotMet, InputError
 from hspipe.fitting.frames import as_numbers, is_numeric, with_uniform_labels
 from hspipe.fitting.inputs import Inputs, prepare, require_finite
@@ -253,4 +254,7 @@ def _widened(X: Any) -> Any:
     """Read a frame of numbers column by column, since they may differ in type."""
     if isinstance(X, pd.DataFrame) and (numbers := as_numbers(X)) is not None:
         return pd.DataFrame(numbers, columns=X.columns, copy=False)
+    if isinstance(X, list | tuple):  # validation would widen rows of float32 plainly
+        with suppress(ValueError):
+            return rows if is_narrow((rows := np.asarray(X)).dtype) else X
     return X

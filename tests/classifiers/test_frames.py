@@ -44,3 +44,10 @@ def test_what_is_set_aside_or_absent_is_named():
         model = hs.ScoreClassifier().fit(X, Y)
     with pytest.raises(InputError, match="lacks 1 column that the model needs: 'home'"):
         model.predict(X[["day"]])
+
+
+def test_a_frame_with_no_columns_is_told_which_are_needed():
+    """MLflow hands one over when no name is spelt as in the model's signature."""
+    X = pd.DataFrame({"home": ["rent", "rent", "own", "own", "rent", "own"]})
+    with pytest.raises(InputError, match="lacks 1 column that the model needs: 'home'"):
+        hs.TreeClassifier().fit(X, Y).predict(X[[]])

@@ -193,7 +193,7 @@ class TableEncoder:
     def _goes_by_position(self, labels: list[Any]) -> bool:
         """Whether a frame's labels cannot be the names that training had."""
         wanted, names = set(self.names), set(map(str, labels))
-        if labels == list(range(len(labels))):
+        if labels and labels == list(range(len(labels))):
             return not wanted <= names
         numbered = self.is_plain and all(map(str.isdecimal, wanted))
         return numbered and len(labels) == len(wanted) and not any(map(str.isdecimal, names))

@@ -4,10 +4,14 @@ import threading
 import numpy as np
 import pytest
 
+import hspipe as hs
 from hspipe.families.learner import Candidate, ProcedureSettings
 from hspipe.families.score.rule import ScoreRule
 from hspipe.families.training_problem import TrainingProblem
+from hspipe.fitting import procedure
 from hspipe.fitting.cross_validation import CrossValidation
+from hspipe.fitting.selection import Selection
+from hspipe.fitting.start import Plan
 from hspipe.rates.constraints import RateConstraints
 from hspipe.rates.specification import Specification
 from hspipe.search.budget import Budget
@@ -56,3 +60,13 @@ def test_a_fold_that_ends_before_an_unfinished_one_does_not_take_its_place(slow)
 
     trials = own.trials([option(1, before=before)], [], 4)
     assert [len(each) for each in trials] == [1] * slow
+
+
+def test_a_smooth_fit_that_misses_its_bounds_is_searched_on_and_not_shifted(monkeypatch):
+    """A shift alone would meet this floor, and lose most of the class."""
+    X = np.random.default_rng(0).normal(size=(400, 2))
+    y = (X.sum(axis=1) > 0) * 1
+    chosen = Selection(option(1, smooth=True), Plan(norm_bound=100.0), validated=True)
+    monkeypatch.setattr(procedure, "select", lambda *_: chosen)
+    model = hs.ScoreClassifier(min_precision={1: 0.95}, search_effort=0.05).fit(X, y)
+    assert model.score(X, y) > 0.95

@@ -53,6 +53,7 @@ class ProcedureSettings:
 class Learner(ABC, Generic[R]):
     name: ClassVar[str] = "search"  # of `fit`, as `result_.made_by` gives it
     ignores: ClassVar[tuple[str, ...]] = ()  # arguments of the classifier that change nothing
+    heeds_bounds: ClassVar[bool] = False  # or else the procedure places its rules' thresholds
     settings = ProcedureSettings()
 
     @abstractmethod

@@ -77,6 +77,8 @@ class RuleSearcher(Searcher[R]):
 
 
 class SearchLearner(Learner[R]):
+    heeds_bounds = True
+
     bounds: tuple[float, ...]  # the norm bounds that validation compares
 
     @abstractmethod

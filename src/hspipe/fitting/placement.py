@@ -130,7 +130,7 @@ class Placement:
         """A learner need not know the requirements, if moving its thresholds meets them."""
         problem, rule = start.problem(self.inputs), start.rule
         # Moved to meet a requirement by group, one threshold gives nearly all rows one class.
-        if problem.spec.columns or problem.judge(rule).feasible:
+        if self.inputs.learner.heeds_bounds or problem.spec.columns or problem.judge(rule).feasible:
             return start
         scored = Scored(problem.rates, rule.scores(problem.X, problem.n_classes))
         moved = rule.shifted(placed_offsets([scored], whole=rule.whole))

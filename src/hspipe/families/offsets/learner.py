@@ -27,6 +27,7 @@ _MANY_ROWS = 10_000  # past these, the few rows that PIP could still gain do not
 
 
 class OffsetLearner(Learner[ScoreRule]):
+    heeds_bounds = True
     # A promise shifts whole classes, which cannot narrow a gap, so a gap is tightened by more.
     settings = ProcedureSettings(method_work=1.0, rows_per_round=math.inf, gap_tightening=1.7)
 

@@ -24,7 +24,7 @@ _SIZES, _SIZES_FOR_FEW_ROWS = (19, 60, 160), (8, 19, 60)  # in lines
 class CardLearner(Learner[Card]):
     options: ScorecardOptions
 
-    name = "card"
+    name, heeds_bounds = "card", True
     ignores = ("norm_bound", "standardize", "search_effort", "margin")
     # PIP on a card that meets the requirements already would only fit the noise.
     settings = ProcedureSettings(method_work=0.0)

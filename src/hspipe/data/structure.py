@@ -1,0 +1,137 @@
+"""How rows depend on each other: the subject that each is about, and when it happened."""
+
+from __future__ import annotations
+
+from collections.abc import Collection, Mapping
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+import narwhals.stable.v2 as nw
+import numpy as np
+import pandas as pd
+
+from hspipe.arrays import Array, Ints
+from hspipe.data.columns import as_pandas, find_columns
+from hspipe.data.reading.cells import counted
+from hspipe.data.reading.text_arrays import distinct_texts
+from hspipe.data.times import read_times
+from hspipe.errors import InputError, suggestion
+
+
+@dataclass(frozen=True, eq=False)
+class RowStructure:
+    """With neither subjects nor times, the rows are independent."""
+
+    subjects: Ints | None = None  # a code for each row; a part of the rows may skip some
+    times: pd.Index | None = None
+    subject_column: str | None = None  # the names, where they are known
+    time_column: str | None = None
+    taken: Mapping[Any, pd.Series] = field(default_factory=dict)  # out of X, by label
+
+    @property
+    def is_plain(self) -> bool:
+        return self.subjects is None and self.times is None
+
+    def on_rows(self, rows: Array) -> RowStructure:
+        subjects, times = (None if v is None else v[rows] for v in (self.subjects, self.times))
+        return replace(self, subjects=subjects, times=times, taken={})
+
+    def units(self, n_rows: int) -> Ints:
+        """Number the independent units from 0 as they first appear: subjects, or else rows."""
+        return np.arange(n_rows) if self.subjects is None else pd.factorize(self.subjects)[0]
+
+    def moments(self) -> Ints:
+        """Number the distinct times from 0, earliest first."""
+        assert self.times is not None
+        return pd.factorize(self.times, sort=True)[0]
+
+    def restored(self, X: Any) -> Any:
+        """Put the columns that were taken back into X, since `by` may name them too."""
+        if not self.taken:
+            return X
+        X = pd.DataFrame(as_pandas(X)).copy(deep=False)
+        for label, cells in self.taken.items():
+            X[label] = cells.array
+        return X
+
+
+INDEPENDENT = RowStructure()
+
+
+def take_structure(X: Any, groups: Any, times: Any, n_rows: int) -> tuple[Any, RowStructure]:
+    """Read fit's `groups` and `times`. Return X without any columns that they name."""
+    if groups is None and times is None:
+        return X, INDEPENDENT
+    taken: dict[Any, pd.Series] = {}
+    found = []
+    for argument, given, kind in (("groups", groups, "subject"), ("times", times, "time")):
+        if isinstance(given, str | int):
+            cells = _named_column(as_pandas(X), given, argument, kind)
+            taken[cells.name] = cells
+        else:
+            cells = None if given is None else _one_column(given, argument, n_rows)
+        found.append(cells)
+    return without_columns(X, taken), replace(read_structure(*found), taken=taken)
+
+
+def read_structure(subjects: pd.Series | None, times: pd.Series | None) -> RowStructure:
+    structure = INDEPENDENT
+    if subjects is not None:
+        what, name = _described(subjects, "subject", "groups")
+        texts = distinct_texts(subjects)
+        _require_complete(texts.among([""]), what, "Give each row a subject, or drop the row.")
+        structure = RowStructure(np.asarray(texts.codes, np.int64), subject_column=name)
+    if times is not None:
+        what, name = _described(times, "time", "times")
+        _require_complete(times.isna().to_numpy(), what, "Give each row a time, or drop the row.")
+        structure = replace(structure, times=read_times(times, what), time_column=name)
+    return structure
+
+
+def without_columns(X: Any, labels: Collection[Any]) -> Any:
+    """Drop those of the columns that a frame has, and keep its kind."""
+    if not labels:
+        return X
+    frame = X if isinstance(X, pd.DataFrame) else nw.from_native(X, pass_through=True)
+    if not isinstance(frame, pd.DataFrame | nw.DataFrame):
+        return X
+    found = find_columns(labels, frame.columns, set(map(str, frame.columns)))
+    present = [frame.columns[position] for position in found if position is not None]
+    return X.drop(columns=present) if frame is X else frame.drop(present).to_native()
+
+
+def _named_column(X: Any, name: str | int, argument: str, kind: str) -> pd.Series:
+    if not isinstance(X, pd.DataFrame):
+        raise InputError(
+            f"{argument}={name!r} names a column, but X is not a data frame. Pass the values"
+            " themselves, one for each row."
+        )
+    (position,) = find_columns([name], X.columns)
+    if position is None:
+        raise InputError(f"Unknown {kind} column {name!r}. {suggestion(str(name), X.columns)}")
+    return X.iloc[:, position]
+
+
+def _one_column(given: Any, argument: str, n_rows: int) -> pd.Series:
+    values = as_pandas(given)
+    if isinstance(values, pd.DataFrame) and values.shape[1] == 1:
+        values = values.iloc[:, 0]
+    elif not hasattr(values, "dtype"):
+        values = np.asarray(values, object)
+    if values.shape not in ((n_rows,), (n_rows, 1)):
+        raise InputError(
+            f"{argument} has shape {values.shape}, but X has {n_rows} rows. Give one value for"
+            " each row, or the name of one column."
+        )
+    return pd.Series(values.ravel() if values.ndim > 1 else values)
+
+
+def _described(cells: pd.Series, kind: str, argument: str) -> tuple[str, str | None]:
+    if cells.name is None:
+        return argument, None
+    return f"The {kind} column {cells.name!r}", str(cells.name)
+
+
+def _require_complete(missing: Array, what: str, advice: str) -> None:
+    if missing.any():
+        raise InputError(f"{what} has no value in {counted(int(missing.sum()), 'row')}. {advice}")

@@ -158,7 +158,7 @@ def test_idsa_pip_meets_the_requirements_in_whole_points():
     model = hs.ScorecardClassifier(monotone={"income": 1}, search_effort=0.2)
     free = find_start(model._inputs(X, y, model._recipe()))
     model.set_params(subject_to=["recall(bad, by=sex) >= 0.6", "precision(bad) >= 0.55"])
-    inputs = model._inputs(X, y, model._recipe(), groups=group)
+    inputs = model._inputs(X, y, model._recipe(), sensitive_features=group)
     assert not inputs.problem.judge(free.rule).feasible
     fitted = fit(inputs, replace(free, tightening=()), diagnose=False)
     assert (fitted.shortfall, fitted.outcome.made_by) == (None, "card+idsa_pip")

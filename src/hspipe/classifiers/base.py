@@ -21,6 +21,7 @@ from hspipe.arrays import Array, Floats
 from hspipe.classifiers import model_file
 from hspipe.data.columns import as_pandas
 from hspipe.data.feed import warn_of
+from hspipe.data.structure import take_structure
 from hspipe.data.values import as_floats, is_narrow
 from hspipe.errors import Advice, FloorsNotMet, InputError
 from hspipe.fitting.frames import as_numbers, is_numeric, with_uniform_labels
@@ -44,6 +45,9 @@ class RuleClassifier(ClassifierMixin, BaseEstimator):  # type: ignore[misc]
 
     abstain: Any
     on_infeasible: str
+
+    # As for scikit-learn's splitters by group: subjects that are routed to a search are kept apart.
+    __metadata_request__fit: ClassVar[dict[str, bool]] = {"groups": True}
 
     classes_ = exposed("classes")
     training_ = exposed("training")
@@ -131,8 +135,9 @@ class FloorClassifier(FitOptions, RuleClassifier):
             _ESTIMATORS[cls._kind] = cls
 
     def fit(
-        self, X: Any, y: Any, sample_weight: Any = None, sensitive_features: Any = None
-    ) -> Self:
+        self, X: Any, y: Any, sample_weight: Any = None, sensitive_features: Any = None, *,
+        groups: Any = None, times: Any = None,
+    ) -> Self:  # fmt: skip
         """Fit the model.
 
         Parameters
@@ -146,6 +151,12 @@ class FloorClassifier(FitOptions, RuleClassifier):
             Weights in the objective. Requirements count rows, whatever their weight.
         sensitive_features : DataFrame or array-like of shape (n_rows,), default=None
             The columns that `by` names, if they are not in X. Prediction does not need them.
+        groups : array-like of shape (n_rows,) or str, default=None
+            Each row's subject, such as a customer, or the name of that column of X, which is then
+            not a feature. No subject lies on both sides of a split.
+        times : array-like of shape (n_rows,) or str, default=None
+            Each row's date or number in time, or the name of that column of X, which is then not
+            a feature. Validation and calibration use later rows than training.
 
         Raises
         ------
@@ -155,7 +166,9 @@ class FloorClassifier(FitOptions, RuleClassifier):
             On Ctrl-C, after the best model so far has been kept.
         """
         self._forget()
-        inputs = self._inputs(X, y, self._recipe(), sample_weight, sensitive_features)
+        inputs = self._inputs(
+            X, y, self._recipe(), sample_weight, sensitive_features, groups=groups, times=times
+        )
         return self._keep(self._fit(inputs), inputs.encoder.notices if inputs.encoder else ())
 
     def save(self, path: str | os.PathLike[str]) -> None:
@@ -188,9 +201,11 @@ class FloorClassifier(FitOptions, RuleClassifier):
         return Recipe.of(self._kind, {name: getattr(self, name) for name in names})
 
     def _inputs(
-        self, X: Any, y: Any, recipe: Recipe, sample_weight: Any = None, groups: Any = None
-    ) -> Inputs:
+        self, X: Any, y: Any, recipe: Recipe, sample_weight: Any = None,
+        sensitive_features: Any = None, *, groups: Any = None, times: Any = None,
+    ) -> Inputs:  # fmt: skip
         X, y = with_uniform_labels(as_pandas(X)), as_pandas(y)
+        X, structure = take_structure(X, groups, times)
         try:
             if _is_table(X):
                 y = validate_data(self, y=y)
@@ -204,7 +219,7 @@ class FloorClassifier(FitOptions, RuleClassifier):
                 check_classification_targets(y)
         except ValueError as error:
             raise InputError(str(error)) from None
-        return prepare(X, y, recipe, sample_weight, groups=groups)
+        return prepare(X, y, recipe, sample_weight, None, sensitive_features, structure=structure)
 
     @observable
     def _fit(self, inputs: Inputs) -> FittedModel:

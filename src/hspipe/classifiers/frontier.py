@@ -37,7 +37,7 @@ class FrontierPoint:
 def frontier(
     estimator: FloorClassifier, X: Any, y: Any, target_class: Any = None,
     floors: Iterable[float] = (), *, along: Rate | Requirement | str | None = None,
-    sensitive_features: Any = None,
+    sensitive_features: Any = None, groups: Any = None, times: Any = None,
 ) -> list[FrontierPoint]:  # fmt: skip
     """Fit a copy of `estimator` for each precision floor on `target_class`, or `along` any rate.
 
@@ -45,6 +45,7 @@ def frontier(
     and a selection rate, and floors on the others; a requirement in place of the rate says which.
     Each fit starts from the model of the next stricter bound, and keeps the estimator's other
     requirements. The points come by rising bound, and a stricter one never has a better objective.
+    `sensitive_features`, `groups` and `times` are as for `fit`.
 
     Examples
     --------
@@ -70,7 +71,7 @@ def frontier(
     recipe = checker._recipe()
 
     def prepare(each: Recipe) -> Inputs:
-        return checker._inputs(X, y, each, None, sensitive_features)
+        return checker._inputs(X, y, each, None, sensitive_features, groups=groups, times=times)
 
     if along is None:
         fits = fit_frontier(prepare, recipe, target_class, floors)

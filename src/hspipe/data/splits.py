@@ -1,19 +1,29 @@
-"""Every split of rows: for the pipeline's tests, a promise's calibration, and validation."""
+"""Every split of rows: for the pipeline's tests, a promise's calibration, and validation.
+
+No subject lies on both sides of a split. With times, the test rows follow the training rows.
+"""
 
 from __future__ import annotations
 
 from dataclasses import dataclass
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
+import pandas as pd
 
 from hspipe.arrays import Array, Bools, Floats, Ints
+from hspipe.data.reading.cells import counted
+from hspipe.data.structure import INDEPENDENT, RowStructure
 from hspipe.errors import InputError, require_choice, require_count
 
 SCHEMES = ("stratified", "holdout", "none")
 FIT, VALIDATE, TEST = "f", "v", "t"
 CALIBRATION_SHARE = 1 / 3
 _HOLDOUT_PARTS = 4  # two to fit, one to validate and one to test
+_FIRST_BLOCK_SHARE = 1 / 3  # of the rows: the earliest, which only train
+_MOST_PURGED = 0.5
+_FEWEST_SUBJECTS = 5
 
 
 class Split(NamedTuple):
@@ -43,24 +53,114 @@ class Folds(NamedTuple):
 class Splitter:
     """Cross-validation of the rows that a model is trained on."""
 
-    strata: Ints  # of each row; every fold gets its share of each
+    strata: Ints  # of each row; every fold gets its share of each, unless there are times
+    structure: RowStructure = INDEPENDENT
+
+    @property
+    def is_forward(self) -> bool:
+        """Whether the folds follow time. Then no fold tests the earliest rows."""
+        return self.structure.times is not None
 
     def on_rows(self, rows: Array) -> Splitter:
-        return Splitter(self.strata[rows])
+        return Splitter(self.strata[rows], self.structure.on_rows(rows))
 
     def folds(self, count: int, random: np.random.Generator) -> list[Split]:
         return self.deal(count, random.permutation(len(self.strata)))
 
     def deal(self, count: int, shuffled: Ints) -> list[Split]:
-        """Deal each stratum's rows to the folds in turn. There are no more folds than rows."""
-        dealt = shuffled[np.argsort(self.strata[shuffled], kind="stable")]
-        tests = (dealt[fold::count] for fold in range(min(count, len(dealt))))
+        """Return up to `count` folds, of which no two test the same row.
+
+        Each stratum's subjects are dealt to the folds in turn, and a subject belongs to the rarest
+        stratum among its rows. With times, the folds test consecutive blocks, earliest first.
+        """
+        if self.is_forward:
+            shares = np.linspace(_FIRST_BLOCK_SHARE, 1, count + 1)
+            return _forward_splits(self.structure, shares, shuffled)
+        units = self.structure.units(len(self.strata))
+        by_rarity = np.argsort(np.bincount(self.strata)[self.strata], kind="stable")
+        strata = self.strata[by_rarity[np.unique(units[by_rarity], return_index=True)[1]]]
+        order = pd.unique(units[shuffled])
+        order = order[np.argsort(strata[order], kind="stable")]
+        turns = np.argsort(order)[units]
+        dealt = np.argsort(turns, kind="stable")
+        tests = (dealt[turns[dealt] % count == fold] for fold in range(min(count, len(order))))
         return [Split(np.delete(np.arange(len(dealt)), test), test) for test in tests]
 
 
-def fitting_rows(n_rows: int, seed: int) -> Bools:
-    """Mark the rows that are not held out for calibration. Labels play no part in the draw."""
-    return np.random.default_rng([seed, 0]).permutation(n_rows) >= int(CALIBRATION_SHARE * n_rows)
+def calibration_split(
+    n_rows: int, seed: int, structure: RowStructure = INDEPENDENT
+) -> tuple[Bools, Bools]:
+    """Mark the fitting rows and the calibration rows. Labels play no part in the draw.
+
+    Only with both subjects and times can a row be neither.
+    """
+    random = np.random.default_rng([seed, 0])
+    if structure.times is None:
+        units = structure.units(n_rows)
+        count = int(units.max(initial=-1)) + 1
+        fitting = (random.permutation(count) >= int(CALIBRATION_SHARE * count))[units]
+        return fitting, ~fitting
+    shares = np.array([1 - CALIBRATION_SHARE, 1])
+    (split,) = _forward_splits(structure, shares, random.permutation(n_rows))
+    return np.isin(np.arange(n_rows), split.train), np.isin(np.arange(n_rows), split.test)
+
+
+def fitting_rows(n_rows: int, seed: int, structure: RowStructure = INDEPENDENT) -> Bools:
+    return calibration_split(n_rows, seed, structure)[0]
+
+
+def require_enough(structure: RowStructure, calibrates: bool = False) -> None:
+    """Refuse subjects or times too few to be split for validation, and any calibration."""
+    purpose = " with confidence" * calibrates
+    if structure.subjects is not None:
+        count, least = len(np.unique(structure.subjects)), _FEWEST_SUBJECTS * (1 + calibrates)
+        if count < least:
+            raise InputError(
+                f"The rows have only {counted(count, 'subject')}, and a fit{purpose} needs at least"
+                f" {least}, since it holds out whole subjects. For requirements in each of a few"
+                " groups, use by= instead."
+            )
+    if structure.times is not None and (count := structure.times.nunique()) < 2 + calibrates:
+        raise InputError(
+            f"The rows have only {counted(count, 'distinct time')}, and a fit{purpose} needs at"
+            f" least {2 + calibrates}, since it tests on later periods than it trains on."
+        )
+
+
+def _forward_splits(structure: RowStructure, shares: Floats, shuffled: Ints) -> list[Split]:
+    """Test the block between each two `shares` of the rows, and train on all rows before it.
+
+    A cut moves to the nearest change of time, so blocks may be fewer than asked for.
+    """
+    moments = structure.moments()
+    before = np.cumsum(np.bincount(moments))[:-1] / len(moments)  # each change of time
+    cuts = [np.abs(before - share).argmin() + 1 for share in shares[:-1]] if len(before) else []
+    edges = [*np.unique(cuts), len(before) + 1]
+    splits = [
+        Split(np.flatnonzero(moments < start), np.flatnonzero((start <= moments) & (moments < end)))
+        for start, end in pairwise(edges)
+    ]
+    if structure.subjects is not None:
+        splits = [_purged(each, structure.units(len(moments)), shuffled) for each in splits]
+    if not (splits := [each for each in splits if len(each.test)]):
+        raise InputError(
+            "The rows cannot be split into earlier ones to train on and later ones to test on"
+            f"{', of other subjects' * (structure.subjects is not None)}. Add more periods."
+        )
+    return splits
+
+
+def _purged(split: Split, units: Ints, shuffled: Ints) -> Split:
+    """Take the tested subjects' earlier rows out of training.
+
+    Where that would cost over half of them, as when every subject is seen in every period, only a
+    random part of the block's subjects is tested.
+    """
+    order = np.argsort(shuffled[np.unique(units, return_index=True)[1]])  # whatever their sizes
+    order = order[np.isin(order, units[split.test])]
+    lost = np.cumsum(np.bincount(units[split.train], minlength=units.max() + 1)[order])
+    tested = np.isin(units, order[lost <= _MOST_PURGED * len(split.train)])
+    return Split(split.train[~tested[split.train]], split.test[tested[split.test]])
 
 
 def weighted_sample(

@@ -58,7 +58,7 @@ class RowStructure:
 INDEPENDENT = RowStructure()
 
 
-def take_structure(X: Any, groups: Any, times: Any, n_rows: int) -> tuple[Any, RowStructure]:
+def take_structure(X: Any, groups: Any, times: Any) -> tuple[Any, RowStructure]:
     """Read fit's `groups` and `times`. Return X without any columns that they name."""
     if groups is None and times is None:
         return X, INDEPENDENT
@@ -69,7 +69,7 @@ def take_structure(X: Any, groups: Any, times: Any, n_rows: int) -> tuple[Any, R
             cells = _named_column(as_pandas(X), given, argument, kind)
             taken[cells.name] = cells
         else:
-            cells = None if given is None else _one_column(given, argument, n_rows)
+            cells = None if given is None else _one_column(given, argument, _length(X))
         found.append(cells)
     return without_columns(X, taken), replace(read_structure(*found), taken=taken)
 
@@ -98,6 +98,10 @@ def without_columns(X: Any, labels: Collection[Any]) -> Any:
     found = find_columns(labels, frame.columns, set(map(str, frame.columns)))
     present = [frame.columns[position] for position in found if position is not None]
     return X.drop(columns=present) if frame is X else frame.drop(present).to_native()
+
+
+def _length(X: Any) -> int:
+    return int(X.shape[0]) if hasattr(X, "shape") else len(X)
 
 
 def _named_column(X: Any, name: str | int, argument: str, kind: str) -> pd.Series:

@@ -10,6 +10,7 @@ import numpy as np
 
 from hspipe.arrays import Floats, Ints
 from hspipe.data.splits import Splitter
+from hspipe.data.structure import INDEPENDENT, RowStructure
 from hspipe.families.rule import Rule, TableColumn
 from hspipe.problem.step_problem import Evaluation
 from hspipe.rates.constraints import RateConstraints
@@ -29,6 +30,7 @@ class TrainingProblem:
     cautious: bool = False  # a search should seek the margin even if the objective does not
     near: Rule | None = None  # where an objective that is a ratio is made linear
     columns: tuple[TableColumn, ...] = ()
+    structure: RowStructure = INDEPENDENT
 
     @property
     def spec(self) -> Specification:
@@ -48,7 +50,7 @@ class TrainingProblem:
 
     @property
     def splitter(self) -> Splitter:
-        return Splitter(self.rates.strata.of_row)
+        return Splitter(self.rates.strata.of_row, self.structure)
 
     @cached_property
     def shares(self) -> Floats:
@@ -87,7 +89,8 @@ class TrainingProblem:
         return self.with_spec(self.spec.tightened(amounts))
 
     def on_rows(self, rows: Ints) -> TrainingProblem:
-        return replace(self, X=self.X[rows], rates=self.rates.on_rows(rows))
+        rates, structure = self.rates.on_rows(rows), self.structure.on_rows(rows)
+        return replace(self, X=self.X[rows], rates=rates, structure=structure)
 
     def sampled(self, count: int, random: np.random.Generator) -> TrainingProblem:
         """Return about `count` random rows, among them at least one of each stratum."""

@@ -66,13 +66,16 @@ def _certified(inputs: Inputs, rule: Rule, optimism: Sequence[float]) -> tuple[R
     assert confidence is not None
     spec, own = rates.spec, rule.substituted(inputs.scaling.mean, inputs.scaling.scale)
     unpromised = any(not each.promised for each in spec.requirements)
-    promise = Promise(float(confidence), int((~fitting).sum()), {}, {}, unpromised)
+    promise = Promise(float(confidence), int(inputs.calibration.sum()), {}, {}, unpromised)
     if inputs.by_thresholds:
-        limits = certified_thresholds(own.decide(inputs.X), rates.y, fitting, spec, confidence)
+        limits = certified_thresholds(
+            own.decide(inputs.X), rates.y, fitting, spec, confidence, inputs.calibration
+        )
         floors = {spec.labels[code]: floor for code, floor in spec.precision_floors.items()}
         return rule, replace(promise, min_precision=floors, thresholds=limits)
     scores = own.scores(inputs.X, len(spec.labels))
-    planning, held_out = (Scored(rates.on_rows(at), scores[at]) for at in (fitting, ~fitting))
+    parts = fitting, inputs.calibration
+    planning, held_out = (Scored(rates.on_rows(at), scores[at]) for at in parts)
     offsets = certified_offsets(
         planning, held_out, Scored(rates, scores), confidence, optimism, rule.whole
     )

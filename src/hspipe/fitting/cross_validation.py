@@ -170,5 +170,7 @@ def _folds(problem: TrainingProblem, work: float, random: np.random.Generator) -
     count = min(count, n_rows // 30) if spec.counts_margin else count // _FOLDS * _FOLDS
     count = max(count, _FOLDS if spec.requirements or not spec.counts_margin else 2)
     count += count % 2  # an odd one would leave a core idle
+    if problem.splitter.is_forward:  # a repeat would be the same, and the latest folds say most
+        return problem.splitter.folds(_FOLDS, random)[::-1][:count]
     repeats = [problem.splitter.folds(_FOLDS, random) for _ in range(0, count, _FOLDS)]
     return list(chain(*repeats))[:count]

@@ -2,7 +2,7 @@
 
 import warnings
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
@@ -15,7 +15,8 @@ from hspipe.data.columns import as_pandas
 from hspipe.data.encoding import TableEncoder
 from hspipe.data.profile import TableProfile
 from hspipe.data.scaling import Scaling
-from hspipe.data.splits import fitting_rows
+from hspipe.data.splits import calibration_split, require_enough
+from hspipe.data.structure import INDEPENDENT, RowStructure
 from hspipe.errors import InputError, require_count, require_number
 from hspipe.families.learner import Learner
 from hspipe.families.training_problem import TrainingProblem
@@ -33,12 +34,21 @@ class Inputs:
     X: Floats  # every row, in the user's units
     rates: RateConstraints  # of every row
     classes: Array
-    fitting: Bools  # False for calibration rows
+    fitting: Bools
+    calibration: Bools  # with both subjects and times, some rows are neither
     scaling: Scaling
     problem: TrainingProblem  # on the fitting rows
     seed: int
     encoder: TableEncoder | None = None  # which has made X from a table
     profile: TableProfile | None = None  # of the fitting rows
+    structure: RowStructure = INDEPENDENT  # of every row
+
+    def on_rows(self, rows: Bools) -> "Inputs":
+        return replace(
+            self, X=self.X[rows], rates=self.rates.on_rows(rows), fitting=self.fitting[rows],
+            calibration=self.calibration[rows], structure=self.structure.on_rows(rows),
+            problem=self.problem.on_rows(np.flatnonzero(rows[self.fitting])),
+        )  # fmt: skip
 
     @cached_property
     def learner(self) -> Learner[Any]:
@@ -74,9 +84,10 @@ class Inputs:
 
 def prepare(
     X: Floats | pd.DataFrame, y: Array, recipe: Recipe, sample_weight: Any = None,
-    scaling: Scaling | None = None, groups: Any = None, encoder: TableEncoder | None = None,
+    scaling: Scaling | None = None, sensitive_features: Any = None, *,
+    encoder: TableEncoder | None = None, structure: RowStructure = INDEPENDENT,
 ) -> Inputs:  # fmt: skip
-    """Check a recipe against the data. `by` names a column of `groups`, or else of X.
+    """Check a recipe against the data. `by` names a column of `sensitive_features`, o or of X.
 
     A DataFrame that comes with no `encoder` gets one from its fitting rows.
     """
@@ -92,9 +103,10 @@ def prepare(
         )
     _check_promise(recipe, spec)
     seed = _seed(recipe.random_state)
-    fitting = fitting_rows(len(X), seed) if recipe.confidence else np.ones(len(X), bool)
+    fitting, calibration = _split(codes, classes, structure, seed, recipe.confidence is not None)
     rows = slice(None) if fitting.all() else fitting
-    strata = Strata.of(codes, group_columns(spec.columns, len(X), groups, X))
+    table = structure.restored(X)
+    strata = Strata.of(codes, group_columns(spec.columns, len(X), sensitive_features, table))
     if isinstance(X, pd.DataFrame) and encoder is None:
         encoder = encoder_for(X.iloc[rows])
         X = numbers if encoder.is_plain and (numbers := as_numbers(X)) is not None else X
@@ -109,10 +121,16 @@ def prepare(
     fitted = rates if fitting.all() else rates.on_rows(fitting)
     seen = X[rows] if recipe.family.rule_type.unscaled else scaling.apply(X[rows])
     columns = table_columns(encoder, X.shape[1])
-    problem = TrainingProblem(seen, fitted, float(recipe.margin), bound, columns=columns)
+    problem = TrainingProblem(
+        seen, fitted, float(recipe.margin), bound, columns=columns,
+        structure=structure.on_rows(fitting),
+    )  # fmt: skip
     recipe.family.check(problem)
     profile = TableProfile.of(given[rows], encoder or array_encoder(X.shape[1]))
-    return Inputs(recipe, X, rates, classes, fitting, scaling, problem, seed, encoder, profile)
+    return Inputs(
+        recipe, X, rates, classes, fitting, calibration, scaling, problem, seed, encoder, profile,
+        structure,
+    )  # fmt: skip
 
 
 def class_codes(y: Array) -> tuple[Array, Ints]:
@@ -138,6 +156,23 @@ def require_finite(X: Floats, names: Any, allow_gaps: bool = False) -> None:
         raise InputError(
             f"X contains {what}, first in row {row}, column {name!r}. Fill or drop it."
         )
+
+
+def _split(
+    codes: Ints, classes: Array, structure: RowStructure, seed: int, calibrates: bool
+) -> tuple[Bools, Bools]:
+    """Mark the fitting rows and the calibration rows."""
+    require_enough(structure, calibrates)
+    if not calibrates:
+        return np.ones(len(codes), bool), np.zeros(len(codes), bool)
+    fitting, calibration = calibration_split(len(codes), seed, structure)
+    if not structure.is_plain and len(absent := np.delete(classes, np.unique(codes[fitting]))):
+        held = "whole subjects" if structure.times is None else "the latest rows"
+        raise InputError(
+            f"No row of class {absent.tolist()[0]!r} is left to learn from, once {held} are held"
+            " out to test the promise. Add rows of that class, or leave confidence out."
+        )
+    return fitting, calibration
 
 
 def _check_promise(recipe: Recipe, spec: Specification) -> None:

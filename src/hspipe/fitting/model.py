@@ -93,11 +93,11 @@ class Predictor:
         scores[tied, codes[tied]] = np.nextafter(scores[tied].max(axis=1), np.inf)
         return scores[:, 1] - scores[:, 0] if len(self.classes) == 2 else scores
 
-    def assess(self, X: Any, y: Any, groups: Any = None) -> Assessment:
+    def assess(self, X: Any, y: Any, sensitive_features: Any = None) -> Assessment:
         """Judge the model on labelled rows. A class that it never saw counts as a miss."""
         codes = {label: code for code, label in enumerate(self.classes.tolist())}
         truth = np.array([codes.get(label, -2) for label in np.asarray(y).ravel().tolist()])
-        columns = group_columns(self.spec.columns, len(truth), groups, X)
+        columns = group_columns(self.spec.columns, len(truth), sensitive_features, X)
         rates = RateConstraints.plain(self.spec, truth.astype(np.int64), columns)
         return self.tally(self.numeric(X), rates)
 

@@ -56,14 +56,17 @@ class _Thresholds:
 
 
 def certified_thresholds(
-    decided: tuple[Ints, Floats], y: Ints, fitting: Bools, spec: Specification, confidence: float
-) -> dict[Any, float]:
+    decided: tuple[Ints, Floats], y: Ints, fitting: Bools, spec: Specification, confidence: float,
+    calibration: Bools | None = None,
+) -> dict[Any, float]:  # fmt: skip
     """Choose each class's loosest certified threshold, or raise `FloorsNotMet` with the reason."""
     risk, found, reasons = (1 - confidence) / len(spec.precision_floors), {}, []
+    held_out = ~fitting if calibration is None else calibration
     for code in spec.precision_floors:
         try:
             thresholds = _Thresholds(decided, y, fitting, spec, code)
-            found[spec.labels[code]] = _certified(thresholds, fitting, risk, spec.labels[code])
+            label = spec.labels[code]
+            found[label] = _certified(thresholds, fitting, held_out, risk, label)
         except FloorsNotMet as error:
             reasons.append(str(error))
     if reasons:
@@ -82,8 +85,8 @@ def doubtful_rows(predicted: Ints, margin: Floats, y: Ints, spec: Specification)
     return doubtful
 
 
-def _certified(own: _Thresholds, fitting: Bools, risk: float, label: Any) -> float:
-    (hits, claims), risks = own.counts(~fitting), own.risks(fitting, risk)
+def _certified(own: _Thresholds, fitting: Bools, held_out: Bools, risk: float, label: Any) -> float:
+    (hits, claims), risks = own.counts(held_out), own.risks(fitting, risk)
     passed = passing(risks, lambda at, level: lower_limit(hits[at], claims[at], level) >= own.floor)
     # Any choice among certified thresholds is sound, so the floors on all rows may guide it.
     if usable := [at for at in passed if own.usable[at]]:

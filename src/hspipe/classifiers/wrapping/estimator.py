@@ -19,6 +19,7 @@ from hspipe.classifiers.wrapping.inspection import may_gain_scores, require_scor
 from hspipe.classifiers.wrapping.stacking import StackedModel, fit_stacked
 from hspipe.data.columns import as_pandas
 from hspipe.data.feed import warn_of
+from hspipe.data.structure import RowStructure, take_structure
 from hspipe.errors import InputError
 from hspipe.families.offsets.family import OffsetFamily
 from hspipe.fitting.frames import with_uniform_labels
@@ -70,6 +71,9 @@ class ConstrainedClassifier(CommonOptions, MetaEstimatorMixin, RuleClassifier): 
         seen it.
     folds_ : ndarray of shape (n_rows,)
         Each row's fold, or -1 if `estimator_` itself scored it.
+    counted_rows_ : ndarray of shape (n_rows,)
+        True for the rows on which the requirements hold. That is all of them, except with `times`:
+        no fold tests the earliest rows, so `estimator_` scores them although it has seen them.
     classes_, floors_met_, notes_, promise_, result_, training_
         As for `ScoreClassifier`.
 
@@ -91,11 +95,13 @@ class ConstrainedClassifier(CommonOptions, MetaEstimatorMixin, RuleClassifier): 
     estimator_ = exposed("scorer.estimator")
     encoder_ = exposed("scorer.encoder")
     folds_ = exposed("folds")
+    counted_rows_ = exposed("counted")
     group_offsets_ = exposed("group_offsets")
 
     def fit(
-        self, X: Any, y: Any, sample_weight: Any = None, sensitive_features: Any = None
-    ) -> Self:
+        self, X: Any, y: Any, sample_weight: Any = None, sensitive_features: Any = None, *,
+        groups: Any = None, times: Any = None,
+    ) -> Self:  # fmt: skip
         """Fit the estimator and the rule. The arguments are those of `ScoreClassifier.fit`.
 
         X is anything that the estimator takes. The estimator gets `sample_weight` too, if its own
@@ -110,7 +116,8 @@ class ConstrainedClassifier(CommonOptions, MetaEstimatorMixin, RuleClassifier): 
             X, y = indexable(X, y)
         except ValueError as error:
             raise InputError(str(error)) from None
-        model, notices = self._fit_rule(X, y, sample_weight, sensitive_features), []
+        X, structure = take_structure(X, groups, times)
+        model, notices = self._fit_rule(X, y, sample_weight, sensitive_features, structure), []
         if sample_weight is not None and not self._is_prefit and not takes_weights(self.estimator):
             notices.append(
                 f"sample_weight weighs the objective alone, since {type(self.estimator).__name__}"
@@ -119,9 +126,13 @@ class ConstrainedClassifier(CommonOptions, MetaEstimatorMixin, RuleClassifier): 
         return self._keep(model, notices)
 
     @observable
-    def _fit_rule(self, X: Any, y: Array, sample_weight: Any, groups: Any) -> StackedModel:
-        recipe = self._recipe()
-        model = fit_stacked(self.estimator, self._is_prefit, X, y, recipe, sample_weight, groups)
+    def _fit_rule(
+        self, X: Any, y: Array, sample_weight: Any, sensitive_features: Any, structure: RowStructure
+    ) -> StackedModel:
+        model = fit_stacked(
+            self.estimator, self._is_prefit, X, y, self._recipe(), sample_weight,
+            sensitive_features, structure,
+        )  # fmt: skip
         validate_data(self, with_uniform_labels(as_pandas(X)), skip_check_array=True)
         return model
 
@@ -175,6 +186,7 @@ class ConstrainedClassifier(CommonOptions, MetaEstimatorMixin, RuleClassifier): 
 
     def _features(self, X: Any) -> Floats:
         model = self._fitted
+        X = model.table(X)
         features = model.features(X)
         warn_of(feed_faults(model.table_check, X, model.features), stacklevel=3)
         return features

@@ -41,7 +41,7 @@ class Scorer:
     def cross_fitted(
         self, X: Any, y: Array, weight: Floats | None, folds: Folds, n_jobs: int | None
     ) -> tuple["Scorer", Floats]:
-        """Fit on all rows that have a fold, and score each row by a fit that has not seen it."""
+        """Fit on the folds' rows. Score each row by the fold that tests it, or else by that fit."""
         features = self._features(X)
         passed = weight if weight is not None and inspection.takes_weights(self.estimator) else None
 

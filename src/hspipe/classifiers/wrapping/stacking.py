@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 from scipy.special import softmax
 
-from hspipe.arrays import Array, Floats, Ints
+from hspipe.arrays import Array, Bools, Floats, Ints
 from hspipe.classifiers.wrapping.feed import feed_check_for
 from hspipe.classifiers.wrapping.groups import GroupFeatures, group_features
 from hspipe.classifiers.wrapping.scorer import Scorer
@@ -18,6 +18,7 @@ from hspipe.classifiers.wrapping.table_forms import cross_fitted, prefitted
 from hspipe.data.feed import FeedCheck
 from hspipe.data.scaling import Scaling
 from hspipe.data.splits import Folds
+from hspipe.data.structure import RowStructure, without_columns
 from hspipe.families.offsets.rule import OffsetRule
 from hspipe.fitting.inputs import Inputs, class_codes, prepare
 from hspipe.fitting.model import FittedModel
@@ -37,9 +38,14 @@ class StackedModel(FittedModel):
     rule: OffsetRule
     scorer: Scorer
     groups: tuple[GroupFeatures, ...]
-    training_features: Floats  # on which the requirements hold
+    training_features: Floats
+    counted: Bools  # the rows on which the requirements hold
     folds: Ints  # of each row, or -1
     table_check: FeedCheck | None  # of the columns of X, which the rule never sees
+    taken: tuple[Any, ...] = ()  # the columns of subjects and times, which the classifier never saw
+
+    def table(self, X: Any) -> Any:
+        return without_columns(X, self.taken)
 
     def features(self, X: Any) -> Floats:
         groups = [each.features(X) for each in self.groups]
@@ -58,11 +64,13 @@ class StackedModel(FittedModel):
 
 
 def fit_stacked(
-    estimator: Any, prefit: bool, X: Any, y: Array, recipe: Recipe, sample_weight: Any, groups: Any
-) -> StackedModel:
+    estimator: Any, prefit: bool, X: Any, y: Array, recipe: Recipe, sample_weight: Any,
+    sensitive_features: Any, structure: RowStructure,
+) -> StackedModel:  # fmt: skip
     # All that can be refused is refused before the first, perhaps long, fit.
-    columns = group_columns(recipe.spec(class_codes(y)[0]).columns, len(y), groups, X)
-    inputs = prepare(np.zeros((len(y), 1)), y, recipe, sample_weight, groups=columns)
+    names, blank = recipe.spec(class_codes(y)[0]).columns, np.zeros((len(y), 1))
+    columns = group_columns(names, len(y), sensitive_features, structure.restored(X))
+    inputs = prepare(blank, y, recipe, sample_weight, None, columns, structure=structure)
     splits = inputs.problem.splitter.folds(_FOLDS, np.random.default_rng([inputs.seed, 4]))
     folds = Folds.among(np.flatnonzero(inputs.fitting), splits)
 
@@ -80,7 +88,9 @@ def fit_stacked(
     offered = [each for each in found if each is not None]
     features = np.column_stack([scores, *(values for _, values in offered)])
 
-    model = fit(_with_features(inputs, features))
+    numbers = np.full(len(y), -1) if prefit else folds.numbers(len(y))
+    counted = (numbers >= 0) | inputs.calibration | prefit
+    model = fit(_with_features(inputs, features).on_rows(counted))
 
     rule = model.rule
     assert isinstance(rule, OffsetRule)
@@ -94,7 +104,9 @@ def fit_stacked(
         scorer=scorer,
         groups=tuple(each for each, _ in offered),
         training_features=features,
-        folds=np.full(len(y), -1) if prefit else folds.numbers(len(y)),
+        counted=counted,
+        folds=numbers,
+        taken=tuple(structure.taken),
         table_check=feed_check_for(X),
     )
 

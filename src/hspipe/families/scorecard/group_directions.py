@@ -49,14 +49,15 @@ def group_directions(
     spreads = np.sqrt(members**2 @ weights / weights.sum()) + 1e-3
     features = _with_proxies(draft, learned.limits, members / spreads[:, None], weights, random)
     design, splitter = draft.rows.design(features), problem.splitter.on_rows(learned.rows)
-    folds = [split.test for split in splitter.folds(_FOLDS, random)]
-    parts = [_normal_equations(design[:, f], members[:, f], weights[f]) for f in folds]
-    gram, moments = (sum(each) for each in zip(*parts, strict=True))
+    gram, moments = _normal_equations(design, members, weights)
     gram = gram + _RIDGE * np.eye(len(design))
-    points, unseen = np.linalg.solve(gram, moments).T, np.empty(members.T.shape)
-    for fold, (own_gram, own_moments) in zip(folds, parts, strict=True):
+    points = np.linalg.solve(gram, moments).T
+    unseen = design.T @ points.T  # which stays for the rows that no fold tests
+    for train, test in splitter.folds(_FOLDS, random):
+        out = np.delete(np.arange(len(weights)), train)
+        own_gram, own_moments = _normal_equations(design[:, out], members[:, out], weights[out])
         others = np.linalg.solve(gram - own_gram, moments - own_moments)
-        unseen[fold] = design[:, fold].T @ others
+        unseen[test] = design[:, test].T @ others
     padded = np.pad(draft.points, ((0, 0), (0, len(features) - len(draft.features))))
     return GroupDirections(
         replace(draft, features=features, points=padded),

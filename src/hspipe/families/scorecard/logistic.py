@@ -8,7 +8,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from hspipe.arrays import Array, Floats
+from hspipe.arrays import Array, Bools, Floats
 from hspipe.families.scorecard.tuning import TUNING
 
 
@@ -18,6 +18,11 @@ class Loss:
 
     targets: Floats
     weights: Floats
+    tested: Bools | None = None  # a fold's test rows, where they are not all that have no weight
+
+    @property
+    def held_out(self) -> Bools:
+        return self.weights == 0 if self.tested is None else self.tested
 
     def constant(self) -> Floats:
         """Return the best scores that are the same for all rows."""
@@ -54,8 +59,8 @@ class Loss:
 
 
 def out_of_fold(scores: Sequence[Floats], losses: Sequence[Loss]) -> Floats:
-    """Take each row's scores from the fold that gave it no weight."""
-    held = [own * (loss.weights == 0) for own, loss in zip(scores, losses, strict=True)]
+    """Take each row's scores from the fold that tests it. A row that none tests gets zero."""
+    held = [own * loss.held_out for own, loss in zip(scores, losses, strict=True)]
     return np.asarray(sum(held))
 
 

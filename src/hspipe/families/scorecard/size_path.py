@@ -12,7 +12,7 @@ from functools import partial
 
 import numpy as np
 
-from hspipe.arrays import Floats, Ints
+from hspipe.arrays import Bools, Floats, Ints
 from hspipe.data.splits import weighted_sample
 from hspipe.families.scorecard.binned import BinnedRows
 from hspipe.families.scorecard.bins import Bins, Source, monotone_trends
@@ -35,6 +35,8 @@ class Learned:
     rows: Ints
     limits: CardLimits
     out_of_fold: Floats | None  # like the draft's scores, from drafts that never saw the row
+    # With times, no fold tests the earliest rows, and `out_of_fold` has the draft's own scores.
+    tested: Bools | None = None
 
 
 @dataclass(frozen=True)
@@ -73,6 +75,7 @@ class SizePath:
         self.splitter = problem.splitter.on_rows(self.used)
         targets = y[self.used] == np.arange(classes == 2, classes)[:, None]
         self.labels = Loss(targets.astype(float), used_weights).smoothed(TUNING.label_smoothing)
+        self.validation = self.labels  # once there are folds, only the rows that they test count
         self.limits = CardLimits(options.max_columns or len(columns), options.max_pairs)
         self.doubtful = doubtful_columns(problem)
         most_lines = max(TUNING.max_entries // len(targets), 60)
@@ -99,7 +102,9 @@ class SizePath:
                 if budget.n_jobs > 1:  # growing it afterwards would leave the other cores idle
                     beside.submit(grown_like, best)
         draft = grown_like(best) or best.example
-        return Learned(draft, self.used, self.limits, best.out_of_fold)
+        tested = self.validation.weights > 0
+        unseen = np.where(tested, best.out_of_fold, draft.scores)
+        return Learned(draft, self.used, self.limits, unseen, tested)
 
     def unvalidated(self, sizes: Sequence[int], budget: Budget) -> Iterator[Learned]:
         """Yield drafts of so many lines, which follow the labels as closely as they can."""
@@ -118,36 +123,45 @@ class SizePath:
 
     def _blank_drafts(self, budget: Budget) -> list[Draft]:
         """Return an empty draft for each fold and then for all rows, with its teacher's targets."""
-        every, doubtful, labels = self.rows, self.doubtful, self.labels
-        # Any other way to shuffle would change the card that a seed gives.
-        shuffled = np.argsort(self.random.random(len(every)))
-        splits = self.splitter.deal(6 if len(every) <= 10_000 else 4, shuffled)
-        trained = (np.bincount(split.train, minlength=len(every)) for split in splits)
-        losses = [replace(labels, weights=labels.weights * each) for each in trained]
+        every, doubtful, labels, losses = self.rows, self.doubtful, self.labels, self._fold_losses()
+        tested = np.any([loss.held_out for loss in losses], axis=0)
+        self.validation = validation = replace(labels, weights=labels.weights * tested)
+        if self.splitter.is_forward:  # no fold's teacher sees the latest rows, so one more does
+            losses.append(labels)
 
         def boosted(own: BinnedRows) -> tuple[BinnedRows, list[Fold], list[Floats]]:
             folds = [(own.screened(loss), loss) for loss in losses]
-            return own, folds, boosted_scores(folds, labels, budget, self.random)
+            return own, folds, boosted_scores(folds, validation, budget, self.random)
 
         # Columns of many categories have to explain what a teacher without them leaves over.
         rows, folds, teachers = boosted(every.without(doubtful))
-        derivatives = labels.derivatives(out_of_fold(teachers, losses))
+        derivatives = validation.derivatives(out_of_fold(teachers, losses))
         noise = [column for column in doubtful if not has_effect(every.codes[column], *derivatives)]
         if len(noise) < len(doubtful):
             rows, folds, teachers = boosted(every.without(noise))
         # Where the columns say much, the labels hold detail that the teacher has smoothed away.
-        share = max(1 - labels.value(out_of_fold(teachers, losses)) / labels.null_value(), 0) ** 2
-        folds.append((rows.screened(labels), labels))
-        teachers.append(np.mean(teachers, axis=0))
+        unexplained = validation.value(out_of_fold(teachers, losses)) / validation.null_value()
+        share = max(1 - unexplained, 0) ** 2
+        if not self.splitter.is_forward:
+            folds.append((rows.screened(labels), labels))
+            teachers.append(np.mean(teachers, axis=0))
         targets = [soft + share * (labels.targets - soft) for soft in map(probabilities, teachers)]
         return [
-            Draft.blank(own, Loss(target, loss.weights))
+            Draft.blank(own, replace(loss, targets=target))
             for (own, loss), target in zip(folds, targets, strict=True)
         ]
 
+    def _fold_losses(self) -> list[Loss]:
+        n_rows, labels = len(self.rows), self.labels
+        # Any other way to shuffle would change the card that a seed gives.
+        shuffled = np.argsort(self.random.random(n_rows))
+        splits = self.splitter.deal(6 if n_rows <= 10_000 else 4, shuffled)
+        marks = ([np.bincount(rows, minlength=n_rows) > 0 for rows in split] for split in splits)
+        return [Loss(labels.targets, labels.weights * train, test) for train, test in marks]
+
     def _best_so_far(self, folds: list[Draft], budget: Budget) -> Iterator[_Size]:
         """Try cards of rising size, with pairs and without. Yield the best by penalized loss."""
-        blank = self.labels.null_value()
+        blank = self.validation.null_value()
         trials: list[_Size] = []
 
         def cost(trial: _Size) -> float:
@@ -177,7 +191,7 @@ class SizePath:
                 return
 
     def _trials(self, folds: list[Draft], limits: CardLimits, budget: Budget) -> Iterator[_Size]:
-        schedule, labels = self.schedule, self.labels
+        schedule, labels = self.schedule, self.validation
         steps = [partial(Draft.grown, lines=lines, limits=limits) for lines in schedule]
         for step, grown in enumerate(budget.in_rounds(steps, folds, self.random), 1):
             scores = out_of_fold([draft.scores for draft in grown], [draft.loss for draft in grown])

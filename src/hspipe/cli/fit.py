@@ -12,6 +12,7 @@ from hspipe.cli.arguments import Parser, output_path, reading_options, say
 from hspipe.cli.exits import INTERRUPTED
 from hspipe.errors import FloorsNotMet, InputError
 from hspipe.families.options import family_classes
+from hspipe.families.syntax import share
 
 if TYPE_CHECKING:
     from hspipe.config.settings import Config, ModelConfig
@@ -89,13 +90,9 @@ def _config(options: argparse.Namespace) -> Config:
     for family, declared in family_classes("options").items():
         for option in (each for each in fields(declared) if given(each.name)):
             if family != options.model:
-                *others, last = map(_flag, fields(declared))
-                raise InputError(f"{', '.join(others)} and {last} need --model {family}.")
-            own[option.name] = value = getattr(options, option.name)
-            if option.metadata["by_column"]:
-                own[option.name] = dict(value)
-                if len(dict(value)) < len(value):
-                    raise InputError(f"{_flag(option)} is given twice for one column.")
+                raise InputError(f"Options such as {_flag(option)} need --model {family}.")
+            value, syntax = getattr(options, option.name), option.metadata["syntax"]
+            own[option.name] = syntax.of_flags(_flag(option), value) if syntax else value
     if options.abstain is not None and options.confidence is None:
         raise InputError("--abstain needs --confidence.")
     reading = asdict(reading_options(options))
@@ -139,16 +136,15 @@ def _flag(option: Field[Any]) -> str:
 
 
 def _share(text: str) -> float:
-    number = text.strip().replace(",", ".")
     try:
-        return float(f"{number[:-1].strip()}e-2" if number.endswith("%") else number)
+        return share(text)
     except ValueError:
         raise argparse.ArgumentTypeError(f"{text!r} is not a number like 0.9 or 90%") from None
 
 
 def _floor(text: str) -> tuple[str | None, float]:
-    name, equals, share = text.rpartition("=")
-    return name if equals else None, _share(share)
+    name, equals, number = text.rpartition("=")
+    return name if equals else None, _share(number)
 
 
 def _class_floor(text: str) -> tuple[str | None, float]:
@@ -161,13 +157,6 @@ def _cores(text: str) -> int:
     if text != "-1" and not (text.isdecimal() and int(text)):
         raise argparse.ArgumentTypeError(f"give a count of cores, or -1 for all, not {text!r}")
     return int(text)
-
-
-def _trend(text: str) -> tuple[str, int]:
-    name, _, trend = text.rpartition("=")
-    if not name or trend.strip() not in ("1", "+1", "-1"):
-        raise argparse.ArgumentTypeError(f"write it as COLUMN=1 or COLUMN=-1, not {text!r}")
-    return name.strip(), int(trend)
 
 
 def _parser() -> Parser:
@@ -220,9 +209,9 @@ def _parser() -> Parser:
     )  # fmt: skip
     for option in (each for declared in families.values() for each in fields(declared)):
         meaning = option.metadata["meaning"]
-        if option.metadata["by_column"]:
-            meaning += "; repeatable"
-            add(_flag(option), type=_trend, action="append", metavar="COLUMN=1", help=meaning)
+        if syntax := option.metadata["syntax"]:
+            meaning += "; repeatable" * bool(syntax.separator)
+            add(_flag(option), action="append", metavar=syntax.metavar, help=meaning)
         else:
             meaning += f" (default: {option.default})" * (option.default is not None)
             add(_flag(option), type=int, metavar="N", help=meaning)

@@ -37,8 +37,8 @@ def build_recipe(config: Config, labels: Array) -> Recipe:
     for option in FAMILY_OPTIONS:
         if option.name not in given and getattr(model, option.name) != option.default:
             foreign[option.name] = getattr(model, option.name)
-        if option.metadata["by_column"] and isinstance(given.get(option.name), str):
-            given[option.name] = _trends(option.name, given[option.name])
+        if (syntax := option.metadata["syntax"]) and isinstance(given.get(option.name), str):
+            given[option.name] = syntax.of_string(option.name, given[option.name])
     return replace(Recipe.of(model.name, given), foreign=foreign)
 
 
@@ -69,16 +69,6 @@ def _floors(setting: str, written: object, classes: list[Any]) -> dict[Any, Any]
     if len(floors) < len(entries):
         raise InputError(f"{setting} names a class twice: {written!r}.")
     return floors
-
-
-def _trends(setting: str, written: str) -> dict[str, int]:
-    entries = _entries(written)
-    if not entries or any(trend not in ("1", "+1", "-1", "0") for _, trend in entries):
-        raise InputError(f"{setting} must look like 'COLUMN=1, OTHER=-1', not {written!r:.80}.")
-    trends = {name.strip(): int(trend) for name, trend in entries}
-    if len(trends) < len(entries):
-        raise InputError(f"{setting} names a column twice: {written!r}.")
-    return trends
 
 
 def _entries(written: str) -> list[tuple[str, str]]:

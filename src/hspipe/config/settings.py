@@ -55,10 +55,10 @@ class _CommonModelConfig:
 
 
 FAMILY_OPTIONS = [each for own in family_classes("options").values() for each in fields(own)]
-# An option by column is {column: 1 or -1}, or the text "column=1, column=-1".
+# An option with a syntax is given as in Python, or as text.
 _FamilyOptions: Any = make_dataclass(
     "_FamilyOptions",
-    [(o.name, Any if o.metadata["by_column"] else o.type, o.default) for o in FAMILY_OPTIONS],
+    [(o.name, Any if o.metadata["syntax"] else o.type, o.default) for o in FAMILY_OPTIONS],
     frozen=True,
     kw_only=True,
 )

@@ -10,12 +10,14 @@ from importlib import import_module
 from pathlib import Path
 from typing import Any, TypeVar
 
+from hspipe.families.syntax import Syntax
+
 Value = TypeVar("Value")
 
 
-def option(default: Value, meaning: str, by_column: bool = False, **others: Any) -> Value:
-    """Make a dataclass field. `by_column` marks a mapping from columns to 1 or -1."""
-    return field(default=default, metadata={"meaning": meaning, "by_column": by_column}, **others)
+def option(default: Value, meaning: str, syntax: Syntax | None = None, **others: Any) -> Value:
+    """Make a dataclass field. Any value but a whole number needs a `syntax`."""
+    return field(default=default, metadata={"meaning": meaning, "syntax": syntax}, **others)
 
 
 @cache

@@ -4,6 +4,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 
 from hspipe.families.options import option
+from hspipe.families.syntax import by_column
 
 
 @dataclass(kw_only=True, eq=False, repr=False)
@@ -16,5 +17,5 @@ class ScorecardOptions:
         None,
         "on a scorecard, a higher value never counts against the second of two classes, in sorted"
         " order; with -1, never for it",
-        by_column=True,
+        by_column("COLUMN=1", int, ","),
     )

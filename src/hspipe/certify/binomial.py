@@ -16,17 +16,17 @@ from hspipe.arrays import Floats
 _PRIOR_TRIALS = 5  # at the bound: a model's own rows flatter it, and few rows flatter it most
 
 
-def lower_limit(hits: int, total: int, risk: float) -> float:
+def lower_limit(hits: float, total: float, risk: float) -> float:
     """Return the highest floor that a one-sided test proves."""
     return float(betaincinv(hits, total - hits + 1, risk)) if hits and risk else 0.0
 
 
-def limits(hits: int, total: int, risk: float) -> tuple[float, float]:
+def limits(hits: float, total: float, risk: float) -> tuple[float, float]:
     """Return the highest floor and the lowest cap, each of which is false with at most `risk`."""
     return lower_limit(hits, total, risk), 1 - lower_limit(total - hits, total, risk)
 
 
-def gap_limit(groups: Sequence[tuple[int, int]], risk: float) -> float:
+def gap_limit(groups: Sequence[tuple[float, float]], risk: float) -> float:
     """Return the lowest cap that is proved on the largest difference between the groups' rates."""
     # The true gap is between one pair of groups, whose samples are independent.
     ends = [limits(hits, total, 1 - (1 - risk) ** 0.5) for hits, total in groups]

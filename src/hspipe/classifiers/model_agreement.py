@@ -64,7 +64,7 @@ def _check_counts(training: Assessment) -> None:
         raise DamagedModel("training.rows", "is not the sum of the classes' 'support'")
     if sum(each.claims for each in classes) + training.abstained != rows:
         raise DamagedModel("training.rows", "is not the sum of 'abstained' and the 'claims'")
-    whole: dict[tuple[str, Any, str | None], tuple[int, int]] = {}
+    whole: dict[tuple[str, Any, Any], tuple[int, int]] = {}
     for at, each in enumerate(classes):
         if each.hits > min(each.claims, each.support):
             raise DamagedModel(f"training.classes[{at}].hits", "exceeds its claims or its support")
@@ -73,7 +73,7 @@ def _check_counts(training: Assessment) -> None:
     for at, check in enumerate(training.floors):
         counts, total = (check.hits, check.total), sum(s.total for s in check.spread or ())
         expected = whole.get((check.kind, check.label, check.by), counts)
-        if counts != expected or max(check.total, total) > rows:
+        if check.weight is None and (counts != expected or max(check.total, total) > rows):
             raise DamagedModel(f"training.floors[{at}]", "differs from the classes' counts")
 
 

@@ -79,22 +79,23 @@ def find_arguments(names: Iterable[object], labels: Sequence[object]) -> list[in
 
 
 def named_columns(
-    names: Sequence[str], X: Any, extra: Any, n_rows: int, what: str
+    names: Sequence[str], X: Any, extra: Any, n_rows: int, what: str | Mapping[str, str]
 ) -> dict[str, pd.Series]:
     """Return each named column from `extra`, which is fit's `sensitive_features`, or else from X.
 
     A single column that has no name of its own is taken for the one that is asked for. `what` says
-    in errors what the columns are for, such as "group".
+    in errors what the columns are for, such as "group", or what each one is for.
     """
     if not names:
         return {}
     tables = [_extra_columns(extra, names), _columns_of(X)]
     found = {}
     for name in names:
-        values = as_pandas(_lookup(name, tables, what))
+        use = what if isinstance(what, str) else what[name]
+        values = as_pandas(_lookup(name, tables, use))
         if np.shape(values) != (n_rows,):
             raise InputError(
-                f"The {what} column {name!r} has shape {np.shape(values)}, but X has {n_rows} rows."
+                f"The {use} column {name!r} has shape {np.shape(values)}, but X has {n_rows} rows."
             )
         found[name] = pd.Series(values, name=name)
     return found

@@ -9,7 +9,7 @@ from matplotlib.figure import Figure
 
 from hspipe.escaping import for_plot
 from hspipe.files import replacing
-from hspipe.rates.language import Rate, Requirement
+from hspipe.rates.language import Rate, Requirement, grouping_name
 from hspipe.rates.specification import Specification
 
 PlotPoint: TypeAlias = tuple[float, float]  # (rate, objective), such as (precision, accuracy)
@@ -79,4 +79,5 @@ def _in_words(rate: Rate) -> str:
     words += "" if rate.label is None else f" of class {for_plot(rate.label)}"
     if rate.by is None:
         return words
-    return f"{words}{' ' if rate.gap else ', in the worst group '}by {for_plot(rate.by)}"
+    by = for_plot(grouping_name(rate.by))
+    return f"{words}{' ' if rate.gap else ', in the worst group '}by {by}"

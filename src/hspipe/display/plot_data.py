@@ -11,7 +11,7 @@ from hspipe.escaping import for_csv
 from hspipe.files import write_text
 from hspipe.fitting.frontier import value_along
 from hspipe.rates.assessment import FloorCheck
-from hspipe.rates.language import Requirement
+from hspipe.rates.language import Requirement, grouping_name
 
 FRONTIER_FILES = ("frontier.csv", "frontier.png")
 
@@ -45,7 +45,12 @@ def _floors(rows: Sequence[FoldResult]) -> pd.DataFrame:
     records = [
         [row.name, text(train.label), train.path[0], train.floor, train.value, train.met]
         + ([None] * 4 if test is None else [test.value, test.met, *test.interval])
-        + [train.bound_name, text(train.by), text(train.group), text(requirement_label(train))]
+        + [
+            train.bound_name,
+            text(train.by and grouping_name(train.by)),
+            text(train.group),
+            text(requirement_label(train)),
+        ]
         for row in rows
         for train, test in row.floors()
     ]

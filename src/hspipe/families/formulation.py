@@ -125,7 +125,8 @@ class CountFormulation(Formulation[R]):
     def coefs(self, rows: Ints, codes: Ints | int) -> Floats:
         """Return what each row adds to each total if it gets its class among `codes`."""
         coefs = self.table[:, self.problem.rates.strata.of_row[rows], codes]
-        coefs[0] *= self.problem.weight[rows]
+        factors = self.problem.weight, *self.problem.rates.row_factors
+        coefs *= [each[rows] for each in factors]
         return coefs
 
     def rewards(self, rows: Ints, code: int) -> Iterator[tuple[Ints, Floats, bool]]:

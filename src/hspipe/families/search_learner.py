@@ -22,6 +22,7 @@ from hspipe.search.simd import padded
 _SAMPLE_ROWS = 10_000  # restarts see this many rows; the last run sees all
 _CAUTIOUS_RUNS = 6  # a longer search would fit the noise
 _TIEBREAK = 0.002  # what any right prediction gains, where accuracy is not the objective
+_BANDING_ERRORS, _ROUNDING = 2.0, 1e-9
 _compiled: set[type] = set()
 
 
@@ -163,4 +164,6 @@ def _coefficients(problem: TrainingProblem, plain: float) -> Coefficients:
     table[..., PLAIN] = table[..., WITH_MARGIN] + (gains - own) * (1 + plain) / weights[PLAIN]
     table[..., CONSTRAINTS:] = coefs.transpose(1, 2, 0)
     constants = np.append([0.0, 0.0], constant.astype(float))
+    if problem.rates.is_weighted:  # a kernel knows only the band of a row's weight
+        constants[CONSTRAINTS:] += _ROUNDING - _BANDING_ERRORS * problem.rates.banding_errors
     return Coefficients(table, constants, np.append(weights, unit))

@@ -76,7 +76,7 @@ def fitted_planes(
     rates, sizes, centre = problem.rates, feature_sizes(problem.X), problem.X.mean(axis=0)
     whole, _, unit = rates.conditions
     coefs = whole.astype(float) * unit[:, None, None]
-    stakes = np.tensordot(np.abs(coefs), rates.counts(problem.y)[:, :-1])
+    stakes = np.tensordot(np.abs(coefs), rates.layer(rates.counts(problem.y))[:, :-1])
     stiffness, prices = 1 / np.sqrt(np.maximum(stakes, 10)), np.zeros(len(coefs))
     coefs, likely = coefs.take(link.labels, axis=2), link.frequencies.T.take(rates.strata.label, 0)
     smooth = SmoothLoss(rates.strata.of_row, problem.weight, len(planes), coefs.shape)

@@ -25,7 +25,6 @@ from hspipe.fitting.recipe import Recipe
 from hspipe.rates.constraints import RateConstraints
 from hspipe.rates.promise import tightening_for_promise
 from hspipe.rates.specification import Specification, is_precision_floor
-from hspipe.rates.strata import Strata, group_columns
 
 
 @dataclass(frozen=True)
@@ -87,7 +86,7 @@ def prepare(
     scaling: Scaling | None = None, sensitive_features: Any = None, *,
     encoder: TableEncoder | None = None, structure: RowStructure = INDEPENDENT,
 ) -> Inputs:  # fmt: skip
-    """Check a recipe against the data. `by` names a column of `sensitive_features`, o or of X.
+    """Check a recipe against the data. Rates name columns of `sensitive_features`, or of X.
 
     A DataFrame that comes with no `encoder` gets one from its fitting rows.
     """
@@ -106,7 +105,8 @@ def prepare(
     fitting, calibration = _split(codes, classes, structure, seed, recipe.confidence is not None)
     rows = slice(None) if fitting.all() else fitting
     table = structure.restored(X)
-    strata = Strata.of(codes, group_columns(spec.columns, len(X), sensitive_features, table))
+    given_weight = _weights(sample_weight, len(X))
+    rates = RateConstraints.of(spec, codes, table, sensitive_features, given_weight, rows)
     if isinstance(X, pd.DataFrame) and encoder is None:
         encoder = encoder_for(X.iloc[rows])
         X = numbers if encoder.is_plain and (numbers := as_numbers(X)) is not None else X
@@ -115,7 +115,6 @@ def prepare(
     require_finite(X, encoder.feature_names if encoder else None, reads_gaps)
     if scaling is None:
         scaling = Scaling.fit(X[rows]) if recipe.standardize else Scaling.identity(X.shape[1])
-    rates = RateConstraints(spec, strata, _weights(sample_weight, len(X)))
     rates.require_sound_groups()
     bound = np.inf if recipe.validates else float(recipe.norm_bound)
     fitted = rates if fitting.all() else rates.on_rows(fitting)
@@ -187,6 +186,8 @@ def _check_promise(recipe: Recipe, spec: Specification) -> None:
             "confidence promises the requirements in subject_to and min_precision; subject_to is"
             " empty, and min_precision has none."
         )
+    if weighted := [each for each in promised if each.rate.weight is not None]:
+        raise InputError(f"confidence cannot promise {weighted[0]}, which weighs its rows.")
     if not all(map(is_precision_floor, promised)):
         if recipe.abstain is not None:
             raise InputError("abstain goes with a promise of precision floors alone. Leave it out.")

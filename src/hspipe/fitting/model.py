@@ -21,7 +21,6 @@ from hspipe.rates.assessment import Assessment
 from hspipe.rates.constraints import RateConstraints
 from hspipe.rates.promise import Promise
 from hspipe.rates.specification import Specification
-from hspipe.rates.strata import group_columns
 
 # A file of version 1 has its threshold at some row's very margin, which rounding must not undo.
 _ON_THRESHOLD = 1 - 1e-10
@@ -97,8 +96,7 @@ class Predictor:
         """Judge the model on labelled rows. A class that it never saw counts as a miss."""
         codes = {label: code for code, label in enumerate(self.classes.tolist())}
         truth = np.array([codes.get(label, -2) for label in np.asarray(y).ravel().tolist()])
-        columns = group_columns(self.spec.columns, len(truth), sensitive_features, X)
-        rates = RateConstraints.plain(self.spec, truth.astype(np.int64), columns)
+        rates = RateConstraints.of(self.spec, truth.astype(np.int64), X, sensitive_features)
         return self.tally(self.numeric(X), rates)
 
     def tally(self, X: Floats, rates: RateConstraints) -> Assessment:

@@ -31,7 +31,8 @@ class Optimism:
         for each, chance in zip(rates.spec.requirements, chance_gaps(rates), strict=True):
             own, new = (rates.worst(counts, each) for counts in (inside, outside))
             lead = 0.0 if None in (own.value, new.value) else max(own.slack - new.slack - chance, 0)
-            bound, rows = new.floor, max(new.total * rates.sizes.sum() / outside.sum(), 1)
+            tested = rates.layer(outside).sum()
+            bound, rows = new.floor, max(new.in_rows.total * rates.sizes.sum() / tested, 1)
             noise = 0.0 if each.rate.gap else np.sqrt(bound * (1 - bound) / rows)
             most = _FARTHEST * (bound if each.cap else 1 - bound) * each.promised
             amounts.append(min(_ON_ALL_ROWS * lead, most))
@@ -45,6 +46,7 @@ class Optimism:
 def chance_gaps(rates: RateConstraints) -> list[float]:
     """Return, for each gap, the standard error between its two smallest groups; otherwise 0."""
     counts = rates.counts(rates.y)
-    spreads = (rates.checks(counts, each)[0].spread or () for each in rates.spec.requirements)
+    checks = (rates.checks(counts, each)[0].in_rows for each in rates.spec.requirements)
+    spreads = (check.spread or () for check in checks)
     sizes = (sorted(share.total for share in spread)[:2] for spread in spreads)
     return [float(np.sqrt(sum(_USUAL_VARIANCE / size for size in each))) for each in sizes]

@@ -3,12 +3,12 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, fields, replace
 from fractions import Fraction
 from typing import Any, NamedTuple
 
 from hspipe.certify import binomial
-from hspipe.rates.language import Rate, Requirement, as_fraction
+from hspipe.rates.language import Grouping, Rate, Requirement, as_fraction, grouping_name
 
 _TAIL = 0.025
 _ADVICE = "Expect new rows to miss, too; confidence gives a promise or refuses."
@@ -40,39 +40,58 @@ class ClassCounts:
 
 class GroupShare(NamedTuple):
     group: str | None
-    hits: int
-    total: int
+    hits: float
+    total: float
 
 
 @dataclass(frozen=True)
 class FloorCheck:
-    """One bound on one rate, in one group or over all rows, with the counts behind its value."""
+    """One bound on one rate, in one group or over all rows, with the counts behind its value.
+
+    With a `weight`, the counts are sums of that column.
+    """
 
     label: Any
     kind: str  # the rate's name
     floor: float  # the bound, also where it is a cap
-    hits: int
-    total: int
+    hits: float
+    total: float
     cap: bool = False
-    by: str | None = None
+    by: Grouping | None = None
     group: str | None = None
     spread: tuple[GroupShare, ...] | None = None  # for a gap, in place of `hits` and `total`
+    weight: str | None = None
+    row_weight: float = 1.0  # Σw² / Σw, so that `total` is as sure as `total / row_weight` rows
 
     @property
     def key(self) -> tuple[Any, ...]:
         """What is checked, which pairs a check on training rows with its twin on test rows."""
-        return self.label, self.kind, self.floor, self.cap, self.by, self.group, self.spread is None
+        return self.requirement.rate, self.floor, self.cap, self.group
+
+    @property
+    def in_rows(self) -> FloorCheck:
+        """The check on the number of plain rows that would give as sure a value (Kish)."""
+        if self.weight is None:
+            return self
+
+        def rows(hits: float, total: float) -> tuple[float, float]:
+            return hits / self.row_weight, total / self.row_weight
+
+        spread = self.spread and tuple(GroupShare(s.group, *rows(*s[1:])) for s in self.spread)
+        hits, total = rows(self.hits, self.total)
+        return replace(self, hits=hits, total=total, spread=spread, weight=None, row_weight=1.0)
 
     @property
     def requirement(self) -> Requirement:
-        rate = Rate(self.kind, self.label, self.by, gap=self.spread is not None)
+        rate = Rate(self.kind, self.label, self.by, self.spread is not None, weight=self.weight)
         return Requirement(rate, self.floor, self.cap)
 
     @property
     def path(self) -> tuple[str, ...]:
         """The parts of its value's name among a run's metrics."""
         parts = f"{self.kind}_gap" if self.spread is not None else self.kind, self.label
-        return tuple(str(part) for part in (*parts, self.by, self.group) if part is not None)
+        by, weight = self.by and grouping_name(self.by), self.weight and f"weight_{self.weight}"
+        return tuple(str(part) for part in (*parts, weight, by, self.group) if part is not None)
 
     @property
     def bound_name(self) -> str:
@@ -82,9 +101,12 @@ class FloorCheck:
     def rate_name(self) -> str:
         """Such as "recall", "gap in recall by sex" or "recall where sex is 'f'"."""
         words = self.kind.replace("_", " ")
+        words += "" if self.weight is None else f" weighted by {self.weight}"
+        if self.by is None:
+            return words
         if self.spread is not None:
-            return f"gap in {words} by {self.by}"
-        return words if self.by is None else f"{words} where {self.by} is {self.group!r}"
+            return f"gap in {words}{',' * bool(self.weight)} by {grouping_name(self.by)}"
+        return f"{words} where {grouping_name(self.by)} is {self.group!r}"
 
     def phrase(self, bound: str) -> str:
         """Such as "recall <bound> of class 'a' where sex is 'f'"."""
@@ -112,7 +134,12 @@ class FloorCheck:
 
     @property
     def interval(self) -> tuple[float, float]:
-        """The exact 95% interval. A gap's comes from intervals that hold for all groups at once."""
+        """The 95% interval, which is exact unless rows are weighted.
+
+        A gap's comes from intervals that hold for all groups at once.
+        """
+        if self.weight is not None:
+            return self.in_rows.interval
         if self.spread is None:
             return binomial.limits(self.hits, self.total, _TAIL)
         limits = [binomial.limits(s.hits, s.total, _TAIL / len(self.spread)) for s in self.spread]
@@ -134,6 +161,8 @@ class FloorCheck:
             return "no predictions" if self.kind == "precision" else "no rows"
         digits = 3 if self.met or round(self.value, 3) != round(self.floor, 3) else 6
         counts = f"{self.hits} of {self.total}"
+        if self.weight is not None:
+            counts = f"{_amount(self.hits)} of {_amount(self.total)}"
         if self.spread is not None:
             ordered = sorted(
                 (s for s in self.spread if s.total), key=lambda share: share.hits / share.total
@@ -150,9 +179,20 @@ class FloorCheck:
     @property
     def _exact(self) -> Fraction | None:
         if self.spread is None:
-            return Fraction(self.hits, self.total) if self.total else None
-        rates = [Fraction(share.hits, share.total) for share in self.spread if share.total]
+            return _share(self.hits, self.total) if self.total else None
+        rates = [_share(share.hits, share.total) for share in self.spread if share.total]
         return max(rates) - min(rates) if rates else None
+
+
+def _share(hits: float, total: float) -> Fraction:
+    """Sums of weights are decimals, and are read as they are written."""
+    if isinstance(total, int) and isinstance(hits, int):
+        return Fraction(hits, total)
+    return Fraction(str(hits)) / Fraction(str(total))
+
+
+def _amount(total: float) -> str:
+    return f"{total:,.0f}" if 1000 <= total < 1e15 else f"{total:.4g}"
 
 
 @dataclass(frozen=True)
@@ -202,6 +242,8 @@ def _stored_check(stored: Mapping[str, Any]) -> FloorCheck:
     known = {each.name: stored[each.name] for each in fields(FloorCheck) if each.name in stored}
     if known.get("spread") is not None:
         known["spread"] = tuple(GroupShare(*share) for share in known["spread"])
+    if isinstance(known.get("by"), list):
+        known["by"] = tuple(known["by"])
     return FloorCheck(**known)
 
 

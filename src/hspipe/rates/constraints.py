@@ -3,49 +3,97 @@
 A classifier's outcome is the table `counts[stratum, predicted class]`, whose last column is for
 abstentions. The objective is a ratio of two linear functions of it. Each requirement is one or more
 conditions  Σ coefs · counts + constant ≥ 0  in whole numbers, so that they compare exactly.
+
+Each column that a requirement weighs rows by adds a layer to the table, below the counts of rows,
+with the sums of its weights. Strata then also part the rows by bands of weight. So code that knows
+only a row's stratum is nearly right, and `row_factors` has what makes it exact.
 """
 
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Iterator
-from dataclasses import dataclass, replace
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from itertools import permutations
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from hspipe.arrays import Array, Bools, Floats, Ints
+from hspipe.data.columns import named_columns
 from hspipe.errors import InputError
 from hspipe.rates.assessment import Assessment, ClassCounts, FloorCheck, GroupShare
-from hspipe.rates.language import SHARES, Cells, Rate, Requirement, as_fraction
+from hspipe.rates.language import (
+    SHARES,
+    Cells,
+    Grouping,
+    Rate,
+    Requirement,
+    as_fraction,
+    grouping_columns,
+    grouping_name,
+)
 from hspipe.rates.specification import Specification
-from hspipe.rates.strata import NO_GROUP, Strata
+from hspipe.rates.strata import NO_GROUP, Strata, group_columns
+from hspipe.rates.weights import Weights, read_weights, weight_bands
 
 _MOST_GROUPS, _MOST_GAP_GROUPS = 200, 20  # a gap is a condition for each pair of groups
 
 
 class Conditions(NamedTuple):
+    """What a row adds to each condition; with weights, a row of its stratum's mean weight."""
+
     coefs: Array  # (conditions, strata, classes)
     constant: Array
     unit: Floats  # turns a total into rows
+
+
+class _Condition(NamedTuple):
+    """A condition on one layer of the table, in whole numbers."""
+
+    weight: str | None
+    coefs: Array
+    constant: int
 
 
 @dataclass(frozen=True)
 class RateConstraints:
     spec: Specification
     strata: Strata
-    weight: Floats  # of each row in the objective; requirements count rows
+    sample_weight: Floats  # it weighs the objective alone
+    weights: Mapping[str, Weights] = field(default_factory=dict)  # the columns that rates name
+
+    @classmethod
+    def of(
+        cls, spec: Specification, y: Ints, X: Any, extra: Any, sample_weight: Floats | None = None,
+        fitting: Array | slice = slice(None),
+    ) -> RateConstraints:  # fmt: skip
+        """Read the columns that the rates name from `extra`, or else from X.
+
+        Bands of weight are cut from the `fitting` rows alone.
+        """
+        columns = rate_columns(spec, len(y), extra, X)
+        weights = {
+            name: Weights.of(read_weights(columns[name], f"The weight column {name!r}"))
+            for name in spec.weights
+        }
+        bound = {each.rate.weight for each in spec.requirements}
+        bands = weight_bands([weights[name] for name in weights if name in bound], fitting)
+        strata = Strata.of(y, group_columns(spec.columns, len(y), columns), bands)
+        given = np.ones(len(y)) if sample_weight is None else sample_weight
+        return cls(spec, strata, given, weights)
 
     @classmethod
     def plain(
-        cls, spec: Specification, y: Ints, columns: dict[str, Array] | None = None
+        cls, spec: Specification, y: Ints, columns: dict[Grouping, Array] | None = None
     ) -> RateConstraints:
         return cls(spec, Strata.of(y, columns), np.ones(len(y)))
 
     def on_rows(self, rows: Array) -> RateConstraints:
-        return RateConstraints(self.spec, self.strata.on_rows(rows), self.weight[rows])
+        weights = {name: each.on_rows(rows) for name, each in self.weights.items()}
+        strata, given = self.strata.on_rows(rows), self.sample_weight[rows]
+        return replace(self, strata=strata, sample_weight=given, weights=weights)
 
     def with_spec(self, spec: Specification) -> RateConstraints:
         return self if spec == self.spec else replace(self, spec=spec)
@@ -56,6 +104,14 @@ class RateConstraints:
     @cached_property
     def y(self) -> Ints:
         return self.strata.label[self.strata.of_row]
+
+    @cached_property
+    def weight(self) -> Floats:
+        """Each row's weight in the objective. A column that is given both ways counts once."""
+        if self.spec.objective.weight is None:
+            return self.sample_weight
+        own, given = self.weights[self.spec.objective.weight].relative, self.sample_weight
+        return given if np.allclose(own * given.mean(), given, 1e-6, 0) else own * given
 
     @cached_property
     def sizes(self) -> Ints:
@@ -71,10 +127,22 @@ class RateConstraints:
         return self._cells(None).right
 
     def counts(self, predicted: Ints, weight: Floats | None = None) -> Array:
-        """Tabulate class codes, of which a negative one is an abstention."""
+        """Tabulate class codes, of which a negative one is an abstention.
+
+        With `weight`, the table has just one layer, of its sums.
+        """
         width = len(self.spec.labels) + 1
         cells = self.strata.of_row * width + np.where(predicted < 0, width - 1, predicted)
-        return np.bincount(cells, weight, len(self.strata) * width).reshape(-1, width)
+        table = np.bincount(cells, weight, len(self.strata) * width)
+        if weight is None and self.weights:
+            sums = (np.bincount(cells, each.units, len(table)) for each in self.weights.values())
+            table = np.array([table, *sums], np.int64)
+        return table.reshape(-1, width)
+
+    def layer(self, counts: Array, weight: str | None = None) -> Array:
+        """Return the part of a table that counts rows, or that sums a column of weights."""
+        first = len(self.strata) * [None, *self.weights].index(weight)
+        return counts[first : first + len(self.strata)]
 
     @cached_property
     def ratio(self) -> tuple[Array, Array]:
@@ -125,22 +193,52 @@ class RateConstraints:
 
     @cached_property
     def conditions(self) -> Conditions:
-        strictest: dict[bytes | str, tuple[Array, int]] = {}
-        for requirement in self.spec.requirements:
-            for coefs, constant in self._conditions(requirement):
-                key = str(coefs.tolist()) if coefs.dtype == object else coefs.tobytes()
-                strictest[key] = coefs, min(constant, strictest.get(key, (coefs, constant))[1])
-        shape = len(strictest), len(self.strata), len(self.spec.labels) + 1
-        coefs = np.array([coefs for coefs, _ in strictest.values()], None if strictest else int)
+        exact = self._exact
+        shape = len(exact), len(self.strata), len(self.spec.labels) + 1
+        coefs = np.array([each.coefs for each in exact], None if exact else int)
         coefs = coefs.reshape(shape)[..., :-1]
         spread = coefs.max(axis=(1, 2), initial=0) - coefs.min(axis=(1, 2), initial=0)
-        constants = np.array([constant for _, constant in strictest.values()], coefs.dtype)
-        return Conditions(coefs, constants, 1 / np.maximum(spread.astype(float), 1))
+        constants = np.array([each.constant for each in exact], coefs.dtype)
+        unit = 1 / np.maximum(spread.astype(float), 1)
+        if not self.is_weighted:
+            return Conditions(coefs, constants, unit)
+        # A weighted total is in rows of the mean weight.
+        row = np.array([self._mean(each.weight) for each in exact])
+        means = np.array([self._stratum_means[each.weight] for each in exact]) / row[:, None]
+        scaled = coefs.astype(float) * (means * unit[:, None])[..., None]
+        return Conditions(scaled, constants.astype(float) * unit / row, np.ones(len(exact)))
+
+    @cached_property
+    def is_weighted(self) -> bool:
+        """Whether any condition weighs its rows."""
+        return any(each.weight is not None for each in self._exact)
+
+    @cached_property
+    def row_factors(self) -> list[Floats]:
+        """For each condition, what to multiply its coefficients by in each row to be exact."""
+        factors: dict[str | None, Floats] = {None: np.ones(len(self.y))}
+        for name, each in self.weights.items():
+            factors[name] = (
+                each.units / np.maximum(self._stratum_means[name], 1)[self.strata.of_row]
+            )
+        return [factors[each.weight] for each in self._exact]
+
+    @cached_property
+    def banding_errors(self) -> Floats:
+        """The standard error of each condition's total if `row_factors` are left out."""
+        coefs, of_row = self.conditions.coefs.astype(float), self.strata.of_row
+        # Errors cancel in a stratum whose rows all get one class, and are largest at a half.
+        squares = (np.bincount(of_row, (f - 1) ** 2, len(self.strata)) for f in self.row_factors)
+        return np.sqrt(
+            [np.ptp(c, axis=1) ** 2 @ s / 4 for c, s in zip(coefs, squares, strict=True)]
+        )
 
     def totals(self, counts: Ints) -> Floats:
         """Return by how many rows each condition is met; the sign is exact."""
         coefs, constant, unit = self.conditions
-        exact = np.tensordot(coefs, counts[:, :-1].astype(coefs.dtype)) + constant
+        if self.is_weighted:
+            return np.array([self._weighted_total(counts, each) for each in self._exact])
+        exact = np.tensordot(coefs, self.layer(counts)[:, :-1].astype(coefs.dtype)) + constant
         totals: Floats = exact.astype(float) * unit
         return totals
 
@@ -155,51 +253,66 @@ class RateConstraints:
         If these rows are a part of `whole`, its groups all count, even those that have no row here.
         """
         rate = requirement.rate
+        sums, cells = self.layer(counts, rate.weight), list((whole or self)._shares(rate))
+        read: Callable[[Any], float] = (
+            int if rate.weight is None else self.weights[rate.weight].amount
+        )
         shares = [
-            GroupShare(group, int(counts[hit].sum()), int(counts[among].sum()))
-            for group, hit, among in (whole or self)._shares(rate)
+            GroupShare(g, read(sums[hit].sum()), read(sums[of].sum())) for g, hit, of in cells
         ]
         asked = FloorCheck(rate.label, rate.name, requirement.bound, 0, 0, requirement.cap, rate.by)
+        asked = replace(asked, weight=rate.weight)
         if rate.gap:
-            return [replace(asked, spread=tuple(s for s in shares if s.total or whole))]
-        return [replace(asked, group=group, hits=hit, total=total) for group, hit, total in shares]
+            heaviest = max((self._row_weight(counts, rate, of) for _, _, of in cells), default=1.0)
+            spread = tuple(s for s in shares if s.total or whole)
+            return [replace(asked, spread=spread, row_weight=heaviest)]
+        return [
+            replace(asked, **share._asdict(), row_weight=self._row_weight(counts, rate, among))
+            for share, (_, _, among) in zip(shares, cells, strict=True)
+        ]
 
     def worst(self, counts: Ints, requirement: Requirement) -> FloorCheck:
         return min(self.checks(counts, requirement), key=lambda check: (check.met, check.slack))
 
     def assess(self, predicted: Ints, clear: Bools | None = None) -> Assessment:
         """Count predictions. `clear` marks the rows that have the margin."""
-        counts, labels, right = self.counts(predicted), self.spec.labels, predicted == self.y
+        table, labels, right = self.counts(predicted), self.spec.labels, predicted == self.y
+        counts, sums = self.layer(table), self.layer(table, self.spec.objective.weight)
         own = self.strata.label[:, None] == np.arange(len(labels))
         by_class = self.sizes @ own, counts.sum(axis=0), (counts[:, :-1] * own).sum(axis=0)
         clear = right if clear is None else right & clear
-        n_rows = max(len(right), 1)
+        n_rows, weight = max(len(right), 1), self.spec.objective.weight
+        cleared = clear.sum() if weight is None else self.weights[weight].relative @ clear
+        # The means of recalls are scaled by `masses`, which must weigh rows as `sums` does.
+        named = self if weight is None else replace(self, sample_weight=np.ones(len(right)))
         return Assessment(
             rows=len(right),
             accuracy=int(right.sum()) / n_rows,
-            objective=int(clear.sum()) / n_rows if self.spec.counts_margin else self.value(counts),
+            objective=float(cleared) / n_rows if self.spec.counts_margin else named.value(sums),
             abstained=int(counts[:, -1].sum()),
             classes=tuple(map(ClassCounts, labels, *(each.tolist() for each in by_class))),
-            floors=tuple(c for each in self.spec.requirements for c in self.checks(counts, each)),
+            floors=tuple(c for each in self.spec.requirements for c in self.checks(table, each)),
         )
 
     def require_sound_groups(self) -> None:
         """Refuse a rate that some group cannot have, and groups past counting."""
         for requirement in self.spec.requirements:
             rate, shares = requirement.rate, list(self._shares(requirement.rate))
+            by, sizes = grouping_name(rate.by or ""), self._sizes(rate.weight)
             most = _MOST_GAP_GROUPS if rate.gap else _MOST_GROUPS
             if len(shares) > most:
                 raise InputError(
-                    f"Column {rate.by!r} has {len(shares):,} groups, and {rate} takes at most"
+                    f"Column {by!r} has {len(shares):,} groups, and {rate} takes at most"
                     f" {most}. Put its values into bands first."
                 )
             for group, hit, among in shares if rate.by is not None else ():
                 needed = hit if rate.name == "precision" and not requirement.cap else among
-                if not self.sizes @ needed.any(axis=1):
+                if not sizes @ needed.any(axis=1):
                     which = "other than" if rate.name == "false_positive_rate" else "of"
                     raise InputError(
-                        f"The group {group!r} of column {rate.by!r} has no rows {which} class"
-                        f" {rate.label!r}, so {rate} means nothing there. Merge or drop it."
+                        f"The group {group!r} of column {by!r} has no rows {which} class"
+                        f" {rate.label!r}{' with any weight' * bool(rate.weight)}, so {rate} means"
+                        " nothing there. Merge or drop it."
                     )
 
     def _cells(self, label: object) -> Cells:
@@ -217,24 +330,80 @@ class RateConstraints:
         for group in sorted(set(names[self.sizes > 0]) - {NO_GROUP}):
             yield group, hit & (names == group)[:, None], among & (names == group)[:, None]
 
-    def _conditions(self, requirement: Requirement) -> Iterator[tuple[Array, int]]:
+    def _sizes(self, weight: str | None) -> Ints:
+        """Return each stratum's rows, or its units of a column of weights."""
+        if weight is None:
+            return self.sizes
+        sums = np.bincount(self.strata.of_row, self.weights[weight].units, len(self.strata))
+        return sums.astype(np.int64)
+
+    def _mean(self, weight: str | None) -> float:
+        return 1.0 if weight is None else self.weights[weight].mean
+
+    @cached_property
+    def _stratum_means(self) -> dict[str | None, Floats]:
+        means = {name: self._sizes(name) / np.maximum(self.sizes, 1) for name in self.weights}
+        return {None: np.ones(len(self.strata)), **means}
+
+    def _row_weight(self, counts: Ints, rate: Rate, among: Bools) -> float:
+        """Estimate Σw² / Σw over the rows in some cells."""
+        if rate.weight is None:
+            return 1.0
+        weights, of_row = self.weights[rate.weight], self.strata.of_row
+        squares = np.bincount(of_row, weights.values**2, len(self.strata))
+        sums = np.bincount(of_row, weights.values, len(self.strata))
+        parts = (self.layer(counts) * among).sum(axis=1) / np.maximum(self.sizes, 1)
+        return float(parts @ squares / (parts @ sums)) if parts @ sums else 1.0
+
+    def _weighted_total(self, counts: Ints, condition: _Condition) -> float:
+        weight, coefs, constant = condition.weight, condition.coefs[:, :-1], condition.constant
+        exact = (coefs * self.layer(counts, weight)[:, :-1].astype(coefs.dtype)).sum() + constant
+        return float(
+            exact / max(coefs.max(initial=0) - coefs.min(initial=0), 1) / self._mean(weight)
+        )
+
+    @cached_property
+    def _exact(self) -> list[_Condition]:
+        """All conditions, but for those that differ from another only by being looser."""
+        strictest: dict[tuple[str | None, bytes | str], _Condition] = {}
+        for requirement in self.spec.requirements:
+            for each in self._conditions(requirement):
+                coefs = each.coefs
+                key = each.weight, str(coefs.tolist()) if coefs.dtype == object else coefs.tobytes()
+                if key not in strictest or each.constant < strictest[key].constant:
+                    strictest[key] = each
+        return list(strictest.values())
+
+    def _conditions(self, requirement: Requirement) -> Iterator[_Condition]:
         bound, sign = as_fraction(requirement.bound), -1 if requirement.cap else 1
-        large = bound.denominator * len(self.weight) > 2**62
+        weight = requirement.rate.weight
+        sizes, large = self._sizes(weight), bound.denominator * len(self.y) > 2**62
+        kind = object if large or weight is not None else int
         fixed = []
         for _, hit, among in self._shares(requirement.rate):
-            hits, rows = hit.astype(int), int(self.sizes @ among[:, 0])
+            hits, rows = hit.astype(int if weight is None else object) * 1, int(sizes @ among[:, 0])
             if _is_fixed(among):
                 fixed += [(hits, rows)] if rows else []
                 continue
-            top, bottom = (cells.astype(object if large else int) for cells in (hits, among * 1))
-            yield sign * (bound.denominator * top - bound.numerator * bottom), 0
-            if bound and not requirement.cap and self.sizes @ hit.any(axis=1):
-                yield hits, -1
+            top, bottom = (cells.astype(kind) for cells in (hits, among * 1))
+            yield _Condition(weight, sign * (bound.denominator * top - bound.numerator * bottom), 0)
+            if bound and not requirement.cap and sizes @ hit.any(axis=1):
+                counted = True if weight is None else sizes[:, None] > 0
+                yield _Condition(None, (hit & counted).astype(int), -1)
         if requirement.rate.gap:
             for (ours, rows), (theirs, others) in permutations(fixed, 2):
-                yield theirs * rows - ours * others, math.floor(bound * rows * others)
+                most = math.floor(bound * rows * others)
+                yield _Condition(weight, theirs * rows - ours * others, most)
         else:
-            yield from ((sign * hits, math.floor(-sign * bound * rows)) for hits, rows in fixed)
+            for hits, rows in fixed:
+                yield _Condition(weight, sign * hits, math.floor(-sign * bound * rows))
+
+
+def rate_columns(spec: Specification, n_rows: int, extra: Any, X: Any) -> dict[str, Any]:
+    """Return every column that the rates name, from `extra`, or else from X."""
+    groups = [name for by in spec.columns for name in grouping_columns(by)]
+    what = {**dict.fromkeys(spec.weights, "weight"), **dict.fromkeys(groups, "group")}
+    return named_columns(list(what), X, extra, n_rows, what)
 
 
 def _is_fixed(bottom: Array) -> bool:

@@ -2,16 +2,21 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from fractions import Fraction
 from numbers import Integral
-from typing import Any, NamedTuple, NoReturn
+from typing import Any, NamedTuple, NoReturn, TypeAlias
 
 import numpy as np
 
 from hspipe.arrays import Bools
 from hspipe.errors import InputError, require_number
+
+Grouping: TypeAlias = (
+    str | tuple[str, ...]
+)  # a column, or several whose combinations are the groups
+_By: TypeAlias = str | Sequence[str] | None
 
 
 class Cells(NamedTuple):
@@ -41,17 +46,24 @@ class Rate:
 
     name: str
     label: Any = None
-    by: str | None = None
+    by: Grouping | None = None
     gap: bool = False
     detail: Any = None  # an F-score's β; costs as (true, predicted, cost); the classes of a mean
+    weight: str | None = None  # the column by which it weighs rows
 
     __array_ufunc__ = None  # so that NumPy's numbers hand a comparison over to this class
 
     def __post_init__(self) -> None:
-        if isinstance(self.by, Integral) and not isinstance(self.by, bool):  # an integer label
-            object.__setattr__(self, "by", str(self.by))
-        if self.by is not None and not isinstance(self.by, str):
-            raise InputError(f"by must be the name of one column, not {self.by!r:.60}.")
+        if self.by is not None:
+            object.__setattr__(self, "by", _grouping(self.by))
+        if self.weight is not None:
+            usage = "weight must be the name of a column of X or of sensitive_features"
+            object.__setattr__(self, "weight", _column_name(self.weight, usage))
+
+    @property
+    def columns(self) -> tuple[str, ...]:
+        """The columns that it reads, for its groups and its weights."""
+        return (*grouping_columns(self.by), *([] if self.weight is None else [self.weight]))
 
     @property
     def classes(self) -> tuple[Any, ...]:
@@ -88,7 +100,11 @@ class Rate:
             parts = [f"{{{', '.join(costs)}}}"]
         elif self.detail is not None:
             parts += map(_spelt, self.detail if isinstance(self.detail, tuple) else [self.detail])
-        parts += [] if self.by is None else [f"by={_spelt(self.by)}"]
+        if isinstance(self.by, tuple):
+            parts.append(f"by=[{', '.join(map(_spelt, self.by))}]")
+        elif self.by is not None:
+            parts.append(f"by={_spelt(self.by)}")
+        parts += [] if self.weight is None else [f"weight={_spelt(self.weight)}"]
         text = f"{self.name}({', '.join(parts)})"
         return f"gap({text})" if self.gap else text
 
@@ -122,6 +138,33 @@ class Requirement:
         return f"{self.rate} {'<=' if self.cap else '>='} {repr(self.bound).removesuffix('.0')}"
 
 
+def grouping_columns(by: Grouping | None) -> tuple[str, ...]:
+    return () if by is None else (by,) if isinstance(by, str) else by
+
+
+def grouping_name(by: Grouping) -> str:
+    """Name a column, or a combination of columns or of their values, as in "sex & age"."""
+    if isinstance(by, str):
+        return by
+    return " & ".join(repr(part) if set(part) & set("&'\"") else part for part in by)
+
+
+def _grouping(by: Any) -> Grouping:
+    usage = "by must be the name of one column, or a list of names"
+    if not isinstance(by, list | tuple):
+        return _column_name(by, usage)
+    names = tuple(_column_name(each, usage) for each in by)
+    if not names or len(set(names)) < len(names):
+        raise InputError(f"{usage} that differ, not {by!r:.60}.")
+    return names if names[1:] else names[0]
+
+
+def _column_name(name: Any, usage: str) -> str:
+    if isinstance(name, bool) or not isinstance(name, str | Integral):
+        raise InputError(f"{usage}, not {' '.join(repr(name).split()):.60}.")
+    return str(name)
+
+
 def _spelt(name: Any) -> str:
     """Write a class or a column as a plain Python literal, which `parsing` reads back."""
     if isinstance(name, np.number | np.bool_):
@@ -139,58 +182,65 @@ def as_fraction(bound: Any) -> Fraction:
     return simple if float(simple) == float(written) else written
 
 
-def precision(label: Any, by: str | None = None) -> Rate:
+def _share(name: str, label: Any, by: _By, weight: str | None) -> Rate:
+    return Rate(name, label, None if by is None else _grouping(by), weight=weight)
+
+
+def precision(label: Any, by: _By = None, weight: str | None = None) -> Rate:
     """The share of the predictions of `label` that are right; with `by`, in every group.
 
-    A floor on it also requires at least one right prediction.
+    A floor on it also requires at least one right prediction. In every rate, `by` names a column,
+    or several for each combination of their values. `weight` names a column of amounts or of
+    sampling weights, and each row then counts by its weight.
     """
-    return Rate("precision", label, by)
+    return _share("precision", label, by, weight)
 
 
-def recall(label: Any, by: str | None = None) -> Rate:
+def recall(label: Any, by: _By = None, weight: str | None = None) -> Rate:
     """The share of the rows of `label` that are found; with `by`, in every group."""
-    return Rate("recall", label, by)
+    return _share("recall", label, by, weight)
 
 
-def false_positive_rate(label: Any, by: str | None = None) -> Rate:
+def false_positive_rate(label: Any, by: _By = None, weight: str | None = None) -> Rate:
     """The share of the other classes' rows that get `label`; with `by`, in every group."""
-    return Rate("false_positive_rate", label, by)
+    return _share("false_positive_rate", label, by, weight)
 
 
-def selection_rate(label: Any, by: str | None = None) -> Rate:
+def selection_rate(label: Any, by: _By = None, weight: str | None = None) -> Rate:
     """The share of all rows that get `label`; with `by`, in every group."""
-    return Rate("selection_rate", label, by)
+    return _share("selection_rate", label, by, weight)
 
 
-def accuracy(by: str | None = None) -> Rate:
+def accuracy(by: _By = None, weight: str | None = None) -> Rate:
     """The share of rows that are right. As the objective, they must be right by the margin."""
-    return Rate("accuracy", by=by)
+    return _share("accuracy", None, by, weight)
 
 
-def balanced_accuracy() -> Rate:
+def balanced_accuracy(weight: str | None = None) -> Rate:
     """The mean of all classes' recalls."""
-    return Rate("balanced_accuracy")
+    return Rate("balanced_accuracy", weight=weight)
 
 
-def f1(label: Any) -> Rate:
+def f1(label: Any, weight: str | None = None) -> Rate:
     """The harmonic mean of the precision and the recall of `label`."""
-    return Rate("f1", label)
+    return Rate("f1", label, weight=weight)
 
 
-def fbeta(label: Any, beta: float) -> Rate:
+def fbeta(label: Any, beta: float, weight: str | None = None) -> Rate:
     """The F-score of `label` in which recall counts `beta` times as much as precision."""
     require_number("The beta of an F-score", beta, above=0, most=1e6)
-    return Rate("fbeta", label, detail=float(beta))
+    return Rate("fbeta", label, detail=float(beta), weight=weight)
 
 
-def cost(costs: Mapping[tuple[Any, Any], float]) -> Rate:
+def cost(costs: Mapping[tuple[Any, Any], float], weight: str | None = None) -> Rate:
     """The mean cost of a row, from ``{(true class, predicted class): cost}``. Others cost 0."""
     pairs = isinstance(costs, Mapping) and all(isinstance(k, tuple) and len(k) == 2 for k in costs)
     if not pairs or not costs:
         raise InputError(f"cost takes {{(true class, predicted class): cost}}, not {costs!r:.80}.")
     for pair, price in costs.items():
         require_number(f"The cost of {pair!r}", price)
-    return Rate("cost", detail=tuple((*pair, float(price)) for pair, price in costs.items()))
+    detail = tuple((*pair, float(price)) for pair, price in costs.items())
+    return Rate("cost", detail=detail, weight=weight)
 
 
 def gap(rate: Rate) -> Rate:

@@ -82,12 +82,14 @@ def _by_parameter(text: str, name: str, parts: list[str]) -> dict[str, str]:
             _refuse(text, f"there is no {found[1]:.30}= here; {usage}")
         else:
             positional.append(part)
-    written = dict(zip(parameters, positional, strict=False))
+    # In recall(a, sex, region), a second group column would be taken for the weight.
+    ordered = [key for key in parameters if key != "weight"]
+    written = dict(zip(ordered, positional, strict=False))
     for key, part in named:
         if key in written:
             _refuse(text, f"{key} is given twice")
         written[key] = part
-    if len(positional) > len(parameters) or not all(written.get(k) for k in (*needed, *written)):
+    if len(positional) > len(ordered) or not all(written.get(k) for k in (*needed, *written)):
         _refuse(text, usage)
     return written
 
@@ -113,6 +115,15 @@ def _name(text: str) -> str:
     if not re.fullmatch(_QUOTED, text, re.DOTALL):
         return text
     return _ESCAPE.sub(lambda escape: escape[0].encode().decode("unicode_escape"), text[1:-1])
+
+
+def _grouping(text: str) -> str | list[str]:
+    """Read a column's name, or a list of names in brackets."""
+    if text[0] + text[-1] not in ("[]", "()"):
+        return _name(text)
+    if not all(names := _listed(text[1:-1])):
+        _refuse(text, "write several columns like by=[sex, region]")
+    return list(map(_name, names))
 
 
 def _label(text: str) -> Any:
@@ -163,7 +174,8 @@ def _brief(text: str) -> str:
 # How to read each parameter of the functions in `language`.
 _READERS: dict[str, Callable[[str], Any]] = {
     "label": _label,
-    "by": _name,
+    "by": _grouping,
+    "weight": _name,
     "beta": _number,
     "costs": _costs,
     "rate": _rate_of_gap,

@@ -13,7 +13,7 @@ import numpy as np
 from hspipe.arrays import Array, Ints
 from hspipe.errors import InputError, require_number
 from hspipe.rates.labels import class_code, find_class
-from hspipe.rates.language import CLASSLESS, Rate, Requirement, as_fraction
+from hspipe.rates.language import CLASSLESS, Grouping, Rate, Requirement, as_fraction
 from hspipe.rates.parsing import parse_rate, parse_requirements
 
 ACCURACY = Rate("accuracy")
@@ -57,12 +57,21 @@ class Specification:
     @property
     def counts_margin(self) -> bool:
         """Accuracy counts the rows that are right by the margin. Other objectives are as named."""
-        return self.objective == ACCURACY
+        return self.objective.name == ACCURACY.name
 
     @property
-    def columns(self) -> list[str]:
+    def columns(self) -> list[Grouping]:
         """The columns that part the rows into groups."""
         return list(dict.fromkeys(r.rate.by for r in self.requirements if r.rate.by is not None))
+
+    @property
+    def rates(self) -> tuple[Rate, ...]:
+        return self.objective, *(each.rate for each in self.requirements)
+
+    @property
+    def weights(self) -> list[str]:
+        """The columns by which the objective and the requirements weigh rows."""
+        return list(dict.fromkeys(rate.weight for rate in self.rates if rate.weight is not None))
 
     @property
     def precision_floors(self) -> dict[int, float]:
@@ -83,8 +92,7 @@ class Specification:
     @property
     def counted_classes(self) -> Ints:
         """The classes whose predictions the objective or a requirement counts."""
-        rates = [self.objective, *(each.rate for each in self.requirements)]
-        counted = [self.labels if rate.name in CLASSLESS else rate.classes for rate in rates]
+        counted = [self.labels if rate.name in CLASSLESS else rate.classes for rate in self.rates]
         return np.flatnonzero([any(label in own for own in counted) for label in self.labels])
 
     @property
@@ -130,7 +138,8 @@ class Specification:
 
 
 def is_precision_floor(each: Requirement) -> bool:
-    return each.rate.name == "precision" and each.rate.by is None and not each.cap
+    """Whether it is a floor under the precision of a class over all rows, each counted once."""
+    return each.rate.name == "precision" and not each.rate.columns and not each.cap
 
 
 def listed_requirements(subject_to: Any) -> Iterator[tuple[Requirement, bool]]:

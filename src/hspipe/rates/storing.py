@@ -9,7 +9,7 @@ from hspipe.rates.language import Rate, Requirement
 def stored(asked: Any) -> Any:
     """Take a rate, a requirement, text or None, or a list of these."""
     if isinstance(asked, Rate):
-        return dict(vars(asked))
+        return {k: v for k, v in vars(asked).items() if k != "weight" or v is not None}
     if isinstance(asked, Requirement):
         return {"rate": stored(asked.rate), "bound": asked.bound, "cap": asked.cap}
     listed = isinstance(asked, Iterable) and not isinstance(asked, str)

@@ -37,7 +37,7 @@ def group_names(config: Config) -> list[str]:
     if config.frontier.along is not None:
         along = parse_rate_or_requirement(config.frontier.along)
         listed.append(along if isinstance(along, Rate) else along.rate)
-    return sorted({rate.by for rate in listed if rate.by is not None})
+    return sorted({name for rate in listed for name in rate.columns})
 
 
 def on_disk(config: Config) -> None:

@@ -65,12 +65,21 @@ class Sweep:
 
     def violations(self, cells: Array | None = None) -> Floats:
         coefs, constant, unit = (each.astype(float) for each in self.rates.conditions)
-        totals = np.einsum("ikc,kc->i", coefs, self._counts[:, :-1]) + constant
+        if self.rates.is_weighted:
+            totals = self.rates.totals(self._counts) / unit
+        else:
+            totals = (
+                np.einsum("ikc,kc->i", coefs, self.rates.layer(self._counts)[:, :-1]) + constant
+            )
         first = self.rates.strata.of_row[self.rows] * coefs.shape[2]
         after, before = first + self.after, first + self.before
         violations, step = [], 1 + _MOST_SUMS // len(self.grid)
         for part in (slice(at, at + step) for at in range(0, max(len(coefs), 1), step)):
-            sums = self._sums((own.take(after) - own.take(before) for own in coefs[part]), cells)
+            changes = (own.take(after) - own.take(before) for own in coefs[part])
+            if self.rates.is_weighted:
+                factors = (each[self.rows] for each in self.rates.row_factors[part])
+                changes = (own * by for own, by in zip(changes, factors, strict=True))
+            sums = self._sums(changes, cells)
             violations.append(np.maximum(-totals[part] - sums, 0) @ unit[part])
         return np.asarray(sum(violations))
 

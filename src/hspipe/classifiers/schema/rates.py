@@ -2,18 +2,19 @@
 
 from typing import Literal, Self
 
-from pydantic import (
-    model_validator,
-)
+from pydantic import NonNegativeFloat, PositiveFloat, model_validator
 
-from hspipe.classifiers.schema.parts import ClosedPart, Count, Label, Part, Share
+from hspipe.classifiers.schema.parts import ClosedPart, Count, Label, Names, Part, Share
 from hspipe.rates.language import CLASSLESS, RATES, SHARES
+
+_Sum = Count | NonNegativeFloat  # of rows, or of weights
 
 
 class StoredRate(ClosedPart):
     name: Literal[*RATES]  # type: ignore[valid-type]
     label: Label | None
-    by: str | None
+    by: str | Names | None
+    weight: str | None = None
     gap: bool
     detail: float | list[Label] | list[tuple[Label, Label, float]] | None
 
@@ -62,9 +63,13 @@ class _Floor2(_Floor1):
     kind: Literal[*SHARES]  # type: ignore[valid-type]
     label: Label | None  # type: ignore[assignment]
     cap: bool
-    by: str | None
+    by: str | Names | None
     group: str | None
-    spread: list[tuple[str, Count, Count]] | None
+    hits: _Sum  # type: ignore[assignment]
+    total: _Sum  # type: ignore[assignment]
+    spread: list[tuple[str, _Sum, _Sum]] | None
+    weight: str | None = None
+    row_weight: PositiveFloat = 1.0
 
     @model_validator(mode="after")
     def _has_its_class_and_groups(self) -> Self:
@@ -74,6 +79,9 @@ class _Floor2(_Floor1):
             raise ValueError("'by' goes with a 'group' or a 'spread'")
         if any(hits > total for _, hits, total in self.spread or ()):
             raise ValueError("a group's hits exceed its total")
+        sums = (self.hits, self.total, *(n for _, *pair in self.spread or () for n in pair))
+        if self.weight is None and not all(isinstance(each, int) for each in sums):
+            raise ValueError("its counts of rows are not whole")
         return self
 
 

@@ -24,6 +24,8 @@ from hspipe.fitting.inputs import Inputs, class_codes, prepare
 from hspipe.fitting.model import FittedModel
 from hspipe.fitting.procedure import fit
 from hspipe.fitting.recipe import Recipe
+from hspipe.rates.constraints import rate_columns
+from hspipe.rates.language import grouping_name
 from hspipe.rates.specification import Specification
 from hspipe.rates.strata import group_columns
 
@@ -68,9 +70,10 @@ def fit_stacked(
     sensitive_features: Any, structure: RowStructure,
 ) -> StackedModel:  # fmt: skip
     # All that can be refused is refused before the first, perhaps long, fit.
-    names, blank = recipe.spec(class_codes(y)[0]).columns, np.zeros((len(y), 1))
-    columns = group_columns(names, len(y), sensitive_features, structure.restored(X))
-    inputs = prepare(blank, y, recipe, sample_weight, None, columns, structure=structure)
+    spec, blank = recipe.spec(class_codes(y)[0]), np.zeros((len(y), 1))
+    named = rate_columns(spec, len(y), sensitive_features, structure.restored(X))
+    columns = group_columns(spec.columns, len(y), named)
+    inputs = prepare(blank, y, recipe, sample_weight, None, named, structure=structure)
     splits = inputs.problem.splitter.folds(_FOLDS, np.random.default_rng([inputs.seed, 4]))
     folds = Folds.among(np.flatnonzero(inputs.fitting), splits)
 
@@ -79,11 +82,12 @@ def fit_stacked(
     if prefit:
         scorer, scores = prefitted(scorer, X)
     else:
-        weight = None if sample_weight is None else inputs.rates.weight
+        weight = None if sample_weight is None else inputs.rates.sample_weight
         scorer, scores = cross_fitted(scorer, X, y, weight, folds, recipe.n_jobs)
     scores = _rescaled(scores, scorer, inputs.rates.spec)
     found = [
-        group_features(name, given, X, folds, recipe.n_jobs) for name, given in columns.items()
+        group_features(grouping_name(by), given, X, folds, recipe.n_jobs)
+        for by, given in columns.items()
     ]
     offered = [each for each in found if each is not None]
     features = np.column_stack([scores, *(values for _, values in offered)])

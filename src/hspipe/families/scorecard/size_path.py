@@ -67,7 +67,7 @@ class SizePath:
     ) -> None:
         X, y, classes = problem.X, problem.y, problem.n_classes
         size = min(max(2 * TUNING.max_rows // classes, 25_000), TUNING.max_cells // X.shape[1])
-        self.used, used_weights = weighted_sample(y, problem.weight, size, random)
+        self.used, used_weights = weighted_sample(y, problem.rates.sample_weight, size, random)
         sample = X if len(self.used) == len(X) else X[self.used]
         trends = monotone_trends(options.monotone, problem)
         columns = [Bins.fit(s, sample, trends.get(s, 0)) for s in map(Source.of, problem.columns)]

@@ -40,7 +40,8 @@ def refitted_tree(
 def _balanced(problem: TrainingProblem) -> TrainingProblem:
     """Let rare classes weigh more, so that they get leaves."""
     balance = np.bincount(problem.y, minlength=problem.n_classes)[problem.y] ** -0.5
-    return replace(problem, rates=replace(problem.rates, weight=problem.weight * balance))
+    rates = problem.rates
+    return replace(problem, rates=replace(rates, sample_weight=rates.sample_weight * balance))
 
 
 def _from_cart(problem: TrainingProblem, depth: int, random: np.random.Generator) -> Floats:

@@ -60,6 +60,13 @@ class RuleClassifier(ClassifierMixin, BaseEstimator):  # type: ignore[misc]
         """Return a label for each row of X; with a promise, that may be `abstain`."""
         return self._fitted.labels(self._features(X))
 
+    def predict_proba(self, X: Any) -> Floats:
+        """Return each row's probability of each class, calibrated out of fold.
+
+        `predict` follows the objective and the requirements, so it need not be the likeliest class.
+        """
+        return self._fitted.probabilities(self._features(X))
+
     def decision_function(self, X: Any) -> Floats:
         """Return a score for each row and class; the predicted class has the highest.
 

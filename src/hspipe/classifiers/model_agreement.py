@@ -24,6 +24,8 @@ def require_agreement(model: FittedModel, document: Mapping[str, Any]) -> None:
         raise DamagedModel("training.objective", "is not between 0 and 1")
     if model.shortfall is None and not model.training.floors_met:
         raise DamagedModel("shortfall", "is null, though 'training' has a floor that is not met")
+    if model.calibration and not model.calibration.fits(model.rule, len(model.classes)):
+        raise DamagedModel("probability", "does not fit the rule and the classes")
     if model.leaves:
         _check_leaves(model)
     if model.promise is not None:

@@ -16,6 +16,7 @@ from hspipe.data.encoding import TableEncoder
 from hspipe.data.profile import TableProfile
 from hspipe.data.scaling import Scaling
 from hspipe.errors import DamagedModel, InputError
+from hspipe.families.calibration import restored_calibration
 from hspipe.families.view import LeafCounts
 from hspipe.files import write_text
 from hspipe.fitting.model import FittedModel
@@ -31,9 +32,10 @@ from hspipe.version import __version__
 FORMAT = "hspipe-model"
 VERSION = 3
 # What stands in for the keys that each version lacks.
+_NEW_IN_3 = dict.fromkeys(["profile", "probability"])
 _LACKING: dict[int, dict[str, Any]] = {
-    1: {"objective": None, "notes": (), "leaves": (), "profile": None},
-    2: {"profile": None},
+    1: {"objective": None, "notes": (), "leaves": (), **_NEW_IN_3},
+    2: _NEW_IN_3,
 }
 _RATE_ARGUMENTS = ("maximize", "minimize", "subject_to")
 
@@ -70,6 +72,7 @@ def to_document(model: FittedModel) -> dict[str, Any]:
         "scaling": {"mean": model.scaling.mean.tolist(), "scale": model.scaling.scale.tolist()},
         "norm_bound": model.norm_bound,
         "promise": model.promise and model.promise.to_dict(),
+        "probability": model.calibration and model.calibration.to_dict(),
         "training": model.training.to_dict(),
         "leaves": [each._asdict() for each in model.leaves],
         "objective": {"rate": stored(model.spec.objective), "minimizes": model.spec.minimizes},
@@ -129,6 +132,7 @@ def _restored(document: Mapping[str, Any]) -> FittedModel:
         encoder=part("encoder", TableEncoder.from_dict),
         profile=part("profile", TypeAdapter(TableProfile).validate_python),
         promise=part("promise", Promise.from_dict),
+        calibration=part("probability", restored_calibration),
         training=training,
         feature_names=part("feature_names", tuple),
         **{key: document[key] for key in ("norm_bound", "shortfall", "target")},

@@ -32,6 +32,7 @@ from hspipe.classifiers.schema.parts import (
     Share,
     all_different,
 )
+from hspipe.classifiers.schema.probability import StoredProbability
 from hspipe.classifiers.schema.promise import Promise1, Promise2
 from hspipe.classifiers.schema.rates import (
     StoredLeaf,
@@ -40,6 +41,7 @@ from hspipe.classifiers.schema.rates import (
     StoredRequirement,
     Training1,
     Training2,
+    Training3,
 )
 from hspipe.errors import DamagedModel, suggestion
 from hspipe.families.family import Family
@@ -97,7 +99,9 @@ class _Version2(_Version1):
 
 
 class _Version3(_Version2):
+    training: Training3
     profile: StoredProfile | None
+    probability: StoredProbability | None
 
 
 _VERSIONS: dict[int, type[BaseModel]] = {1: _Version1, 2: _Version2, 3: _Version3}

@@ -41,6 +41,7 @@ def main(arguments: list[str]) -> int:
     table, cells, X = _rows(model, options.file, reading)
     predictions = model.labels(X)
     added = {"prediction": predictions.tolist()}
+    added |= _probabilities(model, X) if options.probability else {}
     added |= _scores(model, X) if options.scores else {}
     added |= _reasons(model, X, cells) if options.explain else {}
     kept = {name: map(as_text, table.cells[name]) for name in map(table.column, options.keep)}
@@ -56,6 +57,11 @@ def main(arguments: list[str]) -> int:
         scratch.write_bytes(content)
     say([f"Wrote {len(predictions):,} predictions to {options.out}."], sys.stderr)
     return 0
+
+
+def _probabilities(model: FittedModel, X: Floats) -> dict[str, list[float]]:
+    columns = zip(model.classes.tolist(), model.probabilities(X).T.tolist(), strict=True)
+    return {f"probability {label}": column for label, column in columns}
 
 
 def _scores(model: FittedModel, X: Floats) -> dict[str, list[float]]:
@@ -134,6 +140,7 @@ def _parser() -> Parser:
         "--keep", action="append", default=[], metavar="COLUMN",
         help="copy a column of FILE, such as an identifier, to the output; repeatable",
     )  # fmt: skip
+    add("--probability", action="store_true", help="add each class's probability")
     add(
         "--scores", action="store_true",
         help="add each class's score; two classes have one, positive for the class that it names",

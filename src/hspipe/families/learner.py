@@ -7,7 +7,7 @@ from typing import Any, ClassVar, Generic, TypeAlias
 
 import numpy as np
 
-from hspipe.arrays import Ints
+from hspipe.arrays import Floats
 from hspipe.families.rule import R, Rule
 from hspipe.families.training_problem import TrainingProblem
 from hspipe.search.budget import Budget
@@ -23,12 +23,12 @@ class Candidate:
 
     Validation compares the candidates' `fits`, and tightens the bounds by the winner's optimism. A
     learner that has out-of-fold scores already gives one candidate with `place`. That places the
-    thresholds on those scores, and returns the rule with each row's out-of-fold class.
+    thresholds on those scores, and returns the rule with each row's out-of-fold scores.
     """
 
     name: str
     fits: tuple[QuickFit, ...] = ()  # from different starts; the folds take them in turn
-    place: Callable[[TrainingProblem], tuple[Rule, Ints]] | None = None
+    place: Callable[[TrainingProblem], tuple[Rule, Floats]] | None = None
     final: bool = False  # its own fit is the model, and not a preview of a whole search
     bound: float = USUAL_BOUND
     narrowed: Mapping[str, Any] = field(default_factory=dict)  # smaller values of the options

@@ -35,6 +35,10 @@ class Rule(ABC):
         `n_classes` is for a rule that does not know of the classes that it never predicts.
         """
 
+    def evidence(self, X: Floats, n_classes: int = 0) -> Floats:
+        """Return the scores without any part that only moves a cut-off. They give probabilities."""
+        return self.scores(X, n_classes)
+
     def decide(self, X: Floats) -> tuple[Ints, Floats]:
         """Return each row's class, and the margin by which it gets that class."""
         return leaders(self.scores(X))
@@ -43,6 +47,15 @@ class Rule(ABC):
         """Return each row's best class among `allowed`."""
         best: Ints = allowed[self.scores(X)[:, allowed].argmax(axis=1)]
         return best
+
+    @property
+    def n_leaves(self) -> int:
+        """A rule with leaves has its probabilities by leaf, and not from its scores."""
+        return 0
+
+    def leaves(self, X: Floats) -> Ints:
+        """Return each row's leaf."""
+        raise NotImplementedError
 
     def leaf_counts(self, X: Floats, y: Ints, predicted: Ints) -> Ints:
         """Count each leaf's rows, those that get its class, and those that rightly get it."""

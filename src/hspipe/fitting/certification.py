@@ -6,6 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from hspipe.errors import FloorsNotMet
+from hspipe.families.calibrating import calibrated
 from hspipe.families.rule import Rule
 from hspipe.fitting.advice import advice_on
 from hspipe.fitting.inputs import Inputs
@@ -34,6 +35,7 @@ def finished(inputs: Inputs, rule: Rule, plan: Plan, outcome: FitOutcome) -> Fit
     predictor = Predictor(
         recipe=recipe, classes=inputs.classes, spec=inputs.rates.spec, promise=promise,
         rule=rule.substituted(scaling.mean, scaling.scale), encoder=inputs.encoder,
+        calibration=calibrated(rule, inputs.problem, plan.shrinkage),
     )  # fmt: skip
     training = predictor.tally(inputs.X, inputs.rates)
     shortfall = refusal or training.shortfall()

@@ -40,7 +40,8 @@ def diagnosed(inputs: Inputs, model: FittedModel, plan: Plan, seconds: float) ->
     objective = inputs.problem.spec.sense * diagnosis.problem.judge(found).objective
     outcome = unproved(replace(outcome, violation=0.0, objective=objective))
     outcome = replace(outcome, made_by="search", reason="no other start met the requirements")
-    return finished(inputs, found, replace(plan, norm_bound=diagnosis.problem.norm_bound), outcome)
+    plan = replace(plan, norm_bound=diagnosis.problem.norm_bound, shrinkage=None)
+    return finished(inputs, found, plan, outcome)
 
 
 class _Diagnosis:

@@ -13,7 +13,9 @@ import numpy as np
 
 from hspipe.arrays import Floats, Ints
 from hspipe.data.splits import Split
+from hspipe.families.calibrating import shrinkage_of_folds
 from hspipe.families.learner import Candidate, ProcedureSettings
+from hspipe.families.rule import Rule
 from hspipe.families.training_problem import TrainingProblem
 from hspipe.fitting.optimism import Optimism, chance_gaps
 from hspipe.search.budget import Budget
@@ -36,6 +38,7 @@ class Trial(NamedTuple):
     merit: float
     penalty: float  # what it loses by its size, and by missing the conditions on its own rows
     scores: Floats  # of the held-out rows, in units of a typical lead
+    rule: Rule
 
 
 def can_validate(problem: TrainingProblem) -> bool:
@@ -52,6 +55,7 @@ class CrossValidation:
     ) -> None:  # fmt: skip
         """`work` is the rows, summed over the folds, that the fits of one candidate may take."""
         self.settings, self.budget, self.random = settings, budget, random
+        self.all_rows = len(problem.y)
         most = max(min(_MAX_CELLS // problem.X.shape[1], settings.validation_rows), 1000)
         rarest = np.bincount(problem.y, minlength=problem.n_classes)[problem.spec.needed_classes]
         wanted = _RARE_ROWS * len(problem.y) // max(rarest.min(initial=len(problem.y)), 1)
@@ -103,7 +107,7 @@ class CrossValidation:
         penalty += self.settings.size_penalty * rule.size / len(problem.y)
         scores = rule.scores(outside.X, problem.n_classes) / (np.median(margin) or 1.0)
         totals = outside.rates.with_spec(self.tolerant).totals(new) / len(outside.y)
-        return Trial(own, new, totals, merit, penalty, scores)
+        return Trial(own, new, totals, merit, penalty, scores, rule)
 
     def choose(
         self, candidates: list[Candidate], tightening: Sequence[float]
@@ -152,7 +156,9 @@ class CrossValidation:
 
     def _optimism(self, trials: Sequence[Trial]) -> Optimism:
         inside, outside = np.sum([(t.inside, t.outside) for t in trials], axis=0)
-        return Optimism.of(self.problem.rates, inside, outside, self.settings.caution)
+        optimism = Optimism.of(self.problem.rates, inside, outside, self.settings.caution)
+        fits = zip(self.folds, (trial.rule for trial in trials), strict=False)
+        return replace(optimism, shrinkage=shrinkage_of_folds(self.problem, fits, self.all_rows))
 
 
 def _merits(trials: Sequence[Trial]) -> list[float]:

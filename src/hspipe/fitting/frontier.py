@@ -123,4 +123,6 @@ def _taken_over(inputs: Inputs, donor: FittedModel) -> FittedModel:
         return donor
     assert donor.outcome is not None
     plan = Plan(norm_bound=donor.norm_bound)
-    return finished(inputs, donor.standardized_rule, plan, unproved(donor.outcome))
+    model = finished(inputs, donor.standardized_rule, plan, unproved(donor.outcome))
+    training = replace(model.training, ranking=donor.training.ranking)
+    return replace(model, calibration=donor.calibration, training=training)

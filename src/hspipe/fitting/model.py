@@ -12,6 +12,8 @@ from hspipe.data.encoding import TableEncoder
 from hspipe.data.feed import FeedCheck
 from hspipe.data.profile import TableProfile
 from hspipe.data.scaling import Scaling
+from hspipe.errors import InputError
+from hspipe.families.calibration import Calibration
 from hspipe.families.rule import Rule, leaders
 from hspipe.families.view import LeafCounts, Legend, View
 from hspipe.fitting.frames import array_encoder, encoded, table_columns
@@ -20,6 +22,7 @@ from hspipe.methods.events import Outcome
 from hspipe.rates.assessment import Assessment
 from hspipe.rates.constraints import RateConstraints
 from hspipe.rates.promise import Promise
+from hspipe.rates.ranking import Ranking
 from hspipe.rates.specification import Specification
 
 # A file of version 1 has its threshold at some row's very margin, which rounding must not undo.
@@ -42,6 +45,7 @@ class Predictor:
     spec: Specification
     promise: Promise | None = None
     encoder: TableEncoder | None = None
+    calibration: Calibration | None = None  # versions 1 and 2 of the file do not hold it
 
     def predict(self, X: Any) -> Array:
         return self.labels(self.numeric(X))
@@ -92,6 +96,21 @@ class Predictor:
         scores[tied, codes[tied]] = np.nextafter(scores[tied].max(axis=1), np.inf)
         return scores[:, 1] - scores[:, 0] if len(self.classes) == 2 else scores
 
+    def probabilities(self, X: Floats) -> Floats:
+        """Return each class's probability. The requirements and any promise play no part."""
+        if self.calibration is None:
+            raise InputError(
+                "This model has no probabilities: its file was written by an older hspipe, which"
+                " kept none. Fit it again to get them."
+            )
+        return np.exp(self.calibration.log_probabilities(self.rule, X))
+
+    def ranking(self, X: Floats, y: Ints, weight: Floats | None = None) -> Ranking | None:
+        """Judge the order of the probabilities, or of the scores if there are none."""
+        if self.calibration is None:
+            return Ranking.of(self.rule.evidence(X, len(self.classes)), y, weight)
+        return Ranking.of(self.calibration.log_probabilities(self.rule, X), y, weight)
+
     def assess(self, X: Any, y: Any, sensitive_features: Any = None) -> Assessment:
         """Judge the model on labelled rows. A class that it never saw counts as a miss."""
         codes = {label: code for code, label in enumerate(self.classes.tolist())}
@@ -101,7 +120,8 @@ class Predictor:
 
     def tally(self, X: Floats, rates: RateConstraints) -> Assessment:
         predicted, margin = self.decide(X)
-        return rates.assess(predicted, margin >= self.recipe.margin)
+        counted = rates.assess(predicted, margin >= self.recipe.margin)
+        return replace(counted, ranking=self.ranking(X, rates.y, rates.sample_weight))
 
     def leaf_counts(self, X: Floats, y: Ints) -> tuple[LeafCounts, ...]:
         counts = self.rule.leaf_counts(X, y, self.decide(X)[0])

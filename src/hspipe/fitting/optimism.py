@@ -21,6 +21,7 @@ class Optimism:
     caution: Floats  # a further allowance for the noise in those
     missed: list[FloorCheck]  # out of fold
     hopeless: list[FloorCheck]  # missed by more than any tightening makes up for
+    shrinkage: float | None = None  # the share of its log-odds that holds out of fold
 
     @classmethod
     def of(

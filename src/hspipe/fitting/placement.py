@@ -12,6 +12,7 @@ from operator import itemgetter
 
 import numpy as np
 
+from hspipe.families.calibrating import shrinkage_of_scores
 from hspipe.families.learner import WIDEST_BOUND, Candidate, QuickFit
 from hspipe.families.rule import Rule
 from hspipe.families.training_problem import TrainingProblem
@@ -93,10 +94,11 @@ class Placement:
     def _own_fit(self, plan: Plan, last: Start | None) -> Start:
         if self.candidate.place is None:
             return plan.giving(self._fitted(self.candidate, plan.problem(self.inputs)))
-        rule, out_of_fold = self.candidate.place(plan.problem(self.inputs))
+        rule, scores = self.candidate.place(plan.problem(self.inputs))
         rates, own = self.problem.rates, rule.decide(self.problem.X)[0]
-        optimism = Optimism.of(rates, rates.counts(own), rates.counts(out_of_fold), 0.0)
+        optimism = Optimism.of(rates, rates.counts(own), rates.counts(scores.argmax(axis=1)), 0.0)
         notes = [] if self.promises else only_training(optimism.missed)
+        plan = replace(plan, shrinkage=shrinkage_of_scores(rule, scores, self.problem))
         return plan.giving(rule, optimism=optimism.amounts.tolist(), notes=notes)
 
     def _selected_search(self, seed: Rule | None, plan: Plan, last: Start | None) -> Start:

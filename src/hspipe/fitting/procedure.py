@@ -4,7 +4,7 @@
 2. Learn. The family's learner lists its candidates, and out-of-fold results select one.
 3. Place the thresholds, inside bounds that are tightened by the fit's optimism.
 4. Improve by PIP, where that can gain.
-5. Certify any promise on the calibration rows, and count all rows again.
+5. Certify any promise on the calibration rows, fit the probabilities, and count all rows again.
 """
 
 import time
@@ -24,6 +24,7 @@ from hspipe.fitting.inputs import Inputs
 from hspipe.fitting.model import FittedModel
 from hspipe.fitting.placement import Placement
 from hspipe.fitting.selection import select
+from hspipe.fitting.shrinkage import with_shrinkage
 from hspipe.fitting.start import Start
 from hspipe.methods.events import Listener
 from hspipe.search.budget import Budget
@@ -43,6 +44,7 @@ def find_start(inputs: Inputs, neighbour: Rule | None = None) -> Start:
         candidates = learner.candidates(inputs.problem, recipe.searches, budget, random)
         selection = select(inputs, candidates, budget, random)
         start = Placement(inputs, selection, budget, random).start(candidates, neighbour)
+        start = with_shrinkage(inputs, start, budget)
     return replace(start, seconds=time.perf_counter() - began, stop_reason=budget.ending)
 
 

@@ -52,7 +52,9 @@ def select(
     (best, optimism), reason = chosen, f"validation preferred it among {len(candidates)} options"
     # A full IP is asked for to get the optimum of the problem as it stands.
     if not (recipe.searches and method_settings(recipe.method).uses_bands):
-        return taking(best, reason, notes=only_training(optimism.missed))
+        return taking(
+            best, reason, notes=only_training(optimism.missed), shrinkage=optimism.shrinkage
+        )
 
     def whole_search(fold: TrainingProblem, budget: Budget, random: np.random.Generator) -> Any:
         own = replace(recipe.family, **best.narrowed).learner()
@@ -66,5 +68,12 @@ def select(
             optimism = validation.optimism_of(searched, first) or optimism
     total = (tightening + optimism.amounts + caution).tolist()
     notes = only_training(optimism.hopeless) if recipe.confidence is None else []
-    taken = taking(best, reason, tightening=total, optimism=optimism.amounts.tolist(), notes=notes)
+    taken = taking(
+        best,
+        reason,
+        tightening=total,
+        shrinkage=optimism.shrinkage,
+        optimism=optimism.amounts.tolist(),
+        notes=notes,
+    )
     return taken._replace(validated=True)

@@ -22,6 +22,7 @@ class Plan:
     final: bool = False  # held-out rows say that fitting more closely would do harm
     tightening: Sequence[float] = ()  # by how much each bound is tightened
     optimism: Sequence[float] = ()  # by how much the fit's own rows flatter each requirement's rate
+    shrinkage: float | None = None  # the share of its log-odds that holds out of fold
     narrowed: Mapping[str, Any] = field(default_factory=dict)  # smaller values of the options
     notes: Sequence[str] = ()  # for the user
     tightened: bool = False  # as the first release stored it: by a promise's usual amounts

@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 
 from hspipe.certify import binomial
 from hspipe.rates.language import Grouping, Rate, Requirement, as_fraction, grouping_name
+from hspipe.rates.ranking import Ranking
 
 _TAIL = 0.025
 _ADVICE = "Expect new rows to miss, too; confidence gives a promise or refuses."
@@ -203,6 +204,7 @@ class Assessment:
     abstained: int
     classes: tuple[ClassCounts, ...]
     floors: tuple[FloorCheck, ...]
+    ranking: Ranking | None = None  # None if the rows are of one class, or the file is older
 
     @property
     def floors_met(self) -> bool:
@@ -217,6 +219,7 @@ class Assessment:
     def to_dict(self) -> dict[str, Any]:
         return {
             **vars(self),
+            "ranking": self.ranking and self.ranking.to_dict(),
             "classes": [
                 {**vars(c), "precision": c.precision, "recall": c.recall} for c in self.classes
             ],
@@ -228,6 +231,7 @@ class Assessment:
 
     @classmethod
     def from_dict(cls, stored: Mapping[str, Any]) -> Assessment:
+        ranking = stored.get("ranking")
         return cls(
             **{key: stored[key] for key in ("rows", "accuracy", "objective", "abstained")},
             classes=tuple(
@@ -235,6 +239,7 @@ class Assessment:
                 for c in stored["classes"]
             ),
             floors=tuple(map(_stored_check, stored["floors"])),
+            ranking=Ranking(ranking["auc"], ranking["ks"]) if ranking else None,
         )
 
 

@@ -99,6 +99,22 @@ class Training2(Training1):
     floors: list[_Floor2]  # type: ignore[assignment]
 
 
+class _StoredRanking(ClosedPart):
+    auc: Share
+    gini: float
+    ks: Share
+
+    @model_validator(mode="after")
+    def _agrees(self) -> Self:
+        if abs(2 * self.auc - 1 - self.gini) > 1e-9:
+            raise ValueError("its gini does not follow from its auc")
+        return self
+
+
+class Training3(Training2):
+    ranking: _StoredRanking | None
+
+
 class StoredLeaf(ClosedPart):
     rows: Count
     claims: Count

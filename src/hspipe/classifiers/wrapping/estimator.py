@@ -136,6 +136,13 @@ class ConstrainedClassifier(CommonOptions, MetaEstimatorMixin, RuleClassifier): 
         validate_data(self, with_uniform_labels(as_pandas(X)), skip_check_array=True)
         return model
 
+    def predict_proba(self, X: Any) -> Floats:
+        """Return the estimator's probabilities, calibrated out of fold. No offset enters them."""
+        model = self._fitted
+        probabilities = model.estimated_probabilities(X := model.table(X))
+        warn_of(feed_faults(model.table_check, X, model.features), stacklevel=2)
+        return probabilities
+
     def save(self, path: str | os.PathLike[str]) -> NoReturn:
         """Refuse: only a pickle can hold the estimator."""
         raise InputError(

@@ -5,11 +5,13 @@ from typing import Any, Self
 
 import numpy as np
 from sklearn.base import clone
+from sklearn.pipeline import Pipeline
 from sklearn.utils import _safe_indexing
 from sklearn.utils.parallel import Parallel, delayed
 
 from hspipe.arrays import Array, Floats, Ints
 from hspipe.autologging import without_autologging
+from hspipe.classifiers.base import RuleClassifier
 from hspipe.classifiers.wrapping import inspection
 from hspipe.classifiers.wrapping.layout import ColumnOrder, ColumnTypes
 from hspipe.data.encoding import TableEncoder
@@ -31,7 +33,9 @@ class Scorer:
 
     @property
     def has_proba(self) -> bool:
-        return hasattr(self.estimator, "predict_proba")
+        """Our own classifiers rank by their scores: a tree's probabilities are much coarser."""
+        last = self.estimator[-1] if isinstance(self.estimator, Pipeline) else self.estimator
+        return hasattr(self.estimator, "predict_proba") and not isinstance(last, RuleClassifier)
 
     def scores(self, X: Any) -> Floats:
         """Return log probabilities, or else the decision function, with a column for each class."""

@@ -19,17 +19,22 @@ from hspipe.data.feed import FeedCheck
 from hspipe.data.scaling import Scaling
 from hspipe.data.splits import Folds
 from hspipe.data.structure import RowStructure, without_columns
+from hspipe.families.calibrating import Targets
+from hspipe.families.calibration import LogisticMap
 from hspipe.families.offsets.rule import OffsetRule
+from hspipe.families.training_problem import TrainingProblem
 from hspipe.fitting.inputs import Inputs, class_codes, prepare
 from hspipe.fitting.model import FittedModel
 from hspipe.fitting.procedure import fit
 from hspipe.fitting.recipe import Recipe
 from hspipe.rates.constraints import rate_columns
 from hspipe.rates.language import grouping_name
+from hspipe.rates.ranking import Ranking
 from hspipe.rates.specification import Specification
 from hspipe.rates.strata import group_columns
 
 _FOLDS = 5
+_LEAST_ROWS = 0.1  # the least probability is this many rows in all
 _TOO_FEW = 0.1  # of the other classes' rows, which is too few predictions for them
 
 
@@ -44,6 +49,12 @@ class StackedModel(FittedModel):
     counted: Bools  # the rows on which the requirements hold
     folds: Ints  # of each row, or -1
     table_check: FeedCheck | None  # of the columns of X, which the rule never sees
+    scorer_map: LogisticMap  # from the classifier's own scores, which the features may rescale
+
+    def estimated_probabilities(self, X: Any) -> Floats:
+        scores = _bounded(self.scorer.scores(X), self.scorer, len(self.folds))
+        return np.exp(self.scorer_map.apply(scores))
+
     taken: tuple[Any, ...] = ()  # the columns of subjects and times, which the classifier never saw
 
     def table(self, X: Any) -> Any:
@@ -84,7 +95,7 @@ def fit_stacked(
     else:
         weight = None if sample_weight is None else inputs.rates.sample_weight
         scorer, scores = cross_fitted(scorer, X, y, weight, folds, recipe.n_jobs)
-    scores = _rescaled(scores, scorer, inputs.rates.spec)
+    bounded, scores = _bounded(scores, scorer, len(y)), _rescaled(scores, scorer, inputs.rates.spec)
     found = [
         group_features(grouping_name(by), given, X, folds, recipe.n_jobs)
         for by, given in columns.items()
@@ -94,7 +105,8 @@ def fit_stacked(
 
     numbers = np.full(len(y), -1) if prefit else folds.numbers(len(y))
     counted = (numbers >= 0) | inputs.calibration | prefit
-    model = fit(_with_features(inputs, features).on_rows(counted))
+    inputs, bounded = _with_features(inputs, features).on_rows(counted), bounded[counted]
+    model = fit(inputs)
 
     rule = model.rule
     assert isinstance(rule, OffsetRule)
@@ -103,8 +115,12 @@ def fit_stacked(
     notes = [*(scorer.encoder.notices if scorer.encoder else ()), *model.notes]
     notes += [each.note() for each, _ in offered]
     notes += _one_class_note(model) if columns and not model.shortfall else []
+    scorer_map = _calibrated(bounded[inputs.fitting], inputs.problem, rule)
+    ranking = Ranking.of(scorer_map.apply(bounded), inputs.rates.y, inputs.rates.sample_weight)
+    model = replace(model, calibration=None, training=replace(model.training, ranking=ranking))
     return StackedModel(
         **vars(replace(model, rule=rule, notes=tuple(notes))),
+        scorer_map=scorer_map,
         scorer=scorer,
         groups=tuple(each for each, _ in offered),
         training_features=features,
@@ -113,6 +129,17 @@ def fit_stacked(
         taken=tuple(structure.taken),
         table_check=feed_check_for(X),
     )
+
+
+def _bounded(scores: Floats, scorer: Scorer, n_rows: int) -> Floats:
+    """Raise probabilities that so few rows cannot tell from 0, as one miss would set the slope."""
+    return np.maximum(scores, np.log(_LEAST_ROWS / n_rows)) if scorer.has_proba else scores
+
+
+def _calibrated(scores: Floats, problem: TrainingProblem, rule: OffsetRule) -> LogisticMap:
+    """The scores are out of fold already, so their map needs no shrinkage."""
+    targets = Targets(problem.y, problem.rates.sample_weight, problem.n_classes)
+    return targets.agreeing(scores, targets.fitted(scores), rule.offsets, problem.spec)
 
 
 def _with_features(inputs: Inputs, X: Floats) -> Inputs:

@@ -7,7 +7,7 @@ from itertools import product
 
 import numpy as np
 
-from hspipe.arrays import Floats, Ints
+from hspipe.arrays import Floats
 from hspipe.families.learner import Candidate, Learner, ProcedureSettings
 from hspipe.families.offsets.rule import OffsetRule, lead_spread, moving_classes
 from hspipe.families.score.rule import ScoreRule
@@ -34,9 +34,9 @@ class OffsetLearner(Learner[ScoreRule]):
     def candidates(
         self, problem: TrainingProblem, searching: bool, budget: Budget, random: np.random.Generator
     ) -> list[Candidate]:
-        def place(tightened: TrainingProblem) -> tuple[OffsetRule, Ints]:
+        def place(tightened: TrainingProblem) -> tuple[OffsetRule, Floats]:
             rule = self.fit(tightened, 1.0, budget, random, None)
-            return rule, rule.decide(tightened.X)[0]  # the given scores are out of fold already
+            return rule, rule.scores(tightened.X)  # the given scores are out of fold already
 
         final = not problem.spec.requirements or len(problem.y) > _MANY_ROWS
         reason = "it did best on the scores of rows that the model had not seen"

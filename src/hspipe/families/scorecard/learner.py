@@ -5,7 +5,7 @@ from functools import partial
 
 import numpy as np
 
-from hspipe.arrays import Ints
+from hspipe.arrays import Floats
 from hspipe.families.learner import Candidate, Learner, ProcedureSettings
 from hspipe.families.scorecard.card import Card
 from hspipe.families.scorecard.options import ScorecardOptions
@@ -37,9 +37,9 @@ class CardLearner(Learner[Card]):
         path = partial(SizePath, problem, self.options)
         learned = budget.once(lambda own: path(own).validated(budget), random)
 
-        def place(tightened: TrainingProblem) -> tuple[Card, Ints]:
+        def place(tightened: TrainingProblem) -> tuple[Card, Floats]:
             best = ConstraintRepair(tightened, learned, budget, random).best()
-            return best.card, best.predicted(OUT_OF_FOLD)
+            return best.card, best.scores[OUT_OF_FOLD].astype(float)
 
         return [Candidate("card", (), place, final=True, reason="validation preferred its size")]
 

@@ -59,6 +59,13 @@ class TreeRule(PlaneRule):
         classes: Ints = self.leaf_classes[leaves][self.nearness(X)[:, leaves].argmax(axis=1)]
         return classes
 
+    @property
+    def n_leaves(self) -> int:
+        return len(self.leaf_classes)
+
+    def leaves(self, X: Floats) -> Ints:
+        return self.route(X)[0]
+
     def leaf_counts(self, X: Floats, y: Ints, predicted: Ints) -> Ints:
         leaf = self.route(X)[0]
         claimed = predicted == self.leaf_classes[leaf]

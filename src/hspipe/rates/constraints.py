@@ -3,6 +3,8 @@
 A classifier's outcome is the table `counts[stratum, predicted class]`, whose last column is for
 abstentions. The objective is a ratio of two linear functions of it. Each requirement is one or more
 conditions  Σ coefs · counts + constant ≥ 0  in whole numbers, so that they compare exactly.
+The coefficients cover the last column only if `spec.review` makes abstention an outcome. In a
+stratum that an override decides, every column has the coefficients of that outcome.
 
 Each column that a requirement weighs rows by adds a layer to the table, below the counts of rows,
 with the sums of its weights. Strata then also part the rows by bands of weight. So code that knows
@@ -44,7 +46,7 @@ _MOST_GROUPS, _MOST_GAP_GROUPS = 200, 20  # a gap is a condition for each pair o
 class Conditions(NamedTuple):
     """What a row adds to each condition; with weights, a row of its stratum's mean weight."""
 
-    coefs: Array  # (conditions, strata, classes)
+    coefs: Array  # (conditions, strata, outcomes)
     constant: Array
     unit: Floats  # turns a total into rows
 
@@ -126,12 +128,24 @@ class RateConstraints:
         """Mark the cells of the table of counts that hold right predictions."""
         return self._cells(None).right
 
+    @cached_property
+    def forced(self) -> Ints:
+        """The outcome that an override gives each row, or -1."""
+        strata = self.strata
+        return np.full(len(self.y), -1) if strata.forced is None else strata.forced[strata.of_row]
+
+    def overridden(self, predicted: Ints) -> Ints:
+        """Return the outcomes that the rows get, if a rule predicts these."""
+        if self.strata.forced is None:
+            return predicted
+        return np.where(self.forced < 0, predicted, self.forced)
+
     def counts(self, predicted: Ints, weight: Floats | None = None) -> Array:
         """Tabulate class codes, of which a negative one is an abstention.
 
         With `weight`, the table has just one layer, of its sums.
         """
-        width = len(self.spec.labels) + 1
+        width, predicted = len(self.spec.labels) + 1, self.overridden(predicted)
         cells = self.strata.of_row * width + np.where(predicted < 0, width - 1, predicted)
         table = np.bincount(cells, weight, len(self.strata) * width)
         if weight is None and self.weights:
@@ -182,13 +196,15 @@ class RateConstraints:
         A ratio is made linear at `masses`, so that it is higher just where this form is higher
         (Dinkelbach). The gains are shifted so that most wrong predictions gain nothing.
         """
-        top, bottom = (self.spec.sense * table[:, :-1] for table in self.ratio)
+        width = len(self.spec.outcomes)
+        top, bottom = (self.spec.sense * table[:, :width] for table in self.ratio)
         level, under = 0.0, abs(float(self.masses @ bottom.mean(axis=1))) or 1.0
         if masses is not None and not self.is_linear:
             level, under = self.value(masses), float(np.vdot(self.ratio[1], masses)) or under
         gains = (top - level * bottom) / under
-        wrong = np.sort(np.where(self.right[:, :-1], np.inf, gains), axis=1)
+        wrong = np.sort(np.where(self.right[:, :width], np.inf, gains), axis=1)
         usual = wrong[:, (len(self.spec.labels) - 1) // 2]
+        usual = np.where(np.isinf(usual), gains[:, 0], usual)  # an override makes all right
         return gains - usual[:, None], self.spec.sense * level + float(usual @ self.masses)
 
     @cached_property
@@ -196,7 +212,7 @@ class RateConstraints:
         exact = self._exact
         shape = len(exact), len(self.strata), len(self.spec.labels) + 1
         coefs = np.array([each.coefs for each in exact], None if exact else int)
-        coefs = coefs.reshape(shape)[..., :-1]
+        coefs = coefs.reshape(shape)[..., : len(self.spec.outcomes)]
         spread = coefs.max(axis=(1, 2), initial=0) - coefs.min(axis=(1, 2), initial=0)
         constants = np.array([each.constant for each in exact], coefs.dtype)
         unit = 1 / np.maximum(spread.astype(float), 1)
@@ -238,7 +254,8 @@ class RateConstraints:
         coefs, constant, unit = self.conditions
         if self.is_weighted:
             return np.array([self._weighted_total(counts, each) for each in self._exact])
-        exact = np.tensordot(coefs, self.layer(counts)[:, :-1].astype(coefs.dtype)) + constant
+        rows = self.layer(counts)[:, : coefs.shape[2]]
+        exact = np.tensordot(coefs, rows.astype(coefs.dtype)) + constant
         totals: Floats = exact.astype(float) * unit
         return totals
 
@@ -276,6 +293,7 @@ class RateConstraints:
 
     def assess(self, predicted: Ints, clear: Bools | None = None) -> Assessment:
         """Count predictions. `clear` marks the rows that have the margin."""
+        predicted = self.overridden(predicted)
         table, labels, right = self.counts(predicted), self.spec.labels, predicted == self.y
         counts, sums = self.layer(table), self.layer(table, self.spec.objective.weight)
         own = self.strata.label[:, None] == np.arange(len(labels))
@@ -316,9 +334,11 @@ class RateConstraints:
                     )
 
     def _cells(self, label: object) -> Cells:
-        labels, true = self.spec.labels, self.strata.label[:, None]
-        code = labels.index(label) if label in labels else len(labels) + 1
-        predicted = np.arange(len(labels) + 1)
+        outcomes, true, forced = self.spec.outcomes, self.strata.label[:, None], self.strata.forced
+        predicted = np.arange(len(self.spec.labels) + 1)
+        code = outcomes.index(label) if label in outcomes else len(predicted)
+        if forced is not None:
+            predicted = np.where(forced[:, None] < 0, predicted, forced[:, None])
         return Cells(*np.broadcast_arrays(true == code, predicted == code, true == predicted, True))
 
     def _shares(self, rate: Rate) -> Iterator[tuple[str | None, Bools, Bools]]:
@@ -356,8 +376,8 @@ class RateConstraints:
         return float(parts @ squares / (parts @ sums)) if parts @ sums else 1.0
 
     def _weighted_total(self, counts: Ints, condition: _Condition) -> float:
-        weight, coefs, constant = condition.weight, condition.coefs[:, :-1], condition.constant
-        exact = (coefs * self.layer(counts, weight)[:, :-1].astype(coefs.dtype)).sum() + constant
+        weight, coefs, constant = condition.weight, condition.coefs, condition.constant
+        exact = (coefs * self.layer(counts, weight).astype(coefs.dtype)).sum() + constant
         return float(
             exact / max(coefs.max(initial=0) - coefs.min(initial=0), 1) / self._mean(weight)
         )

@@ -26,6 +26,11 @@ def find_class(name: object, classes: list[Any]) -> Any:
     return _spelt([name, *(_YAML_WORDS[name] if isinstance(name, bool) else ())], classes)
 
 
+def spells(name: object, label: object) -> bool:
+    """Whether `name` is one way to write a label."""
+    return name is label or bool(KnownValues([as_text(label)]).matching(name))
+
+
 def _spelt(spellings: list[Any], classes: list[Any], where: str = "") -> Any:
     name = spellings[0]
     found = [code for code, label in enumerate(classes) if str(label) == str(name)]

@@ -17,9 +17,9 @@ _MAKERS: dict[str, Callable[..., Rate]] = {
     name: getattr(language, name)
     for name in (*language.SHARES, "balanced_accuracy", "f1", "fbeta", "cost", "gap")
 }
-_QUOTED = r"""'(?:[^'\\]|\\.)*+'|"(?:[^"\\]|\\.)*+\""""
+QUOTED = r"""'(?:[^'\\]|\\.)*+'|"(?:[^"\\]|\\.)*+\""""
 # A quote opens a name only at its beginning, so that a plain name may hold an apostrophe.
-_QUOTED_NAME = rf"(?:(?<=[(\[,={{:])|^)\s*+(?:{_QUOTED})"
+_QUOTED_NAME = rf"(?:(?<=[(\[,={{:])|^)\s*+(?:{QUOTED})"
 _BRACKET = r"(?P<opens>[(\[{])|(?P<closes>[)\]}])"
 # What `repr` writes. Any other backslash stands for itself.
 _ESCAPE = re.compile(r"""\\([\\'"nrt]|x[0-9a-f]{2}|(u|U000[0-9a-f]|U0010)[0-9a-f]{4})""")
@@ -62,7 +62,7 @@ def _requirement(text: str) -> Requirement:
     rate, bound = text[:at], text[at + len(sign) :]
     if at <= 0 or not bound.strip() or ")" in bound:
         _refuse(text, _EXAMPLES)
-    return Requirement(parse_rate(rate), _number(bound.replace(",", ".")), sign in "<=≤")
+    return Requirement(parse_rate(rate), parse_number(bound.replace(",", ".")), sign in "<=≤")
 
 
 def _by_parameter(text: str, name: str, parts: list[str]) -> dict[str, str]:
@@ -111,8 +111,8 @@ def _listed(text: str) -> list[str]:
     return parts if parts[-1] else parts[:-1]
 
 
-def _name(text: str) -> str:
-    if not re.fullmatch(_QUOTED, text, re.DOTALL):
+def parse_name(text: str) -> str:
+    if not re.fullmatch(QUOTED, text, re.DOTALL):
         return text
     return _ESCAPE.sub(lambda escape: escape[0].encode().decode("unicode_escape"), text[1:-1])
 
@@ -120,10 +120,10 @@ def _name(text: str) -> str:
 def _grouping(text: str) -> str | list[str]:
     """Read a column's name, or a list of names in brackets."""
     if text[0] + text[-1] not in ("[]", "()"):
-        return _name(text)
+        return parse_name(text)
     if not all(names := _listed(text[1:-1])):
         _refuse(text, "write several columns like by=[sex, region]")
-    return list(map(_name, names))
+    return list(map(parse_name, names))
 
 
 def _label(text: str) -> Any:
@@ -132,10 +132,10 @@ def _label(text: str) -> Any:
         with suppress(ValueError):
             if text != "nan" and repr(number := kind(text[:400])) == text:
                 return number
-    return {"True": True, "False": False}.get(text, _name(text))
+    return {"True": True, "False": False}.get(text, parse_name(text))
 
 
-def _number(text: str) -> float:
+def parse_number(text: str) -> float:
     text = text.strip()
     with suppress(ValueError):
         if not re.match(r"[-+]?0+_", text):  # `float` would read the slip 0_1 as 1
@@ -158,7 +158,7 @@ def _costs(text: str) -> dict[tuple[Any, ...], float]:
             _refuse(entry, "write a cost as (TRUE, PREDICTED): 5")
         if (pair := tuple(map(_label, names))) in costs:
             _refuse(text, f"the cost of {_brief(key)} is given twice")
-        costs[pair] = _number(price)
+        costs[pair] = parse_number(price)
     return costs
 
 
@@ -175,8 +175,8 @@ def _brief(text: str) -> str:
 _READERS: dict[str, Callable[[str], Any]] = {
     "label": _label,
     "by": _grouping,
-    "weight": _name,
-    "beta": _number,
+    "weight": parse_name,
+    "beta": parse_number,
     "costs": _costs,
     "rate": _rate_of_gap,
 }

@@ -11,8 +11,8 @@ from typing import Any
 import numpy as np
 
 from hspipe.arrays import Array, Ints
-from hspipe.errors import InputError, require_number
-from hspipe.rates.labels import class_code, find_class
+from hspipe.errors import InputError, UnknownClass, require_number
+from hspipe.rates.labels import class_code, find_class, spells
 from hspipe.rates.language import CLASSLESS, Grouping, Rate, Requirement, as_fraction
 from hspipe.rates.parsing import parse_rate, parse_requirements
 
@@ -22,23 +22,24 @@ _LOWER_IS_BETTER = ("cost", "false_positive_rate")
 
 @dataclass(frozen=True)
 class Specification:
-    """An objective and requirements, whose classes are all among `labels`."""
+    """An objective and requirements, whose classes are all among `outcomes`."""
 
     labels: tuple[Any, ...]
     objective: Rate = ACCURACY
     minimizes: bool = False
     requirements: tuple[Requirement, ...] = ()
+    review: Any = None  # the label of doubtful rows, if they are an outcome; it may be a class
 
     @classmethod
     def resolve(
         cls, classes: Array, *, maximize: Any = None, minimize: Any = None, subject_to: Any = None,
-        min_precision: Any = None, min_recall: Any = None,
+        min_precision: Any = None, min_recall: Any = None, review: Any = None,
     ) -> Specification:  # fmt: skip
         """Check what a user asked, as objects or as text."""
         requirements = list(_short_forms(min_precision, min_recall, classes))
         for each, written in listed_requirements(subject_to):
-            requirements.append(replace(each, rate=_resolved(each.rate, classes, written)))
-        spec = cls(tuple(classes.tolist()), requirements=tuple(requirements))
+            requirements.append(replace(each, rate=_resolved(each.rate, classes, review, written)))
+        spec = cls(tuple(classes.tolist()), requirements=tuple(requirements), review=review)
         if maximize is not None and minimize is not None:
             raise InputError("Give either maximize or minimize.")
         if maximize is None and minimize is None:
@@ -49,6 +50,19 @@ class Specification:
             verb = "minimize" if minimize is None else "maximize"
             raise InputError(f"{objective} is something to {verb}.")
         return replace(spec, objective=objective, minimizes=minimize is not None)
+
+    @property
+    def outcomes(self) -> tuple[Any, ...]:
+        """What can be predicted: the classes, and last any label of its own for review."""
+        own = self.review is not None and self.review not in self.labels
+        return (*self.labels, self.review) if own else self.labels
+
+    @property
+    def review_code(self) -> int:
+        return self.outcomes.index(self.review)
+
+    def names_review(self, rate: Rate) -> bool:
+        return any(label not in self.labels for label in rate.classes)
 
     @property
     def sense(self) -> float:
@@ -87,7 +101,8 @@ class Specification:
     def needed_classes(self) -> list[int]:
         """The classes that a floor obliges the model to predict."""
         floors = (each for each in self.requirements if not each.cap and each.bound)
-        return sorted({self.labels.index(r.rate.label) for r in floors if r.rate.label is not None})
+        named = {each.rate.label for each in floors}
+        return [code for code, label in enumerate(self.labels) if label in named]
 
     @property
     def counted_classes(self) -> Ints:
@@ -120,7 +135,7 @@ class Specification:
         """Take an objective whose classes were resolved before, as from a model file."""
         if objective.name == "fbeta":
             require_number("The beta of an F-score", objective.detail, above=0)
-        if unknown := [label for label in objective.classes if label not in self.labels]:
+        if unknown := [label for label in objective.classes if label not in self.outcomes]:
             raise InputError(f"Unknown class {unknown[0]!r} in {objective}.")
         return replace(self, objective=objective, minimizes=minimizes)
 
@@ -194,20 +209,37 @@ def _objective(given: Any, spec: Specification, classes: Array) -> Rate:
         )
     if rate.by is not None:
         raise InputError(f"An objective is over all rows. Put a bound on {rate} in subject_to.")
-    return _resolved(rate, classes, isinstance(given, str))
+    return _resolved(rate, classes, spec.review, isinstance(given, str))
 
 
-def _resolved(rate: Rate, classes: Array, written: bool) -> Rate:
+def _resolved(rate: Rate, classes: Array, review: Any, written: bool) -> Rate:
     """Replace the classes that a rate names by the labels themselves."""
     labels = classes.tolist()
     find: Callable[[Any], Any] = partial(find_class, classes=labels)
     if not written:
         find = lambda label: labels[class_code(label, classes, repr(rate))]  # noqa: E731
+
+    def found(label: Any, may_be_review: bool = False) -> Any:
+        try:
+            return find(label)
+        except UnknownClass as error:
+            if review is None or not spells(label, review):
+                hint = " To send rows to review, give that label as abstain."
+                raise UnknownClass(f"{error}{hint * (may_be_review and review is None)}") from None
+        if not may_be_review:
+            raise InputError(
+                f"No row truly is {review!r}, so {rate} means nothing. Bound its share of the rows,"
+                f" as in selection_rate({review!r}) <= 0.2, or give it a cost as a prediction."
+            )
+        return review
+
     if rate.name == "cost":
-        costs = tuple((find(a), find(b), cost) for a, b, cost in rate.detail)
+        costs = tuple((found(a), found(b, True), cost) for a, b, cost in rate.detail)
         if len({each[:2] for each in costs}) < len(costs):
             raise InputError(f"{rate} gives the cost of one pair of classes twice.")
         return replace(rate, detail=costs)
     if rate.name == "mean_recall":
-        return replace(rate, detail=tuple(dict.fromkeys(map(find, rate.detail))))
-    return rate if rate.name in CLASSLESS else replace(rate, label=find(rate.label))
+        return replace(rate, detail=tuple(dict.fromkeys(map(found, rate.detail))))
+    if rate.name in CLASSLESS:
+        return rate
+    return replace(rate, label=found(rate.label, rate.name == "selection_rate"))

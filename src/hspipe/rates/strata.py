@@ -24,6 +24,7 @@ class Strata:
     of_row: Ints
     label: Ints  # each stratum's class code; negative for a class that the model never saw
     groups: Mapping[Grouping, Array]  # for each `by`, the name of each stratum's group
+    forced: Ints | None = None  # the outcome that overrides give each stratum, or -1 for none
 
     @classmethod
     def of(
@@ -37,6 +38,14 @@ class Strata:
         example[of_row] = np.arange(len(y))
         groups = {column: names[example] for column, names in (columns or {}).items()}
         return cls(of_row.astype(np.int64), y[example].astype(np.int64), groups)
+
+    def overridden(self, forced: Ints) -> Strata:
+        """Part the rows further, by the outcome that an override gives each one, or -1."""
+        finer = Strata.of(self.of_row, bands=[forced])
+        own, whole = np.zeros(len(finer), np.int64), finer.label
+        own[finer.of_row] = forced
+        groups = {by: names[whole] for by, names in self.groups.items()}
+        return Strata(finer.of_row, self.label[whole], groups, own)
 
     def __len__(self) -> int:
         return len(self.label)

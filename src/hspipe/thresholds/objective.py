@@ -26,6 +26,8 @@ class ExpectedObjective:
 
     masses: Floats  # (rows, classes): each row's weight, spread over its possible true classes
     coefficients: Floats  # (2, true class, predicted class): the numerator's and the denominator's
+    n_outcomes: int  # the `coefficients` have a last column for review, even if it is none
+    forced: Ints  # the outcome that an override gives each row, or -1
 
     @classmethod
     def of(cls, rates: RateConstraints, log_odds: Floats | None = None) -> ExpectedObjective:
@@ -35,21 +37,27 @@ class ExpectedObjective:
         if log_odds is not None:
             trust = 1 - _EVEN_ROWS / (_EVEN_ROWS + masses.sum(axis=0).min())
             masses = trust * masses + (1 - trust) * _calibrated(log_odds, rates.y, weight)
-        coefficients = np.zeros((2, count, count))
-        coefficients[:, rates.strata.label] = np.array(rates.ratio)[..., :-1]
+        coefficients, strata = np.zeros((2, count, count + 1)), rates.strata
+        free = (
+            rates if strata.forced is None else replace(rates, strata=replace(strata, forced=None))
+        )
+        coefficients[:, strata.label] = free.ratio
         coefficients[0] *= rates.spec.sense
-        return cls(masses * weight[:, None], coefficients)
+        return cls(masses * weight[:, None], coefficients, len(rates.spec.outcomes), rates.forced)
 
     def on_rows(self, rows: Ints) -> ExpectedObjective:
-        return replace(self, masses=self.masses.take(rows, axis=0))
+        return replace(self, masses=self.masses.take(rows, axis=0), forced=self.forced[rows])
 
     @cached_property
     def table(self) -> Floats:
         """What a row adds to the numerator and the denominator, as (rows, predicted, 2)."""
-        return np.stack([self.masses @ each for each in self.coefficients], axis=-1)
+        table = np.stack([self.masses @ each for each in self.coefficients], axis=-1)
+        rows = np.flatnonzero(self.forced >= 0)
+        table[rows] = table[rows, self.forced[rows], None]
+        return np.ascontiguousarray(table[:, : self.n_outcomes])
 
     def terms(self, rows: Ints, predicted: Ints) -> Floats:
-        entries = rows * self.masses.shape[1] + predicted
+        entries = rows * self.n_outcomes + predicted
         return np.asarray(self.table.reshape(-1, 2).take(entries, axis=0))
 
     def sums(self, predicted: Ints) -> Floats:

@@ -8,6 +8,7 @@ import numpy as np
 from hspipe.arrays import Array, Floats
 from hspipe.rates.constraints import RateConstraints
 from hspipe.thresholds.objective import ExpectedObjective
+from hspipe.thresholds.review import review_offsets
 from hspipe.thresholds.sweep import Breakpoints, best_shift
 
 
@@ -26,9 +27,12 @@ def placed_offsets(
 
     They maximize `objective` on the last sample, by default on its labels. With `least` they are
     as small as they can be instead. With `whole` the scores and the offsets are whole numbers.
-    Only `classes` move, by default those whose predictions are counted.
+    Only `classes` move, by default those whose predictions are counted. With review, the scores
+    are those of `review_scores`, and the objective always counts.
     """
     last = samples[-1].rates
+    if last.spec.review is not None:
+        return review_offsets(samples, objective or ExpectedObjective.of(last), whole)
     offsets = np.zeros(len(last.spec.labels))
     bound = np.any([each.rates.conditions.coefs.any(axis=(0, 1)) for each in samples], axis=0)
     movable = classes or np.flatnonzero(bound if least else bound | last.gains()[0].any(axis=0))

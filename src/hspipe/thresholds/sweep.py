@@ -6,7 +6,7 @@ breakpoint, and has another from there on. So cumulative sums give the counts at
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from functools import cached_property
 from typing import NamedTuple
 
@@ -64,28 +64,33 @@ class Sweep:
         self.turns = self.grid.searchsorted(at[self.rows])
 
     def violations(self, cells: Array | None = None) -> Floats:
+        return np.asarray(sum(np.maximum(-part, 0).sum(axis=2) for part in self.totals(cells)))
+
+    def totals(self, cells: Array | None = None) -> Iterator[Floats]:
+        """Yield by how many rows the conditions are met, a few at a time on a last axis."""
         coefs, constant, unit = (each.astype(float) for each in self.rates.conditions)
         if self.rates.is_weighted:
             totals = self.rates.totals(self._counts) / unit
         else:
-            totals = (
-                np.einsum("ikc,kc->i", coefs, self.rates.layer(self._counts)[:, :-1]) + constant
-            )
+            counts = self.rates.layer(self._counts)[:, : coefs.shape[2]]
+            totals = np.einsum("ikc,kc->i", coefs, counts) + constant
         first = self.rates.strata.of_row[self.rows] * coefs.shape[2]
         after, before = first + self.after, first + self.before
-        violations, step = [], 1 + _MOST_SUMS // len(self.grid)
+        step = 1 + _MOST_SUMS // len(self.grid)
         for part in (slice(at, at + step) for at in range(0, max(len(coefs), 1), step)):
             changes = (own.take(after) - own.take(before) for own in coefs[part])
             if self.rates.is_weighted:
                 factors = (each[self.rows] for each in self.rates.row_factors[part])
                 changes = (own * by for own, by in zip(changes, factors, strict=True))
-            sums = self._sums(changes, cells)
-            violations.append(np.maximum(-totals[part] - sums, 0) @ unit[part])
-        return np.asarray(sum(violations))
+            yield (totals[part] + self._sums(changes, cells)) * unit[part]
 
     def objectives(self, objective: ExpectedObjective, cells: Array | None = None) -> Floats:
+        return ratio(self.sums(objective, cells))
+
+    def sums(self, objective: ExpectedObjective, cells: Array | None = None) -> Floats:
+        """Return the objective's numerator and denominator, on a last axis."""
         changes = objective.terms(self.rows, self.after) - objective.terms(self.rows, self.before)
-        return ratio(objective.sums(self.predicted) + self._sums(changes.T, cells))
+        return objective.sums(self.predicted) + self._sums(changes.T, cells)
 
     def rows_right(self) -> Floats:
         """Return how many more rows are right than with no shift."""
@@ -116,7 +121,7 @@ def best_shift(
     `objective`, it has the highest on the last sample, and the most rows right there. Last, it is
     the smallest.
     """
-    shifts = _places(np.concatenate([each.at for each in samples]), whole)
+    shifts = places(np.concatenate([each.at for each in samples]), whole)
     if nearest is not None:
         middle = int(shifts.searchsorted(0))
         shifts = shifts[max(middle - nearest, 0) : middle + nearest + 1]
@@ -131,7 +136,7 @@ def best_shift(
     return float(shifts[best[0]])
 
 
-def _places(breakpoints: Floats, whole: bool) -> Floats:
+def places(breakpoints: Floats, whole: bool) -> Floats:
     """Return a shift between each two distinct breakpoints, and past both ends: 0, or halfway."""
     distinct = np.unique(breakpoints[np.isfinite(breakpoints)])
     if not len(distinct):

@@ -16,6 +16,7 @@ from benchmarks import (
     reading,
     requirements,
     scale,
+    scenarios,
 )
 from benchmarks.jobs import run, usable_cores
 from benchmarks.summary import summary
@@ -30,6 +31,7 @@ SUITES = {
     "afar": instances.afar_jobs,
     "general": general.jobs,
     "effort": general.effort_jobs,
+    "scenarios": scenarios.jobs,
     "field": field.jobs,
     "field_promise": field_promise.jobs,
     "requirements": requirements.jobs,

@@ -11,6 +11,7 @@ from hspipe.methods.settings import MethodSettings as MethodSettings
 from hspipe.milp.program import SolverSettings as SolverSettings
 from hspipe.modelling.functions import all as all
 from hspipe.modelling.functions import any as any
+from hspipe.modelling.functions import chance as chance
 from hspipe.modelling.functions import concatenate as concatenate
 from hspipe.modelling.functions import maximum as maximum
 from hspipe.modelling.functions import minimum as minimum
@@ -18,6 +19,8 @@ from hspipe.modelling.functions import norm1 as norm1
 from hspipe.modelling.functions import step as step
 from hspipe.modelling.functions import sum_squares as sum_squares
 from hspipe.modelling.problem import Problem as Problem
+from hspipe.modelling.result import Result as Result
+from hspipe.modelling.sampled import SampledProblem as SampledProblem
 from hspipe.modelling.variable import Variable as Variable
 from hspipe.rates.language import accuracy as accuracy
 from hspipe.rates.language import balanced_accuracy as balanced_accuracy

@@ -26,8 +26,12 @@ class Unknown:
     which shares only its `ancestor` with the old.
     """
 
-    def __init__(self, lower: Floats, upper: Floats, integer: bool, name: str | None) -> None:
+    def __init__(
+        self, lower: Floats, upper: Floats, integer: bool, name: str | None,
+        shape: tuple[int, ...] | None = None,
+    ) -> None:  # fmt: skip
         self.lower, self.upper, self.integer, self.name = lower, upper, integer, name
+        self.shape = lower.shape if shape is None else shape  # its values are kept flat
         self.serial = next(_serials)
         self.key = self.ancestor = uuid.uuid4().int
 
@@ -49,6 +53,10 @@ class Unknown:
         if len(copies := [other for other in values if other.ancestor == self.ancestor]) != 1:
             raise InputError(f"The problem does not contain {self}.")
         return values[copies[0]]
+
+    def allows(self, value: Floats) -> bool:
+        whole = not self.integer or (value == np.round(value)).all()
+        return bool(whole and ((self.lower <= value) & (value <= self.upper)).all())
 
     def __len__(self) -> int:
         return len(self.lower)

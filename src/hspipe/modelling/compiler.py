@@ -9,8 +9,9 @@ from scipy import sparse
 
 from hspipe.arrays import Floats, Sparse
 from hspipe.errors import InputError
-from hspipe.modelling.affine import Affine, Unknown
+from hspipe.modelling.affine import Affine, Unknown, Values
 from hspipe.modelling.bound_tightening import bounded
+from hspipe.modelling.chances import Chances
 from hspipe.modelling.combination import Combination, Extremum
 from hspipe.modelling.expressions import Constraint, Expression
 from hspipe.modelling.formula import Tape
@@ -26,13 +27,16 @@ _ROUNDING = 1e-12  # relative, in a constraint's sum
 
 
 class CompiledProblem:
-    """Maximize `objective` under `constraints`.
+    """Maximize `objective` under `constraints`. Its author's objective is `sense` times this one.
 
     A maximum or minimum outside any step gets an epigraph variable, and a square gets a variable
     that equals its argument. Steps are judged on the expressions as they were written.
     """
 
-    def __init__(self, objective: Expression, constraints: Sequence[Constraint]) -> None:
+    def __init__(
+        self, objective: Expression, constraints: Sequence[Constraint], sense: float
+    ) -> None:
+        self.objective, self.constraints, self.sense = objective, constraints, sense
         everything = [objective, *(constraint.slack for constraint in constraints)]
         self.unknowns = Tape([expression._formula for expression in everything]).unknowns
         if not self.unknowns:
@@ -40,14 +44,18 @@ class CompiledProblem:
         self._helpers: dict[Extremum, Unknown] = {}
         self._rows: list[tuple[Affine, bool]] = []
         totals = [objective]
+        self._places: list[tuple[bool, int, int]] = []  # each constraint's span of totals, or rows
         for constraint in constraints:
             constraint.require_convex()
             slack = constraint.slack
             if slack._combination.steps:
+                self._places.append((True, len(totals), len(totals) + 1 + constraint.equality))
                 totals += [slack, -slack][: 1 + constraint.equality]
             else:
                 self._rows.append((self._linearized(slack._combination), constraint.equality))
+                self._places.append((False, len(self._rows) - 1, len(self._rows)))
         self._totals = Tape([total._formula for total in totals])
+        self._total_sizes = [total.size for total in totals]
         combinations = [total._combination for total in totals]
         linear = Affine.stacked([self._linearized(total) for total in combinations])
         self._columns = [*self.unknowns, *self._helpers.values()]
@@ -68,6 +76,10 @@ class CompiledProblem:
         best = np.where(gain > 0, problem.domain.upper, problem.domain.lower)[gain != 0]
         return float(problem.constant[0] + problem.total_weights[0] + gain[gain != 0] @ best)
 
+    @cached_property
+    def chances(self) -> Chances:
+        return Chances.among(self.constraints)
+
     def normal_form(self, x: Floats, complete: bool) -> StepProblem:
         return self.presolved if self.presolved.domain.contains(x) else self.problem
 
@@ -76,9 +88,17 @@ class CompiledProblem:
         return dict(zip(self.unknowns, np.split(x, ends), strict=False))
 
     def settled(self, x: Floats) -> Floats:
-        values = self.values(self.problem.domain.clipped(x))
-        helpers = [*(atom.value(values) for atom in self._helpers), self._residuals.value(values)]
-        return np.concatenate([*values.values(), *helpers])
+        return self._with_helpers(self.values(self.problem.domain.clipped(x)))
+
+    def constraints_met(self, values: Values) -> list[bool]:
+        x = self._with_helpers(values)
+        totals = np.append(True, self._recount(x)[1] == 0), np.cumsum([0, *self._total_sizes])
+        rows = self.problem.domain.rows_met(x), np.cumsum([0, *(len(r) for r, _ in self._rows)])
+        verdicts = []
+        for has_steps, first, last in self._places:
+            met, starts = totals if has_steps else rows
+            verdicts.append(bool(met[starts[first] : starts[last]].all()))
+        return verdicts
 
     def evaluate(self, x: Floats) -> Evaluation:
         """Judge x. Its violation is in even units, so that no constraint drowns another."""
@@ -89,6 +109,10 @@ class CompiledProblem:
     def violation(self, x: Floats) -> float:
         """Return the constraints' total shortfall in their author's units."""
         return float(self._recount(x)[1].sum()) if self.problem.domain.contains(x) else np.inf
+
+    def _with_helpers(self, values: Values) -> Floats:
+        helpers = [*(atom.value(values) for atom in self._helpers), self._residuals.value(values)]
+        return np.concatenate([*(values[unknown] for unknown in self.unknowns), *helpers])
 
     def _recount(self, x: Floats) -> tuple[float, Floats]:
         totals = np.concatenate(self._totals.evaluate(self.values(x)), axis=None)

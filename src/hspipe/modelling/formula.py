@@ -5,13 +5,14 @@ Multiplying out changes the rounding (49 · (1/49) is not 1), and with it a step
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import reduce
 from typing import Any
 
 import numpy as np
 
+from hspipe.errors import InputError
 from hspipe.modelling.affine import Unknown, Values
 
 
@@ -41,6 +42,7 @@ class Tape:
             elif formula not in places:
                 places[formula] = len(self.lines)
                 self.lines.append((formula.head, [places[o] for o in formula.operands]))
+        self.formulas = list(places)  # of each line
         self._outputs = [places[formula] for formula in formulas]
         last_reader = {place: i for i, (_, reads) in enumerate(self.lines) for place in reads}
         self._last_reader = last_reader | dict.fromkeys(self._outputs, -1)
@@ -49,6 +51,12 @@ class Tape:
     def unknowns(self) -> list[Unknown]:
         found = dict.fromkeys(head for head, _ in self.lines if isinstance(head, Unknown))
         return sorted(found, key=lambda unknown: unknown.serial)
+
+    def substituted(self, replacements: Mapping[Formula, Formula]) -> Tape:
+        made: list[Formula] = []
+        for formula, (head, reads) in zip(self.formulas, self.lines, strict=True):
+            made.append(replacements.get(formula) or Formula(head, tuple(made[r] for r in reads)))
+        return Tape([made[place] for place in self._outputs])
 
     def evaluate(self, values: Values) -> list[Any]:
         results: list[Any] = []
@@ -65,6 +73,15 @@ class Tape:
 
 def indicator(compare: np.ufunc, inner: Any) -> Any:
     return compare(inner, 0).astype(float)
+
+
+def share_of_scenarios(steps: Any) -> Any:
+    """The head of an `hs.chance`, by which a constraint is known to be about new scenarios."""
+    if not np.isin(steps, (0, 1)).all():
+        raise InputError(
+            "hs.chance takes a condition that is 0 or 1, not a sum or a multiple of some."
+        )
+    return np.mean(steps, axis=0)
 
 
 def folded(function: np.ufunc, *operands: Any) -> Any:

@@ -18,7 +18,7 @@ from hspipe.modelling.expressions import (
     joined,
     written,
 )
-from hspipe.modelling.formula import indicator
+from hspipe.modelling.formula import indicator, share_of_scenarios
 from hspipe.modelling.lattice import lowest
 
 
@@ -60,6 +60,22 @@ def any(conditions: Any, axis: Axis = None) -> Expression:
     return 1 - all(1 - _indicators(conditions), axis)
 
 
+def chance(condition: Any) -> Expression:
+    """Return the share of scenarios in which `condition` holds: the mean of its steps.
+
+    The condition is a comparison, or steps, with a row for each scenario. With columns too, each
+    gets a chance of its own; `hs.all(..., axis=1)` joins them in one. A bound on a chance is what
+    `SampledProblem.solve(confidence=...)` promises for new scenarios.
+    """
+    steps = _indicators(condition)
+    if not steps.shape or not steps.size:
+        raise InputError(
+            f"hs.chance needs a condition with a row for each scenario, not of shape {steps.shape}."
+            " To join the conditions within each scenario, write hs.all(conditions, axis=1)."
+        )
+    return steps._reduced(steps.mean(axis=0)._combination, share_of_scenarios)
+
+
 def maximum(*expressions: Any, axis: Axis = None) -> Expression:
     """Return the elementwise maximum of several expressions, or the largest elements of one."""
     return _extreme(1, expressions, axis)
@@ -91,7 +107,9 @@ def _indicators(conditions: Any) -> Expression:
         return joined(np.stack, [_indicators(each) for each in conditions])
     steps = step(conditions) if isinstance(conditions, Constraint) else as_expression(conditions)
     if not steps._combination.is_countable():
-        raise InputError("hs.all and hs.any take comparisons, steps or binary variables.")
+        raise InputError(
+            "hs.all, hs.any and hs.chance take comparisons, steps or binary variables."
+        )
     return steps
 
 

@@ -24,7 +24,7 @@ class Variable(Expression):
         A variable inside a step needs finite bounds, or linear constraints that imply them.
     integer : bool, default=False
     name : str, default=None
-        For error messages.
+        By which ``result[name]``, saved results and tracked runs know it.
     """
 
     def __init__(
@@ -49,7 +49,7 @@ class Variable(Expression):
             low, high = np.ceil(low), np.floor(high)
         if not ((low <= high) & (low < np.inf) & (high > -np.inf)).all():
             raise InputError("No value lies between this variable's lower and upper bounds.")
-        self._unknown = Unknown(low, high, bool(integer), name)
+        self._unknown = Unknown(low, high, bool(integer), name, shape)
         formula = Formula(self._unknown)
         if len(shape) != 1:
             shaping = operator.methodcaller("reshape", shape) if shape else operator.itemgetter(0)

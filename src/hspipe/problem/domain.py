@@ -74,13 +74,13 @@ class Domain:
         return self.clipped(np.where(np.abs(x - short) < 1e-13 * self.sizes, short, x))
 
     def contains(self, x: Floats) -> bool:
+        return bool(np.array_equal(x, self.clipped(x)) and self.rows_met(x).all())
+
+    def rows_met(self, x: Floats) -> Bools:
         values, (magnitudes, least) = self.matrix @ x, self._row_sizes
         slack = _TOLERANCE * np.maximum(least, magnitudes @ np.abs(x))
-        return bool(
-            np.array_equal(x, self.clipped(x))
-            and (values >= self.row_lower - slack).all()
-            and (values <= self.row_upper + slack).all()
-        )
+        met: Bools = (values >= self.row_lower - slack) & (values <= self.row_upper + slack)
+        return met
 
     @cached_property
     def _row_sizes(self) -> tuple[Sparse, Floats | float]:

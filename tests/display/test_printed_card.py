@@ -1,6 +1,5 @@
 """The printed card is the model: a reader who has only its text gets every prediction."""
 
-import ast
 import re
 
 import numpy as np
@@ -10,6 +9,7 @@ import pytest
 import hspipe as hs
 from hspipe.cli import main
 from hspipe.display.model_text import describe
+from tests.printed_cards import by_hand, read_tables
 
 pytestmark = pytest.mark.filterwarnings("ignore::hspipe.errors.Advice")
 
@@ -25,64 +25,6 @@ def table(rows, seed=0, classes=2):
     X = pd.DataFrame({"income": np.round(3e4 + 1e4 * income, -2), "debt": debt, "rate": rate / 1e5})
     X["city"] = np.array(CITIES, object)[city]
     return X.mask((random.random(X.shape) < 0.05) & [True, False, False, True]), y
-
-
-def read_tables(text, width):
-    """Return each table's columns, and its lines as (the words for each column, points)."""
-    for paragraph in text.split("\n\nPredict ")[0].split("\n\n")[1:]:
-        head, *rows = paragraph.split("\n")
-        second = head.find("   and ") + 3 if "   and " in head else None
-        names = [part.removeprefix("and ") for part in re.split(r"  +", head)[:-width]]
-        lines, firsts = [], []
-        for row in rows:
-            found = re.search(rf"(?:  +-?\d+){{{width}}}$", row)
-            words = row[: found.start()] if found else row
-            first, other = words[:second].strip(), words[second:].strip() if second else ""
-            if found:
-                firsts = [first] if first else firsts
-                lines.append((firsts, [other], [int(n) for n in found[0].split()]))
-            else:
-                firsts.append(first)
-                lines[-1][1].append(other)
-        yield names, [([" ".join(a).strip(), " ".join(b).strip()], p) for a, b, p in lines]
-
-
-def covers(words, value):
-    """Return 2 if the words name the value, 1 if they take any other, and else 0."""
-    best = 0
-    for item in map(str.strip, re.findall(r"\s*'[^']*'|[^,]+", words)):
-        item = item.removeprefix("or ")
-        if item == "any other":
-            best = max(best, 1)
-        elif item == "missing" or pd.isna(value):
-            best = max(best, 2 * (item == "missing" and pd.isna(value)))
-        elif isinstance(value, str):
-            best = max(best, 2 * (value == (ast.literal_eval(item) if item[0] == "'" else item)))
-        else:
-            low, high = re.match(r"([-\d.]+)?", item)[1], re.search(r"(?:under (\S+))?$", item)[1]
-            best = max(best, 2 * (float(low or "-inf") <= value < float(high or "inf")))
-    return best
-
-
-def by_hand(text, X, labels):
-    tables, predictions = list(read_tables(text, len(labels) if len(labels) > 2 else 1)), []
-    for row in X.to_dict("records"):
-        total = 0
-        for names, lines in tables:
-            for side, name in enumerate(names if names != ["(start)"] else ()):
-                fits = [covers(words[side], row[name]) for words, _ in lines]
-                lines = [
-                    line for line, fit in zip(lines, fits, strict=True) if fit == max(fits) > 0
-                ]
-            ((_, points),) = lines
-            total = total + np.array(points)
-        if len(labels) > 2:
-            predictions.append(labels[total.argmax()])
-            continue
-        rules = re.findall(r"'(\w+)' if the total is at least (-?\d+)", text)
-        otherwise = re.search(r"otherwise '(\w+)'", text)[1]
-        predictions.append(next((label for label, n in rules if total[0] >= int(n)), otherwise))
-    return predictions
 
 
 def awkward_rows(model, classes):
@@ -111,7 +53,7 @@ def test_adding_the_printed_points_gives_every_prediction(classes, asked):
     assert set(model.predict(X)) == {*model.classes_, *filter(None, [asked.get("abstain")])}
     assert not re.search(r"\de-\d", text)
     width = 1 if classes == 2 else classes
-    printed = sum(len(points) for _, lines in read_tables(text, width) for _, points in lines)
+    printed = sum(table.points.size for table in read_tables(text, width))
     assert printed + (classes == 2) == model.n_entries_
 
 

@@ -4,13 +4,14 @@ import math
 from collections.abc import Sequence
 
 from hspipe.display.canvas import LINE, PAD, Canvas, text_length
-from hspipe.display.card_text import band_rows, card_lines
-from hspipe.families.view import CardPart, PrintedCard
+from hspipe.display.card_text import Block, card_blocks, card_lines
+from hspipe.families.view import PrintedCard
 
 _STEP = LINE + 2
 _PAGE_SHAPE = 1.3  # width over height
 _MOST_FIGURES = 2500
 _BOLD = 1.15
+_CONDITION_WIDTH = 48  # in characters
 
 
 def draw_card(canvas: Canvas, card: PrintedCard) -> None:
@@ -19,9 +20,10 @@ def draw_card(canvas: Canvas, card: PrintedCard) -> None:
         return
     tables: list[_MeasuredTable] = []
     figures = 0
-    for part in card.parts:
-        figures += len(part.lines) * len(card.headings)
-        tables += [_MeasuredTable(part, card.headings)] * (figures <= _MOST_FIGURES or not tables)
+    blocks = card_blocks(card, _CONDITION_WIDTH)
+    for block in blocks:
+        figures += sum(len(points) for _, points in block.rows)
+        tables += [_MeasuredTable(block, card.headings)] * (figures <= _MOST_FIGURES or not tables)
     strongest = max(abs(lead) for table in tables for _, p in table.rows for lead in _centered(p))
     area = sum(table.width * table.height for table in tables)
     height = max(math.sqrt(area / _PAGE_SHAPE), 12 * _STEP, *(table.height for table in tables))
@@ -34,7 +36,7 @@ def draw_card(canvas: Canvas, card: PrintedCard) -> None:
         canvas.right = max(canvas.right, x + width)
         x += width + 4 * PAD
     key = ["Take one line from each table. Blue favours the class, and red counts against it."]
-    if hidden := len(card.parts) - len(tables):
+    if hidden := len(blocks) - len(tables):
         key.append(f"The last {hidden:,} tables are left out here; the text has them all.")
     canvas.paragraphs(key, color="0.35")
 
@@ -42,9 +44,8 @@ def draw_card(canvas: Canvas, card: PrintedCard) -> None:
 class _MeasuredTable:
     """One of the card's tables, with the widths of its columns and its height."""
 
-    def __init__(self, part: CardPart, headings: Sequence[str]) -> None:
-        self.names = [part.columns[0], *(f"and {name}" for name in part.columns[1:])]
-        self.headings, self.rows = headings, list(band_rows(part))
+    def __init__(self, block: Block, headings: Sequence[str]) -> None:
+        self.names, self.rows, self.headings = block.names, block.rows, headings
         self.sides = [
             max(_BOLD * text_length(name), *(text_length(w[at]) for w, _ in self.rows if w[at]))
             + 2 * PAD

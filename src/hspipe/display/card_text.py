@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 from itertools import zip_longest
+from typing import NamedTuple
 
 from rich.cells import cell_len, set_cell_size
 
@@ -9,23 +10,35 @@ from hspipe.escaping import for_terminal
 from hspipe.families.view import CardPart, PrintedCard
 
 _BAND_WIDTH = 40  # past which a list of categories goes on in the next line
+_CONDITION_WIDTH = 80
+_CONDITIONS = "Only where both hold"
 _INDENT, _APART = "  ", "   "
+
+Row = tuple[Sequence[str], Sequence[int]]  # words, and points unless it only goes on from the last
+
+
+class Block(NamedTuple):
+    """A table as it is laid out, in text and in a picture."""
+
+    names: Sequence[str]
+    rows: Sequence[Row]
+    is_wide: bool  # it has pairs, and so does not line up with the single columns
 
 
 def card_lines(card: PrintedCard) -> list[str]:
     """Each table has its columns' names, and beneath them a line for each band or pair of bands."""
-    tables = [_text_rows(part, card.headings) for part in card.parts]
+    blocks = card_blocks(card)
+    tables = [_text_rows(block, card.headings) for block in blocks]
     if not tables:
         return ["No column is worth any points, so the total is always 0."]
     numbers = (cells for table in tables for _, cells in table)
     widths = [max(map(cell_len, column)) for column in zip(*numbers, strict=True)]
-    lefts: dict[int, int] = {}  # single columns line up with each other, and so do pairs
-    for part, table in zip(card.parts, tables, strict=True):
-        sides = len(part.columns)
-        lefts[sides] = max(lefts.get(sides, 0), *(cell_len(words) for words, _ in table))
+    lefts = {False: 0, True: 0}
+    for block, table in zip(blocks, tables, strict=True):
+        lefts[block.is_wide] = max(lefts[block.is_wide], *(cell_len(words) for words, _ in table))
     lines = []
-    for part, table in zip(card.parts, tables, strict=True):
-        left = lefts[len(part.columns)]
+    for block, table in zip(blocks, tables, strict=True):
+        left = lefts[block.is_wide]
         for words, cells in table:
             padded = (" " * (w - cell_len(c)) + c for c, w in zip(cells, widths, strict=True))
             lines.append(_APART.join([set_cell_size(words, left), "  ".join(padded)]).rstrip())
@@ -33,21 +46,40 @@ def card_lines(card: PrintedCard) -> list[str]:
     return lines[:-1]
 
 
-def band_rows(part: CardPart) -> Iterator[tuple[Sequence[str], Sequence[int]]]:
-    """Yield each printed row's words and points. A row that only goes on with a list has none."""
+def card_blocks(card: PrintedCard, width: int = _CONDITION_WIDTH) -> list[Block]:
+    """Lay out the tables. The pairs of one line make a last one, wrapped at `width`."""
+    blocks, conditions = [], list[Row]()
+    for part in card.parts:
+        if part.condition:
+            conditions += _condition_rows(part, width)
+        else:
+            first, *others = map(for_terminal, part.columns)
+            names = [first, *(f"and {name}" for name in others)]
+            blocks.append(Block(names, list(_band_rows(part)), bool(others)))
+    return blocks + [Block([_CONDITIONS], conditions, True)] * bool(conditions)
+
+
+def _band_rows(part: CardPart) -> Iterator[Row]:
     above = None
-    for bands, points in part.lines:
+    for line in part.lines:
         # In a pair, the first column's band is written once for all the lines that it covers.
-        texts = [[] if bands[0] == above else _wrapped(bands[0]), *map(_wrapped, bands[1:])]
-        above = bands[0]
+        first, *others = line.values
+        texts = [[] if first == above else _listed(first), *map(_listed, others)]
+        above = first
         for at, words in enumerate(zip_longest(*texts, fillvalue="")):
-            yield words, () if at else points
+            yield words, () if at else line.points
 
 
-def _text_rows(part: CardPart, headings: Sequence[str]) -> list[tuple[str, list[str]]]:
-    names = [for_terminal(name) for name in part.columns]
-    rows = [([names[0], *(f"and {name}" for name in names[1:])], list(map(for_terminal, headings)))]
-    for words, points in band_rows(part):
+def _condition_rows(part: CardPart, width: int) -> Iterator[Row]:
+    first, second = ([for_terminal(phrase) for phrase in side] for side in part.condition)
+    texts = [*_wrapped(first, width), *_wrapped([f"and {second[0]}", *second[1:]], width)]
+    for at, text in enumerate(_wrapped(texts, width)):
+        yield ([_INDENT + text], ()) if at else ([text], part.lines[0].points)
+
+
+def _text_rows(block: Block, headings: Sequence[str]) -> list[tuple[str, list[str]]]:
+    rows = [(block.names, list(map(for_terminal, headings)))]
+    for words, points in block.rows:
         rows.append(([_INDENT + w for w in words], list(map(str, points)) or [""] * len(headings)))
     width = max(cell_len(words[0]) for words, _ in rows)
     return [
@@ -55,12 +87,16 @@ def _text_rows(part: CardPart, headings: Sequence[str]) -> list[tuple[str, list[
     ]
 
 
-def _wrapped(values: Sequence[str]) -> list[str]:
+def _listed(values: Sequence[str]) -> list[str]:
     """Wrap a list of categories into lines, of which all but the last end in a comma."""
-    lines = [values[0]]
-    for value in values[1:]:
-        if cell_len(lines[-1]) + cell_len(value) + 2 > _BAND_WIDTH:
-            lines[-1:] = [f"{lines[-1]},", value]
+    return _wrapped([*(f"{value}," for value in values[:-1]), values[-1]], _BAND_WIDTH)
+
+
+def _wrapped(phrases: Sequence[str], width: int) -> list[str]:
+    lines = [phrases[0]]
+    for phrase in phrases[1:]:
+        if cell_len(lines[-1]) + cell_len(phrase.removesuffix(",")) + 1 > width:
+            lines.append(phrase)
         else:
-            lines[-1] += f", {value}"
+            lines[-1] += f" {phrase}"
     return lines

@@ -100,6 +100,8 @@ class CardLine(NamedTuple):
 class CardPart(NamedTuple):
     columns: tuple[str, ...]  # one, or a pair
     lines: tuple[CardLine, ...]
+    # Of a pair that has only one line: for each column, the phrases that say when it applies.
+    condition: tuple[tuple[str, ...], ...] = ()
 
 
 @dataclass(frozen=True)

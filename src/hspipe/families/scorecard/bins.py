@@ -1,7 +1,7 @@
 """Binning each column finely, at round numbers, with any monotone trend. A card merges bins."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import pairwise
@@ -35,15 +35,22 @@ class Source:
     def features(self) -> range:
         return range(self.first, self.first + max(self.categories, 1))
 
-    def codes(self, X: Floats, edges: Floats) -> Array:
-        """Number the intervals or the categories. The last code is for missing or unseen."""
+    def codes(self, X: Floats, edges: Floats, special: Sequence[float] = ()) -> Array:
+        """Number the categories, or the intervals and then any special codes.
+
+        The last code is for a missing or unseen value.
+        """
         if self.categories:
             flags = X[:, self.first : self.first + self.categories] > 0.5
             return np.where(flags.any(axis=1), flags.argmax(axis=1), self.categories)
         values = np.ascontiguousarray(X[:, self.first])
-        if len(edges) > _FEW_EDGES:
-            return np.where(np.isnan(values), len(edges) + 1, edges.searchsorted(values, "right"))
-        found = np.isnan(values) * np.uint8(len(edges) + 1)
+        missing = len(edges) + len(special) + 1
+        if len(edges) > _FEW_EDGES or special:
+            found = np.where(np.isnan(values), missing, edges.searchsorted(values, "right"))
+            for code, value in enumerate(special, len(edges) + 1):
+                found[values == value] = code
+            return found
+        found = np.isnan(values) * np.uint8(missing)
         for edge in edges:
             found += values >= edge
         return np.asarray(found)

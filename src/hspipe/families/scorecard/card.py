@@ -21,23 +21,44 @@ class MergedBins:
 
     source: Source
     edges: Floats  # a value on an edge belongs to the interval above
-    band_of: Ints  # for each interval or category, and last for a missing or unseen value
+    band_of: Ints  # for each interval or category, each special code, and a missing or unseen value
+    special: tuple[
+        float, ...
+    ] = ()  # numbers that stand outside the intervals, each in its own band
+    order: tuple[int, ...] = ()  # of ordered categories: their positions, from the lowest
 
     def __len__(self) -> int:
         return int(self.band_of.max()) + 1
 
+    @property
+    def ordered_bands(self) -> Ints:
+        """The bands that have an order, from the lowest."""
+        if self.source.categories:
+            return np.unique(self.band_of[list(self.order)])
+        return np.arange(len(self.edges) + 1)
+
     def locate(self, X: Floats) -> Ints:
-        return np.asarray(self.band_of.take(self.source.codes(X, self.edges)))
+        return np.asarray(self.band_of.take(self.source.codes(X, self.edges, self.special)))
 
     def to_dict(self) -> dict[str, Any]:
-        return vars(self.source) | {"edges": self.edges.tolist(), "band_of": self.band_of.tolist()}
+        stored = vars(self.source) | {
+            "edges": self.edges.tolist(),
+            "band_of": self.band_of.tolist(),
+        }
+        others = {"special": self.special, "order": self.order}
+        return stored | {key: list(values) for key, values in others.items() if values}
 
     def fits(self, n_features: int) -> bool:
-        source, intervals = self.source, np.arange(len(self.edges) + 1)
+        source, special, order = self.source, self.special, self.order
         if source.categories:
-            sound = not len(self.edges) and len(self.band_of) == source.categories + 1
+            sound = not (len(self.edges) or special) and len(self.band_of) == source.categories + 1
+            sound = sound and len(set(order) & set(range(source.categories))) == len(order)
+            sound = sound and all(np.diff(self.band_of[list(order)]) >= 0)
         else:
-            sound = np.array_equal(self.band_of[:-1], intervals) and all(np.diff(self.edges) > 0)
+            bands = np.arange(len(self.edges) + len(special) + 1)
+            sound = np.array_equal(self.band_of[:-1], bands) and all(np.diff(self.edges) > 0)
+            sound = sound and not order and len(set(special)) == len(special)
+            sound = sound and self.band_of[-1] not in bands[len(self.edges) + 1 :]
         within = 0 <= source.first <= n_features - max(source.categories, 1)
         bins = np.unique(self.band_of)
         return sound and within and np.array_equal(bins, np.arange(len(bins)))
@@ -56,6 +77,16 @@ class PointsTable:
     @property
     def features(self) -> list[int]:
         return [at for side in self.sides for at in side.source.features]
+
+    @property
+    def only_cell(self) -> int | None:
+        """The cell of a pair that alone has points, if one does. It is printed as one line."""
+        cells = np.flatnonzero(self.points.any(axis=1))
+        return int(cells[0]) if len(self.sides) == 2 and len(cells) == 1 else None
+
+    @property
+    def lines(self) -> int:
+        return len(self.points) if self.only_cell is None else 1
 
     def locate(self, X: Floats) -> Ints:
         """Return each row's cell."""
@@ -82,6 +113,8 @@ class _StoredBins:
     categories: int
     edges: list[float]
     band_of: list[int]
+    special: tuple[float, ...] = ()
+    order: tuple[int, ...] = ()
 
 
 @dataclass(frozen=True)
@@ -121,7 +154,12 @@ class Card(Rule):
     @property
     def entries(self) -> int:
         """Count the printed numbers of points. For two classes, the base is the threshold."""
-        return sum(table.points.size for table in self.tables) + len(self.base)
+        return (sum(table.lines for table in self.tables) + 1) * len(self.base)
+
+    @property
+    def lines(self) -> int:
+        """Count the printed lines of points. For two classes, the base is not one."""
+        return sum(table.lines for table in self.tables) + (len(self.base) > 1)
 
     @property
     def pairs(self) -> int:
@@ -167,13 +205,16 @@ class Card(Rule):
 
     @classmethod
     def from_dict(cls, stored: dict[str, Any]) -> Self:
-        def side(first: int, categories: int, edges: list[float], band_of: list[int]) -> MergedBins:
-            return MergedBins(Source(first, categories), np.array(edges, float), _whole(band_of))
+        def side(stored: _StoredBins) -> MergedBins:
+            source, edges = Source(stored.first, stored.categories), np.array(stored.edges, float)
+            special, order = tuple(map(float, stored.special)), tuple(stored.order)
+            return MergedBins(source, edges, _whole(stored.band_of), special, order)
 
         def table(sides: list[Any], points: list[Any], shares: list[float]) -> PointsTable:
             if min(shares) < 0 or abs(sum(shares) - 1) > 1e-5 * len(shares):  # each is rounded
                 raise ValueError("a table's shares must be at least 0, and add up to 1")
-            return PointsTable(tuple(side(**s) for s in sides), _whole(points), np.array(shares))
+            own = tuple(side(_StoredBins(**each)) for each in sides)
+            return PointsTable(own, _whole(points), np.array(shares))
 
         return cls(tuple(table(**each) for each in stored["tables"]), _whole(stored["base"]))
 

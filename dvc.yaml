@@ -12,10 +12,12 @@ stages:
           persist: true
       - params.lock: *kept
       - artifacts/source: *kept
+      - artifacts/test-source: *kept
   ingest:
     cmd: ${stage} ingest
     deps:
       - artifacts/source
+      - artifacts/test-source
       - src/hspipe/__init__.py
       - src/hspipe/arrays.py
       - src/hspipe/certify

@@ -3,6 +3,9 @@ data:
   path: null
   target: null
   options: {}
+  subject: null
+  time: null
+  test: null
 folds:
   scheme: stratified
   count: 4

@@ -32,7 +32,7 @@ from hspipe.version import __version__
 FORMAT = "hspipe-model"
 VERSION = 3
 # What stands in for the keys that each version lacks.
-_NEW_IN_3 = dict.fromkeys(["profile", "probability"])
+_NEW_IN_3 = dict.fromkeys(["profile", "probability", "subject_column", "time_column"])
 _LACKING: dict[int, dict[str, Any]] = {
     1: {"objective": None, "notes": (), "leaves": (), **_NEW_IN_3},
     2: _NEW_IN_3,
@@ -66,6 +66,8 @@ def to_document(model: FittedModel) -> dict[str, Any]:
         "class_dtype": model.classes.dtype.str,
         "feature_names": model.feature_names,
         "target": model.target,
+        "subject_column": model.subject_column,
+        "time_column": model.time_column,
         "encoder": model.encoder and model.encoder.to_dict(),
         "rule": model.rule.to_dict(),
         "standardized_rule": model.standardized_rule.to_dict(),
@@ -136,6 +138,7 @@ def _restored(document: Mapping[str, Any]) -> FittedModel:
         training=training,
         feature_names=part("feature_names", tuple),
         **{key: document[key] for key in ("norm_bound", "shortfall", "target")},
+        **{key: document[key] for key in ("subject_column", "time_column")},
     )
 
 

@@ -33,7 +33,7 @@ from hspipe.classifiers.schema.parts import (
     all_different,
 )
 from hspipe.classifiers.schema.probability import StoredProbability
-from hspipe.classifiers.schema.promise import Promise1, Promise2
+from hspipe.classifiers.schema.promise import Promise1, Promise2, Promise3
 from hspipe.classifiers.schema.rates import (
     StoredLeaf,
     StoredObjective,
@@ -99,7 +99,10 @@ class _Version2(_Version1):
 
 
 class _Version3(_Version2):
+    promise: Promise3 | None
     training: Training3
+    subject_column: str | None
+    time_column: str | None
     profile: StoredProfile | None
     probability: StoredProbability | None
 

@@ -26,7 +26,8 @@ _EXAMPLES = """
   hspipe fit claims.csv --target kind --maximize "recall(fraud)" \\
       --require "false_positive_rate(fraud) <= 0.01" --require "recall(fraud, by=region) >= 0.5"
   hspipe fit loans.xlsx --target outcome --model tree --max-depth 2 --holdout
-  hspipe fit loans.csv --target outcome --min-precision repaid=0.9 --confidence 0.9"""
+  hspipe fit loans.csv --target outcome --min-precision repaid=0.9 --confidence 0.9
+  hspipe fit 2023.csv --target outcome --subject customer --time opened --test 2024.csv"""
 _TABLE_SUFFIXES = (
     ".csv", ".tsv", ".xlsx", ".xls", ".parquet", ".arff", ".sas7bdat", ".xpt", ".dta", ".sav",
 )  # fmt: skip
@@ -34,7 +35,7 @@ _TABLE_SUFFIXES = (
 
 def main(arguments: list[str]) -> int:
     options = _parser().parse(arguments)
-    out = output_path(options.out, options.file)
+    out = output_path(options.out, options.file, *filter(None, [options.test]))
     if out.suffix.lower() in _TABLE_SUFFIXES:
         raise InputError(f"The model is JSON, so --out should not name a table: {options.out}.")
     config = _config(options)
@@ -96,9 +97,15 @@ def _config(options: argparse.Namespace) -> Config:
     if options.abstain is not None and options.confidence is None:
         raise InputError("--abstain needs --confidence.")
     reading = asdict(reading_options(options))
+    scheme = "holdout" if options.time else "stratified"  # whose first fold tests a quarter
     return Config(
-        data=DataConfig(name="file", path=options.file, target=options.target, options=reading),
-        folds=FoldsConfig(scheme="stratified" if options.holdout else "none"),
+        data=DataConfig(
+            name="file",
+            path=options.file,
+            options=reading,
+            **given("target", "subject", "time", "test"),
+        ),
+        folds=FoldsConfig(scheme=scheme if options.holdout else "none"),
         model=ModelConfig(
             name=options.model,
             subject_to=options.require or None,
@@ -166,6 +173,19 @@ def _parser() -> Parser:
     add("--target", required=True, metavar="COLUMN", help="the column that holds the classes")
     add("--out", default="model.json", metavar="MODEL", help="default: model.json")
 
+    rows = parser.add_argument_group("rows and testing")
+    rows.add_argument(
+        "--subject", metavar="COLUMN",
+        help="the customer, patient or the like of each row; none is on both sides of a split",
+    )  # fmt: skip
+    rows.add_argument(
+        "--time", metavar="COLUMN",
+        help="each row's date or number in time; tests use later rows, and results go by period",
+    )  # fmt: skip
+    add = rows.add_mutually_exclusive_group().add_argument
+    add("--holdout", action="store_true", help="train on three quarters, and test on the rest")
+    add("--test", metavar="FILE", help="test on this table, which has the same columns")
+
     objective = parser.add_argument_group("objective (default: accuracy)")
     add = objective.add_mutually_exclusive_group().add_argument
     add(
@@ -215,7 +235,6 @@ def _parser() -> Parser:
         else:
             meaning += f" (default: {option.default})" * (option.default is not None)
             add(_flag(option), type=int, metavar="N", help=meaning)
-    add("--holdout", action="store_true", help="train on three quarters, and test on the rest")
     add("--time-limit", type=float, metavar="SECONDS", help="default: 60")
     add("--seed", type=int, metavar="N", help="default: 0")
     add(

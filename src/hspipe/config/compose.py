@@ -76,7 +76,7 @@ def quoted(override: str) -> str:
         pass
     else:
         # Unquoted, the names 007 and 1.50 would be read as numbers and respelt.
-        names = key in ("data.path", "data.target", "frontier.target_class")
+        names = re.fullmatch(r"data\.(path|target|subject|time|test)|frontier\.target_class", key)
         if not names or parsed.is_sweep_override() or not isinstance(parsed.value(), int | float):
             return override
     return f"{key}={QuotedString(value, Quote.single).with_quotes()}"

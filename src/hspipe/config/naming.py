@@ -49,7 +49,7 @@ def experiment_folder(config: Config, digest: str) -> Path:
     settings = asdict(config)
     for irrelevant in ("tracking", "output", "n_jobs"):
         del settings[irrelevant]
-    del settings["folds"]["only"], settings["data"]["path"]
+    del settings["folds"]["only"], settings["data"]["path"], settings["data"]["test"]
     words = for_file_name(re.sub(r"[\s/]+", "-", title(config)).lower())
     return Path(config.output) / f"{words}-{cache_key(settings, digest, _code_key())}"
 

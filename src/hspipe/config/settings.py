@@ -17,12 +17,17 @@ class DataConfig:
     path: str | None = None
     target: str | None = None
     options: Mapping[str, Any] = field(default_factory=dict)  # the fields of ReadOptions
+    subject: str | None = None  # a column
+    time: str | None = None  # a column
+    test: str | None = None  # a file, which takes the place of the folds
 
     def __post_init__(self) -> None:
         if self.name == "file" and not (self.path and self.target):
             raise InputError("data=file needs data.path=FILE and data.target=COLUMN.")
         if self.name != "file" and (self.path or self.target):
             raise InputError("data.path and data.target need data=file.")
+        if self.name != "file" and (self.subject or self.time or self.test):
+            raise InputError("data.subject, data.time and data.test need data=file.")
 
 
 @dataclass(frozen=True, kw_only=True)

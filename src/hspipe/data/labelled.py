@@ -3,7 +3,7 @@
 import hashlib
 import json
 from collections.abc import Mapping
-from dataclasses import asdict, dataclass, field
+from dataclasses import asdict, dataclass, field, replace
 from functools import cached_property
 from typing import Any, Self
 
@@ -11,7 +11,9 @@ import numpy as np
 import pandas as pd
 
 from hspipe.arrays import Array
+from hspipe.data.clues import Clues, likely_times
 from hspipe.data.reading.training_format import NumberFormat, TrainingFormat
+from hspipe.data.structure import RowStructure, read_structure
 
 
 @dataclass(frozen=True)
@@ -51,6 +53,21 @@ class LabelledTable:
     credit: str = ""
     origin: Origin = Origin()
     groups: pd.DataFrame = field(default_factory=pd.DataFrame)  # for `by`, where not features
+    subject: str | None = None  # the column of `groups` that holds each row's subject
+    time: str | None = None  # and its time
+    subject_ids: tuple[str, ...] = ()  # columns that were set aside because they look like them
+    test: "LabelledTable | None" = None  # the user's own test rows
+
+    @property
+    def keys(self) -> tuple[str | None, str | None]:
+        return self.subject, self.time
+
+    @cached_property
+    def structure(self) -> RowStructure:
+        structure = read_structure(*(None if k is None else self.groups[k] for k in self.keys))
+        others = self.groups.drop(columns=[*self.features, self.subject], errors="ignore")
+        found = () if self.time else likely_times(pd.concat([others, self.features], axis=1))
+        return replace(structure, clues=replace(Clues(*found), subject_ids=self.subject_ids))
 
     @cached_property
     def digest(self) -> str:
@@ -62,5 +79,8 @@ class LabelledTable:
                 values = column.to_numpy(dtype="<f8", na_value=np.nan)
                 digest.update(np.where(np.isnan(values), np.inf, values).tobytes())
             else:
-                digest.update(json.dumps(column.astype(object).fillna("").tolist()).encode())
+                cells = column.astype(object).fillna("").tolist()
+                digest.update(json.dumps(cells, default=str).encode())
+        if self.test is not None:
+            digest.update(self.test.digest.encode())
         return digest.hexdigest()

@@ -18,7 +18,7 @@ from hspipe.data.structure import INDEPENDENT, RowStructure
 from hspipe.errors import InputError, require_choice, require_count
 
 SCHEMES = ("stratified", "holdout", "none")
-FIT, VALIDATE, TEST = "f", "v", "t"
+FIT, VALIDATE, TEST, UNUSED = "f", "v", "t", "-"
 CALIBRATION_SHARE = 1 / 3
 _HOLDOUT_PARTS = 4  # two to fit, one to validate and one to test
 _FIRST_BLOCK_SHARE = 1 / 3  # of the rows: the earliest, which only train
@@ -177,12 +177,16 @@ def weighted_sample(
     return rows[kept], (weights[rows] / weights[rows].mean() / chances)[kept]
 
 
-def make_folds(labels: Array, scheme: str, n_folds: int = 4, seed: int = 42) -> Array:
+def make_folds(
+    labels: Array, scheme: str, n_folds: int = 4, seed: int = 42,
+    structure: RowStructure = INDEPENDENT,
+) -> Array:  # fmt: skip
     """Return each row's role in each fold, as a (folds, rows) array of letters.
 
     "f" rows train the model and fit its preprocessing, "v" rows only train it, and "t" rows test
     it. `stratified` tests each row once; `holdout` draws 50%, 25% and 25% anew for each fold;
-    `none` is one fold that trains on everything.
+    `none` is one fold that trains on everything. With times, `stratified` tests consecutive blocks
+    and `holdout` only the latest quarter, and a fold has "-" for the rows that it does not use.
     """
     from sklearn.model_selection import StratifiedKFold, train_test_split  # slow to import
 
@@ -193,6 +197,8 @@ def make_folds(labels: Array, scheme: str, n_folds: int = 4, seed: int = 42) -> 
     require_count("The number of folds", n_folds, least=2 if stratified else 1)
     require_count("The seed of the folds", seed, least=0, most=2**32 - 1 - n_folds)
     codes = _class_codes(labels, least_rows=n_folds if stratified else _HOLDOUT_PARTS)
+    if not structure.is_plain:
+        return _structured_roles(Splitter(codes, structure), stratified, n_folds, seed)
     roles = np.full((n_folds, len(codes)), FIT)
     rows = np.arange(len(codes))
     if stratified:
@@ -208,6 +214,29 @@ def make_folds(labels: Array, scheme: str, n_folds: int = 4, seed: int = 42) -> 
             rest, test_size=1 / 3, stratify=codes[rest], random_state=seed + number
         )
         role[test], role[validate] = TEST, VALIDATE
+    return roles
+
+
+def _structured_roles(splitter: Splitter, stratified: bool, n_folds: int, seed: int) -> Array:
+    require_enough(splitter.structure)
+    random, n_rows = np.random.default_rng(seed), len(splitter.strata)
+    validated: list[Ints] = []
+    if stratified:
+        splits = splitter.folds(n_folds, random)
+    elif splitter.is_forward:
+        shares = np.array([1 - 1 / _HOLDOUT_PARTS, 1])
+        splits = _forward_splits(splitter.structure, shares, random.permutation(n_rows))
+    else:
+        draws = [splitter.folds(_HOLDOUT_PARTS, random) for _ in range(n_folds)]
+        splits, validated = [each[0] for each in draws], [each[1].test for each in draws]
+    roles = np.full((len(splits), n_rows), UNUSED)
+    for role, (train, test) in zip(roles, splits, strict=True):
+        role[train], role[test] = FIT, TEST
+        if len(np.unique(splitter.strata[train])) < 2:
+            held = "later rows" if splitter.is_forward else "whole subjects"
+            raise InputError(f"Only one class is left to train on, once {held} are held out.")
+    for role, rows in zip(roles, validated, strict=False):
+        role[rows] = VALIDATE
     return roles
 
 

@@ -11,6 +11,7 @@ import numpy as np
 import pandas as pd
 
 from hspipe.arrays import Array, Ints
+from hspipe.data.clues import Clues, identifiers, likely_times, repeats
 from hspipe.data.columns import as_pandas, find_columns
 from hspipe.data.reading.cells import counted
 from hspipe.data.reading.text_arrays import distinct_texts
@@ -27,14 +28,17 @@ class RowStructure:
     subject_column: str | None = None  # the names, where they are known
     time_column: str | None = None
     taken: Mapping[Any, pd.Series] = field(default_factory=dict)  # out of X, by label
+    clues: Clues = field(default_factory=Clues)  # to what the user has left unsaid
 
     @property
     def is_plain(self) -> bool:
         return self.subjects is None and self.times is None
 
     def on_rows(self, rows: Array) -> RowStructure:
-        subjects, times = (None if v is None else v[rows] for v in (self.subjects, self.times))
-        return replace(self, subjects=subjects, times=times, taken={})
+        by_row = self.subjects, self.times, self.clues.times
+        subjects, times, likely = (None if each is None else each[rows] for each in by_row)
+        clues = replace(self.clues, times=likely)
+        return replace(self, subjects=subjects, times=times, taken={}, clues=clues)
 
     def units(self, n_rows: int) -> Ints:
         """Number the independent units from 0 as they first appear: subjects, or else rows."""
@@ -58,20 +62,49 @@ class RowStructure:
 INDEPENDENT = RowStructure()
 
 
-def take_structure(X: Any, groups: Any, times: Any) -> tuple[Any, RowStructure]:
-    """Read fit's `groups` and `times`. Return X without any columns that they name."""
-    if groups is None and times is None:
-        return X, INDEPENDENT
+def take_structure(
+    X: Any, groups: Any, times: Any, keep_ids: bool = False
+) -> tuple[Any, RowStructure]:
+    """Read fit's `groups` and `times`. Return X without any columns that they name.
+
+    Columns that look like IDs are taken out too, unless the caller must `keep_ids`.
+    """
+    frame = as_pandas(X)
     taken: dict[Any, pd.Series] = {}
     found = []
     for argument, given, kind in (("groups", groups, "subject"), ("times", times, "time")):
         if isinstance(given, str | int):
-            cells = _named_column(as_pandas(X), given, argument, kind)
+            cells = _named_column(frame, given, argument, kind)
             taken[cells.name] = cells
         else:
             cells = None if given is None else _one_column(given, argument, _length(X))
         found.append(cells)
-    return without_columns(X, taken), replace(read_structure(*found), taken=taken)
+    structure = read_structure(*found)
+    if isinstance(frame, pd.DataFrame) and frame.columns.is_unique:
+        rest = frame.drop(columns=list(taken))
+        declared = list(rest.select_dtypes("category"))
+        ids = ids_among(rest, found[0], declared)
+        clues = Clues(*likely_times(rest) if times is None else (), are_features=keep_ids)
+        structure = replace(structure, clues=clues.with_ids(ids))
+        taken |= {} if keep_ids else {label: frame[label] for label in ids}
+    return without_columns(X, taken), replace(structure, taken=taken)
+
+
+def ids_among(
+    frame: pd.DataFrame, subjects: pd.Series | None, categories: Collection[Any] = ()
+) -> dict[Any, bool]:
+    """Return the columns that should not be features, and whether the values of each repeat.
+
+    Once the user has given the `subjects`, only other columns that hold those are such.
+    """
+    found = identifiers(frame, categories)
+    if subjects is not None:
+        own, head = pd.factorize(subjects)[0], subjects.iloc[:100].tolist()
+        alike = (label for label, cells in frame.items() if cells.iloc[:100].tolist() == head)
+        found |= {label: pd.factorize(frame[label])[0] for label in alike}
+        found = {label: codes for label, codes in found.items() if np.array_equal(codes, own)}
+    # With nothing else to learn from, the column is meant as a feature.
+    return {} if len(found) == frame.shape[1] else {k: repeats(v) for k, v in found.items()}
 
 
 def read_structure(subjects: pd.Series | None, times: pd.Series | None) -> RowStructure:

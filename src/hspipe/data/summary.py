@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 
 from hspipe.data.labelled import LabelledTable
+from hspipe.data.periods import span_name
 from hspipe.data.reading.cells import counted, quoted
 
 
@@ -18,6 +19,11 @@ def summarize(table: LabelledTable) -> list[str]:
     for kind, names in (("numbers", numbers), ("categories", texts)):
         if names:
             lines.append(f"{counted(len(names), 'column')} of {kind}: {quoted(names, 12)}.")
+    subjects, times = table.structure.subjects, table.structure.times
+    if subjects is not None:
+        lines.append(f"{counted(len(np.unique(subjects)), 'subject')} in {table.subject!r}.")
+    if times is not None:
+        lines.append(f"Times in {table.time!r}: {span_name(times)}.")
     gaps = features.isna().sum()
     if gaps.any():
         where = quoted(list(gaps.index[gaps > 0]), 12)

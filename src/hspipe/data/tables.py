@@ -9,6 +9,7 @@ import pandas as pd
 
 from hspipe.arrays import Floats
 from hspipe.data.categories import CategoryColumn
+from hspipe.data.clues import likely_times
 from hspipe.data.encoding import NumberColumn, TableEncoder
 from hspipe.data.labelled import LabelledTable, Origin
 from hspipe.data.reading.cells import as_text, listed_rows, name_key, quoted, value_key
@@ -29,6 +30,7 @@ from hspipe.data.reading.table_extraction import positional_names
 from hspipe.data.reading.target_column import as_classes, read_labels
 from hspipe.data.reading.text_arrays import Factorized, distinct_texts
 from hspipe.data.reading.training_format import TrainingFormat, TrainingFormatParser
+from hspipe.data.structure import ids_among, read_structure
 from hspipe.data.values import booleans_as_numbers
 from hspipe.errors import InputError
 
@@ -37,11 +39,12 @@ __all__ = ["LabelledTable", "ReadOptions", "Table", "read_features", "read_label
 
 def read_labelled(
     path: str | os.PathLike[str], target: str, options: ReadOptions = DETECT,
-    groups: Iterable[str] = (),
+    groups: Iterable[str] = (), subject: str | None = None, time: str | None = None,
 ) -> LabelledTable:  # fmt: skip
     """Read a table to learn from. Rows with no class are dropped.
 
     The columns that `groups` names are kept, also where they are ignored or set aside as features.
+    So are those of the `subject` and the `time`, which are never features.
     """
     table = read_table(path, options, Schema((str(target),), str(target)))
     target, notices = table.column(str(target)), list(table.notices)
@@ -49,7 +52,10 @@ def read_labelled(
     ignored, forced = _ignored(table, target, options, notices), _forced(table, options)
     literal = forced.get(target) == VERBATIM or table.declared.get(target) == VERBATIM
     has_class, texts = read_labels(table.cells[target], literal, tuple(options.missing), notices)
-    cells = table.cells.drop(columns=[target, *ignored])
+    subject, time = (None if name is None else table.column(name) for name in (subject, time))
+    if target in (subject, time):
+        raise InputError(f"The target {target!r} cannot also be the subject or the time.")
+    cells = table.cells.drop(columns=[target, *{*ignored, subject, time} - {None}])
     if cells.shape[1] == 0:
         raise InputError(f"The table has no column to learn from beside {target!r}.")
     cells, texts = _without_remarks(cells if has_class.all() else cells[has_class], texts, notices)
@@ -57,20 +63,48 @@ def read_labelled(
     features, styles = typed_features(replace(table, cells=cells), forced, options, notices)
     if features.shape[1] == 0:
         raise InputError(f"No column is left to learn from. {notices[-1]}")
-    kept = {}
-    for name in (name for name in groups if name not in features):
-        column = table.column(name)
-        if column in features:
-            kept[name] = features[column]
-        else:
-            kind, written = forced.get(column, CATEGORY), table.cells.loc[cells.index, column]
-            kept[name] = as_categories(written, kind, options, notices)
+    labelled = replace(table, cells=table.cells.loc[cells.index])
+    aside = cells.drop(columns=features.columns)
+    dates = None if time else likely_times(aside)[0]
+    wanted = [*groups, *filter(None, [dates])]
+    kept = kept_columns(labelled, features, wanted, (subject, time), options, notices)
+    guessed = pd.concat([features, aside], axis=1).drop(columns=list(forced), errors="ignore")
+    found = ids_among(guessed, None if subject is None else kept[subject])
+    ids = tuple(name for name in found if found[name])
+    if leaving := [name for name in ids if name in features]:
+        notices.append(
+            f"Set aside as subjects' IDs: {quoted(leaving)} (--numeric or --text keeps a column)."
+        )
+        kept = kept.assign(**{name: features[name] for name in leaving if name in wanted})
+        features = features.drop(columns=leaving)
+        styles = tuple(style for style in styles if style.name not in leaving)
     writing = TrainingFormat(
         table.has_header, table.has_row_names, table.delimiter, options.encoding, styles
     )
     missing = tuple(map(as_text, options.missing))
     origin = Origin(tuple(table.cells.columns), target, missing, writing)
-    return LabelledTable(features, labels, target, tuple(notices), "", origin, pd.DataFrame(kept))
+    return LabelledTable(
+        features, labels, target, tuple(notices), "", origin, kept, subject, time, ids
+    )
+
+
+def kept_columns(
+    table: Table, features: pd.DataFrame, groups: Iterable[str],
+    keys: tuple[str | None, str | None], options: ReadOptions, notices: list[str],
+) -> pd.DataFrame:  # fmt: skip
+    """Read the `groups` that are not features, and the `keys`: the subject and the time."""
+    kept, verbatim = {}, {table.column(name) for name in options.text if table.has(name)}
+    for name in (name for name in (*groups, *filter(None, keys)) if name not in features):
+        column = table.column(name)
+        if column in features:
+            kept[name] = features[column]
+        elif name not in kept:
+            kind = VERBATIM if column in verbatim else CATEGORY
+            kept[name] = as_categories(table.cells[column], kind, options, notices)
+    times = read_structure(*(None if name is None else kept[name] for name in keys)).times
+    if keys[1] is not None and times is not None:
+        kept[keys[1]] = pd.Series(times, table.cells.index)
+    return pd.DataFrame(kept)
 
 
 def read_features(

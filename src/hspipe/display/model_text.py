@@ -7,6 +7,7 @@ from rich.cells import cell_len, set_cell_size
 from hspipe.data.categories import CategoryColumn
 from hspipe.data.reading.cells import counted, quoted
 from hspipe.display.card_text import card_lines
+from hspipe.display.period_text import period_lines
 from hspipe.escaping import for_terminal
 from hspipe.families.figures import number, with_unit
 from hspipe.families.view import Leaf, LeafCounts, Node, PrintedCard, View, WeightTable
@@ -103,7 +104,7 @@ def _assessment_lines(assessment: Assessment, role: str, spec: Specification) ->
         # On training rows the model was chosen to pass, so an interval would mislead.
         interval = f"; 95% interval {low:.3f} to {high:.3f}" if role == "test" else ""
         lines.append(floor_line(check) + interval)
-    return lines
+    return [*lines, *period_lines(assessment.periods)]
 
 
 def _rule_lines(view: View) -> list[str]:

@@ -5,6 +5,7 @@ from collections.abc import Iterator, Sequence
 from tabulate import tabulate
 
 from hspipe.classifiers.results import FoldResult
+from hspipe.display.period_text import period_lines
 from hspipe.escaping import for_terminal
 from hspipe.rates.assessment import FloorCheck
 from hspipe.rates.specification import Specification
@@ -21,6 +22,10 @@ def summary(rows: Sequence[FoldResult]) -> str:
     if floors := [[row.name, *_floor_cells(*pair)] for row in rows for pair in row.floors()]:
         headers = ["", "class", "requirement", "train", "test (95% interval)"]
         parts.append(tabulate(floors, headers, disable_numparse=True))
+    for row in rows:
+        role, seen = ("test", row.test) if row.test else ("training", row.train)
+        if seen is not None and seen.periods and row.solved.floor is None:
+            parts.append("\n".join([f"{row.name}, {role} rows", *period_lines(seen.periods)]))
     said: dict[str, list[str]] = {}
     for row in rows:
         for note in _notes(row):

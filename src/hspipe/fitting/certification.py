@@ -5,10 +5,12 @@ from dataclasses import replace
 
 import numpy as np
 
+from hspipe.data.periods import span_name
 from hspipe.errors import FloorsNotMet
 from hspipe.families.calibrating import calibrated
 from hspipe.families.rule import Rule
 from hspipe.fitting.advice import advice_on
+from hspipe.fitting.assumptions import broken_assumptions
 from hspipe.fitting.inputs import Inputs
 from hspipe.fitting.model import FitOutcome, FittedModel, Predictor
 from hspipe.fitting.start import Plan
@@ -37,7 +39,7 @@ def finished(inputs: Inputs, rule: Rule, plan: Plan, outcome: FitOutcome) -> Fit
         rule=rule.substituted(scaling.mean, scaling.scale), encoder=inputs.encoder,
         calibration=calibrated(rule, inputs.problem, plan.shrinkage),
     )  # fmt: skip
-    training = predictor.tally(inputs.X, inputs.rates)
+    training = predictor.tally(inputs.X, inputs.rates, inputs.structure)
     shortfall = refusal or training.shortfall()
     if promise is not None:  # it has moved the rule since the method judged it
         verdict = inputs.problem.judge(rule, predictor.decide(inputs.X[inputs.fitting]))
@@ -58,7 +60,9 @@ def finished(inputs: Inputs, rule: Rule, plan: Plan, outcome: FitOutcome) -> Fit
         **vars(predictor), standardized_rule=rule, scaling=scaling, norm_bound=plan.norm_bound,
         training=training, shortfall=shortfall, outcome=outcome, profile=inputs.profile,
         leaves=predictor.leaf_counts(inputs.X, inputs.rates.y),
-        notes=(*inputs.rates.strata.notices(), *advice),
+        notes=(*inputs.rates.strata.notices(), *broken_assumptions(inputs, predictor, training),
+               *advice),
+        subject_column=inputs.structure.subject_column, time_column=inputs.structure.time_column,
     )  # fmt: skip
 
 
@@ -69,6 +73,8 @@ def _certified(inputs: Inputs, rule: Rule, optimism: Sequence[float]) -> tuple[R
     spec, own = rates.spec, rule.substituted(inputs.scaling.mean, inputs.scaling.scale)
     unpromised = any(not each.promised for each in spec.requirements)
     promise = Promise(float(confidence), int(inputs.calibration.sum()), {}, {}, unpromised)
+    if (times := inputs.structure.times) is not None:
+        promise = replace(promise, tested_times=span_name(times[inputs.calibration]))
     if inputs.by_thresholds:
         limits = certified_thresholds(
             own.decide(inputs.X), rates.y, fitting, spec, confidence, inputs.calibration

@@ -12,6 +12,7 @@ from sklearn.utils import check_array, check_random_state
 
 from hspipe.arrays import Array, Bools, Floats, Ints
 from hspipe.data.columns import as_pandas
+from hspipe.data.duplicates import count_copies
 from hspipe.data.encoding import TableEncoder
 from hspipe.data.profile import TableProfile
 from hspipe.data.scaling import Scaling
@@ -41,6 +42,7 @@ class Inputs:
     encoder: TableEncoder | None = None  # which has made X from a table
     profile: TableProfile | None = None  # of the fitting rows
     structure: RowStructure = INDEPENDENT  # of every row
+    copies: int = 0  # of rows, where they put a promise in doubt
 
     def on_rows(self, rows: Bools) -> "Inputs":
         return replace(
@@ -128,8 +130,13 @@ def prepare(
     profile = TableProfile.of(given[rows], encoder or array_encoder(X.shape[1]))
     return Inputs(
         recipe, X, rates, classes, fitting, calibration, scaling, problem, seed, encoder, profile,
-        structure,
+        structure, harmful_copies(given, codes, recipe, structure),
     )  # fmt: skip
+
+
+def harmful_copies(X: Any, y: Ints, recipe: Recipe, structure: RowStructure) -> int:
+    is_exposed = recipe.confidence is not None and structure.subjects is None
+    return count_copies(X, y) if is_exposed else 0
 
 
 def class_codes(y: Array) -> tuple[Array, Ints]:

@@ -12,6 +12,7 @@ from hspipe.data.encoding import TableEncoder
 from hspipe.data.feed import FeedCheck
 from hspipe.data.profile import TableProfile
 from hspipe.data.scaling import Scaling
+from hspipe.data.structure import INDEPENDENT, RowStructure
 from hspipe.errors import InputError
 from hspipe.families.calibration import Calibration
 from hspipe.families.rule import Rule, leaders
@@ -21,6 +22,7 @@ from hspipe.fitting.recipe import Recipe
 from hspipe.methods.events import Outcome
 from hspipe.rates.assessment import Assessment
 from hspipe.rates.constraints import RateConstraints
+from hspipe.rates.periods import by_period
 from hspipe.rates.promise import Promise
 from hspipe.rates.ranking import Ranking
 from hspipe.rates.specification import Specification
@@ -111,17 +113,22 @@ class Predictor:
             return Ranking.of(self.rule.evidence(X, len(self.classes)), y, weight)
         return Ranking.of(self.calibration.log_probabilities(self.rule, X), y, weight)
 
-    def assess(self, X: Any, y: Any, sensitive_features: Any = None) -> Assessment:
+    def assess(
+        self, X: Any, y: Any, sensitive_features: Any = None, structure: RowStructure = INDEPENDENT
+    ) -> Assessment:
         """Judge the model on labelled rows. A class that it never saw counts as a miss."""
         codes = {label: code for code, label in enumerate(self.classes.tolist())}
         truth = np.array([codes.get(label, -2) for label in np.asarray(y).ravel().tolist()])
         rates = RateConstraints.of(self.spec, truth.astype(np.int64), X, sensitive_features)
-        return self.tally(self.numeric(X), rates)
+        return self.tally(self.numeric(X), rates, structure)
 
-    def tally(self, X: Floats, rates: RateConstraints) -> Assessment:
+    def tally(
+        self, X: Floats, rates: RateConstraints, structure: RowStructure = INDEPENDENT
+    ) -> Assessment:
         predicted, margin = self.decide(X)
         counted = rates.assess(predicted, margin >= self.recipe.margin)
-        return replace(counted, ranking=self.ranking(X, rates.y, rates.sample_weight))
+        ranking = self.ranking(X, rates.y, rates.sample_weight)
+        return replace(counted, ranking=ranking, periods=by_period(rates, predicted, structure))
 
     def leaf_counts(self, X: Floats, y: Ints) -> tuple[LeafCounts, ...]:
         counts = self.rule.leaf_counts(X, y, self.decide(X)[0])
@@ -156,6 +163,8 @@ class FittedModel(Predictor):
     outcome: FitOutcome | None = None  # a model file does not hold it
     feature_names: tuple[str, ...] | None = None  # the columns of a DataFrame given in Python
     target: str | None = None
+    subject_column: str | None = None  # the names that the training rows had for these, if any
+    time_column: str | None = None
     profile: TableProfile | None = None  # of the fitting rows; versions 1 and 2 do not hold it
 
     @property

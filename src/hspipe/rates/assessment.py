@@ -197,6 +197,14 @@ def _amount(total: float) -> str:
 
 
 @dataclass(frozen=True)
+class Period:
+    name: str  # such as "2024-03"
+    rows: int
+    subjects: int  # as many as the rows, where those are independent
+    floors: tuple[FloorCheck, ...]
+
+
+@dataclass(frozen=True)
 class Assessment:
     rows: int
     accuracy: float
@@ -205,6 +213,7 @@ class Assessment:
     classes: tuple[ClassCounts, ...]
     floors: tuple[FloorCheck, ...]
     ranking: Ranking | None = None  # None if the rows are of one class, or the file is older
+    periods: tuple[Period, ...] = ()  # earliest first, if the rows have times
 
     @property
     def floors_met(self) -> bool:
@@ -223,10 +232,8 @@ class Assessment:
             "classes": [
                 {**vars(c), "precision": c.precision, "recall": c.recall} for c in self.classes
             ],
-            "floors": [
-                {**vars(c), "value": c.value, "met": c.met, "interval": list(c.interval)}
-                for c in self.floors
-            ],
+            "floors": _plain_checks(self.floors),
+            "periods": [{**vars(p), "floors": _plain_checks(p.floors)} for p in self.periods],
         }
 
     @classmethod
@@ -240,7 +247,15 @@ class Assessment:
             ),
             floors=tuple(map(_stored_check, stored["floors"])),
             ranking=Ranking(ranking["auc"], ranking["ks"]) if ranking else None,
+            periods=tuple(
+                Period(p["name"], p["rows"], p["subjects"], tuple(map(_stored_check, p["floors"])))
+                for p in stored.get("periods", ())
+            ),
         )
+
+
+def _plain_checks(checks: tuple[FloorCheck, ...]) -> list[dict[str, Any]]:
+    return [{**vars(c), "value": c.value, "met": c.met, "interval": [*c.interval]} for c in checks]
 
 
 def _stored_check(stored: Mapping[str, Any]) -> FloorCheck:

@@ -34,6 +34,7 @@ class Promise:
     has_recall_floors: bool  # from min_recall, which is not promised
     others: tuple[str, ...] = ()  # the promised requirements that are not in `min_precision`
     shifts: tuple[float, ...] = ()  # to add to the classes' scores, where the rule cannot hold them
+    tested_times: str | None = None  # the span of the calibration rows, if rows have times
 
     def statement(self) -> str:
         floors = " and ".join(f"{v:g} for class {k!r}" for k, v in self.min_precision.items())
@@ -47,6 +48,14 @@ class Promise:
         return (
             f"With confidence {self.confidence:g}, {claim} (tested on {self.calibration_rows}"
             " held-out rows)." + self.has_recall_floors * f" {rest} on the training rows only."
+        ) + self._on_time()
+
+    def _on_time(self) -> str:
+        if self.tested_times is None:
+            return ""
+        return (
+            f" The test used the latest rows, of {self.tested_times}. The promise assumes that"
+            " later rows are like those, and does not cover a change over time."
         )
 
     def to_dict(self) -> dict[str, Any]:
@@ -61,6 +70,7 @@ class Promise:
             "classes": classes,
             "others": list(self.others),
             "shifts": list(self.shifts),
+            "tested_times": self.tested_times,
         }
 
     @classmethod
@@ -73,6 +83,7 @@ class Promise:
             has_recall_floors=stored["has_recall_floors"],
             others=tuple(stored.get("others", ())),
             shifts=tuple(stored.get("shifts", ())),
+            tested_times=stored.get("tested_times"),
         )
 
 

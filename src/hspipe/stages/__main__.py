@@ -15,13 +15,15 @@ from hspipe.files import replacing, write_text
 from hspipe.stages import ARTIFACTS
 
 STAGES = ("configure", "ingest", "fold", "standardize", "warm_start", "solve", "evaluate")
-PARAMS, SOURCE = Path("params.yaml"), ARTIFACTS / "source"
+PARAMS, SOURCE, TEST_SOURCE = Path("params.yaml"), ARTIFACTS / "source", ARTIFACTS / "test-source"
 
 
 def run_stage(stage: str) -> int:
     if stage == "configure":
         refresh_params(PARAMS, Path("conf"))
-        _link_source(read_params(PARAMS).data.path)
+        data = read_params(PARAMS).data
+        _link_source(SOURCE, "data.path", data.path)
+        _link_source(TEST_SOURCE, "data.test", data.test)
         return 0
     # Imported late, because each stage needs only its own.
     on_disk, config = import_module(f"hspipe.stages.{stage}").on_disk, read_params(PARAMS)
@@ -29,17 +31,17 @@ def run_stage(stage: str) -> int:
     return FAILED if passed is False else 0
 
 
-def _link_source(path: str | None) -> None:
+def _link_source(source: Path, key: str, path: str | None) -> None:
     """Give the user's file a fixed name, through which DVC sees it change.
 
     dvc.yaml is expanded before the settings are composed, so it cannot name the file itself.
     """
     if path is None:
-        write_text(SOURCE, "A named data set.\n")
+        write_text(source, f"There is no {key}.\n")
         return
     if not (Path(path).is_file() or Path(path).is_dir()):
-        raise InputError(f"data.path names {path}, which is not a file or a folder.")
-    with replacing(SOURCE) as link:
+        raise InputError(f"{key} names {path}, which is not a file or a folder.")
+    with replacing(source) as link:
         try:
             link.symlink_to(os.path.relpath(Path(path).absolute(), ARTIFACTS.resolve()))
         except (OSError, ValueError):  # as on Windows without its developer mode

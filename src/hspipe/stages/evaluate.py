@@ -24,8 +24,12 @@ from hspipe.tracking.solves import log_result, mean_metrics
 
 def evaluate(prepared: Prepared, solved: SolveResult) -> FoldResult:
     model = solved.model
-    parts = [(*prepared.as_read(roles), prepared.groups(roles)) for roles in (TRAINING, TEST)]
-    assessed = [model.assess(X, y, by) for X, y, by in parts if model is not None and len(y)]
+    parts = [(*prepared.as_read(roles), roles) for roles in (TRAINING, TEST)]
+    assessed = [
+        model.assess(X, y, prepared.groups(roles), prepared.structure(roles))
+        for X, y, roles in parts
+        if model is not None and len(y)
+    ]
     return FoldResult(prepared.fold.number, solved, *assessed)
 
 

@@ -5,6 +5,7 @@ from dataclasses import asdict, dataclass, field
 from hspipe.config.settings import Config, FoldsConfig
 from hspipe.data.labelled import LabelledTable
 from hspipe.data.splits import make_folds
+from hspipe.errors import require_count
 from hspipe.files import read_json, write_json
 from hspipe.stages import ARTIFACTS
 from hspipe.stages.ingest import stored_table
@@ -23,7 +24,11 @@ class Fold:
 
 
 def fold(table: LabelledTable, folds: FoldsConfig) -> list[Fold]:
-    roles = make_folds(table.labels, folds.scheme, folds.count, folds.seed)
+    """A table with test rows of its own has one fold, which trains on all the others."""
+    scheme = folds.scheme if table.test is None else "none"
+    roles = make_folds(table.labels, scheme, folds.count, folds.seed, table.structure)
+    if folds.only is not None:
+        require_count("With these rows, folds.only", folds.only, most=len(roles))
     made = [Fold(number, "".join(letters)) for number, letters in enumerate(roles, start=1)]
     return [each for each in made if folds.only in (None, each.number)]
 

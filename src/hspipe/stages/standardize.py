@@ -6,16 +6,17 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 import pandas as pd
 
-from hspipe.arrays import Array, Floats
+from hspipe.arrays import Array, Floats, Ints
 from hspipe.config.settings import Config
 from hspipe.data.encoding import TableEncoder
 from hspipe.data.labelled import LabelledTable
 from hspipe.data.scaling import Scaling
-from hspipe.data.splits import fitting_rows
+from hspipe.data.splits import fitting_rows, require_enough
+from hspipe.data.structure import RowStructure
 from hspipe.files import read_json, write_json
 from hspipe.fitting.model import FittedModel
 from hspipe.stages import ARTIFACTS
-from hspipe.stages.fold import TRAINING, Fold, fold, stored_folds
+from hspipe.stages.fold import TEST, TRAINING, Fold, fold, stored_folds
 from hspipe.stages.ingest import stored_table
 
 _PREPROCESSING = ARTIFACTS / "preprocessing.json"
@@ -32,12 +33,17 @@ class Prepared:
 
     def as_read(self, roles: str) -> tuple[pd.DataFrame, Array]:
         """Return the features and the labels of the rows that have one of these roles."""
-        rows = self.fold.rows(roles)
-        return self.table.features.iloc[rows], self.table.labels[rows]
+        table, rows = self._part(roles)
+        return table.features.iloc[rows], table.labels[rows]
 
     def groups(self, roles: str) -> pd.DataFrame | None:
         """Return, for the same rows, the group columns that are not among the features."""
-        return None if self.table.groups.empty else self.table.groups.iloc[self.fold.rows(roles)]
+        table, rows = self._part(roles)
+        return None if table.groups.empty else table.groups.iloc[rows]
+
+    def structure(self, roles: str) -> RowStructure:
+        table, rows = self._part(roles)
+        return table.structure.on_rows(rows)
 
     def encoded(self, roles: str) -> tuple[Floats, Array]:
         """Return the same as numbers, which are not yet scaled."""
@@ -48,6 +54,11 @@ class Prepared:
         """Let a model that was fitted on encoded rows take the table's own columns."""
         return replace(model, encoder=self.encoder, target=self.table.target)
 
+    def _part(self, roles: str) -> tuple[LabelledTable, Ints]:
+        if roles == TEST and self.table.test is not None:
+            return self.table.test, np.arange(len(self.table.test.labels))
+        return self.table, np.array(self.fold.rows(roles), np.int64)
+
 
 def standardize(table: LabelledTable, split: Fold, config: Config) -> Prepared:
     features = table.features
@@ -55,7 +66,9 @@ def standardize(table: LabelledTable, split: Fold, config: Config) -> Prepared:
     keep_constant = config.data.name != "file"
     training = features.iloc[split.rows(TRAINING)]
     if config.model.confidence is not None:  # calibration rows stay out of all fitting
-        training = training[fitting_rows(len(training), config.seed)]
+        structure = table.structure.on_rows(np.array(split.rows(TRAINING)))
+        require_enough(structure, calibrates=True)
+        training = training[fitting_rows(len(training), config.seed, structure)]
     encoder = TableEncoder.fit(training, keep_constant=keep_constant, origin=table.origin)
     X = encoder.transform(features.iloc[split.rows("f")])
     scaling = Scaling.fit(X) if config.standardize else Scaling.identity(X.shape[1])

@@ -26,7 +26,10 @@ def inputs_of(prepared: Prepared, config: Config, recipe: Recipe | None = None) 
     # With calibration rows, the fit learns a scaling that leaves them out.
     scaling = prepared.scaling if config.model.confidence is None else None
     recipe, groups = recipe or build_recipe(config, y), prepared.groups(TRAINING)
-    return prepare(X, y, recipe, None, scaling, groups, encoder=prepared.encoder)
+    structure = prepared.structure(TRAINING)
+    return prepare(
+        X, y, recipe, None, scaling, groups, encoder=prepared.encoder, structure=structure
+    )
 
 
 def check(prepared: Prepared, config: Config) -> None:

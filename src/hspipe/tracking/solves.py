@@ -58,9 +58,9 @@ def log_result(run: Run, result: FoldResult, settings: object) -> None:
     """Log how a solve ended."""
     if run.id is None:
         return
-    solved = result.solved
+    solved, model = result.solved, result.solved.model
     run.status = "KILLED" if solved.interrupted else "FAILED" if solved.shortfall else "FINISHED"
-    promise = None if solved.model is None else solved.model.promise
+    promise = None if model is None else model.promise
     run.log_metrics(solve_metrics(result))
     log_origins(run, [result])
     run.log_tags(
@@ -72,13 +72,25 @@ def log_result(run: Run, result: FoldResult, settings: object) -> None:
             "shortfall": solved.shortfall,
             "missed_on_test": " ".join(result.warnings) or None,
             "promise": None if promise is None else promise.statement(),
+            "notes": " ".join(model.notes if model else ()) or None,
+            "subject_column": model and model.subject_column,
+            "time_column": model and model.time_column,
         }
     )
+    _log_periods(run, result)
     if promise is not None:
         run.log_metrics({key("threshold", label): at for label, at in promise.thresholds.items()})
         run.log_metrics({"calibration_rows": promise.calibration_rows})
     if run.settings.artifacts:
         _log_artifacts(run, result, settings)
+
+
+def _log_periods(run: Run, result: FoldResult) -> None:
+    """A period is a step, so that MLflow draws each requirement over time."""
+    for rows, seen in result.by_rows().items():
+        run.log_tags({f"{rows}_periods": ", ".join(each.name for each in seen.periods) or None})
+        for step, period in enumerate(seen.periods):
+            run.log_metrics({key(rows, "by_period", *c.path): c.value for c in period.floors}, step)
 
 
 def _log_artifacts(run: Run, result: FoldResult, settings: object) -> None:

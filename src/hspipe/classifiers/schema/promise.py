@@ -27,3 +27,7 @@ class Promise2(Promise1):
     classes: list[_PromisedClass]
     others: list[str]
     shifts: list[float]
+
+
+class Promise3(Promise2):
+    tested_times: str | None

@@ -111,8 +111,16 @@ class _StoredRanking(ClosedPart):
         return self
 
 
+class _StoredPeriod(ClosedPart):
+    name: str
+    rows: Count
+    subjects: Count
+    floors: list[_Floor2]
+
+
 class Training3(Training2):
     ranking: _StoredRanking | None
+    periods: list[_StoredPeriod]
 
 
 class StoredLeaf(ClosedPart):

@@ -6,6 +6,7 @@ from dataclasses import dataclass, fields, replace
 from typing import Any, NoReturn, Self, cast
 
 import numpy as np
+import pandas as pd
 from sklearn.base import MetaEstimatorMixin, clone
 from sklearn.frozen import FrozenEstimator
 from sklearn.utils import Tags, get_tags, indexable
@@ -15,7 +16,13 @@ from sklearn.utils.validation import validate_data
 from hspipe.arrays import Array, Floats
 from hspipe.classifiers.base import RuleClassifier, exposed
 from hspipe.classifiers.wrapping.feed import feed_faults
-from hspipe.classifiers.wrapping.inspection import may_gain_scores, require_scores, takes_weights
+from hspipe.classifiers.wrapping.inspection import (
+    column_settings,
+    may_gain_scores,
+    reads_frames,
+    require_scores,
+    takes_weights,
+)
 from hspipe.classifiers.wrapping.stacking import StackedModel, fit_stacked
 from hspipe.data.columns import as_pandas
 from hspipe.data.feed import warn_of
@@ -116,7 +123,7 @@ class ConstrainedClassifier(CommonOptions, MetaEstimatorMixin, RuleClassifier): 
             X, y = indexable(X, y)
         except ValueError as error:
             raise InputError(str(error)) from None
-        X, structure = take_structure(X, groups, times)
+        X, structure = take_structure(X, groups, times, keep_ids=self._chooses_columns(X))
         model, notices = self._fit_rule(X, y, sample_weight, sensitive_features, structure), []
         if sample_weight is not None and not self._is_prefit and not takes_weights(self.estimator):
             notices.append(
@@ -201,6 +208,13 @@ class ConstrainedClassifier(CommonOptions, MetaEstimatorMixin, RuleClassifier): 
     def _recipe(self) -> Recipe:
         asked = {each.name: getattr(self, each.name) for each in fields(CommonOptions)}
         return Recipe(family=OffsetFamily(), **_SETTINGS, **asked)
+
+    def _chooses_columns(self, X: Any) -> bool:
+        """Whether the estimator may count on any column of X, by its name or its position."""
+        if not isinstance(frame := as_pandas(X), pd.DataFrame):
+            return False
+        settings = column_settings(self.estimator, list(map(str, frame.columns)), frame.shape[1])
+        return self._is_prefit or bool(settings) or reads_frames(self.estimator, frame)
 
     def _check_estimator(self) -> None:
         estimator = self.estimator

@@ -23,7 +23,7 @@ from hspipe.families.calibrating import Targets
 from hspipe.families.calibration import LogisticMap
 from hspipe.families.offsets.rule import OffsetRule
 from hspipe.families.training_problem import TrainingProblem
-from hspipe.fitting.inputs import Inputs, class_codes, prepare
+from hspipe.fitting.inputs import Inputs, class_codes, harmful_copies, prepare
 from hspipe.fitting.model import FittedModel
 from hspipe.fitting.procedure import fit
 from hspipe.fitting.recipe import Recipe
@@ -50,12 +50,11 @@ class StackedModel(FittedModel):
     folds: Ints  # of each row, or -1
     table_check: FeedCheck | None  # of the columns of X, which the rule never sees
     scorer_map: LogisticMap  # from the classifier's own scores, which the features may rescale
+    taken: tuple[Any, ...] = ()  # the columns of subjects and times, which the classifier never saw
 
     def estimated_probabilities(self, X: Any) -> Floats:
-        scores = _bounded(self.scorer.scores(X), self.scorer, len(self.folds))
+        scores = _bounded(self.scorer.scores(self.table(X)), self.scorer, len(self.folds))
         return np.exp(self.scorer_map.apply(scores))
-
-    taken: tuple[Any, ...] = ()  # the columns of subjects and times, which the classifier never saw
 
     def table(self, X: Any) -> Any:
         return without_columns(X, self.taken)
@@ -85,6 +84,7 @@ def fit_stacked(
     named = rate_columns(spec, len(y), sensitive_features, structure.restored(X))
     columns = group_columns(spec.columns, len(y), named)
     inputs = prepare(blank, y, recipe, sample_weight, None, named, structure=structure)
+    inputs = replace(inputs, copies=harmful_copies(X, inputs.rates.y, recipe, structure))
     splits = inputs.problem.splitter.folds(_FOLDS, np.random.default_rng([inputs.seed, 4]))
     folds = Folds.among(np.flatnonzero(inputs.fitting), splits)
 

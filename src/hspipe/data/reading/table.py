@@ -21,6 +21,9 @@ class Table:
     decimal: str | None = None  # the mark that the format prescribes
     declared: Mapping[str, str] = field(default_factory=dict)  # the kinds that the file states
 
+    def has(self, name: str) -> bool:
+        return find_columns([name], self.cells.columns) != [None]
+
     def column(self, name: str) -> str:
         """Return the name of the column that `name` spells."""
         names = list(self.cells.columns)

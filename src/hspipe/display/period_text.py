@@ -1,0 +1,33 @@
+"""Each requirement by period, as text."""
+
+from collections.abc import Sequence
+
+from tabulate import tabulate
+
+from hspipe.escaping import for_terminal
+from hspipe.rates.assessment import FloorCheck, Period
+
+
+def period_lines(periods: Sequence[Period]) -> list[str]:
+    """Return a table for each requirement. One by group gives each period's worst group."""
+    worst: dict[str, dict[Period, FloorCheck]] = {}
+    for period in periods:
+        for check in period.floors:
+            own = worst.setdefault(repr(check.requirement), {})
+            own[period] = min(own.get(period, check), check, key=_badness)
+    lines = []
+    for requirement, checks in worst.items():
+        rows = [list(map(for_terminal, _cells(*each))) for each in checks.items()]
+        table = tabulate(rows, tablefmt="plain", disable_numparse=True, colalign=("left", "right"))
+        lines += [f"By period, {requirement}:", *(f"  {line}" for line in table.split("\n"))]
+    return lines
+
+
+def _badness(check: FloorCheck) -> tuple[bool, float]:
+    return check.value is None, check.slack
+
+
+def _cells(period: Period, check: FloorCheck) -> list[str]:
+    where = "" if check.group is None else f" in {check.group!r}"
+    verdict = "" if check.met or check.value is None else "missed"
+    return [period.name, f"{period.rows:,} rows", check.reached() + where, verdict]

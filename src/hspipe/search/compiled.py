@@ -63,12 +63,12 @@ def kernel(function: Function) -> Function:
 
     @wraps(function)
     def call(*arguments: Any) -> Any:
-        known = len(dispatcher.signatures)
+        compiled = len(dispatcher.stats.cache_misses)
         try:
             result = dispatcher(*arguments)
         except OSError:  # it was compiled, but could not be saved, and has not run yet
             return dispatcher(*arguments)
-        if folder and len(dispatcher.signatures) > known and dispatcher.stats.cache_misses:
+        if folder and len(dispatcher.stats.cache_misses) > compiled:
             with suppress(OSError):
                 write_text(folder / "checksum", _checksum(folder))
         return result

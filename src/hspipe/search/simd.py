@@ -75,18 +75,32 @@ class _VectorModel(models.PrimitiveModel):  # type: ignore[misc]
 @intrinsic  # type: ignore[untyped-decorator]
 def load(_: Any, array: Any, index: Any) -> Any:
     """Return the vector that begins at `array[index]`."""
+    lanes = Vector(array.dtype)
 
     def build(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        return builder.load(_pointer(context, builder, signature, values), align=1)
+        return builder.load(_pointer(context, builder, signature, values, lanes), align=1)
 
-    return Vector(array.dtype)(array, index), build
+    return lanes(array, index), build
+
+
+@intrinsic(prefer_literal=True)  # type: ignore[untyped-decorator]
+def load_short(_: Any, array: Any, index: Any, count: Any) -> Any:
+    """Like `load`, for a vector of `count` lanes, which must be a constant."""
+    lanes = Vector(array.dtype, count.literal_value)
+
+    def build(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        return builder.load(_pointer(context, builder, signature, values, lanes), align=1)
+
+    return lanes(array, index, count), build
 
 
 @intrinsic  # type: ignore[untyped-decorator]
 def store(_: Any, array: Any, index: Any, vector: Any) -> Any:
+    lanes = vector if isinstance(vector, Vector) else Vector(array.dtype)
+
     def build(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        entries = _as_vector(context, builder, values[2], vector, Vector(array.dtype))
-        builder.store(entries, _pointer(context, builder, signature, values), align=1)
+        entries = _as_vector(context, builder, values[2], vector, lanes)
+        builder.store(entries, _pointer(context, builder, signature, values, lanes), align=1)
         return context.get_dummy_value()
 
     return types.none(array, index, vector), build
@@ -141,17 +155,17 @@ def trailing_zeros(_: Any, number: Any) -> Any:
     return number(number), lambda _, builder, __, values: builder.cttz(values[0], ir.IntType(1)(0))
 
 
-def _pointer(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+def _pointer(context: Any, builder: Any, signature: Any, values: Any, lanes: Vector) -> Any:
     """Return a pointer to the vector at `array[index]`, which are the first two arguments."""
     (kind, index_kind), (array, index) = signature.args[:2], values[:2]
-    assert kind.layout == "C"
+    assert (kind.layout, kind.dtype) == ("C", lanes.dtype)
     pairs = [(index, index_kind)]
     if isinstance(index_kind, types.BaseTuple):
         pairs = list(zip(cgutils.unpack_tuple(builder, index), index_kind, strict=True))
     indices = [context.cast(builder, *pair, types.intp) for pair in pairs]
     array = context.make_array(kind)(context, builder, array)
     first = cgutils.get_item_pointer(context, builder, kind, array, indices)
-    return builder.bitcast(first, context.get_value_type(Vector(kind.dtype)).as_pointer())
+    return builder.bitcast(first, context.get_value_type(lanes).as_pointer())
 
 
 def _as_vector(context: Any, builder: Any, value: Any, kind: Any, lanes: Vector) -> Any:

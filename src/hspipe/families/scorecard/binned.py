@@ -14,7 +14,8 @@ from hspipe.families.scorecard.bins import Bins
 from hspipe.families.scorecard.logistic import Loss
 from hspipe.families.scorecard.shape import Clause, Feature
 from hspipe.families.scorecard.tuning import TUNING
-from hspipe.search.compiled import jitable, kernel
+from hspipe.search.compiled import jitable, kernel, llvm_inlined
+from hspipe.search.simd import load_short, store
 
 _CACHE_BYTES = 100_000_000
 
@@ -23,6 +24,7 @@ class BinGrid(NamedTuple):
     """The bins of all columns, laid end to end."""
 
     bins: Array  # (rows, columns): each row's bins
+    codes: Array  # (columns, rows): the same, counted from the column's first bin
     starts: Ints  # each column's first bin, and then the end
     is_category: Array
     references: Ints  # the bin that a column's missing values follow
@@ -36,6 +38,7 @@ class BinnedRows:
         starts = np.cumsum([0, *(bins.size for bins in columns)])
         self.grid = BinGrid(
             bins=np.add(codes.T, starts[:-1].astype(np.uint32), order="C"),
+            codes=codes,
             starts=starts,
             is_category=np.array([bins.source.categories > 0 for bins in columns]),
             references=starts[:-1] + [bins.reference for bins in columns],
@@ -77,7 +80,8 @@ class BinnedRows:
 
     def gains(self, sums: Floats, is_edge: Array | None = None) -> Floats:
         is_edge = np.zeros(len(sums), np.bool_) if is_edge is None else is_edge
-        return split_gains(self.grid, np.arange(len(self.columns)), sums, is_edge)
+        columns, is_offered = np.arange(len(self.columns)), np.ones(len(sums), np.bool_)
+        return split_gains(self.grid, columns, sums, is_edge, is_offered)
 
     def screened(self, loss: Loss) -> "BinnedRows":
         """Of very many columns, keep those whose best single split gains the most."""
@@ -111,60 +115,106 @@ def histogram(grid: BinGrid, rows: Ints, columns: Ints, derivatives: Floats) -> 
     sums = np.zeros((grid.starts[-1], derivatives.shape[1]))
     bins, width = grid.bins, derivatives.shape[1]
     for row in rows:
-        if width == 2:
-            gradient, hessian = derivatives[row, 0], derivatives[row, 1]
+        for k in range(0, width - 2, 4):
+            four = load_short(derivatives, (row, k), 4)
             for column in columns:
-                at = bins[row, column]
-                sums[at, 0] += gradient
-                sums[at, 1] += hessian
-        else:
+                at = bins[row, np.uint64(column)]
+                store(sums, (at, k), load_short(sums, (at, k), 4) + four)
+        if width % 4:
+            two = load_short(derivatives, (row, width - 2), 2)
             for column in columns:
-                at = bins[row, column]
-                for k in range(width):
-                    sums[at, k] += derivatives[row, k]
+                at = bins[row, np.uint64(column)]
+                store(sums, (at, width - 2), load_short(sums, (at, width - 2), 2) + two)
     return sums
 
 
 @kernel
-def split_gains(grid: BinGrid, columns: Ints, sums: Floats, is_edge: Array) -> Floats:
+def split_gains(
+    grid: BinGrid, columns: Ints, sums: Floats, is_edge: Array, is_offered: Array
+) -> Floats:
     """Return the gain of each split, within the interval between the two nearest edges in use.
 
     A number is split above a bin, and `is_edge` marks where it already is. A category, or the bin
-    of missing values, is set against all the others.
+    of missing values, is set against all the others. A number has only the splits on offer.
     """
-    gains, scores = np.zeros(len(sums)), sums.shape[1] // 2
+    gains, below = np.zeros(len(sums)), np.empty((len(sums) + 1, sums.shape[1]))
     for column in columns:
-        first, end = grid.starts[column], grid.starts[column + 1]
-        alone = first if grid.is_category[column] else end - 1
-        for k in range(scores):
-            gradient = hessian = 0.0
-            for at in range(first, end):
-                gradient += sums[at, k]
-                hessian += sums[at, scores + k]
-            for at in range(alone, end):
-                gains[at] += _gain(sums[at, k], sums[at, scores + k], gradient, hessian)
-            low = first
-            for high in range(first, alone):
-                if not is_edge[high] and high < alone - 1:
-                    continue
-                gradient = hessian = left_g = left_h = 0.0
-                for at in range(low, high + 1):
-                    gradient += sums[at, k]
-                    hessian += sums[at, scores + k]
-                for at in range(low, high):
-                    left_g += sums[at, k]
-                    left_h += sums[at, scores + k]
-                    if grid.trends[column] * (left_g * hessian - left_h * gradient) >= 0:
-                        gains[at] += _gain(left_g, left_h, gradient, hessian)
-                low = high + 1
+        first, size = grid.starts[column], grid.starts[column + 1] - grid.starts[column]
+        _accumulate(sums, first, size, below)
+        alone = 0 if grid.is_category[column] else size - 1
+        for at in range(alone, size):
+            gains[first + at] = _gain(below, (at, at + 1), (0, size), 0)
+        low, trend = 0, grid.trends[column]
+        for high in range(1, alone + 1):
+            if is_edge[first + high - 1] or high == alone:
+                for at in range(low, high - 1):
+                    if is_offered[first + at]:
+                        gains[first + at] = _gain(below, (low, at + 1), (low, high), trend)
+                low = high
     return gains
 
 
+@kernel
+def best_splits_within(
+    grid: BinGrid, members: Array, partners: Array, derivatives: Floats, sums: Floats,
+    factors: Floats, costs: Floats,
+) -> tuple[Floats, Ints]:  # fmt: skip
+    """Return the gain and the place of the best split in sets of rows, and in their complements.
+
+    Each set has a flag for each row in `members`, and one for each column to search in `partners`.
+    A split's gain is multiplied by its factor, less its cost. Results are (sets, 2, columns).
+    """
+    tops = np.zeros((len(members), 2, partners.shape[1]))
+    places, rows = np.zeros(tops.shape, np.int64), np.empty(members.shape[1], np.int64)
+    is_edge, is_offered = np.zeros(len(sums), np.bool_), np.ones(len(sums), np.bool_)
+    for index in range(len(members)):
+        count, columns = 0, np.nonzero(partners[index])[0]
+        for row in range(len(rows)):
+            rows[count] = row
+            count += members[index, row]
+        own = histogram(grid, rows[:count], columns, derivatives)
+        for side in range(2):
+            gains = split_gains(grid, columns, own, is_edge, is_offered)
+            for column in columns:
+                for at in range(grid.starts[column], grid.starts[column + 1]):
+                    gain = gains[at] * factors[at] - costs[at]
+                    if gain > tops[index, side, column]:
+                        tops[index, side, column], places[index, side, column] = gain, at
+            if not side:
+                subtract(grid, columns, sums, own, own)
+    return tops, places
+
+
 @jitable
-def _gain(part_g: float, part_h: float, gradient: float, hessian: float) -> float:
-    """Twice the loss saved by a step between a part and the rest, once their level is free."""
-    share = part_h / (hessian + 1e-12)
-    spread = part_h * (1 - share)
-    if spread > 1e-9:
-        return (part_g - share * gradient) ** 2 / (spread + TUNING.split_ridge)
-    return 0.0
+def subtract(grid: BinGrid, columns: Ints, whole: Floats, part: Floats, rest: Floats) -> None:
+    """Put the difference of two histograms in `rest`, which may be one of them."""
+    for column in columns:
+        for at in range(grid.starts[column], grid.starts[column + 1]):
+            for k in range(0, whole.shape[1], 2):
+                store(rest, (at, k), load_short(whole, (at, k), 2) - load_short(part, (at, k), 2))
+
+
+@llvm_inlined
+def _accumulate(sums: Floats, first: int, size: int, below: Floats) -> None:
+    """Put in `below[i]` the total of a column's first i bins."""
+    for k in range(0, sums.shape[1], 2):
+        below[0, k] = below[0, k + 1] = 0.0
+        total = load_short(below, (0, k), 2)
+        for at in range(size):
+            total += load_short(sums, (first + at, k), 2)
+            store(below, (at + 1, k), total)
+
+
+@llvm_inlined
+def _gain(below: Floats, part: tuple[int, int], whole: tuple[int, int], trend: int) -> float:
+    """Twice the loss saved by a step between a range of bins and the rest of a wider range."""
+    gain, scores = 0.0, below.shape[1] // 2
+    for k in range(scores):
+        part_g = below[part[1], k] - below[part[0], k]
+        part_h = below[part[1], scores + k] - below[part[0], scores + k]
+        gradient = below[whole[1], k] - below[whole[0], k]
+        hessian = below[whole[1], scores + k] - below[whole[0], scores + k]
+        lead, spread = part_g * hessian - part_h * gradient, part_h * (hessian - part_h)
+        if spread > 1e-9 * hessian > 0 and trend * lead >= 0:
+            gain += lead**2 / (hessian * (spread + TUNING.split_ridge * hessian))
+    return gain

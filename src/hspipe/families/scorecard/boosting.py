@@ -14,7 +14,7 @@ import numpy as np
 
 from hspipe.arrays import Array, Floats, Ints
 from hspipe.families.scorecard import binned
-from hspipe.families.scorecard.binned import BinGrid, BinnedRows, histogram, split_gains
+from hspipe.families.scorecard.binned import BinGrid, BinnedRows, histogram, split_gains, subtract
 from hspipe.families.scorecard.logistic import Loss, out_of_fold
 from hspipe.families.scorecard.tuning import TUNING
 from hspipe.search.budget import Budget
@@ -92,17 +92,15 @@ def _grow_tree(grid: BinGrid, sample: Subsample, derivatives: Floats) -> tuple[A
         gain, column, at = best[leaf]
         if gain <= (TUNING.min_split_gain if new > 1 else 0.0):
             break
-        away = _far_side(grid, column, at)
+        away, codes = _far_side(grid, column, at)[grid.starts[column] :], grid.codes[column]
         for row in range(len(leaves)):
-            leaves[row] += (new - leaf) * ((leaves[row] == leaf) & away[grid.bins[row, column]])
+            leaves[row] += (new - leaf) * ((leaves[row] == leaf) & away[codes[row]])
         count = 0
         for row in sample.rows:
             moved[count] = row
             count += leaves[row] == new
         part, rest = histogram(grid, moved[:count], sample.columns, derivatives), histograms[leaf]
-        for at in range(len(part)):
-            for k in range(part.shape[1]):
-                rest[at, k] -= part[at, k]
+        subtract(grid, sample.columns, rest, part, rest)
         histograms.append(part)
         best[leaf] = _best_split(grid, sample, rest)
         best.append(_best_split(grid, sample, part))
@@ -116,7 +114,7 @@ def _grow_tree(grid: BinGrid, sample: Subsample, derivatives: Floats) -> tuple[A
 
 @jitable
 def _best_split(grid: BinGrid, sample: Subsample, sums: Floats) -> tuple[float, int, int]:
-    gains = split_gains(grid, sample.columns, sums, np.zeros(len(sums), np.bool_))
+    gains = split_gains(grid, sample.columns, sums, np.zeros(len(sums), np.bool_), sample.splits)
     gain, best_column, best_at = 0.0, 0, 0
     for column in sample.columns:
         for at in range(grid.starts[column], grid.starts[column + 1]):

@@ -7,7 +7,7 @@ from itertools import product
 import numpy as np
 
 from hspipe.arrays import Array, Floats, Ints
-from hspipe.families.scorecard.binned import BinnedRows
+from hspipe.families.scorecard.binned import BinnedRows, best_splits_within, histogram
 from hspipe.families.scorecard.shape import CardLimits, CardShape, Clause, Feature, table_of
 from hspipe.families.scorecard.tuning import TUNING
 
@@ -105,28 +105,39 @@ class CandidateFinder:
 
     def _interactions(self, anchors: Sequence[Clause]) -> list[Feature]:
         """Return pairs of clauses: one side of an anchor, and either side of a split within it."""
-        rows, found = self.rows, []
-        alone = rows.gains(self.sums)
-        for anchor in anchors:
-            if not (partners := self._partners(anchor.column)).any():
-                continue
-            held = np.flatnonzero(rows.holds(anchor) & self.fitted)
-            inside = rows.histogram(held, self.derivatives)
-            for side, sums in ((anchor, inside), (self._other(anchor), self.sums - inside)):
-                gains = rows.gains(sums) * rows.roundness - alone / 2
-                tops = np.maximum.reduceat(gains, rows.grid.starts[:-1]) * partners
-                found += [(tops[column], side, column, gains, sums) for column in _largest(tops, 3)]
+        rows, open_to = self.rows, {each.column: self._partners(each.column) for each in anchors}
+        if not (anchors := [anchor for anchor in anchors if open_to[anchor.column].any()]):
+            return []
+        members = np.array([rows.holds(anchor) for anchor in anchors]) & self.fitted
+        partners = np.array([open_to[anchor.column] for anchor in anchors])
+        costs = rows.gains(self.sums) / 2  # a split that is as good alone needs no pair
+        tops, places = best_splits_within(
+            rows.grid, members, partners, self.derivatives, self.sums, rows.roundness, costs
+        )
+        np.put_along_axis(tops, np.argsort(-tops, kind="stable")[:, :, 3:], 0.0, axis=2)
         pairs: list[Feature] = []
         taken: Counter[frozenset[int]] = Counter()
-        for _, side, column, gains, sums in sorted(found, key=lambda entry: -entry[0]):
+        ranked = np.array(_largest(tops.ravel(), tops.size), np.int64)
+        for index, is_other, column in np.transpose(np.unravel_index(ranked, tops.shape)).tolist():
+            side = self._other(anchors[index]) if is_other else anchors[index]
             taken[pair := frozenset((side.column, column))] += 1
-            if taken[pair] > TUNING.candidates_per_pair or len(pairs) >= TUNING.candidates:
+            if taken[pair] > TUNING.candidates_per_pair:
                 continue
-            first, end = rows.grid.starts[column : column + 2]
-            groups = self._category_split(Clause(column, rows.columns[column].all_bins), sums)
-            for split in (self._split(first + gains[first:end].argmax()), *groups):
+            best = self._split(places[index, is_other, column])
+            for split in (best, *self._groups_within(side, column)):
                 pairs += [tuple(sorted((side, half))) for half in (split, self._other(split))]
+            if len(pairs) >= TUNING.candidates:
+                break
         return pairs
+
+    def _groups_within(self, side: Clause, column: int) -> dict[Clause, float]:
+        """Return the best split of a column's categories among the rows that meet a clause."""
+        rows = self.rows
+        if not rows.grid.is_category[column]:
+            return {}
+        held = np.flatnonzero(rows.holds(side) & self.fitted)
+        sums = histogram(rows.grid, held, np.array([column]), self.derivatives)
+        return self._category_split(Clause(column, rows.columns[column].all_bins), sums)
 
     def _partners(self, column: int) -> Array:
         partners: Array = self.is_open & (self.shape.pairs < self.limits.pairs)

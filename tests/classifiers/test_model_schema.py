@@ -22,7 +22,7 @@ FIXTURES = Path(__file__).parent / "fixtures"
 RELEASED = Path(__file__).parents[1] / "release" / "fixtures" / "c11f664" / "models"
 DELETE = object()
 MAY_BE_NULL = re.compile(
-    r"feature_names|promise|profile|shortfall|.*\.(value|precision|writing|delimiter|encoding|decimal)"
+    r"feature_names|fingerprint|promise|profile|shortfall|.*\.(value|precision|writing|delimiter|encoding|decimal)"
     r"|parameters\.(abstain|confidence|max_nonzero|min_\w+|n_jobs|random_state|time_limit)"
     r"|parameters\.method\.(step_tolerance|\w+_limit|stall_nodes|\w+_seconds)"
 )

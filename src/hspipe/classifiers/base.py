@@ -40,6 +40,11 @@ def exposed(path: str) -> Any:
     return property(lambda self: attrgetter(path)(self._fitted))
 
 
+def _as_fitted(name: str) -> Any:
+    """Make a fitted attribute that is None once the rule has been edited in its file."""
+    return property(lambda self: None if self._fitted.edited else getattr(self._fitted, name))
+
+
 class RuleClassifier(ClassifierMixin, BaseEstimator):  # type: ignore[misc]
     """An estimator that holds a fitted model."""
 
@@ -50,11 +55,13 @@ class RuleClassifier(ClassifierMixin, BaseEstimator):  # type: ignore[misc]
     __metadata_request__fit: ClassVar[dict[str, bool]] = {"groups": True}
 
     classes_ = exposed("classes")
-    training_ = exposed("training")
+    training_ = _as_fitted("training")
+    test_ = exposed("test")
+    edited_ = exposed("edited")
     shortfall_ = exposed("shortfall")
     notes_ = exposed("notes")
     result_ = exposed("outcome")
-    promise_ = exposed("promise")
+    promise_ = _as_fitted("promise")
 
     def predict(self, X: Any) -> Array:
         """Return a label for each row of X; with a promise, that may be `abstain`."""
@@ -77,7 +84,7 @@ class RuleClassifier(ClassifierMixin, BaseEstimator):  # type: ignore[misc]
     def score(self, X: Any, y: Any, sample_weight: Any = None) -> float:
         """Return the accuracy. An abstention counts as wrong."""
         y, sample_weight = as_pandas(y), as_pandas(sample_weight)
-        if getattr(self, "promise_", None) is None or self.abstain is None:
+        if self._fitted.promise is None or self.abstain is None:
             return float(super().score(X, y, sample_weight))
         right = self.predict(X).astype(object) == np.asarray(y, dtype=object).ravel()
         return float(np.average(right, weights=sample_weight))

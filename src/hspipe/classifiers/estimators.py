@@ -1,13 +1,16 @@
 """The public classifiers."""
 
 import os
+import warnings
 from dataclasses import dataclass
 from typing import Any
 
 from hspipe.classifiers import model_file
 from hspipe.classifiers.base import FloorClassifier, exposed
+from hspipe.errors import Advice
 from hspipe.families.scorecard.options import ScorecardOptions
 from hspipe.families.tree.options import TreeOptions
+from hspipe.fitting.model import EDITED
 
 
 class ScoreClassifier(FloorClassifier):
@@ -65,6 +68,11 @@ class ScoreClassifier(FloorClassifier):
     floors_met_ : bool
     result_ : object
         The solve's `status`, `stop_reason`, `objective`, `made_by`, `history` and more.
+    training_, test_ : object or None
+        The figures on the training rows, with AUC, Gini and KS in `ranking`; and those on the test
+        rows, for a model from ``hspipe fit --holdout`` or the pipeline.
+    edited_ : bool
+        Whether the rule was edited in its file. Then it has no figures, probabilities or promise.
     notes_ : tuple of str
         Advice on the model, which `fit` also gives as warnings.
     promise_ : object or None
@@ -174,4 +182,6 @@ def load(path: str | os.PathLike[str]) -> FloorClassifier:
     It predicts exactly as the fitted one did. A model from ``hspipe fit`` takes a DataFrame with
     the columns of the original table.
     """
-    return FloorClassifier._from_model(model_file.read(path))
+    if (model := model_file.read(path)).edited:
+        warnings.warn(EDITED, Advice, stacklevel=2)
+    return FloorClassifier._from_model(model)

@@ -19,7 +19,9 @@ def require_agreement(model: FittedModel, document: Mapping[str, Any]) -> None:
     """Raise `DamagedModel` for the first part that is at odds with another."""
     _check_columns(model)
     _check_counts(model.training)
-    _check_rates(model.training, document["training"])
+    _check_rates(model.training, document, "training")
+    if model.test is not None:
+        _check_test(model, model.test, document)
     if not model.spec.objective.costs and not -1e-9 <= model.training.objective <= 1 + 1e-9:
         raise DamagedModel("training.objective", "is not between 0 and 1")
     if model.shortfall is None and not model.training.floors_met:
@@ -79,8 +81,18 @@ def _check_counts(training: Assessment) -> None:
             raise DamagedModel(f"training.floors[{at}]", "differs from the classes' counts")
 
 
-def _check_rates(training: Assessment, stored: Mapping[str, Any]) -> None:
+def _check_test(model: FittedModel, test: Assessment, document: Mapping[str, Any]) -> None:
+    """The test rows may hold classes that the model never saw, which have no counts."""
+    if [each.label for each in test.classes] != model.classes.tolist():
+        raise DamagedModel("test.classes", "differs from 'classes'")
+    if test.rows < max(sum(each.support for each in test.classes), 1):
+        raise DamagedModel("test.rows", "is less than the classes' 'support'")
+    _check_rates(test, document, "test")
+
+
+def _check_rates(training: Assessment, document: Mapping[str, Any], role: str) -> None:
     """The file holds rates beside their counts, for other programs to read."""
+    stored = document[role]
     accuracy = sum(each.hits for each in training.classes) / training.rows
     rates: dict[str, tuple[Any, Any]] = {"accuracy": (stored["accuracy"], accuracy)}
     for part, keys in (("classes", ("precision", "recall")), ("floors", ("value", "met"))):
@@ -88,7 +100,7 @@ def _check_rates(training: Assessment, stored: Mapping[str, Any]) -> None:
             rates |= {f"{part}[{at}].{key}": (plain[key], getattr(each, key)) for key in keys}
     for key, (written, counted) in rates.items():
         if written is not None and (counted is None or abs(written - counted) > 1e-9):
-            raise DamagedModel(f"training.{key}", "differs from what its counts give")
+            raise DamagedModel(f"{role}.{key}", "differs from what its counts give")
 
 
 def _check_leaves(model: FittedModel) -> None:

@@ -12,6 +12,7 @@ import numpy as np
 
 from hspipe.arrays import Array
 from hspipe.classifiers.model_agreement import require_agreement, require_sound_arguments
+from hspipe.classifiers.model_edits import fingerprint, is_edited, without_claims
 from hspipe.data.encoding import TableEncoder
 from hspipe.data.profile import TableProfile
 from hspipe.data.scaling import Scaling
@@ -32,7 +33,7 @@ from hspipe.version import __version__
 FORMAT = "hspipe-model"
 VERSION = 3
 # What stands in for the keys that each version lacks.
-_NEW_IN_3 = dict.fromkeys(["profile", "probability", "subject_column", "time_column"])
+_NEW_IN_3 = dict.fromkeys(["profile", "probability", "test", "subject_column", "time_column"])
 _LACKING: dict[int, dict[str, Any]] = {
     1: {"objective": None, "notes": (), "leaves": (), **_NEW_IN_3},
     2: _NEW_IN_3,
@@ -76,6 +77,7 @@ def to_document(model: FittedModel) -> dict[str, Any]:
         "promise": model.promise and model.promise.to_dict(),
         "probability": model.calibration and model.calibration.to_dict(),
         "training": model.training.to_dict(),
+        "test": model.test and model.test.to_dict(),
         "leaves": [each._asdict() for each in model.leaves],
         "objective": {"rate": stored(model.spec.objective), "minimizes": model.spec.minimizes},
         "shortfall": model.shortfall,
@@ -84,7 +86,7 @@ def to_document(model: FittedModel) -> dict[str, Any]:
         "profile": model.profile and model.profile.to_dict(),
     }
     plain: dict[str, Any] = json.loads(json.dumps(document, default=_plain, allow_nan=False))
-    return plain
+    return plain | {"fingerprint": None if model.edited else fingerprint(plain)}
 
 
 def from_document(document: Any) -> FittedModel:
@@ -101,6 +103,7 @@ def from_document(document: Any) -> FittedModel:
         )
     validate(document)
     model = _restored(document)
+    model = without_claims(model) if is_edited(model, document) else model
     require_agreement(model, document)
     return model
 
@@ -136,6 +139,7 @@ def _restored(document: Mapping[str, Any]) -> FittedModel:
         promise=part("promise", Promise.from_dict),
         calibration=part("probability", restored_calibration),
         training=training,
+        test=part("test", Assessment.from_dict),
         feature_names=part("feature_names", tuple),
         **{key: document[key] for key in ("norm_bound", "shortfall", "target")},
         **{key: document[key] for key in ("subject_column", "time_column")},

@@ -105,6 +105,8 @@ class _Version3(_Version2):
     time_column: str | None
     profile: StoredProfile | None
     probability: StoredProbability | None
+    test: Training3 | None
+    fingerprint: str | None
 
 
 _VERSIONS: dict[int, type[BaseModel]] = {1: _Version1, 2: _Version2, 3: _Version3}

@@ -63,10 +63,11 @@ def main(arguments: list[str]) -> int:
     if solved.model is not None:
         if not solved.shortfall:
             save(solved.model, out)  # first, so that a failure to print loses nothing
-        evaluation = evaluate.evaluate(prepared, solved)
+        if solved.model.test is None:
+            evaluate.assessed(solved.model, prepared, fold.TEST)  # raises any error in those rows
         if isinstance(solved.model.view.body, PrintedCard) and not solved.shortfall:
             say(["", *rule_text(solved.model).split("\n")])
-        say(["", *results(solved.model, evaluation.test), *evaluation.warnings])
+        say(["", *results(solved.model)])
         say(filter(None, [solved.origin]))
     if solved.model is None or solved.shortfall:
         if solved.interrupted:

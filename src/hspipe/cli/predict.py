@@ -36,8 +36,10 @@ def main(arguments: list[str]) -> int:
 
     from hspipe.classifiers.model_file import read
     from hspipe.data.reading.cells import as_text
+    from hspipe.fitting.model import EDITED
 
     model = read(options.model)
+    say([EDITED] * model.edited, sys.stderr)
     table, cells, X = _rows(model, options.file, reading)
     predictions = model.labels(X)
     added = {"prediction": predictions.tolist()}

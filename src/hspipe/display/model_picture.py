@@ -13,7 +13,12 @@ from matplotlib import font_manager
 
 from hspipe.display.canvas import LINE, PAD, Canvas, box_height, text_length
 from hspipe.display.card_picture import draw_card
-from hspipe.display.model_text import describe, floor_line, leaf_note, promise_lines, title
+from hspipe.display.model_text import (
+    describe,
+    leaf_note,
+    short_results,
+    title,
+)
 from hspipe.errors import InputError
 from hspipe.families.view import Leaf, Node, PrintedCard, WeightRow, WeightTable
 from hspipe.files import replacing
@@ -66,9 +71,7 @@ def _render(model: FittedModel, file: Path | IO[bytes], kind: str) -> float:
             _draw_tree(canvas, view.body, model)
         canvas.paragraphs([view.decision], weight="bold")
         canvas.paragraphs([view.rounding], color="0.35")
-        training = model.training
-        accuracy = f"On {training.rows:,} training rows: accuracy {training.accuracy:.3f}"
-        canvas.paragraphs([accuracy, *map(floor_line, training.floors), *promise_lines(model)])
+        canvas.paragraphs(short_results(model))
         canvas.save(file, kind)
     if any("missing from" in str(warning.message) for warning in caught):
         warnings.warn("No installed font has all the characters of the names.", stacklevel=2)

@@ -11,8 +11,8 @@ from hspipe.display.period_text import period_lines
 from hspipe.escaping import for_terminal
 from hspipe.families.figures import number, with_unit
 from hspipe.families.view import Leaf, LeafCounts, Node, PrintedCard, View, WeightTable
-from hspipe.fitting.model import FittedModel
-from hspipe.rates.assessment import Assessment, FloorCheck
+from hspipe.fitting.model import EDITED, FittedModel
+from hspipe.rates.assessment import Assessment, FloorCheck, missed_on_test
 from hspipe.rates.specification import Specification
 
 _WIDTH = 100
@@ -35,16 +35,30 @@ def title(model: FittedModel, view: View) -> str:
     return view.title.format(f" for {model.target!r}" if model.target else "")
 
 
-def results(model: FittedModel, test: Assessment | None = None) -> list[str]:
+def results(model: FittedModel) -> list[str]:
     """Return how the model does on its training rows and on any test rows, and its promise."""
+    if model.edited:
+        return promise_lines(model)
     lines = _assessment_lines(model.training, "training", model.spec)
-    if test is not None:
+    if (test := model.test) is not None:
         lines += ["", *_assessment_lines(test, "test", model.spec)]
+        lines += missed_on_test(model.training, test)
     if promise := promise_lines(model):
         lines += ["", *promise]
     elif model.training.floors and not model.shortfall and test is None:
         lines.append("New rows may fall short of the floors. For a promise, fit with --confidence.")
     return [*lines, *model.notes]
+
+
+def short_results(model: FittedModel) -> list[str]:
+    """Return what fits under a picture."""
+    lines = []
+    for role, seen in (("training", model.training), ("test", model.test)):
+        if seen is not None and not model.edited:
+            figures = filter(None, [f"accuracy {seen.accuracy:.3f}", seen.ranking])
+            lines.append(f"On {counted(seen.rows, f'{role} row')}: {', '.join(map(str, figures))}")
+            lines += map(floor_line, seen.floors)
+    return [*lines, *promise_lines(model)]
 
 
 def floor_line(check: FloorCheck) -> str:
@@ -58,8 +72,9 @@ def floor_line(check: FloorCheck) -> str:
 
 def promise_lines(model: FittedModel) -> list[str]:
     if (promise := model.promise) is None:
-        return [model.shortfall] if model.shortfall and model.training.floors_met else []
-    lines, abstain = [promise.statement()], model.recipe.abstain
+        is_unsaid = model.edited or model.training.floors_met
+        return [model.shortfall] if model.shortfall and is_unsaid else []
+    lines, abstain = [EDITED if model.edited else promise.statement()], model.recipe.abstain
     if not (model.legend.thresholds or promise.shifts) or not (margin := model.view.margin):
         return lines
     if promise.thresholds:
@@ -96,6 +111,8 @@ def _assessment_lines(assessment: Assessment, role: str, spec: Specification) ->
         sizes = f"{counts.support:,}", f"{counts.claims:,}"
         table.append([str(counts.label), *sizes, precision, f"{counts.recall:.3f}"])
     lines = [f"On {rows}: accuracy {assessment.accuracy:.3f}{abstained}", *_aligned(table)]
+    if assessment.ranking:
+        lines.append(f"{assessment.ranking}{' (means over the classes)' * (len(spec.labels) > 2)}")
     if not spec.counts_margin:
         verb = "Minimized" if spec.minimizes else "Maximized"
         lines.append(f"{verb} {spec.objective}: {assessment.objective:.3f}")

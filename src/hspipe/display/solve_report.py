@@ -26,6 +26,8 @@ def summary(rows: Sequence[FoldResult]) -> str:
         role, seen = ("test", row.test) if row.test else ("training", row.train)
         if seen is not None and seen.periods and row.solved.floor is None:
             parts.append("\n".join([f"{row.name}, {role} rows", *period_lines(seen.periods)]))
+    if ranked := [cells for row in rows for cells in _ranking_cells(row)]:
+        parts.append(tabulate(ranked, ["", "rows", "AUC", "Gini", "KS"], disable_numparse=True))
     said: dict[str, list[str]] = {}
     for row in rows:
         for note in _notes(row):
@@ -48,6 +50,13 @@ def _solve_cells(row: FoldResult) -> list[str]:
     shares = train.objective, objective, train.accuracy, accuracy
     seconds = f"{row.solved.seconds:.1f}" if row.solved.floor is None else "-"
     return [row.name, verdict, *map(_share, shares), seconds, row.solved.made_by or "-"]
+
+
+def _ranking_cells(row: FoldResult) -> Iterator[list[str]]:
+    """Give the test rows' figures, or those of the training rows if there are none."""
+    for rows, seen in [*row.by_rows().items()][-1:]:
+        if seen.ranking:
+            yield [row.name, rows, *map(_share, seen.ranking.to_dict().values())]
 
 
 def _notes(row: FoldResult) -> Iterator[str]:

@@ -29,6 +29,10 @@ from hspipe.rates.specification import Specification
 
 # A file of version 1 has its threshold at some row's very margin, which rounding must not undo.
 _ON_THRESHOLD = 1 - 1e-10
+EDITED = (
+    "The rule in this model's file was edited after the fit, so the figures, probabilities and any"
+    " promise from that fit do not apply to it. Test it on labelled rows, or fit again."
+)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -165,7 +169,14 @@ class FittedModel(Predictor):
     target: str | None = None
     subject_column: str | None = None  # the names that the training rows had for these, if any
     time_column: str | None = None
+    test: Assessment | None = None  # on rows that were held out from the whole fit
+    edited: bool = False  # in its file; then `training` and `promise` describe another rule
     profile: TableProfile | None = None  # of the fitting rows; versions 1 and 2 do not hold it
+
+    def probabilities(self, X: Floats) -> Floats:
+        if self.edited:
+            raise InputError(f"This model has no probabilities. {EDITED}")
+        return super().probabilities(X)
 
     @property
     def n_features(self) -> int:

@@ -14,7 +14,9 @@ from hspipe.config.settings import Config
 from hspipe.display.plot_data import write_frontier, write_plot_data
 from hspipe.display.solve_report import summary
 from hspipe.files import FORMAT, read_json, write_text
+from hspipe.fitting.model import FittedModel
 from hspipe.messages import RESULTS
+from hspipe.rates.assessment import Assessment
 from hspipe.stages import ARTIFACTS, SOLVES
 from hspipe.stages.fold import TEST, TRAINING
 from hspipe.stages.standardize import Prepared, stored_prepared
@@ -24,13 +26,13 @@ from hspipe.tracking.solves import log_result, mean_metrics
 
 def evaluate(prepared: Prepared, solved: SolveResult) -> FoldResult:
     model = solved.model
-    parts = [(*prepared.as_read(roles), roles) for roles in (TRAINING, TEST)]
-    assessed = [
-        model.assess(X, y, prepared.groups(roles), prepared.structure(roles))
-        for X, y, roles in parts
-        if model is not None and len(y)
-    ]
-    return FoldResult(prepared.fold.number, solved, *assessed)
+    parts = (model and assessed(model, prepared, roles) for roles in (TRAINING, TEST))
+    return FoldResult(prepared.fold.number, solved, *parts)
+
+
+def assessed(model: FittedModel, prepared: Prepared, roles: str) -> Assessment | None:
+    X, y = prepared.as_read(roles)
+    return model.assess(X, y, prepared.groups(roles), prepared.structure(roles)) if len(y) else None
 
 
 def track(run: Run, prepared: Prepared, solved: SolveResult, config: Config) -> None:

@@ -4,7 +4,7 @@ import logging
 import os
 import shutil
 from collections.abc import Callable
-from contextlib import AbstractContextManager
+from contextlib import AbstractContextManager, suppress
 from dataclasses import dataclass, replace
 from functools import partial
 from itertools import chain
@@ -23,8 +23,10 @@ from hspipe.config.naming import (
 from hspipe.config.recipe import recipe_at, varied_requirement
 from hspipe.config.settings import Config
 from hspipe.display.plot_data import FRONTIER_FILES
+from hspipe.errors import InputError
 from hspipe.files import write_json
 from hspipe.fitting.frontier import FrontierCut, fit_along
+from hspipe.fitting.model import FittedModel
 from hspipe.fitting.procedure import find_start, fit
 from hspipe.fitting.start import Start
 from hspipe.jobs.folds import FoldFiles, solves_in
@@ -34,7 +36,8 @@ from hspipe.jobs.stopping import deferring_signals, interruptible
 from hspipe.jobs.store import JobOutcome, Record
 from hspipe.methods.events import Iterate, Listener
 from hspipe.stages import SOLVES, UNFINISHED
-from hspipe.stages.evaluate import evaluate, report_frontier, succeeded, track
+from hspipe.stages.evaluate import assessed, evaluate, report_frontier, succeeded, track
+from hspipe.stages.fold import TEST
 from hspipe.stages.standardize import Prepared, stored_prepared
 from hspipe.stages.warm_start import inputs_of, stored_starts
 from hspipe.tracking.runs import Run, is_stored
@@ -49,7 +52,7 @@ def solve(
     """Improve `start`, or find one first. Missed floors and Ctrl-C raise nothing."""
     inputs = inputs_of(prepared, config)
     start = start or find_start(inputs)
-    return SolveResult.of(prepared.for_its_table(fit(inputs, start, listener)), start.seconds)
+    return _result(prepared, fit(inputs, start, listener), start.seconds)
 
 
 def solve_frontier(prepared: Prepared, config: Config) -> tuple[list[SolveResult], bool]:
@@ -66,11 +69,21 @@ def solve_frontier(prepared: Prepared, config: Config) -> tuple[list[SolveResult
     except FrontierCut as stop:
         points, cut = stop.points, True
     return [
-        SolveResult.of(prepared.for_its_table(model), floor=bound)
+        _result(prepared, model, floor=bound)
         if model is not None
         else SolveResult(shortfall=f"No model reached {replace(varied, bound=bound)}.", floor=bound)
         for bound, model in points
     ], cut
+
+
+def _result(
+    prepared: Prepared, model: FittedModel, seconds: float = 0.0, floor: float | None = None
+) -> SolveResult:
+    """The model keeps its test result, so that its file shows a floor that new rows missed."""
+    model = prepared.for_its_table(model)
+    with suppress(InputError):  # `evaluate` raises it again, once the model is saved
+        model = replace(model, test=assessed(model, prepared, TEST))
+    return SolveResult.of(model, seconds, floor)
 
 
 @dataclass(frozen=True)

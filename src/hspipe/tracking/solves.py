@@ -23,6 +23,8 @@ def solve_metrics(result: FoldResult) -> dict[str, float]:
     for rows, assessment in result.by_rows().items():
         for name in ("objective", "accuracy", "floors_met"):
             metrics[key(rows, name)] = getattr(assessment, name)
+        if assessment.ranking:
+            metrics |= {key(rows, name): at for name, at in assessment.ranking.to_dict().items()}
         for counts in assessment.classes:
             metrics[key(rows, "precision", counts.label)] = counts.precision
             metrics[key(rows, "recall", counts.label)] = counts.recall

@@ -8,6 +8,7 @@ from fnmatch import fnmatch
 from pathlib import Path
 
 from benchmarks import (
+    cards,
     field,
     field_promise,
     general,
@@ -33,6 +34,7 @@ SUITES = {
     "effort": general.effort_jobs,
     "scenarios": scenarios.jobs,
     "field": field.jobs,
+    "cards": cards.jobs,
     "field_promise": field_promise.jobs,
     "requirements": requirements.jobs,
     "scale": scale.jobs,

@@ -8,7 +8,7 @@ from pathlib import Path
 import pandas as pd
 from tabulate import tabulate
 
-from benchmarks import field, field_promise, general, reading, requirements, scenarios
+from benchmarks import cards, field, field_promise, general, reading, requirements, scenarios
 from benchmarks.instances import sample
 from benchmarks.jobs import records
 
@@ -36,6 +36,7 @@ def summary(out: Path, published: Path | None) -> str:
         "Chance constraints at confidence 0.9": scenarios.summary_rows(out),
         "From the paper's starts": _from_afar(out, best),
         "Real tables": field.summary_rows(out),
+        "Scorecards": cards.summary_rows(out),
         "Real tables at confidence 0.9": field_promise.summary_rows(out),
         "The paper's instances": _instances(out, best),
         "The same time budget, on a sample": _same_budget(out),

@@ -83,7 +83,7 @@ stages:
   standardize:
     cmd: ${stage} standardize
     deps: [artifacts/ingest, artifacts/folds.json, src/hspipe]
-    params: [data, standardize, model.confidence, seed]
+    params: [data, standardize, model.confidence, model.promise, seed]
     outs: [artifacts/preprocessing.json]
   warm_start:
     cmd: ${stage} warm_start

@@ -22,6 +22,7 @@ model:
   margin: 1.0
   norm_bound: 10
   confidence: null
+  promise: exact
   abstain: null
   max_columns: null
   max_pairs: 10

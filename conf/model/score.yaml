@@ -9,4 +9,5 @@ min_recall: 0.1  # for each class with a precision floor; or by class, as above
 margin: 1.0
 norm_bound: ${oc.select:example.norm_bound,auto}
 confidence: null  # such as 0.9, to promise the floors on new rows
+promise: exact  # or cross_validated, which learns from all rows and is approximate
 abstain: null  # the label for rows that miss a promised class's threshold

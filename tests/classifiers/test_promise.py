@@ -13,7 +13,7 @@ from hspipe.rates.assessment import FloorCheck, missed_on_test
 from hspipe.rates.constraints import RateConstraints
 from hspipe.rates.specification import Specification
 from hspipe.thresholds.offsets import Scored
-from hspipe.thresholds.promised_margins import certified_thresholds
+from hspipe.thresholds.promised_margins import Decided, certified_thresholds
 from hspipe.thresholds.promised_offsets import certified_offsets
 
 KINDS = [hs.ScoreClassifier, hs.TreeClassifier]
@@ -38,8 +38,9 @@ def test_the_error_rate_in_the_worst_case():
     )
     for _ in range(1000):
         X, y = random.random((900, 1)), (random.random(900) < 0.799).astype(int)
+        rows = Decided(RateConstraints.plain(spec, y), *rule.decide(X))
         try:
-            certified_thresholds(rule.decide(X), y, fitting, spec, confidence=0.9)
+            certified_thresholds(rows.on_rows(fitting), rows.on_rows(~fitting), rows, 0.9)
             false += 1
         except hs.FloorsNotMet:
             pass

@@ -20,7 +20,7 @@ from scipy.special import logsumexp, ndtri
 
 from hspipe.arrays import Bools, Floats, Ints
 
-_MOST_STAKE = 0.95  # the share of the wealth that the greatest loss may take
+_MOST_STAKE = 0.98  # the share of the wealth that the greatest loss may take
 _STAKES = _MOST_STAKE / 2 ** np.arange(0, 8, 0.5)  # for a test with no last number
 _OVERSHOOT = 1.05  # bets vanish as the wealth nears their target, so that lies past 1 / risk
 _BLOCK = 0.04  # of the numbers still to come, after which the bet is chosen anew
@@ -89,7 +89,7 @@ def _proved(
     if risk <= 0:
         return passed
     losses = np.maximum(losses, 1e-150)
-    tests, squares = np.arange(len(losses)), losses**2 / 2  # half a greatest loss, as a prior
+    tests, squares = np.arange(len(losses)), losses**2 / 3  # a prior: a part of one greatest loss
     progress = np.full(len(losses), risk / _OVERSHOOT)  # the wealth, as a share of the target
     for block in _blocks(count):
         spread = np.sqrt(squares / (block.start + 1) * (count - block.start))

@@ -52,6 +52,9 @@ class ScoreClassifier(FloorClassifier):
         "warn" keeps the least-violating model in place of raising `FloorsNotMet`.
     confidence : float, default=None
         Promise, with this probability, that `subject_to` and `min_precision` hold on new rows.
+    promise : {"exact", "cross_validated"}, default="exact"
+        An exact promise is tested on a third of the rows, which are held out. A cross-validated
+        one learns from all rows and tests out-of-fold scores, so it is approximate.
     abstain : label, default=None
         With `confidence`, the prediction for rows that miss their class's threshold.
     n_jobs : int, default=1

@@ -9,7 +9,7 @@ import json
 from collections.abc import Mapping, Sequence
 from dataclasses import fields
 from functools import cache
-from typing import Annotated, Any, get_type_hints
+from typing import Annotated, Any, Literal, get_type_hints
 
 import numpy as np
 from pydantic import (
@@ -61,6 +61,7 @@ _ARGUMENTS_OF_VERSION_1 = frozenset(
     work_limit node_limit stall_nodes subproblem_seconds stall_seconds
     """.split()  # noqa: SIM905
 )
+_ARGUMENTS_SINCE_VERSION_3 = frozenset({"promise"})
 
 
 def _numeric_array(nested: Any) -> Any:
@@ -140,6 +141,7 @@ def _schema(version: int, family: type[Family[Any]]) -> type[BaseModel]:
         "min_precision": _FloorPairs | None,
         "min_recall": Share | _FloorPairs | None,
         "confidence": Confidence | None,
+        "promise": Literal["exact", "cross_validated"],
         "abstain": Label | None,
         "random_state": NonNegativeInt | None,
         "method": str | _closed(_arguments(MethodSettings, version, {})),
@@ -161,9 +163,15 @@ def _arguments(settings: type, version: int, stored_as: Mapping[str, Any]) -> di
     """Describe a dataclass's fields, by their own types unless they are `stored_as` others."""
     types = get_type_hints(settings) | dict(stored_as)
     return {
-        name: (types[name], ... if version > 1 or name in _ARGUMENTS_OF_VERSION_1 else None)
+        name: (types[name], ... if version >= _first_version(name) else None)
         for name in (field.name for field in fields(settings))
     }
+
+
+def _first_version(argument: str) -> int:
+    if argument in _ARGUMENTS_OF_VERSION_1:
+        return 1
+    return 3 if argument in _ARGUMENTS_SINCE_VERSION_3 else 2
 
 
 def _closed(keys: Mapping[str, Any]) -> type[BaseModel]:

@@ -97,6 +97,8 @@ def _config(options: argparse.Namespace) -> Config:
             own[option.name] = syntax.of_flags(_flag(option), value) if syntax else value
     if options.abstain is not None and options.confidence is None:
         raise InputError("--abstain needs --confidence.")
+    if options.promise is not None and options.confidence is None:
+        raise InputError("--promise needs --confidence.")
     reading = asdict(reading_options(options))
     scheme = "holdout" if options.time else "stratified"  # whose first fold tests a quarter
     return Config(
@@ -110,7 +112,7 @@ def _config(options: argparse.Namespace) -> Config:
         model=ModelConfig(
             name=options.model,
             subject_to=options.require or None,
-            **given("maximize", "minimize", "confidence", "abstain"),
+            **given("maximize", "minimize", "confidence", "promise", "abstain"),
             **own,
         ),
         n_jobs=options.jobs,
@@ -218,6 +220,11 @@ def _parser() -> Parser:
     add(
         "--confidence", type=_share, metavar="0.9",
         help="promise, with this probability, that --require and --min-precision hold on new rows",
+    )  # fmt: skip
+    add(
+        "--promise", choices=("exact", "cross_validated"),
+        help="with --confidence: exact holds out a third of the rows; cross_validated learns from"
+        " all of them, and is approximate (default: exact)",
     )  # fmt: skip
     add("--abstain", metavar="LABEL", help="with --confidence: the prediction for doubtful rows")
 

@@ -56,7 +56,13 @@ class _CommonModelConfig:
     margin: float = 1.0
     norm_bound: Any = "auto"
     confidence: float | None = None
+    promise: str = "exact"
     abstain: Any = None
+
+    @property
+    def holds_out(self) -> bool:
+        """As `Recipe.holds_out`, for the stages that come before there is a recipe."""
+        return self.confidence is not None and self.promise == "exact"
 
 
 FAMILY_OPTIONS = [each for own in family_classes("options").values() for each in fields(own)]

@@ -61,6 +61,11 @@ class Splitter:
         """Whether the folds follow time. Then no fold tests the earliest rows."""
         return self.structure.times is not None
 
+    @property
+    def tested_share(self) -> float:
+        """About what share of the rows the folds test."""
+        return 1 - _FIRST_BLOCK_SHARE * self.is_forward
+
     def on_rows(self, rows: Array) -> Splitter:
         return Splitter(self.strata[rows], self.structure.on_rows(rows))
 

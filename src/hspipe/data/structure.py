@@ -34,6 +34,13 @@ class RowStructure:
     def is_plain(self) -> bool:
         return self.subjects is None and self.times is None
 
+    @property
+    def shared_subjects(self) -> Ints | None:
+        """Each row's unit, or None if no two rows have the same subject."""
+        if self.subjects is None or len(np.unique(self.subjects)) == len(self.subjects):
+            return None
+        return self.units(len(self.subjects))
+
     def on_rows(self, rows: Array) -> RowStructure:
         by_row = self.subjects, self.times, self.clues.times
         subjects, times, likely = (None if each is None else each[rows] for each in by_row)

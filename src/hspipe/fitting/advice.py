@@ -21,7 +21,7 @@ def _idle_arguments(inputs: Inputs) -> Iterator[str]:
     if recipe.searches:
         idle["unconstrained_seconds"] = "a fit with start='search'"
     if recipe.confidence is None:
-        idle["abstain"] = "a fit without confidence"
+        idle["abstain"] = idle["promise"] = "a fit without confidence"
     for name, value in recipe.foreign.items():
         yield f"{name}={value!r} has no effect on a {family.name}."
     for each in fields(FitOptions):

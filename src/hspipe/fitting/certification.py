@@ -5,25 +5,30 @@ from dataclasses import replace
 
 import numpy as np
 
+from hspipe.arrays import Ints
 from hspipe.data.periods import span_name
 from hspipe.errors import FloorsNotMet
 from hspipe.families.calibrating import calibrated
 from hspipe.families.rule import Rule
 from hspipe.fitting.advice import advice_on
 from hspipe.fitting.assumptions import broken_assumptions
+from hspipe.fitting.cross_fitting import FoldRule, OutOfFold
 from hspipe.fitting.inputs import Inputs
 from hspipe.fitting.model import FitOutcome, FittedModel, Predictor
 from hspipe.fitting.start import Plan
 from hspipe.methods.events import Status
-from hspipe.rates.promise import RETRYING, Promise
+from hspipe.rates.promise import Promise, ranges_of
+from hspipe.rates.refusal import RETRYING
 from hspipe.thresholds.offsets import Scored
-from hspipe.thresholds.promised_margins import certified_thresholds
+from hspipe.thresholds.promised_margins import Decided, certified_thresholds
 from hspipe.thresholds.promised_offsets import certified_offsets
 
 SOLVER_FAILED = "The solver failed, so the search for a model ended unfinished."
 
 
-def finished(inputs: Inputs, rule: Rule, plan: Plan, outcome: FitOutcome) -> FittedModel:
+def finished(
+    inputs: Inputs, rule: Rule, plan: Plan, outcome: FitOutcome, folds: Sequence[FoldRule] = ()
+) -> FittedModel:
     """Fold the scaling into the rule, and judge what the user will get on the user's own rows."""
     recipe, scaling, refusal, promise = inputs.recipe, inputs.scaling, None, None
     # A weight on a column of zeros is arbitrary, and would act on new rows.
@@ -31,9 +36,10 @@ def finished(inputs: Inputs, rule: Rule, plan: Plan, outcome: FitOutcome) -> Fit
     rule = inputs.learner.completed(rule, plan.norm_bound)
     if recipe.confidence is not None:
         try:
-            rule, promise = _certified(inputs, rule, plan.optimism)
+            rule, promise = _certified(inputs, rule, plan.optimism, folds)
         except FloorsNotMet as error:
-            refusal = f"No promise at confidence {recipe.confidence:g}: {error}. {RETRYING}"
+            kind = "approximate promise" if recipe.cross_fits else "promise"
+            refusal = f"No {kind} at confidence {recipe.confidence:g}: {error}. {RETRYING}"
     predictor = Predictor(
         recipe=recipe, classes=inputs.classes, spec=inputs.rates.spec, promise=promise,
         rule=rule.substituted(scaling.mean, scaling.scale), encoder=inputs.encoder,
@@ -66,28 +72,45 @@ def finished(inputs: Inputs, rule: Rule, plan: Plan, outcome: FitOutcome) -> Fit
     )  # fmt: skip
 
 
-def _certified(inputs: Inputs, rule: Rule, optimism: Sequence[float]) -> tuple[Rule, Promise]:
+def _certified(
+    inputs: Inputs, rule: Rule, optimism: Sequence[float], folds: Sequence[FoldRule]
+) -> tuple[Rule, Promise]:
     """Return the rule, perhaps with other offsets, and its promise; or raise `FloorsNotMet`."""
-    rates, fitting, confidence = inputs.rates, inputs.fitting, inputs.recipe.confidence
-    assert confidence is not None
+    if inputs.recipe.cross_fits and not folds:
+        raise FloorsNotMet("the fit was stopped before its folds were fitted")
+    rates, confidence, ratio = inputs.rates, inputs.tested_confidence, inputs.tested_ratio
     spec, own = rates.spec, rule.substituted(inputs.scaling.mean, inputs.scaling.scale)
-    unpromised = any(not each.promised for each in spec.requirements)
-    promise = Promise(float(confidence), int(inputs.calibration.sum()), {}, {}, unpromised)
-    if (times := inputs.structure.times) is not None:
-        promise = replace(promise, tested_times=span_name(times[inputs.calibration]))
+    out_of_fold = OutOfFold(inputs, rule, folds)
+    promise = _promise(inputs, out_of_fold.rows if folds else np.flatnonzero(inputs.calibration))
     if inputs.by_thresholds:
+        decided = Decided(rates, *own.decide(inputs.X))
+        tested = out_of_fold.decided() if folds else decided.on_rows(inputs.calibration)
         limits = certified_thresholds(
-            own.decide(inputs.X), rates.y, fitting, spec, confidence, inputs.calibration
+            decided.on_rows(inputs.fitting), tested, decided, confidence, ratio=ratio
         )
         floors = {spec.labels[code]: floor for code, floor in spec.precision_floors.items()}
         return rule, replace(promise, min_precision=floors, thresholds=limits)
-    scores = own.scores(inputs.X, len(spec.labels))
-    parts = fitting, inputs.calibration
-    planning, held_out = (Scored(rates.on_rows(at), scores[at]) for at in parts)
+    scored = Scored(rates, own.scores(inputs.X, len(spec.labels)))
+    held_out = out_of_fold.scored() if folds else scored.on_rows(inputs.calibration)
+    planning = scored.on_rows(inputs.fitting)
     offsets = certified_offsets(
-        planning, held_out, Scored(rates, scores), confidence, optimism, rule.whole
+        planning, held_out, scored, confidence, optimism, rule.whole, ratio=ratio
     )
     promised = tuple(repr(each) for each in spec.requirements if each.promised)
     shifted = rule.shifted(offsets) if offsets.any() else rule
     shifts = tuple(offsets.tolist()) if shifted is None else ()
     return shifted or rule, replace(promise, others=promised, shifts=shifts)
+
+
+def _promise(inputs: Inputs, tested: Ints) -> Promise:
+    """Return all that a promise says but what the `tested` rows prove."""
+    recipe, subjects = inputs.recipe, inputs.rates.subjects
+    times = inputs.structure.times
+    assert recipe.confidence is not None
+    return Promise(
+        float(recipe.confidence), len(tested), {}, {},
+        has_recall_floors=any(not each.promised for each in inputs.rates.spec.requirements),
+        calibration_subjects=None if subjects is None else len(np.unique(subjects[tested])),
+        tested_times=None if times is None else span_name(times[tested]),
+        ranges=ranges_of(inputs.problem.rates), kind=recipe.promise,
+    )  # fmt: skip

@@ -24,8 +24,10 @@ from hspipe.families.training_problem import TrainingProblem
 from hspipe.fitting.frames import array_encoder, as_numbers, encoded, encoder_for, table_columns
 from hspipe.fitting.recipe import Recipe
 from hspipe.rates.constraints import RateConstraints
-from hspipe.rates.promise import tightening_for_promise
+from hspipe.rates.promise import HELD_OUT, tightening_for_promise
 from hspipe.rates.specification import Specification, is_precision_floor
+
+PROMISE_FOLDS = 5
 
 
 @dataclass(frozen=True)
@@ -57,7 +59,25 @@ class Inputs:
 
     @property
     def seconds(self) -> float:
-        return np.inf if self.recipe.time_limit is None else float(self.recipe.time_limit)
+        """The time for one fit. A cross-validated promise shares the limit among its fits."""
+        limit, fits = self.recipe.time_limit, 1 + PROMISE_FOLDS * self.recipe.cross_fits
+        return np.inf if limit is None else float(limit) / fits
+
+    @property
+    def tested_confidence(self) -> float:
+        """Out-of-fold scores are not independent, so they are tested at half the risk."""
+        confidence = self.recipe.confidence
+        assert confidence is not None
+        return (1 + confidence) / 2 if self.recipe.cross_fits else confidence
+
+    @property
+    def tested_ratio(self) -> float:
+        """How many rows test a promise, for each fitting row."""
+        if self.recipe.cross_fits:
+            return self.problem.splitter.tested_share
+        if self.structure.times is None:
+            return HELD_OUT
+        return float(self.calibration.sum() / self.fitting.sum())
 
     @property
     def by_thresholds(self) -> bool:
@@ -71,12 +91,12 @@ class Inputs:
     @cached_property
     def promise_tightening(self) -> list[float]:
         """By how much to tighten each bound in training, so that a promise is likely."""
-        spec, confidence = self.problem.spec, self.recipe.confidence
-        if confidence is None:
+        spec, settings = self.problem.spec, self.learner.settings
+        if self.recipe.confidence is None:
             return [0.0] * len(spec.requirements)
-        risk = (1 - confidence) / (len(spec.precision_floors) if self.by_thresholds else 1)
-        settings = self.learner.settings
-        amounts = tightening_for_promise(self.problem.rates, risk, settings.power)
+        tests = len(spec.precision_floors) if self.by_thresholds else 1
+        risk, ratio = (1 - self.tested_confidence) / tests, self.tested_ratio
+        amounts = tightening_for_promise(self.problem.rates, risk, settings.power, ratio)
         return [
             min(settings.gap_tightening * by, 0.9 * each.bound) if each.rate.gap else by
             for by, each in zip(amounts, spec.requirements, strict=True)
@@ -104,11 +124,12 @@ def prepare(
         )
     _check_promise(recipe, spec)
     seed = _seed(recipe.random_state)
-    fitting, calibration = _split(codes, classes, structure, seed, recipe.confidence is not None)
+    fitting, calibration = _split(codes, classes, structure, seed, recipe)
     rows = slice(None) if fitting.all() else fitting
     table = structure.restored(X)
     given_weight = _weights(sample_weight, len(X))
     rates = RateConstraints.of(spec, codes, table, sensitive_features, given_weight, rows)
+    rates = replace(rates, subjects=structure.shared_subjects)
     if isinstance(X, pd.DataFrame) and encoder is None:
         encoder = encoder_for(X.iloc[rows])
         X = numbers if encoder.is_plain and (numbers := as_numbers(X)) is not None else X
@@ -165,11 +186,11 @@ def require_finite(X: Floats, names: Any, allow_gaps: bool = False) -> None:
 
 
 def _split(
-    codes: Ints, classes: Array, structure: RowStructure, seed: int, calibrates: bool
+    codes: Ints, classes: Array, structure: RowStructure, seed: int, recipe: Recipe
 ) -> tuple[Bools, Bools]:
     """Mark the fitting rows and the calibration rows."""
-    require_enough(structure, calibrates)
-    if not calibrates:
+    require_enough(structure, recipe.confidence is not None)
+    if not recipe.holds_out:
         return np.ones(len(codes), bool), np.zeros(len(codes), bool)
     fitting, calibration = calibration_split(len(codes), seed, structure)
     if not structure.is_plain and len(absent := np.delete(classes, np.unique(codes[fitting]))):
@@ -193,8 +214,6 @@ def _check_promise(recipe: Recipe, spec: Specification) -> None:
             "confidence promises the requirements in subject_to and min_precision; subject_to is"
             " empty, and min_precision has none."
         )
-    if weighted := [each for each in promised if each.rate.weight is not None]:
-        raise InputError(f"confidence cannot promise {weighted[0]}, which weighs its rows.")
     if not all(map(is_precision_floor, promised)):
         if recipe.abstain is not None:
             raise InputError("abstain goes with a promise of precision floors alone. Leave it out.")

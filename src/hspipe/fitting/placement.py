@@ -27,7 +27,7 @@ from hspipe.rates.assessment import NOT_TIGHTENED, TIGHTENING_TOO_DEAR, only_tra
 from hspipe.rates.specification import Specification
 from hspipe.search.budget import Budget
 from hspipe.thresholds.offsets import Scored, placed_offsets
-from hspipe.thresholds.promised_margins import doubtful_rows
+from hspipe.thresholds.promised_margins import Decided, doubtful_rows
 
 _DEAREST_TIGHTENING = 0.025  # in accuracy
 _SEARCH_OPTIMISM = 0.01  # the accuracy that a search gains on its own rows alone
@@ -180,7 +180,7 @@ class Placement:
 def _accuracy_with_thresholds(problem: TrainingProblem, rule: Rule) -> float:
     """Return the accuracy left once thresholds lift `rule` to the floors; 0 if none do."""
     predicted, margin = rule.decide(problem.X)
-    if (doubtful := doubtful_rows(predicted, margin, problem.y, problem.spec)) is None:
+    if (doubtful := doubtful_rows(Decided(problem.rates, predicted, margin))) is None:
         return 0.0
     free = problem.spec.free_classes
     predicted[doubtful] = rule.fallback(problem.X[doubtful], free) if len(free) else -1

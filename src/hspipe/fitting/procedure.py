@@ -5,6 +5,7 @@
 3. Place the thresholds, inside bounds that are tightened by the fit's optimism.
 4. Improve by PIP, where that can gain.
 5. Certify any promise on the calibration rows, fit the probabilities, and count all rows again.
+   A cross-validated promise has no such rows, and first takes steps 2 to 4 on each fold.
 """
 
 import time
@@ -19,6 +20,7 @@ from hspipe.errors import SolverError
 from hspipe.families.rule import Rule
 from hspipe.fitting.certification import SOLVER_FAILED, finished
 from hspipe.fitting.conflicts import diagnosed
+from hspipe.fitting.cross_fitting import FoldRule, fold_rules
 from hspipe.fitting.improvement import CUT_SHORT, improve
 from hspipe.fitting.inputs import Inputs
 from hspipe.fitting.model import FittedModel
@@ -57,11 +59,14 @@ def fit(
     deadline = time.perf_counter() + inputs.seconds - start.seconds
     with threadpool_limits(1):
         rule, outcome = improve(inputs, start, listener)
+        folds: list[FoldRule] = []
         try:
-            model = finished(inputs, rule, start, outcome)
+            if recipe.cross_fits and outcome.stop_reason != "interrupted":
+                folds = fold_rules(inputs, _learned)
+            model = finished(inputs, rule, start, outcome, folds)
         except KeyboardInterrupt:  # the rule is found, and only has to be counted
             outcome = replace(outcome, stop_reason="interrupted")
-            model = finished(inputs, rule, start, outcome)
+            model = finished(inputs, rule, start, outcome, folds)
         if not model.shortfall or inputs.problem.judge(rule).feasible:
             return model
         if outcome.stop_reason == "solver_failed" and recipe.on_infeasible == "raise":
@@ -69,3 +74,11 @@ def fit(
         if diagnose and recipe.searches and outcome.stop_reason not in CUT_SHORT:
             return diagnosed(inputs, model, start, deadline - time.perf_counter())
         return model
+
+
+def _learned(inputs: Inputs) -> Rule:
+    """Take steps 2 to 4 on one fold's rows."""
+    rule, outcome = improve(inputs, find_start(inputs), None)
+    if outcome.stop_reason == "interrupted":
+        raise KeyboardInterrupt
+    return rule

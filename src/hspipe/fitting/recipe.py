@@ -15,6 +15,7 @@ from hspipe.methods.settings import MethodSettings, method_settings
 from hspipe.milp.program import SolverSettings, solver_settings
 from hspipe.milp.registry import require_installed
 from hspipe.rates.language import Rate, Requirement
+from hspipe.rates.promise import CROSS_VALIDATED, EXACT, KINDS
 from hspipe.rates.specification import Specification
 
 
@@ -28,6 +29,7 @@ class CommonOptions:
     min_precision: Mapping[Any, float] | None = None
     min_recall: float | Mapping[Any, float] | None = 0.1
     confidence: float | None = None
+    promise: str = EXACT
     abstain: Any = None
     time_limit: float | None = 60
     on_infeasible: str = "raise"
@@ -73,6 +75,15 @@ class Recipe(FitOptions):
     def searches(self) -> bool:
         return self.start == "search"
 
+    @property
+    def holds_out(self) -> bool:
+        """Whether calibration rows are kept out of all fitting."""
+        return self.confidence is not None and self.promise == EXACT
+
+    @property
+    def cross_fits(self) -> bool:
+        return self.confidence is not None and self.promise == CROSS_VALIDATED
+
     def spec(self, classes: Array) -> Specification:
         names = ("maximize", "minimize", "subject_to", "min_precision", "min_recall")
         return Specification.resolve(classes, **{name: getattr(self, name) for name in names})
@@ -85,6 +96,7 @@ class Recipe(FitOptions):
         method_settings(self.method)
         require_installed(solver_settings(self.solver).name)
         require_choice("start", self.start, filter(None, ("search", self.family.paper_start)))
+        require_choice("promise", self.promise, KINDS)
         require_choice("on_infeasible", self.on_infeasible, ("raise", "warn"))
         require_number("margin", self.margin, above=0)
         require_number("search_effort", self.search_effort, above=0)

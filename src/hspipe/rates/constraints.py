@@ -65,6 +65,7 @@ class RateConstraints:
     strata: Strata
     sample_weight: Floats  # it weighs the objective alone
     weights: Mapping[str, Weights] = field(default_factory=dict)  # the columns that rates name
+    subjects: Ints | None = None  # of each row, for a promise; None unless some rows share one
 
     @classmethod
     def of(
@@ -95,7 +96,8 @@ class RateConstraints:
     def on_rows(self, rows: Array) -> RateConstraints:
         weights = {name: each.on_rows(rows) for name, each in self.weights.items()}
         strata, given = self.strata.on_rows(rows), self.sample_weight[rows]
-        return replace(self, strata=strata, sample_weight=given, weights=weights)
+        subjects = None if self.subjects is None else self.subjects[rows]
+        return replace(self, strata=strata, sample_weight=given, weights=weights, subjects=subjects)
 
     def with_spec(self, spec: Specification) -> RateConstraints:
         return self if spec == self.spec else replace(self, spec=spec)
@@ -270,7 +272,7 @@ class RateConstraints:
         If these rows are a part of `whole`, its groups all count, even those that have no row here.
         """
         rate = requirement.rate
-        sums, cells = self.layer(counts, rate.weight), list((whole or self)._shares(rate))
+        sums, cells = self.layer(counts, rate.weight), list((whole or self).shares(rate))
         read: Callable[[Any], float] = (
             int if rate.weight is None else self.weights[rate.weight].amount
         )
@@ -315,7 +317,7 @@ class RateConstraints:
     def require_sound_groups(self) -> None:
         """Refuse a rate that some group cannot have, and groups past counting."""
         for requirement in self.spec.requirements:
-            rate, shares = requirement.rate, list(self._shares(requirement.rate))
+            rate, shares = requirement.rate, list(self.shares(requirement.rate))
             by, sizes = grouping_name(rate.by or ""), self._sizes(rate.weight)
             most = _MOST_GAP_GROUPS if rate.gap else _MOST_GROUPS
             if len(shares) > most:
@@ -341,7 +343,7 @@ class RateConstraints:
             predicted = np.where(forced[:, None] < 0, predicted, forced[:, None])
         return Cells(*np.broadcast_arrays(true == code, predicted == code, true == predicted, True))
 
-    def _shares(self, rate: Rate) -> Iterator[tuple[str | None, Bools, Bools]]:
+    def shares(self, rate: Rate) -> Iterator[tuple[str | None, Bools, Bools]]:
         hit, among = SHARES[rate.name](self._cells(rate.label))
         if rate.by is None:
             yield None, hit, among
@@ -400,7 +402,7 @@ class RateConstraints:
         sizes, large = self._sizes(weight), bound.denominator * len(self.y) > 2**62
         kind = object if large or weight is not None else int
         fixed = []
-        for _, hit, among in self._shares(requirement.rate):
+        for _, hit, among in self.shares(requirement.rate):
             hits, rows = hit.astype(int if weight is None else object) * 1, int(sizes @ among[:, 0])
             if _is_fixed(among):
                 fixed += [(hits, rows)] if rows else []

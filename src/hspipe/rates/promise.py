@@ -1,28 +1,36 @@
-"""Requirements that hold on new rows: the promise, its tightening, and why it is refused."""
+"""Requirements that hold on new rows: the promise, and the tightening that makes it likely."""
 
 from __future__ import annotations
 
-import math
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy.special import ndtri
 
 from hspipe.certify.binomial import rate_needed, trials_needed
 from hspipe.data.splits import CALIBRATION_SHARE
-from hspipe.rates.assessment import FloorCheck
 from hspipe.rates.constraints import RateConstraints
+from hspipe.rates.evidence import RequirementTest, floor_of, is_plain, shares_of
 from hspipe.rates.language import Requirement
 
 HELD_OUT = CALIBRATION_SHARE / (1 - CALIBRATION_SHARE)  # for each fitting row
-RETRYING = (
-    "Each new attempt tests the same held-out rows again, and so spends confidence: two attempts"
-    " at 0.9 promise only 0.8."
-)
+EXACT, CROSS_VALIDATED = KINDS = "exact", "cross_validated"
 _USUAL_RECALL = 0.7  # by which a class's predictions are foreseen
-_ADVICE_RISK = 0.02  # of the test's own: a new fit finds another model, which may do worse
+
+
+class Range(NamedTuple):
+    """The most that one subject, or one weighted row, can set against a requirement."""
+
+    requirement: str
+    most: float
+    weight: str | None  # the column that `most` is a sum of; None for a count of rows
+
+    def __str__(self) -> str:
+        most = f"{self.most:,.0f}" if 1000 <= self.most < 1e15 else f"{self.most:.4g}"
+        what = "row" + "s" * (self.most != 1) if self.weight is None else f"of {self.weight!r}"
+        return f"{most} {what} against {self.requirement}"
 
 
 @dataclass(frozen=True)
@@ -35,20 +43,43 @@ class Promise:
     others: tuple[str, ...] = ()  # the promised requirements that are not in `min_precision`
     shifts: tuple[float, ...] = ()  # to add to the classes' scores, where the rule cannot hold them
     tested_times: str | None = None  # the span of the calibration rows, if rows have times
+    calibration_subjects: int | None = None  # None if each row is a subject of its own
+    ranges: tuple[Range, ...] = ()  # of the requirements that were tested by betting
+    kind: str = EXACT
+
+    @property
+    def is_approximate(self) -> bool:
+        return self.kind != EXACT
 
     def statement(self) -> str:
-        floors = " and ".join(f"{v:g} for class {k!r}" for k, v in self.min_precision.items())
-        claim = f"precision on new rows from the same distribution is at least {floors}"
-        rest = "Recall floors hold"
+        opening = f"With confidence {self.confidence:g}"
+        tested = f"{self.calibration_rows} held-out rows"
+        if self.is_approximate:
+            opening = f"Approximate promise: with confidence of about {self.confidence:g}"
+            tested = f"out-of-fold scores of {self.calibration_rows} rows"
+        if self.calibration_subjects is not None:
+            tested += f" of {self.calibration_subjects} subjects"
+        rest = "min_recall holds" if self.others else "Recall floors hold"
+        sentences = [f"{opening}, {self._claim()} (tested on {tested}).", *self._on_ranges()]
+        sentences += [f"{rest} on the training rows only."] * self.has_recall_floors
+        return " ".join(sentences) + self._on_time()
+
+    def _claim(self) -> str:
+        rows = "new rows" if self.calibration_subjects is None else "rows of new subjects"
+        where = f"on {rows} from the same distribution"
         if self.others:
             listed = [f"precision({k!r}) >= {v:g}" for k, v in self.min_precision.items()]
-            claim = "; ".join([*listed, *self.others])
-            claim = f"all of these hold on new rows from the same distribution: {claim}"
-            rest = "min_recall holds"
-        return (
-            f"With confidence {self.confidence:g}, {claim} (tested on {self.calibration_rows}"
-            " held-out rows)." + self.has_recall_floors * f" {rest} on the training rows only."
-        ) + self._on_time()
+            return f"all of these hold {where}: {'; '.join([*listed, *self.others])}"
+        floors = " and ".join(f"{v:g} for class {k!r}" for k, v in self.min_precision.items())
+        return f"precision {where} is at least {floors}"
+
+    def _on_ranges(self) -> list[str]:
+        unit = "row" if self.calibration_subjects is None else "subject"
+        sentence = (
+            f"It assumes that one {unit} can set at most {' and '.join(map(str, self.ranges))}, as"
+            f" in the fitting rows. A larger {unit} counts as if scaled down to that."
+        )
+        return [sentence] * bool(self.ranges)
 
     def _on_time(self) -> str:
         if self.tested_times is None:
@@ -70,6 +101,9 @@ class Promise:
             "classes": classes,
             "others": list(self.others),
             "shifts": list(self.shifts),
+            "calibration_subjects": self.calibration_subjects,
+            "ranges": [each._asdict() for each in self.ranges],
+            "kind": self.kind,
             "tested_times": self.tested_times,
         }
 
@@ -83,52 +117,43 @@ class Promise:
             has_recall_floors=stored["has_recall_floors"],
             others=tuple(stored.get("others", ())),
             shifts=tuple(stored.get("shifts", ())),
+            calibration_subjects=stored.get("calibration_subjects"),
+            ranges=tuple(Range(*map(each.get, Range._fields)) for each in stored.get("ranges", ())),
+            kind=stored.get("kind", EXACT),
             tested_times=stored.get("tested_times"),
         )
 
 
-def tightening_for_promise(rates: RateConstraints, risk: float, power: float) -> list[float]:
-    """Return by how much to clear each bound, for its test to pass with about this `power`."""
+def ranges_of(rates: RateConstraints) -> tuple[Range, ...]:
+    """Return the ranges that these fitting rows give the promised requirements."""
+    return tuple(
+        Range(repr(each), RequirementTest(rates, each).most, each.rate.weight)
+        for each in rates.spec.requirements
+        if each.promised and not is_plain(rates, each)
+    )
+
+
+def tightening_for_promise(
+    rates: RateConstraints, risk: float, power: float, held_out: float = HELD_OUT
+) -> list[float]:
+    """Return by how much to clear each bound, for its test to pass with about this `power`.
+
+    The test will have `held_out` rows for each of these.
+    """
     perfect = rates.counts(rates.y)
 
     def tightening(requirement: Requirement) -> float:
-        checks, bound = rates.checks(perfect, requirement), float(requirement.bound)
-        if (spread := checks[0].spread) is not None:
-            errors = sorted(np.sqrt(0.2 / (HELD_OUT * share.total)) for share in spread)
-            return min(float(-ndtri(risk / 2)) * sum(errors[-2:]), 0.8 * bound)
-        rows = HELD_OUT * min(check.total for check in checks)
+        test, bound, part = RequirementTest(rates, requirement), float(requirement.bound), 1.0
         if requirement.rate.name == "precision":
-            rows *= _USUAL_RECALL / np.sqrt(max(bound, 0.01))
-        floor = 1 - bound if requirement.cap else bound
-        return max(rate_needed(floor, max(round(rows), 1), risk, power) - floor, 0.0)
+            part = _USUAL_RECALL / np.sqrt(max(bound, 0.01))
+        shares = (own for check in rates.checks(perfect, requirement) for own in shares_of(check))
+        sizes = sorted(test.plain_rows(share, held_out, part) for share in shares)
+        if requirement.rate.gap:
+            errors = (np.sqrt(0.2 / size) for size in sizes[:2])
+            return min(float(-ndtri(risk / 2)) * sum(errors), 0.8 * bound)
+        floor, rows = floor_of(requirement), max(round(sizes[0]), 1)
+        if not is_plain(rates, requirement) and 0 < floor < 1:
+            rows = max(rows, int(trials_needed(floor, 1.0, risk)))  # too few must not seem easy
+        return max(rate_needed(floor, rows, risk, power) - floor, 0.0)
 
     return [tightening(each) if each.promised else 0.0 for each in rates.spec.requirements]
-
-
-def refusal(check: FloorCheck, risk: float, flawless: bool = False) -> str:
-    """Say why a check on held-out rows did not pass, and what a new fit could be promised.
-
-    If the model is `flawless` on all rows, a new one will be too, and the advice can be exact.
-    """
-    bound = f"{'at most ' * check.cap}{check.floor:g}"
-    opening = f"for {check.phrase(bound)}, calibration had"
-    low, high = check.limits(risk if flawless else risk * _ADVICE_RISK)
-    advice = (
-        f"the highest floor that a new fit could be promised is {math.floor(1000 * low) / 1000:.3f}"
-    )
-    if check.cap:
-        lowest = math.ceil(1000 * high) / 1000
-        advice = f"the lowest cap that a new fit could be promised is {lowest:.3f}"
-    elif low < 0.001:
-        advice = "no floor can be promised without more rows"
-    if check.spread is not None or check.cap or check.kind != "precision":
-        return f"{opening} {check.reached()}, which does not prove it; {advice}"
-    needed = trials_needed(check.floor, check.value or 0.0, risk)
-    if check.floor == 1:
-        need = "no number of predictions can prove a precision of 1"
-    elif math.isfinite(needed):
-        need = f"at that rate it would need about {needed} predictions"
-    else:
-        fewest = trials_needed(check.floor, 1.0, risk)
-        need = f"it would need a higher rate, and at least {fewest} predictions if all were right"
-    return f"{opening} {check.hits} right of {check.total} predictions, and {need}; {advice}"

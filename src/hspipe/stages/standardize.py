@@ -65,7 +65,7 @@ def standardize(table: LabelledTable, split: Fold, config: Config) -> Prepared:
     # A named data set keeps every column, so that its weights line up with published ones.
     keep_constant = config.data.name != "file"
     training = features.iloc[split.rows(TRAINING)]
-    if config.model.confidence is not None:  # calibration rows stay out of all fitting
+    if config.model.holds_out:  # calibration rows stay out of all fitting
         structure = table.structure.on_rows(np.array(split.rows(TRAINING)))
         require_enough(structure, calibrates=True)
         training = training[fitting_rows(len(training), config.seed, structure)]

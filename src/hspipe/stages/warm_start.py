@@ -24,7 +24,7 @@ _STARTS = ARTIFACTS / "starts.json"
 def inputs_of(prepared: Prepared, config: Config, recipe: Recipe | None = None) -> Inputs:
     X, y = prepared.as_read(TRAINING)
     # With calibration rows, the fit learns a scaling that leaves them out.
-    scaling = prepared.scaling if config.model.confidence is None else None
+    scaling = None if config.model.holds_out else prepared.scaling
     recipe, groups = recipe or build_recipe(config, y), prepared.groups(TRAINING)
     structure = prepared.structure(TRAINING)
     return prepare(

@@ -18,6 +18,9 @@ class Scored(NamedTuple):
     rates: RateConstraints
     scores: Array
 
+    def on_rows(self, rows: Array) -> "Scored":
+        return Scored(self.rates.on_rows(rows), self.scores[rows])
+
 
 def placed_offsets(
     samples: Sequence[Scored], objective: ExpectedObjective | None = None, *, least: bool = False,

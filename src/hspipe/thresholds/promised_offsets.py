@@ -15,7 +15,9 @@ from hspipe.certify.binomial import z_score
 from hspipe.certify.ordering import passing
 from hspipe.errors import FloorsNotMet
 from hspipe.rates.assessment import FloorCheck
-from hspipe.rates.promise import HELD_OUT, refusal, tightening_for_promise
+from hspipe.rates.evidence import RequirementTest
+from hspipe.rates.promise import HELD_OUT, tightening_for_promise
+from hspipe.rates.refusal import refusal
 from hspipe.thresholds.offsets import Scored, placed_offsets
 
 # A candidate is placed for each of these multiples of the usual tightening.
@@ -31,21 +33,24 @@ class _Candidate(NamedTuple):
 
 def certified_offsets(
     planning: Scored, held_out: Scored, training: Scored, confidence: float,
-    optimism: Sequence[float] = (), whole: bool = False,
+    optimism: Sequence[float] = (), whole: bool = False, *, ratio: float = HELD_OUT,
 ) -> Floats:  # fmt: skip
     """Return the best certified offsets that meet the requirements on the `training` rows too.
 
-    `planning` must hold none of the `held_out` rows. `optimism` is by how much it flatters each
-    requirement's rate. Raises `FloorsNotMet`, with the reason.
+    For an exact promise, `planning` must hold none of the `held_out` rows, which are `ratio` times
+    as many. `optimism` is by how much it flatters each requirement's rate. Raises `FloorsNotMet`,
+    with the reason.
     """
     risk, rates = 1 - confidence, held_out.rates
     optimism = list(optimism) or [0.0] * len(rates.spec.requirements)
-    chain = [each.offsets for each in _chain(planning, risk, optimism, whole)]
+    plans = [RequirementTest(planning.rates, each) for each in rates.spec.requirements]
+    chain = [each.offsets for each in _chain(planning, plans, risk, optimism, whole, ratio)]
+    promised = (plan for plan in plans if plan.requirement.promised)
+    tests = [RequirementTest(rates, p.requirement, p.most, training.rates) for p in promised]
 
     def failures(position: int, level: float) -> list[FloorCheck]:
-        counts = rates.counts((held_out.scores + chain[position]).argmax(axis=1))
-        promised = (each for each in rates.spec.requirements if each.promised)
-        checks = (c for each in promised for c in rates.checks(counts, each, training.rates))
+        predicted = (held_out.scores + chain[position]).argmax(axis=1)
+        checks = (check for test in tests for check in test.checks(predicted))
         return [check for check in checks if not check.passes(level)]
 
     passed = passing([risk] + [0.0] * (len(chain) - 1), lambda *test: not failures(*test))
@@ -65,9 +70,12 @@ def certified_offsets(
     )
 
 
-def _chain(planning: Scored, risk: float, optimism: list[float], whole: bool) -> list[_Candidate]:
+def _chain(
+    planning: Scored, plans: list[RequirementTest], risk: float, optimism: list[float], whole: bool,
+    ratio: float,
+) -> list[_Candidate]:  # fmt: skip
     """Return candidates that are each less sure to pass than the one before, and better."""
-    tightening = np.array(tightening_for_promise(planning.rates, risk, 0.5))
+    tightening = np.array(tightening_for_promise(planning.rates, risk, 0.5, ratio))
     rows = np.arange(0, len(planning.scores), 1 + len(planning.scores) // _MOST_ROWS)
     rates, scores = planning.rates.on_rows(rows), planning.scores[rows]
     placed = [np.zeros(scores.shape[1])]
@@ -76,7 +84,8 @@ def _chain(planning: Scored, risk: float, optimism: list[float], whole: bool) ->
         placed.append(
             placed_offsets([Scored(aim, scores)], least=aim.spec.counts_margin, whole=whole)
         )
-    candidates = [_candidate(planning, offsets, optimism) for offsets in np.unique(placed, axis=0)]
+    distinct = np.unique(placed, axis=0)
+    candidates = [_candidate(planning, plans, offsets, optimism, ratio) for offsets in distinct]
     chain: list[_Candidate] = []
     for each in sorted(candidates, key=lambda each: (-each.z, -each.objective)):
         if not chain or each.objective > chain[-1].objective:
@@ -84,29 +93,29 @@ def _chain(planning: Scored, risk: float, optimism: list[float], whole: bool) ->
     return chain
 
 
-def _candidate(planning: Scored, offsets: Floats, optimism: list[float]) -> _Candidate:
+def _candidate(
+    planning: Scored, plans: list[RequirementTest], offsets: Floats, optimism: list[float],
+    ratio: float,
+) -> _Candidate:  # fmt: skip
     rates, predicted = planning.rates, (planning.scores + offsets).argmax(axis=1)
-    counts, scores = rates.counts(predicted), []
-    for requirement, bias in zip(rates.spec.requirements, optimism, strict=True):
-        for check in rates.checks(counts, requirement):
-            if requirement.promised:
-                scores.append(_expected_z(check, bias))
-            elif not check.met:
-                scores.append(-1e9)
+    scores = []
+    for plan, bias in zip(plans, optimism, strict=True):
+        if plan.requirement.promised:
+            scores += [_expected_z(each, bias, ratio) for each in plan.foreseen(predicted, ratio)]
+        elif not rates.worst(rates.counts(predicted), plan.requirement).met:
+            scores.append(-1e9)
     objective = rates.spec.sense * rates.value(rates.counts(predicted, rates.weight))
     return _Candidate(offsets, min(scores), objective)
 
 
-def _expected_z(check: FloorCheck, optimism: float) -> float:
+def _expected_z(check: FloorCheck, optimism: float, ratio: float) -> float:
     """Estimate by how many standard errors the calibration rows will clear the bound."""
     if check.spread is not None:
         hits, totals = np.array([share[1:] for share in check.spread]).reshape(-1, 2).T
         rates = (hits + 1) / (totals + 2)
-        error = np.sort(np.sqrt(rates * (1 - rates) / (HELD_OUT * totals)))[-2:].sum()
+        error = np.sort(np.sqrt(rates * (1 - rates) / (ratio * totals)))[-2:].sum()
         return float((check.floor - (check.value or 0) - optimism) / (1.3 * error + 1e-9))
     if not check.total:
         return -1e6
     sign = -1 if check.cap else 1
-    return float(
-        sign * HELD_OUT**0.5 * z_score(check.hits, check.total, check.floor, sign * optimism)
-    )
+    return float(sign * ratio**0.5 * z_score(check.hits, check.total, check.floor, sign * optimism))

@@ -74,6 +74,7 @@ def log_result(run: Run, result: FoldResult, settings: object) -> None:
             "shortfall": solved.shortfall,
             "missed_on_test": " ".join(result.warnings) or None,
             "promise": None if promise is None else promise.statement(),
+            "promise_is_approximate": None if promise is None else promise.is_approximate,
             "notes": " ".join(model.notes if model else ()) or None,
             "subject_column": model and model.subject_column,
             "time_column": model and model.time_column,
@@ -83,6 +84,8 @@ def log_result(run: Run, result: FoldResult, settings: object) -> None:
     if promise is not None:
         run.log_metrics({key("threshold", label): at for label, at in promise.thresholds.items()})
         run.log_metrics({"calibration_rows": promise.calibration_rows})
+        if promise.calibration_subjects is not None:
+            run.log_metrics({"calibration_subjects": promise.calibration_subjects})
     if run.settings.artifacts:
         _log_artifacts(run, result, settings)
 

@@ -1,10 +1,11 @@
 """The promise in a model file."""
 
-from typing import Annotated
+from typing import Annotated, Literal
 
 from pydantic import (
     Field,
     NonNegativeFloat,
+    PositiveFloat,
 )
 
 from hspipe.classifiers.schema.parts import Confidence, Count, Label, Part, Share
@@ -29,5 +30,14 @@ class Promise2(Promise1):
     shifts: list[float]
 
 
+class _Range(Part):
+    requirement: str
+    most: PositiveFloat
+    weight: str | None
+
+
 class Promise3(Promise2):
     tested_times: str | None
+    calibration_subjects: Annotated[Count, Field(gt=0)] | None
+    ranges: list[_Range]
+    kind: Literal["exact", "cross_validated"]

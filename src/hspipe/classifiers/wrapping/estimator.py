@@ -57,6 +57,8 @@ class ConstrainedClassifier(CommonOptions, MetaEstimatorMixin, RuleClassifier): 
     confidence : float, default=None
         Promise, with this probability, that `subject_to` and `min_precision` hold on new rows. A
         third of the rows is kept from both the estimator and the rule, to test them.
+    promise : {"exact", "cross_validated"}, default="exact"
+        A cross-validated promise keeps no rows back, and is approximate.
     time_limit : float or None, default=60
         Seconds for the rule. The estimator's fits are not limited.
     n_jobs : int, default=1

@@ -13,9 +13,9 @@ import yaml
 
 import hspipe
 from hspipe.config.compose import load_config
-from hspipe.config.naming import stage_code
 from hspipe.config.settings import Config
 from hspipe.stages.__main__ import STAGES
+from hspipe.tracking.provenance import stage_code
 from tests.stages.support import QUICK, ROOT
 
 pathspec = pytest.importorskip("pathspec")  # it comes with DVC

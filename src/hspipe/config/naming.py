@@ -3,20 +3,17 @@
 import re
 from collections.abc import Sequence
 from dataclasses import asdict
-from functools import cache
 from pathlib import Path
 from typing import Any
 
-import hspipe
 from hspipe.config.settings import Config
 from hspipe.escaping import for_file_name
 from hspipe.jobs.store import cache_key
 from hspipe.tracking.connection import without_password
-from hspipe.tracking.provenance import NUMERICAL_PACKAGES, versions
+from hspipe.tracking.provenance import NUMERICAL_PACKAGES, code_fingerprint, versions
 
 # Overrides that a run's name leaves out: the title tells them, or they do not bear on the result.
 _UNNAMED = re.compile(r"[+~]*((data|model|method|output|n_jobs)=|data\.|tracking\b)")
-_UNUSED_BY_STAGES = ("cli", "study")  # packages
 
 
 def title(config: Config) -> str:
@@ -59,13 +56,6 @@ def _title_parts(config: Config) -> dict[str, str]:
     return {"dataset": dataset, "model": config.model.name, "method": config.method.name}
 
 
-def stage_code() -> list[Path]:
-    root = Path(hspipe.__file__).parent
-    files = sorted(root.rglob("*.py"))
-    return [path for path in files if path.relative_to(root).parts[0] not in _UNUSED_BY_STAGES]
-
-
-@cache
 def _code_key() -> str:
     libraries = [versions().get(package) for package in NUMERICAL_PACKAGES]
-    return cache_key(libraries, [path.read_text(encoding="utf-8") for path in stage_code()])
+    return cache_key(libraries, code_fingerprint())

@@ -2,9 +2,11 @@
 
 import logging
 import os
+import reprlib
 import sys
 import time
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager, suppress
 from dataclasses import asdict, replace
 from functools import partial
 from typing import Any
@@ -15,8 +17,11 @@ from hspipe.methods.observing import observe_with
 from hspipe.methods.settings import method_settings
 from hspipe.milp.program import solver_settings
 from hspipe.modelling.result import Result
-from hspipe.tracking.connection import connect, resolve_uri
+from hspipe.modelling.sampled import SampledProblem
+from hspipe.tracking.connection import Client, connect, resolve_uri
 from hspipe.tracking.names import flatten
+from hspipe.tracking.problems import log_problem, log_problem_result
+from hspipe.tracking.provenance import code_fingerprint
 from hspipe.tracking.runs import Run, parent_run
 from hspipe.tracking.settings import TrackingSettings
 from hspipe.tracking.solves import log_result
@@ -29,7 +34,7 @@ def autolog(
     artifacts: bool = True,
     disable: bool = False,
 ) -> None:
-    """Track every later `fit` and `Problem.solve` of this process in MLflow, each as one run.
+    """Track every later `fit` and `solve` of this process in MLflow, each as one run.
 
     Inside ``mlflow.start_run()``, the runs become children of that run.
 
@@ -40,10 +45,11 @@ def autolog(
     experiment : str, default=None
         By default the one that MLflow is set to, or else "hspipe".
     artifacts : bool, default=True
-        Whether a classifier's model and plot are logged too, which takes about a second.
+        Whether the model or the result, and a plot, are logged too, which takes about a second.
     disable : bool, default=False
         Stop tracking.
     """
+    code_fingerprint()  # of the code that is loaded, which may be edited before the first solve
     observe_with(None if disable else partial(_tracked, uri, experiment, artifacts))
 
 
@@ -53,32 +59,61 @@ def _tracked(
 ) -> Any:  # fmt: skip
     subject = arguments["self"]
     is_estimator = hasattr(subject, "get_params")
+    problem = None if is_estimator else getattr(subject, "problem", subject)
     params = _full_params(subject.get_params(deep=False) if is_estimator else arguments)
     tags = {"kind": "solve", "estimator" if is_estimator else "model": type(subject).__name__}
     tags |= {name: params[name]["name"] for name in ("method", "solver") if name in params}
     settings, outer = _destination(uri, experiment)
-    name = f"{type(subject).__name__} {tags.get('method', '')}".strip()
+    title = (problem and problem.name) or type(subject).__name__
+    name = f"{title} {tags.get('method', '')}".strip()
     tags |= {"mlflow.parentRunId": outer} if outer else {}
     artifacts &= "estimator" not in params  # a model file cannot hold another library's model
-    with parent_run(replace(settings, artifacts=artifacts), name, tags=tags) as run:
+    with _last_active_run(replace(settings, artifacts=artifacts), name, tags) as run:
         run.log_params(params)
+        if problem is not None:
+            with _sparing_the_result(name):
+                log_problem(run, problem)
         began = time.perf_counter()
         answer = work()
-        try:
-            if isinstance(answer, FittedModel):
+        with _sparing_the_result(name):
+            if problem is None:
                 _log_fit(run, answer, params, time.perf_counter() - began)
             else:
-                _log_solve(run, answer)
-        except Exception as error:  # tracking must never cost a result
-            logging.getLogger(__name__).warning(f"Warning: {name} is only partly tracked: {error}")
+                for iterate in answer.history:
+                    run.log_iterate(iterate)
+                log_problem_result(run, problem, answer, flatten(params))
     return answer
+
+
+@contextmanager
+def _last_active_run(
+    settings: TrackingSettings, name: str, tags: Mapping[str, object]
+) -> Iterator[Run]:
+    run = None
+    try:
+        with parent_run(settings, name, tags=tags) as run:
+            yield run
+    finally:
+        if run is not None:
+            _make_last_active(run)
+
+
+@contextmanager
+def _sparing_the_result(name: str) -> Iterator[None]:
+    try:
+        yield
+    except Exception as error:
+        logging.getLogger(__name__).warning(f"Warning: {name} is only partly tracked: {error}")
 
 
 def _full_params(given: Mapping[str, Any]) -> dict[str, Any]:
     """Give the method's and the solver's settings in full, under the pipeline's names."""
-    params = {name: value for name, value in given.items() if name != "self"}
-    if isinstance(params.get("start"), Mapping):
+    params = {name: value for name, value in given.items() if name not in ("self", "callback")}
+    if isinstance(params.get("start"), Mapping | Result):
         params["start"] = "given"
+    if isinstance(sampled := given.get("self"), SampledProblem):
+        arguments = {name: reprlib.repr(value) for name, value in sampled.arguments.items()}
+        params["problem"] = {"scenarios": sampled.n_scenarios, "arguments": arguments}
     if "method" in params:
         params["method"] = asdict(method_settings(params["method"]))
     if "solver" in params:
@@ -108,13 +143,15 @@ def _log_fit(run: Run, model: FittedModel, params: Mapping[str, Any], seconds: f
     log_result(run, FoldResult(1, solved, model.training), flatten(params))
 
 
-def _log_solve(run: Run, result: Result) -> None:
-    for iterate in result.history:
-        run.log_iterate(iterate)
-    figures = ("bound", "gap", "seconds", "seconds_to_best")
-    last = result.history[-1].index if result.history else 0
-    run.log_metrics({f"result/{n}": getattr(result, n) for n in ("objective", "violation")}, last)
-    run.log_metrics({name: getattr(result, name) for name in figures}, last)
-    run.log_tags({"status": result.status, "stop_reason": result.stop_reason})
-    failed = "FAILED" if result.objective is None else "FINISHED"
-    run.status = "KILLED" if result.stop_reason == "interrupted" else failed
+def _make_last_active(run: Run) -> None:
+    """Reopen the run and close it, which is MLflow's one public way to set `last_active_run`."""
+
+    def reopen(_: Client, run_id: str) -> None:
+        import mlflow
+
+        if mlflow.active_run() is None and resolve_uri(mlflow.get_tracking_uri()) == run.uri:
+            with suppress(mlflow.MlflowException):  # MLflow is set to another experiment
+                mlflow.start_run(run_id, log_system_metrics=False)
+                mlflow.end_run(run.status)
+
+    run.send(reopen)

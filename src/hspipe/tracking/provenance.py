@@ -1,6 +1,7 @@
-"""The tags that say what made a run: package versions, the Git commit, the command and the user."""
+"""The tags that say what made a run: the code, package versions, the commit, command and user."""
 
 import getpass
+import hashlib
 import os
 import platform
 import subprocess
@@ -15,6 +16,7 @@ from hspipe.version import __version__
 
 TRACKING_FORMAT = 1  # rises when a tag, metric or artifact changes its meaning
 NUMERICAL_PACKAGES = ("numpy", "scipy", "pandas", "scikit-learn", "numba", "highspy")
+_UNUSED_BY_STAGES = ("cli", "study")  # packages
 
 
 @cache
@@ -27,9 +29,22 @@ def versions() -> dict[str, str]:
     return found
 
 
+def stage_code() -> list[Path]:
+    root = Path(__file__).parents[1]
+    files = sorted(root.rglob("*.py"))
+    return [path for path in files if path.relative_to(root).parts[0] not in _UNUSED_BY_STAGES]
+
+
+@cache
+def code_fingerprint() -> str:
+    """Hash the source that a result can depend on, which a commit does not tell once edited."""
+    texts = [path.read_text(encoding="utf-8") for path in stage_code()]
+    return hashlib.sha256("\0".join(texts).encode()).hexdigest()
+
+
 def provenance_tags() -> dict[str, str]:
     tags = {f"version.{package}": number for package, number in versions().items()}
-    tags["hspipe.format"] = str(TRACKING_FORMAT)
+    tags |= {"hspipe.format": str(TRACKING_FORMAT), "code_sha256": code_fingerprint()}
     tags |= {"mlflow.source.name": _source(), "mlflow.source.type": "LOCAL"}
     with suppress(OSError, KeyError):  # a container's user may have no name
         tags["mlflow.user"] = getpass.getuser()

@@ -21,8 +21,11 @@ from hspipe.tracking.names import flatten, key, storable_key, storable_text
 from hspipe.tracking.provenance import provenance_tags
 from hspipe.tracking.settings import TrackingSettings
 
-# Metrics are numbers, so a status is logged as its place here. Only ever append.
+# Metrics are numbers, so a status or a move is logged as its place here. Only ever append.
 SOLVER_STATUSES = ("start", *get_args(SolverStop))
+MOVES = (
+    "start", "partial_ip", "full_ip", "dive", "reweighting", "exchange", "smoothing", "walk",
+)  # fmt: skip
 _ITERATE_METRICS = (
     "epsilon", "band_size", "binaries", "rows", "surrogate_objective", "objective", "violation",
     "step_length", "gap", "build_seconds", "solve_seconds", "total_seconds",
@@ -70,6 +73,8 @@ class Run:
         metrics.update({_detail_key(n): value for n, value in iterate.details.items()})
         if iterate.solver_status in SOLVER_STATUSES:
             metrics["solver_status"] = SOLVER_STATUSES.index(iterate.solver_status)
+        if iterate.move in MOVES:
+            metrics["move"] = MOVES.index(iterate.move)
         self.log_metrics(metrics, step=iterate.index)
 
     def log_metrics(self, metrics: Mapping[str, float | None], step: int = 0) -> None:

@@ -28,7 +28,7 @@ _INTEGER = ("dual_band", "box_band", "full_ip")  # these may cost too much ever 
 class HeuristicSettings:
     effort: float = 1.0  # multiplies the patience with a stall
     local_search: bool = True  # without it, only partial IPs and their LPs are solved
-    finds_start: bool = False  # for a method that makes no other moves
+    finds_start: bool = False  # whether the opening moves belong to the start
 
 
 def planned_work(problem: StepProblem) -> float:
@@ -122,7 +122,8 @@ def _take_turns(
         if spent >= work_limit:
             return False
         name, move = min(moves.items(), key=lambda named: named[1].virtual_time)
-        opening = name in _OPENING and not move.virtual_time and plan.local_search
+        starting = plan.finds_start and run.history[-1].move == "start"
+        opening = starting and name in _OPENING and not move.virtual_time
         with run.making("start" if opening else name):
             reached, after = move.make(), run.best.evaluation
         run.work += 1e-3

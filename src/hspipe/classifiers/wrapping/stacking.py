@@ -1,6 +1,7 @@
 """Stacking: make features from another classifier, then fit a rule to them by the one procedure.
 
-The features are the classifier's out-of-fold score for each class, and then each row's groups.
+The features are the classifier's out-of-fold score for each class, moved by any weight that the
+cut-off should follow, and then each row's groups.
 """
 
 from dataclasses import dataclass, replace
@@ -15,6 +16,7 @@ from hspipe.classifiers.wrapping.feed import feed_check_for
 from hspipe.classifiers.wrapping.groups import GroupFeatures, group_features
 from hspipe.classifiers.wrapping.scorer import Scorer
 from hspipe.classifiers.wrapping.table_forms import cross_fitted, prefitted
+from hspipe.classifiers.wrapping.weights import WeightShift, weight_shifts
 from hspipe.data.feed import FeedCheck
 from hspipe.data.scaling import Scaling
 from hspipe.data.splits import Folds
@@ -51,6 +53,7 @@ class StackedModel(FittedModel):
     table_check: FeedCheck | None  # of the columns of X, which the rule never sees
     scorer_map: LogisticMap  # from the classifier's own scores, which the features may rescale
     taken: tuple[Any, ...] = ()  # the columns of subjects and times, which the classifier never saw
+    weight_shifts: tuple[WeightShift, ...] = ()
 
     def estimated_probabilities(self, X: Any) -> Floats:
         scores = _bounded(self.scorer.scores(self.table(X)), self.scorer, len(self.folds))
@@ -61,7 +64,8 @@ class StackedModel(FittedModel):
 
     def features(self, X: Any) -> Floats:
         groups = [each.features(X) for each in self.groups]
-        return np.column_stack([_rescaled(self.scorer.scores(X), self.scorer, self.spec), *groups])
+        scores = _rescaled(self.scorer.scores(X), self.scorer, self.spec)
+        return np.column_stack([_shifted(scores, X, self.weight_shifts), *groups])
 
     @property
     def group_offsets(self) -> pd.DataFrame:
@@ -96,6 +100,12 @@ def fit_stacked(
         weight = None if sample_weight is None else inputs.rates.sample_weight
         scorer, scores = cross_fitted(scorer, X, y, weight, folds, recipe.n_jobs)
     bounded, scores = _bounded(scores, scorer, len(y)), _rescaled(scores, scorer, inputs.rates.spec)
+    numbers = np.full(len(y), -1) if prefit else folds.numbers(len(y))
+    counted = (numbers >= 0) | inputs.calibration | prefit
+    in_log_odds = not spec.objective.costs or len(spec.labels) == 2
+    unseen = counted & inputs.fitting
+    shifts = weight_shifts(inputs.rates, X, bounded, unseen) if in_log_odds else ()
+    scores = _shifted(scores, X, shifts)
     found = [
         group_features(grouping_name(by), given, X, folds, recipe.n_jobs)
         for by, given in columns.items()
@@ -103,8 +113,6 @@ def fit_stacked(
     offered = [each for each in found if each is not None]
     features = np.column_stack([scores, *(values for _, values in offered)])
 
-    numbers = np.full(len(y), -1) if prefit else folds.numbers(len(y))
-    counted = (numbers >= 0) | inputs.calibration | prefit
     inputs, bounded = _with_features(inputs, features).on_rows(counted), bounded[counted]
     model = fit(inputs)
 
@@ -128,7 +136,12 @@ def fit_stacked(
         folds=numbers,
         taken=tuple(structure.taken),
         table_check=feed_check_for(X),
+        weight_shifts=shifts,
     )
+
+
+def _shifted(scores: Floats, X: Any, shifts: tuple[WeightShift, ...]) -> Floats:
+    return scores + sum(each.shifts(X, len(scores)) for each in shifts) if shifts else scores
 
 
 def _bounded(scores: Floats, scorer: Scorer, n_rows: int) -> Floats:

@@ -9,16 +9,18 @@ from sklearn.svm import LinearSVC
 
 from hspipe.autologging import without_autologging
 from hspipe.families.learner import USUAL_BOUND, WIDEST_BOUND, Candidate
-from hspipe.families.score.logistic import logistic_rule, refitted_rule
+from hspipe.families.score.logistic import logistic_rule, refitted_rule, rule_by_weight
 from hspipe.families.score.rule import ScoreRule
 from hspipe.families.score.searcher import ScoreSearcher
 from hspipe.families.search_learner import SearchLearner
 from hspipe.families.smooth_fit import Regularization
 from hspipe.families.training_problem import TrainingProblem
+from hspipe.families.weight_slopes import weight_features
 from hspipe.search.budget import Budget
 
 _SVM_CELLS = 400_000  # scikit-learn's fit cannot be interrupted, so it sees a bounded sample
 _RIDGES = (10.0, 1.0, 0.01, 1e-4)
+_WEIGHT_RIDGES = (100.0, 1.0)
 # Accuracy's threshold lies where a logistic fit is at its best, so the likelihood weighs more.
 _FOR_ACCURACY = (Regularization(1, 2, 0.3), Regularization(1, 1, 1), Regularization(0.3, 0.7, 0.03))
 _FOR_OTHERS = (
@@ -61,5 +63,7 @@ class ScoreLearner(SearchLearner[ScoreRule]):
             penalties = _FOR_ACCURACY if problem.spec.counts_margin else _FOR_OTHERS
             fits = [("refit", partial(refitted_rule, each)) for each in penalties]
             bounds = (WIDEST_BOUND,)
+        if weight_features(problem) and not problem.spec.columns:
+            fits += [("logistic", partial(rule_by_weight, ridge)) for ridge in _WEIGHT_RIDGES]
         smooth = [Candidate(name, (fit,), final=True, bound=WIDEST_BOUND) for name, fit in fits]
         return [*smooth, *map(self.search_within, bounds)]

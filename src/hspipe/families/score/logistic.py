@@ -4,6 +4,7 @@ Either only its offsets move, which overfits least, or it is refitted to the smo
 requirements.
 """
 
+from dataclasses import replace
 from itertools import product
 
 import numpy as np
@@ -15,6 +16,7 @@ from hspipe.families.score.rule import ScoreRule
 from hspipe.families.score.tuning import TUNING
 from hspipe.families.smooth_fit import MOST_ROWS, Link, Regularization, feature_sizes
 from hspipe.families.training_problem import TrainingProblem
+from hspipe.families.weight_slopes import log_weights, weight_features, weight_slopes
 from hspipe.search.budget import Budget
 from hspipe.thresholds.offsets import Scored, placed_offsets
 from hspipe.thresholds.sweep import Breakpoints, best_shift
@@ -26,6 +28,26 @@ def logistic_rule(
     ridge: float, problem: TrainingProblem, budget: Budget, _: object = None
 ) -> ScoreRule:
     return with_placed_offsets(problem, _logistic_fit(problem, ridge, budget))
+
+
+def rule_by_weight(
+    ridge: float, problem: TrainingProblem, budget: Budget, _: object = None
+) -> ScoreRule:
+    """Learn the probability without the rates' weights, and move the cut-off along them.
+
+    A score is linear, so a line stands for a weight's logarithm, where most of the weight lies.
+    """
+    unweighted = replace(problem.spec, objective=replace(problem.spec.objective, weight=None))
+    rule = _logistic_fit(problem.with_spec(unweighted), ridge, budget)
+    features, weights, steepness, logs = weight_features(problem), rule.weights.copy(), {}, {}
+    for name, at in features.items():
+        relative = problem.rates.weights[name].relative
+        curve = log_weights(relative, 1.0)
+        steepness[name] = np.polyfit(problem.X[:, at], curve, 1, w=np.sqrt(relative + 1))[0]
+        logs[name] = steepness[name] * problem.X[:, at]
+    for name, slopes in weight_slopes(problem.rates, rule.scores(problem.X), logs).items():
+        weights[:, features[name]] += steepness[name] * slopes
+    return with_placed_offsets(problem, replace(rule, weights=weights))
 
 
 def refitted_rule(

@@ -69,6 +69,7 @@ class PointsTable:
     sides: tuple[MergedBins, ...]  # one column, or a pair
     points: Ints  # (cells, columns of points); the last side's bin changes fastest
     shares: Floats  # of the training rows in each cell, which tell what is average
+    is_cutoff: bool = False  # it moves the cut-off with a weight, and is no evidence of a class
 
     @property
     def shape(self) -> tuple[int, ...]:
@@ -104,7 +105,8 @@ class PointsTable:
 
     def to_dict(self) -> dict[str, Any]:
         sides = [side.to_dict() for side in self.sides]
-        return {"sides": sides, "points": self.points.tolist(), "shares": self.shares.tolist()}
+        stored = {"sides": sides, "points": self.points.tolist(), "shares": self.shares.tolist()}
+        return stored | ({"is_cutoff": True} if self.is_cutoff else {})
 
 
 @dataclass(frozen=True)
@@ -122,6 +124,7 @@ class _StoredTable:
     sides: list[_StoredBins]
     points: list[list[int]]
     shares: list[float]
+    is_cutoff: bool = False
 
 
 @dataclass(frozen=True)
@@ -150,6 +153,9 @@ class Card(Rule):
 
     def scores(self, X: Floats, n_classes: int = 0) -> Floats:
         return by_class(self.totals(X)).astype(float)
+
+    def evidence(self, X: Floats, n_classes: int = 0) -> Floats:
+        return replace(self, tables=tuple(t for t in self.tables if not t.is_cutoff)).scores(X)
 
     @property
     def entries(self) -> int:
@@ -210,11 +216,13 @@ class Card(Rule):
             special, order = tuple(map(float, stored.special)), tuple(stored.order)
             return MergedBins(source, edges, _whole(stored.band_of), special, order)
 
-        def table(sides: list[Any], points: list[Any], shares: list[float]) -> PointsTable:
+        def table(
+            sides: list[Any], points: list[Any], shares: list[float], is_cutoff: bool = False
+        ) -> PointsTable:
             if min(shares) < 0 or abs(sum(shares) - 1) > 1e-5 * len(shares):  # each is rounded
                 raise ValueError("a table's shares must be at least 0, and add up to 1")
             own = tuple(side(_StoredBins(**each)) for each in sides)
-            return PointsTable(own, _whole(points), np.array(shares))
+            return PointsTable(own, _whole(points), np.array(shares), is_cutoff)
 
         return cls(tuple(table(**each) for each in stored["tables"]), _whole(stored["base"]))
 

@@ -12,6 +12,7 @@ import numpy as np
 
 from hspipe.arrays import Floats, Ints
 from hspipe.families.scorecard.card import Card, by_class
+from hspipe.families.scorecard.cutoffs import Cutoffs
 from hspipe.families.scorecard.group_directions import GroupDirections, group_directions
 from hspipe.families.scorecard.point_moves import OUT_OF_FOLD, TRAINING, ScoredCard
 from hspipe.families.scorecard.rounding import Rounding
@@ -78,6 +79,9 @@ class ConstraintRepair:
         if unseen is not None:
             totals = self.plain.totals(problem.X) + self._for_all_rows(self.scale * self.excess)
             log_odds = by_class(totals) / self.scale
+        evidence = self.plain.scores(problem.X) / self.scale if log_odds is None else log_odds
+        self.cutoffs = Cutoffs.fit(problem, learned, evidence)
+        self.plain = self.cutoffs.added_to(self.plain, self.scale)
         promised = problem.rates.keeping(lambda each: each.promised and unseen is not None)
         objective = ExpectedObjective.of(problem.rates, log_odds)
         self.whole = self.part = _Sample(problem, promised, objective, slice(None))
@@ -144,6 +148,7 @@ class ConstraintRepair:
         def moved(amounts: Floats) -> tuple[Card, Ints]:
             (own, unseen), amounts = directions.values, amounts[:, columns]
             card, scale = rounding.card(amounts.T @ directions.points)
+            card = self.cutoffs.added_to(card, scale)
             return card, self._for_all_rows(scale * (self.excess + (unseen - own) @ amounts))
 
         # With groups there are local optima, and each way of starting avoids some of them.
@@ -159,6 +164,7 @@ class ConstraintRepair:
 
     def _smoothed_problem(self, directions: GroupDirections) -> SmoothedProblem:
         problem, used, own = self.part.problem, self.learned.rows, self.learned.draft.scores.T
+        own = own + self.cutoffs.log_odds(self.problem.X, used)
         samples = [
             Movable(problem.rates, by_class(own), directions.values[TRAINING]),
             Movable(self.part.out_of_fold, by_class(own + self.excess), directions.values[-1]),

@@ -5,9 +5,9 @@ targets, the choice of bins, and the points. So no out-of-fold score has seen it
 """
 
 from collections import defaultdict
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import partial
 
 import numpy as np
@@ -24,6 +24,7 @@ from hspipe.families.scorecard.shape import CardLimits
 from hspipe.families.scorecard.stepwise import Draft
 from hspipe.families.scorecard.tuning import TUNING
 from hspipe.families.training_problem import TrainingProblem
+from hspipe.families.weight_slopes import weight_features
 from hspipe.search.budget import Budget
 
 
@@ -37,6 +38,7 @@ class Learned:
     out_of_fold: Floats | None  # like the draft's scores, from drafts that never saw the row
     # With times, no fold tests the earliest rows, and `out_of_fold` has the draft's own scores.
     tested: Bools | None = None
+    weights: Mapping[str, int] = field(default_factory=dict)  # features that may move the cut-off
 
 
 @dataclass(frozen=True)
@@ -76,7 +78,11 @@ class SizePath:
         targets = y[self.used] == np.arange(classes == 2, classes)[:, None]
         self.labels = Loss(targets.astype(float), used_weights).smoothed(TUNING.label_smoothing)
         self.validation = self.labels  # once there are folds, only the rows that they test count
-        self.limits = CardLimits(options.max_columns or len(columns), options.max_pairs)
+        # A cut-off's column counts among the card's, so a place is kept for it.
+        weights = weight_features(problem)
+        most = options.max_columns or len(columns) + len(weights)
+        self.weights = dict(list(weights.items())[: most - 1])
+        self.limits = CardLimits(most - len(self.weights), options.max_pairs)
         self.doubtful = doubtful_columns(problem)
         most_lines = max(TUNING.max_entries // len(targets), 60)
         self.schedule = [lines for lines in TUNING.sizes if lines <= most_lines]
@@ -104,7 +110,7 @@ class SizePath:
         draft = grown_like(best) or best.example
         tested = self.validation.weights > 0
         unseen = np.where(tested, best.out_of_fold, draft.scores)
-        return Learned(draft, self.used, self.limits, unseen, tested)
+        return Learned(draft, self.used, self.limits, unseen, tested, self.weights)
 
     def unvalidated(self, sizes: Sequence[int], budget: Budget) -> Iterator[Learned]:
         """Yield drafts of so many lines, which follow the labels as closely as they can."""
@@ -112,7 +118,7 @@ class SizePath:
         for lines in self.schedule:
             draft = draft.grown(lines, self.limits, self.random)
             if lines in sizes or budget.over:
-                yield Learned(draft, self.used, self.limits, None)
+                yield Learned(draft, self.used, self.limits, None, weights=self.weights)
             if lines >= max(sizes):
                 return
 

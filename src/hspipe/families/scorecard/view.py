@@ -43,7 +43,8 @@ def _contributions(card: Card, X: Floats, predicted: Ints) -> Contributions:
 
 
 def _part(table: PointsTable, legend: Legend, sign: int) -> CardPart:
-    names = tuple(column.name for column in columns_of(table, legend))
+    remark = " (moves the cut-off)" if table.is_cutoff else ""
+    names = tuple(column.name + remark for column in columns_of(table, legend))
     lines = {
         cell: CardLine(words, tuple((sign * table.points[cell]).tolist()))
         for cell, words in cell_words(table, legend).items()

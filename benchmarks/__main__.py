@@ -8,6 +8,7 @@ from fnmatch import fnmatch
 from pathlib import Path
 
 from benchmarks import (
+    amounts,
     cards,
     field,
     field_promise,
@@ -37,6 +38,7 @@ SUITES = {
     "cards": cards.jobs,
     "field_promise": field_promise.jobs,
     "requirements": requirements.jobs,
+    "amounts": amounts.jobs,
     "scale": scale.jobs,
     "reading": reading.jobs,
     "certified": instances.certified_jobs,

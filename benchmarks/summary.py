@@ -8,7 +8,16 @@ from pathlib import Path
 import pandas as pd
 from tabulate import tabulate
 
-from benchmarks import cards, field, field_promise, general, reading, requirements, scenarios
+from benchmarks import (
+    amounts,
+    cards,
+    field,
+    field_promise,
+    general,
+    reading,
+    requirements,
+    scenarios,
+)
 from benchmarks.instances import sample
 from benchmarks.jobs import records
 
@@ -45,6 +54,7 @@ def summary(out: Path, published: Path | None) -> str:
         "Beside MAPIE": _beside_mapie(out),
         "Requirements": requirements.summary_rows(out),
         "Beside fairlearn": requirements.parity_rows(out),
+        "Bad money in a queue": amounts.summary_rows(out),
         "Scale": _scale(out),
         "Stopping": _stopping(out),
         "Reading": reading.summary_rows(out),

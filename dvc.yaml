@@ -13,6 +13,7 @@ stages:
       - params.lock: *kept
       - artifacts/source: *kept
       - artifacts/test-source: *kept
+      - artifacts/band-rule: *kept
   ingest:
     cmd: ${stage} ingest
     deps:
@@ -32,6 +33,7 @@ stages:
       - src/hspipe/messages.py
       - src/hspipe/methods/__init__.py
       - src/hspipe/methods/events.py
+      - src/hspipe/methods/own_rules.py
       - src/hspipe/methods/settings.py
       - src/hspipe/milp/__init__.py
       - src/hspipe/milp/program.py
@@ -64,6 +66,7 @@ stages:
       - src/hspipe/messages.py
       - src/hspipe/methods/__init__.py
       - src/hspipe/methods/events.py
+      - src/hspipe/methods/own_rules.py
       - src/hspipe/methods/settings.py
       - src/hspipe/milp/__init__.py
       - src/hspipe/milp/program.py
@@ -99,6 +102,7 @@ stages:
       - artifacts/folds.json
       - artifacts/preprocessing.json
       - artifacts/starts.json
+      - artifacts/band-rule
       - src/hspipe
     params:
       [data, folds, standardize, model, start, search_effort, unconstrained_seconds, method, solver,

@@ -40,6 +40,7 @@ method:
   - 0.0001
   - 1.0e-05
   band_rule: adaptive
+  moves: null
   band_size: 40
   box_share: 0.015
   band_share: 0.4

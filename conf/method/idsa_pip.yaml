@@ -1,7 +1,8 @@
 # The other methods start from these settings. docs/method.md explains each one.
 name: idsa_pip
 epsilons: [0.01, 0.001, 0.0001, 1.0e-05]
-band_rule: adaptive
+band_rule: adaptive  # or quantile, or {_target_: MODULE.CLASS}
+moves: null  # all heuristics; or a list of them, or none
 band_size: 40
 box_share: 0.015
 band_share: 0.4

@@ -7,6 +7,8 @@ from hspipe.classifiers.estimators import load as load
 from hspipe.classifiers.frontier import frontier as frontier
 from hspipe.classifiers.wrapping.estimator import ConstrainedClassifier as ConstrainedClassifier
 from hspipe.errors import FloorsNotMet as FloorsNotMet
+from hspipe.methods.own_rules import BandRule as BandRule
+from hspipe.methods.own_rules import BandState as BandState
 from hspipe.methods.settings import MethodSettings as MethodSettings
 from hspipe.milp.program import SolverSettings as SolverSettings
 from hspipe.modelling.functions import all as all

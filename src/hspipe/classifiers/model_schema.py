@@ -61,7 +61,7 @@ _ARGUMENTS_OF_VERSION_1 = frozenset(
     work_limit node_limit stall_nodes subproblem_seconds stall_seconds
     """.split()  # noqa: SIM905
 )
-_ARGUMENTS_SINCE_VERSION_3 = frozenset({"promise"})
+_ARGUMENTS_SINCE_VERSION_3 = frozenset({"moves", "promise"})
 
 
 def _numeric_array(nested: Any) -> Any:
@@ -144,7 +144,7 @@ def _schema(version: int, family: type[Family[Any]]) -> type[BaseModel]:
         "promise": Literal["exact", "cross_validated"],
         "abstain": Label | None,
         "random_state": NonNegativeInt | None,
-        "method": str | _closed(_arguments(MethodSettings, version, {})),
+        "method": str | _closed(_arguments(MethodSettings, version, {"band_rule": str})),
         "solver": str | _closed(_arguments(SolverSettings, version, {})),
     }
     counts = {int: Count, int | None: Count | None}

@@ -110,6 +110,8 @@ def _unknown_key(key: str) -> str:
         parent = key.rpartition(".")[0]
         how = f"+{key}=VALUE" if ".options." in key else f"{parent}=CLASS=FLOOR"
         return f"Cannot set {key} that way: write {how}."
+    if key.startswith("method.band_rule."):
+        return f"Cannot set {key} that way: write method.band_rule={{_target_:MODULE.CLASS}}."
     if key.startswith("hydra"):
         return f"Unknown setting {key!r}. `hspipe run --cfg hydra` lists Hydra's settings."
     known = [*flatten(asdict(Config())), *GROUPS]

@@ -8,7 +8,12 @@ from hydra.core.config_store import ConfigStore
 from hydra.core.global_hydra import GlobalHydra
 from omegaconf import DictConfig, OmegaConf
 
+from hspipe.config.band_rules import ConfiguredRule
 from hspipe.config.settings import Config
+from hspipe.methods.settings import MethodSettings
+
+# OmegaConf has no type for a name or else a mapping or a list. MethodSettings checks these.
+_UNTYPED = ((MethodSettings, "band_rule"), (MethodSettings, "moves"))
 
 
 def _mutable(default: Any, *extra: tuple[str, Any, Any]) -> type:
@@ -22,6 +27,8 @@ def _mutable(default: Any, *extra: tuple[str, Any, Any]) -> type:
             mirrored.append((each.name, hint, field(default_factory=factory)))
         elif get_origin(hint) is Mapping:
             mirrored.append((each.name, dict[str, Any], field(default_factory=dict(value).copy)))
+        elif (type(default), each.name) in _UNTYPED:
+            mirrored.append((each.name, Any, field(default=value)))
         elif get_origin(hint) is tuple:
             hint = list[get_args(hint)[0]]  # type: ignore[misc]
             mirrored.append((each.name, hint, field(default_factory=list(value).copy)))
@@ -54,6 +61,8 @@ def to_config(composed: DictConfig) -> Config:
     plain: Any = OmegaConf.to_container(composed, resolve=True, throw_on_missing=True)
     checked: Any = OmegaConf.to_container(OmegaConf.merge(OmegaConf.structured(SCHEMA), plain))
     del checked["example"]
+    if isinstance(rule := checked["method"]["band_rule"], dict):
+        checked["method"]["band_rule"] = ConfiguredRule(rule)
     hints = get_type_hints(Config)
     groups = {name: hints[name](**own) for name, own in checked.items() if isinstance(own, dict)}
     return Config(**checked | groups)

@@ -17,6 +17,7 @@ from hspipe.fitting.inputs import Inputs
 from hspipe.fitting.model import FitOutcome, FittedModel, Predictor
 from hspipe.fitting.start import Plan
 from hspipe.methods.events import Status
+from hspipe.methods.notes import unused_choice
 from hspipe.rates.promise import Promise, ranges_of
 from hspipe.rates.refusal import RETRYING
 from hspipe.thresholds.offsets import Scored
@@ -67,7 +68,7 @@ def finished(
         training=training, shortfall=shortfall, outcome=outcome, profile=inputs.profile,
         leaves=predictor.leaf_counts(inputs.X, inputs.rates.y),
         notes=(*inputs.rates.strata.notices(), *broken_assumptions(inputs, predictor, training),
-               *advice),
+               *advice, *unused_choice(recipe.solver, outcome.history)),
         subject_column=inputs.structure.subject_column, time_column=inputs.structure.time_column,
     )  # fmt: skip
 

@@ -3,12 +3,15 @@
 `QuantileBand` is the rule of the paper's Algorithm 3. `AdaptiveBand` is ours, for smaller IPs.
 """
 
+import reprlib
 from dataclasses import dataclass
 from typing import Protocol
 
 import numpy as np
 
 from hspipe.arrays import Bools, Floats, Ints
+from hspipe.errors import InputError
+from hspipe.methods.own_rules import BandRule, BandState
 from hspipe.methods.screening import Band, Screening
 from hspipe.methods.settings import MethodSettings
 
@@ -24,16 +27,18 @@ class Feedback:
     misled: bool  # its answer looked better, and was not
 
 
-class BandRule(Protocol):
+class BandPlanner(Protocol):
     def band(self, whole: Screening) -> Band:
         """Plan a partial IP, given the whole domain's screening at the incumbent."""
 
     def adapt(self, feedback: Feedback) -> None: ...
 
 
-def band_rule(settings: MethodSettings, random: np.random.Generator) -> BandRule:
+def band_rule(settings: MethodSettings, random: np.random.Generator) -> BandPlanner:
     if not settings.uses_bands:
         return FullBand()
+    if not isinstance(settings.band_rule, str):
+        return OwnBand(settings.band_rule, random)
     if settings.band_rule == "quantile":
         return QuantileBand(settings, random)
     return AdaptiveBand(settings, random)
@@ -74,6 +79,40 @@ class QuantileBand:
             self.share = min(self.share + settings.band_share_step, settings.band_share_max)
         elif not feedback.solved and self.share > settings.band_share_min:
             self.share = max(self.share - settings.band_share_step, settings.band_share_min)
+
+
+class OwnBand:
+    """A user's rule frees the terms, over the whole domain as the paper's does."""
+
+    def __init__(self, rule: BandRule, random: np.random.Generator) -> None:
+        self.rule, self.random = rule, random
+        self.iteration, self.stalled, self.solved = 0, 0, True
+
+    def band(self, whole: Screening) -> Band:
+        problem = whole.problem
+        state = BandState(  # of copies, which the rule may change
+            values=whole.term_values.copy(), weights=problem.weights.copy(),
+            negated=problem.terms.negated.copy(), epsilon=whole.epsilon, iteration=self.iteration,
+            stalled=self.stalled, solved=self.solved, random=self.random,
+        )  # fmt: skip
+        return Band.freeing(whole, _as_mask(self.rule.free(state), len(problem.terms)))
+
+    def adapt(self, feedback: Feedback) -> None:
+        self.iteration, self.solved = self.iteration + 1, feedback.solved
+        self.stalled = 0 if feedback.gained else self.stalled + 1
+
+
+def _as_mask(chosen: object, count: int) -> Bools:
+    given = np.asarray(chosen)
+    if given.dtype == bool and given.shape == (count,):
+        return given.copy()
+    are_whole = given.ndim == 1 and (given.dtype.kind in "iu" or not given.size)
+    if not are_whole or ((given < 0) | (given >= count)).any():
+        raise InputError(
+            f"A band rule's free(state) must return {count} booleans, one for each term, or indices"
+            f" from 0 to {count - 1}, and not {reprlib.repr(chosen)}."
+        )
+    return np.isin(np.arange(count), given)
 
 
 class AdaptiveBand:

@@ -3,7 +3,14 @@
 from collections.abc import Iterable
 
 from hspipe.methods.events import Iterate
-from hspipe.milp.program import SolverSettings
+from hspipe.milp.program import SolverSettings, solver_settings
+
+
+def unused_choice(solver: str | SolverSettings, history: Iterable[Iterate]) -> list[str]:
+    """Nobody chose the default solver, so nobody is warned that it was not called."""
+    settings = solver_settings(solver)
+    note = unused_solver(settings, history)
+    return [note] if note and settings != SolverSettings() else []
 
 
 def unused_solver(solver: SolverSettings, history: Iterable[Iterate]) -> str | None:

@@ -5,7 +5,7 @@ import time
 import numpy as np
 
 from hspipe.arrays import Bools
-from hspipe.methods.bands import BandRule, Feedback
+from hspipe.methods.bands import BandPlanner, Feedback
 from hspipe.methods.partial_ip import Penalties
 from hspipe.methods.screening import Screening
 from hspipe.methods.state import Point, SolveState
@@ -14,8 +14,8 @@ from hspipe.problem.step_problem import StepProblem
 
 
 def progressive_ip(
-    run: SolveState, problem: StepProblem, start: Point, branches: Bools | None, rule: BandRule,
-    work_limit: float,
+    run: SolveState, problem: StepProblem, start: Point, branches: Bools | None,
+    rule: BandPlanner, work_limit: float,
 ) -> bool:  # fmt: skip
     """Solve partial IPs from `start` until they stop gaining. A full IP is the one-step case.
 

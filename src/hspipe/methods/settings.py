@@ -1,11 +1,17 @@
 """The settings of the five methods."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass
 from itertools import pairwise
+from typing import Any
 
 from hspipe.errors import InputError, require_choice, require_count, require_number
+from hspipe.methods.own_rules import BandRule, record_of
 
 METHODS = ("full_mip", "pip", "isa_pip", "idsa", "idsa_pip")
+MOVES = (
+    "evolution", "dive", "reweighting", "smoothing", "exchange", "walk", "dual_band", "full_ip",
+)  # fmt: skip
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -17,8 +23,12 @@ class MethodSettings:
     name : {"full_mip", "pip", "isa_pip", "idsa", "idsa_pip"}, default="idsa_pip"
     epsilons : tuple of float, default=(1e-2, 1e-3, 1e-4, 1e-5)
         One round for each, in decreasing order. `full_mip` and `pip` use the last alone.
-    band_rule : {"adaptive", "quantile"}, default="adaptive"
+    band_rule : {"adaptive", "quantile"} or BandRule, default="adaptive"
         "adaptive" frees about `band_size` terms inside a box; "quantile" is the paper's rule.
+    moves : sequence of str or None, default=None
+        The heuristics that may be used, in the start and between partial IPs: any of "evolution",
+        "dive", "reweighting", "smoothing", "exchange", "walk", "dual_band" and "full_ip".
+        None allows all, and () or "none" leaves only the method's own IPs.
     band_size : int, default=40
         Terms freed in the first subproblem of the adaptive rule.
     box_share : float, default=0.015
@@ -51,7 +61,8 @@ class MethodSettings:
 
     name: str = "idsa_pip"
     epsilons: tuple[float, ...] = (1e-2, 1e-3, 1e-4, 1e-5)
-    band_rule: str = "adaptive"
+    band_rule: str | BandRule = "adaptive"
+    moves: tuple[str, ...] | None = None
     band_size: int = 40
     box_share: float = 0.015
     band_share: float = 0.4
@@ -74,7 +85,8 @@ class MethodSettings:
 
     def __post_init__(self) -> None:
         require_choice("method", self.name, METHODS)
-        require_choice("band_rule", self.band_rule, ("adaptive", "quantile"))
+        _require_band_rule(self.band_rule)
+        object.__setattr__(self, "moves", _listed_moves(self.moves))
         require_choice("piece_choice", self.piece_choice, ("first", "random", "all"))
         object.__setattr__(self, "epsilons", tuple(self.epsilons))
         for epsilon in self.epsilons:
@@ -94,6 +106,13 @@ class MethodSettings:
         for name in ("step_tolerance", "work_limit", "subproblem_seconds", "stall_seconds"):
             if getattr(self, name) is not None:
                 require_number(name, getattr(self, name), least=0)
+
+    def to_dict(self) -> dict[str, Any]:
+        return vars(self) | {"band_rule": record_of(self.band_rule)}
+
+    def allows(self, *moves: str) -> bool:
+        """Whether any of these heuristics may be used."""
+        return self.moves is None or any(move in self.moves for move in moves)
 
     @property
     def decomposes(self) -> bool:
@@ -116,6 +135,31 @@ class MethodSettings:
     @property
     def schedule(self) -> tuple[float, ...]:
         return self.epsilons[-1:] if self.name in ("full_mip", "pip") else self.epsilons
+
+
+def _require_band_rule(rule: object) -> None:
+    if isinstance(rule, str):
+        require_choice("band_rule", rule, ("adaptive", "quantile"))
+    elif isinstance(rule, type):
+        raise InputError(f"band_rule takes an object, not its class: write {rule.__name__}().")
+    elif not callable(getattr(rule, "free", None)):
+        raise InputError(
+            "band_rule must be 'adaptive', 'quantile' or an object with a method free(state), not"
+            f" {rule!r:.60}."
+        )
+
+
+def _listed_moves(moves: object) -> tuple[str, ...] | None:
+    if moves is None:
+        return None
+    if isinstance(moves, str):
+        moves = () if moves == "none" else (moves,)
+    if not isinstance(moves, Iterable):
+        raise InputError(f"moves must be a list of names, 'none' or None, not {moves!r}.")
+    listed = list(moves)
+    for move in listed:
+        require_choice("move", move, MOVES)
+    return tuple(move for move in MOVES if move in listed)
 
 
 def method_settings(method: str | MethodSettings) -> MethodSettings:

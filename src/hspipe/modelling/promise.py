@@ -50,7 +50,7 @@ def too_few(check: ChanceCheck, floor: float, risk: float, variables: int) -> st
         f"A chance of {check.requirement} in {check.name} cannot be promised at confidence"
         f" {1 - risk:g} from so few scenarios. A third of them are held out for the test, so it"
         f" would need at least {math.ceil(fewest / CALIBRATION_SHARE)} scenarios, and with"
-        f" {variables} variables in its steps about {likely}."
+        f" {variables} variable{'s' * (variables != 1)} in its steps about {likely}."
     )
 
 

@@ -12,8 +12,8 @@ from hspipe.arrays import Floats
 from hspipe.errors import Advice, InputError, SolverError, require_count, require_number
 from hspipe.methods.events import Iterate, Listener, Outcome, cut_short_by
 from hspipe.methods.heuristics.first_point import first_point, nearest, within
-from hspipe.methods.heuristics.scheduler import HeuristicSettings, is_small, planned_work
-from hspipe.methods.notes import unused_solver
+from hspipe.methods.heuristics.scheduler import OPENING, HeuristicSettings, is_small, planned_work
+from hspipe.methods.notes import unused_choice, unused_solver
 from hspipe.methods.optimize import optimize
 from hspipe.methods.settings import MethodSettings, method_settings
 from hspipe.milp.program import Solution, SolverSettings, solver_settings
@@ -65,6 +65,9 @@ class SolvePlan:
 
 def solve(task: CompiledProblem, plan: SolvePlan, start: object) -> Result:
     origin, given = _read_start(task, start)
+    opening = ("evolution",) if is_small(task.presolved) else OPENING
+    if origin == HEURISTIC and not plan.method.allows(*opening):
+        origin = PLAIN
     began, random = time.perf_counter(), np.random.default_rng(plan.seed)
     first = _first_point(task, plan, random, given, origin == HEURISTIC)
     spent, interrupted = time.perf_counter() - began, first.stop == "interrupted"
@@ -112,8 +115,7 @@ def concluded(result: Result, plan: SolvePlan, solves: Sequence[Result] = ()) ->
     """Add the notes to a result, which may come of several `solves`, and tell the user."""
     history = [iterate for each in solves or [result] for iterate in each.history]
     idle = unused_solver(plan.solver, history)
-    # Nobody chose the default solver, so its note is kept without a warning.
-    for note in (*result.notes, *([idle] if idle and plan.solver != SolverSettings() else [])):
+    for note in (*result.notes, *unused_choice(plan.solver, history)):
         warnings.warn(note, Advice, stacklevel=4)
     if plan.log is not None:
         plan.log.end(result)
@@ -146,7 +148,7 @@ def _first_point(
     # Where the presolve leaves no point, the plain problem still has a least-violating one.
     for problem in (task.presolved, task.problem):
         if given is None:
-            evolving = searches and is_small(problem)
+            evolving = searches and is_small(problem) and plan.method.allows("evolution")
             first = first_point(task, problem, plan.solver, plan.seconds, random, evolving)
         else:
             first = nearest(problem.domain, given, within(plan.solver, plan.seconds))

@@ -16,14 +16,17 @@ from hspipe.stages import ARTIFACTS
 
 STAGES = ("configure", "ingest", "fold", "standardize", "warm_start", "solve", "evaluate")
 PARAMS, SOURCE, TEST_SOURCE = Path("params.yaml"), ARTIFACTS / "source", ARTIFACTS / "test-source"
+BAND_RULE = ARTIFACTS / "band-rule"
 
 
 def run_stage(stage: str) -> int:
     if stage == "configure":
         refresh_params(PARAMS, Path("conf"))
-        data = read_params(PARAMS).data
+        config = read_params(PARAMS)
+        data, rule = config.data, config.method.band_rule
         _link_source(SOURCE, "data.path", data.path)
         _link_source(TEST_SOURCE, "data.test", data.test)
+        _link_source(BAND_RULE, "method.band_rule._target_", getattr(rule, "source", None))
         return 0
     # Imported late, because each stage needs only its own.
     on_disk, config = import_module(f"hspipe.stages.{stage}").on_disk, read_params(PARAMS)

@@ -115,7 +115,7 @@ def _full_params(given: Mapping[str, Any]) -> dict[str, Any]:
         arguments = {name: reprlib.repr(value) for name, value in sampled.arguments.items()}
         params["problem"] = {"scenarios": sampled.n_scenarios, "arguments": arguments}
     if "method" in params:
-        params["method"] = asdict(method_settings(params["method"]))
+        params["method"] = method_settings(params["method"]).to_dict()
     if "solver" in params:
         params["solver"] = asdict(solver_settings(params["solver"]))
     return params

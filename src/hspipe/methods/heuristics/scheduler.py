@@ -20,7 +20,7 @@ from hspipe.methods.state import SolveState
 from hspipe.milp.solve import one_process
 from hspipe.problem.step_problem import StepProblem
 
-_OPENING = ("dive", "reweighting", "smoothing")
+OPENING = ("dive", "reweighting", "smoothing")
 _INTEGER = ("dual_band", "box_band", "full_ip")  # these may cost too much ever to get a turn
 
 
@@ -45,12 +45,12 @@ def shrink_with_moves(
 ) -> StopReason:
     """Go through the rounds of ε, with the moves that the method allows."""
     with one_process():
-        if run.settings.persists:
+        if run.settings.persists and run.settings.moves != ():
             return _alternate(run, random, plan)
-        if plan.finds_start and not is_small(run.normal_form()):
+        if plan.finds_start and run.settings.allows(*OPENING) and not is_small(run.normal_form()):
             with threadpool_limits(1), run.making("start"):
                 moves = portfolio(LPMoves(run, random), plan.effort, plan.local_search)
-                for name in _OPENING:
+                for name in OPENING:
                     if name in moves and not run.over:
                         moves[name].make()
             run.work, run.last_stop = 0.0, None  # the start is not charged to the method
@@ -65,7 +65,8 @@ def _alternate(run: SolveState, random: np.random.Generator, plan: HeuristicSett
         reason = shrink(run, random, limit)
         if reason != "converged" and run.work < limit:
             return reason
-        if not run.over and not run.solved_in_full and run.work < work_limit:
+        unsolved = not run.over and not run.solved_in_full
+        if unsolved and run.work < work_limit and run.settings.allows("full_ip"):
             run.full_ip_nodes = math.ceil(plan.effort * run.full_ip_nodes)
             solve_in_full(run, problem, last)
         if run.solved_in_full or run.over:
@@ -88,7 +89,8 @@ def _take_turns(
     """Make moves, round by round, until `work_limit`. Return whether they stopped gaining first."""
     problem, began, schedule = run.normal_form(), run.work, run.settings.schedule
     moves, full = portfolio(lp := LPMoves(run, random), plan.effort, plan.local_search), FullIP(run)
-    if plan.local_search and not is_small(problem) and full.is_worth_trying():
+    may_solve_in_full = plan.local_search and run.settings.allows("full_ip")
+    if may_solve_in_full and not is_small(problem) and full.is_worth_trying():
         moves["full_ip"] = Move(full, SECOND, 0.02 + 0.03 * problem.squares)
     run.cut_factor = 1 + plan.local_search * min(problem.domain.matrix.nnz / 7000, 2)
     affordable_nodes = 0.5 * work_limit / (5e-4 + 1.5e-6 * problem.entries)
@@ -123,7 +125,7 @@ def _take_turns(
             return False
         name, move = min(moves.items(), key=lambda named: named[1].virtual_time)
         starting = plan.finds_start and run.history[-1].move == "start"
-        opening = starting and name in _OPENING and not move.virtual_time
+        opening = starting and name in OPENING and not move.virtual_time
         with run.making("start" if opening else name):
             reached, after = move.make(), run.best.evaluation
         run.work += 1e-3
@@ -136,7 +138,8 @@ def _take_turns(
             move.feasibility += rate * (credit - move.feasibility)
         weight = move.share * move.feasibility * (1 + tuning.SUCCESS_BONUS * move.success)
         move.virtual_time += full.delay if move.make is full else (run.work - spent) / weight
-        if move.make is full and full.tight:  # then so are the relaxations of wide bands
+        # Where the full relaxation is tight, so are those of wide bands.
+        if move.make is full and full.tight and "dual_band" in moves:
             moves["dual_band"].share = MAIN
     return run.solved_in_full
 

@@ -29,6 +29,7 @@ stages:
       - src/hspipe/escaping.py
       - src/hspipe/families/__init__.py
       - src/hspipe/families/options.py
+      - src/hspipe/families/syntax.py
       - src/hspipe/files.py
       - src/hspipe/messages.py
       - src/hspipe/methods/__init__.py
@@ -62,6 +63,7 @@ stages:
       - src/hspipe/escaping.py
       - src/hspipe/families/__init__.py
       - src/hspipe/families/options.py
+      - src/hspipe/families/syntax.py
       - src/hspipe/files.py
       - src/hspipe/messages.py
       - src/hspipe/methods/__init__.py

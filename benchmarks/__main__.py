@@ -15,6 +15,8 @@ from benchmarks import (
     general,
     instances,
     promise,
+    promise_kinds,
+    promise_units,
     reading,
     requirements,
     scale,
@@ -43,6 +45,8 @@ SUITES = {
     "reading": reading.jobs,
     "certified": instances.certified_jobs,
     "promise": promise.jobs,
+    "promise_units": promise_units.jobs,
+    "promise_kinds": promise_kinds.jobs,
 }
 
 

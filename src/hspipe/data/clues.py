@@ -54,7 +54,7 @@ def identifiers(frame: pd.DataFrame, categories: Collection[Any] = ()) -> dict[A
     found = {}
     for label, cells in frame.items():
         words = _words(label)
-        is_sure = bool(_SUBJECT_ID.fullmatch(words))
+        is_sure = names_a_subject(label)
         says_id = is_sure or bool(_ANY_ID.fullmatch(words))
         is_named = says_id or bool(re.fullmatch(_SUBJECT, words))
         if not is_named and (label in categories or not _may_be_id(cells.iloc[:_HEAD])):
@@ -75,6 +75,10 @@ def identifiers(frame: pd.DataFrame, categories: Collection[Any] = ()) -> dict[A
         if is_named or _is_arranged_by(codes, cells, frame):
             found[label] = codes
     return found
+
+
+def names_a_subject(label: object) -> bool:
+    return bool(_SUBJECT_ID.fullmatch(_words(label)))
 
 
 def repeats(codes: Ints) -> bool:

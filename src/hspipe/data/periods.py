@@ -26,7 +26,7 @@ def periods_of(times: pd.Index, most: int = MOST_PERIODS) -> Periods:
     """
     codes, distinct = pd.factorize(times, sort=True)
     if isinstance(distinct, pd.DatetimeIndex):
-        monthly = bool((distinct.day == 1).all()) and len(distinct) > 1
+        monthly = distinct.to_period("M").is_unique and len(distinct) > 1
         for unit in _UNITS[2 * monthly :]:
             own, units = pd.factorize(distinct.to_period(unit), sort=True)
             if min(_FEWEST_OF_A_UNIT, len(distinct)) <= len(units) <= most:

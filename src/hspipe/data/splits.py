@@ -36,10 +36,11 @@ class Folds(NamedTuple):
 
     rows: Ints
     splits: list[Split]
+    structure: RowStructure = INDEPENDENT  # of the whole table
 
     @classmethod
-    def among(cls, rows: Ints, splits: list[Split]) -> Folds:
-        return cls(rows, [Split(rows[train], rows[test]) for train, test in splits])
+    def among(cls, rows: Ints, splits: list[Split], structure: RowStructure = INDEPENDENT) -> Folds:
+        return cls(rows, [Split(rows[train], rows[test]) for train, test in splits], structure)
 
     def numbers(self, n_rows: int) -> Ints:
         """Return the fold that tests each of the table's rows, or -1."""
@@ -59,7 +60,7 @@ class Splitter:
     @property
     def is_forward(self) -> bool:
         """Whether the folds follow time. Then no fold tests the earliest rows."""
-        return self.structure.times is not None
+        return self.structure.spans_time
 
     @property
     def tested_share(self) -> float:
@@ -116,8 +117,8 @@ def fitting_rows(n_rows: int, seed: int, structure: RowStructure = INDEPENDENT) 
 
 def require_enough(structure: RowStructure, calibrates: bool = False) -> None:
     """Refuse subjects or times too few to be split for validation, and any calibration."""
-    purpose = " with confidence" * calibrates
     if structure.subjects is not None:
+        purpose = " with confidence" * calibrates
         count, least = len(np.unique(structure.subjects)), _FEWEST_SUBJECTS * (1 + calibrates)
         if count < least:
             raise InputError(
@@ -125,10 +126,10 @@ def require_enough(structure: RowStructure, calibrates: bool = False) -> None:
                 f" {least}, since it holds out whole subjects. For requirements in each of a few"
                 " groups, use by= instead."
             )
-    if structure.times is not None and (count := structure.times.nunique()) < 2 + calibrates:
+    if structure.times is not None and not structure.spans_time:
         raise InputError(
-            f"The rows have only {counted(count, 'distinct time')}, and a fit{purpose} needs at"
-            f" least {2 + calibrates}, since it tests on later periods than it trains on."
+            "All training rows have the same time, so no later rows are left to validate on. Add"
+            " other periods, or leave the time out."
         )
 
 
@@ -162,9 +163,10 @@ def _purged(split: Split, units: Ints, shuffled: Ints) -> Split:
     random part of the block's subjects is tested.
     """
     order = np.argsort(shuffled[np.unique(units, return_index=True)[1]])  # whatever their sizes
-    order = order[np.isin(order, units[split.test])]
-    lost = np.cumsum(np.bincount(units[split.train], minlength=units.max() + 1)[order])
-    tested = np.isin(units, order[lost <= _MOST_PURGED * len(split.train)])
+    earlier = np.bincount(units[split.train], minlength=units.max() + 1)
+    most = _MOST_PURGED * len(split.train)
+    order = order[np.isin(order, units[split.test]) & (earlier[order] <= most)]
+    tested = np.isin(units, order[np.cumsum(earlier[order]) <= most])
     return Split(split.train[~tested[split.train]], split.test[tested[split.test]])
 
 

@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 
 from hspipe.arrays import Array, Ints
-from hspipe.data.clues import Clues, identifiers, likely_times, repeats
+from hspipe.data.clues import Clues, identifiers, likely_times, names_a_subject, repeats
 from hspipe.data.columns import as_pandas, find_columns
 from hspipe.data.reading.cells import counted
 from hspipe.data.reading.text_arrays import distinct_texts
@@ -33,6 +33,11 @@ class RowStructure:
     @property
     def is_plain(self) -> bool:
         return self.subjects is None and self.times is None
+
+    @property
+    def spans_time(self) -> bool:
+        """Whether some rows are later than others. A part of the rows may all have one time."""
+        return self.times is not None and self.times.nunique() > 1
 
     @property
     def shared_subjects(self) -> Ints | None:
@@ -102,16 +107,23 @@ def ids_among(
 ) -> dict[Any, bool]:
     """Return the columns that should not be features, and whether the values of each repeat.
 
-    Once the user has given the `subjects`, only other columns that hold those are such.
+    Once the user has given the `subjects`, a code that several of them share, such as a shop's, is
+    a feature like any other.
     """
     found = identifiers(frame, categories)
     if subjects is not None:
         own, head = pd.factorize(subjects)[0], subjects.iloc[:100].tolist()
         alike = (label for label, cells in frame.items() if cells.iloc[:100].tolist() == head)
-        found |= {label: pd.factorize(frame[label])[0] for label in alike}
-        found = {label: codes for label, codes in found.items() if np.array_equal(codes, own)}
+        found = {k: v for k, v in found.items() if names_a_subject(k) or _is_within(v, own)}
+        found |= {k: own for k in alike if np.array_equal(pd.factorize(frame[k])[0], own)}
     # With nothing else to learn from, the column is meant as a feature.
     return {} if len(found) == frame.shape[1] else {k: repeats(v) for k, v in found.items()}
+
+
+def _is_within(codes: Ints, subjects: Ints) -> bool:
+    """Whether each code occurs with one subject only."""
+    known = codes >= 0
+    return bool(pd.Series(subjects[known]).groupby(codes[known]).nunique().max() == 1)
 
 
 def read_structure(subjects: pd.Series | None, times: pd.Series | None) -> RowStructure:

@@ -101,7 +101,9 @@ def kept_columns(
         elif name not in kept:
             kind = VERBATIM if column in verbatim else CATEGORY
             kept[name] = as_categories(table.cells[column], kind, options, notices)
-    times = read_structure(*(None if name is None else kept[name] for name in keys)).times
+    times = read_structure(
+        *(None if name is None else kept[name].rename(name) for name in keys)
+    ).times
     if keys[1] is not None and times is not None:
         kept[keys[1]] = pd.Series(times, table.cells.index)
     return pd.DataFrame(kept)

@@ -12,7 +12,7 @@ from hspipe.fitting.inputs import Inputs
 from hspipe.fitting.model import Predictor
 from hspipe.rates.assessment import Assessment
 from hspipe.rates.language import grouping_columns
-from hspipe.rates.periods import by_period, disagreements
+from hspipe.rates.periods import by_period, class_disagreements, disagreements
 
 
 def broken_assumptions(inputs: Inputs, model: Predictor, training: Assessment) -> list[str]:
@@ -90,9 +90,10 @@ def _unnamed_periods(inputs: Inputs, model: Predictor) -> Iterator[str]:
     structure, clues = inputs.structure, inputs.structure.clues
     if clues.times is None or inputs.recipe.confidence is None:
         return
-    predicted = model.decide(inputs.X)[0]
-    periods = by_period(inputs.rates, predicted, replace(structure, times=clues.times))
-    if found := list(disagreements(periods)):
+    timed = replace(structure, times=clues.times)
+    periods = by_period(inputs.rates, model.decide(inputs.X)[0], timed)
+    # A model that reads the time can even out its rates, but the classes still show the change.
+    if found := [*disagreements(periods), *class_disagreements(inputs.rates, timed)]:
         yield (
             f"Column {clues.time_column!r} looks like a time, and its periods disagree: {found[0]}."
             " The promise is about rows mixed as these are, and is likely void for later ones."

@@ -50,14 +50,37 @@ def disagreements(periods: Sequence[Period]) -> Iterator[str]:
             )
 
 
+def class_disagreements(rates: RateConstraints, structure: RowStructure) -> Iterator[str]:
+    """Describe each class with a requirement whose share of the rows changes between periods."""
+    assert structure.times is not None
+    of_row, names = periods_of(structure.times)
+    rows, units = np.bincount(of_row), structure.units(len(of_row))
+    subjects = np.array([len(np.unique(units[of_row == at])) for at in range(len(names))])
+    labels, named = rates.spec.labels, {each.rate.label for each in rates.spec.requirements}
+    for code in (code for code, label in enumerate(labels) if label in named):
+        shares = np.bincount(of_row, rates.y == code) / rows
+        low, high = shares.argmin(), shares.argmax()
+        if np.ptp(shares) >= _LEAST_DIFFERENCE and _unequal(
+            shares * subjects, subjects, len(named)
+        ):
+            yield (
+                f"the share of class {labels[code]!r} is {shares[high]:.3f} in {names[high]} but"
+                f" {shares[low]:.3f} in {names[low]}"
+            )
+
+
 def _differ(seen: Sequence[tuple[Period, FloorCheck]], n_checks: int) -> bool:
-    """Pearson's test of equal rates, and the Cochran–Armitage test of a trend, share the risk."""
     checks = [check.in_rows for _, check in seen]
     if checks[0].spread is not None:  # a gap is no share, so only a sure miss counts
         return any(check.interval[0] > check.floor for check in checks)
     # A subject's rows may all go one way, so that together they count as one.
     worth = np.array([period.subjects / period.rows for period, _ in seen])
     hits, totals = np.array([(check.hits, check.total) for check in checks]).T * worth
+    return _unequal(hits, totals, n_checks)
+
+
+def _unequal(hits: Floats, totals: Floats, n_checks: int) -> bool:
+    """Pearson's test of equal rates, and the Cochran–Armitage test of a trend, share the risk."""
     rate = hits.sum() / totals.sum()
     hits, totals = _pooled(hits, totals, _FEWEST_EXPECTED / min(rate, 1 - rate))
     if len(totals) < 2:

@@ -17,11 +17,10 @@ from hspipe.arrays import Array, Floats
 from hspipe.classifiers.base import RuleClassifier, exposed
 from hspipe.classifiers.wrapping.feed import feed_faults
 from hspipe.classifiers.wrapping.inspection import (
-    column_settings,
+    chooses_columns,
     may_gain_scores,
-    reads_frames,
     require_scores,
-    takes_weights,
+    takes,
 )
 from hspipe.classifiers.wrapping.stacking import StackedModel, fit_stacked
 from hspipe.data.columns import as_pandas
@@ -113,8 +112,8 @@ class ConstrainedClassifier(CommonOptions, MetaEstimatorMixin, RuleClassifier): 
     ) -> Self:  # fmt: skip
         """Fit the estimator and the rule. The arguments are those of `ScoreClassifier.fit`.
 
-        X is anything that the estimator takes. The estimator gets `sample_weight` too, if its own
-        `fit` takes it or has requested it by metadata routing.
+        X is anything that the estimator takes. The estimator gets `sample_weight`, `groups` and
+        `times` too, if its own `fit` takes them or has requested them by metadata routing.
         """
         self._forget()
         self._check_estimator()
@@ -127,7 +126,8 @@ class ConstrainedClassifier(CommonOptions, MetaEstimatorMixin, RuleClassifier): 
             raise InputError(str(error)) from None
         X, structure = take_structure(X, groups, times, keep_ids=self._chooses_columns(X))
         model, notices = self._fit_rule(X, y, sample_weight, sensitive_features, structure), []
-        if sample_weight is not None and not self._is_prefit and not takes_weights(self.estimator):
+        is_offered = sample_weight is not None and not self._is_prefit
+        if is_offered and not takes(self.estimator, "sample_weight"):
             notices.append(
                 f"sample_weight weighs the objective alone, since {type(self.estimator).__name__}"
                 " does not take it. In a pipeline, a step can request it by metadata routing."
@@ -215,8 +215,7 @@ class ConstrainedClassifier(CommonOptions, MetaEstimatorMixin, RuleClassifier): 
         """Whether the estimator may count on any column of X, by its name or its position."""
         if not isinstance(frame := as_pandas(X), pd.DataFrame):
             return False
-        settings = column_settings(self.estimator, list(map(str, frame.columns)), frame.shape[1])
-        return self._is_prefit or bool(settings) or reads_frames(self.estimator, frame)
+        return self._is_prefit or chooses_columns(self.estimator, frame)
 
     def _check_estimator(self) -> None:
         estimator = self.estimator

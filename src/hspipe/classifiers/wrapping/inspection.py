@@ -10,6 +10,7 @@ import pandas as pd
 from sklearn import get_config
 from sklearn.base import is_classifier
 from sklearn.pipeline import Pipeline
+from sklearn.preprocessing import FunctionTransformer
 from sklearn.utils import get_tags
 from sklearn.utils.metadata_routing import MetadataRouter, get_routing_for_object
 from sklearn.utils.validation import has_fit_parameter
@@ -49,12 +50,24 @@ def may_gain_scores(estimator: Any) -> bool:
 
 def reads_frames(estimator: Any, frame: pd.DataFrame) -> bool:
     """Whether it handles a DataFrame itself: it has a pipeline, or names columns."""
+    values = estimator, *(value for _, value in _arguments(estimator))
+    return any(isinstance(value, Pipeline) for value in values) or _names_columns(estimator, frame)
+
+
+def chooses_columns(estimator: Any, frame: pd.DataFrame) -> bool:
+    """Whether it may count on some column, by its name, by its position or in the user's code."""
+    settings = column_settings(estimator, list(map(str, frame.columns)), frame.shape[1])
+    has_own_code = not comes_from(estimator, "sklearn", "lightgbm", "xgboost") or any(
+        isinstance(part, FunctionTransformer) for part in _parts(estimator)
+    )
+    is_opaque = has_own_code and reads_frames(estimator, frame)
+    return bool(settings) or is_opaque or _names_columns(estimator, frame)
+
+
+def _names_columns(estimator: Any, frame: pd.DataFrame) -> bool:
     columns = set(map(str, frame.columns))
-    for value in (estimator, *(value for _, value in _arguments(estimator))):
-        listed = value if isinstance(value, Mapping | list | tuple) else ()
-        if isinstance(value, Pipeline) or any(isinstance(v, str) and v in columns for v in listed):
-            return True
-    return False
+    lists = (v for _, v in _arguments(estimator) if isinstance(v, Mapping | list | tuple))
+    return any(isinstance(entry, str) and entry in columns for each in lists for entry in each)
 
 
 def takes_only_numbers(estimator: Any) -> bool:
@@ -75,22 +88,25 @@ def any_takes_gaps(estimator: Any) -> bool:
     return any(map(takes_gaps, _parts(estimator)))
 
 
-def takes_weights(estimator: Any) -> bool:
-    """Whether its `fit` takes `sample_weight`, for itself or to hand on."""
-    declared = has_fit_parameter(estimator, "sample_weight")
+def takes(estimator: Any, argument: str) -> bool:
+    """Whether its `fit` takes this argument, for itself or to hand on."""
+    declared = has_fit_parameter(estimator, argument)
     if get_config()["enable_metadata_routing"]:
         routing = get_routing_for_object(estimator)
         if isinstance(routing, MetadataRouter):
-            return bool(declared or routing.consumes("fit", ["sample_weight"]))
-        request = routing.fit.requests.get("sample_weight")
+            return bool(declared or routing.consumes("fit", [argument]))
+        request = routing.fit.requests.get(argument)
         return bool(declared if request is None else request)
     if declared or isinstance(estimator, Pipeline):  # a pipeline needs the name of a step
         return bool(declared)
     # A search or a vote hands its keyword arguments on to its members.
     hands_on = any(has_fit_parameter(estimator, name) for name in ("params", "fit_params"))
     arguments = estimator.get_params() if hands_on else {}
+    if argument == "groups":  # a search, known by `refit`, keeps them for its splitter
+        splitter = get_routing_for_object(arguments.get("cv"))
+        return hasattr(estimator, "refit") and bool(splitter.consumes("split", ["groups"]))
     members = [v for name, v in arguments.items() if "__" not in name and _is_estimator(v)]
-    return bool(members) and all(map(takes_weights, members))
+    return bool(members) and all(takes(member, argument) for member in members)
 
 
 def needs_class_codes(estimator: Any) -> bool:

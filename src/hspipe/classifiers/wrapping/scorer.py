@@ -47,11 +47,20 @@ class Scorer:
     ) -> tuple["Scorer", Floats]:
         """Fit on the folds' rows. Score each row by the fold that tests it, or else by that fit."""
         features = self._features(X)
-        passed = weight if weight is not None and inspection.takes_weights(self.estimator) else None
 
         def fitted(rows: Ints) -> Scorer:
-            weighted = {} if passed is None else {"sample_weight": passed[rows]}
-            return self._fitted(_safe_indexing(features, rows), y[rows], weighted)
+            own = folds.structure.on_rows(rows)  # for any splits that the estimator makes itself
+            offered = {
+                "sample_weight": None if weight is None else weight[rows],
+                "groups": own.subjects,
+                "times": own.times if own.spans_time else None,
+            }
+            passed = {
+                name: values
+                for name, values in offered.items()
+                if values is not None and inspection.takes(self.estimator, name)
+            }
+            return self._fitted(_safe_indexing(features, rows), y[rows], passed)
 
         def on_fold(inside: Ints, outside: Ints) -> Floats:
             seen = y[inside if weight is None else inside[weight[inside] > 0]]
@@ -67,18 +76,18 @@ class Scorer:
             scores[split.test] = part
         return whole, scores
 
-    def _fitted(self, features: Any, y: Array, weighted: dict[str, Floats]) -> Self:
+    def _fitted(self, features: Any, y: Array, by_row: dict[str, Any]) -> Self:
         """Give the labels themselves where they are taken, since `class_weight` may name them."""
         model = clone(self.estimator)
         try:
-            model.fit(features, y, **weighted)
+            model.fit(features, y, **by_row)
         except ValueError:
             labels, codes = np.unique(y, return_inverse=True)
             if not inspection.needs_class_codes(model) or np.array_equal(y, codes):
                 raise
         else:
             return replace(self, estimator=model)
-        model.fit(features, codes, **weighted)
+        model.fit(features, codes, **by_row)
         return replace(self, estimator=model, coded=labels)
 
     def _features(self, X: Any) -> Any:

@@ -90,7 +90,7 @@ def fit_stacked(
     inputs = prepare(blank, y, recipe, sample_weight, None, named, structure=structure)
     inputs = replace(inputs, copies=harmful_copies(X, inputs.rates.y, recipe, structure))
     splits = inputs.problem.splitter.folds(_FOLDS, np.random.default_rng([inputs.seed, 4]))
-    folds = Folds.among(np.flatnonzero(inputs.fitting), splits)
+    folds = Folds.among(np.flatnonzero(inputs.fitting), splits, structure)
 
     # Make the features: the scores, and then the groups.
     scorer = Scorer(estimator, inputs.classes)

@@ -17,6 +17,7 @@ from benchmarks import (
     promise_kinds,
     promise_units,
     reading,
+    real_rows,
     requirements,
     scenarios,
 )
@@ -49,6 +50,7 @@ def summary(out: Path, published: Path | None) -> str:
         "Real tables": field.summary_rows(out),
         "Scorecards": cards.summary_rows(out),
         "Real tables at confidence 0.9": field_promise.summary_rows(out),
+        "Subjects, sampling and time at confidence 0.9": real_rows.summary_rows(out),
         "The paper's instances": _instances(out, best),
         "The same time budget, on a sample": _same_budget(out),
         "The paper's instances at confidence 0.9": _certified(out),

@@ -7,6 +7,7 @@ from typing import Any
 
 from hspipe.classifiers import model_file
 from hspipe.classifiers.base import FloorClassifier, exposed
+from hspipe.classifiers.cards import CardClassifier
 from hspipe.errors import Advice
 from hspipe.families.scorecard.options import ScorecardOptions
 from hspipe.families.tree.options import TreeOptions
@@ -135,7 +136,7 @@ class TreeClassifier(TreeOptions, FloorClassifier):
 
 
 @dataclass(kw_only=True, eq=False, repr=False)
-class ScorecardClassifier(ScorecardOptions, FloorClassifier):
+class ScorecardClassifier(ScorecardOptions, CardClassifier):
     """A card of whole-number points that optimizes an objective under hard requirements.
 
     Each column has a few bands or groups of categories, and a few pairs of columns have small
@@ -151,6 +152,9 @@ class ScorecardClassifier(ScorecardOptions, FloorClassifier):
     monotone : mapping of column to 1 or -1, default=None
         For two classes. With 1, a higher value never lowers the total in favour of ``classes_[1]``,
         and with -1 it never raises it. The columns of an array are named by their positions.
+    scale : mapping, default=None
+        For two classes. With ``{"points": 600, "odds": 50, "double": 20}``, a total of 600 means
+        odds of 50 to 1, and 20 more points double them. The key "class" says whose odds they are.
 
     The other parameters and attributes are those of `ScoreClassifier`, but there are no weights,
     so `norm_bound`, `standardize`, `margin` and `search_effort` get a note and have no effect.
@@ -158,7 +162,8 @@ class ScorecardClassifier(ScorecardOptions, FloorClassifier):
     Attributes
     ----------
     n_entries_ : int
-        The numbers on the printed card: its points, and its threshold or starting points.
+        The numbers on the printed card: its points, and its threshold or starting points, or
+        with `scale` both.
     n_pairs_ : int
 
     Examples
@@ -170,8 +175,11 @@ class ScorecardClassifier(ScorecardOptions, FloorClassifier):
     """
 
     _kind = "scorecard"
-    n_entries_ = exposed("rule.entries")
     n_pairs_ = exposed("rule.pairs")
+
+    @property
+    def n_entries_(self) -> int:
+        return int(self.rule_.entries) + (self._fitted.scale is not None)
 
     def __sklearn_tags__(self) -> Any:
         tags = super().__sklearn_tags__()

@@ -24,7 +24,8 @@ Write CSV with the columns `row` (the row's number in FILE) and `prediction`.
 Columns are found by name, in any order; those that the model does not use are not needed."""
 _EXAMPLES = """
   hspipe predict model.json applications.csv
-  hspipe predict model.json applications.xlsx --keep customer --explain --out decisions.csv"""
+  hspipe predict model.json applications.xlsx --keep customer --explain --out decisions.csv
+  hspipe predict card.json applications.csv --points --probability --reasons 4"""
 
 
 def main(arguments: list[str]) -> int:
@@ -33,8 +34,13 @@ def main(arguments: list[str]) -> int:
     out = None if options.out == "-" else output_path(options.out, options.file, options.model)
     if out and out.suffix.lower() in (".xlsx", ".xls", ".parquet", ".json"):
         raise InputError(f"Predictions are written as CSV, so --out cannot end in {out.suffix}.")
+    if options.favoured is not None and options.reasons is None:
+        raise InputError("--favoured needs --reasons.")
+    if options.explain and options.reasons is not None:
+        raise InputError("Give --explain or --reasons, and not both.")
 
     from hspipe.classifiers.model_file import read
+    from hspipe.classifiers.outputs import added_columns
     from hspipe.data.reading.cells import as_text
     from hspipe.fitting.model import EDITED
 
@@ -43,7 +49,9 @@ def main(arguments: list[str]) -> int:
     table, cells, X = _rows(model, options.file, reading)
     predictions = model.labels(X)
     added = {"prediction": predictions.tolist()}
-    added |= _probabilities(model, X) if options.probability else {}
+    asked = {name: getattr(options, name) for name in ("points", "probability", "reasons")}
+    for name, column in added_columns(model, X, **asked, favoured=options.favoured).items():
+        added[name] = ["" if cell is None else cell for cell in column.tolist()]
     added |= _scores(model, X) if options.scores else {}
     added |= _reasons(model, X, cells) if options.explain else {}
     kept = {name: map(as_text, table.cells[name]) for name in map(table.column, options.keep)}
@@ -59,11 +67,6 @@ def main(arguments: list[str]) -> int:
         scratch.write_bytes(content)
     say([f"Wrote {len(predictions):,} predictions to {options.out}."], sys.stderr)
     return 0
-
-
-def _probabilities(model: FittedModel, X: Floats) -> dict[str, list[float]]:
-    columns = zip(model.classes.tolist(), model.probabilities(X).T.tolist(), strict=True)
-    return {f"probability {label}": column for label, column in columns}
 
 
 def _scores(model: FittedModel, X: Floats) -> dict[str, list[float]]:
@@ -143,10 +146,16 @@ def _parser() -> Parser:
         help="copy a column of FILE, such as an identifier, to the output; repeatable",
     )  # fmt: skip
     add("--probability", action="store_true", help="add each class's probability")
+    add("--points", action="store_true", help="add the total on the printed scorecard")
     add(
         "--scores", action="store_true",
         help="add each class's score; two classes have one, positive for the class that it names",
     )  # fmt: skip
     add("--explain", action="store_true", help="add each row's three strongest reasons")
+    add(
+        "--reasons", type=int, metavar="N",
+        help="add the N bands of a scorecard in which a row loses most points against the best",
+    )  # fmt: skip
+    add("--favoured", metavar="CLASS", help="with --reasons: the class that is good to get")
     parser.add_reading_options(column_kinds=False)
     return parser

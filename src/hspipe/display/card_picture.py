@@ -4,8 +4,8 @@ import math
 from collections.abc import Sequence
 
 from hspipe.display.canvas import LINE, PAD, Canvas, text_length
-from hspipe.display.card_text import Block, card_blocks, card_lines
-from hspipe.families.view import PrintedCard
+from hspipe.display.card_text import Block, card_blocks, card_lines, probability_rows
+from hspipe.families.view import PrintedCard, ProbabilityTable
 
 _STEP = LINE + 2
 _PAGE_SHAPE = 1.3  # width over height
@@ -24,7 +24,8 @@ def draw_card(canvas: Canvas, card: PrintedCard) -> None:
     for block in blocks:
         figures += sum(len(points) for _, points in block.rows)
         tables += [_MeasuredTable(block, card.headings)] * (figures <= _MOST_FIGURES or not tables)
-    strongest = max(abs(lead) for table in tables for _, p in table.rows for lead in _centered(p))
+    leads = (abs(lead) for table in tables for _, p in table.rows for lead in table.leads(p))
+    strongest = max(leads)
     area = sum(table.width * table.height for table in tables)
     height = max(math.sqrt(area / _PAGE_SHAPE), 12 * _STEP, *(table.height for table in tables))
     x = 0.0
@@ -41,11 +42,28 @@ def draw_card(canvas: Canvas, card: PrintedCard) -> None:
     canvas.paragraphs(key, color="0.35")
 
 
+def draw_probabilities(canvas: Canvas, table: ProbabilityTable) -> None:
+    canvas.paragraphs([table.rule])
+    if not (rows := probability_rows(table)):
+        return
+    top, x = canvas.bottom + LINE, max(text_length(row[0]) for row in rows) + PAD
+    width = max(text_length(cell) for row in rows for cell in row[1:]) + 2 * PAD
+    names, *columns = zip(*rows, strict=True)
+    for at, name in enumerate(names):
+        canvas.write(0, top + at * _STEP, name)
+    for (total, figure), probability in zip(columns, table.probabilities, strict=True):
+        x += width
+        canvas.write(x - PAD, top, total, ha="right")
+        canvas.figure_cell(x, top + _STEP, (width, _STEP), figure, 0.5 * (probability - 0.5))
+    canvas.right = max(canvas.right, x)
+
+
 class _MeasuredTable:
     """One of the card's tables, with the widths of its columns and its height."""
 
     def __init__(self, block: Block, headings: Sequence[str]) -> None:
         self.names, self.rows, self.headings = block.names, block.rows, headings
+        self.is_start = block.is_start
         self.sides = [
             max(_BOLD * text_length(name), *(text_length(w[at]) for w, _ in self.rows if w[at]))
             + 2 * PAD
@@ -54,6 +72,10 @@ class _MeasuredTable:
         self.cells = [max(text_length(heading, 24), 20) + 2 * PAD for heading in headings]
         self.width = sum(self.sides) + sum(self.cells)
         self.height = (len(self.rows) + 1.8) * _STEP
+
+    def leads(self, points: Sequence[int]) -> list[float]:
+        """The starting points are not shaded: on a scale they would outweigh all the rest."""
+        return [0.0] * len(points) if self.is_start else _centered(points)
 
     def draw(self, canvas: Canvas, left: float, top: float, width: float, strongest: float) -> None:
         starts = [left, left + self.sides[0]]
@@ -69,7 +91,7 @@ class _MeasuredTable:
                 canvas.axes.plot([left, left + width], [y - _STEP / 2] * 2, color=colour, lw=0.7)
             for x, text in zip(starts, words, strict=False):
                 canvas.write(x, y, text)
-            shades = [0.3 * each / strongest for each in _centered(points)]
+            shades = [0.3 * each / strongest for each in self.leads(points)]
             for x, cell, number, shade in zip(ends, self.cells, points, shades, strict=False):
                 canvas.figure_cell(x, y, (cell, _STEP), number, shade)
 

@@ -7,7 +7,7 @@ from typing import NamedTuple
 from rich.cells import cell_len, set_cell_size
 
 from hspipe.escaping import for_terminal
-from hspipe.families.view import CardPart, PrintedCard
+from hspipe.families.view import CardPart, PrintedCard, ProbabilityTable
 
 _BAND_WIDTH = 40  # past which a list of categories goes on in the next line
 _CONDITION_WIDTH = 80
@@ -23,6 +23,7 @@ class Block(NamedTuple):
     names: Sequence[str]
     rows: Sequence[Row]
     is_wide: bool  # it has pairs, and so does not line up with the single columns
+    is_start: bool = False
 
 
 def card_lines(card: PrintedCard) -> list[str]:
@@ -46,6 +47,13 @@ def card_lines(card: PrintedCard) -> list[str]:
     return lines[:-1]
 
 
+def probability_rows(table: ProbabilityTable) -> list[list[str]]:
+    """Return the row of totals and that of their probabilities, each after its name; or none."""
+    totals = ["Total", *map(str, table.totals)]
+    figures = [f"Probability of {table.label!r}", *(f"{p:.3f}" for p in table.probabilities)]
+    return [totals, figures] if table.totals else []
+
+
 def card_blocks(card: PrintedCard, width: int = _CONDITION_WIDTH) -> list[Block]:
     """Lay out the tables. The pairs of one line make a last one, wrapped at `width`."""
     blocks, conditions = [], list[Row]()
@@ -55,7 +63,7 @@ def card_blocks(card: PrintedCard, width: int = _CONDITION_WIDTH) -> list[Block]
         else:
             first, *others = map(for_terminal, part.columns)
             names = [first, *(f"and {name}" for name in others)]
-            blocks.append(Block(names, list(_band_rows(part)), bool(others)))
+            blocks.append(Block(names, list(_band_rows(part)), bool(others), part.table is None))
     return blocks + [Block([_CONDITIONS], conditions, True)] * bool(conditions)
 
 

@@ -12,7 +12,7 @@ import matplotlib
 from matplotlib import font_manager
 
 from hspipe.display.canvas import LINE, PAD, Canvas, box_height, text_length
-from hspipe.display.card_picture import draw_card
+from hspipe.display.card_picture import draw_card, draw_probabilities
 from hspipe.display.model_text import (
     describe,
     leaf_note,
@@ -70,6 +70,8 @@ def _render(model: FittedModel, file: Path | IO[bytes], kind: str) -> float:
         else:
             _draw_tree(canvas, view.body, model)
         canvas.paragraphs([view.decision], weight="bold")
+        if view.probabilities is not None:
+            draw_probabilities(canvas, view.probabilities)
         canvas.paragraphs([view.rounding], color="0.35")
         canvas.paragraphs(short_results(model))
         canvas.save(file, kind)

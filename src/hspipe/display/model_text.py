@@ -6,7 +6,7 @@ from rich.cells import cell_len, set_cell_size
 
 from hspipe.data.categories import CategoryColumn
 from hspipe.data.reading.cells import counted, quoted
-from hspipe.display.card_text import card_lines
+from hspipe.display.card_text import card_lines, probability_rows
 from hspipe.display.period_text import period_lines
 from hspipe.escaping import for_terminal
 from hspipe.families.figures import number, with_unit
@@ -27,7 +27,8 @@ def describe(model: FittedModel) -> str:
 def rule_text(model: FittedModel) -> str:
     view = model.view
     parts = [[title(model, view)], _rule_lines(view)]
-    parts += [[view.decision] * bool(view.decision), _input_lines(model, view)]
+    parts += [[view.decision] * bool(view.decision), _probability_lines(view)]
+    parts += [_input_lines(model, view)]
     return "\n\n".join("\n".join(map(for_terminal, part)) for part in parts if part)
 
 
@@ -128,6 +129,13 @@ def _rule_lines(view: View) -> list[str]:
     if isinstance(body := view.body, PrintedCard):
         return card_lines(body)
     return list(_table_lines(body) if isinstance(body, WeightTable) else _tree_lines(body, ""))
+
+
+def _probability_lines(view: View) -> list[str]:
+    if (table := view.probabilities) is None:
+        return []
+    rows = probability_rows(table)
+    return [*filter(None, [table.rule]), *(_aligned(rows) if rows else ())]
 
 
 def _table_lines(body: WeightTable) -> list[str]:

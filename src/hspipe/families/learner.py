@@ -8,7 +8,10 @@ from typing import Any, ClassVar, Generic, TypeAlias
 import numpy as np
 
 from hspipe.arrays import Floats
+from hspipe.families.calibrating import calibrated
+from hspipe.families.calibration import Calibration
 from hspipe.families.rule import R, Rule
+from hspipe.families.scale import PointScale
 from hspipe.families.training_problem import TrainingProblem
 from hspipe.search.budget import Budget
 
@@ -79,6 +82,12 @@ class Learner(ABC, Generic[R]):
     def completed(self, rule: R, norm_bound: float) -> R:
         """Return a rule that was fitted with narrowed options as one with the options given."""
         return rule
+
+    def calibration(
+        self, rule: R, problem: TrainingProblem, shrinkage: float | None
+    ) -> tuple[Calibration, PointScale | None]:
+        """Fit the finished rule's probabilities. Points on a scale state them too."""
+        return calibrated(rule, problem, shrinkage), None
 
     def compile(self) -> None:
         """Compile any kernels, on this thread and before any clock starts."""

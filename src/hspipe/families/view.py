@@ -7,11 +7,15 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple, TypeAlias
 
-from hspipe.arrays import Bools, Floats, Ints
+import numpy as np
+
+from hspipe.arrays import Array, Bools, Floats, Ints
 from hspipe.data.reading.number_syntax import PERCENT
 from hspipe.data.scaling import Scaling
+from hspipe.families.calibration import Calibration
 from hspipe.families.figures import number
 from hspipe.families.rule import TableColumn
+from hspipe.families.scale import PointScale
 
 
 class LeafCounts(NamedTuple):
@@ -35,6 +39,8 @@ class Legend:
     leaves: Sequence[LeafCounts] = ()
     columns: Sequence[TableColumn] = ()
     units: Mapping[str, str] = field(default_factory=dict)  # "%" or a currency, by column name
+    calibration: Calibration | None = None
+    scale: PointScale | None = None
 
     def unit(self, feature: int) -> str:
         return self.units.get(self.features[feature], "")
@@ -102,12 +108,71 @@ class CardPart(NamedTuple):
     lines: tuple[CardLine, ...]
     # Of a pair that has only one line: for each column, the phrases that say when it applies.
     condition: tuple[tuple[str, ...], ...] = ()
+    table: int | None = None  # its position in the rule; the starting points have none
+    band_of: tuple[int, ...] = ()  # for each cell of that table, its position in `bands`
+    is_cutoff: bool = False  # its points move the cut-off, and no probability
+
+    @property
+    def name(self) -> str:
+        return " and ".join(self.columns)
+
+    @property
+    def bands(self) -> list[str]:
+        """The words for each line. After a condition come the rows that do not meet it."""
+        if self.condition:
+            both = " and ".join(map(" ".join, self.condition))
+            return [both, f"not ({both})"]
+        if len(self.columns) == 1:
+            return [", ".join(line.values[0]) for line in self.lines]
+        sides = (zip(self.columns, line.values, strict=True) for line in self.lines)
+        return ["; ".join(f"{name}: {', '.join(words)}" for name, words in own) for own in sides]
+
+    @property
+    def points(self) -> Ints:
+        """Those of each of the `bands`, as (bands, headings)."""
+        points = np.array([line.points for line in self.lines], np.int64)
+        return np.vstack([points, 0 * points]) if self.condition else points
+
+    def by_band(self, by_cell: Array) -> Floats:
+        """Add up rows of figures for the table's cells."""
+        sums = np.zeros((len(self.points), by_cell.shape[1]))
+        np.add.at(sums, list(self.band_of), by_cell)
+        return sums
 
 
 @dataclass(frozen=True)
 class PrintedCard:
     headings: tuple[str, ...]
     parts: tuple[CardPart, ...]
+    cells: Callable[[Floats], Array]  # the rule's
+    favours: int | None = None  # the class that the points are for; None if each class has its own
+
+    def bands(self, X: Floats) -> Ints:
+        """Return each row's band in each part, as (parts, rows)."""
+        cells, bands = self.cells(X), np.zeros((len(self.parts), len(X)), np.int64)
+        for own, part in zip(bands, self.parts, strict=True):
+            if part.table is not None:
+                own[:] = np.take(part.band_of, cells[part.table])
+        return bands
+
+    def added(self, bands: Ints) -> Ints:
+        """Return the totals of rows in these bands, as (rows, headings)."""
+        totals = np.zeros((bands.shape[1], len(self.headings)), np.int64)
+        for own, part in zip(bands, self.parts, strict=True):
+            totals += part.points[own]
+        return totals
+
+    def totals(self, X: Floats) -> Ints:
+        """Return what a reader gets by adding up each row's points."""
+        totals = self.added(self.bands(X))
+        return totals if self.favours is None else totals[:, 0]
+
+
+class ProbabilityTable(NamedTuple):
+    rule: str  # that gives the probabilities for any total
+    label: Any = None
+    totals: tuple[int, ...] = ()
+    probabilities: tuple[float, ...] = ()  # of `label`, at each total
 
 
 @dataclass(frozen=True)
@@ -137,6 +202,7 @@ class View:
     rounding: str = ""
     # Weighs why each row of X has its predicted class, which a promise may have changed.
     reasons: Callable[[Floats, Ints], Contributions] | None = None
+    probabilities: ProbabilityTable | None = None
 
 
 class Contributions(NamedTuple):

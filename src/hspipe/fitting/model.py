@@ -16,7 +16,9 @@ from hspipe.data.structure import INDEPENDENT, RowStructure
 from hspipe.errors import InputError
 from hspipe.families.calibration import Calibration
 from hspipe.families.rule import Rule, leaders
+from hspipe.families.scale import PointScale
 from hspipe.families.view import LeafCounts, Legend, View
+from hspipe.fitting.distributions import CellCounts, ScoreProfile
 from hspipe.fitting.frames import array_encoder, encoded, table_columns
 from hspipe.fitting.recipe import Recipe
 from hspipe.methods.events import Outcome
@@ -172,6 +174,9 @@ class FittedModel(Predictor):
     test: Assessment | None = None  # on rows that were held out from the whole fit
     edited: bool = False  # in its file; then `training` and `promise` describe another rule
     profile: TableProfile | None = None  # of the fitting rows; versions 1 and 2 do not hold it
+    score_profile: tuple[ScoreProfile, ...] | None = None  # for each class; nor this
+    cell_counts: tuple[CellCounts, ...] | None = None  # for each table of a card; nor this
+    scale: PointScale | None = None
 
     def probabilities(self, X: Floats) -> Floats:
         if self.edited:
@@ -204,13 +209,12 @@ class FittedModel(Predictor):
                 for _ in column.feature_names
             ]
         labels, shifts = self.classes.tolist(), self.promise.shifts if self.promise else ()
-        rates = self.spec.objective, *(each.rate for each in self.spec.requirements)
-        focus = next((labels.index(rate.label) for rate in rates if rate.label in labels), 1)
         thresholds = {code: at for code, at in enumerate(self._thresholds.tolist()) if at > 0}
         return Legend(
-            names, np.array(groups), labels, self.scaling, focus, thresholds, shifts,
+            names, np.array(groups), labels, self.scaling, self.spec.focus, thresholds, shifts,
             self.recipe.abstain, self.leaves, table_columns(self.encoder, self.n_features),
             self.encoder.origin.units if self.encoder else {},
+            calibration=self.calibration, scale=self.scale,
         )  # fmt: skip
 
     @property

@@ -83,6 +83,12 @@ class Specification:
         return self.objective, *(each.rate for each in self.requirements)
 
     @property
+    def focus(self) -> int:
+        """The first class that the objective or a requirement names, or else the second class."""
+        named = (rate.label for rate in self.rates if rate.label in self.labels)
+        return self.labels.index(next(named, self.labels[1]))
+
+    @property
     def weights(self) -> list[str]:
         """The columns by which the objective and the requirements weigh rows."""
         return list(dict.fromkeys(rate.weight for rate in self.rates if rate.weight is not None))

@@ -14,6 +14,7 @@ import pandas as pd
 
 from hspipe.arrays import Floats
 from hspipe.classifiers.model_file import read
+from hspipe.classifiers.outputs import added_columns
 from hspipe.data.feed import warn_of
 from hspipe.data.values import as_floats
 from hspipe.errors import InputError
@@ -26,6 +27,11 @@ from hspipe.tracking.runs import Run
 _NAME = "model"
 # To read and encode rows, check the file, and serve.
 _ALSO_NEEDED = ("narwhals", "pyarrow", "pydantic", "mlflow")
+# As the flags of `hspipe predict`, with their types and defaults.
+_PARAMS = {
+    "points": ("boolean", False), "probability": ("boolean", False), "reasons": ("long", 0),
+    "favoured": ("string", ""),
+}  # fmt: skip
 
 
 def log_model(run: Run, model_file: Path) -> None:
@@ -49,7 +55,7 @@ def log_model(run: Run, model_file: Path) -> None:
 def _save(folder: Path, model_file: Path, run_id: str, model_id: str) -> None:
     from mlflow import pyfunc
     from mlflow.models import Model, ModelSignature
-    from mlflow.types import ColSpec, Schema
+    from mlflow.types import ColSpec, ParamSchema, ParamSpec, Schema
     from mlflow.types.schema import AnyType
 
     served = _Served(str(model_file))
@@ -57,6 +63,7 @@ def _save(folder: Path, model_file: Path, run_id: str, model_id: str) -> None:
     any_type = AnyType()  # type: ignore[no-untyped-call]
     inputs = [ColSpec(any_type, name, required=False) for name in served.columns]
     output = ColSpec("long" if served.predicts_integers else "string", "prediction")
+    params = ParamSchema([ParamSpec(name, *kind) for name, kind in _PARAMS.items()])
     libraries = (*NUMERICAL_PACKAGES, *_ALSO_NEEDED)
     pyfunc.save_model(
         str(folder),
@@ -65,7 +72,7 @@ def _save(folder: Path, model_file: Path, run_id: str, model_id: str) -> None:
         # The code travels with the model, because hspipe is in no package index.
         code_paths=[str(Path(__file__).parents[1])],
         pip_requirements=[*(f"{name}=={version(name)}" for name in libraries), "filelock"],
-        signature=ModelSignature(Schema([*inputs]) if inputs else None, Schema([output])),
+        signature=ModelSignature(Schema([*inputs]) if inputs else None, Schema([output]), params),
         mlflow_model=Model(artifact_path=_NAME, run_id=run_id, model_id=model_id),
     )
 
@@ -79,15 +86,18 @@ class _Served:
         labels = [*self.model.classes.tolist(), self.model.recipe.abstain]
         self.predicts_integers = all(isinstance(label, int | None) for label in labels)
 
-    def predict(self, rows: Any, params: object = None) -> pd.DataFrame:
+    def predict(self, rows: Any, params: dict[str, Any] | None = None) -> pd.DataFrame:
         from mlflow.exceptions import MlflowException
 
+        asked = {name: value for name in _PARAMS if (value := (params or {}).get(name))}
         try:
-            predicted = self.model.labels(self._numbers(rows))
+            predicted = self.model.labels(X := self._numbers(rows))
+            added = added_columns(self.model, X, **asked)
         except ValueError as error:
             raise MlflowException.invalid_parameter_value(str(error)) from None
         labels = pd.Series(predicted, index=rows.index if isinstance(rows, pd.DataFrame) else None)
-        return labels.astype(int if self.predicts_integers else str).to_frame("prediction")
+        labels = labels.astype(int if self.predicts_integers else str)
+        return labels.to_frame("prediction").assign(**added)
 
     def _numbers(self, rows: Any) -> Floats:
         model, gaps = self.model, self.model.rule.reads_gaps

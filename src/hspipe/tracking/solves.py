@@ -6,8 +6,10 @@ from pathlib import Path
 
 import pandas as pd
 
+from hspipe.classifiers.evidence import evidence_table
 from hspipe.classifiers.results import FoldResult
 from hspipe.display.solve_report import problem_of
+from hspipe.escaping import for_csv
 from hspipe.files import write_json
 from hspipe.tracking.names import key
 from hspipe.tracking.runs import Run
@@ -106,6 +108,9 @@ def _log_artifacts(run: Run, result: FoldResult, settings: object) -> None:
         write_json(folder / "config.json", settings)
         write_json(folder / "iterates.json", solved.iterates)
         model_file = solved.save_model(folder)
+        if solved.model is not None and solved.model.cell_counts:
+            evidence = evidence_table(solved.model).map(for_csv, na_action="ignore")
+            evidence.to_csv(folder / "evidence.csv", index=False)
         if solved.iterates:
             checks = [check for check, _ in result.floors()]
             draw_convergence(folder / "convergence.png", solved.iterates, checks)

@@ -6,7 +6,8 @@ from functools import partial
 import numpy as np
 
 from hspipe.arrays import Floats, Ints
-from hspipe.families.scorecard.card import Card, PointsTable, by_class
+from hspipe.families.scorecard.card import Card, by_class
+from hspipe.families.scorecard.probability_table import probability_table
 from hspipe.families.scorecard.words import cell_words, columns_of, condition
 from hspipe.families.view import CardLine, CardPart, Contributions, Legend, PrintedCard, View
 
@@ -15,20 +16,32 @@ def card_view(card: Card, legend: Legend, focus: int) -> View:
     """Two classes have their points in favour of the class `focus`."""
     used, reasons = card.used_features(len(legend.features)), partial(_contributions, card)
     if len(card.base) == 1:
+        scale = legend.scale
+        focus = focus if scale is None else scale.favours
         sign = 1 if focus else -1
-        parts = tuple(_part(table, legend, sign) for table in card.tables)
+        parts = tuple(_part(card, at, legend, sign) for at in range(len(card.tables)))
+        constant = sign * int(card.base[0])
+        if scale is not None:
+            parts, constant = (_start([scale.start]), *parts), constant - scale.start
         rule = replace(legend, focus=focus).two_class_rule(
-            sign * int(card.base[0]), lambda total: f"{total:.0f}", whole=True
+            constant, lambda total: f"{total:.0f}", whole=True
         )
         label = repr(legend.labels[focus]).replace("{", "{{").replace("}", "}}")
         title = "Scorecard{}: add up the points for " + label
-        return View(title, PrintedCard(("points",), parts), used, "", rule, reasons=reasons)
-    start = CardPart(("(start)",), (CardLine((("every row",),), tuple(card.base.tolist())),))
-    parts = (start, *(_part(table, legend, 1) for table in card.tables))
+        printed = PrintedCard(("points",), parts, card.cells, focus)
+        table = probability_table(printed, legend, constant)
+        return View(title, printed, used, "", rule, reasons=reasons, probabilities=table)
+    tables = (_part(card, at, legend, 1) for at in range(len(card.tables)))
+    parts = (_start(card.base.tolist()), *tables)
     title = "Scorecard{}: add up the points for each class"
-    printed = PrintedCard(tuple(map(str, legend.labels)), parts)
+    printed = PrintedCard(tuple(map(str, legend.labels)), parts, card.cells)
     decision = "Predict the class with the highest total, and of equal totals the first."
-    return View(title, printed, used, "its lead over the next total", decision, reasons=reasons)
+    margin, table = "its lead over the next total", probability_table(printed, legend, 0)
+    return View(title, printed, used, margin, decision, reasons=reasons, probabilities=table)
+
+
+def _start(points: list[int]) -> CardPart:
+    return CardPart(("(start)",), (CardLine((("every row",),), tuple(points)),))
 
 
 def _contributions(card: Card, X: Floats, predicted: Ints) -> Contributions:
@@ -42,7 +55,8 @@ def _contributions(card: Card, X: Floats, predicted: Ints) -> Contributions:
     return Contributions([table.features for table in card.tables] or [[0]], strengths)
 
 
-def _part(table: PointsTable, legend: Legend, sign: int) -> CardPart:
+def _part(card: Card, at: int, legend: Legend, sign: int) -> CardPart:
+    table = card.tables[at]
     remark = " (moves the cut-off)" if table.is_cutoff else ""
     names = tuple(column.name + remark for column in columns_of(table, legend))
     lines = {
@@ -50,5 +64,7 @@ def _part(table: PointsTable, legend: Legend, sign: int) -> CardPart:
         for cell, words in cell_words(table, legend).items()
     }
     if (cell := table.only_cell) is None:
-        return CardPart(names, tuple(lines.values()))
-    return CardPart(names, (lines[cell],), condition(table, legend, cell))
+        line_of = tuple(np.argsort(list(lines)).tolist())
+        return CardPart(names, tuple(lines.values()), (), at, line_of, table.is_cutoff)
+    fails = tuple(int(each != cell) for each in range(len(table.points)))
+    return CardPart(names, (lines[cell],), condition(table, legend, cell), at, fails)

@@ -1,0 +1,62 @@
+"""Reasons for an adverse action: where a row loses most points against a card's best bands."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from hspipe.arrays import Floats, Ints
+from hspipe.classifiers.evidence import printed_card
+from hspipe.errors import require_count
+from hspipe.families.scale import favoured_class
+from hspipe.families.view import PrintedCard
+from hspipe.fitting.model import FittedModel
+from hspipe.rates.labels import find_class
+
+_MOST_REASONS = 1000
+
+
+def lost_points(model: FittedModel, X: Floats, n: int, favoured: Any = None) -> pd.DataFrame:
+    """Return up to `n` reasons for each row, the greatest loss first; ties go by the card."""
+    card = printed_card(model, "points to lose")
+    require_count("The number of reasons", n, most=_MOST_REASONS)
+    code, bands = _favoured(model, favoured), card.bands(X)
+    losses = _losses(card, bands, code)
+    ranked = np.argsort(-losses, axis=1, kind="stable")[:, :n]
+    rows, ranks = np.nonzero(np.take_along_axis(losses, ranked, axis=1))
+    parts = ranked[rows, ranks]
+    firsts = np.cumsum([0, *(len(part.points) for part in card.parts)])
+    names = np.array([part.name for part in card.parts], object)
+    words = np.array([band for part in card.parts for band in part.bands], object)
+    return pd.DataFrame({
+        "row": rows, "rank": ranks + 1, "column": names[parts],
+        "band": words[firsts[parts] + bands[parts, rows]], "points_lost": losses[rows, parts],
+        "favoured": model.classes[np.full(len(rows), code)],
+    })  # fmt: skip
+
+
+def _favoured(model: FittedModel, named: Any) -> int:
+    labels = model.classes.tolist()
+    if named is not None:
+        return int(labels.index(find_class(named, labels)))
+    if model.scale is not None:
+        return model.scale.favours
+    sizes = np.array([each.support for each in model.training.classes])
+    return favoured_class(model.spec.focus, sizes)
+
+
+def _losses(card: PrintedCard, bands: Ints, code: int) -> Ints:
+    """Return (rows, parts). With many classes, count the lead over each row's strongest rival."""
+    rivals = np.zeros(bands.shape[1], np.int64)
+    if card.favours is None:
+        totals = card.added(bands).astype(float)
+        totals[:, code] = -np.inf
+        rivals = totals.argmax(axis=1)
+    losses = np.zeros(bands.shape, np.int64)
+    for own, part, at in zip(losses, card.parts, bands, strict=True):
+        if card.favours is None:
+            leads = part.points[:, [code]] - part.points
+        else:
+            leads = part.points if card.favours == code else -part.points
+        own[:] = (leads.max(axis=0) - leads)[at, rivals]
+    return losses.T

@@ -79,7 +79,7 @@ def _flights(draw: int, says: bool, floor: float = 0.88) -> Case:
 CASES = {
     "visits-unsaid": ("Visits, floor 0.8, with the column `id`", partial(_visits, says=False)),
     "visits": ('Visits, floor 0.8, `groups="id"`', partial(_visits, says=True)),
-    "visits-low": ('Visits, floor 0.6, `groups="id"`', partial(_visits, says=True, floor=0.6)),
+    "visits-low": ('Visits, floor 0.5, `groups="id"`', partial(_visits, says=True, floor=0.5)),
     "loans-unsaid": ("Loans, floor 0.5, `sample_weight` alone", partial(_loans, says=False)),
     "loans": ("Loans, floor 0.5, `weight=`", partial(_loans, says=True)),
     "loans-low": ("Loans, floor 0.08, `weight=`", partial(_loans, says=True, floor=0.08)),

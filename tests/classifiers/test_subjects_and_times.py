@@ -13,6 +13,7 @@ from sklearn.preprocessing import StandardScaler
 
 import hspipe as hs
 from hspipe.data.splits import Splitter
+from hspipe.display.period_text import period_lines
 from hspipe.errors import InputError
 
 pytestmark = pytest.mark.filterwarnings("ignore::hspipe.errors.Advice")
@@ -71,6 +72,13 @@ def test_a_frontier_keeps_subjects_apart(monkeypatch):
     assert {len(set(structure.subjects)) for structure in seen} == {200}
 
 
+def test_a_frontier_warns_once_of_a_subjects_id():
+    X, y, customer, _ = loans(150)
+    with pytest.warns(UserWarning, match="looks like a subject's ID") as caught:
+        hs.frontier(ESTIMATORS["card"](), X.assign(customer_id=customer), y, 1, [0.6, 0.7])
+    assert sum("subject's ID" in str(each.message) for each in caught) == 1
+
+
 class Stranger(ClassifierMixin, BaseEstimator):
     """It gets each row's subject and time as features, and scores only new subjects' later rows."""
 
@@ -116,6 +124,18 @@ def test_each_period_is_counted_and_saved(tmp_path):
         own = claimed & (opened.month == month)
         check = next(each for each in period.floors if each.kind == "precision")
         assert (period.name, check.hits, check.total) == (f"2024-0{month}", y[own].sum(), own.sum())
+
+
+def test_a_period_that_lacks_a_class_or_a_group_says_so():
+    X, y, _, opened = loans()
+    y[opened.month == 5] = 0
+    sex = pd.DataFrame({"sex": np.where((X["b"] > 0) | (opened.month == 6), "f", "m")})
+    model = wrapped(subject_to=[hs.gap(hs.recall(1, by="sex")) <= 0.3])
+    model.fit(X, y, sensitive_features=sex, times=opened)
+    assert period_lines(model.training_.periods)[-2:] == [
+        "  2024-05  100 rows  none that it counts",
+        "  2024-06  100 rows  one group only",
+    ]
 
 
 def test_periods_disagree_only_where_the_rows_change():

@@ -1,5 +1,6 @@
 """`hs.frontier`: an estimator fitted at each of several bounds on one rate."""
 
+import warnings
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from typing import Any
@@ -7,7 +8,7 @@ from typing import Any
 from sklearn.base import clone
 
 from hspipe.classifiers.base import FloorClassifier
-from hspipe.errors import InputError
+from hspipe.errors import Advice, InputError
 from hspipe.fitting.frontier import (
     fit_along,
     fit_frontier,
@@ -84,6 +85,8 @@ def frontier(
             return recipe_along(recipe, replace(varied, bound=bound), classes)
 
         fits = fit_along(prepare, at, floors, varied.cap)
+    for note in dict.fromkeys(note for _, model in fits if model for note in model.notes):
+        warnings.warn(note, Advice, stacklevel=2)
     return [
         FrontierPoint(bound) if model is None else _point(bound, checker._named(model), varied)
         for bound, model in fits

@@ -28,6 +28,10 @@ def _badness(check: FloorCheck) -> tuple[bool, float]:
 
 
 def _cells(period: Period, check: FloorCheck) -> list[str]:
+    opening = [period.name, f"{period.rows:,} rows"]
+    if check.value is None:
+        return [*opening, "none that it counts", ""]
+    if check.spread is not None and sum(share.total > 0 for share in check.spread) == 1:
+        return [*opening, "one group only", ""]
     where = "" if check.group is None else f" in {check.group!r}"
-    verdict = "" if check.met or check.value is None else "missed"
-    return [period.name, f"{period.rows:,} rows", check.reached() + where, verdict]
+    return [*opening, check.reached() + where, "" if check.met else "missed"]

@@ -26,6 +26,13 @@ model:
   abstain: null
   max_columns: null
   max_pairs: 10
+  max_lines: null
+  max_bands: null
+  min_band: null
+  include: null
+  bands: null
+  special: null
+  order: null
   monotone: null
   max_depth: 3
   max_nonzero: null

@@ -6,7 +6,7 @@ from sklearn.metrics import roc_auc_score
 
 from hspipe.families.rule import TableColumn
 from hspipe.families.scorecard import size_path
-from hspipe.families.scorecard.bins import round_edges, roundest
+from hspipe.families.scorecard.edges import round_edges, roundest
 from hspipe.families.scorecard.options import ScorecardOptions
 from hspipe.families.scorecard.rounding import Rounding
 from hspipe.families.scorecard.stepwise import Tableau

@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from hspipe.arrays import Array
 from hspipe.classifiers.model_agreement import require_agreement, require_sound_arguments
@@ -201,6 +202,10 @@ def _plain(value: object) -> Any:
         return asdict(value)
     if isinstance(value, np.generic):
         return value.item()
+    if isinstance(value, np.ndarray | pd.Index | pd.Series):
+        return list(np.asarray(value))
+    if isinstance(value, range):
+        return list(value)
     if isinstance(value, Fraction):
         return float(value)
     raise InputError(f"Cannot save {value!r}: labels must be text, numbers or booleans.")

@@ -61,7 +61,19 @@ _ARGUMENTS_OF_VERSION_1 = frozenset(
     work_limit node_limit stall_nodes subproblem_seconds stall_seconds
     """.split()  # noqa: SIM905
 )
-_ARGUMENTS_SINCE_VERSION_3 = frozenset({"moves", "promise"})
+_ARGUMENTS_SINCE_VERSION_3 = frozenset(
+    {
+        "moves",
+        "promise",
+        "bands",
+        "include",
+        "max_bands",
+        "max_lines",
+        "min_band",
+        "order",
+        "special",
+    }
+)
 
 
 def _numeric_array(nested: Any) -> Any:

@@ -1,7 +1,7 @@
 """A column of categories, and finding them again however a later table spells them."""
 
 from collections import Counter
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Iterable, Mapping
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Self
@@ -25,12 +25,14 @@ class CategoryColumn:
     name: str
     categories: tuple[str, ...]  # "" is the category of missing values, if training had any
     fill: str  # the category that a missing value counts as
+    order: tuple[str, ...] = ()  # from the lowest, if the column's type gives one
 
     @classmethod
-    def fit(cls, name: str, counts: Mapping[str, int]) -> Self:
+    def fit(cls, name: str, counts: Mapping[str, int], levels: Iterable[str] = ()) -> Self:
         categories = tuple(sorted(counts, key=lambda text: (not text, text.casefold(), text)))
         fills = sorted(_LOST_BY_PANDAS.intersection(categories))
-        return cls(name, categories, fills[0] if fills else max(categories, key=counts.__getitem__))
+        fill = fills[0] if fills else max(categories, key=counts.__getitem__)
+        return cls(name, categories, fill, tuple(text for text in levels if text in counts))
 
     @property
     def feature_names(self) -> list[str]:

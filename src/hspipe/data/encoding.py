@@ -19,7 +19,7 @@ from hspipe.data.reading.feature_columns import number_columns, typed_frame
 from hspipe.data.reading.number_syntax import POINT
 from hspipe.data.reading.options import DETECT
 from hspipe.data.reading.parsed_numbers import ParsedNumbers, read_numbers
-from hspipe.data.reading.text_arrays import distinct_texts
+from hspipe.data.reading.text_arrays import distinct_texts, ordered_levels
 from hspipe.data.reading.training_format import NumberFormat, TrainingFormat, TrainingFormatParser
 from hspipe.data.values import NUMBER_TYPES, as_number_cells, column_floats
 from hspipe.errors import InputError, suggestion
@@ -211,6 +211,7 @@ class TableEncoder:
     def to_dict(self) -> dict[str, Any]:
         kinds = {NumberColumn: "number", CategoryColumn: "category"}
         columns = [{"kind": kinds[type(column)], **asdict(column)} for column in self.columns]
+        columns = [{key: value for key, value in c.items() if value != ()} for c in columns]
         return {"columns": columns, "origin": self.origin.to_dict()}
 
     @classmethod
@@ -244,7 +245,7 @@ def _stored_column(stored: Mapping[str, Any]) -> NumberColumn | CategoryColumn:
     if stored["kind"] == "number" and np.isfinite(fill):
         return NumberColumn(name, float(fill))
     if stored["kind"] == "category" and fill in (known := tuple(map(str, stored["categories"]))):
-        return CategoryColumn(name, known, fill)
+        return CategoryColumn(name, known, fill, tuple(map(str, stored.get("order", ()))))
     raise ValueError(f"column {name!r} has a wrong kind or fill")
 
 
@@ -266,7 +267,7 @@ def _learn(name: str, cells: pd.Series, keep_constant: bool) -> NumberColumn | C
         return "constant"
     if len(counts) > limits.CATEGORIES:
         return f"having more than {limits.CATEGORIES:,} categories"
-    return CategoryColumn.fit(name, counts)
+    return CategoryColumn.fit(name, counts, ordered_levels(cells))
 
 
 def _median(values: Floats) -> float:

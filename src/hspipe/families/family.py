@@ -1,6 +1,7 @@
 """A family of models is a rule, a learner and a view, with a formulation where it has one."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import ClassVar, Generic
 
@@ -35,3 +36,7 @@ class Family(ABC, Generic[R]):
 
     def check(self, problem: TrainingProblem) -> None:
         """Refuse bad arguments, and a problem that no rule of the family can solve."""
+
+    def notes(self, problem: TrainingProblem) -> Iterable[str]:
+        """Say where the rows speak against the family's arguments."""
+        return ()

@@ -19,6 +19,7 @@ class TableColumn(NamedTuple):
     name: str
     first: int
     categories: tuple[str, ...] = ()  # each has a 0/1 feature; a number has none
+    order: tuple[str, ...] = ()  # of the categories, from the lowest, if they have one
 
 
 class Rule(ABC):

@@ -68,6 +68,7 @@ def finished(
         training=training, shortfall=shortfall, outcome=outcome, profile=inputs.profile,
         leaves=predictor.leaf_counts(inputs.X, inputs.rates.y),
         notes=(*inputs.rates.strata.notices(), *broken_assumptions(inputs, predictor, training),
+               *recipe.family.notes(inputs.problem),
                *advice, *unused_choice(recipe.solver, outcome.history)),
         subject_column=inputs.structure.subject_column, time_column=inputs.structure.time_column,
     )  # fmt: skip

@@ -62,7 +62,9 @@ def array_encoder(n_features: int, names: Sequence[str] | None = None) -> TableE
 def table_columns(encoder: TableEncoder | None, n_features: int) -> tuple[TableColumn, ...]:
     encoder = encoder or array_encoder(n_features)
     return tuple(
-        TableColumn(column.name, first, getattr(column, "categories", ()))
+        TableColumn(column.name, first)
+        if isinstance(column, NumberColumn)
+        else TableColumn(column.name, first, column.categories, column.order)
         for column, first in zip(encoder.columns, encoder.starts, strict=True)
     )
 

@@ -25,6 +25,7 @@ class _StoredCategories(Part):
     name: str
     categories: Names
     fill: str
+    order: Names = Field(default_factory=list)
 
     @field_validator("fill")
     @classmethod
@@ -32,6 +33,13 @@ class _StoredCategories(Part):
         if fill not in info.data.get("categories", [fill]):
             raise ValueError("it is not among the categories")
         return fill
+
+    @field_validator("order")
+    @classmethod
+    def _places_each_category(cls, order: list[str], info: ValidationInfo) -> list[str]:
+        if order and set(order) != set(info.data.get("categories", order)) - {""}:
+            raise ValueError("it does not list the categories")
+        return order
 
 
 class _StoredNumberFormat(ClosedPart):

@@ -14,7 +14,7 @@ from hspipe.data.reading.number_syntax import POINT
 from hspipe.data.reading.options import DETECT, ReadOptions
 from hspipe.data.reading.parsed_numbers import ParsedNumbers, read_numbers
 from hspipe.data.reading.table import Table
-from hspipe.data.reading.text_arrays import Factorized, distinct_texts
+from hspipe.data.reading.text_arrays import Factorized, distinct_texts, ordered_levels
 from hspipe.data.reading.training_format import NumberFormat
 
 _REMEDY = (
@@ -111,7 +111,11 @@ def as_categories(
     texts = texts.mapped(lambda text: "" if text in missing else text)
     if kind == CATEGORY:
         texts = merge_spellings(str(cells.name), texts, notices)
-    return pd.Series(texts.as_categorical(), cells.index)
+    found = texts.as_categorical()
+    levels = [text for text in ordered_levels(cells) if text in found.categories]
+    if levels and len(levels) == len(found.categories):
+        found = found.reorder_categories(levels, ordered=True)
+    return pd.Series(found, cells.index)
 
 
 def _note_missing(spellings: Mapping[str, Iterable[str]], notices: list[str]) -> None:

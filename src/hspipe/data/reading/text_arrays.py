@@ -83,6 +83,13 @@ def distinct_texts(column: pd.Series) -> Factorized:
     return Factorized.of(column).mapped(as_text)
 
 
+def ordered_levels(column: pd.Series) -> list[str]:
+    """Return the texts of an ordered categorical type from the lowest, and none for any other."""
+    if not (isinstance(column.dtype, pd.CategoricalDtype) and column.dtype.ordered):
+        return []
+    return list(filter(None, distinct_texts(pd.Series(column.cat.categories)).cells))
+
+
 def as_column(texts: Texts, tidy: Callable[[Texts], Texts]) -> Any:
     """Return a pandas array of the normalized cells, which is categorical if they repeat."""
     if not repeats(texts):

@@ -26,9 +26,10 @@ class BinGrid(NamedTuple):
     bins: Array  # (rows, columns): each row's bins
     codes: Array  # (columns, rows): the same, counted from the column's first bin
     starts: Ints  # each column's first bin, and then the end
-    is_category: Array
+    n_ordered: Ints  # of each column's bins, the first so many have an order
     references: Ints  # the bin that a column's missing values follow
     trends: Ints
+    favoured: Ints  # the score that a column's trend speaks of
 
 
 class BinnedRows:
@@ -40,19 +41,23 @@ class BinnedRows:
             bins=np.add(codes.T, starts[:-1].astype(np.uint32), order="C"),
             codes=codes,
             starts=starts,
-            is_category=np.array([bins.source.categories > 0 for bins in columns]),
+            n_ordered=np.array([bins.n_ordered for bins in columns]),
             references=starts[:-1] + [bins.reference for bins in columns],
             trends=np.array([bins.trend for bins in columns]),
+            favoured=np.array([bins.favoured for bins in columns]),
         )
         self.owners = np.repeat(np.arange(len(columns)), np.diff(starts))
         self.roundness = np.concatenate([bins.roundness for bins in columns])
+        self.counts = np.concatenate([bins.counts for bins in columns])
+        self.is_alone = np.arange(starts[-1]) >= (starts[:-1] + self.grid.n_ordered)[self.owners]
+        self.is_exempt = np.concatenate([bins.members(bins.coded | bins.gap) for bins in columns])
         self._holds: dict[Clause, Array] = {}
 
     @classmethod
     def of(cls, columns: Sequence[Bins], X: Floats) -> "BinnedRows":
         codes = np.empty((len(columns), len(X)), np.uint16)
         for row, bins in zip(codes, columns, strict=True):
-            row[:] = bins.source.codes(X, bins.edges)
+            row[:] = bins.codes(X)
         return cls(columns, codes)
 
     def __len__(self) -> int:
@@ -91,7 +96,9 @@ class BinnedRows:
         sums = self.histogram(np.flatnonzero(loss.weights), derivatives)
         gains = self.gains(sums)
         best = np.maximum.reduceat(gains, self.grid.starts[:-1])
-        return self.without(np.argsort(-best, kind="stable")[TUNING.max_columns :].tolist())
+        best[[bins.is_required for bins in self.columns]] = np.inf
+        count = max(TUNING.max_columns, np.count_nonzero(best == np.inf))
+        return self.without(np.argsort(-best, kind="stable")[count:].tolist())
 
     def without(self, dropped: Sequence[int]) -> "BinnedRows":
         """Leave columns out. If that is all of them, one stays as a constant."""
@@ -134,17 +141,17 @@ def split_gains(
 ) -> Floats:
     """Return the gain of each split, within the interval between the two nearest edges in use.
 
-    A number is split above a bin, and `is_edge` marks where it already is. A category, or the bin
-    of missing values, is set against all the others. A number has only the splits on offer.
+    A number is split above a bin, and `is_edge` marks where it already is. A bin outside the
+    order is set against all the others. A number has only the splits on offer.
     """
     gains, below = np.zeros(len(sums)), np.empty((len(sums) + 1, sums.shape[1]))
     for column in columns:
         first, size = grid.starts[column], grid.starts[column + 1] - grid.starts[column]
         _accumulate(sums, first, size, below)
-        alone = 0 if grid.is_category[column] else size - 1
+        alone = grid.n_ordered[column]
         for at in range(alone, size):
-            gains[first + at] = _gain(below, (at, at + 1), (0, size), 0)
-        low, trend = 0, grid.trends[column]
+            gains[first + at] = _gain(below, (at, at + 1), (0, size), (0, 0))
+        low, trend = 0, (grid.trends[column], grid.favoured[column])
         for high in range(1, alone + 1):
             if is_edge[first + high - 1] or high == alone:
                 for at in range(low, high - 1):
@@ -206,7 +213,9 @@ def _accumulate(sums: Floats, first: int, size: int, below: Floats) -> None:
 
 
 @llvm_inlined
-def _gain(below: Floats, part: tuple[int, int], whole: tuple[int, int], trend: int) -> float:
+def _gain(
+    below: Floats, part: tuple[int, int], whole: tuple[int, int], trend: tuple[int, int]
+) -> float:
     """Twice the loss saved by a step between a range of bins and the rest of a wider range."""
     gain, scores = 0.0, below.shape[1] // 2
     for k in range(scores):
@@ -215,6 +224,8 @@ def _gain(below: Floats, part: tuple[int, int], whole: tuple[int, int], trend: i
         gradient = below[whole[1], k] - below[whole[0], k]
         hessian = below[whole[1], scores + k] - below[whole[0], scores + k]
         lead, spread = part_g * hessian - part_h * gradient, part_h * (hessian - part_h)
-        if spread > 1e-9 * hessian > 0 and trend * lead >= 0:
+        if trend[0] * lead < 0 and k == trend[1]:
+            return 0.0
+        if spread > 1e-9 * hessian > 0:
             gain += lead**2 / (hessian * (spread + TUNING.split_ridge * hessian))
     return gain

@@ -61,7 +61,7 @@ def _boosted(
     rows, loss = fold
     scores, width, fitted = start.copy(), len(rows.columns), np.flatnonzero(loss.weights)
     n_columns = max(4, round(TUNING.column_share * width))
-    is_offered = (rows.grid.is_category | (np.diff(rows.grid.starts) <= 8))[rows.owners]
+    is_offered = ((rows.grid.n_ordered == 0) | (np.diff(rows.grid.starts) <= 8))[rows.owners]
     for _ in range(TUNING.trees_per_check):
         sample = Subsample(
             rows=fitted[random.random(len(fitted)) < TUNING.row_share],
@@ -126,10 +126,10 @@ def _best_split(grid: BinGrid, sample: Subsample, sums: Floats) -> tuple[float, 
 @jitable
 def _far_side(grid: BinGrid, column: int, split: int) -> Array:
     """Mark the bins that a split sends away from the reference bin."""
-    away, missing = np.zeros(grid.starts[-1], np.bool_), grid.starts[column + 1] - 1
-    if grid.is_category[column] or split == missing:
+    away, end = np.zeros(grid.starts[-1], np.bool_), grid.starts[column] + grid.n_ordered[column]
+    if split >= end:
         away[split] = True
     else:
-        for at in range(grid.starts[column], missing):
+        for at in range(grid.starts[column], end):
             away[at] = (at > split) != (grid.references[column] > split)
     return away

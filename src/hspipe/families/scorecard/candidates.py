@@ -28,22 +28,26 @@ class CandidateFinder:
 
     def candidates(self, random: np.random.Generator) -> list[Feature]:
         singles = self._singles()
+        columns = enumerate(self.rows.columns)
+        fixed = [(Clause(column, split),) for column, bins in columns for split in bins.fixed]
         if not self.limits.pairs:
-            return singles
-        return [*singles, *self._interactions(self._anchors(singles, random)), *self._free_cells()]
+            return [*fixed, *singles]
+        pairs = self._interactions(self._anchors(singles, random))
+        return [*fixed, *singles, *pairs, *self._free_cells()]
 
     def _singles(self) -> list[Feature]:
         """Return the best split of each of the card's intervals and groups of categories."""
         rows, is_edge = self.rows, self._edges_in_use()
-        gains = rows.gains(self.sums, is_edge) * rows.roundness * self.is_open[rows.owners]
-        ends = is_edge | rows.grid.is_category[rows.owners]
-        ends[rows.grid.starts[1:] - 1] = ends[rows.grid.starts[1:] - 2] = True
-        firsts = np.flatnonzero(np.append(True, ends[:-1]))
+        firsts, is_large = self._intervals(is_edge)
+        gains = rows.gains(self.sums, is_edge) * rows.roundness
+        gains *= (
+            is_large & self.is_open[rows.owners] & (self._has_room()[rows.owners] | rows.is_exempt)
+        )
         tops, found = np.maximum.reduceat(gains, firsts), {}
         for interval in _largest(tops, TUNING.candidates):
             at = firsts[interval] + int((gains[firsts[interval] :] == tops[interval]).argmax())
             found[self._split(at)] = tops[interval]
-        for column in np.flatnonzero(rows.grid.is_category & self.is_open).tolist():
+        for column in np.flatnonzero((rows.grid.n_ordered == 0) & self.is_open).tolist():
             for group in self.shape.tables.get((column,), [[rows.columns[column].all_bins]])[0]:
                 found.update(self._category_split(Clause(column, group), self.sums))
         ranked = sorted(found, key=lambda split: -found[split])
@@ -51,12 +55,33 @@ class CandidateFinder:
 
     def _edges_in_use(self) -> Array:
         is_edge = np.zeros(len(self.sums), np.bool_)
-        for (column, chosen), *others in self.features:
+        for (column, *others), (parts, *_) in self.shape.tables.items():
             if not others:
-                inside = self.rows.columns[column].members(chosen)[:-1]
-                first = self.rows.grid.starts[column]
-                is_edge[first : first + len(inside) - 1] |= inside[1:] != inside[:-1]
+                ordered = (1 << self.rows.columns[column].n_ordered) - 1
+                tops = [(part & ordered).bit_length() - 1 for part in parts if part & ordered]
+                is_edge[self.rows.grid.starts[column] + np.array(tops, np.int64)] = True
         return is_edge
+
+    def _intervals(self, is_edge: Array) -> tuple[Ints, Array]:
+        """Return each interval's first bin, and mark the splits that leave no band too small."""
+        rows, least = self.rows, self.limits.rows
+        is_first = np.append(True, (is_edge | rows.is_alone)[:-1]) | rows.is_alone
+        firsts, interval = np.flatnonzero(is_first), np.cumsum(is_first) - 1
+        below = np.cumsum(rows.counts)
+        below -= (below - rows.counts)[firsts][interval]
+        above = np.add.reduceat(rows.counts, firsts)[interval] - below
+        return firsts, np.where(
+            rows.is_alone, below >= least, np.minimum(below, above) >= least
+        ) | rows.is_exempt
+
+    def _has_room(self) -> Array:
+        """Mark the columns whose own table may get another band."""
+        has_room = np.ones(len(self.rows.columns), bool)
+        for (column, *others), (parts, *_) in self.shape.tables.items():
+            if not others and len(parts) >= self.limits.bands:
+                regular = self.rows.columns[column].regular
+                has_room[column] = sum(part & regular > 0 for part in parts) < self.limits.bands
+        return has_room
 
     def _split(self, at: int) -> Clause:
         column = int(self.rows.owners[at])
@@ -66,7 +91,7 @@ class CandidateFinder:
     def _category_split(self, group: Clause, sums: Floats) -> dict[Clause, float]:
         """Sort a group's categories by their Newton step for one class, and split that order."""
         bins, first = self.rows.columns[group.column], self.rows.grid.starts[group.column]
-        if not bins.source.categories or group.bins.bit_count() < 5:
+        if bins.n_ordered or group.bins.bit_count() < 5:
             return {}
         own, half = sums[first : first + bins.size], sums.shape[1] // 2
         gradients, hessians = own[:, :half], own[:, half:]
@@ -80,6 +105,10 @@ class CandidateFinder:
         order = np.argsort(steps[:, (steps * gradients).sum(axis=0).argmax()], kind="stable")
         gradients, hessians = (each[order[:-1]].cumsum(axis=0) for each in (gradients, hessians))
         gains = (gradients**2 / (hessians * (1 - hessians / total) + ridge)).sum(axis=1)
+        below = bins.counts[present[order[:-1]]].cumsum()
+        gains *= np.minimum(below, bins.rows(group.bins) - below) >= self.limits.rows
+        if not gains.any():
+            return {}
         chosen = sum(1 << index for index in present[order[: gains.argmax() + 1]].tolist())
         if chosen >> bins.reference & 1:
             chosen = (group.bins ^ chosen) & ~bins.missing
@@ -100,7 +129,8 @@ class CandidateFinder:
         idle = np.setdiff1d(np.flatnonzero(self.is_open), [split.column for split in splits])
         for column in random.permutation(idle)[:6].tolist():
             bins = columns[column]
-            splits.append(Clause(column, bins.split(max(min(bins.reference, bins.size - 3), 0))))
+            highest = (bins.n_ordered or bins.size - 1) - 2
+            splits.append(Clause(column, bins.split(max(min(bins.reference, highest), 0))))
         return splits
 
     def _interactions(self, anchors: Sequence[Clause]) -> list[Feature]:
@@ -111,8 +141,9 @@ class CandidateFinder:
         members = np.array([rows.holds(anchor) for anchor in anchors]) & self.fitted
         partners = np.array([open_to[anchor.column] for anchor in anchors])
         costs = rows.gains(self.sums) / 2  # a split that is as good alone needs no pair
+        factors = rows.roundness * self._intervals(np.zeros(len(costs), np.bool_))[1]
         tops, places = best_splits_within(
-            rows.grid, members, partners, self.derivatives, self.sums, rows.roundness, costs
+            rows.grid, members, partners, self.derivatives, self.sums, factors, costs
         )
         np.put_along_axis(tops, np.argsort(-tops, kind="stable")[:, :, 3:], 0.0, axis=2)
         pairs: list[Feature] = []
@@ -133,7 +164,7 @@ class CandidateFinder:
     def _groups_within(self, side: Clause, column: int) -> dict[Clause, float]:
         """Return the best split of a column's categories among the rows that meet a clause."""
         rows = self.rows
-        if not rows.grid.is_category[column]:
+        if rows.grid.n_ordered[column]:
             return {}
         held = np.flatnonzero(rows.holds(side) & self.fitted)
         sums = histogram(rows.grid, held, np.array([column]), self.derivatives)
@@ -148,7 +179,7 @@ class CandidateFinder:
         return partners
 
     def _other(self, side: Clause) -> Clause:
-        return Clause(side.column, self.rows.columns[side.column].all_bins ^ side.bins)
+        return Clause(side.column, self.rows.columns[side.column].other(side.bins))
 
     def _free_cells(self) -> Iterator[Feature]:
         """Yield features that the tables of pairs already have room for."""

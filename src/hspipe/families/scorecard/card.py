@@ -1,7 +1,7 @@
 """A finished card: tables of whole-number points, which add up to a total."""
 
 import math
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from typing import Any, Self
 
@@ -93,15 +93,6 @@ class PointsTable:
         """Return each row's cell."""
         first, *others = self.sides
         return first.locate(X) * len(others[0]) + others[0].locate(X) if others else first.locate(X)
-
-    def rising_cells(self, trends: Mapping[Source, int]) -> Ints:
-        """Return pairs of cells, of which the trends forbid the first to be worth more."""
-        cells, pairs = np.arange(len(self.points)).reshape(self.shape), [np.empty((0, 2), int)]
-        for axis, side in enumerate(self.sides):
-            if trend := trends.get(side.source):
-                bins = np.moveaxis(cells, axis, 0)[: len(side.edges) + 1][::trend]
-                pairs.append(np.column_stack([bins[:-1].ravel(), bins[1:].ravel()]))
-        return np.concatenate(pairs)
 
     def to_dict(self) -> dict[str, Any]:
         sides = [side.to_dict() for side in self.sides]

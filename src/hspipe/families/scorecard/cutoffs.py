@@ -6,8 +6,9 @@ from typing import NamedTuple, Self
 import numpy as np
 
 from hspipe.arrays import Floats, Ints
-from hspipe.families.scorecard.bins import Source, roundest
+from hspipe.families.scorecard.bins import Source
 from hspipe.families.scorecard.card import Card, MergedBins, PointsTable
+from hspipe.families.scorecard.edges import roundest
 from hspipe.families.scorecard.size_path import Learned
 from hspipe.families.training_problem import TrainingProblem
 from hspipe.families.weight_slopes import log_weights, weight_slopes

@@ -1,12 +1,13 @@
 """The family of scorecards."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
+from numbers import Integral
 
-from hspipe.errors import require_count
 from hspipe.families.family import Family
 from hspipe.families.learner import Learner
-from hspipe.families.scorecard.bins import monotone_trends
 from hspipe.families.scorecard.card import Card
+from hspipe.families.scorecard.controls import Controls
 from hspipe.families.scorecard.formulation import CardFormulation
 from hspipe.families.scorecard.options import ScorecardOptions
 from hspipe.families.scorecard.view import card_view
@@ -24,14 +25,19 @@ class ScorecardFamily(ScorecardOptions, Family[Card]):
         return CardLearner(self)
 
     def view(self, rule: Card, legend: Legend) -> View:
-        # `monotone` speaks of the second class, so the points are then shown in its favour.
-        return card_view(rule, legend, 1 if self.monotone else legend.focus)
+        # A number in `monotone` speaks of the second class, so the points are then in its favour.
+        trends = (self.monotone or {}).values()
+        is_signed = any(
+            isinstance(each, Integral) and not isinstance(each, bool) for each in trends
+        )
+        return card_view(rule, legend, 1 if is_signed else legend.focus)
 
     def formulation(self, problem: TrainingProblem, rule: Card) -> CardFormulation:
-        return CardFormulation(problem, rule, monotone_trends(self.monotone, problem))
+        named = Controls(self, problem).named.values()
+        return CardFormulation(problem, rule, {bins.source: bins for bins in named})
 
     def check(self, problem: TrainingProblem) -> None:
-        if self.max_columns is not None:
-            require_count("max_columns", self.max_columns)
-        require_count("max_pairs", self.max_pairs, least=0)
-        monotone_trends(self.monotone, problem)
+        Controls(self, problem).check()
+
+    def notes(self, problem: TrainingProblem) -> Iterator[str]:
+        return Controls(self, problem).notes()

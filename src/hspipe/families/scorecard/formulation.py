@@ -10,8 +10,9 @@ import numpy as np
 
 from hspipe.arrays import Bools, Floats, Ints
 from hspipe.families.formulation import ArgmaxFormulation
-from hspipe.families.scorecard.bins import Source
+from hspipe.families.scorecard.bins import Bins, Source
 from hspipe.families.scorecard.card import Card
+from hspipe.families.scorecard.point_limits import PointLimits
 from hspipe.families.training_problem import TrainingProblem
 from hspipe.milp.builder import Builder
 from hspipe.problem.terms import Terms
@@ -20,16 +21,25 @@ _REACH = 30
 
 
 class CardFormulation(ArgmaxFormulation[Card]):
-    def __init__(self, problem: TrainingProblem, card: Card, trends: Mapping[Source, int]) -> None:
+    def __init__(
+        self, problem: TrainingProblem, card: Card, columns: Mapping[Source, Bins]
+    ) -> None:
         super().__init__(problem)
         self.card, self.builder = card, Builder()
-        self.variables = [
-            self.builder.columns(points.shape, points - _REACH, points + _REACH, integer=True)
-            for points in card.blocks
-        ]
-        for table, variables in zip(card.tables, self.variables, strict=False):
-            pairs = variables[table.rising_cells(trends), 0]
-            self.builder.put(self.builder.rows((len(pairs), 1), lower=0), pairs, [-1, 1])
+        self.variables = []
+        for table in card.tables:
+            limits, points = PointLimits.of(table, columns), table.points
+            lower = np.maximum(points - _REACH, limits.lower)
+            upper = np.minimum(points + _REACH, limits.upper)
+            self.variables.append(
+                own := self.builder.columns(points.shape, lower, upper, integer=True)
+            )
+            rows = self.builder.rows((len(limits.least), 1), lower=limits.least[:, None])
+            self.builder.put(rows, own.ravel()[limits.terms], limits.signs)
+        base = card.base[None]
+        self.variables.append(
+            self.builder.columns(base.shape, base - _REACH, base + _REACH, integer=True)
+        )
 
     def rule(self, x: Floats) -> Card:
         return self.card.with_blocks([np.rint(x[own]).astype(np.int64) for own in self.variables])

@@ -12,7 +12,8 @@ from hspipe.arrays import Array, Floats, Ints
 from hspipe.families.scorecard.binned import stack_derivatives
 from hspipe.families.scorecard.candidates import CandidateFinder
 from hspipe.families.scorecard.card import by_class
-from hspipe.families.scorecard.shape import CardLimits, Feature, allowed_sign
+from hspipe.families.scorecard.shape import CardLimits, Feature
+from hspipe.families.scorecard.signs import allowed_sign
 from hspipe.families.scorecard.size_path import Learned
 from hspipe.families.scorecard.stepwise import Draft, Stepwise, Tableau
 from hspipe.families.training_problem import TrainingProblem
@@ -95,7 +96,7 @@ def _with_proxies(
         derivatives = stack_derivatives(weights * (fitted - targets), hessians)
         finder = CandidateFinder(rows, features, shape, derivatives, limits._replace(pairs=0))
         found = finder.candidates(random)
-        free = [feature for feature in found if allowed_sign(rows.columns, feature) == 0]
+        free = [feature for feature in found if allowed_sign(rows.columns, feature) == (0, 0)]
         offered = list(dict.fromkeys([*features, *free]))
         gram, moments = _normal_equations(rows.design(offered), targets, weights)
         blocks = np.tile(gram + _RIDGE * np.eye(len(gram)), (count, 1, 1))

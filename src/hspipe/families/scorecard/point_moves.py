@@ -6,8 +6,9 @@ from typing import NamedTuple
 import numpy as np
 
 from hspipe.arrays import Array, Floats, Ints
-from hspipe.families.scorecard.bins import Source
+from hspipe.families.scorecard.bins import Bins, Source
 from hspipe.families.scorecard.card import Card, by_class
+from hspipe.families.scorecard.point_limits import PointLimits
 from hspipe.rates.constraints import RateConstraints
 from hspipe.search.budget import Budget
 from hspipe.thresholds.objective import ExpectedObjective
@@ -68,8 +69,9 @@ class ScoredCard:
         for code in codes:
             self._move(-1, 0, code, round(offsets[code]))
 
-    def repair(self, trends: Mapping[Source, int], row_gain: float, budget: Budget) -> None:
+    def repair(self, columns: Mapping[Source, Bins], row_gain: float, budget: Budget) -> None:
         """While the training rows miss, make the move that mends the most for what it costs."""
+        limits = [PointLimits.of(table, columns) for table in self.card.tables]
         size = self.cells.size * len(self.codes)
         for _ in range(int(np.clip(_REPAIR_CELLS // size, 8, _MOST_REPAIRS))):
             merit = self.merit()
@@ -86,7 +88,7 @@ class ScoredCard:
                     costs = np.maximum((-merit.loss - objectives) / row_gain, 0)
                     costs += _COST_OF_A_POINT * (np.abs(_SHIFTS) + 1)
                     gains = (merit.training - own.violations(cells) - 1e-9) / costs
-                    gains *= self._allowed(block, code, trends)[: len(gains)]
+                    gains *= self._allowed(block, code, limits)[: len(gains)]
                     cell, at = np.unravel_index(gains.argmax(), gains.shape)
                     if gains[cell, at] > best:
                         best, move = gains[cell, at], (block, int(cell), code, int(_SHIFTS[at]))
@@ -94,15 +96,16 @@ class ScoredCard:
                 return
             self._move(*move)
 
-    def _allowed(self, block: int, code: int, trends: Mapping[Source, int]) -> Array:
-        """Mark the shifts of each cell that keep its points to two digits, and monotone."""
+    def _allowed(self, block: int, code: int, limits: Sequence[PointLimits]) -> Array:
+        """Mark the shifts of each cell that keep its points to two digits, and in its limits."""
         points = self.blocks[block][:, code - self.codes[0]]
         if block == len(self.start.tables):
             return np.ones((1, len(_SHIFTS)), bool)
         most = np.maximum(np.abs(points), _LARGEST_POINTS)
-        least, (lower, higher) = -most, self.start.tables[block].rising_cells(trends).T
-        np.maximum.at(least, higher, points[lower])
-        np.minimum.at(most, lower, points[higher])
+        lower, upper = (
+            each[:, code - self.codes[0]] for each in limits[block].ranges(self.blocks[block])
+        )
+        least, most = np.maximum(-most, lower), np.minimum(most, upper)
         moved = points[:, None] + _SHIFTS
         return np.asarray((moved >= least[:, None]) & (moved <= most[:, None]))
 

@@ -71,7 +71,7 @@ class ConstraintRepair:
         random: np.random.Generator,
     ) -> None:  # fmt: skip
         self.problem, self.learned, self.budget, self.random = problem, learned, budget, random
-        self.trends = {bins.source: bins.trend for bins in learned.draft.rows.columns}
+        self.columns = {bins.source: bins for bins in learned.draft.rows.columns}
         self.rounding = Rounding(learned.draft)
         self.plain, self.scale = self.rounding.card()
         own, unseen, log_odds = learned.draft.scores, learned.out_of_fold, None
@@ -131,7 +131,7 @@ class ConstraintRepair:
             scored.place_base(passes)
         if self.problem.spec.columns or scored.merit().training:
             row_gain = replace(sample.problem, near=self.plain).gain_unit
-            scored.repair(self.trends, row_gain, self.budget)
+            scored.repair(self.columns, row_gain, self.budget)
             scored.place_base(passes)
         return scored, excess
 

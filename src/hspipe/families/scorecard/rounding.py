@@ -4,9 +4,10 @@ import numpy as np
 
 from hspipe.arrays import Array, Floats, Ints
 from hspipe.families.scorecard import logistic
-from hspipe.families.scorecard.bins import Bins
-from hspipe.families.scorecard.card import Card, MergedBins, PointsTable
-from hspipe.families.scorecard.shape import allowed_sign, table_of
+from hspipe.families.scorecard.bins import Bins, Step
+from hspipe.families.scorecard.card import Card, MergedBins, PointsTable, by_class
+from hspipe.families.scorecard.shape import table_of
+from hspipe.families.scorecard.signs import Signs
 from hspipe.families.scorecard.stepwise import Draft
 from hspipe.families.scorecard.tuning import TUNING
 
@@ -16,7 +17,7 @@ class Rounding:
 
     def __init__(self, draft: Draft) -> None:
         self.draft = draft
-        self.signs = [0, *(allowed_sign(draft.rows.columns, f) or 0 for f in draft.features)]
+        self.signs = Signs(draft.rows.columns, draft.features)
         hessians = draft.loss.derivatives(draft.scores)[1]
         blocks = logistic.hessian_blocks(draft.rows.design(draft.features), hessians)
         # Rare features go first: common ones have the means to make up for them.
@@ -33,22 +34,32 @@ class Rounding:
         largest = max((np.abs(table).max() for table in tables), default=0.0)
         scale = TUNING.max_points / max(largest, TUNING.max_points / TUNING.max_scale)
         by_bin, base = _by_bin(draft, self._rounded(points * scale))
-        merged = [_merged(draft, key, table) for key, table in by_bin.items() if table.any()]
+        by_bin = {key: table for key, table in by_bin.items() if table.any()}
+        for column, bins in enumerate(draft.rows.columns):
+            if bins.is_required:
+                table = by_bin.setdefault((column,), np.zeros((bins.size, len(base)), np.int64))
+                if bins.first_step is not None:
+                    _make_count(table, bins, bins.first_step)
+        merged = [_merged(draft, key, table) for key, table in by_bin.items()]
         # The tables of single columns come first, and among these, those that matter most.
         merged.sort(key=lambda table: (len(table.sides), -_spread(table)))
         return Card(tuple(merged), base), scale
 
     def _rounded(self, points: Floats) -> Ints:
         """Round one feature at a time, and let those that remain make up for the error."""
+        signs = self.signs.signs * (len(points) == 1)
         for own, order, repairs in zip(points, self.orders, self.repairs, strict=True):
             for place, index in enumerate(order):
-                whole = np.rint(own[index]) if self.signs[index] * own[index] >= 0 else 0.0
+                whole = np.rint(own[index]) if signs[index] * own[index] >= 0 else 0.0
                 own[order] += (whole - own[index]) * repairs[:, place] / repairs[place, place]
-        return np.rint(points).astype(np.int64)
+        return self.signs.clipped(np.rint(points)).astype(np.int64)
 
 
 def _by_bin(draft: Draft, points: Array) -> tuple[dict[tuple[int, ...], Array], Array]:
-    """Return each table's points by bin, with 0 for the reference bins, and the base points."""
+    """Return each table's points by bin, with 0 for the reference bins, and the base points.
+
+    A pair with one feature keeps its points in that one cell.
+    """
     columns, base = draft.rows.columns, points[:, 0].copy()
     tables: dict[tuple[int, ...], Array] = {}
     for key in dict.fromkeys(map(table_of, draft.features)):
@@ -62,8 +73,17 @@ def _by_bin(draft: Draft, points: Array) -> tuple[dict[tuple[int, ...], Array], 
             values = second[:, :, None] * values[:, None]
         table = np.tensordot(first.T, values, 1).astype(points.dtype, copy=False)
         at_reference = table[tuple(columns[column].reference for column in key)]
+        if len(key) == 2 and np.count_nonzero(points[:, 1:][:, own].any(axis=0)) == 1:
+            at_reference = np.zeros_like(base)
         tables[key], base = table - at_reference, base + at_reference
     return tables, base
+
+
+def _make_count(table: Ints, bins: Bins, step: Step) -> None:
+    """Give one point to an included column whose bands would otherwise all decide alike."""
+    leads = by_class(table[bins.counts > 0])
+    if not np.ptp(leads - leads[:, :1], axis=0).any():
+        table[bins.members(step.bins), step.code] += step.sign
 
 
 def _spread(table: PointsTable) -> float:
@@ -76,26 +96,33 @@ def _merged(draft: Draft, key: tuple[int, ...], points: Ints) -> PointsTable:
     cells, weights = np.zeros(len(draft.rows), np.int64), draft.loss.weights
     for axis, bins in enumerate(columns):
         lines = np.moveaxis(points, axis, 0).reshape(bins.size, -1)
-        if bins.source.categories:
-            _, kept, groups = np.unique(lines, axis=0, return_index=True, return_inverse=True)
-            side = MergedBins(bins.source, np.empty(0), groups.ravel())
-        else:
-            side, kept = _intervals(bins, lines, bins.has_missing and len(columns) == 1)
-        sides.append(side)
-        points = points.take(kept, axis=axis)
-        firsts = np.append(-np.inf, bins.edges)  # of the values in each bin
-        interval_of = np.append(np.searchsorted(side.edges, firsts, "right"), -1)
-        merged_of = side.band_of if bins.source.categories else side.band_of[interval_of]
-        cells = cells * len(side) + merged_of[draft.rows.codes[key[axis]]]
+        band_of = _bands(bins, lines, is_own_table=len(key) == 1)
+        sides.append(side := _side(bins, band_of))
+        points = points.take(np.unique(band_of, return_index=True)[1], axis=axis)
+        cells = cells * len(side) + band_of[draft.rows.codes[key[axis]]]
     points = points.reshape(-1, points.shape[-1])
     shares = np.bincount(cells, weights, len(points)) / weights.sum()
     return PointsTable(tuple(sides), points, shares.round(5))
 
 
-def _intervals(bins: Bins, lines: Ints, keep_missing: bool) -> tuple[MergedBins, Ints]:
-    cuts = np.flatnonzero((lines[1:-1] != lines[:-2]).any(axis=1))
-    kept, missing_bin = np.append(0, cuts + 1), int((cuts < bins.reference).sum())
-    if keep_missing or (lines[-1] != lines[bins.reference]).any():
-        kept, missing_bin = np.append(kept, bins.size - 1), len(kept)
-    merged_of = np.append(np.arange(len(cuts) + 1), missing_bin)
-    return MergedBins(bins.source, bins.edges[cuts], merged_of), kept
+def _bands(bins: Bins, lines: Ints, is_own_table: bool) -> Ints:
+    """Return each bin's band. Bins merge if their points agree, unless the user parted them."""
+    if is_own_table and bins.is_given:
+        parts = np.array([bins.members(part) for part in bins.own_parts]).argmax(axis=0)
+        lines = np.column_stack([lines, parts])
+    if not (n_ordered := bins.n_ordered):
+        return np.asarray(np.unique(lines, axis=0, return_inverse=True)[1].ravel())
+    is_new = np.append(False, (lines[1:] != lines[:-1]).any(axis=1))
+    is_new[n_ordered:] = True
+    band_of = np.cumsum(is_new)
+    if not (is_own_table and bins.gap) and (lines[-1] == lines[bins.reference]).all():
+        band_of[-1] = band_of[bins.reference]
+    return band_of
+
+
+def _side(bins: Bins, band_of: Ints) -> MergedBins:
+    if bins.bin_of is not None:
+        return MergedBins(bins.source, bins.edges, band_of[bins.bin_of], order=bins.order)
+    cuts = np.flatnonzero(np.diff(band_of[: bins.n_ordered]))
+    merged = np.append(np.arange(len(cuts) + 1), band_of[bins.n_ordered :])
+    return MergedBins(bins.source, bins.edges[cuts], merged, bins.special)

@@ -4,19 +4,27 @@ Sorted by their outcomes, hundreds of small categories always split into a good 
 a stepwise search would take such a column even if it were noise.
 """
 
+from collections.abc import Sequence
+
 import numpy as np
 from scipy.special import ndtri
 
 from hspipe.arrays import Array, Floats
 from hspipe.data.columns import find_arguments
+from hspipe.families.scorecard.bins import Bins
 from hspipe.families.scorecard.tuning import TUNING
 from hspipe.families.training_problem import TrainingProblem
 
 
-def doubtful_columns(problem: TrainingProblem) -> list[int]:
-    """Return the columns to test. A requirement by group may need its column, whatever it says."""
+def doubtful_columns(problem: TrainingProblem, columns: Sequence[Bins]) -> list[int]:
+    """Return the columns to test. A requirement by group may need its column, whatever it says.
+
+    Categories that the user has ordered or put on the card are not tested either.
+    """
     groups = find_arguments(problem.spec.columns, [column.name for column in problem.columns])
-    sizes = enumerate(len(column.categories) for column in problem.columns)
+    sizes = enumerate(
+        0 if bins.n_ordered or bins.is_required else bins.size - 1 for bins in columns
+    )
     return [at for at, size in sizes if size > TUNING.many_categories and at not in groups]
 
 

@@ -15,8 +15,8 @@ import numpy as np
 from hspipe.arrays import Bools, Floats, Ints
 from hspipe.data.splits import weighted_sample
 from hspipe.families.scorecard.binned import BinnedRows
-from hspipe.families.scorecard.bins import Bins, Source, monotone_trends
 from hspipe.families.scorecard.boosting import Fold, boosted_scores
+from hspipe.families.scorecard.controls import Controls
 from hspipe.families.scorecard.logistic import Loss, out_of_fold, probabilities
 from hspipe.families.scorecard.options import ScorecardOptions
 from hspipe.families.scorecard.screening import doubtful_columns, has_effect
@@ -71,8 +71,7 @@ class SizePath:
         size = min(max(2 * TUNING.max_rows // classes, 25_000), TUNING.max_cells // X.shape[1])
         self.used, used_weights = weighted_sample(y, problem.rates.sample_weight, size, random)
         sample = X if len(self.used) == len(X) else X[self.used]
-        trends = monotone_trends(options.monotone, problem)
-        columns = [Bins.fit(s, sample, trends.get(s, 0)) for s in map(Source.of, problem.columns)]
+        columns, self.limits = Controls(options, problem).bins(sample)
         self.rows, self.random = BinnedRows.of(columns, sample), random
         self.splitter = problem.splitter.on_rows(self.used)
         targets = y[self.used] == np.arange(classes == 2, classes)[:, None]
@@ -82,8 +81,8 @@ class SizePath:
         weights = weight_features(problem)
         most = options.max_columns or len(columns) + len(weights)
         self.weights = dict(list(weights.items())[: most - 1])
-        self.limits = CardLimits(most - len(self.weights), options.max_pairs)
-        self.doubtful = doubtful_columns(problem)
+        self.limits = self.limits._replace(columns=most - len(self.weights))
+        self.doubtful = doubtful_columns(problem, columns)
         most_lines = max(TUNING.max_entries // len(targets), 60)
         self.schedule = [lines for lines in TUNING.sizes if lines <= most_lines]
 
@@ -115,10 +114,11 @@ class SizePath:
     def unvalidated(self, sizes: Sequence[int], budget: Budget) -> Iterator[Learned]:
         """Yield drafts of so many lines, which follow the labels as closely as they can."""
         draft = Draft.blank(self.rows.screened(self.labels), self.labels)
+        limits = self.limits.as_asked()
         for lines in self.schedule:
-            draft = draft.grown(lines, self.limits, self.random)
+            draft = draft.grown(lines, limits, self.random)
             if lines in sizes or budget.over:
-                yield Learned(draft, self.used, self.limits, None, weights=self.weights)
+                yield Learned(draft, self.used, limits, None, weights=self.weights)
             if lines >= max(sizes):
                 return
 

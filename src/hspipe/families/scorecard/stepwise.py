@@ -14,8 +14,11 @@ from hspipe.families.scorecard import logistic
 from hspipe.families.scorecard.binned import BinnedRows, stack_derivatives
 from hspipe.families.scorecard.candidates import CandidateFinder
 from hspipe.families.scorecard.logistic import Loss
-from hspipe.families.scorecard.shape import CardLimits, CardShape, Feature, allowed_sign, table_of
+from hspipe.families.scorecard.shape import CardLimits, CardShape, Feature, table_of
+from hspipe.families.scorecard.signs import Signs, allowed_sign
 from hspipe.families.scorecard.tuning import TUNING
+
+_FIRST = 1e12  # more than any gain
 
 
 @dataclass(frozen=True)
@@ -48,18 +51,19 @@ class Draft:
         start = np.pad(self.points, ((0, 0), (0, len(features) - len(self.features))))
         blocks = logistic.hessian_blocks(design, hessians)
         rhs = (blocks @ start[:, :, None])[:, :, 0] - logistic.gradient(design, gradients, start)
-        stepwise = Stepwise(self.rows, features, Tableau(blocks, rhs, len(self.features) + 1))
+        tableau = Tableau(blocks, rhs, len(self.features) + 1)
+        stepwise = Stepwise(self.rows, features, tableau, Signs(self.rows.columns, features))
         kept = stepwise.select(self.shape.copy(), lines, limits)
-        guesses, kept_design = (start[:, kept], stepwise.tableau.values[:, kept]), design[kept]
+        guesses, kept_design = (start[:, kept], tableau.values[:, kept]), design[kept]
         start[:, kept] = min(
             guesses, key=lambda points: self.loss.value(logistic.scores_of(points, kept_design))
         )
         while True:
             block = blocks[:, kept][:, :, kept]
             points = logistic.refit(kept_design, self.loss, start[:, kept], block, steps=5)
-            is_allowed = stepwise.signs[kept] * points[0] >= 0
+            chosen = [features[index - 1] for index in kept[1:]]
+            is_allowed = ~Signs(self.rows.columns, chosen).are_wrong(points)
             if is_allowed.all():
-                chosen = [features[index - 1] for index in kept[1:]]
                 scores = logistic.scores_of(points, kept_design)
                 return Draft(self.rows, self.loss, chosen, points, scores)
             kept, kept_design = kept[is_allowed], kept_design[is_allowed]
@@ -106,9 +110,14 @@ class Tableau:
 class Stepwise:
     """Chooses among features. Index 0 is the constant, and index i is feature i - 1."""
 
-    def __init__(self, rows: BinnedRows, features: Sequence[Feature], tableau: Tableau) -> None:
-        self.columns, self.features, self.tableau = rows.columns, features, tableau
-        self.signs = np.array([0, *(allowed_sign(self.columns, f) for f in features)])
+    def __init__(
+        self, rows: BinnedRows, features: Sequence[Feature], tableau: Tableau,
+        signs: Signs | None = None,
+    ) -> None:  # fmt: skip
+        self.columns, self.features = rows.columns, features
+        self.tableau, self.signs = tableau, signs
+        fixed = (len(f) == 1 and f[0].bins in self.columns[f[0].column].fixed for f in features)
+        self.is_fixed = np.array([False, *fixed])  # these have their lines already
         self.by_table: dict[tuple[int, ...], list[int]] = {}
         for index, feature in enumerate(features, 1):
             self.by_table.setdefault(table_of(feature), []).append(index)
@@ -118,7 +127,7 @@ class Stepwise:
         bar = max(TUNING.drop_share * self.fill(shape, lines, limits), TUNING.min_gain)
         filled = self.tableau.is_active.sum()
         while True:
-            gains = np.where(self._has_wrong_sign(), 0, self.tableau.gains())
+            gains = self._gains(limits)
             gains[0] = gains[~self.tableau.is_active] = np.inf
             if gains.min() >= bar:
                 break
@@ -128,15 +137,22 @@ class Stepwise:
             self.fill(CardShape(self.columns, features), lines, limits)
         return np.flatnonzero(self.tableau.is_active)
 
-    def _has_wrong_sign(self) -> Array:
-        return np.asarray(self.signs * self.tableau.values[0] < 0)
+    def _gains(self, limits: CardLimits) -> Floats:
+        """A fixed split comes before all others. A wrong sign, or a weak turn, gains nothing."""
+        gains, points = self.tableau.gains(), self.tableau.values
+        if self.signs is None:
+            return gains
+        is_turn = self.signs.are_turns(points, gains * self.tableau.is_active)
+        gains[is_turn & (gains < limits.turn_gain)] = 0
+        gains[self.is_fixed] += _FIRST
+        return np.where(self.signs.are_wrong(points), 0, gains)
 
     def fill(
         self, shape: CardShape, lines: int, limits: CardLimits, least: float = TUNING.min_gain
     ) -> float:
         """Add features while they fit. Return the gain per line of the first that does not."""
         tableau, features = self.tableau, self.features
-        costs = np.full(len(self.signs), np.inf)
+        costs, crowded_out = np.full(len(features) + 1, np.inf), 0.0
 
         def price(indices: Sequence[int]) -> None:
             for index in indices:
@@ -145,15 +161,18 @@ class Stepwise:
 
         price(range(1, len(costs)))
         while True:
-            merits = np.where(self._has_wrong_sign(), 0, tableau.gains() / costs)
+            merits = self._gains(limits) / costs
             best = int(merits.argmax())
             if merits[best] <= least:
-                return 0.0
+                return crowded_out
             feature, costs[best] = features[best - 1], np.inf
             if not shape.admits(feature, limits):
                 continue
+            if shape.printed + shape.added_printed(feature) > limits.lines:
+                crowded_out = max(crowded_out, float(merits[best]))
+                continue  # a smaller feature may still fit
             if shape.lines + shape.added_lines(feature) > lines:
-                return float(merits[best])
+                return max(crowded_out, float(merits[best]))
             tableau.toggle(best)
             shape.add(feature)
             price(self.by_table[table_of(feature)])

@@ -19,6 +19,8 @@ class CardTuning(NamedTuple):
     max_bins: int = 250
     digit_cost: float = 0.03  # the share of a split's gain that a rounder edge may give up
     split_ridge: float = 1.0  # added to the Hessians when splits are compared
+    band_share: float = 0.01  # of the rows that a band holds, unless `min_band` is given
+    band_rows: tuple[int, int] = (30, 200)  # the least and the most that this comes to
     # The boosted trees that a card is distilled from
     leaves: int = 6
     min_split_gain: float = 2.0
@@ -37,6 +39,7 @@ class CardTuning(NamedTuple):
     candidates_per_pair: int = 3  # of columns
     min_gain: float = 0.01  # for each line
     min_line_cost: float = 0.7  # in lines, for a feature that needs no new one
+    turn_gain: float = 4.0  # the chi-square of a step against its column's trend
     drop_share: float = 0.5  # a feature must keep this share of the best gain that found no room
     ridge: float = 0.05  # a strong one would reward spreading one step over many bins
     damping: float = 0.5  # of the Newton steps, which does not

@@ -47,7 +47,7 @@ stages:
       - src/hspipe/tracking/names.py
       - src/hspipe/tracking/settings.py
       - src/hspipe/version.py
-    params: [data, model.subject_to, frontier.along]
+    params: [data, model.maximize, model.minimize, model.subject_to, frontier.along]
     outs: [artifacts/ingest]
   fold:
     cmd: ${stage} fold

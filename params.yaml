@@ -5,6 +5,7 @@ data:
   options: {}
   subject: null
   time: null
+  weight: null
   test: null
 folds:
   scheme: stratified

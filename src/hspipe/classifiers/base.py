@@ -21,6 +21,7 @@ from hspipe.arrays import Array, Floats
 from hspipe.classifiers import model_file
 from hspipe.data.columns import as_pandas
 from hspipe.data.feed import warn_of
+from hspipe.data.sampling_weights import take_sampling_weights
 from hspipe.data.structure import take_structure
 from hspipe.data.values import as_floats, is_narrow
 from hspipe.errors import Advice, FloorsNotMet, InputError
@@ -30,6 +31,7 @@ from hspipe.fitting.model import FittedModel
 from hspipe.fitting.procedure import fit
 from hspipe.fitting.recipe import FitOptions, Recipe
 from hspipe.methods.observing import observable
+from hspipe.rates.specification import listed_rates, weight_names
 
 _ESTIMATORS: dict[str, type[FloorClassifier]] = {}
 _FLOATS = (np.float64, np.float32, np.float16)  # which validation leaves for `as_floats` to widen
@@ -162,9 +164,9 @@ class FloorClassifier(FitOptions, RuleClassifier):
         y : array-like of shape (n_rows,)
             Labels of any type.
         sample_weight : array-like of shape (n_rows,), default=None
-            Weights in the objective. Requirements count rows, whatever their weight.
+            Weights in the objective. A requirement counts rows, unless it has its own `weight`.
         sensitive_features : DataFrame or array-like of shape (n_rows,), default=None
-            The columns that `by` names, if they are not in X. Prediction does not need them.
+            The columns that `by` and `weight` name, if not in X. Prediction does not need them.
         groups : array-like of shape (n_rows,) or str, default=None
             Each row's subject, such as a customer, or the name of that column of X, which is then
             not a feature. No subject lies on both sides of a split.
@@ -220,6 +222,8 @@ class FloorClassifier(FitOptions, RuleClassifier):
     ) -> Inputs:  # fmt: skip
         X, y = with_uniform_labels(as_pandas(X)), as_pandas(y)
         X, structure = take_structure(X, groups, times)
+        weights = weight_names(listed_rates(recipe.maximize, recipe.minimize, recipe.subject_to))
+        X, structure = take_sampling_weights(X, y, weights, sample_weight, structure)
         try:
             if _is_table(X):
                 y = validate_data(self, y=y)

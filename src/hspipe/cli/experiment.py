@@ -21,7 +21,7 @@ from hspipe.jobs.parent import ParentState, open_parent
 from hspipe.jobs.stopping import Stop
 from hspipe.jobs.store import JobOutcome
 from hspipe.stages.evaluate import succeeded, write_report
-from hspipe.stages.ingest import group_names, ingest
+from hspipe.stages.ingest import ingest, named_columns
 from hspipe.stages.solve import FoldSolve, log_experiment, parent_state
 from hspipe.stages.standardize import Prepared, prepare_folds
 from hspipe.stages.warm_start import check
@@ -96,7 +96,7 @@ def plan(
 
 def run_single(job: JobSettings) -> bool:
     """Solve the folds that are not finished, report on all, and say whether all succeeded."""
-    experiment = plan(job.config, ingest(job.config.data, group_names(job.config)))
+    experiment = plan(job.config, ingest(job.config.data, named_columns(job.config)))
     config, folds = experiment.config, experiment.folds()
     notices = folds[0].prepared.encoder.notices
     print(*summarize(experiment.table), *notices, sep="\n", file=sys.stderr)

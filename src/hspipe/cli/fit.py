@@ -43,7 +43,7 @@ def main(arguments: list[str]) -> int:
     from hspipe.data.summary import summarize
     from hspipe.stages import ingest
 
-    table = ingest.ingest(config.data, ingest.group_names(config))
+    table = ingest.ingest(config.data, ingest.named_columns(config))
     say(summarize(table))
 
     # Only now, so that a file is refused without waiting for scikit-learn to load.
@@ -106,7 +106,7 @@ def _config(options: argparse.Namespace) -> Config:
             name="file",
             path=options.file,
             options=reading,
-            **given("target", "subject", "time", "test"),
+            **given("target", "subject", "time", "weight", "test"),
         ),
         folds=FoldsConfig(scheme=scheme if options.holdout else "none"),
         model=ModelConfig(
@@ -185,6 +185,10 @@ def _parser() -> Parser:
         "--time", metavar="COLUMN",
         help="each row's date or number in time; tests use later rows, and results go by period",
     )  # fmt: skip
+    rows.add_argument(
+        "--weight", metavar="COLUMN",
+        help="each row's sample weight in the objective; a requirement takes its own weight=COLUMN",
+    )  # fmt: skip
     add = rows.add_mutually_exclusive_group().add_argument
     add("--holdout", action="store_true", help="train on three quarters, and test on the rest")
     add("--test", metavar="FILE", help="test on this table, which has the same columns")
@@ -194,7 +198,8 @@ def _parser() -> Parser:
     add(
         "--maximize", metavar="RATE",
         help="recall(CLASS), precision(CLASS), f1(CLASS), fbeta(CLASS, 2) or balanced_accuracy;"
-        " plain recall is that of the classes with a precision floor",
+        " plain recall is that of the classes with a precision floor. Each takes a weight, as in"
+        " 'recall(CLASS, weight=COLUMN)'",
     )  # fmt: skip
     add(
         "--minimize", metavar="RATE",
@@ -206,7 +211,7 @@ def _parser() -> Parser:
         "--require", action="append", default=[], metavar="'RATE >= 0.9'",
         help="a floor (>=) or cap (<=) on precision, recall, false_positive_rate or selection_rate,"
         " as in 'recall(CLASS, by=COLUMN) >= 0.5' or 'gap(recall(CLASS, by=COLUMN)) <= 0.05';"
-        " repeatable",
+        " by=[A, B] is each combination, and weight=COLUMN weighs the rows; repeatable",
     )  # fmt: skip
     add(
         "--min-precision", type=_class_floor, action="append", default=[], metavar="CLASS=0.9",

@@ -18,7 +18,7 @@ from hspipe.files import write_text
 from hspipe.jobs.parent import ParentState, open_parent
 from hspipe.jobs.stopping import Stop
 from hspipe.jobs.store import cache_key
-from hspipe.stages.ingest import group_names, ingest
+from hspipe.stages.ingest import ingest, named_columns
 from hspipe.stages.solve import log_experiment
 from hspipe.tracking.runs import Run
 
@@ -77,7 +77,7 @@ def _plan(jobs: Sequence[JobSettings], labels: Sequence[str]) -> Mapping[int, Ex
     planned, refused = {}, []
     for at, (job, label) in enumerate(zip(jobs, labels, strict=True)):
         try:
-            source = repr(wanted := (job.config.data, group_names(job.config)))
+            source = repr(wanted := (job.config.data, named_columns(job.config)))
             if source not in tables:
                 tables[source] = ingest(*wanted)
             planned[at] = plan(job.config, tables[source], job.overrides, label)

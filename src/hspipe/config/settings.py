@@ -19,6 +19,7 @@ class DataConfig:
     options: Mapping[str, Any] = field(default_factory=dict)  # the fields of ReadOptions
     subject: str | None = None  # a column
     time: str | None = None  # a column
+    weight: str | None = None  # a column, which gives sample_weight
     test: str | None = None  # a file, which takes the place of the folds
 
     def __post_init__(self) -> None:
@@ -26,8 +27,8 @@ class DataConfig:
             raise InputError("data=file needs data.path=FILE and data.target=COLUMN.")
         if self.name != "file" and (self.path or self.target):
             raise InputError("data.path and data.target need data=file.")
-        if self.name != "file" and (self.subject or self.time or self.test):
-            raise InputError("data.subject, data.time and data.test need data=file.")
+        if self.name != "file" and (self.subject or self.time or self.weight or self.test):
+            raise InputError("data.subject, data.time, data.weight and data.test need data=file.")
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -39,6 +39,7 @@ class Clues:
     times: pd.Index | None = None  # its values
     subject_ids: tuple[str, ...] = ()  # columns of IDs that repeat
     row_ids: tuple[str, ...] = ()  # and of IDs that do not
+    sampling_weights: tuple[str, ...] = ()  # columns that rates name, and that were set aside
     are_features: bool = False  # a wrapped estimator that chooses its own columns gets the IDs
 
     def with_ids(self, ids: Mapping[Any, bool]) -> "Clues":

@@ -10,7 +10,7 @@ import pandas as pd
 
 from hspipe.arrays import Array
 from hspipe.data.encoding import TableEncoder
-from hspipe.data.labelled import LabelledTable
+from hspipe.data.labelled import LabelledTable, NamedColumns
 from hspipe.data.reading.cells import counted, quoted
 from hspipe.data.reading.options import ReadOptions
 from hspipe.data.reading.target_column import read_labels
@@ -22,11 +22,11 @@ from hspipe.errors import InputError
 
 def with_test_rows(
     training: LabelledTable, path: str | os.PathLike[str], options: ReadOptions,
-    groups: Iterable[str] = (),
+    named: NamedColumns,
 ) -> LabelledTable:  # fmt: skip
-    """Attach the rows of `path`. They need the columns in `groups`, but no subjects or times."""
+    """Attach the rows of `path`. They need the `named` columns, but no subjects or times."""
     try:
-        test = _read(training, path, options, list(groups))
+        test = _read(training, path, options, named)
         notices = [f"Test table: {each}" for each in (*test.notices, *_overlaps(training, test))]
     except InputError as error:
         raise InputError(f"The test table {path}: {error}") from None
@@ -35,7 +35,7 @@ def with_test_rows(
 
 
 def _read(
-    training: LabelledTable, path: str | os.PathLike[str], options: ReadOptions, groups: list[str]
+    training: LabelledTable, path: str | os.PathLike[str], options: ReadOptions, named: NamedColumns
 ) -> LabelledTable:
     encoder = TableEncoder.fit(training.features, origin=training.origin)
     classes = np.unique(training.labels)
@@ -50,11 +50,15 @@ def _read(
         if not pd.api.types.is_numeric_dtype(training.features[name]):
             features[name] = distinct_texts(features[name]).as_categorical()
     table = replace(table, cells=table.cells[has_class])
-    subject, time = (each if each and table.has(each) else None for each in training.keys)
-    kept = kept_columns(table, features, groups, (subject, time), options, notices)
+    keys = (*training.keys, training.weight)
+    subject, time, weight = (each if each and table.has(each) else None for each in keys)
+    named = named._replace(weights=(*named.weights, *filter(None, [weight])))
+    options = replace(options, decimal=options.decimal or table.decimal)
+    kept = kept_columns(table, features, named, (subject, time), options, notices)
     return LabelledTable(
-        features, labels, training.target, tuple(notices), groups=kept, subject=subject, time=time
-    )
+        features, labels, training.target, tuple(notices), groups=kept, subject=subject, time=time,
+        weight=weight,
+    )  # fmt: skip
 
 
 def _labels(texts: Factorized, classes: Array, notices: list[str]) -> Array:

@@ -5,12 +5,12 @@ import json
 from collections.abc import Mapping
 from dataclasses import asdict, dataclass, field, replace
 from functools import cached_property
-from typing import Any, Self
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 import pandas as pd
 
-from hspipe.arrays import Array
+from hspipe.arrays import Array, Floats
 from hspipe.data.clues import Clues, likely_times
 from hspipe.data.reading.training_format import NumberFormat, TrainingFormat
 from hspipe.data.structure import RowStructure, read_structure
@@ -44,6 +44,13 @@ class Origin:
         return cls(columns, str(stored["target"]), missing, writing)
 
 
+class NamedColumns(NamedTuple):
+    """The columns that rates name. They are read even if they are not features."""
+
+    groups: tuple[str, ...] = ()
+    weights: tuple[str, ...] = ()
+
+
 @dataclass(frozen=True, eq=False)
 class LabelledTable:
     features: pd.DataFrame  # numbers as floats and categories as pandas' own; missing cells are NA
@@ -52,15 +59,20 @@ class LabelledTable:
     notices: tuple[str, ...] = ()  # what was dropped, merged or assumed in reading
     credit: str = ""
     origin: Origin = Origin()
-    groups: pd.DataFrame = field(default_factory=pd.DataFrame)  # for `by`, where not features
+    groups: pd.DataFrame = field(default_factory=pd.DataFrame)  # named columns that are no features
     subject: str | None = None  # the column of `groups` that holds each row's subject
     time: str | None = None  # and its time
     subject_ids: tuple[str, ...] = ()  # columns that were set aside because they look like them
     test: "LabelledTable | None" = None  # the user's own test rows
+    weight: str | None = None  # the column of `groups` that holds the sample weights
 
     @property
     def keys(self) -> tuple[str | None, str | None]:
         return self.subject, self.time
+
+    @property
+    def sample_weight(self) -> Floats | None:
+        return None if self.weight is None else self.groups[self.weight].to_numpy(float)
 
     @cached_property
     def structure(self) -> RowStructure:

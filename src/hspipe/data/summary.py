@@ -24,6 +24,11 @@ def summarize(table: LabelledTable) -> list[str]:
         lines.append(f"{counted(len(np.unique(subjects)), 'subject')} in {table.subject!r}.")
     if times is not None:
         lines.append(f"Times in {table.time!r}: {span_name(times)}.")
+    if table.weight is not None:
+        lines.append(
+            f"Sample weights in {table.weight!r}. They weigh the objective in the fit; requirements"
+            " and results count rows, unless their rate has weight=COLUMN."
+        )
     gaps = features.isna().sum()
     if gaps.any():
         where = quoted(list(gaps.index[gaps > 0]), 12)

@@ -11,7 +11,7 @@ from hspipe.arrays import Floats
 from hspipe.data.categories import CategoryColumn
 from hspipe.data.clues import likely_times
 from hspipe.data.encoding import NumberColumn, TableEncoder
-from hspipe.data.labelled import LabelledTable, Origin
+from hspipe.data.labelled import LabelledTable, NamedColumns, Origin
 from hspipe.data.reading.cells import as_text, listed_rows, name_key, quoted, value_key
 from hspipe.data.reading.column_types import CATEGORY, NUMBER, VERBATIM
 from hspipe.data.reading.feature_columns import (
@@ -30,21 +30,25 @@ from hspipe.data.reading.table_extraction import positional_names
 from hspipe.data.reading.target_column import as_classes, read_labels
 from hspipe.data.reading.text_arrays import Factorized, distinct_texts
 from hspipe.data.reading.training_format import TrainingFormat, TrainingFormatParser
+from hspipe.data.sampling_weights import reveals_class
 from hspipe.data.structure import ids_among, read_structure
 from hspipe.data.values import booleans_as_numbers
 from hspipe.errors import InputError
 
 __all__ = ["LabelledTable", "ReadOptions", "Table", "read_features", "read_labelled", "read_table"]
 
+NO_COLUMNS = NamedColumns()
+
 
 def read_labelled(
     path: str | os.PathLike[str], target: str, options: ReadOptions = DETECT,
-    groups: Iterable[str] = (), subject: str | None = None, time: str | None = None,
+    named: NamedColumns = NO_COLUMNS, subject: str | None = None, time: str | None = None,
+    weight: str | None = None,
 ) -> LabelledTable:  # fmt: skip
     """Read a table to learn from. Rows with no class are dropped.
 
-    The columns that `groups` names are kept, also where they are ignored or set aside as features.
-    So are those of the `subject` and the `time`, which are never features.
+    The `named` columns are kept, also where they are ignored or set aside as features. So are those
+    of the `subject`, the `time` and the sample `weight`, which are never features.
     """
     table = read_table(path, options, Schema((str(target),), str(target)))
     target, notices = table.column(str(target)), list(table.notices)
@@ -52,21 +56,30 @@ def read_labelled(
     ignored, forced = _ignored(table, target, options, notices), _forced(table, options)
     literal = forced.get(target) == VERBATIM or table.declared.get(target) == VERBATIM
     has_class, texts = read_labels(table.cells[target], literal, tuple(options.missing), notices)
-    subject, time = (None if name is None else table.column(name) for name in (subject, time))
-    if target in (subject, time):
-        raise InputError(f"The target {target!r} cannot also be the subject or the time.")
-    cells = table.cells.drop(columns=[target, *{*ignored, subject, time} - {None}])
+    subject, time, weight = (n if n is None else table.column(n) for n in (subject, time, weight))
+    named = named._replace(weights=(*named.weights, *filter(None, [weight])))
+    weights = dict.fromkeys(map(table.column, named.weights))
+    if target in (subject, time, *weights):
+        raise InputError(f"The target {target!r} cannot also be the subject, the time or a weight.")
+    cells = table.cells.drop(columns=[target, *{*ignored, subject, time, weight} - {None}])
     if cells.shape[1] == 0:
         raise InputError(f"The table has no column to learn from beside {target!r}.")
     cells, texts = _without_remarks(cells if has_class.all() else cells[has_class], texts, notices)
     labels = as_classes(target, texts, notices)
     features, styles = typed_features(replace(table, cells=cells), forced, options, notices)
-    if features.shape[1] == 0:
-        raise InputError(f"No column is left to learn from. {notices[-1]}")
     labelled = replace(table, cells=table.cells.loc[cells.index])
     aside = cells.drop(columns=features.columns)
     dates = None if time else likely_times(aside)[0]
-    wanted = [*groups, *filter(None, [dates])]
+    guessable = (name for name in weights if name in features and name not in forced)
+    if sampling := [name for name in guessable if reveals_class(features[name], labels)]:
+        notices.append(
+            f"Set aside as sampling weights, which give the class away: {quoted(sampling)}"
+            " (--numeric keeps a column)."
+        )
+        features = features.drop(columns=sampling)
+    if features.shape[1] == 0:
+        raise InputError(f"No column is left to learn from. {notices[-1]}")
+    wanted = named._replace(groups=(*named.groups, *filter(None, [dates])))
     kept = kept_columns(labelled, features, wanted, (subject, time), options, notices)
     guessed = pd.concat([features, aside], axis=1).drop(columns=list(forced), errors="ignore")
     found = ids_among(guessed, None if subject is None else kept[subject])
@@ -75,29 +88,32 @@ def read_labelled(
         notices.append(
             f"Set aside as subjects' IDs: {quoted(leaving)} (--numeric or --text keeps a column)."
         )
-        kept = kept.assign(**{name: features[name] for name in leaving if name in wanted})
+        needed = {*wanted.groups, *weights}
+        kept = kept.assign(**{name: features[name] for name in leaving if name in needed})
         features = features.drop(columns=leaving)
-        styles = tuple(style for style in styles if style.name not in leaving)
+    styles = tuple(style for style in styles if style.name in features)
     writing = TrainingFormat(
         table.has_header, table.has_row_names, table.delimiter, options.encoding, styles
     )
     missing = tuple(map(as_text, options.missing))
     origin = Origin(tuple(table.cells.columns), target, missing, writing)
-    return LabelledTable(
-        features, labels, target, tuple(notices), "", origin, kept, subject, time, ids
-    )
+    read = features, labels, target, tuple(notices), "", origin, kept
+    return LabelledTable(*read, subject, time, ids, weight=weight)
 
 
 def kept_columns(
-    table: Table, features: pd.DataFrame, groups: Iterable[str],
+    table: Table, features: pd.DataFrame, named: NamedColumns,
     keys: tuple[str | None, str | None], options: ReadOptions, notices: list[str],
 ) -> pd.DataFrame:  # fmt: skip
-    """Read the `groups` that are not features, and the `keys`: the subject and the time."""
+    """Read the `named` columns that are not features, and the `keys`: the subject and the time."""
     kept, verbatim = {}, {table.column(name) for name in options.text if table.has(name)}
-    for name in (name for name in (*groups, *filter(None, keys)) if name not in features):
-        column = table.column(name)
-        if column in features:
+    for name in (*named.weights, *named.groups, *filter(None, keys)):
+        if name in features:
+            continue
+        if (column := table.column(name)) in features:
             kept[name] = features[column]
+        elif name not in kept and name in named.weights:
+            kept[name] = _weights(table, column, options, notices)
         elif name not in kept:
             kind = VERBATIM if column in verbatim else CATEGORY
             kept[name] = as_categories(table.cells[column], kind, options, notices)
@@ -135,6 +151,13 @@ def read_features(
     for name, values in _numbers(parsed, encoder, table, options, notices).items():
         features[name] = values
     return replace(table, notices=tuple(notices)), features
+
+
+def _weights(table: Table, column: str, options: ReadOptions, notices: list[str]) -> pd.Series:
+    parsed = read_numbers(table.cells[column], tuple(map(as_text, options.missing)))
+    remedy = "A weight is a number of at least 0."
+    values = number_columns([parsed], options, table.delimiter, remedy, notices)[0]
+    return pd.Series(values[column], table.cells.index)
 
 
 def _ignored(table: Table, target: str, options: ReadOptions, notices: list[str]) -> set[str]:

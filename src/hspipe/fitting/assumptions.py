@@ -17,7 +17,7 @@ from hspipe.rates.periods import by_period, class_disagreements, disagreements
 
 def broken_assumptions(inputs: Inputs, model: Predictor, training: Assessment) -> list[str]:
     return [
-        *_identifiers(inputs), *_copies(inputs), *_unweighted(inputs),
+        *_identifiers(inputs), *_copies(inputs), *_unweighted(inputs), *_sampling_weights(inputs),
         *_periods(inputs, training), *_unnamed_periods(inputs, model),
         *_points_by_group(inputs, model.rule),
     ]  # fmt: skip
@@ -63,6 +63,14 @@ def _copies(inputs: Inputs) -> Iterator[str]:
             " duplicates of others, far more than chance would give, so it may be tested on rows"
             " that the model has seen. Drop the copies, or give them one subject with groups="
             " (--subject)."
+        )
+
+
+def _sampling_weights(inputs: Inputs) -> Iterator[str]:
+    for name in inputs.structure.clues.sampling_weights:
+        yield (
+            f"Column {name!r} looks like sampling weights, which give the class away, so it is not"
+            " a feature. If it is known before the class is, add a copy under another name."
         )
 
 

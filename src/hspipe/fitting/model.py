@@ -120,12 +120,15 @@ class Predictor:
         return Ranking.of(self.calibration.log_probabilities(self.rule, X), y, weight)
 
     def assess(
-        self, X: Any, y: Any, sensitive_features: Any = None, structure: RowStructure = INDEPENDENT
-    ) -> Assessment:
+        self, X: Any, y: Any, sensitive_features: Any = None, structure: RowStructure = INDEPENDENT,
+        sample_weight: Floats | None = None,
+    ) -> Assessment:  # fmt: skip
         """Judge the model on labelled rows. A class that it never saw counts as a miss."""
         codes = {label: code for code, label in enumerate(self.classes.tolist())}
         truth = np.array([codes.get(label, -2) for label in np.asarray(y).ravel().tolist()])
-        rates = RateConstraints.of(self.spec, truth.astype(np.int64), X, sensitive_features)
+        rates = RateConstraints.of(
+            self.spec, truth.astype(np.int64), X, sensitive_features, sample_weight
+        )
         return self.tally(self.numeric(X), rates, structure)
 
     def tally(

@@ -91,7 +91,7 @@ class Specification:
     @property
     def weights(self) -> list[str]:
         """The columns by which the objective and the requirements weigh rows."""
-        return list(dict.fromkeys(rate.weight for rate in self.rates if rate.weight is not None))
+        return weight_names(self.rates)
 
     @property
     def precision_floors(self) -> dict[int, float]:
@@ -176,6 +176,18 @@ def listed_requirements(subject_to: Any) -> Iterator[tuple[Requirement, bool]]:
                 f"subject_to holds {entry!r:.80}, which is not a requirement such as"
                 " hs.precision('good') >= 0.9."
             )
+
+
+def listed_rates(maximize: Any, minimize: Any, subject_to: Any) -> list[Rate]:
+    """Return the rates that a user wrote, before there are classes to check them against."""
+    aims = [each for each in (maximize, minimize) if isinstance(each, str | Rate)]
+    aims = [each for each in aims if str(each).strip() != "recall"]
+    rates = [parse_rate(each) if isinstance(each, str) else each for each in aims]
+    return [*rates, *(each.rate for each, _ in listed_requirements(subject_to))]
+
+
+def weight_names(rates: Iterable[Rate]) -> list[str]:
+    return list(dict.fromkeys(rate.weight for rate in rates if rate.weight is not None))
 
 
 def _short_forms(min_precision: Any, min_recall: Any, classes: Array) -> Iterator[Requirement]:

@@ -71,8 +71,8 @@ def read_weights(cells: pd.Series, what: str) -> Floats:
             first = int(marks.argmax())
             shown = "" if missing[first] else f" ({cells.iloc[first]!s:.40})"
             raise InputError(
-                f"{what} {fault} in {int(marks.sum()):,} of the rows, first in row {first}{shown}."
-                " A weight is a number of at least 0."
+                f"{what} {fault} in {int(marks.sum()):,} of the rows, first in row"
+                f" {cells.index[first]}{shown}. A weight is a number of at least 0."
             )
     if not values.any():
         raise InputError(f"{what} is zero in every row, so nothing would count.")

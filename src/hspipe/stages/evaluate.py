@@ -32,7 +32,8 @@ def evaluate(prepared: Prepared, solved: SolveResult) -> FoldResult:
 
 def assessed(model: FittedModel, prepared: Prepared, roles: str) -> Assessment | None:
     X, y = prepared.as_read(roles)
-    return model.assess(X, y, prepared.groups(roles), prepared.structure(roles)) if len(y) else None
+    others = prepared.groups(roles), prepared.structure(roles), prepared.sample_weight(roles)
+    return model.assess(X, y, *others) if len(y) else None
 
 
 def track(run: Run, prepared: Prepared, solved: SolveResult, config: Config) -> None:

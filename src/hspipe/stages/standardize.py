@@ -37,9 +37,13 @@ class Prepared:
         return table.features.iloc[rows], table.labels[rows]
 
     def groups(self, roles: str) -> pd.DataFrame | None:
-        """Return, for the same rows, the group columns that are not among the features."""
+        """Return, for the same rows, the named columns that are not among the features."""
         table, rows = self._part(roles)
         return None if table.groups.empty else table.groups.iloc[rows]
+
+    def sample_weight(self, roles: str) -> Floats | None:
+        table, rows = self._part(roles)
+        return None if (weight := table.sample_weight) is None else weight[rows]
 
     def structure(self, roles: str) -> RowStructure:
         table, rows = self._part(roles)

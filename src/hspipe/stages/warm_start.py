@@ -26,9 +26,9 @@ def inputs_of(prepared: Prepared, config: Config, recipe: Recipe | None = None) 
     # With calibration rows, the fit learns a scaling that leaves them out.
     scaling = None if config.model.holds_out else prepared.scaling
     recipe, groups = recipe or build_recipe(config, y), prepared.groups(TRAINING)
-    structure = prepared.structure(TRAINING)
+    structure, weight = prepared.structure(TRAINING), prepared.sample_weight(TRAINING)
     return prepare(
-        X, y, recipe, None, scaling, groups, encoder=prepared.encoder, structure=structure
+        X, y, recipe, weight, scaling, groups, encoder=prepared.encoder, structure=structure
     )
 
 

@@ -65,11 +65,7 @@ class _Floor2(_Floor1):
     cap: bool
     by: str | Names | None
     group: str | None
-    hits: _Sum  # type: ignore[assignment]
-    total: _Sum  # type: ignore[assignment]
-    spread: list[tuple[str, _Sum, _Sum]] | None
-    weight: str | None = None
-    row_weight: PositiveFloat = 1.0
+    spread: list[tuple[str, Count, Count]] | None
 
     @model_validator(mode="after")
     def _has_its_class_and_groups(self) -> Self:
@@ -79,6 +75,18 @@ class _Floor2(_Floor1):
             raise ValueError("'by' goes with a 'group' or a 'spread'")
         if any(hits > total for _, hits, total in self.spread or ()):
             raise ValueError("a group's hits exceed its total")
+        return self
+
+
+class _Floor3(_Floor2):
+    hits: _Sum  # type: ignore[assignment]
+    total: _Sum  # type: ignore[assignment]
+    spread: list[tuple[str, _Sum, _Sum]] | None  # type: ignore[assignment]
+    weight: str | None
+    row_weight: PositiveFloat
+
+    @model_validator(mode="after")
+    def _counts_whole_rows(self) -> Self:
         sums = (self.hits, self.total, *(n for _, *pair in self.spread or () for n in pair))
         if self.weight is None and not all(isinstance(each, int) for each in sums):
             raise ValueError("its counts of rows are not whole")
@@ -115,10 +123,11 @@ class _StoredPeriod(ClosedPart):
     name: str
     rows: Count
     subjects: Count
-    floors: list[_Floor2]
+    floors: list[_Floor3]
 
 
 class Training3(Training2):
+    floors: list[_Floor3]  # type: ignore[assignment]
     ranking: _StoredRanking | None
     periods: list[_StoredPeriod]
 

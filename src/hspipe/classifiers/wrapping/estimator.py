@@ -18,6 +18,7 @@ from hspipe.classifiers.base import RuleClassifier, exposed
 from hspipe.classifiers.wrapping.feed import feed_faults
 from hspipe.classifiers.wrapping.inspection import (
     chooses_columns,
+    column_settings,
     may_gain_scores,
     require_scores,
     takes,
@@ -25,12 +26,14 @@ from hspipe.classifiers.wrapping.inspection import (
 from hspipe.classifiers.wrapping.stacking import StackedModel, fit_stacked
 from hspipe.data.columns import as_pandas
 from hspipe.data.feed import warn_of
+from hspipe.data.sampling_weights import take_sampling_weights
 from hspipe.data.structure import RowStructure, take_structure
 from hspipe.errors import InputError
 from hspipe.families.offsets.family import OffsetFamily
 from hspipe.fitting.frames import with_uniform_labels
 from hspipe.fitting.recipe import CommonOptions, Recipe
 from hspipe.methods.observing import observable
+from hspipe.rates.specification import listed_rates, weight_names
 
 # Out-of-fold scores need no margin to generalize, and offsets no bound and little search.
 _SETTINGS: dict[str, Any] = {"margin": 1e-12, "norm_bound": 1e300, "search_effort": 0.3}
@@ -74,6 +77,9 @@ class ConstrainedClassifier(CommonOptions, MetaEstimatorMixin, RuleClassifier): 
     offsets_ : ndarray of shape (n_classes,)
     group_offsets_ : DataFrame
         What each (column, group) adds to each class. It has no rows if groups are treated alike.
+    weight_slopes_ : dict
+        For each weight column that moves the cut-off, what a unit of its logarithm adds to each
+        class.
     training_predictions_, training_scores_ : ndarray
         `predict` and `decision_function` for the rows given to `fit`, each by a model that has not
         seen it.
@@ -125,6 +131,8 @@ class ConstrainedClassifier(CommonOptions, MetaEstimatorMixin, RuleClassifier): 
         except ValueError as error:
             raise InputError(str(error)) from None
         X, structure = take_structure(X, groups, times, keep_ids=self._chooses_columns(X))
+        weights = weight_names(listed_rates(self.maximize, self.minimize, self.subject_to))
+        X, structure = take_sampling_weights(X, y, weights, sample_weight, structure, self._spares)
         model, notices = self._fit_rule(X, y, sample_weight, sensitive_features, structure), []
         is_offered = sample_weight is not None and not self._is_prefit
         if is_offered and not takes(self.estimator, "sample_weight"):
@@ -172,6 +180,10 @@ class ConstrainedClassifier(CommonOptions, MetaEstimatorMixin, RuleClassifier): 
     def offsets_(self) -> Floats:
         return np.asarray(self._fitted.rule.offsets - self._fitted.rule.offsets[0])
 
+    @property
+    def weight_slopes_(self) -> dict[str, Floats]:
+        return {each.column: each.slopes for each in self._fitted.weight_shifts}
+
     def __sklearn_clone__(self) -> Self:
         """A prefitted model is kept as it is: a clone of it would not be fitted."""
         if not self.prefit:
@@ -216,6 +228,12 @@ class ConstrainedClassifier(CommonOptions, MetaEstimatorMixin, RuleClassifier): 
         if not isinstance(frame := as_pandas(X), pd.DataFrame):
             return False
         return self._is_prefit or chooses_columns(self.estimator, frame)
+
+    def _spares(self, frame: pd.DataFrame, label: Any) -> bool:
+        """Whether the estimator can do without a column: it names others, and none by position."""
+        settings = column_settings(self.estimator, list(map(str, frame.columns)), frame.shape[1])
+        chosen = set().union(*settings.values())
+        return not self._is_prefit and all(isinstance(c, str) and c != label for c in chosen)
 
     def _check_estimator(self) -> None:
         estimator = self.estimator

@@ -23,6 +23,7 @@ from hspipe.families.view import LeafCounts
 from hspipe.files import write_text
 from hspipe.fitting.model import FittedModel
 from hspipe.fitting.recipe import Recipe
+from hspipe.methods.own_rules import recorded
 from hspipe.methods.settings import MethodSettings
 from hspipe.milp.program import SolverSettings
 from hspipe.rates.assessment import Assessment
@@ -191,14 +192,19 @@ def _restored_parameters(plain: Mapping[str, Any]) -> dict[str, Any]:
     for name in ("min_precision", "min_recall"):
         if isinstance(parameters[name], list):
             parameters[name] = dict(parameters[name])
-    for name, settings in (("method", MethodSettings), ("solver", SolverSettings)):
-        if isinstance(parameters[name], dict):
-            parameters[name] = settings(**parameters[name])
+    if isinstance(method := parameters["method"], dict):
+        parameters["method"] = MethodSettings(
+            **method | {"band_rule": recorded(method["band_rule"])}
+        )
+    if isinstance(solver := parameters["solver"], dict):
+        parameters["solver"] = SolverSettings(**solver)
     return parameters
 
 
 def _plain(value: object) -> Any:
-    if isinstance(value, MethodSettings | SolverSettings):
+    if isinstance(value, MethodSettings):
+        return value.to_dict()
+    if isinstance(value, SolverSettings):
         return asdict(value)
     if isinstance(value, np.generic):
         return value.item()

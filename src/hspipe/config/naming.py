@@ -35,7 +35,7 @@ def experiment_tags(config: Config, digest: str) -> dict[str, object]:
 
 
 def shown_settings(config: Config) -> dict[str, Any]:
-    settings = asdict(config)
+    settings = asdict(config) | {"method": config.method.to_dict()}
     if config.tracking.uri:
         settings["tracking"]["uri"] = without_password(config.tracking.uri)
     return settings

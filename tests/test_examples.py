@@ -1,3 +1,4 @@
+import re
 import runpy
 from pathlib import Path
 
@@ -42,3 +43,13 @@ def test_sparse_fit():
     assert used.tolist() == [2, 5, 11, 17]
     least = np.linalg.lstsq(run["features"][:, used], run["target"])[1][0]
     assert run["result"].objective == pytest.approx(least, rel=1e-6)
+
+
+@pytest.mark.parametrize(
+    ("page", "printed"),
+    [("scenarios.md", "is at least 0.95 in constraint 2"), ("variants.md", "plain+idsa_pip")],
+)
+def test_the_code_of_a_page_runs_as_it_stands(page, printed, capsys):
+    text = (EXAMPLES.parent / "docs" / page).read_text(encoding="utf-8")
+    exec("\n".join(re.findall(r"```python\n(.*?)```", text, re.DOTALL)), {"__name__": "page"})
+    assert printed in capsys.readouterr().out

@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 CONDITIONS = "Only where both hold"
+_CUTOFF = " (moves the cut-off)"
 _NUMBER = r"-?[\d.]+"
 
 
@@ -37,7 +38,10 @@ def read_tables(text, width):
         if not rows:
             continue
         second = head.find("   and ") + 3 if "   and " in head else None
-        names = [part.removeprefix("and ") for part in re.split(r"  +", head)[:-width]]
+        names = [
+            part.removeprefix("and ").removesuffix(_CUTOFF)
+            for part in re.split(r"  +", head)[:-width]
+        ]
         lines, firsts = [], []
         for row in rows:
             found = re.search(rf"(?:  +-?\d+){{{width}}}$", row)

@@ -123,7 +123,9 @@ class Bins:
         bins = cls(Source.of(column), np.empty(0), counts, n_ordered, (), bin_of, order).counting(X)
         given, gap = sorted({int(bin_of[group[0]]) for group in binning.groups}), 0
         if "" in names and np.count_nonzero(bin_of[:-1] == (at := bin_of[names.index("")])) == 1:
-            gap = 1 << int(at) if bins.counts[at] >= missing_rows or at in given else 0
+            is_left_alone = not order and len(given) == len(units) - 1
+            is_band = bins.counts[at] >= missing_rows or at in given or is_left_alone
+            gap = 1 << int(at) if is_band else 0
         if order:
             cuts = {cut for at in given if at < n_ordered for cut in (at - 1, at)}
             fixed = [bins.split(cut) for cut in sorted(cuts) if 0 <= cut < n_ordered - 1]
@@ -241,6 +243,11 @@ class Bins:
     def direction(self, chosen: int) -> int:
         """Return 1 for a set of high bins, -1 for a set of low ones, and 0 for any other."""
         return (chosen >> (self.n_ordered - 1) & 1) - (chosen & 1) if self.n_ordered else 0
+
+    def edge(self, chosen: int) -> int:
+        """Return how many bins lie below a set of high bins, or in a set of low ones."""
+        count = (chosen & ((1 << self.n_ordered) - 1)).bit_count()
+        return count if chosen & 1 else self.n_ordered - count
 
     def allowed_sign(self, chosen: int) -> int:
         """Return the sign that the trend demands of one side's points, or 0 for any."""

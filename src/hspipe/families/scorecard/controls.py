@@ -68,7 +68,7 @@ class Controls:
         if options.min_band and len(sample) < len(every):
             columns = [bins.counting(every) for bins in columns]
         return columns, CardLimits(
-            columns=options.max_columns or len(columns),
+            columns=options.max_columns or math.inf,
             pairs=options.max_pairs,
             counter=RowCounter(every if options.min_band else sample),
             lines=(options.max_lines or math.inf) - self._start_lines,

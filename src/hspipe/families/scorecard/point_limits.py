@@ -65,7 +65,7 @@ def _rising(table: PointsTable, columns: Mapping[Source, Bins]) -> list[_Lead]:
 def _apart(table: PointsTable, columns: Mapping[Source, Bins]) -> list[_Lead]:
     """An included column keeps a difference between its two most different bands."""
     bins = columns.get(table.sides[0].source)
-    if len(table.sides) == 2 or bins is None or bins.first_step is None:
+    if len(table.sides) == 2 or table.is_cutoff or bins is None or bins.first_step is None:
         return []
     points = by_class(table.points)
     leads = points - points[:, :1]

@@ -80,7 +80,7 @@ class ConstraintRepair:
             totals = self.plain.totals(problem.X) + self._for_all_rows(self.scale * self.excess)
             log_odds = by_class(totals) / self.scale
         evidence = self.plain.scores(problem.X) / self.scale if log_odds is None else log_odds
-        self.cutoffs = Cutoffs.fit(problem, learned, evidence)
+        self.cutoffs = Cutoffs.fit(problem, learned.weights, evidence)
         self.plain = self.cutoffs.added_to(self.plain, self.scale)
         promised = problem.rates.keeping(lambda each: each.promised and unseen is not None)
         objective = ExpectedObjective.of(problem.rates, log_odds)

@@ -44,7 +44,7 @@ class RowCounter:
 
 
 class CardLimits(NamedTuple):
-    columns: int
+    columns: float
     pairs: int
     counter: RowCounter
     lines: float = math.inf  # as they are printed

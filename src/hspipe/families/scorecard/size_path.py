@@ -17,6 +17,7 @@ from hspipe.data.splits import weighted_sample
 from hspipe.families.scorecard.binned import BinnedRows
 from hspipe.families.scorecard.boosting import Fold, boosted_scores
 from hspipe.families.scorecard.controls import Controls
+from hspipe.families.scorecard.cutoffs import CutoffColumn, cutoff_columns
 from hspipe.families.scorecard.logistic import Loss, out_of_fold, probabilities
 from hspipe.families.scorecard.options import ScorecardOptions
 from hspipe.families.scorecard.screening import doubtful_columns, has_effect
@@ -24,7 +25,6 @@ from hspipe.families.scorecard.shape import CardLimits
 from hspipe.families.scorecard.stepwise import Draft
 from hspipe.families.scorecard.tuning import TUNING
 from hspipe.families.training_problem import TrainingProblem
-from hspipe.families.weight_slopes import weight_features
 from hspipe.search.budget import Budget
 
 
@@ -38,7 +38,7 @@ class Learned:
     out_of_fold: Floats | None  # like the draft's scores, from drafts that never saw the row
     # With times, no fold tests the earliest rows, and `out_of_fold` has the draft's own scores.
     tested: Bools | None = None
-    weights: Mapping[str, int] = field(default_factory=dict)  # features that may move the cut-off
+    weights: Mapping[str, CutoffColumn] = field(default_factory=dict)  # they may move the cut-off
 
 
 @dataclass(frozen=True)
@@ -77,11 +77,7 @@ class SizePath:
         targets = y[self.used] == np.arange(classes == 2, classes)[:, None]
         self.labels = Loss(targets.astype(float), used_weights).smoothed(TUNING.label_smoothing)
         self.validation = self.labels  # once there are folds, only the rows that they test count
-        # A cut-off's column counts among the card's, so a place is kept for it.
-        weights = weight_features(problem)
-        most = options.max_columns or len(columns) + len(weights)
-        self.weights = dict(list(weights.items())[: most - 1])
-        self.limits = self.limits._replace(columns=most - len(self.weights))
+        self.weights, self.limits = cutoff_columns(problem, columns, self.limits)
         self.doubtful = doubtful_columns(problem, columns)
         most_lines = max(TUNING.max_entries // len(targets), 60)
         self.schedule = [lines for lines in TUNING.sizes if lines <= most_lines]

@@ -142,7 +142,7 @@ class Stepwise:
         gains, points = self.tableau.gains(), self.tableau.values
         if self.signs is None:
             return gains
-        is_turn = self.signs.are_turns(points, gains * self.tableau.is_active)
+        is_turn = self.signs.are_turns(points, self.tableau.is_active)
         gains[is_turn & (gains < limits.turn_gain)] = 0
         gains[self.is_fixed] += _FIRST
         return np.where(self.signs.are_wrong(points), 0, gains)

@@ -22,6 +22,7 @@ from hspipe.thresholds.offsets import Scored, placed_offsets
 
 # A candidate is placed for each of these multiples of the usual tightening.
 _MULTIPLES = np.concatenate([np.linspace(-0.5, 1.5, 25), np.linspace(1.7, 4, 10)])
+_FAR_MULTIPLES = np.geomspace(4.4, 60, 28)  # later rows can fall short by far more than chance
 _MOST_ROWS = 30_000  # on which they are placed
 
 
@@ -34,17 +35,20 @@ class _Candidate(NamedTuple):
 def certified_offsets(
     planning: Scored, held_out: Scored, training: Scored, confidence: float,
     optimism: Sequence[float] = (), whole: bool = False, *, ratio: float = HELD_OUT,
+    are_later: bool = False,
 ) -> Floats:  # fmt: skip
     """Return the best certified offsets that meet the requirements on the `training` rows too.
 
     For an exact promise, `planning` must hold none of the `held_out` rows, which are `ratio` times
-    as many. `optimism` is by how much it flatters each requirement's rate. Raises `FloorsNotMet`,
-    with the reason.
+    as many, and perhaps `are_later`. `optimism` is by how much it flatters each requirement's rate.
+    Raises `FloorsNotMet`, with the reason.
     """
     risk, rates = 1 - confidence, held_out.rates
     optimism = list(optimism) or [0.0] * len(rates.spec.requirements)
     plans = [RequirementTest(planning.rates, each) for each in rates.spec.requirements]
-    chain = [each.offsets for each in _chain(planning, plans, risk, optimism, whole, ratio)]
+    multiples = np.append(_MULTIPLES, _FAR_MULTIPLES if are_later else [])
+    candidates = _chain(planning, plans, risk, optimism, whole, ratio, multiples)
+    chain = [each.offsets for each in candidates]
     promised = (plan for plan in plans if plan.requirement.promised)
     tests = [RequirementTest(rates, p.requirement, p.most, training.rates) for p in promised]
 
@@ -72,14 +76,14 @@ def certified_offsets(
 
 def _chain(
     planning: Scored, plans: list[RequirementTest], risk: float, optimism: list[float], whole: bool,
-    ratio: float,
+    ratio: float, multiples: Floats,
 ) -> list[_Candidate]:  # fmt: skip
     """Return candidates that are each less sure to pass than the one before, and better."""
     tightening = np.array(tightening_for_promise(planning.rates, risk, 0.5, ratio))
     rows = np.arange(0, len(planning.scores), 1 + len(planning.scores) // _MOST_ROWS)
     rates, scores = planning.rates.on_rows(rows), planning.scores[rows]
     placed = [np.zeros(scores.shape[1])]
-    for multiple in _MULTIPLES:
+    for multiple in multiples:
         aim = rates.with_spec(rates.spec.tightened((optimism + multiple * tightening).tolist()))
         placed.append(
             placed_offsets([Scored(aim, scores)], least=aim.spec.counts_margin, whole=whole)

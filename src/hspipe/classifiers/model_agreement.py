@@ -117,6 +117,10 @@ def _check_promise(model: FittedModel, promise: Promise) -> None:
         raise DamagedModel("promise.shifts", f"does not fit {len(labels)} classes")
     if promise.calibration_rows > model.training.rows:
         raise DamagedModel("promise.calibration_rows", "exceeds 'training.rows'")
+    if (promise.calibration_subjects or 0) > promise.calibration_rows:
+        raise DamagedModel("promise.calibration_subjects", "exceeds 'promise.calibration_rows'")
+    if promise.kind != model.recipe.promise:
+        raise DamagedModel("promise.kind", "differs from 'parameters.promise'")
     if promise.others and not promise.thresholds:
         return
     floors = {labels[code]: floor for code, floor in model.spec.precision_floors.items()}

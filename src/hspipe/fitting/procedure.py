@@ -23,7 +23,7 @@ from hspipe.fitting.conflicts import diagnosed
 from hspipe.fitting.cross_fitting import FoldRule, fold_rules
 from hspipe.fitting.improvement import CUT_SHORT, improve
 from hspipe.fitting.inputs import Inputs
-from hspipe.fitting.model import FittedModel
+from hspipe.fitting.model import FitOutcome, FittedModel
 from hspipe.fitting.placement import Placement
 from hspipe.fitting.selection import select
 from hspipe.fitting.shrinkage import with_shrinkage
@@ -62,7 +62,7 @@ def fit(
         folds: list[FoldRule] = []
         try:
             if recipe.cross_fits and outcome.stop_reason != "interrupted":
-                folds = fold_rules(inputs, _learned)
+                folds, outcome = _cross_fitted(inputs, outcome)
             model = finished(inputs, rule, start, outcome, folds)
         except KeyboardInterrupt:  # the rule is found, and only has to be counted
             outcome = replace(outcome, stop_reason="interrupted")
@@ -76,9 +76,19 @@ def fit(
         return model
 
 
-def _learned(inputs: Inputs) -> Rule:
-    """Take steps 2 to 4 on one fold's rows."""
-    rule, outcome = improve(inputs, find_start(inputs), None)
-    if outcome.stop_reason == "interrupted":
-        raise KeyboardInterrupt
-    return rule
+def _cross_fitted(inputs: Inputs, outcome: FitOutcome) -> tuple[list[FoldRule], FitOutcome]:
+    """Take steps 2 to 4 on each fold. Their time, and a limit that ends one, count for the fit."""
+    began, reason = time.perf_counter(), outcome.stop_reason
+
+    def learned(fold: Inputs) -> Rule:
+        nonlocal reason
+        rule, own = improve(fold, find_start(fold), None)
+        if own.stop_reason == "interrupted":
+            raise KeyboardInterrupt
+        if own.stop_reason == "time_limit" and reason not in CUT_SHORT:
+            reason = own.stop_reason
+        return rule
+
+    folds = fold_rules(inputs, learned)
+    seconds = outcome.seconds + time.perf_counter() - began
+    return folds, replace(outcome, stop_reason=reason, seconds=seconds)

@@ -15,10 +15,11 @@ from hspipe.fitting.model import EDITED, FittedModel
 
 
 def fingerprint(document: Mapping[str, Any]) -> str:
-    """Hash all that decides a row's class, whatever the layout and the spelling of numbers."""
+    """Hash all that gives a row its class or points, whatever the spelling of the numbers."""
     promise, encoder = document["promise"] or {}, document["encoder"] or {}
     deciding = {
         "rule": document["rule"],
+        "scale": document["scale"],
         "columns": [[c.get("categories"), c["fill"]] for c in encoder.get("columns", ())],
         "thresholds": [each["threshold"] for each in promise.get("classes", ())],
         "shifts": promise.get("shifts"),
@@ -42,8 +43,9 @@ def is_edited(model: FittedModel, document: Mapping[str, Any]) -> bool:
 def without_claims(model: FittedModel) -> FittedModel:
     """Drop what was measured of the old rule. The promise's thresholds still decide rows."""
     return replace(
-        model, edited=True, shortfall=EDITED, calibration=None, test=None, leaves=(), notes=()
-    )
+        model, edited=True, shortfall=EDITED, calibration=None, test=None, leaves=(), notes=(),
+        score_profile=None, cell_counts=None,
+    )  # fmt: skip
 
 
 def _without_signed_zero(text: str) -> float:

@@ -19,8 +19,10 @@ from hspipe.data.profile import TableProfile
 from hspipe.data.scaling import Scaling
 from hspipe.errors import DamagedModel, InputError
 from hspipe.families.calibration import restored_calibration
+from hspipe.families.scale import PointScale
 from hspipe.families.view import LeafCounts
 from hspipe.files import write_text
+from hspipe.fitting.distributions import CellCounts, ScoreProfile
 from hspipe.fitting.model import FittedModel
 from hspipe.fitting.recipe import Recipe
 from hspipe.methods.own_rules import recorded
@@ -36,6 +38,7 @@ FORMAT = "hspipe-model"
 VERSION = 3
 # What stands in for the keys that each version lacks.
 _NEW_IN_3 = dict.fromkeys(["profile", "probability", "test", "subject_column", "time_column"])
+_NEW_IN_3 |= dict.fromkeys(["scale", "score_profile", "cell_counts"])
 _LACKING: dict[int, dict[str, Any]] = {
     1: {"objective": None, "notes": (), "leaves": (), **_NEW_IN_3},
     2: _NEW_IN_3,
@@ -78,6 +81,7 @@ def to_document(model: FittedModel) -> dict[str, Any]:
         "norm_bound": model.norm_bound,
         "promise": model.promise and model.promise.to_dict(),
         "probability": model.calibration and model.calibration.to_dict(),
+        "scale": model.scale and asdict(model.scale),
         "training": model.training.to_dict(),
         "test": model.test and model.test.to_dict(),
         "leaves": [each._asdict() for each in model.leaves],
@@ -86,6 +90,8 @@ def to_document(model: FittedModel) -> dict[str, Any]:
         "notes": model.notes,
         "parameters": _stored_parameters(model.recipe),
         "profile": model.profile and model.profile.to_dict(),
+        "score_profile": model.score_profile and list(map(asdict, model.score_profile)),
+        "cell_counts": model.cell_counts and [each.to_dict() for each in model.cell_counts],
     }
     plain: dict[str, Any] = json.loads(json.dumps(document, default=_plain, allow_nan=False))
     return plain | {"fingerprint": None if model.edited else fingerprint(plain)}
@@ -140,6 +146,9 @@ def _restored(document: Mapping[str, Any]) -> FittedModel:
         profile=part("profile", TypeAdapter(TableProfile).validate_python),
         promise=part("promise", Promise.from_dict),
         calibration=part("probability", restored_calibration),
+        scale=part("scale", lambda plain: PointScale(**plain)),
+        score_profile=part("score_profile", lambda own: tuple(map(ScoreProfile.from_dict, own))),
+        cell_counts=part("cell_counts", lambda own: tuple(map(CellCounts.from_dict, own))),
         training=training,
         test=part("test", Assessment.from_dict),
         feature_names=part("feature_names", tuple),

@@ -32,7 +32,12 @@ from hspipe.classifiers.schema.parts import (
     Share,
     all_different,
 )
-from hspipe.classifiers.schema.probability import StoredProbability
+from hspipe.classifiers.schema.probability import (
+    StoredCellCounts,
+    StoredProbability,
+    StoredScale,
+    StoredScoreProfile,
+)
 from hspipe.classifiers.schema.promise import Promise1, Promise2, Promise3
 from hspipe.classifiers.schema.rates import (
     StoredLeaf,
@@ -63,6 +68,7 @@ _ARGUMENTS_OF_VERSION_1 = frozenset(
 )
 _ARGUMENTS_SINCE_VERSION_3 = frozenset(
     {
+        "scale",
         "moves",
         "promise",
         "bands",
@@ -118,6 +124,9 @@ class _Version3(_Version2):
     time_column: str | None
     profile: StoredProfile | None
     probability: StoredProbability | None
+    scale: StoredScale | None
+    score_profile: list[StoredScoreProfile] | None
+    cell_counts: list[StoredCellCounts] | None
     test: Training3 | None
     fingerprint: str | None
 

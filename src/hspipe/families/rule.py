@@ -8,7 +8,7 @@ from typing import Any, ClassVar, NamedTuple, Self, TypeVar
 import numpy as np
 from scipy import sparse
 
-from hspipe.arrays import Bools, Floats, Ints
+from hspipe.arrays import Array, Bools, Floats, Ints
 
 _CHUNK = 4096  # rows
 
@@ -61,6 +61,15 @@ class Rule(ABC):
     def leaf_counts(self, X: Floats, y: Ints, predicted: Ints) -> Ints:
         """Count each leaf's rows, those that get its class, and those that rightly get it."""
         return np.zeros((0, 3), np.int64)
+
+    @property
+    def table_sizes(self) -> tuple[int, ...]:
+        """The number of cells in each table of points, if the rule has such tables."""
+        return ()
+
+    def cells(self, X: Floats) -> Array:
+        """Return each row's cell in each table, as (tables, rows)."""
+        raise NotImplementedError
 
     def shifted(self, offsets: Floats) -> Self | None:
         """Return the rule whose scores are higher by `offsets`, if the family has one."""

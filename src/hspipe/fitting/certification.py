@@ -8,11 +8,11 @@ import numpy as np
 from hspipe.arrays import Ints
 from hspipe.data.periods import span_name
 from hspipe.errors import FloorsNotMet
-from hspipe.families.calibrating import calibrated
 from hspipe.families.rule import Rule
 from hspipe.fitting.advice import advice_on
 from hspipe.fitting.assumptions import broken_assumptions
 from hspipe.fitting.cross_fitting import FoldRule, OutOfFold
+from hspipe.fitting.distributions import cell_counts, score_profiles
 from hspipe.fitting.inputs import Inputs
 from hspipe.fitting.model import FitOutcome, FittedModel, Predictor
 from hspipe.fitting.start import Plan
@@ -41,10 +41,11 @@ def finished(
         except FloorsNotMet as error:
             kind = "approximate promise" if recipe.cross_fits else "promise"
             refusal = f"No {kind} at confidence {recipe.confidence:g}: {error}. {RETRYING}"
+    calibration, scale = inputs.learner.calibration(rule, inputs.problem, plan.shrinkage)
     predictor = Predictor(
         recipe=recipe, classes=inputs.classes, spec=inputs.rates.spec, promise=promise,
         rule=rule.substituted(scaling.mean, scaling.scale), encoder=inputs.encoder,
-        calibration=calibrated(rule, inputs.problem, plan.shrinkage),
+        calibration=calibration,
     )  # fmt: skip
     training = predictor.tally(inputs.X, inputs.rates, inputs.structure)
     shortfall = refusal or training.shortfall()
@@ -66,7 +67,9 @@ def finished(
     return FittedModel(
         **vars(predictor), standardized_rule=rule, scaling=scaling, norm_bound=plan.norm_bound,
         training=training, shortfall=shortfall, outcome=outcome, profile=inputs.profile,
-        leaves=predictor.leaf_counts(inputs.X, inputs.rates.y),
+        leaves=predictor.leaf_counts(inputs.X, inputs.rates.y), scale=scale,
+        cell_counts=cell_counts(predictor.rule, inputs.X, inputs.rates),
+        score_profile=score_profiles(predictor.probabilities(inputs.X)),
         notes=(*inputs.rates.strata.notices(), *broken_assumptions(inputs, predictor, training),
                *recipe.family.notes(inputs.problem),
                *advice, *unused_choice(recipe.solver, outcome.history)),

@@ -125,4 +125,5 @@ def _taken_over(inputs: Inputs, donor: FittedModel) -> FittedModel:
     plan = Plan(norm_bound=donor.norm_bound)
     model = finished(inputs, donor.standardized_rule, plan, unproved(donor.outcome))
     training = replace(model.training, ranking=donor.training.ranking)
-    return replace(model, calibration=donor.calibration, training=training)
+    kept = {name: getattr(donor, name) for name in ("calibration", "scale", "score_profile")}
+    return replace(model, training=training, **kept)

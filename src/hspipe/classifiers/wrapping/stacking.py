@@ -25,6 +25,7 @@ from hspipe.families.calibrating import Targets
 from hspipe.families.calibration import LogisticMap
 from hspipe.families.offsets.rule import OffsetRule
 from hspipe.families.training_problem import TrainingProblem
+from hspipe.fitting.distributions import score_profiles
 from hspipe.fitting.inputs import Inputs, class_codes, harmful_copies, prepare
 from hspipe.fitting.model import FittedModel
 from hspipe.fitting.procedure import fit
@@ -125,7 +126,10 @@ def fit_stacked(
     notes += _one_class_note(model) if columns and not model.shortfall else []
     scorer_map = _calibrated(bounded[inputs.fitting], inputs.problem, rule)
     ranking = Ranking.of(scorer_map.apply(bounded), inputs.rates.y, inputs.rates.sample_weight)
-    model = replace(model, calibration=None, training=replace(model.training, ranking=ranking))
+    model = replace(
+        model, calibration=None, training=replace(model.training, ranking=ranking),
+        score_profile=score_profiles(np.exp(scorer_map.apply(bounded))),
+    )  # fmt: skip
     return StackedModel(
         **vars(replace(model, rule=rule, notes=tuple(notes))),
         scorer_map=scorer_map,

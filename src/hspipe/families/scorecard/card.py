@@ -159,6 +159,10 @@ class Card(Rule):
         return sum(table.lines for table in self.tables) + (len(self.base) > 1)
 
     @property
+    def table_sizes(self) -> tuple[int, ...]:
+        return tuple(len(table.points) for table in self.tables)
+
+    @property
     def pairs(self) -> int:
         return sum(len(table.sides) == 2 for table in self.tables)
 

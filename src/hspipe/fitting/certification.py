@@ -99,8 +99,9 @@ def _certified(
     held_out = out_of_fold.scored() if folds else scored.on_rows(inputs.calibration)
     planning = scored.on_rows(inputs.fitting)
     offsets = certified_offsets(
-        planning, held_out, scored, confidence, optimism, rule.whole, ratio=ratio
-    )
+        planning, held_out, scored, confidence, optimism, rule.whole, ratio=ratio,
+        are_later=inputs.structure.spans_time,
+    )  # fmt: skip
     promised = tuple(repr(each) for each in spec.requirements if each.promised)
     shifted = rule.shifted(offsets) if offsets.any() else rule
     shifts = tuple(offsets.tolist()) if shifted is None else ()

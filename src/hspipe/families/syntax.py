@@ -9,6 +9,7 @@ from typing import Any
 from hspipe.errors import InputError
 
 _ENDS_IN_SIGN = re.compile(r"=\s*[-+]?[01]\s*$")
+_BEFORE_A_KEY = re.compile(r",(?=\s*+\w++\s*+=)")
 _ITEM = re.compile(r"""\s*+("[^"]*+"|'[^']*+'|[^,|]*+)\s*+([,|]|\Z)""")
 
 
@@ -48,6 +49,12 @@ def by_column(metavar: str, read: Callable[[str], Any], separator: str = ";") ->
     return Syntax(metavar, partial(_mapping, read), separator)
 
 
+def settings(texts: Sequence[str]) -> dict[str, Any]:
+    """Read 'points=600, class=good'. The value of "class" stays text, and the rest are numbers."""
+    found = _mapping(unquoted, _BEFORE_A_KEY.split(",".join(texts)))
+    return {key: value if key == "class" else float(value) for key, value in found.items()}
+
+
 def share(text: str) -> float:
     """Read a number such as 0.9, 0,9 or 90%."""
     number = text.strip().replace(",", ".")
@@ -81,6 +88,6 @@ def _mapping(read: Callable[[str], Any], entries: Sequence[str]) -> dict[str, An
         if not (name := name.strip()) or not value.strip():
             raise ValueError(entry)
         if name in found:
-            raise InputError(f"names the column {name!r} twice.")
+            raise InputError(f"names {name!r} twice.")
         found[name] = read(value.strip())
     return found

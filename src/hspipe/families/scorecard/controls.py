@@ -139,8 +139,8 @@ class Controls:
 
     @property
     def _start_lines(self) -> int:
-        """With many classes, the starting points take a line."""
-        return int(self.problem.n_classes > 2)
+        """With many classes or a scale, the starting points take a line."""
+        return int(self.problem.n_classes > 2 or self.options.scale is not None)
 
     def _with_first_step(self, bins: Bins) -> Bins:
         """Fix the column's best split, so that its table is on the card from the start."""

@@ -10,6 +10,7 @@ from hspipe.families.scorecard.card import Card
 from hspipe.families.scorecard.controls import Controls
 from hspipe.families.scorecard.formulation import CardFormulation
 from hspipe.families.scorecard.options import ScorecardOptions
+from hspipe.families.scorecard.scaling import asked_scale
 from hspipe.families.scorecard.view import card_view
 from hspipe.families.training_problem import TrainingProblem
 from hspipe.families.view import Legend, View
@@ -37,6 +38,7 @@ class ScorecardFamily(ScorecardOptions, Family[Card]):
         return CardFormulation(problem, rule, {bins.source: bins for bins in named})
 
     def check(self, problem: TrainingProblem) -> None:
+        asked_scale(self.scale, problem)
         Controls(self, problem).check()
 
     def notes(self, problem: TrainingProblem) -> Iterator[str]:

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from hspipe.families.options import option
-from hspipe.families.syntax import Syntax, by_column, lists, share, unquoted
+from hspipe.families.syntax import Syntax, by_column, lists, settings, share, unquoted
 
 
 def _items(text: str) -> list[str]:
@@ -67,4 +67,10 @@ class ScorecardOptions:
         "a higher value never counts against this class; 'auto' takes the direction from the data,"
         " and 1 and -1 stand for the second and the first of two classes, in sorted order",
         by_column("COLUMN=CLASS", _trend, ","),
+    )
+    scale: Mapping[str, float | str | bool] | None = option(
+        None,
+        "put a scorecard on a scale: so many points at these odds to 1, and so many more to double"
+        " the odds; add class=CLASS to say whose odds they are",
+        Syntax("points=600,odds=50,double=20", settings),
     )

@@ -68,11 +68,12 @@ class _Sample:
 class ConstraintRepair:
     def __init__(
         self, problem: TrainingProblem, learned: Learned, budget: Budget,
-        random: np.random.Generator,
+        random: np.random.Generator, scale: float | None = None,
     ) -> None:  # fmt: skip
+        """`scale` is the points for one unit of the draft's scores, if the user sets them."""
         self.problem, self.learned, self.budget, self.random = problem, learned, budget, random
         self.columns = {bins.source: bins for bins in learned.draft.rows.columns}
-        self.rounding = Rounding(learned.draft)
+        self.rounding = Rounding(learned.draft, scale)
         self.plain, self.scale = self.rounding.card()
         own, unseen, log_odds = learned.draft.scores, learned.out_of_fold, None
         self.excess = np.zeros(own.T.shape) if unseen is None else (unseen - own).T
@@ -143,7 +144,9 @@ class ConstraintRepair:
         start = np.zeros(smoothed.free.shape)
         start[0] = offsets
         draft = directions.draft
-        rounding = self.rounding if draft is self.learned.draft else Rounding(draft)
+        rounding = (
+            self.rounding if draft is self.learned.draft else Rounding(draft, self.rounding.scale)
+        )
 
         def moved(amounts: Floats) -> tuple[Card, Ints]:
             (own, unseen), amounts = directions.values, amounts[:, columns]

@@ -15,8 +15,9 @@ from hspipe.families.scorecard.tuning import TUNING
 class Rounding:
     """Makes cards of a draft's points, or of points near them."""
 
-    def __init__(self, draft: Draft) -> None:
-        self.draft = draft
+    def __init__(self, draft: Draft, scale: float | None = None) -> None:
+        """Without a `scale`, in points for one unit of log-odds, the points get two digits."""
+        self.draft, self.scale = draft, scale
         self.signs = Signs(draft.rows.columns, draft.features)
         hessians = draft.loss.derivatives(draft.scores)[1]
         blocks = logistic.hessian_blocks(draft.rows.design(draft.features), hessians)
@@ -32,7 +33,7 @@ class Rounding:
         draft, points = self.draft, self.draft.points + moves
         tables = _by_bin(draft, points)[0].values()
         largest = max((np.abs(table).max() for table in tables), default=0.0)
-        scale = TUNING.max_points / max(largest, TUNING.max_points / TUNING.max_scale)
+        scale = self.scale or TUNING.max_points / max(largest, TUNING.max_points / TUNING.max_scale)
         by_bin, base = _by_bin(draft, self._rounded(points * scale))
         by_bin = {key: table for key, table in by_bin.items() if table.any()}
         for column, bins in enumerate(draft.rows.columns):

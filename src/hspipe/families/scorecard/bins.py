@@ -173,6 +173,11 @@ class Bins:
         """The set of the bins that limits on the size and the number of bands apply to."""
         return self.all_bins & ~(self.coded | self.missing | self.gap)
 
+    @cached_property
+    def uncommon_rows(self) -> int:
+        """How many rows have a value other than the commonest."""
+        return int(self.counts.sum() - self.counts.max())
+
     @property
     def is_required(self) -> bool:
         return self.is_given or self.first_step is not None

@@ -64,7 +64,8 @@ class CandidateFinder:
 
     def _intervals(self, is_edge: Array) -> tuple[Ints, Array]:
         """Return each interval's first bin, and mark the splits that leave no band too small."""
-        rows, least = self.rows, self.limits.rows
+        rows = self.rows
+        least = np.array([self.limits.band_rows(bins) for bins in rows.columns])[rows.owners]
         is_first = np.append(True, (is_edge | rows.is_alone)[:-1]) | rows.is_alone
         firsts, interval = np.flatnonzero(is_first), np.cumsum(is_first) - 1
         below = np.cumsum(rows.counts)

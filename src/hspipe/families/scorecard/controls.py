@@ -74,6 +74,7 @@ class Controls:
             lines=(options.max_lines or math.inf) - self._start_lines,
             bands=options.max_bands or math.inf,
             rows=self._band_rows,
+            rare_rows=TUNING.rare_rows if options.min_band is None else self._band_rows,
             asked_rows=self._asked_rows,
             turn_gain=TUNING.turn_gain,
         )

@@ -50,8 +50,12 @@ class CardLimits(NamedTuple):
     lines: float = math.inf  # as they are printed
     bands: float = math.inf  # of a column in one table
     rows: int = 1  # in a band, and in the part of a pair that a feature gives points to
+    rare_rows: int = 1  # in a band of a column whose other values are too rare for `rows`
     asked_rows: int = 0  # by the user: then every printed cell of a pair has as many
     turn_gain: float = 0.0  # that a step against its column's trend has to reach
+
+    def band_rows(self, bins: Bins) -> int:
+        return min(self.rare_rows, self.rows) if bins.uncommon_rows < self.rows else self.rows
 
     def as_asked(self) -> Self:
         """Drop the limits that only make a card read better."""
@@ -114,7 +118,9 @@ class CardShape:
         columns, sides = [self.columns[column] for column in key], self._sides(feature)
         before = self.tables.get(key, [[]] * len(key))
         for bins, parts, old in zip(columns, sides, before, strict=True):
-            if not all(bins.is_band(part, limits.rows) for part in parts if part not in old):
+            if not all(
+                bins.is_band(part, limits.band_rows(bins)) for part in parts if part not in old
+            ):
                 return False
             if sum(part & bins.regular > 0 for part in parts) > limits.bands:
                 return False

@@ -21,6 +21,7 @@ class CardTuning(NamedTuple):
     split_ridge: float = 1.0  # added to the Hessians when splits are compared
     band_share: float = 0.01  # of the rows that a band holds, unless `min_band` is given
     band_rows: tuple[int, int] = (30, 200)  # the least and the most that this comes to
+    rare_rows: int = 15  # but so many do, in a column that is all but constant
     # The boosted trees that a card is distilled from
     leaves: int = 6
     min_split_gain: float = 2.0

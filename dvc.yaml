@@ -88,7 +88,7 @@ stages:
   standardize:
     cmd: ${stage} standardize
     deps: [artifacts/ingest, artifacts/folds.json, src/hspipe]
-    params: [data, standardize, model.confidence, model.promise, seed]
+    params: [data, standardize, model.confidence, model.overrides, model.promise, seed]
     outs: [artifacts/preprocessing.json]
   warm_start:
     cmd: ${stage} warm_start

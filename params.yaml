@@ -25,6 +25,7 @@ model:
   confidence: null
   promise: exact
   abstain: null
+  overrides: null
   max_columns: null
   max_pairs: 10
   max_lines: null

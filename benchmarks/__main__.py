@@ -20,6 +20,7 @@ from benchmarks import (
     reading,
     real_rows,
     requirements,
+    review,
     scale,
     scenarios,
 )
@@ -47,6 +48,7 @@ SUITES = {
     "reading": reading.jobs,
     "certified": instances.certified_jobs,
     "promise": promise.jobs,
+    "review": review.jobs,
     "promise_units": promise_units.jobs,
     "promise_kinds": promise_kinds.jobs,
 }

@@ -19,6 +19,7 @@ from benchmarks import (
     reading,
     real_rows,
     requirements,
+    review,
     scenarios,
 )
 from benchmarks.instances import sample
@@ -58,6 +59,7 @@ def summary(out: Path, published: Path | None) -> str:
         "Subjects, weights and amounts": promise_units.summary_rows(out),
         "Exact and cross-validated promises": promise_kinds.summary_rows(out),
         "Beside MAPIE": _beside_mapie(out),
+        "Review": review.summary_rows(out),
         "Requirements": requirements.summary_rows(out),
         "Beside fairlearn": requirements.parity_rows(out),
         "Bad money in a queue": amounts.summary_rows(out),

@@ -10,4 +10,5 @@ margin: 1.0
 norm_bound: ${oc.select:example.norm_bound,auto}
 confidence: null  # such as 0.9, to promise the floors on new rows
 promise: exact  # or cross_validated, which learns from all rows and is approximate
-abstain: null  # the label for rows that miss a promised class's threshold
+abstain: null  # a third outcome for doubtful rows, such as review
+overrides: null  # hard rules, such as ["records == yes -> bad"]

@@ -64,9 +64,11 @@ class RuleClassifier(ClassifierMixin, BaseEstimator):  # type: ignore[misc]
     notes_ = exposed("notes")
     result_ = exposed("outcome")
     promise_ = _as_fitted("promise")
+    review_ = exposed("review")
+    overrides_ = exposed("overrides")
 
     def predict(self, X: Any) -> Array:
-        """Return a label for each row of X; with a promise, that may be `abstain`."""
+        """Return a label for each row of X; that of a doubtful row may be `abstain`."""
         return self._fitted.labels(self._features(X))
 
     def predict_proba(self, X: Any) -> Floats:
@@ -86,7 +88,7 @@ class RuleClassifier(ClassifierMixin, BaseEstimator):  # type: ignore[misc]
     def score(self, X: Any, y: Any, sample_weight: Any = None) -> float:
         """Return the accuracy. An abstention counts as wrong."""
         y, sample_weight = as_pandas(y), as_pandas(sample_weight)
-        if self._fitted.promise is None or self.abstain is None:
+        if self._fitted.decision.abstain is None:
             return float(super().score(X, y, sample_weight))
         right = self.predict(X).astype(object) == np.asarray(y, dtype=object).ravel()
         return float(np.average(right, weights=sample_weight))
@@ -101,7 +103,7 @@ class RuleClassifier(ClassifierMixin, BaseEstimator):  # type: ignore[misc]
 
     @property
     def _fitted(self) -> FittedModel:
-        """The fitted model, with the arguments as they are now: `abstain` needs no new fit."""
+        """The fitted model, with the arguments as they are now: `abstain` may need no new fit."""
         check_is_fitted(self)
         return replace(self._model, recipe=self._recipe())
 

@@ -57,7 +57,11 @@ class ScoreClassifier(FloorClassifier):
         An exact promise is tested on a third of the rows, which are held out. A cross-validated
         one learns from all rows and tests out-of-fold scores, so it is approximate.
     abstain : label, default=None
-        With `confidence`, the prediction for rows that miss their class's threshold.
+        A third outcome, such as "review", for the doubtful rows. Thresholds send as few there as
+        the objective and the requirements allow. ``hs.selection_rate("review")`` is their share.
+    overrides : mapping of str to label, default=None
+        Hard rules, such as ``{"records == yes": "bad"}``. The first that applies decides a row, and
+        every requirement and promise counts it. The text is parsed, and never evaluated.
     n_jobs : int, default=1
         Threads for the search. The model does not depend on it.
     random_state : int, RandomState or None, default=0
@@ -77,6 +81,11 @@ class ScoreClassifier(FloorClassifier):
         rows, for a model from ``hspipe fit --holdout`` or the pipeline.
     edited_ : bool
         Whether the rule was edited in its file. Then it has no figures, probabilities or promise.
+    review_ : object or None
+        Where `abstain` is not left to a promise of floors: its `label`, and the `thresholds` on
+        each class's margin.
+    overrides_ : tuple
+        Each override's `comparisons`, its `label`, and the training `rows` that it decides.
     notes_ : tuple of str
         Advice on the model, which `fit` also gives as warnings.
     promise_ : object or None

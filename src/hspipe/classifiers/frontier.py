@@ -79,7 +79,7 @@ def frontier(
         varied = precision(target_class) >= 0
     else:
         classes = prepare(replace(recipe, maximize=None, minimize=None)).classes
-        varied = requirement_along(along, classes)
+        varied = requirement_along(along, classes, recipe.abstain)
 
         def at(bound: float) -> Recipe:
             return recipe_along(recipe, replace(varied, bound=bound), classes)
@@ -95,7 +95,7 @@ def frontier(
 
 def _point(bound: float, model: FittedModel, varied: Requirement) -> FrontierPoint:
     seen, rate, reached = model.training, varied.rate, None
-    if rate.label is not None:
+    if rate.label is not None and rate.label not in model.spec.outcomes[len(model.classes) :]:
         code = class_code(rate.label, model.classes, "target_class")
         rate, reached = replace(rate, label=model.spec.labels[code]), seen.classes[code].precision
     value = value_along(seen, replace(varied, rate=rate))

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from hspipe.errors import DamagedModel, InputError
-from hspipe.fitting.frames import table_columns
+from hspipe.fitting.frames import array_encoder, table_columns
 from hspipe.fitting.model import FittedModel
 from hspipe.fitting.recipe import Recipe
 from hspipe.rates.assessment import Assessment
@@ -18,6 +18,7 @@ from hspipe.rates.promise import Promise
 def require_agreement(model: FittedModel, document: Mapping[str, Any]) -> None:
     """Raise `DamagedModel` for the first part that is at odds with another."""
     _check_columns(model)
+    _check_decision(model)
     _check_counts(model.training)
     _check_rates(model.training, document, "training")
     if model.test is not None:
@@ -60,6 +61,21 @@ def _check_columns(model: FittedModel) -> None:
     profile = model.profile
     if profile and not (profile.fits(model.reader) and profile.rows <= model.training.rows):
         raise DamagedModel("profile", "does not fit the columns and the training rows")
+
+
+def _check_decision(model: FittedModel) -> None:
+    n_classes, review, promise = len(model.classes), model.review, model.promise
+    if review and len(review.thresholds) != n_classes:
+        raise DamagedModel("review.thresholds", f"does not fit {n_classes} classes")
+    if review and promise and (promise.thresholds or promise.shifts):
+        raise DamagedModel("review", "is given beside a promise's own thresholds")
+    for at, each in enumerate(model.overrides):
+        if not each.fits(model.encoder or array_encoder(model.n_features)):
+            raise DamagedModel(f"overrides[{at}].comparisons", "does not fit the columns")
+        if each.label not in model.spec.outcomes:
+            raise DamagedModel(f"overrides[{at}].label", "is neither a class nor that of 'review'")
+        if len(each.log_odds) != n_classes:
+            raise DamagedModel(f"overrides[{at}].log_odds", f"does not fit {n_classes} classes")
 
 
 def _check_counts(training: Assessment) -> None:

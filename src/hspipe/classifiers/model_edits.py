@@ -23,6 +23,8 @@ def fingerprint(document: Mapping[str, Any]) -> str:
         "columns": [[c.get("categories"), c["fill"]] for c in encoder.get("columns", ())],
         "thresholds": [each["threshold"] for each in promise.get("classes", ())],
         "shifts": promise.get("shifts"),
+        "review": document["review"],
+        "overrides": [[each["comparisons"], each["label"]] for each in document["overrides"]],
     }
     uniform = json.loads(json.dumps(deciding), parse_int=float, parse_float=_without_signed_zero)
     return hashlib.sha256(json.dumps(uniform, sort_keys=True).encode()).hexdigest()

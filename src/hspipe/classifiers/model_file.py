@@ -19,9 +19,11 @@ from hspipe.data.profile import TableProfile
 from hspipe.data.scaling import Scaling
 from hspipe.errors import DamagedModel, InputError
 from hspipe.families.calibration import restored_calibration
+from hspipe.families.overrides import Override
 from hspipe.families.scale import PointScale
 from hspipe.families.view import LeafCounts
 from hspipe.files import write_text
+from hspipe.fitting.decision import Review
 from hspipe.fitting.distributions import CellCounts, ScoreProfile
 from hspipe.fitting.model import FittedModel
 from hspipe.fitting.recipe import Recipe
@@ -39,6 +41,7 @@ VERSION = 3
 # What stands in for the keys that each version lacks.
 _NEW_IN_3 = dict.fromkeys(["profile", "probability", "test", "subject_column", "time_column"])
 _NEW_IN_3 |= dict.fromkeys(["scale", "score_profile", "cell_counts"])
+_NEW_IN_3 |= {"review": None, "overrides": ()}
 _LACKING: dict[int, dict[str, Any]] = {
     1: {"objective": None, "notes": (), "leaves": (), **_NEW_IN_3},
     2: _NEW_IN_3,
@@ -80,6 +83,8 @@ def to_document(model: FittedModel) -> dict[str, Any]:
         "scaling": {"mean": model.scaling.mean.tolist(), "scale": model.scaling.scale.tolist()},
         "norm_bound": model.norm_bound,
         "promise": model.promise and model.promise.to_dict(),
+        "review": model.review and model.review._asdict(),
+        "overrides": [each.to_dict() for each in model.overrides],
         "probability": model.calibration and model.calibration.to_dict(),
         "scale": model.scale and asdict(model.scale),
         "training": model.training.to_dict(),
@@ -130,7 +135,8 @@ def _restored(document: Mapping[str, Any]) -> FittedModel:
     recipe = part("parameters", lambda p: Recipe.of(document["kind"], _restored_parameters(p)))
     classes = part("classes", lambda labels: _classes(labels, np.dtype(document["class_dtype"])))
     training = part("training", Assessment.from_dict)
-    spec = part("training", lambda _: _specification(training, classes))
+    review = part("review", lambda plain: Review(plain["label"], tuple(plain["thresholds"])))
+    spec = part("training", lambda _: _specification(training, classes, review))
     if document["objective"] is not None:
         spec = part("objective", lambda aim: spec.aiming(restored(aim["rate"]), aim["minimizes"]))
     return FittedModel(
@@ -145,6 +151,8 @@ def _restored(document: Mapping[str, Any]) -> FittedModel:
         encoder=part("encoder", TableEncoder.from_dict),
         profile=part("profile", TypeAdapter(TableProfile).validate_python),
         promise=part("promise", Promise.from_dict),
+        review=review,
+        overrides=part("overrides", lambda listed: tuple(map(Override.from_dict, listed))),
         calibration=part("probability", restored_calibration),
         scale=part("scale", lambda plain: PointScale(**plain)),
         score_profile=part("score_profile", lambda own: tuple(map(ScoreProfile.from_dict, own))),
@@ -164,12 +172,12 @@ def _classes(labels: list[Any], dtype: np.dtype[Any]) -> Array:
     return classes
 
 
-def _specification(training: Assessment, classes: Array) -> Specification:
+def _specification(training: Assessment, classes: Array, review: Review | None) -> Specification:
     """Go by the record of the fit: the parameters may have been set anew since."""
     if [counts.label for counts in training.classes] != classes.tolist():
         raise ValueError("its labels differ from 'classes'")
     listed = dict.fromkeys(check.requirement for check in training.floors)
-    return Specification.resolve(classes, subject_to=list(listed))
+    return Specification.resolve(classes, subject_to=list(listed), review=review and review.label)
 
 
 def _scaling(plain: Mapping[str, list[float]]) -> Scaling:
@@ -189,6 +197,8 @@ def _stored_parameters(recipe: Recipe) -> dict[str, Any]:
         for name, value in vars(recipe.family).items()
         if isinstance(value, Mapping)
     }
+    if isinstance(parameters["overrides"], Mapping):
+        parameters["overrides"] = dict(parameters["overrides"])
     if not isinstance(parameters["random_state"], int | np.integer):
         parameters["random_state"] = None
     if parameters["time_limit"] == np.inf:

@@ -23,6 +23,7 @@ from pydantic import (
 )
 
 from hspipe.classifiers.schema.columns import Encoder1, Encoder2, StoredProfile, StoredScaling
+from hspipe.classifiers.schema.decision import StoredOverride, StoredReview
 from hspipe.classifiers.schema.parts import (
     ClosedPart,
     Confidence,
@@ -71,6 +72,7 @@ _ARGUMENTS_SINCE_VERSION_3 = frozenset(
         "scale",
         "moves",
         "promise",
+        "overrides",
         "bands",
         "include",
         "max_bands",
@@ -128,6 +130,8 @@ class _Version3(_Version2):
     score_profile: list[StoredScoreProfile] | None
     cell_counts: list[StoredCellCounts] | None
     test: Training3 | None
+    review: StoredReview | None
+    overrides: list[StoredOverride]
     fingerprint: str | None
 
 
@@ -164,6 +168,7 @@ def _schema(version: int, family: type[Family[Any]]) -> type[BaseModel]:
         "confidence": Confidence | None,
         "promise": Literal["exact", "cross_validated"],
         "abstain": Label | None,
+        "overrides": dict[str, Label] | list[str] | str | None,
         "random_state": NonNegativeInt | None,
         "method": str | _closed(_arguments(MethodSettings, version, {"band_rule": str})),
         "solver": str | _closed(_arguments(SolverSettings, version, {})),

@@ -26,8 +26,9 @@ def strongest_reasons(model: FittedModel, X: Floats, cells: pd.DataFrame) -> Arr
     step = max(_CHUNK_CELLS // X.shape[1], 1)
     for rows in (slice(first, first + step) for first in range(0, len(X), step)):
         predicted = model.decide(X[rows])[0]
-        terms, strengths = _by_columns(model, X[rows], np.maximum(predicted, 0))
-        strengths[predicted < 0] = 0.0
+        features, first = model.parted(X[rows])
+        terms, strengths = _by_columns(model, features, np.maximum(predicted, 0))
+        strengths[(predicted < 0) | (first >= 0)] = 0.0
         order = np.lexsort((-np.abs(strengths), strengths <= 0))[:, :REASONS]
         strengths = np.take_along_axis(strengths, order, axis=1)
         for term in np.unique(order):
@@ -39,6 +40,8 @@ def strongest_reasons(model: FittedModel, X: Floats, cells: pd.DataFrame) -> Arr
                 for against, fact in zip((strengths[row, rank] < 0).tolist(), facts, strict=True)
             ]
         reasons[rows][predicted < 0, 0] = _UNDECIDED
+        for position, override in enumerate(model.overrides):
+            reasons[rows][first == position, 0] = f"override: {override.words(units)}"
     return reasons
 
 

@@ -95,8 +95,6 @@ def _config(options: argparse.Namespace) -> Config:
                 raise InputError(f"Options such as {_flag(option)} need --model {family}.")
             value, syntax = getattr(options, option.name), option.metadata["syntax"]
             own[option.name] = syntax.of_flags(_flag(option), value) if syntax else value
-    if options.abstain is not None and options.confidence is None:
-        raise InputError("--abstain needs --confidence.")
     if options.promise is not None and options.confidence is None:
         raise InputError("--promise needs --confidence.")
     reading = asdict(reading_options(options))
@@ -112,6 +110,7 @@ def _config(options: argparse.Namespace) -> Config:
         model=ModelConfig(
             name=options.model,
             subject_to=options.require or None,
+            overrides=options.override or None,
             **given("maximize", "minimize", "confidence", "promise", "abstain"),
             **own,
         ),
@@ -231,7 +230,14 @@ def _parser() -> Parser:
         help="with --confidence: exact holds out a third of the rows; cross_validated learns from"
         " all of them, and is approximate (default: exact)",
     )  # fmt: skip
-    add("--abstain", metavar="LABEL", help="with --confidence: the prediction for doubtful rows")
+    add(
+        "--abstain", metavar="LABEL",
+        help="a third outcome for doubtful rows; selection_rate(LABEL) is their share",
+    )  # fmt: skip
+    add(
+        "--override", "--overrides", action="append", default=[], metavar="'CONDITION -> CLASS'",
+        help="a hard rule that comes before the model, such as 'records == yes -> bad'; repeatable",
+    )  # fmt: skip
 
     add = parser.add_argument_group("model and search").add_argument
     families = family_classes("options")

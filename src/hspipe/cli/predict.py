@@ -97,7 +97,7 @@ def _rows(model: FittedModel, path: str, reading: ReadOptions) -> tuple[Table, A
     X, notices = encoder.encode(cells, fill=fill)
     faults = model.feed_check.faults(cells, fewest_rows=1)
     say([*table.notices, *_merged(notices, faults)], sys.stderr)
-    return table, cells, X
+    return table, cells, model.with_overrides(X, cells)
 
 
 def _merged(notices: list[str], faults: dict[str, str]) -> list[str]:

@@ -42,14 +42,14 @@ def build_recipe(config: Config, labels: Array) -> Recipe:
     return replace(Recipe.of(model.name, given), foreign=foreign)
 
 
-def varied_requirement(frontier: FrontierConfig, classes: Array) -> Requirement:
+def varied_requirement(frontier: FrontierConfig, classes: Array, review: Any = None) -> Requirement:
     if frontier.along is not None:
-        return requirement_along(frontier.along, classes)
+        return requirement_along(frontier.along, classes, review)
     return precision(find_class(frontier.target_class, classes.tolist())) >= 0
 
 
 def recipe_at(frontier: FrontierConfig, recipe: Recipe, classes: Array, bound: float) -> Recipe:
-    varied = varied_requirement(frontier, classes)
+    varied = varied_requirement(frontier, classes, recipe.abstain)
     if frontier.along is not None:
         return recipe_along(recipe, replace(varied, bound=bound), classes)
     # As a short form, the floor brings `min_recall` with it.

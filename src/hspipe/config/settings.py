@@ -59,6 +59,7 @@ class _CommonModelConfig:
     confidence: float | None = None
     promise: str = "exact"
     abstain: Any = None
+    overrides: Any = None  # texts such as "records == yes -> bad", or {condition: class}
 
     @property
     def holds_out(self) -> bool:
@@ -80,6 +81,9 @@ _FamilyOptions: Any = make_dataclass(
 class ModelConfig(_FamilyOptions, _CommonModelConfig):  # type: ignore[misc]
     def __post_init__(self) -> None:
         require_choice("model", self.name, family_classes("options"))
+        if isinstance(self.overrides, Mapping):  # their order counts, and a run's key ignores it
+            listed = [f"{condition} -> {label!r}" for condition, label in self.overrides.items()]
+            object.__setattr__(self, "overrides", listed)
 
 
 @dataclass(frozen=True, kw_only=True)

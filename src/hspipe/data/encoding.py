@@ -1,6 +1,6 @@
 """Encoding a table as a matrix: numbers pass, categories are one-hot, and gaps are imputed."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import asdict, dataclass, field
 from itertools import accumulate
 from typing import Any, Self
@@ -60,12 +60,14 @@ class TableEncoder:
 
     @classmethod
     def fit(
-        cls, frame: pd.DataFrame, *, keep_constant: bool = False, origin: Origin | None = None
-    ) -> Self:
+        cls, frame: pd.DataFrame, *, keep_constant: bool = False, origin: Origin | None = None,
+        keep: Collection[int] = (),
+    ) -> Self:  # fmt: skip
         """Learn from training rows, whose columns are numbers or else are taken as categories.
 
         A frame with no `origin` did not pass the file reader, so the reader's rules are applied
-        here to its columns of text that have many different values.
+        here to its columns of text that have many different values. The columns at the positions
+        `keep` stay even if they are constant.
         """
         kinds: dict[str, str] = {}
         notices: list[str] = []
@@ -74,8 +76,9 @@ class TableEncoder:
             frame, kinds, styles = typed_frame(frame, notices)
         columns: list[NumberColumn | CategoryColumn] = []
         aside: dict[str, list[str]] = {}
-        for label, cells in frame.items():
-            learned = kinds.get(str(label)) or _learn(str(label), cells, keep_constant)
+        for at, (label, cells) in enumerate(frame.items()):
+            stays = keep_constant or at in keep
+            learned = kinds.get(str(label)) or _learn(str(label), cells, stays)
             if isinstance(learned, str):
                 aside.setdefault(learned, []).append(str(label))
             else:

@@ -23,6 +23,16 @@ class Canvas:
         self.axes = self.figure.add_axes((0, 0, 1, 1))
         self.axes.set_axis_off()
         self.right = self.bottom = 0.0
+        self.top = -3.5 * LINE
+
+    def heading(self, title: str, lines: list[str]) -> None:
+        """Write a title, and any lines beneath it, above all else."""
+        parts = [part for line in lines for part in textwrap.wrap(line, 100)]
+        first = -(2 + len(parts) + bool(parts) / 2) * LINE
+        self.write(0, first, title, width=140, weight="bold")
+        for at, part in enumerate(parts):
+            self.write(0, first + (at + 1.5) * LINE, part, width=400)
+        self.top = first - 1.5 * LINE
 
     def write(self, x: float, y: float, text: object, width: int = 60, **style: Any) -> None:
         self.axes.text(x, y, for_plot(text, width), va="center", **style)
@@ -55,7 +65,7 @@ class Canvas:
             self.write(0, self.bottom + LINE / 2, part, width=400, **style)
 
     def save(self, file: Path | IO[bytes], kind: str) -> None:
-        left, top = -2 * PAD, -3.5 * LINE
+        left, top = -2 * PAD, self.top
         right, bottom = self.right + 3 * PAD, self.bottom + 2 * PAD
         self.axes.set(xlim=(left, right), ylim=(bottom, top))
         width, height = (right - left) / 72, (bottom - top) / 72

@@ -13,6 +13,7 @@ from matplotlib import font_manager
 
 from hspipe.display.canvas import LINE, PAD, Canvas, box_height, text_length
 from hspipe.display.card_picture import draw_card, draw_probabilities
+from hspipe.display.decision_text import override_lines, review_lines
 from hspipe.display.model_text import (
     describe,
     leaf_note,
@@ -62,14 +63,14 @@ def _render(model: FittedModel, file: Path | IO[bytes], kind: str) -> float:
     with matplotlib.rc_context(style), warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always")
         canvas, view = Canvas(), model.view
-        canvas.write(0, -2 * LINE, title(model, view), width=140, weight="bold")
+        canvas.heading(title(model, view), override_lines(model))
         if isinstance(view.body, WeightTable):
             _draw_table(canvas, view.body)
         elif isinstance(view.body, PrintedCard):
             draw_card(canvas, view.body)
         else:
             _draw_tree(canvas, view.body, model)
-        canvas.paragraphs([view.decision], weight="bold")
+        canvas.paragraphs([view.decision, *review_lines(model, view)], weight="bold")
         if view.probabilities is not None:
             draw_probabilities(canvas, view.probabilities)
         canvas.paragraphs([view.rounding], color="0.35")

@@ -7,6 +7,7 @@ from rich.cells import cell_len, set_cell_size
 from hspipe.data.categories import CategoryColumn
 from hspipe.data.reading.cells import counted, quoted
 from hspipe.display.card_text import card_lines, probability_rows
+from hspipe.display.decision_text import override_lines, review_lines
 from hspipe.display.period_text import period_lines
 from hspipe.escaping import for_terminal
 from hspipe.families.figures import number, with_unit
@@ -26,8 +27,12 @@ def describe(model: FittedModel) -> str:
 
 def rule_text(model: FittedModel) -> str:
     view = model.view
-    parts = [[title(model, view)], _rule_lines(view)]
-    parts += [[view.decision] * bool(view.decision), _probability_lines(view)]
+    parts = [[title(model, view)], override_lines(model), _rule_lines(view)]
+    parts += [
+        [view.decision] * bool(view.decision),
+        review_lines(model, view),
+        _probability_lines(view),
+    ]
     parts += [_input_lines(model, view)]
     return "\n\n".join("\n".join(map(for_terminal, part)) for part in parts if part)
 
@@ -178,14 +183,15 @@ def _tree_lines(node: Node, indent: str, keyword: str = "if") -> Iterator[str]:
 
 def _input_lines(model: FittedModel, view: View) -> list[str]:
     names, used = model.legend.features, view.used
+    not_used = "Not used after the overrides" if model.overrides else "Not used"
     if isinstance(view.body, PrintedCard):  # it names whole columns, and has bands for gaps
         unused = [column.name for column in model.legend.columns if not used[column.first]]
-        return [f"Not used: {quoted(unused, 10)}."] * bool(unused)
+        return [f"{not_used}: {quoted(unused, 10)}."] * bool(unused)
     lines = [view.rounding] * bool(view.rounding)
     if (model.legend.groups[used] >= 0).any():
         lines.append("A term like 'column = value' is 1 where it is true, and 0 elsewhere.")
     if unused := [name for name, is_used in zip(names, used, strict=True) if not is_used]:
-        lines.append(f"Not used: {quoted(unused, 10)}.")
+        lines.append(f"{not_used}: {quoted(unused, 10)}.")
     in_use = set(names) - set(unused)
     units = model.legend.units
     fills = [

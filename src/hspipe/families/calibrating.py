@@ -131,14 +131,14 @@ def shrinkage_of_folds(
 
 
 def _targets(problem: TrainingProblem) -> Targets:
-    return Targets(problem.y, problem.rates.sample_weight, problem.n_classes)
+    return Targets(problem.y, problem.sample_weight, problem.n_classes)
 
 
 def _uncalibrated(rule: Rule, problem: TrainingProblem) -> Calibration:
     """Return the scores as they are, or the shares of the classes in each leaf."""
     if not rule.n_leaves:
         return LogisticMap(1.0, np.zeros(problem.n_classes))
-    weight = problem.rates.sample_weight
+    weight = problem.sample_weight
     weight = weight * np.count_nonzero(weight) / (weight.sum() or 1.0)
     masses = np.zeros((rule.n_leaves, problem.n_classes))
     np.add.at(masses, (rule.leaves(problem.X), problem.y), weight)

@@ -108,7 +108,7 @@ def fitted_planes(
             break
         totals -= spare * max(done - _ROUNDS + 2, 1)
         prices = np.maximum(prices - stiffness * totals, 0) if done else prices
-        gains = rates.gains(rates.counts(predicted, problem.weight))[0] / problem.gain_unit
+        gains = rates.gains(rates.counts(predicted, rates.weight))[0] / problem.gain_unit
         gains = gains.take(link.labels, axis=1)
         terms = Lagrangian(gains, coefs, prices, stiffness, likely, float(penalty.likelihood))
         smooth(values, calibration, terms)  # for its totals, which the exact ones correct

@@ -40,9 +40,15 @@ class TrainingProblem:
     def y(self) -> Ints:
         return self.rates.y
 
-    @property
+    @cached_property
     def weight(self) -> Floats:
-        return self.rates.weight
+        """Each row's weight in the objective, or 0 if an override leaves nothing to learn of it."""
+        return self.rates.weight * (self.rates.forced < 0)
+
+    @cached_property
+    def sample_weight(self) -> Floats:
+        """The same for the likelihood."""
+        return self.rates.sample_weight * (self.rates.forced < 0)
 
     @property
     def n_classes(self) -> int:
@@ -55,7 +61,7 @@ class TrainingProblem:
     @cached_property
     def shares(self) -> Floats:
         """Each row's part of the total weight."""
-        total = float(self.weight.sum())
+        total = float(self.rates.weight.sum())
         return self.weight / total if total else self.weight
 
     @cached_property
@@ -63,7 +69,7 @@ class TrainingProblem:
         """The objective as `RateConstraints.gains` gives it."""
         if self.near is None or self.rates.is_linear:
             return self.rates.gains()
-        return self.rates.gains(self.rates.counts(self.near.decide(self.X)[0], self.weight))
+        return self.rates.gains(self.rates.counts(self.near.decide(self.X)[0], self.rates.weight))
 
     @cached_property
     def gain_unit(self) -> float:
@@ -80,7 +86,12 @@ class TrainingProblem:
         masses = np.bincount(self.y, self.shares, self.n_classes)
         required = self.spec.needed_classes
         others = np.sort(np.delete(masses, required))[::-1]
-        return float(masses[required].sum() + others[: max(most_classes - len(required), 0)].sum())
+        free = masses[required].sum() + others[: max(most_classes - len(required), 0)].sum()
+        return float(free + self._overridden_right / (self.rates.weight.sum() or 1.0))
+
+    @cached_property
+    def _overridden_right(self) -> float:
+        return float(self.rates.weight[self.rates.forced == self.y].sum())
 
     def with_spec(self, spec: Specification) -> TrainingProblem:
         return replace(self, rates=self.rates.with_spec(spec))
@@ -101,14 +112,15 @@ class TrainingProblem:
 
     def judge(self, rule: Rule, decided: tuple[Ints, Floats] | None = None) -> Evaluation:
         predicted, margin = decided or rule.decide(self.X)
-        rates, right, total = self.rates, predicted == self.y, float(self.weight.sum()) or 1.0
+        rates, right, total = self.rates, predicted == self.y, float(self.rates.weight.sum()) or 1.0
         if self.spec.counts_margin:
-            objective = float(self.weight[right & (margin >= self.margin)].sum()) / total
+            cleared = float(self.weight[right & (margin >= self.margin)].sum())
+            objective = (cleared + self._overridden_right) / total
         else:
-            objective = self.spec.sense * rates.value(rates.counts(predicted, self.weight))
+            objective = self.spec.sense * rates.value(rates.counts(predicted, rates.weight))
         within = rule.norm <= self.norm_bound * (1 + NORM_SLACK)
         violation = rates.violation(rates.counts(predicted)) if within else np.inf
-        accuracy = float(self.weight[right].sum()) / total
+        accuracy = (float(self.weight[right].sum()) + self._overridden_right) / total
         return Evaluation(violation=violation, objective=objective, tiebreak=accuracy)
 
 

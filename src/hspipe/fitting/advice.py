@@ -21,7 +21,10 @@ def _idle_arguments(inputs: Inputs) -> Iterator[str]:
     if recipe.searches:
         idle["unconstrained_seconds"] = "a fit with start='search'"
     if recipe.confidence is None:
-        idle["abstain"] = idle["promise"] = "a fit without confidence"
+        idle["promise"] = "a fit without confidence"
+    if inputs.rates.spec.review is None and not (recipe.confidence and inputs.by_thresholds):
+        is_class = recipe.abstain in inputs.rates.spec.labels
+        idle["abstain"] = "a fit, as it is a class" if is_class else "a fit with no requirement"
     for name, value in recipe.foreign.items():
         yield f"{name}={value!r} has no effect on a {family.name}."
     for each in fields(FitOptions):

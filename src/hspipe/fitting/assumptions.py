@@ -99,7 +99,7 @@ def _unnamed_periods(inputs: Inputs, model: Predictor) -> Iterator[str]:
     if clues.times is None or inputs.recipe.confidence is None:
         return
     timed = replace(structure, times=clues.times)
-    periods = by_period(inputs.rates, model.decide(inputs.X)[0], timed)
+    periods = by_period(inputs.rates, model.decide(inputs.features)[0], timed)
     # A model that reads the time can even out its rates, but the classes still show the change.
     if found := [*disagreements(periods), *class_disagreements(inputs.rates, timed)]:
         yield (

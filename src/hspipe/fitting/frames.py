@@ -1,6 +1,6 @@
 """Choosing the encoder for an estimator's X, and turning X into a matrix of features with it."""
 
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from typing import Any
 
 import numpy as np
@@ -41,13 +41,13 @@ def with_uniform_labels(X: Any) -> Any:
     return X if all(type(label) is str for label in X.columns) else X.rename(columns=str)
 
 
-def encoder_for(frame: pd.DataFrame) -> TableEncoder:
+def encoder_for(frame: pd.DataFrame, keep: Collection[int] = ()) -> TableEncoder:
     """Learn from the fitting rows. A frame of numbers keeps every column, in its place."""
     names = pd.Index(map(str, frame.columns))
     if names.has_duplicates:
         raise InputError(f"X has two columns named {names[names.duplicated()][0]!r}. Rename one.")
     if (numbers := as_numbers(frame)) is None:
-        return TableEncoder.fit(frame)
+        return TableEncoder.fit(frame, keep=keep)
     known = (column[np.isfinite(column)] for column in numbers.T)
     fills = (float(np.median(values)) if len(values) else 0.0 for values in known)
     return TableEncoder(tuple(map(NumberColumn, names, fills)))

@@ -81,16 +81,21 @@ def fit_along(
     return [(bound, best(bound)) for bound in rising]
 
 
-def requirement_along(along: Rate | Requirement | str, classes: Array) -> Requirement:
+def requirement_along(
+    along: Rate | Requirement | str, classes: Array, review: Any = None
+) -> Requirement:
     """Return the requirement whose bound is to be varied."""
-    (varied,) = Specification.resolve(classes, subject_to=_as_requirement(along)).requirements
+    asked = _as_requirement(along)
+    (varied,) = Specification.resolve(classes, subject_to=asked, review=review).requirements
     return varied
 
 
 def recipe_along(recipe: Recipe, varied: Requirement, classes: Array) -> Recipe:
     """Put `varied` in the place of any like bound on its rate."""
-    listed = Specification.resolve(classes, subject_to=recipe.subject_to).requirements
-    kept = [each for each in listed if (each.rate, each.cap) != (varied.rate, varied.cap)]
+    listed = Specification.resolve(classes, subject_to=recipe.subject_to, review=recipe.abstain)
+    kept = [
+        each for each in listed.requirements if (each.rate, each.cap) != (varied.rate, varied.cap)
+    ]
     return replace(recipe, subject_to=[*kept, varied])
 
 
@@ -119,7 +124,7 @@ def _merit(model: FittedModel) -> float:
 
 
 def _taken_over(inputs: Inputs, donor: FittedModel) -> FittedModel:
-    if inputs.problem.spec == donor.spec:
+    if inputs.rates.spec == donor.spec:
         return donor
     assert donor.outcome is not None
     plan = Plan(norm_bound=donor.norm_bound)

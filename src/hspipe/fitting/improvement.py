@@ -36,7 +36,7 @@ def improve(inputs: Inputs, start: Start, listener: Listener | None) -> tuple[Ru
     )  # fmt: skip
     smaller = start.rule is not inputs.learner.completed(start.rule, start.norm_bound)
     restricted = smaller or start.narrowed or family.formulation_is_local
-    if restricted or problem.spec != inputs.problem.spec or recipe.confidence is not None:
+    if restricted or problem.spec != inputs.rates.spec or recipe.confidence is not None:
         outcome = unproved(outcome)  # the problem solved was not quite the one asked
     after = problem.judge(rule)
     gained = (after.violation, -after.objective) < (before.violation, -before.objective)
@@ -48,8 +48,8 @@ def improve(inputs: Inputs, start: Start, listener: Listener | None) -> tuple[Ru
 def _planned_work(inputs: Inputs, start: Start, feasible: bool) -> float:
     recipe, n_rows = inputs.recipe, len(inputs.problem.y)
     from_afar = _WORK_FROM_AFAR * min(1.0, 0.05 + n_rows / 200)
-    if start.final and recipe.confidence is not None:
-        return 0.0  # the promise places the thresholds anew, and may be meant to meet the floors
+    if start.final and (recipe.confidence is not None or inputs.rates.spec.review is not None):
+        return 0.0  # the thresholds are placed anew, and may be meant to meet the floors
     if not recipe.searches:
         return from_afar
     if not feasible:

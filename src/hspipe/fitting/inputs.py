@@ -20,11 +20,14 @@ from hspipe.data.splits import calibration_split, require_enough
 from hspipe.data.structure import INDEPENDENT, RowStructure
 from hspipe.errors import InputError, require_count, require_number
 from hspipe.families.learner import Learner
+from hspipe.families.override_parsing import columns_named
 from hspipe.families.training_problem import TrainingProblem
 from hspipe.fitting.frames import array_encoder, as_numbers, encoded, encoder_for, table_columns
+from hspipe.fitting.overriding import Overridden, counting_overrides, overridden_rows
 from hspipe.fitting.recipe import Recipe
 from hspipe.rates.constraints import RateConstraints
 from hspipe.rates.promise import HELD_OUT, tightening_for_promise
+from hspipe.rates.relaxations import relaxations
 from hspipe.rates.specification import Specification, is_precision_floor
 
 PROMISE_FOLDS = 5
@@ -39,19 +42,31 @@ class Inputs:
     fitting: Bools
     calibration: Bools  # with both subjects and times, some rows are neither
     scaling: Scaling
-    problem: TrainingProblem  # on the fitting rows
+    problem: TrainingProblem  # on the fitting rows; with review, its loosest relaxation
     seed: int
     encoder: TableEncoder | None = None  # which has made X from a table
     profile: TableProfile | None = None  # of the fitting rows
     structure: RowStructure = INDEPENDENT  # of every row
     copies: int = 0  # of rows, where they put a promise in doubt
+    overridden: Overridden | None = None
 
     def on_rows(self, rows: Bools) -> "Inputs":
         return replace(
             self, X=self.X[rows], rates=self.rates.on_rows(rows), fitting=self.fitting[rows],
             calibration=self.calibration[rows], structure=self.structure.on_rows(rows),
             problem=self.problem.on_rows(np.flatnonzero(rows[self.fitting])),
+            overridden=self.overridden and self.overridden.on_rows(rows),
         )  # fmt: skip
+
+    @cached_property
+    def asked(self) -> TrainingProblem:
+        """The problem on the fitting rows, with any review in it."""
+        return self.problem.with_spec(self.rates.spec)
+
+    @cached_property
+    def features(self) -> Floats:
+        """Every row as `Predictor.numeric` gives it."""
+        return np.column_stack([self.X, self.overridden.first]) if self.overridden else self.X
 
     @cached_property
     def learner(self) -> Learner[Any]:
@@ -82,10 +97,14 @@ class Inputs:
     @property
     def by_thresholds(self) -> bool:
         """Whether a promise comes from thresholds on the margin, and not from offsets."""
-        spec = self.problem.spec
-        if not all(is_precision_floor(each) for each in spec.requirements if each.promised):
+        spec = self.rates.spec
+        others = (each for each in spec.requirements if not is_precision_floor(each))
+        if spec.review is not None or any(each.promised for each in others):
             return False
-        plain = spec.counts_margin and not self.recipe.family.rule_type.whole
+        # A card is easier to read without thresholds, but needs them for a gap between two floors.
+        plain = (
+            spec.counts_margin and len(spec.precision_floors) > self.recipe.family.rule_type.whole
+        )
         return plain or self.recipe.abstain is not None
 
     @cached_property
@@ -107,10 +126,12 @@ def prepare(
     X: Floats | pd.DataFrame, y: Array, recipe: Recipe, sample_weight: Any = None,
     scaling: Scaling | None = None, sensitive_features: Any = None, *,
     encoder: TableEncoder | None = None, structure: RowStructure = INDEPENDENT,
+    overridden: Overridden | None = None,
 ) -> Inputs:  # fmt: skip
     """Check a recipe against the data. Rates name columns of `sensitive_features`, or of X.
 
-    A DataFrame that comes with no `encoder` gets one from its fitting rows.
+    A DataFrame that comes with no `encoder` gets one from its fitting rows. A caller whose X is
+    not the table that the overrides read gives `overridden`.
     """
     recipe.check()
     classes, codes = class_codes(y)
@@ -131,7 +152,7 @@ def prepare(
     rates = RateConstraints.of(spec, codes, table, sensitive_features, given_weight, rows)
     rates = replace(rates, subjects=structure.shared_subjects)
     if isinstance(X, pd.DataFrame) and encoder is None:
-        encoder = encoder_for(X.iloc[rows])
+        encoder = encoder_for(X.iloc[rows], columns_named(recipe.overrides, X.columns))
         X = numbers if encoder.is_plain and (numbers := as_numbers(X)) is not None else X
     reads_gaps = recipe.family.rule_type.reads_gaps
     given, X = X, encoded(X, encoder, fill=not reads_gaps)
@@ -139,8 +160,12 @@ def prepare(
     if scaling is None:
         scaling = Scaling.fit(X[rows]) if recipe.standardize else Scaling.identity(X.shape[1])
     rates.require_sound_groups()
+    reader = encoder or array_encoder(X.shape[1])
+    overridden = overridden or overridden_rows(recipe.overrides, given, reader, spec)
+    rates = counting_overrides(rates, overridden)
     bound = np.inf if recipe.validates else float(recipe.norm_bound)
     fitted = rates if fitting.all() else rates.on_rows(fitting)
+    fitted = fitted.with_spec(relaxations(spec)[0].spec)
     seen = X[rows] if recipe.family.rule_type.unscaled else scaling.apply(X[rows])
     columns = table_columns(encoder, X.shape[1])
     problem = TrainingProblem(
@@ -148,10 +173,10 @@ def prepare(
         structure=structure.on_rows(fitting),
     )  # fmt: skip
     recipe.family.check(problem)
-    profile = TableProfile.of(given[rows], encoder or array_encoder(X.shape[1]))
+    profile = TableProfile.of(given[rows], reader)
     return Inputs(
         recipe, X, rates, classes, fitting, calibration, scaling, problem, seed, encoder, profile,
-        structure, harmful_copies(given, codes, recipe, structure),
+        structure, harmful_copies(given, codes, recipe, structure), overridden,
     )  # fmt: skip
 
 
@@ -214,10 +239,7 @@ def _check_promise(recipe: Recipe, spec: Specification) -> None:
             "confidence promises the requirements in subject_to and min_precision; subject_to is"
             " empty, and min_precision has none."
         )
-    if not all(map(is_precision_floor, promised)):
-        if recipe.abstain is not None:
-            raise InputError("abstain goes with a promise of precision floors alone. Leave it out.")
-    else:
+    if spec.review is None and all(map(is_precision_floor, promised)):
         spec.require_fallback(recipe.abstain)
 
 

@@ -5,6 +5,7 @@ from itertools import compress
 from typing import Any
 
 import numpy as np
+from scipy.special import log_softmax
 
 from hspipe.arrays import Array, Floats, Ints
 from hspipe.data.categories import CategoryColumn
@@ -15,9 +16,11 @@ from hspipe.data.scaling import Scaling
 from hspipe.data.structure import INDEPENDENT, RowStructure
 from hspipe.errors import InputError
 from hspipe.families.calibration import Calibration
-from hspipe.families.rule import Rule, leaders
+from hspipe.families.overrides import Override, first_override, overridden_columns
+from hspipe.families.rule import Rule
 from hspipe.families.scale import PointScale
 from hspipe.families.view import LeafCounts, Legend, View
+from hspipe.fitting.decision import Decision, Review
 from hspipe.fitting.distributions import CellCounts, ScoreProfile
 from hspipe.fitting.frames import array_encoder, encoded, table_columns
 from hspipe.fitting.recipe import Recipe
@@ -29,8 +32,6 @@ from hspipe.rates.promise import Promise
 from hspipe.rates.ranking import Ranking
 from hspipe.rates.specification import Specification
 
-# A file of version 1 has its threshold at some row's very margin, which rounding must not undo.
-_ON_THRESHOLD = 1 - 1e-10
 EDITED = (
     "The rule in this model's file was edited after the fit, so the figures, probabilities and any"
     " promise from that fit do not apply to it. Test it on labelled rows, or fit again."
@@ -45,7 +46,11 @@ class FitOutcome(Outcome):
 
 @dataclass(frozen=True, kw_only=True)
 class Predictor:
-    """A rule with its labels, and the thresholds of any promise."""
+    """A rule with its labels, any overrides before it, and any thresholds after it.
+
+    Its methods take rows as `numeric` gives them. Those are the rule's features, and with overrides
+    one last column, for the position of the override that takes the row, or -1.
+    """
 
     recipe: Recipe
     classes: Array
@@ -54,44 +59,59 @@ class Predictor:
     promise: Promise | None = None
     encoder: TableEncoder | None = None
     calibration: Calibration | None = None  # versions 1 and 2 of the file do not hold it
+    review: Review | None = None
+    overrides: tuple[Override, ...] = ()
 
     def predict(self, X: Any) -> Array:
         return self.labels(self.numeric(X))
 
     def labels(self, X: Floats) -> Array:
-        codes, abstain = self.decide(X)[0], self.recipe.abstain
-        if self.promise is None or abstain is None:
+        codes, abstain = self.decide(X)[0], self.decision.abstain
+        if abstain is None:
             return self.classes[codes]
         alike = np.asarray(abstain).dtype.kind == self.classes.dtype.kind
         return np.array([*self.classes.tolist(), abstain], dtype=None if alike else object)[codes]
 
     def numeric(self, X: Any) -> Floats:
         encoder = self.encoder and self._narrowed(self.encoder)
-        return encoded(X, encoder, fill=not self.rule.reads_gaps)
+        return self.with_overrides(encoded(X, encoder, fill=not self.rule.reads_gaps), X)
+
+    def with_overrides(self, features: Floats, table: Any) -> Floats:
+        """Add the last column. Overrides read the table itself, in which no gap is filled."""
+        if not self.overrides:
+            return features
+        reader = self.encoder or array_encoder(features.shape[1])
+        first = first_override(self.overrides, table if self.encoder else features, reader)
+        return np.column_stack([features, first])
+
+    def parted(self, X: Floats) -> tuple[Floats, Ints]:
+        """Return the rule's features, and the position of each row's override, or -1."""
+        if not self.overrides:
+            return X, np.full(len(X), -1)
+        return np.ascontiguousarray(X[:, :-1]), X[:, -1].astype(np.int64)
+
+    @property
+    def decision(self) -> Decision:
+        if self.review is not None:
+            return Decision(self.overrides, (), self.review.thresholds, self.review.label)
+        if self.promise is None:
+            return Decision(self.overrides)
+        known = tuple(self.promise.thresholds.get(label, 0.0) for label in self.spec.labels)
+        return Decision(self.overrides, self.promise.shifts, known, self.recipe.abstain)
 
     def decide(self, X: Floats) -> tuple[Ints, Floats]:
         """Return class codes, -1 for an abstention, and margins."""
-        if self.promise is not None and self.promise.shifts:
-            return leaders(self._shifted_scores(X))
         if self.promise is not None and self.promise.thresholds:
             self.spec.require_fallback(self.recipe.abstain)  # it may be set after the fit
-        codes, margin = self.rule.decide(X)
-        doubtful = margin < _ON_THRESHOLD * self._thresholds[codes]
-        if not doubtful.any():
-            return codes, margin
-        labels, abstain = self.spec.labels, self.recipe.abstain
-        if abstain is None:
-            codes[doubtful] = self.rule.fallback(X[doubtful], self.spec.free_classes)
-        else:
-            codes[doubtful] = labels.index(abstain) if abstain in labels else -1
-        return codes, np.where(doubtful, 0.0, margin)
+        return self.decision.apply(self.rule, *self.parted(X), self.spec)
 
     def scores(self, X: Floats) -> Floats:
         """Return a score for each class, of which the predicted class's is the highest.
 
         Two classes have one score, which is positive just where the second is predicted.
         """
-        scores, rows, codes = self._shifted_scores(X), np.arange(len(X)), self.decide(X)[0]
+        codes, X = self.decide(X)[0], self.parted(X)[0]
+        scores, rows = self._shifted_scores(X), np.arange(len(X))
         if self.promise is not None and self.promise.thresholds:
             # A class with a threshold stands above the best free class by what it has to spare.
             (first, margin), free = self.rule.decide(X), self.spec.free_classes
@@ -99,7 +119,7 @@ class Predictor:
             spare[rows, first] = margin
             level = scores[:, free].max(axis=1, keepdims=True) if len(free) else 0.0
             floored = list(self.spec.precision_floors)
-            scores[:, floored] = level + (spare - self._thresholds)[:, floored]
+            scores[:, floored] = level + (spare - self.decision.thresholds)[:, floored]
         tied = rows[(codes >= 0) & (scores.argmax(axis=1) != codes)]
         scores[tied, codes[tied]] = np.nextafter(scores[tied].max(axis=1), np.inf)
         return scores[:, 1] - scores[:, 0] if len(self.classes) == 2 else scores
@@ -111,13 +131,21 @@ class Predictor:
                 "This model has no probabilities: its file was written by an older hspipe, which"
                 " kept none. Fit it again to get them."
             )
-        return np.exp(self.calibration.log_probabilities(self.rule, X))
+        return np.exp(self.log_probabilities(X))
+
+    def log_probabilities(self, X: Floats) -> Floats:
+        assert self.calibration is not None
+        features, first = self.parted(X)
+        logs = self.calibration.log_probabilities(self.rule, features)
+        for position, override in enumerate(self.overrides):
+            logs[first == position] = log_softmax(logs[first == position] + override.log_odds, 1)
+        return logs
 
     def ranking(self, X: Floats, y: Ints, weight: Floats | None = None) -> Ranking | None:
         """Judge the order of the probabilities, or of the scores if there are none."""
         if self.calibration is None:
-            return Ranking.of(self.rule.evidence(X, len(self.classes)), y, weight)
-        return Ranking.of(self.calibration.log_probabilities(self.rule, X), y, weight)
+            return Ranking.of(self.rule.evidence(self.parted(X)[0], len(self.classes)), y, weight)
+        return Ranking.of(self.log_probabilities(X), y, weight)
 
     def assess(
         self, X: Any, y: Any, sensitive_features: Any = None, structure: RowStructure = INDEPENDENT,
@@ -140,20 +168,17 @@ class Predictor:
         return replace(counted, ranking=ranking, periods=by_period(rates, predicted, structure))
 
     def leaf_counts(self, X: Floats, y: Ints) -> tuple[LeafCounts, ...]:
-        counts = self.rule.leaf_counts(X, y, self.decide(X)[0])
+        counts = self.rule.leaf_counts(self.parted(X)[0], y, self.decide(X)[0])
         return tuple(LeafCounts(*each) for each in counts.tolist())
 
     def _narrowed(self, encoder: TableEncoder) -> TableEncoder:
-        """Tell an encoder which of its columns the rule does not use."""
+        """Tell an encoder which of its columns neither the rule nor an override uses."""
         starts = np.cumsum([0, *(len(column.feature_names) for column in encoder.columns)])
         used = np.logical_or.reduceat(self.rule.used_features(int(starts[-1])), starts[:-1])
+        named = overridden_columns(self.overrides)
+        used |= [name in named for name in (self.encoder or array_encoder(len(used))).names]
         unused = (column.name for column in compress(encoder.columns, ~used))
         return replace(encoder, unused=frozenset(unused))
-
-    @property
-    def _thresholds(self) -> Floats:
-        known = {} if self.promise is None else self.promise.thresholds
-        return np.array([known.get(label, 0.0) for label in self.spec.labels])
 
     def _shifted_scores(self, X: Floats) -> Floats:
         shifts = self.promise.shifts if self.promise is not None else ()
@@ -212,10 +237,10 @@ class FittedModel(Predictor):
                 for _ in column.feature_names
             ]
         labels, shifts = self.classes.tolist(), self.promise.shifts if self.promise else ()
-        thresholds = {code: at for code, at in enumerate(self._thresholds.tolist()) if at > 0}
+        thresholds = {code: at for code, at in enumerate(self.decision.thresholds) if at > 0}
         return Legend(
             names, np.array(groups), labels, self.scaling, self.spec.focus, thresholds, shifts,
-            self.recipe.abstain, self.leaves, table_columns(self.encoder, self.n_features),
+            self.decision.abstain, self.leaves, table_columns(self.encoder, self.n_features),
             self.encoder.origin.units if self.encoder else {},
             calibration=self.calibration, scale=self.scale,
         )  # fmt: skip

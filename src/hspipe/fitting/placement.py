@@ -12,6 +12,7 @@ from operator import itemgetter
 
 import numpy as np
 
+from hspipe.arrays import Floats
 from hspipe.families.calibrating import shrinkage_of_scores
 from hspipe.families.learner import WIDEST_BOUND, Candidate, QuickFit
 from hspipe.families.rule import Rule
@@ -40,6 +41,7 @@ class Placement:
         self.inputs, self.recipe, self.problem = inputs, inputs.recipe, inputs.problem
         self.candidate, self.plan, self.validated = selection
         self.budget, self.random = budget, random
+        self.out_of_fold: Floats | None = None  # the scores of a candidate that has them
         self.promises = self.recipe.confidence is not None
         could_tighten = self.recipe.validates and not self.promises and can_validate(self.problem)
         self.untightened_notes = [NOT_TIGHTENED] if could_tighten else []
@@ -95,6 +97,7 @@ class Placement:
         if self.candidate.place is None:
             return plan.giving(self._fitted(self.candidate, plan.problem(self.inputs)))
         rule, scores = self.candidate.place(plan.problem(self.inputs))
+        self.out_of_fold = scores
         rates, own = self.problem.rates, rule.decide(self.problem.X)[0]
         optimism = Optimism.of(rates, rates.counts(own), rates.counts(scores.argmax(axis=1)), 0.0)
         notes = [] if self.promises else only_training(optimism.missed)
@@ -148,12 +151,12 @@ class Placement:
 
     def _or_thresholded(self, start: Start, candidates: Sequence[Candidate]) -> Start:
         """A rule alone cannot open a gap between two classes with floors, but a promise can."""
-        inputs, final = self.inputs, [each for each in candidates if each.final]
+        inputs, final = self.inputs, [each for each in candidates if each.final or each.place]
         if not (final and self.promises and inputs.by_thresholds) or self.budget.over:
             return start
         if not self.problem.spec.counts_margin and start.is_feasible(inputs):
             return start
-        chosen = self.candidate if self.candidate.final else final[(len(final) - 1) // 2]
+        chosen = self.candidate if self.candidate in final else final[(len(final) - 1) // 2]
         aim = replace(start, tightening=inputs.promise_tightening).problem(inputs)
         plain = self._fitted(chosen, aim.with_spec(Specification(aim.spec.labels)))
         own, rival = (_accuracy_with_thresholds(aim, rule) for rule in (start.rule, plain))
@@ -184,4 +187,4 @@ def _accuracy_with_thresholds(problem: TrainingProblem, rule: Rule) -> float:
         return 0.0
     free = problem.spec.free_classes
     predicted[doubtful] = rule.fallback(problem.X[doubtful], free) if len(free) else -1
-    return float(problem.shares @ (predicted == problem.y))
+    return problem.judge(rule, (predicted, margin)).tiebreak

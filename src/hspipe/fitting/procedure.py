@@ -2,7 +2,8 @@
 
 1. Split. `inputs.prepare` has set any calibration rows aside, and a `Splitter` cuts the folds.
 2. Learn. The family's learner lists its candidates, and out-of-fold results select one.
-3. Place the thresholds, inside bounds that are tightened by the fit's optimism.
+3. Place the thresholds, inside bounds that are tightened by the fit's optimism. With review,
+   steps 2 and 3 solve a relaxation, and step 5 begins with the thresholds for review.
 4. Improve by PIP, where that can gain.
 5. Certify any promise on the calibration rows, fit the probabilities, and count all rows again.
    A cross-validated promise has no such rows, and first takes steps 2 to 4 on each fold.
@@ -25,6 +26,7 @@ from hspipe.fitting.improvement import CUT_SHORT, improve
 from hspipe.fitting.inputs import Inputs
 from hspipe.fitting.model import FitOutcome, FittedModel
 from hspipe.fitting.placement import Placement
+from hspipe.fitting.review_start import start_for_review
 from hspipe.fitting.selection import select
 from hspipe.fitting.shrinkage import with_shrinkage
 from hspipe.fitting.start import Start
@@ -41,11 +43,18 @@ def find_start(inputs: Inputs, neighbour: Rule | None = None) -> Start:
         learner.compile()
     began, random = time.perf_counter(), np.random.default_rng([inputs.seed, 1])
     budget = Budget(_START_SHARE * inputs.seconds, effective_n_jobs(recipe.n_jobs))
+
+    def learned(own: Inputs, neighbour: Rule | None = None) -> tuple[Start, Placement]:
+        candidates = learner.candidates(own.problem, recipe.searches, budget, random)
+        placement = Placement(own, select(own, candidates, budget, random), budget, random)
+        return placement.start(candidates, neighbour), placement
+
     # The paper's starts never look at the budget, so only an exception can stop them.
     with threadpool_limits(1), budget.noting_interrupts() if recipe.searches else nullcontext():
-        candidates = learner.candidates(inputs.problem, recipe.searches, budget, random)
-        selection = select(inputs, candidates, budget, random)
-        start = Placement(inputs, selection, budget, random).start(candidates, neighbour)
+        if inputs.rates.spec.review is None:
+            start = learned(inputs, neighbour)[0]
+        else:
+            start = start_for_review(inputs, learned, budget, random)
         start = with_shrinkage(inputs, start, budget)
     return replace(start, seconds=time.perf_counter() - began, stop_reason=budget.ending)
 

@@ -1,7 +1,7 @@
 """A recipe is all that decides a fit but the data: a family, and the classifier's arguments."""
 
-from collections.abc import Iterable, Iterator, Mapping
-from dataclasses import dataclass, field, fields
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, field, fields, replace
 from numbers import Integral
 from typing import Any, Self
 
@@ -10,13 +10,15 @@ import numpy as np
 from hspipe.arrays import Array
 from hspipe.errors import InputError, require_choice, require_number
 from hspipe.families.family import Family
+from hspipe.families.override_parsing import listed_overrides
 from hspipe.families.registry import FAMILIES
 from hspipe.methods.settings import MethodSettings, method_settings
 from hspipe.milp.program import SolverSettings, solver_settings
 from hspipe.milp.registry import require_installed
+from hspipe.rates.labels import spells
 from hspipe.rates.language import Rate, Requirement
 from hspipe.rates.promise import CROSS_VALIDATED, EXACT, KINDS
-from hspipe.rates.specification import Specification
+from hspipe.rates.specification import Specification, is_precision_floor
 
 
 @dataclass(kw_only=True, eq=False, repr=False)
@@ -31,6 +33,7 @@ class CommonOptions:
     confidence: float | None = None
     promise: str = EXACT
     abstain: Any = None
+    overrides: Mapping[str, Any] | Sequence[str] | str | None = None
     time_limit: float | None = 60
     on_infeasible: str = "raise"
     n_jobs: int | None = 1
@@ -86,13 +89,33 @@ class Recipe(FitOptions):
 
     def spec(self, classes: Array) -> Specification:
         names = ("maximize", "minimize", "subject_to", "min_precision", "min_recall")
-        return Specification.resolve(classes, **{name: getattr(self, name) for name in names})
+        asked = {name: getattr(self, name) for name in names}
+        spec = Specification.resolve(classes, review=self.abstain, **asked)
+        return spec if self._reviews(spec) else replace(spec, review=None)
+
+    def _reviews(self, spec: Specification) -> bool:
+        """Whether the fit places thresholds for review, which a promise of floors does itself."""
+        if self.abstain is None or len(spec.outcomes) == 2:
+            return False
+        sent = (spells(label, self.abstain) for _, label in listed_overrides(self.overrides))
+        if any(map(spec.names_review, spec.rates)) or (
+            any(sent) and self.abstain not in spec.labels
+        ):
+            return True
+        if self.confidence is None:
+            return bool(spec.requirements)
+        return not all(is_precision_floor(each) for each in spec.requirements if each.promised)
 
     def check(self) -> None:
         if isinstance(self.subject_to, Iterator):
             raise InputError(
                 "subject_to must be a list: a generator would be empty the second time."
             )
+        if self.abstain is not None and not np.isscalar(self.abstain):
+            raise InputError(
+                f"abstain must be a label, such as 'review', not {self.abstain!r:.80}."
+            )
+        listed_overrides(self.overrides)
         method_settings(self.method)
         require_installed(solver_settings(self.solver).name)
         require_choice("start", self.start, filter(None, ("search", self.family.paper_start)))

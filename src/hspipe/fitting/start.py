@@ -10,6 +10,7 @@ from hspipe.families.family import Family
 from hspipe.families.rule import Rule
 from hspipe.families.training_problem import TrainingProblem
 from hspipe.fitting.inputs import Inputs
+from hspipe.rates.relaxations import relaxations
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -26,9 +27,13 @@ class Plan:
     narrowed: Mapping[str, Any] = field(default_factory=dict)  # smaller values of the options
     notes: Sequence[str] = ()  # for the user
     tightened: bool = False  # as the first release stored it: by a promise's usual amounts
+    relaxation: int = 0  # which one the learner was given, in place of a problem with review
 
     def problem(self, inputs: Inputs) -> TrainingProblem:
-        problem = inputs.problem.tightened(
+        problem = inputs.problem
+        if self.relaxation:
+            problem = problem.with_spec(relaxations(inputs.rates.spec)[self.relaxation].spec)
+        problem = problem.tightened(
             inputs.promise_tightening if self.tightened else self.tightening
         )
         return replace(problem, norm_bound=self.norm_bound)

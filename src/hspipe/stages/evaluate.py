@@ -60,7 +60,8 @@ def write_report(
 def report_frontier(
     folder: Path, results: Sequence[FoldResult], config: Config, labels: Array
 ) -> None:
-    write_frontier(folder, results, varied_requirement(config.frontier, np.unique(labels)))
+    varied = varied_requirement(config.frontier, np.unique(labels), config.model.abstain)
+    write_frontier(folder, results, varied)
 
 
 def _write_metrics(path: Path, metrics: Mapping[str, float]) -> None:

@@ -62,7 +62,7 @@ def solve_frontier(prepared: Prepared, config: Config) -> tuple[list[SolveResult
     """
     prepare = partial(inputs_of, prepared, config)
     inputs, frontier, cut = prepare(), config.frontier, False
-    varied = varied_requirement(frontier, inputs.classes)
+    varied = varied_requirement(frontier, inputs.classes, inputs.recipe.abstain)
     at = partial(recipe_at, frontier, inputs.recipe, inputs.classes)
     try:
         points = fit_along(prepare, at, frontier.floors, varied.cap)

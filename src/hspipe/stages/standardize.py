@@ -13,6 +13,7 @@ from hspipe.data.labelled import LabelledTable
 from hspipe.data.scaling import Scaling
 from hspipe.data.splits import fitting_rows, require_enough
 from hspipe.data.structure import RowStructure
+from hspipe.families.override_parsing import columns_named
 from hspipe.files import read_json, write_json
 from hspipe.fitting.model import FittedModel
 from hspipe.stages import ARTIFACTS
@@ -73,7 +74,10 @@ def standardize(table: LabelledTable, split: Fold, config: Config) -> Prepared:
         structure = table.structure.on_rows(np.array(split.rows(TRAINING)))
         require_enough(structure, calibrates=True)
         training = training[fitting_rows(len(training), config.seed, structure)]
-    encoder = TableEncoder.fit(training, keep_constant=keep_constant, origin=table.origin)
+    named = columns_named(config.model.overrides, features.columns)
+    encoder = TableEncoder.fit(
+        training, keep_constant=keep_constant, origin=table.origin, keep=named
+    )
     X = encoder.transform(features.iloc[split.rows("f")])
     scaling = Scaling.fit(X) if config.standardize else Scaling.identity(X.shape[1])
     return Prepared(table, split, encoder, scaling)

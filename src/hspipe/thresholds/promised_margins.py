@@ -34,6 +34,12 @@ class Decided(NamedTuple):
     def on_rows(self, rows: Bools) -> "Decided":
         return Decided(self.rates.on_rows(rows), self.predicted[rows], self.margin[rows])
 
+    @property
+    def overridden(self) -> "Decided":
+        """The same rows, where those that an override decides pass every threshold."""
+        margin = np.where(self.rates.forced < 0, self.margin, np.inf)
+        return Decided(self.rates, self.rates.overridden(self.predicted), margin)
+
 
 class _Thresholds:
     """Falling thresholds on the margin of one class's predictions. The last is zero."""
@@ -41,7 +47,8 @@ class _Thresholds:
     def __init__(self, planning: Decided, training: Decided, code: int) -> None:
         spec, self.code, self.grid = training.rates.spec, code, np.zeros(1)
         self.label, self.floor = spec.labels[code], spec.precision_floors.get(code, 0)
-        if len(margins := planning.margin[planning.predicted == code]):
+        movable = (planning.predicted == code) & (planning.rates.forced < 0)
+        if len(margins := planning.margin[movable]):
             # Each lies halfway between two distinct margins, so that rounding moves no row across.
             distinct = np.unique(np.append(margins, 0.0))
             apart = np.flatnonzero(np.diff(distinct) > 1e-9 * distinct[-1])
@@ -58,6 +65,7 @@ class _Thresholds:
 
     def counts(self, rows: Decided) -> tuple[Ints, Ints]:
         """Count the right predictions, and all predictions, that each threshold keeps."""
+        rows = rows.overridden
         claimed, own = rows.predicted == self.code, rows.rates.y == self.code
         kept = (np.sort(rows.margin[claimed & each]) for each in (own, True))
         hits, claims = (len(each) - each.searchsorted(self.grid) for each in kept)

@@ -83,7 +83,7 @@ class _Served:
         self.check = self.model.feed_check
         needed = self.check.encoder.needed if self.model.encoder else []
         self.columns = [column.name for column in needed]
-        labels = [*self.model.classes.tolist(), self.model.recipe.abstain]
+        labels = [*self.model.classes.tolist(), self.model.decision.abstain]
         self.predicts_integers = all(isinstance(label, int | None) for label in labels)
 
     def predict(self, rows: Any, params: dict[str, Any] | None = None) -> pd.DataFrame:
@@ -107,12 +107,12 @@ class _Served:
                 raise InputError(f"Each row needs {model.n_features} numbers; got {X.shape}.")
             require_finite(X, None, gaps)
             warn_of(self.check.faults(X), stacklevel=2)
-            return X
+            return model.with_overrides(X, X)
         X, notices = self.check.encoder.encode(rows, fill=not gaps)
         for notice in notices:  # of unseen categories and filled gaps
             logging.getLogger(__name__).warning(for_terminal(notice))
         warn_of(self.check.faults(rows), stacklevel=2)
-        return X
+        return model.with_overrides(X, rows)
 
 
 def _load_pyfunc(path: str) -> _Served:

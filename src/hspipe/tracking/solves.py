@@ -11,6 +11,7 @@ from hspipe.classifiers.results import FoldResult
 from hspipe.display.solve_report import problem_of
 from hspipe.escaping import for_csv
 from hspipe.files import write_json
+from hspipe.fitting.model import FittedModel
 from hspipe.tracking.names import key
 from hspipe.tracking.runs import Run
 from hspipe.tracking.serving import log_model
@@ -25,6 +26,8 @@ def solve_metrics(result: FoldResult) -> dict[str, float]:
     for rows, assessment in result.by_rows().items():
         for name in ("objective", "accuracy", "floors_met"):
             metrics[key(rows, name)] = getattr(assessment, name)
+        if solved.model and solved.model.decision.abstain is not None:
+            metrics[key(rows, "abstained")] = assessment.abstained / assessment.rows
         if assessment.ranking:
             metrics |= {key(rows, name): at for name, at in assessment.ranking.to_dict().items()}
         for counts in assessment.classes:
@@ -88,8 +91,19 @@ def log_result(run: Run, result: FoldResult, settings: object) -> None:
         run.log_metrics({"calibration_rows": promise.calibration_rows})
         if promise.calibration_subjects is not None:
             run.log_metrics({"calibration_subjects": promise.calibration_subjects})
+    if model is not None:
+        _log_decision(run, model)
     if run.settings.artifacts:
         _log_artifacts(run, result, settings)
+
+
+def _log_decision(run: Run, model: FittedModel) -> None:
+    if model.review is not None:
+        limits = zip(model.spec.labels, model.review.thresholds, strict=True)
+        run.log_metrics({key("threshold", label): at for label, at in limits})
+    for number, each in enumerate(model.overrides, start=1):
+        run.log_params({"override": {number: f"{each.words({})} -> {each.label}"}})
+        run.log_metrics({key("train", "overridden", number): each.rows})
 
 
 def _log_periods(run: Run, result: FoldResult) -> None:

@@ -54,7 +54,7 @@ class ConstrainedClassifier(CommonOptions, MetaEstimatorMixin, RuleClassifier): 
         it. Otherwise it gets text as 0/1 features, and gaps filled unless it takes them.
     prefit : bool, default=False
         Use `estimator` as it is. Give `fit` only rows that it was not trained on.
-    maximize, minimize, subject_to, min_precision, min_recall, abstain, on_infeasible
+    maximize, minimize, subject_to, min_precision, min_recall, abstain, overrides, on_infeasible
         As for `ScoreClassifier`.
     confidence : float, default=None
         Promise, with this probability, that `subject_to` and `min_precision` hold on new rows. A
@@ -88,7 +88,7 @@ class ConstrainedClassifier(CommonOptions, MetaEstimatorMixin, RuleClassifier): 
     counted_rows_ : ndarray of shape (n_rows,)
         True for the rows on which the requirements hold. That is all of them, except with `times`:
         no fold tests the earliest rows, so `estimator_` scores them although it has seen them.
-    classes_, floors_met_, notes_, promise_, result_, training_
+    classes_, floors_met_, notes_, overrides_, promise_, review_, result_, training_
         As for `ScoreClassifier`.
 
     Examples

@@ -14,9 +14,11 @@ from scipy.special import softmax
 from hspipe.arrays import Array, Bools, Floats, Ints
 from hspipe.classifiers.wrapping.feed import feed_check_for
 from hspipe.classifiers.wrapping.groups import GroupFeatures, group_features
+from hspipe.classifiers.wrapping.overriding import override_reader
 from hspipe.classifiers.wrapping.scorer import Scorer
 from hspipe.classifiers.wrapping.table_forms import cross_fitted, prefitted
 from hspipe.classifiers.wrapping.weights import WeightShift, weight_shifts
+from hspipe.data.encoding import TableEncoder
 from hspipe.data.feed import FeedCheck
 from hspipe.data.scaling import Scaling
 from hspipe.data.splits import Folds
@@ -24,10 +26,12 @@ from hspipe.data.structure import RowStructure, without_columns
 from hspipe.families.calibrating import Targets
 from hspipe.families.calibration import LogisticMap
 from hspipe.families.offsets.rule import OffsetRule
+from hspipe.families.overrides import first_override
 from hspipe.families.training_problem import TrainingProblem
 from hspipe.fitting.distributions import score_profiles
 from hspipe.fitting.inputs import Inputs, class_codes, harmful_copies, prepare
 from hspipe.fitting.model import FittedModel
+from hspipe.fitting.overriding import overridden_rows
 from hspipe.fitting.procedure import fit
 from hspipe.fitting.recipe import Recipe
 from hspipe.rates.constraints import rate_columns
@@ -54,6 +58,7 @@ class StackedModel(FittedModel):
     table_check: FeedCheck | None  # of the columns of X, which the rule never sees
     scorer_map: LogisticMap  # from the classifier's own scores, which the features may rescale
     taken: tuple[Any, ...] = ()  # the columns of subjects and times, which the classifier never saw
+    override_reader: TableEncoder | None = None
     weight_shifts: tuple[WeightShift, ...] = ()
 
     def estimated_probabilities(self, X: Any) -> Floats:
@@ -66,6 +71,8 @@ class StackedModel(FittedModel):
     def features(self, X: Any) -> Floats:
         groups = [each.features(X) for each in self.groups]
         scores = _rescaled(self.scorer.scores(X), self.scorer, self.spec)
+        if self.override_reader is not None:
+            groups.append(first_override(self.overrides, X, self.override_reader)[:, None] * 1.0)
         return np.column_stack([_shifted(scores, X, self.weight_shifts), *groups])
 
     @property
@@ -88,7 +95,11 @@ def fit_stacked(
     spec, blank = recipe.spec(class_codes(y)[0]), np.zeros((len(y), 1))
     named = rate_columns(spec, len(y), sensitive_features, structure.restored(X))
     columns = group_columns(spec.columns, len(y), named)
-    inputs = prepare(blank, y, recipe, sample_weight, None, named, structure=structure)
+    reader = override_reader(recipe.overrides, X)
+    overridden = reader and overridden_rows(recipe.overrides, X, reader, spec)
+    inputs = prepare(
+        blank, y, recipe, sample_weight, None, named, structure=structure, overridden=overridden
+    )
     inputs = replace(inputs, copies=harmful_copies(X, inputs.rates.y, recipe, structure))
     splits = inputs.problem.splitter.folds(_FOLDS, np.random.default_rng([inputs.seed, 4]))
     folds = Folds.among(np.flatnonzero(inputs.fitting), splits, structure)
@@ -121,10 +132,12 @@ def fit_stacked(
     assert isinstance(rule, OffsetRule)
     if offered and not rule.weights.any():  # so prediction needs no groups
         offered, features, rule = [], scores, replace(rule, weights=rule.weights[:, :0])
+    if overridden:
+        features = np.column_stack([features, overridden.first])
     notes = [*(scorer.encoder.notices if scorer.encoder else ()), *model.notes]
     notes += [each.note() for each, _ in offered]
     notes += _one_class_note(model) if columns and not model.shortfall else []
-    scorer_map = _calibrated(bounded[inputs.fitting], inputs.problem, rule)
+    scorer_map = _calibrated(bounded[inputs.fitting], inputs.asked, rule)
     ranking = Ranking.of(scorer_map.apply(bounded), inputs.rates.y, inputs.rates.sample_weight)
     model = replace(
         model, calibration=None, training=replace(model.training, ranking=ranking),
@@ -138,6 +151,7 @@ def fit_stacked(
         training_features=features,
         counted=counted,
         folds=numbers,
+        override_reader=reader,
         taken=tuple(structure.taken),
         table_check=feed_check_for(X),
         weight_shifts=shifts,
@@ -170,7 +184,7 @@ def _rescaled(scores: Floats, scorer: Scorer, spec: Specification) -> Floats:
     Two classes rank their rows alike on any scale.
     """
     labels, objective = spec.labels, spec.objective
-    if not scorer.has_proba or len(labels) == 2 or not objective.classes:
+    if not scorer.has_proba or len(labels) == 2 or not objective.classes or spec.review is not None:
         return scores
     if objective.costs:
         proba, savings = softmax(scores, axis=1), np.zeros(scores.shape)

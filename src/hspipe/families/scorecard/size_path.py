@@ -69,7 +69,7 @@ class SizePath:
     ) -> None:
         X, y, classes = problem.X, problem.y, problem.n_classes
         size = min(max(2 * TUNING.max_rows // classes, 25_000), TUNING.max_cells // X.shape[1])
-        self.used, used_weights = weighted_sample(y, problem.rates.sample_weight, size, random)
+        self.used, used_weights = weighted_sample(y, problem.sample_weight, size, random)
         sample = X if len(self.used) == len(X) else X[self.used]
         columns, self.limits = Controls(options, problem).bins(sample)
         self.rows, self.random = BinnedRows.of(columns, sample), random

@@ -111,3 +111,11 @@ def test_a_weight_outside_x_is_not_needed_to_predict(kind):
     features = X.drop(columns="amount")
     model = KINDS[kind](**QUEUE).fit(features, y, sensitive_features=X[["amount"]])
     assert 0 < model.predict(features).mean() < 0.15
+
+
+def test_the_wrapper_finds_the_amount_in_rows_without_names():
+    X, y, _ = loans(400)
+    model = WRAPPER(maximize=hs.recall(1, weight=1), subject_to=QUEUE["subject_to"])
+    model.fit(X[["risk", "amount"]].to_numpy(), y)
+    assert model.weight_slopes_["1"][1] > 0
+    assert model.predict([[0.5, 2.0], [0.5, 900.0]]).tolist() == [0, 1]

@@ -159,7 +159,7 @@ def fit_stacked(
 
 
 def _shifted(scores: Floats, X: Any, shifts: tuple[WeightShift, ...]) -> Floats:
-    return scores + sum(each.shifts(X, len(scores)) for each in shifts) if shifts else scores
+    return scores + sum(each.shifts(X) for each in shifts) if shifts else scores
 
 
 def _bounded(scores: Floats, scorer: Scorer, n_rows: int) -> Floats:

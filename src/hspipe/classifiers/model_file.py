@@ -212,9 +212,8 @@ def _restored_parameters(plain: Mapping[str, Any]) -> dict[str, Any]:
         if isinstance(parameters[name], list):
             parameters[name] = dict(parameters[name])
     if isinstance(method := parameters["method"], dict):
-        parameters["method"] = MethodSettings(
-            **method | {"band_rule": recorded(method["band_rule"])}
-        )
+        stored_method: dict[str, Any] = method | {"band_rule": recorded(method["band_rule"])}
+        parameters["method"] = MethodSettings(**stored_method)
     if isinstance(solver := parameters["solver"], dict):
         parameters["solver"] = SolverSettings(**solver)
     return parameters

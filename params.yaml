@@ -36,6 +36,7 @@ model:
   special: null
   order: null
   monotone: null
+  scale: null
   max_depth: 3
   max_nonzero: null
 start: svm

@@ -15,3 +15,4 @@ bands: null  # "age=25, 40, 60; home=own | rent, other"
 special: null  # "months=-8, -9"
 order: null  # "grade=C, B, A"
 monotone: null  # "income=good, age=auto"
+scale: null  # as text, "points=600, odds=50, double=20", or as a mapping

@@ -29,6 +29,7 @@ def require_agreement(model: FittedModel, document: Mapping[str, Any]) -> None:
         raise DamagedModel("shortfall", "is null, though 'training' has a floor that is not met")
     if model.calibration and not model.calibration.fits(model.rule, len(model.classes)):
         raise DamagedModel("probability", "does not fit the rule and the classes")
+    _check_distributions(model)
     if model.leaves:
         _check_leaves(model)
     if model.promise is not None:
@@ -117,6 +118,24 @@ def _check_rates(training: Assessment, document: Mapping[str, Any], role: str) -
     for key, (written, counted) in rates.items():
         if written is not None and (counted is None or abs(written - counted) > 1e-9):
             raise DamagedModel(f"{role}.{key}", "differs from what its counts give")
+
+
+def _check_distributions(model: FittedModel) -> None:
+    supports, rows = [each.support for each in model.training.classes], model.training.rows
+    if model.scale is not None and not (model.rule.whole and len(supports) == 2):
+        raise DamagedModel("scale", "is only for a card of two classes")
+    profiles = model.score_profile
+    if profiles is not None and [sum(each.counts) for each in profiles] != [rows] * len(supports):
+        raise DamagedModel("score_profile", "does not fit the classes and the training rows")
+    if model.cell_counts is None:
+        return
+    if tuple(len(each.rows) for each in model.cell_counts) != model.rule.table_sizes:
+        raise DamagedModel("cell_counts", "does not fit the rule's tables")
+    for at, each in enumerate(model.cell_counts):
+        weights = each.rows if each.weights is None else each.weights
+        is_sound = weights.shape == each.rows.shape and weights.any()
+        if not is_sound or each.rows.sum(axis=0).tolist() != supports:
+            raise DamagedModel(f"cell_counts[{at}]", "does not fit the training rows")
 
 
 def _check_leaves(model: FittedModel) -> None:

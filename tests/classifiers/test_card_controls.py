@@ -170,7 +170,8 @@ def check_drawn_card(seed):
         {"subject_to": "gap(selection_rate(bad, by=sex)) <= 0.1"},
         {"maximize": hs.recall("bad", weight="income"), "subject_to": "selection_rate(bad) <= 0.2"},
     ]
-    model = hs.ScorecardClassifier(**controls, **aims[seed % 3], search_effort=0.02)
+    scale = {"points": 600, "odds": 50, "double": 20} if seed % 4 == 1 else None
+    model = hs.ScorecardClassifier(**controls, **aims[seed % 3], scale=scale, search_effort=0.02)
     model.fit(X, y, sensitive_features=pd.DataFrame({"sex": group}))
     text, tables, labels = describe(model._fitted), printed(model), model.classes_.tolist()
     assert model.floors_met_
@@ -259,6 +260,13 @@ def test_default_bands_are_not_tiny_and_turn_only_with_evidence():
     rises = {name: np.sign(np.diff([*points_by_band(model, name).values()])) for name in X}
     assert (set(rises["up"]), set(rises["down"])) == ({1}, {-1})
     assert np.count_nonzero(np.diff(rises["bowl"])) == 1
+
+
+def test_a_rare_flag_keeps_its_band_unless_min_band_forbids_it():
+    X, y = loans(800)
+    X = X[["income"]].assign(flag=np.isin(np.arange(800), np.flatnonzero(y == "bad")[:20]) * 1.0)
+    assert [t.columns for t in printed(card(X, y)) if "flag" in t.columns] == [["flag"]]
+    assert ["flag"] not in [table.columns for table in printed(card(X, y, min_band=0.03))]
 
 
 def test_a_requirement_may_take_a_smaller_band_unless_min_band_forbids_it():

@@ -158,9 +158,23 @@ class ScorecardClassifier(ScorecardOptions, CardClassifier):
         The most columns that the card may read, those in pairs included.
     max_pairs : int, default=10
         The most tables of two columns.
-    monotone : mapping of column to 1 or -1, default=None
-        For two classes. With 1, a higher value never lowers the total in favour of ``classes_[1]``,
-        and with -1 it never raises it. The columns of an array are named by their positions.
+    max_lines : int, default=None
+        The most printed lines of points.
+    max_bands : int, default=None
+        The most bands of a column in one table, beside special codes and missing values.
+    min_band : float, default=None
+        The least share of the rows in a band. By default it is about 0.01.
+    include : list of columns, default=None
+        Columns that must count. The columns of an array are named by their positions.
+    bands : mapping of column to list, default=None
+        A column's own edges, such as ``[25, 40]``, or groups, such as ``[["a"], ["b", "c"]]``.
+    special : mapping of column to list of numbers, default=None
+        Codes, each of which gets a band outside the order.
+    order : mapping of column to list, default=None
+        Categories from the lowest. An ordered ``Categorical`` needs none.
+    monotone : mapping of column to class, "auto", 1 or -1, default=None
+        The class, as text, that a higher value never counts against. "auto" takes it from the
+        data. With two classes, 1 stands for ``classes_[1]`` and -1 for ``classes_[0]``.
     scale : mapping, default=None
         For two classes. With ``{"points": 600, "odds": 50, "double": 20}``, a total of 600 means
         odds of 50 to 1, and 20 more points double them. The key "class" says whose odds they are.

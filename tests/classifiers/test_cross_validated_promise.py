@@ -14,6 +14,10 @@ from hspipe.classifiers.model_file import from_document
 from hspipe.cli import main
 from hspipe.errors import InputError
 from hspipe.fitting import procedure
+from hspipe.rates.constraints import RateConstraints
+from hspipe.rates.specification import Specification
+from hspipe.thresholds.offsets import Scored
+from hspipe.thresholds.promised_offsets import certified_offsets
 from tests.stages.support import QUICK, tracked
 
 APPROXIMATE = {"confidence": 0.9, "promise": "cross_validated"}
@@ -68,6 +72,30 @@ def test_thresholds_for_several_classes():
     X, y = draw(THREE_CLASSES, 50_000, random)
     predicted = model.predict(X)
     assert all(0.85 <= (y[predicted == code] == code).mean() < 0.93 for code in floors)
+
+
+def test_a_failure_of_the_strictest_candidate_ends_only_an_exact_promise():
+    spec = Specification.resolve(np.arange(2), maximize="recall", min_precision={1: 0.8})
+    rank = np.arange(2000)
+    scores = np.column_stack([np.zeros(2000), -rank / 100])
+    planned = (rank < 700) | (rank < 1100) & (rank % 4 == 0)
+    tested = (rank >= 150) & (rank < 1100)  # precision passes 0.8 only among over 750 rows
+    planning, held_out = (
+        Scored(RateConstraints.plain(spec, y * 1), scores) for y in (planned, tested)
+    )
+    with pytest.raises(hs.FloorsNotMet):
+        certified_offsets(planning, held_out, planning, 0.95, ratio=1)
+    offsets = certified_offsets(planning, held_out, planning, 0.95, ratio=1, approximate=True)
+    assert tested[(scores + offsets).argmax(axis=1) == 1].mean() > 0.82
+
+
+def test_with_review():
+    random, floors = np.random.default_rng(1), [hs.precision(code) >= 0.85 for code in (0, 1)]
+    model = wrapper(abstain=-1, minimize=hs.selection_rate(-1), subject_to=floors)
+    assert model.fit(*draw(TWO_CLASSES, 1000, random)).promise_.is_approximate
+    X, y = draw(TWO_CLASSES, 20_000, random)
+    predicted = model.predict(X)
+    assert all(0.85 <= (y[predicted == code] == code).mean() < 0.93 for code in (0, 1))
 
 
 def test_the_folds_keep_subjects_whole(monkeypatch):

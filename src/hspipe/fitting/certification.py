@@ -130,7 +130,7 @@ def _certified(
     planning = scored.on_rows(inputs.fitting)
     offsets = certified_offsets(
         planning, held_out, scored, confidence, optimism, rule.whole, ratio=ratio,
-        are_later=inputs.structure.spans_time,
+        are_later=inputs.structure.spans_time, approximate=bool(folds),
     )  # fmt: skip
     promised = tuple(repr(each) for each in spec.requirements if each.promised)
     if spec.review is not None:

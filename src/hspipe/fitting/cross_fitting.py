@@ -31,7 +31,7 @@ def fold_rules(inputs: Inputs, learn: Callable[[Inputs], Rule]) -> list[FoldRule
         fold = inputs.on_rows(np.isin(np.arange(len(inputs.X)), train))
         try:
             rule = learn(fold)
-        except InputError:  # the earliest rows may have too few periods to validate forward in
+        except InputError:  # the earliest rows may have too few subjects to split by time
             timeless = replace(fold.problem.structure, times=None)
             rule = learn(replace(fold, problem=replace(fold.problem, structure=timeless)))
         found.append(FoldRule(rule, test))

@@ -6,13 +6,13 @@ that does not. So neither the requirements nor the candidates need split the ris
 """
 
 from collections.abc import Sequence
+from itertools import pairwise, takewhile
 from typing import NamedTuple
 
 import numpy as np
 
 from hspipe.arrays import Floats
 from hspipe.certify.binomial import z_score
-from hspipe.certify.ordering import passing
 from hspipe.errors import FloorsNotMet
 from hspipe.rates.assessment import FloorCheck
 from hspipe.rates.evidence import RequirementTest
@@ -24,6 +24,10 @@ from hspipe.thresholds.offsets import Scored, placed_offsets
 _MULTIPLES = np.concatenate([np.linspace(-0.5, 1.5, 25), np.linspace(1.7, 4, 10)])
 _FAR_MULTIPLES = np.geomspace(4.4, 60, 28)  # later rows can fall short by far more than chance
 _MOST_ROWS = 30_000  # on which they are placed
+# An approximate promise is tested at half the risk. This many sequences of such tests together use
+# about the whole risk, where every candidate only just misses its bound.
+_APPROXIMATE_STARTS = 3
+_STEPS = 3  # from each candidate to the next, for an approximate promise
 
 
 class _Candidate(NamedTuple):
@@ -35,13 +39,14 @@ class _Candidate(NamedTuple):
 def certified_offsets(
     planning: Scored, held_out: Scored, training: Scored, confidence: float,
     optimism: Sequence[float] = (), whole: bool = False, *, ratio: float = HELD_OUT,
-    are_later: bool = False,
+    are_later: bool = False, approximate: bool = False,
 ) -> Floats:  # fmt: skip
     """Return the best certified offsets that meet the requirements on the `training` rows too.
 
     For an exact promise, `planning` must hold none of the `held_out` rows, which are `ratio` times
     as many, and perhaps `are_later`. `optimism` is by how much it flatters each requirement's rate.
-    Raises `FloorsNotMet`, with the reason.
+    An `approximate` promise tests more candidates, and begins anew after a failure. Raises
+    `FloorsNotMet`, with the reason.
     """
     risk, rates = 1 - confidence, held_out.rates
     optimism = list(optimism) or [0.0] * len(rates.spec.requirements)
@@ -49,17 +54,20 @@ def certified_offsets(
     multiples = np.append(_MULTIPLES, _FAR_MULTIPLES if are_later else [])
     candidates = _chain(planning, plans, risk, optimism, whole, ratio, multiples)
     chain = [each.offsets for each in candidates]
+    chain = _subdivided(chain, whole) if approximate else chain
     promised = (plan for plan in plans if plan.requirement.promised)
     tests = [RequirementTest(rates, p.requirement, p.most, training.rates) for p in promised]
 
-    def failures(position: int, level: float) -> list[FloorCheck]:
+    def failures(position: int) -> list[FloorCheck]:
         predicted = (held_out.scores + chain[position]).argmax(axis=1)
         checks = (check for test in tests for check in test.checks(predicted))
-        return [check for check in checks if not check.passes(level)]
+        return [check for check in checks if not check.passes(risk)]
 
-    passed = passing([risk] + [0.0] * (len(chain) - 1), lambda *test: not failures(*test))
+    parts = np.array_split(range(len(chain)), _APPROXIMATE_STARTS if approximate else 1)
+    runs = (takewhile(lambda position: not failures(position), part) for part in parts)
+    passed = [position for run in runs for position in run]
     if not passed:
-        raise FloorsNotMet("; ".join(refusal(check, risk) for check in failures(0, risk)[:4]))
+        raise FloorsNotMet("; ".join(refusal(check, risk) for check in failures(0)[:4]))
     for position in reversed(passed):  # any choice among certified candidates is sound
         seen = training.rates.assess((training.scores + chain[position]).argmax(axis=1))
         if seen.floors_met:
@@ -95,6 +103,13 @@ def _chain(
         if not chain or each.objective > chain[-1].objective:
             chain.append(each)
     return chain
+
+
+def _subdivided(chain: list[Floats], whole: bool) -> list[Floats]:
+    """Add the offsets between each two candidates, which the fitting rows' noise had left out."""
+    steps = [at for pair in pairwise(chain) for at in np.linspace(*pair, _STEPS, endpoint=False)]
+    steps = [*(np.round(steps) if whole else steps), chain[-1]]
+    return [chain[0], *(new for old, new in pairwise(steps) if (new != old).any())]
 
 
 def _candidate(

@@ -119,3 +119,12 @@ def test_the_wrapper_finds_the_amount_in_rows_without_names():
     model.fit(X[["risk", "amount"]].to_numpy(), y)
     assert model.weight_slopes_["1"][1] > 0
     assert model.predict([[0.5, 2.0], [0.5, 900.0]]).tolist() == [0, 1]
+
+
+def test_a_weighted_floor_holds_beside_review():
+    X, y, _ = loans(400)
+    floors = [hs.precision(0, weight="amount") >= 0.9, hs.precision(1) >= 0.6]
+    model = WRAPPER(abstain=2, minimize=hs.selection_rate(2), subject_to=floors).fit(X, y)
+    passed = model.training_predictions_ == 0
+    assert np.average(y[passed] == 0, weights=X.amount[passed]) >= 0.9
+    assert 0 < np.mean(model.training_predictions_ == 2) < 0.9

@@ -31,8 +31,12 @@ def log_weights(values: Floats, mean: float) -> Floats:
 
 
 def movable_weights(spec: Specification) -> list[str]:
-    """Name the weights that a cut-off may follow. One that is in every rate cancels out."""
-    return spec.weights if len({rate.weight for rate in spec.rates}) > 1 else []
+    """Name the weights that a cut-off may follow.
+
+    One that is in every rate cancels out. Review has two cut-offs, and one slope cannot suit both.
+    """
+    differ = len({rate.weight for rate in spec.rates}) > 1
+    return spec.weights if differ and spec.review is None else []
 
 
 def weight_features(problem: TrainingProblem) -> dict[str, int]:

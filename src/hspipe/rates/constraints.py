@@ -364,8 +364,8 @@ class RateConstraints:
 
     @cached_property
     def _stratum_means(self) -> dict[str | None, Floats]:
-        means = {name: self._sizes(name) / np.maximum(self.sizes, 1) for name in self.weights}
-        return {None: np.ones(len(self.strata)), **means}
+        means: dict[str | None, Floats] = {None: np.ones(len(self.strata))}
+        return means | {n: self._sizes(n) / np.maximum(self.sizes, 1) for n in self.weights}
 
     def _row_weight(self, counts: Ints, rate: Rate, among: Bools) -> float:
         """Estimate Σw² / Σw over the rows in some cells."""

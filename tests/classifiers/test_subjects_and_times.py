@@ -207,3 +207,11 @@ def test_bad_rows_get_one_line_before_any_fitting(kind, given, message, monkeypa
     with warnings.catch_warnings(action="error"), pytest.raises(InputError, match=message) as error:
         ESTIMATORS[kind](**PROMISE).fit(*loans(60)[:2], **given)
     assert "\n" not in str(error.value)
+
+
+def test_a_promise_follows_a_change_that_the_latest_rows_show():
+    (X, y, _, opened), (new, truth, *_) = loans(6000, 0.2), loans(12_000, 0.2, seed=1)
+    model = wrapped(maximize="recall", min_precision={1: 0.8}, confidence=0.9)
+    claimed = model.fit(X, y, times=opened).predict(new) == 1
+    assert truth[claimed & (np.arange(12_000) % 6 >= 4)].mean() >= 0.8
+    assert y[(model.predict(X) == 1) & (opened.month > 4)].mean() < 0.86  # and is not far stricter

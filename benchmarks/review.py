@@ -21,9 +21,9 @@ _SHARE = hs.selection_rate(_REVIEW)
 _PROMISE: dict[str, Any] = {"confidence": CONFIDENCE, "subject_to": _SHARE <= 0.7}
 # Each case has its repetitions and its arguments. The last feature is noise.
 _CASES: dict[str, tuple[int, dict[str, Any]]] = {
-    "plain": (10, {}),
-    "promised": (50, _PROMISE),
-    "overridden": (50, {**_PROMISE, "overrides": {"x3 > 2.2": 1}}),
+    "plain": (5, {}),
+    "promised": (20, _PROMISE),
+    "overridden": (20, {**_PROMISE, "overrides": {"x3 > 2.2": 1}}),
 }
 _MODELS = (*KINDS, "wrapper")
 

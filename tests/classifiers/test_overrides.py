@@ -155,3 +155,14 @@ def test_the_file_holds_overrides_as_plain_data(tmp_path):
     path.write_text(json.dumps(document))
     with pytest.raises(InputError, match=r"'overrides\[2\].comparisons' does not fit"):
         hs.load(path)
+
+
+def test_an_adverse_override_is_the_first_reason():
+    X, y = applicants()
+    model = KINDS["card"](overrides=RULES).fit(X, y)
+    reasons = model.reasons(X, 2, favoured="good")
+    named = reasons[reasons["column"] == "(override)"]
+    assert named["row"].tolist() == np.flatnonzero(by_hand(X) == "bad").tolist()
+    assert set(named["band"]) == {"records is yes", "a is missing"}
+    assert (set(named["rank"]), set(reasons["rank"])) == ({1}, {1, 2})
+    assert not reasons.duplicated(["row", "rank"]).any()

@@ -17,9 +17,13 @@ _MOST_REASONS = 1000
 
 
 def lost_points(model: FittedModel, X: Floats, n: int, favoured: Any = None) -> pd.DataFrame:
-    """Return up to `n` reasons for each row, the greatest loss first; ties go by the card."""
+    """Return up to `n` reasons for each row, the greatest loss first; ties go by the card.
+
+    An override that keeps a row from the favoured class comes before them all, and costs no points.
+    """
     card = printed_card(model, "points to lose")
     require_count("The number of reasons", n, most=_MOST_REASONS)
+    X, first = model.parted(X)
     code, bands = _favoured(model, favoured), card.bands(X)
     losses = _losses(card, bands, code)
     ranked = np.argsort(-losses, axis=1, kind="stable")[:, :n]
@@ -28,11 +32,28 @@ def lost_points(model: FittedModel, X: Floats, n: int, favoured: Any = None) -> 
     firsts = np.cumsum([0, *(len(part.points) for part in card.parts)])
     names = np.array([part.name for part in card.parts], object)
     words = np.array([band for part in card.parts for band in part.bands], object)
-    return pd.DataFrame({
+    reasons = pd.DataFrame({
         "row": rows, "rank": ranks + 1, "column": names[parts],
         "band": words[firsts[parts] + bands[parts, rows]], "points_lost": losses[rows, parts],
         "favoured": model.classes[np.full(len(rows), code)],
     })  # fmt: skip
+    return _after_overrides(reasons, model, first, code, n) if model.overrides else reasons
+
+
+def _after_overrides(
+    reasons: pd.DataFrame, model: FittedModel, first: Ints, code: int, n: int
+) -> pd.DataFrame:
+    adverse = [at for at, each in enumerate(model.overrides) if each.label != model.classes[code]]
+    rows, units = np.flatnonzero(np.isin(first, adverse)), model.legend.units
+    words = np.array([each.words(units) for each in model.overrides], object)
+    own = pd.DataFrame({
+        "row": rows, "rank": 1, "column": "(override)", "band": words[first[rows]],
+        "points_lost": 0, "favoured": model.classes[np.full(len(rows), code)],
+    })  # fmt: skip
+    later = reasons.assign(rank=reasons["rank"] + reasons["row"].isin(rows))
+    return pd.concat([own, later[later["rank"] <= n]]).sort_values(
+        ["row", "rank"], ignore_index=True
+    )
 
 
 def _favoured(model: FittedModel, named: Any) -> int:

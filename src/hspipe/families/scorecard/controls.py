@@ -124,9 +124,10 @@ class Controls:
 
     @cached_property
     def _default_rows(self) -> int:
-        """A small table, or a rare class, needs smaller bands."""
+        """A small table or a rare class needs smaller bands, and so do many classes."""
         sizes = np.bincount(self.problem.y)
-        rows = np.clip(TUNING.band_share * sizes.sum(), *TUNING.band_rows)
+        share = TUNING.band_share if self.problem.n_classes == 2 else 0.0
+        rows = np.clip(share * sizes.sum(), *TUNING.band_rows)
         return max(int(min(rows, sizes.sum() / 20, sizes[sizes > 0].min() / 2)), 1)
 
     @property

@@ -327,3 +327,12 @@ def test_a_logged_card_gives_points_probabilities_and_reasons(tmp_path, monkeypa
 def test_the_starting_points_count_among_the_lines():
     model = hs.ScorecardClassifier(scale=SCALE, max_lines=8).fit(*table(400))
     assert 5 <= sum(len(each.points) for each in printed(model)) <= 8
+
+
+def test_a_scale_holds_for_the_rows_that_no_override_decides():
+    X, y = table(400)
+    asked = {"scale": SCALE | {"class": "good"}, "overrides": {"debt > 1": "bad"}}
+    model, free = hs.ScorecardClassifier(**asked, max_pairs=0).fit(X, y), X[X.debt <= 1]
+    odds = 50 * 2 ** ((model.points(free) - 600) / 20)
+    assert model.predict_proba(free)[:, 1] == pytest.approx(odds / (1 + odds))
+    assert "that an override decides have other odds" in describe(model._fitted)

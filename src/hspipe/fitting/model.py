@@ -247,4 +247,8 @@ class FittedModel(Predictor):
 
     @property
     def view(self) -> View:
-        return self.recipe.family.view(self.rule, self.legend)
+        view = self.recipe.family.view(self.rule, self.legend)
+        if not (self.overrides and (table := view.probabilities)):
+            return view
+        rule = f"{table.rule} The rows that an override decides have other odds.".lstrip()
+        return replace(view, probabilities=table._replace(rule=rule))

@@ -36,7 +36,10 @@ def draw_card(canvas: Canvas, card: PrintedCard) -> None:
             y += table.height
         canvas.right = max(canvas.right, x + width)
         x += width + 4 * PAD
-    key = ["Take one line from each table. Blue favours the class, and red counts against it."]
+    take = "Take one line from each table"
+    if any(part.condition for part in card.parts):
+        take += ", but from the last every line that holds"
+    key = [f"{take}. Blue favours the class, and red counts against it."]
     if hidden := len(blocks) - len(tables):
         key.append(f"The last {hidden:,} tables are left out here; the text has them all.")
     canvas.paragraphs(key, color="0.35")

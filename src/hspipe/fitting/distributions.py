@@ -40,8 +40,8 @@ def cell_counts(rule: Rule, X: Floats, rates: RateConstraints) -> tuple[CellCoun
     def counted(cells: Ints, size: int) -> CellCounts:
         places = cells * width + rates.y
         rows = np.bincount(places, minlength=size * width).reshape(size, width)
-        sums = np.bincount(places, weight, rows.size).reshape(rows.shape) if is_weighted else None
-        return CellCounts(rows, sums)
+        sums = np.bincount(places, weight, rows.size).reshape(rows.shape).astype(float)
+        return CellCounts(rows, sums if is_weighted else None)
 
     return tuple(map(counted, rule.cells(X), rule.table_sizes))
 

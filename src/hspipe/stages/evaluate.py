@@ -26,7 +26,7 @@ from hspipe.tracking.solves import log_result, mean_metrics
 
 def evaluate(prepared: Prepared, solved: SolveResult) -> FoldResult:
     model = solved.model
-    parts = (model and assessed(model, prepared, roles) for roles in (TRAINING, TEST))
+    parts = (assessed(model, prepared, roles) if model else None for roles in (TRAINING, TEST))
     return FoldResult(prepared.fold.number, solved, *parts)
 
 

@@ -150,7 +150,7 @@ def _discarding(case: Case, sample: Floats) -> Floats | None:
         return None
     for _ in range(allowed):
         kept = kept[np.argsort(case.slacks(solved.x, kept))]
-        binding = np.flatnonzero(case.slacks(solved.x, kept) < 1e-9)
+        binding = np.flatnonzero(case.slacks(solved.x, kept[:_NEAREST]) < 1e-9)
         trials = {row: case.program(sample, np.delete(kept[:_NEAREST], row, 0)) for row in binding}
         row = min(trials, key=lambda row: trials[row].fun, default=0)
         kept, solved = np.delete(kept, row, 0), trials.get(row, solved)

@@ -65,7 +65,7 @@ def finished(
         predictor = replace(predictor, overrides=measured(inputs.overridden, own, inputs.rates))
     training = predictor.tally(inputs.features, inputs.rates, inputs.structure)
     shortfall = refusal or training.shortfall()
-    if shortfall and review:
+    if shortfall and review and not refusal:
         shortfall += review_needed(_for_review(inputs, rule), rule.whole)
     if promise or review:  # they have moved the rule since the method judged it
         asked = replace(inputs.asked, norm_bound=np.inf)

@@ -72,7 +72,9 @@ class StackedModel(FittedModel):
         groups = [each.features(X) for each in self.groups]
         scores = _rescaled(self.scorer.scores(X), self.scorer, self.spec)
         if self.override_reader is not None:
-            groups.append(first_override(self.overrides, X, self.override_reader)[:, None] * 1.0)
+            groups.append(
+                first_override(self.overrides, X, self.override_reader)[:, None].astype(float)
+            )
         return np.column_stack([_shifted(scores, X, self.weight_shifts), *groups])
 
     @property
@@ -96,7 +98,7 @@ def fit_stacked(
     named = rate_columns(spec, len(y), sensitive_features, structure.restored(X))
     columns = group_columns(spec.columns, len(y), named)
     reader = override_reader(recipe.overrides, X)
-    overridden = reader and overridden_rows(recipe.overrides, X, reader, spec)
+    overridden = overridden_rows(recipe.overrides, X, reader, spec) if reader else None
     inputs = prepare(
         blank, y, recipe, sample_weight, None, named, structure=structure, overridden=overridden
     )

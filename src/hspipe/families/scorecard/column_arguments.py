@@ -113,7 +113,8 @@ def _listed(what: str, given: Any) -> list[Any]:
 def _numbers(argument: str, column: TableColumn, given: object) -> list[float]:
     values = _listed(f"{argument} of {column.name!r}", given)
     for value in values:
-        if not isinstance(value, Real) or isinstance(value, bool) or not abs(value) < 1e150:
+        is_number = isinstance(value, Real) and not isinstance(value, bool)
+        if not (is_number and abs(value) < 1e150):
             raise InputError(
                 f"Column {column.name!r} holds numbers, so {argument} must list finite numbers"
                 f" for it, not {value!r:.80}."

@@ -57,8 +57,8 @@ def _rising(table: PointsTable, columns: Mapping[Source, Bins]) -> list[_Lead]:
         if (bins := columns.get(side.source)) and bins.trend:
             bands = np.moveaxis(cells, axis, 0)[side.ordered_bands][:: bins.trend]
             rivals = sorted(set(range(table.points.shape[1])) - {bins.favoured}) or [0]
-            for high, low in zip(bands[1:].ravel(), bands[:-1].ravel(), strict=True):
-                leads += [(high, low, bins.favoured, rival, 0) for rival in rivals]
+            for high, low in zip(bands[1:].flat, bands[:-1].flat, strict=True):
+                leads += [(int(high), int(low), bins.favoured, rival, 0) for rival in rivals]
     return leads
 
 

@@ -32,11 +32,11 @@ def count_copies(X: Any, y: Ints) -> int:
     def hashed(codes: Ints, key: Any) -> Array:
         return pd.util.hash_array(codes.astype(np.uint64) + key)
 
-    rows = sum(map(hashed, [*columns, y], keys))
+    rows = np.asarray(sum(map(hashed, [*columns, y], keys)))
     copies = pd.Index(rows).duplicated()
     if not _are_many(copies, y):
         return 0
-    shuffled = sum(map(hashed, map(random.permutation, [*columns, y]), keys))
+    shuffled = np.asarray(sum(map(hashed, map(random.permutation, [*columns, y]), keys)))
     if copies.sum() < _OVER_CHANCE * pd.Index(shuffled).duplicated().sum():
         return 0
     firsts, has_neighbour = np.flatnonzero(~copies), np.zeros(len(y), bool)

@@ -47,8 +47,9 @@ class RowStructure:
         return self.units(len(self.subjects))
 
     def on_rows(self, rows: Array) -> RowStructure:
-        by_row = self.subjects, self.times, self.clues.times
-        subjects, times, likely = (None if each is None else each[rows] for each in by_row)
+        subjects = None if self.subjects is None else self.subjects[rows]
+        both = self.times, self.clues.times
+        times, likely = (None if each is None else each[rows] for each in both)
         clues = replace(self.clues, times=likely)
         return replace(self, subjects=subjects, times=times, taken={}, clues=clues)
 
@@ -83,20 +84,21 @@ def take_structure(
     """
     frame = as_pandas(X)
     taken: dict[Any, pd.Series] = {}
-    found = []
+    found: list[pd.Series | None] = []
     for argument, given, kind in (("groups", groups, "subject"), ("times", times, "time")):
         if isinstance(given, str | int):
             cells = _named_column(frame, given, argument, kind)
             taken[cells.name] = cells
+            found.append(cells)
         else:
-            cells = None if given is None else _one_column(given, argument, _length(X))
-        found.append(cells)
+            found.append(None if given is None else _one_column(given, argument, _length(X)))
     structure = read_structure(*found)
     if isinstance(frame, pd.DataFrame) and frame.columns.is_unique:
         rest = frame.drop(columns=list(taken))
         declared = list(rest.select_dtypes("category"))
         ids = ids_among(rest, found[0], declared)
-        clues = Clues(*likely_times(rest) if times is None else (), are_features=keep_ids)
+        column, likely = likely_times(rest) if times is None else (None, None)
+        clues = Clues(column, likely, are_features=keep_ids)
         structure = replace(structure, clues=clues.with_ids(ids))
         taken |= {} if keep_ids else {label: frame[label] for label in ids}
     return without_columns(X, taken), replace(structure, taken=taken)
@@ -149,7 +151,9 @@ def without_columns(X: Any, labels: Collection[Any]) -> Any:
         return X
     found = find_columns(labels, frame.columns, set(map(str, frame.columns)))
     present = [frame.columns[position] for position in found if position is not None]
-    return X.drop(columns=present) if frame is X else frame.drop(present).to_native()
+    if isinstance(frame, pd.DataFrame):
+        return frame.drop(columns=present)
+    return frame.drop(present).to_native()
 
 
 def _length(X: Any) -> int:

@@ -31,11 +31,13 @@ def read_times(cells: pd.Series, what: str) -> pd.Index:
 def _read(values: pd.Index, what: str) -> pd.Index:
     kind = infer_dtype(values)
     if kind in ("period", "timedelta", "timedelta64"):
-        return pd.Index(list(values))
+        own: pd.Index = pd.Index(list(values))
+        return own
     if kind in ("datetime", "datetime64", "date"):
         return _without_zone(pd.to_datetime(values, utc=True))
     texts = pd.Index([as_text(value) for value in values])
-    numbers = pd.Index(pd.to_numeric(values if kind in NUMBER_TYPES else texts, errors="coerce"))
+    cells = np.asarray(values if kind in NUMBER_TYPES else texts, object)
+    numbers: pd.Index = pd.Index(pd.to_numeric(cells, errors="coerce"))
     if (finite := np.isfinite(numbers.to_numpy(float))).all():
         return numbers
     if finite.mean() > 0.5:

@@ -63,7 +63,7 @@ def lower_limit(hits: Floats, misses: Floats, most: float, risk: float) -> float
     floors = _FLOORS[hits.sum() > _FLOORS * totals.sum()]
 
     def values(block: slice, tests: Ints) -> Floats:
-        return hits[block] - floors[tests, None] * totals[block]
+        return np.asarray(hits[block] - floors[tests, None] * totals[block])
 
     passed = np.logical_and.accumulate(_proved(values, len(hits), floors * most, risk))
     return float(floors[passed].max(initial=0.0))

@@ -191,20 +191,21 @@ class _Units:
         keys, self.of_row = np.unique(group_of[self.strata] * count + places, return_inverse=True)
         self.starts = keys.searchsorted(np.arange(len(shares) + 1) * count)
         against = self.hit | self.miss if rate.gap else self.hit if requirement.cap else self.miss
-        self.exposure = self._added(against.any(axis=1)[self.strata])
+        self.exposure = self._added(against[self.strata].any(axis=1))
 
     @property
     def range(self) -> float:
         return float(self.exposure.max(initial=0) or self.weight.max(initial=0) or 1)
 
     def sums(self, predicted: Ints, most: float) -> dict[str | None, Sums]:
-        marks = (cells[self.strata, predicted] for cells in (self.hit, self.miss))
-        return dict(self._by_group(*map(self._added, marks), most))
+        hits, misses = (self._added(each[self.strata, predicted]) for each in (self.hit, self.miss))
+        return dict(self._by_group(hits, misses, most))
 
     def possible_sums(self) -> dict[str | None, Sums]:
         """Return the most hits and the most misses that any model could give each unit."""
-        marks = (cells.any(axis=1)[self.strata] for cells in (self.hit, self.miss))
-        return dict(self._by_group(*map(self._added, marks), self.range))
+        marks = (cells[self.strata].any(axis=1) for cells in (self.hit, self.miss))
+        hits, misses = map(self._added, marks)
+        return dict(self._by_group(hits, misses, self.range))
 
     def _by_group(
         self, hits: Floats, misses: Floats, most: float
@@ -215,7 +216,7 @@ class _Units:
             own = first + np.flatnonzero(hits[first:end] + misses[first:end])
             yield group, Sums(hits[own], misses[own], scale[own])
 
-    def _added(self, rows: Bools) -> Floats:
+    def _added(self, rows: Bools | np.bool_) -> Floats:
         return np.bincount(self.of_row, self.weight * rows).astype(float)
 
 

@@ -65,7 +65,7 @@ def certified_offsets(
 
     parts = np.array_split(range(len(chain)), _APPROXIMATE_STARTS if approximate else 1)
     runs = (takewhile(lambda position: not failures(position), part) for part in parts)
-    passed = [position for run in runs for position in run]
+    passed: list[int] = [position for run in runs for position in run]
     if not passed:
         raise FloorsNotMet("; ".join(refusal(check, risk) for check in failures(0)[:4]))
     for position in reversed(passed):  # any choice among certified candidates is sound

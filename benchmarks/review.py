@@ -19,11 +19,11 @@ from benchmarks.scale import KINDS
 _ROWS, _POPULATION, _FLOOR, _REVIEW = 5000, 100_000, 0.9, -1
 _SHARE = hs.selection_rate(_REVIEW)
 _PROMISE: dict[str, Any] = {"confidence": CONFIDENCE, "subject_to": _SHARE <= 0.8}
-# Each case has its repetitions and its arguments. The last feature is noise.
+# Each case has its repetitions and its arguments.
 _CASES: dict[str, tuple[int, dict[str, Any]]] = {
     "plain": (5, {}),
     "promised": (10, _PROMISE),
-    "overridden": (10, {**_PROMISE, "overrides": {"x3 > 2.2": 1}}),
+    "overridden": (10, {**_PROMISE, "overrides": {"x0 > 2.8": 1}}),
 }
 _MODELS = (*KINDS, "wrapper")
 

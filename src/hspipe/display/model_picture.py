@@ -21,7 +21,7 @@ from hspipe.display.model_text import (
     title,
 )
 from hspipe.errors import InputError
-from hspipe.families.view import Leaf, Node, PrintedCard, WeightRow, WeightTable
+from hspipe.families.view import Leaf, Node, PrintedCard, View, WeightRow, WeightTable
 from hspipe.files import replacing
 from hspipe.fitting.model import FittedModel
 
@@ -45,17 +45,24 @@ def draw(model: FittedModel, path: str | os.PathLike[str]) -> None:
 
 def as_html(model: FittedModel) -> str:
     """Return what a notebook shows: the picture, and the model's whole text beneath it."""
-    picture = io.BytesIO()
-    with warnings.catch_warnings(action="ignore"):  # a name that no font has is still in the text
-        width = _render(model, picture, "png") * _PIXELS_PER_POINT
-    source = f"data:image/png;base64,{base64.b64encode(picture.getvalue()).decode()}"
+    source, width = embedded(model)
     return (
-        f'<div><img src="{source}" width="{width:.0f}" alt="The fitted model"><details>'
+        f'<div><img src="{source}" width="{width}" alt="The fitted model"><details>'
         f"<summary>As text</summary><pre>{html.escape(describe(model))}</pre></details></div>"
     )
 
 
-def _render(model: FittedModel, file: Path | IO[bytes], kind: str) -> float:
+def embedded(model: FittedModel, rule_only: bool = False) -> tuple[str, int]:
+    """Return the picture as a data: address, and its width in pixels."""
+    picture = io.BytesIO()
+    with warnings.catch_warnings(action="ignore"):  # a name that no font has is still in the text
+        width = round(_render(model, picture, "png", rule_only) * _PIXELS_PER_POINT)
+    return f"data:image/png;base64,{base64.b64encode(picture.getvalue()).decode()}", width
+
+
+def _render(
+    model: FittedModel, file: Path | IO[bytes], kind: str, rule_only: bool = False
+) -> float:
     """Write the picture in the format `kind`, and return its width in points."""
     installed = font_manager.fontManager.get_font_names()
     fonts = ["DejaVu Sans", *(name for name in _OTHER_SCRIPTS if name in installed)]
@@ -63,22 +70,27 @@ def _render(model: FittedModel, file: Path | IO[bytes], kind: str) -> float:
     with matplotlib.rc_context(style), warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always")
         canvas, view = Canvas(), model.view
-        canvas.heading(title(model, view), override_lines(model))
         if isinstance(view.body, WeightTable):
             _draw_table(canvas, view.body)
         elif isinstance(view.body, PrintedCard):
             draw_card(canvas, view.body)
         else:
             _draw_tree(canvas, view.body, model)
-        canvas.paragraphs([view.decision, *review_lines(model, view)], weight="bold")
-        if view.probabilities is not None:
-            draw_probabilities(canvas, view.probabilities)
-        canvas.paragraphs([view.rounding], color="0.35")
-        canvas.paragraphs(short_results(model))
+        if not rule_only:
+            _write_around(canvas, model, view)
         canvas.save(file, kind)
     if any("missing from" in str(warning.message) for warning in caught):
         warnings.warn("No installed font has all the characters of the names.", stacklevel=2)
     return 72 * canvas.figure.get_figwidth()
+
+
+def _write_around(canvas: Canvas, model: FittedModel, view: View) -> None:
+    canvas.heading(title(model, view), override_lines(model))
+    canvas.paragraphs([view.decision, *review_lines(model, view)], weight="bold")
+    if view.probabilities is not None:
+        draw_probabilities(canvas, view.probabilities)
+    canvas.paragraphs([view.rounding], color="0.35")
+    canvas.paragraphs(short_results(model))
 
 
 def _draw_table(canvas: Canvas, table: WeightTable) -> None:

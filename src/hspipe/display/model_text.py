@@ -27,13 +27,13 @@ def describe(model: FittedModel) -> str:
 
 def rule_text(model: FittedModel) -> str:
     view = model.view
-    parts = [[title(model, view)], override_lines(model), _rule_lines(view)]
+    parts = [[title(model, view)], override_lines(model), rule_lines(view)]
     parts += [
         [view.decision] * bool(view.decision),
         review_lines(model, view),
         _probability_lines(view),
     ]
-    parts += [_input_lines(model, view)]
+    parts += [input_lines(model, view)]
     return "\n\n".join("\n".join(map(for_terminal, part)) for part in parts if part)
 
 
@@ -130,7 +130,7 @@ def _assessment_lines(assessment: Assessment, role: str, spec: Specification) ->
     return [*lines, *period_lines(assessment.periods)]
 
 
-def _rule_lines(view: View) -> list[str]:
+def rule_lines(view: View) -> list[str]:
     if isinstance(body := view.body, PrintedCard):
         return card_lines(body)
     return list(_table_lines(body) if isinstance(body, WeightTable) else _tree_lines(body, ""))
@@ -181,7 +181,7 @@ def _tree_lines(node: Node, indent: str, keyword: str = "if") -> Iterator[str]:
         yield from _tree_lines(node.no, indent, "elif")
 
 
-def _input_lines(model: FittedModel, view: View) -> list[str]:
+def input_lines(model: FittedModel, view: View) -> list[str]:
     names, used = model.legend.features, view.used
     not_used = "Not used after the overrides" if model.overrides else "Not used"
     if isinstance(view.body, PrintedCard):  # it names whole columns, and has bands for gaps

@@ -9,18 +9,22 @@ from hspipe.rates.assessment import FloorCheck, Period
 
 
 def period_lines(periods: Sequence[Period]) -> list[str]:
+    lines = []
+    for requirement, cells in period_tables(periods).items():
+        rows = [list(map(for_terminal, row)) for row in cells]
+        table = tabulate(rows, tablefmt="plain", disable_numparse=True, colalign=("left", "right"))
+        lines += [f"By period, {requirement}:", *(f"  {line}" for line in table.split("\n"))]
+    return lines
+
+
+def period_tables(periods: Sequence[Period]) -> dict[str, list[list[str]]]:
     """Return a table for each requirement. One by group gives each period's worst group."""
     worst: dict[str, dict[Period, FloorCheck]] = {}
     for period in periods:
         for check in period.floors:
             own = worst.setdefault(repr(check.requirement), {})
             own[period] = min(own.get(period, check), check, key=_badness)
-    lines = []
-    for requirement, checks in worst.items():
-        rows = [list(map(for_terminal, _cells(*each))) for each in checks.items()]
-        table = tabulate(rows, tablefmt="plain", disable_numparse=True, colalign=("left", "right"))
-        lines += [f"By period, {requirement}:", *(f"  {line}" for line in table.split("\n"))]
-    return lines
+    return {name: [_cells(*each) for each in checks.items()] for name, checks in worst.items()}
 
 
 def _badness(check: FloorCheck) -> tuple[bool, float]:

@@ -7,6 +7,7 @@ from hspipe.classifiers.estimators import load as load
 from hspipe.classifiers.frontier import frontier as frontier
 from hspipe.classifiers.wrapping.estimator import ConstrainedClassifier as ConstrainedClassifier
 from hspipe.errors import FloorsNotMet as FloorsNotMet
+from hspipe.evaluation.in_memory import evaluate as evaluate
 from hspipe.methods.own_rules import BandRule as BandRule
 from hspipe.methods.own_rules import BandState as BandState
 from hspipe.methods.settings import MethodSettings as MethodSettings

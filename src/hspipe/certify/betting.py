@@ -16,12 +16,15 @@ from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
 
 import numpy as np
-from scipy.special import logsumexp, ndtri
+from scipy.special import ndtri
 
 from hspipe.arrays import Bools, Floats, Ints
 
 _MOST_STAKE = 0.98  # the share of the wealth that the greatest loss may take
-_STAKES = _MOST_STAKE / 2 ** np.arange(0, 8, 0.5)  # for a test with no last number
+# For a test with no last number. The least stakes are for rates near 0 or 1, or skewed weights.
+_STAKES = _MOST_STAKE / 2 ** np.arange(0, 24, 0.5)
+_PRIOR = 1 / (12 + np.arange(len(_STAKES))) ** 2
+_LOG_SHARES = np.log(_PRIOR / _PRIOR.sum())  # of the first wealth, for each stake
 _OVERSHOOT = 1.05  # bets vanish as the wealth nears their target, so that lies past 1 / risk
 _BLOCK = 0.04  # of the numbers still to come, after which the bet is chosen anew
 _FLOORS = np.arange(1, 1000) / 1000
@@ -31,18 +34,40 @@ _FLOORS = np.arange(1, 1000) / 1000
 class Wealth:
     """A test that is valid at any time: look after each batch, and stop whenever it proves.
 
-    It is the mean wealth of some constant bets, so the order within a batch does not matter.
+    It is shared out among constant bets, so the order within a batch does not matter.
     """
 
-    logs: Floats = field(default_factory=lambda: np.zeros(len(_STAKES)))
+    logs: Floats = field(default_factory=lambda: _LOG_SHARES)
 
-    def after(self, values: Floats, loss: float) -> Wealth:
-        """Bet on more numbers. `loss` is above 0, and is fixed before they are seen."""
-        growth = [_log_growth(stake / loss * values) for stake in _STAKES]
-        return Wealth(self.logs + np.array(growth))
+    def after(self, values: Floats, loss: float, counts: Floats | float = 1.0) -> Wealth:
+        """Bet on more numbers, each `counts` times. `loss` is above 0, and is fixed beforehand."""
+        return Wealth(self.logs + _log_growth(np.outer(_STAKES / loss, values), counts))
+
+    @property
+    def log(self) -> float:
+        return float(np.logaddexp.reduce(self.logs))
 
     def proves(self, risk: float) -> bool:
-        return bool(logsumexp(self.logs, b=1 / len(self.logs)) >= -math.log(risk))
+        return self.log >= -math.log(risk)
+
+
+def proved_stretch(
+    values: Floats, loss: float, counts: Floats, steps: Ints, shares: Floats, risk: float
+) -> tuple[int, int] | None:
+    """Return the first and the last of a run of steps in which the mean is proved to be above 0.
+
+    Each step begins a new `Wealth` with its part of `shares`, which add up to at most 1. Their sum
+    is valid at any time too, and is not held back by a long past (Shiryaev and Roberts).
+    """
+    growth = (counts * np.log1p(stake / loss * values) for stake in _STAKES)
+    gains = np.array([np.bincount(steps, each, len(shares)) for each in growth])
+    until = gains.cumsum(axis=1)
+    entries = np.log(shares) - (until - gains)
+    logs = _LOG_SHARES[:, None] + until + np.logaddexp.accumulate(entries, axis=1)
+    wealth = np.logaddexp.reduce(logs, axis=0)
+    if wealth[last := int(wealth.argmax())] < -math.log(risk):
+        return None
+    return int(entries[logs[:, last].argmax(), : last + 1].argmax()), last
 
 
 def proves(values: Floats, loss: float, risk: float) -> bool:
@@ -106,9 +131,9 @@ def _proved(
     return passed
 
 
-def _log_growth(returns: Floats) -> Floats:
+def _log_growth(returns: Floats, counts: Floats | float = 1.0) -> Floats:
     with np.errstate(divide="ignore"):
-        return np.asarray(np.log1p(np.maximum(returns, -1)).sum(axis=-1))
+        return np.asarray((counts * np.log1p(np.maximum(returns, -1))).sum(axis=-1))
 
 
 def _blocks(count: int) -> Iterator[slice]:

@@ -86,12 +86,9 @@ def take_structure(
     taken: dict[Any, pd.Series] = {}
     found: list[pd.Series | None] = []
     for argument, given, kind in (("groups", groups, "subject"), ("times", times, "time")):
-        if isinstance(given, str | int):
-            cells = _named_column(frame, given, argument, kind)
+        found.append(cells := given_column(frame, given, argument, kind))
+        if cells is not None and isinstance(given, str | int):
             taken[cells.name] = cells
-            found.append(cells)
-        else:
-            found.append(None if given is None else _one_column(given, argument, _length(X)))
     structure = read_structure(*found)
     if isinstance(frame, pd.DataFrame) and frame.columns.is_unique:
         rest = frame.drop(columns=list(taken))
@@ -102,6 +99,13 @@ def take_structure(
         structure = replace(structure, clues=clues.with_ids(ids))
         taken |= {} if keep_ids else {label: frame[label] for label in ids}
     return without_columns(X, taken), replace(structure, taken=taken)
+
+
+def given_column(X: Any, given: Any, argument: str, kind: str) -> pd.Series | None:
+    """Read an argument that has a value for each row, or that names a column of X."""
+    if isinstance(given, str | int):
+        return _named_column(X, given, argument, kind)
+    return None if given is None else _one_column(given, argument, _length(X))
 
 
 def ids_among(

@@ -14,6 +14,7 @@ stages:
       - artifacts/source: *kept
       - artifacts/test-source: *kept
       - artifacts/band-rule: *kept
+      - artifacts/problem: *kept
   ingest:
     cmd: ${stage} ingest
     deps:
@@ -39,6 +40,8 @@ stages:
       - src/hspipe/milp/__init__.py
       - src/hspipe/milp/program.py
       - src/hspipe/milp/registry.py
+      - src/hspipe/modelling/__init__.py
+      - src/hspipe/modelling/scenarios.py
       - src/hspipe/rates
       - src/hspipe/stages/__init__.py
       - src/hspipe/stages/__main__.py
@@ -47,7 +50,10 @@ stages:
       - src/hspipe/tracking/names.py
       - src/hspipe/tracking/settings.py
       - src/hspipe/version.py
-    params: [data, model.maximize, model.minimize, model.subject_to, frontier.along]
+    params:
+      [data, model.maximize, model.minimize, model.subject_to, frontier.along, problem.name,
+       problem.path, problem.sampler, problem.sampler_arguments, problem.sampler_seed,
+       problem.draws, problem.test_draws]
     outs: [artifacts/ingest]
   fold:
     cmd: ${stage} fold
@@ -73,6 +79,8 @@ stages:
       - src/hspipe/milp/__init__.py
       - src/hspipe/milp/program.py
       - src/hspipe/milp/registry.py
+      - src/hspipe/modelling/__init__.py
+      - src/hspipe/modelling/scenarios.py
       - src/hspipe/rates
       - src/hspipe/stages/__init__.py
       - src/hspipe/stages/__main__.py
@@ -87,15 +95,17 @@ stages:
   # From here on, a stage imports most of the package. .dvcignore leaves out the study.
   standardize:
     cmd: ${stage} standardize
-    deps: [artifacts/ingest, artifacts/folds.json, src/hspipe]
-    params: [data, standardize, model.confidence, model.overrides, model.promise, seed]
+    deps: [artifacts/ingest, artifacts/folds.json, artifacts/problem, src/hspipe]
+    params: [data, standardize, model.confidence, model.overrides, model.promise, problem, seed]
     outs: [artifacts/preprocessing.json]
   warm_start:
     cmd: ${stage} warm_start
-    deps: [artifacts/ingest, artifacts/folds.json, artifacts/preprocessing.json, src/hspipe]
+    deps:
+      [artifacts/ingest, artifacts/folds.json, artifacts/preprocessing.json, artifacts/problem,
+       src/hspipe]
     params:
       [standardize, model, start, search_effort, unconstrained_seconds, solver, time_limit, n_jobs,
-       seed, frontier]
+       seed, frontier, problem]
     outs: [artifacts/starts.json]
   solve:
     cmd: ${stage} solve
@@ -105,10 +115,11 @@ stages:
       - artifacts/preprocessing.json
       - artifacts/starts.json
       - artifacts/band-rule
+      - artifacts/problem
       - src/hspipe
     params:
       [data, folds, standardize, model, start, search_effort, unconstrained_seconds, method, solver,
-       time_limit, n_jobs, seed, frontier, tracking]
+       time_limit, n_jobs, seed, frontier, problem, tracking]
     outs: [artifacts/solve]
   evaluate:
     cmd: ${stage} evaluate
@@ -116,9 +127,10 @@ stages:
       - artifacts/ingest
       - artifacts/folds.json
       - artifacts/preprocessing.json
+      - artifacts/problem
       - artifacts/solve
       - src/hspipe
-    params: [frontier]
+    params: [frontier, problem]
     outs: [artifacts/evaluate/plots, artifacts/evaluate/metrics.json]
     metrics: [artifacts/summary.json]
 

@@ -39,6 +39,17 @@ model:
   scale: null
   max_depth: 3
   max_nonzero: null
+problem:
+  name: none
+  path: null
+  function: problem
+  arguments: {}
+  confidence: null
+  sampler: null
+  sampler_arguments: {}
+  sampler_seed: 0
+  draws: 600
+  test_draws: 5000
 start: svm
 search_effort: 1.0
 unconstrained_seconds: 0.0

@@ -4,19 +4,31 @@ import numpy as np
 
 import hspipe as hs
 
-random = np.random.default_rng(0)
-patients = random.normal(size=(300, 3))
-benefit = patients[:, 0] + 0.5 * patients[:, 1] + random.normal(scale=0.5, size=300)
-harmed = (patients[:, 1] + random.normal(scale=0.5, size=300) > 1).astype(float)
 
-weights, cutoff = hs.Variable(3, lower=-1, upper=1), hs.Variable(lower=-3, upper=3)
-treated = hs.step(patients @ weights - cutoff)
-problem = hs.Problem(
-    maximize=benefit @ treated,  # the weights have either sign
-    subject_to=[treated.sum() <= 90, harmed @ treated <= 0.1 * treated.sum()],
-)
-result = problem.solve(time_limit=10)
+def draw_patients(count, random):
+    features = random.normal(size=(count, 3))
+    benefit = features[:, 0] + 0.5 * features[:, 1] + random.normal(scale=0.5, size=count)
+    harmed = (features[:, 1] + random.normal(scale=0.5, size=count) > 1).astype(float)
+    return {"features": features, "benefit": benefit, "harmed": harmed}
 
-print(f"{result.status}: total benefit {result.objective:.1f}")
-print(f"treat where {result[weights].round(2)} @ patient >= {result[cutoff]:.2f}")
-print(f"{result[treated.sum()]:.0f} treated, {result[harmed @ treated]:.0f} harmed")
+
+def policy(patients, budget=0.3, harm=0.1):
+    weights = hs.Variable(3, lower=-1, upper=1, name="weights")
+    cutoff = hs.Variable(lower=-3, upper=3, name="cutoff")
+    treated = hs.step(patients["features"] @ weights - cutoff)
+    return hs.Problem(
+        maximize=(patients["benefit"] * treated).mean(),  # the weights have either sign
+        subject_to=[
+            hs.chance(treated) <= budget,
+            (patients["harmed"] * treated).mean() <= harm * treated.mean(),
+        ],
+    )
+
+
+if __name__ == "__main__":
+    patients = draw_patients(300, np.random.default_rng(0))
+    problem = policy(patients)
+    result = problem.solve(time_limit=10)
+    print(f"{result.status}: mean benefit {result.objective:.3f}")
+    print(f"treat where {result['weights'].round(2)} @ patient >= {result['cutoff']:.2f}")
+    print(f"{problem.evaluate(result).chances[0].hits} are treated")

@@ -8,40 +8,44 @@ import pytest
 EXAMPLES = Path(__file__).parents[1] / "examples"
 
 
+def run_example(name):
+    return runpy.run_path(str(EXAMPLES / f"{name}.py"), run_name="__main__")
+
+
 def test_policy():
-    run = runpy.run_path(str(EXAMPLES / "policy.py"))
-    result = run["result"]
-    treated = run["patients"] @ result[run["weights"]] - result[run["cutoff"]] >= 0
+    run = run_example("policy")
+    result, (features, benefit, harmed) = run["result"], run["patients"].values()
+    treated = features @ result["weights"] - result["cutoff"] >= 0
     assert treated.sum() <= 90
-    assert 10 * run["harmed"][treated].sum() <= treated.sum()
-    assert result.objective == pytest.approx(run["benefit"][treated].sum())
+    assert 10 * harmed[treated].sum() <= treated.sum()
+    assert result.objective == pytest.approx(benefit[treated].sum() / 300)
     directions = np.random.default_rng(1).normal(size=(3, 2000))
-    ranked = np.argsort(run["patients"] @ directions, axis=0)[:90]
-    harmless = 10 * run["harmed"][ranked].cumsum(axis=0) <= np.arange(1, 91)[:, None]
-    assert result.objective > 0.95 * run["benefit"][ranked].cumsum(axis=0)[harmless].max()
+    ranked = np.argsort(features @ directions, axis=0)[:90]
+    harmless = 10 * harmed[ranked].cumsum(axis=0) <= np.arange(1, 91)[:, None]
+    assert 300 * result.objective > 0.95 * benefit[ranked].cumsum(axis=0)[harmless].max()
 
 
 def test_portfolio():
-    run = runpy.run_path(str(EXAMPLES / "portfolio.py"))
-    shares, returns = run["result"][run["shares"]], run["returns"]
+    run = run_example("portfolio")
+    shares, returns = run["result"]["shares"], run["returns"]
     assert shares.sum() == pytest.approx(1)
     assert (returns @ shares + 0.02 >= 0).sum() >= 380
     assert returns.mean(axis=0) @ shares > 2 * returns[:, 0].mean()
 
 
 def test_shipping():
-    run = runpy.run_path(str(EXAMPLES / "shipping.py"))
-    shipped, result = run["result"][run["shipped"]], run["result"]
+    run = run_example("shipping")
+    shipped, result = run["result"]["shipped"], run["result"]
     assert (shipped.sum(axis=0) >= run["demand"]).all(axis=1).sum() >= 285
     assert (shipped.sum(axis=1) <= run["stock"] + 1e-8).all()
     assert (result.status, result.objective) == ("optimal", (run["costs"] * shipped).sum())
 
 
 def test_sparse_fit():
-    run = runpy.run_path(str(EXAMPLES / "sparse_fit.py"))
-    used = np.flatnonzero(run["result"][run["weights"]])
+    run = run_example("sparse_fit")
+    used = np.flatnonzero(run["result"]["weights"])
     assert used.tolist() == [2, 5, 11, 17]
-    least = np.linalg.lstsq(run["features"][:, used], run["target"])[1][0]
+    least = np.linalg.lstsq(run["rows"]["features"][:, used], run["rows"]["target"])[1][0] / 100
     assert run["result"].objective == pytest.approx(least, rel=1e-6)
 
 

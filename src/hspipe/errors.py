@@ -26,6 +26,18 @@ class DamagedModel(InputError):
         return f"The model is damaged: {key!r} {fault.removesuffix('.')}."
 
 
+class UserCodeError(InputError):
+    """An error in the user's own Python file. The message names its line."""
+
+    def __str__(self) -> str:
+        return str(self.args[0])
+
+    @property
+    def traceback(self) -> str:
+        """From the user's own code on."""
+        return "\n".join([self.args[1].rstrip(), *getattr(self, "__notes__", ())])
+
+
 class SolverError(HspipeError, RuntimeError):
     """The solver is missing, unlicensed or broken."""
 

@@ -11,6 +11,7 @@ from typing import Any
 from hspipe.errors import InputError
 
 FORMAT = 1  # of the pipeline's JSON files
+INCUMBENT = "incumbent.json"  # the best answer of a solve that was interrupted
 
 
 @contextmanager

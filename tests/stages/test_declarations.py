@@ -73,6 +73,18 @@ def test_each_stage_runs_on_its_declared_settings_alone(tmp_path, monkeypatch):
         )
 
 
+def test_the_stages_of_a_problem_read_only_their_declared_settings(tmp_path, monkeypatch):
+    small = ["problem.draws=20", "problem.test_draws=50", "search_effort=0.01", "tracking=none"]
+    config = load_config(["problem=portfolio", *small])
+    monkeypatch.setattr(Config, "__post_init__", lambda _: None)
+    monkeypatch.chdir(tmp_path)
+    for stage in STAGES[1:]:
+        run_stage(stage, with_only(config, DECLARED[stage]["params"]))
+    assert "test/chance/constraint 2" in json.loads(Path("artifacts/summary.json").read_text())
+    for stage in ("standardize", "warm_start", "solve", "evaluate"):
+        assert "artifacts/problem" in DECLARED[stage]["deps"]
+
+
 @pytest.fixture(scope="module")
 def imported():
     """The files that each stage's command imports, from the root of the checkout."""

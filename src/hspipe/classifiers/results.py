@@ -5,10 +5,10 @@ from pathlib import Path
 from typing import Any, Self
 
 from hspipe.classifiers.model_file import from_document, save, to_document
+from hspipe.files import INCUMBENT
 from hspipe.fitting.model import FittedModel
 from hspipe.rates.assessment import Assessment, FloorCheck, missed_on_test
 
-INCUMBENT = "incumbent.json"
 _STARTS = {
     "logistic": "a logistic fit with moved offsets",
     "refit": "a smooth fit to the objective",

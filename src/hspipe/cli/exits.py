@@ -7,7 +7,7 @@ import sys
 from collections.abc import Callable
 from typing import TextIO
 
-from hspipe.errors import HspipeError, InputError, Stopped
+from hspipe.errors import HspipeError, InputError, Stopped, UserCodeError
 from hspipe.escaping import for_terminal
 from hspipe.messages import RESULTS, shown_by
 
@@ -28,6 +28,7 @@ def exit_status(command: Callable[[], int], *, as_module: bool = False) -> int:
 
     def fail(cause: object, status: int) -> int:
         write_line(f"{'Error' if as_module else 'hspipe'}: {for_terminal(cause)}", sys.stderr)
+        show_traceback(cause)
         return status
 
     try:
@@ -50,6 +51,12 @@ def exit_status(command: Callable[[], int], *, as_module: bool = False) -> int:
     except KeyboardInterrupt:
         return INTERRUPTED if as_module else fail("Interrupted.", INTERRUPTED)
     return status
+
+
+def show_traceback(error: object) -> None:
+    """Only an error in the user's own code has one that the user can act on."""
+    if isinstance(error, UserCodeError):
+        write_line("\n".join(map(for_terminal, error.traceback.splitlines())), sys.stderr)
 
 
 def write_line(line: str, stream: TextIO, end: str = "\n") -> None:

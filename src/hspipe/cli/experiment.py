@@ -7,27 +7,22 @@ from dataclasses import dataclass, field, replace
 from functools import cached_property, partial
 from pathlib import Path
 
-from hspipe.classifiers.results import FoldResult
 from hspipe.cli import progress
-from hspipe.config.naming import experiment_folder, run_name, shown_settings, title
+from hspipe.config.naming import run_name, shown_settings, title
 from hspipe.config.settings import Config
 from hspipe.config.sweeps import JobSettings
-from hspipe.data.labelled import LabelledTable
-from hspipe.data.summary import summarize
-from hspipe.display.solve_report import summary
 from hspipe.files import write_json
 from hspipe.jobs.cluster import DriverFiles
 from hspipe.jobs.parent import ParentState, open_parent
 from hspipe.jobs.stopping import Stop
 from hspipe.jobs.store import JobOutcome
-from hspipe.stages.evaluate import succeeded, write_report
-from hspipe.stages.ingest import ingest, named_columns
-from hspipe.stages.solve import FoldSolve, log_experiment, parent_state
-from hspipe.stages.standardize import Prepared, prepare_folds
+from hspipe.stages.evaluate import Evaluated, evaluator, succeeded, write_report
+from hspipe.stages.ingest import Ingested, described, ingest_for
+from hspipe.stages.solve import FoldSolve, folder_for, log_experiment, parent_state
+from hspipe.stages.standardize import Prepared, PreparedFold, prepare_any
 from hspipe.stages.warm_start import check
 from hspipe.tracking.connection import resolve_uri
 from hspipe.tracking.runs import Run
-from hspipe.tracking.solves import log_origins, mean_metrics
 
 FoldOutcomes = list[JobOutcome] | None  # None if the worker crashed or never began
 
@@ -37,13 +32,13 @@ class Experiment:
     """One set of settings. It carries its table, so a worker needs none of the driver's files."""
 
     config: Config
-    prepared: list[Prepared] = field(repr=False)  # each fold
+    prepared: list[PreparedFold] = field(repr=False)  # each fold
     folder: Path
     overrides: tuple[str, ...] = ()
     label: str = ""  # the overrides that set it apart in a sweep
 
     @property
-    def table(self) -> LabelledTable:
+    def table(self) -> Ingested:
         return self.prepared[0].table
 
     @property
@@ -63,7 +58,7 @@ class Experiment:
 @dataclass(frozen=True)
 class ExperimentResult:
     experiment: Experiment
-    results: list[FoldResult]
+    results: list[Evaluated]
     reused: int  # folds
     report: Sequence[Path] = ()  # written only when every fold has finished
 
@@ -73,33 +68,38 @@ class ExperimentResult:
 
     @cached_property
     def means(self) -> dict[str, float]:
-        return mean_metrics(self.results) if self.report else {}
+        return evaluator(self.experiment.config).means(self.results) if self.report else {}
+
+    @property
+    def summary(self) -> str:
+        return evaluator(self.experiment.config).summary(self.results)
 
     def log_to(self, run: Run) -> None:
         run.log_metrics(self.means)
-        log_origins(run, self.results if self.report else [])
+        evaluator(self.experiment.config).log_origins(run, self.results if self.report else [])
         run.log_files(self.report)
         run.status = "FINISHED" if self.passed else "FAILED"
 
 
 def plan(
-    config: Config, table: LabelledTable, overrides: Sequence[str] = (), label: str = ""
+    config: Config, table: Ingested, overrides: Sequence[str] = (), label: str = ""
 ) -> Experiment:
     """Return the experiment, or raise for bad input."""
-    for prepared in (folds := prepare_folds(table, config)):
+    for prepared in (folds := prepare_any(table, config)):
         check(prepared, config)
     tracking = replace(config.tracking, uri=resolve_uri(config.tracking.uri))
     config = replace(config, tracking=tracking, output=str(Path(config.output).resolve()))
-    folder = experiment_folder(config, table.digest)
+    folder = folder_for(folds[0], config)
     return Experiment(config, folds, folder, tuple(overrides), label)
 
 
 def run_single(job: JobSettings) -> bool:
     """Solve the folds that are not finished, report on all, and say whether all succeeded."""
-    experiment = plan(job.config, ingest(job.config.data, named_columns(job.config)))
+    experiment = plan(job.config, ingest_for(job.config))
     config, folds = experiment.config, experiment.folds()
-    notices = folds[0].prepared.encoder.notices
-    print(*summarize(experiment.table), *notices, sep="\n", file=sys.stderr)
+    first = experiment.prepared[0]
+    notices = first.encoder.notices if isinstance(first, Prepared) else [first.problem.summary()]
+    print(*described(experiment.table), *notices, sep="\n", file=sys.stderr)
     experiment.folder.mkdir(parents=True, exist_ok=True)
     stored, state = experiment.stored(), parent_state(experiment.folder, config)
     if state.closed:
@@ -113,9 +113,10 @@ def run_single(job: JobSettings) -> bool:
         result = collect_results(experiment, outcomes, stop)
         if result.results:
             reused = f" ({result.reused} of {len(folds)} folds reused)" if result.reused else ""
-            print(f"\n{experiment.heading}{reused}\n{summary(result.results)}")
+            print(f"\n{experiment.heading}{reused}\n{result.summary}")
         if result.report:
-            print(f"Models and metrics: {experiment.folder}")
+            saved = "Solutions" if config.problem.is_stated else "Models"
+            print(f"{saved} and metrics: {experiment.folder}")
         result.log_to(parent)
     if result.report and parent.complete:
         state.close()
@@ -158,5 +159,5 @@ def collect_results(experiment: Experiment, outcomes: FoldOutcomes, stop: Stop) 
     if len({each.fold for each in results}) < len(folds):
         return ExperimentResult(experiment, results, reused)
     write_json(experiment.folder / "config.json", shown_settings(config))
-    report = write_report(experiment.folder, results, config, experiment.table.labels)
+    report = write_report(experiment.folder, results, config, experiment.prepared[0])
     return ExperimentResult(experiment, results, reused, report)

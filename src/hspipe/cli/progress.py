@@ -49,8 +49,8 @@ def _plain_lines(title: str) -> Listener:
 
 
 def _state(iterate: Iterate) -> str:
-    floors = "floors missed" if iterate.violation else "floors met"
+    bounds = "floors" if iterate.details else "constraints"  # only a classifier has details
     return (
         f"step {iterate.index}, eps {iterate.epsilon:g},"
-        f" objective {iterate.objective:.4f}, {floors}"
+        f" objective {iterate.objective:.4f}, {bounds} {'missed' if iterate.violation else 'met'}"
     )

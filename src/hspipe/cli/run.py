@@ -8,12 +8,14 @@ from pathlib import Path
 from hspipe.cli.exits import FAILED
 from hspipe.config.folders import CONF, CONFIG_NAME, GROUPS, choices
 
-_DESCRIPTION = "Fit and test a classifier on each fold, and track the solves in MLflow."
+_DESCRIPTION = "Fit a classifier or solve a problem on each fold, test it, and track it in MLflow."
 _EXAMPLES = """examples:
   hspipe run
   hspipe run model=tree method=pip seed=1
   hspipe run data=file data.path=loans.csv data.target=outcome "model.min_precision=repaid=0.95"
   hspipe run experiment=frontier frontier.target_class=left
+  hspipe run problem=portfolio problem.confidence=0.9
+  hspipe run problem=file problem.path=model.py data=file data.path=scenarios.csv
   hspipe run -m method=pip,idsa_pip seed=0,1 hydra.launcher.n_jobs=2
 """
 _PARTS = ("job", "hydra", "all")

@@ -5,20 +5,19 @@ from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
 
+from hspipe.cli.exits import show_traceback
 from hspipe.cli.experiment import Experiment, ExperimentResult, collect_results, plan
 from hspipe.cli.launching import Launcher
 from hspipe.cli.sweep_table import SweepRow, as_text, write_csv
 from hspipe.config.naming import experiment_tags, shortened
 from hspipe.config.sweeps import JobSettings
-from hspipe.data.labelled import LabelledTable
-from hspipe.display.solve_report import summary
 from hspipe.errors import HspipeError
 from hspipe.escaping import for_terminal
 from hspipe.files import write_text
 from hspipe.jobs.parent import ParentState, open_parent
 from hspipe.jobs.stopping import Stop
 from hspipe.jobs.store import cache_key
-from hspipe.stages.ingest import ingest, named_columns
+from hspipe.stages.ingest import Ingested, ingest_for, source_of
 from hspipe.stages.solve import log_experiment
 from hspipe.tracking.runs import Run
 
@@ -44,7 +43,8 @@ def run_sweep(jobs: Sequence[JobSettings]) -> bool:
     name = f"{shortened(', '.join(varied[0]))} sweep {state.stamp}".strip()
     with open_parent(tracking, name, {"sweep": state.stamp}, state) as (parent, stop):
         for tags in {e.table.digest: _tags(e) for e in experiments}.values():
-            parent.log_dataset(str(tags["dataset"]), str(tags["data_sha256"]))
+            if "dataset" in tags:
+                parent.log_dataset(str(tags["dataset"]), str(tags["data_sha256"]))
         launched = iter(launch(waiting, parent, stop) if waiting else [])
         parent.close_children()  # of workers and machines that died
         results = {
@@ -73,13 +73,12 @@ def _setting(override: str) -> tuple[str, str]:
 
 def _plan(jobs: Sequence[JobSettings], labels: Sequence[str]) -> Mapping[int, Experiment]:
     """Return, by position, the jobs whose input is good. A bad one holds up no other."""
-    tables: dict[str, LabelledTable] = {}
+    tables: dict[str, Ingested] = {}
     planned, refused = {}, []
     for at, (job, label) in enumerate(zip(jobs, labels, strict=True)):
         try:
-            source = repr(wanted := (job.config.data, named_columns(job.config)))
-            if source not in tables:
-                tables[source] = ingest(*wanted)
+            if (source := source_of(job.config)) not in tables:
+                tables[source] = ingest_for(job.config)
             planned[at] = plan(job.config, tables[source], job.overrides, label)
         except HspipeError as error:
             refused.append((label, error))
@@ -87,6 +86,7 @@ def _plan(jobs: Sequence[JobSettings], labels: Sequence[str]) -> Mapping[int, Ex
         raise refused[0][1]
     for label, reason in refused:
         print(for_terminal(f"{label} is left out: {reason}"), file=sys.stderr)
+        show_traceback(reason)
     return planned
 
 
@@ -95,7 +95,7 @@ def _report(result: ExperimentResult, parent: Run, state: ParentState) -> None:
     if not result.report:
         return
     experiment = result.experiment
-    write_text(experiment.folder / "summary.txt", summary(result.results) + "\n")
+    write_text(experiment.folder / "summary.txt", result.summary + "\n")
     for fold in result.results:
         if fold.solved.shortfall:
             shortfall = f"{experiment.heading} {fold.name}: {fold.solved.shortfall}"

@@ -67,12 +67,13 @@ def _paths(client: Client, name: str) -> dict[str, str]:
 
 def _sweep_query(job: Any) -> str:
     """Return the query for the jobs of this run's sweep, best first."""
-    rows = "test" if "test/accuracy" in job.metrics else "train"
+    rows = "test" if {"test/accuracy", "test/objective"} & job.metrics.keys() else "train"
     accuracy, objective = (f"metrics.`{rows}/{name}`" for name in ("accuracy", "objective"))
     problem = job.params.get("objective", "maximize accuracy")
+    by_accuracy = problem.startswith("maximize accuracy") and "problem" not in job.tags
     query = {
         "searchFilter": f"tags.kind = 'job' and tags.sweep = '{job.tags['sweep']}'",
-        "orderByKey": accuracy if problem.startswith("maximize accuracy") else objective,
+        "orderByKey": accuracy if by_accuracy else objective,
         "orderByAsc": str(problem.startswith("minimize")).lower(),
     }
     return urlencode(query, quote_via=quote)

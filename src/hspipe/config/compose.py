@@ -106,9 +106,10 @@ def _explain(error: BaseException, folder: Path) -> str:
 
 
 def _unknown_key(key: str) -> str:
-    if ".options." in key or key.startswith(("model.min_precision.", "model.min_recall.")):
+    is_open = ".options." in key or "arguments." in key
+    if is_open or key.startswith(("model.min_precision.", "model.min_recall.")):
         parent = key.rpartition(".")[0]
-        how = f"+{key}=VALUE" if ".options." in key else f"{parent}=CLASS=FLOOR"
+        how = f"+{key}=VALUE" if is_open else f"{parent}=CLASS=FLOOR"
         return f"Cannot set {key} that way: write {how}."
     if key.startswith("method.band_rule."):
         return f"Cannot set {key} that way: write method.band_rule={{_target_:MODULE.CLASS}}."

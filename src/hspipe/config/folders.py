@@ -4,9 +4,10 @@ from pathlib import Path
 
 CONFIG_NAME = "config"
 _PACKAGE = Path(__file__).resolve().parents[1]
-# A wheel carries conf/ inside the package; a checkout has it beside src/.
+# A wheel carries conf/ and examples/ inside the package; a checkout has them beside src/.
 CONF = _PACKAGE / "conf" if (_PACKAGE / "conf").is_dir() else _PACKAGE.parents[1] / "conf"
-GROUPS = ("data", "folds", "model", "method", "solver", "tracking", "experiment")
+EXAMPLES = CONF.with_name("examples")
+GROUPS = ("data", "folds", "model", "problem", "method", "solver", "tracking", "experiment")
 
 
 def choices(group: str, folder: Path = CONF) -> list[str]:

@@ -13,7 +13,12 @@ from hspipe.tracking.connection import without_password
 from hspipe.tracking.provenance import NUMERICAL_PACKAGES, code_fingerprint, versions
 
 # Overrides that a run's name leaves out: the title tells them, or they do not bear on the result.
-_UNNAMED = re.compile(r"[+~]*((data|model|method|output|n_jobs)=|data\.|tracking\b)")
+_UNNAMED = re.compile(
+    r"[+~]*((data|model|method|problem(\.path|\.function|\.sampler)?|output|n_jobs)="
+    r"|data\.|tracking\b)"
+)
+_OF_CLASSIFIERS = ("model", "frontier", "standardize", "unconstrained_seconds", "n_jobs")
+_OF_SAMPLERS = ("sampler", "sampler_arguments", "sampler_seed", "draws", "test_draws")
 
 
 def title(config: Config) -> str:
@@ -27,31 +32,48 @@ def run_name(config: Config, overrides: Sequence[str] = ()) -> str:
 
 def shortened(overrides: str) -> str:
     """Drop the groups from the keys: `model.margin=2` becomes `margin=2`."""
-    return re.sub(r"(?<!\S)\+*(model|method|solver\.options|data\.options)\.", "", overrides)
+    groups = r"model|method|problem(\.arguments)?|solver\.options|data\.options"
+    return re.sub(rf"(?<!\S)\+*({groups})\.", "", overrides)
 
 
 def experiment_tags(config: Config, digest: str) -> dict[str, object]:
-    return {**_title_parts(config), "data_sha256": digest}
+    if not config.problem.is_stated:
+        return {**_title_parts(config), "data_sha256": digest}
+    source = {"dataset": config.problem.sampler} if config.draws_scenarios else {}
+    tags: dict[str, object] = {**source, **_title_parts(config)}
+    return tags | ({"data_sha256": digest} if "dataset" in tags else {})
 
 
 def shown_settings(config: Config) -> dict[str, Any]:
+    """Return the settings, without those that this kind of run does not read."""
     settings = asdict(config) | {"method": config.method.to_dict()}
+    unread = ["problem"]
+    if config.problem.is_stated:
+        unread = [*_OF_CLASSIFIERS, *["data"] * (config.data.path is None)]
+        for name in () if config.draws_scenarios else _OF_SAMPLERS:
+            del settings["problem"][name]
+    for name in unread:
+        del settings[name]
     if config.tracking.uri:
         settings["tracking"]["uri"] = without_password(config.tracking.uri)
     return settings
 
 
-def experiment_folder(config: Config, digest: str) -> Path:
+def experiment_folder(config: Config, *digests: str) -> Path:
     """Name a folder by all that decides the result: the settings, the data and the code."""
     settings = asdict(config)
     for irrelevant in ("tracking", "output", "n_jobs"):
         del settings[irrelevant]
     del settings["folds"]["only"], settings["data"]["path"], settings["data"]["test"]
+    del settings["problem"]["path"]
     words = for_file_name(re.sub(r"[\s/]+", "-", title(config)).lower())
-    return Path(config.output) / f"{words}-{cache_key(settings, digest, _code_key())}"
+    return Path(config.output) / f"{words}-{cache_key(settings, *digests, _code_key())}"
 
 
 def _title_parts(config: Config) -> dict[str, str]:
+    if config.problem.is_stated:
+        table = {"dataset": Path(config.data.path).stem} if config.data.path else {}
+        return {**table, "problem": config.problem.function, "method": config.method.name}
     dataset = Path(config.data.path).stem if config.data.path else config.data.name
     return {"dataset": dataset, "model": config.model.name, "method": config.method.name}
 

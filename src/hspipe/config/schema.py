@@ -50,8 +50,10 @@ def register() -> None:
     OmegaConf.register_new_resolver("experiment_or_none", _experiment_or_none, replace=True)
 
 
-def _experiment_or_none(name: str) -> str:
+def _experiment_or_none(name: str, problem: str = "none") -> str:
     """Hydra's `optional` would do as much, but would also pass over a name that is mistyped."""
+    if problem != "none":  # the name is that of a classifier's experiment
+        return "none"
     sources = GlobalHydra.instance().config_loader().get_sources()
     return name if any(each.is_config(f"experiment/{name}") for each in sources) else "none"
 

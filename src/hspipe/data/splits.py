@@ -224,6 +224,24 @@ def make_folds(
     return roles
 
 
+def scenario_folds(
+    n_rows: int, scheme: str, n_folds: int, seed: int, structure: RowStructure = INDEPENDENT
+) -> Array:
+    """As `make_folds`, for rows that have no classes."""
+    if scheme != "none" and n_rows < (least := max(n_folds, _HOLDOUT_PARTS)):
+        raise InputError(f"Folds need at least {least} scenarios, and there are {n_rows}.")
+    return make_folds(np.zeros(n_rows, np.int64), scheme, n_folds, seed, structure)
+
+
+def one_fold(n_rows: int, n_tested: int, seed: int | None = None) -> Array:
+    """Test on the last rows, or with a `seed` on random ones."""
+    roles = np.repeat([FIT, TEST], [n_rows - n_tested, n_tested])
+    if seed is not None:
+        require_count("The seed of the folds", seed, least=0)
+        np.random.default_rng(seed).shuffle(roles)
+    return roles[None]
+
+
 def _structured_roles(splitter: Splitter, stratified: bool, n_folds: int, seed: int) -> Array:
     require_enough(splitter.structure)
     random, n_rows = np.random.default_rng(seed), len(splitter.strata)
@@ -239,7 +257,7 @@ def _structured_roles(splitter: Splitter, stratified: bool, n_folds: int, seed: 
     roles = np.full((len(splits), n_rows), UNUSED)
     for role, (train, test) in zip(roles, splits, strict=True):
         role[train], role[test] = FIT, TEST
-        if len(np.unique(splitter.strata[train])) < 2:
+        if len(np.unique(splitter.strata[train])) < 2 <= len(np.unique(splitter.strata)):
             held = "later rows" if splitter.is_forward else "whole subjects"
             raise InputError(f"Only one class is left to train on, once {held} are held out.")
     for role, rows in zip(roles, validated, strict=False):

@@ -101,6 +101,34 @@ def read_labelled(
     return LabelledTable(*read, subject, time, ids, weight=weight)
 
 
+def read_unlabelled(
+    path: str | os.PathLike[str], options: ReadOptions = DETECT, time: str | None = None,
+    columns: Iterable[str] | None = None,
+) -> tuple[pd.DataFrame, pd.Index | None, tuple[str, ...]]:  # fmt: skip
+    """Read a table with no target. Return all or the given `columns`, the times, and notices."""
+    table = read_table(path, options)
+    notices, options = (
+        list(table.notices),
+        replace(options, decimal=options.decimal or table.decimal),
+    )
+    time, forced = time and table.column(time), _forced(table, options)
+    cells = table.cells.drop(columns=[*{*_ignored(table, "", options, notices), time} - {None}])
+    names = {} if columns is None else {table.column(name): name for name in columns}
+    if names:
+        cells, forced = cells[list(names)], dict.fromkeys(names, CATEGORY) | forced
+    if cells.empty:
+        raise InputError("The table has no cells to read.")
+    typed = typed_features(replace(table, cells=cells), forced, options, notices)[0]
+    if typed.empty:
+        raise InputError(f"No column is left to read. {notices[-1]}")
+    if gappy := [name for name in typed if typed[name].isna().any()]:
+        notices.append(f"Some cells are missing in {quoted(gappy, 10)}.")
+    kept = kept_columns(table, typed, NO_COLUMNS, (None, time), options, notices)
+    typed = typed.astype(dict.fromkeys(typed.select_dtypes("category"), object))
+    times = pd.Index(kept[time]) if time else None
+    return typed.rename(columns=names).reset_index(drop=True), times, tuple(notices)
+
+
 def kept_columns(
     table: Table, features: pd.DataFrame, named: NamedColumns,
     keys: tuple[str | None, str | None], options: ReadOptions, notices: list[str],

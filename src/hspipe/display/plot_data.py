@@ -1,6 +1,6 @@
 """Writing an experiment's results as CSV files for DVC's plots, and the frontier as a PNG."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -17,9 +17,9 @@ FRONTIER_FILES = ("frontier.csv", "frontier.png")
 
 
 def write_plot_data(folder: Path, rows: Sequence[FoldResult]) -> None:
-    _write_csv(folder / "convergence.csv", _convergence(rows))
-    _write_csv(folder / "floors.csv", _floors(rows))
-    _write_csv(folder / "classes.csv", _classes(rows))
+    write_convergence(folder, ((r.name, r.solved.iterates, r.solved.made_by) for r in rows))
+    write_csv(folder / "floors.csv", _floors(rows))
+    write_csv(folder / "classes.csv", _classes(rows))
 
 
 def requirement_label(check: FloorCheck) -> str:
@@ -28,14 +28,18 @@ def requirement_label(check: FloorCheck) -> str:
     return f"{subject}{check.rate_name} {'≤' if check.cap else '≥'} {check.floor:g}"
 
 
-def _convergence(rows: Sequence[FoldResult]) -> pd.DataFrame:
+def write_convergence(
+    folder: Path, solves: Iterable[tuple[str, Iterable[Mapping[str, Any]], str | None]]
+) -> None:
+    """Each solve is its name, its iterates, and what made its answer."""
     names = ["epsilon", "objective", "surrogate_objective", "violation"]
     records = [
-        [row.name, iterate["index"], *(iterate[name] for name in names), row.solved.made_by]
-        for row in rows
-        for iterate in row.solved.iterates
+        [solve, iterate["index"], *(iterate[name] for name in names), made_by]
+        for solve, iterates, made_by in solves
+        for iterate in iterates
     ]
-    return pd.DataFrame(records, columns=["solve", "iterate", *names, "made_by"])
+    table = pd.DataFrame(records, columns=["solve", "iterate", *names, "made_by"])
+    write_csv(folder / "convergence.csv", table)
 
 
 def _floors(rows: Sequence[FoldResult]) -> pd.DataFrame:
@@ -95,10 +99,10 @@ def write_frontier(folder: Path, rows: Sequence[FoldResult], varied: Requirement
                 points[kind].append((record["floor"], (value, gain)))
         records.append(record)
     table, picture = (folder / name for name in FRONTIER_FILES)
-    _write_csv(table, pd.DataFrame(records))
+    write_csv(table, pd.DataFrame(records))
     unmet = sorted({record["floor"] for record in records if not record["met"]})
     draw_frontier(picture, varied, spec, points["train"], points["test"], unmet)
 
 
-def _write_csv(path: Path, table: pd.DataFrame) -> None:
+def write_csv(path: Path, table: pd.DataFrame) -> None:
     write_text(path, table.to_csv(index=False, lineterminator="\n"))

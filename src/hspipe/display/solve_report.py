@@ -1,6 +1,6 @@
 """Summarizing an experiment's solves and requirements as text tables."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 
 from tabulate import tabulate
 
@@ -9,6 +9,8 @@ from hspipe.display.period_text import period_lines
 from hspipe.escaping import for_terminal
 from hspipe.rates.assessment import FloorCheck
 from hspipe.rates.specification import Specification
+
+CUT_SHORT = "time_limit ended the solve, so a rerun may differ."
 
 
 def summary(rows: Sequence[FoldResult]) -> str:
@@ -28,13 +30,17 @@ def summary(rows: Sequence[FoldResult]) -> str:
             parts.append("\n".join([f"{row.name}, {role} rows", *period_lines(seen.periods)]))
     if ranked := [cells for row in rows for cells in _ranking_cells(row)]:
         parts.append(tabulate(ranked, ["", "rows", "AUC", "Gini", "KS"], disable_numparse=True))
+    return "\n\n".join([*parts, *grouped_notes((row.name, _notes(row)) for row in rows)])
+
+
+def grouped_notes(by_solve: Iterable[tuple[str, Iterable[str]]]) -> list[str]:
+    """Return a paragraph with each note once, after the solves that have it; or no paragraph."""
     said: dict[str, list[str]] = {}
-    for row in rows:
-        for note in _notes(row):
-            said.setdefault(note, []).append(row.name)
-    if said:
-        parts.append("\n".join(for_terminal(f"{', '.join(of)}: {n}") for n, of in said.items()))
-    return "\n\n".join(parts)
+    for solve, notes in by_solve:
+        for note in notes:
+            said.setdefault(note, []).append(solve)
+    lines = [for_terminal(f"{', '.join(solves)}: {note}") for note, solves in said.items()]
+    return ["\n".join(lines)] if lines else []
 
 
 def problem_of(spec: Specification) -> str:
@@ -70,7 +76,7 @@ def _notes(row: FoldResult) -> Iterator[str]:
         yield solved.origin
     yield from row.warnings
     if solved.stop_reason == "time_limit":
-        yield "time_limit ended the solve, so a rerun may differ."
+        yield CUT_SHORT
 
 
 def _share(value: float | None) -> str:

@@ -1,21 +1,25 @@
 """The files of a job that solves one fold: a folder, with its models beside its result."""
 
 import hashlib
+from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
-from hspipe.classifiers.results import INCUMBENT, SolveResult
-from hspipe.files import write_text
+from hspipe.classifiers.results import SolveResult
+from hspipe.files import INCUMBENT, write_text
 from hspipe.jobs.store import JobFiles, JobOutcome, Record
+from hspipe.modelling.fold_results import ProblemSolve
 
+Solved = SolveResult | ProblemSolve
 _STATUS_FILES = {"running": "running.json", "failed": "error.txt", "incumbent": INCUMBENT}
 
 
 @dataclass(frozen=True)
 class FoldFiles(JobFiles):
     roles: str  # of the fold's rows: a result for other rows does not count
+    problem: str = ""  # its hash, if it is the user's own: nor does a result for another
 
-    def record(self, solves: list[SolveResult]) -> Record:
+    def record(self, solves: Sequence[Solved]) -> Record:
         return {"rows": self._rows(), "solves": [each.to_dict() for each in solves], "run_ids": []}
 
     def status_file(self, kind: str) -> Path:
@@ -48,9 +52,13 @@ class FoldFiles(JobFiles):
         return None
 
     def _rows(self) -> str:
-        return hashlib.sha256(self.roles.encode()).hexdigest()
+        return hashlib.sha256((self.roles + self.problem).encode()).hexdigest()
 
 
-def solves_in(outcome: JobOutcome) -> list[SolveResult]:
+def solves_in(outcome: JobOutcome) -> list[Solved]:
     """Return one solve, or one for each floor of a frontier."""
-    return [SolveResult.from_dict(fields) for fields in (outcome.record or {}).get("solves", [])]
+    return [restored_solve(fields) for fields in (outcome.record or {}).get("solves", [])]
+
+
+def restored_solve(fields: Record) -> Solved:
+    return (SolveResult if "model" in fields else ProblemSolve).from_dict(fields)

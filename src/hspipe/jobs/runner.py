@@ -6,7 +6,7 @@ from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from typing import Any
 
-from hspipe.errors import HspipeError
+from hspipe.errors import HspipeError, UserCodeError
 from hspipe.files import read_json, write_json
 from hspipe.jobs.stopping import Stop
 from hspipe.jobs.store import JobFiles, JobOutcome
@@ -62,12 +62,18 @@ def catching_failures(files: JobFiles, action: Callable[[], JobOutcome]) -> JobO
     except KeyboardInterrupt:
         return JobOutcome(interrupted=True)
     except Exception as error:
-        expected = isinstance(error, HspipeError | OSError)
-        message = str(error) if expected else repr(error)
-        failure = JobOutcome(error=message, traceback=traceback.format_exc(), expected=expected)
+        failure = failure_of(error)
         with suppress(OSError):  # a full disk may be the very cause
             files.save(failure)
         return failure
+
+
+def failure_of(error: Exception) -> JobOutcome:
+    if isinstance(error, UserCodeError):
+        return JobOutcome(error=str(error), traceback=f"{error.traceback}\n", expected=False)
+    expected = isinstance(error, HspipeError | OSError)
+    message, told = str(error) if expected else repr(error), traceback.format_exception(error)
+    return JobOutcome(error=message, traceback="".join(told), expected=expected)
 
 
 def _work(job: Job, parent: Run) -> JobOutcome:

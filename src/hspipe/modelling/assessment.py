@@ -49,6 +49,7 @@ class ConstraintCheck:
     slack: Any  # by how much it is cleared, in the constraint's shape; of an equality, left - right
     violation: float  # the total by which it is missed
     chances: tuple[ChanceCheck, ...]  # for each element, if it bounds an `hs.chance`
+    is_equality: bool = False
 
 
 @dataclass(frozen=True)
@@ -80,12 +81,12 @@ def assess(task: CompiledProblem, values: Values) -> PointAssessment:
         chances[bound.constraint].append(counted)
     checks = []
     for index, (met, slack) in enumerate(zip(task.constraints_met(values), slacks, strict=True)):
-        missed = np.abs(slack) if task.constraints[index].equality else np.maximum(-slack, 0.0)
+        name, is_equality = constraint_name(index), task.constraints[index].equality
+        missed = np.abs(slack) if is_equality else np.maximum(-slack, 0.0)
         shown = np.array(slack) if np.ndim(slack) else float(slack)
         violation = 0.0 if met else float(np.sum(missed))
-        checks.append(
-            ConstraintCheck(constraint_name(index), met, shown, violation, tuple(chances[index]))
-        )
+        counts = tuple(chances[index])
+        checks.append(ConstraintCheck(name, met, shown, violation, counts, is_equality))
     outside = tuple(
         name for name, own in named(task.unknowns).items() if not own.allows(values[own])
     )

@@ -16,7 +16,7 @@ from hspipe.stages import ARTIFACTS
 
 STAGES = ("configure", "ingest", "fold", "standardize", "warm_start", "solve", "evaluate")
 PARAMS, SOURCE, TEST_SOURCE = Path("params.yaml"), ARTIFACTS / "source", ARTIFACTS / "test-source"
-BAND_RULE = ARTIFACTS / "band-rule"
+BAND_RULE, PROBLEM = ARTIFACTS / "band-rule", ARTIFACTS / "problem"
 
 
 def run_stage(stage: str) -> int:
@@ -24,7 +24,9 @@ def run_stage(stage: str) -> int:
         refresh_params(PARAMS, Path("conf"))
         config = read_params(PARAMS)
         data, rule = config.data, config.method.band_rule
-        _link_source(SOURCE, "data.path", data.path)
+        problem = str(config.problem.file) if config.problem.is_stated else None
+        _link_source(PROBLEM, "problem.path", problem)
+        _link_source(SOURCE, "data.path", problem if config.draws_scenarios else data.path)
         _link_source(TEST_SOURCE, "data.test", data.test)
         _link_source(BAND_RULE, "method.band_rule._target_", getattr(rule, "source", None))
         return 0

@@ -1,4 +1,4 @@
-"""The first stage: read the table, with its labels and the columns that rates name."""
+"""The first stage: read the table, with its labels, or read or draw a problem's scenarios."""
 
 import logging
 import shutil
@@ -10,15 +10,18 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from hspipe.config.settings import Config, DataConfig
+from hspipe.config.problem_file import ProblemFile
+from hspipe.config.settings import Config, DataConfig, ProblemConfig
 from hspipe.data.datasets import load_dataset
 from hspipe.data.held_out import with_test_rows
 from hspipe.data.labelled import LabelledTable, NamedColumns, Origin
 from hspipe.data.reading.options import ReadOptions
+from hspipe.data.scenario_table import ScenarioTable, read_scenarios, storable
 from hspipe.data.summary import summarize
 from hspipe.data.tables import NO_COLUMNS, read_labelled
-from hspipe.errors import require_choice
+from hspipe.errors import InputError, require_choice
 from hspipe.files import read_json, replacing, write_json
+from hspipe.modelling.scenarios import count_scenarios
 from hspipe.rates.language import Rate, grouping_columns
 from hspipe.rates.parsing import parse_rate_or_requirement
 from hspipe.rates.specification import listed_rates, weight_names
@@ -27,6 +30,41 @@ from hspipe.stages import ARTIFACTS
 
 _FOLDER = ARTIFACTS / "ingest"
 _FEATURES, _GROUPS, _TABLE, _TEST = "features.parquet", "groups.parquet", "table.json", "test"
+_SAMPLER = "It gets a count and a NumPy generator, and then problem.sampler_arguments by name."
+
+Ingested = LabelledTable | ScenarioTable
+
+
+def ingest_for(config: Config) -> Ingested:
+    data = config.data
+    if not config.problem.is_stated:
+        return ingest(data, named_columns(config))
+    if data.path is not None:
+        return read_scenarios(data.path, _read_options(data.options), data.time, data.test)
+    return _draw(config.problem) if config.draws_scenarios else ScenarioTable(test_count=0)
+
+
+def source_of(config: Config) -> str:
+    """Runs for which this is the same can share what was ingested."""
+    own = config.problem
+    sampling = own.file, own.sampler, own.sampler_arguments, own.sampler_seed
+    drawn = (*sampling, own.draws, own.test_draws) if config.draws_scenarios else own.is_stated
+    return repr((config.data, named_columns(config), drawn))
+
+
+def described(table: Ingested) -> list[str]:
+    return table.describe() if isinstance(table, ScenarioTable) else list(summarize(table))
+
+
+def _draw(problem: ProblemConfig) -> ScenarioTable:
+    """One call draws them all, so the test scenarios share any parameters that it also draws."""
+    name, count = str(problem.sampler), problem.draws + problem.test_draws
+    sampler = ProblemFile.read(problem).function("problem.sampler", name, _SAMPLER)
+    random = np.random.default_rng(problem.sampler_seed)
+    drawn = storable(sampler(count, random, **problem.sampler_arguments), name)
+    if (made := count_scenarios(drawn)) != count:
+        raise InputError(f"{name} was asked for {count} scenarios, and returned {made} rows.")
+    return ScenarioTable(drawn, count, problem.test_draws, is_drawn=True)
 
 
 def ingest(data: DataConfig, named: NamedColumns = NO_COLUMNS) -> LabelledTable:
@@ -60,10 +98,18 @@ def _check_weights(table: LabelledTable, named: NamedColumns, whose: str) -> Non
 
 
 def on_disk(config: Config) -> None:
-    table = ingest(config.data, named_columns(config))
-    shutil.rmtree(_FOLDER / _TEST, ignore_errors=True)
-    _store(table, _FOLDER)
-    logging.getLogger(__name__).info("\n".join(summarize(table)))
+    table = ingest_for(config)
+    shutil.rmtree(_FOLDER, ignore_errors=True)
+    table.store(_FOLDER) if isinstance(table, ScenarioTable) else _store(table, _FOLDER)
+    logging.getLogger(__name__).info("\n".join(described(table)))
+
+
+def stored_input() -> Ingested:
+    return stored_scenarios() if ScenarioTable.is_in(_FOLDER) else stored_table()
+
+
+def stored_scenarios() -> ScenarioTable:
+    return ScenarioTable.stored(_FOLDER)
 
 
 def stored_table(folder: Path = _FOLDER) -> LabelledTable:

@@ -3,7 +3,8 @@
 import logging
 import os
 import shutil
-from collections.abc import Callable
+import warnings
+from collections.abc import Callable, Sequence
 from contextlib import AbstractContextManager, suppress
 from dataclasses import dataclass, replace
 from functools import partial
@@ -12,7 +13,7 @@ from pathlib import Path
 
 import numpy as np
 
-from hspipe.classifiers.results import FoldResult, SolveResult
+from hspipe.classifiers.results import SolveResult
 from hspipe.config.naming import (
     experiment_folder,
     experiment_tags,
@@ -23,25 +24,35 @@ from hspipe.config.naming import (
 from hspipe.config.recipe import recipe_at, varied_requirement
 from hspipe.config.settings import Config
 from hspipe.display.plot_data import FRONTIER_FILES
-from hspipe.errors import InputError
+from hspipe.errors import Advice, FloorsNotMet, InputError, UserCodeError
 from hspipe.files import write_json
 from hspipe.fitting.frontier import FrontierCut, fit_along
 from hspipe.fitting.model import FittedModel
 from hspipe.fitting.procedure import find_start, fit
 from hspipe.fitting.start import Start
-from hspipe.jobs.folds import FoldFiles, solves_in
+from hspipe.jobs.folds import FoldFiles, Solved, solves_in
 from hspipe.jobs.parent import ParentState, open_parent
-from hspipe.jobs.runner import Job, catching_failures, perform
+from hspipe.jobs.runner import Job, catching_failures, failure_of, perform
 from hspipe.jobs.stopping import deferring_signals, interruptible
 from hspipe.jobs.store import JobOutcome, Record
 from hspipe.methods.events import Iterate, Listener
+from hspipe.modelling.fold_results import ProblemSolve
+from hspipe.modelling.sampled import SampledProblem
 from hspipe.stages import SOLVES, UNFINISHED
-from hspipe.stages.evaluate import assessed, evaluate, report_frontier, succeeded, track
-from hspipe.stages.fold import TEST
-from hspipe.stages.standardize import Prepared, stored_prepared
-from hspipe.stages.warm_start import inputs_of, stored_starts
+from hspipe.stages.evaluate import (
+    Evaluated,
+    assessed,
+    evaluate,
+    evaluator,
+    report_frontier,
+    succeeded,
+)
+from hspipe.stages.fold import TEST, TRAINING
+from hspipe.stages.standardize import Prepared, PreparedFold, stored_prepared
+from hspipe.stages.stated import StatedProblem
+from hspipe.stages.warm_start import inputs_of, problem_start, stored_starts
+from hspipe.tracking.problems import log_problem
 from hspipe.tracking.runs import Run, is_stored
-from hspipe.tracking.solves import log_origins, mean_metrics
 
 ShowProgress = Callable[[str], AbstractContextManager[Listener]]
 
@@ -53,6 +64,21 @@ def solve(
     inputs = inputs_of(prepared, config)
     start = start or find_start(inputs)
     return _result(prepared, fit(inputs, start, listener), start.seconds)
+
+
+def solve_problem(
+    stated: StatedProblem, start: str, config: Config, listener: Listener | None = None
+) -> ProblemSolve:
+    """Solve as from Python. A promise that is refused raises nothing."""
+    solve = partial(stated.solvable.solve, effort=config.search_effort, callback=listener)
+    if isinstance(stated.solvable, SampledProblem):
+        solve = partial(solve, confidence=config.problem.confidence)
+    try:
+        with warnings.catch_warnings(action="ignore", category=Advice):  # the report has the notes
+            result = solve(config.method, config.solver, config.time_limit, config.seed, start)
+    except FloorsNotMet as refusal:
+        return ProblemSolve(None, str(refusal))
+    return ProblemSolve(result)
 
 
 def solve_frontier(prepared: Prepared, config: Config) -> tuple[list[SolveResult], bool]:
@@ -88,11 +114,11 @@ def _result(
 
 @dataclass(frozen=True)
 class FoldSolve:
-    prepared: Prepared
+    prepared: PreparedFold
     config: Config
     folder: Path  # of the whole experiment
     label: str = ""  # what sets it apart in a sweep
-    start: Start | None = None  # if an earlier stage has found it
+    start: Start | str | None = None  # if an earlier stage has found it
 
     @property
     def name(self) -> str:
@@ -101,7 +127,8 @@ class FoldSolve:
     @property
     def files(self) -> FoldFiles:
         fold = self.prepared.fold
-        return FoldFiles(self.folder / f"fold-{fold.number}" / "result.json", fold.roles)
+        problem = self.prepared.digest if isinstance(self.prepared, StatedProblem) else ""
+        return FoldFiles(self.folder / f"fold-{fold.number}" / "result.json", fold.roles, problem)
 
     def run_name(self, floor: float | None = None) -> str:
         """Begin with what sets it apart among its parent's runs."""
@@ -125,39 +152,67 @@ class FoldSolve:
             return outcome
         return catching_failures(job.files, partial(self._store_run_ids, job, outcome, parent))
 
-    def results(self, outcome: JobOutcome) -> list[FoldResult]:
+    def results(self, outcome: JobOutcome) -> list[Evaluated]:
         """Evaluate a finished fold. For any other, log what went wrong."""
+        judge, solves = evaluator(self.config), solves_in(outcome) if outcome.finished else []
+        try:
+            results = [judge.evaluate(self.prepared, each) for each in solves]
+        except UserCodeError as error:  # the solve is kept, and so are the other folds
+            self.files.save(outcome := failure_of(error))
+            results = []
         if failure := self.files.failure_message(outcome):
             logging.getLogger(__name__).warning(f"{self.name} {failure}")
-        return [evaluate(self.prepared, each) for each in solves_in(outcome) if outcome.finished]
+        return results
 
     def _work(self, show: ShowProgress, run: Run) -> JobOutcome:
         prepared, config = self.prepared, self.config
-        if config.frontier.floors:
-            return self._frontier(show)
+        if config.frontier.floors and isinstance(prepared, Prepared):
+            return self._frontier(prepared, show)
+        # A promise solves many candidates, and only the one that it returns is drawn as a curve.
+        is_live = config.problem.confidence is None
+        self._log_problem(run)
 
         @deferring_signals()
         def listen(iterate: Iterate) -> None:
             shown(iterate)
-            run.log_iterate(iterate)
+            if is_live:
+                run.log_iterate(iterate)
 
         with show(self.name) as shown, interruptible():
-            solved = solve(prepared, self.start, config, listen)
+            solved = self._solve(listen)
         outcome = JobOutcome(self.files.record([solved]), interrupted=solved.interrupted)
         if run.id is not None:
             self.files.save(outcome)  # before the store, which may be slow or down
-            track(run, prepared, solved, config)
+            for iterate in () if is_live else _iterates(solved):
+                run.log_iterate(iterate)
+            evaluator(config).track(run, prepared, solved, config)
         return outcome
 
-    def _frontier(self, show: ShowProgress) -> JobOutcome:
+    def _solve(self, listen: Listener) -> Solved:
+        prepared, start, config = self.prepared, self.start, self.config
+        if isinstance(prepared, StatedProblem):
+            return solve_problem(prepared, str(start or problem_start(config)), config, listen)
+        assert not isinstance(start, str)
+        return solve(prepared, start, config, listen)
+
+    def _log_problem(self, run: Run) -> None:
+        if isinstance(stated := self.prepared, StatedProblem) and run.id is not None:
+            log_problem(run, stated.problem)
+            run.log_tags({"problem_file_sha256": stated.file.digest})
+            run.log_params({"problem": {"scenarios": len(stated.rows(TRAINING))}})
+            if run.settings.artifacts:
+                source, name = stated.file.source.decode(errors="replace"), stated.file.path.name
+                run.send(lambda client, run_id: client.log_text(run_id, source, f"source/{name}"))
+
+    def _frontier(self, prepared: Prepared, show: ShowProgress) -> JobOutcome:
         with show(self.name), interruptible():
-            points, cut = solve_frontier(self.prepared, self.config)
+            points, cut = solve_frontier(prepared, self.config)
         folder = self.files.path.parent
         for name in FRONTIER_FILES:  # of an earlier attempt
             (folder / name).unlink(missing_ok=True)
         if cut and points:
-            results = [evaluate(self.prepared, point) for point in points]
-            report_frontier(folder, results, self.config, self.prepared.table.labels)
+            results = [evaluate(prepared, point) for point in points]
+            report_frontier(folder, results, self.config, prepared.table.labels)
         return JobOutcome(self.files.record(points), interrupted=cut)
 
     def _store_run_ids(self, job: Job, outcome: JobOutcome, parent: Run) -> JobOutcome:
@@ -169,20 +224,33 @@ class FoldSolve:
         job.files.write(record)
         return replace(outcome, record=record)
 
-    def _replay(self, job: Job, solved: SolveResult, parent: Run) -> str | None:
+    def _replay(self, job: Job, solved: Solved, parent: Run) -> str | None:
         tags = {**job.tags, "floor": solved.floor}
         with parent.child(self.run_name(solved.floor), params=job.params, tags=tags) as run:
-            for fields in solved.iterates:
-                run.log_iterate(Iterate(**{**fields, "x": np.array(fields["x"])}))
-            track(run, self.prepared, solved, self.config)
+            self._log_problem(run)
+            for iterate in _iterates(solved):
+                run.log_iterate(iterate)
+            evaluator(self.config).track(run, self.prepared, solved, self.config)
         return run.id if run.complete else None
+
+
+def _iterates(solved: Solved) -> Sequence[Iterate]:
+    if isinstance(solved, ProblemSolve):
+        return solved.result.history if solved.result else ()
+    return [Iterate(**{**fields, "x": np.array(fields["x"])}) for fields in solved.iterates]
+
+
+def folder_for(prepared: PreparedFold, config: Config) -> Path:
+    own_code = [prepared.file.digest] if isinstance(prepared, StatedProblem) else []
+    return experiment_folder(config, prepared.table.digest, *own_code)
 
 
 def log_experiment(run: Run, config: Config, digest: str) -> None:
     """Log the tags, data set and settings of a whole experiment."""
     tags = experiment_tags(config, digest)
     run.log_tags(tags)
-    run.log_dataset(str(tags["dataset"]), digest)
+    if "dataset" in tags:
+        run.log_dataset(str(tags["dataset"]), digest)
     if not run.resumed:  # MLflow refuses a second value, as for n_jobs
         run.log_params(shown_settings(config))
 
@@ -195,21 +263,21 @@ def parent_state(folder: Path, config: Config) -> ParentState:
 
 def on_disk(config: Config, show: ShowProgress) -> bool:
     config = replace(config, output=str(UNFINISHED))
-    tables, starts = stored_prepared(), stored_starts(config)
-    folder = experiment_folder(config, digest := tables[0].table.digest)
+    tables, starts = stored_prepared(config), stored_starts(config)
+    folder, judge = folder_for(tables[0], config), evaluator(config)
     folds = [FoldSolve(each, config, folder, start=starts.get(each.fold.number)) for each in tables]
     name = f"{os.environ.get('DVC_EXP_NAME', '')} {title(config)}".strip()
     state = parent_state(folder, config)
     with open_parent(config.tracking, name, state=state) as (parent, stop), stop.watching():
-        log_experiment(parent, config, digest)
+        log_experiment(parent, config, tables[0].table.digest)
         by_fold = {
             fold.prepared.fold.number: fold.results(fold.perform(parent, show))
             for fold in folds
             if not stop.requested
         }
         if complete := all(by_fold.values()) and not stop.requested:
-            parent.log_metrics(mean_metrics(results := list(chain(*by_fold.values()))))
-            log_origins(parent, results)
+            parent.log_metrics(judge.means(results := list(chain(*by_fold.values()))))
+            judge.log_origins(parent, results)
         parent.status = "FINISHED" if complete and succeeded(results, config) else "FAILED"
     if complete:
         for result in results:

@@ -1,4 +1,7 @@
-"""Learn the encoding and the scaling from a fold's training rows."""
+"""Learn the encoding and the scaling from a fold's training rows.
+
+A problem gets its scenarios in their own units, and is put into its normal form here.
+"""
 
 import logging
 from dataclasses import dataclass, field, replace
@@ -7,18 +10,22 @@ import numpy as np
 import pandas as pd
 
 from hspipe.arrays import Array, Floats, Ints
+from hspipe.config.problem_file import ProblemFile
 from hspipe.config.settings import Config
 from hspipe.data.encoding import TableEncoder
 from hspipe.data.labelled import LabelledTable
 from hspipe.data.scaling import Scaling
+from hspipe.data.scenario_table import ScenarioTable
 from hspipe.data.splits import fitting_rows, require_enough
 from hspipe.data.structure import RowStructure
 from hspipe.families.override_parsing import columns_named
 from hspipe.files import read_json, write_json
 from hspipe.fitting.model import FittedModel
+from hspipe.modelling.summary import size
 from hspipe.stages import ARTIFACTS
 from hspipe.stages.fold import TEST, TRAINING, Fold, fold, stored_folds
-from hspipe.stages.ingest import stored_table
+from hspipe.stages.ingest import Ingested, stored_scenarios, stored_table
+from hspipe.stages.stated import StatedProblem
 
 _PREPROCESSING = ARTIFACTS / "preprocessing.json"
 
@@ -65,6 +72,9 @@ class Prepared:
         return self.table, np.array(self.fold.rows(roles), np.int64)
 
 
+PreparedFold = Prepared | StatedProblem
+
+
 def standardize(table: LabelledTable, split: Fold, config: Config) -> Prepared:
     features = table.features
     # A named data set keeps every column, so that its weights line up with published ones.
@@ -87,7 +97,20 @@ def prepare_folds(table: LabelledTable, config: Config) -> list[Prepared]:
     return [standardize(table, split, config) for split in fold(table, config.folds)]
 
 
+def prepare_any(table: Ingested, config: Config) -> list[PreparedFold]:
+    if isinstance(table, ScenarioTable):
+        return [StatedProblem.of(table, each, config.problem) for each in fold(table, config.folds)]
+    return [*prepare_folds(table, config)]
+
+
 def on_disk(config: Config) -> None:
+    if config.problem.is_stated:
+        scenarios = stored_scenarios()
+        stated = [StatedProblem.of(scenarios, split, config.problem) for split in stored_folds()]
+        forms = [{"sha256": each.digest, "size": size(each.problem._task)} for each in stated]
+        write_json(_PREPROCESSING, forms)
+        logging.getLogger(__name__).info(stated[0].problem.summary())
+        return
     table = stored_table()
     folds = [standardize(table, split, config) for split in stored_folds()]
     learned = [
@@ -103,8 +126,14 @@ def on_disk(config: Config) -> None:
         logging.getLogger(__name__).info(notice)
 
 
-def stored_prepared() -> list[Prepared]:
-    table, folds = stored_table(), []
+def stored_prepared(config: Config) -> list[PreparedFold]:
+    if config.problem.is_stated:
+        scenarios, file = stored_scenarios(), ProblemFile.read(config.problem)
+        return [
+            StatedProblem(scenarios, split, file, config.problem, form["sha256"])
+            for split, form in zip(stored_folds(), read_json(_PREPROCESSING), strict=True)
+        ]
+    table, folds = stored_table(), list[PreparedFold]()
     for split, learned in zip(stored_folds(), read_json(_PREPROCESSING), strict=True):
         scaling = Scaling(np.array(learned["mean"]), np.array(learned["scale"]))
         folds.append(Prepared(table, split, TableEncoder.from_dict(learned["encoder"]), scaling))

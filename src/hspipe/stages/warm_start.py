@@ -1,11 +1,15 @@
-"""Check the input, and find the model from which the method starts."""
+"""Check the input, and find the model from which the method starts.
 
+A problem's start is only chosen here. Its search is part of the solve, whose work it shares.
+"""
+
+from collections.abc import Mapping
 from dataclasses import replace
 
 from hspipe.classifiers.results import SolveResult
 from hspipe.config.recipe import build_recipe, recipe_at
 from hspipe.config.settings import Config
-from hspipe.errors import Stopped
+from hspipe.errors import Stopped, require_number
 from hspipe.families.registry import FAMILIES
 from hspipe.files import read_json, write_json
 from hspipe.fitting.inputs import Inputs, prepare
@@ -14,9 +18,12 @@ from hspipe.fitting.recipe import Recipe
 from hspipe.fitting.start import Start
 from hspipe.jobs.stopping import interruptible, stop_on_signals
 from hspipe.methods.settings import MethodSettings
+from hspipe.modelling.certification import Sample, require_promisable
+from hspipe.modelling.solving import HEURISTIC, PLAIN, SolvePlan
 from hspipe.stages import ARTIFACTS, UNFINISHED
-from hspipe.stages.fold import TRAINING
-from hspipe.stages.standardize import Prepared, stored_prepared
+from hspipe.stages.fold import TEST, TRAINING
+from hspipe.stages.standardize import Prepared, PreparedFold, stored_prepared
+from hspipe.stages.stated import StatedProblem
 
 _STARTS = ARTIFACTS / "starts.json"
 
@@ -32,12 +39,28 @@ def inputs_of(prepared: Prepared, config: Config, recipe: Recipe | None = None) 
     )
 
 
-def check(prepared: Prepared, config: Config) -> None:
+def check(prepared: PreparedFold, config: Config) -> None:
     """Raise what this stage and the next would raise for bad input, without solving."""
+    if isinstance(prepared, StatedProblem):
+        return _check_problem(prepared, config)
     inputs = inputs_of(prepared, config)
     for floor in config.frontier.floors:
         recipe = recipe_at(config.frontier, inputs.recipe, inputs.classes, floor)
         inputs_of(prepared, config, recipe)
+
+
+def _check_problem(stated: StatedProblem, config: Config) -> None:
+    require_number("search_effort", config.search_effort, above=0)
+    limits = config.time_limit, config.seed, config.search_effort
+    SolvePlan.checked(config.method, config.solver, *limits, verbose=False, callback=None)
+    if config.problem.confidence is not None:
+        require_promisable(Sample(stated.problem._task, len(stated.rows(TRAINING))))
+    if len(tested := stated.rows(TEST)):
+        stated.on(tested)
+
+
+def problem_start(config: Config) -> str:
+    return PLAIN if config.start == PLAIN else HEURISTIC
 
 
 def warm_start(prepared: Prepared, config: Config) -> Start:
@@ -46,11 +69,14 @@ def warm_start(prepared: Prepared, config: Config) -> Start:
 
 def on_disk(config: Config) -> None:
     config = replace(config, method=MethodSettings())  # one start serves every method
-    folds, starts = stored_prepared(), {}
+    folds, starts = stored_prepared(config), dict[int, object]()
     for prepared in folds:
         check(prepared, config)
     with stop_on_signals() as stop, stop.watching():
         for prepared in [] if config.frontier.floors else folds:  # a frontier makes its own
+            if isinstance(prepared, StatedProblem):
+                starts[prepared.fold.number] = problem_start(config)
+                continue
             with interruptible():
                 start = warm_start(prepared, config)
             if stop.requested:
@@ -61,6 +87,8 @@ def on_disk(config: Config) -> None:
     write_json(_STARTS, starts)
 
 
-def stored_starts(config: Config) -> dict[int, Start]:
+def stored_starts(config: Config) -> Mapping[int, Start | str]:
+    if config.problem.is_stated:
+        return {int(fold): start for fold, start in read_json(_STARTS).items()}
     family = FAMILIES[config.model.name]
     return {int(fold): Start.from_dict(start, family) for fold, start in read_json(_STARTS).items()}

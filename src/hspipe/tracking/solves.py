@@ -4,14 +4,13 @@ import tempfile
 from collections.abc import Sequence
 from pathlib import Path
 
-import pandas as pd
-
 from hspipe.classifiers.evidence import evidence_table
 from hspipe.classifiers.results import FoldResult
 from hspipe.display.solve_report import problem_of
 from hspipe.escaping import for_csv
 from hspipe.files import write_json
 from hspipe.fitting.model import FittedModel
+from hspipe.modelling.fold_results import ProblemFoldResult
 from hspipe.tracking.names import key
 from hspipe.tracking.runs import Run
 from hspipe.tracking.serving import log_model
@@ -43,12 +42,7 @@ def solve_metrics(result: FoldResult) -> dict[str, float]:
     return {name: float(value) for name, value in metrics.items() if value is not None}
 
 
-def mean_metrics(results: Sequence[FoldResult]) -> dict[str, float]:
-    means = pd.DataFrame(map(solve_metrics, results)).mean()
-    return {str(name): float(value) for name, value in means.items()}
-
-
-def made_by(results: Sequence[FoldResult]) -> str:
+def made_by(results: Sequence[FoldResult | ProblemFoldResult]) -> str:
     return ", ".join(sorted({each.solved.made_by for each in results if each.solved.made_by}))
 
 

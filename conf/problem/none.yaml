@@ -1,0 +1,2 @@
+# The run fits the classifier of the group `model`.
+name: none

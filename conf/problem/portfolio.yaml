@@ -1,0 +1,8 @@
+# examples/portfolio.py
+defaults:
+  - file
+  - _self_
+
+name: portfolio
+function: portfolio
+sampler: draw_returns

@@ -24,7 +24,7 @@ def lost_points(model: FittedModel, X: Floats, n: int, favoured: Any = None) -> 
     card = printed_card(model, "points to lose")
     require_count("The number of reasons", n, most=_MOST_REASONS)
     X, first = model.parted(X)
-    code, bands = _favoured(model, favoured), card.bands(X)
+    code, bands = favoured_code(model, favoured), card.bands(X)
     losses = _losses(card, bands, code)
     ranked = np.argsort(-losses, axis=1, kind="stable")[:, :n]
     rows, ranks = np.nonzero(np.take_along_axis(losses, ranked, axis=1))
@@ -56,7 +56,7 @@ def _after_overrides(
     )
 
 
-def _favoured(model: FittedModel, named: Any) -> int:
+def favoured_code(model: FittedModel, named: Any = None) -> int:
     labels = model.classes.tolist()
     if named is not None:
         return int(labels.index(find_class(named, labels)))

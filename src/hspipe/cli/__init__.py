@@ -13,6 +13,7 @@ COMMANDS = {
     "fit": "learn a model from a table, with floors on precision and recall",
     "predict": "write a model's prediction for each row of a table",
     "show": "print a model as rules or weights, or draw it",
+    "export": "write a model as SQL, to run without Python",
     "run": "run an experiment from the configs, tracked in MLflow",
     "ui": "browse and compare the tracked runs",
     "study": "rerun the experiments of the paper, and write a report",

@@ -41,8 +41,12 @@ class KnownValues:
         # A cell that arrives as a number has lost its spelling: 1 may have been "01" or "1.0".
         if not isinstance(cell, str) and (same := self._by(_number_key, text)):
             return same
+        return self.exactly(text) or self.loosely(text)
+
+    def loosely(self, text: str) -> list[int]:
+        """Return the positions of the values that a text may be, if none is written just so."""
         loose = (self._by(key, text) for key in (value_key, _number_key, _boolean_key))
-        return self.exactly(text) or next(filter(None, loose), [])
+        return next(filter(None, loose), [])
 
     def _by(self, key: Callable[[str], object], text: str) -> list[int]:
         return self._indexes[key].get(key(text), [])

@@ -9,6 +9,7 @@ from hspipe.errors import InputError
 from hspipe.families.formulation import Formulation
 from hspipe.families.learner import Learner
 from hspipe.families.rule import R, Rule
+from hspipe.families.rule_formulas import Features, RuleFormulas
 from hspipe.families.training_problem import TrainingProblem
 from hspipe.families.view import Legend, View
 
@@ -29,6 +30,10 @@ class Family(ABC, Generic[R]):
     def view(self, rule: R, legend: Legend) -> View:
         """Lay out a rule for people to read, with the reasons for its predictions."""
         raise InputError(f"A model of the kind {self.name!r} cannot be shown.")
+
+    def formulas(self, rule: R, legend: Legend, features: Features) -> RuleFormulas:
+        """State a rule as formulas, which `hspipe export` writes as SQL, PMML or a workbook."""
+        raise InputError(f"A model of the kind {self.name!r} cannot be exported.")
 
     def formulation(self, problem: TrainingProblem, rule: R) -> Formulation[R] | None:
         """State the problem with step functions, for PIP to improve on `rule`, if it could."""

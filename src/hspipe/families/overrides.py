@@ -101,7 +101,7 @@ def first_override(overrides: Sequence[Override], table: Any, encoder: TableEnco
     reader = replace(encoder, unused=frozenset(encoder.names) - overridden_columns(overrides))
     present = reader.present(table)
     cells: dict[str, Array] = {**reader.numbers(present, [])}
-    columns = {column.name: _knowing(column, overrides) for column in reader.needed}
+    columns = {column.name: with_named_categories(column, overrides) for column in reader.needed}
     for name, column in columns.items():
         if isinstance(column, CategoryColumn):
             cells[name] = column.codes(present[name], encoder.origin.missing, fill=False)[0]
@@ -112,7 +112,7 @@ def first_override(overrides: Sequence[Override], table: Any, encoder: TableEnco
     return first
 
 
-def _knowing(column: Column, overrides: Sequence[Override]) -> Column:
+def with_named_categories(column: Column, overrides: Sequence[Override]) -> Column:
     """Add the categories that only the overrides name, and the one for gaps."""
     if not isinstance(column, CategoryColumn):
         return column

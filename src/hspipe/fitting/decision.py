@@ -11,7 +11,7 @@ from hspipe.families.rule import Rule, leaders
 from hspipe.rates.specification import Specification
 
 # A file of version 1 has its threshold at some row's very margin, which rounding must not undo.
-_ON_THRESHOLD = 1 - 1e-10
+ON_THRESHOLD = 1 - 1e-10
 
 
 class Review(NamedTuple):
@@ -29,6 +29,8 @@ class Decision:
     2. The `shifts` are added to the classes' scores, and the first class with the highest leads.
     3. That class is predicted, if its margin reaches its entry of `thresholds`.
     4. Otherwise the row gets `abstain`, or with none, the best class that has no precision floor.
+
+    `export/description.py` takes the same steps as formulas.
     """
 
     overrides: tuple[Override, ...] = ()
@@ -50,7 +52,7 @@ class Decision:
         else:
             codes, margin = rule.decide(X)
         if any(self.thresholds):
-            doubtful = margin < _ON_THRESHOLD * np.array(self.thresholds)[codes]
+            doubtful = margin < ON_THRESHOLD * np.array(self.thresholds)[codes]
             if self.abstain is not None:
                 codes[doubtful] = code(self.abstain)
             elif doubtful.any():

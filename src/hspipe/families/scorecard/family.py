@@ -6,8 +6,10 @@ from numbers import Integral
 
 from hspipe.families.family import Family
 from hspipe.families.learner import Learner
+from hspipe.families.rule_formulas import Features, RuleFormulas
 from hspipe.families.scorecard.card import Card
 from hspipe.families.scorecard.controls import Controls
+from hspipe.families.scorecard.formulas import card_formulas
 from hspipe.families.scorecard.formulation import CardFormulation
 from hspipe.families.scorecard.options import ScorecardOptions
 from hspipe.families.scorecard.scaling import asked_scale
@@ -32,6 +34,9 @@ class ScorecardFamily(ScorecardOptions, Family[Card]):
             isinstance(each, Integral) and not isinstance(each, bool) for each in trends
         )
         return card_view(rule, legend, 1 if is_signed else legend.focus)
+
+    def formulas(self, rule: Card, legend: Legend, features: Features) -> RuleFormulas:
+        return card_formulas(rule, self.view(rule, legend), features)
 
     def formulation(self, problem: TrainingProblem, rule: Card) -> CardFormulation:
         named = Controls(self, problem).named.values()

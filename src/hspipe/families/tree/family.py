@@ -5,7 +5,9 @@ from dataclasses import dataclass
 from hspipe.errors import InputError, require_count
 from hspipe.families.family import Family
 from hspipe.families.learner import Learner
+from hspipe.families.rule_formulas import Features, RuleFormulas
 from hspipe.families.training_problem import TrainingProblem
+from hspipe.families.tree.formulas import tree_formulas
 from hspipe.families.tree.formulation import TreeFormulation
 from hspipe.families.tree.options import TreeOptions
 from hspipe.families.tree.rule import TreeRule
@@ -26,6 +28,9 @@ class TreeFamily(TreeOptions, Family[TreeRule]):
 
     def view(self, rule: TreeRule, legend: Legend) -> View:
         return tree_view(rule, legend)
+
+    def formulas(self, rule: TreeRule, legend: Legend, features: Features) -> RuleFormulas:
+        return tree_formulas(rule, legend, features)
 
     def formulation(self, problem: TrainingProblem, rule: TreeRule) -> TreeFormulation:
         return TreeFormulation(problem, rule.depth, self.max_nonzero)

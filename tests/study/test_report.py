@@ -9,7 +9,9 @@ import pytest
 from hspipe.errors import InputError
 from hspipe.study.report import tables
 from hspipe.study.report.page import write_report
+from hspipe.study.report.paper_layout import paper_tables
 from hspipe.study.report.results import read_published, result_table
+from hspipe.study.report.typesetting import as_latex, as_markdown
 
 NONE_UNFINISHED = pd.DataFrame(columns=["instance", "method", "reason"])
 HEADER = "instance,method,feasible,objective,seconds,train_accuracy,test_accuracy\n"
@@ -84,6 +86,34 @@ def test_published_results_stand_beside_ours_on_the_same_instances(tmp_path):
     assert summary.query("source == 'ours'")["share_at_best_published"].tolist() == [0, 0, 1]
 
 
+def test_the_papers_layout_has_each_published_figure_beside_ours(tmp_path):
+    (tmp_path / "published.csv").write_text(
+        HEADER + "tree-a-d2-f4,Full MIP,0,,3600,0.6,0.6\ntree-a-d2-f4,IDSA-PIP,1,0.9,900,0.9,0.8\n"
+    )
+    scores = [
+        row(f"score-b_c-p1-f{fold}", method, objective, test_accuracy=accuracy)
+        for fold, pair in enumerate(
+            [((0.5, 0.7), (0.5, 0.8)), ((None, 0.9), (0.5, 0.8)), ((0.5, 0.7), (None, 0.8))], 1
+        )
+        for method, (objective, accuracy) in zip(("Full MIP", "PIP"), pair, strict=True)
+    ]
+    scores[0]["train_precisions"] = "0.910 / 0.805"
+    layouts = paper_tables(result_table(TREES + PARETO + scores, read_published(tmp_path)))
+    markdown, latex = (typeset("50%", "", layouts) for typeset in (as_markdown, as_latex))
+    assert {
+        "| PIP | 66.7% |",
+        "| 0=0.9 | 1 | Full MIP | **0.500** | 1.0 | **0.800** | 0.700 | 0.910 / 0.805 | - |",
+        "|  |  | 4 | Full MIP | infeas. (infeas.) | 20.0 (3600) | 0.800 (0.600) | 0.700 (0.600)"
+        " | - | - |",
+        "|  |  |  | IDSA-PIP | 0.250 (**0.900**) | 4.0 (900) | **0.800** (**0.900**)"
+        " | **0.700** (**0.800**) | - | - |",
+        "| C-PIP | **0.800** | **0.700** | 1.0 |",
+    } <= set(markdown.splitlines())
+    assert {r"\section*{50\%}", r"Method & b\_c \\", r"PIP & 66.7\% \\"} <= set(latex.splitlines())
+    assert r"0.250 (\textbf{0.900}) & 4.0 (900)" in latex
+    assert r"\multicolumn{3}{c}{Depth 2}" in latex
+
+
 def test_the_published_results_give_the_ratios_that_the_paper_prints():
     folder = Path(os.environ.get("HSPIPE_DATA_DIR", "missing/data")).resolve().parent
     if not (folder / "published.csv").exists():
@@ -94,6 +124,9 @@ def test_the_published_results_give_the_ratios_that_the_paper_prints():
     assert len(results) == 576 + 816
     depth_two = tables.objective_ratios(results).iloc[0, 3:10].tolist()
     assert depth_two == pytest.approx([0.094, 0.25, 0.25, 0.219, 0.063, 0, 0.125], abs=6e-4)
+    better = tables.better_test_accuracy(results).query("method == 'IDSA-PIP'")
+    by_name = [0.8125, 0.125, 0.875, 0.5625, 0.875, 0.5625]  # fish, robo, segm, vehi, wave, wine
+    assert better["share"].tolist() == by_name
     summary = tables.pareto_summary(results).set_index(["dataset", "depth", "method"])
     assert summary.loc[("blsc", 2, "C-PIP"), "mean_test_accuracy"] == pytest.approx(0.886, abs=6e-4)
 

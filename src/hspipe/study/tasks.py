@@ -88,6 +88,10 @@ def model_record(instance: Instance, train: Assessment, test: Assessment) -> Rec
         label = next(iter(instance.min_precision), PARETO_CLASS)
         for name, assessment in (("train_precision", train), ("test_precision", test)):
             record[name] = next(c.precision for c in assessment.classes if c.label == label)
+    else:  # of each class with a floor, in their order
+        for name, assessment in (("train_precisions", train), ("test_precisions", test)):
+            found = (c.precision for c in assessment.classes if c.label in instance.min_precision)
+            record[name] = " / ".join("none" if at is None else f"{at:.3f}" for at in found)
     return record | {"feasible": train.floors_met}
 
 

@@ -1,4 +1,4 @@
-"""A study's report: one self-contained HTML page, its tables as CSV, and its main figure."""
+"""A study's report: one self-contained HTML page, its tables as files, and its main figure."""
 
 import base64
 import io
@@ -12,6 +12,8 @@ from matplotlib.figure import Figure
 from hspipe.escaping import for_csv
 from hspipe.files import replacing
 from hspipe.study.report import figures, tables
+from hspipe.study.report.paper_layout import NOTE, paper_tables
+from hspipe.study.report.typesetting import as_latex, as_markdown
 
 _TABLES = (
     "unfinished", "summary", "share_feasible", "share_best", "objective_ratios", "time_ratios",
@@ -32,6 +34,9 @@ def write_report(
     page = _render(title=title, settings=listed, summary_png=picture, figures=figures, **shown)
     contents = {"report.html": page.encode(), "summary.png": picture}
     contents |= {f"{name}.csv": _csv(shown[name]) if name in shown else None for name in _TABLES}
+    layouts, note = paper_tables(results) if len(results) else [], f"{NOTE} {budgets}".strip()
+    for name, typeset in (("tables.md", as_markdown), ("tables.tex", as_latex)):
+        contents[name] = typeset(title, note, layouts).encode() if layouts else None
     for name, content in contents.items():
         if content is None:  # an earlier report may have had it
             (folder / name).unlink(missing_ok=True)

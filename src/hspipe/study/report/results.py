@@ -22,7 +22,8 @@ _FIGURES = [
     "objective", "train_accuracy", "test_accuracy", "train_precision", "test_precision",
     "floors_held_on_test", "seconds", "seconds_to_best",
 ]  # fmt: skip
-_COLUMNS = [*_INSTANCE, "method", "source", "feasible", *_FIGURES, "stop", "tuned"]
+_OTHERS = ["stop", "tuned", "train_precisions", "test_precisions"]
+_COLUMNS = [*_INSTANCE, "method", "source", "feasible", *_FIGURES, *_OTHERS]
 
 
 def result_table(rows: Iterable[Mapping[str, Any]], published: pd.DataFrame | None) -> pd.DataFrame:

@@ -6,9 +6,9 @@ import pandas as pd
 from hspipe.study.report.results import DEFAULT, FULL_MIP, OURS, PUBLISHED, ROUNDING
 
 _METHOD_KEYS = ["study", "method", "source"]
-_RATIO_BINS = ["below 1", "1", "(1, 1.2]", "(1.2, 1.5]", "(1.5, 2]", "above 2"]
+RATIO_BINS = ["below 1", "1", "(1, 1.2]", "(1.2, 1.5]", "(1.5, 2]", "above 2"]
 _LEAST_SECONDS = 0.1
-_UNMET = ["only Full MIP infeasible", "infeasible"]
+UNMET = ["only Full MIP infeasible", "infeasible"]
 
 
 def comparisons(results: pd.DataFrame) -> dict[str, pd.DataFrame]:
@@ -48,10 +48,22 @@ def objective_ratios(results: pd.DataFrame) -> pd.DataFrame:
     pairs = _against(results[results["study"] == "tree"], FULL_MIP)
     own, base = pairs["objective"], pairs["objective_base"]
     ranges = [own < base, own == base, *(own <= most * base for most in (1.2, 1.5, 2)), own > base]
-    outcome = np.select([*ranges, pairs["feasible"]], [*_RATIO_BINS, _UNMET[0]], _UNMET[1])
-    flags = pd.DataFrame({name: outcome == name for name in _RATIO_BINS + _UNMET}, pairs.index)
+    outcome = np.select([*ranges, pairs["feasible"]], [*RATIO_BINS, UNMET[0]], UNMET[1])
+    flags = pd.DataFrame({name: outcome == name for name in RATIO_BINS + UNMET}, pairs.index)
     groups = [pairs[name] for name in ("method", "source", "depth")]
     return flags.groupby(groups, observed=True).mean().reset_index()
+
+
+def better_test_accuracy(results: pd.DataFrame) -> pd.DataFrame:
+    """Return the share of score instances on which a method beats Full MIP on the test rows.
+
+    It must be feasible, and either be alone in that or have the higher accuracy.
+    """
+    pairs = _against(results[results["study"] == "score"], FULL_MIP)
+    higher = pairs["test_accuracy"] > pairs["test_accuracy_base"]
+    better = pairs["feasible"] & (higher | ~pairs["feasible_base"])
+    groups = [pairs[name] for name in ("method", "source", "dataset")]
+    return better.groupby(groups, observed=True).mean().rename("share").reset_index()
 
 
 def time_ratios(results: pd.DataFrame) -> pd.DataFrame:
@@ -100,7 +112,8 @@ def _with_best(results: pd.DataFrame) -> pd.DataFrame:
 
 def _against(rows: pd.DataFrame, baseline: str) -> pd.DataFrame:
     is_base = rows["method"] == baseline
-    base = rows.loc[is_base, ["instance", "source", "objective", "seconds"]]
+    compared = ["feasible", "objective", "test_accuracy", "seconds"]
+    base = rows.loc[is_base, ["instance", "source", *compared]]
     if baseline == FULL_MIP:
         base["seconds"] = rows.loc[is_base, "seconds_to_best"]
     pairs = rows[~is_base].merge(base, on=["instance", "source"], suffixes=("", "_base"))

@@ -21,6 +21,7 @@ from benchmarks import (
     reading,
     real_rows,
     requirements,
+    retune,
     review,
     scale,
     scenarios,
@@ -51,6 +52,7 @@ SUITES = {
     "certified": instances.certified_jobs,
     "promise": promise.jobs,
     "review": review.jobs,
+    "retune": retune.jobs,
     "promise_units": promise_units.jobs,
     "promise_kinds": promise_kinds.jobs,
 }

@@ -20,6 +20,7 @@ from benchmarks import (
     reading,
     real_rows,
     requirements,
+    retune,
     review,
     scenarios,
 )
@@ -62,6 +63,7 @@ def summary(out: Path, published: Path | None) -> str:
         "Exact and cross-validated promises": promise_kinds.summary_rows(out),
         "Beside MAPIE": _beside_mapie(out),
         "Review": review.summary_rows(out),
+        "Retuning": retune.summary_rows(out),
         "Requirements": requirements.summary_rows(out),
         "Beside fairlearn": requirements.parity_rows(out),
         "Bad money in a queue": amounts.summary_rows(out),

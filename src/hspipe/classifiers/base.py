@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import copy
 import os
 import warnings
 from collections.abc import Iterable
@@ -15,11 +16,11 @@ import pandas as pd
 from sklearn.base import BaseEstimator, ClassifierMixin
 from sklearn.utils import check_consistent_length, estimator_html_repr
 from sklearn.utils.multiclass import check_classification_targets
-from sklearn.utils.validation import check_is_fitted, validate_data
+from sklearn.utils.validation import check_is_fitted, column_or_1d, validate_data
 
 from hspipe.arrays import Array, Floats
 from hspipe.classifiers import model_file
-from hspipe.data.columns import as_pandas
+from hspipe.data.columns import as_pandas, find_columns
 from hspipe.data.feed import warn_of
 from hspipe.data.sampling_weights import take_sampling_weights
 from hspipe.data.structure import take_structure
@@ -30,6 +31,7 @@ from hspipe.fitting.inputs import Inputs, prepare, require_finite
 from hspipe.fitting.model import FittedModel
 from hspipe.fitting.procedure import fit
 from hspipe.fitting.recipe import FitOptions, Recipe
+from hspipe.fitting.retuning import changed_recipe, retuned
 from hspipe.methods.observing import observable
 from hspipe.rates.specification import listed_rates, weight_names
 
@@ -146,6 +148,7 @@ class FloorClassifier(FitOptions, RuleClassifier):
     norm_bound_ = exposed("norm_bound")
     encoder_ = exposed("encoder")
     target_name_ = exposed("target")
+    retunes_ = exposed("retunes")
 
     def __init_subclass__(cls, **options: Any) -> None:
         super().__init_subclass__(**options)
@@ -188,6 +191,41 @@ class FloorClassifier(FitOptions, RuleClassifier):
             X, y, self._recipe(), sample_weight, sensitive_features, groups=groups, times=times
         )
         return self._keep(self._fit(inputs), inputs.encoder.notices if inputs.encoder else ())
+
+    def retuned(
+        self, X: Any, y: Any, sample_weight: Any = None, sensitive_features: Any = None, *,
+        groups: Any = None, times: Any = None, **changes: Any,
+    ) -> Self:  # fmt: skip
+        """Return a copy with the same points and probabilities, and cut-offs placed on these rows.
+
+        Parameters
+        ----------
+        X, y, sample_weight, sensitive_features, groups, times
+            As for `fit`, of rows that the fit has not seen. `groups` and `times` default to the
+            columns that the fit had for them, if X has those.
+        **changes
+            New values for `maximize`, `minimize`, `subject_to`, `min_precision`, `min_recall`,
+            `abstain`, `time_limit`, `on_infeasible`, `n_jobs` and `random_state`; the others stay.
+            The copy has a promise only if `confidence` is given here, with any `promise`.
+
+        Raises
+        ------
+        FloorsNotMet
+            If no cut-offs were found that meet the requirements, unless ``on_infeasible="warn"``.
+        """
+        model, X = self._fitted, with_uniform_labels(as_pandas(X))
+        recipe, features = changed_recipe(model.recipe, changes), self._features(X)
+        try:
+            y = column_or_1d(as_pandas(y), warn=True)
+            check_consistent_length(features, y)
+        except ValueError as error:
+            raise InputError(str(error)) from None
+        groups = _own_column(model.subject_column, X) if groups is None else groups
+        times = _own_column(model.time_column, X) if times is None else times
+        (X, structure), twin = take_structure(X, groups, times), copy.copy(self)
+        found = retuned(model, recipe, features, y, X, structure, sample_weight, sensitive_features)
+        vars(twin).update(recipe.parameters)
+        return twin._keep(found)
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the model as JSON, for `hspipe.load`."""
@@ -275,6 +313,11 @@ class FloorClassifier(FitOptions, RuleClassifier):
         X, allow_gaps = as_floats(X), encoder is not None or model.rule.reads_gaps
         require_finite(X, getattr(self, "feature_names_in_", None), allow_gaps)
         return X
+
+
+def _own_column(name: str | None, X: Any) -> str | None:
+    is_there = name and isinstance(X, pd.DataFrame) and find_columns([name], X.columns) != [None]
+    return name if is_there else None
 
 
 def _is_table(X: Any) -> bool:

@@ -81,6 +81,8 @@ class ScoreClassifier(FloorClassifier):
         rows, for a model from ``hspipe fit --holdout`` or the pipeline.
     edited_ : bool
         Whether the rule was edited in its file. Then it has no figures, probabilities or promise.
+    retunes_ : tuple
+        A record of each `retuned` that led here. `training_` then counts the last one's rows.
     review_ : object or None
         Where `abstain` is not left to a promise of floors: its `label`, and the `thresholds` on
         each class's margin.

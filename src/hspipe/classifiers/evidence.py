@@ -32,6 +32,8 @@ def evidence_tables(model: FittedModel, event: Any = None) -> list[pd.DataFrame]
     card, labels = printed_card(model, "bands to give evidence for"), model.classes.tolist()
     if model.cell_counts is None:
         older = "Its file was written by an older hspipe, which kept none. Fit it again."
+        if any(each.earlier.edited for each in model.retunes):
+            older = "Its rule was edited after the fit. Fit it again."
         raise InputError(f"This card has no counts by band. {EDITED if model.edited else older}")
     codes = range(len(labels)) if card.favours is None else [card.favours]
     if event is not None:

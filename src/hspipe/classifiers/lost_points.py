@@ -62,8 +62,8 @@ def favoured_code(model: FittedModel, named: Any = None) -> int:
         return int(labels.index(find_class(named, labels)))
     if model.scale is not None:
         return model.scale.favours
-    sizes = np.array([each.support for each in model.training.classes])
-    return favoured_class(model.spec.focus, sizes)
+    sizes = np.array([each.support for each in model.learned_on.classes])
+    return favoured_class(model.focus, sizes)
 
 
 def _losses(card: PrintedCard, bands: Ints, code: int) -> Ints:

@@ -17,6 +17,7 @@ from hspipe.rates.promise import Promise
 
 def require_agreement(model: FittedModel, document: Mapping[str, Any]) -> None:
     """Raise `DamagedModel` for the first part that is at odds with another."""
+    _check_retunes(model)
     _check_columns(model)
     _check_decision(model)
     _check_counts(model.training)
@@ -60,8 +61,22 @@ def _check_columns(model: FittedModel) -> None:
     if encoder and encoder.origin.target not in ("", model.target):
         raise DamagedModel("target", "differs from 'encoder.origin.target'")
     profile = model.profile
-    if profile and not (profile.fits(model.reader) and profile.rows <= model.training.rows):
+    if profile and not (profile.fits(model.reader) and profile.rows <= model.learned_on.rows):
         raise DamagedModel("profile", "does not fit the columns and the training rows")
+
+
+def _check_retunes(model: FittedModel) -> None:
+    labels, retunes = model.classes.tolist(), model.retunes
+    afterwards = [*(each.earlier.training for each in retunes), model.training][1:]
+    for at, (each, after) in enumerate(zip(retunes, afterwards, strict=True)):
+        known = (
+            [own.label for own in seen.classes] for seen in (each.before, each.earlier.training)
+        )
+        is_sized = len(each.offsets) == len(labels) > each.earlier.focus
+        if not is_sized or any(own != labels for own in known):
+            raise DamagedModel(f"retunes[{at}]", "does not fit the classes")
+        if not each.changed <= each.before.rows == after.rows:
+            raise DamagedModel(f"retunes[{at}]", "does not fit the retuning rows")
 
 
 def _check_decision(model: FittedModel) -> None:
@@ -70,6 +85,8 @@ def _check_decision(model: FittedModel) -> None:
         raise DamagedModel("review.thresholds", f"does not fit {n_classes} classes")
     if review and promise and (promise.thresholds or promise.shifts):
         raise DamagedModel("review", "is given beside a promise's own thresholds")
+    if model.shifts and (review or promise or len(model.shifts) != n_classes):
+        raise DamagedModel("shifts", f"is only for {n_classes} classes, with no review or promise")
     for at, each in enumerate(model.overrides):
         if not each.fits(model.encoder or array_encoder(model.n_features)):
             raise DamagedModel(f"overrides[{at}].comparisons", "does not fit the columns")
@@ -121,7 +138,7 @@ def _check_rates(training: Assessment, document: Mapping[str, Any], role: str) -
 
 
 def _check_distributions(model: FittedModel) -> None:
-    supports, rows = [each.support for each in model.training.classes], model.training.rows
+    supports, rows = [each.support for each in model.learned_on.classes], model.learned_on.rows
     if model.scale is not None and not (model.rule.whole and len(supports) == 2):
         raise DamagedModel("scale", "is only for a card of two classes")
     profiles = model.score_profile

@@ -22,7 +22,7 @@ def fingerprint(document: Mapping[str, Any]) -> str:
         "scale": document["scale"],
         "columns": [[c.get("categories"), c["fill"]] for c in encoder.get("columns", ())],
         "thresholds": [each["threshold"] for each in promise.get("classes", ())],
-        "shifts": promise.get("shifts"),
+        "shifts": document["shifts"] or promise.get("shifts"),
         "review": document["review"],
         "overrides": [[each["comparisons"], each["label"]] for each in document["overrides"]],
     }

@@ -27,6 +27,7 @@ from hspipe.fitting.decision import Review
 from hspipe.fitting.distributions import CellCounts, ScoreProfile
 from hspipe.fitting.model import FittedModel
 from hspipe.fitting.recipe import Recipe
+from hspipe.fitting.retune_record import Retune
 from hspipe.methods.own_rules import recorded
 from hspipe.methods.settings import MethodSettings
 from hspipe.milp.program import SolverSettings
@@ -41,7 +42,7 @@ VERSION = 3
 # What stands in for the keys that each version lacks.
 _NEW_IN_3 = dict.fromkeys(["profile", "probability", "test", "subject_column", "time_column"])
 _NEW_IN_3 |= dict.fromkeys(["scale", "score_profile", "cell_counts"])
-_NEW_IN_3 |= {"review": None, "overrides": ()}
+_NEW_IN_3 |= {"review": None, "overrides": (), "shifts": (), "retunes": ()}
 _LACKING: dict[int, dict[str, Any]] = {
     1: {"objective": None, "notes": (), "leaves": (), **_NEW_IN_3},
     2: _NEW_IN_3,
@@ -85,6 +86,8 @@ def to_document(model: FittedModel) -> dict[str, Any]:
         "promise": model.promise and model.promise.to_dict(),
         "review": model.review and model.review._asdict(),
         "overrides": [each.to_dict() for each in model.overrides],
+        "shifts": model.shifts,
+        "retunes": [each.to_dict() for each in model.retunes],
         "probability": model.calibration and model.calibration.to_dict(),
         "scale": model.scale and asdict(model.scale),
         "training": model.training.to_dict(),
@@ -153,6 +156,8 @@ def _restored(document: Mapping[str, Any]) -> FittedModel:
         promise=part("promise", Promise.from_dict),
         review=review,
         overrides=part("overrides", lambda listed: tuple(map(Override.from_dict, listed))),
+        shifts=tuple(document["shifts"]),
+        retunes=part("retunes", lambda listed: tuple(map(Retune.from_dict, listed))),
         calibration=part("probability", restored_calibration),
         scale=part("scale", lambda plain: PointScale(**plain)),
         score_profile=part("score_profile", lambda own: tuple(map(ScoreProfile.from_dict, own))),

@@ -49,6 +49,7 @@ from hspipe.classifiers.schema.rates import (
     Training2,
     Training3,
 )
+from hspipe.classifiers.schema.retunes import StoredRetune
 from hspipe.errors import DamagedModel, suggestion
 from hspipe.families.family import Family
 from hspipe.families.registry import FAMILIES
@@ -132,6 +133,8 @@ class _Version3(_Version2):
     test: Training3 | None
     review: StoredReview | None
     overrides: list[StoredOverride]
+    shifts: list[float]
+    retunes: list[StoredRetune]
     fingerprint: str | None
 
 

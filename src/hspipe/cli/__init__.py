@@ -14,6 +14,7 @@ COMMANDS = {
     "predict": "write a model's prediction for each row of a table",
     "show": "print a model as rules or weights, or draw it",
     "export": "write a model as SQL, to run without Python",
+    "retune": "keep a model's points, and place its cut-offs anew on recent rows",
     "run": "run an experiment from the configs, tracked in MLflow",
     "ui": "browse and compare the tracked runs",
     "study": "rerun the experiments of the paper, and write a report",

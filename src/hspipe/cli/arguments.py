@@ -15,6 +15,9 @@ from hspipe.errors import InputError
 from hspipe.escaping import for_terminal
 
 _TAKES_USERS_TEXT = ("--min-precision", "--min-recall", "--abstain", "--missing", "--target")
+_TABLE_SUFFIXES = (
+    ".csv", ".tsv", ".xlsx", ".xls", ".parquet", ".arff", ".sas7bdat", ".xpt", ".dta", ".sav",
+)  # fmt: skip
 
 
 class Parser(argparse.ArgumentParser):
@@ -95,6 +98,12 @@ def output_path(path: str, *inputs: str) -> Path:
     if not folder.is_dir() or not os.access(folder, os.W_OK):
         raise InputError(f"Cannot write {path}: {folder} is not a folder that can be written to.")
     return target
+
+
+def model_path(path: str, *inputs: str) -> Path:
+    if (out := output_path(path, *inputs)).suffix.lower() in _TABLE_SUFFIXES:
+        raise InputError(f"The model is JSON, so --out should not name a table: {path}.")
+    return out
 
 
 def say(lines: Iterable[str], file: TextIO | None = None) -> None:

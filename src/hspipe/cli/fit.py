@@ -8,14 +8,14 @@ import sys
 from dataclasses import Field, asdict, fields, replace
 from typing import TYPE_CHECKING, Any
 
-from hspipe.cli.arguments import Parser, output_path, reading_options, say
+from hspipe.cli.arguments import Parser, model_path, reading_options, say
 from hspipe.cli.exits import INTERRUPTED
+from hspipe.cli.requirement_flags import add_requirement_flags, add_row_flags, floors
 from hspipe.errors import FloorsNotMet, InputError
 from hspipe.families.options import family_classes
-from hspipe.families.syntax import share
 
 if TYPE_CHECKING:
-    from hspipe.config.settings import Config, ModelConfig
+    from hspipe.config.settings import Config
 
 _DESCRIPTION = """\
 Learn the best model found that meets the requirements on the rows of FILE.
@@ -28,16 +28,11 @@ _EXAMPLES = """
   hspipe fit loans.xlsx --target outcome --model tree --max-depth 2 --holdout
   hspipe fit loans.csv --target outcome --min-precision repaid=0.9 --confidence 0.9
   hspipe fit 2023.csv --target outcome --subject customer --time opened --test 2024.csv"""
-_TABLE_SUFFIXES = (
-    ".csv", ".tsv", ".xlsx", ".xls", ".parquet", ".arff", ".sas7bdat", ".xpt", ".dta", ".sav",
-)  # fmt: skip
 
 
 def main(arguments: list[str]) -> int:
     options = _parser().parse(arguments)
-    out = output_path(options.out, options.file, *filter(None, [options.test]))
-    if out.suffix.lower() in _TABLE_SUFFIXES:
-        raise InputError(f"The model is JSON, so --out should not name a table: {options.out}.")
+    out = model_path(options.out, options.file, *filter(None, [options.test]))
     config = _config(options)
 
     from hspipe.data.summary import summarize
@@ -54,7 +49,10 @@ def main(arguments: list[str]) -> int:
     from hspipe.jobs import stopping
     from hspipe.stages import evaluate, fold, solve, standardize, warm_start
 
-    config = replace(config, model=_with_floors(config.model, options, table.labels.tolist()))
+    precision, recall = floors(options, sorted(set(table.labels.tolist())), config.model.min_recall)
+    config = replace(
+        config, model=replace(config.model, min_precision=precision, min_recall=recall)
+    )
     prepared = standardize.standardize(table, fold.fold(table, config.folds)[0], config)
     say(prepared.encoder.notices)
     warm_start.check(prepared, config)
@@ -119,47 +117,8 @@ def _config(options: argparse.Namespace) -> Config:
     )
 
 
-def _with_floors(model: ModelConfig, options: argparse.Namespace, labels: list[Any]) -> ModelConfig:
-    from hspipe.data.reading.cells import as_text
-    from hspipe.rates.labels import find_class
-
-    classes = sorted(set(labels))
-
-    def by_class(flag: str, entries: list[tuple[str | None, float]]) -> dict[Any, float]:
-        floors = {None if n is None else find_class(as_text(n), classes): v for n, v in entries}
-        if len(floors) < len(entries):
-            raise InputError(f"{flag} is given twice for one class.")
-        return floors
-
-    precision = by_class("--min-precision", options.min_precision)
-    recall = by_class("--min-recall", options.min_recall)
-    if None in recall and not precision:
-        raise InputError("With no --min-precision, --min-recall needs a class: CLASS=0.5.")
-    shared = recall.pop(None, model.min_recall)
-    recalls = {**dict.fromkeys(precision, shared), **recall} if recall else shared
-    return replace(model, min_precision=precision, min_recall=recalls)
-
-
 def _flag(option: Field[Any]) -> str:
     return "--" + option.name.replace("_", "-")
-
-
-def _share(text: str) -> float:
-    try:
-        return share(text)
-    except ValueError:
-        raise argparse.ArgumentTypeError(f"{text!r} is not a number like 0.9 or 90%") from None
-
-
-def _floor(text: str) -> tuple[str | None, float]:
-    name, equals, number = text.rpartition("=")
-    return name if equals else None, _share(number)
-
-
-def _class_floor(text: str) -> tuple[str | None, float]:
-    if "=" not in text:
-        raise argparse.ArgumentTypeError(f"write it as CLASS=0.9, not {text!r}")
-    return _floor(text)
 
 
 def _cores(text: str) -> int:
@@ -176,65 +135,12 @@ def _parser() -> Parser:
     add("--out", default="model.json", metavar="MODEL", help="default: model.json")
 
     rows = parser.add_argument_group("rows and testing")
-    rows.add_argument(
-        "--subject", metavar="COLUMN",
-        help="the customer, patient or the like of each row; none is on both sides of a split",
-    )  # fmt: skip
-    rows.add_argument(
-        "--time", metavar="COLUMN",
-        help="each row's date or number in time; tests use later rows, and results go by period",
-    )  # fmt: skip
-    rows.add_argument(
-        "--weight", metavar="COLUMN",
-        help="each row's sample weight in the objective; a requirement takes its own weight=COLUMN",
-    )  # fmt: skip
+    add_row_flags(rows)
     add = rows.add_mutually_exclusive_group().add_argument
     add("--holdout", action="store_true", help="train on three quarters, and test on the rest")
     add("--test", metavar="FILE", help="test on this table, which has the same columns")
 
-    objective = parser.add_argument_group("objective (default: accuracy)")
-    add = objective.add_mutually_exclusive_group().add_argument
-    add(
-        "--maximize", metavar="RATE",
-        help="recall(CLASS), precision(CLASS), f1(CLASS), fbeta(CLASS, 2) or balanced_accuracy;"
-        " plain recall is that of the classes with a precision floor. Each takes a weight, as in"
-        " 'recall(CLASS, weight=COLUMN)'",
-    )  # fmt: skip
-    add(
-        "--minimize", metavar="RATE",
-        help="false_positive_rate(CLASS), or cost({(TRUE, PREDICTED): 5, ...})",
-    )  # fmt: skip
-
-    add = parser.add_argument_group("requirements").add_argument
-    add(
-        "--require", action="append", default=[], metavar="'RATE >= 0.9'",
-        help="a floor (>=) or cap (<=) on precision, recall, false_positive_rate or selection_rate,"
-        " as in 'recall(CLASS, by=COLUMN) >= 0.5' or 'gap(recall(CLASS, by=COLUMN)) <= 0.05';"
-        " by=[A, B] is each combination, and weight=COLUMN weighs the rows; repeatable",
-    )  # fmt: skip
-    add(
-        "--min-precision", type=_class_floor, action="append", default=[], metavar="CLASS=0.9",
-        help="the least share of the predictions of CLASS that must be right; repeatable",
-    )  # fmt: skip
-    add(
-        "--min-recall", type=_floor, action="append", default=[], metavar="[CLASS=]0.1",
-        help="the least share of the rows of CLASS that must be found; repeatable. A bare number"
-        " applies to each class with a precision floor (default: 0.1)",
-    )  # fmt: skip
-    add(
-        "--confidence", type=_share, metavar="0.9",
-        help="promise, with this probability, that --require and --min-precision hold on new rows",
-    )  # fmt: skip
-    add(
-        "--promise", choices=("exact", "cross_validated"),
-        help="with --confidence: exact holds out a third of the rows; cross_validated learns from"
-        " all of them, and is approximate (default: exact)",
-    )  # fmt: skip
-    add(
-        "--abstain", metavar="LABEL",
-        help="a third outcome for doubtful rows; selection_rate(LABEL) is their share",
-    )  # fmt: skip
-    add(
+    add_requirement_flags(parser, "accuracy").add_argument(
         "--override", "--overrides", action="append", default=[], metavar="'CONDITION -> CLASS'",
         help="a hard rule that comes before the model, such as 'records == yes -> bad'; repeatable",
     )  # fmt: skip

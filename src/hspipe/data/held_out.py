@@ -1,14 +1,14 @@
-"""A user's own table of test rows, read as the training table was."""
+"""A user's own table of test rows or of recent rows, read as the training table was."""
 
 import os
 from collections.abc import Iterable
 from dataclasses import replace
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
-import pandas as pd
 
 from hspipe.arrays import Array
+from hspipe.data.categories import CategoryColumn
 from hspipe.data.encoding import TableEncoder
 from hspipe.data.labelled import LabelledTable, NamedColumns
 from hspipe.data.reading.cells import counted, quoted
@@ -18,6 +18,8 @@ from hspipe.data.reading.text_arrays import Factorized, distinct_texts
 from hspipe.data.tables import kept_columns, read_features
 from hspipe.data.values import KnownValues
 from hspipe.errors import InputError
+
+Keys: TypeAlias = tuple[str | None, str | None, str | None]  # the subject, time and weight columns
 
 
 def with_test_rows(
@@ -34,31 +36,48 @@ def with_test_rows(
     return replace(training, test=test, notices=(*training.notices, *notices))
 
 
+def read_like(
+    encoder: TableEncoder, classes: Array, target: str, path: str | os.PathLike[str],
+    options: ReadOptions, named: NamedColumns, keys: Keys, required: Keys = (None, None, None),
+) -> LabelledTable:  # fmt: skip
+    """Read labelled rows for a model. Each of `keys` is read if the table has it.
+
+    Those that are `required` take their place. Columns that the encoder does not need stay as text.
+    """
+    table, features = read_features(path, encoder, options, classes.tolist())
+    notices, column = list(table.notices), table.column(target)
+    literal = target in options.text
+    has_class, texts = read_labels(table.cells[column], literal, tuple(options.missing), notices)
+    labels = _labels(texts, classes, notices)
+    features = features.loc[has_class, [each.name for each in encoder.needed]].copy()
+    notices += encoder.encode(features, fill=False)[1]
+    for name in (each.name for each in encoder.needed if isinstance(each, CategoryColumn)):
+        features[name] = distinct_texts(features[name]).as_categorical()
+    table = replace(table, cells=table.cells[has_class])
+    found = (each if each and table.has(each) else None for each in keys)
+    subject, time, weight = (given or each for given, each in zip(required, found, strict=True))
+    if any(each and table.column(each) == column for each in (subject, time, weight)):
+        raise InputError(f"The target {column!r} cannot also be the subject, the time or a weight.")
+    named = named._replace(weights=(*named.weights, *filter(None, [weight])))
+    options = replace(options, decimal=options.decimal or table.decimal)
+    others = features.drop(columns=[subject, time, weight], errors="ignore")
+    kept = kept_columns(table, others, named, (subject, time), options, notices)
+    features = encoder.present(table.cells).assign(**dict(features.items()))
+    return LabelledTable(
+        features, labels, target, tuple(notices), groups=kept, subject=subject, time=time,
+        weight=weight,
+    )  # fmt: skip
+
+
 def _read(
     training: LabelledTable, path: str | os.PathLike[str], options: ReadOptions, named: NamedColumns
 ) -> LabelledTable:
     encoder = TableEncoder.fit(training.features, origin=training.origin)
-    classes = np.unique(training.labels)
     # At prediction, `numeric` would mean that a column's unit is to be ignored.
-    table, features = read_features(path, encoder, replace(options, numeric=()), classes.tolist())
-    notices, target = list(table.notices), table.column(training.target)
-    literal = training.target in options.text
-    has_class, texts = read_labels(table.cells[target], literal, tuple(options.missing), notices)
-    labels, features = _labels(texts, classes, notices), features[has_class].copy()
-    notices += encoder.encode(features, fill=False)[1]
-    for name in features:
-        if not pd.api.types.is_numeric_dtype(training.features[name]):
-            features[name] = distinct_texts(features[name]).as_categorical()
-    table = replace(table, cells=table.cells[has_class])
-    keys = (*training.keys, training.weight)
-    subject, time, weight = (each if each and table.has(each) else None for each in keys)
-    named = named._replace(weights=(*named.weights, *filter(None, [weight])))
-    options = replace(options, decimal=options.decimal or table.decimal)
-    kept = kept_columns(table, features, named, (subject, time), options, notices)
-    return LabelledTable(
-        features, labels, training.target, tuple(notices), groups=kept, subject=subject, time=time,
-        weight=weight,
-    )  # fmt: skip
+    options, keys = replace(options, numeric=()), (*training.keys, training.weight)
+    return read_like(
+        encoder, np.unique(training.labels), training.target, path, options, named, keys
+    )
 
 
 def _labels(texts: Factorized, classes: Array, notices: list[str]) -> Array:
@@ -66,7 +85,7 @@ def _labels(texts: Factorized, classes: Array, notices: list[str]) -> Array:
     known, spelt = KnownValues(list(map(str, classes))), dict[str, Any]()
     for text in texts.counts():
         if len(same := known.matching(text)) == 1:
-            spelt[text] = classes[same[0]].item()
+            spelt[text] = classes.tolist()[same[0]]
     if not spelt:
         raise InputError(f"No row has one of the training classes {quoted(classes.tolist())}.")
     if new := [text for text in texts.counts() if text not in spelt]:
@@ -74,7 +93,7 @@ def _labels(texts: Factorized, classes: Array, notices: list[str]) -> Array:
             raise InputError(f"The training classes are numbers, but it has {quoted(new)}.")
         notices.append(f"Training has no class {quoted(new)}, so its rows count as misses.")
         spelt |= {text: int(text) if classes.dtype.kind == "i" else text for text in new}
-    return np.array([spelt.get(text, classes[0].item()) for text in texts.cells])[texts.codes]
+    return np.array([spelt.get(text, classes.tolist()[0]) for text in texts.cells])[texts.codes]
 
 
 def _overlaps(training: LabelledTable, test: LabelledTable) -> Iterable[str]:

@@ -94,7 +94,7 @@ class Splitter:
 
 
 def calibration_split(
-    n_rows: int, seed: int, structure: RowStructure = INDEPENDENT
+    n_rows: int, seed: int, structure: RowStructure = INDEPENDENT, share: float = CALIBRATION_SHARE
 ) -> tuple[Bools, Bools]:
     """Mark the fitting rows and the calibration rows. Labels play no part in the draw.
 
@@ -104,9 +104,9 @@ def calibration_split(
     if structure.times is None:
         units = structure.units(n_rows)
         count = int(units.max(initial=-1)) + 1
-        fitting = (random.permutation(count) >= int(CALIBRATION_SHARE * count))[units]
+        fitting = (random.permutation(count) >= int(share * count))[units]
         return fitting, ~fitting
-    shares = np.array([1 - CALIBRATION_SHARE, 1])
+    shares = np.array([1 - share, 1])
     (split,) = _forward_splits(structure, shares, random.permutation(n_rows))
     return np.isin(np.arange(n_rows), split.train), np.isin(np.arange(n_rows), split.test)
 

@@ -15,7 +15,7 @@ _HEADERS = ("band", "rows", "share", "event rate", "weight of\nevidence", "point
 
 def evidence_text(model: FittedModel, event: Any = None) -> str:
     frames = evidence_tables(model, event)
-    parts = [f"Evidence on the {model.training.rows:,} training rows"]
+    parts = [f"Evidence on the {model.learned_on.rows:,} training rows"]
     if any(each.weights is not None for each in model.cell_counts or ()):
         parts[0] += ", with their weights in all but the counts"
     for frame in frames:

@@ -9,6 +9,7 @@ from hspipe.data.reading.cells import counted, quoted
 from hspipe.display.card_text import card_lines, probability_rows
 from hspipe.display.decision_text import override_lines, review_lines
 from hspipe.display.period_text import period_lines
+from hspipe.display.retune_text import retune_lines
 from hspipe.escaping import for_terminal
 from hspipe.families.figures import number, with_unit
 from hspipe.families.view import Leaf, LeafCounts, Node, PrintedCard, View, WeightTable
@@ -45,21 +46,26 @@ def results(model: FittedModel) -> list[str]:
     """Return how the model does on its training rows and on any test rows, and its promise."""
     if model.edited:
         return promise_lines(model)
-    lines = _assessment_lines(model.training, "training", model.spec)
+    lines = _assessment_lines(model.training, model.role, model.spec)
+    if model.retunes:
+        missed = (check for check in model.retunes[-1].before.floors if not check.met)
+        lines = [*retune_lines(model), "", *lines]
+        lines += [f"Before the retune, on these rows: {floor_line(check)}" for check in missed]
     if (test := model.test) is not None:
         lines += ["", *_assessment_lines(test, "test", model.spec)]
         lines += missed_on_test(model.training, test)
     if promise := promise_lines(model):
         lines += ["", *promise]
-    elif model.training.floors and not model.shortfall and test is None:
-        lines.append("New rows may fall short of the floors. For a promise, fit with --confidence.")
+    if model.training.floors and not (model.promise or model.shortfall or test):
+        how = f"{'retune' if model.retunes else 'fit'} with --confidence"
+        lines.append(f"New rows may fall short of the floors. For a promise, {how}.")
     return [*lines, *model.notes]
 
 
 def short_results(model: FittedModel) -> list[str]:
     """Return what fits under a picture."""
-    lines = []
-    for role, seen in (("training", model.training), ("test", model.test)):
+    lines = retune_lines(model)
+    for role, seen in ((model.role, model.training), ("test", model.test)):
         if seen is not None and not model.edited:
             figures = filter(None, [f"accuracy {seen.accuracy:.3f}", seen.ranking])
             lines.append(f"On {counted(seen.rows, f'{role} row')}: {', '.join(map(str, figures))}")
@@ -79,7 +85,7 @@ def floor_line(check: FloorCheck) -> str:
 def promise_lines(model: FittedModel) -> list[str]:
     if (promise := model.promise) is None:
         is_unsaid = model.edited or model.training.floors_met
-        return [model.shortfall] if model.shortfall and is_unsaid else []
+        return [*([model.shortfall] if model.shortfall and is_unsaid else []), *_shift_lines(model)]
     lines, abstain = [EDITED if model.edited else promise.statement()], model.recipe.abstain
     if not (model.legend.thresholds or promise.shifts) or not (margin := model.view.margin):
         return lines
@@ -90,14 +96,18 @@ def promise_lines(model: FittedModel) -> list[str]:
             f" threshold; other rows get {instead}."
         )
         lines += [f"Threshold of {k!r}: {number(at)}" for k, at in promise.thresholds.items()]
-    if promise.shifts:
-        shifts = zip(model.spec.labels, promise.shifts, strict=True)
-        lines.append(
-            "Rows near a limit may get another class. A class scores the least distance past a"
-            " limit on the way to its nearest leaf, plus its shift, and the highest score wins."
-        )
-        lines += [f"Shift of {label!r}: {number(shift)}" for label, shift in shifts if shift]
-    return lines
+    return [*lines, *_shift_lines(model)]
+
+
+def _shift_lines(model: FittedModel) -> list[str]:
+    if not (shifts := model.decision.shifts):
+        return []
+    by_class = zip(model.spec.labels, shifts, strict=True)
+    return [
+        "Rows near a limit may get another class. A class scores the least distance past a"
+        " limit on the way to its nearest leaf, plus its shift, and the highest score wins.",
+        *(f"Shift of {label!r}: {number(shift)}" for label, shift in by_class if shift),
+    ]
 
 
 def leaf_note(counts: LeafCounts) -> str:

@@ -70,7 +70,7 @@ def describe(model: FittedModel) -> Description:
     labels = _labels(model)
     outputs = {"prediction": _prediction(model, rule, first, labels)}
     notes = [EDITED] * model.edited
-    focus = model.spec.focus
+    focus = model.focus
     if rule.card is not None:
         if (favours := rule.card.printed.favours) is None:
             names = [f"points {label}" for label in legend.labels]
@@ -83,7 +83,9 @@ def describe(model: FittedModel) -> Description:
         if len(legend.labels) == 2:
             notes.append(f"The probability is that of {legend.labels[focus]!r}.")
     elif not model.edited:
-        notes.append("The model's file is from an older hspipe, so it has no probabilities.")
+        is_altered = any(each.earlier.edited for each in model.retunes)
+        cause = "rule was once edited" if is_altered else "file is from an older hspipe"
+        notes.append(f"The model's {cause}, so it has no probabilities.")
 
     used = set(_leaves([*outputs.values(), first]))
     inputs = [Input(c.name, float if isinstance(c, NumberColumn) else str) for c in encoder.columns]

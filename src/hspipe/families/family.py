@@ -5,6 +5,7 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import ClassVar, Generic
 
+from hspipe.data.splits import CALIBRATION_SHARE
 from hspipe.errors import InputError
 from hspipe.families.formulation import Formulation
 from hspipe.families.learner import Learner
@@ -22,6 +23,7 @@ class Family(ABC, Generic[R]):
     paper_start: ClassVar[str | None] = None  # the `start` that asks for the learner's `paper_fit`
     rule_type: ClassVar[type[Rule]]
     formulation_is_local: ClassVar[bool] = False  # it holds only some rules, so it proves nothing
+    calibration_share: ClassVar[float] = CALIBRATION_SHARE  # of the rows, to test an exact promise
 
     @abstractmethod
     def learner(self) -> Learner[R]:

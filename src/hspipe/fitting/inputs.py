@@ -26,7 +26,7 @@ from hspipe.fitting.frames import array_encoder, as_numbers, encoded, encoder_fo
 from hspipe.fitting.overriding import Overridden, counting_overrides, overridden_rows
 from hspipe.fitting.recipe import Recipe
 from hspipe.rates.constraints import RateConstraints
-from hspipe.rates.promise import HELD_OUT, tightening_for_promise
+from hspipe.rates.promise import tightening_for_promise
 from hspipe.rates.relaxations import relaxations
 from hspipe.rates.specification import Specification, is_precision_floor
 
@@ -91,7 +91,8 @@ class Inputs:
         if self.recipe.cross_fits:
             return self.problem.splitter.tested_share
         if self.structure.times is None:
-            return HELD_OUT
+            share = self.recipe.family.calibration_share
+            return share / (1 - share)
         return float(self.calibration.sum() / self.fitting.sum())
 
     @property
@@ -126,15 +127,16 @@ def prepare(
     X: Floats | pd.DataFrame, y: Array, recipe: Recipe, sample_weight: Any = None,
     scaling: Scaling | None = None, sensitive_features: Any = None, *,
     encoder: TableEncoder | None = None, structure: RowStructure = INDEPENDENT,
-    overridden: Overridden | None = None,
+    overridden: Overridden | None = None, classes: Array | None = None,
 ) -> Inputs:  # fmt: skip
     """Check a recipe against the data. Rates name columns of `sensitive_features`, or of X.
 
     A DataFrame that comes with no `encoder` gets one from its fitting rows. A caller whose X is
-    not the table that the overrides read gives `overridden`.
+    not the table that the overrides read gives `overridden`. Known `classes` are sorted, and
+    need not all occur in y.
     """
     recipe.check()
-    classes, codes = class_codes(y)
+    classes, codes = class_codes(y) if classes is None else (classes, classes.searchsorted(y))
     spec = recipe.spec(classes)
     shared = not isinstance(recipe.min_recall, Mapping) and recipe.min_recall not in (None, 0, 0.1)
     if shared and not recipe.min_precision:
@@ -217,8 +219,9 @@ def _split(
     require_enough(structure, recipe.confidence is not None)
     if not recipe.holds_out:
         return np.ones(len(codes), bool), np.zeros(len(codes), bool)
-    fitting, calibration = calibration_split(len(codes), seed, structure)
-    if not structure.is_plain and len(absent := np.delete(classes, np.unique(codes[fitting]))):
+    share = recipe.family.calibration_share
+    fitting, calibration = calibration_split(len(codes), seed, structure, share)
+    if not structure.is_plain and len(absent := classes[np.setdiff1d(codes, codes[fitting])]):
         held = "whole subjects" if structure.times is None else "the latest rows"
         raise InputError(
             f"No row of class {absent.tolist()[0]!r} is left to learn from, once {held} are held"

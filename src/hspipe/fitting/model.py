@@ -24,6 +24,7 @@ from hspipe.fitting.decision import Decision, Review
 from hspipe.fitting.distributions import CellCounts, ScoreProfile
 from hspipe.fitting.frames import array_encoder, encoded, table_columns
 from hspipe.fitting.recipe import Recipe
+from hspipe.fitting.retune_record import Retune
 from hspipe.methods.events import Outcome
 from hspipe.rates.assessment import Assessment
 from hspipe.rates.constraints import RateConstraints
@@ -61,6 +62,7 @@ class Predictor:
     calibration: Calibration | None = None  # versions 1 and 2 of the file do not hold it
     review: Review | None = None
     overrides: tuple[Override, ...] = ()
+    shifts: tuple[float, ...] = ()  # from a retune with no promise, if the rule cannot hold them
 
     def predict(self, X: Any) -> Array:
         return self.labels(self.numeric(X))
@@ -95,7 +97,7 @@ class Predictor:
         if self.review is not None:
             return Decision(self.overrides, (), self.review.thresholds, self.review.label)
         if self.promise is None:
-            return Decision(self.overrides)
+            return Decision(self.overrides, self.shifts)
         known = tuple(self.promise.thresholds.get(label, 0.0) for label in self.spec.labels)
         return Decision(self.overrides, self.promise.shifts, known, self.recipe.abstain)
 
@@ -129,7 +131,7 @@ class Predictor:
         if self.calibration is None:
             raise InputError(
                 "This model has no probabilities: its file was written by an older hspipe, which"
-                " kept none. Fit it again to get them."
+                " kept none, or its rule was once edited. Fit it again to get them."
             )
         return np.exp(self.log_probabilities(X))
 
@@ -181,7 +183,7 @@ class Predictor:
         return replace(encoder, unused=frozenset(unused))
 
     def _shifted_scores(self, X: Floats) -> Floats:
-        shifts = self.promise.shifts if self.promise is not None else ()
+        shifts = self.decision.shifts
         return np.asarray(self.rule.scores(X, len(self.classes)) + np.array(shifts or 0.0))
 
 
@@ -190,7 +192,7 @@ class FittedModel(Predictor):
     standardized_rule: Rule
     scaling: Scaling
     norm_bound: float
-    training: Assessment
+    training: Assessment  # after a retune, of the retuning rows
     shortfall: str | None  # None when the requirements hold, and any promise asked for was given
     notes: tuple[str, ...] = ()  # what the user should know of a model that meets them
     leaves: tuple[LeafCounts, ...] = ()  # if the rule has leaves; version 1 does not hold them
@@ -205,6 +207,22 @@ class FittedModel(Predictor):
     score_profile: tuple[ScoreProfile, ...] | None = None  # for each class; nor this
     cell_counts: tuple[CellCounts, ...] | None = None  # for each table of a card; nor this
     scale: PointScale | None = None
+    retunes: tuple[Retune, ...] = ()  # the earliest first
+
+    @property
+    def role(self) -> str:
+        """The word for the rows that `training` counts."""
+        return "retuning" if self.retunes else "training"
+
+    @property
+    def learned_on(self) -> Assessment:
+        """The fit's own rows, which the profiles and the cells' counts describe."""
+        return self.retunes[0].earlier.training if self.retunes else self.training
+
+    @property
+    def focus(self) -> int:
+        """The class that the printed points favour. Other requirements do not turn them round."""
+        return self.retunes[0].earlier.focus if self.retunes else self.spec.focus
 
     def probabilities(self, X: Floats) -> Floats:
         if self.edited:
@@ -223,7 +241,7 @@ class FittedModel(Predictor):
     @property
     def feed_check(self) -> FeedCheck:
         scaling = self.scaling if self.scaling.mean.any() else None  # else it was not measured
-        return FeedCheck(self.reader, self.profile, self.training.rows, scaling)
+        return FeedCheck(self.reader, self.profile, self.learned_on.rows, scaling)
 
     @property
     def legend(self) -> Legend:
@@ -236,10 +254,10 @@ class FittedModel(Predictor):
                 for position, column in enumerate(self.encoder.columns)
                 for _ in column.feature_names
             ]
-        labels, shifts = self.classes.tolist(), self.promise.shifts if self.promise else ()
+        labels, shifts = self.classes.tolist(), self.decision.shifts
         thresholds = {code: at for code, at in enumerate(self.decision.thresholds) if at > 0}
         return Legend(
-            names, np.array(groups), labels, self.scaling, self.spec.focus, thresholds, shifts,
+            names, np.array(groups), labels, self.scaling, self.focus, thresholds, shifts,
             self.decision.abstain, self.leaves, table_columns(self.encoder, self.n_features),
             self.encoder.origin.units if self.encoder else {},
             calibration=self.calibration, scale=self.scale,

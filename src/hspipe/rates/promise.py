@@ -46,6 +46,7 @@ class Promise:
     calibration_subjects: int | None = None  # None if each row is a subject of its own
     ranges: tuple[Range, ...] = ()  # of the requirements that were tested by betting
     kind: str = EXACT
+    is_retuned: bool = False  # its rows only placed the cut-offs of a rule that was fitted before
 
     @property
     def is_approximate(self) -> bool:
@@ -61,7 +62,9 @@ class Promise:
             tested += f" of {self.calibration_subjects} subjects"
         rest = "min_recall holds" if self.others else "Recall floors hold"
         sentences = [f"{opening}, {self._claim()} (tested on {tested}).", *self._on_ranges()]
-        sentences += [f"{rest} on the training rows only."] * self.has_recall_floors
+        role = "retuning" if self.is_retuned else "training"
+        sentences += [f"{rest} on the {role} rows only."] * self.has_recall_floors
+        sentences += ["It assumes that the fit saw none of the retuning rows."] * self.is_retuned
         return " ".join(sentences) + self._on_time()
 
     def _claim(self) -> str:
@@ -104,6 +107,7 @@ class Promise:
             "calibration_subjects": self.calibration_subjects,
             "ranges": [each._asdict() for each in self.ranges],
             "kind": self.kind,
+            "is_retuned": self.is_retuned,
             "tested_times": self.tested_times,
         }
 
@@ -120,6 +124,7 @@ class Promise:
             calibration_subjects=stored.get("calibration_subjects"),
             ranges=tuple(Range(*map(each.get, Range._fields)) for each in stored.get("ranges", ())),
             kind=stored.get("kind", EXACT),
+            is_retuned=stored.get("is_retuned", False),
             tested_times=stored.get("tested_times"),
         )
 

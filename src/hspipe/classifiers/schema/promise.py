@@ -41,3 +41,4 @@ class Promise3(Promise2):
     calibration_subjects: Annotated[Count, Field(gt=0)] | None
     ranges: list[_Range]
     kind: Literal["exact", "cross_validated"]
+    is_retuned: bool

@@ -46,12 +46,12 @@ class OffsetLearner(Learner[ScoreRule]):
         self, problem: TrainingProblem, effort: float, budget: Budget, random: np.random.Generator,
         seed: ScoreRule | None,
     ) -> OffsetRule:  # fmt: skip
-        shared = _shared(problem, budget, random)
+        shared = shared_offsets(problem, budget, random)
         if problem.X.shape[1] == problem.n_classes or not problem.spec.columns:
             return shared
         # Groups are told apart only for the sake of a requirement, and never for the objective.
         overall = replace(problem, rates=problem.rates.keeping(lambda each: each.rate.by is None))
-        if problem.judge(ungrouped := _shared(overall, budget, random)).feasible:
+        if problem.judge(ungrouped := shared_offsets(overall, budget, random)).feasible:
             return ungrouped
         smoothed = _smoothed(problem, ungrouped, True, budget, random)
         swept = [_swept(problem, each, budget) for each in [*smoothed] or [ungrouped]]
@@ -61,18 +61,22 @@ class OffsetLearner(Learner[ScoreRule]):
         return grouped
 
 
-def _shared(problem: TrainingProblem, budget: Budget, random: np.random.Generator) -> OffsetRule:
-    """Search for offsets that are the same in every group."""
+def shared_offsets(
+    problem: TrainingProblem, budget: Budget, random: np.random.Generator, whole: bool = False
+) -> OffsetRule:
+    """Search for offsets that are the same in every group. `whole` scores get whole offsets."""
     count, n_groups = problem.n_classes, problem.X.shape[1] - problem.n_classes
-    rule = _placed(problem, OffsetRule(np.zeros((count, n_groups)), np.zeros(count)))
+    rule = _placed(problem, OffsetRule(np.zeros((count, n_groups)), np.zeros(count)), whole)
     if len(moving_classes(problem.spec)) > 1 and problem.spec.requirements:
         smoothed = _smoothed(problem, rule, False, budget, random)
-        rule = _best(problem, rule, *(_placed(problem, each) for each in smoothed))
+        rule = _best(problem, rule, *(_placed(problem, each, whole) for each in smoothed))
     return rule
 
 
-def _placed(problem: TrainingProblem, rule: OffsetRule) -> OffsetRule:
-    return rule.shifted(placed_offsets([Scored(problem.rates, rule.scores(problem.X))]))
+def _placed(problem: TrainingProblem, rule: OffsetRule, whole: bool = False) -> OffsetRule:
+    rule = replace(rule, offsets=np.rint(rule.offsets)) if whole else rule
+    scored = Scored(problem.rates, rule.scores(problem.X))
+    return rule.shifted(placed_offsets([scored], whole=whole))
 
 
 def _smoothed(

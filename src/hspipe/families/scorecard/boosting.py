@@ -13,7 +13,6 @@ from typing import NamedTuple
 import numpy as np
 
 from hspipe.arrays import Array, Floats, Ints
-from hspipe.families.scorecard import binned
 from hspipe.families.scorecard.binned import BinGrid, BinnedRows, histogram, split_gains, subtract
 from hspipe.families.scorecard.logistic import Loss, out_of_fold
 from hspipe.families.scorecard.tuning import TUNING
@@ -45,7 +44,7 @@ def boosted_scores(
         with ThreadPoolExecutor(budget.n_jobs) as pool:
             each = pool.map if budget.n_jobs > 1 else map
             streams = random.spawn(len(folds))
-            scores = list(each(partial(_boosted, rate, budget), folds, scores, streams))
+            scores = list(each(partial(_boosted, rate), folds, scores, streams))
         value = whole.value(out_of_fold(scores, [loss for _, loss in folds]))
         waited = 0 if least - value > TUNING.min_progress * abs(blank - value) else waited + 1
         if value < least:
@@ -55,30 +54,57 @@ def boosted_scores(
     return best
 
 
-def _boosted(
-    rate: float, budget: Budget, fold: Fold, start: Floats, random: np.random.Generator
-) -> Floats:
-    rows, loss = fold
-    scores, width, fitted = start.copy(), len(rows.columns), np.flatnonzero(loss.weights)
+def _boosted(rate: float, fold: Fold, start: Floats, random: np.random.Generator) -> Floats:
+    """Return the scores after the trees of one check."""
+    (rows, loss), count = fold, TUNING.trees_per_check
+    width = len(rows.columns)
     n_columns = max(4, round(TUNING.column_share * width))
     is_offered = ((rows.grid.n_ordered == 0) | (np.diff(rows.grid.starts) <= 8))[rows.owners]
-    for _ in range(TUNING.trees_per_check):
-        sample = Subsample(
-            rows=fitted[random.random(len(fitted)) < TUNING.row_share],
-            columns=np.sort(random.permutation(width)[:n_columns]),
-            splits=is_offered | (random.random(len(is_offered)) < TUNING.split_share),
-        )
-        derivatives = binned.stack_derivatives(*loss.derivatives(scores))
-        leaves, sums = _grow_tree(rows.grid, sample, derivatives)
-        gradients, hessians = sums.T[: len(scores)], sums.T[len(scores) :]
-        steps = rate * (gradients / (hessians + TUNING.split_ridge)).clip(-5, 5)
-        scores -= steps.take(leaves, axis=1)
-        if budget.over:
-            break
-    return scores
+    is_drawn = random.random((count, len(rows)), np.float32) < TUNING.row_share
+    columns = np.sort(random.random((count, width)).argsort()[:, :n_columns])
+    splits = is_offered | (random.random((count, len(is_offered)), np.float32) < TUNING.split_share)
+    top = start.max(axis=0) if len(start) > 1 else 0.0
+    odds = np.ascontiguousarray(np.exp((start - top).clip(-50, 50)).T)
+    labels = np.ascontiguousarray(loss.targets.T), loss.weights
+    _add_trees(rows.grid, is_drawn & (loss.weights > 0), columns, splits, *labels, rate, odds)
+    return np.asarray(np.log(odds.T, order="C") + top)
 
 
 @kernel
+def _add_trees(
+    grid: BinGrid, is_drawn: Array, columns: Ints, splits: Array, targets: Floats, weights: Floats,
+    rate: float, odds: Floats,
+) -> None:  # fmt: skip
+    """Grow a tree for each row of `is_drawn`, `columns` and `splits`, and update the `odds`.
+
+    These are the exponentials of the scores, so a tree needs one only for each leaf and class.
+    """
+    n_rows, width = odds.shape
+    rows, derivatives = np.empty(n_rows, np.int64), np.empty((n_rows, 2 * width))
+    for tree in range(len(is_drawn)):
+        count = 0
+        for row in range(n_rows):
+            rows[count] = row
+            count += is_drawn[tree, row]
+        for row in rows[:count]:
+            total = 1.0 if width == 1 else 0.0
+            for k in range(width):
+                total += odds[row, k]
+            for k in range(width):
+                chance = odds[row, k] / total
+                derivatives[row, k] = weights[row] * (chance - targets[row, k])
+                derivatives[row, width + k] = weights[row] * chance * (1 - chance)
+        sample = Subsample(rows[:count], columns[tree], splits[tree])
+        leaves, sums = _grow_tree(grid, sample, derivatives)
+        for k in range(width):
+            for leaf in range(len(sums)):
+                step = sums[leaf, k] / (sums[leaf, width + k] + TUNING.split_ridge)
+                sums[leaf, k] = math.exp(-rate * min(max(step, -5.0), 5.0))
+            for row in range(n_rows):
+                odds[row, k] *= sums[leaves[row], k]
+
+
+@jitable
 def _grow_tree(grid: BinGrid, sample: Subsample, derivatives: Floats) -> tuple[Array, Floats]:
     """Split the best leaf, again and again. Return all rows' leaves, and each leaf's sums."""
     leaves, moved = np.zeros(len(grid.bins), np.int64), np.empty(len(sample.rows), np.int64)

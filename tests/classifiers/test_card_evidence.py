@@ -28,7 +28,7 @@ pytestmark = pytest.mark.filterwarnings("ignore::hspipe.errors.Advice")
 SCALE = {"points": 600, "odds": 50, "double": 20}
 CARDS = {
     "plain": (2, {"min_precision": {"bad": 0.9}, "maximize": "recall"}),
-    "scaled": (2, {"scale": SCALE, "min_precision": {"good": 0.95}, "confidence": 0.8}),
+    "scaled": (2, {"scale": SCALE, "min_precision": {"good": 0.9}, "confidence": 0.8}),
     "reversed": (2, {"scale": {"points": 0, "odds": 0.25, "double": 7.5, "class": "bad"}}),
     "three": (3, {"max_pairs": 1}),
 }

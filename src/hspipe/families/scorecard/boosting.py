@@ -33,9 +33,26 @@ class Subsample(NamedTuple):
 def boosted_scores(
     folds: Sequence[Fold], whole: Loss, budget: Budget, random: np.random.Generator
 ) -> list[Floats]:
-    """Return each fold's scores of all rows, after the number of trees that validates best."""
-    scores = [loss.constant() for _, loss in folds]
-    rate = min(0.1 * math.sqrt(max(len(whole.weights) / 5000, 1)), 0.3)
+    """Return each fold's scores of all rows, from the mix of tree sizes that validates best."""
+    losses = [loss for _, loss in folds]
+
+    def validated(scores: list[Floats]) -> float:
+        return whole.value(out_of_fold(scores, losses))
+
+    deep = _stopped_early(TUNING.leaves, folds, whole, budget, random)
+    if budget.over or validated(deep) < (1 - TUNING.weak_signal) * whole.null_value():
+        return deep
+    shallow = _stopped_early(TUNING.few_leaves, folds, whole, budget, random)
+    mean = [(one + other) / 2 for one, other in zip(deep, shallow, strict=True)]
+    return min(deep, mean, shallow, key=validated)
+
+
+def _stopped_early(
+    n_leaves: int, folds: Sequence[Fold], whole: Loss, budget: Budget, random: np.random.Generator
+) -> list[Floats]:
+    """Return each fold's scores after the number of trees that validates best."""
+    scores, n_classes = [loss.constant() for _, loss in folds], max(len(whole.targets), 2)
+    rate = min(0.1 * math.sqrt(max(len(whole.weights) * n_classes / 10_000, 1)), 0.3)
     work = folds[0][0].codes.size * (1 + len(whole.targets))
     best, least, blank, waited = scores, math.inf, whole.null_value(), 0
     checks = np.clip(TUNING.boosting_work // work, TUNING.min_checks, TUNING.max_checks)
@@ -44,7 +61,7 @@ def boosted_scores(
         with ThreadPoolExecutor(budget.n_jobs) as pool:
             each = pool.map if budget.n_jobs > 1 else map
             streams = random.spawn(len(folds))
-            scores = list(each(partial(_boosted, rate), folds, scores, streams))
+            scores = list(each(partial(_boosted, n_leaves, rate), folds, scores, streams))
         value = whole.value(out_of_fold(scores, [loss for _, loss in folds]))
         waited = 0 if least - value > TUNING.min_progress * abs(blank - value) else waited + 1
         if value < least:
@@ -54,26 +71,29 @@ def boosted_scores(
     return best
 
 
-def _boosted(rate: float, fold: Fold, start: Floats, random: np.random.Generator) -> Floats:
+def _boosted(
+    n_leaves: int, rate: float, fold: Fold, start: Floats, random: np.random.Generator
+) -> Floats:
     """Return the scores after the trees of one check."""
     (rows, loss), count = fold, TUNING.trees_per_check
     width = len(rows.columns)
     n_columns = max(4, round(TUNING.column_share * width))
     is_offered = ((rows.grid.n_ordered == 0) | (np.diff(rows.grid.starts) <= 8))[rows.owners]
     is_drawn = random.random((count, len(rows)), np.float32) < TUNING.row_share
+    is_drawn &= loss.weights > 0
     columns = np.sort(random.random((count, width)).argsort()[:, :n_columns])
     splits = is_offered | (random.random((count, len(is_offered)), np.float32) < TUNING.split_share)
     top = start.max(axis=0) if len(start) > 1 else 0.0
     odds = np.ascontiguousarray(np.exp((start - top).clip(-50, 50)).T)
     labels = np.ascontiguousarray(loss.targets.T), loss.weights
-    _add_trees(rows.grid, is_drawn & (loss.weights > 0), columns, splits, *labels, rate, odds)
+    _add_trees(rows.grid, is_drawn, columns, splits, *labels, n_leaves, rate, odds)
     return np.asarray(np.log(odds.T, order="C") + top)
 
 
 @kernel
 def _add_trees(
     grid: BinGrid, is_drawn: Array, columns: Ints, splits: Array, targets: Floats, weights: Floats,
-    rate: float, odds: Floats,
+    n_leaves: int, rate: float, odds: Floats,
 ) -> None:  # fmt: skip
     """Grow a tree for each row of `is_drawn`, `columns` and `splits`, and update the `odds`.
 
@@ -95,7 +115,7 @@ def _add_trees(
                 derivatives[row, k] = weights[row] * (chance - targets[row, k])
                 derivatives[row, width + k] = weights[row] * chance * (1 - chance)
         sample = Subsample(rows[:count], columns[tree], splits[tree])
-        leaves, sums = _grow_tree(grid, sample, derivatives)
+        leaves, sums = _grow_tree(grid, sample, derivatives, n_leaves)
         for k in range(width):
             for leaf in range(len(sums)):
                 step = sums[leaf, k] / (sums[leaf, width + k] + TUNING.split_ridge)
@@ -105,12 +125,14 @@ def _add_trees(
 
 
 @jitable
-def _grow_tree(grid: BinGrid, sample: Subsample, derivatives: Floats) -> tuple[Array, Floats]:
+def _grow_tree(
+    grid: BinGrid, sample: Subsample, derivatives: Floats, n_leaves: int
+) -> tuple[Array, Floats]:
     """Split the best leaf, again and again. Return all rows' leaves, and each leaf's sums."""
     leaves, moved = np.zeros(len(grid.bins), np.int64), np.empty(len(sample.rows), np.int64)
     histograms = [histogram(grid, sample.rows, sample.columns, derivatives)]
     best = [_best_split(grid, sample, histograms[0])]
-    for new in range(1, TUNING.leaves):
+    for new in range(1, n_leaves):
         leaf = 0
         for other in range(new):
             if best[other][0] > best[leaf][0]:
@@ -125,12 +147,15 @@ def _grow_tree(grid: BinGrid, sample: Subsample, derivatives: Floats) -> tuple[A
         for row in sample.rows:
             moved[count] = row
             count += leaves[row] == new
-        part, rest = histogram(grid, moved[:count], sample.columns, derivatives), histograms[leaf]
-        subtract(grid, sample.columns, rest, part, rest)
+        is_last = new == n_leaves - 1  # then only the sums are needed, which any column gives
+        columns = sample.columns[: 1 if is_last else len(sample.columns)]
+        part, rest = histogram(grid, moved[:count], columns, derivatives), histograms[leaf]
+        subtract(grid, columns, rest, part, rest)
         histograms.append(part)
-        best[leaf] = _best_split(grid, sample, rest)
-        best.append(_best_split(grid, sample, part))
-    sums, column = np.zeros((TUNING.leaves, derivatives.shape[1])), sample.columns[0]
+        if not is_last:
+            best[leaf] = _best_split(grid, sample, rest)
+            best.append(_best_split(grid, sample, part))
+    sums, column = np.zeros((n_leaves, derivatives.shape[1])), sample.columns[0]
     for leaf in range(len(histograms)):
         for at in range(grid.starts[column], grid.starts[column + 1]):
             for k in range(derivatives.shape[1]):

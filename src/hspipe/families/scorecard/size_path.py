@@ -9,6 +9,7 @@ from collections.abc import Iterator, Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, field, replace
 from functools import partial
+from itertools import takewhile
 
 import numpy as np
 
@@ -47,10 +48,14 @@ class _Size:
 
     out_of_fold: Floats
     loss: float
+    blended_loss: float
     lines: float
     schedule: Sequence[int]
     limits: CardLimits
-    example: Draft  # one fold's, which stands in if time runs out
+    folds: Sequence[Draft]
+
+    def has_no_pairs(self) -> bool:
+        return not any(draft.shape.pairs for draft in self.folds)
 
     def penalty(self, explained: float) -> float:
         per_line = max(explained * TUNING.line_penalty, TUNING.min_line_penalty)
@@ -77,6 +82,7 @@ class SizePath:
         targets = y[self.used] == np.arange(classes == 2, classes)[:, None]
         self.labels = Loss(targets.astype(float), used_weights).smoothed(TUNING.label_smoothing)
         self.validation = self.labels  # once there are folds, only the rows that they test count
+        self.blended = self.labels  # the same, with the teachers' targets mixed in
         self.weights, self.limits = cutoff_columns(problem, columns, self.limits)
         self.doubtful = doubtful_columns(problem, columns)
         most_lines = max(TUNING.max_entries // len(targets), 60)
@@ -102,9 +108,12 @@ class SizePath:
             for best in self._best_so_far(folds, budget):
                 if budget.n_jobs > 1:  # growing it afterwards would leave the other cores idle
                     beside.submit(grown_like, best)
-        draft = grown_like(best) or best.example
+        draft = grown_like(best) or best.folds[0]  # which stands in if time runs out
         tested = self.validation.weights > 0
-        unseen = np.where(tested, best.out_of_fold, draft.scores)
+        # A fold has fewer rows than the card, so it does worse on new ones. With k folds, that is
+        # one part in 2k - 1 of the gap between the loss on the card's own rows and out of fold.
+        excess = (best.out_of_fold - draft.scores) * (1 - 1 / max(2 * len(folds) - 1, 3))
+        unseen = draft.scores + tested * excess
         return Learned(draft, self.used, self.limits, unseen, tested, self.weights)
 
     def unvalidated(self, sizes: Sequence[int], budget: Budget) -> Iterator[Learned]:
@@ -142,8 +151,14 @@ class SizePath:
         if len(noise) < len(doubtful):
             rows, folds, teachers = boosted(every.without(noise))
         # Where the columns say much, the labels hold detail that the teacher has smoothed away.
-        unexplained = validation.value(out_of_fold(teachers, losses)) / validation.null_value()
-        share = max(1 - unexplained, 0) ** 2
+        unseen, blank = out_of_fold(teachers, losses), validation.null_value()
+        explained = max(blank - validation.value(unseen), 0)
+        share = (explained / blank) ** 2
+        # Held-out labels are too noisy to tell sizes apart. The targets of a teacher that has not
+        # seen them are not, and they stand in as far as that teacher is better than chance.
+        trust = (1 - share) * explained / (explained + TUNING.even_loss)
+        blended = labels.targets + trust * (probabilities(unseen) - labels.targets)
+        self.blended = replace(validation, targets=blended)
         if not self.splitter.is_forward:
             folds.append((rows.screened(labels), labels))
             teachers.append(np.mean(teachers, axis=0))
@@ -155,27 +170,39 @@ class SizePath:
 
     def _fold_losses(self) -> list[Loss]:
         n_rows, labels = len(self.rows), self.labels
-        # Any other way to shuffle would change the card that a seed gives.
-        shuffled = np.argsort(self.random.random(n_rows))
-        splits = self.splitter.deal(6 if n_rows <= 10_000 else 4, shuffled)
+        is_large = n_rows * max(len(labels.targets), 2) > TUNING.small_table
+        splits = self.splitter.folds(TUNING.folds[is_large], self.random)
         marks = ([np.bincount(rows, minlength=n_rows) > 0 for rows in split] for split in splits)
         return [Loss(labels.targets, labels.weights * train, test) for train, test in marks]
 
     def _best_so_far(self, folds: list[Draft], budget: Budget) -> Iterator[_Size]:
-        """Try cards of rising size, with pairs and without. Yield the best by penalized loss."""
+        """Try cards of rising size, with pairs and without. Yield the best by penalized loss.
+
+        The blended loss chooses a size. Only the labels can speak for pairs, since a teacher's
+        trees have interactions even where the data has none.
+        """
         blank = self.validation.null_value()
         trials: list[_Size] = []
 
+        def explained() -> float:
+            return max(blank - min(other.loss for other in trials), 0.0)
+
         def cost(trial: _Size) -> float:
-            explained = max(blank - min(other.loss for other in trials), 0.0)
-            return trial.loss + trial.penalty(explained)
+            return trial.blended_loss + trial.penalty(explained())
+
+        def label_cost(trial: _Size) -> float:
+            return trial.loss + trial.penalty(explained())
 
         for pairs in dict.fromkeys([self.limits.pairs, 0]):
-            path: list[_Size] = []
-            for trial in self._trials(folds, self.limits._replace(pairs=pairs), budget):
+            path = list(takewhile(_Size.has_no_pairs, trials))  # so far, the two paths are one
+            if path and len(path) == len(trials):
+                return
+            rivals = [min(trials, key=cost)] if trials else []
+            start, limits = path[-1].folds if path else folds, self.limits._replace(pairs=pairs)
+            for trial in self._trials(start, len(path), limits, budget):
                 path.append(trial)
                 trials.append(trial)
-                yield min(trials, key=cost)
+                yield min([min(path, key=cost), *rivals], key=label_cost)
                 if budget.over:
                     return
                 if len(path) > TUNING.size_patience:
@@ -187,17 +214,23 @@ class SizePath:
                     # Give up if even as much progress again would not bring a new best.
                     before, *lately = path[-1 - TUNING.size_patience :]
                     progress = cost(before) - min(map(cost, lately))
-                    if progress <= 0 or cost(trial) - progress > min(map(cost, trials)):
+                    if progress <= 0 or cost(trial) - progress > min(map(cost, path)):
+                        break
+                    if any(label_cost(trial) - progress > label_cost(each) for each in rivals):
                         break
             if budget.over:
                 return
 
-    def _trials(self, folds: list[Draft], limits: CardLimits, budget: Budget) -> Iterator[_Size]:
+    def _trials(
+        self, folds: Sequence[Draft], taken: int, limits: CardLimits, budget: Budget
+    ) -> Iterator[_Size]:
+        """Yield the sizes that follow, for folds that have `taken` steps of the schedule."""
         schedule, labels = self.schedule, self.validation
-        steps = [partial(Draft.grown, lines=lines, limits=limits) for lines in schedule]
-        for step, grown in enumerate(budget.in_rounds(steps, folds, self.random), 1):
+        steps = [partial(Draft.grown, lines=lines, limits=limits) for lines in schedule[taken:]]
+        for step, grown in enumerate(budget.in_rounds(steps, folds, self.random), taken + 1):
             scores = out_of_fold([draft.scores for draft in grown], [draft.loss for draft in grown])
             size = float(np.mean([draft.shape.lines for draft in grown]))
-            yield _Size(scores, labels.value(scores), size, schedule[:step], limits, grown[0])
+            losses = labels.value(scores), self.blended.value(scores)
+            yield _Size(scores, *losses, size, schedule[:step], limits, grown)
             if size < schedule[step - 1] / 2:
                 return

@@ -24,6 +24,8 @@ class CardTuning(NamedTuple):
     rare_rows: int = 15  # but so many do, in a column that is all but constant
     # The boosted trees that a card is distilled from
     leaves: int = 6
+    few_leaves: int = 3  # of a second set of trees, which fits less noise
+    weak_signal: float = 1 / 3  # that set is grown if the first explains less of the loss than this
     min_split_gain: float = 2.0
     row_share: float = 0.7  # for each tree, as are the next two
     column_share: float = 0.7
@@ -46,6 +48,9 @@ class CardTuning(NamedTuple):
     damping: float = 0.5  # of the Newton steps, which does not
     hessian_rows: int = 30_000  # for all columns of points together
     # Choosing the size. Penalties are shares of the explained loss
+    folds: tuple[int, int] = (5, 4)  # for a small table, and for a large one
+    small_table: int = 20_000  # rows times classes
+    even_loss: float = 10.0  # explained by a teacher whose targets count as much as the labels
     sizes: tuple[int, ...] = (4, 8, 13, 19, 26, 35, 46, 60, 77, 98, 98, 125, 160, 200, 250)  # lines
     max_entries: int = 2000  # lines times columns of points
     page_lines: int = 100
@@ -53,7 +58,7 @@ class CardTuning(NamedTuple):
     min_line_penalty: float = 0.04  # as a loss, not as a share
     page_penalty: float = 0.015  # for outgrowing the page
     overflow_penalty: float = 1.4e-4  # for each line beyond it
-    size_patience: int = 4
+    size_patience: int = 3
     pair_lead: float = 0.02  # once pairs lead by this share, cards without them stop growing
     # Rounding
     max_points: int = 95  # leaves room for rounding, within two digits

@@ -293,6 +293,7 @@ def test_points_that_move_the_cut_off_stay_out_of_the_scale():
         scale=SCALE | {"class": "good"},
         maximize=hs.recall("bad", weight="amount"),
         subject_to=[hs.selection_rate("bad") <= 0.2],
+        max_pairs=0,  # pairs print after the table that is looked for
     ).fit(X, y)
     *evidence, cutoff = printed(model)
     odds = 50 * 2 ** ((totals(evidence, X)[:, 0] - 600) / 20)

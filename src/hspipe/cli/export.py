@@ -1,4 +1,4 @@
-"""`hspipe export`: a model as a query, to run without Python."""
+"""`hspipe export`: a model as a query or a PMML document, to run without Python."""
 
 import argparse
 import sys
@@ -10,11 +10,12 @@ from hspipe.export.dialects import DIALECTS, dialect_named
 from hspipe.files import replacing
 
 _DESCRIPTION = """\
-Write a model so that a database predicts as
+Write a model so that a database or a decision engine predicts as
 `hspipe predict` does. Notes in the output say where the target cannot."""
 _EXAMPLES = """
-  hspipe export model.json --to sql --dialect postgres --table loans"""
-_TARGETS = ("sql",)
+  hspipe export model.json --to sql --dialect postgres --table loans
+  hspipe export model.json --to pmml --out model.pmml"""
+_TARGETS = ("sql", "pmml")
 
 
 def main(arguments: list[str]) -> int:
@@ -25,9 +26,16 @@ def main(arguments: list[str]) -> int:
 
     from hspipe.classifiers.model_file import read
     from hspipe.export.description import describe
-    from hspipe.export.sql import to_sql
 
-    content, notes = to_sql(describe(read(options.model)), dialect, options.table)
+    description = describe(read(options.model))
+    if target == "sql":
+        from hspipe.export.sql import to_sql
+
+        content, notes = to_sql(description, dialect, options.table)
+    else:
+        from hspipe.export.pmml import to_pmml
+
+        content, notes = to_pmml(description)
     if out is None:
         sys.stdout.buffer.write(content)
         return 0
@@ -42,6 +50,10 @@ def _target(options: argparse.Namespace, out: Path | None) -> str:
     target: str = options.to or suffix
     if target not in _TARGETS:
         raise InputError(f"Name the format with --to: {', '.join(_TARGETS)}.")
+    if suffix in _TARGETS and suffix != target:
+        raise InputError(f"--to is {target}, so --out cannot end in .{suffix}.")
+    if target != "sql" and (options.dialect, options.table) != (None, None):
+        raise InputError("--dialect and --table are for --to sql.")
     if target == "sql" and options.dialect is None:
         raise InputError(f"SQL needs --dialect: {', '.join(DIALECTS)}.")
     if target == "sql" and options.table is None:

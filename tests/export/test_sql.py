@@ -183,6 +183,7 @@ def test_the_command_exports_a_fitted_card(tmp_path, capsys):
         ("--to sql --dialect postgress --table t", "'postgres'"),
         ("--to sql --dialect sqlite --table t --out model.pmml", "cannot end in .pmml"),
         ("--to pmml --table t", "are for --to sql"),
+        ("--to xlsx", "needs a file"),
     ],
 )
 def test_bad_flags_get_one_line(flags, cause, capsys):

@@ -13,7 +13,7 @@ COMMANDS = {
     "fit": "learn a model from a table, with floors on precision and recall",
     "predict": "write a model's prediction for each row of a table",
     "show": "print a model as rules or weights, or draw it",
-    "export": "write a model as SQL or PMML, to run without Python",
+    "export": "write a model as SQL, PMML or an Excel workbook, to run without Python",
     "retune": "keep a model's points, and place its cut-offs anew on recent rows",
     "run": "run an experiment from the configs, tracked in MLflow",
     "ui": "browse and compare the tracked runs",

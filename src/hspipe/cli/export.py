@@ -1,4 +1,4 @@
-"""`hspipe export`: a model as a query or a PMML document, to run without Python."""
+"""`hspipe export`: a model as a query, a PMML document or a workbook, to run without Python."""
 
 import argparse
 import sys
@@ -10,12 +10,13 @@ from hspipe.export.dialects import DIALECTS, dialect_named
 from hspipe.files import replacing
 
 _DESCRIPTION = """\
-Write a model so that a database or a decision engine predicts as
+Write a model so that a database, a decision engine or a spreadsheet predicts as
 `hspipe predict` does. Notes in the output say where the target cannot."""
 _EXAMPLES = """
   hspipe export model.json --to sql --dialect postgres --table loans
-  hspipe export model.json --to pmml --out model.pmml"""
-_TARGETS = ("sql", "pmml")
+  hspipe export model.json --to pmml --out model.pmml
+  hspipe export model.json --to xlsx --out model.xlsx"""
+_TARGETS = ("sql", "pmml", "xlsx")
 
 
 def main(arguments: list[str]) -> int:
@@ -32,10 +33,14 @@ def main(arguments: list[str]) -> int:
         from hspipe.export.sql import to_sql
 
         content, notes = to_sql(description, dialect, options.table)
-    else:
+    elif target == "pmml":
         from hspipe.export.pmml import to_pmml
 
         content, notes = to_pmml(description)
+    else:
+        from hspipe.export.workbook import to_workbook
+
+        content, notes = to_workbook(description)
     if out is None:
         sys.stdout.buffer.write(content)
         return 0
@@ -52,6 +57,8 @@ def _target(options: argparse.Namespace, out: Path | None) -> str:
         raise InputError(f"Name the format with --to: {', '.join(_TARGETS)}.")
     if suffix in _TARGETS and suffix != target:
         raise InputError(f"--to is {target}, so --out cannot end in .{suffix}.")
+    if target == "xlsx" and out is None:
+        raise InputError("A workbook needs a file: give --out, such as --out model.xlsx.")
     if target != "sql" and (options.dialect, options.table) != (None, None):
         raise InputError("--dialect and --table are for --to sql.")
     if target == "sql" and options.dialect is None:

@@ -31,6 +31,7 @@ CARDS = {
     "scaled": (2, {"scale": SCALE, "min_precision": {"good": 0.9}, "confidence": 0.8}),
     "reversed": (2, {"scale": {"points": 0, "odds": 0.25, "double": 7.5, "class": "bad"}}),
     "three": (3, {"max_pairs": 1}),
+    "three with a floor": (3, {"max_pairs": 0, "min_precision": {"good": 0.9}}),
 }
 
 
@@ -81,10 +82,13 @@ def test_the_printed_probabilities_are_those_of_the_rows_with_that_total(name):
     assert figures == pytest.approx(1 / (1 + np.exp(-np.polyval(line, listed))), abs=5.1e-4)
 
 
-def test_the_printed_rule_gives_the_probabilities_of_many_classes():
-    model, X = fitted("three"), table(200, seed=2)[0]
+@pytest.mark.parametrize("name", ["three", "three with a floor"])
+def test_the_printed_rule_gives_the_probabilities_of_many_classes(name):
+    model, X = fitted(name), table(200, seed=2)[0]
     text = describe(model._fitted)
-    added = np.array(re.findall(r"([-+][\d.]+) for '", text), float)
+    said = {label: points for points, label in re.findall(r"([-+][\d.]+) for '(\w+)'", text)}
+    added = np.array([said.get(label, 0) for label in model.classes_], float)
+    assert bool(said) == bool(model.min_precision)
     masses = 2 ** ((model.points(X) + added) / float(re.search(r"every (\S+) points", text)[1]))
     assert masses / masses.sum(axis=1)[:, None] == pytest.approx(model.predict_proba(X), abs=1e-3)
 

@@ -23,11 +23,12 @@ def probability_table(card: PrintedCard, legend: Legend, constant: int) -> Proba
     evidence = [part for part in card.parts if not part.is_cutoff]
     first = "" if len(evidence) == len(card.parts) else _WITHOUT_CUTOFFS
     if (code := card.favours) is None:
-        extra = zip(legend.labels, fitted.intercepts / fitted.slope, strict=True)
-        added = ", ".join(f"{points:+.2f} for {label!r}" for label, points in extra)
+        extra = zip(legend.labels, np.round(fitted.intercepts / fitted.slope, 2), strict=True)
+        added = ", ".join(f"{points:+.2f} for {label!r}" for label, points in extra if points)
+        first += f"For the probabilities, first add {added}. " if added else ""
         return ProbabilityTable(
-            f"{first}For the probabilities, add {added}. A class is then twice as likely as another"
-            f" for every {double} points by which it leads."
+            f"{first}A class is twice as likely as another for every {double} points by which it"
+            " leads."
         )
     label, lead = legend.labels[code], fitted.intercepts[code] - fitted.intercepts[1 - code]
     even = -constant - lead / fitted.slope

@@ -2,16 +2,13 @@
 
 from __future__ import annotations
 
-import csv
-import io
 import sys
-from dataclasses import replace
-from typing import TYPE_CHECKING, Any
+from argparse import Namespace
+from contextlib import ExitStack
+from typing import IO, TYPE_CHECKING, Any
 
 from hspipe.cli.arguments import Parser, output_path, reading_options, say
-from hspipe.data.reading.options import ReadOptions
 from hspipe.errors import InputError
-from hspipe.escaping import for_csv
 from hspipe.files import replacing
 
 if TYPE_CHECKING:
@@ -39,41 +36,51 @@ def main(arguments: list[str]) -> int:
     if options.explain and options.reasons is not None:
         raise InputError("Give --explain or --reasons, and not both.")
 
+    from hspipe.classifiers.file_rows import Notices, file_rows
     from hspipe.classifiers.model_file import read
-    from hspipe.classifiers.outputs import added_columns
-    from hspipe.data.reading.cells import as_text
+    from hspipe.display.csv_text import csv_lines
     from hspipe.fitting.model import EDITED
 
-    model = read(options.model)
+    model, count = read(options.model), 0
     say([EDITED] * model.edited, sys.stderr)
-    table, cells, X = _rows(model, options.file, reading)
-    predictions = model.labels(X)
-    added = {"prediction": predictions.tolist()}
-    asked = {name: getattr(options, name) for name in ("points", "probability", "reasons")}
-    for name, column in added_columns(model, X, **asked, favoured=options.favoured).items():
-        added[name] = ["" if cell is None else cell for cell in column.tolist()]
-    added |= _scores(model, X) if options.scores else {}
-    added |= _reasons(model, X, cells) if options.explain else {}
-    kept = {name: map(as_text, table.cells[name]) for name in map(table.column, options.keep)}
-    header = ["row", *(f"input {n}" if n in ("row", *added) else n for n in kept), *added]
-    rows = zip(table.cells.index, *kept.values(), *added.values(), strict=True)
-    text = io.StringIO()
-    csv.writer(text, lineterminator="\n").writerows(map(for_csv, row) for row in (header, *rows))
-    content = text.getvalue().encode(errors="replace")  # UTF-8, whatever the locale
-    if out is None:
-        sys.stdout.buffer.write(content)
-        return 0
-    with replacing(out) as scratch:
-        scratch.write_bytes(content)
-    say([f"Wrote {len(predictions):,} predictions to {options.out}."], sys.stderr)
+    notices = Notices(lambda line: say([line], sys.stderr))
+    with ExitStack() as stack:
+        target: IO[bytes] = sys.stdout.buffer
+        for table, cells, X in file_rows(model, options.file, reading, notices):
+            header, columns = _output(model, table, cells, X, options)
+            if out is not None and not count:
+                target = stack.enter_context(stack.enter_context(replacing(out)).open("wb"))
+            text = "" if count else csv_lines([[name] for name in header])
+            # It is UTF-8, whatever the locale.
+            target.write((text + csv_lines(columns)).encode(errors="replace"))
+            count += len(X)
+    if out is not None:
+        say([f"Wrote {count:,} predictions to {options.out}."], sys.stderr)
     return 0
 
 
-def _scores(model: FittedModel, X: Floats) -> dict[str, list[float]]:
+def _output(
+    model: FittedModel, table: Table, cells: Any, X: Floats, options: Namespace
+) -> tuple[list[str], list[Any]]:
+    """Return the names of the columns to write, and their cells."""
+    from hspipe.classifiers.outputs import added_columns
+    from hspipe.data.reading.text_arrays import distinct_texts
+
+    asked = {name: getattr(options, name) for name in ("points", "probability", "reasons")}
+    added: dict[str, Any] = {"prediction": model.labels(X)}
+    added |= added_columns(model, X, **asked, favoured=options.favoured)
+    added |= _scores(model, X) if options.scores else {}
+    added |= _reasons(model, X, cells) if options.explain else {}
+    kept = {name: distinct_texts(table.cells[name]) for name in map(table.column, options.keep)}
+    header = ["row", *(f"input {n}" if n in ("row", *added) else n for n in kept), *added]
+    return header, [table.cells.index.to_numpy(), *kept.values(), *added.values()]
+
+
+def _scores(model: FittedModel, X: Floats) -> dict[str, Floats]:
     """Two classes have one score, which is positive for the class that its name gives."""
     scores = model.scores(X)
     labels = model.classes.tolist()[1:] if scores.ndim == 1 else model.classes.tolist()
-    columns = scores.reshape(len(scores), len(labels)).T.tolist()
+    columns = scores.reshape(len(scores), len(labels)).T
     return {f"score {label}": column for label, column in zip(labels, columns, strict=True)}
 
 
@@ -82,57 +89,6 @@ def _reasons(model: FittedModel, X: Floats, cells: Any) -> dict[str, list[str]]:
 
     reasons = strongest_reasons(model, X, cells).T.tolist()
     return {f"reason {rank}": column for rank, column in enumerate(reasons, start=1)}
-
-
-def _rows(model: FittedModel, path: str, reading: ReadOptions) -> tuple[Table, Any, Floats]:
-    """Return the table, the model's columns of it, and their features. Print what is odd."""
-    from hspipe.data.tables import read_features
-
-    if model.encoder is None:
-        model = _with_names(model, path, reading)
-    encoder, fill = model.reader, not model.rule.reads_gaps
-    table, cells = read_features(path, encoder, reading, model.classes.tolist())
-    if fill and model.encoder is None:
-        _refuse_gaps(cells)
-    X, notices = encoder.encode(cells, fill=fill)
-    faults = model.feed_check.faults(cells, fewest_rows=1)
-    say([*table.notices, *_merged(notices, faults)], sys.stderr)
-    return table, cells, model.with_overrides(X, cells)
-
-
-def _merged(notices: list[str], faults: dict[str, str]) -> list[str]:
-    """Give a broken column one line, which ends with what was done with its cells."""
-    lines = []
-    for name, fault in faults.items():
-        opening = f"Column {name!r}: "
-        own = [each.removeprefix(opening) for each in notices if each.startswith(opening)]
-        notices = [each for each in notices if not each.startswith(opening)]
-        lines.append(" Also: ".join([fault, *own]))
-    return [*notices, *lines]
-
-
-def _with_names(model: FittedModel, path: str, reading: ReadOptions) -> FittedModel:
-    """A model that was fitted on an array takes the table's columns in their order."""
-    from hspipe.data.tables import read_table
-
-    names = tuple(model.feature_names or read_table(path, reading).cells.columns)
-    if len(names) != model.n_features:
-        raise InputError(
-            f"The model has no column names, so the table must hold just its"
-            f" {model.n_features} features, in order. It has {len(names)} columns."
-        )
-    return replace(model, feature_names=names)
-
-
-def _refuse_gaps(cells: Any) -> None:
-    from hspipe.data.reading.cells import listed_rows
-
-    for name, values in cells.items():
-        if gaps := list(values.index[values.isna()]):
-            raise InputError(
-                f"Column {name!r} has no value in {listed_rows(gaps)}, and this model was fitted"
-                " with no rule for missing values."
-            )
 
 
 def _parser() -> Parser:

@@ -11,6 +11,12 @@ CATEGORIES = 1_000  # in one column
 FEATURES = 10_000  # after one-hot encoding
 ENCODED_CELLS = 200_000_000
 
+# `predict` and `evaluate` read text and Parquet in batches of about this size, and have no limit.
+BATCH_BYTES = 8_000_000
+BATCH_ROWS = 250_000
+BATCH_CELLS = 2_500_000
+BATCH_ENCODED_CELLS = 12_000_000
+
 
 def require_within(limit: int, count: int, what: str, remedy: str) -> None:
     if count > limit:

@@ -1,7 +1,7 @@
 """A user's file as a table to learn from, or as the columns that a model predicts from."""
 
 import os
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from dataclasses import replace
 
 import numpy as np
@@ -12,6 +12,7 @@ from hspipe.data.categories import CategoryColumn
 from hspipe.data.clues import likely_times
 from hspipe.data.encoding import NumberColumn, TableEncoder
 from hspipe.data.labelled import LabelledTable, NamedColumns, Origin
+from hspipe.data.reading.batches import read_batches
 from hspipe.data.reading.cells import as_text, listed_rows, name_key, quoted, value_key
 from hspipe.data.reading.column_types import CATEGORY, NUMBER, VERBATIM
 from hspipe.data.reading.feature_columns import (
@@ -162,9 +163,24 @@ def read_features(
     Each column is read as it was written in training, whatever it looks like here. The model's
     `classes` help to notice cells that have slipped into the target's column.
     """
-    missing = (*encoder.origin.missing, *map(as_text, options.missing))
-    expected = _expected_schema(encoder, classes, missing)
-    table = _with_training_names(read_table(path, options, expected), encoder, expected, options)
+    expected = _expected_schema(encoder, classes, options)
+    return _features(read_table(path, options, expected), encoder, expected, options)
+
+
+def read_feature_batches(
+    path: str | os.PathLike[str], encoder: TableEncoder, options: ReadOptions = DETECT,
+    classes: Iterable[object] = (),
+) -> Iterator[tuple[Table, pd.DataFrame]]:  # fmt: skip
+    """As `read_features`, a batch of rows at a time."""
+    expected = _expected_schema(encoder, classes, options)
+    for table in read_batches(path, options, expected):
+        yield _features(table, encoder, expected, options)
+
+
+def _features(
+    table: Table, encoder: TableEncoder, expected: Schema, options: ReadOptions
+) -> tuple[Table, pd.DataFrame]:
+    table, missing = _with_training_names(table, encoder, expected, options), expected.missing
     options = replace(options, decimal=options.decimal or table.decimal)
     for name in (*options.numeric, *options.same_unit):
         table.column(name)  # a misspelt name is an error
@@ -227,7 +243,7 @@ def _without_remarks(
 
 
 def _expected_schema(
-    encoder: TableEncoder, classes: Iterable[object], missing: tuple[str, ...]
+    encoder: TableEncoder, classes: Iterable[object], options: ReadOptions
 ) -> Schema:
     origin, columns = encoder.origin, encoder.columns
     categories = {c.name: c.categories for c in columns if isinstance(c, CategoryColumn)}
@@ -241,7 +257,7 @@ def _expected_schema(
         medians={name_key(c.name): c.fill for c in columns if isinstance(c, NumberColumn)},
         categories={name_key(n): set(map(value_key, known)) for n, known in categories.items()},
         layouts=encoder.layouts,
-        missing=missing,
+        missing=(*origin.missing, *map(as_text, options.missing)),
         writing=origin.writing or TrainingFormat(has_header=not positional),
     )
 

@@ -33,8 +33,9 @@ def declared_encoding(content: bytes, named: str | None = None) -> str | None:
 
 
 def decode(
-    content: bytes, encoding: str | None, notices: list[str], trained: str | None = None
-) -> str:
+    content: bytes, encoding: str | None, notices: list[str], trained: str | None = None,
+    first_line: int = 1,
+) -> str:  # fmt: skip
     """Return the text. `trained` is the code page of the model's training file."""
     known = declared_encoding(content, encoding)
     try:
@@ -43,17 +44,17 @@ def decode(
         raise InputError(f"Unknown encoding {encoding!r}. Try utf-8, cp1252 or cp1250.") from None
     except UnicodeError as error:
         if known or _is_mostly_utf8(content, getattr(error, "start", 0)):
-            line = content.count(b"\n", 0, getattr(error, "start", 0)) + 1
+            line = content.count(b"\n", 0, getattr(error, "start", 0)) + first_line
             raise InputError(
                 f"Line {line} is not valid {known or 'UTF-8, though other text is'}. Save the"
                 " file again as UTF-8, or name its encoding with --encoding."
             ) from None
         if trained and not trained.lower().startswith("utf"):
             notices.append(f"The file is not UTF-8, and was read as {trained}, as in training.")
-            return decode(content, trained, notices)
-        text = _as_western(content, notices)
+            return decode(content, trained, notices, None, first_line)
+        text = _as_western(content, notices, first_line)
     text = text.lstrip("\ufeff").rstrip("\x00\x1a")
-    _require_text(text)
+    _require_text(text, first_line)
     return text
 
 
@@ -64,9 +65,9 @@ def _is_mostly_utf8(content: bytes, fault: int) -> bool:
     return len(_UTF8_LETTER.findall(rest)) > rest.decode(errors="replace").count("\ufffd")
 
 
-def _require_text(text: str) -> None:
+def _require_text(text: str, first_line: int) -> None:
     if "\x00" in text:
-        line = text.count("\n", 0, text.index("\x00")) + 1
+        line = text.count("\n", 0, text.index("\x00")) + first_line
         raise InputError(
             f"Line {line} holds a NUL character: the file is damaged, or is not a table in CSV,"
             " Excel, Parquet, ARFF, SAS, Stata or SPSS."
@@ -82,10 +83,10 @@ def _unmarked_utf16(content: bytes) -> str | None:
     return None
 
 
-def _as_western(content: bytes, notices: list[str]) -> str:
+def _as_western(content: bytes, notices: list[str], first_line: int) -> str:
     """Decode as Windows-1252 if the words then look Western, and show some in a notice."""
     text = content.decode("cp1252", errors="replace")
-    _require_text(text)
+    _require_text(text, first_line)
     words = dict.fromkeys(word for word in re.split(r'[,;|"\t\r\n ]+', text) if not word.isascii())
     if odd := [word for word in words if _NOT_WESTERN.search(word)]:
         raise InputError(

@@ -8,6 +8,7 @@ import io
 import itertools
 import re
 from collections.abc import Callable, Iterable, Iterator
+from functools import partial
 from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
@@ -49,17 +50,19 @@ class _Block(NamedTuple):
     lengths: Ints
 
 
-def split_cells(text: str, options: ReadOptions, expected: Schema, notices: list[str]) -> Grid:
-    text = with_plain_header(text, options, expected)
+def split_cells(
+    text: str, options: ReadOptions, expected: Schema, notices: list[str], first_row: int = 1
+) -> Grid:
+    text = with_plain_header(text, options, expected) if first_row == 1 else text
     dialect = detect_dialect(text, options, expected)
     limits.require_size(0, dialect.width)
     if declared := DECLARED_DELIMITER.match(text):
         text = "\n" + text[declared.end() :]
     multiline: list[_MultilineRecord] = []
-    block = _split_with_arrow(text, dialect) or _split_with_csv(text, dialect, multiline)
+    block = _split_with_arrow(text, dialect) or _split_with_csv(text, dialect, multiline, first_row)
     tidy = _without_single_quotes if options.quote is None and dialect.quote == '"' else normalized
     columns = [as_column(column, tidy) for column in block.columns]
-    rows = pd.RangeIndex(1, len(block.lengths) + 1)
+    rows = pd.RangeIndex(first_row, first_row + len(block.lengths))
     cells = pd.DataFrame(dict(enumerate(columns)), rows, copy=False)
     last_line = re.split(r"[\r\n]", text[-100_000:].rstrip())[-1]
     grid = Grid(cells, block.lengths, dialect.delimiter, last_line.startswith('"'))
@@ -113,20 +116,23 @@ def _arrow_table(text: str, dialect: Dialect, on_odd_row: Any) -> Any:
     )
 
 
-def _split_with_csv(text: str, dialect: Dialect, multiline: list[_MultilineRecord]) -> _Block:
+def _split_with_csv(
+    text: str, dialect: Dialect, multiline: list[_MultilineRecord], first_row: int
+) -> _Block:
+    records = partial(_records, text, dialect, first_row)
     try:
-        return _stacked(_records(text, dialect, multiline, strict=True))
+        return _stacked(records(multiline, strict=True))
     except InputError as error:
         if not isinstance(error.__cause__, csv.Error):
             raise
         # Text after a closing quote is harmless, unless a stray quote has swallowed whole rows.
-        if any("\n" in cell for row in _records(text, dialect, [], strict=False) for cell in row):
+        if any("\n" in cell for row in records([], strict=False) for cell in row):
             raise
-    return _stacked(_records(text, dialect, [], strict=False))
+    return _stacked(records([], strict=False))
 
 
 def _records(
-    text: str, dialect: Dialect, multiline: list[_MultilineRecord], strict: bool
+    text: str, dialect: Dialect, first_row: int, multiline: list[_MultilineRecord], strict: bool
 ) -> Iterator[list[str]]:
     """Yield the rows, and note in `multiline` those that take several lines."""
     taken: list[str] = []
@@ -136,7 +142,7 @@ def _records(
             taken.append(line)
             yield line
 
-    number = 1
+    number = first_row
     try:
         for row in dialect.rows(lines(), strict):
             if len(taken) > 1:

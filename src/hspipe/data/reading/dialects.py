@@ -71,6 +71,16 @@ def detect_dialect(text: str, options: ReadOptions, expected: Schema) -> Dialect
     return replace(dialect, width=max(widths, key=lambda width: (widths[width], width), default=1))
 
 
+def ends_between_rows(text: str, delimiter: str, options: ReadOptions) -> bool:
+    """Whether the text, which ends with a line, leaves no quoted cell open."""
+    dialect = _quoting(text, delimiter, options)
+    if not (quote := dialect.quote) or quote not in text or dialect.backslashes:
+        return True  # backslashes are taken as escapes only if the quotes then pair up
+    end = rf"{_escaped(delimiter)}\r\n"
+    closed = rf"{quote}(?:[^{quote}]|{quote * 2})*{quote}(?:[^{quote}{end}][^{end}]*)?"
+    return _cells_match(text, rf" *(?:{closed}|[^{quote} {end}][^{end}]*)?", delimiter)
+
+
 def with_plain_header(text: str, options: ReadOptions, expected: Schema) -> str:
     """Turn a header that is written as a comment, as NumPy's savetxt does, into a row."""
     comments = _LEADING_COMMENTS.match(text)

@@ -3,7 +3,9 @@
 import os
 from collections.abc import Sequence
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
+from typing import IO
 
 import pandas as pd
 
@@ -26,12 +28,22 @@ from hspipe.errors import InputError
 
 
 def read_table(
-    path: str | os.PathLike[str], options: ReadOptions = DETECT, expected: Schema | None = None
-) -> Table:
-    """Read the cells. What is `expected` helps to find the sheet, the delimiter and the header."""
+    path: str | os.PathLike[str], options: ReadOptions = DETECT, expected: Schema | None = None,
+    opened: IO[bytes] | None = None,
+) -> Table:  # fmt: skip
+    """Read the cells. What is `expected` helps to find the sheet, the delimiter and the header.
+
+    `opened` is for a pipe, which cannot be opened again.
+    """
     expected = expected or Schema()
     notices: list[str] = []
-    table = _parsed(Path(path), options, expected, notices)
+    table = _parsed(Path(path), options, expected, notices, opened)
+    return finished_table(table, options, expected, notices)
+
+
+def finished_table(
+    table: Grid | Table, options: ReadOptions, expected: Schema, notices: list[str]
+) -> Table:
     if isinstance(table, Grid):
         table = extract_table(table, options, expected, notices)
     limits.require_size(*table.cells.shape)
@@ -40,30 +52,33 @@ def read_table(
     return replace(table, notices=tuple(notices))
 
 
-def _parsed(path: Path, options: ReadOptions, expected: Schema, notices: list[str]) -> Grid | Table:
-    content = b"" if path.is_dir() else read_content(path, lambda: RowCounter(options, expected))
+def _parsed(
+    path: Path, options: ReadOptions, expected: Schema, notices: list[str], opened: IO[bytes] | None
+) -> Grid | Table:
+    counter = partial(RowCounter, options, expected)
+    content = b"" if path.is_dir() else read_content(path, counter, opened)
     if content.startswith((XLSX_SIGNATURE, XLS_SIGNATURE)):
         return Grid.of_rows(sheet_rows(content, options.sheet, expected.names, notices))
     if options.sheet:
         raise InputError(f"A sheet was named, but {path} is not an Excel workbook.")
     if path.is_dir():
-        return _named_table(read_parquet_folder(path, notices), notices)
+        return named_table(read_parquet_folder(path, notices), notices)
     if (frame := read_statistical(content, options, expected, notices)) is not None:
-        return _named_table(frame, notices)
+        return named_table(frame, notices)
     if content.startswith(PARQUET_SIGNATURE) and b"\x00" in content:
-        return _named_table(read_parquet(content), notices)
+        return named_table(read_parquet(content), notices)
     trained = expected.writing.encoding if expected.writing else None
     text = decode(content, options.encoding, notices, trained)
     del content  # up to a gigabyte
     if ARFF_OPENING.match(text):
         frame, kinds = read_arff(text)
-        return replace(_named_table(frame, notices, kinds), decimal="point")
+        return replace(named_table(frame, notices, kinds), decimal="point")
     if MARKUP.match(text):
         raise InputError(f"{path} holds JSON, HTML or XML. Save the table as CSV or .xlsx.")
     return split_cells(text, options, expected, notices)
 
 
-def _named_table(frame: pd.DataFrame, notices: list[str], kinds: Sequence[str] = ()) -> Table:
+def named_table(frame: pd.DataFrame, notices: list[str], kinds: Sequence[str] = ()) -> Table:
     """Wrap the columns of a format that names them itself, and so has no header row to find."""
     kinds = kinds or [VERBATIM if dtype == "category" else "" for dtype in frame.dtypes]
     if frame.empty:

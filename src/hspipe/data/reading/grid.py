@@ -28,6 +28,8 @@ class Grid:
     lengths: Ints  # of the rows, before padding
     delimiter: str | None = None
     quotes_first_cells: bool = False
+    is_first: bool = True  # among the batches of a long file
+    is_last: bool = True
 
     @classmethod
     def of_rows(cls, rows: list[list[object]]) -> Self:

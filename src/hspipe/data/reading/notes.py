@@ -38,19 +38,19 @@ def without_notes(
 ) -> Grid:
     """Drop comment lines, further headers such as a row of units, notes, subtotals and totals."""
     kept = body.without(_comments(body, names, expected))
-    while len(kept) > 1 and _is_second_header(kept, names, expected):
+    while kept.is_first and len(kept) > 1 and _is_second_header(kept, names, expected):
         (header,), kept = kept.rows(slice(1)), kept.part(slice(1, None))
         if len(header.filled) >= len(names) - 1:
             notices.append(
                 f"Row {header.number} looks like a second header. To take the columns' names from"
                 f" it, pass --header-row {header.number}."
             )
-    if len(kept) > 1:
+    if kept.is_last and len(kept) > 1:
         end = len(kept) - _footnotes(kept.rows(slice(-SAMPLE_ROWS, None)), names, expected)
         kept = kept.part(slice(end))
     kept = kept.without(_notes_between(kept, names, expected))
     kept = kept.without(subtotals(kept, names, expected))
-    if len(kept) > 1 and ends_in_totals(kept, names, expected):
+    if kept.is_last and len(kept) > 1 and ends_in_totals(kept, names, expected):
         kept = kept.part(slice(-1))
     if len(kept) < len(body):
         dropped = body.numbers[~np.isin(body.numbers, kept.numbers, kind="table")]

@@ -2,7 +2,9 @@
 
 import os
 import re
+from collections.abc import Iterator, Sequence
 from pathlib import Path
+from typing import Any
 from urllib.parse import unquote
 
 import pandas as pd
@@ -24,7 +26,49 @@ def read_parquet(content: bytes, where: str = "") -> pd.DataFrame:
     with reporting_damage(lambda error: f"{where}The Parquet file is damaged: {as_text(error)}"):
         file = pyarrow.parquet.ParquetFile(pyarrow.BufferReader(content))
         limits.require_size(file.metadata.num_rows, file.metadata.num_columns)
-        frame: pd.DataFrame = file.read().to_pandas(integer_object_nulls=True)
+        return _frame(file.read())
+
+
+def parquet_batches(path: Path, notices: list[str]) -> Iterator[pd.DataFrame] | None:
+    """Read a file or a folder a batch at a time. None means that it is to be read whole."""
+    parts = _parts(path) if path.is_dir() else [path]
+    try:
+        rows = sum(pyarrow.parquet.read_metadata(part).num_rows for part in parts)
+        empty = ((part, pyarrow.parquet.read_schema(part).empty_table()) for part in parts)
+        headers = [_with_partitions(_frame(table), part, path).columns for part, table in empty]
+    except Exception:  # reading it whole unpacks it, or says what is wrong
+        return None
+    names = list(dict.fromkeys(name for header in headers for name in header))
+    size = max(min(limits.BATCH_CELLS // max(len(names), 1), limits.BATCH_ROWS), 1)
+    if rows <= size:
+        return None
+    notices += _folder_notices(headers) if path.is_dir() else []
+
+    def batches() -> Iterator[pd.DataFrame]:
+        waiting: list[pd.DataFrame] = []
+        for frame in (each for part in parts for each in _pieces(part, path, size)):
+            if sum(map(len, waiting)) + len(frame) > size:
+                yield _joined(waiting).reindex(columns=names)
+                waiting = []
+            waiting.append(frame)
+        yield _joined(waiting).reindex(columns=names)
+
+    return batches()
+
+
+def _pieces(part: Path, folder: Path, size: int) -> Iterator[pd.DataFrame]:
+    with pyarrow.parquet.ParquetFile(part, buffer_size=1 << 20, pre_buffer=False) as file:
+        batches = file.iter_batches(size, use_threads=False)
+        while True:
+            with reporting_damage(lambda error: f"{part} is damaged: {as_text(error)}"):
+                if (batch := next(batches, None)) is None:
+                    return
+                frame = _frame(batch)
+            yield _with_partitions(frame, part, folder)
+
+
+def _frame(table: Any) -> pd.DataFrame:
+    frame: pd.DataFrame = table.to_pandas(integer_object_nulls=True)
     named = [name for name in frame.index.names if name is not None and name not in frame.columns]
     return frame.reset_index(level=named) if named else frame
 
@@ -39,21 +83,32 @@ def read_parquet_folder(folder: Path, notices: list[str]) -> pd.DataFrame:
         limits.require_within(limits.FILE_BYTES, size, "bytes", "Use a sample of the parts.")
         if not content.startswith(PARQUET_SIGNATURE):
             raise InputError(f"A folder is read as Parquet parts, and {path} is not one.")
-        frame = read_parquet(content, f"{path}: ")
-        for name, equals, value in (p.partition("=") for p in path.relative_to(folder).parts[:-1]):
-            if equals and unquote(name) not in frame:
-                frame[unquote(name)] = "" if value == _NO_VALUE else unquote(value)
+        frame = _with_partitions(read_parquet(content, f"{path}: "), path, folder)
         limits.require_size(rows := rows + len(frame), frame.shape[1])
         frames.append(frame)
     if not frames:
         raise InputError(f"The folder {folder} holds no Parquet file.")
     frames = [frame for frame in frames if len(frame)] or frames
+    notices += _folder_notices([frame.columns for frame in frames])
+    return _joined(frames)
+
+
+def _with_partitions(frame: pd.DataFrame, part: Path, folder: Path) -> pd.DataFrame:
+    for name, equals, value in (p.partition("=") for p in part.relative_to(folder).parts[:-1]):
+        if equals and unquote(name) not in frame:
+            frame[unquote(name)] = "" if value == _NO_VALUE else unquote(value)
+    return frame
+
+
+def _folder_notices(headers: Sequence[pd.Index]) -> Iterator[str]:
+    yield f"Took the rows of {counted(len(headers), 'Parquet part')}, in the order of their names."
+    names = dict.fromkeys(name for header in headers for name in header)
+    if uneven := [name for name in names if not all(name in header for header in headers)]:
+        yield f"Some parts lack {quoted(uneven)}, which is taken as missing there."
+
+
+def _joined(frames: list[pd.DataFrame]) -> pd.DataFrame:
     whole = pd.concat(frames, ignore_index=True)
-    notices.append(
-        f"Took the rows of {counted(len(frames), 'Parquet part')}, in the order of their names."
-    )
-    if uneven := [name for name in whole if not all(name in frame for frame in frames)]:
-        notices.append(f"Some parts lack {quoted(uneven)}, which is taken as missing there.")
     # Parts with different categories lose that type when they are joined.
     return whole.astype(dict.fromkeys(frames[0].select_dtypes("category"), "category"))
 

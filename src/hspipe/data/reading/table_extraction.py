@@ -11,7 +11,7 @@ from hspipe.data.reading.notes import is_comment, is_note, without_notes
 from hspipe.data.reading.number_syntax import is_number
 from hspipe.data.reading.options import ReadOptions
 from hspipe.data.reading.schema import Schema
-from hspipe.data.reading.table import Table
+from hspipe.data.reading.table import Heading, Table
 from hspipe.data.reading.text_arrays import equal_to
 from hspipe.errors import InputError
 
@@ -53,6 +53,33 @@ def extract_table(grid: Grid, options: ReadOptions, expected: Schema, notices: l
     return replace(table, delimiter=grid.delimiter)
 
 
+def continued_table(
+    first: Table, grid: Grid, options: ReadOptions, expected: Schema, notices: list[str]
+) -> Table | None:
+    """Return the records of a later batch under the names of the `first`, if it has any."""
+    assert first.heading is not None
+    header, model, names, columns = first.heading
+    width = max(len(names), grid.cells.shape[1])
+    grid = replace(grid, cells=grid.cells.reindex(columns=range(width), fill_value=""))
+    is_blank = grid.rows_like([])
+    blank, grid = grid.numbers[is_blank], grid.without(is_blank)
+    if not len(grid):
+        return None
+    if inside := blank[(blank < grid.numbers[-1]) | (not grid.is_last)].tolist():
+        notices.append(f"Skipped as blank: {listed_rows(inside)}.")
+    body = _without_repeats(grid, header, notices)
+    body = _records(body, model, names, options, expected, notices)
+    cells = body.cells[list(columns)].set_axis(list(columns.values()), axis="columns")
+    return replace(first, cells=cells, notices=tuple(notices))
+
+
+def _without_repeats(body: Grid, header: Sequence[object], notices: list[str]) -> Grid:
+    if (again := body.rows_like(header)).any():
+        repeats = listed_rows(body.numbers[again].tolist())
+        notices.append(f"Skipped the repeated header in {repeats}.")
+    return body.without(again)
+
+
 def _under_header(grid: Grid, options: ReadOptions, expected: Schema, notices: list[str]) -> Table:
     header, *below = grid.rows(slice(20))
     names, declared = orange_headers.prefixed_names(header)
@@ -61,20 +88,20 @@ def _under_header(grid: Grid, options: ReadOptions, expected: Schema, notices: l
         numbers = [row.number for row in below[:skipped]]
         notices.append(f"Took the columns' types from {listed_rows(numbers)}.")
     body, declared = grid.part(slice(1 + skipped, None)), types or declared
-    if (again := body.rows_like(header.cells)).any():
-        repeats = listed_rows(body.numbers[again].tolist())
-        notices.append(f"Skipped the repeated header in {repeats}.")
-        body = body.without(again)
+    body = _without_repeats(body, header.cells, notices)
     if has_row_names := misaligned_rows.has_row_names(header, body, expected):
         notices.append("Took the first cell of each row as its name: the header is one cell short.")
         names, declared = ["", *names], [column_types.IDENTIFIERS, *declared]
-    body = _records(body, Row(header.number, names), names, options, expected, notices)
+    model = Row(header.number, names)
+    body = _records(body, model, names, options, expected, notices)
     names = [*names, *[""] * (body.cells.shape[1] - len(names))]
     kept = [name != "" or not equal_to(body.cells[at], "").all() for at, name in enumerate(names)]
     unique = unique_names(names, notices)
     cells = body.cells.set_axis(unique, axis="columns").loc[:, kept]
     stated = {name: kind for name, kind in zip(unique, declared, strict=False) if kind}
-    return Table(cells, has_row_names=has_row_names, declared=stated)
+    columns = {at: name for at, name in enumerate(unique) if kept[at]}
+    heading = Heading(header.cells, model, model.cells, columns)
+    return Table(cells, has_row_names=has_row_names, declared=stated, heading=heading)
 
 
 def _without_header(
@@ -94,7 +121,8 @@ def _without_header(
         width -= 1
     fits = layout and body.rows_like([], start=len(layout)).all()
     names = list(layout) if layout and fits else positional_names(width)
-    return Table(body.cells.iloc[:, : len(names)].set_axis(names, axis="columns"), has_header=False)
+    cells = body.cells.iloc[:, : len(names)].set_axis(names, axis="columns")
+    return Table(cells, has_header=False, heading=Heading((), model, names, dict(enumerate(names))))
 
 
 def _records(

@@ -75,6 +75,8 @@ def ends_in_totals(body: Grid, names: Sequence[object], expected: Schema) -> boo
         return False
     if expected.is_known(names[at], label[0]) or equal_to(above[at], label[0]).any():
         return False
+    if not body.is_first:  # the rows that it would sum up are gone
+        return all(map(is_number_or_missing, last.filled[1:]))
     if expected.predicting:
         if expected.match_score(names, last.cells) < 0:
             return expected.median(names[at]) is not None or _sums_up(last, above, label)

@@ -12,6 +12,7 @@ from hspipe.cli.exits import exit_status
 COMMANDS = {
     "fit": "learn a model from a table, with floors on precision and recall",
     "predict": "write a model's prediction for each row of a table",
+    "evaluate": "check a model's requirements on new rows, and what has moved",
     "show": "print a model as rules or weights, or draw it",
     "export": "write a model as SQL, PMML or an Excel workbook, to run without Python",
     "retune": "keep a model's points, and place its cut-offs anew on recent rows",

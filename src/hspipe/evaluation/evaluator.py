@@ -157,7 +157,7 @@ class Evaluator:
             **vars(found[0]) | {"trade_offs": whole.performance.trade_offs()},
             confidence=self._confidence,
             objective_name=repr(model.spec.objective),
-            focus=model.spec.labels[model.spec.focus],
+            focus=model.spec.labels[model.focus],
             periods=tuple(found[1:]),
             groups=tuple(map(of_groups, self._groups.values())),
             subject_column=None,

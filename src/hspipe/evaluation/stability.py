@@ -35,7 +35,7 @@ class Baseline:
     def __init__(self, model: FittedModel, check: FeedCheck | None, table: Any) -> None:
         """`check` has the columns' profile. Those that `table` lacks are left out."""
         self._model, self._check = model, _narrowed(check, table)
-        self._scored = [model.spec.focus] if len(model.classes) == 2 else range(len(model.classes))
+        self._scored = [model.focus] if len(model.classes) == 2 else range(len(model.classes))
         self.distributions = [*self._of_outputs(), *self._of_columns()]
 
     def bins(self, table: Any, probabilities: Floats | None, predicted: Ints) -> Array:

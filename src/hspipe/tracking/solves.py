@@ -5,8 +5,12 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from hspipe.classifiers.evidence import evidence_table
+from hspipe.classifiers.model_edits import fingerprint
+from hspipe.classifiers.model_file import to_document
 from hspipe.classifiers.results import FoldResult
+from hspipe.classifiers.wrapping.stacking import StackedModel
 from hspipe.display.solve_report import problem_of
+from hspipe.errors import InputError
 from hspipe.escaping import for_csv
 from hspipe.files import write_json
 from hspipe.fitting.model import FittedModel
@@ -14,6 +18,18 @@ from hspipe.modelling.fold_results import ProblemFoldResult
 from hspipe.tracking.names import key
 from hspipe.tracking.runs import Run
 from hspipe.tracking.serving import log_model
+
+MODEL_TAG = "model_sha256"
+
+
+def model_tag(model: FittedModel | None) -> str | None:
+    """Name a model by its rule, so that its file leads back to its run. Some have no file."""
+    if model is None or isinstance(model, StackedModel):
+        return None
+    try:
+        return fingerprint(to_document(model))
+    except InputError:
+        return None
 
 
 def solve_metrics(result: FoldResult) -> dict[str, float]:
@@ -66,6 +82,7 @@ def log_result(run: Run, result: FoldResult, settings: object) -> None:
     log_origins(run, [result])
     run.log_tags(
         {
+            MODEL_TAG: model_tag(model),
             "status": solved.status,
             "stop_reason": solved.stop_reason,
             "origin": solved.origin,

@@ -101,7 +101,7 @@ def expected(model, rows):
     columns = added_columns(model, X, points=is_card, probability=model.calibration is not None)
     if model.calibration is not None and len(model.classes) == 2:
         both = [columns.pop(f"probability {label}") for label in model.classes.tolist()]
-        columns["probability"] = both[body.favours if is_card else model.spec.focus]
+        columns["probability"] = both[body.favours if is_card else model.focus]
     return {"prediction": model.labels(X), **columns}
 
 

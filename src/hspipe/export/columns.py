@@ -33,7 +33,7 @@ class ColumnReader:
             cell = Input(name, str)
             # Tidying is slow, and most cells need none.
             known = f.among(cell, [each for each in column.categories if each])
-            branches = [(f.call("missing", cell), ""), (known, cell)]
+            branches: list[tuple[Formula, Formula]] = [(f.call("missing", cell), ""), (known, cell)]
             return Step(f"{name} as text", f.case(branches, f.call("tidy", cell)))
         codes = [code for each in self._missing if not np.isnan(code := parse_cell(each).point)]
         if not codes:

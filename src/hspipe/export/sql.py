@@ -97,7 +97,8 @@ def _scalar(outputs: Mapping[str, Formula], table: exp.Table, query: _Query) -> 
     """With neither lateral joins nor a way to drop columns, each result needs its own subquery."""
     columns: list[Any] = [_all_columns()]
     for name, formula in outputs.items():
-        result, common = exp.Select(expressions=[query.translate(formula)]), []
+        result = exp.Select(expressions=[query.translate(formula)])
+        common: list[exp.CTE] = []
         for number, layer in enumerate(f.layers([formula]), start=1):
             select = exp.Select(expressions=query.computing(layer))
             if common:

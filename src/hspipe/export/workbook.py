@@ -15,10 +15,10 @@ from hspipe.escaping import for_terminal
 from hspipe.export.description import Description
 from hspipe.export.workbook_formulas import Translator, address, put
 from hspipe.families import formulas as f
-from hspipe.families.formulas import Step
+from hspipe.families.formulas import Constant, Step
 from hspipe.families.rule_formulas import CardFormulas
 
-_BOLD, _LEFT = Font(bold=True), Alignment(horizontal="left")
+_BOLD, _LEFT = Font("Calibri", 11, bold=True), Alignment(horizontal="left")
 _TO_FILL = PatternFill("solid", fgColor="FFF2CC")
 _TOP = 3  # the row of the first sheet's headings
 _ROUNDING = (
@@ -32,7 +32,7 @@ def to_workbook(description: Description) -> tuple[bytes, list[str]]:
     book, card = Workbook(), description.rule.card
     book.remove(book.worksheets[0])
     book.calculation.fullCalcOnLoad = True
-    case = _sheet(book, "Case", ["Result", "Value"], [30, 24, 4, 28, 40], _TOP)
+    case = _sheet(book, "Case", ["Result", "Value"], [30, 24, 4, 28, 60], _TOP)
     put(case, 1, 1, for_terminal(description.title)).font = _BOLD
     results = list(description.outputs.items())
     results += [("override that applies", description.override)] * bool(description.model.overrides)
@@ -88,7 +88,8 @@ def _add_card(book: Workbook, case: Worksheet, card: CardFormulas, translate: Tr
     _headings(case, _TOP, 4, headings)
     first, shown = 2, _TOP + 1
     if any(card.start):
-        for column, value in enumerate(["(start)", "every row", *card.start]):
+        line: list[Constant] = ["(start)", "every row", *card.start]
+        for column, value in enumerate(line):
             put(sheet, first, 1 + column, value)
             put(case, shown, 4 + column, value)
         first, shown = first + 1, shown + 1

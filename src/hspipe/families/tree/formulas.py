@@ -41,7 +41,7 @@ def tree_formulas(rule: TreeRule, legend: Legend, features: Features) -> TreeFor
         right = value >= 0 if isinstance(value, int | float) else f.call(">=", value, 0)
         return f.case([(right, leaf(2 * node + 2))], leaf(2 * node + 1))
 
-    nearness = []
+    nearness: list[Formula] = []
     for splits, signs in zip(*(each.tolist() for each in leaf_paths(rule.depth)), strict=True):
         towards = [f.product(sign, values[at]) for at, sign in zip(splits, signs, strict=True)]
         nearness.append(f.step(f"nearness to leaf {len(nearness)}", f.least(towards)))

@@ -137,7 +137,8 @@ def test_tracking_puts_it_under_the_models_run(tmp_path):
         model.fit(X[["pay"]], y).save("model.json")
     finally:
         hs.autolog(disable=True)
-    assert main([*EVALUATE, "--track", "--time", "opened", "--json", "result.json"]) == 1
+    files = ["--json", "result.json", "--report", "result.html"]
+    assert main([*EVALUATE, "--track", "--time", "opened", *files]) == 1
     (solve,), (alone, run) = tracked(tmp_path), tracked(tmp_path, "evaluation")
     assert "mlflow.parentRunId" not in alone.data.tags
     assert run.data.tags["mlflow.parentRunId"] == solve.info.run_id
@@ -145,4 +146,5 @@ def test_tracking_puts_it_under_the_models_run(tmp_path):
     result, store = json.loads(Path("result.json").read_text()), client(tmp_path)
     history = store.get_metric_history(run.info.run_id, "new/by_period/auc")
     assert [each.value for each in history] == [p["ranking"]["auc"] for p in result["periods"]]
-    assert "evaluation.json" in [each.path for each in store.list_artifacts(run.info.run_id)]
+    logged = {each.path for each in store.list_artifacts(run.info.run_id)}
+    assert logged >= {"evaluation.json", "result.html"}

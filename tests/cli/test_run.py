@@ -90,6 +90,9 @@ def test_in_the_default_experiment_pip_reaches_a_floor_that_the_start_misses(tmp
     assert child.data.tags["version.hspipe"] == hs.__version__
     files = {artifact.path for artifact in store.list_artifacts(child.info.run_id)}
     assert files >= {"config.json", "convergence.png", "iterates.json", "model.json"}
+    page = only(tmp_path, f"**/{child.info.run_id}/**/report.html").read_text(encoding="utf-8")
+    assert f"{child.data.metrics['test/accuracy']:.3f}" in page
+    assert child.data.tags["data_sha256"] in page
 
     table = load_dataset("balance_scale")
     roles = make_folds(table.labels, "stratified")[0]

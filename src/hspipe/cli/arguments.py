@@ -106,6 +106,18 @@ def model_path(path: str, *inputs: str) -> Path:
     return out
 
 
+def report_path(path: str | None, *others: str) -> Path | None:
+    """`others` are the command's other files, of which some may not be written yet."""
+    if path is None:
+        return None
+    if Path(path).suffix.lower() not in (".html", ".htm"):
+        raise InputError(f"--report writes a web page, so its name must end in .html: {path}.")
+    page = output_path(path, *others)
+    if str(page) in map(os.path.realpath, others):
+        raise InputError(f"The report {path} is also another output. Choose another name.")
+    return page
+
+
 def say(lines: Iterable[str], file: TextIO | None = None) -> None:
     for line in lines:
         write_line(for_terminal(line), file or sys.stdout)

@@ -1,12 +1,13 @@
 """`hspipe evaluate`: whether a model's requirements hold on new rows, and what has moved."""
 
 import json
+import shlex
 import sys
 import traceback
 from argparse import Namespace
 from pathlib import Path
 
-from hspipe.cli.arguments import Parser, output_path, reading_options, say
+from hspipe.cli.arguments import Parser, output_path, reading_options, report_path, say
 from hspipe.cli.exits import BAD_INPUT, FAILED
 from hspipe.errors import HspipeError, InputError
 from hspipe.families.syntax import share
@@ -16,7 +17,7 @@ _DESCRIPTION = """\
 Check a model on new rows: each requirement, ranking, calibration, and what has moved.
 The exit status is 1 if a requirement is shown to be broken, 2 for any error, and otherwise 0."""
 _EXAMPLES = """
-  hspipe evaluate model.json march.csv
+  hspipe evaluate model.json march.csv --report march.html
   hspipe evaluate model.json this-year.csv --time opened --subject customer --by region
   hspipe evaluate model.json this-year.parquet --json result.json --track"""
 
@@ -25,7 +26,7 @@ def main(arguments: list[str]) -> int:
     options = _parser().parse(arguments)
     # A scheduler takes the status 1 for a broken requirement, so no failure may end with it.
     try:
-        return _run(options)
+        return _run(options, shlex.join(["hspipe", "evaluate", *arguments]))
     except BrokenPipeError:
         raise
     except (HspipeError, OSError, MemoryError) as error:
@@ -35,11 +36,12 @@ def main(arguments: list[str]) -> int:
         return BAD_INPUT
 
 
-def _run(options: Namespace) -> int:
+def _run(options: Namespace, command: str) -> int:
     reading, to_file = reading_options(options), options.json not in (None, "-")
     out = output_path(options.json, options.file, options.model) if to_file else None
     if out and out.suffix.lower() != ".json":
         raise InputError(f"--json writes JSON, so its file must end in .json: {options.json}.")
+    page = report_path(options.report, options.file, options.model)
     if (options.uri or options.experiment) and not options.track:
         raise InputError("--uri and --experiment need --track.")
 
@@ -54,13 +56,21 @@ def _run(options: Namespace) -> int:
     if out:
         write_text(out, document + "\n")
     say((document if options.json == "-" else str(result)).split("\n"))
+    if page:
+        from hspipe.display.report.contents import Report
+        from hspipe.display.report.page import write_report
+        from hspipe.tracking.provenance import code_facts, file_facts
+
+        facts = file_facts("Table", options.file) | file_facts("Model", options.model)
+        write_report(page, Report(model, result, "new", facts | {"Command": command}, code_facts()))
+        say([f"Wrote {options.report}."], sys.stderr)
     if options.track:
         from hspipe.tracking.evaluations import log_evaluation
         from hspipe.tracking.settings import TrackingSettings
 
         experiment = options.experiment or TrackingSettings.experiment
         settings = TrackingSettings(uri=options.uri, experiment=experiment)
-        run = log_evaluation(settings, model, result, Path(options.file))
+        run = log_evaluation(settings, model, result, Path(options.file), [page] if page else [])
         parent = run.tags.get("mlflow.parentRunId")
         place = f", under the model's run {parent}" if parent else ". The model has no run there"
         say([f"Tracked as run {run.id}{place}."] * bool(run.id), sys.stderr)
@@ -93,6 +103,7 @@ def _parser() -> Parser:
         "--json", nargs="?", const="-", metavar="FILE",
         help="write the result as JSON to FILE, or with no FILE, print that in place of the text",
     )  # fmt: skip
+    add("--report", metavar="FILE.html", help="write a page for a validator to file")
     add("--track", action="store_true", help="log it to MLflow, under the model's run")
     add("--uri", help="the store; default: MLFLOW_TRACKING_URI, or else mlflow.db in this folder")
     add("--experiment", metavar="NAME", help="for a model that has no run; default: hspipe")

@@ -8,7 +8,7 @@ import sys
 from dataclasses import Field, asdict, fields, replace
 from typing import TYPE_CHECKING, Any
 
-from hspipe.cli.arguments import Parser, model_path, reading_options, say
+from hspipe.cli.arguments import Parser, model_path, reading_options, report_path, say
 from hspipe.cli.exits import INTERRUPTED
 from hspipe.cli.requirement_flags import add_requirement_flags, add_row_flags, floors
 from hspipe.errors import FloorsNotMet, InputError
@@ -33,6 +33,7 @@ _EXAMPLES = """
 def main(arguments: list[str]) -> int:
     options = _parser().parse(arguments)
     out = model_path(options.out, options.file, *filter(None, [options.test]))
+    page = report_path(options.report, options.out, options.file, *filter(None, [options.test]))
     config = _config(options)
 
     from hspipe.data.summary import summarize
@@ -72,6 +73,14 @@ def main(arguments: list[str]) -> int:
             raise KeyboardInterrupt
         raise FloorsNotMet(f"{solved.shortfall} No model was saved.")
     say(["", f"Saved {options.out}. To read it: hspipe show {shlex.quote(options.out)}"])
+    if page:
+        from hspipe.stages.report import write_fold_report
+        from hspipe.tracking.provenance import file_facts
+
+        facts = file_facts("Model", options.out)
+        facts["Command"] = shlex.join(["hspipe", "fit", *arguments])
+        write_fold_report(page, solved.model, prepared, config.data, facts)
+        say([f"Wrote {options.report}."])
     if solved.interrupted:
         say(["Interrupted: the saved model is the best one found until then."], sys.stderr)
         return INTERRUPTED
@@ -133,6 +142,7 @@ def _parser() -> Parser:
     add("file", metavar="FILE", help="a table in CSV, Excel, Parquet, ARFF, SAS, Stata or SPSS")
     add("--target", required=True, metavar="COLUMN", help="the column that holds the classes")
     add("--out", default="model.json", metavar="MODEL", help="default: model.json")
+    add("--report", metavar="FILE.html", help="also write a page for a validator to file")
 
     rows = parser.add_argument_group("rows and testing")
     add_row_flags(rows)

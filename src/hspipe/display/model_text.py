@@ -85,10 +85,18 @@ def floor_line(check: FloorCheck) -> str:
 def promise_lines(model: FittedModel) -> list[str]:
     if (promise := model.promise) is None:
         is_unsaid = model.edited or model.training.floors_met
-        return [*([model.shortfall] if model.shortfall and is_unsaid else []), *_shift_lines(model)]
-    lines, abstain = [EDITED if model.edited else promise.statement()], model.recipe.abstain
+        said = [model.shortfall] if model.shortfall and is_unsaid else []
+        return [*said, *threshold_lines(model)]
+    return [EDITED if model.edited else promise.statement(), *threshold_lines(model)]
+
+
+def threshold_lines(model: FittedModel) -> list[str]:
+    """Say what a promise or a retune adds to the rule, unless the view's own decision does."""
+    if (promise := model.promise) is None:
+        return _shift_lines(model)
     if not (model.legend.thresholds or promise.shifts) or not (margin := model.view.margin):
-        return lines
+        return []
+    lines, abstain = [], model.recipe.abstain
     if promise.thresholds:
         instead = "the best class with no floor" if abstain is None else repr(abstain)
         lines.append(

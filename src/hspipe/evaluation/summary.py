@@ -29,7 +29,7 @@ def summary_lines(found: AllFindings) -> list[str]:
 
 
 def conclusion(found: AllFindings) -> str:
-    broken = [_named(each) for each in found.requirements if each.verdict == "broken"]
+    broken = [requirement_name(each) for each in found.requirements if each.verdict == "broken"]
     undecided = sum(each.verdict == "too_few_rows" for each in found.requirements)
     if broken:
         return f"Broken: {'; '.join(broken)}."
@@ -50,16 +50,19 @@ def _opening(found: AllFindings) -> str:
 def _requirements(found: AllFindings) -> list[str]:
     if not found.requirements:
         return []
-    rows = [[_named(each), _figure(each.training), *_outcome(each)] for each in found.requirements]
+    rows = [
+        [requirement_name(each), _figure(each.training), *outcome_cells(each)]
+        for each in found.requirements
+    ]
     table = _table(["", "training", "here", "interval", "verdict"], rows)
     return [f"Requirements, with confidence {found.confidence:g} however often you look:", *table]
 
 
-def _named(result: RequirementResult) -> str:
+def requirement_name(result: RequirementResult) -> str:
     return result.requirement + f" in {result.group!r}" * (result.group is not None)
 
 
-def _outcome(result: RequirementResult) -> list[str]:
+def outcome_cells(result: RequirementResult) -> list[str]:
     verdict, (low, high) = VERDICTS[result.verdict], result.interval
     if result.broken_in is not None:
         verdict += f": {_figure(result.value_there)} in {result.broken_in}"
@@ -119,7 +122,7 @@ def _periods(found: AllFindings) -> Iterator[str]:
             own[period.name] = min(own.get(period.name, each), each, key=_goodness)
     for requirement, results in worst.items():
         rows = [
-            [name + f", worst in {each.group!r}" * (each.group is not None), *_outcome(each)]
+            [name + f", worst in {each.group!r}" * (each.group is not None), *outcome_cells(each)]
             for name, each in results.items()
         ]
         yield from ("", f"By period, {requirement}:", *_table([], rows))

@@ -50,6 +50,10 @@ def assessed(model: FittedModel, prepared: Prepared, roles: str) -> Assessment |
 
 def track(run: Run, prepared: Prepared, solved: SolveResult, config: Config) -> None:
     log_result(run, evaluate(prepared, solved), shown_settings(config))
+    if run.id and run.settings.artifacts and solved.model and not solved.interrupted:
+        from hspipe.stages.report import log_report  # only a tracked solve needs its imports
+
+        log_report(run, solved.model, prepared, config.data)
 
 
 def evaluate_point(stated: StatedProblem, solved: ProblemSolve) -> ProblemFoldResult:

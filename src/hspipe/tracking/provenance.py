@@ -1,4 +1,4 @@
-"""The tags that say what made a run: the code, package versions, the commit, command and user."""
+"""What made a run or a report: the code, package versions, the commit, command and user."""
 
 import getpass
 import hashlib
@@ -7,6 +7,7 @@ import platform
 import subprocess
 import sys
 from contextlib import suppress
+from datetime import UTC, datetime
 from functools import cache
 from importlib.metadata import PackageNotFoundError, version
 from pathlib import Path
@@ -53,6 +54,29 @@ def provenance_tags() -> dict[str, str]:
         changed = _git("--no-optional-locks", "status", "--porcelain", "--untracked-files=no")
         tags["git.dirty"] = str(bool(changed))
     return tags
+
+
+def code_facts() -> dict[str, str]:
+    """Return the same in words, for a report."""
+    tags = provenance_tags()
+    facts = {
+        "Written": f"{datetime.now(UTC):%Y-%m-%d %H:%M} UTC",
+        "Versions": ", ".join(map(" ".join, versions().items())),
+        "SHA-256 of hspipe's source": tags["code_sha256"],
+    }
+    if commit := tags.get("mlflow.source.git.commit"):
+        changes = ", with uncommitted changes" * (tags.get("git.dirty") == "True")
+        facts["Commit of the working folder"] = commit + changes
+    return facts
+
+
+def file_facts(name: str, path: str) -> dict[str, str]:
+    facts = {name: path}
+    if os.path.isfile(path):  # a pipe cannot be read again, and a worker may not have the file
+        with open(path, "rb") as file:
+            digest = hashlib.file_digest(file, "sha256").hexdigest()
+        facts[f"SHA-256 of the {name.lower()}"] = digest
+    return facts
 
 
 def _source() -> str:

@@ -1,16 +1,18 @@
-"""The tutorial's commands run as they stand, and print what it says that they print."""
+"""The tutorials' commands run, and give what the pages say that they give."""
 
 import os
 import re
 import subprocess
 import sys
 from pathlib import Path
+from urllib.parse import parse_qs
 
 import pandas as pd
 import pytest
 
 import hspipe as hs
-from tests.stages.support import free_port, log, running, wait_until
+from hspipe.cli import main, ui
+from tests.stages.support import client, free_port, log, running, wait_until
 
 TUTORIAL = Path(__file__).parents[1] / "docs" / "tutorial.md"
 
@@ -45,3 +47,38 @@ def test_the_tutorial(tmp_path):
     [tracked] = map(hs.load, tmp_path.glob("outputs/*/fold-1/model.json"))
     assert (tracked.predict(loans) == hs.load(tmp_path / "model.json").predict(loans)).all()
     assert "precision('good') >= 0.85" in tracked.promise_.statement()
+
+
+@pytest.mark.usefixtures("empty_store")
+def test_from_a_model_in_a_file_to_a_sweep(tmp_path, monkeypatch, capsys):
+    text = TUTORIAL.with_name("problem-tutorial.md").read_text(encoding="utf-8")
+    [model], steps = (re.findall(rf"```{k}\n(.*?)```", text, re.DOTALL) for k in ("python", "sh"))
+    (tmp_path / "model.py").write_text(model)
+    # The shell spells out each command, which then runs in this process, and with less work.
+    script = "hspipe() { printf '%s\\t' \"$@\"; echo; }\n" + "".join(steps)
+    spelt = subprocess.run(["sh", "-ec", script], capture_output=True, text=True, check=True).stdout
+    *runs, browse = (line.rstrip("\t").split("\t") for line in spelt.splitlines())
+    less = ["problem.draws=45", "problem.test_draws=200", "search_effort=0.001"]
+    less += ["tracking.artifacts=false", "hydra/launcher=basic"]
+    pages = {}
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setattr(ui, "_serve", lambda _uri, _port, paths: pages.update(paths) or 0)
+    assert main([*runs[0], *less]) == 0
+    assert len(list(tmp_path.glob("outputs/*/plots/estimates.png"))) == 1
+    monkeypatch.setattr("hspipe.display.estimates_plot.draw_estimates", lambda *_: None)  # slow
+    assert [main([*each, *less]) for each in runs[1:]] == [0, 0]
+    assert main(browse) == 0
+
+    printed = capsys.readouterr().out
+    for shown in ("test (95% interval)", "constraint 1: chance ≤ 0.3", "chance/constraint 1"):
+        assert shown in text
+        assert shown in printed
+    assert "With confidence 0.9" in printed
+    query = parse_qs(pages["The jobs of the latest sweep"].partition("?")[2])
+    assert query["orderByKey"] + query["orderByAsc"] == ["metrics.`test/objective`", "false"]
+    jobs = [each.data for each in client(tmp_path).search_runs(["1"], *query["searchFilter"])]
+    assert len({(job.params["method.epsilons"], job.params["seed"]) for job in jobs}) == 6
+    for job in jobs:
+        assert {*re.findall(r"`(test/.*?)`", text)} <= job.metrics.keys()
+        low, value, high = (job.metrics[f"test/objective{end}"] for end in ("_low", "", "_high"))
+        assert 0 < low < value < high

@@ -1,8 +1,4 @@
-# examples/sparse_fit.py
-defaults:
-  - file
-  - _self_
-
+# examples/sparse_fit.py. file.yaml lists the other settings, whose defaults hold here too.
 name: sparse_fit
 function: sparse_fit
 sampler: draw_rows

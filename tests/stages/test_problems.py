@@ -3,19 +3,22 @@
 import json
 import pickle
 import runpy
+from functools import cache
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 import pytest
+from omegaconf import OmegaConf
 from scipy import stats
 
 import hspipe as hs
 from hspipe.cli import main
 from hspipe.cli.experiment import plan
 from hspipe.config import problem_file
-from hspipe.config.compose import load_config
+from hspipe.config.compose import compose_settings, load_config
 from hspipe.config.folders import choices
+from hspipe.config.schema import to_config
 from hspipe.data.scenario_table import ScenarioTable
 from hspipe.display import estimates_plot
 from hspipe.errors import InputError
@@ -61,6 +64,19 @@ def model(tmp_path, monkeypatch):
 
 def run(*overrides):
     return main(["run", "tracking=none", *overrides])
+
+
+@cache
+def _composed():
+    return OmegaConf.to_container(compose_settings(OWN))
+
+
+def configured(*overrides):
+    """As `load_config` after `OWN`, without the third of a second that Hydra takes each time."""
+    keys = [
+        each.lstrip("+").replace("data=", "data.name=") for each in overrides if each not in OWN
+    ]
+    return to_config(OmegaConf.merge(_composed(), OmegaConf.from_dotlist(keys)))
 
 
 def only(pattern):
@@ -109,7 +125,7 @@ def test_the_jackknife_of_a_mean_is_the_t_interval_of_its_groups():
 
 def test_folds_test_each_scenario_once_and_follow_time():
     def roles(*more):
-        config = load_config([*TABLE, "folds.count=3", *more])
+        config = configured(*TABLE, "folds.count=3", *more)
         return np.array([list(e.fold.roles) for e in plan(config, ingest_for(config)).prepared])
 
     assert ((roles() == "t").sum(axis=0) == 1).all()
@@ -159,7 +175,7 @@ def test_an_edit_solves_again_even_in_a_file_that_the_model_reads(model):
 
     edit(model, "<= 150", "<= np.loadtxt('most.txt')")
     Path("most.txt").write_text("150")
-    config = load_config([*DRAWN, "tracking=none"])
+    config = configured(*DRAWN, "tracking.enabled=false")
     assert (run(*DRAWN), is_reused()) == (0, True)
     Path("most.txt").write_text("140")
     assert not is_reused()
@@ -205,7 +221,7 @@ def test_an_error_in_one_job_loses_no_other(model, capsys):
 
 
 def test_a_worker_needs_no_copy_of_the_file(model):
-    config = load_config(DRAWN)
+    config = configured(*DRAWN)
     [sent] = plan(config, ingest_for(config)).prepared
     message = pickle.dumps(sent)
     model.unlink()
@@ -215,7 +231,7 @@ def test_a_worker_needs_no_copy_of_the_file(model):
 
 def test_the_stages_on_disk_give_what_hspipe_run_does(model, monkeypatch):
     monkeypatch.setattr("hspipe.stages.__main__.read_params", lambda _: config)
-    config = load_config([*DRAWN, "tracking=none"])
+    config = configured(*DRAWN, "tracking.enabled=false")
     monkeypatch.setattr("hspipe.stages.__main__.refresh_params", lambda *_: None)
     assert [run_stage(stage) for stage in STAGES] == [0] * len(STAGES)
     assert Path("artifacts/problem").samefile(model)
@@ -238,13 +254,12 @@ def test_each_example_is_a_choice_whose_scenarios_are_stored(name, tmp_path):
 @pytest.mark.parametrize(
     ("overrides", "message"),
     [
-        (["problem=file"], "needs problem.path=FILE"),
-        (["problem.path=model.py"], "problem.path needs problem=file"),
+        (["problem.path=null"], "needs problem.path=FILE"),
+        (["problem.name=none"], "problem.path needs problem=file"),
         ([*OWN, "problem.path=none.py"], "Cannot read problem.path none.py"),
         ([*OWN, "problem.function=plane"], "Did you mean 'plain'"),
         (OWN, "missing a required argument: 'demand'.*For scenarios, give data=file"),
         ([*DRAWN, "+problem.arguments.chanse=1"], "unexpected keyword argument 'chanse'"),
-        ([*DRAWN, "problem.arguments.chance=1"], r"write \+problem.arguments.chance=VALUE"),
         ([*DRAWN, "model.confidence=0.9"], "Write problem.confidence"),
         ([*DRAWN, "data=wine"], "data=wine is for classifiers"),
         ([*DRAWN, "start=svm"], "Unknown start of a problem"),
@@ -255,7 +270,7 @@ def test_each_example_is_a_choice_whose_scenarios_are_stored(name, tmp_path):
 )
 def test_bad_settings_get_one_line(overrides, message):
     def planned():
-        return plan(config := load_config(overrides), ingest_for(config))
+        return plan(config := configured(*overrides), ingest_for(config))
 
     with pytest.raises(InputError, match=message):
         planned()
@@ -268,4 +283,15 @@ def test_bad_settings_get_one_line(overrides, message):
 def test_a_bad_draw_is_refused(model, drawn, message):
     edit(model, "random.uniform(0, most, count)", drawn)
     with pytest.raises(InputError, match=message):
-        ingest_for(load_config(DRAWN))
+        ingest_for(configured(*DRAWN))
+
+
+def test_an_example_takes_nothing_from_the_users_own_settings(tmp_path):
+    (tmp_path / "conf/problem").mkdir(parents=True)
+    (tmp_path / "conf/problem/file.yaml").write_text("{name: file, path: model.py}")
+    assert compose_settings(["problem=shipping"], tmp_path / "conf").problem.path is None
+
+
+def test_a_new_argument_needs_its_plus():
+    with pytest.raises(InputError, match=r"write \+problem\.arguments\.chance=VALUE"):
+        load_config([*OWN, "problem.arguments.chance=1"])

@@ -52,6 +52,8 @@ def shown_settings(config: Config) -> dict[str, Any]:
         unread = [*_OF_CLASSIFIERS, *["data"] * (config.data.path is None)]
         for name in () if config.draws_scenarios else _OF_SAMPLERS:
             del settings["problem"][name]
+        if config.data.path is None:  # only a table has several folds
+            settings["folds"] = {"seed": config.folds.seed}
     for name in unread:
         del settings[name]
     if config.tracking.uri:

@@ -112,6 +112,7 @@ def test_an_old_promise_is_gone_unless_a_new_one_is_asked_for(kind, tmp_path):
         assert "1. Fitted on 900 training rows, to maximize recall('good')" in text
         assert f"On {len(y)} retuning rows" in text
         assert "With confidence" not in text
+        assert "probabilities are still those of the fit" in text
         assert old.training_.floors[0].reached() not in text
     assert ("Shift of" in text) == (kind == "tree")
 

@@ -224,7 +224,7 @@ class FloorClassifier(FitOptions, RuleClassifier):
         times = _own_column(model.time_column, X) if times is None else times
         (X, structure), twin = take_structure(X, groups, times), copy.copy(self)
         found = retuned(model, recipe, features, y, X, structure, sample_weight, sensitive_features)
-        vars(twin).update(recipe.parameters)
+        twin.set_params(**recipe.parameters)
         return twin._keep(found)
 
     def save(self, path: str | os.PathLike[str]) -> None:

@@ -12,7 +12,8 @@ def retune_lines(model: FittedModel) -> list[str]:
     steps = [f"Fitted on {counted(model.learned_on.rows, 'training row')}", *map(_step, retunes)]
     asked = [*(_asked(each.earlier) for each in retunes), ""]
     lines = [f"{at + 1}. {step}{asked[at]}." for at, step in enumerate(steps)]
-    return [*lines, "Only the cut-offs have moved. No earlier result or promise applies."]
+    kept = " The probabilities are still those of the fit." * (model.calibration is not None)
+    return [*lines, f"Only the cut-offs have moved. No earlier result or promise applies.{kept}"]
 
 
 def _step(retune: Retune) -> str:

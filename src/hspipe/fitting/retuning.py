@@ -152,10 +152,7 @@ def _reworded(text: str) -> str:
 def _doubts(model: FittedModel, record: Retune, inputs: Inputs) -> Iterator[str]:
     promises, rows = inputs.recipe.confidence is not None, record.before.rows
     if model.promise is not None and not model.edited and not promises:
-        yield (
-            "The earlier promise was for the earlier cut-offs, so this model has none. For a new"
-            " one, retune with confidence (--confidence)."
-        )
+        yield "The earlier promise was for the earlier cut-offs, so this model has none."
     if promises and model.subject_column and inputs.structure.subjects is None:
         yield (
             f"The model was fitted with the subjects in {model.subject_column!r}, and these rows"

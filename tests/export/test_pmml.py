@@ -65,6 +65,13 @@ def test_random_models_on_awkward_tables(evaluate, seed):
     check(evaluate, *random_case(seed))
 
 
+def test_an_override_that_no_row_can_meet_keeps_its_field(evaluate):
+    model, rows = random_case(21)
+    assert model.overrides
+    assert describe(model).override is None
+    check(evaluate, model, rows)
+
+
 def test_the_files_of_every_release(evaluate):
     for model, rows in released_cases():
         check(evaluate, model, rows)

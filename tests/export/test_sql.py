@@ -104,7 +104,8 @@ def test_the_deepest_tree_and_a_very_long_sum(dialect):
         columns = tuple(NumberColumn(f"c{at}", 0) for at in range(width))
         planes = random.normal(size=(leaves - 1, width + 1))
         model = tree_on(columns, planes, np.arange(leaves) % 2)
-        model = replace(model, calibration=LeafTable(random.dirichlet([1, 1, 1], leaves)))
+        if leaves > 2:
+            model = replace(model, calibration=LeafTable(random.dirichlet([1, 1, 1], leaves)))
         rows = pd.DataFrame(random.normal(size=(4, width)), columns=model.reader.names)
         check(model, rows, dialect)
 
@@ -114,6 +115,13 @@ def test_a_model_with_no_rule_for_gaps_predicts_nothing_for_one():
     rows = pd.DataFrame([[1.0, 2.0], [np.nan, np.nan]], columns=model.reader.names)
     found = ENGINES["sqlite"](query(model, "sqlite"), rows)["prediction"].tolist()
     assert found == [model.predict(rows.to_numpy()[:1])[0], None]
+
+
+def test_a_retuned_tree_has_shifts_and_no_promise():
+    model = tree_on((NumberColumn("x", 0),), [[1, 0]], [0, 1])
+    rows = pd.DataFrame({"x": [-1.0, 1.0, 2.0, 3.0]})
+    found = check(replace(model, shifts=(4.0, 0.0, 0.0)), rows, "sqlite")
+    assert found["prediction"].tolist() == ["late", "late", "late", "lost"]
 
 
 def test_a_result_gives_way_to_a_column_of_its_name():

@@ -1,8 +1,8 @@
-"""The exported workbook: its cells, and what LibreOffice computes, if it is installed."""
+"""The exported workbook: its cells, and what LibreOffice computes from them."""
 
 import io
+import os
 import re
-import shutil
 import subprocess
 
 import numpy as np
@@ -28,7 +28,8 @@ from tests.export.random_models import (
     tree_on,
 )
 
-needs_libreoffice = pytest.mark.skipif(not shutil.which("soffice"), reason="needs LibreOffice")
+SOFFICE = os.environ.get("HSPIPE_TEST_SOFFICE")
+needs_libreoffice = pytest.mark.skipif(not SOFFICE, reason="needs HSPIPE_TEST_SOFFICE=soffice")
 
 
 def opened(model):
@@ -68,7 +69,7 @@ def computed(cases, folder):
     for path, case in zip(paths, cases, strict=True):
         typed_in(*case).save(path)
     profile = f"-env:UserInstallation={(folder / 'profile').as_uri()}"
-    command = ["soffice", profile, "--headless", "--convert-to", "xlsx", "--outdir", folder / "out"]
+    command = [SOFFICE, profile, "--headless", "--convert-to", "xlsx", "--outdir", folder / "out"]
     subprocess.run([*command, *paths], check=True, capture_output=True)
     for path, (model, rows) in zip(paths, cases, strict=True):
         book = openpyxl.load_workbook(folder / "out" / path.name, data_only=True)

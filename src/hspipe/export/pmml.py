@@ -62,7 +62,7 @@ class _Document:
         self._description = description
         self._taken = [*(each.name for each in description.inputs), *description.outputs]
         self._outputs = dict(description.outputs)
-        if description.override is not None:
+        if description.model.overrides:
             self._outputs[self._new_name("override")] = description.override
         self._target = self._new_name(description.model.target or "target")
         self._names: dict[Step, str] = {}

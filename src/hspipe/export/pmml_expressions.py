@@ -26,7 +26,7 @@ def spelt(value: Constant) -> str:
 
 
 def typed(formula: Formula) -> dict[str, Constant]:
-    kind = kind_of(formula)
+    kind = str if formula is None else kind_of(formula)
     optype = "categorical" if kind in (str, bool) else "continuous"
     return {"optype": optype, "dataType": DATA_TYPES[kind]}
 

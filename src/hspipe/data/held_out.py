@@ -49,7 +49,8 @@ def read_like(
     literal = target in options.text
     has_class, texts = read_labels(table.cells[column], literal, tuple(options.missing), notices)
     labels = _labels(texts, classes, notices)
-    features = features.loc[has_class, [each.name for each in encoder.needed]].copy()
+    needed = [each.name for each in encoder.needed]
+    features = features.loc[has_class, needed].copy()
     notices += encoder.encode(features, fill=False)[1]
     for name in (each.name for each in encoder.needed if isinstance(each, CategoryColumn)):
         features[name] = distinct_texts(features[name]).as_categorical()
@@ -62,7 +63,8 @@ def read_like(
     options = replace(options, decimal=options.decimal or table.decimal)
     others = features.drop(columns=[subject, time, weight], errors="ignore")
     kept = kept_columns(table, others, named, (subject, time), options, notices)
-    features = encoder.present(table.cells).assign(**dict(features.items()))
+    present = encoder.present(table.cells)
+    features = present.drop(columns=needed).join(features)[present.columns]
     return LabelledTable(
         features, labels, target, tuple(notices), groups=kept, subject=subject, time=time,
         weight=weight,

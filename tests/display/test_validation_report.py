@@ -261,7 +261,10 @@ def test_many_classes_without_test_rows(tmp_path):
     shown = sections(fit(tmp_path, table, "--model", "scorecard", "--max-pairs", "0"))
     labels = sorted(set(table.outcome))
     parts = [rows for caption, rows in shown["Evidence for the bands"].tables if caption == "x"]
-    assert [name for rows in parts for name in rows[0][2:]] == labels
+    assert [name for rows in parts for name in rows[0][3:]] == labels
+    evidence = hs.load(tmp_path / "model.json").table(event="k00").query("column == 'x'")
+    rates = [float(row[3].removesuffix("%")) / 100 for row in parts[0] if row[2] == "Rate"]
+    assert rates == pytest.approx(evidence.event_rate, abs=1e-3)
     for name in ("Calibration", "The trade-off along the cut-off"):
         captions = " ".join(each.text for each in shown[name].element.iter("figcaption"))
         assert all(repr(label) in captions for label in labels)

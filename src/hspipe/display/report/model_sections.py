@@ -81,7 +81,7 @@ def evidence(model: FittedModel) -> Iterator[Block]:
     if (count := len(model.classes)) == 2:
         yield Grid(list(map(_one_event, frames)))
     else:
-        yield Text("Each class is the event in turn. Its cells give the event rate, then the WoE.")
+        yield Text("Each class is the event in turn, against all the others.")
         yield from (_each_event(frames[at : at + count]) for at in range(0, len(frames), count))
 
 
@@ -102,20 +102,14 @@ def _one_event(frame: pd.DataFrame) -> Table:
 
 def _each_event(frames: Sequence[pd.DataFrame]) -> Table:
     by_band = list(zip(*(frame.to_dict("records") for frame in frames), strict=True))
-    rows = [
-        [
-            events[0]["band"], f"{events[0]['rows']:,}",
-            *(
-                f"{figure(each['event_rate'], '.1%')} {figure(each['weight_of_evidence'], '+.2f')}"
-                for each in events
-            ),
-        ]
-        for events in by_band
-    ]  # fmt: skip
-    first = by_band[0]
-    rows.append(["Information value", "", *(figure(each["information_value"]) for each in first)])
-    headers = ["Band", "Rows", *(str(each["event"]) for each in first)]
-    return Table(headers, rows, first[0]["column"], words=2)
+    rows, first = [], by_band[0]
+    for events in by_band:
+        rates = (figure(each["event_rate"], ".1%") for each in events)
+        rows.append([events[0]["band"], f"{events[0]['rows']:,}", "Rate", *rates])
+        rows.append(["", "", "WoE", *(figure(e["weight_of_evidence"], "+.3f") for e in events)])
+    rows.append(["Information value", "", "", *(figure(e["information_value"]) for e in first)])
+    headers = ["Band", "Rows", "", *(str(each["event"]) for each in first)]
+    return Table(headers, rows, first[0]["column"], words=3)
 
 
 def promise(model: FittedModel) -> Iterator[Block]:

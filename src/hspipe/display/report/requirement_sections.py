@@ -104,8 +104,7 @@ def _rates(counts: ClassCounts | None) -> list[str]:
 def groups(report: Report) -> Iterator[Block]:
     if not report.findings.groups:
         yield Text(
-            "No column of groups was named. A requirement with by=COLUMN names one, and so does"
-            " hspipe evaluate --by COLUMN.",
+            "No groups were named, with --by for evaluate or with by=COLUMN in a requirement.",
             "muted",
         )
         return

@@ -64,9 +64,12 @@ def _cut_offs(curve: TradeOff, score: str) -> Table:
     def nearest(recall: float) -> CutOff:
         return min(curve.cut_offs, key=lambda each: abs(each.recall - recall))
 
-    chosen = dict.fromkeys(nearest(tenths / 10) for tenths in range(1, 11))
+    chosen, caption = curve.cut_offs, "Each cut-off"
+    if len(chosen) > _FEW_CUT_OFFS:
+        chosen = tuple(dict.fromkeys(nearest(tenths / 10) for tenths in range(1, 11)))
+        caption = "Near each tenth of recall"
     rows = [[figure(getattr(each, name)) for name in ("threshold", *_RATES)] for each in chosen]
-    return Table([f"Least {score}", *_RATES.values()], rows, "Near each tenth of recall", words=0)
+    return Table([f"Least {score}", *_RATES.values()], rows, caption, words=0)
 
 
 def calibration(report: Report) -> Iterator[Block]:

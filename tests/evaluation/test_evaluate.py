@@ -177,6 +177,36 @@ def test_a_tree_of_three_classes_on_an_array_with_review():
     assert found.predictions[-1] == (-1, reviewed) == (-1, found.requirements[0].check.hits)
 
 
+@pytest.mark.parametrize("floor", [0.5, 0.999])
+def test_a_floor_near_1_is_tested_as_well(floor):
+    model, count = card(f"precision(good) >= {floor}"), 40_000
+    X = pd.DataFrame({"pay": np.full(count, 3.0), "home": "own"})
+    for misses, verdict in [(0.3, "holds"), (1.0, "too_few_rows"), (1.9, "broken")]:
+        y = np.where(np.arange(count) < misses * (1 - floor) * count, "bad", "good")
+        assert hs.evaluate(model, X, y).requirements[0].verdict == verdict
+
+
+def test_weekly_looks_at_a_model_on_its_floor_seldom_raise_an_alarm():
+    random, weeks = np.random.default_rng(0), np.arange(2600) // 50
+    X = pd.DataFrame({"pay": np.full(len(weeks), 2.0), "home": "own"})
+    years = np.where(random.random((25, len(X))) < 0.8, "good", "bad")
+    assert sum(hs.evaluate(card(), X, y, times=weeks).broken for y in years) <= 2
+
+
+def test_an_edited_or_retuned_model_is_judged_as_it_now_is(tmp_path):
+    (X, y), path = loans(1500), tmp_path / "model.json"
+    retuned = card().retuned(X, y, subject_to=["recall(bad) >= 0.95"])
+    (result,) = hs.evaluate(retuned, X, y).requirements
+    assert (result.requirement, result.value) == ("recall('bad') >= 0.95", result.training)
+    card().save(path)
+    stored = json.loads(path.read_text())
+    path.write_text(json.dumps(stored | {"fingerprint": None}))
+    found = hs.evaluate(hs.load(path), X, y)
+    assert (found.calibration, found.requirements[0].training) == ((), None)
+    assert {each.kind for each in found.stability} == {"column"}
+    assert "was edited" in found.notes[0]
+
+
 def test_the_result_is_json_with_a_version():
     X, y = loans(300)
     found = hs.evaluate(card(*MANY), X, y, times=days(300))

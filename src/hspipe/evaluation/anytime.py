@@ -64,4 +64,4 @@ class Units(NamedTuple):
 
 
 def size_bins(sizes: Floats) -> Ints:
-    return np.floor(_BINS_PER_DOUBLING * np.log2(np.maximum(sizes, 1e-300))).astype(np.int64)
+    return np.asarray(np.floor(_BINS_PER_DOUBLING * np.log2(np.maximum(sizes, 1e-300))), np.int64)

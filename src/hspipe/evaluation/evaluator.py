@@ -32,7 +32,7 @@ from hspipe.evaluation.stability import Baseline
 from hspipe.evaluation.sums import KeyedSums
 from hspipe.evaluation.timeline import Timeline, coarse_times
 from hspipe.evaluation.verdicts import RequirementTally, needs_labels
-from hspipe.fitting.model import EDITED, FittedModel
+from hspipe.fitting.model import FittedModel
 from hspipe.rates.evidence import shares_of
 from hspipe.rates.language import Grouping, grouping_columns, grouping_name
 from hspipe.rates.specification import weight_names
@@ -138,7 +138,7 @@ class Evaluator:
                     groups[by, at].add(part)
         found = list(map(_Part.findings, [whole, *periods], ["all rows", *names]))
         for tally in self._requirements:
-            by = tally.requirement.rate.by  # type: ignore[assignment]
+            by = tally.requirement.rate.by
             risk = (1 - self._confidence) / len(self._requirements)
             results = tally.results(
                 [None] if by is None else self._groups[by].names, timeline, risk
@@ -245,8 +245,11 @@ def _log_odds(logs: Floats) -> Floats:
 
 
 def _unknowns(model: FittedModel) -> Iterator[str]:
-    if model.edited:
-        yield EDITED.partition(" Test it")[0] + " So only the columns are compared with training."
+    if model.edited or any(each.earlier.edited for each in model.retunes):
+        yield (
+            "The rule in this model's file was edited after the fit, so it has no probabilities."
+            " Its calibration and the stability of its score are not known."
+        )
     elif model.score_profile is None:
         yield (
             "This model's file is from an older hspipe, which kept no probabilities and no"

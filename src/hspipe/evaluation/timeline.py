@@ -28,9 +28,8 @@ def coarse_times(cells: pd.Series) -> pd.Series:
         texts = distinct.mask(distinct.isin(MISSING)).str.replace(_CLOCK, "", regex=True)
         return texts.astype("category").iloc[codes]
     times = _read(cells)
-    return pd.Series(times.floor("D") if isinstance(times, pd.DatetimeIndex) else times).rename(
-        cells.name
-    )
+    days = times.floor("D") if isinstance(times, pd.DatetimeIndex) else times
+    return pd.Series(days, name=cells.name)
 
 
 class Timeline:

@@ -15,7 +15,6 @@ from pathlib import Path
 import numpy as np
 import pyarrow as pa
 import pyarrow.csv
-from tabulate import tabulate
 
 ROWS, BLOCK = 10_000_000, 100_000
 HSPIPE = [sys.executable, "-m", "hspipe"]
@@ -56,7 +55,8 @@ def measured(command: list[str], folder: Path) -> tuple[float, float]:
     environment = {**os.environ, "OMP_NUM_THREADS": "1"}
     process = subprocess.Popen(command, cwd=folder, env=environment, stdout=subprocess.DEVNULL)
     _, status, usage = os.wait4(process.pid, 0)
-    if status:
+    # For `evaluate`, the status 1 is a verdict.
+    if os.waitstatus_to_exitcode(status) not in (0, int("evaluate" in command)):
         raise RuntimeError(f"{command} failed.")
     return usage.ru_utime + usage.ru_stime, usage.ru_maxrss * 1024 / 1e6
 
@@ -85,9 +85,10 @@ def main(count: int) -> None:
                 "--time=opened",
             ],
         }
-        rows = [[name, *measured(command, folder)] for name, command in commands.items()]
         print(f"{count:,} rows in {(folder / 'loans.csv').stat().st_size / 1e6:,.0f} MB")
-        print(tabulate(rows, ["", "CPU seconds", "Peak MB"], "github", floatfmt=".0f"))
+        for name, command in commands.items():
+            seconds, memory = measured(command, folder)
+            print(f"{name}: {seconds:.1f} CPU seconds, {memory:.0f} MB", flush=True)
         print(f"Rows on which the two differ: {differing_rows(folder):,}")
 
 

@@ -138,11 +138,10 @@ class Evaluator:
                     groups[by, at].add(part)
         found = list(map(_Part.findings, [whole, *periods], ["all rows", *names]))
         for tally in self._requirements:
-            by = tally.requirement.rate.by
+            grouping = tally.requirement.rate.by
+            named = [None] if grouping is None else self._groups[grouping].names
             risk = (1 - self._confidence) / len(self._requirements)
-            results = tally.results(
-                [None] if by is None else self._groups[by].names, timeline, risk
-            )
+            results = tally.results(named, timeline, risk)
             pairs = zip(found, results, strict=True)
             found = [replace(f, requirements=(*f.requirements, *own)) for f, own in pairs]
 
@@ -154,7 +153,7 @@ class Evaluator:
             return GroupFindings(grouping_name(own.by), tuple(each))
 
         return Evaluation(
-            **vars(found[0]) | {"trade_offs": whole.performance.trade_offs()},
+            **vars(replace(found[0], trade_offs=whole.performance.trade_offs())),
             confidence=self._confidence,
             objective_name=repr(model.spec.objective),
             focus=model.spec.labels[model.focus],

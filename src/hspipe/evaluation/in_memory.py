@@ -77,7 +77,7 @@ def evaluate(
         if isinstance(fitted, StackedModel):
             rows = fitted.table(without_columns(rows, named))
             return rows, model._features(rows)
-        return model._checked(rows), model._features(rows)  # type: ignore[attr-defined]
+        return model._checked(rows), model._features(rows)
 
     return evaluate_model(
         fitted, X, y, sample_weight=sample_weight, sensitive_features=sensitive_features,

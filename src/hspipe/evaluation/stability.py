@@ -111,7 +111,7 @@ def _compared(usual: _Distribution, counts: Ints, units_per_row: float, tests: i
     statistic = units_per_row * (np.maximum(abs(both - expected) - 0.5, 0) ** 2 / expected).sum()
     is_sure = chdtrc(max(len(used) - 1, 1), statistic) < _FALSE_ALARMS / tests
     shares = (both / totals[:, None]).tolist()
-    bins = tuple(map(StabilityBin, [usual.bins[at] for at in used], *shares))
+    bins = tuple(map(StabilityBin, [usual.bins[at] for at in used.tolist()], *shares))
     psi = float(terms.sum())
     moved = bool(psi >= _LEAST_INDEX and is_sure)
     return Stability(usual.name, usual.kind, psi, moved, bins[terms.argmax()], bins)

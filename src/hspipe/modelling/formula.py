@@ -47,6 +47,13 @@ class Tape:
         last_reader = {place: i for i, (_, reads) in enumerate(self.lines) for place in reads}
         self._last_reader = last_reader | dict.fromkeys(self._outputs, -1)
 
+    def __getstate__(self) -> dict[str, Any]:
+        """Leave out the formulas, each of which would be copied with all the lines before it."""
+        return vars(self) | {"formulas": None}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(state, formulas=_formulas(state["lines"]))
+
     @property
     def unknowns(self) -> list[Unknown]:
         found = dict.fromkeys(head for head, _ in self.lines if isinstance(head, Unknown))
@@ -97,7 +104,11 @@ def of_list(function: Callable[..., Any], args: Any, options: Any, *operands: An
 
 
 def _rebuilt(lines: list[tuple[Any, list[int]]]) -> Formula:
+    return _formulas(lines)[-1]
+
+
+def _formulas(lines: list[tuple[Any, list[int]]]) -> list[Formula]:
     formulas: list[Formula] = []
     for head, reads in lines:
         formulas.append(Formula(head, tuple(formulas[place] for place in reads)))
-    return formulas[-1]
+    return formulas

@@ -65,6 +65,7 @@ class LabelledTable:
     subject_ids: tuple[str, ...] = ()  # columns that were set aside because they look like them
     test: "LabelledTable | None" = None  # the user's own test rows
     weight: str | None = None  # the column of `groups` that holds the sample weights
+    likely_time: str | None = None  # a column of `groups` that is kept only to warn of drift
 
     @property
     def keys(self) -> tuple[str | None, str | None]:
@@ -85,7 +86,8 @@ class LabelledTable:
     def digest(self) -> str:
         """The SHA-256 of the names and values, whatever file format they came from."""
         digest = hashlib.sha256(json.dumps([self.target, self.labels.tolist()]).encode())
-        for name, column in (*self.features.items(), *self.groups.items()):
+        groups = self.groups.drop(columns=[self.likely_time], errors="ignore")
+        for name, column in (*self.features.items(), *groups.items()):
             digest.update(json.dumps(str(name)).encode())
             if pd.api.types.is_numeric_dtype(column):
                 values = column.to_numpy(dtype="<f8", na_value=np.nan)

@@ -99,7 +99,8 @@ def read_labelled(
     missing = tuple(map(as_text, options.missing))
     origin = Origin(tuple(table.cells.columns), target, missing, writing)
     read = features, labels, target, tuple(notices), "", origin, kept
-    return LabelledTable(*read, subject, time, ids, weight=weight)
+    unnamed = None if dates in named.groups else dates
+    return LabelledTable(*read, subject, time, ids, weight=weight, likely_time=unnamed)
 
 
 def read_unlabelled(

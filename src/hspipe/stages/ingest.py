@@ -123,6 +123,7 @@ def stored_table(folder: Path = _FOLDER) -> LabelledTable:
         subject=rest.get("subject"),
         time=rest.get("time"),
         weight=rest.get("weight"),
+        likely_time=rest.get("likely_time"),
         subject_ids=tuple(rest.get("subject_ids", ())),
         test=stored_table(folder / _TEST) if (folder / _TEST).exists() else None,
     )
@@ -135,7 +136,7 @@ def _store(table: LabelledTable, folder: Path) -> None:
             table.groups.to_parquet(scratch)
     with replacing(folder / _FEATURES) as scratch:
         table.features.to_parquet(scratch)
-    keys = "target", "subject", "time", "weight", "subject_ids"
+    keys = "target", "subject", "time", "weight", "subject_ids", "likely_time"
     names = {key: getattr(table, key) for key in keys}
     rest = {"labels": table.labels.tolist(), "origin": table.origin.to_dict(), **names}
     write_json(folder / _TABLE, rest)

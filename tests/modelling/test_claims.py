@@ -34,6 +34,14 @@ def test_every_claim_holds_with_tiny_numbers_for_zeros(first):
     assert np.mean([status in ("optimal", "infeasible") for _, status in outcomes]) > 0.7
 
 
+@pytest.mark.parametrize("method", ["full_mip", "idsa_pip"])
+def test_a_lone_feasible_corner_is_not_rounded_away(method, solver):
+    u, v = hs.Variable(lower=0, upper=0.02), hs.Variable(lower=-2e-5, upper=2e-5)
+    corner = 1e5 * (2 + u / 0.01 - v / 1e-5) == 0
+    result = hs.Problem(hs.step(v - u) + hs.step(u - 0.01), [corner]).solve(method, solver)
+    assert result.objective == 1
+
+
 def test_a_row_that_only_tiny_numbers_could_meet_does_not_fail_the_solver():
     assert checked(368, dusty=True)[1] == "infeasible"
 

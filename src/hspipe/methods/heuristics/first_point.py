@@ -19,6 +19,7 @@ _POPULATION = 30
 _MAX_TRIALS = 5000
 _MAX_ENTRIES = 1_000_000_000  # coefficients read, over all trials
 _TIME_SHARE = 0.4
+_ROUNDING = 1e-14  # relative to a row's terms, and far inside the domain's tolerance
 
 
 def within(solver: SolverSettings, seconds: float) -> Solver:
@@ -29,6 +30,16 @@ def nearest(domain: Domain, target: Floats, solver: Solver) -> Solution:
     """Find a point of the domain near `target` in the L1 norm of shares of each range."""
     if domain.contains(target):
         return Solution("optimal", target)
+    found = _projected(domain, target, solver)
+    rounding = _ROUNDING * abs(domain.matrix) @ np.abs(domain.origin)
+    if found.stop == "infeasible" and rounding.any():
+        # Multiplying a row out can round a lone feasible point away, which `contains` accepts.
+        lower, upper = domain.row_lower - rounding, domain.row_upper + rounding
+        return _projected(replace(domain, row_lower=lower, row_upper=upper), target, solver)
+    return found
+
+
+def _projected(domain: Domain, target: Floats, solver: Solver) -> Solution:
     builder = Builder()
     x = builder.columns(len(target), domain.lower, domain.upper, integer=domain.integer)
     ranges = np.where(domain.in_steps & (domain.widths > 0), domain.widths, domain.sizes)

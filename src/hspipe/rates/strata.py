@@ -83,7 +83,7 @@ def combined(columns: Sequence[Array]) -> Array:
         return columns[0]
     codes, found = pd.MultiIndex.from_arrays(columns).factorize()
     names = [NO_GROUP if NO_GROUP in parts else grouping_name(parts) for parts in found]
-    return np.array(names, object)[codes]
+    return np.take(np.array(names, object), codes)
 
 
 def group_names(texts: Sequence[str]) -> list[str]:

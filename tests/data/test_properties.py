@@ -216,7 +216,7 @@ def test_both_splitters_give_the_same_cells(delimiter):
     for _ in range(1500):
         text = "".join(draw.choices(pieces, k=draw.randint(1, 12)))
         if fast := delimited._split_with_arrow(text, dialect):
-            assert rows(fast) == rows(delimited._split_with_csv(text, dialect, [])), repr(text)
+            assert rows(fast) == rows(delimited._split_with_csv(text, dialect, [], 1)), repr(text)
             compared += 1
     assert compared > 200
 

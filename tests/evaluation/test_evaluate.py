@@ -42,6 +42,14 @@ def test_the_figures_are_those_of_the_predictions():
         assert each.precision == pytest.approx(np.average(is_good[above], weights=weight[above]))
 
 
+def test_a_retuned_model_is_compared_with_its_retuning_rows():
+    recent = loans(1000, noise=1.5)
+    model = card().retuned(*recent)
+    found = hs.evaluate(model, *recent)
+    assert found.requirements[0].training == found.requirements[0].value
+    assert any("retuning rows" in note for note in found.notes)
+
+
 def test_few_rows_say_nothing_and_many_noisy_ones_break_the_floor():
     verdicts = [hs.evaluate(card(), *loans(n, noise=3)).requirements[0].verdict for n in (20, 2000)]
     assert verdicts == ["too_few_rows", "broken"]

@@ -244,6 +244,8 @@ def _log_odds(logs: Floats) -> Floats:
 
 
 def _unknowns(model: FittedModel) -> Iterator[str]:
+    if model.retunes:
+        yield "The model was retuned, so a requirement's training value is of the retuning rows."
     if model.edited or any(each.earlier.edited for each in model.retunes):
         yield (
             "The rule in this model's file was edited after the fit, so it has no probabilities."

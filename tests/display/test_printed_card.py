@@ -46,7 +46,7 @@ def awkward_rows(model, classes):
     ],
 )
 def test_adding_the_printed_points_gives_every_prediction(classes, asked):
-    model = hs.ScorecardClassifier(**asked).fit(*table(1200, classes=classes))
+    model = hs.ScorecardClassifier(**asked).fit(*table(2000, classes=classes))
     X, text = awkward_rows(model, classes), describe(model._fitted)
     assert model.n_pairs_ > 0
     assert by_hand(text, X, model.classes_.tolist()) == model.predict(X).tolist()

@@ -110,6 +110,7 @@ def test_the_summary_tells_problems_apart_by_their_numbers_alone():
 def solved_from_file(problem, path):
     problem.write(path)
     highs = highspy.Highs()
+    highs.setOptionValue("threads", 1)  # as in other tests: a process cannot change its count
     highs.setOptionValue("output_flag", False)
     highs.setOptionValue("mip_feasibility_tolerance", 1e-9)
     highs.readModel(str(path))

@@ -3,10 +3,10 @@
 import json
 import os
 import uuid
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar
 
 from hspipe.errors import InputError
 
@@ -50,3 +50,20 @@ def read_json(path: Path, otherwise: Any = None) -> Any:
     if written_in > FORMAT:
         raise InputError(f"{path} was written by a newer hspipe (format {written_in}): upgrade.")
     return content
+
+
+_Parsed = TypeVar("_Parsed")
+
+
+def read_document(
+    path: str | os.PathLike[str], kind: str, parse: Callable[[Any], _Parsed]
+) -> _Parsed:
+    """Parse a user's JSON file, such as a model. Every error names the file."""
+    try:
+        return parse(json.loads(Path(path).read_bytes()))
+    except OSError as error:
+        raise InputError(f"Cannot read the {kind} {path}: {error.strerror}.") from None
+    except InputError as error:
+        raise InputError(f"{path}: {error}") from None
+    except (ValueError, RecursionError):
+        raise InputError(f"{path} is not an hspipe {kind}: it is not valid JSON.") from None

@@ -5,7 +5,6 @@ import os
 from collections.abc import Callable, Mapping
 from dataclasses import asdict
 from fractions import Fraction
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -22,7 +21,7 @@ from hspipe.families.calibration import restored_calibration
 from hspipe.families.overrides import Override
 from hspipe.families.scale import PointScale
 from hspipe.families.view import LeafCounts
-from hspipe.files import write_text
+from hspipe.files import read_document, write_text
 from hspipe.fitting.decision import Review
 from hspipe.fitting.distributions import CellCounts, ScoreProfile
 from hspipe.fitting.model import FittedModel
@@ -56,14 +55,7 @@ def save(model: FittedModel, path: str | os.PathLike[str]) -> None:
 
 
 def read(path: str | os.PathLike[str]) -> FittedModel:
-    try:
-        return from_document(json.loads(Path(path).read_bytes()))
-    except OSError as error:
-        raise InputError(f"Cannot read the model {path}: {error.strerror}.") from None
-    except InputError as error:
-        raise InputError(f"{path}: {error}") from None
-    except (ValueError, RecursionError):
-        raise InputError(f"{path} is not an hspipe model: it is not valid JSON.") from None
+    return read_document(path, "model", from_document)
 
 
 def to_document(model: FittedModel) -> dict[str, Any]:

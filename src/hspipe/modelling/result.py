@@ -4,13 +4,12 @@ import json
 import os
 from collections.abc import Mapping
 from dataclasses import dataclass, field
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from hspipe.errors import InputError
-from hspipe.files import write_text
+from hspipe.files import read_document, write_text
 from hspipe.methods.events import Certificate, Iterate, Status, StopReason
 from hspipe.modelling import result_file
 from hspipe.modelling.affine import Values
@@ -114,14 +113,7 @@ class Result:
     @classmethod
     def load(cls, path: str | os.PathLike[str]) -> "Result":
         """Read a saved result. Its variables are known by their names alone."""
-        try:
-            return cls.from_dict(json.loads(Path(path).read_bytes()))
-        except OSError as error:
-            raise InputError(f"Cannot read the result {path}: {error.strerror}.") from None
-        except InputError as error:
-            raise InputError(f"{path}: {error}") from None
-        except (ValueError, RecursionError):
-            raise InputError(f"{path} is not an hspipe result: it is not valid JSON.") from None
+        return read_document(path, "result", cls.from_dict)
 
     def to_dict(self) -> dict[str, Any]:
         return {

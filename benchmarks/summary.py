@@ -47,6 +47,7 @@ def summary(out: Path, published: Path | None) -> str:
         best = pd.read_csv(published / "published.csv").groupby("instance")["objective"].max()
     tables = {
         "General problems": general.summary_rows(out),
+        "General problems in all": general.total_rows(out),
         "More effort": general.effort_rows(out),
         "Chance constraints at confidence 0.9": scenarios.summary_rows(out),
         "From the paper's starts": _from_afar(out, best),

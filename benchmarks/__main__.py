@@ -25,6 +25,7 @@ from benchmarks import (
     review,
     scale,
     scenarios,
+    small,
 )
 from benchmarks.jobs import run, usable_cores
 from benchmarks.summary import summary
@@ -42,6 +43,7 @@ SUITES = {
     "scenarios": scenarios.jobs,
     "field": field.jobs,
     "cards": cards.jobs,
+    "small": small.jobs,
     "probabilities": probabilities.jobs,
     "field_promise": field_promise.jobs,
     "real_rows": real_rows.jobs,

@@ -23,6 +23,7 @@ from benchmarks import (
     retune,
     review,
     scenarios,
+    small,
 )
 from benchmarks.instances import sample
 from benchmarks.jobs import records
@@ -53,6 +54,7 @@ def summary(out: Path, published: Path | None) -> str:
         "From the paper's starts": _from_afar(out, best),
         "Real tables": field.summary_rows(out),
         "Scorecards": cards.summary_rows(out),
+        "Small models": small.summary_rows(out),
         "Probabilities": probabilities.summary_rows(out),
         "Real tables at confidence 0.9": field_promise.summary_rows(out),
         "Subjects, sampling and time at confidence 0.9": real_rows.summary_rows(out),

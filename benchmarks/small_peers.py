@@ -1,0 +1,78 @@
+"""What the peers among small models share: their candidate conditions, and their cut-off."""
+
+from __future__ import annotations
+
+import os
+import subprocess
+import tempfile
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from benchmarks.field_cases import Case
+from benchmarks.jobs import Record
+from hspipe.arrays import Array, Bools, Floats
+
+FASTERRISK_PYTHON = "FASTERRISK_PYTHON"  # names the interpreter of FasterRisk's own environment
+_FASTERRISK_CUTS = 15
+
+
+def conditions(case: Case, cuts: int, most: int | None = None) -> tuple[Bools, Bools]:
+    """Return which training rows and which test rows meet each candidate condition.
+
+    The candidates are each category, "is missing", and `cuts` quantiles of each column of numbers.
+    With `most`, only so many are kept, those that correlate most with the class.
+    """
+    table, n_rows = pd.concat([case.X, case.X_test]), len(case.X)
+    levels = np.arange(1, cuts + 1) / (cuts + 1)
+    met = []
+    for name, column in table.items():
+        known = case.X[name].dropna()
+        if pd.api.types.is_numeric_dtype(column):
+            edges = np.unique(np.quantile(known.astype(float), levels, method="lower"))
+            met += [column <= edge for edge in edges]
+        else:
+            met += [column == category for category in sorted(known.unique())]
+        met.append(column.isna())
+    matrix = np.column_stack(met).astype(bool)
+    matrix = matrix[:, matrix[:n_rows].any(axis=0) & ~matrix[:n_rows].all(axis=0)]
+    if most is not None:
+        training = pd.DataFrame(matrix[:n_rows].astype(float))
+        strength = training.corrwith(pd.Series(sought(case), dtype=float)).abs().to_numpy()
+        matrix = matrix[:, np.sort(np.argsort(-strength, kind="stable")[:most])]
+    return matrix[:n_rows], matrix[n_rows:]
+
+
+def sought(case: Case) -> Bools:
+    """Mark the training rows of the class that has the floor."""
+    (label,) = case.floors
+    return np.asarray(case.y == label)
+
+
+def labelled(case: Case, flagged: Bools) -> Array:
+    """Return predictions that `judge` takes, from the test rows that get the class sought."""
+    (label,) = case.floors
+    return np.where(flagged, label, "")
+
+
+def lowest_cutoff(case: Case, totals: Floats) -> float:
+    """Return the lowest total from which the training rows keep the floor, or else infinity."""
+    (floor,) = case.floors.values()
+    right = sought(case)
+    kept = (total for total in np.unique(totals) if right[totals >= total].mean() >= floor)
+    return float(next(kept, np.inf))
+
+
+def fasterrisk(lines: int, case: Case) -> tuple[Array, Record]:
+    """Fit it in its own environment, since it pins old versions of pandas and scikit-learn."""
+    training, test = conditions(case, _FASTERRISK_CUTS)
+    script = Path(__file__).with_name("small_fasterrisk.py")
+    with tempfile.TemporaryDirectory() as folder:
+        given, fitted = Path(folder, "given.npz"), Path(folder, "fitted.npz")
+        np.savez(given, X=training, y=sought(case), lines=lines)
+        subprocess.run([os.environ[FASTERRISK_PYTHON], "-I", script, given, fitted], check=True)
+        with np.load(fitted) as result:
+            points, seconds = result["points"], float(result["seconds"])
+    flagged = test @ points >= lowest_cutoff(case, training @ points)
+    return labelled(case, flagged), {"seconds": seconds, "size": int(np.count_nonzero(points))}

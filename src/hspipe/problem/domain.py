@@ -1,4 +1,4 @@
-"""The part of a problem that has no steps: a mixed-integer polyhedron."""
+"""The part of a problem that has no steps: a mixed-integer polyhedron, cut by any cones."""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -6,6 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from hspipe.arrays import Bools, Floats, Ints, Sparse
+from hspipe.problem.cones import Cones
 from hspipe.problem.magnitudes import WIDEST
 
 _TOLERANCE = 1e-11  # relative; linear equalities cannot hold exactly in floating point
@@ -13,7 +14,7 @@ _TOLERANCE = 1e-11  # relative; linear equalities cannot hold exactly in floatin
 
 @dataclass(frozen=True)
 class Domain:
-    """lower ≤ x ≤ upper,  row_lower ≤ matrix x ≤ row_upper,  x[integer] whole.
+    """lower ≤ x ≤ upper,  row_lower ≤ matrix x ≤ row_upper,  x[integer] whole,  x in `cones`.
 
     A trust region restricts only the variables `in_steps`, which have finite bounds. It may also
     freeze whole blocks; a variable of block -1 is never frozen. `typical` holds each variable's
@@ -29,6 +30,7 @@ class Domain:
     row_lower: Floats
     row_upper: Floats
     typical: Floats | None = None
+    cones: Cones | None = None
 
     @property
     def widths(self) -> Floats:
@@ -74,7 +76,13 @@ class Domain:
         return self.clipped(np.where(np.abs(x - short) < 1e-13 * self.sizes, short, x))
 
     def contains(self, x: Floats) -> bool:
-        return bool(np.array_equal(x, self.clipped(x)) and self.rows_met(x).all())
+        in_box = np.array_equal(x, self.clipped(x))
+        return bool(in_box and self.rows_met(x).all() and self.cones_met(x).all())
+
+    def cones_met(self, x: Floats) -> Bools:
+        if self.cones is None:
+            return np.empty(0, bool)
+        return self.cones.met(x, _TOLERANCE, least=0.01 * self.sizes)
 
     def rows_met(self, x: Floats) -> Bools:
         values, (magnitudes, least) = self.matrix @ x, self._row_sizes

@@ -36,6 +36,7 @@ def _fasterrisk(lines: int) -> Learner:
 LEARNERS = {
     "fasterrisk5": _fasterrisk(5),
     "fasterrisk10": _fasterrisk(10),
+    "streed": Learner("pystreed, depth 3", partial(small_peers.streed, 3)),
 }
 
 

@@ -16,6 +16,10 @@ from hspipe.arrays import Array, Bools, Floats
 
 FASTERRISK_PYTHON = "FASTERRISK_PYTHON"  # names the interpreter of FasterRisk's own environment
 _FASTERRISK_CUTS = 15
+_STREED_CUTS, _STREED_CONDITIONS = 11, 170
+# The prices of a false alarm against a miss, as shares of the odds of the floor. At the last, every
+# leaf that flags its rows keeps the floor by itself.
+_STREED_PRICES = (0.25, 0.4, 0.6, 0.8, 1.0)
 
 
 def conditions(case: Case, cuts: int, most: int | None = None) -> tuple[Bools, Bools]:
@@ -76,3 +80,21 @@ def fasterrisk(lines: int, case: Case) -> tuple[Array, Record]:
             points, seconds = result["points"], float(result["seconds"])
     flagged = test @ points >= lowest_cutoff(case, training @ points)
     return labelled(case, flagged), {"seconds": seconds, "size": int(np.count_nonzero(points))}
+
+
+def streed(depth: int, case: Case) -> tuple[Array, Record]:
+    """Fit pystreed's optimal tree at each price, and keep the most recall that meets the floor."""
+    from pystreed import STreeDInstanceCostSensitiveClassifier
+
+    training, test = (
+        each.astype(int) for each in conditions(case, _STREED_CUTS, _STREED_CONDITIONS)
+    )
+    (floor,), right = case.floors.values(), sought(case)
+    most_found, flagged = 0, np.zeros(len(test), bool)
+    for share in _STREED_PRICES:
+        costs = np.column_stack([right, ~right * share * floor / (1 - floor)])
+        tree = STreeDInstanceCostSensitiveClassifier(max_depth=depth).fit(training, costs)
+        claims = right[tree.predict(training) == 1]
+        if claims.sum() > most_found and claims.mean() >= floor:
+            most_found, flagged = claims.sum(), tree.predict(test) == 1
+    return labelled(case, flagged), {}

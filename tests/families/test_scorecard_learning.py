@@ -4,9 +4,9 @@ import numpy as np
 import pytest
 from sklearn.metrics import roc_auc_score
 
+from hspipe.families.edges import round_edges, roundest
 from hspipe.families.rule import TableColumn
 from hspipe.families.scorecard import size_path
-from hspipe.families.scorecard.edges import round_edges, roundest
 from hspipe.families.scorecard.options import ScorecardOptions
 from hspipe.families.scorecard.rounding import Rounding
 from hspipe.families.scorecard.stepwise import Tableau
@@ -66,7 +66,7 @@ def test_an_edge_is_the_roundest_number_that_parts_two_values(low, high, edge):
 
 def test_a_common_value_gets_a_bin_of_its_own(random):
     values = np.append(np.zeros(500), random.normal(size=1500))
-    codes = np.searchsorted(round_edges(values), values, side="right")
+    codes = np.searchsorted(round_edges(values, 80), values, side="right")
     assert (codes == codes[0]).sum() == 500
 
 

@@ -8,8 +8,8 @@ from typing import NamedTuple, Self
 import numpy as np
 
 from hspipe.arrays import Array, Floats, Ints
+from hspipe.families.edges import last_place, round_edges
 from hspipe.families.rule import TableColumn
-from hspipe.families.scorecard.edges import last_place, round_edges
 from hspipe.families.scorecard.tuning import TUNING
 
 _FEW_EDGES = 30  # up to which comparing with each is faster than a search
@@ -100,7 +100,9 @@ class Bins:
         values, special = X[:, source.first], binning.special
         edges = np.array(binning.edges) if binning.edges else None
         if edges is None:
-            edges = round_edges(values[~np.isin(values, special)] if special else values)
+            ordinary = values[~np.isin(values, special)] if special else values
+            count = np.count_nonzero(~np.isnan(ordinary)) // TUNING.rows_per_bin
+            edges = round_edges(ordinary, int(np.clip(count, TUNING.min_bins, TUNING.max_bins)))
         n_ordered = len(edges) + 1
         counts = np.zeros(n_ordered + len(special) + 1, np.int64)
         bins = cls(source, edges, counts, n_ordered, special).counting(X)

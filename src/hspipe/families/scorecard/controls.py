@@ -18,8 +18,9 @@ from hspipe.families.scorecard.options import ScorecardOptions
 from hspipe.families.scorecard.shape import CardLimits, CardShape, RowCounter
 from hspipe.families.scorecard.trends import Trend, monotone_trends
 from hspipe.families.scorecard.tuning import TUNING
-from hspipe.families.scorecard.words import exactly, interval_words
+from hspipe.families.scorecard.words import interval_words
 from hspipe.families.training_problem import TrainingProblem
+from hspipe.families.words import exactly
 
 
 @dataclass

@@ -2,7 +2,6 @@
 
 import re
 from collections.abc import Sequence
-from decimal import Decimal
 from itertools import pairwise, product
 
 import numpy as np
@@ -11,12 +10,10 @@ from hspipe.families.figures import with_unit
 from hspipe.families.rule import TableColumn
 from hspipe.families.scorecard.card import MergedBins, PointsTable
 from hspipe.families.view import Legend
+from hspipe.families.words import MISSING, OTHER, category_name, exactly
 
 Words = tuple[str, ...]  # the items of one band, which are printed with commas between them
 
-_MISSING, _OTHER = "missing", "any other"
-_OWN_WORDS = (_MISSING, _OTHER, f"or {_MISSING}", f"or {_OTHER}")
-_PLAIN = re.compile(r"[^\s,'\"]+( [^\s,'\"]+)*")
 _JOINING_WORD = re.compile(r"(^| )(and|or|not|none of)( |$)")
 
 
@@ -57,13 +54,6 @@ def interval_words(edges: Sequence[float], unit: str = "") -> list[str]:
     return [f"under {spelt[0]}", *inner, f"{spelt[-1]} or more"] if spelt else ["any number"]
 
 
-def exactly(number: float) -> str:
-    """Spell the shortest number that reads back as this one."""
-    if number and not 1e-9 <= abs(number) < 1e16:
-        return repr(number)
-    return f"{Decimal(repr(number + 0.0)):f}".removesuffix(".0")
-
-
 def _intervals(side: MergedBins, unit: str) -> dict[int, Words]:
     bands: list[Words] = [(text,) for text in interval_words(side.edges.tolist(), unit)]
     for value in side.special:
@@ -71,9 +61,9 @@ def _intervals(side: MergedBins, unit: str) -> dict[int, Words]:
         bands[around] += (f"not {code}",)
         bands.append((f"code {code}",))
     if (gap := int(side.band_of[-1])) < len(bands):
-        bands[gap] += (f"or {_MISSING}",)
+        bands[gap] += (f"or {MISSING}",)
     else:
-        bands.append((_MISSING,))
+        bands.append((MISSING,))
     return dict(enumerate(bands))
 
 
@@ -81,10 +71,10 @@ def _groups(side: MergedBins, categories: Sequence[str]) -> dict[int, Words]:
     """Every category is named. Unless they have an order, the group for unseen ones comes last."""
     bands: dict[int, Words] = dict.fromkeys(range(len(side)), ())
     for at in _positions(side):
-        bands[int(side.band_of[at])] += (_category(categories[at]),)
+        bands[int(side.band_of[at])] += (category_name(categories[at]),)
     other = int(side.band_of[-1])
     named = bands[other] if side.order else bands.pop(other)
-    return bands | {other: (*named, f"or {_OTHER}") if named else (_OTHER,)}
+    return bands | {other: (*named, f"or {OTHER}") if named else (OTHER,)}
 
 
 def _membership(side: MergedBins, categories: Sequence[str], band: int) -> list[str]:
@@ -93,7 +83,7 @@ def _membership(side: MergedBins, categories: Sequence[str], band: int) -> list[
     listed = [categories[at] for at in _positions(side) if (side.band_of[at] == band) != is_open]
     if not listed:
         return ["anything"]
-    *others, last = (repr(c) if _JOINING_WORD.search(c) else _category(c) for c in listed)
+    *others, last = (repr(c) if _JOINING_WORD.search(c) else category_name(c) for c in listed)
     if not others:
         return [f"not {last}" if is_open else last]
     if is_open:
@@ -103,8 +93,3 @@ def _membership(side: MergedBins, categories: Sequence[str], band: int) -> list[
 
 def _positions(side: MergedBins) -> list[int]:
     return list(dict.fromkeys([*side.order, *range(side.source.categories)]))
-
-
-def _category(text: str) -> str:
-    is_plain = _PLAIN.fullmatch(text) and text.isprintable() and text not in _OWN_WORDS
-    return text if is_plain else repr(text) if text else _MISSING

@@ -1,4 +1,4 @@
-"""Round numbers at which to cut a column into fine bins."""
+"""Round numbers at which to cut a column of numbers."""
 
 import math
 from itertools import pairwise
@@ -6,14 +6,12 @@ from itertools import pairwise
 import numpy as np
 
 from hspipe.arrays import Floats
-from hspipe.families.scorecard.tuning import TUNING
 
 
-def round_edges(values: Floats) -> Floats:
-    """Return the roundest number between each two quantiles, or each two of few values."""
+def round_edges(values: Floats, count: int) -> Floats:
+    """Return the roundest number between each two of `count` quantiles, or of as few values."""
     ordered = np.sort(values[~np.isnan(values)])
     marks = np.unique(ordered)
-    count = min(max(len(ordered) // TUNING.rows_per_bin, TUNING.min_bins), TUNING.max_bins)
     if len(marks) > count:
         marks = np.unique(ordered[np.linspace(0, len(ordered) - 1, count).astype(int)])
         # A common value, such as zero, is parted from its neighbours on both sides.

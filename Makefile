@@ -4,6 +4,7 @@ PYTHON ?= $(shell for name in python3 python3.11 python3.12 python3.13 python3.1
 	&& echo $$name && break; done)
 BIN := .venv/bin
 LOWEST := build/lowest
+DRAWS ?= 300
 COMPILE := from hspipe.families.registry import FAMILIES; FAMILIES
 
 export DO_NOT_TRACK := true
@@ -13,7 +14,7 @@ export RAY_USAGE_STATS_ENABLED := 0
 # Without cached bytecode, each of the many short processes takes seconds longer to start.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: repro test lint lowest ui install params pins
+.PHONY: repro test test-long lint lowest ui install params pins
 
 repro: .venv/installed-dvc  ## Run the default pipeline.
 	PATH="$(CURDIR)/$(BIN):$$PATH" dvc repro
@@ -23,6 +24,9 @@ test: .venv/installed-dev  ## Run the tests.
 	$(BIN)/python -c '$(COMPILE)["tree"]().learner().compile()' &\
 		$(BIN)/python -c '$(COMPILE)["score"]().learner().compile(); FAMILIES["scorecard"]().learner().compile()'; wait
 	$(BIN)/pytest -n 2 --dist loadfile
+
+test-long: .venv/installed-dev  ## Run the property tests on DRAWS seeded problems each.
+	HSPIPE_TEST_DRAWS=$(DRAWS) $(BIN)/pytest -n 2 $$(grep -rl '^from tests.draws' --include='test_*.py' tests)
 
 lint: .venv/installed-dev  ## Check style, types and the import rule.
 	$(BIN)/ruff check .

@@ -4,9 +4,12 @@ import numpy as np
 import pytest
 
 import hspipe as hs
+from tests.draws import seeds
 from tests.small_problems import SmallProblem
 
 METHODS = ["full_mip", "pip", "isa_pip", "idsa", "idsa_pip"]
+# The first 20 have few that need a tie (24, 28) or are infeasible (30, in whole numbers, and 36).
+SEEDS = seeds(20, always=[24, 28, 30, 36])
 
 
 def assert_honest(small, result):
@@ -26,7 +29,7 @@ def assert_honest(small, result):
         assert values[allowed].max() == objective
 
 
-@pytest.mark.parametrize("seed", range(200))
+@pytest.mark.parametrize("seed", SEEDS)
 def test_methods_against_enumeration(seed):
     small = SmallProblem(seed)
     optimum = small.optimum()
@@ -39,7 +42,7 @@ def test_methods_against_enumeration(seed):
                 assert result.objective == optimum
 
 
-@pytest.mark.parametrize("seed", range(15))
+@pytest.mark.parametrize("seed", seeds(5, always=[14]))  # 14 is infeasible
 @pytest.mark.parametrize(
     "settings",
     [
@@ -58,7 +61,7 @@ def test_restricted_subproblems_stay_honest(seed, settings):
 
 
 def test_the_small_problems_cover_the_hard_cases():
-    problems = [SmallProblem(seed) for seed in range(60)]
+    problems = [SmallProblem(seed) for seed in SEEDS]
     assert any(small.optimum() is None for small in problems)
     generic = np.random.default_rng(0).uniform(-2, 2, (5000, 2))
 

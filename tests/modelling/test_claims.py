@@ -9,9 +9,13 @@ import pytest
 
 import hspipe as hs
 from hspipe.errors import InputError
+from tests.draws import draw_count
 from tests.rescaled_problems import checked
 
 pytestmark = pytest.mark.filterwarnings("ignore:A function inside a step ranges")
+
+BATCH = 50  # enough draws to judge the share of them that is proved
+BATCH_STARTS = range(0, draw_count(BATCH), BATCH)
 
 
 @pytest.fixture(params=["highs", "gurobi"])
@@ -19,18 +23,18 @@ def solver(request):
     return request.param
 
 
-@pytest.mark.parametrize("first", range(0, 300, 50))
+@pytest.mark.parametrize("first", BATCH_STARTS)
 def test_every_claim_holds_in_any_units(first):
-    outcomes = [checked(seed) for seed in range(first, first + 50)]
+    outcomes = [checked(seed) for seed in range(first, first + BATCH)]
     proved = [
         status in ("optimal", "infeasible") for name, status in outcomes if name == "full_mip"
     ]
     assert np.mean(proved) > 0.85
 
 
-@pytest.mark.parametrize("first", range(0, 300, 50))
+@pytest.mark.parametrize("first", BATCH_STARTS)
 def test_every_claim_holds_with_tiny_numbers_for_zeros(first):
-    outcomes = [checked(seed, dusty=True) for seed in range(first, first + 50)]
+    outcomes = [checked(seed, dusty=True) for seed in range(first, first + BATCH)]
     assert np.mean([status in ("optimal", "infeasible") for _, status in outcomes]) > 0.7
 
 

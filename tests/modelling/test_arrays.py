@@ -141,7 +141,7 @@ def test_mean_variance_without_steps_or_bounds():
         (lambda: hs.all(X), "comparisons, steps or binary"),
         (lambda: hs.maximum(X, V, axis=0), "one expression"),
         (lambda: (X >= 0) + V, r"hs.step\(a >= b\)"),
-        (lambda: V * Z, "product of variables"),
+        (lambda: V * (Z + V), "product of variables"),
         (lambda: V**3, "only power"),
         (lambda: hs.sum_squares(abs(V)), "affine"),
         (lambda: hs.step(1 - hs.sum_squares(V)), "square cannot stand inside a step"),

@@ -168,7 +168,7 @@ X, FREE = hs.Variable(3, lower=-1, upper=1), hs.Variable(3, name="free")
         (lambda: hs.Problem(hs.step(hs.minimum(X, FREE)).sum(), [FREE >= X]), "unbounded"),
         (lambda: X * X, "product of variables"),
         (lambda: X @ X, "product of variables"),
-        (lambda: X * hs.step(X), "product of variables"),
+        (lambda: X * (X * hs.step(X)), "product of variables"),
         (lambda: X / X, "divided only by"),
         (lambda: np.ones((2, 4)) @ X, r"Shapes \(2, 4\) and \(3,\)"),
         (lambda: X + np.ones(2), r"Shapes \(3,\) and \(2,\)"),

@@ -60,7 +60,9 @@ def _is_fixed_point(run: SolveState, problem: StepProblem, epsilon: float) -> bo
     if abs(problem.totals(run.best.x, holding)[0] - objective) > tolerance:
         return False  # a tie fell the other way in its author's arithmetic
     # The gentlest slope sets the standard, so that a steep one cannot hide it.
-    slopes = np.abs(problem.costs * _BOX * domain.sizes)[local.domain.lower < local.domain.upper]
+    moving = local.domain.lower < local.domain.upper
+    gradient = problem.with_terms_held(holding)[1][[0]].toarray()[0]
+    slopes = np.abs(gradient * _BOX * domain.sizes)[moving]
     noise = min(1e-6 * slopes[slopes > 0].min(initial=np.inf), problem.objective_tolerance)
     value = local.totals(x, holding)[0]
     if noise < 1e-15 * max(abs(value), _BOX * problem.objective_unit):
@@ -90,4 +92,6 @@ def _centred_at(problem: StepProblem, x: Floats) -> tuple[StepProblem, Floats]:
     moves = replace(domain, lower=lower - centre, upper=upper - centre)
     moves = replace(moves, row_lower=whole - below, row_upper=whole + above)
     shifted = replace(terms, offset=values - terms.matrix @ (x - centre))
-    return replace(problem, domain=moves, terms=shifted, constant=constant), x - centre
+    factors = problem.factors and replace(problem.factors, offset=problem.factors.values(centre))
+    local = replace(problem, domain=moves, terms=shifted, constant=constant, factors=factors)
+    return local, x - centre

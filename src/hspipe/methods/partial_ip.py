@@ -5,7 +5,8 @@ subject to  total i + residual i ≥ 0                 for each watched constrai
             row(x) ≥ lowest · (1 − switch)           for each row of a free or held branch
             Σ switches ≤ gate (free terms),  Σ switches = gate (held terms)
 
-A held term with one branch needs no binary: its switch is its gate, or the constant 1.
+A held term with one branch needs no binary: its switch is its gate, or the constant 1. So its
+factor is part of the totals' linear parts. That of a free term gets McCormick's rows.
 """
 
 from dataclasses import dataclass, replace
@@ -13,6 +14,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from hspipe.arrays import Bools, Floats, Ints
+from hspipe.methods.mccormick import add_products
 from hspipe.methods.mixing import add_mixing_rows
 from hspipe.methods.screening import Band
 from hspipe.milp.builder import Builder
@@ -73,7 +75,7 @@ def build(band: Band, rows: Bools, penalties: Penalties) -> PartialIP:
     owner = terms.branch_term[switched]
 
     constant, linear = _without_free_terms(band)
-    rewards = problem.weights[:, owner].multiply(band.free[owner]).tocsr()
+    rewards = problem.weights[:, owner].multiply((band.free * screen.sure_factors)[owner]).tocsr()
 
     holding = screen.term_values >= 0
     watched = np.flatnonzero(band.watched[1:]) + 1
@@ -104,7 +106,13 @@ def build(band: Band, rows: Bools, penalties: Penalties) -> PartialIP:
 
     _link_switches(builder, band, switching & (several | gated), owner, switches)
     step_rows, levels = _add_step_rows(builder, band, np.flatnonzero(rows), switched, switches)
-    others = len(switches) + soft + len(levels)
+    branch_values = terms.branch_values(screen.values)[switched]
+    on = (branch_values >= 0) & (problem.gate_values(screen.x)[owner] > 0)
+    first_on = np.zeros(len(switched))
+    first_on[np.flatnonzero(on)[np.unique(owner[on], return_index=True)[1]]] = 1.0
+    excesses = add_products(builder, band, switched, switches, constraints, scale)
+    start = np.concatenate([screen.x, first_on, missing[:soft], levels, excesses])
+    others = len(start) - len(screen.x)
 
     curvature = np.concatenate([scale * (pull + problem.hessian), np.zeros(others)])
     offset = scale * (constant[0] - pull @ centre**2 / 2)
@@ -113,11 +121,6 @@ def build(band: Band, rows: Bools, penalties: Penalties) -> PartialIP:
         # The proximal term is in the variables' own units, and can keep every move small.
         units = np.where(pull > 0, np.minimum(domain.units, 1.0), domain.units)
         program = replace(program, sizes=np.concatenate([units, np.ones(others)]))
-    branch_values = terms.branch_values(screen.values)[switched]
-    on = (branch_values >= 0) & (problem.gate_values(screen.x)[owner] > 0)
-    first_on = np.zeros(len(switched))
-    first_on[np.flatnonzero(on)[np.unique(owner[on], return_index=True)[1]]] = 1.0
-    start = np.concatenate([screen.x, first_on, missing[:soft], levels])
     return PartialIP(band, program, start, scale, step_rows, switched, switches, residuals)
 
 
@@ -126,10 +129,12 @@ def _without_free_terms(band: Band) -> tuple[Floats, Floats]:
     screen, problem = band.screen, band.screen.problem
     gated = problem.gate >= 0
     kept = band.held | screen.certain
-    constant = problem.constant + problem.weights @ (kept & ~gated)
+    constant, slopes = problem.with_terms_held(kept & ~gated)
     # Scaling would blow up what rounding leaves of a constraint that is met exactly.
     constant[np.abs(constant) < 1e-13 * problem.total_weights] = 0.0
-    linear = problem.linear.toarray()
+    linear = slopes.toarray()
+    if problem.factors is not None:  # likewise of slopes that cancel
+        linear[np.abs(linear) < 1e-13 * problem.steepness.toarray()] = 0.0
     if gated.any():
         through_gates = problem.weights[:, kept & gated].tocoo()
         gates = problem.gate[kept & gated][through_gates.col]

@@ -8,6 +8,7 @@ from functools import cached_property
 import numpy as np
 
 from hspipe.arrays import Bools, Floats
+from hspipe.problem.factors import Factors
 from hspipe.problem.step_problem import StepProblem
 
 _NOISE = 1e-9
@@ -62,6 +63,19 @@ class Screening:
     def nearness(self) -> Floats:
         """Each row's value at x, as a share of how far the box lets it move."""
         return self.values / np.maximum(self._middle_and_reach[1], 1e-30)
+
+    @cached_property
+    def factors(self) -> Factors | None:
+        """The problem's factors, with their ranges in the box."""
+        factors = self.problem.factors
+        return None if factors is None else factors.within(self.lower, self.upper)
+
+    @cached_property
+    def sure_factors(self) -> Floats:
+        """The least that each term's factor is in the box, if the term holds."""
+        if self.factors is None:
+            return np.ones(len(self.problem.terms))
+        return np.clip(self.factors.least, 0.0, self.factors.greatest)
 
     @cached_property
     def possible_branches(self) -> Bools:

@@ -10,6 +10,7 @@ import numpy as np
 from scipy import sparse
 
 from hspipe.arrays import Bools, Floats
+from hspipe.problem.factors import Factors
 from hspipe.problem.magnitudes import is_short, row_maxima
 from hspipe.problem.step_problem import StepProblem
 from hspipe.problem.terms import Terms
@@ -57,6 +58,7 @@ def excluding(problem: StepProblem, x: Floats) -> StepProblem:
     moves = sparse.vstack([picks, -picks], "csr")
     offset, shape = (-(moves @ x) - 1)[:, None], (1, 2 * len(columns), 1)
     differs = Terms.uniform(moves, offset, np.array(False), np.array(-np.inf), shape)
+    factors = problem.factors and Factors.joined([problem.factors, Factors.plain(1, len(x))])
     return replace(
         problem,
         terms=Terms.joined([problem.terms, differs], len(x)),
@@ -64,4 +66,5 @@ def excluding(problem: StepProblem, x: Floats) -> StepProblem:
         linear=sparse.vstack([problem.linear, sparse.csr_array((1, len(x)))], "csr"),
         constant=np.append(problem.constant, -1.0),
         gate=np.append(problem.gate, -1),
+        factors=factors,
     )

@@ -50,7 +50,7 @@ def _extreme_value(domain: Domain, column: int, direction: float, owner: Unknown
         raise InputError(f"No point meets the linear constraints, so they do not bound {owner}.")
     if found is None or not np.isfinite(found.bound):
         raise InputError(
-            f"Inside a step, {owner} is unbounded: give it lower and upper, or linear constraints"
-            " that limit it."
+            f"Inside a step or as its factor, {owner} is unbounded: give it lower and upper, or"
+            " linear constraints that limit it."
         )
     return direction * found.bound

@@ -1,4 +1,4 @@
-"""An expression multiplied out: an affine part, plus weighted extrema, steps and squares."""
+"""An expression multiplied out: an affine part, plus weighted extrema, steps, products, squares."""
 
 from __future__ import annotations
 
@@ -14,9 +14,7 @@ from hspipe.arrays import Floats, Ints, Sparse
 from hspipe.errors import InputError
 from hspipe.modelling.affine import Affine, Values
 from hspipe.modelling.lattice import Lattice, Piece, highest, lowest
-from hspipe.problem.magnitudes import rows_times
-
-_MAX_PRODUCTS = 2_000_000
+from hspipe.problem.magnitudes import positive_part, rows_times
 
 
 @dataclass(frozen=True, eq=False)
@@ -51,6 +49,17 @@ class Steps:
 
 
 @dataclass(frozen=True, eq=False)
+class Products:
+    """A step-free vector where the condition holds, and 0 elsewhere."""
+
+    condition: Lattice
+    factor: Combination
+
+    def __len__(self) -> int:
+        return len(self.condition)
+
+
+@dataclass(frozen=True, eq=False)
 class Squares:
     argument: Affine
 
@@ -58,7 +67,7 @@ class Squares:
         return len(self.argument)
 
 
-Atom: TypeAlias = Extremum | Steps | Squares
+Atom: TypeAlias = Extremum | Steps | Products | Squares
 
 
 @dataclass(frozen=True, eq=False)
@@ -95,30 +104,17 @@ class Combination:
     def __neg__(self) -> Combination:
         return Combination(-self.affine, {atom: -weights for atom, weights in self.atoms.items()})
 
-    def __mul__(self, other: Combination) -> Combination:
-        for factor, rest in ((other, self), (self, other)):
-            if not factor.atoms and not factor.affine.matrices:
-                return rest.scaled(factor.affine.offset)
-        if not (self.is_countable() and other.is_countable()):
-            raise InputError(
-                "A product of variables is not piecewise affine: multiply by constants, or steps"
-                " and binary variables by each other. For squares, write hs.sum_squares."
-            )
-        if self.affine.matrices or other.affine.matrices:
-            return self.as_steps() * other.as_steps()
-        atoms: dict[Atom, Sparse] = {}
-        for ours, our_weights in self.steps.items():
-            for theirs, their_weights in other.steps.items():
-                rows, i, j, weights = _pairs(our_weights, their_weights)
-                both = Steps(lowest([ours.condition.take(i), theirs.condition.take(j)]))
-                places = rows, np.arange(len(rows))
-                atoms[both] = sparse.csr_array((weights, places), shape=(len(self), len(rows)))
-        a, b = self.affine.offset, other.affine.offset
-        return Combination(Affine({}, -a * b), atoms) + self.scaled(b) + other.scaled(a)
-
     @property
     def steps(self) -> dict[Steps, Sparse]:
         return {atom: weights for atom, weights in self.atoms.items() if isinstance(atom, Steps)}
+
+    @property
+    def products(self) -> dict[Products, Sparse]:
+        return {atom: weights for atom, weights in self.atoms.items() if isinstance(atom, Products)}
+
+    @property
+    def has_steps(self) -> bool:
+        return bool(self.steps or self.products)
 
     @property
     def extrema(self) -> dict[Extremum, Sparse]:
@@ -198,8 +194,7 @@ class Combination:
         total = Lattice.of(self.affine)
         for atom, weights in self.extrema.items():
             for sign in (1, -1):
-                part = sparse.csr_array((sign * weights).maximum(0))
-                part.eliminate_zeros()
+                part = positive_part(sign * weights)
                 entries = part.tocoo()
                 places = np.arange(part.nnz) - part.indptr[entries.row]
                 for place in range(places.max(initial=-1) + 1):
@@ -213,16 +208,8 @@ class Combination:
         return total
 
 
-def _pairs(left: Sparse, right: Sparse) -> tuple[Ints, Ints, Ints, Floats]:
-    """Pair every entry of `left` with every entry in the same row of `right`."""
-    ours = left.tocoo()
-    partners = np.diff(right.indptr).astype(np.int64)[ours.row]
-    if partners.sum() > _MAX_PRODUCTS:
-        raise InputError(
-            f"This product has {partners.sum():,} terms, past the limit of {_MAX_PRODUCTS:,}."
-        )
-    first = np.repeat(np.arange(ours.nnz), partners)
-    within = np.arange(len(first)) - np.repeat(np.cumsum(partners) - partners, partners)
-    second = right.indptr[ours.row[first]] + within
-    products = ours.data[first] * right.data[second]
-    return ours.row[first], ours.col[first], right.indices[second], products
+def used_weights(weights: Sparse) -> tuple[Ints, Sparse]:
+    """Return the elements of an atom that have a positive weight, and those weights alone."""
+    weights = positive_part(weights)
+    used = np.unique(weights.indices)
+    return used, weights[:, used]

@@ -2,21 +2,26 @@
 
 import warnings
 from collections.abc import Sequence
+from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
 from scipy import sparse
 
-from hspipe.arrays import Floats, Sparse
+from hspipe.arrays import Bools, Floats
 from hspipe.errors import InputError
 from hspipe.modelling.affine import Affine, Unknown, Values
 from hspipe.modelling.bound_tightening import bounded
 from hspipe.modelling.chances import Chances
-from hspipe.modelling.combination import Combination, Extremum
+from hspipe.modelling.combination import Combination, Extremum, Products, used_weights
 from hspipe.modelling.expressions import Constraint, Expression
 from hspipe.modelling.formula import Tape
+from hspipe.modelling.intervals import Box, reach
 from hspipe.modelling.lattice import Lattice
+from hspipe.modelling.products import as_rewards
 from hspipe.problem.domain import Domain
+from hspipe.problem.factors import Factors
+from hspipe.problem.propagation import implied_bounds
 from hspipe.problem.quantile_cuts import with_quantile_bounds
 from hspipe.problem.step_problem import MAX_ENTRIES, Evaluation, StepProblem
 from hspipe.problem.terms import Terms
@@ -48,7 +53,7 @@ class CompiledProblem:
         for constraint in constraints:
             constraint.require_convex()
             slack = constraint.slack
-            if slack._combination.steps:
+            if slack._combination.has_steps:
                 self._places.append((True, len(totals), len(totals) + 1 + constraint.equality))
                 totals += [slack, -slack][: 1 + constraint.equality]
             else:
@@ -56,19 +61,24 @@ class CompiledProblem:
                 self._places.append((False, len(self._rows) - 1, len(self._rows)))
         self._totals = Tape([total._formula for total in totals])
         self._total_sizes = [total.size for total in totals]
-        combinations = [total._combination for total in totals]
-        linear = Affine.stacked([self._linearized(total) for total in combinations])
+        stacked = Combination.stacked([total._combination for total in totals])
+        box = Box({}, {})
+        if stacked.products:
+            box = self._box(_in_products(stacked, self.unknowns))
+            stacked = as_rewards(stacked, box)
+        linear = self._linearized(stacked)
+        factors = {atom: self._linearized(atom.factor) for atom in stacked.products}
         self._columns = [*self.unknowns, *self._helpers.values()]
         self._residuals = _residuals(objective._combination)
         if count := len(self._residuals):
             self._columns.append(own := _free(count))
             self._rows.append((Affine.of(own) + -self._residuals, True))
-        plain = self._compiled(combinations, linear)
+        plain = self._compiled(stacked, linear, factors, box)
         _warn_if_wide(plain)
         self.problem, self._factors = rescaled(plain)
         self.presolved = with_quantile_bounds(self.problem) or self.problem
         self._noise = _ROUNDING * (np.abs(linear.offset) + 0.01 * plain.total_weights)
-        self._noise_per_variable = _ROUNDING * abs(plain.linear)
+        self._noise_per_variable = _ROUNDING * plain.steepness
 
     @cached_property
     def ceiling(self) -> float:
@@ -136,36 +146,56 @@ class CompiledProblem:
                 self._rows.append((above if atom.sign > 0 else -above, False))
         return self._helpers[atom]
 
-    def _compiled(self, totals: list[Combination], linear: Affine) -> StepProblem:
-        columns = self._columns
+    def _box(self, needed: Bools) -> Box:
+        """Return what the constraints allow the `needed` variables, and zeros for the others."""
+        columns = [*self.unknowns, *self._helpers.values()]
+        domain = bounded(self._domain(columns, needed), columns)
+        lower, upper = implied_bounds(domain)
+        if (lower <= upper).all():
+            domain = replace(domain, lower=lower, upper=upper)
+        return Box(*map(self.values, domain.step_bounds))
+
+    def _compiled(
+        self, totals: Combination, linear: Affine, factors: dict[Products, Affine], box: Box
+    ) -> StepProblem:
+        columns, size = self._columns, sum(map(len, self._columns))
         constant, parts, weights = linear.offset.copy(), [], [sparse.csr_array((len(linear), 0))]
-        for atom in dict.fromkeys(atom for total in totals for atom in total.steps):
-            signed = sparse.vstack([total.weights_on(atom) for total in totals], "csr")
+        for atom, signed in totals.steps.items():
             # −w·[holds] is −w plus w·[fails].
             constant += signed.minimum(0).sum(axis=1)
             for negated, part in ((False, signed), (True, -signed)):
-                rewards = sparse.csr_array(part.maximum(0))
-                rewards.eliminate_zeros()
-                if len(used := np.unique(rewards.indices)):
+                used, rewards = used_weights(part)
+                if len(used):
                     condition = atom.condition.take(used)
                     parts.append(_terms(-condition if negated else condition, columns, negated))
-                    weights.append(rewards[:, used])
-        terms = Terms.joined(parts, sum(map(len, columns)))
-        squared = np.arange(terms.matrix.shape[1])[::-1] < len(self._residuals)
+                    weights.append(rewards)
+        multipliers = [Factors.plain(sum(map(len, parts)), size)]
+        for product, all_weights in totals.products.items():
+            used, rewards = used_weights(all_weights)
+            if len(used):
+                parts.append(_terms(product.condition.take(used), columns, False))
+                weights.append(rewards)
+                multipliers.append(_factors(product, factors[product], columns, box).take(used))
+        terms = Terms.joined(parts, size)
+        in_steps = np.bincount(terms.matrix.indices, minlength=size) > 0
+        in_factors = _in_products(totals, self.unknowns)
+        in_steps[: len(in_factors)] |= in_factors
+        squared = np.arange(size)[::-1] < len(self._residuals)
         return StepProblem(
-            domain=bounded(self._domain(terms.matrix), columns),
+            domain=bounded(self._domain(columns, in_steps), columns),
             terms=terms,
             weights=sparse.csr_array(sparse.hstack(weights, "csr")),
             linear=linear.matrix(columns),
             constant=constant,
             gate=np.full(len(terms), -1),
             curvature=np.where(squared, 2.0, 0.0) if squared.any() else None,
+            factors=Factors.joined(multipliers) if len(multipliers) > 1 else None,
         )
 
-    def _domain(self, step_rows: Sparse) -> Domain:
-        columns, rows = self._columns, Affine.stacked([rows for rows, _ in self._rows])
+    def _domain(self, columns: Sequence[Unknown], in_steps: Bools) -> Domain:
+        rows = Affine.stacked([rows for rows, _ in self._rows])
         equal = np.repeat([e for _, e in self._rows], [len(r) for r, _ in self._rows]).astype(bool)
-        in_steps = np.bincount(step_rows.indices, minlength=step_rows.shape[1]) > 0
+        in_steps = np.pad(in_steps, (0, sum(map(len, columns)) - len(in_steps)))
         return Domain(
             lower=np.concatenate([unknown.lower for unknown in columns]),
             upper=np.concatenate([unknown.upper for unknown in columns]),
@@ -210,6 +240,23 @@ def _terms(condition: Lattice, columns: Sequence[Unknown], negated: bool) -> Ter
         least=np.full(len(rows), -np.inf),
         negated=np.full(count, negated),
     )
+
+
+def _in_products(totals: Combination, unknowns: Sequence[Unknown]) -> Bools:
+    """Mark the variables that enter a product, by its factor or by its condition."""
+    entered = np.zeros(sum(map(len, unknowns)), bool)
+    for atom, weights in totals.products.items():
+        used = used_weights(abs(weights))[0]
+        for rows in (reach(atom.factor), *(piece.rows for piece in atom.condition.pieces)):
+            entered[rows.take(used).matrix(unknowns).nonzero()[1]] = True
+    return entered
+
+
+def _factors(atom: Products, rows: Affine, columns: Sequence[Unknown], box: Box) -> Factors:
+    matrix = rows.matrix(columns)
+    matrix.eliminate_zeros()
+    greatest = -box.least_where(-atom.factor, atom.condition)
+    return Factors(matrix, rows.offset, box.least(atom.factor), greatest)
 
 
 def _residuals(objective: Combination) -> Affine:

@@ -20,6 +20,7 @@ from hspipe.errors import InputError
 from hspipe.modelling.affine import Affine
 from hspipe.modelling.combination import Combination, Extremum, Squares
 from hspipe.modelling.formula import Formula, folded, of_list
+from hspipe.modelling.multiplication import multiplied
 from hspipe.modelling.numpy_calls import Builders, as_array, called
 
 Axis: TypeAlias = int | tuple[int, ...] | None
@@ -131,7 +132,7 @@ class Expression:
 
     def __mul__(self, other: Any) -> Expression:
         is_matmul = self._star_is_matmul(other)
-        return self @ other if is_matmul else _elementwise(operator.mul, self, other)
+        return self @ other if is_matmul else _product(self, other)
 
     def __rmul__(self, other: Any) -> Expression:
         return self.__rmatmul__(other) if self._star_is_matmul(other) else self * other
@@ -327,7 +328,7 @@ def joined(function: Callable[..., Any], values: Any, *args: Any, **options: Any
 def _extremum_of(sign: int, arguments: tuple[Combination, ...]) -> Combination:
     for argument in arguments:
         argument.refuse_squares("inside minimum, maximum or abs")
-        if argument.steps:
+        if argument.has_steps:
             raise InputError(
                 "A step cannot stand inside minimum, maximum or abs; use hs.all or hs.any."
             )
@@ -339,6 +340,12 @@ def _elementwise(operation: Callable[..., Any], *values: Any) -> Expression:
     parts = [as_expression(value) for value in values]
     combinations, shape = _broadcast(parts)
     return Expression(operation(*combinations), written(operation, *parts), shape)
+
+
+def _product(left: Expression, right: Any) -> Expression:
+    parts = [left, as_expression(right)]
+    combinations, shape = _broadcast(parts)
+    return Expression(multiplied(*combinations), written(operator.mul, *parts), shape)
 
 
 def _broadcast(parts: list[Expression]) -> tuple[tuple[Combination, ...], tuple[int, ...]]:

@@ -1,6 +1,5 @@
 """The functions of the modelling interface."""
 
-import operator
 from collections.abc import Iterable
 from functools import partial, reduce
 from typing import Any
@@ -20,6 +19,7 @@ from hspipe.modelling.expressions import (
 )
 from hspipe.modelling.formula import indicator, share_of_scenarios
 from hspipe.modelling.lattice import lowest
+from hspipe.modelling.multiplication import multiplied
 
 
 def step(expression: Any, open: bool = False) -> Expression:
@@ -34,7 +34,7 @@ def step(expression: Any, open: bool = False) -> Expression:
         open = open or expression.strict
         expression = -abs(expression.slack) if expression.equality else expression.slack
     inner = as_expression(expression)
-    if inner._combination.steps:
+    if inner._combination.has_steps:
         raise InputError("A step cannot stand inside a step; use hs.all or hs.any to join steps.")
     inner._combination.refuse_squares("inside a step")
     steps = Steps(inner._combination.lattice().with_strictness(bool(open)))
@@ -51,7 +51,7 @@ def all(conditions: Any, axis: Axis = None) -> Expression:
     parts = [part.as_steps() for part in steps._slices(axis)]
     lattices = [lattice for part in parts if (lattice := part.condition()) is not None]
     joint = len(lattices) == len(parts)
-    product = Combination.of(Steps(lowest(lattices))) if joint else reduce(operator.mul, parts)
+    product = Combination.of(Steps(lowest(lattices))) if joint else reduce(multiplied, parts)
     return steps._reduced(product, partial(np.prod, axis=axis))
 
 

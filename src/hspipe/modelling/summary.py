@@ -29,8 +29,8 @@ def digest(task: CompiledProblem) -> str:
     """Hash the normal form, which holds all the problem's numbers, and the variables' shapes."""
     hashed = hashlib.sha256(repr((task.sense, [own.shape for own in task.unknowns])).encode())
     problem = task.problem
-    for record in (problem, problem.domain, problem.terms):
-        for value in (getattr(record, each.name) for each in fields(record)):
+    for record in (problem, problem.domain, problem.terms, problem.factors):
+        for value in () if record is None else (getattr(record, f.name) for f in fields(record)):
             if sparse.issparse(value):
                 ordered = value.sorted_indices()
                 value = np.concatenate([ordered.indptr, ordered.indices, ordered.data])
@@ -43,6 +43,7 @@ def summary(task: CompiledProblem, name: str | None) -> str:
     counts, problem, objective = size(task), task.problem, task.objective._combination
     parts = {
         _counted(len(problem.rewards), "step"): len(problem.rewards),
+        "factors on steps": objective.products,
         "a linear part": objective.affine.matrices,
         "minima or maxima": objective.extrema,
         "squares": objective.squares,
@@ -77,7 +78,7 @@ def _constraints(task: CompiledProblem) -> list[str]:
     for index, constraint in enumerate(task.constraints):
         slack, sign = constraint.slack, "equality" if constraint.equality else "inequality"
         kind = f"convex {sign}" if slack._combination.extrema else f"linear {sign}"
-        kind = f"{sign} on steps" if slack._combination.steps else kind
+        kind = f"{sign} on steps" if slack._combination.has_steps else kind
         chances = dict.fromkeys(
             f"chance {'<=' if bound.is_cap else '>='} {bound.bound:g} on {len(steps):,} scenarios"
             for bound, steps in counted

@@ -2,6 +2,7 @@
 
 import numpy as np
 from numpy.typing import ArrayLike
+from scipy import sparse
 
 from hspipe.arrays import Bools, Floats, Sparse
 
@@ -28,6 +29,13 @@ def rows_times(factors: Floats, matrix: Sparse) -> Sparse:
     product.data = matrix.data * np.repeat(factors, np.diff(matrix.indptr))
     product.eliminate_zeros()
     return product
+
+
+def positive_part(matrix: Sparse) -> Sparse:
+    """Return a copy with only the positive entries stored."""
+    part = sparse.csr_array(matrix.maximum(0))
+    part.eliminate_zeros()
+    return part
 
 
 def is_short(numbers: Floats) -> Bools:

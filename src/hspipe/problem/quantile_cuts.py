@@ -41,10 +41,10 @@ def with_quantile_bounds(problem: StepProblem) -> StepProblem | None:
     )
     certain = terms.term_values(np.where(sure, 1.0, -1.0)) > 0
     certain &= problem.gate < 0
-    constant = problem.constant + problem.weights @ certain
+    constant, linear = problem.with_terms_held(certain)
     rows = ~certain[terms.row_term] & ~(sure & (problem.gate < 0)[terms.row_term])
     tighter = replace(problem, domain=narrower, terms=replace(terms, least=least))
-    return replace(tighter.with_rows(rows), constant=constant)
+    return replace(tighter.with_rows(rows), constant=constant, linear=linear)
 
 
 def parallels(matrix: Sparse, domain: Domain) -> tuple[Sparse, Floats, Floats, Ints]:
@@ -80,7 +80,7 @@ def _levels(problem: StepProblem, leader: Ints, asked: Floats) -> Floats:
     most = np.bincount(linear.row, linear.data * np.where(linear.data, best, 0), linear.shape[0])
     sums = np.abs(problem.constant) + np.abs(most) + problem.total_weights
     spare = problem.constant + most + problem.total_weights + 1e-9 * sums
-    constraint_weights = problem.weights[1:][:, terms.row_term[rows]].tocoo()
+    constraint_weights = problem.greatest_weights[1:][:, terms.row_term[rows]].tocoo()
     total, row = constraint_weights.row + 1, rows[constraint_weights.col]
     order = np.lexsort((-asked[row], leader[row], total))
     total, row, weight = total[order], row[order], constraint_weights.data[order]

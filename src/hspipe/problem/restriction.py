@@ -22,9 +22,11 @@ def restricted(problem: StepProblem, x: Floats, moving: Bools) -> StepProblem:
     offset = rest.terms.offset + matrix @ (x * ~moving)
     matrix.data *= moving[matrix.indices]
     matrix.eliminate_zeros()
+    constant, linear = problem.with_terms_held(opened & certain)
     return replace(
         rest,
         domain=replace(domain, lower=lower, upper=upper, in_steps=domain.in_steps & moving),
         terms=replace(rest.terms, matrix=matrix, offset=offset),
-        constant=problem.constant + problem.weights @ (opened & certain),
+        constant=constant,
+        linear=linear,
     )

@@ -8,10 +8,12 @@ from functools import cached_property
 from typing import Protocol
 
 import numpy as np
+from scipy import sparse
 
 from hspipe.arrays import Bools, Floats, Ints, Sparse
 from hspipe.problem.domain import Domain
-from hspipe.problem.magnitudes import NEGLIGIBLE
+from hspipe.problem.factors import Factors
+from hspipe.problem.magnitudes import NEGLIGIBLE, rows_times
 from hspipe.problem.terms import Terms
 
 MAX_ENTRIES = 30_000_000  # nonzero coefficients in a normal form
@@ -21,11 +23,12 @@ MAX_ENTRIES = 30_000_000  # nonzero coefficients in a normal form
 class StepProblem:
     """Maximize total 0 over the domain, keeping every other total at or above zero.
 
-    totals(x) = constant + linear x + weights (gate(x) · holds(x)),   weights ≥ 0
+    totals(x) = constant + linear x + weights (gate(x) · factor(x) · holds(x)),   weights ≥ 0
 
     With `curvature`, total 0 also loses ½ Σ curvature·x². A term's gate is a binary variable that
-    multiplies it, or -1 for none. A problem that is not `complete` treats terms far from switching
-    as constants, and so proves nothing.
+    multiplies it, or -1 for none. Without `factors` every factor is 1, and with them no term has a
+    gate. A problem that is not `complete` treats terms far from switching as constants, and so
+    proves nothing.
     """
 
     domain: Domain
@@ -37,6 +40,7 @@ class StepProblem:
     complete: bool = True
     complete_entries: float = np.inf  # if it is not complete, the size that it would then have
     curvature: Floats | None = None
+    factors: Factors | None = None
 
     @cached_property
     def hessian(self) -> Floats:
@@ -58,14 +62,30 @@ class StepProblem:
     def with_rows(self, rows: Bools) -> StepProblem:
         """Keep the marked rows, and the terms that have one."""
         kept = np.flatnonzero(self.terms.having(rows))
-        terms = self.terms.with_rows(rows)
-        return replace(self, terms=terms, weights=self.weights[:, kept], gate=self.gate[kept])
+        return replace(
+            self,
+            terms=self.terms.with_rows(rows),
+            weights=self.weights[:, kept],
+            gate=self.gate[kept],
+            factors=None if self.factors is None else self.factors.take(kept),
+        )
+
+    def with_terms_held(self, held: Bools) -> tuple[Floats, Sparse]:
+        """Return the totals' constants and linear parts, with the marked terms added in."""
+        if self.factors is None:
+            return self.constant + self.weights @ held, self.linear
+        slopes = self.weights @ rows_times(held.astype(float), self.factors.matrix)
+        return self.constant + self.weights @ (held * self.factors.offset), self.linear + slopes
 
     def gate_values(self, x: Floats) -> Floats:
         return np.where(self.gate >= 0, x[self.gate], 1.0)
 
+    def factor_values(self, x: Floats) -> Floats:
+        """Return what multiplies each term at x: its gate or its factor."""
+        return self.gate_values(x) if self.factors is None else self.factors.values(x)
+
     def totals(self, x: Floats, holding: Bools) -> Floats:
-        steps = self.weights @ (holding * self.gate_values(x))
+        steps = self.weights @ (holding * self.factor_values(x))
         totals: Floats = self.constant + self.linear @ x + steps
         if self.curvature is not None:
             totals[0] -= self.curvature @ x**2 / 2
@@ -82,9 +102,23 @@ class StepProblem:
         return largest
 
     @cached_property
+    def greatest_weights(self) -> Sparse:
+        """The most that each term can add to each total."""
+        if self.factors is None:
+            return self.weights
+        return sparse.csr_array(self.weights.multiply(self.factors.greatest))
+
+    @cached_property
     def total_weights(self) -> Floats:
-        sums: Floats = self.weights.sum(axis=1)
+        sums: Floats = self.greatest_weights.sum(axis=1)
         return sums
+
+    @cached_property
+    def steepness(self) -> Sparse:
+        """The steepest that each total can be in each variable, between the steps' edges."""
+        if self.factors is None:
+            return abs(self.linear)
+        return abs(self.linear) + self.weights @ abs(self.factors.matrix)
 
     @cached_property
     def rewards(self) -> Floats:
@@ -101,7 +135,8 @@ class StepProblem:
     @cached_property
     def slopes(self) -> Floats:
         """How steep the objective is in each variable, at its typical size."""
-        return np.abs(self.costs) + self.hessian * self.domain.sizes / 2
+        slopes: Floats = self.steepness[[0]].toarray()[0] + self.hessian * self.domain.sizes / 2
+        return slopes
 
     @cached_property
     def objective_unit(self) -> float:
@@ -115,16 +150,19 @@ class StepProblem:
         domain = self.domain
         jumps = np.abs(np.concatenate([self.rewards, self.costs[domain.integer]]))
         unit = max(float(self.largest_weights[0]), float(np.abs(self.costs) @ domain.sizes))
+        if self.factors is not None and self.factors.varying[self.weights[[0]].indices].any():
+            # The weights include the factors' shifts, which loose bounds make large.
+            unit = max(float((self.steepness @ domain.sizes)[0]), 1e-3 * unit)
         unit = max(unit, 1e-3 * float(self.hessian @ domain.sizes**2))
         lightest = float(jumps[jumps > NEGLIGIBLE * unit].min(initial=np.inf))
         return min(1e-6 * (unit or 1.0), 0.25 * lightest)
 
     @cached_property
     def has_linear_part(self) -> Bools:
-        """Mark the totals that a variable enters by itself, and not only as a gate."""
+        """Mark the totals that a variable enters by itself or in a factor, not only as a gate."""
         plain = np.ones(len(self.costs))
         plain[self.gate[self.gate >= 0]] = 0.0
-        entered: Bools = abs(self.linear) @ plain > 0
+        entered: Bools = self.steepness @ plain > 0
         return entered
 
     def shortfalls(self, totals: Floats) -> Floats:

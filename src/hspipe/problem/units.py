@@ -25,7 +25,9 @@ _OUTLYING = 1e7  # and by which one is so far from another that it tells nothing
 def rescaled(problem: StepProblem) -> tuple[StepProblem, Floats]:
     """Return the problem in even units, and the factor on each of its totals."""
     domain = _with_tighter_bounds(problem.domain)
+    problem = _with_even_factors(problem, domain)
     domain = replace(domain, typical=_typical_sizes(problem, domain))
+    problem = _with_even_factors(problem, domain)
     weights, linear = problem.largest_weights, abs(problem.linear) @ domain.sizes
     sizes = np.where(weights > NEGLIGIBLE * linear, weights, linear)
     factors = np.where((sizes < 1 / _FAR) | (sizes > _FAR), 1 / power_of_two(sizes), 1.0)
@@ -64,6 +66,19 @@ def _even_terms(terms: Terms, domain: Domain) -> Terms:
     return replace(terms, matrix=matrix, offset=factors * terms.offset, least=factors * terms.least)
 
 
+def _with_even_factors(problem: StepProblem, domain: Domain) -> StepProblem:
+    """Move the factors' sizes into the weights: their greatest, or their typical if known."""
+    if (factors := problem.factors) is None:
+        return problem
+    sizes = factors.greatest
+    if domain.typical is not None:
+        typical = abs(factors.matrix) @ domain.typical + np.abs(factors.values(domain.origin))
+        sizes = np.minimum(sizes, typical)
+    sizes = power_of_two(sizes)
+    weights = sparse.csr_array(problem.weights.multiply(sizes))
+    return replace(problem, weights=weights, factors=factors.scaled(1 / sizes))
+
+
 def _with_tighter_bounds(domain: Domain) -> Domain:
     """Draw in the bounds that lie far outside what the linear constraints allow."""
     lower, upper = implied_bounds(domain)
@@ -86,7 +101,7 @@ def _typical_sizes(problem: StepProblem, domain: Domain) -> Floats:
     A row asks for the size at which the variable's term is as large as the row's constant, or its
     steps. Where these are zero or tiny, it passes on the sizes of the variables that have one.
     """
-    matrix = abs(sparse.vstack([problem.terms.matrix, domain.matrix, problem.linear], "csr"))
+    matrix = abs(sparse.vstack([problem.terms.matrix, domain.matrix, problem.steepness], "csr"))
     matrix.eliminate_zeros()
     side = np.where(np.isfinite(domain.row_lower), domain.row_lower, domain.row_upper)
     in_steps = problem.terms.row_values(domain.origin, 0.0)

@@ -40,6 +40,7 @@ def portfolio(lp: LPMoves, effort: float, local_search: bool) -> dict[str, Move]
     by_lp = sloped or tying
     cells, large = len(problem.constant) * len(domain.lower), problem.entries > tuning.SMALL_ENTRIES
     search = LocalSearch(lp, effort, large)
+    local_search &= problem.factors is None  # the kernels read no factors
     local_search &= not gated and problem.curvature is None and cells <= tuning.MOST_CELLS
     # Smoothing follows rows that mix variables, and only projects on the linear constraints.
     mixed = terms.matrix.nnz >= max(1.5 * len(terms.offset), domain.matrix.nnz / 2)
@@ -63,5 +64,7 @@ def portfolio(lp: LPMoves, effort: float, local_search: bool) -> dict[str, Move]
         "dual_band": Move(lp.dual_band, (SECOND if sloped else RARE) * (not gated), ip_delay),
         "box_band": Move(lp.box_band, BACKUP if by_lp or kernels else SECOND, ip_delay),
     }
+    if problem.factors is not None:
+        offered = {"box_band": offered["box_band"]}
     allowed = {"box_band", *filter(lp.run.settings.allows, offered)}  # the former is PIP itself
     return {name: move for name, move in offered.items() if move.share and name in allowed}

@@ -8,6 +8,7 @@ from scipy import sparse
 
 from hspipe.arrays import Array, Floats, Ints, Sparse
 from hspipe.milp.program import Program
+from hspipe.problem.cones import Cones
 
 
 class Builder:
@@ -23,17 +24,19 @@ class Builder:
     def __init__(self) -> None:
         self.n_columns = 0
         self.n_rows = 0
+        self.cones: Cones | None = None  # over the first columns
         self._columns: list[list[Array]] = []
         self._rows: list[list[Array]] = [[np.empty(0), np.empty(0)]]
         self._entries: list[list[Array]] = [[np.empty(0, int), np.empty(0, int), np.empty(0)]]
 
     @classmethod
     def extending(cls, program: Program) -> Builder:
-        """Begin with the columns and rows of `program`."""
+        """Begin with the columns, rows and cones of `program`."""
         builder, (count, size) = cls(), program.matrix.shape
         columns = builder.columns(size, program.lower, program.upper, program.gain, program.integer)
         rows = builder.rows(count, program.row_lower, program.row_upper)
         builder.put_block(rows, columns, program.matrix)
+        builder.cones = program.cones
         return builder
 
     def columns(
@@ -75,7 +78,10 @@ class Builder:
         matrix.eliminate_zeros()
         gain, lower, upper = (part.astype(float) for part in (gain, lower, upper))
         whole = integer.astype(bool)
-        return Program(gain, lower, upper, whole, matrix, row_lower, row_upper, offset, curvature)
+        cones = None if self.cones is None else self.cones.widened(self.n_columns)
+        return Program(
+            gain, lower, upper, whole, matrix, row_lower, row_upper, offset, curvature, cones=cones
+        )
 
 
 def _flat(*parts: ArrayLike) -> list[Array]:

@@ -12,6 +12,8 @@ from scipy import sparse
 
 from hspipe.arrays import Floats
 from hspipe.errors import InputError, ProgramTooLarge, SolverError
+from hspipe.milp.builder import Builder
+from hspipe.milp.lifting import add_cone_columns
 from hspipe.milp.program import Limits, OnIncumbent, Program, Solution, SolverSettings, SolverStop
 
 _STOPS: dict[int, SolverStop] = {
@@ -28,6 +30,7 @@ _STOPS: dict[int, SolverStop] = {
     GRB.USER_OBJ_LIMIT: "option_limit",
     GRB.WORK_LIMIT: "option_limit",
 }
+_CONE_TOLERANCE = 1e-8  # relative; the default is too coarse for a claim of optimality
 
 
 def solve(
@@ -61,6 +64,7 @@ def _configure(model: Any, settings: SolverSettings, limits: Limits) -> None:
     model.Params.MIPGap = 0.0
     model.Params.MIPGapAbs = limits.absolute_gap
     model.Params.IntFeasTol = model.Params.FeasibilityTol = limits.tolerance
+    model.Params.BarQCPConvTol = _CONE_TOLERANCE
     for name, value in settings.options.items():
         try:
             setattr(model.Params, name, value)
@@ -72,18 +76,9 @@ def _run(
     model: Any, program: Program, limits: Limits, start: Floats | None, on_incumbent: OnIncumbent
 ) -> Solution:
     began = time.perf_counter()
-    kinds = np.where(program.integer, GRB.INTEGER, GRB.CONTINUOUS)
-    x = model.addMVar(len(program.gain), lb=program.lower, ub=program.upper, vtype=kinds)
-    equal = program.row_lower == program.row_upper
-    for sense, side, rows in (
-        ("=", program.row_lower, equal),
-        (">", program.row_lower, np.isfinite(program.row_lower) & ~equal),
-        ("<", program.row_upper, np.isfinite(program.row_upper) & ~equal),
-    ):
-        if rows.any():
-            model.addMConstr(program.matrix[rows], x, sense, side[rows])
+    x = _add_linear(model, program) if program.cones is None else _add_conic(model, program)
     bend = None if program.curvature is None else sparse.diags_array(-program.curvature / 2)
-    model.setMObjective(bend, program.gain, program.offset, sense=GRB.MAXIMIZE)
+    model.setMObjective(bend, program.gain, program.offset, x, x, x, GRB.MAXIMIZE)
     if start is not None:
         x.Start = start
     model.optimize(_watcher(x, limits, on_incumbent))
@@ -103,6 +98,32 @@ def _run(
         iterations=int(model.IterCount),
         seconds=time.perf_counter() - began,
     )
+
+
+def _add_linear(model: Any, program: Program) -> Any:
+    kinds = np.where(program.integer, GRB.INTEGER, GRB.CONTINUOUS)
+    x = model.addMVar(len(program.gain), lb=program.lower, ub=program.upper, vtype=kinds)
+    equal = program.row_lower == program.row_upper
+    for sense, side, rows in (
+        ("=", program.row_lower, equal),
+        (">", program.row_lower, np.isfinite(program.row_lower) & ~equal),
+        ("<", program.row_upper, np.isfinite(program.row_upper) & ~equal),
+    ):
+        if rows.any():
+            model.addMConstr(program.matrix[rows], x, sense, side[rows])
+    return x
+
+
+def _add_conic(model: Any, program: Program) -> Any:
+    """State each cone over columns of its own, the form in which Gurobi knows it to be convex."""
+    cones, builder = program.cones, Builder.extending(program)
+    assert cones is not None
+    rows, radii = add_cone_columns(builder, cones)
+    x = _add_linear(model, builder.program())
+    for cone, squared in enumerate(cones.squared):
+        own, radius = x[rows[cones.owner == cone]], x[int(radii[cone])]
+        model.addConstr(own @ own <= (radius if squared else radius * radius))
+    return x[: len(program.gain)]
 
 
 def _watcher(x: Any, limits: Limits, on_incumbent: OnIncumbent) -> Any:

@@ -8,6 +8,7 @@ from typing import Literal, TypeAlias
 from hspipe.arrays import Bools, Floats, Ints, Sparse
 from hspipe.errors import InputError, require_choice, require_count
 from hspipe.milp.registry import SOLVERS
+from hspipe.problem.cones import Cones
 
 # Tracked runs store a stop by its position here, so a new one goes last.
 SolverStop: TypeAlias = Literal[
@@ -50,7 +51,8 @@ class Program:
     """A mixed-integer program.
 
     maximize    offset + gain·x − ½ Σ curvature·x²
-    subject to  row_lower ≤ matrix x ≤ row_upper,  lower ≤ x ≤ upper,  x[integer] whole
+    subject to  row_lower ≤ matrix x ≤ row_upper,  lower ≤ x ≤ upper,  x[integer] whole,
+                x in `cones`
 
     With `sizes`, a typical size of each variable, the program is scaled before a solver sees it.
     """
@@ -65,6 +67,7 @@ class Program:
     offset: float = 0.0
     curvature: Floats | None = None
     sizes: Floats | None = None
+    cones: Cones | None = None
 
     def objective(self, x: Floats) -> float:
         bend = 0.0 if self.curvature is None else float(self.curvature @ x**2) / 2

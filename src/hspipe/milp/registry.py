@@ -10,7 +10,7 @@ from hspipe.errors import SolverError
 class SolverEntry:
     module: str  # its `solve` is a `Backend`; only the solver's process imports it
     package: str  # what pip must have installed
-    quadratic: bool = False  # without it, a quadratic objective arrives as tangent cuts
+    quadratic: bool = False  # without it, a quadratic objective and cones arrive as cuts
 
 
 SOLVERS = {

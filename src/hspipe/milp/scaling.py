@@ -1,7 +1,7 @@
 """Scaling the rows, columns and objective of a program for a solver.
 
 Solvers have absolute tolerances: HiGHS drops entries under 1e-9, and ignores costs under 1e-7.
-All factors are powers of two, which change no digit.
+All factors on rows and columns are powers of two, which change no digit.
 """
 
 import math
@@ -12,11 +12,13 @@ import numpy as np
 
 from hspipe.arrays import Floats, Sparse
 from hspipe.milp.program import Program, Solution
+from hspipe.problem.cones import Cones
 from hspipe.problem.magnitudes import NEGLIGIBLE, WIDEST, power_of_two, row_maxima, rows_times
 
 _LEAST_ENTRY, _GREATEST_ENTRY = 1e-6, 1e6
 _LEAST_COST, _GREATEST_COST = 1e-2, 1e6
 _DROPPED = 2e-9
+_MATTERS_IN_CONE = 1e-8
 _GREATEST_SIDE = 1e15  # solvers fail on a row that asks for more; asking less only relaxes it
 
 
@@ -46,6 +48,8 @@ def solve_scaled(
     at_origin = program.matrix @ origin
     spans = np.where(np.isfinite(widths), widths, sizes) / unit
     factors, faithful = _row_factors(program, matrix, origin, spans)
+    cones = None if program.cones is None else _even(program.cones.in_moves(origin, moving))
+    faithful &= cones is None or _is_kept(cones, spans)
     curvature = np.zeros(len(unit)) if program.curvature is None else program.curvature
     gain = (program.gain - curvature * origin) * moving
     factor = max(cost_factor(gain), 1.0)
@@ -59,6 +63,7 @@ def solve_scaled(
         row_upper=np.maximum(factors * (program.row_upper - at_origin), -_GREATEST_SIDE),
         offset=factor * program.objective(origin),
         curvature=None if program.curvature is None else factor * curvature * moving**2,
+        cones=cones,
     )
     solution = solve(seen, None if start is None else (start - origin) / unit)
     x = y = solution.x
@@ -69,6 +74,24 @@ def solve_scaled(
         return replace(solution, x=x, bound=solution.bound / factor)
     stop = "failed" if solution.stop in ("infeasible", "unbounded") else solution.stop
     return replace(solution, stop=stop, x=x, bound=math.inf)
+
+
+def _even(cones: Cones) -> Cones:
+    """Give each cone a norm of about 1, and one with a fixed radius exactly that."""
+    cones = cones.scaled(1 / cones.lengths(np.ones(cones.matrix.shape[1])))
+    # At a radius of 1 a norm and its square are one set, and the square has the simpler cuts.
+    is_unit = cones.has_fixed_radius & (cones.radius_offset > 0)
+    radii = np.where(is_unit, 1.0, cones.radius_offset)
+    return replace(cones, radius_offset=radii, squared=cones.squared | is_unit)
+
+
+def _is_kept(cones: Cones, spans: Floats) -> bool:
+    """Whether a solver keeps every entry of the cones that matters."""
+    for matrix in (cones.matrix, cones.radius_matrix):
+        entries = np.abs(matrix.data)
+        if ((entries < _DROPPED) & (entries * spans[matrix.indices] > _MATTERS_IN_CONE)).any():
+            return False
+    return True
 
 
 def _row_factors(

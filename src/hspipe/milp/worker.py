@@ -6,13 +6,22 @@ import queue
 import signal
 import sys
 import threading
-from functools import partial
+from dataclasses import replace
 from importlib import import_module
 from typing import Any
 
+from hspipe.arrays import Floats
 from hspipe.errors import HspipeError, SolverError
-from hspipe.milp.outer_approximation import solve_by_outer_approximation
-from hspipe.milp.program import LPUpdate
+from hspipe.milp.outer_approximation import moved_into_cones, solve_by_outer_approximation
+from hspipe.milp.program import (
+    Limits,
+    LPUpdate,
+    OnIncumbent,
+    Program,
+    Solution,
+    SolverSettings,
+)
+from hspipe.milp.registry import SOLVERS, SolverEntry
 
 GREETING = b"hspipe solver ready\n"  # anything before it was printed while Python started
 
@@ -40,14 +49,32 @@ def main() -> None:
                 threads = settings.options["threads"]
                 send(import_module("hspipe.milp.highs_incremental").solve(program, threads))
                 continue
-            solve = import_module(entry.module).solve
-            if program.curvature is not None and not entry.quadratic:
-                solve = partial(solve_by_outer_approximation, solve)
-            send(solve(program, settings, limits, start, send))
+            send(_solved(entry, program, settings, limits, start, send))
         except HspipeError as error:
             send(error)
         except Exception as error:
             send(SolverError(f"Solver {settings.name} failed: {error!r}"))
+
+
+def _solved(
+    entry: SolverEntry, program: Program, settings: SolverSettings, limits: Limits,
+    start: Floats | None, on_incumbent: OnIncumbent,
+) -> Solution:  # fmt: skip
+    solve = import_module(entry.module).solve
+    if not entry.quadratic and (program.curvature is not None or program.cones is not None):
+        return solve_by_outer_approximation(solve, program, settings, limits, start, on_incumbent)
+    solution: Solution = solve(program, settings, limits, start, on_incumbent)
+    if program.cones is None:
+        return solution
+    highs = import_module(SOLVERS["highs"].module).solve
+    beside = SolverSettings(options={"threads": settings.options.get("threads", settings.threads)})
+    left = max(limits.seconds - solution.seconds, 0.0)
+    if solution.stop == "failed":  # an interior-point method often does where there is no interior
+        limits = replace(limits, seconds=left)
+        return solve_by_outer_approximation(highs, program, beside, limits, start, on_incumbent)
+    if solution.x is None:
+        return solution
+    return replace(solution, x=moved_into_cones(highs, program, beside, Limits(left), solution.x))
 
 
 def _read(jobs: queue.SimpleQueue[Any]) -> None:

@@ -146,12 +146,12 @@ def test_relaxations_match_a_plain_lp_as_prices_change_and_the_process_is_lost()
     A, b = random.normal(size=(600, 5)), random.normal(-2, 1, 600)
     C, d = random.normal(size=(8, 5)), random.normal(size=8)
     task = hs.Problem(hs.step(A @ x - b).sum() - hs.norm1(C @ x - d), [x.sum() == 1])._task
-    scaling = RowScaling(task.problem)
+    scaling, linear = RowScaling(task.problem), task.problem.linear
     near = scaling.slacks(task.settled(np.full(13, 0.2)))
     lp = HingeLP(scaling, near.x, lambda update, _: revise(update, SolverSettings()))
     for turn in range(6):
         prices = random.exponential(size=600) * (random.random(600) < 0.6)
-        hinges = Hinges(prices * scaling.lengths, np.zeros(600), np.zeros(1), 0.0)
+        hinges = Hinges(prices * scaling.lengths, np.zeros(600), np.zeros(1), 0.0, linear)
         if turn == 3:
             _close_idle()
             assert lp.solve(hinges, near, lambda: None) is None

@@ -22,7 +22,7 @@ from hspipe.modelling.affine import Affine
 from hspipe.modelling.combination import Combination, Extremum, Products, Steps, used_weights
 from hspipe.modelling.intervals import Box, varying
 from hspipe.modelling.lattice import Lattice, lowest
-from hspipe.problem.magnitudes import positive_part
+from hspipe.problem.magnitudes import NEGLIGIBLE, positive_part
 
 
 def as_rewards(totals: Combination, box: Box) -> Combination:
@@ -58,7 +58,7 @@ def _expanded(factor: Combination, condition: Lattice, box: Box) -> Combination:
             for hinge in hinges:
                 height = hinge.take(entries.col)
                 rising = lowest([condition.take(entries.row), hinge.lattice().take(entries.col)])
-                parts.append(_reward(height, rising, box).mapped(summing))
+                parts.append(_hinge_product(height, rising, box).mapped(summing))
     return reduce(add, parts, _concave_product(concave, condition, box))
 
 
@@ -117,17 +117,19 @@ def _concave_product(factor: Combination, condition: Lattice, box: Box) -> Combi
 
 
 def _shifted(factor: Combination, condition: Lattice, box: Box) -> Combination:
-    if not (moves := varying(factor)).any():
-        return Combination.of(Steps(condition)).scaled(box.least(factor))
-    shift = np.where(moves, np.minimum(box.least_where(factor, condition), 0.0), box.least(factor))
-    raised = (factor + Combination(Affine({}, -shift), {})).scaled(moves.astype(float))
-    return _reward(raised, condition, box) + Combination.of(Steps(condition)).scaled(shift)
+    """Take out a constant: all of a factor that is constant where it counts, or what is below 0."""
+    steps = Combination.of(Steps(condition))
+    least, greatest = box.least_where(factor, condition), -box.least_where(-factor, condition)
+    constant = greatest - least <= NEGLIGIBLE * np.abs(least)
+    shift = np.where(constant, greatest, np.minimum(least, 0.0))
+    raised = factor + Combination(Affine({}, -shift), {})
+    return Combination.of(Products(condition, raised)).scaled(1.0 - constant) + steps.scaled(shift)
 
 
-def _reward(factor: Combination, condition: Lattice, box: Box) -> Combination:
-    """Return the product of a factor that is not negative, less the terms that are always zero."""
-    greatest, moves = np.maximum(-box.least_where(-factor, condition), 0.0), varying(factor)
-    products = Combination.of(Products(condition, factor)).scaled(moves * np.sign(greatest))
+def _hinge_product(height: Combination, condition: Lattice, box: Box) -> Combination:
+    """Return a concave height times a condition that keeps it from being negative."""
+    greatest, moves = np.maximum(-box.least_where(-height, condition), 0.0), varying(height)
+    products = Combination.of(Products(condition, height)).scaled(moves * np.sign(greatest))
     return products + Combination.of(Steps(condition)).scaled(~moves * greatest)
 
 

@@ -13,6 +13,7 @@ from hspipe.problem.step_problem import StepProblem
 
 TOUCHING = 1e-10  # a distance that is only a solver's rounding
 _DENSE_SHARE = 0.2
+_LEAST_WORTH = 1e-3  # of a factor's typical size: one that is zero here may be more nearby
 
 
 class RowScaling:
@@ -67,6 +68,13 @@ class Slacks:
     @cached_property
     def totals(self) -> Floats:
         return self.scaling.problem.totals(self.x, self.holding)
+
+    @cached_property
+    def worths(self) -> Floats:
+        """About what each term's factor would be, if the term held near x."""
+        if (factors := self.scaling.problem.factors) is None:
+            return np.ones(len(self.terms))
+        return np.maximum(np.minimum(factors.values(self.x), factors.greatest), _LEAST_WORTH)
 
     @cached_property
     def leading_rows(self) -> Bools:

@@ -42,7 +42,8 @@ class Diver:
         if attracting and (missed := self.rewarded & ~held & ~near.slacks.holding).any():
             targets = self._nearest(near, missed, self.shares)[: self.reach]
             distances = np.maximum(-near.slacks.terms[targets], 1e-6)
-            prices[targets] = relaxation.rewards[targets] / (distances + 0.3 * np.median(distances))
+            rewards = relaxation.rewards[targets] * near.slacks.worths[targets]
+            prices[targets] = rewards / (distances + 0.3 * np.median(distances))
         strongest = max(relaxation.steepest, prices.max(initial=0.0)) or 1.0
         margins, firm = None, held & ~self.soft
         if self.width:
@@ -68,7 +69,7 @@ class Diver:
             if not len(order) or setbacks > 2 or self.relaxation.run.over:
                 break
             held = point.slacks.holding.copy()
-            held[added := self._covering(order, pace * missing)] = True
+            held[added := self._covering(point, order, pace * missing)] = True
             point = self.holding(point, held)
             barred[added] = True
         return point
@@ -80,7 +81,7 @@ class Diver:
         for _ in range(tuning.DIVE_ROUNDS):
             spare = problem.totals(point.slacks.x, held)[1:] + 1e-9 * problem.largest_weights[1:]
             costliest = self._costliest(point, held & loose, self.counted)
-            released = self._spared(costliest, spare, pace)
+            released = self._spared(point, costliest, spare, pace)
             if not len(released) or self.relaxation.run.over:
                 break
             held[released] = False
@@ -145,7 +146,7 @@ class Diver:
         self, point: LPPoint, among: Bools, weights: Floats, loosely: bool = False
     ) -> Ints:
         members = np.flatnonzero(among & (weights > 0))
-        distances = np.abs(point.slacks.terms[members]) / weights[members]
+        distances = np.abs(point.slacks.terms[members]) / (weights * point.slacks.worths)[members]
         return self._ordered(members, distances, loosely)
 
     def _costliest(
@@ -154,7 +155,7 @@ class Diver:
         binding = point.duals > 1e-9 * self.relaxation.steepest
         members = np.flatnonzero(among & binding & (weights > 0))
         gains = point.duals[members] * self.relaxation.big_ms[members] ** self.random.random()
-        return self._ordered(members, -gains / weights[members], loosely)
+        return self._ordered(members, -gains / (weights * point.slacks.worths)[members], loosely)
 
     def _ordered(self, members: Ints, keys: Floats, loosely: bool) -> Ints:
         """Sort with some noise, or with much, so that no two tries are the same."""
@@ -165,22 +166,23 @@ class Diver:
         keys = (np.arange(len(ranked)) + 3) * self.random.exponential(1, len(ranked))
         return ranked[np.argsort(keys)]
 
-    def _covering(self, order: Ints, missing: Floats) -> Ints:
+    def _covering(self, point: LPPoint, order: Ints, missing: Floats) -> Ints:
         """Take from the front of `order` the terms that make up what each constraint is missing."""
         matrix = self.relaxation.constraint_weights[np.flatnonzero(missing)][:, order].tocsr()
         matrix.sort_indices()
-        before = np.cumsum(matrix.data) - matrix.data
+        amounts = matrix.data * point.slacks.worths[order[matrix.indices]]
+        before = np.cumsum(amounts) - amounts
         counts = np.diff(matrix.indptr)
         before -= np.repeat(np.append(before, 0.0)[matrix.indptr[:-1]], counts)
         wanted: Ints = matrix.indices[before < np.repeat(missing[missing > 0], counts)]
         return order[np.unique(wanted)]
 
-    def _spared(self, order: Ints, spare: Floats, pace: float) -> Ints:
+    def _spared(self, point: LPPoint, order: Ints, spare: Floats, pace: float) -> Ints:
         """Take terms from the front of `order` until the constraints use `pace` of their room."""
         matrix, left, chosen = self.by_term, spare.copy(), []
         for term in order.tolist():
             own = slice(matrix.indptr[term], matrix.indptr[term + 1])
-            totals, weights = matrix.indices[own], matrix.data[own]
+            totals, weights = matrix.indices[own], matrix.data[own] * point.slacks.worths[term]
             if (left[totals] >= np.maximum(weights, (1 - pace) * spare[totals])).all():
                 left[totals] -= weights
                 chosen.append(term)

@@ -10,7 +10,8 @@ in which a held row has a high price, and a row that is given up has none. The s
     minimize  −Σ level_r y_r   subject to   Σ y_r row_r = −gain,   0 ≤ y_r ≤ price_r,
 
 whose basis is only as large as x. New prices are new bounds there, so the last basis stays a good
-start. A step's row is loaded only once it is near to binding.
+start. A step's row is loaded only once it is near to binding. The factors of the held terms add
+their slopes to the gain. Where they change a constraint's row, the LP is loaded anew.
 """
 
 from __future__ import annotations
@@ -72,6 +73,8 @@ class HingeLP:
         if wanted.sum() > 8 * self.batch:
             wanted = _least(hinges.prices * room, wanted, 8 * self.batch)
         wanted |= _least(room, priced & (room > _BROKEN), self.batch)
+        if self.static.restate(hinges.linear):
+            self.loaded = None
         for turn in range(_ROUNDS):
             vertex = self._solved(hinges, near.x, wanted, tidy=not turn)
             if vertex is None:

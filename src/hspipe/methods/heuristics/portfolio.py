@@ -64,7 +64,5 @@ def portfolio(lp: LPMoves, effort: float, local_search: bool) -> dict[str, Move]
         "dual_band": Move(lp.dual_band, (SECOND if sloped else RARE) * (not gated), ip_delay),
         "box_band": Move(lp.box_band, BACKUP if by_lp or kernels else SECOND, ip_delay),
     }
-    if problem.factors is not None:
-        offered = {"box_band": offered["box_band"]}
     allowed = {"box_band", *filter(lp.run.settings.allows, offered)}  # the former is PIP itself
     return {name: move for name, move in offered.items() if move.share and name in allowed}

@@ -34,6 +34,8 @@ class Relaxation:
         self.constraint_weights = problem.weights[1:]
         self.has_whole = bool((problem.domain.integer & self.lp.static.moving).any())
         self.steepest = self.lp.static.steepest
+        in_factors = [] if problem.factors is None else problem.factors.matrix.indices
+        self._has_epigraph_factors = not problem.domain.in_steps[in_factors].all()
         self.draws = random.random(len(problem.terms))
         run.work += 0.006 + 8e-8 * problem.entries
 
@@ -62,16 +64,22 @@ class Relaxation:
         problem, slacks, run = self.problem, near.slacks, self.run
         if run.over:
             return None
-        terms = problem.terms
+        terms, (constant, linear) = problem.terms, problem.with_terms_held(held)
         hinges = Hinges(
             prices[terms.row_term] * slacks.leading_rows,
             self.clearances if margins is None else self.clearances + margins[terms.row_term],
-            needs=-problem.constant - problem.weights @ held,
+            needs=-constant,
             need_price=self._need_price(prices),
+            linear=linear,
             whole=slacks.x if whole and self.has_whole else None,
         )
         point = self.lp.solve(hinges, slacks, self._count_work)
-        return self._offered(point) if point and (whole or not self.has_whole) else point
+        if point is None or (self.has_whole and not whole):
+            return point
+        if self._has_epigraph_factors:  # the LP leaves those of the terms that are not held loose
+            settled = self.scaling.slacks(run.task.settled(point.slacks.x))
+            point = LPPoint.at(settled, point.duals, point.total_duals)
+        return self._offered(point)
 
     def ramps(self, near: LPPoint, weights: Floats, width: float) -> tuple[Floats, Floats]:
         """Return prices from big-Ms that are about `width` for near terms, and margins to aim at.
@@ -82,7 +90,7 @@ class Relaxation:
         short = np.maximum(margins - near.slacks.terms, 0.0) / width
         # A tie is met only by giving way entirely, so its big-M is simply its shortfall.
         fading = np.where(self.ties, 1.0, (short < tuning.RAMP_REACH) / (1 + short))
-        prices = weights * fading / (width * (1 + short))
+        prices = weights * near.slacks.worths * fading / (width * (1 + short))
         owners, slacks = self.problem.terms.row_term, near.slacks
         charged = slacks.leading_rows & (prices > 0)[owners] & (slacks.rows < margins[owners])
         crowd = charged.sum() / tuning.MOST_PRICED_ROWS

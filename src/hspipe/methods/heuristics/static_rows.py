@@ -26,6 +26,7 @@ class Hinges:
     levels: Floats
     needs: Floats
     need_price: float
+    linear: Sparse  # the problem's, plus the slopes of the held terms' factors
     whole: Floats | None = None  # a point whose whole numbers are kept; without it they are relaxed
 
 
@@ -52,11 +53,14 @@ class StaticRows:
         others = np.ones(len(levels), bool)
         others[pairs] = False
         self.bounded, self.totals = bounded[others], np.flatnonzero(problem.has_linear_part[1:]) + 1
+        self.varies = problem.factors is not None  # so that `restate` must give the totals' rows
         self.curved = np.flatnonzero(self.moving & (problem.hessian > 0))
         picks = self.seen(sparse.eye_array(len(origin), format="csr")[self.curved])
         blocks = [
             self.seen(hard[others]),
-            self.seen(problem.linear[self.totals]),
+            self.seen(
+                problem.steepness[self.totals] if self.varies else problem.linear[self.totals]
+            ),
             self.side_rows[:count] - self.side_rows[count:],
             picks[np.repeat(np.arange(len(self.curved)), len(_KNOTS) - 2)],
         ]
@@ -75,6 +79,8 @@ class StaticRows:
         hessian = (problem.hessian * units)[self.curved]
         self.prices[self.chords] = np.outer(hessian, (_KNOTS[2:] - _KNOTS[:-2]) / 2).ravel()
         slopes = [self.gain, (self.prices * self.sizes)[maxima], hessian * units[self.curved]]
+        if problem.factors is not None:
+            slopes.append((problem.weights[[0]] @ abs(problem.factors.matrix)).toarray()[0] * units)
         self.steepest = float(np.abs(np.concatenate(slopes)).max(initial=0.0))
 
     def __len__(self) -> int:
@@ -87,12 +93,25 @@ class StaticRows:
         scaled.eliminate_zeros()
         return scaled if all else scaled[:, np.flatnonzero(self.moving)]
 
+    def restate(self, linear: Sparse) -> bool:
+        """Give the totals' rows the held factors' slopes. Return whether that changed them."""
+        if not self.varies or not len(self.totals):
+            return False
+        rows = rows_times(1 / self.sizes[self.needed], self.seen(linear[self.totals]))
+        if not (rows != self.matrix[self.needed]).nnz:
+            return False
+        before, after = self.matrix[: self.needed.start], self.matrix[self.needed.stop :]
+        self.matrix = sparse.vstack([before, rows, after], "csr")
+        return True
+
     def stated(self, centre: Floats, hinges: Hinges) -> tuple[Floats, Floats, Floats]:
         """Return the gain, the levels and the prices, with chords that are finest at `centre`."""
         problem, gain = self.problem, self.gain.copy()
         levels, prices = self.levels.copy(), self.prices * self.sizes
+        if self.varies:
+            gain += ((hinges.linear[[0]].toarray()[0] - problem.costs) * self.units)[self.moving]
         if len(self.totals):
-            levels[self.needed] = (hinges.needs - problem.linear @ self.origin)[self.totals]
+            levels[self.needed] = (hinges.needs - hinges.linear @ self.origin)[self.totals]
             prices[self.needed] = hinges.need_price
         if hinges.whole is not None:
             rows = np.flatnonzero((self.bounded >= 0) & problem.domain.integer[self.bounded])
@@ -143,6 +162,8 @@ def _bounding_two_rows(problem: StepProblem, rows: Sparse, equal: Bools) -> tupl
     domain, columns = problem.domain, rows.tocsc()
     plain = ~domain.integer & ~domain.in_steps & (problem.hessian == 0)
     plain[problem.linear[1:].indices] = False
+    if problem.factors is not None:
+        plain[problem.factors.matrix.indices] = False
     found = np.flatnonzero(plain & (np.diff(columns.indptr) == 2))
     entries = columns.indptr[found] + np.arange(2)[:, None]
     pairs = columns.indices[entries]

@@ -27,6 +27,7 @@ import hspipe as hs
 
 DIRECTIONS = np.array([[1, 0], [0, 1], [1, 1], [1, -1], [-1, 0], [0, -1], [-1, -1], [-1, 1]])
 AROUND = np.array(list(product(range(-2, 3), repeat=2)), float)
+HAIR = 2.0**-30
 METHODS = ["full_mip", "full_mip", "full_mip", "pip", "isa_pip", "idsa", "idsa_pip", "idsa_pip"]
 NUMPY = SimpleNamespace(
     step=lambda inner, open: 1.0 * (inner > 0 if open else inner >= 0),
@@ -60,10 +61,16 @@ class RescaledProblem:
         self.units, self.row_units = np.where(self.integer, 1.0, powers(2)), powers(2, count)
         self.objective_unit, self.need_unit, self.cut_unit = powers(3)
         self.lower, self.centre, self.radius = np.full(2, -2.0), np.zeros(2), None
+        self.upper = np.full(2, 2.0)
         self.spare = None  # the bounds of a third variable, which is zero but for dust
         self.plain = self
         if dusty:
             self._add_dust(np.random.default_rng([seed, 12]))
+
+    @property
+    def steepness(self):
+        """The most that a plain unit of each variable can change the objective."""
+        return np.abs(self.costs)
 
     def _add_dust(self, random):
         self.lower *= random.random(2) < 0.6
@@ -97,21 +104,24 @@ class RescaledProblem:
                 return slopes[0] * u[0] + slopes[1] * u[1] + unit * offsets
             return unit * (slopes[0] * x[0] + slopes[1] * x[1] + offsets)
 
-        steps = self._steps(rows, use)
-        objective = (self.weights[0] * steps).sum() + self.costs[0] * x[0] + self.costs[1] * x[1]
+        terms = self._terms(rows, use)
+        objective = (self.weights[0] * terms).sum() + self.costs[0] * x[0] + self.costs[1] * x[1]
         if self.kink is not None:
             objective = objective - abs(x[0] - self.kink + spare)
         objective, slacks = objective + spare, {}
         if self.radius is not None:
             slacks["norm"] = self.radius - abs(x[0] - self.centre[0]) - abs(x[1] - self.centre[1])
         if self.need is not None:
-            total = (self.weights[1] * steps).sum() - self.spent[0] * x[0] - self.spent[1] * x[1]
+            total = (self.weights[1] * terms).sum() - self.spent[0] * x[0] - self.spent[1] * x[1]
             slacks["need"] = self.need_unit * total - self.need_unit * self.need
         if self.cut_kind != "none":
             slacks["cut"] = self.cut_unit * (
                 self.room - self.cut[0] * x[0] - self.cut[1] * x[1] + spare
             )
         return self.objective_unit * objective, slacks
+
+    def _terms(self, rows, use):
+        return self._steps(rows, use)
 
     def _steps(self, rows, use):
         if self.kind == "affine":
@@ -122,7 +132,7 @@ class RescaledProblem:
 
     def solve(self):
         """Return hspipe's result and its point."""
-        random, bounds = self.random, 2 * self.units
+        random, bounds = self.random, self.upper * self.units
         wide = self.loose * bounds
         lower = self.lower * self.units
         least = -wide if self.loose > 1 else lower
@@ -149,8 +159,8 @@ class RescaledProblem:
         objective, slacks = self.written(u, NUMPY)
         cut = slacks.get("cut", 0.0) / self.cut_unit
         x = u[:2] / self.units
-        worst = min(slacks.get("need", 0.0) / self.need_unit, *(2 - x), *(x - self.lower), cut)
-        worst = min(worst, slacks.get("norm", 0.0))
+        worst = min(slacks.get("need", 0.0) / self.need_unit, *(self.upper - x), *(x - self.lower))
+        worst = min(worst, cut, slacks.get("norm", 0.0))
         feasible = worst >= -slack and (self.cut_kind != "equal" or cut <= slack)
         whole = (u == np.round(u))[:2][self.integer].all()
         return objective / self.objective_unit if feasible and whole else -np.inf
@@ -162,15 +172,18 @@ class RescaledProblem:
         """
         if self.integer.all() and self.plain is self:
             return max(map(self.recount, AROUND))
-        axes = [np.arange(-2, 2.1, 1 if whole else 0.5) for whole in self.integer]
-        hairs = AROUND * ~self.integer * 2.0**-30
-        x = (np.array(list(product(*axes)))[:, None] + hairs).reshape(-1, 2)
+        x = self._candidates()
         (steps, objective, feasible), plain = self._enumerated(x), self.plain._enumerated(x)
         feasible &= plain[2] & (steps == plain[0]).all(axis=1)
         if self.integer.all():
             spare = [] if self.spare is None else [self.spare.mean()]
             return max([-np.inf, *(self.recount(np.append(u, spare)) for u in x[feasible])])
         return objective[feasible].max(initial=-np.inf)
+
+    def _candidates(self):
+        axes = [np.arange(-2, 2.1, 1 if whole else 0.5) for whole in self.integer]
+        hairs = AROUND * ~self.integer * HAIR
+        return (np.array(list(product(*axes)))[:, None] + hairs).reshape(-1, 2)
 
     def _enumerated(self, x):
         """Return the steps, the objective and the feasibility at each point."""
@@ -182,30 +195,31 @@ class RescaledProblem:
                 lambda name: getattr(self, name) - getattr(plain, name)
             )
 
-        steps = self._steps(
-            lambda side: exactly(lambda of: x @ of("slopes")[side].T + of("offsets")[side]), NUMPY
-        )
-        objective = steps @ self.weights[0] + x @ self.costs
+        def rows(side):
+            return exactly(lambda of: x @ of("slopes")[side].T + of("offsets")[side])
+
+        terms = self._terms(rows, NUMPY)
+        objective = terms @ self.weights[0] + x @ self.costs
         if self.kink is not None:
             objective -= np.abs(x[:, 0] - self.kink)
-        feasible = ((self.lower <= x) & (x <= 2)).all(axis=1)
+        feasible = ((self.lower <= x) & (x <= self.upper)).all(axis=1)
         if self.radius is not None:
             feasible &= np.abs(x - self.centre).sum(axis=1) <= self.radius
         if self.need is not None:
-            need = exactly(lambda of: steps @ of("weights")[1] - x @ of("spent") - of("need"))
+            need = exactly(lambda of: terms @ of("weights")[1] - x @ of("spent") - of("need"))
             feasible &= need >= 0
         if self.cut_kind != "none":
             cut = exactly(lambda of: of("room") - x @ of("cut")) + spare
             feasible &= cut == 0 if self.cut_kind == "equal" else cut >= 0
-        return steps, objective, feasible
+        return self._steps(rows, NUMPY), objective, feasible
 
 
-def checked(seed, dusty=False):
+def checked(seed, dusty=False, kind=RescaledProblem):
     """Assert each claim of one draw's result, and return its method and status."""
-    small = RescaledProblem(seed, dusty)
+    small = kind(seed, dusty)
     (result, u), optimum = small.solve(), small.optimum()
     assert result.stop_reason in ("proved", "converged")
-    to_plain, tolerance = small.sense / small.objective_unit, 1e-5 * (1 + np.abs(small.costs).sum())
+    to_plain, tolerance = small.sense / small.objective_unit, 1e-5 * (1 + small.steepness.sum())
     value = -np.inf if u is None else small.recount(u)
     if result.status in ("optimal", "feasible"):
         assert value > -np.inf
@@ -222,7 +236,7 @@ def checked(seed, dusty=False):
     if result.certificate.local_maximizer:
         # A move may gain only what giving up a cushion gains.
         for move in 1e-4 * AROUND * ~small.integer:
-            cushions = 2e-7 * (1 + np.abs(small.costs)) @ (move != 0)
+            cushions = 2e-7 * (1 + small.steepness) @ (move != 0)
             assert (
                 small.recount(np.append(u[:2] + move * small.units, u[2:]), slack=1e-13)
                 <= value + cushions
@@ -230,11 +244,11 @@ def checked(seed, dusty=False):
     return small.method, result.status
 
 
-def main(count, path, dusty):
+def main(count, path, dusty, kind=RescaledProblem):
     path.touch()
     for seed in range(len(path.read_text().splitlines()), count):
         try:
-            outcome = " ".join(checked(seed, dusty))
+            outcome = " ".join(checked(seed, dusty, kind))
         except AssertionError:
             outcome = "FALSE CLAIM"
         with path.open("a") as file:

@@ -16,9 +16,11 @@ from hspipe.modelling.functions import all as all
 from hspipe.modelling.functions import any as any
 from hspipe.modelling.functions import chance as chance
 from hspipe.modelling.functions import concatenate as concatenate
+from hspipe.modelling.functions import implies as implies
 from hspipe.modelling.functions import maximum as maximum
 from hspipe.modelling.functions import minimum as minimum
 from hspipe.modelling.functions import norm1 as norm1
+from hspipe.modelling.functions import norm2 as norm2
 from hspipe.modelling.functions import step as step
 from hspipe.modelling.functions import sum_squares as sum_squares
 from hspipe.modelling.problem import Problem as Problem

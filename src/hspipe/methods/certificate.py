@@ -29,6 +29,7 @@ def certify(run: SolveState, problem: StepProblem, epsilon: float) -> Certificat
     unique = bool((terms.count(active)[opened] == 1).all())
     conditions = run.best.evaluation.feasible and solved and unique and not at_zero
     conditions &= problem.curvature is None  # tangent cuts cannot show that nothing is better
+    conditions &= problem.domain.cones is None or not problem.slopes[~problem.domain.integer].any()
     return Certificate(
         last_subproblem_optimal=solved,
         negative_term_at_zero=at_zero,
@@ -89,7 +90,8 @@ def _centred_at(problem: StepProblem, x: Floats) -> tuple[StepProblem, Floats]:
     whole = domain.matrix @ (x - centre)
     constant = problem.constant + problem.linear @ centre
     constant[0] = 0.0
-    moves = replace(domain, lower=lower - centre, upper=upper - centre)
+    cones = domain.cones and domain.cones.in_moves(centre, np.ones(len(x)))
+    moves = replace(domain, lower=lower - centre, upper=upper - centre, cones=cones)
     moves = replace(moves, row_lower=whole - below, row_upper=whole + above)
     shifted = replace(terms, offset=values - terms.matrix @ (x - centre))
     factors = problem.factors and replace(problem.factors, offset=problem.factors.values(centre))

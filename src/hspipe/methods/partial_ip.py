@@ -92,6 +92,7 @@ def build(band: Band, rows: Bools, penalties: Penalties) -> PartialIP:
     moved = abs(domain.matrix) @ (screen.lower < screen.upper) > 0
     limits = builder.rows(int(moved.sum()), domain.row_lower[moved], domain.row_upper[moved])
     builder.put_block(limits, x, domain.matrix[moved])
+    builder.cones = domain.cones
 
     constraints = builder.rows(len(watched), lower=-constant[watched])
     builder.put_block(constraints, x, linear[watched])

@@ -129,7 +129,7 @@ def _add_interior_points(
 
 
 def _has_improving_ray(program: Program, solver: Solver) -> bool:
-    """Look for a direction in which the objective grows and no bound or row is ever met."""
+    """Look for a direction in which the objective grows and no bound, row or cone is ever met."""
     sizes = np.ones(len(program.gain)) if program.sizes is None else program.sizes
     moves = sizes if program.curvature is None else sizes * (program.curvature == 0)
     directions = Program(
@@ -141,6 +141,7 @@ def _has_improving_ray(program: Program, solver: Solver) -> bool:
         row_lower=np.where(np.isfinite(program.row_lower), 0.0, -np.inf),
         row_upper=np.where(np.isfinite(program.row_upper), 0.0, np.inf),
         sizes=sizes,
+        cones=program.cones and program.cones.recession(),
     )
     ray = solver(directions, Limits(tolerance=1e-9), None).x
     return ray is not None and bool(program.gain @ ray > 1e-9 * np.abs(program.gain * ray).sum())

@@ -10,7 +10,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from hspipe.arrays import Bools, Floats
+from hspipe.arrays import Array, Bools, Floats
 from hspipe.milp.lifting import Lifting, Lines
 from hspipe.milp.program import Backend, Limits, OnIncumbent, Program, Solution, SolverSettings
 
@@ -25,7 +25,7 @@ _ACTIVE = 1e-8
 _FIRST_BOX, _BOX_GROWTH, _LAST_BOX = 16.0, 4.0, 1e7  # around a relaxation that is unbounded
 
 
-def _both_ways(distances: Floats) -> Floats:
+def _both_ways(distances: Array) -> Floats:
     return np.concatenate([[0.0], distances, -distances])[:, None]
 
 

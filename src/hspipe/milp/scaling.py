@@ -79,10 +79,11 @@ def solve_scaled(
 def _even(cones: Cones) -> Cones:
     """Give each cone a norm of about 1, and one with a fixed radius exactly that."""
     cones = cones.scaled(1 / cones.lengths(np.ones(cones.matrix.shape[1])))
-    # At a radius of 1 a norm and its square are one set, and the square has the simpler cuts.
+    # At a radius of 1 or 0 a norm and its square are one set. Take the form with the better cuts.
     is_unit = cones.has_fixed_radius & (cones.radius_offset > 0)
     radii = np.where(is_unit, 1.0, cones.radius_offset)
-    return replace(cones, radius_offset=radii, squared=cones.squared | is_unit)
+    squared = np.where(cones.has_fixed_radius, is_unit, cones.squared)
+    return replace(cones, radius_offset=radii, squared=squared)
 
 
 def _is_kept(cones: Cones, spans: Floats) -> bool:

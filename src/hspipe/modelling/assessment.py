@@ -9,6 +9,7 @@ from hspipe.certify.binomial import limits
 from hspipe.errors import require_number
 from hspipe.modelling.affine import Values
 from hspipe.modelling.compiler import CompiledProblem
+from hspipe.modelling.expressions import Constraint
 from hspipe.modelling.formula import Tape
 from hspipe.modelling.points import named
 
@@ -82,9 +83,9 @@ def assess(task: CompiledProblem, values: Values) -> PointAssessment:
     checks = []
     for index, (met, slack) in enumerate(zip(task.constraints_met(values), slacks, strict=True)):
         name, is_equality = constraint_name(index), task.constraints[index].equality
-        missed = np.abs(slack) if is_equality else np.maximum(-slack, 0.0)
-        shown = np.array(slack) if np.ndim(slack) else float(slack)
-        violation = 0.0 if met else float(np.sum(missed))
+        violation = 0.0 if met else sum(_violation(part, values) for part in task.parts[index])
+        slack = np.where(np.isfinite(slack), slack, -violation)  # a ratio may be undefined
+        shown = slack if slack.ndim else float(slack)
         counts = tuple(chances[index])
         checks.append(ConstraintCheck(name, met, shown, violation, counts, is_equality))
     outside = tuple(
@@ -93,6 +94,11 @@ def assess(task: CompiledProblem, values: Values) -> PointAssessment:
     feasible = not outside and all(check.met for check in checks)
     value = task.sense * float(np.sum(objective)) + 0.0
     return PointAssessment(value, feasible, tuple(checks), outside)
+
+
+def _violation(constraint: Constraint, values: Values) -> float:
+    (slack,) = Tape([constraint.slack._formula]).evaluate(values)
+    return float(np.sum(np.abs(slack) if constraint.equality else np.maximum(-slack, 0.0)))
 
 
 def constraint_name(index: int, shape: tuple[int, ...] = (), element: int = 0) -> str:

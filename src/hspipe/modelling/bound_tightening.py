@@ -40,17 +40,19 @@ def _extreme_value(domain: Domain, column: int, direction: float, owner: Unknown
     size = len(domain.lower)
     program = Program(
         direction * (np.arange(size) == column), domain.lower, domain.upper, np.zeros(size, bool),
-        domain.matrix, domain.row_lower, domain.row_upper, sizes=np.ones(size),
+        domain.matrix, domain.row_lower, domain.row_upper, sizes=np.ones(size), cones=domain.cones,
     )  # fmt: skip
-    limited = column in domain.matrix.indices
+    limited = column in domain.matrix.indices or domain.cones is not None
     found = solve(program, SolverSettings(), Limits(tolerance=1e-9)) if limited else None
     if found is not None and found.stop == "interrupted":
         raise KeyboardInterrupt
     if found is not None and found.stop == "infeasible":
-        raise InputError(f"No point meets the linear constraints, so they do not bound {owner}.")
+        raise InputError(
+            f"No point meets the constraints without steps, so they do not bound {owner}."
+        )
     if found is None or not np.isfinite(found.bound):
         raise InputError(
             f"Inside a step or as its factor, {owner} is unbounded: give it lower and upper, or"
-            " linear constraints that limit it."
+            " linear constraints or a norm that limit it."
         )
     return direction * found.bound

@@ -42,7 +42,8 @@ def require_promisable(whole: Sample) -> None:
         raise InputError(
             f"No promise can be made for {constraint_name(chances.others[0])}. It must compare one"
             " hs.chance with a number, by >= or <=. For a joint chance, write"
-            " hs.chance(hs.all(conditions, axis=1))."
+            " hs.chance(hs.all(conditions, axis=1)). Bound the least of several chances by"
+            " bounding each."
         )
     if not chances.bounds:
         raise InputError(

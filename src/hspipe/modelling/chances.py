@@ -9,7 +9,7 @@ import numpy as np
 from hspipe.arrays import Array, Floats
 from hspipe.modelling.affine import Unknown, Values
 from hspipe.modelling.expressions import Constraint
-from hspipe.modelling.formula import Formula, Tape, share_of_scenarios
+from hspipe.modelling.formula import Formula, Tape, quotient, share_of_scenarios
 
 
 @dataclass(frozen=True)
@@ -79,9 +79,14 @@ def _bounds(index: int, constraint: Constraint) -> list[ChanceBound] | None:
     def slack(at: Array) -> Floats:
         return np.ravel(of_shares.evaluate({shares: at})[0])
 
+    if any(formula.head is quotient for formula in tape.formulas):
+        return None
     intercepts = slack(shares.lower)
     slopes = np.column_stack([slack(unit) - intercepts for unit in np.eye(len(sources))])
-    is_linear = np.allclose(slack(shares.upper / 2) - intercepts, slopes.sum(axis=1) / 2, atol=0)
+    is_linear = all(
+        np.allclose(slack(share * shares.upper) - intercepts, share * slopes.sum(axis=1), atol=0)
+        for share in (0.5, 1.0)
+    )
     if not is_linear or (np.count_nonzero(slopes, axis=1) != 1).any():
         return None
     return [

@@ -1,11 +1,11 @@
-"""An expression multiplied out: an affine part, plus weighted extrema, steps, products, squares."""
+"""An expression multiplied out: an affine part, plus weighted atoms such as steps and extrema."""
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Container, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any, TypeAlias
+from typing import Any, TypeAlias, TypeVar
 
 import numpy as np
 from scipy import sparse
@@ -13,13 +13,19 @@ from scipy import sparse
 from hspipe.arrays import Floats, Ints, Sparse
 from hspipe.errors import InputError
 from hspipe.modelling.affine import Affine, Values
+from hspipe.modelling.formula import Formula
 from hspipe.modelling.lattice import Lattice, Piece, highest, lowest
 from hspipe.problem.magnitudes import positive_part, rows_times
+
+RATIO_ADVICE = (
+    "A ratio can only be compared with a number, as in a / b >= 0.8. To optimize one, bisect on"
+    " that number. To compare two, write a * d >= c * b for a / b >= c / d."
+)
 
 
 @dataclass(frozen=True, eq=False)
 class Extremum:
-    """The elementwise maximum (sign 1) or minimum (sign -1) of step-free vectors."""
+    """The elementwise maximum (sign 1) or minimum (sign -1) of some vectors."""
 
     sign: int
     arguments: tuple[Combination, ...]
@@ -31,6 +37,15 @@ class Extremum:
         stacked = np.array([argument.value(values) for argument in self.arguments])
         extreme: Floats = stacked.max(axis=0) if self.sign > 0 else stacked.min(axis=0)
         return extreme
+
+    @cached_property
+    def kinds(self) -> frozenset[type]:
+        """The kinds of atom inside, at any depth."""
+        return frozenset[type]().union(*(argument.kinds for argument in self.arguments))
+
+    @property
+    def has_steps(self) -> bool:
+        return bool(self.kinds & _STEPPED)
 
     @cached_property
     def lattice(self) -> Lattice:
@@ -47,6 +62,9 @@ class Steps:
     def __len__(self) -> int:
         return len(self.condition)
 
+    def value(self, values: Values) -> Floats:
+        return self.condition.holds(values).astype(float)
+
 
 @dataclass(frozen=True, eq=False)
 class Products:
@@ -58,6 +76,9 @@ class Products:
     def __len__(self) -> int:
         return len(self.condition)
 
+    def value(self, values: Values) -> Floats:
+        return self.condition.holds(values) * self.factor.value(values)
+
 
 @dataclass(frozen=True, eq=False)
 class Squares:
@@ -66,8 +87,43 @@ class Squares:
     def __len__(self) -> int:
         return len(self.argument)
 
+    def value(self, values: Values) -> Floats:
+        return self.argument.value(values) ** 2
 
-Atom: TypeAlias = Extremum | Steps | Products | Squares
+
+@dataclass(frozen=True, eq=False)
+class Norms:
+    """The Euclidean norm of each run of `width` rows."""
+
+    argument: Affine
+    width: int
+
+    def __len__(self) -> int:
+        return len(self.argument) // self.width
+
+    def value(self, values: Values) -> Floats:
+        norms: Floats = np.linalg.norm(self.argument.value(values).reshape(-1, self.width), axis=1)
+        return norms
+
+
+@dataclass(frozen=True, eq=False)
+class Ratios:
+    """Quotients whose denominators are counts. `formulas` has both sides as they were written."""
+
+    numerator: Combination
+    denominator: Combination
+    formulas: tuple[Formula, Formula]
+
+    def __len__(self) -> int:
+        return len(self.numerator)
+
+    def value(self, values: Values) -> Floats:
+        return self.numerator.value(values) / self.denominator.value(values)
+
+
+Atom: TypeAlias = Extremum | Steps | Products | Squares | Norms | Ratios
+_Kind = TypeVar("_Kind", bound=Atom)
+_STEPPED = frozenset({Steps, Products, Ratios})
 
 
 @dataclass(frozen=True, eq=False)
@@ -106,27 +162,42 @@ class Combination:
 
     @property
     def steps(self) -> dict[Steps, Sparse]:
-        return {atom: weights for atom, weights in self.atoms.items() if isinstance(atom, Steps)}
+        return self.of_kind(Steps)
 
     @property
     def products(self) -> dict[Products, Sparse]:
-        return {atom: weights for atom, weights in self.atoms.items() if isinstance(atom, Products)}
+        return self.of_kind(Products)
 
     @property
     def has_steps(self) -> bool:
-        return bool(self.steps or self.products)
+        return bool(self.kinds & _STEPPED)
 
     @property
     def extrema(self) -> dict[Extremum, Sparse]:
-        return {atom: weights for atom, weights in self.atoms.items() if isinstance(atom, Extremum)}
+        return self.of_kind(Extremum)
 
     @property
     def squares(self) -> dict[Squares, Sparse]:
-        return {atom: weights for atom, weights in self.atoms.items() if isinstance(atom, Squares)}
+        return self.of_kind(Squares)
 
-    def refuse_squares(self, place: str) -> None:
-        if self.squares:
-            raise InputError(f"A square cannot stand {place}, but only in the objective's sum.")
+    @property
+    def kinds(self) -> frozenset[type]:
+        """The kinds of atom in this, at any depth."""
+        return frozenset(map(type, self.atoms)).union(*(atom.kinds for atom in self.extrema))
+
+    @property
+    def is_curved(self) -> bool:
+        return bool(self.kinds & {Squares, Norms})
+
+    def of_kind(self, kind: type[_Kind]) -> dict[_Kind, Sparse]:
+        return {atom: weights for atom, weights in self.atoms.items() if isinstance(atom, kind)}
+
+    def without(self, atoms: Container[Atom]) -> Combination:
+        return Combination(self.affine, {a: w for a, w in self.atoms.items() if a not in atoms})
+
+    def refuse_ratios(self, place: str) -> None:
+        if self.of_kind(Ratios):
+            raise InputError(f"This ratio stands {place}. {RATIO_ADVICE}")
 
     def is_countable(self) -> bool:
         """Whether this is made of constants, steps and binary variables alone."""
@@ -176,13 +247,13 @@ class Combination:
         return Combination(self.affine.take(elements), atoms)
 
     def value(self, values: Values) -> Floats:
-        """Evaluate the part outside the steps."""
-        parts = (weights @ atom.value(values) for atom, weights in self.extrema.items())
+        parts = (weights @ atom.value(values) for atom, weights in self.atoms.items())
         return sum(parts, self.affine.value(values))
 
     def is_concave(self, sign: int = 1) -> bool:
         """Whether `sign` times this, steps aside, is concave by the rules of composition."""
-        return all((sign * weights.data <= 0).all() for weights in self.squares.values()) and all(
+        curved = [*self.squares.values(), *self.of_kind(Norms).values()]
+        return all((sign * weights.data <= 0).all() for weights in curved) and all(
             (sign * atom.sign * weights.data <= 0).all()
             and all(argument.is_concave(-atom.sign) for argument in atom.arguments)
             for atom, weights in self.extrema.items()

@@ -8,18 +8,19 @@ from functools import cached_property
 import numpy as np
 from scipy import sparse
 
-from hspipe.arrays import Bools, Floats
+from hspipe.arrays import Bools, Floats, Sparse
 from hspipe.errors import InputError
 from hspipe.modelling.affine import Affine, Unknown, Values
 from hspipe.modelling.bound_tightening import bounded
 from hspipe.modelling.chances import Chances
-from hspipe.modelling.combination import Combination, Extremum, Products, used_weights
+from hspipe.modelling.combination import Combination, Products, Squares, used_weights
+from hspipe.modelling.convex_part import NO_CONSTRAINT, ConvexPart, free, reduced, weighted_rows
+from hspipe.modelling.counts import by_cases, counting_extrema, without_ratios
 from hspipe.modelling.expressions import Constraint, Expression
 from hspipe.modelling.formula import Tape
 from hspipe.modelling.intervals import Box, reach
 from hspipe.modelling.lattice import Lattice
 from hspipe.modelling.products import as_rewards
-from hspipe.problem.domain import Domain
 from hspipe.problem.factors import Factors
 from hspipe.problem.propagation import implied_bounds
 from hspipe.problem.quantile_cuts import with_quantile_bounds
@@ -34,8 +35,8 @@ _ROUNDING = 1e-12  # relative, in a constraint's sum
 class CompiledProblem:
     """Maximize `objective` under `constraints`. Its author's objective is `sense` times this one.
 
-    A maximum or minimum outside any step gets an epigraph variable, and a square gets a variable
-    that equals its argument. Steps are judged on the expressions as they were written.
+    A square in the objective gets a variable that equals its argument, and all else outside the
+    steps goes to a `ConvexPart`. Steps are judged on the expressions as they were written.
     """
 
     def __init__(
@@ -46,39 +47,38 @@ class CompiledProblem:
         self.unknowns = Tape([expression._formula for expression in everything]).unknowns
         if not self.unknowns:
             raise InputError("The problem has no variables.")
-        self._helpers: dict[Extremum, Unknown] = {}
-        self._rows: list[tuple[Affine, bool]] = []
-        totals = [objective]
-        self._places: list[tuple[bool, int, int]] = []  # each constraint's span of totals, or rows
-        for constraint in constraints:
-            constraint.require_convex()
-            slack = constraint.slack
-            if slack._combination.has_steps:
-                self._places.append((True, len(totals), len(totals) + 1 + constraint.equality))
-                totals += [slack, -slack][: 1 + constraint.equality]
-            else:
-                self._rows.append((self._linearized(slack._combination), constraint.equality))
-                self._places.append((False, len(self._rows) - 1, len(self._rows)))
+        self.parts = [without_ratios(constraint) for constraint in constraints]  # of each one
+        self._convex = ConvexPart()
+        totals, sources = [objective], [NO_CONSTRAINT]
+        for index, parts in enumerate(self.parts):
+            for part in parts:
+                part.require_convex()
+                if part.slack._combination.has_steps:
+                    totals += [part.slack, -part.slack][: 1 + part.equality]
+                    sources += [index] * (1 + part.equality)
+                else:
+                    self._convex.require(part.slack._combination, part.equality, index)
         self._totals = Tape([total._formula for total in totals])
-        self._total_sizes = [total.size for total in totals]
-        stacked = Combination.stacked([total._combination for total in totals])
+        self._sources = np.repeat(sources, [total.size for total in totals])
+        stacked, cases = self._plain_totals([total._combination for total in totals])
         box = Box({}, {})
         if stacked.products:
             box = self._box(_in_products(stacked, self.unknowns))
             stacked = as_rewards(stacked, box)
-        linear = self._linearized(stacked)
-        factors = {atom: self._linearized(atom.factor) for atom in stacked.products}
-        self._columns = [*self.unknowns, *self._helpers.values()]
-        self._residuals = _residuals(objective._combination)
+        linear = self._convex.linearized(stacked)
+        factors = {atom: self._convex.linearized(atom.factor) for atom in stacked.products}
+        self._columns = [*self.unknowns, *self._convex.helpers.values()]
+        self._residuals = reduced(weighted_rows(objective._combination, Squares)[0])
         if count := len(self._residuals):
-            self._columns.append(own := _free(count))
-            self._rows.append((Affine.of(own) + -self._residuals, True))
+            self._columns.append(own := free(count))
+            self._convex.require(Combination(Affine.of(own) + -self._residuals, {}), equality=True)
         plain = self._compiled(stacked, linear, factors, box)
         _warn_if_wide(plain)
-        self.problem, self._factors = rescaled(plain)
+        self.problem, scales = rescaled(plain)
         self.presolved = with_quantile_bounds(self.problem) or self.problem
-        self._noise = _ROUNDING * (np.abs(linear.offset) + 0.01 * plain.total_weights)
-        self._noise_per_variable = _ROUNDING * plain.steepness
+        self._factors = cases @ scales / cases.sum(axis=1)
+        self._noise = _ROUNDING * (cases @ (np.abs(linear.offset) + 0.01 * plain.total_weights))
+        self._noise_per_variable = _ROUNDING * (cases @ plain.steepness)
 
     @cached_property
     def ceiling(self) -> float:
@@ -102,13 +102,9 @@ class CompiledProblem:
 
     def constraints_met(self, values: Values) -> list[bool]:
         x = self._with_helpers(values)
-        totals = np.append(True, self._recount(x)[1] == 0), np.cumsum([0, *self._total_sizes])
-        rows = self.problem.domain.rows_met(x), np.cumsum([0, *(len(r) for r, _ in self._rows)])
-        verdicts = []
-        for has_steps, first, last in self._places:
-            met, starts = totals if has_steps else rows
-            verdicts.append(bool(met[starts[first] : starts[last]].all()))
-        return verdicts
+        broken = self._convex.broken(self.problem.domain, x)
+        broken.update(self._sources[1:][self._recount(x)[1] > 0].tolist())
+        return [index not in broken for index in range(len(self.constraints))]
 
     def evaluate(self, x: Floats) -> Evaluation:
         """Judge x. Its violation is in even units, so that no constraint drowns another."""
@@ -121,7 +117,7 @@ class CompiledProblem:
         return float(self._recount(x)[1].sum()) if self.problem.domain.contains(x) else np.inf
 
     def _with_helpers(self, values: Values) -> Floats:
-        helpers = [*(atom.value(values) for atom in self._helpers), self._residuals.value(values)]
+        helpers = [*self._convex.helper_values(values), self._residuals.value(values)]
         return np.concatenate([*(values[unknown] for unknown in self.unknowns), *helpers])
 
     def _recount(self, x: Floats) -> tuple[float, Floats]:
@@ -129,27 +125,31 @@ class CompiledProblem:
         noise = self._noise + self._noise_per_variable @ np.abs(x)
         return float(totals[0]), np.where(totals < -noise, -totals, 0.0)[1:]
 
-    def _linearized(self, combination: Combination) -> Affine:
-        """Return the part outside the steps, with a helper variable for each extremum."""
-        total = combination.affine
-        for atom, weights in combination.extrema.items():
-            if weights.count_nonzero():
-                total += Affine({self._helper(atom): weights}, np.zeros(len(combination)))
-        return total
+    def _plain_totals(self, stated: list[Combination]) -> tuple[Combination, Sparse]:
+        """Return totals with no steps inside extrema, and the cases of each stated total in them.
 
-    def _helper(self, atom: Extremum) -> Unknown:
-        if atom not in self._helpers:
-            self._helpers[atom] = _free(len(atom))
-            own = Affine.of(self._helpers[atom])
-            for argument in atom.arguments:
-                above = own + -self._linearized(argument)
-                self._rows.append((above if atom.sign > 0 else -above, False))
-        return self._helpers[atom]
+        An extremum that is not split into cases gets a helper, and totals that define it.
+        """
+        objective, *constraints = stated
+        blocks = [(objective.without(objective.squares), np.zeros(1, int))]
+        blocks += map(by_cases, constraints)
+        firsts = np.cumsum([0, *map(len, stated)])
+        owners = np.concatenate([f + own for f, (_, own) in zip(firsts, blocks, strict=False)])
+        totals = [self._with_counting_helpers(block) for block, _ in blocks]
+        while self._convex.counting:
+            totals.append(self._with_counting_helpers(by_cases(self._convex.counting.pop(0))[0]))
+        stacked, places = Combination.stacked(totals), (owners, np.arange(len(owners)))
+        return stacked, sparse.csr_array((np.ones(len(owners)), places), (firsts[-1], len(stacked)))
+
+    def _with_counting_helpers(self, totals: Combination) -> Combination:
+        extrema = counting_extrema(totals)
+        affine = self._convex.linearized(Combination(totals.affine, dict(extrema.items())))
+        return Combination(affine, totals.without(extrema).atoms)
 
     def _box(self, needed: Bools) -> Box:
         """Return what the constraints allow the `needed` variables, and zeros for the others."""
-        columns = [*self.unknowns, *self._helpers.values()]
-        domain = bounded(self._domain(columns, needed), columns)
+        columns = [*self.unknowns, *self._convex.helpers.values()]
+        domain = bounded(self._convex.domain(columns, needed), columns)
         lower, upper = implied_bounds(domain)
         if (lower <= upper).all():
             domain = replace(domain, lower=lower, upper=upper)
@@ -182,7 +182,7 @@ class CompiledProblem:
         in_steps[: len(in_factors)] |= in_factors
         squared = np.arange(size)[::-1] < len(self._residuals)
         return StepProblem(
-            domain=bounded(self._domain(columns, in_steps), columns),
+            domain=bounded(self._convex.domain(columns, in_steps), columns),
             terms=terms,
             weights=sparse.csr_array(sparse.hstack(weights, "csr")),
             linear=linear.matrix(columns),
@@ -191,25 +191,6 @@ class CompiledProblem:
             curvature=np.where(squared, 2.0, 0.0) if squared.any() else None,
             factors=Factors.joined(multipliers) if len(multipliers) > 1 else None,
         )
-
-    def _domain(self, columns: Sequence[Unknown], in_steps: Bools) -> Domain:
-        rows = Affine.stacked([rows for rows, _ in self._rows])
-        equal = np.repeat([e for _, e in self._rows], [len(r) for r, _ in self._rows]).astype(bool)
-        in_steps = np.pad(in_steps, (0, sum(map(len, columns)) - len(in_steps)))
-        return Domain(
-            lower=np.concatenate([unknown.lower for unknown in columns]),
-            upper=np.concatenate([unknown.upper for unknown in columns]),
-            integer=np.repeat([u.integer for u in columns], [len(u) for u in columns]),
-            in_steps=in_steps,
-            block=np.full(len(in_steps), -1),
-            matrix=rows.matrix(columns),
-            row_lower=-rows.offset,
-            row_upper=np.where(equal, -rows.offset, np.inf),
-        )
-
-
-def _free(size: int) -> Unknown:
-    return Unknown(np.full(size, -np.inf), np.full(size, np.inf), False, None)
 
 
 def _warn_if_wide(problem: StepProblem) -> None:
@@ -229,7 +210,8 @@ def _terms(condition: Lattice, columns: Sequence[Unknown], negated: bool) -> Ter
     rows = (order * count + np.arange(count)[:, None]).ravel()
     if (entries := int(np.diff(matrix.indptr)[rows].sum())) > MAX_ENTRIES:
         raise InputError(
-            f"The steps expand to {entries:,} coefficients, past the limit of {MAX_ENTRIES:,}."
+            f"The steps expand to {entries:,} coefficients, past the limit of {MAX_ENTRIES:,}. Use"
+            " fewer rows, or give a long sum that many steps share a variable that equals it."
         )
     return Terms(
         matrix=matrix[rows],
@@ -257,23 +239,3 @@ def _factors(atom: Products, rows: Affine, columns: Sequence[Unknown], box: Box)
     matrix.eliminate_zeros()
     greatest = -box.least_where(-atom.factor, atom.condition)
     return Factors(matrix, rows.offset, box.least(atom.factor), greatest)
-
-
-def _residuals(objective: Combination) -> Affine:
-    """Return rows r such that the objective loses Σ r². QR reduces many dense rows to a few."""
-    parts = []
-    for atom, weights in objective.squares.items():
-        losses = -weights.toarray()[0]
-        parts.append(atom.argument.scaled(np.sqrt(losses)).take(np.flatnonzero(losses)))
-    if not len(rows := Affine.stacked(parts)):
-        return rows
-    unknowns = list(rows.matrices)
-    matrix = rows.matrix(unknowns)
-    if len(rows) <= matrix.shape[1] + 1 or matrix.nnz < matrix.shape[1] ** 2 / 2:
-        return rows
-    triangle = np.asarray(np.linalg.qr(np.column_stack([matrix.toarray(), rows.offset]), mode="r"))
-    # What rounding leaves of a dependent column would only mislead a solver.
-    triangle[np.abs(triangle) < 1e-14 * np.abs(triangle).max(axis=0)] = 0.0
-    blocks = np.split(triangle, np.cumsum([len(unknown) for unknown in unknowns]), axis=1)
-    matrices = {u: sparse.csr_array(block) for u, block in zip(unknowns, blocks, strict=False)}
-    return Affine(matrices, triangle[:, -1])

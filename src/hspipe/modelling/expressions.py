@@ -18,12 +18,21 @@ from scipy import sparse
 from hspipe.arrays import Array, Floats, Ints
 from hspipe.errors import InputError
 from hspipe.modelling.affine import Affine
-from hspipe.modelling.combination import Combination, Extremum, Squares
-from hspipe.modelling.formula import Formula, folded, of_list
+from hspipe.modelling.combination import Combination, Extremum, Norms, Ratios, Squares
+from hspipe.modelling.formula import Formula, euclidean_norm, folded, of_list, quotient
 from hspipe.modelling.multiplication import multiplied
 from hspipe.modelling.numpy_calls import Builders, as_array, called
 
 Axis: TypeAlias = int | tuple[int, ...] | None
+
+_DIVISION = (
+    "An expression can be divided only by nonzero constants, or by a count of steps or binary"
+    " variables. For a / b >= c with a positive b, write a >= c * b."
+)
+_OWN_VARIABLE = (
+    "To square hs.maximum(e, 0) or take its norm, use a new variable u with u >= e and u >= 0. For"
+    " a count, use a new variable that equals it."
+)
 
 
 class Expression:
@@ -138,18 +147,23 @@ class Expression:
         return self.__rmatmul__(other) if self._star_is_matmul(other) else self * other
 
     def __truediv__(self, other: Any) -> Expression:
-        if isinstance(other, Expression) or not numbers(other).all():
-            raise InputError("An expression can be divided only by nonzero constants.")
+        if isinstance(other, Expression):
+            return _ratio(self, other)
+        if not numbers(other).all():
+            raise InputError(_DIVISION)
         product = self * (1 / numbers(other))
         formula = written(operator.truediv, self, as_expression(other))
         return Expression(product._combination, formula, product.shape)
 
-    def __rtruediv__(self, other: Any) -> NoReturn:
-        raise InputError("Dividing by a variable is not piecewise affine.")
+    def __rtruediv__(self, other: Any) -> Expression:
+        return _ratio(as_expression(other), self)
 
     def __pow__(self, other: Any) -> Expression:
         if not (np.isscalar(other) and other == 2) or self._combination.atoms:
-            raise InputError("The only power is the square of an affine expression.")
+            raise InputError(
+                "The only power is the square of an affine expression. For hs.norm2(e) ** 2, write"
+                " hs.sum_squares(e), and for its root hs.norm2(e). " + _OWN_VARIABLE
+            )
         squares = Combination.of(Squares(self._combination.affine))
         return Expression(squares, written(np.square, self), self.shape)
 
@@ -236,13 +250,15 @@ class Constraint:
 
     def require_convex(self) -> None:
         slack = self.slack._combination
-        slack.refuse_squares("in a constraint")
         if self.strict:
-            raise InputError("Use >= or <=; for a strict inequality, step(..., open=True) >= 1.")
+            raise InputError(
+                "Use >= or <=; for a strict inequality, step(..., open=True) >= 1. For count > k,"
+                " write count >= k + 1."
+            )
         if not slack.is_concave() or (self.equality and not slack.is_concave(-1)):
             raise InputError(
                 "This constraint is not convex. Outside a step, a minimum may only be bounded from"
-                " below and a maximum or norm from above; otherwise write step(...) >= 1."
+                f" below, and a maximum, norm or square from above. {nonconvex_advice(slack)}"
             )
 
     def __bool__(self) -> NoReturn:
@@ -270,6 +286,24 @@ class Constraint:
     __matmul__ = __rmatmul__ = __and__ = __rand__ = __or__ = __ror__ = __xor__ = _refuse
     __invert__ = __le__ = __lt__ = __ge__ = __gt__ = __float__ = __int__ = __getitem__ = _refuse
     __array_ufunc__ = sum = mean = cumsum = astype = dot = all = any = max = min = _refuse
+
+
+def nonconvex_advice(function: Combination) -> str:
+    """Say how to write a function that bends the wrong way."""
+    if function.is_curved:
+        return (
+            "No square or Euclidean norm can be held up. The largest coordinate can, as in"
+            " hs.step(abs(e).max() >= r) >= 1."
+        )
+    if any(atom.has_steps for atom in function.extrema):
+        return (
+            "For the greater of two counts, choose with a binary variable z: z * a + (1 - z) * b."
+            " For single steps, write hs.any or hs.all."
+        )
+    return (
+        "Otherwise put the comparison inside a step, as in hs.step(abs(e) >= t) >= 1, where t is a"
+        " number, or a bounded variable that stands in the objective."
+    )
 
 
 def numbers(value: Any) -> Floats:
@@ -308,6 +342,17 @@ def extremum(sign: int, values: list[Any]) -> Expression:
     return Expression(_extremum_of(sign, arguments), formula, shape)
 
 
+def norm(value: Any, axis: Axis = None, keepdims: bool = False) -> Expression:
+    inner = as_expression(value)
+    if inner._combination.atoms:
+        raise InputError(f"A Euclidean norm takes only an affine expression. {_OWN_VARIABLE}")
+    if not (groups := inner._groups(axis)).shape[1]:
+        return inner.sum(axis, keepdims)
+    norms = Norms(inner._combination.affine.take(groups.ravel()), groups.shape[1])
+    function = partial(euclidean_norm, axis=axis, keepdims=keepdims)
+    return inner._reduced(Combination.of(norms), function)
+
+
 def rearranged(function: Callable[..., Any], *parts: Expression) -> Expression:
     """Apply a function that only moves, repeats or drops elements, by way of their places."""
     firsts = np.cumsum([0, *(part.size for part in parts)])
@@ -327,11 +372,7 @@ def joined(function: Callable[..., Any], values: Any, *args: Any, **options: Any
 
 def _extremum_of(sign: int, arguments: tuple[Combination, ...]) -> Combination:
     for argument in arguments:
-        argument.refuse_squares("inside minimum, maximum or abs")
-        if argument.has_steps:
-            raise InputError(
-                "A step cannot stand inside minimum, maximum or abs; use hs.all or hs.any."
-            )
+        argument.refuse_ratios("inside minimum, maximum or abs")
     return Combination.of(Extremum(sign, arguments))
 
 
@@ -346,6 +387,17 @@ def _product(left: Expression, right: Any) -> Expression:
     parts = [left, as_expression(right)]
     combinations, shape = _broadcast(parts)
     return Expression(multiplied(*combinations), written(operator.mul, *parts), shape)
+
+
+def _ratio(numerator: Expression, denominator: Expression) -> Expression:
+    (above, below), shape = _broadcast([numerator, denominator])
+    if not (below.is_countable() and below.as_steps().atoms):
+        raise InputError(_DIVISION)
+    above.refuse_ratios("in another")
+    spread = partial(np.broadcast_to, shape=shape)
+    flat = [rearranged(spread, side).ravel() for side in (numerator, denominator)]
+    ratios = Ratios(above, below, (flat[0]._formula, flat[1]._formula))
+    return Expression(Combination.of(ratios), written(quotient, numerator, denominator), shape)
 
 
 def _broadcast(parts: list[Expression]) -> tuple[tuple[Combination, ...], tuple[int, ...]]:
@@ -377,4 +429,4 @@ def _own_copy(matrix: Any) -> Any:
     return matrix.copy()
 
 
-_BUILDERS = Builders(as_expression, extremum, rearranged, joined)
+_BUILDERS = Builders(as_expression, extremum, norm, rearranged, joined)

@@ -91,6 +91,15 @@ def share_of_scenarios(steps: Any) -> Any:
     return np.mean(steps, axis=0)
 
 
+def euclidean_norm(operand: Any, axis: Any, keepdims: bool) -> Any:
+    return np.sqrt(np.sum(np.square(operand), axis=axis, keepdims=keepdims))
+
+
+def quotient(numerator: Any, denominator: Any) -> Any:
+    with np.errstate(divide="ignore", invalid="ignore"):
+        return np.divide(numerator, denominator)
+
+
 def folded(function: np.ufunc, *operands: Any) -> Any:
     return reduce(function, operands)
 

@@ -15,11 +15,18 @@ from hspipe.modelling.expressions import (
     as_expression,
     extremum,
     joined,
+    norm,
     written,
 )
 from hspipe.modelling.formula import indicator, share_of_scenarios
 from hspipe.modelling.lattice import lowest
 from hspipe.modelling.multiplication import multiplied
+
+
+class Implication(Expression):
+    """What `implies` returns: steps, which `subject_to` also takes as their `constraint`."""
+
+    constraint: Constraint
 
 
 def step(expression: Any, open: bool = False) -> Expression:
@@ -28,6 +35,8 @@ def step(expression: Any, open: bool = False) -> Expression:
     The argument is any piecewise-affine expression of bounded variables, or a comparison of two,
     such as ``a >= b``, ``a < b`` or ``a != b``.
     """
+    if isinstance(expression, Implication):
+        return expression
     if isinstance(expression, Constraint):
         if open and expression.equality:
             raise InputError("An equality cannot be open; write step(a != b) for its opposite.")
@@ -35,8 +44,16 @@ def step(expression: Any, open: bool = False) -> Expression:
         expression = -abs(expression.slack) if expression.equality else expression.slack
     inner = as_expression(expression)
     if inner._combination.has_steps:
-        raise InputError("A step cannot stand inside a step; use hs.all or hs.any to join steps.")
-    inner._combination.refuse_squares("inside a step")
+        raise InputError(
+            "A step cannot stand inside a step; use hs.all or hs.any to join steps. To count"
+            " whether count >= k, count a binary variable z with the constraint count >= k * z."
+        )
+    if inner._combination.is_curved:
+        raise InputError(
+            "A square or a Euclidean norm cannot stand inside a step, but hs.norm1 and abs can. For"
+            " step(hs.norm2(e) <= r), write step(t <= r) with a bounded variable t, and the"
+            " constraint hs.norm2(e) <= t."
+        )
     steps = Steps(inner._combination.lattice().with_strictness(bool(open)))
     formula = written(partial(indicator, np.greater if open else np.greater_equal), inner)
     return Expression(Combination.of(steps), formula, inner.shape)
@@ -58,6 +75,21 @@ def all(conditions: Any, axis: Axis = None) -> Expression:
 def any(conditions: Any, axis: Axis = None) -> Expression:
     """Return 1 where at least one of the conditions along `axis` holds, and 0 elsewhere."""
     return 1 - all(1 - _indicators(conditions), axis)
+
+
+def implies(premise: Any, conclusion: Any) -> Expression:
+    """Return 1 where `premise` fails or `conclusion` holds, and 0 elsewhere.
+
+    Both are comparisons, steps or binary variables, and broadcast together. As an item of
+    `subject_to`, the implication must hold in every element.
+    """
+    given, needed = _indicators(premise), _indicators(conclusion)
+    constraint = needed >= given
+    either = [np.broadcast_to(side, constraint.slack.shape) for side in (1 - given, needed)]
+    steps = any(either, axis=0)
+    implication = Implication(steps._combination, steps._formula, steps.shape)
+    implication.constraint = constraint
+    return implication
 
 
 def chance(condition: Any) -> Expression:
@@ -91,9 +123,14 @@ def norm1(expression: Any, axis: Axis = None) -> Expression:
     return abs(as_expression(expression)).sum(axis)
 
 
-def sum_squares(expression: Any) -> Expression:
-    """Return the sum of an affine expression's squares, for an objective to minimize."""
-    return (as_expression(expression) ** 2).sum()
+def norm2(expression: Any, axis: Axis = None) -> Expression:
+    """Return the Euclidean norm of an affine expression, to minimize or to bound from above."""
+    return norm(expression, axis)
+
+
+def sum_squares(expression: Any, axis: Axis = None) -> Expression:
+    """Return the sum of an affine expression's squares, to minimize or to bound from above."""
+    return (as_expression(expression) ** 2).sum(axis)
 
 
 def concatenate(expressions: Iterable[Any], axis: int | None = 0) -> Expression:
@@ -108,7 +145,8 @@ def _indicators(conditions: Any) -> Expression:
     steps = step(conditions) if isinstance(conditions, Constraint) else as_expression(conditions)
     if not steps._combination.is_countable():
         raise InputError(
-            "hs.all, hs.any and hs.chance take comparisons, steps or binary variables."
+            "hs.all, hs.any, hs.implies and hs.chance take comparisons, steps or binary variables."
+            " Compare any other expression first, as in x > 0."
         )
     return steps
 

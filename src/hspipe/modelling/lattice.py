@@ -13,9 +13,9 @@ from math import prod
 
 import numpy as np
 
-from hspipe.arrays import Ints
+from hspipe.arrays import Bools, Ints
 from hspipe.errors import InputError
-from hspipe.modelling.affine import Affine
+from hspipe.modelling.affine import Affine, Values
 
 MAX_PIECES = 2000  # affine rows in the expansion of one element
 MAX_ROWS = 20_000_000  # and of a whole vector
@@ -87,6 +87,15 @@ class Lattice:
 
         return Lattice(sums, paired(self.joins, other.joins), paired(self.meets, other.meets))
 
+    def holds(self, values: Values) -> Bools:
+        """Evaluate this as a condition, in whichever form was built."""
+        if isinstance(self.joins, int):
+            return ~(-self).holds(values)
+        rows = ((piece.rows.value(values), piece.strict) for piece in self.pieces)
+        met = np.array([row > 0 if strict else row >= 0 for row, strict in rows])
+        holds: Bools = np.any([met[list(branch)].all(axis=0) for branch in self.joins], axis=0)
+        return holds
+
     def take(self, elements: Ints) -> Lattice:
         taken = tuple(replace(piece, rows=piece.rows.take(elements)) for piece in self.pieces)
         return Lattice(taken, self.joins, self.meets)
@@ -145,5 +154,6 @@ def _refusal(pieces: int, elements: int) -> InputError:
     return InputError(
         f"This expands to at least {min(pieces, 10**15):,} affine pieces for each of {elements:,}"
         f" elements, past the limit of {MAX_PIECES:,} for one element or {MAX_ROWS:,} in all. Use"
-        " fewer nested or summed minima, maxima and products."
+        " fewer nested or summed minima, maxima and products, or bound them by a variable of their"
+        " own: for step(hs.norm1(e) <= 1), write step(t <= 1) with the constraint hs.norm1(e) <= t."
     )

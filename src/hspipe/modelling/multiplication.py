@@ -17,6 +17,13 @@ def multiplied(left: Combination, right: Combination) -> Combination:
     for constant, rest in ((right, left), (left, right)):
         if not constant.atoms and not constant.affine.matrices:
             return rest.scaled(constant.affine.offset)
+    for side in (left, right):
+        side.refuse_ratios("in a product")
+        if any(atom.has_steps for atom in side.extrema):
+            raise InputError(
+                "A minimum, maximum or abs of counts can be multiplied only by constants. For"
+                " z * hs.minimum(a, b) with a step or binary z, write hs.minimum(z * a, z * b)."
+            )
     if left.is_countable() and right.is_countable():
         return _times_count(left.as_steps(), right.as_steps())
     count, other = (left, right) if left.is_countable() else (right, left)
@@ -51,11 +58,11 @@ def _times_count(stepped: Combination, count: Combination) -> Combination:
 
 
 def _function_times_count(function: Combination, count: Combination) -> Combination:
-    if len(function.extrema) < len(function.atoms):
+    if function.is_curved:
         raise InputError(
-            "A square cannot be multiplied by a step or a binary variable, but abs(e) can. To leave"
-            " some squares out of a sum, write hs.sum_squares(e - r) with a new variable r, and"
-            " limit hs.step(r != 0).sum()."
+            "A square or a Euclidean norm cannot be multiplied by a step or a binary variable, but"
+            " abs(e) can. To leave some squares out of a sum, write hs.sum_squares(e - r) with a"
+            " new variable r, and limit hs.step(r != 0).sum()."
         )
     count = _with_complements(count)
     outside = function.scaled(count.affine.offset)

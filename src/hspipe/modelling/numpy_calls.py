@@ -18,6 +18,7 @@ class Builders(NamedTuple):
 
     expression: Callable[[Any], Any]
     extremum: Callable[[int, list[Any]], Any]
+    norm: Callable[..., Any]
     rearranged: Callable[..., Any]
     joined: Callable[..., Any]
 
@@ -56,7 +57,10 @@ _SPELLINGS = {
     "prod": "hs.all(steps, axis=...)",
     "logical_and": "hs.all([a, b], axis=0)",
     "logical_or": "hs.any([a, b], axis=0)",
-    "norm": "hs.norm1(x), hs.maximum(abs(x)) or hs.sum_squares(x)",
+    "norm": "hs.norm1(x, axis), hs.norm2(x, axis) or abs(x).max(axis)",
+    "sqrt": "hs.norm2(x) for the root of a sum of squares",
+    "hypot": "hs.norm2([a, b], axis=0)",
+    "std": "hs.norm2(x - x.mean()) / np.sqrt(x.size)",
     "count_nonzero": "hs.step(x != 0).sum()",
     "heaviside": "hs.step(x)",
     "sign": "hs.step(x > 0) - hs.step(x < 0)",
@@ -81,6 +85,8 @@ def called(function: Any, args: Any, options: dict[str, Any], build: Builders) -
         return build.joined(function, *args, **options)
     if function is np.diff and len(args) <= 3 and set(options) <= {"n", "axis"}:
         return _differences(*args, **options)
+    if function is np.linalg.norm and (result := _norm(build, *args, **options)) is not None:
+        return result
     if not options and (result := _elementwise(function, args, build)) is not None:
         return result
     spelling = _SPELLINGS.get(name, _USUAL)
@@ -104,6 +110,18 @@ def _elementwise(function: Any, args: Any, build: Builders) -> Any:
         if function is np.dot and not (np.ndim(first) and np.ndim(args[1])):
             return build.expression(first) * args[1]
         return first @ args[1] if hasattr(first, "_formula") else args[1].__rmatmul__(first)
+    return None
+
+
+def _norm(
+    build: Builders, x: Any, ord: Any = None, axis: Any = None, keepdims: bool = False
+) -> Any:
+    """Return a norm of vectors or the Frobenius norm, and None for any other."""
+    of_vectors = x.ndim == 1 if axis is None else np.size(axis) == 1
+    if ord is None or ord == (2 if of_vectors else "fro"):
+        return build.norm(x, axis, keepdims)
+    if of_vectors and ord in (1, np.inf):
+        return abs(x).sum(axis, keepdims) if ord == 1 else abs(x).max(axis, keepdims)
     return None
 
 

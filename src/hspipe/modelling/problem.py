@@ -11,7 +11,8 @@ from hspipe.methods.settings import MethodSettings
 from hspipe.milp.program import SolverSettings
 from hspipe.modelling.assessment import PointAssessment, assess
 from hspipe.modelling.compiler import CompiledProblem
-from hspipe.modelling.expressions import Constraint, as_expression
+from hspipe.modelling.expressions import Constraint, Expression, as_expression, nonconvex_advice
+from hspipe.modelling.functions import Implication
 from hspipe.modelling.points import named, read_point
 from hspipe.modelling.result import Result
 from hspipe.modelling.solving import SolvePlan, concluded, solve
@@ -30,6 +31,7 @@ class Problem:
     maximize, minimize : scalar expression
         Give one of them.
     subject_to : iterable of constraints, default=()
+        Comparisons, and results of `hs.implies`.
     name : str, default=None
         For its summary and its tracked runs.
 
@@ -43,8 +45,8 @@ class Problem:
     """
 
     def __init__(
-        self, maximize: Any = None, subject_to: Iterable[Constraint] = (), *, minimize: Any = None,
-        name: str | None = None,
+        self, maximize: Any = None, subject_to: Iterable[Constraint | Expression] = (), *,
+        minimize: Any = None, name: str | None = None,
     ) -> None:  # fmt: skip
         if (maximize is None) == (minimize is None):
             raise InputError("Give either maximize or minimize.")
@@ -52,15 +54,15 @@ class Problem:
         objective = sense * as_expression(maximize if minimize is None else minimize)
         if objective.size != 1:
             raise InputError(f"The objective has shape {objective.shape}; sum it to a scalar.")
+        objective._combination.refuse_ratios("in the objective")
         if not objective._combination.is_concave():
             raise InputError(
                 "Outside its steps, the objective must be concave to maximize (minima with positive"
-                " weights, maxima, norms and squares with negative ones), or convex to minimize."
+                " weights, maxima, norms and squares with negative ones), or convex to minimize. "
+                + nonconvex_advice(objective._combination)
             )
-        constraints = [subject_to] if isinstance(subject_to, Constraint) else list(subject_to)
-        for constraint in constraints:
-            if not isinstance(constraint, Constraint):
-                raise InputError(f"subject_to holds {constraint!r}, which is not a constraint.")
+        stated = [subject_to] if isinstance(subject_to, Constraint | Expression) else subject_to
+        constraints = [_as_constraint(item) for item in stated]
         self.name, self._task = name, CompiledProblem(objective, constraints, sense)
 
     @observable
@@ -87,7 +89,7 @@ class Problem:
         random_state : int or None, default=0
         start : "heuristic", "plain", a result, or values by variable or name, default=None
             None is "heuristic", and "plain" is the middle of the bounds. A point may break
-            constraints; it is first moved to meet the linear ones.
+            constraints; it is first moved to meet those without steps.
         effort : float, default=1.0
             Multiplies the planned work, which is some seconds, and the patience with a stall.
         verbose : bool, default=False
@@ -120,3 +122,14 @@ class Problem:
         """Write the full IP as an .mps or .lp file. Strict rows must reach `epsilon` in it."""
         require_number("epsilon", epsilon, above=0)
         write_full_ip(self._task, path, epsilon)
+
+
+def _as_constraint(item: object) -> Constraint:
+    if isinstance(item, Implication):
+        return item.constraint
+    if not isinstance(item, Constraint):
+        raise InputError(
+            f"subject_to holds {item!r}, which is not a constraint. Compare an expression by <=, >="
+            " or ==, as in hs.any(conditions) >= 1."
+        )
+    return item

@@ -8,6 +8,7 @@ from scipy import sparse
 
 from hspipe.modelling.affine import Unknown
 from hspipe.modelling.assessment import constraint_name
+from hspipe.modelling.combination import Norms
 from hspipe.modelling.compiler import CompiledProblem
 from hspipe.modelling.points import named
 
@@ -29,7 +30,7 @@ def digest(task: CompiledProblem) -> str:
     """Hash the normal form, which holds all the problem's numbers, and the variables' shapes."""
     hashed = hashlib.sha256(repr((task.sense, [own.shape for own in task.unknowns])).encode())
     problem = task.problem
-    for record in (problem, problem.domain, problem.terms, problem.factors):
+    for record in (problem, problem.domain, problem.domain.cones, problem.terms, problem.factors):
         for value in () if record is None else (getattr(record, f.name) for f in fields(record)):
             if sparse.issparse(value):
                 ordered = value.sorted_indices()
@@ -47,6 +48,7 @@ def summary(task: CompiledProblem, name: str | None) -> str:
         "a linear part": objective.affine.matrices,
         "minima or maxima": objective.extrema,
         "squares": objective.squares,
+        "norms": objective.of_kind(Norms),
     }
     made_of = " and ".join(text for text, present in parts.items() if present) or "a constant"
     variables = [f"{label}: {_variable(own)}" for label, own in named(task.unknowns).items()]
@@ -77,7 +79,7 @@ def _constraints(task: CompiledProblem) -> list[str]:
     lines = []
     for index, constraint in enumerate(task.constraints):
         slack, sign = constraint.slack, "equality" if constraint.equality else "inequality"
-        kind = f"convex {sign}" if slack._combination.extrema else f"linear {sign}"
+        kind = f"convex {sign}" if slack._combination.atoms else f"linear {sign}"
         kind = f"{sign} on steps" if slack._combination.has_steps else kind
         chances = dict.fromkeys(
             f"chance {'<=' if bound.is_cap else '>='} {bound.bound:g} on {len(steps):,} scenarios"

@@ -65,7 +65,8 @@ class Cones:
         """Allow each cone a share of the size of its terms, taking no variable below `least`."""
         sizes, (of_rows, of_radii) = np.maximum(np.abs(x), least), self._magnitudes
         slopes = np.where(self.squared, 2 * self.norms(self.rows(x)), 1.0)
-        terms = slopes * self.norms(of_rows @ sizes) + of_radii @ sizes
+        terms = slopes * self.norms(of_rows @ sizes + np.abs(self.offset))
+        terms += of_radii @ sizes + np.abs(self.radius_offset)
         met: Bools = self.excess(x) <= tolerance * terms
         return met
 
@@ -97,6 +98,16 @@ class Cones:
             radius_matrix=rows_times(of_radii, self.radius_matrix),
             radius_offset=of_radii * self.radius_offset,
         )
+
+    def recession(self) -> Cones:
+        """Return the cones of the directions in which a point can move for ever."""
+        # Under a square the radius may only grow, and the rows cannot move at all.
+        growing = self.radius_matrix[self.squared]
+        radii = sparse.vstack(
+            [rows_times(np.where(self.squared, 0.0, 1.0), self.radius_matrix), growing], "csr"
+        )
+        count, offset = radii.shape[0], np.zeros(len(self.offset))
+        return Cones(self.matrix, offset, self.owner, radii, np.zeros(count), np.zeros(count, bool))
 
     def widened(self, columns: int) -> Cones:
         """Return the cones over so many variables, of which the present ones are the first."""

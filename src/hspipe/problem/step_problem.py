@@ -56,8 +56,9 @@ class StepProblem:
 
     @property
     def entries(self) -> int:
-        """The number of coefficients in the steps and the linear constraints."""
-        return int(self.terms.matrix.nnz + self.domain.matrix.nnz)
+        """The number of coefficients in the steps and the domain."""
+        in_cones = 0 if self.domain.cones is None else self.domain.cones.entries
+        return int(self.terms.matrix.nnz + self.domain.matrix.nnz + in_cones)
 
     def with_rows(self, rows: Bools) -> StepProblem:
         """Keep the marked rows, and the terms that have one."""

@@ -10,7 +10,8 @@ from dataclasses import replace
 import numpy as np
 from scipy import sparse
 
-from hspipe.arrays import Bools, Floats, Ints
+from hspipe.arrays import Bools, Floats, Ints, Sparse
+from hspipe.problem.cones import Cones
 from hspipe.problem.domain import Domain
 from hspipe.problem.magnitudes import NEGLIGIBLE, WIDEST, power_of_two, row_maxima, rows_times
 from hspipe.problem.propagation import implied_bounds
@@ -101,11 +102,10 @@ def _typical_sizes(problem: StepProblem, domain: Domain) -> Floats:
     A row asks for the size at which the variable's term is as large as the row's constant, or its
     steps. Where these are zero or tiny, it passes on the sizes of the variables that have one.
     """
-    matrix = abs(sparse.vstack([problem.terms.matrix, domain.matrix, problem.steepness], "csr"))
+    of_domain, in_domain = _rows_and_constants(domain)
+    matrix = abs(sparse.vstack([problem.terms.matrix, of_domain, problem.steepness], "csr"))
     matrix.eliminate_zeros()
-    side = np.where(np.isfinite(domain.row_lower), domain.row_lower, domain.row_upper)
     in_steps = problem.terms.row_values(domain.origin, 0.0)
-    in_domain = np.nan_to_num(side, posinf=0.0) - domain.matrix @ domain.origin
     constants = np.abs(np.concatenate([in_steps, in_domain, problem.largest_weights]))
     widths = domain.upper - domain.lower
     ranged = np.isfinite(widths) & (widths > 0)
@@ -128,7 +128,31 @@ def _typical_sizes(problem: StepProblem, domain: Domain) -> Floats:
         passed_on = row_maxima(matrix, matrix.data * sizes[matrix.indices])
         asked = np.where(asked > passed_on / _OUTLYING, asked, passed_on)
     sizes = np.where(widths == 0, np.abs(domain.lower), sizes)
+    sizes = sizes if domain.cones is None else _with_even_radii(domain, domain.cones, sizes)
     return _with_even_residuals(problem, np.where(sizes > 0, sizes, 1.0))
+
+
+def _rows_and_constants(domain: Domain) -> tuple[Sparse, Floats]:
+    """Return the linear rows and those of the cones, which share out their radii's constants."""
+    side = np.where(np.isfinite(domain.row_lower), domain.row_lower, domain.row_upper)
+    constants = np.nan_to_num(side, posinf=0.0) - domain.matrix @ domain.origin
+    if (cones := domain.cones) is None:
+        return domain.matrix, constants
+    longest = cones.longest(np.abs(cones.radii(domain.origin)))[cones.owner]
+    shares = longest / np.sqrt(np.bincount(cones.owner))[cones.owner]
+    in_cones = np.maximum(shares, np.abs(cones.rows(domain.origin)))
+    return sparse.vstack([domain.matrix, cones.matrix], "csr"), np.append(constants, in_cones)
+
+
+def _with_even_radii(domain: Domain, cones: Cones, sizes: Floats) -> Floats:
+    """Let a variable that only widens cones be no larger than their rows need. 0 is unknown."""
+    known = np.where(sizes > 0, sizes, 1.0)
+    norms = cones.norms(np.sqrt(cones.matrix.power(2) @ known**2 + cones.rows(domain.origin) ** 2))
+    radii, needed = cones.radius_matrix.tocoo(), np.zeros(len(sizes))
+    asked = np.where(cones.squared, norms**2, norms)[radii.row] / np.abs(radii.data)
+    np.maximum.at(needed, radii.col, asked)
+    needed[cones.matrix.indices] = needed[domain.in_steps] = 0.0
+    return np.where((needed > 0) & ((needed < sizes) | (sizes == 0)), needed, sizes)
 
 
 def _plausible(votes: Floats, columns: Ints, widths: Floats, in_steps: Bools) -> Bools:

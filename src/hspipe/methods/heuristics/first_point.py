@@ -47,6 +47,7 @@ def _projected(domain: Domain, target: Floats, solver: Solver) -> Solution:
     distances = builder.columns(len(target), gain=-prices)
     limits = builder.rows(len(domain.row_lower), domain.row_lower, domain.row_upper)
     builder.put_block(limits, x, domain.matrix)
+    builder.cones = domain.cones
     for sign in (1, -1):
         above = builder.rows(len(target), lower=sign * target)
         builder.put(above, distances, 1.0)

@@ -24,6 +24,7 @@ import numpy as np
 from scipy import sparse
 
 from hspipe.arrays import Bools, Floats, Ints, Sparse
+from hspipe.methods.heuristics.cone_rows import ConeRows
 from hspipe.methods.heuristics.static_rows import Hinges, StaticRows
 from hspipe.milp.program import LPUpdate, Solution
 from hspipe.problem.row_scaling import RowScaling, Slacks
@@ -32,6 +33,7 @@ Reviser = Callable[[LPUpdate, int], Solution]  # also gets the number of entries
 
 _keys = count()
 _ROUNDS = 25  # of loading the rows that an answer breaks
+_CENTRINGS = 4  # of the chords of cones, at the last answer
 _BROKEN = 1e-9
 _PRICE_RANGE = 1e5
 
@@ -59,6 +61,8 @@ class HingeLP:
     def __init__(self, scaling: RowScaling, origin: Floats, revise: Reviser) -> None:
         self.scaling, self.revise, self.key = scaling, revise, next(_keys)
         self.static = StaticRows(scaling.problem, scaling.units, origin)
+        cones = scaling.problem.domain.cones
+        self.cones = None if cones is None else ConeRows(cones, self.static)
         self.step_rows: Sparse = self.static.seen(scaling.matrix)
         self.at_origin = scaling.slacks(origin).rows
         self.sizes = np.diff(self.step_rows.indptr)
@@ -75,8 +79,9 @@ class HingeLP:
         wanted |= _least(room, priced & (room > _BROKEN), self.batch)
         if self.static.restate(hinges.linear):
             self.loaded = None
+        centre = near.x
         for turn in range(_ROUNDS):
-            vertex = self._solved(hinges, near.x, wanted, tidy=not turn)
+            vertex = self._solved(hinges, centre, wanted, tidy=not turn)
             if vertex is None:
                 return None
             on_solve()
@@ -84,8 +89,10 @@ class HingeLP:
             left_out = priced.copy()
             left_out[self.loaded] = False
             broken = left_out & (room < -_BROKEN)
-            if not broken.any():
+            loose = self.cones is not None and self.cones.is_loose and turn < _CENTRINGS
+            if not (broken.any() or loose):
                 break
+            centre = near.x if self.cones is None else vertex.slacks.x
             wanted = _least(hinges.prices * room, broken, self.batch << min(turn, 5))
         return vertex
 
@@ -115,7 +122,7 @@ class HingeLP:
             iterations=2000 + 30 * len(gain),
             seconds=np.inf,
         )
-        found = self.revise(update, static.matrix.nnz + int(self.sizes[rows].sum()))
+        found = self._revised(update, centre, static.matrix.nnz + int(self.sizes[rows].sum()))
         if found.x is None or found.duals is None:
             self.loaded = None
             return None
@@ -126,6 +133,12 @@ class HingeLP:
         terms = self.scaling.problem.terms
         duals = np.bincount(terms.row_term, duals, len(terms)).astype(float)
         return LPPoint.at(slacks, duals, static.total_duals(scale * found.x[:first]))
+
+    def _revised(self, update: LPUpdate, centre: Floats, entries: int) -> Solution:
+        if self.cones is None:
+            return self.revise(update, entries)
+        entries += self.cones.matrix.nnz
+        return self.cones.solved(update, centre, lambda extended: self.revise(extended, entries))
 
 
 def _least(values: Floats, among: Bools, count: int) -> Bools:

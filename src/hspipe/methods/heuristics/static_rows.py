@@ -164,6 +164,8 @@ def _bounding_two_rows(problem: StepProblem, rows: Sparse, equal: Bools) -> tupl
     plain[problem.linear[1:].indices] = False
     if problem.factors is not None:
         plain[problem.factors.matrix.indices] = False
+    if domain.cones is not None:
+        plain[domain.cones.matrix.indices] = plain[domain.cones.radius_matrix.indices] = False
     found = np.flatnonzero(plain & (np.diff(columns.indptr) == 2))
     entries = columns.indptr[found] + np.arange(2)[:, None]
     pairs = columns.indices[entries]

@@ -26,16 +26,17 @@ model:
   promise: exact
   abstain: null
   overrides: null
-  max_columns: null
-  max_pairs: 10
-  max_lines: null
-  max_bands: null
-  min_band: null
   include: null
-  bands: null
   special: null
   order: null
   monotone: null
+  max_lines: null
+  max_points: 5
+  max_columns: null
+  max_pairs: 10
+  max_bands: null
+  min_band: null
+  bands: null
   scale: null
   max_depth: 3
   max_nonzero: null

@@ -1,5 +1,6 @@
 """The one list of public names. Type checkers read it, and so does __init__.py at run time."""
 
+from hspipe.classifiers.estimators import ChecklistClassifier as ChecklistClassifier
 from hspipe.classifiers.estimators import ScorecardClassifier as ScorecardClassifier
 from hspipe.classifiers.estimators import ScoreClassifier as ScoreClassifier
 from hspipe.classifiers.estimators import TreeClassifier as TreeClassifier

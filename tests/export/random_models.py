@@ -15,11 +15,11 @@ from hspipe.data.encoding import NumberColumn, TableEncoder
 from hspipe.data.labelled import Origin
 from hspipe.data.scaling import Scaling
 from hspipe.families.calibration import LeafTable, LogisticMap
+from hspipe.families.cards.bins import Source
+from hspipe.families.cards.card import Card, MergedBins, PointsTable
 from hspipe.families.overrides import Comparison, Override
 from hspipe.families.scale import PointScale
 from hspipe.families.score.rule import ScoreRule
-from hspipe.families.scorecard.bins import Source
-from hspipe.families.scorecard.card import Card, MergedBins, PointsTable
 from hspipe.families.tree.rule import TreeRule
 from hspipe.families.view import PrintedCard
 from hspipe.fitting.decision import Review

@@ -58,3 +58,8 @@ class CardClassifier(FloorClassifier):
         reasons = lost_points(self._fitted, self._features(X), n, favoured)
         rows, table = reasons["row"].to_numpy(), as_pandas(X)
         return reasons.set_axis(table.index[rows] if isinstance(table, pd.DataFrame) else rows)
+
+    def __sklearn_tags__(self) -> Any:
+        tags = super().__sklearn_tags__()
+        tags.input_tags.allow_nan = True
+        return tags

@@ -9,6 +9,7 @@ from hspipe.classifiers import model_file
 from hspipe.classifiers.base import FloorClassifier, exposed
 from hspipe.classifiers.cards import CardClassifier
 from hspipe.errors import Advice
+from hspipe.families.checklist.options import ChecklistOptions
 from hspipe.families.scorecard.options import ScorecardOptions
 from hspipe.families.tree.options import TreeOptions
 from hspipe.fitting.model import EDITED
@@ -206,9 +207,47 @@ class ScorecardClassifier(ScorecardOptions, CardClassifier):
     def n_entries_(self) -> int:
         return int(self.rule_.entries) + (self._fitted.scale is not None)
 
+
+@dataclass(kw_only=True, eq=False, repr=False)
+class ChecklistClassifier(ChecklistOptions, CardClassifier):
+    """A few conditions with small whole points and one cut-off, for two classes.
+
+    Each condition compares one column with a round number, or names a category or two. The lines
+    and points are fitted to the objective and the requirements themselves. X may hold NaN.
+
+    Parameters
+    ----------
+    max_lines : int, default=5
+        The most conditions, up to 30.
+    max_points : int, default=5
+        The most points for one of them, up to 20. With 1, the rule is "at least 3 of these 5".
+    include : list of columns, default=None
+        Columns that must have a line. The columns of an array are named by their positions.
+    special, order, monotone : mapping, default=None
+        As for `ScorecardClassifier`.
+
+    The other parameters and attributes are those of `ScoreClassifier`, but there are no weights,
+    so `norm_bound`, `standardize` and `margin` get a note and have no effect.
+
+    Attributes
+    ----------
+    n_lines_ : int
+
+    Examples
+    --------
+    >>> import hspipe as hs
+    >>> X, y = [[10], [20], [30], [40], [50], [60]], ["no", "no", "yes", "yes", "no", "no"]
+    >>> model = hs.ChecklistClassifier(max_points=1).fit(X, y)
+    >>> model.n_lines_, model.predict([[15], [35], [99]]).tolist()
+    (2, ['no', 'yes', 'no'])
+    """
+
+    _kind = "checklist"
+    n_lines_ = exposed("rule.lines")
+
     def __sklearn_tags__(self) -> Any:
         tags = super().__sklearn_tags__()
-        tags.input_tags.allow_nan = True
+        tags.classifier_tags.multi_class = False
         return tags
 
 

@@ -5,14 +5,14 @@ from __future__ import annotations
 import argparse
 import shlex
 import sys
-from dataclasses import Field, asdict, fields, replace
+from dataclasses import asdict, replace
 from typing import TYPE_CHECKING, Any
 
 from hspipe.cli.arguments import Parser, model_path, reading_options, report_path, say
 from hspipe.cli.exits import INTERRUPTED
 from hspipe.cli.requirement_flags import add_requirement_flags, add_row_flags, floors
 from hspipe.errors import FloorsNotMet, InputError
-from hspipe.families.options import family_classes
+from hspipe.families.options import SharedOption, all_options, family_classes
 
 if TYPE_CHECKING:
     from hspipe.config.settings import Config
@@ -23,6 +23,7 @@ If none is found, nothing is saved and the exit status is 1."""
 _EXAMPLES = """
   hspipe fit loans.csv --target outcome --min-precision repaid=0.95 --out model.json
   hspipe fit claims.csv --target kind --model scorecard --min-precision fraud=0.3 --maximize recall
+  hspipe fit visits.csv --target outcome --model checklist --max-lines 5 --max-points 1
   hspipe fit claims.csv --target kind --maximize "recall(fraud)" \\
       --require "false_positive_rate(fraud) <= 0.01" --require "recall(fraud, by=region) >= 0.5"
   hspipe fit loans.xlsx --target outcome --model tree --max-depth 2 --holdout
@@ -96,12 +97,12 @@ def _config(options: argparse.Namespace) -> Config:
         return {name: value for name in names if (value := getattr(options, name)) is not None}
 
     own = {}
-    for family, declared in family_classes("options").items():
-        for option in (each for each in fields(declared) if given(each.name)):
-            if family != options.model:
-                raise InputError(f"Options such as {_flag(option)} need --model {family}.")
-            value, syntax = getattr(options, option.name), option.metadata["syntax"]
-            own[option.name] = syntax.of_flags(_flag(option), value) if syntax else value
+    for option in (each for each in all_options().values() if given(each.name)):
+        if options.model not in option.declared:
+            families = " or ".join(option.declared)
+            raise InputError(f"Options such as {_flag(option)} need --model {families}.")
+        value, syntax = getattr(options, option.name), option.syntax
+        own[option.name] = syntax.of_flags(_flag(option), value) if syntax else value
     if options.promise is not None and options.confidence is None:
         raise InputError("--promise needs --confidence.")
     reading = asdict(reading_options(options))
@@ -126,8 +127,16 @@ def _config(options: argparse.Namespace) -> Config:
     )
 
 
-def _flag(option: Field[Any]) -> str:
+def _flag(option: SharedOption) -> str:
     return "--" + option.name.replace("_", "-")
+
+
+def _meaning(option: SharedOption) -> str:
+    meanings = (
+        each.metadata["meaning"] + f" (default: {each.default})" * (each.default is not None)
+        for each in option.declared.values()
+    )
+    return "; or ".join(dict.fromkeys(meanings))
 
 
 def _cores(text: str) -> int:
@@ -162,13 +171,12 @@ def _parser() -> Parser:
         help="; ".join(f"{name}: {each.summary}" for name, each in families.items())
         + " (default: score)",
     )  # fmt: skip
-    for option in (each for declared in families.values() for each in fields(declared)):
-        meaning = option.metadata["meaning"]
-        if syntax := option.metadata["syntax"]:
+    for option in all_options().values():
+        meaning = _meaning(option)
+        if syntax := option.syntax:
             meaning += "; repeatable" * bool(syntax.separator)
             add(_flag(option), action="append", metavar=syntax.metavar, help=meaning)
         else:
-            meaning += f" (default: {option.default})" * (option.default is not None)
             add(_flag(option), type=int, metavar="N", help=meaning)
     add("--time-limit", type=float, metavar="SECONDS", help="default: 60")
     add("--seed", type=int, metavar="N", help="default: 0")

@@ -37,7 +37,9 @@ def build_recipe(config: Config, labels: Array) -> Recipe:
     for option in FAMILY_OPTIONS:
         if option.name not in given and getattr(model, option.name) != option.default:
             foreign[option.name] = getattr(model, option.name)
-        if (syntax := option.metadata["syntax"]) and isinstance(given.get(option.name), str):
+        if option.default is None and given.get(option.name, "") is None:
+            del given[option.name]  # it is left to the family's own default
+        if (syntax := option.syntax) and isinstance(given.get(option.name), str):
             given[option.name] = syntax.of_string(option.name, given[option.name])
     return replace(Recipe.of(model.name, given), foreign=foreign)
 

@@ -7,7 +7,7 @@ from typing import Any
 
 from hspipe.config.folders import EXAMPLES
 from hspipe.errors import InputError, require_choice, require_count
-from hspipe.families.options import family_classes
+from hspipe.families.options import all_options, family_classes
 from hspipe.methods.settings import MethodSettings
 from hspipe.milp.program import SolverSettings
 from hspipe.tracking.settings import TrackingSettings
@@ -67,11 +67,11 @@ class _CommonModelConfig:
         return self.confidence is not None and self.promise == "exact"
 
 
-FAMILY_OPTIONS = [each for own in family_classes("options").values() for each in fields(own)]
+FAMILY_OPTIONS = list(all_options().values())
 # An option with a syntax is given as in Python, or as text.
 _FamilyOptions: Any = make_dataclass(
     "_FamilyOptions",
-    [(o.name, Any if o.metadata["syntax"] else o.type, o.default) for o in FAMILY_OPTIONS],
+    [(o.name, Any if o.syntax else o.type, o.default) for o in FAMILY_OPTIONS],
     frozen=True,
     kw_only=True,
 )

@@ -4,7 +4,13 @@ import math
 from collections.abc import Sequence
 
 from hspipe.display.canvas import LINE, PAD, Canvas, text_length
-from hspipe.display.card_text import Block, card_blocks, card_lines, probability_rows
+from hspipe.display.card_text import (
+    Block,
+    card_blocks,
+    card_lines,
+    probability_rows,
+    probability_strips,
+)
 from hspipe.families.view import PrintedCard, ProbabilityTable
 
 _STEP = LINE + 2
@@ -36,19 +42,29 @@ def draw_card(canvas: Canvas, card: PrintedCard) -> None:
             y += table.height
         canvas.right = max(canvas.right, x + width)
         x += width + 4 * PAD
-    take = "Take one line from each table"
-    if any(part.condition for part in card.parts):
-        take += ", but from the last every line that holds"
-    key = [f"{take}. Blue favours the class, and red counts against it."]
+    key = [_how_to_read(card)]
     if hidden := len(blocks) - len(tables):
         key.append(f"The last {hidden:,} tables are left out here; the text has them all.")
     canvas.paragraphs(key, color="0.35")
 
 
+def _how_to_read(card: PrintedCard) -> str:
+    if all(len(part.condition) == 1 for part in card.parts):
+        return "Take every line that holds."
+    take = "Take one line from each table"
+    if any(part.condition for part in card.parts):
+        take += ", but from the last every line that holds"
+    return f"{take}. Blue favours the class, and red counts against it."
+
+
 def draw_probabilities(canvas: Canvas, table: ProbabilityTable) -> None:
     canvas.paragraphs([table.rule])
-    if not (rows := probability_rows(table)):
-        return
+    for strip in probability_strips(table):
+        _draw_strip(canvas, strip)
+
+
+def _draw_strip(canvas: Canvas, table: ProbabilityTable) -> None:
+    rows = probability_rows(table)
     top, x = canvas.bottom + LINE, max(text_length(row[0]) for row in rows) + PAD
     width = max(text_length(cell) for row in rows for cell in row[1:]) + 2 * PAD
     names, *columns = zip(*rows, strict=True)

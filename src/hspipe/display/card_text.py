@@ -1,5 +1,6 @@
 """Formatting a scorecard's tables of points as lines of text."""
 
+import math
 from collections.abc import Iterator, Sequence
 from itertools import zip_longest
 from typing import NamedTuple
@@ -11,7 +12,8 @@ from hspipe.families.view import CardPart, PrintedCard, ProbabilityTable
 
 _BAND_WIDTH = 40  # past which a list of categories goes on in the next line
 _CONDITION_WIDTH = 80
-_CONDITIONS = "Only where both hold"
+_CONDITIONS = {1: "Condition", 2: "Only where both hold"}  # by the columns in each
+_TOTALS_ACROSS = 11
 _INDENT, _APART = "  ", "   "
 
 Row = tuple[Sequence[str], Sequence[int]]  # words, and points unless it only goes on from the last
@@ -47,15 +49,26 @@ def card_lines(card: PrintedCard) -> list[str]:
     return lines[:-1]
 
 
-def probability_rows(table: ProbabilityTable) -> list[list[str]]:
-    """Return the row of totals and that of their probabilities, each after its name; or none."""
-    totals = ["Total", *map(str, table.totals)]
-    figures = [f"Probability of {table.label!r}", *(f"{p:.3f}" for p in table.probabilities)]
-    return [totals, figures] if table.totals else []
+def probability_strips(table: ProbabilityTable) -> list[ProbabilityTable]:
+    """Cut a table into even strips that fit across a page. One with no totals has none."""
+    count = math.ceil(len(table.totals) / _TOTALS_ACROSS)
+    width = math.ceil(len(table.totals) / max(count, 1))
+    parts = (slice(at * width, (at + 1) * width) for at in range(count))
+    return [
+        table._replace(totals=table.totals[part], probabilities=table.probabilities[part])
+        for part in parts
+    ]
+
+
+def probability_rows(strip: ProbabilityTable) -> list[list[str]]:
+    """Return the row of totals and that of their probabilities, each after its name."""
+    totals = ["Total", *map(str, strip.totals)]
+    figures = [f"Probability of {strip.label!r}", *(f"{p:.3f}" for p in strip.probabilities)]
+    return [totals, figures]
 
 
 def card_blocks(card: PrintedCard, width: int = _CONDITION_WIDTH) -> list[Block]:
-    """Lay out the tables. The pairs of one line make a last one, wrapped at `width`."""
+    """Lay out the tables. Those of one line make a last one, wrapped at `width`."""
     blocks, conditions = [], list[Row]()
     for part in card.parts:
         if part.condition:
@@ -64,7 +77,10 @@ def card_blocks(card: PrintedCard, width: int = _CONDITION_WIDTH) -> list[Block]
             first, *others = map(for_terminal, part.columns)
             names = [first, *(f"and {name}" for name in others)]
             blocks.append(Block(names, list(_band_rows(part)), bool(others), part.table is None))
-    return blocks + [Block([_CONDITIONS], conditions, True)] * bool(conditions)
+    if conditions:
+        n_columns = max(len(part.condition) for part in card.parts)
+        blocks.append(Block([_CONDITIONS[n_columns]], conditions, True))
+    return blocks
 
 
 def _band_rows(part: CardPart) -> Iterator[Row]:
@@ -79,8 +95,10 @@ def _band_rows(part: CardPart) -> Iterator[Row]:
 
 
 def _condition_rows(part: CardPart, width: int) -> Iterator[Row]:
-    first, second = ([for_terminal(phrase) for phrase in side] for side in part.condition)
-    texts = [*_wrapped(first, width), *_wrapped([f"and {second[0]}", *second[1:]], width)]
+    first, *others = ([for_terminal(phrase) for phrase in side] for side in part.condition)
+    texts = _wrapped(first, width)
+    for opening, *rest in others:
+        texts += _wrapped([f"and {opening}", *rest], width)
     for at, text in enumerate(_wrapped(texts, width)):
         yield ([_INDENT + text], ()) if at else ([text], part.lines[0].points)
 

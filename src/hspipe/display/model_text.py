@@ -6,7 +6,7 @@ from rich.cells import cell_len, set_cell_size
 
 from hspipe.data.categories import CategoryColumn
 from hspipe.data.reading.cells import counted, quoted
-from hspipe.display.card_text import card_lines, probability_rows
+from hspipe.display.card_text import card_lines, probability_rows, probability_strips
 from hspipe.display.decision_text import override_lines, review_lines
 from hspipe.display.period_text import period_lines
 from hspipe.display.retune_text import retune_lines
@@ -157,8 +157,9 @@ def rule_lines(view: View) -> list[str]:
 def _probability_lines(view: View) -> list[str]:
     if (table := view.probabilities) is None:
         return []
-    rows = probability_rows(table)
-    return [*filter(None, [table.rule]), *(_aligned(rows) if rows else ())]
+    strips = [_aligned(probability_rows(strip)) for strip in probability_strips(table)]
+    rows = [line for strip in strips for line in ("", *strip)][1:]
+    return [*filter(None, [table.rule]), *rows]
 
 
 def _table_lines(body: WeightTable) -> list[str]:

@@ -22,7 +22,7 @@ class Family(ABC, Generic[R]):
     name: ClassVar[str]
     paper_start: ClassVar[str | None] = None  # the `start` that asks for the learner's `paper_fit`
     rule_type: ClassVar[type[Rule]]
-    formulation_is_local: ClassVar[bool] = False  # it holds only some rules, so it proves nothing
+    has_margin: ClassVar[bool] = True  # or else neither `margin` nor `norm_bound` plays any part
     calibration_share: ClassVar[float] = CALIBRATION_SHARE  # of the rows, to test an exact promise
 
     @abstractmethod
@@ -40,6 +40,10 @@ class Family(ABC, Generic[R]):
     def formulation(self, problem: TrainingProblem, rule: R) -> Formulation[R] | None:
         """State the problem with step functions, for PIP to improve on `rule`, if it could."""
         return None
+
+    def formulation_is_local(self, problem: TrainingProblem) -> bool:
+        """Whether the formulation holds only some of the rules, and so proves nothing."""
+        return False
 
     def check(self, problem: TrainingProblem) -> None:
         """Refuse bad arguments, and a problem that no rule of the family can solve."""

@@ -58,9 +58,13 @@ class Legend:
         return 1.0 if abs(power) <= (1 if known else 2) else 10.0**power
 
     def two_class_rule(
-        self, constant: float, spell: Callable[[float], str] = number, whole: bool = False
-    ) -> str:
-        """Say what each total gets, where total + `constant` is the lead of the class in focus."""
+        self, constant: float, spell: Callable[[float], str] = number, whole: bool = False,
+        reached: Callable[[float], str] | None = None,
+    ) -> str:  # fmt: skip
+        """Say what each total gets, where total + `constant` is the lead of the class in focus.
+
+        `reached` has other words for a whole total that is at least some limit.
+        """
         ours, theirs = self.focus, 1 - self.focus
         constant += self.shifts[ours] - self.shifts[theirs] if self.shifts else 0.0
 
@@ -81,7 +85,8 @@ class Legend:
                 limit, included = math.ceil(limit) if included else math.floor(limit) + 1, True
             if label != below:
                 words = "at least" if included else "above"
-                clauses.append(f"{label!r} if the total is {words} {spell(limit)}")
+                test = reached(limit) if reached else f"the total is {words} {spell(limit)}"
+                clauses.append(f"{label!r} if {test}")
         return f"Predict {', or else '.join(clauses)}, and otherwise {self.labels[theirs]!r}."
 
 
@@ -106,7 +111,7 @@ class CardLine(NamedTuple):
 class CardPart(NamedTuple):
     columns: tuple[str, ...]  # one, or a pair
     lines: tuple[CardLine, ...]
-    # Of a pair that has only one line: for each column, the phrases that say when it applies.
+    # Of a table that has only one line: for each column, the phrases that say when it applies.
     condition: tuple[tuple[str, ...], ...] = ()
     table: int | None = None  # its position in the rule; the starting points have none
     band_of: tuple[int, ...] = ()  # for each cell of that table, its position in `bands`

@@ -35,7 +35,7 @@ def improve(inputs: Inputs, start: Start, listener: Listener | None) -> tuple[Ru
         heuristics=heuristics, parts=max(rounds, 1),
     )  # fmt: skip
     smaller = start.rule is not inputs.learner.completed(start.rule, start.norm_bound)
-    restricted = smaller or start.narrowed or family.formulation_is_local
+    restricted = smaller or start.narrowed or family.formulation_is_local(problem)
     if restricted or problem.spec != inputs.rates.spec or recipe.confidence is not None:
         outcome = unproved(outcome)  # the problem solved was not quite the one asked
     after = problem.judge(rule)

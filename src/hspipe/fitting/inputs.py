@@ -171,7 +171,7 @@ def prepare(
     seen = X[rows] if recipe.family.rule_type.unscaled else scaling.apply(X[rows])
     columns = table_columns(encoder, X.shape[1])
     problem = TrainingProblem(
-        seen, fitted, float(recipe.margin), bound, columns=columns,
+        seen, fitted, recipe.counted_margin, bound, columns=columns,
         structure=structure.on_rows(fitting),
     )  # fmt: skip
     recipe.family.check(problem)

@@ -165,7 +165,7 @@ class Predictor:
         self, X: Floats, rates: RateConstraints, structure: RowStructure = INDEPENDENT
     ) -> Assessment:
         predicted, margin = self.decide(X)
-        counted = rates.assess(predicted, margin >= self.recipe.margin)
+        counted = rates.assess(predicted, margin >= self.recipe.counted_margin)
         ranking = self.ranking(X, rates.y, rates.sample_weight)
         return replace(counted, ranking=ranking, periods=by_period(rates, predicted, structure))
 

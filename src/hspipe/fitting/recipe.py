@@ -72,7 +72,16 @@ class Recipe(FitOptions):
 
     @property
     def validates(self) -> bool:
+        return self._is_auto or not self.family.has_margin
+
+    @property
+    def _is_auto(self) -> bool:
         return isinstance(self.norm_bound, str) and self.norm_bound == "auto"
+
+    @property
+    def counted_margin(self) -> float:
+        """The lead by which a row must be right, to count for accuracy."""
+        return float(self.margin) if self.family.has_margin else 0.0
 
     @property
     def searches(self) -> bool:
@@ -124,7 +133,7 @@ class Recipe(FitOptions):
         require_number("margin", self.margin, above=0)
         require_number("search_effort", self.search_effort, above=0)
         require_number("unconstrained_seconds", self.unconstrained_seconds, least=0)
-        if not self.validates:
+        if not self._is_auto:
             require_number("norm_bound, unless it is 'auto',", self.norm_bound, above=0)
         if self.time_limit is not None and self.time_limit != np.inf:
             require_number("time_limit", self.time_limit, above=0)

@@ -72,7 +72,7 @@ def retuned(
     )  # fmt: skip
     predicted, margin = model.decide(X)
     record = Retune(
-        _earlier(model), inputs.rates.assess(predicted, margin >= recipe.margin),
+        _earlier(model), inputs.rates.assess(predicted, margin >= recipe.counted_margin),
         int((predicted != new.decide(X)[0]).sum()), tuple((offsets + 0.0).tolist()),
         None if structure.times is None else span_name(structure.times),
     )  # fmt: skip

@@ -5,7 +5,7 @@ from collections.abc import Iterator, Sequence
 import pandas as pd
 
 from hspipe.classifiers.evidence import evidence_tables
-from hspipe.display.card_text import card_blocks, card_lines, probability_rows
+from hspipe.display.card_text import card_blocks, card_lines, probability_rows, probability_strips
 from hspipe.display.decision_text import override_lines, review_lines
 from hspipe.display.model_text import input_lines, rule_lines, threshold_lines, title
 from hspipe.display.report.blocks import (
@@ -36,8 +36,8 @@ def rule(model: FittedModel) -> Iterator[Block]:
     yield from map(Text, threshold_lines(model))
     if (table := view.probabilities) is not None:
         yield Text(table.rule)
-        if rows := probability_rows(table):
-            yield Table(rows[0], rows[1:])
+        for totals, figures in map(probability_rows, probability_strips(table)):
+            yield Table(totals, [figures])
     yield from (Text(line, "muted") for line in input_lines(model, view))
     if steps := retune_lines(model):
         yield Heading("How it came about")

@@ -88,12 +88,15 @@ class RetuneLearner(Learner[ShiftedRule]):
 class RetuneFamily(Family[ShiftedRule]):
     rule: ShiftedRule
 
-    name, formulation_is_local = "retune", True
+    name = "retune"
     calibration_share = 2 / 3  # the other rows only have to place a few offsets
 
     @property
     def rule_type(self) -> type[Rule]:  # type: ignore[override]
         return type(self.rule.fitted)
+
+    def formulation_is_local(self, problem: TrainingProblem) -> bool:
+        return True
 
     def learner(self) -> RetuneLearner:
         return RetuneLearner(self.rule)

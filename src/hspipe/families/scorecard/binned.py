@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from hspipe.arrays import Array, Floats, Ints
-from hspipe.families.scorecard.bins import Bins
+from hspipe.families.cards.bins import Bins
 from hspipe.families.scorecard.logistic import Loss
 from hspipe.families.scorecard.shape import Clause, Feature
 from hspipe.families.scorecard.tuning import TUNING

@@ -11,14 +11,14 @@ import numpy as np
 from hspipe.arrays import Floats
 from hspipe.data.reading.cells import counted, quoted
 from hspipe.errors import InputError, require_count, require_number
+from hspipe.families.cards.bins import Bins, Step, refined
+from hspipe.families.cards.column_arguments import ColumnArguments, column_arguments
+from hspipe.families.cards.trends import Trend, contradictions, monotone_trends
+from hspipe.families.cards.words import interval_words
 from hspipe.families.rule import TableColumn
-from hspipe.families.scorecard.bins import Bins, Step, refined
-from hspipe.families.scorecard.column_arguments import ColumnArguments, column_arguments
 from hspipe.families.scorecard.options import ScorecardOptions
 from hspipe.families.scorecard.shape import CardLimits, CardShape, RowCounter
-from hspipe.families.scorecard.trends import Trend, monotone_trends
 from hspipe.families.scorecard.tuning import TUNING
-from hspipe.families.scorecard.words import interval_words
 from hspipe.families.training_problem import TrainingProblem
 from hspipe.families.words import exactly
 
@@ -81,14 +81,7 @@ class Controls:
         )
 
     def notes(self) -> Iterator[str]:
-        labels = self.problem.spec.labels
-        for column, (code, rival) in self._trends.items():
-            if rival is not None:
-                yield (
-                    f"monotone says that more {column.name!r} favours {labels[code]!r}, but the"
-                    f" data contradicts it: beside the other columns, more favours"
-                    f" {labels[rival]!r}. The card obeys, so the column may get few points or none."
-                )
+        yield from contradictions(self._trends, self.problem.spec.labels)
         for column, bins in self._binned.items():
             if column.categories:
                 continue
@@ -105,7 +98,7 @@ class Controls:
 
     @cached_property
     def _arguments(self) -> dict[TableColumn, ColumnArguments]:
-        return column_arguments(self.options, self.problem)
+        return column_arguments(self.options, self.problem, self.options.bands)
 
     @cached_property
     def _binned(self) -> dict[TableColumn, Bins]:

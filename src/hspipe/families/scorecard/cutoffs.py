@@ -7,9 +7,9 @@ from typing import NamedTuple, Self
 import numpy as np
 
 from hspipe.arrays import Floats, Ints
+from hspipe.families.cards.bins import Bins
+from hspipe.families.cards.card import Card, MergedBins, PointsTable
 from hspipe.families.edges import roundest
-from hspipe.families.scorecard.bins import Bins
-from hspipe.families.scorecard.card import Card, MergedBins, PointsTable
 from hspipe.families.scorecard.shape import CardLimits, CardShape
 from hspipe.families.training_problem import TrainingProblem
 from hspipe.families.weight_slopes import log_weights, weight_features, weight_slopes

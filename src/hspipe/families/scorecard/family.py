@@ -4,12 +4,12 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from numbers import Integral
 
+from hspipe.families.cards.card import Card
+from hspipe.families.cards.formulas import card_formulas
 from hspipe.families.family import Family
 from hspipe.families.learner import Learner
 from hspipe.families.rule_formulas import Features, RuleFormulas
-from hspipe.families.scorecard.card import Card
 from hspipe.families.scorecard.controls import Controls
-from hspipe.families.scorecard.formulas import card_formulas
 from hspipe.families.scorecard.formulation import CardFormulation
 from hspipe.families.scorecard.options import ScorecardOptions
 from hspipe.families.scorecard.scaling import asked_scale
@@ -20,7 +20,7 @@ from hspipe.families.view import Legend, View
 
 @dataclass
 class ScorecardFamily(ScorecardOptions, Family[Card]):
-    name, rule_type, formulation_is_local = "scorecard", Card, True
+    name, rule_type = "scorecard", Card
 
     def learner(self) -> Learner[Card]:
         from hspipe.families.scorecard.learner import CardLearner
@@ -41,6 +41,9 @@ class ScorecardFamily(ScorecardOptions, Family[Card]):
     def formulation(self, problem: TrainingProblem, rule: Card) -> CardFormulation:
         named = Controls(self, problem).named.values()
         return CardFormulation(problem, rule, {bins.source: bins for bins in named})
+
+    def formulation_is_local(self, problem: TrainingProblem) -> bool:
+        return True
 
     def check(self, problem: TrainingProblem) -> None:
         asked_scale(self.scale, problem)

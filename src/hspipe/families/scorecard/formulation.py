@@ -9,9 +9,9 @@ from collections.abc import Mapping
 import numpy as np
 
 from hspipe.arrays import Bools, Floats, Ints
+from hspipe.families.cards.bins import Bins, Source
+from hspipe.families.cards.card import Card
 from hspipe.families.formulation import ArgmaxFormulation
-from hspipe.families.scorecard.bins import Bins, Source
-from hspipe.families.scorecard.card import Card
 from hspipe.families.scorecard.point_limits import PointLimits
 from hspipe.families.training_problem import TrainingProblem
 from hspipe.milp.builder import Builder

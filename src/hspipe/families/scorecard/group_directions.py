@@ -9,9 +9,9 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from hspipe.arrays import Array, Floats, Ints
+from hspipe.families.cards.card import by_class
 from hspipe.families.scorecard.binned import stack_derivatives
 from hspipe.families.scorecard.candidates import CandidateFinder
-from hspipe.families.scorecard.card import by_class
 from hspipe.families.scorecard.shape import CardLimits, Feature
 from hspipe.families.scorecard.signs import allowed_sign
 from hspipe.families.scorecard.size_path import Learned

@@ -8,9 +8,9 @@ import numpy as np
 from hspipe.arrays import Floats
 from hspipe.families.calibrating import Targets
 from hspipe.families.calibration import Calibration
+from hspipe.families.cards.card import Card, by_class
 from hspipe.families.learner import Candidate, Learner, ProcedureSettings
 from hspipe.families.scale import PointScale
-from hspipe.families.scorecard.card import Card, by_class
 from hspipe.families.scorecard.options import ScorecardOptions
 from hspipe.families.scorecard.point_moves import OUT_OF_FOLD, ScoredCard
 from hspipe.families.scorecard.repair import ConstraintRepair

@@ -6,8 +6,8 @@ from typing import NamedTuple, Self
 import numpy as np
 
 from hspipe.arrays import Floats, Ints
-from hspipe.families.scorecard.bins import Bins, Source
-from hspipe.families.scorecard.card import PointsTable, by_class
+from hspipe.families.cards.bins import Bins, Source
+from hspipe.families.cards.card import PointsTable, by_class
 
 
 class PointLimits(NamedTuple):

@@ -6,8 +6,8 @@ from typing import NamedTuple
 import numpy as np
 
 from hspipe.arrays import Array, Floats, Ints
-from hspipe.families.scorecard.bins import Bins, Source
-from hspipe.families.scorecard.card import Card, by_class
+from hspipe.families.cards.bins import Bins, Source
+from hspipe.families.cards.card import Card, by_class
 from hspipe.families.scorecard.point_limits import PointLimits
 from hspipe.rates.constraints import RateConstraints
 from hspipe.search.budget import Budget

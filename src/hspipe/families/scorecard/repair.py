@@ -11,7 +11,7 @@ from functools import cached_property
 import numpy as np
 
 from hspipe.arrays import Floats, Ints
-from hspipe.families.scorecard.card import Card, by_class
+from hspipe.families.cards.card import Card, by_class
 from hspipe.families.scorecard.cutoffs import Cutoffs
 from hspipe.families.scorecard.group_directions import GroupDirections, group_directions
 from hspipe.families.scorecard.point_moves import OUT_OF_FOLD, TRAINING, ScoredCard

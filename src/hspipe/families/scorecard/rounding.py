@@ -3,9 +3,9 @@
 import numpy as np
 
 from hspipe.arrays import Array, Floats, Ints
+from hspipe.families.cards.bins import Bins, Step
+from hspipe.families.cards.card import Card, MergedBins, PointsTable, by_class
 from hspipe.families.scorecard import logistic
-from hspipe.families.scorecard.bins import Bins, Step
-from hspipe.families.scorecard.card import Card, MergedBins, PointsTable, by_class
 from hspipe.families.scorecard.shape import table_of
 from hspipe.families.scorecard.signs import Signs
 from hspipe.families.scorecard.stepwise import Draft

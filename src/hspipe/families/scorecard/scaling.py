@@ -9,8 +9,8 @@ from hspipe.arrays import Floats
 from hspipe.errors import InputError
 from hspipe.families.calibrating import Targets, heuristic_shrinkage
 from hspipe.families.calibration import LogisticMap
+from hspipe.families.cards.card import Card
 from hspipe.families.scale import PointScale, favoured_class
-from hspipe.families.scorecard.card import Card
 from hspipe.families.training_problem import TrainingProblem
 from hspipe.rates.labels import find_class
 

@@ -11,7 +11,7 @@ from scipy.special import ndtri
 
 from hspipe.arrays import Array, Floats
 from hspipe.data.columns import find_arguments
-from hspipe.families.scorecard.bins import Bins
+from hspipe.families.cards.bins import Bins
 from hspipe.families.scorecard.tuning import TUNING
 from hspipe.families.training_problem import TrainingProblem
 

@@ -14,7 +14,7 @@ from typing import NamedTuple, Self, TypeAlias
 import numpy as np
 
 from hspipe.arrays import Floats
-from hspipe.families.scorecard.bins import Bins, refined
+from hspipe.families.cards.bins import Bins, refined
 
 
 class Clause(NamedTuple):

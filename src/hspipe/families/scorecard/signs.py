@@ -9,7 +9,7 @@ from functools import cached_property
 import numpy as np
 
 from hspipe.arrays import Bools, Floats, Ints
-from hspipe.families.scorecard.bins import Bins
+from hspipe.families.cards.bins import Bins
 from hspipe.families.scorecard.shape import Feature
 
 

@@ -14,10 +14,6 @@ class CardTuning(NamedTuple):
     many_categories: int = 20  # a column with more must pass two tests that it has an effect
     screening_risk: float = 0.002  # that noise passes one of them
     # Binning
-    rows_per_bin: int = 25
-    min_bins: int = 50
-    max_bins: int = 250
-    digit_cost: float = 0.03  # the share of a split's gain that a rounder edge may give up
     split_ridge: float = 1.0  # added to the Hessians when splits are compared
     band_share: float = 0.01  # of the rows that a band holds, unless `min_band` is given
     band_rows: tuple[int, int] = (30, 200)  # the least and the most that this comes to

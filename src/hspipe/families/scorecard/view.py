@@ -5,16 +5,16 @@ from functools import partial
 
 import numpy as np
 
-from hspipe.arrays import Floats, Ints
-from hspipe.families.scorecard.card import Card, by_class
-from hspipe.families.scorecard.probability_table import probability_table
-from hspipe.families.scorecard.words import cell_words, columns_of, condition
-from hspipe.families.view import CardLine, CardPart, Contributions, Legend, PrintedCard, View
+from hspipe.families.cards.card import Card
+from hspipe.families.cards.contributions import contributions
+from hspipe.families.cards.probability_table import probability_table
+from hspipe.families.cards.words import cell_words, columns_of, condition
+from hspipe.families.view import CardLine, CardPart, Legend, PrintedCard, View
 
 
 def card_view(card: Card, legend: Legend, focus: int) -> View:
     """Two classes have their points in favour of the class `focus`."""
-    used, reasons = card.used_features(len(legend.features)), partial(_contributions, card)
+    used, reasons = card.used_features(len(legend.features)), partial(contributions, card)
     if len(card.base) == 1:
         scale = legend.scale
         focus = focus if scale is None else scale.favours
@@ -42,17 +42,6 @@ def card_view(card: Card, legend: Legend, focus: int) -> View:
 
 def _start(points: list[int]) -> CardPart:
     return CardPart(("(start)",), (CardLine((("every row",),), tuple(points)),))
-
-
-def _contributions(card: Card, X: Floats, predicted: Ints) -> Contributions:
-    """Set each row's points beside the average row's, and its class beside the best other one."""
-    scores, rows = card.scores(X), np.arange(len(X))
-    scores[rows, predicted] = -np.inf
-    rivals, strengths = scores.argmax(axis=1), np.zeros((len(X), max(len(card.tables), 1)))
-    for at, table in enumerate(card.tables):
-        points, cells = by_class(table.points - table.shares @ table.points), table.locate(X)
-        strengths[:, at] = points[cells, predicted] - points[cells, rivals]
-    return Contributions([table.features for table in card.tables] or [[0]], strengths)
 
 
 def _part(card: Card, at: int, legend: Legend, sign: int) -> CardPart:

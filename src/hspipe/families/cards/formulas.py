@@ -3,9 +3,9 @@
 from collections.abc import Sequence
 
 from hspipe.families import formulas as f
+from hspipe.families.cards.card import Card, MergedBins, PointsTable
 from hspipe.families.formulas import Formula
 from hspipe.families.rule_formulas import Feature, Features, RuleFormulas, printed_formulas
-from hspipe.families.scorecard.card import Card, MergedBins, PointsTable
 from hspipe.families.view import PrintedCard, View
 
 

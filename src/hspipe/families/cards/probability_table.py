@@ -14,8 +14,13 @@ _MOST_TOTALS = 11
 _WITHOUT_CUTOFFS = "Probabilities leave out the points that move the cut-off. "
 
 
-def probability_table(card: PrintedCard, legend: Legend, constant: int) -> ProbabilityTable | None:
-    """For two classes, the printed total plus `constant` is the lead of the class it favours."""
+def probability_table(
+    card: PrintedCard, legend: Legend, constant: int, totals: tuple[int, ...] = ()
+) -> ProbabilityTable | None:
+    """For two classes, the printed total plus `constant` is the lead of the class it favours.
+
+    Unless `totals` are given, the table has a few round ones.
+    """
     fitted, scale = legend.calibration, legend.scale
     if not isinstance(fitted, LogisticMap):
         return None
@@ -38,7 +43,7 @@ def probability_table(card: PrintedCard, legend: Legend, constant: int) -> Proba
     rule = f"{first}The odds of {label!r} are {anchor}, and double with every {double} points."
     least, most = (sum(int(end(part.points)) for part in evidence) for end in (np.min, np.max))
     low, high = np.clip(even + np.array([-_WIDEST, _WIDEST]) / fitted.slope, least, most)
-    totals = _round_totals(low, high)
+    totals = totals or _round_totals(low, high)
     figures = expit(fitted.slope * (np.array(totals) - even)).tolist()
     return ProbabilityTable(rule if least < most else "", label, totals, tuple(figures))
 

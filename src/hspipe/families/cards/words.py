@@ -6,9 +6,10 @@ from itertools import pairwise, product
 
 import numpy as np
 
+from hspipe.arrays import Bools
+from hspipe.families.cards.card import MergedBins, PointsTable
 from hspipe.families.figures import with_unit
 from hspipe.families.rule import TableColumn
-from hspipe.families.scorecard.card import MergedBins, PointsTable
 from hspipe.families.view import Legend
 from hspipe.families.words import MISSING, OTHER, category_name, exactly
 
@@ -46,6 +47,20 @@ def condition(table: PointsTable, legend: Legend, cell: int) -> tuple[Words, ...
             rest = [f"({', '.join(others)})"] if others else []
         sides.append((f"{column.name} is {first}", *rest))
     return tuple(sides)
+
+
+def number_condition(side: MergedBins, name: str, unit: str, holds: Bools) -> Words:
+    """Say which values lie in the marked bands of a column of numbers, as phrases."""
+    intervals = interval_words(side.edges.tolist(), unit)
+    codes = [with_unit(exactly(value), unit) for value in side.special]
+    around, coded = side.edges.searchsorted(side.special, "right"), holds[len(intervals) :]
+    choices = []
+    for band in np.flatnonzero(holds[: len(intervals)]).tolist():
+        left_out = [c for at, c in enumerate(codes) if around[at] == band and not coded[at]]
+        choices.append(intervals[band] + f" (not {', '.join(left_out)})" * bool(left_out))
+    choices += [f"code {code}" for at, code in enumerate(codes) if coded[at] > holds[around[at]]]
+    first, *others = choices + [MISSING] * bool(holds[side.band_of[-1]])
+    return f"{name} is {first}", *(f"or {choice}" for choice in others)
 
 
 def interval_words(edges: Sequence[float], unit: str = "") -> list[str]:

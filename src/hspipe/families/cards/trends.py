@@ -4,17 +4,17 @@ What a column does once the others are known can be the opposite of what it does
 holds the former. So the evidence is a ridge regression of each class on the ranks of all columns.
 """
 
-from collections.abc import Mapping
-from typing import NamedTuple
+from collections.abc import Iterator, Mapping, Sequence
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from hspipe.arrays import Floats
 from hspipe.data.splits import weighted_sample
+from hspipe.families.cards.bins import Bins
+from hspipe.families.cards.column_arguments import AUTO, ColumnArguments
 from hspipe.families.rule import TableColumn
-from hspipe.families.scorecard.bins import Bins
-from hspipe.families.scorecard.column_arguments import AUTO, ColumnArguments
 from hspipe.families.training_problem import TrainingProblem
 
 _CONTRADICTION = 2.5  # standard errors against the direction
@@ -40,6 +40,16 @@ def monotone_trends(
         is_contradicted = code != AUTO and scores[code] < -_CONTRADICTION
         trends[column] = Trend(shown if code == AUTO else code, shown if is_contradicted else None)
     return trends
+
+
+def contradictions(trends: Mapping[TableColumn, Trend], labels: Sequence[Any]) -> Iterator[str]:
+    for column, (code, rival) in trends.items():
+        if rival is not None:
+            yield (
+                f"monotone says that more {column.name!r} favours {labels[code]!r}, but the"
+                f" data contradicts it: beside the other columns, more favours"
+                f" {labels[rival]!r}. The card obeys, so the column may get few points or none."
+            )
 
 
 def _evidence(columns: list[Bins], problem: TrainingProblem) -> Floats:

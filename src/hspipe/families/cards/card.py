@@ -8,8 +8,8 @@ from typing import Any, Self
 import numpy as np
 
 from hspipe.arrays import Array, Bools, Floats, Ints
+from hspipe.families.cards.bins import Source
 from hspipe.families.rule import Rule, TableColumn
-from hspipe.families.scorecard.bins import Source
 
 _MOST_POINTS = 10**9  # in a file; any sum of them is exact
 _CHUNK_CELLS = 200_000

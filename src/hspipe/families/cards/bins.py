@@ -10,9 +10,10 @@ import numpy as np
 from hspipe.arrays import Array, Floats, Ints
 from hspipe.families.edges import last_place, round_edges
 from hspipe.families.rule import TableColumn
-from hspipe.families.scorecard.tuning import TUNING
 
 _FEW_EDGES = 30  # up to which comparing with each is faster than a search
+_ROWS_PER_BIN, _FEWEST_BINS, _MOST_BINS = 25, 50, 250
+_DIGIT_COST = 0.03  # the share of a split's gain that a rounder edge may give up
 
 
 @dataclass(frozen=True)
@@ -92,8 +93,9 @@ class Bins:
 
     @classmethod
     def fit(
-        cls, column: TableColumn, X: Floats, binning: Binning | None = None, missing_rows: int = 1
-    ) -> Self:
+        cls, column: TableColumn, X: Floats, binning: Binning | None = None, missing_rows: int = 1,
+        quantiles: int | None = None,
+    ) -> Self:  # fmt: skip
         source, binning = Source.of(column), binning or Binning()
         if column.categories:
             return cls._of_categories(column, X, binning, missing_rows)
@@ -101,8 +103,10 @@ class Bins:
         edges = np.array(binning.edges) if binning.edges else None
         if edges is None:
             ordinary = values[~np.isin(values, special)] if special else values
-            count = np.count_nonzero(~np.isnan(ordinary)) // TUNING.rows_per_bin
-            edges = round_edges(ordinary, int(np.clip(count, TUNING.min_bins, TUNING.max_bins)))
+            count = np.count_nonzero(~np.isnan(ordinary)) // _ROWS_PER_BIN
+            edges = round_edges(
+                ordinary, quantiles or int(np.clip(count, _FEWEST_BINS, _MOST_BINS))
+            )
         n_ordered = len(edges) + 1
         counts = np.zeros(n_ordered + len(special) + 1, np.int64)
         bins = cls(source, edges, counts, n_ordered, special).counting(X)
@@ -205,7 +209,7 @@ class Bins:
         if len(self.edges) > 10 and not self.is_given:
             places = np.array([last_place(edge) if edge else np.inf for edge in self.edges])
             extra_digits = (np.sort(places)[-3] - places).clip(0, 4)
-            factors[: len(self.edges)] -= TUNING.digit_cost * extra_digits
+            factors[: len(self.edges)] -= _DIGIT_COST * extra_digits
         return factors
 
     def members(self, chosen: int) -> Array:

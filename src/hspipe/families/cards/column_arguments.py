@@ -15,9 +15,9 @@ from hspipe.data.columns import find_arguments
 from hspipe.data.reading.cells import quoted
 from hspipe.data.values import KnownValues
 from hspipe.errors import InputError, UnknownClass, suggestion
+from hspipe.families.cards.bins import Binning
+from hspipe.families.cards.column_options import ColumnOptions
 from hspipe.families.rule import TableColumn
-from hspipe.families.scorecard.bins import Binning
-from hspipe.families.scorecard.options import ScorecardOptions
 from hspipe.families.training_problem import TrainingProblem
 from hspipe.rates.labels import find_class
 
@@ -39,7 +39,7 @@ class ColumnArguments:
 
 
 def column_arguments(
-    options: ScorecardOptions, problem: TrainingProblem
+    options: ColumnOptions, problem: TrainingProblem, bands: object = None
 ) -> dict[TableColumn, ColumnArguments]:
     """Return what is asked of each column that an argument names, or that has an order."""
     asked: dict[TableColumn, ColumnArguments] = defaultdict(ColumnArguments)
@@ -49,16 +49,16 @@ def column_arguments(
     for column, codes in _entries("special", options.special, problem):
         if column.categories:
             raise InputError(
-                f"special needs numbers, and column {column.name!r} holds categories. Give a"
-                " category a line of its own with bands."
+                f"special needs numbers, and column {column.name!r} holds categories. A"
+                " category needs no code, and on a scorecard bands gives it a line of its own."
             )
         asked[column].binning.special = tuple(sorted(set(_numbers("special", column, codes))))
-    for column, bands in _entries("bands", options.bands, problem):
+    for column, given in _entries("bands", bands, problem):
         binning = asked[column].binning
         if column.categories:
-            binning.groups = _groups(column, bands, binning.order)
+            binning.groups = _groups(column, given, binning.order)
         else:
-            binning.edges = _edges(column, bands)
+            binning.edges = _edges(column, given)
     for column, trend in _entries("monotone", options.monotone, problem):
         own = asked[column]
         own.favours = _favoured(column, trend, list(problem.spec.labels))

@@ -1,0 +1,1 @@
+"""What scorecards and checklists share: bins, tables of points, and their words."""

@@ -1,0 +1,1 @@
+"""Checklists: a few conditions with small whole points, and one cut-off."""

@@ -118,7 +118,14 @@ class RescaledProblem:
             slacks["cut"] = self.cut_unit * (
                 self.room - self.cut[0] * x[0] - self.cut[1] * x[1] + spare
             )
-        return self.objective_unit * objective, slacks
+        gain, extras = self._extras(x, terms, use)
+        self.extra_units = [unit for unit, _ in extras]
+        slacks |= {index: unit * slack for index, (unit, slack) in enumerate(extras)}
+        return self.objective_unit * (objective + gain), slacks
+
+    def _extras(self, x, terms, use):
+        """Return what a subclass adds to the objective, and its slacks, each after its unit."""
+        return 0.0, []
 
     def _terms(self, rows, use):
         return self._steps(rows, use)
@@ -162,6 +169,7 @@ class RescaledProblem:
         worst = min(slacks.get("need", 0.0) / self.need_unit, *(self.upper - x), *(x - self.lower))
         worst = min(worst, cut, slacks.get("norm", 0.0))
         feasible = worst >= -slack and (self.cut_kind != "equal" or cut <= slack)
+        feasible &= all(slacks[i] / unit >= -slack for i, unit in enumerate(self.extra_units))
         whole = (u == np.round(u))[:2][self.integer].all()
         return objective / self.objective_unit if feasible and whole else -np.inf
 
@@ -203,6 +211,10 @@ class RescaledProblem:
         if self.kink is not None:
             objective -= np.abs(x[:, 0] - self.kink)
         feasible = ((self.lower <= x) & (x <= self.upper)).all(axis=1)
+        gain, extras = self._extras(x.T, terms.T, NUMPY)
+        objective += gain
+        for _, slack in extras:
+            feasible &= slack >= 0
         if self.radius is not None:
             feasible &= np.abs(x - self.centre).sum(axis=1) <= self.radius
         if self.need is not None:

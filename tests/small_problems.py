@@ -66,16 +66,21 @@ class SmallProblem:
         self.x = hs.Variable(2, lower=-BOUND, upper=BOUND, integer=self.integer)
         steps = [np.prod([f.expression(self.x) for f in term]) for term in self.terms]
         totals = [sum(int(w) * s for w, s in zip(row, steps, strict=True)) for row in self.weights]
-        self.problem = hs.Problem(
-            maximize=totals[0],
-            subject_to=[total >= need for total, need in zip(totals[1:], self.needs, strict=True)],
-        )
+        gain, slacks = self._extras(self.x, hs.concatenate(steps), hs)
+        limits = [total >= need for total, need in zip(totals[1:], self.needs, strict=True)]
+        self.problem = hs.Problem(totals[0] + gain, limits + [slack >= 0 for slack in slacks])
+
+    def _extras(self, x, terms, use):
+        """Return what a subclass adds to the objective, and its slacks."""
+        return 0, []
 
     def evaluate(self, points):
         """Return the objective and the feasibility of each point."""
         holds = [np.all([f.value(points) for f in term], axis=0) for term in self.terms]
         totals = np.array(holds).T @ self.weights.T
-        return totals[..., 0], (totals[..., 1:] >= self.needs).all(-1)
+        gain, slacks = self._extras(points.T, 1.0 * np.array(holds), np)
+        met = [(totals[..., 1:] >= self.needs).all(-1), *(slack >= 0 for slack in slacks)]
+        return totals[..., 0] + gain, np.all(met, axis=0)
 
     def grid(self):
         axis = np.arange(-BOUND, BOUND + 0.01, 1 if self.integer else 1 / 8)

@@ -30,10 +30,8 @@ def add_products(
     builder.put_block(constraints, excesses, weights[np.flatnonzero(band.watched[1:]) + 1])
 
     owner = problem.terms.branch_term[switched]
-    switches, product = (
-        switches[multiplied[owner]],
-        np.searchsorted(products, owner[multiplied[owner]]),
-    )
+    switches = switches[multiplied[owner]]
+    product = np.searchsorted(products, owner[multiplied[owner]])
     by_switch = builder.rows(len(products), upper=0.0)
     builder.put(by_switch, excesses, 1.0)
     builder.put(by_switch[product], switches, -room[product])
@@ -42,5 +40,4 @@ def add_products(
     builder.put(by_factor[product], switches, (sure - factors.least)[product])
     builder.put_block(by_factor, np.arange(len(screen.x)), -factors.matrix)
     holding = screen.term_values[products] >= 0
-    at_x: Floats = holding * np.clip(factors.values(screen.x) - sure, 0.0, room)
-    return at_x
+    return np.where(holding, np.clip(factors.values(screen.x) - sure, 0.0, room), 0.0)

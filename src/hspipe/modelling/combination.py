@@ -72,6 +72,7 @@ class Products:
 
     condition: Lattice
     factor: Combination
+    is_hinge: bool = False  # the condition keeps the factor from being negative
 
     def __len__(self) -> int:
         return len(self.condition)
@@ -184,6 +185,11 @@ class Combination:
     def kinds(self) -> frozenset[type]:
         """The kinds of atom in this, at any depth."""
         return frozenset(map(type, self.atoms)).union(*(atom.kinds for atom in self.extrema))
+
+    @property
+    def is_constant(self) -> bool:
+        parts = (*self.affine.matrices.values(), *self.atoms.values())
+        return not any(part.count_nonzero() for part in parts)
 
     @property
     def is_curved(self) -> bool:

@@ -2,29 +2,26 @@
 
 import warnings
 from collections.abc import Sequence
-from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
 from scipy import sparse
 
-from hspipe.arrays import Bools, Floats, Sparse
+from hspipe.arrays import Floats, Sparse
 from hspipe.errors import InputError
 from hspipe.modelling.affine import Affine, Unknown, Values
 from hspipe.modelling.bound_tightening import bounded
 from hspipe.modelling.chances import Chances
-from hspipe.modelling.combination import Combination, Products, Squares, used_weights
+from hspipe.modelling.combination import Combination, Squares, used_weights
 from hspipe.modelling.convex_part import NO_CONSTRAINT, ConvexPart, free, reduced, weighted_rows
 from hspipe.modelling.counts import by_cases, counting_extrema, without_ratios
 from hspipe.modelling.expressions import Constraint, Expression
 from hspipe.modelling.formula import Tape
-from hspipe.modelling.intervals import Box, reach
-from hspipe.modelling.lattice import Lattice
-from hspipe.modelling.products import as_rewards
-from hspipe.problem.factors import Factors
-from hspipe.problem.propagation import implied_bounds
+from hspipe.modelling.product_terms import ProductTerms
+from hspipe.modelling.products import with_concave_factors
+from hspipe.modelling.term_expansion import terms_of
 from hspipe.problem.quantile_cuts import with_quantile_bounds
-from hspipe.problem.step_problem import MAX_ENTRIES, Evaluation, StepProblem
+from hspipe.problem.step_problem import Evaluation, StepProblem
 from hspipe.problem.terms import Terms
 from hspipe.problem.units import rescaled, row_ranges
 
@@ -61,18 +58,16 @@ class CompiledProblem:
         self._totals = Tape([total._formula for total in totals])
         self._sources = np.repeat(sources, [total.size for total in totals])
         stacked, cases = self._plain_totals([total._combination for total in totals])
-        box = Box({}, {})
-        if stacked.products:
-            box = self._box(_in_products(stacked, self.unknowns))
-            stacked = as_rewards(stacked, box)
+        stacked = with_concave_factors(stacked)
         linear = self._convex.linearized(stacked)
-        factors = {atom: self._convex.linearized(atom.factor) for atom in stacked.products}
+        for product in stacked.products:
+            self._convex.linearized(product.factor)  # so that its helpers are among the columns
         self._columns = [*self.unknowns, *self._convex.helpers.values()]
         self._residuals = reduced(weighted_rows(objective._combination, Squares)[0])
         if count := len(self._residuals):
             self._columns.append(own := free(count))
             self._convex.require(Combination(Affine.of(own) + -self._residuals, {}), equality=True)
-        plain = self._compiled(stacked, linear, factors, box)
+        plain = self._compiled(stacked, linear)
         _warn_if_wide(plain)
         self.problem, scales = rescaled(plain)
         self.presolved = with_quantile_bounds(self.problem) or self.problem
@@ -146,18 +141,7 @@ class CompiledProblem:
         affine = self._convex.linearized(Combination(totals.affine, dict(extrema.items())))
         return Combination(affine, totals.without(extrema).atoms)
 
-    def _box(self, needed: Bools) -> Box:
-        """Return what the constraints allow the `needed` variables, and zeros for the others."""
-        columns = [*self.unknowns, *self._convex.helpers.values()]
-        domain = bounded(self._convex.domain(columns, needed), columns)
-        lower, upper = implied_bounds(domain)
-        if (lower <= upper).all():
-            domain = replace(domain, lower=lower, upper=upper)
-        return Box(*map(self.values, domain.step_bounds))
-
-    def _compiled(
-        self, totals: Combination, linear: Affine, factors: dict[Products, Affine], box: Box
-    ) -> StepProblem:
+    def _compiled(self, totals: Combination, linear: Affine) -> StepProblem:
         columns, size = self._columns, sum(map(len, self._columns))
         constant, parts, weights = linear.offset.copy(), [], [sparse.csr_array((len(linear), 0))]
         for atom, signed in totals.steps.items():
@@ -167,21 +151,16 @@ class CompiledProblem:
                 used, rewards = used_weights(part)
                 if len(used):
                     condition = atom.condition.take(used)
-                    parts.append(_terms(-condition if negated else condition, columns, negated))
+                    parts.append(terms_of(-condition if negated else condition, columns, negated))
                     weights.append(rewards)
-        multipliers = [Factors.plain(sum(map(len, parts)), size)]
-        for product, all_weights in totals.products.items():
-            used, rewards = used_weights(all_weights)
-            if len(used):
-                parts.append(_terms(product.condition.take(used), columns, False))
-                weights.append(rewards)
-                multipliers.append(_factors(product, factors[product], columns, box).take(used))
         terms = Terms.joined(parts, size)
         in_steps = np.bincount(terms.matrix.indices, minlength=size) > 0
-        in_factors = _in_products(totals, self.unknowns)
-        in_steps[: len(in_factors)] |= in_factors
+        products = None
+        if totals.products:
+            products = ProductTerms.of(totals.products, self._convex, columns)
+            in_steps |= products.entered()
         squared = np.arange(size)[::-1] < len(self._residuals)
-        return StepProblem(
+        plain = StepProblem(
             domain=bounded(self._convex.domain(columns, in_steps), columns),
             terms=terms,
             weights=sparse.csr_array(sparse.hstack(weights, "csr")),
@@ -189,8 +168,8 @@ class CompiledProblem:
             constant=constant,
             gate=np.full(len(terms), -1),
             curvature=np.where(squared, 2.0, 0.0) if squared.any() else None,
-            factors=Factors.joined(multipliers) if len(multipliers) > 1 else None,
         )
+        return plain if products is None else products.added_to(plain)
 
 
 def _warn_if_wide(problem: StepProblem) -> None:
@@ -200,42 +179,3 @@ def _warn_if_wide(problem: StepProblem) -> None:
             " 1e-8 of that. Tighten the bounds if finer differences matter.",
             stacklevel=4,
         )
-
-
-def _terms(condition: Lattice, columns: Sequence[Unknown], negated: bool) -> Terms:
-    count, order = len(condition), np.concatenate(condition.branches)
-    pieces = Affine.stacked([piece.rows for piece in condition.pieces])
-    matrix = pieces.matrix(columns)
-    matrix.eliminate_zeros()
-    rows = (order * count + np.arange(count)[:, None]).ravel()
-    if (entries := int(np.diff(matrix.indptr)[rows].sum())) > MAX_ENTRIES:
-        raise InputError(
-            f"The steps expand to {entries:,} coefficients, past the limit of {MAX_ENTRIES:,}. Use"
-            " fewer rows, or give a long sum that many steps share a variable that equals it."
-        )
-    return Terms(
-        matrix=matrix[rows],
-        offset=pieces.offset[rows],
-        strict=np.tile([condition.pieces[index].strict for index in order], count),
-        rows_per_branch=np.tile([len(branch) for branch in condition.branches], count),
-        branches_per_term=np.full(count, len(condition.branches)),
-        least=np.full(len(rows), -np.inf),
-        negated=np.full(count, negated),
-    )
-
-
-def _in_products(totals: Combination, unknowns: Sequence[Unknown]) -> Bools:
-    """Mark the variables that enter a product, by its factor or by its condition."""
-    entered = np.zeros(sum(map(len, unknowns)), bool)
-    for atom, weights in totals.products.items():
-        used = used_weights(abs(weights))[0]
-        for rows in (reach(atom.factor), *(piece.rows for piece in atom.condition.pieces)):
-            entered[rows.take(used).matrix(unknowns).nonzero()[1]] = True
-    return entered
-
-
-def _factors(atom: Products, rows: Affine, columns: Sequence[Unknown], box: Box) -> Factors:
-    matrix = rows.matrix(columns)
-    matrix.eliminate_zeros()
-    greatest = -box.least_where(-atom.factor, atom.condition)
-    return Factors(matrix, rows.offset, box.least(atom.factor), greatest)

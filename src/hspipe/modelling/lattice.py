@@ -63,6 +63,10 @@ class Lattice:
             raise _refusal(self.joins, len(self))
         return self.joins
 
+    @property
+    def has_one_branch(self) -> bool:
+        return not isinstance(self.joins, int) and len(self.joins) == 1
+
     def __len__(self) -> int:
         return len(self.pieces[0].rows)
 

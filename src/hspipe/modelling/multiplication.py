@@ -25,7 +25,7 @@ def multiplied(left: Combination, right: Combination) -> Combination:
                 " z * hs.minimum(a, b) with a step or binary z, write hs.minimum(z * a, z * b)."
             )
     if left.is_countable() and right.is_countable():
-        return _times_count(left.as_steps(), right.as_steps())
+        return _counts_multiplied(left.as_steps(), right.as_steps())
     count, other = (left, right) if left.is_countable() else (right, left)
     if not count.is_countable():
         raise InputError(
@@ -34,20 +34,29 @@ def multiplied(left: Combination, right: Combination) -> Combination:
             " hs.step(k - np.arange(1, n + 1)).sum(), and a square with hs.sum_squares."
         )
     if other.has_steps:
-        stepped: dict[Atom, Sparse] = {**other.steps, **other.products}
-        outside = {atom: weights for atom, weights in other.atoms.items() if atom not in stepped}
-        inside = Combination(Affine({}, np.zeros(len(other))), stepped)
-        rest = multiplied(Combination(other.affine, outside), count)
-        return rest + _times_count(inside, count.as_steps())
+        outside = other.without({*other.steps, *other.products})
+        inside = Combination(Affine({}, np.zeros(len(other))), other.without(outside.atoms).atoms)
+        return multiplied(outside, count) + _times_count(inside, count.as_steps())
     return _function_times_count(other, count.as_steps())
+
+
+def _counts_multiplied(left: Combination, right: Combination) -> Combination:
+    """Keep (1 − a)(1 − b) one term, and not three, where its rows simply join in one branch."""
+    if left.affine.offset.any() or right.affine.offset.any():
+        conditions = [left.condition(), right.condition()]
+        simple = [each for each in conditions if each is not None and each.has_one_branch]
+        if len(simple) == len(conditions):
+            return Combination.of(Steps(lowest(simple)))
+    return _times_count(left, right)
 
 
 def _times_count(stepped: Combination, count: Combination) -> Combination:
     """Multiply a constant plus steps and products by a constant plus steps."""
     atoms: dict[Atom, Sparse] = {}
-    for ours, our_weights in (*stepped.steps.items(), *stepped.products.items()):
+    own_atoms: list[Steps | Products] = [*stepped.steps, *stepped.products]
+    for ours in own_atoms:
         for theirs, their_weights in count.steps.items():
-            i, j, weights = _pairs(our_weights, their_weights)
+            i, j, weights = _pairs(stepped.atoms[ours], their_weights)
             both = lowest([ours.condition.take(i), theirs.condition.take(j)])
             atom = (
                 Products(both, ours.factor.take(i)) if isinstance(ours, Products) else Steps(both)

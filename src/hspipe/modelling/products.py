@@ -1,13 +1,8 @@
-"""Rewriting products of functions and steps, so that a step that holds never lowers a total.
+"""Splitting the piecewise-affine factors of steps into concave ones, which need no binaries.
 
-With H for a step, and L < 0 for a bound under f where H holds, these identities do it:
-
-    f·H          =  (f − L)·H + L·H             and L·H is an ordinary step
-    f·H          =  f + (−f)·[not H]            for an affine f that is mostly negative
     max(a, b)·H  =  a·H + (b − a)·[H and b − a ≥ 0]
 
-The last factor is zero on the new edge, so the split adds no jump and no strict row. What is left
-are concave factors, which need no binaries of their own.
+The last factor is a hinge. It is zero on the new edge, so the split adds no jump and no strict row.
 """
 
 from collections.abc import Iterator
@@ -17,121 +12,94 @@ from operator import add
 import numpy as np
 from scipy import sparse
 
-from hspipe.arrays import Ints, Sparse
+from hspipe.arrays import Sparse
 from hspipe.modelling.affine import Affine
-from hspipe.modelling.combination import Combination, Extremum, Products, Steps, used_weights
-from hspipe.modelling.intervals import Box, varying
+from hspipe.modelling.combination import Atom, Combination, Extremum, Products, used_weights
 from hspipe.modelling.lattice import Lattice, lowest
-from hspipe.problem.magnitudes import NEGLIGIBLE, positive_part
+from hspipe.problem.magnitudes import positive_part
 
 
-def as_rewards(totals: Combination, box: Box) -> Combination:
-    """Return equal totals whose products have positive weights, and concave factors that are
-    never negative where their conditions hold."""
-    others = {
-        atom: weights for atom, weights in totals.atoms.items() if atom not in totals.products
-    }
-    rewritten = Combination(totals.affine, others)
+def with_concave_factors(totals: Combination) -> Combination:
+    """Return equal totals, whose products have positive weights and concave factors."""
+    atoms: dict[Atom, Sparse] = dict(totals.without(totals.products).atoms)
     for atom, signed in totals.products.items():
         for sign in (1, -1):
             used, weights = used_weights(sign * signed)
-            if len(used):
-                factor = atom.factor.take(used).scaled(np.full(len(used), sign))
-                rewritten += _expanded(factor, atom.condition.take(used), box).mapped(weights)
-    return rewritten
-
-
-def _expanded(factor: Combination, condition: Lattice, box: Box) -> Combination:
-    """Return any piecewise-affine factor times the condition's step."""
-    concave, parts = Combination(factor.affine, {}), []
-    for atom, signed in factor.extrema.items():
-        for sign in (1, -1):
-            entries = positive_part(sign * signed).tocoo()
-            if not entries.nnz:
+            if not len(used):
                 continue
-            extremum = Combination.of(atom) if sign > 0 else -Combination.of(atom)
-            base, hinges = _split(extremum)
-            concave += base.mapped(entries)
-            # Each summand of an element gets terms of its own, so that no pieces multiply.
-            places = entries.row, np.arange(entries.nnz)
-            summing = sparse.csr_array((entries.data, places), (len(factor), entries.nnz))
-            for hinge in hinges:
-                height = hinge.take(entries.col)
-                rising = lowest([condition.take(entries.row), hinge.lattice().take(entries.col)])
-                parts.append(_hinge_product(height, rising, box).mapped(summing))
-    return reduce(add, parts, _concave_product(concave, condition, box))
+            factor, condition = atom.factor, atom.condition
+            if len(used) < len(atom):
+                factor, condition = factor.take(used), condition.take(used)
+            for part, summing in _split(factor if sign > 0 else -factor, condition):
+                atoms[part] = weights @ summing
+    return Combination(totals.affine, atoms)
 
 
-def _split(function: Combination) -> tuple[Combination, list[Combination]]:
-    """Return concave functions g and h_1, h_2, … such that function = g + Σ max(h_i, 0)."""
-    if function.is_concave():
-        return function, []
-    lattice = function.lattice()
-    minima = [_minimum([lattice.pieces[i].rows for i in branch]) for branch in lattice.branches]
-    # A maximum of minima is the sum of the minima, plus a convex rest.
-    bent = [minimum for minimum in minima if minimum.atoms]
-    concave = reduce(add, bent, _minimum([Affine({}, np.zeros(len(function)))]))
-    pieces = [rows for minimum in minima for rows in _convex_pieces(minimum, bent)]
-    pieces.sort(
-        key=lambda rows: varying(_minimum([rows])).any()
-    )  # a constant base is an ordinary step
-    if len(pieces) == 2 and not varying(middle := _minimum([pieces[0] + pieces[1]])).any():
+def _split(factor: Combination, condition: Lattice) -> Iterator[tuple[Products, Sparse]]:
+    """Yield products, each with the weights by which it adds to the elements of the given one."""
+    concave, convex = _concave_and_convex(factor)
+    for atom, weights in convex.extrema.items():
+        # Each summand of an element gets terms of its own, so that no pieces multiply.
+        entries, sign = positive_part(atom.sign * weights).tocoo(), atom.sign
+        places = entries.row, np.arange(entries.nnz)
+        summing = sparse.csr_array((entries.data, places), (len(factor), entries.nnz))
+        pieces = [piece.rows.take(entries.col) for piece in atom.lattice.pieces]
+        base, hinges = _hinges(pieces if sign > 0 else [-rows for rows in pieces])
+        concave += Combination(base.mapped(summing), {})
+        holds = condition.take(entries.row)
+        for hinge in hinges:
+            rising = lowest([holds, *map(Lattice.of, hinge)])
+            yield Products(rising, _minimum(hinge), is_hinge=True), summing
+    yield Products(condition, concave), sparse.eye_array(len(factor), format="csr")
+
+
+def _concave_and_convex(function: Combination) -> tuple[Combination, Combination]:
+    """Return two functions that add up to this one. The affine part is in the first."""
+    zero = Combination(Affine({}, np.zeros(len(function))), {})
+    concave, convex = Combination(function.affine, {}), zero
+    for atom, signed in function.extrema.items():
+        for sign in (1, -1):
+            # The weights of a maximum, or those of a minimum with their sign turned.
+            if (weights := positive_part(sign * atom.sign * signed)).nnz:
+                bent_down, bent_up = (part.mapped(weights) for part in _of_maximum(atom))
+                concave += bent_down if sign > 0 else -bent_up
+                convex += bent_up if sign > 0 else -bent_down
+    return concave, convex
+
+
+def _of_maximum(atom: Extremum) -> tuple[Combination, Combination]:
+    """Return the concave and the convex part of a maximum, or of the negative of a minimum.
+
+    The sum of its arguments' concave parts is taken out of each, which leaves them all convex.
+    """
+    zero = Combination(Affine({}, np.zeros(len(atom))), {})
+    arguments = [argument if atom.sign > 0 else -argument for argument in atom.arguments]
+    if all(argument.is_concave(-1) for argument in arguments):
+        return zero, Combination.of(atom) if atom.sign > 0 else -Combination.of(atom)
+    parts = [_concave_and_convex(argument) for argument in arguments]
+    bends = [Combination(zero.affine, concave.atoms) for concave, _ in parts]
+    rests = []
+    for own, (concave, convex) in zip(bends, parts, strict=True):
+        others = (-bend for bend in bends if bend is not own and bend.atoms)
+        rests.append(reduce(add, others, convex + Combination(concave.affine, {})))
+    return reduce(add, bends), Combination.of(Extremum(1, tuple(rests)))
+
+
+def _hinges(pieces: list[Affine]) -> tuple[Affine, list[list[Affine]]]:
+    """Write the pieces' maximum as a base plus hinges: max(0, min(rows)) for each list of rows."""
+    pieces = sorted(pieces, key=_varies)  # a constant base makes an ordinary step
+    if len(pieces) == 2 and not _varies(both := pieces[0] + pieces[1]):
         # As in an absolute value, both pieces rise from a constant.
-        middle = middle.scaled(np.full(len(function), 0.5))
-        return concave + middle, [_minimum([rows]) + -middle for rows in pieces]
-    hinges = [
-        _minimum([pieces[last] + -earlier for earlier in pieces[:last]])
-        for last in range(1, len(pieces))
-    ]
-    return concave + _minimum(pieces[:1]), hinges
+        middle = Affine({}, both.offset / 2)
+        return middle, [[rows + -middle] for rows in pieces]
+    later = range(1, len(pieces))
+    return pieces[0], [[pieces[last] + -earlier for earlier in pieces[:last]] for last in later]
 
 
-def _convex_pieces(minimum: Combination, bent: list[Combination]) -> Iterator[Affine]:
-    """Yield the rows whose maximum is `minimum` less the sum of all the `bent` minima."""
-    rest = Combination(minimum.affine, {})
-    for other in bent:
-        if other is not minimum:
-            rest += -other
-    return (piece.rows for piece in rest.lattice().pieces)
+def _varies(rows: Affine) -> bool:
+    return not Combination(rows, {}).is_constant
 
 
 def _minimum(pieces: list[Affine]) -> Combination:
     arguments = tuple(Combination(rows, {}) for rows in pieces)
     return arguments[0] if len(pieces) == 1 else Combination.of(Extremum(-1, arguments))
-
-
-def _concave_product(factor: Combination, condition: Lattice, box: Box) -> Combination:
-    """Take each element's own step or its complement, whichever needs the smaller shift."""
-    least, greatest = box.least(factor), -box.least(-factor)
-    affine = Combination(factor.affine, {})
-    bent = varying(Combination(Affine({}, factor.affine.offset), factor.atoms))
-    flipped = ~bent & varying(factor) & (greatest < -least)
-    if flipped.any() and not isinstance(condition.joins, int):
-        flipped &= greatest < -box.least_where(factor, condition)
-    total = affine.scaled(flipped.astype(float))
-    for chosen, own, holds in ((~flipped, factor, condition), (flipped, -affine, -condition)):
-        if len(elements := np.flatnonzero(chosen)):
-            shifted = _shifted(own.take(elements), holds.take(elements), box)
-            total += shifted.mapped(_placing(elements, len(factor)))
-    return total
-
-
-def _shifted(factor: Combination, condition: Lattice, box: Box) -> Combination:
-    """Take out a constant: all of a factor that is constant where it counts, or what is below 0."""
-    steps = Combination.of(Steps(condition))
-    least, greatest = box.least_where(factor, condition), -box.least_where(-factor, condition)
-    constant = greatest - least <= NEGLIGIBLE * np.abs(least)
-    shift = np.where(constant, greatest, np.minimum(least, 0.0))
-    raised = factor + Combination(Affine({}, -shift), {})
-    return Combination.of(Products(condition, raised)).scaled(1.0 - constant) + steps.scaled(shift)
-
-
-def _hinge_product(height: Combination, condition: Lattice, box: Box) -> Combination:
-    """Return a concave height times a condition that keeps it from being negative."""
-    greatest, moves = np.maximum(-box.least_where(-height, condition), 0.0), varying(height)
-    products = Combination.of(Products(condition, height)).scaled(moves * np.sign(greatest))
-    return products + Combination.of(Steps(condition)).scaled(~moves * greatest)
-
-
-def _placing(elements: Ints, length: int) -> Sparse:
-    return sparse.eye_array(length, format="csc")[:, elements]

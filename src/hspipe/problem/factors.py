@@ -10,7 +10,8 @@ import numpy as np
 from scipy import sparse
 
 from hspipe.arrays import Bools, Floats, Ints, Sparse
-from hspipe.problem.magnitudes import positive_part, rows_times
+from hspipe.problem.intervals import ranges_in_box
+from hspipe.problem.magnitudes import rows_times
 
 
 @dataclass(frozen=True)
@@ -42,7 +43,8 @@ class Factors:
 
     @cached_property
     def varying(self) -> Bools:
-        return np.diff(self.matrix.indptr) > 0
+        varying: Bools = np.diff(self.matrix.indptr) > 0
+        return varying
 
     def values(self, x: Floats) -> Floats:
         values: Floats = self.matrix @ x + self.offset
@@ -59,7 +61,6 @@ class Factors:
 
     def within(self, lower: Floats, upper: Floats) -> Factors:
         """Narrow `least` and `greatest` to a box."""
-        rising, falling = positive_part(self.matrix), -positive_part(-self.matrix)
-        least = np.maximum(self.least, rising @ lower + falling @ upper + self.offset)
-        greatest = np.minimum(self.greatest, rising @ upper + falling @ lower + self.offset)
-        return Factors(self.matrix, self.offset, least, np.maximum(greatest, 0.0))
+        least, greatest = ranges_in_box(self.matrix, self.offset, lower, upper)
+        least, greatest = np.maximum(self.least, least), np.clip(greatest, 0.0, self.greatest)
+        return Factors(self.matrix, self.offset, least, greatest)

@@ -66,6 +66,15 @@ class Terms:
             per_term[per_term > 0], self.least[rows], self.negated[per_term > 0],
         )  # fmt: skip
 
+    def take(self, chosen: Ints) -> Terms:
+        """Return the chosen terms, in their given order."""
+        branches = _runs(self.first_branches[chosen], self.branches_per_term[chosen])
+        rows = _runs(self.first_rows[branches], self.rows_per_branch[branches])
+        return Terms(
+            self.matrix[rows], self.offset[rows], self.strict[rows], self.rows_per_branch[branches],
+            self.branches_per_term[chosen], self.least[rows], self.negated[chosen],
+        )  # fmt: skip
+
     @cached_property
     def row_branch(self) -> Ints:
         return np.repeat(np.arange(len(self.rows_per_branch)), self.rows_per_branch)
@@ -128,6 +137,13 @@ class Terms:
     def hold_approximately(self, x: Floats, epsilon: float, branches: Bools | None = None) -> Bools:
         """Evaluate the ε-approximation, decomposed if `branches` is given."""
         return self.term_values(self.row_values(x, epsilon), branches) >= 0
+
+
+def _runs(firsts: Ints, lengths: Ints) -> Ints:
+    """Join the runs of consecutive indices that begin at `firsts`."""
+    shifts = np.repeat(firsts - (np.cumsum(lengths) - lengths), lengths)
+    indices: Ints = np.arange(len(shifts)) + shifts
+    return indices
 
 
 def _reduced(function: np.ufunc, values: Floats, firsts: Ints) -> Floats:

@@ -4,6 +4,7 @@ import math
 import os
 import signal
 import threading
+from collections import defaultdict
 from dataclasses import replace
 from itertools import product
 
@@ -13,7 +14,7 @@ import pytest
 from hspipe.errors import InputError, SolverError
 from hspipe.milp import solve as supervision
 from hspipe.milp.builder import Builder
-from hspipe.milp.program import Limits, SolverSettings
+from hspipe.milp.program import Limits, LPUpdate, SolverSettings
 from hspipe.milp.solve import solve
 
 
@@ -136,3 +137,18 @@ def test_the_trial_licence_limit_points_to_highs():
         pytest.skip("a full licence may be installed")
     with pytest.raises(SolverError, match=r"too large for this Gurobi licence.*solver=highs"):
         solve(knapsack(np.ones(2500), np.ones(2500), 9), SolverSettings("gurobi"), Limits())
+
+
+def test_a_linear_job_for_highs_needs_no_scipy(tmp_path, monkeypatch):
+    """Importing SciPy would double the time that the solver's process takes to start."""
+    (tmp_path / "scipy.py").write_text("raise ImportError('the process imported SciPy')")
+    monkeypatch.syspath_prepend(tmp_path)
+    monkeypatch.setattr(supervision, "_idle", defaultdict(list))
+    program, highs = knapsack([1], [1], 1), SolverSettings()
+    one, none = np.ones(1), np.empty(0, int)
+    update = LPUpdate(0, True, none, program.matrix, one, 0 * one, 2 * one, one, 100, math.inf)
+    try:
+        assert solve(program, highs, Limits()).stop == "optimal"
+        assert supervision.revise(update, highs).x == [1]
+    finally:
+        supervision._close_idle()

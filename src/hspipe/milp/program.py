@@ -3,12 +3,14 @@
 import math
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
-from typing import Literal, TypeAlias
+from typing import TYPE_CHECKING, Literal, NamedTuple, TypeAlias
 
-from hspipe.arrays import Bools, Floats, Ints, Sparse
+from hspipe.arrays import Array, Bools, Floats, Ints, Sparse
 from hspipe.errors import InputError, require_choice, require_count
 from hspipe.milp.registry import SOLVERS
-from hspipe.problem.cones import Cones
+
+if TYPE_CHECKING:  # the solver's process imports this file, and starts far sooner without SciPy
+    from hspipe.problem.cones import Cones
 
 # Tracked runs store a stop by its position here, so a new one goes last.
 SolverStop: TypeAlias = Literal[
@@ -46,6 +48,20 @@ def solver_settings(solver: str | SolverSettings) -> SolverSettings:
     return SolverSettings(solver)
 
 
+class RowArrays(NamedTuple):
+    """The arrays of a CSR matrix, which a process can unpickle without importing SciPy."""
+
+    data: Floats
+    indices: Array
+    indptr: Array
+    shape: tuple[int, int]
+    nnz: int
+
+    @classmethod
+    def of(cls, matrix: Sparse) -> "RowArrays":
+        return cls(matrix.data, matrix.indices, matrix.indptr, matrix.shape, matrix.nnz)
+
+
 @dataclass(frozen=True)
 class Program:
     """A mixed-integer program.
@@ -67,7 +83,11 @@ class Program:
     offset: float = 0.0
     curvature: Floats | None = None
     sizes: Floats | None = None
-    cones: Cones | None = None
+    cones: "Cones | None" = None
+
+    @property
+    def is_linear(self) -> bool:
+        return self.curvature is None and self.cones is None
 
     def objective(self, x: Floats) -> float:
         bend = 0.0 if self.curvature is None else float(self.curvature @ x**2) / 2

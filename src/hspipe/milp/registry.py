@@ -11,10 +11,11 @@ class SolverEntry:
     module: str  # its `solve` is a `Backend`; only the solver's process imports it
     package: str  # what pip must have installed
     quadratic: bool = False  # without it, a quadratic objective and cones arrive as cuts
+    row_arrays: bool = False  # with it, a linear program's matrix arrives as `RowArrays`
 
 
 SOLVERS = {
-    "highs": SolverEntry("hspipe.milp.highs", "highspy"),
+    "highs": SolverEntry("hspipe.milp.highs", "highspy", row_arrays=True),
     "gurobi": SolverEntry("hspipe.milp.gurobi", "gurobipy", quadratic=True),
 }
 

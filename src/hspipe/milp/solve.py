@@ -26,8 +26,16 @@ import numpy as np
 
 from hspipe.arrays import Floats
 from hspipe.errors import SolverError
-from hspipe.milp.program import Limits, LPUpdate, Program, Solution, SolverSettings, SolverStop
-from hspipe.milp.registry import SOLVERS, require_installed
+from hspipe.milp.program import (
+    Limits,
+    LPUpdate,
+    Program,
+    RowArrays,
+    Solution,
+    SolverSettings,
+    SolverStop,
+)
+from hspipe.milp.registry import SOLVERS, SolverEntry, require_installed
 from hspipe.milp.scaling import solve_scaled
 from hspipe.milp.worker import GREETING
 
@@ -98,7 +106,8 @@ def _supervised(
     stop: SolverStop = "time_limit"
     answer: object = None
     try:
-        worker.jobs.put((SOLVERS[settings.name], program, settings, limits, start))
+        entry = SOLVERS[settings.name]
+        worker.jobs.put((entry, _as_sent(program, entry), settings, limits, start))
         while time.perf_counter() - began < limits.seconds + _GRACE_SECONDS:
             try:
                 answer = worker.answers.get(timeout=_POLL_SECONDS)
@@ -124,6 +133,15 @@ def _supervised(
         else:
             worker.kill()
     return Solution(stop, best, seconds=time.perf_counter() - began, seconds_to_best=found_at)
+
+
+def _as_sent(program: Program | LPUpdate, entry: SolverEntry) -> Program | LPUpdate:
+    """Leave SciPy's objects out where the solver reads only their arrays."""
+    if isinstance(program, LPUpdate):
+        return replace(program, added=RowArrays.of(program.added))
+    if entry.row_arrays and program.is_linear:
+        return replace(program, matrix=RowArrays.of(program.matrix))
+    return program
 
 
 def _take(idle: list[_Worker]) -> _Worker:

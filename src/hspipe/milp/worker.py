@@ -1,4 +1,7 @@
-"""The solver's process: reads pickled jobs on standard input and answers on standard output."""
+"""The solver's process: reads pickled jobs on standard input and answers on standard output.
+
+The first answer waits for this file's imports, so SciPy is left to the jobs that need it.
+"""
 
 import os
 import pickle
@@ -12,8 +15,8 @@ from typing import Any
 
 from hspipe.arrays import Floats
 from hspipe.errors import HspipeError, SolverError
-from hspipe.milp.outer_approximation import moved_into_cones, solve_by_outer_approximation
 from hspipe.milp.program import (
+    Backend,
     Limits,
     LPUpdate,
     OnIncumbent,
@@ -60,12 +63,14 @@ def _solved(
     entry: SolverEntry, program: Program, settings: SolverSettings, limits: Limits,
     start: Floats | None, on_incumbent: OnIncumbent,
 ) -> Solution:  # fmt: skip
-    solve = import_module(entry.module).solve
-    if not entry.quadratic and (program.curvature is not None or program.cones is not None):
+    solve: Backend = import_module(entry.module).solve
+    if program.is_linear or (entry.quadratic and program.cones is None):
+        return solve(program, settings, limits, start, on_incumbent)
+    from hspipe.milp.outer_approximation import moved_into_cones, solve_by_outer_approximation
+
+    if not entry.quadratic:
         return solve_by_outer_approximation(solve, program, settings, limits, start, on_incumbent)
-    solution: Solution = solve(program, settings, limits, start, on_incumbent)
-    if program.cones is None:
-        return solution
+    solution = solve(program, settings, limits, start, on_incumbent)
     highs = import_module(SOLVERS["highs"].module).solve
     beside = SolverSettings(options={"threads": settings.options.get("threads", settings.threads)})
     left = max(limits.seconds - solution.seconds, 0.0)

@@ -2,7 +2,8 @@
 
 Each step becomes a ramp whose width shrinks. The point follows the smoothed objective with
 momentum, and is projected on the domain and on the linearized constraints, which take their values
-from the true steps and their slopes from the ramps.
+from the true steps and their slopes from the ramps. A cone enters by its tangent at the point, so
+the last point can lie a little outside the domain, and the caller must check it.
 """
 
 import inspect
@@ -16,6 +17,7 @@ from hspipe.arrays import Array, Floats, Ints, Sparse
 from hspipe.problem.magnitudes import rows_times
 from hspipe.problem.row_scaling import RowScaling
 from hspipe.search.compiled import kernel
+from hspipe.search.cone_tangents import ConeTangents
 from hspipe.search.kernel_utils import CSR, as_csr
 
 _FEW_TOTALS = 4
@@ -25,7 +27,7 @@ _FARTHEST = 8.0  # widths, beyond which a ramp is flat
 
 
 class Polyhedron(NamedTuple):
-    """What a point is projected on. Rows have length 1; the first are the totals, and dense."""
+    """What a point is projected on. Rows have length 1: dense totals, limits, and then tangents."""
 
     rows: CSR
     least: Array
@@ -51,11 +53,15 @@ class Smoother:
         limits = domain.matrix @ scaled
         lengths = np.sqrt(limits.power(2).sum(axis=1)) + 1e-300
         totals, none = np.ones(self.linear.shape), np.full(len(self.linear), np.inf)
+        self.tangents = None if domain.cones is None else ConeTangents(domain.cones, units)
+        blocks = [sparse.csr_array(totals), rows_times(1 / lengths, limits)]
+        blocks += [] if self.tangents is None else [self.tangents.pattern]
+        unset = np.full(0 if domain.cones is None else len(domain.cones), np.inf)
         self.region = Polyhedron(
-            as_csr(sparse.vstack([sparse.csr_array(totals), rows_times(1 / lengths, limits)])),
-            np.concatenate([-none, domain.row_lower / lengths]),
-            np.concatenate([none, domain.row_upper / lengths]),
-            np.zeros(len(none) + len(lengths)),
+            as_csr(sparse.vstack(blocks)),
+            np.concatenate([-none, domain.row_lower / lengths, -unset]),
+            np.concatenate([none, domain.row_upper / lengths, unset]),
+            np.zeros(len(none) + len(lengths) + len(unset)),
             domain.lower / units,
             domain.upper / units,
         )
@@ -64,6 +70,7 @@ class Smoother:
         self.sweeps = int(np.clip(nonzeros // (10 * entries), 4, 20))
         self.step_work = 7e-5 + 1.3 * scaling.work + 4e-9 * self.weights.size
         self.step_work += (4e-9 if compiled else 2e-6) * self.sweeps * entries
+        self.step_work += 0.0 if self.tangents is None else self.tangents.work
         if sparse.issparse(self.weights):
             self.step_work += 1e-4 + 5e-10 * self.weights.nnz * nonzeros / len(self.offset)
 
@@ -78,6 +85,7 @@ class Smoother:
         for done, width in enumerate(widths.tolist()):
             totals, self.slopes[:] = constant + self.linear @ z, self.linear
             self._add_steps(z, width, noise if 2 * done < len(widths) else 1.0, totals)
+            self._place_tangents(z)
             step_size = _STEP_SIZE * width * len(columns) ** 0.5
             ascent = push * step_size
             moved = self.advance(z, velocity, region, totals, ascent, step_size, self.sweeps)
@@ -85,6 +93,12 @@ class Smoother:
             if not spend(self.step_work):
                 break
         return z * scaling.units
+
+    def _place_tangents(self, z: Floats) -> None:
+        if self.tangents is not None:
+            entries, levels = self.tangents.at(z)
+            rows, most = self.region.rows, self.region.most
+            rows.data[len(rows.data) - len(entries) :], most[-len(levels) :] = entries, levels
 
     def _add_steps(self, z: Floats, width: float, noise: Array | float, totals: Floats) -> None:
         """Add the steps' values to the totals, and the ramps' slopes to theirs."""

@@ -1,9 +1,9 @@
 """A family of models is a rule, a learner and a view, with a formulation where it has one."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Iterable
+from collections.abc import Container, Iterable
 from dataclasses import dataclass
-from typing import ClassVar, Generic
+from typing import Any, ClassVar, Generic
 
 from hspipe.data.splits import CALIBRATION_SHARE
 from hspipe.errors import InputError
@@ -24,6 +24,19 @@ class Family(ABC, Generic[R]):
     rule_type: ClassVar[type[Rule]]
     has_margin: ClassVar[bool] = True  # or else neither `margin` nor `norm_bound` plays any part
     calibration_share: ClassVar[float] = CALIBRATION_SHARE  # of the rows, to test an exact promise
+
+    @classmethod
+    def stored_rule_type(cls, keys: Container[str]) -> type[Rule]:
+        """Return the type of a stored rule that has these keys."""
+        return cls.rule_type
+
+    @classmethod
+    def restored_rule(cls, stored: dict[str, Any]) -> Rule:
+        return cls.stored_rule_type(stored).from_dict(stored)
+
+    def for_start(self, start: str) -> "Family[Any]":
+        """Return the family that is fitted, where some arguments call for a rule of their own."""
+        return self
 
     @abstractmethod
     def learner(self) -> Learner[R]:

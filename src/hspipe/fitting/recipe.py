@@ -59,6 +59,9 @@ class Recipe(FitOptions):
     family: Family[Any]
     foreign: Mapping[str, Any] = field(default_factory=dict)  # options given for another family
 
+    def __post_init__(self) -> None:
+        self.family = self.family.for_start(self.start)
+
     @classmethod
     def of(cls, kind: str, parameters: Mapping[str, Any]) -> Self:
         """Sort a classifier's arguments into its family's and the rest."""

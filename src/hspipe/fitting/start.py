@@ -63,7 +63,7 @@ class Start(Plan):
     def from_dict(cls, stored: Mapping[str, Any], family: type[Family[Any]]) -> Start:
         known = {"tightening" if key == "room" else key: value for key, value in stored.items()}
         known.pop("unbeatable", None)  # which was stored, and never true
-        return cls(**{**known, "rule": family.rule_type.from_dict(stored["rule"])})
+        return cls(**{**known, "rule": family.restored_rule(stored["rule"])})
 
     def is_feasible(self, inputs: Inputs) -> bool:
         return self.problem(inputs).judge(self.rule).feasible

@@ -62,7 +62,9 @@ def solve(
 ) -> SolveResult:
     """Improve `start`, or find one first. Missed floors and Ctrl-C raise nothing."""
     inputs = inputs_of(prepared, config)
-    start = start or find_start(inputs)
+    # An earlier release stored an oblique start for a tree on single columns.
+    if start is None or not isinstance(start.rule, inputs.recipe.family.rule_type):
+        start = find_start(inputs)
     return _result(prepared, fit(inputs, start, listener), start.seconds)
 
 

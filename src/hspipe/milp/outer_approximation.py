@@ -17,6 +17,7 @@ from hspipe.milp.program import Backend, Limits, OnIncumbent, Program, Solution,
 _MAX_ROUNDS = 40
 _GAP = 1e-6
 _CONE_GAP = 2e-7
+_LAST_GAP = 1e-7  # relative: what the solver's tolerance on the cuts can leave of a steep objective
 _INSIDE = 1e-12  # relative, and a tenth of what a domain allows
 _NEARLY_INSIDE = 1e-6
 _MARGIN = 5e-8  # inside a cone, where the solver's tolerance on the chords has let a point out
@@ -130,13 +131,18 @@ class _Search:
                     self.tangents = self.tangents.where(active | (np.arange(len(active)) < old))
                 break
             if last is not None and np.array_equal(lifted, last):
-                return replace(solution, stop="stalled", bound=bound)
+                return self._out_of_cuts(solution, bound)
             last = lifted
         else:
-            return replace(solution, stop="stalled", bound=bound)
+            return self._out_of_cuts(solution, bound)
         if solution.stop == "infeasible" and whole is None and self.best is not None:
             return Solution("stalled")
         return replace(solution, bound=bound)
+
+    def _out_of_cuts(self, solution: Solution, bound: float) -> Solution:
+        """End where cuts gain no more. The bound is kept as it is, so no claim rests on the gap."""
+        is_closed = math.isfinite(bound) and bound - self.value <= _LAST_GAP * abs(bound)
+        return replace(solution, stop="optimal" if is_closed else "stalled", bound=bound)
 
     def _follow_up(self, x: Floats, branched: bool) -> None:
         """Find what the whole numbers of a relaxation's answer are worth inside the cones."""

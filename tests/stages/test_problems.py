@@ -43,6 +43,12 @@ def plain(most=4):
     x = hs.Variable(lower=0, upper=4, name="x")
     return hs.Problem(hs.step(x - [1, 2, 3]).sum(), [x <= 9, hs.step(x - 1) >= 1, x <= most])
 
+def convex(demand):
+    stock = hs.Variable(2, lower=0, upper=200, name="stock")
+    first, second = (hs.step(own >= demand).sum() for own in stock)
+    limits = [hs.norm2(stock) <= 100, hs.implies(stock[0] > 0, stock[0] >= 10)]
+    return hs.Problem(hs.minimum(first, second), [*limits, first / (first + second) <= 0.5])
+
 ready = plain()
 """
 OWN = ["problem=file", "problem.path=model.py", "search_effort=0.01", "method=full_mip"]
@@ -240,6 +246,16 @@ def test_the_stages_on_disk_give_what_hspipe_run_does(model, monkeypatch):
     staged = json.loads(Path("artifacts/evaluate/metrics.json").read_text())
     assert all(staged[name] == value for name, value in metrics().items() if "seconds" not in name)
     assert hs.Result.load("artifacts/solve/fold-1/solution.json").objective is not None
+
+
+def test_norms_ratios_and_implications_go_through_the_stages_on_disk(monkeypatch):
+    small = ["problem.function=convex", "problem.draws=8", "tracking.enabled=false"]
+    monkeypatch.setattr("hspipe.stages.__main__.read_params", lambda _: configured(*DRAWN, *small))
+    monkeypatch.setattr("hspipe.stages.__main__.refresh_params", lambda *_: None)
+    assert [run_stage(stage) for stage in STAGES] == [0] * len(STAGES)
+    stored = hs.Result.load("artifacts/solve/fold-1/solution.json")
+    assert stored.status == "optimal"
+    assert np.linalg.norm(stored["stock"]) <= 100 + 1e-8
 
 
 @pytest.mark.parametrize("name", sorted({*choices("problem")} - {"none", "file"}))

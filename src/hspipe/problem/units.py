@@ -82,9 +82,8 @@ def _with_even_factors(problem: StepProblem, domain: Domain) -> StepProblem:
 
 def _with_tighter_bounds(domain: Domain) -> Domain:
     """Draw in the bounds that lie far outside what the linear constraints allow."""
-    lower, upper = implied_bounds(domain)
-    if (lower > upper).any():
-        return domain
+    # Bounds that cross leave no point, which a solver also shows best in a small box.
+    lower, upper = np.clip(np.sort(implied_bounds(domain), axis=0), domain.lower, domain.upper)
     # The new bounds stay well clear of the constraints, which rounding therefore cannot tighten.
     margin = upper - lower + 1e-3 * np.maximum(np.abs(lower), np.abs(upper))
     stated = domain.upper - domain.lower

@@ -1,4 +1,4 @@
-"""The rescaled problems, with a piecewise-affine factor on each of their steps.
+"""The seeded problems again, with a piecewise-affine factor on each of their steps.
 
 The factors' kinks lie on the same lines as the steps' edges. Those lines cut the square into
 triangles. Inside each triangle, and along each side, the steps keep one pattern and all totals are
@@ -7,7 +7,7 @@ crosses a side. All those points are enumerated.
 
     python -m tests.product_problems 2500 draws.txt [dusty]
 
-checks that many draws, and goes on from where the file ends.
+checks that many draws in wild units, and goes on from where the file ends.
 """
 
 import sys
@@ -16,7 +16,9 @@ from pathlib import Path
 
 import numpy as np
 
+import hspipe as hs
 from tests.rescaled_problems import DIRECTIONS, HAIR, NUMPY, RescaledProblem, main
+from tests.small_problems import SmallProblem
 
 # Each is a function of any row, a row in the first variable, and one in the second.
 FACTORS = {
@@ -63,6 +65,26 @@ def faces():
 FACES = faces()
 
 
+def candidates(slack, integer):
+    """Return the faces' corners, and where a constraint with this slack crosses their sides."""
+    points = FACES.reshape(-1, 2)
+    if slack is not None:
+        # A little room keeps a crossing feasible, whatever its rounding.
+        here = slack(points).reshape(-1, 3, 1) - 1e-12
+        there = np.roll(here, 1, axis=1)
+        crossing = here * there < 0
+        shares = here / np.where(crossing, here - there, 1.0)
+        crossings = FACES + shares * (np.roll(FACES, 1, axis=1) - FACES)
+        points = np.concatenate([points, crossings[crossing[..., 0]]])
+    return points[(points == np.round(points))[:, integer].all(axis=1)]
+
+
+def factor_rows(random, count):
+    """Draw the slopes and offsets of the three rows of each factor."""
+    picks = [random.choice(own, count) for own in (range(8), [0, 4], [1, 5])]
+    return DIRECTIONS[picks], random.integers(-2, 3, (3, count))
+
+
 class ProductProblem(RescaledProblem):
     def __init__(self, seed, dusty=False):
         super().__init__(seed)
@@ -71,13 +93,12 @@ class ProductProblem(RescaledProblem):
         self.count = random.choice([*COUNTS, "step", "step", "step"])
         self.factor_first = random.random() < 0.5
         count = min(self.weights.shape[1], 3)
-        picks = [random.choice(own, count) for own in (range(8), [0, 4], [1, 5])]
-        self.slopes = np.concatenate([self.slopes[:, :count], DIRECTIONS[picks]])
-        self.offsets = np.concatenate([self.offsets[:, :count], random.integers(-2, 3, (3, count))])
+        slopes, offsets = factor_rows(random, count)
+        self.slopes = np.concatenate([self.slopes[:, :count], slopes])
+        self.offsets = np.concatenate([self.offsets[:, :count], offsets])
         self.row_units = np.concatenate([self.row_units[:, :count], np.ones((3, count))])
         self.weights = self.weights[:, :count]
-        self.has_binary = "binary" in self.count
-        if self.has_binary:
+        if "binary" in self.count:
             self.integer[0], self.units[0], self.loose = True, 1.0, 1
             self.lower[0], self.upper[0] = 0.0, 1.0
         if dusty:
@@ -104,22 +125,38 @@ class ProductProblem(RescaledProblem):
         return super()._enumerated(x)
 
     def _candidates(self):
-        points = FACES.reshape(-1, 2)
-        if self.need is not None:
-            # A little room keeps a crossing feasible, whatever its rounding.
-            here = self._plain_need(points).reshape(-1, 3, 1) - 1e-12
-            there = np.roll(here, 1, axis=1)
-            crossing = here * there < 0
-            shares = here / np.where(crossing, here - there, 1.0)
-            crossings = FACES + shares * (np.roll(FACES, 1, axis=1) - FACES)
-            points = np.concatenate([points, crossings[crossing[..., 0]]])
-        return points[(points == np.round(points))[:, self.integer].all(axis=1)]
+        return candidates(None if self.need is None else self._plain_need, self.integer)
 
     def _plain_need(self, x):
         plain = self.plain
         plain.binary = x[:, :1]
         terms = plain._terms(lambda side: x @ plain.slopes[side].T + plain.offsets[side], NUMPY)
         return terms @ plain.weights[1] - x @ plain.spent - plain.need
+
+
+class SmallProductProblem(SmallProblem):
+    """Its first three terms come again with factors, in the objective and in one constraint."""
+
+    def __init__(self, seed):
+        random = np.random.default_rng([seed, 15])
+        self.factor = list(FACTORS.values())[seed % len(FACTORS)]
+        self.slopes, self.offsets = factor_rows(random, 3)
+        self.gains, self.uses = random.integers(-3, 4, (2, 3))
+        self.need = random.integers(-3, 2)
+        super().__init__(seed)
+
+    def _extras(self, x, terms, use):
+        rows = ((x.T @ A.T + b).T for A, b in zip(self.slopes, self.offsets, strict=True))
+        products = self.factor(*rows, use) * terms[:3]
+        rounding = 0.0 if use is hs else 1e-10
+        return self.gains @ products, [self.uses @ products - self.need + rounding]
+
+    def grid(self):
+        return candidates(self._slack, np.full(2, self.integer))
+
+    def _slack(self, points):
+        holds = [np.all([f.value(points) for f in term], axis=0) for term in self.terms]
+        return self._extras(points.T, np.array(holds), np)[1][0]
 
 
 if __name__ == "__main__":

@@ -31,7 +31,7 @@ _DIVISION = (
 )
 _OWN_VARIABLE = (
     "To square hs.maximum(e, 0) or take its norm, use a new variable u with u >= e and u >= 0. For"
-    " a count, use a new variable that equals it."
+    " a count, or a product with one, use a new variable that equals it."
 )
 
 

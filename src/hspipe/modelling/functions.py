@@ -46,7 +46,8 @@ def step(expression: Any, open: bool = False) -> Expression:
     if inner._combination.has_steps:
         raise InputError(
             "A step cannot stand inside a step; use hs.all or hs.any to join steps. To count"
-            " whether count >= k, count a binary variable z with the constraint count >= k * z."
+            " whether count >= k, count a binary variable z with the constraint count >= k * z. For"
+            " a total that can be negative, such as a profit, write z * (total - k) >= 0."
         )
     if inner._combination.is_curved:
         raise InputError(

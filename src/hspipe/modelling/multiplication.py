@@ -22,7 +22,8 @@ def multiplied(left: Combination, right: Combination) -> Combination:
         if any(atom.has_steps for atom in side.extrema):
             raise InputError(
                 "A minimum, maximum or abs of counts can be multiplied only by constants. For"
-                " z * hs.minimum(a, b) with a step or binary z, write hs.minimum(z * a, z * b)."
+                " z * hs.minimum(a, b), where z is never negative, write hs.minimum(z * a, z * b)."
+                " For single steps, write hs.all or hs.any."
             )
     if left.is_countable() and right.is_countable():
         return _counts_multiplied(left.as_steps(), right.as_steps())

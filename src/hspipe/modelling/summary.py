@@ -11,6 +11,7 @@ from hspipe.modelling.assessment import constraint_name
 from hspipe.modelling.combination import Norms
 from hspipe.modelling.compiler import CompiledProblem
 from hspipe.modelling.points import named
+from hspipe.problem.step_problem import StepProblem
 
 _MOST_LINES = 20  # of variables, and of constraints
 
@@ -43,8 +44,7 @@ def digest(task: CompiledProblem) -> str:
 def summary(task: CompiledProblem, name: str | None) -> str:
     counts, problem, objective = size(task), task.problem, task.objective._combination
     parts = {
-        _counted(len(problem.rewards), "step"): len(problem.rewards),
-        "factors on steps": objective.products,
+        _steps(problem): len(problem.rewards),
         "a linear part": objective.affine.matrices,
         "minima or maxima": objective.extrema,
         "squares": objective.squares,
@@ -65,6 +65,13 @@ def summary(task: CompiledProblem, name: str | None) -> str:
     if task.presolved is not problem:
         lines.append(f"After presolve: {_counted(len(task.presolved.terms), 'term')}")
     return "\n".join([*lines, f"Hash: {digest(task)[:12]}"])
+
+
+def _steps(problem: StepProblem) -> str:
+    rewarded = problem.weights[[0]].indices
+    multiplied = 0 if problem.factors is None else int(problem.factors.varying[rewarded].sum())
+    remark = f" ({multiplied:,} with a factor)" if multiplied else ""
+    return _counted(len(rewarded), "step") + remark
 
 
 def _variable(unknown: Unknown) -> str:

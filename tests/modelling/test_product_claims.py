@@ -57,6 +57,6 @@ def test_every_claim_holds_in_any_units(seed):
     checked(seed, kind=ProductProblem)
 
 
-@pytest.mark.parametrize("seed", seeds(3, always=[151]))
+@pytest.mark.parametrize("seed", seeds(3, always=[151, 347]))
 def test_every_claim_holds_with_tiny_numbers_for_zeros(seed):
     checked(seed, dusty=True, kind=ProductProblem)

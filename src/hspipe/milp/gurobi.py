@@ -82,6 +82,12 @@ def _run(
     if start is not None:
         x.Start = start
     model.optimize(_watcher(x, limits, on_incumbent))
+    if model.Status == GRB.INFEASIBLE and model.Params.Presolve != 0:
+        # Presolve calls a feasible model infeasible at times, if a row has a tiny coefficient.
+        model.reset()
+        model.Params.Presolve = 0
+        model.Params.TimeLimit = max(limits.seconds - (time.perf_counter() - began), 0.0)
+        model.optimize(_watcher(x, limits, on_incumbent))
     if model.Status == GRB.INF_OR_UNBD:
         model.Params.DualReductions = 0
         model.optimize()

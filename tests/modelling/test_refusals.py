@@ -31,6 +31,24 @@ CASES = {
         lambda: best(3 * z - t, a >= 2 * z),
         1,
     ),
+    "a step of a product": (
+        lambda: hs.step((t - 2) * a >= 1),
+        "z * (total - k) >= 0",
+        lambda: best(3 * z - t, z * ((t - 2) * a - 1) >= 0),
+        0.5,
+    ),
+    "the square of a product": (
+        lambda: (t * b - 3) ** 2,
+        "a product with one, use a new variable that equals it",
+        lambda: best(-((free[0] - 3) ** 2), free[0] == t * b),
+        -0.25,
+    ),
+    "an unbounded factor": (
+        lambda: best(free[0] * z),
+        "give it lower and upper, or linear constraints",
+        lambda: best(free[0] * z, abs(free[0]) <= t),
+        4,
+    ),
     "a step of a norm": (
         lambda: hs.step(hs.norm2(x) <= 1),
         "step(t <= r) with a bounded variable t",

@@ -3,6 +3,7 @@
 import copy
 import math
 import pickle
+from functools import partial
 
 import numpy as np
 import pytest
@@ -178,7 +179,10 @@ def test_numpy_functions_work_or_refuse():
     x = hs.Variable(2, lower=0, upper=1)
     result = hs.Problem(np.sum(np.dot(np.arange(6).reshape(3, 2), x)) + np.mean(x)).solve()
     assert (result.objective, np.shape(x)) == (16, (2,))
-    for call in (np.cumprod, np.linalg.norm, np.median, lambda x: np.where([True, False], x, 0)):
+    distance = hs.Problem(minimize=np.linalg.norm(x - [4, 5]))
+    assert distance.solve().objective == pytest.approx(5)
+    cubic_norm = partial(np.linalg.norm, ord=3)
+    for call in (np.cumprod, cubic_norm, np.median, lambda x: np.where([True, False], x, 0)):
         with pytest.raises(InputError, match="does not work on an expression"):
             call(x)
 

@@ -17,6 +17,7 @@ from pathlib import Path
 import numpy as np
 
 import hspipe as hs
+from tests.convex_problems import RescaledConvexProblem
 from tests.rescaled_problems import DIRECTIONS, HAIR, NUMPY, RescaledProblem, main
 from tests.small_problems import SmallProblem
 
@@ -132,6 +133,20 @@ class ProductProblem(RescaledProblem):
         plain.binary = x[:, :1]
         terms = plain._terms(lambda side: x @ plain.slopes[side].T + plain.offsets[side], NUMPY)
         return terms @ plain.weights[1] - x @ plain.spent - plain.need
+
+
+class ConvexProductProblem(RescaledConvexProblem, ProductProblem):
+    """Products beside cones and inside extrema. The oracle's optimum may be a little too low."""
+
+    def __init__(self, seed, dusty=False):
+        super().__init__(seed)
+        if self.counting in ("floor", "cap", "implies"):  # these take only counts
+            self.counting = ("least", "gap", "least goal")[seed % 3]
+
+    @property
+    def steepness(self):
+        in_goal = 3 * np.abs(self.count_weights).sum() * ("goal" in self.counting)
+        return super().steepness + in_goal
 
 
 class SmallProductProblem(SmallProblem):

@@ -7,7 +7,7 @@ import pytest
 
 import hspipe as hs
 from tests.draws import seeds
-from tests.product_problems import ProductProblem, SmallProductProblem
+from tests.product_problems import ConvexProductProblem, ProductProblem, SmallProductProblem
 from tests.rescaled_problems import checked
 
 METHODS = ["full_mip", "pip", "isa_pip", "idsa", "idsa_pip"]
@@ -60,3 +60,8 @@ def test_every_claim_holds_in_any_units(seed):
 @pytest.mark.parametrize("seed", seeds(3, always=[151, 347]))
 def test_every_claim_holds_with_tiny_numbers_for_zeros(seed):
     checked(seed, dusty=True, kind=ProductProblem)
+
+
+@pytest.mark.parametrize("seed", seeds(4))
+def test_every_claim_holds_beside_cones_and_inside_extrema(seed):
+    checked(seed, kind=ConvexProductProblem)

@@ -232,6 +232,9 @@ class ChecklistClassifier(ChecklistOptions, CardClassifier):
     Attributes
     ----------
     n_lines_ : int
+    alternatives_ : list of ChecklistClassifier
+        Up to three fitted checklists that meet the requirements and are nearly as good, each
+        without some column that this one reads. There are none with `confidence`.
 
     Examples
     --------
@@ -244,6 +247,10 @@ class ChecklistClassifier(ChecklistOptions, CardClassifier):
 
     _kind = "checklist"
     n_lines_ = exposed("rule.lines")
+
+    @property
+    def alternatives_(self) -> list[FloorClassifier]:
+        return list(map(self._from_model, self._fitted.alternative_models))
 
     def __sklearn_tags__(self) -> Any:
         tags = super().__sklearn_tags__()

@@ -10,6 +10,8 @@ from sklearn.base import clone
 from hspipe.classifiers.base import FloorClassifier
 from hspipe.errors import Advice, InputError
 from hspipe.fitting.frontier import (
+    LineLimit,
+    Varied,
     fit_along,
     fit_frontier,
     recipe_along,
@@ -32,7 +34,7 @@ class FrontierPoint:
     accuracy: float | None = None
     objective: float | None = None
     precision: float | None = None  # of the class that the bound is on
-    value: float | None = None  # of the bounded rate, in its worst group
+    value: float | None = None  # of the bounded rate, in its worst group; or the model's lines
 
 
 def frontier(
@@ -44,6 +46,7 @@ def frontier(
 
     With `along`, `floors` holds that rate's bounds. They are caps on a gap, a false-positive rate
     and a selection rate, and floors on the others; a requirement in place of the rate says which.
+    With ``along="max_lines"`` they are the most lines of a checklist or a scorecard.
     Each fit starts from the model of the next stricter bound, and keeps the estimator's other
     requirements. The points come by rising bound, and a stricter one never has a better objective.
     `sensitive_features`, `groups` and `times` are as for `fit`.
@@ -76,7 +79,7 @@ def frontier(
 
     if along is None:
         fits = fit_frontier(prepare, recipe, target_class, floors)
-        varied = precision(target_class) >= 0
+        varied: Varied = precision(target_class) >= 0
     else:
         classes = prepare(replace(recipe, maximize=None, minimize=None)).classes
         varied = requirement_along(along, classes, recipe.abstain)
@@ -93,11 +96,14 @@ def frontier(
     ]
 
 
-def _point(bound: float, model: FittedModel, varied: Requirement) -> FrontierPoint:
-    seen, rate, reached = model.training, varied.rate, None
+def _point(bound: float, model: FittedModel, varied: Varied) -> FrontierPoint:
+    seen, fitted = model.training, FloorClassifier._from_model(model)
+    if isinstance(varied, LineLimit):
+        lines = value_along(model, seen, varied)
+        return FrontierPoint(bound, fitted, seen.accuracy, seen.objective, value=lines)
+    rate, reached = varied.rate, None
     if rate.label is not None and rate.label not in model.spec.outcomes[len(model.classes) :]:
         code = class_code(rate.label, model.classes, "target_class")
         rate, reached = replace(rate, label=model.spec.labels[code]), seen.classes[code].precision
-    value = value_along(seen, replace(varied, rate=rate))
-    fitted = FloorClassifier._from_model(model)
+    value = value_along(model, seen, replace(varied, rate=rate))
     return FrontierPoint(bound, fitted, seen.accuracy, seen.objective, reached, value)

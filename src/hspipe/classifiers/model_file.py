@@ -2,8 +2,8 @@
 
 import json
 import os
-from collections.abc import Callable, Mapping
-from dataclasses import asdict
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import asdict, replace
 from fractions import Fraction
 from typing import Any
 
@@ -94,7 +94,13 @@ def to_document(model: FittedModel) -> dict[str, Any]:
         "cell_counts": model.cell_counts and [each.to_dict() for each in model.cell_counts],
     }
     plain: dict[str, Any] = json.loads(json.dumps(document, default=_plain, allow_nan=False))
-    return plain | {"fingerprint": None if model.edited else fingerprint(plain)}
+    plain["fingerprint"] = None if model.edited else fingerprint(plain)
+    if model.alternatives:  # each holds only the keys in which it differs
+        plain["alternatives"] = [
+            {key: value for key, value in to_document(each).items() if value != plain[key]}
+            for each in model.alternative_models
+        ]
+    return plain
 
 
 def from_document(document: Any) -> FittedModel:
@@ -113,7 +119,21 @@ def from_document(document: Any) -> FittedModel:
     model = _restored(document)
     model = without_claims(model) if is_edited(model, document) else model
     require_agreement(model, document)
-    return model
+    if model.edited or document["version"] < 3:
+        return model
+    return replace(model, alternatives=tuple(_alternatives(document)))
+
+
+def _alternatives(document: Mapping[str, Any]) -> Iterator[FittedModel]:
+    """One whose rule was edited is no longer known to be nearly as good, and is left out."""
+    for at, own in enumerate(document.get("alternatives", ())):
+        try:
+            model = from_document({**document, **own, "alternatives": []})
+        except DamagedModel as error:
+            key, fault = error.args
+            raise DamagedModel(f"alternatives[{at}].{key}", fault) from None
+        if not model.edited:
+            yield model
 
 
 def _restored(document: Mapping[str, Any]) -> FittedModel:

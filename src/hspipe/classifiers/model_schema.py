@@ -136,6 +136,7 @@ class _Version3(_Version2):
     shifts: list[float]
     retunes: list[StoredRetune]
     fingerprint: str | None
+    alternatives: list[dict[str, Any]] = Field(default_factory=list)
 
 
 _VERSIONS: dict[int, type[BaseModel]] = {1: _Version1, 2: _Version2, 3: _Version3}

@@ -21,7 +21,8 @@ def main(arguments: list[str]) -> int:
     parser.add_argument("--picture", metavar="FILE", help="also draw it, as .png, .svg or .pdf")
     parser.add_argument(
         "--detail", action="store_true",
-        help="for a scorecard, add each band's rows, event rate and weight of evidence",
+        help="for a card, add each band's rows, event rate and weight of evidence, and print any"
+        " alternatives in full",
     )  # fmt: skip
     parser.add_argument(
         "--event", metavar="CLASS",
@@ -34,10 +35,12 @@ def main(arguments: list[str]) -> int:
 
     from hspipe.classifiers.model_file import read
     from hspipe.display.evidence_text import evidence_text
-    from hspipe.display.model_text import describe
+    from hspipe.display.model_text import describe, rule_text
 
     model = read(options.model)
     detail = [evidence_text(model, options.event)] if options.detail else []
+    for number, other in enumerate(model.alternative_models if options.detail else (), start=1):
+        detail.append(f"Alternative {number}. {rule_text(other)}")
     if picture:
         from hspipe.display.model_picture import draw
 

@@ -12,10 +12,10 @@ from hspipe.arrays import Array
 from hspipe.config.settings import FAMILY_OPTIONS, Config, FrontierConfig
 from hspipe.errors import InputError, UnknownClass
 from hspipe.families.registry import FAMILIES
-from hspipe.fitting.frontier import recipe_along, requirement_along
+from hspipe.fitting.frontier import Varied, recipe_along, requirement_along
 from hspipe.fitting.recipe import FitOptions, Recipe
 from hspipe.rates.labels import find_class
-from hspipe.rates.language import Requirement, precision
+from hspipe.rates.language import precision
 
 # A class name may itself hold commas and equals signs: only "=number," ends an entry.
 _ENTRY_END = re.compile(r"=\s*+([-+]?[\d.]++(?:[eE][-+]?\d++)?)\s*+(?:,|$)")
@@ -44,18 +44,19 @@ def build_recipe(config: Config, labels: Array) -> Recipe:
     return replace(Recipe.of(model.name, given), foreign=foreign)
 
 
-def varied_requirement(frontier: FrontierConfig, classes: Array, review: Any = None) -> Requirement:
+def varied_requirement(frontier: FrontierConfig, classes: Array, review: Any = None) -> Varied:
     if frontier.along is not None:
         return requirement_along(frontier.along, classes, review)
     return precision(find_class(frontier.target_class, classes.tolist())) >= 0
 
 
 def recipe_at(frontier: FrontierConfig, recipe: Recipe, classes: Array, bound: float) -> Recipe:
-    varied = varied_requirement(frontier, classes, recipe.abstain)
     if frontier.along is not None:
+        varied = requirement_along(frontier.along, classes, recipe.abstain)
         return recipe_along(recipe, replace(varied, bound=bound), classes)
     # As a short form, the floor brings `min_recall` with it.
-    return replace(recipe, min_precision={**(recipe.min_precision or {}), varied.rate.label: bound})
+    label = find_class(frontier.target_class, classes.tolist())
+    return replace(recipe, min_precision={**(recipe.min_precision or {}), label: bound})
 
 
 def _floors(setting: str, written: object, classes: list[Any]) -> dict[Any, Any]:

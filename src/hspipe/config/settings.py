@@ -126,7 +126,7 @@ class FrontierConfig:
     """Each fold is solved once for each of `floors`, the bounds on one rate."""
 
     target_class: str | None = None  # the rate is this class's precision
-    along: str | None = None  # or else any rate, as text
+    along: str | None = None  # or else any rate, as text, or "max_lines"
     floors: tuple[float, ...] = ()
 
     def __post_init__(self) -> None:

@@ -1,4 +1,4 @@
-"""Plotting the Pareto frontier of the objective against one bounded rate."""
+"""Plotting the Pareto frontier of the objective against one bounded rate, or a card's lines."""
 
 import os
 from collections.abc import Iterable, Sequence
@@ -6,10 +6,12 @@ from typing import Any, TypeAlias
 
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.ticker import MaxNLocator
 
 from hspipe.escaping import for_plot
 from hspipe.files import replacing
-from hspipe.rates.language import Rate, Requirement, grouping_name
+from hspipe.fitting.frontier import LineLimit, Varied
+from hspipe.rates.language import Rate, grouping_name
 from hspipe.rates.specification import Specification
 
 PlotPoint: TypeAlias = tuple[float, float]  # (rate, objective), such as (precision, accuracy)
@@ -40,7 +42,7 @@ def plot_front(
 
 
 def draw_frontier(
-    path: str | os.PathLike[str], varied: Requirement, spec: Specification | None,
+    path: str | os.PathLike[str], varied: Varied, spec: Specification | None,
     training: Sequence[tuple[float, PlotPoint]], test: Sequence[tuple[float, PlotPoint]] = (),
     unmet: Sequence[float] = (),
 ) -> None:  # fmt: skip
@@ -64,7 +66,11 @@ def draw_frontier(
         where = {"transform": axes.get_xaxis_transform(), "rotation": 90, "ha": "right"}
         axes.text(bound, 0.02, f"{word} {bound:g} not met", color="grey", fontsize=8, **where)
     axes.set_title(f"Each point is labelled with its {word}", fontsize=10)
-    axes.set_xlabel(_in_words(varied.rate))
+    if isinstance(varied, LineLimit):
+        axes.set_xlabel("Lines")
+        axes.xaxis.set_major_locator(MaxNLocator(integer=True))
+    else:
+        axes.set_xlabel(_in_words(varied.rate))
     axes.set_ylabel(_in_words(spec.objective) if spec else "Accuracy")
     axes.margins(0.1)
     axes.grid(alpha=0.3)

@@ -59,7 +59,25 @@ def results(model: FittedModel) -> list[str]:
     if model.training.floors and not (model.promise or model.shortfall or test):
         how = f"{'retune' if model.retunes else 'fit'} with --confidence"
         lines.append(f"New rows may fall short of the floors. For a promise, {how}.")
-    return [*lines, *model.notes]
+    return [*lines, *model.notes, *_alternative_lines(model)]
+
+
+def _alternative_lines(model: FittedModel) -> list[str]:
+    if not model.alternatives:
+        return []
+    lines, ours = ["", "Nearly as good, with other columns:"], _used_columns(model)
+    for other in model.alternative_models:
+        theirs = _used_columns(other)
+        changes = f"without {quoted([name for name in ours if name not in theirs], 10)}"
+        if added := [name for name in theirs if name not in ours]:
+            changes += f" and with {quoted(added, 10)}"
+        lines.append(f"  {model.spec.objective} {other.training.objective:.3f} {changes}")
+    return lines
+
+
+def _used_columns(model: FittedModel) -> list[str]:
+    used = model.rule.used_features(model.n_features)
+    return [column.name for column in model.legend.columns if used[column.first]]
 
 
 def short_results(model: FittedModel) -> list[str]:

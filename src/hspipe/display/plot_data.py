@@ -9,7 +9,7 @@ import pandas as pd
 from hspipe.classifiers.results import FoldResult
 from hspipe.escaping import for_csv
 from hspipe.files import write_text
-from hspipe.fitting.frontier import value_along
+from hspipe.fitting.frontier import Varied, value_along
 from hspipe.rates.assessment import FloorCheck
 from hspipe.rates.language import Requirement, grouping_name
 
@@ -79,21 +79,23 @@ def _classes(rows: Sequence[FoldResult]) -> pd.DataFrame:
     )
 
 
-def write_frontier(folder: Path, rows: Sequence[FoldResult], varied: Requirement) -> None:
+def write_frontier(folder: Path, rows: Sequence[FoldResult], varied: Varied) -> None:
     from hspipe.display.frontier_plot import draw_frontier  # Matplotlib is slow to import
 
     spec = next((row.solved.model.spec for row in rows if row.solved.model), None)
     by_accuracy = spec is None or spec.counts_margin
+    label = varied.rate.label if isinstance(varied, Requirement) else None
     records = []
     points: dict[str, list[tuple[float, tuple[float, float]]]] = {"train": [], "test": []}
     for row in rows:
         record: dict[str, Any] = {"fold": row.fold, "floor": row.solved.floor}
         record["met"] = row.solved.shortfall is None
         for kind, seen in row.by_rows().items():
+            assert row.solved.model is not None
             precisions = {counts.label: counts.precision for counts in seen.classes}
-            record[f"{kind}_precision"] = precisions.get(varied.rate.label)
+            record[f"{kind}_precision"] = precisions.get(label)
             record |= {f"{kind}_accuracy": seen.accuracy, f"{kind}_objective": seen.objective}
-            record[f"{kind}_value"] = value = value_along(seen, varied)
+            record[f"{kind}_value"] = value = value_along(row.solved.model, seen, varied)
             if value is not None:
                 gain = seen.accuracy if by_accuracy else seen.objective
                 points[kind].append((record["floor"], (value, gain)))

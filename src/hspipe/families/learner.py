@@ -83,6 +83,12 @@ class Learner(ABC, Generic[R]):
         """Return a rule that was fitted with narrowed options as one with the options given."""
         return rule
 
+    def alternatives(
+        self, rule: R, problem: TrainingProblem, budget: Budget, random: np.random.Generator
+    ) -> list[R]:
+        """List a few rules that are nearly as good and use other columns, the best first."""
+        return []
+
     def calibration(
         self, rule: R, problem: TrainingProblem, shrinkage: float | None
     ) -> tuple[Calibration, PointScale | None]:

@@ -14,6 +14,8 @@ from hspipe.families.syntax import Syntax
 
 Value = TypeVar("Value")
 
+MAX_LINES = "max_lines"  # the option that a frontier can vary in place of a bound
+
 
 def option(default: Value, meaning: str, syntax: Syntax | None = None, **others: Any) -> Value:
     """Make a dataclass field. Any value but a whole number needs a `syntax`."""

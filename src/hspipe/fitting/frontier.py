@@ -1,11 +1,14 @@
-"""The trade between the objective and one requirement's bound."""
+"""The trade between the objective and one requirement's bound, or the number of lines."""
 
+import math
 from collections.abc import Callable, Iterable
-from dataclasses import replace
-from typing import Any
+from dataclasses import dataclass, replace
+from typing import Any, TypeAlias
 
 from hspipe.arrays import Array
 from hspipe.errors import InputError
+from hspipe.families.cards.card import Card
+from hspipe.families.options import MAX_LINES
 from hspipe.fitting.certification import finished
 from hspipe.fitting.inputs import Inputs
 from hspipe.fitting.model import FittedModel
@@ -17,6 +20,20 @@ from hspipe.rates.assessment import Assessment
 from hspipe.rates.language import Rate, Requirement
 from hspipe.rates.parsing import parse_rate_or_requirement
 from hspipe.rates.specification import Specification
+
+
+@dataclass(frozen=True)
+class LineLimit:
+    """A cap on a card's lines, which a frontier varies as it does a requirement."""
+
+    bound: float = 0
+    cap = True
+
+    def __str__(self) -> str:
+        return f"its requirements with {MAX_LINES}={self.bound:g}"
+
+
+Varied: TypeAlias = Requirement | LineLimit
 
 
 class FrontierCut(KeyboardInterrupt):
@@ -59,7 +76,8 @@ def fit_along(
 
     def best(bound: float) -> FittedModel | None:
         # A model found for a looser bound is the better one, wherever it meets this bound too.
-        models = (_taken_over(at(bound, donor), donor) for donor in reversed(met))
+        donors = (each for each in met[::-1] if _limit(each.recipe) <= _limit(recipe_at(bound)))
+        models = (_taken_over(at(bound, donor), donor) for donor in donors)
         return next((model for model in models if not model.shortfall), None)
 
     def fitted(bound: float, neighbour: FittedModel | None) -> FittedModel:
@@ -83,15 +101,25 @@ def fit_along(
 
 def requirement_along(
     along: Rate | Requirement | str, classes: Array, review: Any = None
-) -> Requirement:
+) -> Varied:
     """Return the requirement whose bound is to be varied."""
+    if isinstance(along, str) and along == MAX_LINES:
+        return LineLimit()
     asked = _as_requirement(along)
     (varied,) = Specification.resolve(classes, subject_to=asked, review=review).requirements
     return varied
 
 
-def recipe_along(recipe: Recipe, varied: Requirement, classes: Array) -> Recipe:
+def recipe_along(recipe: Recipe, varied: Varied, classes: Array) -> Recipe:
     """Put `varied` in the place of any like bound on its rate."""
+    if isinstance(varied, LineLimit):
+        if not hasattr(recipe.family, MAX_LINES):
+            raise InputError(
+                f"A frontier along {MAX_LINES} needs a checklist or a scorecard, not a"
+                f" {recipe.family.name}."
+            )
+        lines = int(varied.bound) if float(varied.bound).is_integer() else varied.bound
+        return replace(recipe, family=replace(recipe.family, **{MAX_LINES: lines}))
     listed = Specification.resolve(classes, subject_to=recipe.subject_to, review=recipe.abstain)
     kept = [
         each for each in listed.requirements if (each.rate, each.cap) != (varied.rate, varied.cap)
@@ -99,8 +127,11 @@ def recipe_along(recipe: Recipe, varied: Requirement, classes: Array) -> Recipe:
     return replace(recipe, subject_to=[*kept, varied])
 
 
-def value_along(seen: Assessment, varied: Requirement) -> float | None:
-    """Return the varied rate's value, in the group where it is worst."""
+def value_along(model: FittedModel, seen: Assessment, varied: Varied) -> float | None:
+    """Return the lines that the model has, or the varied rate in the group where it is worst."""
+    if isinstance(varied, LineLimit):
+        assert isinstance(model.rule, Card)
+        return model.rule.lines + (model.scale is not None)
     checks = (c for c in seen.floors if (c.requirement.rate, c.cap) == (varied.rate, varied.cap))
     values = [check.value for check in checks if check.value is not None]
     return (max if varied.cap else min)(values, default=None)
@@ -117,6 +148,10 @@ def _as_requirement(along: Rate | Requirement | str) -> Requirement | str:
     return Requirement(rate, 0, rate.is_usually_capped)
 
 
+def _limit(recipe: Recipe) -> float:
+    return getattr(recipe.family, MAX_LINES, None) or math.inf
+
+
 def _merit(model: FittedModel) -> float:
     """Accuracy with the margin is what fitting maximizes, and it can cost plain accuracy."""
     spec, seen = model.spec, model.training
@@ -124,7 +159,7 @@ def _merit(model: FittedModel) -> float:
 
 
 def _taken_over(inputs: Inputs, donor: FittedModel) -> FittedModel:
-    if inputs.rates.spec == donor.spec:
+    if inputs.rates.spec == donor.spec and _limit(inputs.recipe) == _limit(donor.recipe):
         return donor
     assert donor.outcome is not None
     plan = Plan(norm_bound=donor.norm_bound)

@@ -37,6 +37,10 @@ EDITED = (
     "The rule in this model's file was edited after the fit, so the figures, probabilities and any"
     " promise from that fit do not apply to it. Test it on labelled rows, or fit again."
 )
+_OWN_TO_A_RULE = (
+    "rule", "standardized_rule", "calibration", "review", "overrides", "training", "notes",
+    "leaves", "score_profile", "cell_counts",
+)  # fmt: skip
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -208,6 +212,16 @@ class FittedModel(Predictor):
     cell_counts: tuple[CellCounts, ...] | None = None  # for each table of a card; nor this
     scale: PointScale | None = None
     retunes: tuple[Retune, ...] = ()  # the earliest first
+    alternatives: tuple["FittedModel", ...] = ()  # `alternative_models` has them up to date
+
+    @property
+    def alternative_models(self) -> list["FittedModel"]:
+        """The alternatives, with the names and arguments that this model has by now."""
+        shared = replace(self, alternatives=(), outcome=None, test=None)
+        return [
+            replace(shared, **{name: getattr(each, name) for name in _OWN_TO_A_RULE})
+            for each in self.alternatives
+        ]
 
     @property
     def role(self) -> str:

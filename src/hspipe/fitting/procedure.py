@@ -19,6 +19,7 @@ from threadpoolctl import threadpool_limits
 
 from hspipe.errors import SolverError
 from hspipe.families.rule import Rule
+from hspipe.fitting.alternatives import with_alternatives
 from hspipe.fitting.certification import SOLVER_FAILED, finished
 from hspipe.fitting.conflicts import diagnosed
 from hspipe.fitting.cross_fitting import FoldRule, fold_rules
@@ -76,7 +77,9 @@ def fit(
         except KeyboardInterrupt:  # the rule is found, and only has to be counted
             outcome = replace(outcome, stop_reason="interrupted")
             model = finished(inputs, rule, start, outcome, folds)
-        if not model.shortfall or inputs.problem.judge(rule).feasible:
+        if not model.shortfall:
+            return with_alternatives(inputs, model, start, deadline - time.perf_counter())
+        if inputs.problem.judge(rule).feasible:
             return model
         if outcome.stop_reason == "solver_failed" and recipe.on_infeasible == "raise":
             raise SolverError(SOLVER_FAILED)

@@ -65,7 +65,7 @@ def retuned(
     new = replace(
         model, recipe=recipe, spec=found.spec, rule=rule, standardized_rule=standardized,
         norm_bound=max(model.norm_bound, standardized.norm), shifts=shifts, promise=promise,
-        review=found.review, outcome=found.outcome, test=None, edited=False,
+        review=found.review, outcome=found.outcome, test=None, edited=False, alternatives=(),
         calibration=model.calibration and model.calibration.shifted(offsets),
         subject_column=structure.subject_column or model.subject_column,
         time_column=structure.time_column or model.time_column,

@@ -20,6 +20,7 @@ from hspipe.data.scenario_table import ScenarioTable, read_scenarios, storable
 from hspipe.data.summary import summarize
 from hspipe.data.tables import NO_COLUMNS, read_labelled
 from hspipe.errors import InputError, require_choice
+from hspipe.families.options import MAX_LINES
 from hspipe.files import read_json, replacing, write_json
 from hspipe.modelling.scenarios import count_scenarios
 from hspipe.rates.language import Rate, grouping_columns
@@ -83,7 +84,7 @@ def ingest(data: DataConfig, named: NamedColumns = NO_COLUMNS) -> LabelledTable:
 def named_columns(config: Config) -> NamedColumns:
     """Return the columns that the settings name by `by=` and `weight=`."""
     rates = listed_rates(config.model.maximize, config.model.minimize, config.model.subject_to)
-    if config.frontier.along is not None:
+    if config.frontier.along not in (None, MAX_LINES):
         along = parse_rate_or_requirement(config.frontier.along)
         rates.append(along if isinstance(along, Rate) else along.rate)
     groups = {name for rate in rates for name in grouping_columns(rate.by)}

@@ -35,10 +35,10 @@ class Annealer:
         self.allowed: list[Bools] = kept + [free] * (n_lines - len(kept))
         self.best, self.best_merit = Lines({}, 0), -np.inf
 
-    def anneal(self, start: Lines | None, sweeps: int, first_share: float = 0.0) -> None:
-        """Make one run, which leaves out the hottest `first_share` of the schedule."""
-        slots = self._slots(start)
-        for share in np.linspace(first_share, 1, sweeps):
+    def anneal(self, sweeps: int) -> None:
+        """Make one run from an empty checklist."""
+        slots = self._slots(None)
+        for share in np.linspace(0, 1, sweeps):
             temperature = self.scorer.noise * _between(TUNING.temperatures, share)
             for at in self.random.permutation(len(slots)):
                 if self.budget.over and self.best_merit > -np.inf:

@@ -2,14 +2,15 @@
 
 from dataclasses import dataclass
 from functools import partial
+from operator import itemgetter
 
 import numpy as np
 
-from hspipe.families.checklist.annealing import Annealer
 from hspipe.families.checklist.lines import as_checklist, as_lines
 from hspipe.families.checklist.options import ChecklistOptions
 from hspipe.families.checklist.rule import Checklist
 from hspipe.families.checklist.scoring import LineScorer
+from hspipe.families.checklist.search import Search
 from hspipe.families.checklist.splits import Splits
 from hspipe.families.checklist.tuning import TUNING
 from hspipe.families.learner import Candidate, Learner, ProcedureSettings
@@ -47,25 +48,31 @@ class ChecklistLearner(Learner[Checklist]):
     ) -> Checklist:  # fmt: skip
         if not len(splits):
             return _without_lines(problem)
-        n_lines = min(self.options.max_lines, len(splits))
+        start = None if seed is None else as_lines(seed, splits, problem.X)
+        search = Search(problem, splits, self.options, order_weight, budget)
+        lines = search.anew(effort, random, start)
+        return as_checklist(lines, splits, problem.X, problem.spec.focus)
 
-        def annealer_for(rows: TrainingProblem) -> Annealer:
-            scorer = LineScorer(rows, splits, self.options.max_points, order_weight)
-            return Annealer(scorer, n_lines, budget, random)
-
-        sample = problem.sampled(TUNING.most_rows, random)
-        annealer = annealer_for(sample)
-        affordable = TUNING.most_work / (n_lines * annealer.scorer.work(n_lines))
-        sweeps = effort * min(TUNING.runs * TUNING.sweeps, affordable)
-        runs = max(round(sweeps / TUNING.sweeps), 1)
-        if seed is not None:
-            annealer.descend(as_lines(seed, splits, problem.X))
-        for _ in range(runs):
-            annealer.anneal(None, max(round(sweeps / runs), 2))
-        lines = annealer.descend()
-        if sample is not problem:
-            lines = annealer_for(problem).descend(lines)
-        return as_checklist(lines.reduced(), splits, problem.X, problem.spec.focus)
+    def alternatives(
+        self, rule: Checklist, problem: TrainingProblem, budget: Budget, random: np.random.Generator
+    ) -> list[Checklist]:
+        """Search on from the rule without each of its columns in turn."""
+        splits = Splits.of(self.options, problem)
+        start, ours = as_lines(rule, splits, problem.X), problem.judge(rule).objective
+        least = ours - TUNING.alternative_loss * abs(ours)
+        search = Search(problem, splits, self.options, TUNING.order_weight, budget)
+        used = set(splits.column_of[list(start.points)].tolist())
+        by_columns: dict[bytes, tuple[float, Checklist]] = {}
+        for column in sorted(used - set(splits.included)):
+            if budget.over:
+                break
+            lines = search.without(column, start, random)
+            other = as_checklist(lines, splits, problem.X, problem.spec.focus)
+            seen, columns = problem.judge(other), other.used_features(problem.X.shape[1])
+            if seen.feasible and seen.objective >= least and other.lines:
+                by_columns.setdefault(columns.tobytes(), (seen.objective, other))
+        ranked = sorted(by_columns.values(), key=itemgetter(0), reverse=True)
+        return [other for _, other in ranked[: TUNING.alternatives]]
 
     def compile(self) -> None:
         splits = Splits.of(ChecklistOptions(), toy_problem())

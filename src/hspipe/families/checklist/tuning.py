@@ -18,6 +18,7 @@ class ChecklistTuning(NamedTuple):
     # Annealing
     runs: int = 3
     sweeps: int = 10  # over the lines, in each run
+    least_sweeps: int = 2
     temperatures: tuple[float, float] = (0.5, 0.03)  # the first and the last, in units of noise
     penalties: tuple[float, float] = (2.0, 20.0)  # likewise, for each row of violation
     most_rows: int = 20_000  # a longer table is annealed on a sample, and finished on all rows
@@ -27,7 +28,7 @@ class ChecklistTuning(NamedTuple):
     rivals: int = 2  # otherwise, the splits that it may put in the place of each line
     # Alternatives
     alternatives: int = 3
-    alternative_loss: float = 0.1
+    alternative_loss: float = 0.1  # the share of the objective that one may lose
 
 
 TUNING = ChecklistTuning()

@@ -13,8 +13,8 @@ def main(given_path: str, fitted_path: str) -> None:
     began = time.process_time()
     optimizer = RiskScoreOptimizer(X, y, k=int(given["lines"]), parent_size=5)
     optimizer.optimize()
-    _, _, points = optimizer.get_models(0)
-    np.savez(fitted_path, points=points, seconds=time.process_time() - began)
+    _, _, pool = optimizer.get_models()
+    np.savez(fitted_path, pool=pool, seconds=time.process_time() - began)
 
 
 if __name__ == "__main__":

@@ -69,7 +69,10 @@ def lowest_cutoff(case: Case, totals: Floats) -> float:
 
 
 def fasterrisk(lines: int, case: Case) -> tuple[Array, Record]:
-    """Fit it in its own environment, since it pins old versions of pandas and scikit-learn."""
+    """Fit its pool of risk scores, and keep the one with the most recall that meets the floor.
+
+    It runs in its own environment, since it pins old versions of pandas and scikit-learn.
+    """
     training, test = conditions(case, _FASTERRISK_CUTS)
     script = Path(__file__).with_name("small_fasterrisk.py")
     with tempfile.TemporaryDirectory() as folder:
@@ -77,7 +80,13 @@ def fasterrisk(lines: int, case: Case) -> tuple[Array, Record]:
         np.savez(given, X=training, y=sought(case), lines=lines)
         subprocess.run([os.environ[FASTERRISK_PYTHON], "-I", script, given, fitted], check=True)
         with np.load(fitted) as result:
-            points, seconds = result["points"], float(result["seconds"])
+            pool, seconds = result["pool"], float(result["seconds"])
+
+    def found(points: Floats) -> int:
+        totals = training @ points
+        return int(sought(case)[totals >= lowest_cutoff(case, totals)].sum())
+
+    points = max(pool, key=found)
     flagged = test @ points >= lowest_cutoff(case, training @ points)
     return labelled(case, flagged), {"seconds": seconds, "size": int(np.count_nonzero(points))}
 

@@ -32,6 +32,7 @@ stages:
       - src/hspipe/families/options.py
       - src/hspipe/families/syntax.py
       - src/hspipe/files.py
+      - src/hspipe/garbage.py
       - src/hspipe/messages.py
       - src/hspipe/methods/__init__.py
       - src/hspipe/methods/events.py
@@ -42,6 +43,9 @@ stages:
       - src/hspipe/milp/registry.py
       - src/hspipe/modelling/__init__.py
       - src/hspipe/modelling/scenarios.py
+      - src/hspipe/problem/__init__.py
+      - src/hspipe/problem/cones.py
+      - src/hspipe/problem/magnitudes.py
       - src/hspipe/rates
       - src/hspipe/stages/__init__.py
       - src/hspipe/stages/__main__.py
@@ -71,6 +75,7 @@ stages:
       - src/hspipe/families/options.py
       - src/hspipe/families/syntax.py
       - src/hspipe/files.py
+      - src/hspipe/garbage.py
       - src/hspipe/messages.py
       - src/hspipe/methods/__init__.py
       - src/hspipe/methods/events.py
@@ -81,6 +86,9 @@ stages:
       - src/hspipe/milp/registry.py
       - src/hspipe/modelling/__init__.py
       - src/hspipe/modelling/scenarios.py
+      - src/hspipe/problem/__init__.py
+      - src/hspipe/problem/cones.py
+      - src/hspipe/problem/magnitudes.py
       - src/hspipe/rates
       - src/hspipe/stages/__init__.py
       - src/hspipe/stages/__main__.py

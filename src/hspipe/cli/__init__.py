@@ -7,6 +7,7 @@ from importlib import import_module
 
 from hspipe import __version__
 from hspipe.cli.exits import exit_status
+from hspipe.garbage import collect_less_often
 
 # Each command is the module of that name.
 COMMANDS = {
@@ -29,6 +30,8 @@ _EXAMPLE = """example:
 
 
 def main(argv: Sequence[str] | None = None) -> int:
+    if argv is None:  # with argv, the process is the caller's
+        collect_less_often()
     arguments = list(sys.argv[1:] if argv is None else argv)
     if arguments[:1] in (["-sc"], ["--shell-completion"]):  # as Hydra's shell scripts call it
         arguments.insert(0, "run")

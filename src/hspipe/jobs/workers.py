@@ -7,6 +7,7 @@ from typing import Any, TypeVar
 
 from joblib import Parallel, delayed
 
+from hspipe.garbage import collect_less_often
 from hspipe.jobs.stopping import Stop, end_with
 from hspipe.messages import current_display, shown_by
 
@@ -32,7 +33,12 @@ def run_in_processes(
 
 def ending_with_driver() -> dict[str, Any]:
     """Return the options with which joblib's workers do not outlive this process."""
-    return {"initializer": end_with, "initargs": (os.getpid(),)}
+    return {"initializer": _start_worker, "initargs": (os.getpid(),)}
+
+
+def _start_worker(driver: int) -> None:
+    collect_less_often()
+    end_with(driver)
 
 
 def for_worker(function: Callable[[In], Out], stop: Stop) -> Callable[[In], Out | None]:

@@ -12,6 +12,7 @@ from hspipe.cli.exits import FAILED, exit_status
 from hspipe.config.params import read_params, refresh_params
 from hspipe.errors import InputError
 from hspipe.files import replacing, write_text
+from hspipe.garbage import collect_less_often
 from hspipe.stages import ARTIFACTS
 
 STAGES = ("configure", "ingest", "fold", "standardize", "warm_start", "solve", "evaluate")
@@ -58,6 +59,7 @@ def _link_source(source: Path, key: str, path: str | None) -> None:
 
 
 if __name__ == "__main__":
+    collect_less_often()
     parser = argparse.ArgumentParser("python -m hspipe.stages", description=__doc__)
     parser.add_argument("stage", choices=STAGES)
     sys.exit(exit_status(lambda: run_stage(parser.parse_args().stage), as_module=True))

@@ -4,6 +4,7 @@ import sys
 
 from hspipe.cli import study
 from hspipe.cli.exits import exit_status
+from hspipe.garbage import collect_less_often
 
 
 def main(arguments: list[str] | None = None) -> int:
@@ -11,4 +12,5 @@ def main(arguments: list[str] | None = None) -> int:
 
 
 if __name__ == "__main__":
+    collect_less_often()
     sys.exit(main())

@@ -23,7 +23,7 @@ test: .venv/installed-dev  ## Run the tests.
 	@# Numba compiles once here, instead of once in each test process.
 	$(BIN)/python -c '$(COMPILE)["tree"]().learner().compile()' &\
 		$(BIN)/python -c '$(COMPILE)["score"]().learner().compile(); FAMILIES["scorecard"]().learner().compile()'; wait
-	$(BIN)/pytest -n 2 --dist loadfile
+	$(BIN)/pytest -n 2 --dist loadfile --no-loadscope-reorder
 
 test-long: .venv/installed-dev  ## Run the property tests on DRAWS seeded problems each.
 	HSPIPE_TEST_DRAWS=$(DRAWS) $(BIN)/pytest -n 2 $$(grep -rl '^from tests.draws' --include='test_*.py' tests)

@@ -6,6 +6,8 @@ import signal
 
 import pytest
 
+from hspipe.garbage import collect_less_often
+
 os.environ.update(
     DO_NOT_TRACK="true",
     DVC_NO_ANALYTICS="1",
@@ -17,6 +19,28 @@ for name in ("MLFLOW_TRACKING_URI", "DVC_ROOT", "DVC_EXP_BASELINE_REV"):
 
 # A shell makes its background jobs ignore Ctrl-C, and the tests that send it would wait in vain.
 signal.signal(signal.SIGINT, signal.default_int_handler)
+collect_less_often()
+
+# Each process takes a file at a time. If one of these came last, the other core would stand idle.
+SLOW_FILES = (
+    "stages/test_sweep.py",
+    "stages/test_dvc.py",
+    "test_tutorial.py",
+    "methods/test_enumeration.py",
+    "modelling/test_claims.py",
+    "classifiers/test_promise.py",
+    "study/test_driver.py",
+    "cli/test_run.py",
+    "classifiers/test_repeatability.py",
+    "test_examples.py",
+    "tracking/test_mlflow_features.py",
+    "tracking/test_serving.py",
+)
+
+
+def pytest_collection_modifyitems(config, items):
+    rank = {config.rootpath / "tests" / name: at for at, name in enumerate(SLOW_FILES)}
+    items.sort(key=lambda item: rank.get(item.path, len(rank)))
 
 
 @pytest.fixture(scope="session")

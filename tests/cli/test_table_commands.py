@@ -39,7 +39,7 @@ FLOOR = ["--min-precision", "approuvé=0.95"]
 
 @pytest.fixture(autouse=True)
 def configs(tmp_path, monkeypatch):
-    """Work in an empty folder, from the paper's starts, which need no compiling."""
+    """Work in an empty folder, from the paper's starts, which need no compiling, and briefly."""
     monkeypatch.chdir(tmp_path)
     loans(80).to_csv("loans.csv", index=False)
     original, used = fit._config, []
@@ -48,7 +48,8 @@ def configs(tmp_path, monkeypatch):
         start = "cart" if options.model == "tree" else "svm"
         config = original(options)
         model = replace(config.model, norm_bound=10)
-        return replace(config, start=start, model=model, search_effort=0.1)
+        method = replace(config.method, work_limit=0.2)
+        return replace(config, start=start, model=model, method=method, search_effort=0.1)
 
     monkeypatch.setattr(fit, "_config", quick)
     check = warm_start.check

@@ -91,6 +91,12 @@ def require_number(
     raise InputError(f"{name} must be a number in {opening}, {closing}, not {value!r}.")
 
 
+def require_jobs(n_jobs: object) -> None:
+    """Require what joblib takes: a count, None for one, or a negative number from the last core."""
+    if n_jobs is not None and (not isinstance(n_jobs, Integral) or not n_jobs):
+        raise InputError(f"n_jobs must be a count of threads, or -1, not {n_jobs!r}.")
+
+
 def require_count(name: str, value: object, *, least: int = 1, most: float = math.inf) -> None:
     if isinstance(value, Integral) and not isinstance(value, bool) and least <= int(value) <= most:
         return

@@ -18,7 +18,7 @@ from hspipe.milp.program import SolverSettings
 from hspipe.milp.solve import _close_idle, revise
 from hspipe.problem.restriction import restricted
 from hspipe.problem.row_scaling import RowScaling
-from hspipe.search.annealing import Annealer
+from hspipe.search.annealing import Annealer, Cooling
 
 
 def best_peer(case, names):
@@ -26,24 +26,14 @@ def best_peer(case, names):
     return max(values) if case.maximizes else min(values)
 
 
-@pytest.mark.parametrize("family", [name for name in FAMILIES if name != "policy"])
+@pytest.mark.parametrize("family", FAMILIES)
 def test_a_tiny_problem_is_proved(family):
     case = instance(family, "tiny")
     problem, x = case.model()
-    result = problem.solve()
+    result = problem.solve(time_limit=None)
     assert case.evaluate(result[x]) == (pytest.approx(result.objective), True)
     assert result.objective == pytest.approx(best_peer(case, ["MIP"]), rel=1e-4)
     assert result.status == "optimal"
-
-
-def test_a_tiny_policy_beats_the_heuristics_and_claims_no_more():
-    """Its relaxation bounds nothing, so whether a short full IP meets the optimum is luck."""
-    case = instance("policy", "tiny")
-    problem, x = case.model()
-    result, optimum = problem.solve(), best_peer(case, ["MIP"])
-    assert case.evaluate(result[x]) == (pytest.approx(result.objective), True)
-    assert result.objective > max(best_peer(case, ["regression", "logistic"]), 0.9 * optimum)
-    assert result.status == "feasible" or result.objective == pytest.approx(optimum, rel=1e-4)
 
 
 @pytest.mark.parametrize(
@@ -179,7 +169,9 @@ def test_the_walk_finds_the_best_whole_numbers_within_the_constraints():
     grid = np.stack(np.meshgrid(*[np.arange(-3.0, 4)] * 4), -1).reshape(-1, 4)
     judged = [task.evaluate(point) for point in grid[grid.sum(axis=1) == 1]]
     annealer = Annealer(RowScaling(task.problem), np.zeros(len(task.problem.terms.offset)))
-    found = task.evaluate(annealer.annealed(np.eye(4)[0], 3.0, 0.03, random, lambda _: True))
+    found = task.evaluate(
+        annealer.annealed(np.eye(4)[0], Cooling(3.0, 0.05), random, lambda _: True)
+    )
     assert found.feasible
     assert found.objective == max(each.objective for each in judged if each.feasible)
 

@@ -17,7 +17,7 @@ _UNNAMED = re.compile(
     r"[+~]*((data|model|method|problem(\.path|\.function|\.sampler)?|output|n_jobs)="
     r"|data\.|tracking\b)"
 )
-_OF_CLASSIFIERS = ("model", "frontier", "standardize", "unconstrained_seconds", "n_jobs")
+_OF_CLASSIFIERS = ("model", "frontier", "standardize", "unconstrained_seconds")
 _OF_SAMPLERS = ("sampler", "sampler_arguments", "sampler_seed", "draws", "test_draws")
 
 
@@ -64,8 +64,9 @@ def shown_settings(config: Config) -> dict[str, Any]:
 def experiment_folder(config: Config, *digests: str) -> Path:
     """Name a folder by all that decides the result: the settings, the data and the code."""
     settings = asdict(config)
-    for irrelevant in ("tracking", "output", "n_jobs"):
-        del settings[irrelevant]
+    del settings["tracking"], settings["output"]
+    if not config.problem.is_stated:  # a classifier is the same on any number of threads
+        del settings["n_jobs"]
     del settings["folds"]["only"], settings["data"]["path"], settings["data"]["test"]
     del settings["problem"]["path"]
     words = for_file_name(re.sub(r"[\s/]+", "-", title(config)).lower())

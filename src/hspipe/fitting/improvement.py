@@ -10,7 +10,7 @@ from hspipe.fitting.model import FitOutcome
 from hspipe.fitting.solving import optimized, unproved
 from hspipe.fitting.start import Start
 from hspipe.methods.events import Listener, Outcome
-from hspipe.methods.heuristics.scheduler import HeuristicSettings
+from hspipe.methods.heuristics.turns import HeuristicSettings
 from hspipe.methods.settings import MethodSettings, method_settings
 
 CUT_SHORT = ("interrupted", "time_limit", "solver_failed")

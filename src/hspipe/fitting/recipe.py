@@ -2,13 +2,12 @@
 
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, fields, replace
-from numbers import Integral
 from typing import Any, Self
 
 import numpy as np
 
 from hspipe.arrays import Array
-from hspipe.errors import InputError, require_choice, require_number
+from hspipe.errors import InputError, require_choice, require_jobs, require_number
 from hspipe.families.family import Family
 from hspipe.families.override_parsing import listed_overrides
 from hspipe.families.registry import FAMILIES
@@ -142,5 +141,4 @@ class Recipe(FitOptions):
             require_number("time_limit", self.time_limit, above=0)
         if not isinstance(self.standardize, bool | np.bool_):
             raise InputError(f"standardize must be True or False, not {self.standardize!r}.")
-        if self.n_jobs is not None and (not isinstance(self.n_jobs, Integral) or not self.n_jobs):
-            raise InputError(f"n_jobs must be a count of threads, or -1, not {self.n_jobs!r}.")
+        require_jobs(self.n_jobs)

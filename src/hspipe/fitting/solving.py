@@ -11,7 +11,7 @@ from hspipe.families.formulation import Formulation
 from hspipe.families.rule import R
 from hspipe.families.training_problem import TrainingProblem
 from hspipe.methods.events import Certificate, Iterate, Listener, Outcome, Status
-from hspipe.methods.heuristics.scheduler import HeuristicSettings
+from hspipe.methods.heuristics.turns import HeuristicSettings
 from hspipe.methods.optimize import optimize
 from hspipe.methods.settings import MethodSettings
 from hspipe.milp.program import SolverSettings, solver_settings

@@ -8,7 +8,8 @@ import numpy as np
 from hspipe.arrays import Floats
 from hspipe.methods.certificate import certify
 from hspipe.methods.events import Certificate, Listener, Outcome, Status, StopReason
-from hspipe.methods.heuristics.scheduler import HeuristicSettings, shrink_with_moves
+from hspipe.methods.heuristics.scheduler import shrink_with_moves
+from hspipe.methods.heuristics.turns import HeuristicSettings
 from hspipe.methods.proofs import Proof, finest, prove
 from hspipe.methods.settings import MethodSettings
 from hspipe.methods.shrinkage import shrink

@@ -16,6 +16,7 @@ import numpy as np
 from hspipe.arrays import Bools, Floats, Ints
 from hspipe.methods.mccormick import add_products
 from hspipe.methods.mixing import add_mixing_rows
+from hspipe.methods.perspective import add_perspective_cuts
 from hspipe.methods.screening import Band
 from hspipe.milp.builder import Builder
 from hspipe.milp.program import Program
@@ -106,6 +107,7 @@ def build(band: Band, rows: Bools, penalties: Penalties) -> PartialIP:
     builder.put(constraints[:soft], residuals, 1.0)
 
     _link_switches(builder, band, switching & (several | gated), owner, switches)
+    add_perspective_cuts(builder, screen, switched, switches)
     step_rows, levels = _add_step_rows(builder, band, np.flatnonzero(rows), switched, switches)
     branch_values = terms.branch_values(screen.values)[switched]
     on = (branch_values >= 0) & (problem.gate_values(screen.x)[owner] > 0)

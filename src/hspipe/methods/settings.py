@@ -11,6 +11,7 @@ from hspipe.methods.own_rules import BandRule, record_of
 METHODS = ("full_mip", "pip", "isa_pip", "idsa", "idsa_pip")
 MOVES = (
     "evolution", "dive", "reweighting", "smoothing", "exchange", "walk", "dual_band", "full_ip",
+    "swap", "subsets", "growth", "relocation",
 )  # fmt: skip
 
 
@@ -27,7 +28,8 @@ class MethodSettings:
         "adaptive" frees about `band_size` terms inside a box; "quantile" is the paper's rule.
     moves : sequence of str or None, default=None
         The heuristics that may be used, in the start and between partial IPs: any of "evolution",
-        "dive", "reweighting", "smoothing", "exchange", "walk", "dual_band" and "full_ip".
+        "dive", "reweighting", "smoothing", "exchange", "walk", "dual_band", "full_ip", "swap",
+        "subsets", "growth" and "relocation".
         None allows all, and () or "none" leaves only the method's own IPs.
     band_size : int, default=40
         Terms freed in the first subproblem of the adaptive rule.

@@ -93,6 +93,11 @@ class SolveState:
         return full is not None and full.stop in ("optimal", "infeasible") and not full.penalized
 
     @property
+    def lacks_feasible(self) -> bool:
+        """Whether no point is known to be feasible, though one may be."""
+        return not (self.best.evaluation.feasible or self.solved_in_full)
+
+    @property
     def tolerance(self) -> float:
         return self.normal_form(anew=False).objective_tolerance
 
@@ -100,6 +105,31 @@ class SolveState:
         """Begin a round, and return its ε. One that the solve has gone below is not used again."""
         self.epsilon = min(self.epsilon, epsilon)
         return self.epsilon
+
+    def fork(self, x: Floats) -> "SolveState":
+        """Begin another search of this solve at x, with its own work and history."""
+        other = SolveState(self.task, x, self.settings, self.solver, self.seconds_left, None)
+        other.epsilon, other._form = self.epsilon, self._form
+        return other
+
+    def adopt(self, other: "SolveState") -> bool:
+        """Take the incumbent of another search, if it is better, and return whether it was."""
+        if is_better := other.best.evaluation.beats(self.best.evaluation):
+            self.best, self.found_at = other.best, other.found_at
+        return is_better
+
+    def absorb(self, other: "SolveState", work: float) -> None:
+        """Take over a fork's latest `work`, its failures, and its incumbent if that is better."""
+        self.work += work
+        self.interrupted |= other.interrupted
+        self.failures, other.failures = self.failures + other.failures, 0
+        problem, before = self.normal_form(), self.best
+        if self.adopt(other):
+            reached = self.best.evaluation.objective, self.best.evaluation.violation
+            made = (each for each in other.history if (each.objective, each.violation) == reached)
+            move = next((each.move for each in made), "restart")
+            length = distance(problem, before.x, self.best.x)
+            self.record(problem, move=move, step_length=length, solver_status="none")
 
     def active_branches(self, problem: StepProblem, x: Floats) -> Bools:
         return active_branches(problem.terms, x, self.epsilon, self.settings.piece_tolerance)
@@ -151,7 +181,9 @@ class SolveState:
         self.failures += solution.stop == "failed"
         columns, rows = len(update.cost), len(update.sides)
         self.work += 1.2e-3 + 3e-8 * entries + 5e-7 * columns + 1.2e-6 * rows
-        self.work += solution.iterations * (8e-6 + 1.2e-9 * entries + 5e-8 * rows + 5e-9 * columns)
+        touched = min(100 * entries / max(rows * columns, 1), 1.0)  # sparse pivots read only a part
+        pivot = 8e-6 + touched * (1.2e-9 * entries + 5e-8 * rows + 5e-9 * columns)
+        self.work += solution.iterations * pivot
         return solution
 
     def offer(self, x: Floats, problem: StepProblem, ties: Bools) -> Point:

@@ -77,6 +77,7 @@ class Problem:
         effort: float = 1.0,
         verbose: bool = False,
         callback: Listener | None = None,
+        n_jobs: int | None = 1,
     ) -> Result:
         """Solve the problem. Ctrl-C returns the best point so far.
 
@@ -97,9 +98,12 @@ class Problem:
         callback : callable, default=None
             Called with each entry of the history, as it is made. ``iterate[x]`` is the value of an
             expression there. Raising KeyboardInterrupt ends the solve with its best point.
+        n_jobs : int, default=1
+            Searches that share the work of "idsa_pip", each on a core; -1 takes all cores. A seed
+            and a number of jobs give one result.
         """
         plan = SolvePlan.checked(
-            method, solver, time_limit, random_state, effort, verbose, callback
+            method, solver, time_limit, random_state, effort, verbose, callback, n_jobs
         )
         return concluded(solve(self._task, plan, start), plan)
 

@@ -96,6 +96,7 @@ class SampledProblem:
         effort: float = 1.0,
         verbose: bool = False,
         callback: Listener | None = None,
+        n_jobs: int | None = 1,
     ) -> Result:
         """Solve the problem. The other arguments are those of `Problem.solve`.
 
@@ -107,7 +108,7 @@ class SampledProblem:
             about how many scenarios it would need. Without it, nothing is promised.
         """
         plan = SolvePlan.checked(
-            method, solver, time_limit, random_state, effort, verbose, callback
+            method, solver, time_limit, random_state, effort, verbose, callback, n_jobs
         )
         if confidence is None:
             return concluded(solve(self.problem._task, plan, start), plan)

@@ -7,12 +7,22 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
+from joblib import effective_n_jobs
 
 from hspipe.arrays import Floats
-from hspipe.errors import Advice, InputError, SolverError, require_count, require_number
+from hspipe.errors import (
+    Advice,
+    InputError,
+    SolverError,
+    require_count,
+    require_jobs,
+    require_number,
+)
 from hspipe.methods.events import Iterate, Listener, Outcome, cut_short_by
 from hspipe.methods.heuristics.first_point import first_point, nearest, within
-from hspipe.methods.heuristics.scheduler import OPENING, HeuristicSettings, is_small, planned_work
+from hspipe.methods.heuristics.portfolio import OPENING, is_small
+from hspipe.methods.heuristics.scheduler import planned_work
+from hspipe.methods.heuristics.turns import HeuristicSettings
 from hspipe.methods.notes import unused_choice, unused_solver
 from hspipe.methods.optimize import optimize
 from hspipe.methods.settings import MethodSettings, method_settings
@@ -37,11 +47,13 @@ class SolvePlan:
     effort: float
     log: ProgressLog | None
     callback: Listener | None
+    n_jobs: int
 
     @classmethod
     def checked(
         cls, method: str | MethodSettings, solver: str | SolverSettings, time_limit: float | None,
         random_state: int | None, effort: float, verbose: bool, callback: Listener | None,
+        n_jobs: int | None = 1,
     ) -> "SolvePlan":  # fmt: skip
         settings, backend = method_settings(method), solver_settings(solver)
         require_installed(backend.name)
@@ -54,7 +66,9 @@ class SolvePlan:
         if callback is not None and not callable(callback):
             raise InputError(f"callback must be a function of one iterate, not {callback!r}.")
         log = ProgressLog() if verbose else None
-        return cls(settings, backend, seconds, random_state, effort, log, callback)
+        require_jobs(n_jobs)
+        jobs = effective_n_jobs(n_jobs)
+        return cls(settings, backend, seconds, random_state, effort, log, callback, jobs)
 
     def method_for(self, task: CompiledProblem) -> MethodSettings:
         work = self.method.work_limit
@@ -86,10 +100,11 @@ def solve(task: CompiledProblem, plan: SolvePlan, start: object) -> Result:
             if listener is not None:
                 listener(history[-1])
 
+    heuristics = HeuristicSettings(plan.effort, finds_start=origin == HEURISTIC, n_jobs=plan.n_jobs)
     outcome = optimize(
         task, first.x, plan.method_for(task), plan.solver, random=random, listener=listen,
         seconds=0.0 if interrupted else plan.seconds - spent,
-        heuristics=HeuristicSettings(plan.effort, finds_start=origin == HEURISTIC),
+        heuristics=heuristics,
     )  # fmt: skip
     started = last_of_start(history)
     gained = started is not None and _has_gained(task, outcome, outcome.history[started.index])

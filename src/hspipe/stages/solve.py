@@ -72,7 +72,9 @@ def solve_problem(
     stated: StatedProblem, start: str, config: Config, listener: Listener | None = None
 ) -> ProblemSolve:
     """Solve as from Python. A promise that is refused raises nothing."""
-    solve = partial(stated.solvable.solve, effort=config.search_effort, callback=listener)
+    solve = partial(
+        stated.solvable.solve, effort=config.search_effort, callback=listener, n_jobs=config.n_jobs
+    )
     if isinstance(stated.solvable, SampledProblem):
         solve = partial(solve, confidence=config.problem.confidence)
     try:

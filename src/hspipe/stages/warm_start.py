@@ -52,7 +52,7 @@ def check(prepared: PreparedFold, config: Config) -> None:
 def _check_problem(stated: StatedProblem, config: Config) -> None:
     require_number("search_effort", config.search_effort, above=0)
     limits = config.time_limit, config.seed, config.search_effort
-    SolvePlan.checked(config.method, config.solver, *limits, verbose=False, callback=None)
+    SolvePlan.checked(config.method, config.solver, *limits, False, None, config.n_jobs)
     if config.problem.confidence is not None:
         require_promisable(Sample(stated.problem._task, len(stated.rows(TRAINING))))
     if len(tested := stated.rows(TEST)):

@@ -25,6 +25,7 @@ from hspipe.tracking.settings import TrackingSettings
 SOLVER_STATUSES = ("start", *get_args(SolverStop))
 MOVES = (
     "start", "partial_ip", "full_ip", "dive", "reweighting", "exchange", "smoothing", "walk",
+    "swap", "subsets", "growth", "relocation", "restart",
 )  # fmt: skip
 _ITERATE_METRICS = (
     "epsilon", "band_size", "binaries", "rows", "surrogate_objective", "objective", "violation",

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from functools import cached_property
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -24,7 +24,7 @@ class LocalSearch:
     def __init__(self, moves: LPMoves, effort: float, compiled: bool) -> None:
         self.moves, self.run, self.random = moves, moves.run, moves.random
         self.length = min(effort, 1.0) ** 0.5  # more effort goes on along the same path
-        self.compiled, self.smoothed = compiled, 0
+        self.compiled, self.smoothed = compiled, int(moves.is_random)
         self._annealer: tuple[Annealer, Floats] | None = None
 
     @cached_property
@@ -41,6 +41,7 @@ class LocalSearch:
         clearances = relaxation.clearances + relaxation.strictness  # a walk asks for half of each
         if self._annealer is None or not np.array_equal(clearances, self._annealer[1]):
             self._annealer = Annealer(relaxation.scaling, clearances), clearances
+            self.run.work += 0.005 + 1e-7 * relaxation.problem.entries
         return self._annealer[0]
 
     def smooth(self) -> LPPoint:
@@ -70,26 +71,44 @@ class LocalSearch:
         if by_lp and not relaxation.has_whole:
             return self.moves.confirmed(self.moves.with_ramps(x).polished(relaxation.at(x)))
         x = relaxation.rounded(relaxation.at(x)).slacks.x if relaxation.has_whole else x
-        x = run.task.settled(x)
-        if not domain.contains(x):
-            found = nearest(domain, x, run.call_solver).x
-            x = run.best.x if found is None else run.task.settled(found)
-        return self._annealed(x, 0.3, 0.4 * self.compiled)
+        return self.refined(x, 0.3, 0.4)
 
     def anneal(self) -> LPPoint:
         temperature = float(np.exp(self.random.uniform(np.log(0.15), np.log(1.5))))
-        return self._annealed(self.run.best.x, temperature, 1.0)
+        return self.refined(self.run.best.x, temperature, 1.0)
 
-    def _annealed(self, x: Floats, temperature: float, length: float) -> LPPoint:
+    def refined(self, x: Floats, temperature: float, length: float) -> LPPoint:
+        """Anneal near x, for a share of the usual `length`, and polish the point."""
+        x = self.in_domain(x)
+        if self.compiled:
+            entries = self.run.normal_form().entries
+            x = self.annealed(x, temperature, length * min(2e-5 * entries + 0.03, 0.3))
+        return self.polished(x)
+
+    def annealed(self, x: Floats, hottest: float, work: float, **options: Any) -> Floats:
+        """The `options` are further fields of `Cooling`."""
+        from hspipe.search.annealing import Cooling
+
+        cooling = Cooling(hottest, work * self.length, **options)
+        return self.run.task.settled(self.annealer.annealed(x, cooling, self.random, self._spend))
+
+    def polished(self, x: Floats) -> LPPoint:
+        """Offer x. Where the objective has a slope, or no kernel has run, LPs then improve it."""
         diver = self.moves.diver(x)
         relaxation = diver.relaxation
-        work = length * min(2e-5 * relaxation.problem.entries + 0.03, 0.3) * self.length
-        x = self.annealer.annealed(x, temperature, work, self.random, self._spend) if work else x
-        self.run.offer(x, relaxation.problem, relaxation.ties)
         point, domain = relaxation.at(x), relaxation.problem.domain
-        if relaxation.steepest > 0 and not domain.integer.all():
+        self.run.offer(x, relaxation.problem, relaxation.ties)
+        if (relaxation.steepest > 0 or not self.compiled) and not domain.integer.all():
             point = diver.polished(point)
         return self.moves.confirmed(point)
+
+    def in_domain(self, x: Floats) -> Floats:
+        run, domain = self.run, self.run.normal_form().domain
+        x = run.task.settled(x)
+        if domain.contains(x):
+            return x
+        found = nearest(domain, x, run.call_solver).x
+        return run.best.x if found is None else run.task.settled(found)
 
     def _spend(self, work: float) -> bool:
         self.run.work += work

@@ -34,10 +34,14 @@ def _complete_form(run: SolveState) -> StepProblem | None:
 class LPMoves:
     """They share one relaxation, whose LP is warm-started from move to move."""
 
-    def __init__(self, run: SolveState, random: np.random.Generator) -> None:
-        self.run, self.random = run, random
+    def __init__(
+        self, run: SolveState, random: np.random.Generator, is_random: bool = False
+    ) -> None:
+        """Unless `is_random`, each move's first turn is its greedy one, the same for any seed."""
+        self.run, self.random, self.is_random = run, random, is_random
         self.reweighter, self.rule = Reweighter(random), AdaptiveBand(run.settings, random)
-        self.band_size, self.dives, self.sequences = float(run.settings.band_size), 0, 0
+        self.band_size = float(run.settings.band_size)
+        self.dives = self.sequences = int(is_random)
         self._diver: Diver | None = None
         self._gates, self._complete = np.empty(0), _complete_form(run)
         self._current: tuple[LPPoint, Point] | None = None  # exchange's point, and the best then

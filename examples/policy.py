@@ -28,7 +28,7 @@ def policy(patients, budget=0.3, harm=0.1):
 if __name__ == "__main__":
     patients = draw_patients(300, np.random.default_rng(0))
     problem = policy(patients)
-    result = problem.solve(time_limit=10)
+    result = problem.solve(effort=0.2)
     print(f"{result.status}: mean benefit {result.objective:.3f}")
     print(f"treat where {result['weights'].round(2)} @ patient >= {result['cutoff']:.2f}")
     print(f"{problem.evaluate(result).chances[0].hits} are treated")

@@ -21,7 +21,7 @@ def portfolio(returns, loss=0.02, chance=0.95):
 if __name__ == "__main__":
     returns = draw_returns(400, np.random.default_rng(0))
     problem = portfolio(returns)
-    result = problem.solve(time_limit=10)
+    result = problem.solve(effort=0.2)
     safe = problem.evaluate(result).chances[0].value
     print(f"{result.status}: mean return {result.objective:.4f}")
     print(f"shares {result['shares'].round(3)}, safe in {safe:.1%} of the scenarios")

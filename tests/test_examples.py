@@ -25,6 +25,31 @@ def test_policy():
     assert 300 * result.objective > 0.95 * benefit[ranked].cumsum(axis=0)[harmless].max()
 
 
+def test_policy_tree():
+    run = run_example("policy_tree")
+    result, (features, gains) = run["result"], run["trial"].values()
+    above = features @ result["weights"] - result["cutoffs"] >= 0
+    treatments = result["chosen"].argmax(axis=1)[
+        np.where(above[:, 0], 2 + above[:, 2], above[:, 1])
+    ]
+    assert result.objective == pytest.approx(gains[np.arange(300), treatments].mean())
+    true = np.where(features[:, 0] < 0, 0, np.where(features[:, 1] < features[:, 2], 1, 2))
+    assert result.objective >= gains[np.arange(300), true].mean()
+
+
+def test_pricing():
+    run, costs = run_example("pricing"), np.array([3.0, 5.0, 9.0])
+
+    def profit(prices):
+        surplus = run["worth"] - prices
+        buys = surplus.max(axis=1) >= 0
+        return (buys.sum() >= 210) * ((prices - costs)[surplus.argmax(axis=1)] * buys).mean()
+
+    assert run["result"].objective == pytest.approx(profit(run["result"]["prices"]))
+    grid = np.stack(np.meshgrid(*[np.arange(6, 18, 0.5)] * 3), -1).reshape(-1, 3)
+    assert run["result"].objective >= max(map(profit, grid))
+
+
 def test_portfolio():
     run = run_example("portfolio")
     shares, returns = run["result"]["shares"], run["returns"]

@@ -51,10 +51,12 @@ def test_an_option_of_another_family_gets_a_note(tmp_path):
     assert "max_depth=5 has no effect on a score." in notes
 
 
+@pytest.mark.usefixtures("empty_store")
 def test_each_schedule_gives_its_own_epsilon_curve(tmp_path):
     schedules, curves = ([0.01, 0.001, 0.0001, 1e-05], [0.3, 0.03, 0.003]), []
+    settings = ["folds.only=1", "method.work_limit=1.5", "tracking.artifacts=false"]
     for schedule in schedules:
-        assert run("folds.only=1", "method.work_limit=1.5", f"method.epsilons={schedule}") == 0
+        assert run(*settings, f"method.epsilons={schedule}") == 0
     for child in sorted(tracked(tmp_path), key=lambda child: child.info.start_time):
         histories = (
             client(tmp_path).get_metric_history(child.info.run_id, name)

@@ -26,10 +26,13 @@ tracking: {artifacts: false}
 """
 
 
-def test_dvc_reruns_what_changed_and_no_more(tmp_path):
+def test_dvc_reruns_what_changed_and_no_more(tmp_path, empty_store):
     project = tmp_path / "project"
+    # Bytecode is copied, unless half written. Numba's cache holds only for the original folder.
+    ignore = shutil.ignore_patterns("*.pyc.*", "kernels-*")
     for name in ("conf", "hydra_plugins", "pipelines", "src"):
-        shutil.copytree(ROOT / name, project / name, ignore=shutil.ignore_patterns("__pycache__"))
+        shutil.copytree(ROOT / name, project / name, ignore=ignore)
+    shutil.move(empty_store, project)
     (project / ".dvc").mkdir()
     for name in (
         "dvc.yaml",

@@ -76,6 +76,7 @@ def test_smoke_runs_every_method(tmp_path):
     assert (table["train_accuracy"] > 0).sum() == 20  # every solve has fitted a model
 
 
+@pytest.mark.usefixtures("empty_store")
 def test_a_study_killed_halfway_ends_as_one_never_interrupted(tmp_path):
     whole, killed = tmp_path / "whole", tmp_path / "killed"
     assert main([*PARETO, f"output={whole}", UNTRACKED]) == 0
@@ -97,6 +98,7 @@ def test_a_study_killed_halfway_ends_as_one_never_interrupted(tmp_path):
     assert len(list(tmp_path.glob("mlruns/**/report.html"))) == 1
 
 
+@pytest.mark.usefixtures("empty_store")
 def test_sigterm_keeps_the_incumbent_and_closes_the_runs(tmp_path, monkeypatch):
     arguments = [
         "budget.instances=[tree-balance_scale-d3-f1]",

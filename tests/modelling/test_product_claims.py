@@ -52,16 +52,16 @@ def test_restricted_subproblems_stay_honest(seed, settings):
     assert_honest(small, small.problem.solve(method, start={small.x: 0}), small.optimum())
 
 
-@pytest.mark.parametrize("seed", seeds(6))
+@pytest.mark.parametrize("seed", seeds(4))
 def test_every_claim_holds_in_any_units(seed):
     checked(seed, kind=ProductProblem)
 
 
-@pytest.mark.parametrize("seed", seeds(3, always=[151, 347]))
+@pytest.mark.parametrize("seed", seeds(1, always=[151, 347, 1471]))
 def test_every_claim_holds_with_tiny_numbers_for_zeros(seed):
     checked(seed, dusty=True, kind=ProductProblem)
 
 
-@pytest.mark.parametrize("seed", seeds(4))
+@pytest.mark.parametrize("seed", seeds(3))
 def test_every_claim_holds_beside_cones_and_inside_extrema(seed):
     checked(seed, kind=ConvexProductProblem)

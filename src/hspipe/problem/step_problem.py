@@ -153,7 +153,8 @@ class StepProblem:
         unit = max(float(self.largest_weights[0]), float(np.abs(self.costs) @ domain.sizes))
         if self.factors is not None and self.factors.varying[self.weights[[0]].indices].any():
             # The weights include the factors' shifts, which loose bounds make large.
-            unit = max(float((self.steepness @ domain.sizes)[0]), 1e-3 * unit)
+            span = self.total_weights[0] + np.abs(self.costs) @ domain.sizes
+            unit = max(float(min((self.steepness @ domain.sizes)[0], span)), 1e-3 * unit)
         unit = max(unit, 1e-3 * float(self.hessian @ domain.sizes**2))
         lightest = float(jumps[jumps > NEGLIGIBLE * unit].min(initial=np.inf))
         return min(1e-6 * (unit or 1.0), 0.25 * lightest)

@@ -102,7 +102,9 @@ def _typical_sizes(problem: StepProblem, domain: Domain) -> Floats:
     steps. Where these are zero or tiny, it passes on the sizes of the variables that have one.
     """
     of_domain, in_domain = _rows_and_constants(domain)
-    matrix = abs(sparse.vstack([problem.terms.matrix, of_domain, problem.steepness], "csr"))
+    # A helper in a factor has the size of its arguments, however light its term is.
+    in_totals = problem.steepness.multiply(domain.in_steps).maximum(abs(problem.linear))
+    matrix = abs(sparse.vstack([problem.terms.matrix, of_domain, in_totals], "csr"))
     matrix.eliminate_zeros()
     in_steps = problem.terms.row_values(domain.origin, 0.0)
     constants = np.abs(np.concatenate([in_steps, in_domain, problem.largest_weights]))

@@ -93,9 +93,10 @@ class ProductTerms:
             terms, matrix, offset = both.take(own), rows_times(signs, matrix), signs * offset
             least, greatest = self._ranges(terms, matrix, offset, lower, upper)
 
-        is_constant = _is_constant(least, greatest)
-        shift = np.where(is_constant, greatest, np.minimum(least, 0.0))
         anywhere = ranges_in_box(matrix, offset, lower, upper)[0]
+        # Where its term holds, a factor may vary by no more than the rounding in its other values.
+        is_constant = _is_constant(least, greatest) | (greatest - least < -NEGLIGIBLE * anywhere)
+        shift = np.where(is_constant, greatest, np.minimum(least, 0.0))
         factors = Factors(matrix, offset - shift, anywhere - shift, greatest - shift)
         varying, shifted = np.flatnonzero(~is_constant), np.flatnonzero(shift)
         plain = both.take(np.where(shift > 0, own, opposite)[shifted])

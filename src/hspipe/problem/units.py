@@ -71,7 +71,7 @@ def _with_even_factors(problem: StepProblem, domain: Domain) -> StepProblem:
     """Move the factors' sizes into the weights: their greatest, or their typical if known."""
     if (factors := problem.factors) is None:
         return problem
-    sizes = factors.greatest
+    sizes = np.maximum(factors.greatest, -factors.least / _OUTLYING)
     if domain.typical is not None:
         typical = abs(factors.matrix) @ domain.typical + np.abs(factors.values(domain.origin))
         sizes = np.minimum(sizes, typical)

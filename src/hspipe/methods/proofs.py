@@ -19,6 +19,7 @@ from hspipe.problem.units import row_ranges, typical_row_sizes
 
 _SMALL_TERMS = 100
 _PROOF_NODES = 2000
+_COUNTEREXAMPLE_NODES = 200
 _FINEST_EPSILON = 1e-7  # the least that the solvers' tolerances can tell from zero
 _TIES_TRIED = 24  # whole-number points that are judged one by one
 _RETREATS = 3  # full IPs that give up ties which failed
@@ -80,6 +81,8 @@ def prove(run: SolveState) -> Proof:
     fragile = _is_presolve_unsafe(problem) and problem.terms.strict.any()
     if fine.is_finer or (solved and (loose or fragile)):
         if not run.over and (solved or run.work < (run.settings.work_limit or math.inf)):
+            if solved:
+                _seek_counterexample(run, fine)
             attempt = solve_in_full(run, fine.problem, fine.epsilon)
         elif fine.is_finer:
             return Proof()
@@ -107,6 +110,18 @@ def solve_in_full(run: SolveState, problem: StepProblem, epsilon: float) -> Subp
     if not run.best.evaluation.feasible and _is_small(run, problem):
         limits = replace(limits, nodes=_PROOF_NODES)
     return run.attempt(band, Penalties(), run.best, limits=limits)[1]
+
+
+def _seek_counterexample(run: SolveState, fine: Finest) -> None:
+    """Solve a small problem with products by a second route, whose best point a claim must match.
+
+    At its finest tolerance HiGHS can cut off the optimum of McCormick's rows, with presolve or
+    without it.
+    """
+    if fine.problem.factors is not None and len(fine.problem.terms) <= _SMALL_TERMS:
+        band = Band.full(fine.problem, run.best.x, run.shrink_to(fine.epsilon))
+        limits = replace(run.limits(band), presolve=True, nodes=_COUNTEREXAMPLE_NODES)
+        run.attempt(band, Penalties(), run.best, limits=limits)
 
 
 def _claim(run: SolveState, attempt: SubproblemResult, resolution: float) -> Proof:

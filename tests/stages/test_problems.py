@@ -198,7 +198,7 @@ def test_an_edit_solves_again_even_in_a_file_that_the_model_reads(model):
         ("def plain(most=4):", "def plain(most=4)", "line 13: SyntaxError: expected ':'"),
         ("random.uniform(0, most, count)", "1 / 0", "line 5: ZeroDivisionError: division by zero"),
         ("lower=0, upper=200", "lower=300, upper=200", "line 9: "),
-        ("ready = plain()", "raise SystemExit(0)", "line 17: SystemExit: 0"),
+        ("ready = plain()", "raise SystemExit(0)", "line 23: SystemExit: 0"),
     ],
 )
 def test_an_error_in_the_file_gets_its_line_and_traceback(model, capsys, old, new, line):

@@ -51,18 +51,19 @@ class ParallelSearch:
         run, agreed = self.run, 0
         searches: list[Turns] = []
         while run.work < limit and not run.over and agreed < tuning.AGREEING_RESTARTS:
-            searches = searches or [self._restarted() for _ in range(self.plan.n_jobs)]
+            searches += [self._restarted() for _ in range(self.plan.n_jobs - len(searches))]
             before = run.best.evaluation
             self._advance(searches, limit)
-            agreed = 0 if run.has_gained(before) else agreed
-            for place, search in enumerate(searches):
-                level = run.best.evaluation.feasible and not run.has_gained(search.seen)
-                # The search that holds the record goes on. It is no second opinion.
-                agrees = level and run.best is not search.run.best
-                agreed += agrees
-                if agrees or search.stalled:
-                    searches[place] = self._restarted()
+            agreeing = [search for search in searches if self._agrees(search)]
+            agreed = len(agreeing) + (0 if run.has_gained(before) else agreed)
+            searches = [each for each in searches if each not in agreeing and not each.stalled]
         return agreed >= tuning.AGREEING_RESTARTS
+
+    def _agrees(self, search: Turns) -> bool:
+        """The search that holds the record is no second opinion."""
+        run = self.run
+        is_level = run.best.evaluation.feasible and not run.has_gained(search.seen)
+        return is_level and run.best is not search.run.best
 
     def _advance(self, searches: Sequence[Turns], limit: float) -> None:
         """Give each the same work. The first runs in this thread, where listeners are called."""

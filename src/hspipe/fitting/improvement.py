@@ -54,7 +54,8 @@ def _planned_work(inputs: Inputs, start: Start, feasible: bool) -> float:
         return from_afar
     if not feasible:
         return recipe.search_effort * min(from_afar, _WORK_FROM_AFAR / 3)
-    if start.final or n_rows > _MOST_ROWS_TO_POLISH:
+    is_left_alone = start.final and not inputs.learner.settings.improves_final
+    if is_left_alone or n_rows > _MOST_ROWS_TO_POLISH:
         return 0.0
     # A small table needs little, and on a large one the few rows to be won are worth little.
     by_size = min(n_rows / 150, max(5000 / n_rows, 1.0))

@@ -1,5 +1,6 @@
 """Fitting a checklist: annealed runs on the count, and the checklists that are nearly as good."""
 
+import math
 from dataclasses import dataclass
 from functools import partial
 from operator import itemgetter
@@ -25,21 +26,29 @@ class ChecklistLearner(Learner[Checklist]):
 
     heeds_bounds = True
     ignores = ("norm_bound", "standardize", "margin")
-    settings = ProcedureSettings(caution=0.4, validation_work=20_000)
+    settings = ProcedureSettings(
+        caution=0.25, validation_work=40_000, method_work=0.2, improves_final=True,
+        rows_per_round=math.inf,
+    )  # fmt: skip
 
     def candidates(
         self, problem: TrainingProblem, searching: bool, budget: Budget, random: np.random.Generator
     ) -> list[Candidate]:
+        """Offer one run for each reward for order. The less of it, the closer the fit."""
         splits = Splits.of(self.options, problem)
-        fit = partial(self._searched, splits, TUNING.order_weight, 1 / TUNING.runs)
-        return [Candidate("search", (fit,), final=True)]
+        return [
+            Candidate(
+                "search", (partial(self._searched, splits, weight, 1 / TUNING.runs),), final=True
+            )
+            for weight in TUNING.order_weights
+        ]
 
     def fit(
         self, problem: TrainingProblem, effort: float, budget: Budget, random: np.random.Generator,
         seed: Checklist | None,
     ) -> Checklist:  # fmt: skip
         splits = Splits.of(self.options, problem)
-        search = partial(self._searched, splits, TUNING.order_weight, effort, problem, budget)
+        search = partial(self._searched, splits, min(TUNING.order_weights), effort, problem, budget)
         return budget.once(lambda own: search(own, seed), random)
 
     def _searched(
@@ -60,7 +69,7 @@ class ChecklistLearner(Learner[Checklist]):
         splits = Splits.of(self.options, problem)
         start, ours = as_lines(rule, splits, problem.X), problem.judge(rule).objective
         least = ours - TUNING.alternative_loss * abs(ours)
-        search = Search(problem, splits, self.options, TUNING.order_weight, budget)
+        search = Search(problem, splits, self.options, min(TUNING.order_weights), budget)
         used = set(splits.column_of[list(start.points)].tolist())
         by_columns: dict[bytes, tuple[float, Checklist]] = {}
         for column in sorted(used - set(splits.included)):

@@ -33,13 +33,12 @@ class LineScorer:
         self.splits, self.effects = splits, effects_of(problem)
         self.codes = splits.codes(problem.X)
         self.points = np.arange(-most_points, most_points + 1)
-        members = [np.flatnonzero(split.inside) for split in splits.splits]
         self.table = SplitTable(
             codes=self.codes,
             n_bins=np.array([bins.size for bins in splits.columns]),
             first_split=splits.column_of.searchsorted(np.arange(len(splits.columns) + 1)),
-            first_member=np.cumsum([0, *map(len, members)]),
-            members=np.concatenate(members),
+            first_member=np.cumsum([0, *map(len, splits.members)]),
+            members=np.concatenate(splits.members),
         )
         channel, weight = self.effects.channel[0], self.effects.weight[0]
         self.mass = weight * self.effects.coefs[channel, MASS]

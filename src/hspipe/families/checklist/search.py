@@ -46,8 +46,9 @@ class Search:
     def _annealer(
         self, rows: TrainingProblem, random: np.random.Generator, banned: Sequence[int] = ()
     ) -> Annealer:
-        scorer = LineScorer(rows, self.splits, self.options.max_points, self.order_weight)
         n_lines = min(self.options.max_lines, len(self.splits))
+        weight = n_lines * self.order_weight  # more lines can fit more noise
+        scorer = LineScorer(rows, self.splits, self.options.max_points, weight)
         return Annealer(scorer, n_lines, self.budget, random, banned)
 
     def _affordable_sweeps(self, annealer: Annealer) -> float:

@@ -70,6 +70,11 @@ class Splits:
     def signs(self) -> Ints:
         return np.array([split.sign for split in self.splits], np.int64)
 
+    @cached_property
+    def members(self) -> list[Ints]:
+        """The bins inside each split."""
+        return [np.flatnonzero(split.inside) for split in self.splits]
+
     def codes(self, X: Floats) -> Array:
         """Return each row's bin, as (columns, rows)."""
         return np.array([bins.codes(X) for bins in self.columns], np.uint32)

@@ -14,7 +14,7 @@ class ChecklistTuning(NamedTuple):
     # The merit
     line_cost: float = 0.1  # in units of noise
     point_cost: float = 1e-4  # so that of equal checklists, the one with the smallest points wins
-    order_weight: float = 1.0
+    order_weights: tuple[float, ...] = (0.5, 0.17)  # for each line; validation chooses one
     # Annealing
     runs: int = 3
     sweeps: int = 10  # over the lines, in each run

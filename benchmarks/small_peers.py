@@ -68,9 +68,10 @@ def lowest_cutoff(case: Case, totals: Floats) -> float:
     return float(next(kept, np.inf))
 
 
-def fasterrisk(lines: int, case: Case) -> tuple[Array, Record]:
-    """Fit its pool of risk scores, and keep the one with the most recall that meets the floor.
+def fasterrisk(lines: int, whole_pool: bool, case: Case) -> tuple[Array, Record]:
+    """Fit its pool of risk scores, and take the first, which has the least logistic loss.
 
+    With `whole_pool`, take the one with the most training recall at the floor.
     It runs in its own environment, since it pins old versions of pandas and scikit-learn.
     """
     training, test = conditions(case, _FASTERRISK_CUTS)
@@ -86,7 +87,7 @@ def fasterrisk(lines: int, case: Case) -> tuple[Array, Record]:
         totals = training @ points
         return int(sought(case)[totals >= lowest_cutoff(case, totals)].sum())
 
-    points = max(pool, key=found)
+    points = max(pool, key=found) if whole_pool else pool[0]
     flagged = test @ points >= lowest_cutoff(case, training @ points)
     return labelled(case, flagged), {"seconds": seconds, "size": int(np.count_nonzero(points))}
 

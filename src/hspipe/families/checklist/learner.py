@@ -27,7 +27,7 @@ class ChecklistLearner(Learner[Checklist]):
     heeds_bounds = True
     ignores = ("norm_bound", "standardize", "margin")
     settings = ProcedureSettings(
-        caution=0.25, validation_work=40_000, method_work=0.2, improves_final=True,
+        caution=0.35, validation_work=40_000, method_work=0.2, improves_final=True,
         rows_per_round=math.inf,
     )  # fmt: skip
 

@@ -200,6 +200,10 @@ def test_a_card_warns_of_points_by_a_group_column():
         ({"times": [2024] * 60}, "All training rows have the same time"),
         ({"times": loans(60)[1]}, "No row of class 1 is left to learn from"),
         ({"sample_weight": [-1] + [1] * 59}, "negative"),
+        ({"sample_weight": [np.nan] + [1] * 59}, "sample_weight must hold a finite number"),
+        ({"sample_weight": ["heavy"] * 60}, "sample_weight must hold a finite number"),
+        ({"sample_weight": 2.0}, "sample_weight must hold a finite number"),
+        ({"sample_weight": "amount"}, r"not a name: give X\['amount'\]"),
     ],
 )
 def test_bad_rows_get_one_line_before_any_fitting(kind, given, message, monkeypatch):

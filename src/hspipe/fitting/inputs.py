@@ -258,9 +258,14 @@ def _seed(random_state: Any) -> int:
 def _weights(sample_weight: Any, n_rows: int) -> Floats:
     if sample_weight is None:
         return np.ones(n_rows)
-    weight: Floats = check_array(
-        as_pandas(sample_weight), ensure_2d=False, dtype=np.float64, input_name="sample_weight"
-    )
+    if isinstance(sample_weight, str):
+        raise InputError(
+            f"sample_weight takes a number for each row, not a name: give X[{sample_weight!r}]."
+        )
+    try:
+        weight: Floats = check_array(as_pandas(sample_weight), ensure_2d=False, dtype=np.float64)
+    except (TypeError, ValueError):
+        raise InputError("sample_weight must hold a finite number for each row.") from None
     if weight.shape != (n_rows,):
         raise InputError(f"sample_weight has shape {weight.shape}, but X has {n_rows} rows.")
     if (weight < 0).any() or not weight.any():

@@ -1,4 +1,4 @@
-# A problem of your own, in place of a classifier. docs/own-problem.md explains each setting.
+# A problem of your own, in place of a classifier. docs/problem-pipeline.md explains each setting.
 name: file
 path: null  # a Python file
 function: problem  # in that file: from the scenarios, if there are any, to an hs.Problem

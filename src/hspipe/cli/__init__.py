@@ -11,7 +11,7 @@ from hspipe.garbage import collect_less_often
 
 # Each command is the module of that name.
 COMMANDS = {
-    "fit": "learn a model from a table, with floors on precision and recall",
+    "fit": "learn a model from a table, under requirements such as a floor on precision",
     "predict": "write a model's prediction for each row of a table",
     "evaluate": "check a model's requirements on new rows, and what has moved",
     "show": "print a model as rules or weights, or draw it",
@@ -46,7 +46,7 @@ def main(argv: Sequence[str] | None = None) -> int:
 def _parser() -> argparse.ArgumentParser:
     parser = argparse.ArgumentParser(
         "hspipe",
-        description="Classifiers with hard precision floors.",
+        description="Classifiers that people can read, under requirements that they must keep.",
         epilog=_EXAMPLE,
         formatter_class=argparse.RawDescriptionHelpFormatter,
     )

@@ -55,9 +55,9 @@ def _advice(check: FloorCheck, risk: float) -> str:
     low, high = check.limits(risk)
     if check.cap:
         lowest = math.ceil(round(1000 * high, 9)) / 1000
-        return f"the lowest cap that a new fit could be promised is {lowest:.3f}"
+        return f"a cautious cap that a new fit could be promised is {lowest:.3f}"
     if low < 0.001:
         unit = check.unit if isinstance(check, BettingCheck) else "row"
         return f"no floor can be promised without more {unit}s"
     highest = math.floor(round(1000 * low, 9)) / 1000
-    return f"the highest floor that a new fit could be promised is {highest:.3f}"
+    return f"a cautious floor that a new fit could be promised is {highest:.3f}"

@@ -18,7 +18,7 @@ TUTORIAL = Path(__file__).parents[1] / "docs" / "tutorial.md"
 
 
 @pytest.mark.usefixtures("empty_store")
-def test_the_tutorial(tmp_path):
+def test_the_tutorial(tmp_path, monkeypatch, capsys):
     text = TUTORIAL.read_text().replace("5001", str(free_port()))
     blocks = re.findall(r"```(sh|text)\n(.*?)```", text, re.DOTALL)
     tools = f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"
@@ -47,6 +47,15 @@ def test_the_tutorial(tmp_path):
     [tracked] = map(hs.load, tmp_path.glob("outputs/*/fold-1/model.json"))
     assert (tracked.predict(loans) == hs.load(tmp_path / "model.json").predict(loans)).all()
     assert "precision('good') >= 0.85" in tracked.promise_.statement()
+
+    monkeypatch.chdir(tmp_path)
+    for name in ("evidence.md", "monitoring.md", "probabilities.md"):  # they use its files
+        page = TUTORIAL.with_name(name).read_text(encoding="utf-8")
+        examples = re.findall(r"```sh\nhspipe ([^\n]*)\n```\n\n```text\n(.*?)```", page, re.DOTALL)
+        assert examples
+        for command, shown in examples:
+            main(command.split())
+            assert shown in capsys.readouterr().out
 
 
 @pytest.mark.usefixtures("empty_store")

@@ -51,6 +51,24 @@ def test_swaps_find_the_best_groups_under_an_equality():
     assert solved(problem, ["swap"], 0.3).objective == pytest.approx(best)
 
 
+def test_swaps_leave_a_dense_start_with_far_more_variables_than_rows():
+    returns, x = np.random.default_rng(0).normal(size=(20, 300)), hs.Variable(300, -1, 2)
+    limits = [hs.step(x != 0).sum() <= 2, x.sum() == 1]
+    error = hs.sum_squares(returns @ x - returns[:, :2].mean(axis=1))
+    method = hs.MethodSettings(moves=["swap"], work_limit=0.1)
+    result = hs.Problem(minimize=error, subject_to=limits).solve(method, start={x: 1 / 300})
+    assert result[x][:2] == pytest.approx([0.5, 0.5], abs=1e-4)
+
+
+def test_subsets_fit_a_repeated_column_in_rows_of_very_different_lengths():
+    A, x = np.random.default_rng(0).normal(size=(300, 4)), hs.Variable(4, -3, 3)
+    A[:, 3] = A[:, 2]
+    b = A.sum(axis=1)
+    A[100:] *= 1e-4  # no point in the bounds fits these
+    problem = hs.Problem(hs.step(abs(A @ x - b) <= 1e-4).sum())
+    assert solved(problem, ["subsets"], 0.1).objective >= 100
+
+
 def test_relocation_takes_a_square_from_a_small_cluster_to_a_large_one_far_away():
     random, centres = np.random.default_rng(0), hs.Variable((3, 2), 0, 100)
     clusters = np.array([[10, 10], [90, 10], [10, 90], [90, 90]])

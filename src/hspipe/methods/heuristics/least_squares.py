@@ -68,7 +68,7 @@ class LeastSquares:
 
     def updates(self, fit: Fit) -> "RankUpdates":
         inside = np.flatnonzero((fit.z > self.lower) & (fit.z < self.upper) & (fit.z != 0))
-        root = np.linalg.cholesky(self.gram[np.ix_(inside, inside)])
+        root = _cholesky(self.gram[np.ix_(inside, inside)])
         explained = np.linalg.solve(root, self.gram[inside])
         used = np.flatnonzero(fit.z)
         return RankUpdates(self, explained, self.slope - fit.z[used] @ self.gram[used])
@@ -78,13 +78,22 @@ class LeastSquares:
         at = np.flatnonzero(moving & (self.kept | np.pad(support, (0, len(z) - len(support)))))
         if not len(at):
             return z
-        root = np.linalg.cholesky(self.gram[np.ix_(at, at)])
+        root = _cholesky(self.gram[np.ix_(at, at)])
         target = linalg.solve_triangular(root, slope[at] - self.gram[at] @ z, lower=True)
         z[at] = linalg.solve_triangular(root.T, target)
         if ((z < self.lower) | (z > self.upper))[at].any():
             bounds = self.lower[at], self.upper[at]
             z[at] = optimize.lsq_linear(root.T, target, bounds, method="bvls").x
         return z
+
+
+def _cholesky(gram: Floats) -> Floats:
+    """Return the lower factor. Rounding grows with the number of columns, and can undo a ridge."""
+    try:
+        return np.linalg.cholesky(gram)
+    except np.linalg.LinAlgError:
+        rounding = len(gram) ** 2 * np.finfo(float).eps  # the most that factoring can lose
+        return np.linalg.cholesky(gram + np.diag(rounding * gram.diagonal()))
 
 
 @dataclass(frozen=True)

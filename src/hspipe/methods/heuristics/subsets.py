@@ -101,8 +101,12 @@ class ElementalSubsets:
         """Return the moves from x that fit each row's choice of branches."""
         width = len(self.units)
         equations = (chosen @ self.shares).reshape(-1, width, width + 1)
-        moves = np.linalg.solve(equations[:, :, :-1] + self.prior, equations[:, :, -1:])[:, :, 0]
-        return np.clip(moves, *self.box)
+        grams, sides = equations[:, :, :-1] + self.prior, equations[:, :, -1:]
+        try:
+            moves = np.linalg.solve(grams, sides)
+        except np.linalg.LinAlgError:  # beside very long rows, the ridge is lost in rounding
+            moves = np.linalg.pinv(grams, hermitian=True) @ sides
+        return np.clip(moves[:, :, 0], *self.box)
 
     def _values(self, moves: Floats) -> tuple[Floats, Floats]:
         """Return the values of the branches and of the terms, in a column for each move."""

@@ -149,6 +149,12 @@ def test_the_summary_counts_and_hashes_the_factors():
     assert first.splitlines()[-1] != second.splitlines()[-1]
 
 
+def test_a_product_over_no_customers_is_zero():
+    prices = hs.Variable(2, 0, 1, name="prices")
+    problem = hs.Problem(prices[:0] @ hs.step(prices[:0] <= 0.5) + prices.sum())
+    assert problem.evaluate({"prices": [0.25, 0.5]}).objective == 0.75
+
+
 def test_a_product_of_complements_is_one_term():
     x, z = hs.Variable(2, -1, 1), hs.Variable(lower=0, upper=1, integer=True)
     first, second = hs.step(x)

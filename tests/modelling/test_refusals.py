@@ -37,6 +37,36 @@ CASES = {
         lambda: best(3 * z - t, z * ((t - 2) * a - 1) >= 0),
         0.5,
     ),
+    "a step of a ratio": (
+        lambda: hs.step(b / a >= 0.5),
+        "z * (a - c * b) >= 0 and b >= z",
+        lambda: best(3 * z - t, z * (b - 0.5 * a) >= 0, a >= z),
+        2,
+    ),
+    "a strict bound on a ratio": (
+        lambda: best(a, b / a > 0.5),
+        "move its bound a little",
+        lambda: best(a, b / a >= 0.51),
+        1,
+    ),
+    "a sum as a premise": (
+        lambda: hs.implies(a, z),
+        "Join several with hs.any",
+        lambda: best(t - z, hs.implies(hs.any(t >= [1, 2, 3]), z)),
+        3,
+    ),
+    "an operator of logic": (
+        lambda: z | ~hs.step(t - 1),
+        "hs.any([a, b], axis=0) and 1 - a",
+        lambda: best(t - 2 * z, hs.any([z, 1 - hs.step(t - 1)], axis=0) >= 1),
+        2,
+    ),
+    "a choice by a step": (
+        lambda: np.where(z, t, x[0]),
+        "mask * a + (1 - mask) * b",
+        lambda: best(z * t + (1 - z) * x[0]),
+        4,
+    ),
     "the square of a product": (
         lambda: (t * b - 3) ** 2,
         "a product with one, use a new variable that equals it",

@@ -181,8 +181,8 @@ class Expression:
     def __matmul__(self, other: Any) -> Expression:
         if isinstance(other, Expression):
             shape = _product_shape(self.shape, other.shape)
-            inner = other.shape[0]
-            pairs = self.reshape(-1, inner, 1) * other.reshape(1, inner, -1)
+            rows, columns = math.prod(self.shape[:-1]), math.prod(other.shape[1:])
+            pairs = self.reshape(rows, len(other), 1) * other.reshape(1, len(other), columns)
             formula = written(operator.matmul, self, other)
             return Expression(pairs.sum(axis=1)._combination, formula, shape)
         matrix = _own_copy(other)
@@ -207,6 +207,14 @@ class Expression:
 
     def __ne__(self, other: Any) -> Constraint:  # type: ignore[override]
         return Constraint(abs(self - other), strict=True)
+
+    def _refuse_logic(self, *others: Any) -> NoReturn:
+        raise InputError(
+            "&, | and ~ do not work on an expression. For steps a and b, write a * b,"
+            " hs.any([a, b], axis=0) and 1 - a."
+        )
+
+    __and__ = __rand__ = __or__ = __ror__ = __invert__ = _refuse_logic
 
     def _star_is_matmul(self, other: Any) -> bool:
         """SciPy's matrices, unlike its arrays, take `*` for the matrix product. So does NumPy's."""
@@ -253,7 +261,7 @@ class Constraint:
         if self.strict:
             raise InputError(
                 "Use >= or <=; for a strict inequality, step(..., open=True) >= 1. For count > k,"
-                " write count >= k + 1."
+                " write count >= k + 1, and for a ratio move its bound a little."
             )
         if not slack.is_concave() or (self.equality and not slack.is_concave(-1)):
             raise InputError(

@@ -7,7 +7,8 @@ from typing import Any
 import numpy as np
 
 from hspipe.errors import InputError
-from hspipe.modelling.combination import Combination, Steps
+from hspipe.modelling.combination import Combination, Ratios, Steps
+from hspipe.modelling.counts import count_range
 from hspipe.modelling.expressions import (
     Axis,
     Constraint,
@@ -43,6 +44,11 @@ def step(expression: Any, open: bool = False) -> Expression:
         open = open or expression.strict
         expression = -abs(expression.slack) if expression.equality else expression.slack
     inner = as_expression(expression)
+    if inner._combination.of_kind(Ratios):
+        raise InputError(
+            "A ratio cannot stand inside a step. To count whether a / b >= c, count a binary"
+            " variable z with the constraints z * (a - c * b) >= 0 and b >= z."
+        )
     if inner._combination.has_steps:
         raise InputError(
             "A step cannot stand inside a step; use hs.all or hs.any to join steps. To count"
@@ -85,6 +91,8 @@ def implies(premise: Any, conclusion: Any) -> Expression:
     `subject_to`, the implication must hold in every element.
     """
     given, needed = _indicators(premise), _indicators(conclusion)
+    _refuse_sums(given)
+    _refuse_sums(needed)
     constraint = needed >= given
     either = [np.broadcast_to(side, constraint.slack.shape) for side in (1 - given, needed)]
     steps = any(either, axis=0)
@@ -150,6 +158,18 @@ def _indicators(conditions: Any) -> Expression:
             " Compare any other expression first, as in x > 0."
         )
     return steps
+
+
+def _refuse_sums(condition: Expression) -> None:
+    """Refuse what adds up past 0 or 1. Weights of both signs may cancel, as in a + b − a·b."""
+    steps = condition._combination.as_steps()
+    least, most = count_range(steps)
+    is_one_way = (least == steps.affine.offset) | (most == steps.affine.offset)
+    if (is_one_way & ((least < 0) | (most > 1))).any():
+        raise InputError(
+            "hs.implies takes conditions that are 0 or 1, not sums or multiples of some. Join"
+            " several with hs.any or hs.all."
+        )
 
 
 def _extreme(sign: int, expressions: tuple[Any, ...], axis: Axis) -> Expression:

@@ -64,7 +64,7 @@ _SPELLINGS = {
     "count_nonzero": "hs.step(x != 0).sum()",
     "heaviside": "hs.step(x)",
     "sign": "hs.step(x > 0) - hs.step(x < 0)",
-    "where": "mask * a + ~mask * b for a mask of constants, or hs.step for a condition",
+    "where": "mask * a + (1 - mask) * b, for a mask of constants or of steps",
     "diag": "np.diagonal(x) for a matrix, or np.eye(len(x)) * x for a vector",
     "var": "hs.sum_squares(x - x.mean()) / x.size",
     "quantile": "a variable t with hs.step(x <= t).mean() >= share",

@@ -41,6 +41,13 @@ class Trial(NamedTuple):
     rule: Rule
 
 
+class Choice(NamedTuple):
+    candidate: Candidate
+    optimism: Optimism
+    reached: float  # its objective or accuracy on held-out rows
+    at_bounds: float  # the same, less what it costs to meet the bounds there
+
+
 def can_validate(problem: TrainingProblem) -> bool:
     """Whether there are enough rows, and enough of any one class that the objective is about."""
     label, labels = problem.spec.objective.label, problem.spec.labels
@@ -102,23 +109,24 @@ class CrossValidation:
         rule = candidate.fits[fold % len(candidate.fits)](aim, self.budget, random)
         (predicted, margin), decided = rule.decide(inside.X), rule.decide(outside.X)
         own, new = inside.rates.counts(predicted), outside.rates.counts(decided[0])
-        merit = outside.judge(rule, decided).tiebreak / (problem.gain_unit * len(problem.y))
+        seen = outside.judge(rule, decided)
+        value = seen.tiebreak if problem.spec.counts_margin else seen.objective
+        merit = value / (problem.gain_unit * len(problem.y))
         penalty = _REPAIR * aim.rates.violation(own) / len(inside.y)
         penalty += self.settings.size_penalty * rule.size / len(problem.y)
         scores = rule.scores(outside.X, problem.n_classes) / (np.median(margin) or 1.0)
         totals = outside.rates.with_spec(self.tolerant).totals(new) / len(outside.y)
         return Trial(own, new, totals, merit, penalty, scores, rule)
 
-    def choose(
-        self, candidates: list[Candidate], tightening: Sequence[float]
-    ) -> tuple[Candidate, Optimism] | None:
-        """Return the candidate that does best on held-out rows; None if time ran out first."""
+    def choose(self, candidates: list[Candidate], tightening: Sequence[float]) -> list[Choice]:
+        """Return the best candidate on held-out rows, and then the best search if that is none.
+
+        The list is empty if time ran out first.
+        """
         trials = self.trials(candidates, tightening, len(self.folds))
         if not trials:
-            return None
-        merits = _merits if self.problem.spec.counts_margin else self._rethresholded
-        penalties = [[trial.penalty for trial in each] for each in trials]
-        table = np.subtract([merits(each) for each in trials], penalties).T  # (folds, candidates)
+            return []
+        table = np.array([self._net_merits(each) for each in trials]).T  # (folds, candidates)
         # A whole search overfits more than these quick fits, so a closer fit has to win clearly.
         means = table.mean(axis=0)
         deficits = table[:, [means.argmax()]] - table
@@ -126,7 +134,32 @@ class CrossValidation:
         plausible = np.flatnonzero(deficits.mean(axis=0) <= self.settings.standard_errors * errors)
         smooth = [i for i in plausible if candidates[i].final]
         chosen = max(smooth, key=lambda i: means[i]) if smooth else plausible[0]
-        return candidates[chosen], self._optimism(trials[chosen])
+        searches = [i for i, candidate in enumerate(candidates) if not candidate.final]
+        rivals = [max(searches, key=lambda i: means[i])] if smooth and searches else []
+        return [self._choice(candidates[i], trials[i], means[i]) for i in (chosen, *rivals)]
+
+    def tried(self, candidate: Candidate, tightening: Sequence[float]) -> Choice | None:
+        """Validate one candidate. Return None if time runs out before one fold is done."""
+        if not (trials := self.trials([candidate], tightening, _FOLDS)):
+            return None
+        return self._choice(candidate, trials[0], self._net_merits(trials[0]).mean())
+
+    def _choice(self, candidate: Candidate, trials: Sequence[Trial], net_merit: float) -> Choice:
+        unit = self.problem.gain_unit * len(self.problem.y)
+        reached = float(np.mean([trial.merit for trial in trials]))
+        return Choice(candidate, self._optimism(trials), unit * reached, unit * net_merit)
+
+    def _net_merits(self, trials: Sequence[Trial]) -> Floats:
+        """Estimate each fold's merit for a fit that meets the bounds on new rows.
+
+        A tree's scores may rank its rows so poorly that offsets give up most of a class for a
+        near miss. Tightening and fitting again costs less, so a tree may be charged for that.
+        """
+        merits = _merits(trials)
+        if not self.problem.spec.counts_margin:
+            shifted = self._rethresholded(trials)
+            merits = max(shifted, merits, key=sum) if trials[0].rule.n_leaves else shifted
+        return np.subtract(merits, [trial.penalty for trial in trials])
 
     def _rethresholded(self, trials: Sequence[Trial]) -> list[float]:
         """Return each fold's objective once offsets make the folds together meet the bounds.
@@ -148,11 +181,6 @@ class CrossValidation:
                 value = problem.spec.sense * part.value(part.counts(own, part.weight))
                 merits[at] += value / (problem.gain_unit * len(problem.y))
         return list(merits / (len(_NEARBY) if len(bounds) else 1))
-
-    def optimism_of(self, candidate: Candidate, tightening: Sequence[float]) -> Optimism | None:
-        """Return None if time runs out before one fold is done."""
-        trials = self.trials([candidate], tightening, _FOLDS)
-        return self._optimism(trials[0]) if trials else None
 
     def _optimism(self, trials: Sequence[Trial]) -> Optimism:
         inside, outside = np.sum([(t.inside, t.outside) for t in trials], axis=0)

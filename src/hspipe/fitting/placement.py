@@ -39,7 +39,7 @@ class Placement:
         self, inputs: Inputs, selection: Selection, budget: Budget, random: np.random.Generator
     ) -> None:
         self.inputs, self.recipe, self.problem = inputs, inputs.recipe, inputs.problem
-        self.candidate, self.plan, self.validated = selection
+        self.candidate, self.plan, self.validated, self.rival = selection
         self.budget, self.random = budget, random
         self.out_of_fold: Floats | None = None  # the scores of a candidate that has them
         self.promises = self.recipe.confidence is not None
@@ -49,6 +49,7 @@ class Placement:
     def start(self, candidates: Sequence[Candidate], neighbour: Rule | None) -> Start:
         """`neighbour` is a rule within the same norm bound, from which a search may begin."""
         start = self._within_bounds(neighbour) if self.recipe.searches else self._paper_start()
+        start = self._or_rival(start)
         aim = start.problem(self.inputs)
         if neighbour and aim.judge(neighbour).beats(aim.judge(start.rule)):
             start = replace(start, rule=neighbour, made_by="neighbour")
@@ -78,6 +79,19 @@ class Placement:
             reason="what validation preferred missed the bounds", notes=self.untightened_notes,
         )  # fmt: skip
         return self._search(plan, learner.completed(start.rule, plan.norm_bound), 0.5)
+
+    def _or_rival(self, start: Start) -> Start:
+        """A smooth fit can end in a poor local optimum that none of the folds ran into.
+
+        That shows if it does worse on its own rows than a search does on held-out ones.
+        """
+        if start.made_by != self.candidate.name or self.budget.over:
+            return start
+        own = start.problem(self.inputs).judge(start.rule)
+        if (selection := self.rival(own.objective)) is None:
+            return start
+        searched = Placement(self.inputs, selection, self.budget, self.random)._within_bounds(None)
+        return searched if searched.problem(self.inputs).judge(searched.rule).beats(own) else start
 
     def _relaxing(self, plan: Plan, fit: Callable[[Plan, Start | None], Start]) -> Start:
         """While the bounds are missed, halve the tightening and then drop it, and fit again."""

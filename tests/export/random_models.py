@@ -20,6 +20,7 @@ from hspipe.families.cards.card import Card, MergedBins, PointsTable
 from hspipe.families.overrides import Comparison, Override
 from hspipe.families.scale import PointScale
 from hspipe.families.score.rule import ScoreRule
+from hspipe.families.tree.axis.rule import ANY_NUMBER, AxisTree
 from hspipe.families.tree.rule import TreeRule
 from hspipe.families.view import PrintedCard
 from hspipe.fitting.decision import Review
@@ -29,7 +30,9 @@ from hspipe.rates.specification import Specification
 
 RELEASES = Path(__file__).parents[1] / "release/fixtures"
 CARD = RELEASES / "08eb187/models/fit_card_with_pairs.json"
-SEEDS = range(int(os.environ.get("HSPIPE_TEST_EXPORT_SEEDS", 15)))
+_COUNT = int(os.environ.get("HSPIPE_TEST_EXPORT_SEEDS", 15))
+_AXIS_SEED = 1_000_000  # from which all are trees on single columns
+SEEDS = [*range(_COUNT), *range(_AXIS_SEED, _AXIS_SEED + _COUNT // 3)]
 NAMES = [
     "age", "Income (€)", 'the "rate"', "select", "it's", "a.b", "=1+1", "<b>&amp;", "back`tick",
     "[x]", "100%", "semi;--", "back\\", "größe", "x", "t",
@@ -58,9 +61,12 @@ def random_case(seed, n_rows=150):
     """Fifteen seeds in a row give each family with each kind of decision."""
     random = np.random.default_rng(seed)
     kind, decision = KINDS[seed % 3], DECISIONS[seed % 5]
+    draw_rule = _RULES[kind]
+    if seed >= _AXIS_SEED:
+        kind, draw_rule = "tree", _axis_tree
     encoder = _encoder(random)
     labels = sorted(_pick(random, LABELS)[: _pick(random, [2, 2, 3, 4])])
-    rule = _RULES[kind](random, encoder, len(labels))
+    rule = draw_rule(random, encoder, len(labels))
     floors = dict.fromkeys(_some(random, labels, 1, len(labels) - 1), 0.9)
     thresholds = {label: _pick(random, [0.0, 0.5, 1.0, 3.0, 3.0, np.inf]) for label in floors}
     third = "review" if decision == "review" else _pick(random, ["unsure", -7, labels[0]])
@@ -195,6 +201,21 @@ def _score(random, encoder, n_classes):
 def _tree(random, encoder, n_classes):
     leaves = 2 ** random.integers(1, 5)
     return TreeRule.of(_planes(random, encoder, leaves - 1), random.integers(0, n_classes, leaves))
+
+
+def _axis_tree(random, encoder, n_classes):
+    n_splits, names = 2 ** random.integers(2, 5) - 1, encoder.feature_names
+    weights, offsets = np.zeros((n_splits, len(names))), np.ones(n_splits)
+    gaps_right = np.zeros(n_splits, bool)
+    for split in np.flatnonzero(random.random(n_splits) < 0.9):
+        column, first = _pick(random, list(zip(encoder.columns, encoder.starts, strict=True)))
+        if isinstance(column, CategoryColumn):
+            weights[split, first + random.integers(len(column.categories))] = 1
+        else:
+            weights[split, first], offsets[split] = 1, _pick(random, [ANY_NUMBER, *NUMBERS[2:11]])
+            gaps_right[split] = offsets[split] > ANY_NUMBER and random.random() < 0.5
+    scores = random.integers(-6, 7, (n_splits + 1, n_classes)) / 2
+    return AxisTree(weights, offsets, scores.argmax(axis=1), gaps_right, scores)
 
 
 def _bins(random, column, first):

@@ -11,7 +11,7 @@ from hspipe.classifiers.cards import CardClassifier
 from hspipe.errors import Advice
 from hspipe.families.checklist.options import ChecklistOptions
 from hspipe.families.scorecard.options import ScorecardOptions
-from hspipe.families.tree.options import TreeOptions
+from hspipe.families.tree.options import TreeOptions, has_axis_splits
 from hspipe.fitting.model import EDITED
 
 
@@ -120,7 +120,8 @@ class TreeClassifier(TreeOptions, FloorClassifier):
     max_depth : int, default=3
         From 1 to 6.
     max_nonzero : int, default=None
-        The most features that one split may use.
+        The most features that one split may use. With 1, the tree is a set of plain rules on
+        single columns. It then has a search of its own, and needs no gaps filled.
     start : {"search", "cart"}, default="search"
 
     The other parameters and attributes are those of `ScoreClassifier`.
@@ -145,6 +146,11 @@ class TreeClassifier(TreeOptions, FloorClassifier):
     split_weights_ = exposed("rule.weights")
     split_offsets_ = exposed("rule.offsets")
     leaf_classes_ = exposed("rule.leaf_classes")
+
+    def __sklearn_tags__(self) -> Any:
+        tags = super().__sklearn_tags__()
+        tags.input_tags.allow_nan = has_axis_splits(self.max_nonzero, self.start)
+        return tags
 
 
 @dataclass(kw_only=True, eq=False, repr=False)

@@ -157,8 +157,8 @@ def _restored(document: Mapping[str, Any]) -> FittedModel:
     return FittedModel(
         recipe=recipe,
         classes=classes,
-        rule=part("rule", recipe.family.rule_type.from_dict),
-        standardized_rule=part("standardized_rule", recipe.family.rule_type.from_dict),
+        rule=part("rule", recipe.family.restored_rule),
+        standardized_rule=part("standardized_rule", recipe.family.restored_rule),
         spec=spec,
         notes=tuple(document["notes"]),
         leaves=tuple(LeafCounts(**each) for each in document["leaves"]),

@@ -53,6 +53,7 @@ from hspipe.classifiers.schema.retunes import StoredRetune
 from hspipe.errors import DamagedModel, suggestion
 from hspipe.families.family import Family
 from hspipe.families.registry import FAMILIES
+from hspipe.families.rule import Rule
 from hspipe.fitting.recipe import FitOptions
 from hspipe.methods.settings import MethodSettings
 from hspipe.milp.program import SolverSettings
@@ -149,17 +150,19 @@ def validate(document: Mapping[str, Any]) -> None:
         raise DamagedModel("version", f"must be a number from 1 to {max(_VERSIONS)}")
     if not isinstance(kind, str) or kind not in FAMILIES:
         raise DamagedModel("kind", f"names no known family. {suggestion(kind, FAMILIES)}")
+    family, rule = FAMILIES[kind], document.get("rule")
+    rule_type = family.stored_rule_type(rule if isinstance(rule, dict) else ())
     try:
         # As JSON, since only then does strict validation take a list for a tuple.
-        _schema(version, FAMILIES[kind]).model_validate_json(json.dumps(document))
+        _schema(version, family, rule_type).model_validate_json(json.dumps(document))
     except ValidationError as error:
         raise _first_damage(error, document) from None
 
 
 @cache
-def _schema(version: int, family: type[Family[Any]]) -> type[BaseModel]:
+def _schema(version: int, family: type[Family[Any]], rule_type: type[Rule]) -> type[BaseModel]:
     array = Annotated[Any, AfterValidator(_numeric_array)]
-    stored = family.rule_type.stored_types()
+    stored = rule_type.stored_types()
     rule = _closed(
         {key: (array if kind is np.ndarray else kind, ...) for key, kind in stored.items()}
     )

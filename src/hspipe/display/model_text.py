@@ -221,7 +221,7 @@ def _tree_lines(node: Node, indent: str, keyword: str = "if") -> Iterator[str]:
 def input_lines(model: FittedModel, view: View) -> list[str]:
     names, used = model.legend.features, view.used
     not_used = "Not used after the overrides" if model.overrides else "Not used"
-    if isinstance(view.body, PrintedCard):  # it names whole columns, and has bands for gaps
+    if model.rule.reads_gaps:  # it names whole columns, and says itself where gaps go
         unused = [column.name for column in model.legend.columns if not used[column.first]]
         return [f"{not_used}: {quoted(unused, 10)}."] * bool(unused)
     lines = [view.rounding] * bool(view.rounding)

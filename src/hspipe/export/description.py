@@ -18,8 +18,8 @@ from hspipe.families import formulas as f
 from hspipe.families.calibration import LeafTable
 from hspipe.families.formulas import Constant, Formula, Input, Step
 from hspipe.families.overrides import Comparison, with_named_categories
+from hspipe.families.rule import ON_THRESHOLD
 from hspipe.families.rule_formulas import RuleFormulas
-from hspipe.fitting.decision import ON_THRESHOLD
 from hspipe.fitting.model import EDITED, FittedModel
 from hspipe.version import __version__
 

@@ -50,6 +50,7 @@ class ProcedureSettings:
     power: float = 0.5  # the chance of passing a promise's test, for which bounds are tightened
     gap_tightening: float = 1.0  # multiplies that tightening for a gap between groups
     method_work: float = 3.0  # the most for PIP, after a start that meets the requirements
+    is_exhaustive: bool = False  # the search tries all that the formulation holds
     improves_final: bool = False  # PIP also follows a final fit, which it can hardly overfit
     rows_per_round: float = 300  # among more rows, that work is split into rounds that must gain
 

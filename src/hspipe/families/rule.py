@@ -11,6 +11,8 @@ from scipy import sparse
 from hspipe.arrays import Array, Bools, Floats, Ints
 
 _CHUNK = 4096  # rows
+# A file of version 1 has its threshold at some row's very margin, which rounding must not undo.
+ON_THRESHOLD = 1 - 1e-10
 
 
 class TableColumn(NamedTuple):

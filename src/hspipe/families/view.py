@@ -41,6 +41,7 @@ class Legend:
     units: Mapping[str, str] = field(default_factory=dict)  # "%" or a currency, by column name
     calibration: Calibration | None = None
     scale: PointScale | None = None
+    free: Sequence[int] = ()  # the classes with no precision floor, for rows under a threshold
 
     def unit(self, feature: int) -> str:
         return self.units.get(self.features[feature], "")

@@ -7,11 +7,8 @@ import numpy as np
 
 from hspipe.arrays import Floats, Ints
 from hspipe.families.overrides import Override
-from hspipe.families.rule import Rule, leaders
+from hspipe.families.rule import ON_THRESHOLD, Rule, leaders
 from hspipe.rates.specification import Specification
-
-# A file of version 1 has its threshold at some row's very margin, which rounding must not undo.
-ON_THRESHOLD = 1 - 1e-10
 
 
 class Review(NamedTuple):

@@ -52,6 +52,8 @@ def _planned_work(inputs: Inputs, start: Start, feasible: bool) -> float:
         return 0.0  # the thresholds are placed anew, and may be meant to meet the floors
     if not recipe.searches:
         return from_afar
+    if inputs.learner.settings.is_exhaustive:
+        return 0.0
     if not feasible:
         return recipe.search_effort * min(from_afar, _WORK_FROM_AFAR / 3)
     is_left_alone = start.final and not inputs.learner.settings.improves_final

@@ -274,7 +274,7 @@ class FittedModel(Predictor):
             names, np.array(groups), labels, self.scaling, self.focus, thresholds, shifts,
             self.decision.abstain, self.leaves, table_columns(self.encoder, self.n_features),
             self.encoder.origin.units if self.encoder else {},
-            calibration=self.calibration, scale=self.scale,
+            calibration=self.calibration, scale=self.scale, free=self.spec.free_classes.tolist(),
         )  # fmt: skip
 
     @property

@@ -50,7 +50,7 @@ def _pruned_tree(rule: TreeRule, legend: Legend) -> Node:
             return next(iter(sides.values()), None) or grow(2 * node + 2, path)
         yes, no = sides.values()
         if yes == no and (not reach or _is_beyond_doubt(yes, legend)):
-            return _merged(yes, no)
+            return merged(yes, no)
         return _split(rule, legend, node, yes, no, keep_units=bool(reach))
 
     return grow(0, {})
@@ -71,13 +71,15 @@ def _is_beyond_doubt(node: Node, legend: Legend) -> bool:
     return no_choice and legend.labels.index(node.label) not in legend.thresholds
 
 
-def _merged(one: Node, other: Node) -> Node:
+def merged(one: Node, other: Node) -> Node:
     """Add up the counts of two branches that read the same."""
     if isinstance(one, Condition) and isinstance(other, Condition):
-        return replace(one, yes=_merged(one.yes, other.yes), no=_merged(one.no, other.no))
-    if isinstance(one, Leaf) and isinstance(other, Leaf) and one.counts and other.counts:
+        return replace(one, yes=merged(one.yes, other.yes), no=merged(one.no, other.no))
+    assert isinstance(one, Leaf)
+    assert isinstance(other, Leaf)
+    if one.counts and other.counts:
         return Leaf(one.label, LeafCounts(*map(operator.add, one.counts, other.counts)))
-    return one
+    return Leaf(one.label)
 
 
 def _reachable(rule: TreeRule, legend: Legend, path: dict[int, bool]) -> bool:

@@ -44,6 +44,13 @@ def _checklist(lines: int, case: Case) -> tuple[Array, Record]:
     return model.predict(case.X_test), {"size": model.n_lines_, "pip_gain": gain}
 
 
+def _tree(depth: int, case: Case) -> tuple[Array, Record]:
+    model = hs.TreeClassifier(
+        depth, max_nonzero=1, maximize="recall", min_precision=case.floors, on_infeasible="warn"
+    ).fit(case.X, case.y)
+    return model.predict(case.X_test), {"size": int(model.split_weights_.sum())}
+
+
 LEARNERS = {
     "checklist5": Learner("Checklist, 5 lines", partial(_checklist, 5)),
     "first5": _fasterrisk(5, whole_pool=False),
@@ -51,6 +58,7 @@ LEARNERS = {
     "checklist10": Learner("Checklist, 10 lines", partial(_checklist, 10)),
     "first10": _fasterrisk(10, whole_pool=False),
     "fasterrisk10": _fasterrisk(10, whole_pool=True),
+    "tree": Learner("Tree on single columns, depth 3", partial(_tree, 3)),
     "streed": Learner("pystreed, depth 3", partial(small_peers.streed, 3)),
 }
 

@@ -40,7 +40,7 @@ class ScoreClassifier(FloorClassifier):
         requirements on out-of-fold predictions too.
     standardize : bool, default=True
     start : {"search", "svm"}, default="search"
-        An annealed search, or the paper's start.
+        Our own search, or the paper's start.
     search_effort : float, default=1.0
         Multiplies the work of the search, and of the default method after it.
     unconstrained_seconds : float, default=0.0

@@ -12,7 +12,7 @@ from hspipe.rates.assessment import Assessment, FloorCheck, missed_on_test
 _STARTS = {
     "logistic": "a logistic fit with moved offsets",
     "refit": "a smooth fit to the objective",
-    "search": "the annealed search",
+    "search": "the search",
     "svm": "the SVM start",
     "cart": "the CART start",
     "card": "the scorecard learner",

@@ -77,6 +77,13 @@ class Learner(ABC, Generic[R]):
     def paper_fit(self, problem: TrainingProblem, random: np.random.Generator) -> R:
         raise NotImplementedError
 
+    def review_fit(self, problem: TrainingProblem) -> QuickFit | None:
+        """Return a fit that takes review as an outcome, if the learner has one, for these rows.
+
+        Its rule gives every row a class, and the least margins to the rows that are for review.
+        """
+        return None
+
     def pruned(self, rule: R, problem: TrainingProblem) -> R:
         """Drop from a validated search's rule what fits only a handful of rows."""
         return rule

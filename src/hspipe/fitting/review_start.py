@@ -2,7 +2,8 @@
 
 A learner knows only the classes, and without review the requirements may be out of its reach. So it
 gets a relaxation of them. The first has no requirement at all, and only asks for a good order of
-the rows. Others are tried where thresholds alone cannot do the rest.
+the rows. Others are tried where thresholds alone cannot do the rest. A learner that has a
+`review_fit` also tries the problem as it was asked.
 """
 
 from collections.abc import Callable, Iterator
@@ -11,9 +12,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hspipe.arrays import Ints
-from hspipe.families.learner import Candidate
+from hspipe.arrays import Floats, Ints
+from hspipe.families.learner import Candidate, QuickFit
 from hspipe.families.rule import Rule, leaders
+from hspipe.families.training_problem import TrainingProblem
 from hspipe.fitting.cross_validation import can_validate
 from hspipe.fitting.inputs import Inputs
 from hspipe.fitting.optimism import Optimism
@@ -29,6 +31,8 @@ from hspipe.search.budget import Budget
 
 _FOLDS, _MOST_ROWS = 4, 4000  # on which the thresholds' optimism is measured
 _TIME_SHARE = 0.6  # of what is left, for each relaxation
+_TIGHTENING_SHARES = (1.0, 0.5, 0.0)
+_REASON = "it did best with review as an outcome"
 
 
 class _Merit(NamedTuple):
@@ -56,13 +60,36 @@ def start_for_review(
         relaxed = replace(inputs, problem=inputs.problem.with_spec(relaxation))
         with budget.part(_TIME_SHARE):
             start, placement = learned(relaxed)
-            optimism = _optimism(relaxed, rates, start, placement, random)
+            counts = _placed_counts(relaxed, start, placement, random)
+            optimism = _optimism(relaxed, rates, counts)
         # Its relaxation is not what was asked, so PIP has nothing to gain on it.
         start = replace(start, final=inputs.recipe.searches, relaxation=number, optimism=optimism)
-        merit = _merit(inputs, rates, start)
-        untightened = merit.tightened and inputs.recipe.confidence is None
-        tried.append((merit, replace(start, notes=[NOT_TIGHTENED] if untightened else [])))
+        tried.append(_judged(inputs, start))
+        if not number and (fit := inputs.learner.review_fit(inputs.asked)):
+            tried += _with_review(inputs, start, fit, budget, random)
     return min(tried, key=lambda each: each[0])[1]
+
+
+def _with_review(
+    inputs: Inputs, plain: Start, fit: QuickFit, budget: Budget, random: np.random.Generator
+) -> Iterator[tuple[_Merit, Start]]:
+    """Fit the problem as it was asked, with less tightening while the bounds are missed."""
+    asked = inputs.asked
+
+    def on_fold(fold: TrainingProblem, budget: Budget, random: np.random.Generator) -> Rule:
+        return fit(fold.with_spec(asked.spec), budget, random)
+
+    with budget.part(_TIME_SHARE):
+        counts = _fold_counts(inputs, plain, Candidate(plain.made_by, (on_fold,)), budget, random)
+        start = replace(plain, optimism=_optimism(inputs, asked.rates, counts), reason=_REASON)
+    for share in _TIGHTENING_SHARES:
+        if budget.over:
+            return
+        aim = asked.tightened((share * _tightening(inputs, start)).tolist())
+        merit, start = _judged(inputs, replace(start, rule=fit(aim, budget, random)))
+        yield merit, start
+        if not merit.violation:
+            return
 
 
 def _may_gain(rule: Rule, spec: Specification) -> bool:
@@ -72,11 +99,23 @@ def _may_gain(rule: Rule, spec: Specification) -> bool:
     return bool(spec.columns) or spec.objective.weight is not None or fixed_border
 
 
-def _merit(inputs: Inputs, rates: RateConstraints, start: Start) -> _Merit:
+def _judged(inputs: Inputs, start: Start) -> tuple[_Merit, Start]:
+    merit = _merit(inputs, start)
+    untightened = merit.tightened and inputs.recipe.confidence is None
+    return merit, replace(start, notes=[NOT_TIGHTENED] if untightened else [])
+
+
+def _tightening(inputs: Inputs, start: Start) -> Floats:
+    rates = inputs.asked.rates
     tightening = np.array(start.optimism or np.zeros(len(rates.spec.requirements)))
     if inputs.recipe.confidence is not None:
         risk = 1 - inputs.tested_confidence
         tightening += tightening_for_promise(rates, risk, 0.5, inputs.tested_ratio)
+    return tightening
+
+
+def _merit(inputs: Inputs, start: Start) -> _Merit:
+    rates, tightening = inputs.asked.rates, _tightening(inputs, start)
     scored = for_review(start.rule, inputs.problem.X, rates)
     predicted = outcomes(scored, placed_review(scored, start.rule.whole, tightening.tolist()))
     counts, tightened = rates.counts(predicted), rates.spec.tightened(tightening.tolist())
@@ -84,22 +123,25 @@ def _merit(inputs: Inputs, rates: RateConstraints, start: Start) -> _Merit:
     return _Merit(rates.violation(counts), rates.with_spec(tightened).violation(counts), -value)
 
 
-def _optimism(
-    inputs: Inputs, rates: RateConstraints, start: Start, placement: Placement,
-    random: np.random.Generator,
-) -> list[float]:  # fmt: skip
+def _placed_counts(
+    inputs: Inputs, start: Start, placement: Placement, random: np.random.Generator
+) -> Iterator[list[Ints]]:
     """Place thresholds on the rows that a rule was fitted to, and count other rows by them."""
-    problem, rule = inputs.problem, start.rule
-    if not (rates.spec.requirements and can_validate(problem)):
+    if placement.out_of_fold is None:
+        yield from _fold_counts(inputs, start, placement.candidate, placement.budget, random)
+        return
+    rule, rates = start.rule, inputs.asked.rates
+    own = for_review(rule, inputs.problem.X, rates)
+    new = review_scored(rule, leaders(placement.out_of_fold), rates)
+    offsets = placed_review(own, rule.whole)
+    yield [rates.counts(outcomes(each, offsets)) for each in (own, new)]
+
+
+def _optimism(inputs: Inputs, rates: RateConstraints, pairs: Iterator[list[Ints]]) -> list[float]:
+    """Compare pairs of counts, on a fit's own rows and on others. They are made only if needed."""
+    if not (rates.spec.requirements and can_validate(inputs.problem)):
         return []
-    if placement.out_of_fold is not None:
-        own = for_review(rule, problem.X, rates)
-        new = review_scored(rule, leaders(placement.out_of_fold), rates)
-        offsets = placed_review(own, rule.whole)
-        counts = [[rates.counts(outcomes(each, offsets)) for each in (own, new)]]
-    else:
-        counts = list(_fold_counts(inputs, start, placement.candidate, placement.budget, random))
-    if not counts:
+    if not (counts := list(pairs)):
         return []
     inside, outside = np.sum(counts, axis=0)
     optimism = Optimism.of(rates, inside, outside, inputs.learner.settings.caution)

@@ -1,5 +1,6 @@
 """Choosing the cuts that each node of the search tries, and counting their pairs."""
 
+from collections import Counter
 from collections.abc import Sequence
 from typing import NamedTuple
 
@@ -26,6 +27,8 @@ class Width(NamedTuple):
 
 
 class Beam:
+    """Builds the nodes of a search, from the rows' levels."""
+
     def __init__(self, problem: TrainingProblem, cuts: Cuts, budget: Budget) -> None:
         self.cuts, self.budget = cuts, budget
         self.levels, self.channels = cuts.levels(problem.X), Channels(problem)
@@ -33,10 +36,11 @@ class Beam:
     def pair_counts(self, rows: Ints, pricing: Pricing, width: Width) -> PairCounts:
         """Take the most telling axes first, until the width or the limits on work are reached."""
         whole = self._histograms(rows, np.zeros(len(rows), np.int64), 1)[0]
-        sizes = whole[:: self.channels.layers.shape[1]].sum(axis=0)
+        n_layers = self.channels.layers.shape[1]
+        sizes = whole[::n_layers].sum(axis=0)  # each stratum's first layer counts its rows
         merits = _variance_removed(whole, sizes, pricing)
         cuts, lefts, additions = [IDLE], [np.zeros((1, *whole.shape))], 0
-        room = width.share * TUNING.most_cells / (2 * whole.size)
+        room = width.share * TUNING.most_cells / (2 * whole.size)  # for so many upper cuts
         axes = self._best_axes(merits)[: width.axes]
         cheap = width.share * TUNING.cheap_pairs / (len(merits) * max(len(axes), 1))
         per_axis = max(int(min(max(width.cuts_per_axis, cheap), room)), 1)
@@ -46,9 +50,10 @@ class Beam:
                 break
             own = slice(*self.cuts.starts[axis : axis + 2])
             chosen = _spread(merits[own], per_axis)
-            buckets = chosen.searchsorted(np.arange(len(merits[own])), "right")
-            buckets = buckets[self.levels[rows, axis]]
-            # The largest bucket is what the others leave.
+            # A bucket holds the rows between two chosen cuts. The largest is not counted, since
+            # it is what the others leave.
+            bucket_of_level = chosen.searchsorted(np.arange(len(merits[own])), "right")
+            buckets = bucket_of_level[self.levels[rows, axis]]
             largest = np.bincount(buckets).argmax()
             buckets[buckets == largest] = -1
             sums = self._histograms(rows, buckets, len(chosen) + 1)
@@ -64,7 +69,10 @@ class Beam:
     def deepened(
         self, rows: Ints, node: PairCounts, pricing: Pricing, branches: Sequence[int], width: Width
     ) -> Node:
-        """Add levels below the cuts that begin a node's best subtrees of depth 2."""
+        """Add levels below the cuts that begin a node's best subtrees of depth 2.
+
+        `branches` says how many such cuts are tried, for each level that is added.
+        """
         if not branches or len(node.cuts) == 1:
             return node
         nobody = PairCounts(np.array([IDLE]), np.zeros((1, *node.sums.shape[1:])))
@@ -87,22 +95,25 @@ class Beam:
 
     def _promising(self, node: PairCounts, pricing: Pricing) -> list[int]:
         """Order the cuts by their value at depth 2, with each feature's best before any second."""
-        ranks: dict[int, int] = {}
-        seen, ranked = set(), []
+        by_feature: Counter[int] = Counter()
+        seen = set()
+        ranks: dict[int, int] = {}  # of each cut, among those of its feature
         for at in np.argsort(-node.values(pricing)[1:], kind="stable") + 1:
             sides = frozenset(side.tobytes() for side in node.sums[at, :, :, IDLE])
             if sides not in seen:  # as for the two categories of one column
                 seen.add(sides)
                 feature = self.cuts.axes[self.cuts.place(node.cuts[at])[0]].feature
-                ranks[feature] = ranks.get(feature, 0) + 1
-                ranked.append((ranks[feature], len(ranked), int(node.cuts[at])))
-        return [cut for *_, cut in sorted(ranked)]
+                by_feature[feature] += 1
+                ranks[int(node.cuts[at])] = by_feature[feature]
+        return sorted(ranks, key=ranks.__getitem__)
 
     def _best_axes(self, merits: Floats) -> Ints:
+        """Order the axes that have a useful cut by the merit of their best."""
         best = np.maximum.reduceat(merits, self.cuts.starts[:-1])
         return np.argsort(-best, kind="stable")[: np.count_nonzero(best >= 0)]
 
     def _histograms(self, rows: Ints, buckets: Ints, n_buckets: int) -> Floats:
+        """Return sums[bucket, channel, cut], of the rows that each cut sends right."""
         starts, channels = self.cuts.starts, self.channels
         sums = np.zeros((n_buckets, channels.count, starts[-1]))
         kernels.add_histograms(

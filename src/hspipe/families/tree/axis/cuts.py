@@ -6,6 +6,7 @@ some level on. A feature with gaps has two axes, so that its gaps can go either 
 
 from __future__ import annotations
 
+import math
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -29,7 +30,7 @@ class Split(NamedTuple):
     right: Tree
 
 
-Tree: TypeAlias = "Split | int"  # a leaf is its class
+Tree: TypeAlias = "Split | int"  # a leaf is its outcome: a class, or review after the last class
 
 
 class Axis(NamedTuple):
@@ -46,8 +47,9 @@ class Cuts:
 
     @classmethod
     def of(cls, X: Floats, including: AxisTree | None = None) -> Cuts:
+        """Take round thresholds between quantiles, and those of the rule `including`."""
         axes: list[Axis] = []
-        step = -(-len(X) // TUNING.edge_rows)
+        step = math.ceil(len(X) / TUNING.edge_rows)
         for feature, values in enumerate(X.T):
             own = np.empty(0)
             if including is not None:
@@ -70,15 +72,17 @@ class Cuts:
         levels = np.empty((len(X), len(self.axes)), np.uint8)
         for at, (feature, edges, gap) in enumerate(self.axes):
             values = np.where(np.isnan(X[:, feature]), gap, X[:, feature])
-            levels[:, at] = (
-                values >= edges if len(edges) == 1 else edges.searchsorted(values, "right")
-            )
+            if len(edges) == 1:  # as for every category; comparing is faster than searching
+                levels[:, at] = values >= edges
+            else:
+                levels[:, at] = edges.searchsorted(values, "right")
         return levels
 
     def number(self, rule: AxisTree, split: int) -> int:
         """Return the cut of one of a rule's splits, whose threshold must be among the edges."""
-        feature, threshold = rule.weights[split].argmax(), rule.offsets[split]
+        feature, threshold = rule.feature(split), rule.offsets[split]
         own = [at for at, axis in enumerate(self.axes) if axis.feature == feature]
+        # Of a feature's two axes, the second sends gaps right.
         at = own[-1] if rule.gaps_right[split] else own[0]
         return int(self.starts[at] + self.axes[at].edges.searchsorted(threshold, "right"))
 
@@ -106,7 +110,11 @@ def split(cut: int, left: Tree, right: Tree) -> Tree:
 
 
 def scored(rule: AxisTree, problem: TrainingProblem) -> AxisTree:
-    """Score each leaf by its log frequencies, with one bonus that gives every class its margin."""
+    """Score each leaf by its log frequencies, plus one bonus for the leaf's class.
+
+    The bonus gives every such class its margin, beyond the lead that any leaf for review has. So
+    a threshold on the margin can tell the two kinds of leaf apart.
+    """
     masses = np.zeros((rule.n_leaves, problem.n_classes))
     weight = problem.sample_weight / (problem.sample_weight.mean() or 1.0)
     cells = rule.leaves(problem.X) * problem.n_classes + problem.y
@@ -115,11 +123,15 @@ def scored(rule: AxisTree, problem: TrainingProblem) -> AxisTree:
     masses += TUNING.prior_rows * prior / prior.sum()
     scores = np.log(masses / masses.sum(axis=1, keepdims=True))
     own = rule.leaf_classes[:, None] == np.arange(problem.n_classes)
-    bonus = (scores.max(axis=1) - scores[own]).max() + _CLEAR * problem.margin
+    is_decided = own.any(axis=1)
+    behind = (scores[is_decided].max(axis=1) - scores[own]).max(initial=0.0)
+    doubtful_lead = np.ptp(scores[~is_decided], axis=1).max(initial=0.0)
+    bonus = behind + doubtful_lead + _CLEAR * problem.margin
     return replace(rule, leaf_scores=scores + bonus * own)
 
 
 def _axes(feature: int, values: Floats, step: int, also: Floats) -> Iterator[Axis]:
+    """Give a feature's axes, with edges from every `step`-th value and those in `also`."""
     known = values[~np.isnan(values)]
     if not len(known):
         return

@@ -27,7 +27,7 @@ def axis_formulas(rule: AxisTree, legend: Legend, features: Features) -> AxisFor
         left, right, threshold = 2 * node + 1, 2 * node + 2, float(rule.offsets[node])
         if not rule.weights[node].any():
             return leaf(right if threshold <= 0 else left)
-        feature = int(rule.weights[node].argmax())
+        feature = rule.feature(node)
         first = max(each for each in features if each <= feature)
         value, categories = features[first]
         if categories:

@@ -47,6 +47,7 @@ class AxisFormulation(Formulation[AxisTree]):
         return self.planes.point(self._on_levels(rule))
 
     def rule(self, x: Floats) -> AxisTree:
+        """Give each split the cut that parts the rows as its plane does."""
         planes = self.planes.rule(x)
         sides = (planes.sums(self.levels) >= planes.offsets).T
 

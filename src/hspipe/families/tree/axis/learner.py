@@ -1,11 +1,12 @@
 """The ways to fit an axis-aligned tree: one search, at a few prices for a split."""
 
 import math
-from dataclasses import dataclass
+from collections.abc import Callable
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from hspipe.families.learner import Candidate, Learner, ProcedureSettings
+from hspipe.families.learner import Candidate, Learner, ProcedureSettings, QuickFit
 from hspipe.families.training_problem import TrainingProblem, toy_problem
 from hspipe.families.tree.axis.cuts import Cuts
 from hspipe.families.tree.axis.rule import AxisTree
@@ -15,6 +16,7 @@ from hspipe.search.budget import Budget
 _CLOSE_BREADTH = 2.0  # of the beam, for the closest fit; a validated one has 1
 # Validation compares these prices for a split. They hold where so many rows can be won.
 _SPLIT_PRICES, _PRICED_ROWS = (12.0, 4.0, 1.0), 1000
+_REVIEW_SPLIT_PRICE = _SPLIT_PRICES[1]  # a search with review is not validated
 
 
 @dataclass
@@ -37,7 +39,10 @@ class AxisLearner(Learner[AxisTree]):
         if not math.isinf(problem.norm_bound):
             return []
         cuts = Cuts.of(problem.X)  # they depend on no label, so the folds may share them
-        return [self._priced(cuts, price) for price in _SPLIT_PRICES]
+        return [
+            Candidate(self.name, (self._priced(cuts, price),), final=True)
+            for price in _SPLIT_PRICES
+        ]
 
     def fit(
         self, problem: TrainingProblem, effort: float, budget: Budget, random: np.random.Generator,
@@ -47,14 +52,28 @@ class AxisLearner(Learner[AxisTree]):
         rule = best_tree(problem, cuts, self.max_depth, budget, breadth=breadth)
         return seed if seed and problem.judge(seed).beats(problem.judge(rule)) else rule
 
-    def _priced(self, cuts: Cuts, price: float) -> Candidate:
+    def review_fit(self, problem: TrainingProblem) -> QuickFit:
+        """A tree has few leaves, so it needs splits of its own to set the doubtful rows apart."""
+        price = _REVIEW_SPLIT_PRICE if math.isinf(problem.norm_bound) else 0.0
+        search = self._priced(Cuts.of(problem.X), price)
+
+        def fit(problem: TrainingProblem, budget: Budget, random: np.random.Generator) -> AxisTree:
+            rule = search(problem, budget, random)
+            # A leaf for review gets its likeliest class, which a threshold then takes from it.
+            return replace(rule, leaf_classes=rule.leaf_scores.argmax(axis=1))
+
+        return fit
+
+    def _priced(
+        self, cuts: Cuts, price: float
+    ) -> Callable[[TrainingProblem, Budget, np.random.Generator], AxisTree]:
         def fit(problem: TrainingProblem, budget: Budget, random: np.random.Generator) -> AxisTree:
             # What chance alone lets a split win grows as the root of the rows that can be won.
-            rows = problem.rates.sizes @ (np.ptp(problem.gains[0], axis=1) > 0)
-            own = price * math.sqrt(rows / _PRICED_ROWS)
+            can_gain = np.ptp(problem.gains[0], axis=1) > 0  # for each stratum
+            own = price * math.sqrt(problem.rates.sizes @ can_gain / _PRICED_ROWS)
             return best_tree(problem, cuts, self.max_depth, budget, split_price=own)
 
-        return Candidate(self.name, (fit,), final=True)
+        return fit
 
     def compile(self) -> None:
         problem = toy_problem()

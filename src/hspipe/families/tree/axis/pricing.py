@@ -24,7 +24,8 @@ class Channels:
 
     def __init__(self, problem: TrainingProblem) -> None:
         rates, mean = problem.rates, problem.rates.weight.mean() or 1.0
-        layers, self.layer_of = [np.ones(len(problem.y))], []
+        layers = [np.ones(len(problem.y))]
+        self.layer_of: list[int] = []  # for each total
         for weight in (rates.weight / mean, *rates.row_factors):
             same = (at for at, layer in enumerate(layers) if np.array_equal(layer, weight))
             self.layer_of.append(next(same, len(layers)))
@@ -35,30 +36,30 @@ class Channels:
         self.count = len(rates.strata) * len(layers)
 
     def coefs(self, problem: TrainingProblem) -> Floats:
-        """Return what a channel adds to each total, as (classes, channels, totals)."""
-        rates, n_classes = problem.rates, problem.n_classes
+        """Return what a channel adds to each total, as (outcomes, channels, totals)."""
+        rates, n_outcomes = problem.rates, len(problem.spec.outcomes)
         conditions, _, unit = rates.conditions
         objective = problem.gains[0] * rates.weight.mean() / problem.gain_unit
-        objective = objective + TUNING.accuracy_gain / len(problem.y) * rates.right[:, :n_classes]
+        objective = objective + TUNING.accuracy_gain / len(problem.y) * rates.right[:, :n_outcomes]
         tables = [objective, *(conditions.astype(float) * unit[:, None, None])]
-        coefs = np.zeros((n_classes, len(rates.strata), self.layers.shape[1], len(tables)))
+        coefs = np.zeros((n_outcomes, len(rates.strata), self.layers.shape[1], len(tables)))
         for total, (table, layer) in enumerate(zip(tables, self.layer_of, strict=True)):
             coefs[:, :, layer, total] = table.T
-        return coefs.reshape(n_classes, self.count, len(tables))
+        return coefs.reshape(n_outcomes, self.count, len(tables))
 
 
 @dataclass(frozen=True, eq=False)
 class Pricing:
     """A Lagrangian relaxation. A subtree's value is its totals times `prices`."""
 
-    coefs: Floats  # (classes, channels, totals)
+    coefs: Floats  # (outcomes, channels, totals)
     constants: Floats  # of the totals, for a whole tree
     split_price: float  # which each split takes from the objective
     prices: Floats  # 1 for the objective, and at least 0 for the others
 
     @cached_property
     def gains(self) -> Floats:
-        """The value of a channel, as (classes, channels)."""
+        """The value of a channel, as (outcomes, channels)."""
         return self.coefs @ self.prices
 
     def violations(self, totals: Floats) -> Floats:

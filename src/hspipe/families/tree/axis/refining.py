@@ -15,9 +15,11 @@ from hspipe.families.tree.axis.tuning import TUNING
 from hspipe.families.tree.rule import either_way, routed
 
 _MOVE_PRICE = 0.5  # of a split's, for leaving a rounder threshold
+_DIGITS = 9  # objectives that agree in these are tied
 
 
 def refined(rule: AxisTree, problem: TrainingProblem, beam: Beam, pricing: Pricing) -> AxisTree:
+    """Move one threshold at a time, from the lowest split up."""
     X, channels, before = problem.X, beam.channels, rule
     sides = rule.sides(X)
     for split in np.flatnonzero(rule.weights.any(axis=1) & (rule.offsets > ANY_NUMBER))[::-1]:
@@ -34,17 +36,21 @@ def refined(rule: AxisTree, problem: TrainingProblem, beam: Beam, pricing: Prici
         if not len(finer):
             continue
         finer = np.sort(np.append(finer, threshold))
-        steps, now = finer.searchsorted(values[rows], "right"), finer.searchsorted(threshold)
+        now = finer.searchsorted(threshold)
+        steps = finer.searchsorted(values[rows], "right")  # the thresholds that each row reaches
         # What the rows below each threshold add by going left and not right.
         turned = _totals(rows, left[rows], steps, len(finer) + 1, channels, pricing)
         turned -= _totals(rows, right[rows], steps, len(finer) + 1, channels, pricing)
         turned = turned.cumsum(axis=0)[:-1]
-        everyone, predicted = np.arange(len(X)), routed(sides, rule.leaf_classes)
-        totals = _totals(everyone, predicted, 0 * everyone, 1, channels, pricing)
-        totals = totals + turned - turned[now]
+        predicted = routed(sides, rule.leaf_classes)
+        present = _totals(
+            np.arange(len(X)), predicted, np.zeros_like(predicted), 1, channels, pricing
+        )
+        totals = present + turned - turned[now]
         objective = totals[:, 0] - _MOVE_PRICE * pricing.split_price * (finer != threshold)
         roundness = [last_place(edge) for edge in finer]
-        best = np.lexsort((roundness, objective.round(9), -pricing.violations(totals)))[-1]
+        # The least violation wins, then the best objective, then the roundest threshold.
+        best = np.lexsort((roundness, objective.round(_DIGITS), -pricing.violations(totals)))[-1]
         offsets = rule.offsets.copy()
         offsets[split] = finer[best]
         rule = replace(rule, offsets=offsets)

@@ -29,10 +29,14 @@ class AxisTree(TreeRule):
     def stored_types(cls) -> dict[str, Any]:
         return super().stored_types() | {"gaps_right": list[bool], "leaf_scores": list[list[float]]}
 
+    def feature(self, split: int) -> int:
+        """Return the one that a split reads, if it is not idle."""
+        return int(self.weights[split].argmax())
+
     def goes_right(self, X: Floats, split: int) -> Bools:
         if not self.weights[split].any():
             return np.full(len(X), self.offsets[split] <= 0)
-        values = X[:, self.weights[split].argmax()]
+        values = X[:, self.feature(split)]
         return np.where(np.isnan(values), self.gaps_right[split], values >= self.offsets[split])
 
     def sides(self, X: Floats) -> Bools:

@@ -38,7 +38,8 @@ def best_tree(
     beam, rows = Beam(problem, cuts, budget), np.arange(len(problem.y))
     search = _Search(problem, beam, depth, max(split_price, TUNING.least_split_price))
     if depth <= 2:
-        every = Width(len(cuts.axes) * (depth - 1), cuts.starts[-1])
+        # A stump has only the idle cut above it.
+        every = Width(len(cuts.axes) if depth == 2 else 0, cuts.starts[-1])
         search.solve(beam.pair_counts(rows, search.pricing, every), TUNING.whole_front)
     else:
 
@@ -68,12 +69,15 @@ class _Search:
         constants = condition_constants(problem)
         prices = np.ones(len(constants))
         self.pricing = Pricing(beam.channels.coefs(problem), constants, split_price, prices)
-        self.rank = math.inf, math.inf
+        self.rank = math.inf, math.inf  # the violation and true loss of `rule`, for a ratio
         self.known: list[Floats] = []  # the totals of whole trees, which are the cutting planes
         self.found = _Found(math.inf, math.inf, 0)
 
     def solve(self, root: Node, most: int) -> None:
-        """Solve a ratio as a sequence of linear objectives, each made at the last rule."""
+        """Solve a ratio as a sequence of linear objectives, each made at the last rule.
+
+        `most` is the number of subtrees that a front keeps.
+        """
         problem = self.problem
         for _ in range(TUNING.ratio_rounds):
             self._find_prices(root)
@@ -93,6 +97,7 @@ class _Search:
                 return
 
     def _find_prices(self, root: Node) -> None:
+        """Seek the prices that give the lowest bound on the objective."""
         pricing, lowest = self.pricing, math.inf
         for _ in range(TUNING.price_rounds):
             best = root.front(pricing, root.values(pricing).max(), 1)
@@ -120,6 +125,7 @@ class _Search:
             work += trees.totals.size
 
     def _offer(self, trees: Subtrees) -> None:
+        """Keep the best of some whole trees, if it beats the one found so far."""
         if not len(trees.totals):
             return
         violations = self.pricing.violations(trees.totals)

@@ -27,6 +27,7 @@ class Subtrees(NamedTuple):
     tree: Callable[[int], Tree]  # few are ever asked for
 
     def front(self, pricing: Pricing, most: int) -> Subtrees:
+        """Keep the `most` undominated ones that have the highest values."""
         order = np.argsort(-(self.totals @ pricing.prices), kind="stable")
         kept = np.empty(most, np.int64)
         kept = kept[: kernels.keep_undominated(self.totals, order, _SAME, kept)]
@@ -76,7 +77,8 @@ class Node(ABC):
         """Pair the fronts on the two sides of one cut, wherever their value reaches `least`."""
         cut, best = self.cuts[at], self.child_values(pricing)[at]
         price = pricing.split_price * (cut != IDLE)
-        least += price - _SAME - _RELATIVE_ROUNDING * np.abs(pricing.gains).max() * (1 + abs(least))
+        rounding = _RELATIVE_ROUNDING * np.abs(pricing.gains).max() * (1 + abs(least))
+        least += price - _SAME - rounding  # which the two sides have to reach together
         left = self._child_front((at, 0), pricing, least - best[1], most)
         right = self._child_front((at, 1), pricing, least - best[0], most)
         values = np.add.outer(left.totals @ pricing.prices, right.totals @ pricing.prices)
@@ -86,12 +88,12 @@ class Node(ABC):
         return Subtrees(totals, lambda at: split(cut, left.tree(lefts[at]), right.tree(rights[at])))
 
     def front(self, pricing: Pricing, least: float, most: int) -> Subtrees:
+        """Return this node's front, from the few cuts with the best subtrees."""
         values = self.values(pricing)
         best, *others = np.argsort(-values, kind="stable")[: min(most, TUNING.front_splits)]
         tried = [best, *(at for at in others if values[at] >= least)]
-        return _together([self.joined(at, pricing, least, most) for at in tried]).front(
-            pricing, most
-        )
+        joined = _together([self.joined(at, pricing, least, most) for at in tried])
+        return joined.front(pricing, most)
 
 
 class PairCounts(Node):
@@ -115,6 +117,7 @@ class PairCounts(Node):
         left = right[:, :1] - right
         prices = pricing.split_price * (np.arange(sums.shape[1]) != IDLE)
         hopeful = np.flatnonzero(left.max(axis=0) + right.max(axis=0) - prices >= least)
+        # As (hopeful cuts, left class, right class).
         values = (left - prices).T[hopeful, :, None] + right.T[hopeful, None, :]
         # A split needs two classes, and the idle cut only one.
         is_one_class = np.eye(len(right), dtype=bool)

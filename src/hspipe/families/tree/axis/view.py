@@ -1,6 +1,6 @@
 """An axis-aligned tree as plain rules. Each condition is one that a missing value fails."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from functools import partial
 from typing import NamedTuple
 
@@ -10,6 +10,7 @@ from hspipe.arrays import Floats, Ints
 from hspipe.families.figures import with_unit
 from hspipe.families.rule import ON_THRESHOLD, TableColumn, leaders
 from hspipe.families.tree.axis.rule import ANY_NUMBER, AxisTree
+from hspipe.families.tree.rule import either_way, leaf_paths
 from hspipe.families.tree.view import merged
 from hspipe.families.view import Condition, Contributions, Leaf, Legend, Node, View
 from hspipe.families.words import category_name, exactly
@@ -17,36 +18,37 @@ from hspipe.families.words import category_name, exactly
 _GAPS = 'A missing value meets no condition with "≥" or "<".'
 
 
-class _Words(NamedTuple):
-    left: str
-    right: str
-    gap: str = ""  # what a row with no number is told instead
-    asks_left: bool = False  # the rules print the left side's condition
+class _Question(NamedTuple):
+    words: str
+    yes_is_left: bool = False
+    compares: bool = False  # a number with a threshold
 
 
 def axis_view(rule: AxisTree, legend: Legend) -> View:
-    words = {int(at): _words(rule, legend, at) for at in np.flatnonzero(rule.weights.any(axis=1))}
     leaves = list(_leaves(rule, legend))
+    asked: dict[int, _Question] = {}  # by split, those that change some outcome
 
     def grow(node: int) -> Node:
         if node >= len(rule.offsets):
             return leaves[node - len(rule.offsets)]
-        if node not in words:
+        if not rule.weights[node].any():
             return grow(2 * node + 1 + int(rule.offsets[node] <= 0))
-        left, right, own = grow(2 * node + 1), grow(2 * node + 2), words[node]
+        left, right = grow(2 * node + 1), grow(2 * node + 2)
         if left == right:
             return merged(left, right)
-        if own.asks_left:
-            return Condition((own.left,), "", left, right)
-        return Condition((own.right,), "", right, left)
+        asked[node] = question = _question(rule, legend, node)
+        yes, no = (left, right) if question.yes_is_left else (right, left)
+        return Condition((question.words,), "", yes, no)
 
-    compares = any(each.gap and each.gap != each.left for each in words.values())
+    tree = grow(0)
     used = rule.used_features(len(legend.features))
     for column in legend.columns:  # a column of categories is used as a whole
         own = slice(column.first, column.first + len(column.categories))
         used[own] = used[own].any()
-    reasons = partial(_reasons, rule, words)
-    return View("Decision tree{}", grow(0), used, "", _GAPS * compares, reasons=reasons)
+    gaps = _GAPS if any(question.compares for question in asked.values()) else ""
+    columns = {split: _column_of(rule.feature(split), legend).name for split in asked}
+    reasons = partial(_contributions, rule, leaves, columns)
+    return View("Decision tree{}", tree, used, margin="", decision=gaps, reasons=reasons)
 
 
 def _leaves(rule: AxisTree, legend: Legend) -> Iterator[Leaf]:
@@ -60,17 +62,18 @@ def _leaves(rule: AxisTree, legend: Legend) -> Iterator[Leaf]:
             yield Leaf(legend.labels[max(legend.free, key=rule.leaf_scores[leaf].__getitem__)])
 
 
-def _words(rule: AxisTree, legend: Legend, split: int) -> _Words:
-    feature, threshold = int(rule.weights[split].argmax()), float(rule.offsets[split])
+def _question(rule: AxisTree, legend: Legend, split: int) -> _Question:
+    feature, threshold = rule.feature(split), float(rule.offsets[split])
     column = _column_of(feature, legend)
-    name, missing = column.name, f"{column.name} is missing"
     if column.categories:
         category = category_name(column.categories[feature - column.first])
-        return _Words(f"{name} is not {category}", f"{name} is {category}")
+        return _Question(f"{column.name} is {category}")
     if threshold <= ANY_NUMBER:
-        return _Words(missing, f"{name} is not missing", missing, asks_left=True)
+        return _Question(f"{column.name} is missing", yes_is_left=True)
     limit = with_unit(exactly(threshold), legend.unit(feature))
-    return _Words(f"{name} < {limit}", f"{name} ≥ {limit}", missing, bool(rule.gaps_right[split]))
+    if rule.gaps_right[split]:
+        return _Question(f"{column.name} < {limit}", yes_is_left=True, compares=True)
+    return _Question(f"{column.name} ≥ {limit}", compares=True)
 
 
 def _column_of(feature: int, legend: Legend) -> TableColumn:
@@ -78,29 +81,21 @@ def _column_of(feature: int, legend: Legend) -> TableColumn:
     return column if column.categories else column._replace(name=legend.features[feature])
 
 
-def _reasons(rule: AxisTree, words: dict[int, _Words], X: Floats, predicted: Ints) -> Contributions:
-    """Give the conditions on each row's path, from the top, but for those that a later one implies.
+def _contributions(
+    rule: AxisTree, leaves: Sequence[Leaf], columns: dict[int, str], X: Floats, predicted: Ints
+) -> Contributions:
+    """Rank the columns that the printed splits, the keys of `columns`, ask of each row.
 
-    A condition comes first if the row would get another class without it.
+    First come those where the other answer would change its outcome. Ties go to the higher split.
     """
-    sides, rows = rule.sides(X), np.arange(len(X))
-    texts = np.full((len(X), rule.depth), "", object)
-    strengths, tests = np.zeros(texts.shape), np.full(texts.shape, -1)
-    node, own_class = np.zeros(len(X), np.int64), rule.decide(X)[0]
-    for level in range(rule.depth):
-        right = sides[node, rows]
-        other = 2 * node + 2 - right
-        for _ in range(level + 1, rule.depth):
-            other = 2 * other + 1 + sides[other, rows]
-        is_decisive = rule.leaf_classes[other - len(rule.offsets)] != own_class
-        for split in words.keys() & set(node.tolist()):
-            here, feature = node == split, rule.weights[split].argmax()
-            is_gap = here & np.isnan(X[:, feature])
-            texts[here, level] = np.where(right[here], words[split].right, words[split].left)
-            texts[is_gap, level] = words[split].gap
-            tests[here, level] = 3 * feature + np.where(is_gap, 2, right)[here]
-            strengths[here, level] = 1 + is_decisive[here] - level / rule.depth
-        is_implied = tests[:, :level] == tests[:, [level]]
-        strengths[:, :level][is_implied] = 0.0
-        node = 2 * node + 1 + right
-    return Contributions((), strengths, texts)
+    outcomes = np.array([leaves.index(leaf) for leaf in leaves])
+    sides, paths = rule.sides(X), leaf_paths(rule.depth)[0][rule.leaves(X)]
+    # Each column is one term, which any one of its features names.
+    features = {name: rule.feature(split) for split, name in columns.items()}
+    strengths = np.zeros((len(X), max(len(features), 1)))
+    for split, name in columns.items():
+        rows, level = np.nonzero(paths == split)
+        left, right = either_way(sides[:, rows], outcomes, split)
+        strength, term = 1 + (left != right) - level / rule.depth, list(features).index(name)
+        strengths[rows, term] = np.maximum(strengths[rows, term], strength)
+    return Contributions([[feature] for feature in features.values()] or [[0]], strengths)

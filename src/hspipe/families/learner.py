@@ -48,6 +48,7 @@ class ProcedureSettings:
     size_penalty: float = 0.0  # the held-out rows that each nonzero weight has to win
     caution: float = 0.1  # the standard errors by which out-of-fold rates should clear a bound
     power: float = 0.5  # the chance of passing a promise's test, for which bounds are tightened
+    review_power: float = 0.5  # the same, in choosing among starts for review
     gap_tightening: float = 1.0  # multiplies that tightening for a gap between groups
     method_work: float = 3.0  # the most for PIP, after a start that meets the requirements
     is_exhaustive: bool = False  # the search tries all that the formulation holds

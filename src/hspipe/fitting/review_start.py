@@ -109,8 +109,8 @@ def _tightening(inputs: Inputs, start: Start) -> Floats:
     rates = inputs.asked.rates
     tightening = np.array(start.optimism or np.zeros(len(rates.spec.requirements)))
     if inputs.recipe.confidence is not None:
-        risk = 1 - inputs.tested_confidence
-        tightening += tightening_for_promise(rates, risk, 0.5, inputs.tested_ratio)
+        risk, power = 1 - inputs.tested_confidence, inputs.learner.settings.review_power
+        tightening += tightening_for_promise(rates, risk, power, inputs.tested_ratio)
     return tightening
 
 

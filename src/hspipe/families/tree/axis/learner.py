@@ -30,7 +30,8 @@ class AxisLearner(Learner[AxisTree]):
         is_exhaustive = self.max_depth <= 2  # so PIP could gain nothing
         self.settings = ProcedureSettings(
             validation_rows=10_000, validation_work=40_000, standard_errors=0.0, caution=0.3,
-            power=0.9, is_exhaustive=is_exhaustive, method_work=1.0, rows_per_round=30,
+            power=0.9, review_power=0.9, is_exhaustive=is_exhaustive, method_work=1.0,
+            rows_per_round=30,
         )  # fmt: skip
 
     def candidates(

@@ -121,7 +121,7 @@ def test_depth_2_equals_enumeration_with_review(seed):
     assert (model.fit(X, y).predict(X) != "?").sum() == is_decided[meets].sum(axis=1).max()
 
 
-def test_review_gets_splits_that_the_classes_alone_do_not_need():
+def test_review_gets_splits_that_the_classes_alone_do_not_need(tmp_path):
     """Nine rows in ten are fine in ward 0, and six in ward 1: accuracy would not part them."""
     ward = np.repeat([0, 1, 2], 200)
     y = np.where(np.arange(600) % 10 < np.array([9, 6, 1])[ward], "fine", "risk")
@@ -129,6 +129,8 @@ def test_review_gets_splits_that_the_classes_alone_do_not_need():
     model.fit(ward[:, None], y)
     assert model.predict([[0], [1], [2]]).tolist() == ["fine", "review", "risk"]
     assert "predict 'review'" in printed(model)
+    model.save(saved := tmp_path / "tree.json")
+    assert main(["show", str(saved), "--picture", str(tmp_path / "tree.png")]) == 0
 
 
 @pytest.mark.parametrize("method", ["idsa_pip", "full_mip"])
@@ -174,7 +176,7 @@ def explained(model, rows, folder):
     rows.to_csv(folder / "rows.csv", index=False)
     files = [str(folder / name) for name in ("tree.json", "rows.csv", "out.csv")]
     assert main(["predict", *files[:2], "--explain", "--out", files[2]]) == 0
-    return pd.read_csv(files[2]).filter(like="reason").fillna("").to_numpy().tolist()
+    return pd.read_csv(files[2], keep_default_na=False).filter(like="reason").to_numpy().tolist()
 
 
 def test_the_reasons_are_the_cells_on_the_path_and_the_decisive_come_first(fitted, tmp_path):

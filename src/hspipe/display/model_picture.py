@@ -31,6 +31,7 @@ _OTHER_SCRIPTS = (
     "WenQuanYi Zen Hei", "Droid Sans Fallback",
 )  # fmt: skip
 _MOST_FEATURES, _MOST_TERMS = 30, 8
+_REVIEW_COLOUR = "0.9"  # of a leaf whose outcome is no class
 _PIXELS_PER_POINT = 96 / 72
 _FONT, _GAP = 9, 44  # in points
 
@@ -137,7 +138,8 @@ def _draw_tree(canvas: Canvas, root: Node, model: FittedModel) -> None:
         """Draw a node in the middle of its strip of the page, and return that height."""
         lines, middle = _lines(node), top + room / 2
         width = max(map(text_length, lines)) + 2.5 * PAD
-        canvas.box(x, middle, width, lines, colours[node.label] if isinstance(node, Leaf) else "w")
+        colour = colours.get(node.label, _REVIEW_COLOUR) if isinstance(node, Leaf) else "w"
+        canvas.box(x, middle, width, lines, colour)
         if isinstance(node, Leaf):
             return middle
         edge, stretch = x + width, room / (span(node.yes) + span(node.no))

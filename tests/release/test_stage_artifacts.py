@@ -25,11 +25,14 @@ def resume(tmp_path, monkeypatch):
     """Run from a stage to the end, with only the release's artifacts from before that stage."""
     monkeypatch.chdir(tmp_path)
 
-    def run(name, first):
+    def run(name, first, edits=()):
         released, stages = PIPELINES[name], STAGES[STAGES.index(first) :]
         remade = shutil.ignore_patterns(*(STAGE_OUTPUTS[stage] for stage in stages))
         shutil.copytree(released, tmp_path, ignore=remade, dirs_exist_ok=True)
         shutil.copy(FIXTURES / "train.csv", tmp_path)
+        for old, new in edits:
+            params = tmp_path / "params.yaml"
+            params.write_text(params.read_text().replace(old, new))
         for stage in stages:
             assert run_module("hspipe.stages", stage) == 0, stage
         return released
@@ -58,3 +61,10 @@ def test_later_stages_solve_from_the_same_start(name, first, resume):
     model = hs.load("artifacts/solve/fold-1/model.json")
     assert (model.promise_ is not None) == name.endswith("promise")
     assert "repaid" in model.predict(pd.read_csv(FIXTURES / "new.csv"))
+
+
+def test_an_oblique_start_gives_way_to_a_tree_on_single_columns(resume):
+    edits = [("max_nonzero: null", "max_nonzero: 1"), ("start: cart", "start: search")]
+    resume(TREES[-1], "solve", edits)
+    assert "leaf_scores" in read_json("artifacts/solve/fold-1/model.json")["rule"]
+    assert read_json(METRICS)["floors_met"] == 1

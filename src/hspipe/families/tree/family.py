@@ -2,7 +2,7 @@
 
 from collections.abc import Container
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, ClassVar
 
 from hspipe.errors import InputError, require_count
 from hspipe.families.family import Family
@@ -26,7 +26,8 @@ _MAX_DEPTH = 6
 
 @dataclass
 class TreeFamily(TreeOptions, Family[TreeRule]):
-    name, rule_type, paper_start = "tree", TreeRule, "cart"
+    name, paper_start = "tree", "cart"
+    rule_type: ClassVar[type[TreeRule]] = TreeRule
 
     @classmethod
     def stored_rule_type(cls, keys: Container[str]) -> type[TreeRule]:
@@ -68,12 +69,12 @@ class AxisTreeFamily(TreeFamily):
 
     rule_type = AxisTree
 
-    def learner(self) -> Learner[AxisTree]:
+    def learner(self) -> Learner[Any]:
         from hspipe.families.tree.axis.learner import AxisLearner
 
         return AxisLearner(int(self.max_depth))
 
-    def formulation(self, problem: TrainingProblem, rule: TreeRule) -> AxisFormulation:
+    def formulation(self, problem: TrainingProblem, rule: TreeRule) -> Formulation[Any]:
         assert isinstance(rule, AxisTree)
         return AxisFormulation(problem, rule)
 

@@ -115,10 +115,10 @@ def scored(rule: AxisTree, problem: TrainingProblem) -> AxisTree:
     The bonus gives every such class its margin, beyond the lead that any leaf for review has. So
     a threshold on the margin can tell the two kinds of leaf apart.
     """
-    masses = np.zeros((rule.n_leaves, problem.n_classes))
     weight = problem.sample_weight / (problem.sample_weight.mean() or 1.0)
     cells = rule.leaves(problem.X) * problem.n_classes + problem.y
-    masses.flat = np.bincount(cells, weight, masses.size)
+    masses = np.bincount(cells, weight, rule.n_leaves * problem.n_classes).astype(float)
+    masses = masses.reshape(rule.n_leaves, problem.n_classes)
     prior = masses.sum(axis=0) + 1
     masses += TUNING.prior_rows * prior / prior.sum()
     scores = np.log(masses / masses.sum(axis=1, keepdims=True))

@@ -69,7 +69,7 @@ class AxisFormulation(Formulation[AxisTree]):
     def _on_levels(self, rule: AxisTree) -> TreeRule:
         weights = np.zeros((len(rule.offsets), len(self.cuts.axes)))
         offsets = np.where(rule.offsets > 0, _STEP, -_STEP)
-        for at in np.flatnonzero(rule.weights.any(axis=1)):
+        for at in np.flatnonzero(rule.weights.any(axis=1)).tolist():
             axis, level = self.cuts.place(self.cuts.number(rule, at))
             weights[at, axis], offsets[at] = _STEP, _STEP * (level - 0.5)
         return TreeRule(weights, offsets, rule.leaf_classes)

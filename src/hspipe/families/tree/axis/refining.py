@@ -48,7 +48,7 @@ def refined(rule: AxisTree, problem: TrainingProblem, beam: Beam, pricing: Prici
         )
         totals = present + turned - turned[now]
         objective = totals[:, 0] - _MOVE_PRICE * pricing.split_price * (finer != threshold)
-        roundness = [last_place(edge) for edge in finer]
+        roundness = np.array([last_place(edge) for edge in finer])
         # The least violation wins, then the best objective, then the roundest threshold.
         best = np.lexsort((roundness, objective.round(_DIGITS), -pricing.violations(totals)))[-1]
         offsets = rule.offsets.copy()

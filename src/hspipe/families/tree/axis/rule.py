@@ -37,7 +37,9 @@ class AxisTree(TreeRule):
         if not self.weights[split].any():
             return np.full(len(X), self.offsets[split] <= 0)
         values = X[:, self.feature(split)]
-        return np.where(np.isnan(values), self.gaps_right[split], values >= self.offsets[split])
+        right: Bools = values >= self.offsets[split]
+        right[np.isnan(values)] = self.gaps_right[split]
+        return right
 
     def sides(self, X: Floats) -> Bools:
         """Return whether each row would go right at each split, as (splits, rows)."""

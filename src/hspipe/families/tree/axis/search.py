@@ -103,7 +103,7 @@ class _Search:
             best = root.front(pricing, root.values(pricing).max(), 1)
             self._offer(best)
             self.known.append(best.totals[0] + pricing.constants)
-            if (bound := self.known[-1] @ pricing.prices) < lowest:
+            if (bound := float(self.known[-1] @ pricing.prices)) < lowest:
                 self.pricing, lowest = pricing, bound
             if len(pricing.prices) == 1 or self.beam.budget.over:
                 return
@@ -115,7 +115,7 @@ class _Search:
     def _close_gap(self, root: Node, most: int) -> None:
         """Try the root's cuts, by falling bound, while one could beat the best tree so far."""
         pricing, work = self.pricing, 0
-        bounds, constant = root.values(pricing), pricing.constants @ pricing.prices
+        bounds, constant = root.values(pricing), float(pricing.constants @ pricing.prices)
         for at in np.argsort(-bounds, kind="stable"):
             least = -math.inf if self.found.violation else -self.found.loss - constant
             if bounds[at] <= least or work > TUNING.most_joins or self.beam.budget.over:

@@ -70,8 +70,9 @@ class Node(ABC):
 
     def values(self, pricing: Pricing) -> Floats:
         """Return the value of the best subtree that begins with each cut."""
-        both: Floats = self.child_values(pricing).sum(axis=1)
-        return both - pricing.split_price * (self.cuts != IDLE)
+        values: Floats = self.child_values(pricing).sum(axis=1)
+        values[self.cuts != IDLE] -= pricing.split_price
+        return values
 
     def joined(self, at: int, pricing: Pricing, least: float, most: int) -> Subtrees:
         """Pair the fronts on the two sides of one cut, wherever their value reaches `least`."""

@@ -49,6 +49,7 @@ def all_options() -> dict[str, SharedOption]:
     for name, own in declared.items():
         first, *others = own.values()
         is_agreed = all(each.default == first.default for each in others)
-        kind, default = (first.type, first.default) if is_agreed else (first.type | None, None)
+        kind: Any = first.type
+        kind, default = (kind, first.default) if is_agreed else (kind | None, None)
         found[name] = SharedOption(name, kind, default, first.metadata["syntax"], own)
     return found

@@ -80,7 +80,7 @@ class ChecklistFormulation(CountFormulation[Checklist]):
         return self._point(Lines(kept, cutoff).reduced())
 
     def entries_per_row(self) -> int:
-        entries = 2 * (self.patterns.sum() + len(self.patterns))
+        entries = 2 * (int(self.patterns.sum()) + len(self.patterns))
         return math.ceil(entries / len(self.pattern_of))
 
     def formulate(self, x: Floats, near: Ints, far: Ints) -> tuple[list[TermGroup], Floats, Floats]:
@@ -96,7 +96,7 @@ class ChecklistFormulation(CountFormulation[Checklist]):
         for way in (1, -1):
             # A negative effect is that constant, plus a reward where the row gets the first class.
             rewards = np.maximum(way * effects, 0) * is_near
-            if (counted := rewards.any(axis=0)).any():
+            if (counted := rewards.max(axis=0) > 0).any():
                 groups.append(TermGroup(self._steps(counted, way), rewards[:, counted]))
                 constant -= (way < 0) * rewards.sum(axis=1)
         return groups, np.zeros((len(constant), len(x))), constant

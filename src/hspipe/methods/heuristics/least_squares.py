@@ -90,10 +90,11 @@ class LeastSquares:
 def _cholesky(gram: Floats) -> Floats:
     """Return the lower factor. Rounding grows with the number of columns, and can undo a ridge."""
     try:
-        return np.linalg.cholesky(gram)
+        root = np.linalg.cholesky(gram)
     except np.linalg.LinAlgError:
         rounding = len(gram) ** 2 * np.finfo(float).eps  # the most that factoring can lose
-        return np.linalg.cholesky(gram + np.diag(rounding * gram.diagonal()))
+        root = np.linalg.cholesky(gram + np.diag(rounding * gram.diagonal()))
+    return np.asarray(root, float)
 
 
 @dataclass(frozen=True)

@@ -45,7 +45,7 @@ class FullIP:
 
     def find_feasible(self, limit: float) -> None:
         """Branch on ever more nodes, until a point is feasible or the work would pass `limit`."""
-        run, nodes, spent = self.run, _FIRST_NODES, 0.0
+        run, nodes, spent, to_first = self.run, _FIRST_NODES, 0.0, True
         if run.normal_form().entries > tuning.LAST_RESORT_ENTRIES or run.work >= limit or run.over:
             return
         with suppress(ProgramTooLarge):
@@ -54,10 +54,15 @@ class FullIP:
             if self.near is not None:
                 self.near.solve()
             while run.lacks_feasible and not run.over and limit - run.work > 2 * spent:
-                spent = self._solved(nodes, to_first=True)[1]
-                nodes = self._more_nodes(nodes, spent, limit)
+                spent = self._solved(nodes, to_first=to_first)[1]
                 if run.last_stop == "option_limit" or run.settings.node_limit:
                     return  # the user's own limit would end the next one in the same place
+                if run.last_stop == "node_limit":
+                    nodes = self._more_nodes(nodes, spent, limit)
+                elif to_first:
+                    to_first = False  # the first solution held only within the solver's tolerance
+                else:
+                    return
 
     def prove(self) -> None:
         """Measure the work of a node, and give the rest to one full IP at the finest ε."""

@@ -45,7 +45,7 @@ def test_every_method_finds_the_known_optimum(name, method, solver):
     assert result.status == "optimal" or method != "full_mip"
 
 
-@pytest.mark.parametrize("seed", seeds(8, always=[420]))  # in 420, cuts leave a tiny gap
+@pytest.mark.parametrize("seed", seeds(8, always=[420, 11685]))  # cuts leave a tiny gap
 def test_every_claim_holds_in_any_units(seed):
     checked(seed, kind=RescaledConvexProblem)
 

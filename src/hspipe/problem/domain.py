@@ -10,6 +10,7 @@ from hspipe.problem.cones import Cones
 from hspipe.problem.magnitudes import WIDEST
 
 _TOLERANCE = 1e-11  # relative; linear equalities cannot hold exactly in floating point
+_CONE_TOLERANCE = 1e-12  # relative; a cone has an inside, so only its sum's rounding is forgiven
 
 
 @dataclass(frozen=True)
@@ -82,7 +83,7 @@ class Domain:
     def cones_met(self, x: Floats) -> Bools:
         if self.cones is None:
             return np.empty(0, bool)
-        return self.cones.met(x, _TOLERANCE, least=0.01 * self.sizes)
+        return self.cones.met(x, _CONE_TOLERANCE, least=0.01 * self.sizes)
 
     def rows_met(self, x: Floats) -> Bools:
         values, (magnitudes, least) = self.matrix @ x, self._row_sizes

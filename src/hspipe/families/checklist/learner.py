@@ -27,21 +27,20 @@ class ChecklistLearner(Learner[Checklist]):
     heeds_bounds = True
     ignores = ("norm_bound", "standardize", "margin")
     settings = ProcedureSettings(
-        caution=0.35, validation_work=40_000, method_work=0.2, improves_final=True,
+        caution=0.7, validation_work=40_000, method_work=0.2, improves_final=True,
         rows_per_round=math.inf,
     )  # fmt: skip
 
     def candidates(
         self, problem: TrainingProblem, searching: bool, budget: Budget, random: np.random.Generator
     ) -> list[Candidate]:
-        """Offer one run for each reward for order. The less of it, the closer the fit."""
+        """Offer a search for each reward for order. The less of it, the closer the fit.
+
+        A fold gets one of its runs, and the whole table gets them all.
+        """
         splits = Splits.of(self.options, problem)
-        return [
-            Candidate(
-                "search", (partial(self._searched, splits, weight, 1 / TUNING.runs),), final=True
-            )
-            for weight in TUNING.order_weights
-        ]
+        runs = (partial(self._searched, splits, w, 1 / TUNING.runs) for w in TUNING.order_weights)
+        return [Candidate("search", (run,) * TUNING.runs, final=True) for run in runs]
 
     def fit(
         self, problem: TrainingProblem, effort: float, budget: Budget, random: np.random.Generator,

@@ -7,20 +7,20 @@ class ChecklistTuning(NamedTuple):
     """Merits are in rows. The noise of a count is the root of the rarer class's rows."""
 
     # The candidate conditions
-    quantiles: int = 24  # of a column of numbers, between which its thresholds lie
+    quantiles: int = 80  # of a column of numbers, between which its thresholds lie
     least_share: float = 0.005  # of the rows, on each side of a condition
     most_least_rows: int = 30  # but so many always do
     most_categories_to_pair: int = 8
     # The merit
-    line_cost: float = 0.1  # in units of noise
+    line_cost: float = 0.05  # in units of noise
     point_cost: float = 1e-4  # so that of equal checklists, the one with the smallest points wins
-    order_weights: tuple[float, ...] = (0.5, 0.17)  # for each line; validation chooses one
+    order_weights: tuple[float, ...] = (0.6, 0.3)  # for each line; validation chooses one
     # Annealing
     runs: int = 3
     sweeps: int = 10  # over the lines, in each run
     least_sweeps: int = 2
     temperatures: tuple[float, float] = (0.5, 0.03)  # the first and the last, in units of noise
-    penalties: tuple[float, float] = (2.0, 20.0)  # likewise, for each row of violation
+    penalties: tuple[float, float] = (1.0, 4.0)  # likewise, for each row of violation
     most_rows: int = 20_000  # a longer table is annealed on a sample, and finished on all rows
     most_work: float = 2e9  # the additions in one search
     # PIP

@@ -87,8 +87,9 @@ def _with_tighter_bounds(domain: Domain) -> Domain:
     # The new bounds stay well clear of the constraints, which rounding therefore cannot tighten.
     margin = upper - lower + 1e-3 * np.maximum(np.abs(lower), np.abs(upper))
     stated = domain.upper - domain.lower
-    pinned = margin <= 1e-15 * stated  # to zero, which suggests no size
-    margin = np.where((stated > _FAR * margin) & ~pinned, margin, np.inf)
+    # A variable that is pinned to zero suggests no size, but must not widen its steps' ranges.
+    margin = np.where(margin <= 1e-15 * stated, stated / _OUTLYING, margin)
+    margin = np.where(stated > _FAR * margin, margin, np.inf)
     lower, upper = lower - margin, upper + margin
     lower = np.maximum(domain.lower, np.where(domain.integer, np.floor(lower), lower))
     upper = np.minimum(domain.upper, np.where(domain.integer, np.ceil(upper), upper))

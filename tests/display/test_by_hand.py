@@ -70,6 +70,21 @@ def test_whole_totals_always_get_at_least():
     assert "'yes' if the total is at least 5," in legend.two_class_rule(-3, whole=True)
 
 
+@pytest.mark.parametrize(
+    ("thresholds", "abstain", "words"),
+    [
+        ({1: np.inf}, None, "Predict 'no' at any total."),
+        ({0: np.inf}, None, "Predict 'yes' at any total."),
+        ({1: np.inf}, "ask", "Predict 'ask' if the total is at least 4, and otherwise 'no'."),
+        ({0: np.inf}, "ask", "Predict 'yes' if the total is at least 4, and otherwise 'ask'."),
+    ],
+)
+def test_a_class_that_no_total_reaches_is_left_out(thresholds, abstain, words):
+    legend = Legend([], np.array([]), ["no", "yes"], None)
+    legend = replace(legend, thresholds=thresholds, abstain=abstain)
+    assert legend.two_class_rule(-3, whole=True) == words
+
+
 def test_weights_are_per_a_sensible_unit_and_add_up_to_the_prediction():
     model = hs.ScoreClassifier(start="svm", **QUICK).fit(LOANS, REPAID)
     text = describe(model._fitted)

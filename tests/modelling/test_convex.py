@@ -45,7 +45,7 @@ def test_every_method_finds_the_known_optimum(name, method, solver):
     assert result.status == "optimal" or method != "full_mip"
 
 
-# In 420 and 11685 the cuts leave a tiny gap. In 20469 an equality pins a variable with loose bounds.
+# In 420 and 11685 cuts leave a tiny gap. In 20469 an equality pins a variable with loose bounds.
 @pytest.mark.parametrize("seed", seeds(8, always=[420, 11685, 20469]))
 def test_every_claim_holds_in_any_units(seed):
     checked(seed, kind=RescaledConvexProblem)

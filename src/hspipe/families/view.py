@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
+from itertools import pairwise
 from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
@@ -78,9 +79,12 @@ class Legend:
         zones = [(self.labels[ours], self.thresholds.get(ours, 0.0), True)]
         zones.append((doubtful(ours), 0.0, ours == 0))
         zones.append((doubtful(theirs), -self.thresholds.get(theirs, 0.0), False))
-        following = [*(label for label, _, _ in zones[1:]), self.labels[theirs]]
+        zones.append((self.labels[theirs], -math.inf, True))
+        # No total reaches an infinite threshold, so its class gets no zone.
+        leads = [lead for _, lead, _ in zones]
+        zones = zones[leads.count(math.inf) : leads.index(-math.inf) + 1]
         clauses = []
-        for (label, lead, included), below in zip(zones, following, strict=True):
+        for (label, lead, included), (below, _, _) in pairwise(zones):
             limit = lead - constant
             if whole:
                 limit, included = math.ceil(limit) if included else math.floor(limit) + 1, True
@@ -88,7 +92,9 @@ class Legend:
                 words = "at least" if included else "above"
                 test = reached(limit) if reached else f"the total is {words} {spell(limit)}"
                 clauses.append(f"{label!r} if {test}")
-        return f"Predict {', or else '.join(clauses)}, and otherwise {self.labels[theirs]!r}."
+        if not clauses:
+            return f"Predict {zones[-1][0]!r} at any total."
+        return f"Predict {', or else '.join(clauses)}, and otherwise {zones[-1][0]!r}."
 
 
 class WeightRow(NamedTuple):

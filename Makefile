@@ -5,7 +5,8 @@ PYTHON ?= $(shell for name in python3 python3.11 python3.12 python3.13 python3.1
 BIN := .venv/bin
 LOWEST := build/lowest
 DRAWS ?= 300
-COMPILE := from hspipe.families.registry import FAMILIES; FAMILIES
+COMPILE := $(BIN)/python -c 'import sys; from hspipe.families.registry import FAMILIES; \
+	[FAMILIES[name]().learner().compile() for name in sys.argv[1:]]'
 
 export DO_NOT_TRACK := true
 export DVC_NO_ANALYTICS := 1
@@ -21,8 +22,7 @@ repro: .venv/installed-dvc  ## Run the default pipeline.
 
 test: .venv/installed-dev  ## Run the tests.
 	@# Numba compiles once here, instead of once in each test process.
-	$(BIN)/python -c '$(COMPILE)["tree"]().learner().compile()' &\
-		$(BIN)/python -c '$(COMPILE)["score"]().learner().compile(); FAMILIES["scorecard"]().learner().compile()'; wait
+	$(COMPILE) tree checklist & $(COMPILE) score scorecard; wait
 	$(BIN)/pytest -n 2 --dist loadfile --no-loadscope-reorder
 
 test-long: .venv/installed-dev  ## Run the property tests on DRAWS seeded problems each.

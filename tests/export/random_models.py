@@ -17,6 +17,7 @@ from hspipe.data.scaling import Scaling
 from hspipe.families.calibration import LeafTable, LogisticMap
 from hspipe.families.cards.bins import Source
 from hspipe.families.cards.card import Card, MergedBins, PointsTable
+from hspipe.families.checklist.rule import Checklist
 from hspipe.families.overrides import Comparison, Override
 from hspipe.families.scale import PointScale
 from hspipe.families.score.rule import ScoreRule
@@ -31,8 +32,11 @@ from hspipe.rates.specification import Specification
 RELEASES = Path(__file__).parents[1] / "release/fixtures"
 CARD = RELEASES / "08eb187/models/fit_card_with_pairs.json"
 _COUNT = int(os.environ.get("HSPIPE_TEST_EXPORT_SEEDS", 15))
-_AXIS_SEED = 1_000_000  # from which all are trees on single columns
-SEEDS = [*range(_COUNT), *range(_AXIS_SEED, _AXIS_SEED + _COUNT // 3)]
+_AXIS_SEED, _CHECKLIST_SEED = 1_000_000, 2_000_000  # from which all are of that kind
+SEEDS = [
+    *range(_COUNT),
+    *(first + at for first in (_AXIS_SEED, _CHECKLIST_SEED) for at in range(_COUNT // 3)),
+]
 NAMES = [
     "age", "Income (€)", 'the "rate"', "select", "it's", "a.b", "=1+1", "<b>&amp;", "back`tick",
     "[x]", "100%", "semi;--", "back\\", "größe", "x", "t",
@@ -62,10 +66,13 @@ def random_case(seed, n_rows=150):
     random = np.random.default_rng(seed)
     kind, decision = KINDS[seed % 3], DECISIONS[seed % 5]
     draw_rule = _RULES[kind]
-    if seed >= _AXIS_SEED:
+    if seed >= _CHECKLIST_SEED:
+        kind, draw_rule = "checklist", _checklist
+    elif seed >= _AXIS_SEED:
         kind, draw_rule = "tree", _axis_tree
     encoder = _encoder(random)
     labels = sorted(_pick(random, LABELS)[: _pick(random, [2, 2, 3, 4])])
+    labels = labels[:2] if kind == "checklist" else labels
     rule = draw_rule(random, encoder, len(labels))
     floors = dict.fromkeys(_some(random, labels, 1, len(labels) - 1), 0.9)
     thresholds = {label: _pick(random, [0.0, 0.5, 1.0, 3.0, 3.0, np.inf]) for label in floors}
@@ -240,6 +247,21 @@ def _card(random, encoder, n_classes):
         is_cutoff = len(own) == 1 and random.random() < 0.2
         tables.append(PointsTable(sides, points, np.full(cells, 1 / cells), is_cutoff))
     return Card(tuple(tables), random.integers(-2, 3, width))
+
+
+def _checklist(random, encoder, n_classes):
+    tables = []
+    for _ in range(5):
+        side = _bins(
+            random, *_pick(random, list(zip(encoder.columns, encoder.starts, strict=True)))
+        )
+        if side.source.categories:
+            side = replace(side, band_of=np.minimum(side.band_of, 1))
+        holds = np.arange(len(side)) == random.integers(len(side))
+        if len(side) > 1:
+            points = _pick(random, [-2, -1, 1, 3]) * holds[:, None]
+            tables.append(PointsTable((side,), points, np.full(len(side), 1 / len(side))))
+    return Checklist(tuple(tables), random.integers(-2, 3, 1))
 
 
 def _override(random, encoder, outcomes, n_classes):

@@ -5,7 +5,7 @@ from typing import Self
 
 import numpy as np
 
-from hspipe.families.cards.card import Card
+from hspipe.families.cards.card import Card, PointsTable
 
 
 @dataclass(frozen=True)
@@ -33,7 +33,11 @@ class Checklist(Card):
     def fits(self, n_features: int, n_classes: int) -> bool:
         if n_classes != 2 or not super().fits(n_features, n_classes):
             return False
-        return all(
-            len(table.sides) == 1 and len(np.unique(table.points)) == 2 and not table.is_cutoff
-            for table in self.tables
-        )
+        return all(map(_is_one_condition, self.tables))
+
+
+def _is_one_condition(table: PointsTable) -> bool:
+    side, *others = table.sides
+    if others or table.is_cutoff or (side.source.categories and len(side) != 2):
+        return False
+    return len(np.unique(table.points)) == 2

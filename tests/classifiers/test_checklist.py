@@ -128,6 +128,15 @@ def test_a_promise_holds_and_leaves_no_alternatives(promise):
     assert promised.alternatives_ == []
 
 
+def test_review_keeps_both_floors_and_leaves_no_alternatives():
+    floors = {"ill": 0.9, "well": 0.9}
+    model = hs.ChecklistClassifier(min_precision=floors, abstain="review", search_effort=0.02)
+    predicted = model.fit(X, y).predict(X)
+    assert "review" in predicted
+    assert all((y[predicted == label] == label).mean() >= 0.9 for label in floors)
+    assert model.alternatives_ == []
+
+
 @pytest.mark.parametrize(
     ("arguments", "message"),
     [

@@ -17,11 +17,13 @@ def with_alternatives(
 ) -> FittedModel:
     """Add those that the learner finds within the start's tightened bounds.
 
-    A model with a promise has none: a choice among several tested rules would void it.
+    A model with a promise has none: a choice among several tested rules would void it. Nor has
+    one with review, since the learner compares rules before any row is set apart.
     """
     recipe, outcome = inputs.recipe, model.outcome
     assert outcome is not None
-    if recipe.confidence is not None or outcome.stop_reason == "interrupted":
+    is_plain = recipe.confidence is None and inputs.rates.spec.review is None
+    if not is_plain or outcome.stop_reason == "interrupted":
         return model
     budget = Budget(seconds, effective_n_jobs(recipe.n_jobs))
     random, problem = np.random.default_rng([inputs.seed, 9]), start.problem(inputs)

@@ -29,7 +29,7 @@ class AxisLearner(Learner[AxisTree]):
     def __post_init__(self) -> None:
         is_exhaustive = self.max_depth <= 2  # so PIP could gain nothing
         self.settings = ProcedureSettings(
-            validation_rows=10_000, validation_work=40_000, standard_errors=0.0, caution=0.3,
+            validation_rows=10_000, validation_work=40_000, standard_errors=0.0, caution=0.2,
             power=0.9, review_power=0.9, is_exhaustive=is_exhaustive, method_work=1.0,
             rows_per_round=30,
         )  # fmt: skip

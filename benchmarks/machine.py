@@ -17,6 +17,7 @@ from typing import Any
 
 from sklearn.datasets import make_classification
 
+from benchmarks.general import PROBLEMS, case_of
 from benchmarks.jobs import warm_up
 from benchmarks.scale import FLOORS, KINDS
 
@@ -48,13 +49,32 @@ def timed_fit(family: str, X: Any, y: Any, **settings: Any) -> tuple[float, Any]
     return time.perf_counter() - began, model
 
 
+def timed_solve(family: str, size: str, n_jobs: int) -> tuple[float, float]:
+    """Return the seconds, and the objective with the sign that makes more better."""
+    case = case_of(family, size, 0)
+    (problem, x), began = case.model(), time.perf_counter()
+    point = problem.solve(n_jobs=n_jobs)[x]
+    return time.perf_counter() - began, case.evaluate(point)[0] * (1 if case.maximizes else -1)
+
+
+def compare_solves() -> None:
+    timed_solve("consensus", "moderate", 2)  # compiles, and starts the solvers' processes
+    pairs = [(timed_solve(*each, 1), timed_solve(*each, 2)) for each in PROBLEMS]
+    ratios = [slow / fast for (slow, _), (fast, _) in pairs]
+    gains = [100 * (two - one) / abs(one) for (_, one), (_, two) in pairs]
+    print(
+        f"{len(pairs)} general problems: {spread(ratios, 2)} times as fast on two cores,"
+        f" and {spread(gains, 2)} percent better"
+    )
+
+
 def spread(values: Sequence[float], digits: int) -> str:
     least, middle, most = (f"{pick(values):.{digits}f}" for pick in (min, statistics.median, max))
     return f"{middle} ({least} to {most})"
 
 
 def main() -> None:
-    for family in KINDS:
+    for family in (*KINDS, "checklist"):
         seconds = [compile_seconds(family) for _ in range(_COMPILES)]
         print(f"{family} compiles in {spread(seconds, 1)} s", flush=True)
     warm_up()
@@ -73,6 +93,7 @@ def main() -> None:
             f" two, {spread(ratios, 2)} times as fast; the same model: {same}",
             flush=True,
         )
+    compare_solves()
 
 
 if __name__ == "__main__":

@@ -51,6 +51,13 @@ def _tree(depth: int, case: Case) -> tuple[Array, Record]:
     return model.predict(case.X_test), {"size": int(model.split_weights_.sum())}
 
 
+def _scorecard(case: Case) -> tuple[Array, Record]:
+    model = hs.ScorecardClassifier(
+        maximize="recall", min_precision=case.floors, on_infeasible="warn"
+    ).fit(case.X, case.y)
+    return model.predict(case.X_test), {}
+
+
 LEARNERS = {
     "checklist5": Learner("Checklist, 5 lines", partial(_checklist, 5)),
     "first5": _fasterrisk(5, whole_pool=False),
@@ -60,6 +67,7 @@ LEARNERS = {
     "fasterrisk10": _fasterrisk(10, whole_pool=True),
     "tree": Learner("Tree on single columns, depth 3", partial(_tree, 3)),
     "streed": Learner("pystreed, depth 3", partial(small_peers.streed, 3)),
+    "card": Learner("Scorecard, of any size", _scorecard),
 }
 
 

@@ -193,9 +193,11 @@ def test_a_floor_missed_on_test_rows_is_said(tmp_path, capsys):
 
 
 @pytest.mark.usefixtures("empty_store")
-def test_a_frontier(tmp_path):
+@pytest.mark.parametrize("objective", ["null", "recall"])  # whose class only the frontier names
+def test_a_frontier(tmp_path, objective):
     frontier = ["experiment=frontier", "frontier.target_class=right", "frontier.floors=[0.8,0.99]"]
-    assert run(*QUICK, *frontier, "model.min_precision=null", "search_effort=0.02") == 0
+    model = ["model.min_precision=null", f"model.maximize={objective}"]
+    assert run(*QUICK, *frontier, *model, "search_effort=0.02") == 0
     points = pd.read_csv(only(tmp_path, "outputs/*/plots/frontier.csv"))
     assert (points["train_precision"] >= [0.8, 0.99]).all()
     assert only(tmp_path, "outputs/*/plots/frontier.png").stat().st_size > 5000

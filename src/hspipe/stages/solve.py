@@ -21,7 +21,7 @@ from hspipe.config.naming import (
     shown_settings,
     title,
 )
-from hspipe.config.recipe import recipe_at, varied_requirement
+from hspipe.config.recipe import varied_requirement
 from hspipe.config.settings import Config
 from hspipe.display.plot_data import FRONTIER_FILES
 from hspipe.errors import Advice, FloorsNotMet, InputError, UserCodeError
@@ -50,7 +50,7 @@ from hspipe.stages.evaluate import (
 from hspipe.stages.fold import TEST, TRAINING
 from hspipe.stages.standardize import Prepared, PreparedFold, stored_prepared
 from hspipe.stages.stated import StatedProblem
-from hspipe.stages.warm_start import inputs_of, problem_start, stored_starts
+from hspipe.stages.warm_start import frontier_recipes, inputs_of, problem_start, stored_starts
 from hspipe.tracking.problems import log_problem
 from hspipe.tracking.runs import Run, is_stored
 
@@ -91,9 +91,8 @@ def solve_frontier(prepared: Prepared, config: Config) -> tuple[list[SolveResult
     Return the finished points, and whether Ctrl-C left others unfinished.
     """
     prepare = partial(inputs_of, prepared, config)
-    inputs, frontier, cut = prepare(), config.frontier, False
-    varied = varied_requirement(frontier, inputs.classes, inputs.recipe.abstain)
-    at = partial(recipe_at, frontier, inputs.recipe, inputs.classes)
+    at, frontier, cut = frontier_recipes(prepared, config), config.frontier, False
+    varied = varied_requirement(frontier, np.unique(prepared.table.labels), config.model.abstain)
     try:
         points = fit_along(prepare, at, frontier.floors, varied.cap)
     except FrontierCut as stop:

@@ -3,8 +3,11 @@
 A problem's start is only chosen here. Its search is part of the solve, whose work it shares.
 """
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import replace
+from functools import partial
+
+import numpy as np
 
 from hspipe.classifiers.results import SolveResult
 from hspipe.config.recipe import build_recipe, recipe_at
@@ -39,13 +42,18 @@ def inputs_of(prepared: Prepared, config: Config, recipe: Recipe | None = None) 
     )
 
 
+def frontier_recipes(prepared: Prepared, config: Config) -> Callable[[float], Recipe]:
+    """Return the recipe for each bound. Without one, the objective may have no class to name."""
+    y = prepared.as_read(TRAINING)[1]
+    return partial(recipe_at, config.frontier, build_recipe(config, y), np.unique(y))
+
+
 def check(prepared: PreparedFold, config: Config) -> None:
     """Raise what this stage and the next would raise for bad input, without solving."""
     if isinstance(prepared, StatedProblem):
         return _check_problem(prepared, config)
-    inputs = inputs_of(prepared, config)
-    for floor in config.frontier.floors:
-        recipe = recipe_at(config.frontier, inputs.recipe, inputs.classes, floor)
+    at = frontier_recipes(prepared, config)
+    for recipe in [at(floor) for floor in config.frontier.floors] or [None]:
         inputs_of(prepared, config, recipe)
 
 

@@ -60,7 +60,7 @@ def columns(model):
 def by_hand(model, rows):
     total = 0
     for column, words, points in printed_lines(model):
-        words = re.sub(" or (missing|code)", r", \1", words)
+        words = re.sub(",? or (missing|code)", r", \1", words)
         total += points * Table([column], [[words]], None, True).holds(rows)[0]
     cutoff = re.search(r"Predict 'ill' if .*at least (\d+)", describe(model._fitted))[1]
     return total, np.where(total >= int(cutoff), "ill", "well")
@@ -126,6 +126,16 @@ def test_a_promise_holds_and_leaves_no_alternatives(promise):
     assert holds(FLOOR, NEW_Y, promised.predict(NEW))
     assert by_hand(promised, NEW)[1].tolist() == promised.predict(NEW).tolist()
     assert promised.alternatives_ == []
+
+
+def test_a_reason_says_plainly_what_the_row_has():
+    table = pd.DataFrame({"pay": [1, 2, 3, 4] * 8, "home": ["own"] * 16 + ["rent"] * 16})
+    labels = np.where((table.pay >= 3) & (table.home == "own"), "yes", "no")
+    model = hs.ChecklistClassifier(max_lines=2, max_points=1).fit(table, labels)
+    assert set(model.table()["band"]) == {
+        "pay is 3 or more", "pay is under 3 or missing",
+        "home is own", "home is rent, or any other",
+    }  # fmt: skip
 
 
 def test_review_keeps_both_floors_and_leaves_no_alternatives():

@@ -123,6 +123,7 @@ class CardPart(NamedTuple):
     table: int | None = None  # its position in the rule; the starting points have none
     band_of: tuple[int, ...] = ()  # for each cell of that table, its position in `bands`
     is_cutoff: bool = False  # its points move the cut-off, and no probability
+    unmet: str = ""  # plain words for the rows that do not meet the condition, if there are any
 
     @property
     def name(self) -> str:
@@ -133,7 +134,7 @@ class CardPart(NamedTuple):
         """The words for each line. After a condition come the rows that do not meet it."""
         if self.condition:
             both = " and ".join(map(" ".join, self.condition))
-            return [both, f"not ({both})"]
+            return [both, self.unmet or f"not ({both})"]
         if len(self.columns) == 1:
             return [", ".join(line.values[0]) for line in self.lines]
         sides = (zip(self.columns, line.values, strict=True) for line in self.lines)

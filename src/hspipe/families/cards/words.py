@@ -60,6 +60,7 @@ def number_condition(side: MergedBins, name: str, unit: str, holds: Bools) -> Wo
         choices.append(intervals[band] + f" (not {', '.join(left_out)})" * bool(left_out))
     choices += [f"code {code}" for at, code in enumerate(codes) if coded[at] > holds[around[at]]]
     first, *others = choices + [MISSING] * bool(holds[side.band_of[-1]])
+    first += "," * (bool(others) and first.endswith("or more"))
     return f"{name} is {first}", *(f"or {choice}" for choice in others)
 
 

@@ -7,7 +7,7 @@ import numpy as np
 from hspipe.families.cards.card import PointsTable
 from hspipe.families.cards.contributions import contributions
 from hspipe.families.cards.probability_table import probability_table
-from hspipe.families.cards.words import columns_of, condition, number_condition
+from hspipe.families.cards.words import cell_words, columns_of, condition, number_condition
 from hspipe.families.checklist.rule import Checklist
 from hspipe.families.view import CardLine, CardPart, Legend, PrintedCard, View
 
@@ -34,12 +34,16 @@ def checklist_view(rule: Checklist, legend: Legend) -> View:
 
 def _part(table: PointsTable, at: int, legend: Legend) -> CardPart:
     holds, (column,) = table.points[:, 0] != 0, columns_of(table, legend)
-    if column.categories and holds.sum() == 1:
+    if column.categories:
         (phrases,) = condition(table, legend, int(holds.argmax()))
+        (others,) = cell_words(table, legend)[int(holds.argmin())]
+        unmet = f"{column.name} is {', '.join(others)}"
     else:
-        phrases = number_condition(table.sides[0], column.name, legend.unit(column.first), holds)
+        words = partial(number_condition, table.sides[0], column.name, legend.unit(column.first))
+        phrases, unmet = words(holds), " ".join(words(~holds))
     line = CardLine((phrases,), (int(np.abs(table.points).max()),))
-    return CardPart((column.name,), (line,), (phrases,), at, tuple((~holds).astype(int).tolist()))
+    band_of = tuple((~holds).astype(int).tolist())
+    return CardPart((column.name,), (line,), (phrases,), at, band_of, unmet=unmet)
 
 
 def _count_reached(n_lines: int, limit: float) -> str:

@@ -71,7 +71,9 @@ def test_thresholds_for_several_classes():
     ).fit(*draw(THREE_CLASSES, 1000, random))
     X, y = draw(THREE_CLASSES, 50_000, random)
     predicted = model.predict(X)
-    assert all(0.85 <= (y[predicted == code] == code).mean() < 0.93 for code in floors)
+    for code in floors:
+        assert (y[predicted == code] == code).mean() >= 0.85
+        assert (predicted[y == code] == code).mean() > 0.45
 
 
 def test_a_failure_of_the_strictest_candidate_ends_only_an_exact_promise():

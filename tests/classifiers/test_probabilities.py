@@ -52,7 +52,12 @@ def test_probabilities_are_calibrated_on_new_rows_wherever_the_cut_off_is(family
     found = model.predict_proba(X)
     assert found.sum(axis=1) == pytest.approx(1)
     assert found.mean(axis=0) == pytest.approx(truth.mean(axis=0), abs=0.05)
-    assert log_loss(y, found) < log_loss(y, truth) + 0.1
+    if family == "tree":  # which can at best give each leaf's true shares
+        by_leaf = pd.DataFrame(truth).groupby(found[:, 0]).transform("mean")
+        assert log_loss(y, found) < log_loss(y, by_leaf) + 0.03
+        assert log_loss(y, found) < log_loss(y, np.tile(truth.mean(axis=0), (len(y), 1))) - 0.03
+    else:
+        assert log_loss(y, found) < log_loss(y, truth) + 0.1
     assert np.array_equal(from_document(to_document(model._fitted)).probabilities(X), found)
 
 

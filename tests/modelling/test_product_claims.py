@@ -57,7 +57,7 @@ def test_every_claim_holds_in_any_units(seed):
     checked(seed, kind=ProductProblem)
 
 
-@pytest.mark.parametrize("seed", seeds(1, always=[151, 347, 1471, 1907, 14872]))
+@pytest.mark.parametrize("seed", seeds(1, always=[151, 347, 1471, 1907, 14872, 40136, 42288]))
 def test_every_claim_holds_with_tiny_numbers_for_zeros(seed):
     checked(seed, dusty=True, kind=ProductProblem)
 

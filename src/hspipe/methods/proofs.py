@@ -79,10 +79,12 @@ def prove(run: SolveState) -> Proof:
     # A penalty only relaxes the constraints, but it can leave the bound far from the optimum.
     loose = attempt.penalized and not _claim(run, attempt, 0.0).closed
     fragile = _is_presolve_unsafe(problem) and problem.terms.strict.any()
+    if solved:
+        _seek_counterexample(run, problem, last, tolerance=1e-6)
     if fine.is_finer or (solved and (loose or fragile)):
         if not run.over and (solved or run.work < (run.settings.work_limit or math.inf)):
             if solved:
-                _seek_counterexample(run, fine)
+                _seek_counterexample(run, fine.problem, fine.epsilon, tolerance=1e-9)
             attempt = solve_in_full(run, fine.problem, fine.epsilon)
         elif fine.is_finer:
             return Proof()
@@ -112,15 +114,17 @@ def solve_in_full(run: SolveState, problem: StepProblem, epsilon: float) -> Subp
     return run.attempt(band, Penalties(), run.best, limits=limits)[1]
 
 
-def _seek_counterexample(run: SolveState, fine: Finest) -> None:
-    """Solve a small problem with products by a second route, whose best point a claim must match.
+def _seek_counterexample(
+    run: SolveState, problem: StepProblem, epsilon: float, tolerance: float
+) -> None:
+    """Solve a small problem with products by another route, whose best point a claim must match.
 
     At its finest tolerance HiGHS can cut off the optimum of McCormick's rows, with presolve or
     without it.
     """
-    if fine.problem.factors is not None and len(fine.problem.terms) <= _SMALL_TERMS:
-        band = Band.full(fine.problem, run.best.x, run.shrink_to(fine.epsilon))
-        limits = replace(run.limits(band), presolve=True, nodes=_COUNTEREXAMPLE_NODES)
+    if problem.factors is not None and len(problem.terms) <= _SMALL_TERMS and not run.over:
+        band = Band.full(problem, run.best.x, run.shrink_to(epsilon))
+        limits = replace(run.limits(band), nodes=_COUNTEREXAMPLE_NODES, least_tolerance=tolerance)
         run.attempt(band, Penalties(), run.best, limits=limits)
 
 

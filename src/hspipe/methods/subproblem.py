@@ -43,7 +43,8 @@ def solve_band(
     for _ in range(_LAZY_ROUNDS):
         ip = build(band, rows, penalties)
         began = time.perf_counter()
-        solution = solver(ip.program, replace(limits, tolerance=_tolerance(band, rows)), ip.start)
+        tolerance = max(_tolerance(band, rows), limits.least_tolerance)
+        solution = solver(ip.program, replace(limits, tolerance=tolerance), ip.start)
         if solution.stop == "unbounded":
             if _has_improving_ray(ip.program, solver):
                 raise InputError(
@@ -80,7 +81,7 @@ def _tolerance(band: Band, rows: Bools) -> float:
     screen = band.screen
     big_m = -float(screen.lowest[rows].min(initial=-1.0))
     margin = screen.epsilon if screen.problem.terms.strict.any() else min(screen.epsilon, _MARGIN)
-    return float(np.clip(0.01 * margin / big_m, 1e-9, 1e-6))
+    return min(0.01 * margin / big_m, 1e-6)
 
 
 def _first_rows(band: Band, needed: Bools) -> Bools:

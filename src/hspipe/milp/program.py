@@ -126,6 +126,7 @@ class Limits:
     stall_nodes: int | None = None
     absolute_gap: float = 1e-7
     tolerance: float = 1e-6  # on integrality and on rows
+    least_tolerance: float = 1e-9  # to which a subproblem may lower that, to suit its ε
     light: bool = False  # a small model, on which restarts and sub-MIPs cost more than they give
     presolve: bool = True
 

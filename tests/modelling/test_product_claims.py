@@ -11,6 +11,7 @@ from tests.product_problems import ConvexProductProblem, ProductProblem, SmallPr
 from tests.rescaled_problems import checked
 
 METHODS = ["full_mip", "pip", "isa_pip", "idsa", "idsa_pip"]
+FAILED_ONCE = [151, 347, 1471, 1907, 14872, 24720, 40136, 42288, 51024]
 TOLERANCE = 1e-4  # the optimum may lie on an open edge, which no point reaches
 
 
@@ -57,7 +58,7 @@ def test_every_claim_holds_in_any_units(seed):
     checked(seed, kind=ProductProblem)
 
 
-@pytest.mark.parametrize("seed", seeds(1, always=[151, 347, 1471, 1907, 14872, 40136, 42288]))
+@pytest.mark.parametrize("seed", seeds(1, always=FAILED_ONCE))
 def test_every_claim_holds_with_tiny_numbers_for_zeros(seed):
     checked(seed, dusty=True, kind=ProductProblem)
 

@@ -83,8 +83,10 @@ def _centred_at(problem: StepProblem, x: Floats) -> tuple[StepProblem, Floats]:
     rows = rows[values[rows] <= 2 * THIN_CLEARANCE * clearance_scales(problem, x, rows)]
     values[rows] = 0.0
     activity, rounding = domain.matrix @ x, 1e-12 * (abs(domain.matrix) @ np.abs(x))
+    # A point may miss a row by so little, so a coefficient smaller still must not hold x in place.
+    forgiven = 1e-13 * (abs(domain.matrix) @ domain.sizes)
     below, above = (
-        np.where(room > rounding, room, 0.0)
+        np.where(room > rounding, room, 0.0) + forgiven
         for room in (activity - domain.row_lower, domain.row_upper - activity)
     )
     whole = domain.matrix @ (x - centre)

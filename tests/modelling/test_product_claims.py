@@ -11,7 +11,7 @@ from tests.product_problems import ConvexProductProblem, ProductProblem, SmallPr
 from tests.rescaled_problems import checked
 
 METHODS = ["full_mip", "pip", "isa_pip", "idsa", "idsa_pip"]
-FAILED_ONCE = [151, 347, 1471, 1907, 14872, 24720, 40136, 42288, 51024]
+FAILED_ONCE = [151, 347, 1471, 1907, 14872, 24720, 40136, 42288, 50408, 51024]
 TOLERANCE = 1e-4  # the optimum may lie on an open edge, which no point reaches
 
 

@@ -26,7 +26,7 @@ from hspipe.problem.terms import Terms
 from hspipe.problem.units import rescaled, row_ranges
 
 _WIDEST_ROW = 1e7
-_ROUNDING = 1e-12  # relative, in a constraint's sum
+_ROUNDING = 1e-13  # relative, in a constraint's sum
 
 
 class CompiledProblem:

@@ -52,9 +52,10 @@ def check(prepared: PreparedFold, config: Config) -> None:
     """Raise what this stage and the next would raise for bad input, without solving."""
     if isinstance(prepared, StatedProblem):
         return _check_problem(prepared, config)
-    at = frontier_recipes(prepared, config)
-    for recipe in [at(floor) for floor in config.frontier.floors] or [None]:
-        inputs_of(prepared, config, recipe)
+    if not config.frontier.floors:
+        inputs_of(prepared, config)
+    for floor in config.frontier.floors:
+        inputs_of(prepared, config, frontier_recipes(prepared, config)(floor))
 
 
 def _check_problem(stated: StatedProblem, config: Config) -> None:

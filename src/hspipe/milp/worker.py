@@ -33,17 +33,20 @@ def main() -> None:
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # the parent decides what Ctrl-C means
     answers = os.fdopen(os.dup(1), "wb")
     os.dup2(2, 1)  # a solver's own printing must not reach the answers
-    answers.write(GREETING)
-    answers.flush()
-    jobs: queue.SimpleQueue[Any] = queue.SimpleQueue()
-    threading.Thread(target=_read, args=(jobs,), daemon=True).start()
+
+    def write(data: bytes) -> None:
+        try:
+            answers.write(data)
+            answers.flush()
+        except OSError:  # the parent is gone, maybe since before this process was ready
+            os._exit(0)
 
     def send(message: object) -> None:
-        try:
-            pickle.dump(message, answers)
-            answers.flush()
-        except OSError:
-            os._exit(0)
+        write(pickle.dumps(message))
+
+    write(GREETING)
+    jobs: queue.SimpleQueue[Any] = queue.SimpleQueue()
+    threading.Thread(target=_read, args=(jobs,), daemon=True).start()
 
     while True:
         entry, program, settings, limits, start = jobs.get()
